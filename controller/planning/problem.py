@@ -1,0 +1,67 @@
+"""What the planner is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from twin.names import TaskId, VehicleId
+from twin.routes import Lift
+from twin.terminal import Station
+
+
+class Job(NamedTuple):
+    """A task as the planner sees it."""
+
+    task: TaskId
+    pickup: Station
+    drop: Station
+    ready_ms: int = 0
+    priority: int = 0
+    """Of the ready jobs at one pickup station, a higher priority always goes first."""
+    after: TaskId | None = None
+    """A job that must be picked up first, for as long as that one is not placed."""
+
+
+class Stop(NamedTuple):
+    """A handover to be fitted into a route."""
+
+    task: TaskId
+    lift: Lift
+    station: Station
+    ready_ms: int = 0
+
+
+class Fork(NamedTuple):
+    """Where a new route may branch off the old one: the visits up to `index` stay."""
+
+    index: int
+    earliest_ms: int
+    """Nothing new, a departure or a handover, starts before this."""
+
+
+class CraneOutlook(NamedTuple):
+    """Where a crane is free to start from, and when, before any handover in the routes."""
+
+    position_m: float
+    free_ms: int
+    available: bool = True
+    """If not, it stays where it is, and bars its rail there."""
+
+
+@dataclass(frozen=True, slots=True)
+class Budget:
+    """When a search must stop."""
+
+    seconds: float
+    counted: bool = False
+    """Count work at a fixed rate and never read the clock, so that a seed repeats its result."""
+
+
+@dataclass(frozen=True, slots=True)
+class Extension:
+    """What one round of the rolling horizon added to a board."""
+
+    placed: tuple[tuple[TaskId, VehicleId], ...]
+    next_start_ms: int | None
+    """When the first vehicle would have to act for a job that was looked at and left open."""
+    spent_s: float
+    """Of the budget, in its own kind of seconds."""

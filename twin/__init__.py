@@ -1,0 +1,1 @@
+"""What a terminal is, and what passes between its parts. No I/O and no clock."""

@@ -1,0 +1,98 @@
+"""What the controller tells the world, in the twin's terms.
+
+A command to a machine says what should be true, not what to send: the adapter keeps the newest one
+and sends whatever it takes, as often as it takes, until the machine's state agrees.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from twin.controls import Reply
+from twin.events import Alarm, Event
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.routes import Lift, LinkWindow
+
+
+@dataclass(frozen=True, slots=True)
+class Drive:
+    """A vehicle's order from the last node that it reported. Within an order the base only grows."""
+
+    vehicle: VehicleId
+    order: str
+    index: int
+    """The place of `base[0]` in the order."""
+    base: tuple[NodeId, ...]
+    horizon: tuple[NodeId, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class CancelOrder:
+    """The vehicle should give up whatever order it has. Holds until it is idle or gets a Drive."""
+
+    vehicle: VehicleId
+
+
+@dataclass(frozen=True, slots=True)
+class Dismiss:
+    """Send this vehicle no order any more, until the next Drive."""
+
+    vehicle: VehicleId
+
+
+@dataclass(frozen=True, slots=True)
+class SetPaused:
+    vehicle: VehicleId
+    paused: bool
+
+
+@dataclass(frozen=True, slots=True)
+class CraneCommand:
+    """Travel to a position, or with `lift`, hand a box over there. Ids rise for each crane."""
+
+    crane: CraneId
+    id: int
+    position_m: float
+    planned_start_ms: int
+    lift: Lift | None = None
+    task: TaskId | None = None
+    """The box to hand over or, on a move, the one that comes next."""
+    vehicle: VehicleId | None = None
+    node: NodeId | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Poll:
+    """Ask a vehicle or a crane for its state, once."""
+
+    machine: str
+
+
+@dataclass(frozen=True, slots=True)
+class TimedPath:
+    vehicle: VehicleId
+    version: int
+    task: TaskId | None
+    links: tuple[LinkWindow, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    in_command: bool
+    seq: int
+    """Of the last event."""
+    alarms: tuple[Alarm, ...]
+    paused: bool = False
+
+
+Command: TypeAlias = (
+    Drive
+    | CancelOrder
+    | Dismiss
+    | SetPaused
+    | CraneCommand
+    | Poll
+    | TimedPath
+    | Status
+    | Event
+    | Reply
+)

@@ -1,0 +1,171 @@
+"""What an operator can ask of the controller, and the answer."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from twin.events import Event
+
+Name = Annotated[str, Field(min_length=1, max_length=128)]
+
+
+class _Control(BaseModel):
+    # A misspelt field must not turn "pause AGV3" into "pause all".
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+
+class Pause(_Control):
+    """Stop one vehicle where it is or, with none named, the whole terminal."""
+
+    command: Literal["pause"] = "pause"
+    vehicle: Name | None = None
+
+
+class Resume(_Control):
+    """Undo the pause of one vehicle or, with none named, every pause."""
+
+    command: Literal["resume"] = "resume"
+    vehicle: Name | None = None
+
+
+class CloseLink(_Control):
+    """Release a link to nobody any more. Those that hold it drive on."""
+
+    command: Literal["close_link"] = "close_link"
+    start: Name
+    end: Name
+
+
+class OpenLink(_Control):
+    """Give a closed link back to traffic."""
+
+    command: Literal["open_link"] = "open_link"
+    start: Name
+    end: Name
+
+
+class Withdraw(_Control):
+    """Take a vehicle or a crane out of service. A vehicle first delivers the box it carries."""
+
+    command: Literal["withdraw"] = "withdraw"
+    machine: Name
+
+
+class Restore(_Control):
+    """Put a withdrawn or removed machine back in service."""
+
+    command: Literal["restore"] = "restore"
+    machine: Name
+
+
+class Remove(_Control):
+    """Declare a dead vehicle off the roads. Everything it held is given to others."""
+
+    command: Literal["remove"] = "remove"
+    vehicle: Name
+    box: Literal["delivered", "quay", "elsewhere"] | None = None
+    """Where its box went, which completes, queues again or cancels the task."""
+
+
+class Identify(_Control):
+    """Settle a doubt about a vehicle's load: it carries this task's box or, with none, nothing."""
+
+    command: Literal["identify"] = "identify"
+    vehicle: Name
+    task: Name | None = None
+
+
+class Cancel(_Control):
+    """Cancel a task. A box that has left the ship is set down at this bay, or else its own."""
+
+    command: Literal["cancel"] = "cancel"
+    task: Name
+    block: Name | None = None
+    bay: int | None = None
+
+
+class Redirect(_Control):
+    """Send a task's box to another bay."""
+
+    command: Literal["redirect"] = "redirect"
+    task: Name
+    block: Name
+    bay: int
+
+
+class Hurry(_Control):
+    """Put a task at the front of its crane's queue."""
+
+    command: Literal["hurry"] = "hurry"
+    task: Name
+
+
+class Skip(_Control):
+    """Put a task at the back of its crane's queue."""
+
+    command: Literal["skip"] = "skip"
+    task: Name
+
+
+class Resequence(_Control):
+    """Pick a task up only after another of the same crane."""
+
+    command: Literal["resequence"] = "resequence"
+    task: Name
+    after: Name
+
+
+class Why(_Control):
+    """Ask what a vehicle waits for."""
+
+    command: Literal["why"] = "why"
+    vehicle: Name
+
+
+class EventsSince(_Control):
+    """Ask for the events after `since`, a page at a time. The journal answers this one."""
+
+    command: Literal["events"] = "events"
+    since: int = Field(0, ge=0, lt=2**63)
+
+
+Control: TypeAlias = Annotated[
+    Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Identify
+    | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince,
+    Field(discriminator="command"),
+]  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class ControlRequest:
+    operator: str
+    id: str
+    """Chosen by the sender. A request repeated under one id is carried out once."""
+    control: Control
+
+
+@dataclass(frozen=True, slots=True)
+class Wait:
+    """One step in a chain of blockers."""
+
+    waiter: str
+    cause: Literal["vehicle", "crane", "link", "plan", "operator", "fault", "controller"]
+    blocker: str | None
+    """The vehicle, crane or link waited for, if it is one of these."""
+    node: str | None
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    operator: str
+    id: str
+    ok: bool
+    message: str
+    state: str | None = None
+    """What is true on the ground now, such as `closing` or `closed`, `pausing` or `paused`."""
+    pending: tuple[str, ...] = ()
+    """The machines that keep `state` from being final."""
+    waits: tuple[Wait, ...] = ()
+    events: tuple[Event, ...] = ()

@@ -1,0 +1,75 @@
+"""Dispatch events and alarms: the terminal's story, for operators and other programs."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
+from twin.tasks import TaskState
+
+
+class EventType(StrEnum):
+    CONTROLLER_STARTED = "controller_started"
+    TASK_ACCEPTED = "task_accepted"
+    TASK_REJECTED = "task_rejected"
+    TASK_KNOWN = "task_known"
+    """The answer to a task sent again: `state` says how far it is."""
+    TASK_ASSIGNED = "task_assigned"
+    TASK_UNASSIGNED = "task_unassigned"
+    TASK_PICKED_UP = "task_picked_up"
+    TASK_COMPLETED = "task_completed"
+    TASK_CANCELLED = "task_cancelled"
+    HANDOVER_STARTED = "handover_started"
+    HANDOVER_FAILED = "handover_failed"
+    VEHICLE_LOCATED = "vehicle_located"
+    VEHICLE_PAUSED = "vehicle_paused"
+    VEHICLE_RESUMED = "vehicle_resumed"
+    LINK_CLOSED = "link_closed"
+    ALARM_RAISED = "alarm_raised"
+    ALARM_CLEARED = "alarm_cleared"
+    OPERATOR_COMMAND = "operator_command"
+
+
+class AlarmKind(StrEnum):
+    VEHICLE_MISSING = "vehicle_missing"
+    VEHICLE_SILENT = "vehicle_silent"
+    VEHICLE_FAULT = "vehicle_fault"
+    VEHICLE_MANUAL = "vehicle_manual"
+    VEHICLE_STALLED = "vehicle_stalled"
+    VEHICLE_ASTRAY = "vehicle_astray"
+    ORDER_REFUSED = "order_refused"
+    LOAD_IN_DOUBT = "load_in_doubt"
+    CRANE_SILENT = "crane_silent"
+    CRANE_FAULT = "crane_fault"
+    CRANE_OVERDUE = "crane_overdue"
+    LONG_WAIT = "long_wait"
+    SPEED_MISMATCH = "speed_mismatch"
+    PLANNER_FAILED = "planner_failed"
+    JOURNAL_FAILED = "journal_failed"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    kind: AlarmKind
+    subject: str
+    """The machine or part that it is about."""
+    message: str
+    since_ms: int
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    seq: int
+    time_ms: int
+    type: EventType
+    message: str
+    """A sentence for an operator. Programs read the other fields."""
+    task: TaskId | None = None
+    state: TaskState | None = None
+    vehicle: VehicleId | None = None
+    crane: CraneId | None = None
+    node: NodeId | None = None
+    link: LinkId | None = None
+    reason: str | None = None
+    alarm: AlarmKind | None = None
+    subject: str | None = None
+    operator: str | None = None

@@ -1,0 +1,99 @@
+"""What the world tells the controller, in the twin's terms."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TypeAlias
+
+from twin.controls import ControlRequest
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.tasks import Task, TaskRecord
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleReport:
+    """A vehicle's newest state. Adapters drop what is older than the last one they passed on."""
+
+    vehicle: VehicleId
+    order: str
+    """The order that it works on or last finished; empty if it knows none."""
+    node: NodeId
+    """The last node it reached; empty if it does not know. It may be one that we do not have."""
+    index: int
+    """The place of `node` in the order, counted from 0."""
+    ahead: tuple[NodeId, ...] = ()
+    """The released nodes that it has yet to reach."""
+    idle: bool = True
+    """No node is left, released or not, and no action (a cancel, say) is still running."""
+    driving: bool = False
+    position: tuple[float, float] | None = None
+    automatic: bool = True
+    paused: bool = False
+    fault: str | None = None
+    """Why it cannot move: a fatal error or an emergency stop."""
+    refusal: str | None = None
+    """Why it rejects the order that we are sending."""
+    loaded: bool | None = None
+    speed: float | None = None
+    """The `--speed` of a simulated machine. Real ones do not say."""
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleOffline:
+    """The vehicle's connection is gone. It may well drive on to the end of its released path."""
+
+    vehicle: VehicleId
+
+
+class CranePhase(StrEnum):
+    """How far a crane is with the command that it names."""
+
+    IDLE = "idle"
+    """It has never had one."""
+    MOVING = "moving"
+    LIFTING = "lifting"
+    DONE = "done"
+    FAILED = "failed"
+    """It gave up, and the box is where it was before."""
+
+
+@dataclass(frozen=True, slots=True)
+class CraneReport:
+    crane: CraneId
+    command: int
+    """The id of the last command that it took; 0 if none."""
+    phase: CranePhase
+    position_m: float
+    box: TaskId | None = None
+    """The box that it holds or, when done, that it handed over."""
+    fault: str | None = None
+    """Why it is out of action. It takes no new command meanwhile, and keeps the one it has."""
+    speed: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """An entry of a submission that is no task."""
+
+    task: TaskId | None
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    """Tasks that are accepted together or not at all."""
+
+    entries: tuple[Task | Unreadable, ...]
+    archived: dict[TaskId, TaskRecord] = field(default_factory=dict)
+    """Finished tasks with these ids, from the journal: the core remembers only recent ones."""
+
+
+@dataclass(frozen=True, slots=True)
+class BusChanged:
+    """Our own connection came or went. Whatever was said meanwhile is lost."""
+
+    connected: bool
+
+
+Report: TypeAlias = (
+    VehicleReport | VehicleOffline | CraneReport | Submission | ControlRequest | BusChanged
+)

@@ -1,0 +1,60 @@
+"""The road network: nodes, and one-way links between them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from math import dist
+
+import networkx as nx
+
+from twin.names import LinkId, NodeId
+from twin.time import to_ms
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    id: NodeId
+    x: float
+    y: float
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    start: NodeId
+    end: NodeId
+    length_m: float
+    speed_m_s: float
+
+    @property
+    def travel_ms(self) -> int:
+        return to_ms(self.length_m / self.speed_m_s)
+
+
+class Roads:
+    """An immutable network. A two-way lane is a link each way."""
+
+    def __init__(self, nodes: Iterable[Node], links: Iterable[Link]) -> None:
+        self.nodes: dict[NodeId, Node] = {node.id: node for node in nodes}
+        self.links: dict[LinkId, Link] = {(link.start, link.end): link for link in links}
+        self.travel_ms: dict[LinkId, int] = {id: link.travel_ms for id, link in self.links.items()}
+        self._shortest_from: dict[NodeId, dict[NodeId, int]] = {}
+
+    @cached_property
+    def graph(self) -> "nx.DiGraph[NodeId]":
+        """The network for networkx, with `travel_ms` on each edge."""
+        graph: nx.DiGraph[NodeId] = nx.DiGraph()
+        graph.add_nodes_from(self.nodes)
+        graph.add_edges_from((*link, {"travel_ms": ms}) for link, ms in self.travel_ms.items())
+        return graph
+
+    def shortest_ms(self, start: NodeId) -> dict[NodeId, int]:
+        """The driving time on empty roads from `start` to every node that it can reach."""
+        if start not in self._shortest_from:
+            lengths = nx.single_source_dijkstra_path_length(self.graph, start, weight="travel_ms")
+            self._shortest_from[start] = {node: int(ms) for node, ms in lengths.items()}
+        return self._shortest_from[start]
+
+    def within(self, x: float, y: float, radius_m: float) -> list[NodeId]:
+        """The nodes no further than `radius_m` from a point, nearest first."""
+        distances = ((dist((x, y), (node.x, node.y)), node.id) for node in self.nodes.values())
+        return [node for _, node in sorted(near for near in distances if near[0] <= radius_m)]

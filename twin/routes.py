@@ -1,0 +1,58 @@
+"""Timed routes: the stuff that plans are made of. All of it is immutable."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from twin.names import CraneId, NodeId, TaskId
+from twin.terminal import Station
+from twin.time import FOREVER
+
+
+class Lift(StrEnum):
+    """What a handover is to the vehicle."""
+
+    PICKUP = "pickup"
+    DROP = "drop"
+
+
+class Handover(NamedTuple):
+    task: TaskId
+    lift: Lift
+    station: Station
+    crane: CraneId
+    start_ms: int
+    end_ms: int
+
+
+class Visit(NamedTuple):
+    node: NodeId
+    arrive_ms: int
+    depart_ms: int
+    """FOREVER on the last visit of a route."""
+    handovers: tuple[Handover, ...] = ()
+
+
+Route: TypeAlias = tuple[Visit, ...]
+
+
+class LinkWindow(NamedTuple):
+    """The paper's time window (equation 15): when a vehicle is on a link."""
+
+    start: NodeId
+    end: NodeId
+    enter_ms: int
+    exit_ms: int
+
+
+def link_windows(route: Route) -> Iterator[LinkWindow]:
+    for here, there in pairwise(route):
+        yield LinkWindow(here.node, there.node, here.depart_ms, there.arrive_ms)
+
+
+def node_holds(route: Route) -> Iterator[tuple[NodeId, int, int]]:
+    """A vehicle holds a node from when it leaves the node before until it reaches the one after."""
+    starts = [route[0].arrive_ms, *(visit.depart_ms for visit in route[:-1])]
+    ends = [*(visit.arrive_ms for visit in route[1:]), FOREVER]
+    return zip((visit.node for visit in route), starts, ends, strict=True)

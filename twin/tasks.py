@@ -1,0 +1,116 @@
+"""Tasks: what was asked, and how far each has come."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from twin.errors import InputError
+from twin.names import CraneId, TaskId, VehicleId, printable
+from twin.terminal import Station, Terminal
+
+MAX_RELEASE_S = 14 * 24 * 3600
+
+
+class Task(BaseModel):
+    """One box to bring from a quay crane to a bay. The fields are the columns of a task list."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    task: TaskId = Field(min_length=1, max_length=128)
+    quay_crane: CraneId
+    block: str
+    bay: int
+    release_s: float = Field(0.0, ge=0, le=MAX_RELEASE_S, allow_inf_nan=False)
+    """Seconds after submission before which the box is not available."""
+
+    @field_validator("task")
+    @classmethod
+    def _fit_for_a_screen(cls, id: str) -> str:
+        if not id.isprintable():
+            raise ValueError("must not contain control characters")
+        return id
+
+    @field_validator("bay", "release_s", mode="before")
+    @classmethod
+    def _no_truth_value(cls, value: object) -> object:
+        if isinstance(value, bool):
+            raise ValueError("must be a number")
+        return value
+
+    def stations(self, terminal: Terminal) -> tuple[Station, Station]:
+        """Where the box is picked up and dropped. Raises InputError if there is no such place."""
+        if self.quay_crane not in terminal.quay_cranes:
+            known = ", ".join(terminal.quay_cranes)
+            raise InputError(f"unknown quay crane '{printable(self.quay_crane)}' (known: {known})")
+        return terminal.quay_cranes[self.quay_crane], yard_station(terminal, self.block, self.bay)
+
+
+def yard_station(terminal: Terminal, block: str, bay: int) -> Station:
+    if block not in terminal.blocks:
+        known = ", ".join(terminal.blocks)
+        raise InputError(f"unknown block '{printable(block)}' (known: {known})")
+    bays = terminal.blocks[block].bays
+    if not 1 <= bay <= bays:
+        raise InputError(f"block {block} has bays 1 to {bays}, not bay {printable(str(bay), 20)}")
+    return terminal.blocks[block].station(bay)
+
+
+class TaskState(StrEnum):
+    QUEUED = "queued"
+    ASSIGNED = "assigned"
+    PICKING_UP = "picking_up"
+    ON_BOARD = "on_board"
+    DROPPING = "dropping"
+    COMPLETED = "completed"
+    CANCELLED = "cancelled"
+
+    @property
+    def is_final(self) -> bool:
+        return not _NEXT_STATES[self]
+
+
+_S = TaskState
+_NEXT_STATES: dict[TaskState, set[TaskState]] = {
+    _S.QUEUED: {_S.ASSIGNED, _S.ON_BOARD, _S.CANCELLED},  # on board: an operator identifies a load
+    _S.ASSIGNED: {_S.QUEUED, _S.PICKING_UP, _S.CANCELLED},
+    _S.PICKING_UP: {_S.ON_BOARD, _S.ASSIGNED},  # back, if the lift fails
+    _S.ON_BOARD: {_S.DROPPING, _S.QUEUED, _S.COMPLETED, _S.CANCELLED},  # or moved by hand
+    _S.DROPPING: {_S.COMPLETED, _S.CANCELLED, _S.ON_BOARD},
+    _S.COMPLETED: set(),
+    _S.CANCELLED: set(),
+}
+
+
+@dataclass(slots=True)
+class TaskRecord:
+    """A task in the terminal's care. `task` stays as submitted, so that a repeat is recognised."""
+
+    task: Task
+    number: int
+    """Its place in the order of acceptance."""
+    accepted_ms: int
+    ready_ms: int
+    block: str
+    bay: int
+    state: TaskState = TaskState.QUEUED
+    vehicle: VehicleId | None = None
+    priority: int = 0
+    after: TaskId | None = None
+    """A task that must be picked up first."""
+    cancelling: bool = False
+    """Cancelled with the box off the ship: it is still set down, at `block` and `bay`."""
+    yard_crane: CraneId | None = None
+    pickup_start_ms: int | None = None
+    pickup_end_ms: int | None = None
+    drop_start_ms: int | None = None
+    drop_end_ms: int | None = None
+
+    @property
+    def id(self) -> TaskId:
+        return self.task.task
+
+    def advance(self, state: TaskState) -> None:
+        if state not in _NEXT_STATES[self.state]:
+            raise AssertionError(f"task {self.id} cannot go from {self.state} to {state}")
+        self.state = state

@@ -1,0 +1,99 @@
+"""A terminal as data: its roads, its cranes, where they meet vehicles, and where vehicles park."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from twin.errors import InputError
+from twin.names import CraneId, NodeId, RailId, VehicleId
+from twin.roads import Roads
+from twin.time import to_ms
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    """A handover point: the node where a vehicle stands, and where on its rail the crane stands."""
+
+    node: NodeId
+    rail: RailId
+    position_m: float
+
+
+@dataclass(frozen=True, slots=True)
+class Rail:
+    """Cranes that share a track and cannot pass. A quay crane is alone on a rail of no length."""
+
+    id: RailId
+    cranes: tuple[CraneId, ...]
+    """In order of rising position."""
+    start_positions_m: tuple[float, ...]
+    handover_ms: int
+    min_m: float = 0.0
+    max_m: float = 0.0
+    speed_m_s: float = 1.0
+    gap_m: float = 0.0
+
+    def travel_ms(self, distance_m: float) -> int:
+        return to_ms(abs(distance_m) / self.speed_m_s)
+
+    def overlap_m(self, crane: CraneId, at_m: float, other: CraneId, other_at_m: float) -> float:
+        """How far one of two cranes must give way before both could stand there. At most 0: none."""
+        places = self.cranes.index(other) - self.cranes.index(crane)
+        apart_m = other_at_m - at_m if places > 0 else at_m - other_at_m
+        return abs(places) * self.gap_m - apart_m
+
+    def changeover_ms(
+        self, crane: CraneId, at_m: float, then: CraneId, then_at_m: float
+    ) -> int | None:
+        """The time needed between two lifts on this rail, or None if they may run side by side.
+
+        A crane moves only onto track that its neighbour has reported clear, so giving way and
+        moving up come one after the other.
+        """
+        if crane == then:
+            return self.travel_ms(then_at_m - at_m)
+        overlap_m = self.overlap_m(crane, at_m, then, then_at_m)
+        return 2 * self.travel_ms(overlap_m) if overlap_m > 0 else None
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """A yard block. Its bays share its handover points evenly, both counted from the sea side."""
+
+    id: str
+    bays: int
+    stations: tuple[Station, ...]
+
+    def station(self, bay: int) -> Station:
+        return self.stations[(bay - 1) * len(self.stations) // self.bays]
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    name: str
+    roads: Roads
+    rails: dict[RailId, Rail]
+    quay_cranes: dict[CraneId, Station]
+    blocks: dict[str, Block]
+    slots: tuple[NodeId, ...]
+    """Parking places, in the order in which a fleet fills them."""
+
+    @cached_property
+    def rail_of(self) -> dict[CraneId, Rail]:
+        """The rail of every crane, quay and yard."""
+        return {crane: rail for rail in self.rails.values() for crane in rail.cranes}
+
+    @cached_property
+    def stations(self) -> dict[NodeId, Station]:
+        yard = [station for block in self.blocks.values() for station in block.stations]
+        return {station.node: station for station in [*self.quay_cranes.values(), *yard]}
+
+    def fleet(self, size: int) -> dict[VehicleId, NodeId]:
+        """The vehicles AGV1 to AGV`size`, each with the slot that it starts in."""
+        if size < 1:
+            raise InputError(f"A fleet needs at least one vehicle, not {size}.")
+        if size > len(self.slots):
+            raise InputError(
+                f"The {self.name} terminal has parking slots for {len(self.slots)} vehicles, "
+                f"not {size}."
+            )
+        return {f"AGV{number}": slot for number, slot in enumerate(self.slots[:size], start=1)}

@@ -1,0 +1,34 @@
+"""Terminal time: whole milliseconds that run `speed` times faster than the wall clock."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+FOREVER = 1 << 60
+"""The end of a window that has none. Sums of it with real times still fit 64 bits."""
+
+
+def to_ms(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
+@dataclass(frozen=True, slots=True)
+class Timescale:
+    """Converts between terminal time and the UTC wall time that the bus speaks."""
+
+    origin_unix_s: float
+    """The wall time at which terminal time was zero."""
+    speed: float = 1.0
+
+    def unix_s(self, time_ms: int) -> float:
+        return self.origin_unix_s + time_ms / (1000 * self.speed)
+
+    def utc(self, time_ms: int) -> datetime:
+        return datetime.fromtimestamp(self.unix_s(time_ms), UTC)
+
+    def time_ms(self, unix_s: float) -> int:
+        return round((unix_s - self.origin_unix_s) * 1000 * self.speed)
+
+
+def with_wall_floor(duration_ms: int, wall_floor_ms: int, speed: float) -> int:
+    """A timeout in terminal time that a fast clock cannot shrink below what computers need."""
+    return max(duration_ms, round(wall_floor_ms * speed))
