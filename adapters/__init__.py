@@ -1,0 +1,1 @@
+"""The outside world in the twin's terms: MQTT, vehicles, cranes, files and the broker."""

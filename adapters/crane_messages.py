@@ -1,0 +1,75 @@
+"""The messages of quay and yard cranes. Neither topic is retained.
+
+A crane takes a command only if its id is above that of the last one it took, and remembers that id
+over a restart. It answers every message, taken or not, with its state. So a command is safe to
+repeat, and the controller repeats it until a state names it.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, RootModel, ValidationError, model_validator
+
+from adapters.wire import Malformed, Timestamp, Wire, explain
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.reports import CranePhase
+
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class CraneOrder(Wire):
+    """Travel to `position_m` on the rail and, unless it is a `move`, hand a box over there."""
+
+    id: _Count
+    action: Literal["move", "pickup", "drop"]
+    """As the vehicle sees it. `pickup`: the crane puts the box on it. `drop`: it takes it off."""
+    position_m: float
+    planned_start: Timestamp
+    """For information. The crane starts as soon as it has the command."""
+    task: TaskId | None = None
+    """The box to hand over or, on a move, the one that comes next."""
+    vehicle: VehicleId | None = None
+    node: NodeId | None = None
+
+    @model_validator(mode="after")
+    def _a_lift_names_its_parts(self) -> Self:
+        if self.action != "move" and None in (self.task, self.vehicle, self.node):
+            raise ValueError(f"a {self.action} needs task, vehicle and node")
+        return self
+
+
+class CraneStateRequest(Wire):
+    """Only asks for the state. No crane takes the id 0."""
+
+    id: Literal[0] = 0
+    action: Literal["report"] = "report"
+
+
+class CraneState(Wire):
+    """Sent on every change, in answer to every message, and as a heartbeat."""
+
+    crane: CraneId
+    counter: _Count
+    """Rises with each state, and may start again after a restart."""
+    timestamp: Timestamp
+    command: _Count
+    """The id of the last command that it took; 0 if none."""
+    phase: CranePhase
+    position_m: float
+    box: TaskId | None = None
+    """The box that it holds or, when done, that it handed over."""
+    fault: str | None = None
+    """Why it is out of action. It takes no new command meanwhile, and keeps the one it has."""
+    speed: float | None = Field(default=None, gt=0)
+    """The `--speed` of a simulated crane. Real ones leave it out."""
+
+
+class _AnyCommand(RootModel[CraneOrder | CraneStateRequest]):
+    root: CraneOrder | CraneStateRequest = Field(discriminator="action")
+
+
+def parse_crane_command(payload: bytes) -> CraneOrder | CraneStateRequest:
+    """Whatever came on a crane's command topic. Raises Malformed."""
+    try:
+        return _AnyCommand.model_validate_json(payload).root
+    except ValidationError as error:
+        raise Malformed(explain(error)) from None

@@ -1,0 +1,34 @@
+"""How much we take from outside. Each limit is far above real use; docs/bus.md lists them."""
+
+from dataclasses import dataclass
+
+MACHINE_MESSAGE_BYTES = 1 << 20
+CONTROL_MESSAGE_BYTES = 1 << 14
+TASKS_MESSAGE_BYTES = 1 << 24
+TASKS_PER_MESSAGE = 100_000
+TASK_FILE_BYTES = 1 << 26
+BROKER_PAYLOAD_BYTES = 2 * TASKS_MESSAGE_BYTES
+"""Above our own limits, so that a sender gets our refusal and not a dropped connection."""
+NESTING_LEVELS = 201
+"""That of pydantic's JSON parser, which reads every message and file."""
+
+CONTROLS_PER_S, CONTROLS_BURST = 200, 2_000
+SUBMISSIONS_PER_S, SUBMISSIONS_BURST = 5_000, 100_000
+
+
+@dataclass(slots=True)
+class RateLimit:
+    """A token bucket."""
+
+    per_s: float
+    burst: int
+    _spent: float = 0.0
+    _at_s: float = 0.0
+
+    def allows(self, now_s: float) -> bool:
+        self._spent = max(0.0, self._spent - max(0.0, now_s - self._at_s) * self.per_s)
+        self._at_s = now_s
+        if self._spent + 1 > self.burst:
+            return False
+        self._spent += 1
+        return True

@@ -1,0 +1,79 @@
+"""Every topic name. No other module spells one, and no name from outside can add a level."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from twin.errors import InputError
+from twin.names import CraneId, VehicleId, fits_topic, printable
+
+ANY = "+"
+"""In place of a name: the filter for all of them."""
+MANUFACTURER = "quaytwin"
+VDA_PREFIX = "uagv/v2"
+
+
+def level(name: str) -> str:
+    if name != ANY and not fits_topic(name):
+        raise InputError(
+            f"'{printable(name, 80)}' cannot be part of a topic: "
+            "use up to 64 letters, digits and the signs _ . : -"
+        )
+    return name
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleTopics:
+    order: str
+    instant_actions: str
+    state: str
+    connection: str
+    visualization: str
+    factsheet: str
+
+
+def vehicle_topics(
+    serial: str, manufacturer: str = MANUFACTURER, prefix: str = VDA_PREFIX
+) -> VehicleTopics:
+    root = "/".join(map(level, [*prefix.split("/"), manufacturer, serial]))
+    names = ("order", "instantActions", "state", "connection", "visualization", "factsheet")
+    return VehicleTopics(*(f"{root}/{name}" for name in names))
+
+
+@dataclass(frozen=True)
+class TerminalTopics:
+    terminal: str
+
+    @cached_property
+    def root(self) -> str:
+        return f"quaytwin/v1/{level(self.terminal)}"
+
+    @cached_property
+    def tasks(self) -> str:
+        return f"{self.root}/tasks"
+
+    @cached_property
+    def status(self) -> str:
+        return f"{self.root}/status"
+
+    def events(self, type: str = ANY) -> str:
+        return f"{self.root}/events/{level(type)}"
+
+    def plan(self, vehicle: VehicleId = ANY) -> str:
+        return f"{self.root}/plan/{level(vehicle)}"
+
+    def ctl(self, operator: str = ANY) -> str:
+        return f"{self.root}/ctl/{level(operator)}"
+
+    def reply(self, operator: str = ANY) -> str:
+        return f"{self.ctl(operator)}/reply"
+
+    def crane_state(self, crane: CraneId = ANY) -> str:
+        return f"{self.root}/cranes/{level(crane)}/state"
+
+    def crane_command(self, crane: CraneId = ANY) -> str:
+        return f"{self.root}/cranes/{level(crane)}/command"
+
+    def operator_of(self, topic: str) -> str | None:
+        """Who speaks on a `ctl` topic. None for any other topic, or a name unfit for a reply."""
+        head, _, operator = topic.rpartition("/")
+        return operator if head == f"{self.root}/ctl" and fits_topic(operator) else None
