@@ -1,0 +1,1 @@
+"""Simulated vehicles and cranes, their faults, and a referee. They know nothing of the plan."""
