@@ -1,0 +1,217 @@
+"""Writing and reading the journal. One thread may write while another reads."""
+
+import fcntl
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Self
+
+from controller.journal import schema
+from controller.journal.clocks import Clocks
+from controller.records import Saved, Step
+from twin.errors import InputError, WorkFailed
+from twin.events import Event
+from twin.names import TaskId, printable
+from twin.tasks import TaskRecord
+from twin.time import Timescale
+
+FILE_NAME = "journal.sqlite"
+PRUNE_ROWS = 500
+"""The most rows that one call deletes from a table, since releases queue behind it."""
+
+_DAMAGE = (sqlite3.DatabaseError, ValueError, TypeError, KeyError)
+
+
+class JournalError(WorkFailed):
+    """The disk refused a read or a write. Nothing was changed, and it is safe to try again."""
+
+
+class Journal:
+    """The journal of one terminal in `directory` or, with none, in memory."""
+
+    def __init__(self, directory: Path | None, terminal: str) -> None:
+        self.name = str(directory / FILE_NAME) if directory else ":memory:"
+        with ExitStack() as stack, self._opening():
+            if directory:
+                stack.enter_context(_locked(directory))
+            self._writer = stack.enter_context(closing(_connect(self.name)))
+            schema.prepare(self._writer, self.name)
+            self._writer.execute("PRAGMA journal_mode = WAL")
+            self._writer.execute("PRAGMA synchronous = FULL")
+            self._writer.execute("PRAGMA journal_size_limit = 16777216")
+            self._reader = self._writer
+            if directory:
+                self._reader = stack.enter_context(closing(_connect(self.name)))
+            self._dedicate_to(terminal)
+            self.clocks = Clocks(self._reader.execute("SELECT * FROM clocks ORDER BY from_ms"))
+            self._resources = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def load(self) -> Saved:
+        """The work under way. History is not read, however long it is."""
+        with self._opening():
+            tasks = self._reader.execute("SELECT body FROM tasks WHERE finished_ms IS NULL")
+            documents = self._reader.execute("SELECT key, body FROM documents ORDER BY key")
+            return Saved(
+                sorted((schema.decode_task(body) for (body,) in tasks), key=lambda t: t.number),
+                {key: json.loads(body) for key, body in documents},
+                self._head("last_seq"),
+            )
+
+    @property
+    def delivered_seq(self) -> int:
+        """The events up to this one are known to have reached the broker."""
+        return self._head("delivered_seq")
+
+    def resume_clock(self, unix_s: float, speed: float) -> tuple[int, Timescale]:
+        """The terminal time now, later than all that is written, and its scale from here on."""
+        now_ms, scale = self.clocks.resumed(self._head("time_ms"), unix_s, speed)
+        with self._transaction() as db:
+            db.execute("INSERT INTO clocks VALUES (?, ?, ?)", (now_ms, scale.origin_unix_s, speed))
+        self.clocks.add(now_ms, scale)
+        return now_ms, scale
+
+    def write(self, step: Step, now_ms: int, delivered_seq: int = 0) -> None:
+        """Store all of a step or none of it. On return it would survive a power cut."""
+        events = [
+            (event.seq, event.time_ms, schema.encode_event(event))
+            for event in step.commands
+            if isinstance(event, Event)
+        ]
+        tasks = [
+            (task.id, now_ms if task.state.is_final else None, schema.encode_task(task))
+            for task in step.tasks
+        ]
+        documents = [(key, schema.encode(body)) for key, body in step.documents.items()]
+        with self._transaction() as db:
+            # Replacing makes it harmless to repeat a commit that failed after it reached the disk.
+            _put(db, "events", events)
+            _put(db, "tasks", tasks)
+            _put(db, "documents", documents)
+            _put(db, "arrivals", step.arrivals)
+            db.execute(
+                "UPDATE head SET time_ms = max(time_ms, ?), last_seq = max(last_seq, ?),"
+                " delivered_seq = max(delivered_seq, ?)",
+                (now_ms, events[-1][0] if events else 0, delivered_seq),
+            )
+
+    def prune(self, before_unix_s: float) -> bool:
+        """Delete some of the history from before a wall time. True if more may be left."""
+        before_ms = self.clocks.time_ms(before_unix_s)
+        oldest = f"SELECT rowid FROM {{0}} ORDER BY rowid LIMIT {PRUNE_ROWS}"
+        in_order = f"DELETE FROM {{0}} WHERE rowid IN ({oldest}) AND time_ms < ?"
+        statements = (
+            in_order.format("events"),
+            in_order.format("arrivals"),
+            "DELETE FROM tasks WHERE rowid IN"
+            f" (SELECT rowid FROM tasks WHERE finished_ms < ? LIMIT {PRUNE_ROWS})",
+        )
+        with self._transaction() as db:
+            deleted = [db.execute(sql, (before_ms,)).rowcount for sql in statements]
+        return PRUNE_ROWS in deleted
+
+    def events_since(self, seq: int, limit: int) -> list[Event]:
+        """The oldest events after `seq` that are still kept, timed on the present scale."""
+        with self._reading():
+            rows = self._reader.execute(
+                "SELECT * FROM events WHERE seq > ? ORDER BY seq LIMIT ?", (seq, limit)
+            )
+            restated_ms = self.clocks.restated_ms
+            return [schema.decode_event(n, restated_ms(ms), body) for n, ms, body in rows]
+
+    def finished(self, ids: Sequence[TaskId]) -> dict[TaskId, TaskRecord]:
+        """Those of these tasks that are completed or cancelled."""
+        with self._reading():
+            rows = self._reader.execute(
+                "SELECT tasks.id, body FROM json_each(?) CROSS JOIN tasks ON tasks.id = value"
+                " WHERE finished_ms IS NOT NULL",
+                (schema.encode(ids),),
+            )
+            return {id: schema.decode_task(body) for id, body in rows}
+
+    def _head(self, column: str) -> int:
+        return int(self._reader.execute(f"SELECT {column} FROM head").fetchone()[0])
+
+    def _dedicate_to(self, terminal: str) -> None:
+        (before,) = self._reader.execute("SELECT terminal FROM head").fetchone()
+        if before == terminal:
+            return
+        if self._reader.execute("SELECT 1 FROM tasks WHERE finished_ms IS NULL").fetchone():
+            raise InputError(
+                f"{self.name} has work under way on the terminal '{printable(before)}', "
+                f"not '{terminal}'."
+            )
+        self._writer.execute("UPDATE head SET terminal = ?", (terminal,))
+
+    @contextmanager
+    def _opening(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"Cannot keep a journal at {self.name}: {error.strerror}.") from error
+        except _DAMAGE as error:
+            code = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
+            if not code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
+                raise InputError(f"Cannot keep a journal at {self.name}: {error}.") from error
+            raise InputError(
+                f"{self.name} is damaged or is no journal ({printable(str(error), 80)}): "
+                "restore it from a backup, or move it away to start without its tasks."
+            ) from error
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except _DAMAGE as error:
+            raise JournalError(f"{self.name} cannot be read: {error}") from error
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._writer:
+                self._writer.execute("BEGIN IMMEDIATE")
+                yield self._writer
+        except sqlite3.Error as error:
+            raise JournalError(f"{self.name} cannot be written: {error}") from error
+
+
+def _connect(name: str) -> sqlite3.Connection:
+    return sqlite3.connect(name, timeout=1.0, isolation_level=None, check_same_thread=False)
+
+
+def _put(db: sqlite3.Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+    """Insert many rows a statement: each statement has to win the interpreter's lock back."""
+    for first in range(0, len(rows), 200):
+        some = rows[first : first + 200]
+        places = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
+        values = [value for row in some for value in row]
+        db.execute(f"INSERT OR REPLACE INTO {table} VALUES {places}", values)
+
+
+@contextmanager
+def _locked(directory: Path) -> Iterator[None]:
+    """Keep other controllers out. The system lets go of the lock however we die."""
+    if directory.exists() and not directory.is_dir():
+        raise InputError(f"{directory} is a file, and the journal needs a folder.")
+    directory.mkdir(parents=True, exist_ok=True)
+    with (directory / "lock").open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise WorkFailed(
+                f"Another controller is running on the journal in {directory}, "
+                "so this one sends no command."
+            ) from None
+        yield
