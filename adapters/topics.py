@@ -55,6 +55,10 @@ class TerminalTopics:
     def status(self) -> str:
         return f"{self.root}/status"
 
+    @cached_property
+    def claims(self) -> str:
+        return f"{self.root}/controller"
+
     def events(self, type: str = ANY) -> str:
         return f"{self.root}/events/{level(type)}"
 
