@@ -24,6 +24,8 @@ class Handover(NamedTuple):
     crane: CraneId
     start_ms: int
     end_ms: int
+    not_before_ms: int = 0
+    """In a live plan: the start first planned. `start_ms` follows reality, and this stays."""
 
 
 class Visit(NamedTuple):
@@ -32,6 +34,8 @@ class Visit(NamedTuple):
     depart_ms: int
     """FOREVER on the last visit of a route."""
     handovers: tuple[Handover, ...] = ()
+    not_before_ms: int = 0
+    """In a live plan: the departure first planned, if the vehicle was meant to stop here."""
 
 
 Route: TypeAlias = tuple[Visit, ...]
