@@ -1,0 +1,1 @@
+"""Who takes which box, which way and when: see docs/planner.md."""

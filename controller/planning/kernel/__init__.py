@@ -1,0 +1,1 @@
+"""The compiled part of the planner. It works on the tables of `tables`, and never allocates."""

@@ -1,0 +1,96 @@
+"""The reservation table: each node's holds and each rail's lifts, as lists that run back in time.
+
+A search works near the end of the plan, so it never walks the past. Holds may overlap, as they do
+while a plan is being repaired: a free window is whatever no hold covers.
+"""
+
+from controller.planning.kernel.jit import compiled, entry_point, inlined
+from controller.planning.kernel.tables import NEVER, NONE, Row, Table
+
+
+@compiled
+def hold(nodes: Table, visits: Table, first: int, end: int) -> None:
+    for index in range(first, end):
+        visit = visits[index]
+        node = nodes[visit.node]
+        later, earlier = NONE, node.last_hold
+        while earlier != NONE and visits[earlier].held_until_ms > visit.held_until_ms:
+            later, earlier = earlier, visits[earlier].earlier
+        visit.earlier = earlier
+        if later == NONE:
+            node.last_hold = index
+        else:
+            visits[later].earlier = index
+
+
+@compiled
+def unhold(nodes: Table, visits: Table, first: int, end: int) -> None:
+    for index in range(first, end):
+        node = nodes[visits[index].node]
+        later = node.last_hold
+        if later == index:
+            node.last_hold = visits[index].earlier
+            continue
+        while visits[later].earlier != index:
+            later = visits[later].earlier
+        visits[later].earlier = visits[index].earlier
+
+
+@compiled
+def book(rails: Table, lifts: Table, first: int, end: int) -> None:
+    for index in range(first, end):
+        lift = lifts[index]
+        rail = rails[lift.rail]
+        later, earlier = NONE, rail.last_lift
+        while earlier != NONE and lifts[earlier].end_ms > lift.end_ms:
+            later, earlier = earlier, lifts[earlier].earlier
+        lift.earlier = earlier
+        if later == NONE:
+            rail.last_lift = index
+        else:
+            lifts[later].earlier = index
+
+
+@compiled
+def unbook(rails: Table, lifts: Table, first: int, end: int) -> None:
+    for index in range(first, end):
+        rail = rails[lifts[index].rail]
+        later = rail.last_lift
+        if later == index:
+            rail.last_lift = lifts[index].earlier
+            continue
+        while lifts[later].earlier != index:
+            later = lifts[later].earlier
+        lifts[later].earlier = lifts[index].earlier
+
+
+@entry_point
+def set_holds(nodes: Table, visits: Table, first: int, end: int, held: bool) -> None:
+    if held:
+        hold(nodes, visits, first, end)
+    else:
+        unhold(nodes, visits, first, end)
+
+
+@entry_point
+def set_lifts(rails: Table, lifts: Table, first: int, end: int, booked: bool) -> None:
+    if booked:
+        book(rails, lifts, first, end)
+    else:
+        unbook(rails, lifts, first, end)
+
+
+@inlined
+def free_until(node: Row, visits: Table, from_ms: int) -> int:
+    """When the first hold begins that is not over by `from_ms`."""
+    until_ms: int = NEVER
+    index = node.last_hold
+    while index != NONE and visits[index].held_until_ms > from_ms:
+        until_ms = min(until_ms, visits[index].held_from_ms)
+        index = visits[index].earlier
+    return until_ms
+
+
+@inlined
+def is_free_in_the_end(node: Row, visits: Table) -> bool:
+    return bool(node.last_hold == NONE or visits[node.last_hold].held_until_ms < NEVER)

@@ -1,0 +1,39 @@
+"""Exact driving times and turns on empty roads, which guide every search."""
+
+from controller.planning.kernel.jit import entry_point
+from controller.planning.kernel.queue import pop, push
+from controller.planning.kernel.tables import NEVER, TURN_BITS, ZERO, Table
+
+
+@entry_point
+def measure_roads(
+    nodes: Table,
+    links: Table,
+    goal: int,
+    effort_after: Table,
+    distance_ms: Table,
+    queue: Table,
+    tallies: Table,
+) -> None:
+    """Dijkstra's search backwards from `goal`: over links, since a turn lies between two."""
+    tally = tallies[0]
+    distance_ms[goal] = 0
+    for i in range(nodes[goal].first_inbound, nodes[goal].end_inbound):
+        last = links[i].inbound
+        if links[last].is_open:
+            effort_after[last] = 0
+            push(queue, tally, ZERO, ZERO, last)
+    while tally.queued:
+        known = queue[0].rank
+        index = pop(queue, tally)
+        if known > effort_after[index]:
+            continue
+        link = links[index]
+        effort = known + (link.travel_ms << TURN_BITS)
+        distance_ms[link.start] = min(distance_ms[link.start], effort >> TURN_BITS)
+        for i in range(nodes[link.start].first_inbound, nodes[link.start].end_inbound):
+            before = links[i].inbound
+            turned = effort + (links[before].heading != link.heading)
+            if links[before].is_open and turned < min(effort_after[before], NEVER):
+                effort_after[before] = turned
+                push(queue, tally, turned, ZERO, before)

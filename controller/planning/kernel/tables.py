@@ -1,0 +1,87 @@
+"""The kernel's data: tables of named fields. A row refers to another by its index."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twin.time import FOREVER
+
+Table: TypeAlias = NDArray[Any]
+Row: TypeAlias = Any
+
+# Numba compiles a function anew for each plain literal that is passed to it, but not for these.
+NONE: Any = np.int64(-1)
+ZERO: Any = np.int64(0)
+NEVER: Any = np.int64(FOREVER)
+ALWAYS: Any = np.int64(-FOREVER)
+
+TURN_BITS = 10
+"""An effort is driving time shifted by this, plus turns: the shortest way, then the straightest."""
+
+
+def row_type(integers: str, reals: str = "") -> np.dtype[np.void]:
+    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals.split()]
+    return np.dtype(fields, align=True)
+
+
+NODE = row_type(
+    "first_link end_link "  # the links that leave it
+    "first_inbound end_inbound "  # the links that reach it, through Link.inbound
+    "enter_ms leave_ms "  # the quickest link in, and out
+    "is_slot "
+    "traffic "  # how much a vehicle that waits here is in the way
+    "last_hold "  # a visit; the list runs back in time through Visit.earlier
+    "search last_label"  # the search that came by last, and its labels here
+)
+LINK = row_type("start end travel_ms heading is_open inbound")
+PLACE = row_type("node rail", "position_m")
+"""Somewhere to drive to: the stations, then the slots, which have no rail."""
+
+RAIL = row_type(
+    "first_crane end_crane handover_ms longest_changeover_ms last_lift",
+    "min_m max_m speed_m_s gap_m",
+)
+CRANE = row_type("free_ms", "position_m home_m")
+"""Its outlook. An unavailable crane is free NEVER."""
+
+VISIT = row_type("node arrive_ms depart_ms held_from_ms held_until_ms earlier")
+LIFT = row_type("rail crane start_ms end_ms visit earlier", "position_m")
+STOP = row_type("place ready_ms floor_ms")
+"""The last stop of a search is a slot. `floor_ms` is a time before which it cannot be served."""
+
+LABEL = row_type(
+    "node stage "  # the stage is the number of stops already served
+    "ready_ms "  # when the vehicle can go on from here
+    "until_ms "  # when the node's free window ends
+    "effort promise "  # so far, and with the least that is still to come
+    "link crane "  # how it got here: by a link, or by a handover
+    "parent sibling is_beaten"
+)
+QUEUED = row_type("rank tie item")
+TALLY = row_type(
+    "visits lifts visit_limit "  # where the next route goes, and where it must end
+    "labels queued stages_reached overflowed "  # of the last search
+    "searches work first_slot"
+)
+
+
+class Traffic(NamedTuple):
+    """The roads and rails, everything that is booked on them, and room for one search."""
+
+    nodes: Table
+    links: Table
+    places: Table
+    effort_after: Table
+    """By place and link: the least effort from the end of that link to the place."""
+    distance_ms: Table
+    """By place and node."""
+    rails: Table
+    cranes: Table
+    visits: Table
+    lifts: Table
+    stops: Table
+    labels: Table
+    queue: Table
+    tally: Table
+    """One row: how much of each table is in use, and how much work has been done."""
