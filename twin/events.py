@@ -29,6 +29,16 @@ class EventType(StrEnum):
     OPERATOR_COMMAND = "operator_command"
 
 
+class Blame(StrEnum):
+    """The `subject` of a rejected task: whose fault it is."""
+
+    TASK = "task"
+    MESSAGE = "message"
+    """The task is fine, but another that came with it is wrong."""
+    CONTROLLER = "controller"
+    """It cannot take tasks now."""
+
+
 class AlarmKind(StrEnum):
     VEHICLE_MISSING = "vehicle_missing"
     VEHICLE_SILENT = "vehicle_silent"

@@ -1,0 +1,149 @@
+"""The live twin: the one piece of state that all parts of the core share."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from controller.dispatch.ledger import Ledger
+from controller.dispatch.machines import Crane, Vehicle
+from controller.dispatch.outbox import Outbox
+from controller.passing_order import PassingOrder
+from controller.settings import Patience, Settings
+from twin.names import LinkId, NodeId, RailId, VehicleId
+from twin.routes import Handover
+from twin.terminal import Terminal
+from twin.time import FOREVER
+
+MIN_LOOKAHEAD_MS = 4_000
+
+
+class Meeting(NamedTuple):
+    """A planned handover, as a rail's cranes see it."""
+
+    handover: Handover
+    vehicle: VehicleId
+
+
+class Need(IntEnum):
+    """Why the planner should run. Each includes those before it."""
+
+    NOTHING = 0
+    RETIME = 1
+    """Reality has drifted."""
+    SEARCH = 2
+    """The work, the roads or the equipment have changed."""
+
+
+class Agenda:
+    """The names that are to be looked at now, or at a set time."""
+
+    def __init__(self) -> None:
+        self._now: dict[str, None] = {}  # a set with an order, so that runs repeat
+        self._later: list[tuple[int, str]] = []
+        self._booked: set[tuple[int, str]] = set()
+
+    def add(self, name: str) -> None:
+        self._now[name] = None
+
+    def add_at(self, time_ms: int, name: str) -> None:
+        if (time_ms, name) not in self._booked:
+            self._booked.add((time_ms, name))
+            heappush(self._later, (time_ms, name))
+
+    @property
+    def next_due_ms(self) -> int:
+        return self._later[0][0] if self._later else FOREVER
+
+    def take(self, now_ms: int) -> dict[str, None]:
+        while self._later and self._later[0][0] <= now_ms:
+            entry = heappop(self._later)
+            self._booked.remove(entry)
+            self.add(entry[1])
+        due, self._now = self._now, {}
+        return due
+
+
+class LiveTerminal:
+    def __init__(
+        self,
+        terminal: Terminal,
+        fleet: Mapping[VehicleId, NodeId],
+        settings: Settings,
+        outbox: Outbox,
+    ) -> None:
+        self.terminal = terminal
+        self.settings = settings
+        self.patience = Patience.at(settings.speed)
+        self.lookahead_ms = max(MIN_LOOKAHEAD_MS, *terminal.roads.travel_ms.values())
+        """How much driving a vehicle is released beyond the link that it is on."""
+        self.outbox = outbox
+        self.ledger = Ledger(terminal, outbox, settings.max_queued_tasks)
+        self.vehicles = {name: Vehicle(id=name) for name in fleet}
+        self.cranes = {
+            name: Crane(id=name, rail=rail, position_m=position_m)
+            for rail in terminal.rails.values()
+            for name, position_m in zip(rail.cranes, rail.start_positions_m, strict=True)
+        }
+
+        self.passing_order = PassingOrder()
+        self.meetings: dict[RailId, list[Meeting]] = {rail: [] for rail in terminal.rails}
+        self.plan_version = 0
+        self.revision = 0
+        """Rises when routes or tasks are edited, which outdates a plan still being made."""
+        self.need = Need.NOTHING
+
+        self.closed_links: dict[LinkId, bool] = {}
+        """Each with whether its last holder has left."""
+        self.cordons: dict[NodeId, VehicleId] = {}
+        self.paused = False
+        self.connected = False
+        self.connected_ms = outbox.now_ms
+        self.roll_call_ends_ms: int | None = FOREVER
+        """FOREVER until a first vehicle answers, and None once it is over."""
+        self.journal_fault: str | None = None
+
+        self.vehicles_to_serve = Agenda()
+        self.rails_to_serve = Agenda()
+        self.unsaved: dict[Vehicle | Crane, None] = {}
+
+    @property
+    def now_ms(self) -> int:
+        return self.outbox.now_ms
+
+    @property
+    def standstill(self) -> str | None:
+        """Why nothing at all is being released, if that is so."""
+        if self.journal_fault:
+            return "the journal cannot be written"
+        if not self.connected:
+            return "the broker is out of reach"
+        if self.paused:
+            return "the terminal is paused"
+        if self.roll_call_ends_ms is not None:
+            return "not all equipment has reported yet"
+        return None
+
+    def ask(self, need: Need) -> None:
+        self.need = max(self.need, need)
+
+    def revise(self) -> None:
+        self.revision += 1
+        self.ask(Need.SEARCH)
+
+    def save(self, machine: Vehicle | Crane) -> None:
+        self.unsaved[machine] = None
+
+    def serve_all(self) -> None:
+        for vehicle in self.vehicles:
+            self.vehicles_to_serve.add(vehicle)
+        for rail in self.meetings:
+            self.rails_to_serve.add(rail)
+
+    def holder(self, node: NodeId) -> Vehicle | None:
+        """The vehicle that `node` has been released to."""
+        if turn := self.passing_order.first(node):
+            vehicle = self.vehicles[turn.vehicle]
+            if turn.number < vehicle.passed + vehicle.released:
+                return vehicle
+        return None

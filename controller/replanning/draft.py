@@ -1,0 +1,115 @@
+"""A plan in the making: the kernel's board, and what may still be changed on it."""
+
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
+
+from controller.planning.planner import Planner
+from controller.planning.problem import Fork, Stop
+from controller.replanning.snapshot import Snapshot
+from twin.names import TaskId, VehicleId
+from twin.routes import Handover, Lift, Route, Visit
+from twin.time import FOREVER
+
+
+def handovers_in(visits: Sequence[Visit]) -> list[Handover]:
+    return [handover for visit in visits for handover in visit.handovers]
+
+
+def last_final_visit(snapshot: Snapshot, vehicle: VehicleId, route: Route) -> int:
+    """The index up to which `route` may have been released by the time a proposal is back."""
+    final_ms = snapshot.adoption_ms + snapshot.lookahead_ms
+    leaving_by_then = takewhile(lambda visit: visit.depart_ms < final_ms, route)
+    return max(sum(1 for _ in leaving_by_then), snapshot.vehicles[vehicle].released - 1)
+
+
+class Draft:
+    def __init__(
+        self, planner: Planner, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
+    ) -> None:
+        self.snapshot = snapshot
+        self.routes = dict(routes)
+        released = {name: snapshot.vehicles[name].released for name in routes}
+        self.board = planner.board(
+            snapshot.now_ms,
+            routes,
+            released,
+            snapshot.cranes,
+            snapshot.closed_links,
+            snapshot.obstacles,
+        )
+        self._final = {
+            name: last_final_visit(snapshot, name, route) for name, route in routes.items()
+        }
+
+    def fork(self, vehicle: VehicleId) -> Fork:
+        """The first place and time from which the vehicle's route may change."""
+        earliest_ms = max(self.snapshot.adoption_ms, self.snapshot.vehicles[vehicle].leaves_ms)
+        return Fork(self._final[vehicle], earliest_ms)
+
+    def fork_after_work(self, vehicle: VehicleId) -> Fork:
+        fork = self.fork(vehicle)
+        busy = [i for i, visit in enumerate(self.routes[vehicle]) if visit.handovers]
+        return fork._replace(index=max([fork.index, *busy]))
+
+    def open_handovers(self, vehicle: VehicleId) -> list[Handover]:
+        return handovers_in(self.routes[vehicle][self._final[vehicle] + 1 :])
+
+    def box_left_on(self, vehicle: VehicleId) -> TaskId | None:
+        """The box that the vehicle would still carry at the end of its route."""
+        if planned := handovers_in(self.routes[vehicle]):
+            return planned[-1].task if planned[-1].lift is Lift.PICKUP else None
+        return self.snapshot.vehicles[vehicle].load
+
+    def stop(self, task: TaskId, lift: Lift) -> Stop:
+        job = self.snapshot.under_way[task]
+        if lift is Lift.PICKUP:
+            return Stop(task, lift, job.pickup, job.ready_ms)
+        return Stop(task, lift, job.drop)
+
+    def reroute(self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop]) -> bool:
+        found = self.board.reroute(vehicle, fork, stops)
+        if found:
+            self.read_back(vehicle)
+        return found
+
+    def put(self, vehicle: VehicleId, route: Route) -> None:
+        self.board.put(vehicle, route)
+        self.routes[vehicle] = route
+
+    def read_back(self, vehicle: VehicleId) -> None:
+        """Take the board's new route. Whatever is new in it must not happen before its time."""
+        old, new = self.routes[vehicle], self.board.route(vehicle)
+        kept = 0
+        while kept < min(len(old), len(new)) and _timing(old[kept]) == _timing(new[kept]):
+            kept += 1
+        unchanged = {
+            _booking(handover): handover for handover in handovers_in(old[kept : kept + 1])
+        }
+        self.routes[vehicle] = (
+            *old[:kept],
+            *(_as_planned(visit, unchanged) for visit in new[kept:]),
+        )
+
+
+def _booking(handover: Handover) -> Handover:
+    return handover._replace(not_before_ms=0)
+
+
+def _timing(visit: Visit) -> tuple[str, int, int, int]:
+    return visit.node, visit.arrive_ms, visit.depart_ms, len(visit.handovers)
+
+
+def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover]) -> Visit:
+    if visit.depart_ms == visit.arrive_ms:
+        return Visit(visit.node, visit.arrive_ms, visit.depart_ms)
+    handovers = tuple(
+        unchanged.get(_booking(handover)) or handover._replace(not_before_ms=handover.start_ms)
+        for handover in visit.handovers
+    )
+    # A vehicle that leaves as soon as its crane is done needs no time of its own.
+    waits = visit.depart_ms < FOREVER and not (
+        handovers and handovers[-1].end_ms == visit.depart_ms
+    )
+    return Visit(
+        visit.node, visit.arrive_ms, visit.depart_ms, handovers, visit.depart_ms if waits else 0
+    )

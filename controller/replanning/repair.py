@@ -1,0 +1,106 @@
+"""Mends a plan that reality has broken, and improves one that it has only bent.
+
+What is released never overlaps. So any set of routes can be cut back to about there, and with each
+of those vehicles standing for ever at its cut, the plan is valid again, if useless. From that state
+vehicles get routes one by one: first to any slot, which clears the roads, then through their stops.
+"""
+
+from collections.abc import Collection, Mapping
+
+from controller.replanning.draft import Draft, handovers_in, last_final_visit
+from controller.replanning.snapshot import Snapshot
+from twin.names import NodeId, VehicleId
+from twin.routes import Handover, Lift, Route
+from twin.time import FOREVER
+
+WORTH_A_NEW_ROUTE_MS = 3_000
+"""A smaller gain is not worth changing what vehicles and operators have been told."""
+
+
+def cut_back(
+    snapshot: Snapshot, routes: dict[VehicleId, Route], slots: Collection[NodeId]
+) -> dict[VehicleId, list[Handover]]:
+    """Shorten, in place, the routes that cannot be completed. Returns what each of them lost."""
+    lost: dict[VehicleId, list[Handover]] = {}
+    broken = [name for name, route in routes.items() if not _ends_well(route, slots)]
+    while broken:
+        standing: dict[NodeId, int] = {}
+        for name in broken:
+            route = routes[name]
+            cut = last_final_visit(snapshot, name, route)
+            kept = tuple(handover for handover in route[cut].handovers if handover.end_ms < FOREVER)
+            lost[name] = handovers_in(route[cut:])[len(kept) :]
+            end = route[cut]._replace(depart_ms=FOREVER, handovers=kept, not_before_ms=0)
+            routes[name] = (*route[:cut], end)
+            standing[end.node] = end.arrive_ms
+        # Whoever was to pass those places later is now stuck as well.
+        broken = [
+            name
+            for name, route in routes.items()
+            if name not in lost and any(v.arrive_ms > standing.get(v.node, FOREVER) for v in route)
+        ]
+    return lost
+
+
+def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
+    """Give the vehicles that were cut back as much of their work as can still be done."""
+    by_urgency = sorted(
+        lost, key=lambda name: lost[name][0].not_before_ms if lost[name] else FOREVER
+    )
+    standing = by_urgency
+    while standing:
+        still = [name for name in standing if not draft.reroute(name, draft.fork(name), [])]
+        if len(still) == len(standing):
+            break
+        standing = still
+    busy = [name for name in by_urgency if lost[name] and name not in standing]
+    for name in busy:
+        stops = [draft.stop(handover.task, handover.lift) for handover in lost[name]]
+        drops = [i + 1 for i, stop in enumerate(stops) if stop.lift is Lift.DROP]
+        for count in reversed(drops):
+            if draft.reroute(name, draft.fork(name), stops[:count]):
+                break
+    for name in busy:  # the first were routed round ways to a slot that nobody will drive now
+        try_better_route(draft, name)
+
+
+def deliver_stranded_boxes(draft: Draft) -> None:
+    for name in draft.routes:
+        task = draft.box_left_on(name)
+        if task and draft.snapshot.vehicles[name].may_deliver:
+            draft.reroute(name, draft.fork_after_work(name), [draft.stop(task, Lift.DROP)])
+
+
+def shorten_idle_routes(draft: Draft) -> None:
+    """A route whose work was taken away should go straight to a slot."""
+    for name in draft.routes:
+        if draft.snapshot.vehicles[name].wants_new_route:
+            draft.reroute(name, draft.fork_after_work(name), [])
+
+
+def overtake(draft: Draft) -> bool:
+    """Look for another way, or another place in the order, for each vehicle that is held up."""
+    late = []
+    for name in draft.routes:
+        handovers = draft.open_handovers(name)
+        if any(h.start_ms - h.not_before_ms >= WORTH_A_NEW_ROUTE_MS for h in handovers):
+            late.append((handovers[0].start_ms, name))
+    gains = [try_better_route(draft, name) for _, name in sorted(late)]
+    return any(gains)
+
+
+def try_better_route(draft: Draft, vehicle: VehicleId) -> bool:
+    old, before = draft.routes[vehicle], draft.open_handovers(vehicle)
+    stops = [draft.stop(handover.task, handover.lift) for handover in before]
+    if not stops or not draft.reroute(vehicle, draft.fork(vehicle), stops):
+        return False
+    after = handovers_in(draft.routes[vehicle])[-len(stops) :]
+    gains_ms = [was.start_ms - now.start_ms for was, now in zip(before, after, strict=True)]
+    if max(gains_ms) >= WORTH_A_NEW_ROUTE_MS and min(gains_ms) >= 0:
+        return True
+    draft.put(vehicle, old)
+    return False
+
+
+def _ends_well(route: Route, slots: Collection[NodeId]) -> bool:
+    return route[-1].arrive_ms < FOREVER and route[-1].node in slots

@@ -1,0 +1,54 @@
+"""What the core hands to the planner's thread, and what it gets back. Nothing here is shared."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.passing_order import PassingOrder
+from controller.planning.problem import CraneOutlook, Job
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
+from twin.routes import Route
+
+
+class VehicleOutlook(NamedTuple):
+    route: Route
+    passed: int
+    released: int
+    leaves_ms: int
+    """When it left the route's first node or, if it is still there, the earliest that it can."""
+    due_ms: int
+    """If it has left: when it is now expected at the second node."""
+    pace: float
+    load: TaskId | None
+    """The box that it has once any lift now running is over."""
+    pinned: bool
+    """Nobody can say when it will move. The plan goes round all that it holds."""
+    may_deliver: bool
+    takes_work: bool
+    wants_new_route: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    revision: int
+    now_ms: int
+    adoption_ms: int
+    """When the proposal should be back. It changes nothing that can be released before."""
+    lookahead_ms: int
+    vehicles: dict[VehicleId, VehicleOutlook]
+    cranes: dict[CraneId, CraneOutlook]
+    closed_links: frozenset[LinkId]
+    obstacles: frozenset[NodeId]
+    under_way: dict[TaskId, Job]
+    backlog: list[Job] | None
+    """None: keep the routes true and whole, but place no new work."""
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    snapshot: Snapshot
+    routes: dict[VehicleId, Route]
+    passing_order: PassingOrder
+    next_search_ms: int | None
+    """When the open jobs need another search; None if this replan did not look."""
+    spent_ms: int
+    """What it cost, in terminal time."""
