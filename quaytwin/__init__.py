@@ -1,0 +1,32 @@
+"""The open real-time controller for automated container terminals. See docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from twin.errors import InputError, WorkFailed
+
+if TYPE_CHECKING:
+    from quaytwin.api import Run, Task, Terminal, load_terminal, plan, read_tasks, simulate
+
+__all__ = [
+    "InputError",
+    "Run",
+    "Task",
+    "Terminal",
+    "WorkFailed",
+    "load_terminal",
+    "plan",
+    "read_tasks",
+    "simulate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        # Every command imports this package, and most need little of it.
+        if name in __all__:
+            return getattr(import_module("quaytwin.api"), name)
+        raise AttributeError(f"module 'quaytwin' has no attribute '{name}'")
+
+    def __dir__():
+        return __all__

@@ -119,11 +119,18 @@ class VirtualTerminal:
         if not self._run(predicate, self.now_ms + to_ms(limit_s)):
             raise WorkFailed(f"It did not happen within {limit_s:g} s. {self._alarms()}")
 
-    def run_until_done(self, patience_s: float = 1800) -> None:
+    def run_until_done(
+        self, patience_s: float = 1800, progress: Callable[[int], None] | None = None
+    ) -> None:
         """Run until no task is open. Fails if no box is moved for `patience_s`."""
         self._progress_ms = max(self._progress_ms, self.now_ms)
+        open_at_first = self.core.open_tasks
         while (end_ms := self._progress_ms + to_ms(patience_s)) > self.now_ms:
-            if self._run(lambda: self.running and not self.core.open_tasks, end_ms):
+            end_ms = min(end_ms, self.now_ms + 60_000)
+            done = self._run(lambda: self.running and not self.core.open_tasks, end_ms)
+            if progress:
+                progress(open_at_first - self.core.open_tasks)
+            if done:
                 return
         raise WorkFailed(
             f"No box has moved for {patience_s:g} s, with {self.core.open_tasks} tasks open. "

@@ -4,6 +4,7 @@ Its user takes a step with `unwritten`, stores it, and only then hands it to `se
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from controller.core import Core
@@ -66,8 +67,9 @@ class Pipeline:
     def connected(self, now_ms: int) -> None:
         """Say again what the bus may have lost, before anything new."""
         first = max(self.delivered_seq, self.sent_seq - MOST_EVENTS_REPEATED)
-        for event in self._sent_events(first, self.sent_seq - first):
-            self._tell(event, now_ms)
+        with suppress(JournalError):  # unreadable history is no reason to stop traffic
+            for event in self._sent_events(first, self.sent_seq - first):
+                self._tell(event, now_ms)
         self.gateway.reconnected(now_ms)
         self.core.handle(BusChanged(True), now_ms)
 

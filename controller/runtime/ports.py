@@ -17,3 +17,19 @@ class Gateway(Protocol):
     def tick(self, now_ms: int) -> None: ...
     def take(self) -> list[Message]: ...
     def reconnected(self, now_ms: int) -> None: ...
+
+
+class Bus(Protocol):
+    """A connection to the broker that acknowledges a message only when told to."""
+
+    @property
+    def handed_over(self) -> int:
+        """How many messages it has delivered so far."""
+
+    def acknowledge(self, mark: int, /) -> None:
+        """Tell the broker that the first `mark` messages are safe with us."""
+
+    def publish(self, message: Message, /) -> bool: ...
+
+    async def flush(self) -> object:
+        """Wait until the broker has all that was published."""

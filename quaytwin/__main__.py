@@ -1,0 +1,3 @@
+from quaytwin.cli import main
+
+main()

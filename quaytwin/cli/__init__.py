@@ -1,0 +1,70 @@
+"""The command line. Each command imports what it needs when it runs, so that all start fast."""
+
+import os
+import sys
+import threading
+from typing import Annotated, NoReturn
+
+import typer
+
+from quaytwin.cli import ctl, demo, inspect, offline, serve, submit, watch
+from twin.errors import InputError, WorkFailed
+
+app = typer.Typer(
+    name="quaytwin",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done, 1 the work failed, 2 bad input or usage.",
+)
+
+_TRY, _SERVE, _USE, _LOOK = "Try it", "Run a terminal", "Work with it", "Look at the input"
+app.command(rich_help_panel=_TRY)(demo.demo)
+app.command(rich_help_panel=_TRY)(offline.plan)
+app.command(rich_help_panel=_TRY)(offline.simulate)
+app.command(rich_help_panel=_SERVE)(serve.broker)
+app.command(rich_help_panel=_SERVE)(serve.run)
+app.command(rich_help_panel=_SERVE)(serve.sim)
+app.command(rich_help_panel=_USE)(submit.submit)
+app.command(rich_help_panel=_USE)(watch.watch)
+app.add_typer(ctl.app, name="ctl", rich_help_panel=_USE)
+app.command(rich_help_panel=_LOOK)(inspect.tasks)
+app.command(rich_help_panel=_LOOK)(inspect.layout)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print("quaytwin", version("quaytwin"))
+        except PackageNotFoundError:
+            print("quaytwin (not installed: run from its source)")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """The open real-time controller for automated container terminals. Start with `demo`."""
+
+
+def main() -> NoReturn:
+    status = 0
+    try:
+        app(prog_name="quaytwin")
+    except SystemExit as end:
+        status = int(end.code or 0)
+    except (InputError, WorkFailed) as error:
+        print(f"quaytwin: {error}", file=sys.stderr)
+        status = 2 if isinstance(error, InputError) else 1
+    if threading.active_count() > 1:
+        # A thread may be deep in the compiler or a search, which cannot be told to stop.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

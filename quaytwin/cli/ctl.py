@@ -1,0 +1,221 @@
+"""`ctl`: an operator's commands."""
+
+import asyncio
+import inspect
+import logging
+from collections.abc import Callable
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import start_logging
+from twin.errors import InputError, WorkFailed
+from twin.names import printable
+
+if TYPE_CHECKING:
+    from adapters.dispatch_messages import ReplyMessage
+
+app = typer.Typer(
+    no_args_is_help=True, help="Step in: pause, close a link, move a task, ask why a vehicle waits."
+)
+
+Fields = dict[str, Any]
+Vehicle = Annotated[str, typer.Argument(metavar="VEHICLE", help="A vehicle, such as AGV3.")]
+OneOrAll = Annotated[str | None, typer.Argument(metavar="[VEHICLE]", help="By default, all.")]
+Machine = Annotated[str, typer.Argument(metavar="MACHINE", help="A vehicle or a crane.")]
+Task = Annotated[str, typer.Argument(metavar="TASK", help="A task's id.")]
+Start = Annotated[str, typer.Argument(metavar="FROM", help="The node where the link starts.")]
+End = Annotated[str, typer.Argument(metavar="TO", help="The node where it ends.")]
+
+
+class Box(StrEnum):
+    DELIVERED = "delivered"
+    QUAY = "quay"
+    ELSEWHERE = "elsewhere"
+
+
+def _send(
+    fields: Fields,
+    *,
+    broker: options.BrokerUrl,
+    terminal_name: options.TerminalName = "paper",
+    operator: options.Operator = None,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Go on until it is final on the ground.")
+    ] = False,
+    timeout: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            callback=options.check_timeout,
+            help="Give up after this long with no answer.",
+        ),
+    ] = 10.0,
+    as_json: options.Json = False,
+) -> None:
+    from pydantic import TypeAdapter, ValidationError
+
+    from adapters.topics import TerminalTopics
+    from adapters.wire import explain
+    from quaytwin.clients.conversation import converse
+    from quaytwin.clients.request import Request
+    from quaytwin.terminals import load_terminal
+    from twin.controls import Control
+
+    start_logging(logging.ERROR)
+    try:
+        control: Control = TypeAdapter(Control).validate_python(fields)
+    except ValidationError as error:
+        raise InputError(f"{explain(error)}.") from None
+    topics = TerminalTopics(load_terminal(terminal_name).name)
+    request = Request(topics, operator or "", control, timeout)
+    request.on_reply = lambda reply: _print_reply(reply, as_json)
+
+    def final() -> bool:
+        return request.reply is not None and not (wait and request.reply.pending)
+
+    asyncio.run(converse(broker, "ctl", request, final))
+    if request.reply and not request.reply.ok:
+        raise WorkFailed(printable(request.reply.message, 1000))
+
+
+def _print_reply(reply: "ReplyMessage", as_json: bool) -> None:
+    from quaytwin.cli.watch import print_event
+
+    if as_json:
+        print(reply.encode().decode(), flush=True)
+    elif reply.ok:
+        for event in reply.events:
+            print_event(event, as_json=False)
+        typer.echo(printable(reply.message, 2000))
+        for wait in reply.waits:
+            if wait.message not in reply.message:
+                typer.echo(f"  {printable(wait.message)}")
+
+
+def _control(describe: Callable[..., Fields]) -> None:
+    """Make a subcommand from a function that takes its own arguments, and add those of `_send`."""
+    own = inspect.signature(describe).parameters
+    _, *shared = inspect.signature(_send).parameters.values()
+
+    def command(**given: Any) -> None:
+        fields = describe(**{name: given.pop(name) for name in own})
+        _send({"command": describe.__name__, **fields}, **given)
+
+    parameters = [*own.values(), *shared]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(describe.__name__.replace("_", "-"), help=describe.__doc__)(command)
+
+
+@_control
+def pause(vehicle: OneOrAll = None) -> Fields:
+    """Stop one vehicle where it is, or the whole terminal."""
+    return {"vehicle": vehicle}
+
+
+@_control
+def resume(vehicle: OneOrAll = None) -> Fields:
+    """Undo the pause of one vehicle, or every pause."""
+    return {"vehicle": vehicle}
+
+
+@_control
+def close_link(start: Start, end: End) -> Fields:
+    """Release a link to nobody any more. It is closing until those that hold it have left."""
+    return {"start": start, "end": end}
+
+
+@_control
+def open_link(start: Start, end: End) -> Fields:
+    """Give a closed link back to traffic."""
+    return {"start": start, "end": end}
+
+
+@_control
+def withdraw(machine: Machine) -> Fields:
+    """Take a vehicle or a crane out of service. A vehicle first delivers its box."""
+    return {"machine": machine}
+
+
+@_control
+def restore(machine: Machine) -> Fields:
+    """Put a withdrawn or removed machine back in service."""
+    return {"machine": machine}
+
+
+@_control
+def remove(
+    vehicle: Vehicle,
+    box: Annotated[
+        Box | None,
+        typer.Option(help="Where its box went: this completes, requeues or cancels the task."),
+    ] = None,
+) -> Fields:
+    """Declare a dead vehicle off the roads. All the road that it held goes to others."""
+    return {"vehicle": vehicle, "box": box and box.value}
+
+
+@_control
+def identify(
+    vehicle: Vehicle,
+    task: Annotated[str | None, typer.Argument(metavar="[TASK]", help="None: it is empty.")] = None,
+) -> Fields:
+    """Settle a doubt about which task's box a vehicle carries."""
+    return {"vehicle": vehicle, "task": task}
+
+
+@_control
+def cancel(
+    task: Task,
+    block: Annotated[str | None, typer.Option(help="Where to set down a box under way.")] = None,
+    bay: Annotated[int | None, typer.Option(help="The bay in that block.")] = None,
+) -> Fields:
+    """Cancel a task. A box that has left the ship is set down at the given bay, or its own."""
+    return {"task": task, "block": block, "bay": bay}
+
+
+@_control
+def redirect(
+    task: Task,
+    block: Annotated[str, typer.Argument(metavar="BLOCK", help="The new block.")],
+    bay: Annotated[int, typer.Argument(metavar="BAY", help="The new bay.")],
+) -> Fields:
+    """Send a task's box to another bay."""
+    return {"task": task, "block": block, "bay": bay}
+
+
+@_control
+def hurry(task: Task) -> Fields:
+    """Put a task at the front of its crane's queue."""
+    return {"task": task}
+
+
+@_control
+def skip(task: Task) -> Fields:
+    """Put a task at the back of its crane's queue."""
+    return {"task": task}
+
+
+@_control
+def resequence(
+    task: Task, after: Annotated[str, typer.Option(metavar="TASK", help="The task to go first.")]
+) -> Fields:
+    """Pick a task up only after another of the same crane."""
+    return {"task": task, "after": after}
+
+
+@_control
+def why(vehicle: Vehicle) -> Fields:
+    """Say what a vehicle waits for, down the chain of blockers."""
+    return {"vehicle": vehicle}
+
+
+@_control
+def events(
+    since: Annotated[int, typer.Option(metavar="SEQ", help="The last event that you have.")] = 0,
+) -> Fields:
+    """Print one page of past events. `watch --since` prints them all."""
+    return {"since": since}

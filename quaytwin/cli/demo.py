@@ -1,0 +1,77 @@
+"""`demo`: a whole terminal from one command."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import count, note, print_summary, progress_bar, start_logging, warm_up
+from quaytwin.lifetime import StopSignal, first_of
+from twin.errors import InputError
+
+
+def demo(
+    tasks: Annotated[
+        str,
+        typer.Option(
+            metavar="FILE|COUNT", help="A task list, as one batch, or a count, fed bit by bit."
+        ),
+    ] = "80",
+    terminal_name: options.TerminalName = "paper",
+    agvs: options.Agvs = 16,
+    faults: options.Faults = "none",
+    seed: options.Seed = 0,
+    speed: options.Speed = 20.0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Open no browser.")] = False,
+    out: options.OptionalOut = None,
+) -> None:
+    """Discharge a ship: broker, controller and simulators, each in a process of its own."""
+    from adapters.run_files import write_run
+    from adapters.task_generator import generate_tasks
+    from quaytwin.api import load_terminal, read_tasks
+    from quaytwin.clients.submitter import check_size
+    from quaytwin.demonstration import Demonstration
+    from simulators.faults import load_faults
+
+    start_logging(logging.WARNING)
+    terminal = load_terminal(terminal_name)
+    terminal.fleet(agvs)
+    load_faults(faults)
+    number = _as_count(tasks)
+    if number is None:
+        work = read_tasks(Path(tasks), terminal)
+        check_size(work)
+    else:
+        work = generate_tasks(terminal, number, seed)
+    if not work:
+        raise InputError(f"{tasks} holds no tasks.")
+    warm_up(terminal_name)
+
+    stop = StopSignal()
+    with Demonstration(terminal_name, agvs, speed, faults, seed) as stage:
+        note(
+            f"{count(len(work), 'task')}, {count(agvs, 'vehicle')}, {speed:g} times real time.\n"
+            f"To follow it: quaytwin watch --broker {stage.broker_url}"
+        )
+        with progress_bar("Discharged", len(work)) as progress:
+            discharge = stage.discharge(work, progress, note, bit_by_bit=number is not None)
+            asyncio.run(first_of(discharge, stop.wait()))
+        if stop.received:
+            raise typer.Exit(130)
+        run = stage.finish()
+    if out:
+        write_run(out, run)
+    print_summary(run, executed=True)
+
+
+def _as_count(text: str) -> int | None:
+    number = None
+    with suppress(ValueError):
+        number = int(text)
+    if number is not None and not 1 <= number <= 1_000_000:
+        raise InputError(f"--tasks must be a file or a count from 1 to 1,000,000, not {number}.")
+    return number

@@ -1,0 +1,71 @@
+"""`plan` and `simulate`: no broker, no wall clock."""
+
+from typing import Annotated
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import print_summary, progress_bar, start_logging, warm_up
+
+
+def plan(
+    tasks: options.TaskList,
+    agvs: options.Agvs,
+    out: options.Out,
+    terminal_name: options.TerminalName = "paper",
+    solver: Annotated[str, typer.Option(metavar="S", help="gsoa or greedy.")] = "gsoa",
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            callback=options.check_budget,
+            help="Wall time for the whole search. By default 20 ms a task, from 1 to 120 s.",
+        ),
+    ] = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Plan a task list offline: who takes which box, which way and when."""
+    from adapters.run_files import write_run
+    from quaytwin import api
+
+    terminal = api.load_terminal(terminal_name)
+    terminal.fleet(agvs)
+    work = api.read_tasks(tasks, terminal)
+    warm_up(terminal_name)
+    with progress_bar("Planning", len(work)) as progress:
+        run = api.plan(
+            terminal, work, agvs=agvs, solver=solver, budget_s=budget, seed=seed, progress=progress
+        )
+    write_run(out, run)
+    print_summary(run, executed=False)
+
+
+def simulate(
+    tasks: options.TaskList,
+    agvs: options.Agvs,
+    out: options.Out,
+    terminal_name: options.TerminalName = "paper",
+    faults: options.Faults = "none",
+    budget: options.ReplanBudget = 1.0,
+    seed: options.Seed = 0,
+) -> None:
+    """Run the real controller against the simulators in virtual time.
+
+    The budget is counted in work, so the same seed gives the same run on any machine.
+    """
+    from adapters.run_files import write_run
+    from quaytwin import api
+    from simulators.faults import load_faults
+
+    start_logging()
+    terminal = api.load_terminal(terminal_name)
+    terminal.fleet(agvs)
+    work = api.read_tasks(tasks, terminal)
+    load_faults(faults)
+    warm_up(terminal_name)
+    with progress_bar("Simulating", len(work)) as progress:
+        run = api.simulate(
+            terminal, work, agvs=agvs, faults=faults, budget_s=budget, seed=seed, progress=progress
+        )
+    write_run(out, run)
+    print_summary(run, executed=True)

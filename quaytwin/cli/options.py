@@ -1,0 +1,111 @@
+"""Arguments and options that several commands share, checked before any work starts."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.errors import InputError
+from twin.names import fits_topic, printable
+
+
+def within(option: str, low: float, high: float) -> Callable[[float | None], float | None]:
+    """Unlike typer's own range, this refuses NaN."""
+
+    def check(value: float | None) -> float | None:
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{option} must be from {low:,} to {high:,}, not {value}.")
+        return value
+
+    return check
+
+
+def _writable(path: Path | None) -> Path | None:
+    if path is None:
+        return None
+    if path.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder.")
+    try:
+        if path.is_file() or not path.exists():
+            tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"Cannot write {path}: it is read-only.")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    return path
+
+
+def _broker_url(url: str) -> str:
+    from adapters.mqtt_settings import BrokerAddress
+
+    BrokerAddress.parse(url)
+    return url
+
+
+def _operator(name: str | None) -> str:
+    from quaytwin.clients.conversation import login_name
+
+    if name is not None and not fits_topic(name):
+        raise InputError(
+            f"--operator takes up to 64 letters, digits and _ . : - but got '{printable(name)}'."
+        )
+    return name or login_name()
+
+
+TaskList = Annotated[
+    Path,
+    typer.Argument(metavar="TASKS", help="A task list: task,quay_crane,block,bay[,release_s]."),
+]
+TerminalName = Annotated[str, typer.Option("--terminal", metavar="T", help="The terminal.")]
+Agvs = Annotated[int, typer.Option("--agvs", metavar="N", help="The number of vehicles.")]
+Seed = Annotated[
+    int,
+    typer.Option(metavar="N", callback=within("--seed", 0, 2**32 - 1), help="Seeds all chance."),
+]
+Speed = Annotated[
+    float,
+    typer.Option(
+        metavar="X",
+        callback=within("--speed", 0.01, 1000),
+        help="Run the terminal's clock X times faster than the wall clock.",
+    ),
+]
+check_budget = within("--budget", 0, 86_400)
+check_timeout = within("--timeout", 0, 10_000_000)
+ReplanBudget = Annotated[
+    float,
+    typer.Option(
+        "--budget", metavar="SECONDS", callback=check_budget, help="Terminal time for each replan."
+    ),
+]
+Faults = Annotated[
+    str, typer.Option(metavar="none|light|heavy|FILE", help="What goes wrong with the equipment.")
+]
+_OUT = typer.Option(
+    "--out", metavar="FILE.json", callback=_writable, help="Where to write the run."
+)
+Out = Annotated[Path, _OUT]
+OptionalOut = Annotated[Path | None, _OUT]
+BrokerUrl = Annotated[
+    str,
+    typer.Option(
+        "--broker",
+        metavar="URL",
+        envvar="QUAYTWIN_BROKER",
+        callback=_broker_url,
+        help="mqtt://host:port or mqtts://host:port.",
+    ),
+]
+Operator = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        envvar="QUAYTWIN_OPERATOR",
+        callback=_operator,
+        help="Who asks. By default, your login.",
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]

@@ -1,0 +1,124 @@
+"""What commands show: data on stdout, and logs and progress on stderr."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from twin.errors import WorkFailed
+
+if TYPE_CHECKING:
+    from adapters.run_files import Run
+
+PLAIN_PROGRESS_S = 5.0
+"""The time between lines of progress where no bar can be drawn."""
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def start_logging(level: int = logging.INFO) -> None:
+    import structlog
+
+    renderer = structlog.dev.ConsoleRenderer(
+        colors=sys.stderr.isatty(), exception_formatter=structlog.dev.plain_traceback
+    )
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso", utc=True),
+            renderer,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        # Looked up for each line, since a progress bar puts itself in front of stderr.
+        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+    )
+
+
+@contextmanager
+def progress_bar(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the amount done so far."""
+    if not sys.stderr.isatty():
+        yield _plain_progress(what, total)
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.SpinnerColumn(),
+        progress.TextColumn(what),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        redirect_stdout=False,
+        transient=True,
+    ) as bar:
+        task = bar.add_task(what, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _plain_progress(what: str, total: int) -> Callable[[int], None]:
+    shown_s, shown = time.monotonic(), 0
+
+    def show(done: int) -> None:
+        nonlocal shown_s, shown
+        if done != shown and time.monotonic() - shown_s >= PLAIN_PROGRESS_S:
+            shown_s, shown = time.monotonic(), done
+            note(f"{what}: {done:,} of {total:,}")
+
+    return show
+
+
+def warm_up(terminal_name: str) -> None:
+    """Have the planner's kernel compiled, and say so if that takes a while."""
+    from threading import Timer
+
+    from quaytwin.terminals import load_terminal
+
+    notice = Timer(3.0, note, ["Compiling the planner. This happens once, and can take a minute."])
+    notice.daemon = True
+    notice.start()
+    try:
+        from controller.planning.planner import Planner
+
+        terminal = load_terminal(terminal_name)
+        Planner(terminal, list(terminal.fleet(1)))
+    finally:
+        notice.cancel()
+
+
+def print_summary(run: "Run", *, executed: bool) -> None:
+    """Raises WorkFailed, after printing, if the referee saw a violation."""
+    metrics = run.metrics
+    rows = {"Tasks": f"{len(run.tasks):,}", "Vehicles": f"{len(run.routes):,}"}
+    if run.tasks and run.lower_bound_s:
+        rows["Makespan"] = (
+            f"{run.makespan_s:,.0f} s, {run.makespan_s / run.lower_bound_s:.2f} times "
+            f"the lower bound of {run.lower_bound_s:,.0f} s"
+        )
+        rows["Moves per crane hour"] = f"{_moves_per_crane_hour(run):.1f}"
+    if metrics.replans is not None:
+        rows["Replans"] = f"{metrics.replans:,}, 99% within {metrics.replan_p99_ms:,.0f} ms"
+    if metrics.faults_injected:
+        rows["Faults injected"] = f"{metrics.faults_injected:,}"
+    if executed:
+        rows["Violations"] = f"{metrics.violations:,}"
+    print("\n".join(f"{name:<22}{value}" for name, value in rows.items()), flush=True)
+    if metrics.violations:
+        first = f" The first: {run.violations[0].message}" if run.violations else ""
+        raise WorkFailed(f"The referee saw {count(metrics.violations, 'violation')}.{first}")
+
+
+def _moves_per_crane_hour(run: "Run") -> float:
+    """Over the makespan, for the quay cranes that had work."""
+    cranes = {move.quay_crane for move in run.tasks}
+    return len(run.tasks) / len(cranes) / (run.makespan_s / 3600)

@@ -1,0 +1,137 @@
+"""`broker`, `run` and `sim`: the three processes of a terminal. Each serves until a signal."""
+
+import asyncio
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import note, print_summary, start_logging
+from quaytwin.lifetime import StopSignal, first_of, follow_parent
+from twin.errors import InputError, WorkFailed
+from twin.names import printable
+
+
+class Kind(StrEnum):
+    CRANES = "cranes"
+    AGVS = "agvs"
+
+
+def broker(
+    port: Annotated[int, typer.Option(metavar="P", help="0 takes any free port.")] = 1883,
+) -> None:
+    """Run the embedded MQTT broker on loopback, and print its URL."""
+    stop = StopSignal()
+    from adapters.broker import Broker
+
+    with Broker(port) as server:
+        print(server.url, flush=True)
+        while not stop.received:
+            if not server.running:
+                raise WorkFailed("The broker's server has stopped.")
+            time.sleep(0.1)
+
+
+def run(
+    broker: options.BrokerUrl,
+    agvs: options.Agvs,
+    state: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the journal.")],
+    terminal_name: options.TerminalName = "paper",
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve /healthz here.")
+    ] = None,
+    budget: options.ReplanBudget = 1.0,
+    speed: options.Speed = 1.0,
+    keep_days: Annotated[
+        float,
+        typer.Option(
+            metavar="DAYS",
+            callback=options.within("--keep-days", 0.01, 36_500),
+            help="How long the journal keeps events and finished tasks.",
+        ),
+    ] = 30.0,
+) -> None:
+    """Run the controller. After a crash, the same command goes on from the journal."""
+    stop = StopSignal()
+    follow_parent()
+    from controller.journal import Journal
+    from quaytwin.terminals import load_terminal
+    from quaytwin.web.address import listen_on
+
+    start_logging()
+    terminal = load_terminal(terminal_name)
+    fleet = terminal.fleet(agvs)
+    with ExitStack() as stack:
+        journal = stack.enter_context(Journal(state, terminal.name))
+        listener = stack.enter_context(listen_on(http)) if http else None
+        from controller.planning.problem import Budget
+        from controller.settings import Settings
+        from quaytwin.service import ControllerService
+
+        settings = Settings(budget=Budget(budget), speed=speed)
+        service = ControllerService(terminal, fleet, settings, journal, keep_days)
+        asyncio.run(service.serve(broker, stop, listener))
+
+
+def sim(
+    broker: options.BrokerUrl,
+    agvs: options.Agvs,
+    terminal_name: options.TerminalName = "paper",
+    only: Annotated[Kind | None, typer.Option(help="Simulate one kind of machine.")] = None,
+    real: Annotated[
+        list[str] | None,
+        typer.Option("--except", metavar="ID", help="Leave a machine to hardware. Repeatable."),
+    ] = None,
+    faults: options.Faults = "none",
+    seed: options.Seed = 0,
+    speed: options.Speed = 1.0,
+    out: options.OptionalOut = None,
+) -> None:
+    """Run simulated vehicles and cranes. When stopped, they write what physically happened."""
+    stop = StopSignal()
+    follow_parent()
+    from adapters.run_files import write_run
+    from quaytwin.api import load_terminal, with_lower_bound
+    from simulators.equipment import Equipment
+    from simulators.faults import load_faults
+    from simulators.live import serve
+    from twin.time import Timescale
+
+    start_logging()
+    terminal = load_terminal(terminal_name)
+    fleet = terminal.fleet(agvs)
+    equipment = Equipment(
+        terminal,
+        fleet,
+        Timescale(time.time(), speed),
+        faults=load_faults(faults),
+        seed=seed,
+        simulated=_simulated(fleet, terminal.rail_of, only, real or []),
+        record=out is not None,
+    )
+    asyncio.run(first_of(serve(equipment, broker), stop.wait()))
+    if out:
+        record = with_lower_bound(equipment.run(), terminal)
+        write_run(out, record)
+        print_summary(record, executed=True)
+    elif violations := equipment.referee.violation_count:
+        raise WorkFailed(f"The referee saw violations: {violations}.")
+    else:
+        note("Stopped. The referee saw no violation.")
+
+
+def _simulated(
+    vehicles: Iterable[str], cranes: Iterable[str], only: Kind | None, real: list[str]
+) -> set[str]:
+    kinds = {Kind.AGVS: {*vehicles}, Kind.CRANES: {*cranes}}
+    machines = kinds[Kind.AGVS] | kinds[Kind.CRANES]
+    if unknown := set(real) - machines:
+        raise InputError(
+            f"--except names '{printable(min(unknown))}', which is no vehicle or crane."
+        )
+    return (kinds[only] if only else machines).difference(real)

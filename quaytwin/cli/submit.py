@@ -1,0 +1,86 @@
+"""`submit`: hand a task list to a running controller."""
+
+import asyncio
+import logging
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import count, note, progress_bar, start_logging
+from twin.errors import InputError, WorkFailed
+from twin.names import TaskId
+
+
+def submit(
+    tasks: options.TaskList,
+    broker: options.BrokerUrl,
+    terminal_name: options.TerminalName = "paper",
+    wait: Annotated[bool, typer.Option("--wait", help="Go on until every task is done.")] = False,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", callback=options.check_timeout, help="Give up after this long."
+        ),
+    ] = None,
+    operator: options.Operator = None,
+) -> None:
+    """Send a task list, again and again, until all of it is accepted.
+
+    A list is accepted whole or not at all. Sending it twice is safe: no task is done twice.
+    """
+    from adapters.task_files import read_numbered_tasks
+    from adapters.topics import TerminalTopics
+    from quaytwin.clients.conversation import converse
+    from quaytwin.clients.follower import EventFollower, why_no_answer
+    from quaytwin.clients.submitter import Refused, Submitter, check_size
+    from quaytwin.terminals import load_terminal
+    from twin.tasks import TaskState
+
+    start_logging(logging.WARNING)
+    terminal = load_terminal(terminal_name)
+    numbered = read_numbered_tasks(tasks, terminal)
+    work = [task for _, task in numbered]
+    if not work:
+        raise InputError(f"{tasks} holds no tasks.")
+    check_size(work)
+    topics = TerminalTopics(terminal.name)
+    follower = EventFollower(topics, operator or "")
+    submitter = Submitter(topics, follower)
+    submitter.add(work)
+    started_s = time.monotonic()
+
+    with progress_bar("Done" if wait else "Accepted", len(work)) as progress:
+
+        def finished() -> bool:
+            left = len(submitter.unanswered) + (len(submitter.open) if wait else 0)
+            progress(len(work) - left)
+            if left and timeout is not None and time.monotonic() - started_s > timeout:
+                why = f"{count(left, 'task')} accepted but not done"
+                if submitter.unanswered or not follower.in_command:
+                    why = why_no_answer(follower.connected, follower.status)
+                raise WorkFailed(f"Gave up after {timeout:g} s: {why}.")
+            return not left
+
+        try:
+            asyncio.run(converse(broker, "submit", submitter, finished))
+        except Refused as refusal:
+            lines = {task.task: line for line, task in numbered}
+            raise _explain(refusal.reasons, tasks, lines) from None
+
+    known = f" ({submitter.known_before:,} known already)" if submitter.known_before else ""
+    cancelled = [id for id, state in submitter.finished.items() if state is TaskState.CANCELLED]
+    if wait and cancelled:
+        raise WorkFailed(f"{len(cancelled):,} of {len(work):,} cancelled, first '{cancelled[0]}'.")
+    if cancelled:
+        note(f"{count(len(cancelled), 'task')} had been cancelled, and will not be done.")
+    print(f"{count(len(work), 'task')} {'done' if wait else 'accepted'}{known}.")
+
+
+def _explain(reasons: dict[TaskId, str], file: Path, lines: dict[TaskId, int]) -> Exception:
+    from adapters.task_files import Problem, TaskFileError
+
+    problems = sorted(Problem(lines[id], id, reason.rstrip(".")) for id, reason in reasons.items())
+    return TaskFileError(str(file), problems)

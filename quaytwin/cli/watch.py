@@ -1,0 +1,91 @@
+"""`watch`: the terminal's story as it happens."""
+
+import asyncio
+import logging
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import note, start_logging
+from quaytwin.lifetime import StopSignal, first_of
+from twin.events import EventType
+from twin.names import printable
+
+if TYPE_CHECKING:
+    from adapters.dispatch_messages import EventMessage, StatusMessage
+
+_STYLES: dict[EventType, tuple[str, str | None]] = {
+    EventType.CONTROLLER_STARTED: ("started", "cyan"),
+    EventType.TASK_REJECTED: ("REJECTED", "yellow"),
+    EventType.TASK_COMPLETED: ("completed", "green"),
+    EventType.HANDOVER_STARTED: ("handover", None),
+    EventType.HANDOVER_FAILED: ("FAILED", "yellow"),
+    EventType.ALARM_RAISED: ("ALARM", "red"),
+    EventType.ALARM_CLEARED: ("cleared", "green"),
+    EventType.OPERATOR_COMMAND: ("operator", "cyan"),
+}
+"""Colour is kept for what needs a look. The other types go by the rest of their name."""
+
+
+def watch(
+    broker: options.BrokerUrl,
+    terminal_name: options.TerminalName = "paper",
+    since: Annotated[
+        int | None,
+        typer.Option(
+            metavar="SEQ",
+            callback=options.within("--since", 0, 2**62),
+            help="First print the events after this one. 0: all that the journal keeps.",
+        ),
+    ] = None,
+    operator: options.Operator = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print the active alarms, then each dispatch event, in order and once, until Ctrl-C."""
+    stop = StopSignal()
+    from adapters.topics import TerminalTopics
+    from quaytwin.clients.conversation import converse
+    from quaytwin.clients.follower import EventFollower
+    from quaytwin.terminals import load_terminal
+
+    start_logging(logging.WARNING)
+    topics = TerminalTopics(load_terminal(terminal_name).name)
+    follower = EventFollower(topics, operator or "", since)
+    follower.on_event = lambda event: print_event(event, as_json)
+    follower.on_status = _StatusLines(to_stderr=as_json).show
+    follower.on_missed = lambda first, last: note(f"Events {first} to {last} cannot be had.")
+    follower.on_new_journal = lambda: note("The controller has a new journal: seq starts again.")
+    asyncio.run(first_of(converse(broker, "watch", follower, lambda: False), stop.wait()))
+
+
+def print_event(event: "EventMessage", as_json: bool) -> None:
+    if as_json:
+        print(event.encode().decode(), flush=True)
+        return
+    label, colour = _STYLES.get(event.type, (event.type.partition("_")[2].replace("_", " "), None))
+    label = typer.style(f"{label:<10}", fg=colour, bold=label.isupper())
+    when = f"{event.time.astimezone():%H:%M:%S}"
+    typer.echo(f"{when} {event.seq:>6}  {label}  {printable(event.message, 1000)}")
+
+
+class _StatusLines:
+    """Says whether a controller is in command and, on joining, what it is alarmed about."""
+
+    def __init__(self, to_stderr: bool) -> None:
+        self._to_stderr = to_stderr
+        self._in_command: bool | None = None
+
+    def show(self, status: "StatusMessage") -> None:
+        if status.in_command == self._in_command:
+            return
+        self._in_command = status.in_command
+        if not status.in_command:
+            note("No controller is in command.")
+            return
+        paused = " The terminal is paused." if status.paused else ""
+        note(f"A controller is in command, at event {status.seq}.{paused}")
+        for alarm in status.alarms:
+            label = typer.style(f"{'ALARM':<10}", fg="red", bold=True)
+            line = f"{alarm.since.astimezone():%H:%M:%S} active  {label}  "
+            typer.echo(line + printable(alarm.message, 1000), err=self._to_stderr)

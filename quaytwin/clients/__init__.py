@@ -1,0 +1,1 @@
+"""The other end of the bus: following events, submitting tasks, giving commands."""

@@ -1,0 +1,140 @@
+"""Getting tasks accepted, whatever restarts meanwhile. A task sent again is never done twice."""
+
+from collections.abc import Sequence
+from math import inf
+
+from adapters import limits
+from adapters.dispatch_messages import EventMessage, StatusMessage, encode_tasks
+from adapters.topics import TerminalTopics
+from quaytwin.clients.follower import EventFollower, why_no_answer
+from twin.errors import InputError, WorkFailed
+from twin.events import AlarmKind, EventType
+from twin.messages import Message
+from twin.names import TaskId, printable
+from twin.reports import BusChanged
+from twin.tasks import Task, TaskState
+
+NO_CONTROLLER_S = 120.0
+FIRST_RESEND_S, LONGEST_RESEND_S = 2.0, 16.0
+ANSWERS_PER_S = 2000
+"""A slow controller's pace, so that a long list is not sent again while it is being answered."""
+MORE_REFUSALS_S = 0.5
+
+_FINAL = {
+    EventType.TASK_COMPLETED: TaskState.COMPLETED,
+    EventType.TASK_CANCELLED: TaskState.CANCELLED,
+}
+
+
+class Refused(Exception):
+    """The controller took none of a batch."""
+
+    def __init__(self, reasons: dict[TaskId, str]) -> None:
+        super().__init__(reasons)
+        self.reasons = reasons
+
+
+def check_size(tasks: Sequence[Task]) -> None:
+    """Only what fits in one message is accepted as a whole or not at all."""
+    size = len(encode_tasks(tasks))
+    if len(tasks) > limits.TASKS_PER_MESSAGE or size > limits.TASKS_MESSAGE_BYTES:
+        raise InputError(
+            f"{len(tasks):,} tasks ({size >> 20} MiB) are more than one submission holds "
+            f"({limits.TASKS_PER_MESSAGE:,} tasks, {limits.TASKS_MESSAGE_BYTES >> 20} MiB): "
+            "split the list. Nothing was submitted."
+        )
+
+
+class Submitter:
+    def __init__(self, topics: TerminalTopics, follower: EventFollower) -> None:
+        self.follower = follower
+        self.subscriptions = follower.subscriptions
+        self.unanswered: dict[TaskId, Task] = {}
+        self.open: dict[TaskId, Task] = {}
+        """Accepted, and not finished."""
+        self.finished: dict[TaskId, TaskState] = {}
+        self.known_before = 0
+        self._topic = topics.tasks
+        self._sent_after_seq: dict[TaskId, int] = {}
+        self._in_doubt = False
+        self._refusals: dict[TaskId, str] = {}
+        self._now_s = self._send_at_s = self._refused_s = 0.0
+        self._heard_s = inf
+        self._resend_s = FIRST_RESEND_S
+        self._controller: str | None = None
+        follower.on_event, follower.on_status = self.hear_event, self.hear_status
+        follower.on_missed = lambda first, last: self._doubt()
+        follower.on_new_journal = self._start_again
+
+    def add(self, tasks: Sequence[Task]) -> None:
+        self.unanswered |= {task.task: task for task in tasks}
+        self._send_at_s = 0.0
+
+    def hear(self, item: Message | BusChanged, now_s: float) -> None:
+        self._now_s = now_s
+        if isinstance(item, BusChanged):
+            self._controller = None
+        self.follower.hear(item, now_s)
+
+    def speak(self, now_s: float) -> list[Message]:
+        self._now_s = now_s
+        messages = self.follower.speak(now_s)
+        if self._refusals:
+            if now_s > self._refused_s + MORE_REFUSALS_S:
+                raise Refused(self._refusals)
+            return messages
+        self._check_controller(now_s)
+        tasks = self.unanswered | self.open if self._in_doubt else self.unanswered
+        if tasks and self.follower.status and self.follower.in_command and now_s >= self._send_at_s:
+            seq = max(self.follower.seq or 0, self.follower.status.seq)
+            self._sent_after_seq = dict.fromkeys(self.unanswered, seq) | self._sent_after_seq
+            self._send_at_s = now_s + self._resend_s + len(tasks) / ANSWERS_PER_S
+            self._resend_s = min(2 * self._resend_s, LONGEST_RESEND_S)
+            self._in_doubt = False
+            messages.append(Message(self._topic, encode_tasks(list(tasks.values())), qos=1))
+        return messages
+
+    def hear_status(self, status: StatusMessage) -> None:
+        controller = (status.controller or "") if status.in_command else None
+        if controller != self._controller:
+            self._controller, self._send_at_s, self._resend_s = controller, 0.0, FIRST_RESEND_S
+
+    def hear_event(self, event: EventMessage) -> None:
+        self._heard_s = self._now_s
+        id = event.task or ""
+        # An older event under the same id may be about another box.
+        if id in self.unanswered and event.seq > self._sent_after_seq.get(id, inf):
+            if event.type is EventType.TASK_REJECTED:
+                self._refusals[id] = printable(event.reason or event.message)
+                self._refused_s = self._now_s
+            elif event.type in (EventType.TASK_ACCEPTED, EventType.TASK_KNOWN):
+                self.open[id] = self.unanswered.pop(id)
+                self.known_before += event.type is EventType.TASK_KNOWN
+                self._resend_s = FIRST_RESEND_S
+                del self._sent_after_seq[id]
+        state = event.state if event.type is EventType.TASK_KNOWN else _FINAL.get(event.type)
+        if id in self.open and state and state.is_final:
+            del self.open[id]
+            self.finished[id] = state
+
+    def _doubt(self) -> None:
+        """The end of a task may have been missed. Sending it again asks for its state."""
+        self._in_doubt, self._send_at_s = True, 0.0
+
+    def _start_again(self) -> None:
+        self.unanswered |= self.open
+        self.open, self._sent_after_seq = {}, {}
+
+    def _check_controller(self, now_s: float) -> None:
+        status = self.follower.status
+        for alarm in status.alarms if status and status.in_command and self.unanswered else ():
+            if alarm.kind is AlarmKind.JOURNAL_FAILED:
+                raise WorkFailed(
+                    f"The controller takes no tasks now. {printable(alarm.message)} "
+                    "It is safe to submit the list again later."
+                )
+        if self._heard_s == inf or (self.follower.in_command and not self.unanswered):
+            self._heard_s = now_s
+        if now_s - self._heard_s > NO_CONTROLLER_S:
+            why = why_no_answer(self.follower.connected, status)
+            raise WorkFailed(f"Gave up after {NO_CONTROLLER_S:g} s: {why}.")

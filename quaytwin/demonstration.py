@@ -1,0 +1,192 @@
+"""A terminal on one machine: its processes, and a ship's worth of tasks for them."""
+
+import http.client
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from json import loads
+from pathlib import Path
+from typing import Self
+
+from adapters.broker import Broker
+from adapters.dispatch_messages import EventMessage
+from adapters.run_files import Run, read_run
+from adapters.topics import TerminalTopics
+from quaytwin.clients.conversation import converse
+from quaytwin.clients.follower import EventFollower
+from quaytwin.clients.submitter import Refused, Submitter
+from quaytwin.lifetime import LIFELINE
+from quaytwin.terminals import load_terminal
+from twin.errors import WorkFailed
+from twin.events import EventType
+from twin.names import printable
+from twin.tasks import Task
+
+PATIENCE_TERMINAL_S, PATIENCE_WALL_S = 1800.0, 120.0
+"""With no task finished for the longer of these, the demonstration has failed."""
+ROLL_CALL_S = 5.0
+"""How long the first tasks wait for the last vehicle, once the first has reported."""
+OPEN_TASKS_PER_VEHICLE = 2
+TASKS_PER_BIT = 4
+STOP_S = 30.0
+
+
+class Child:
+    """A quaytwin command in a process of its own, which cannot outlive this one."""
+
+    def __init__(self, name: str, log: Path, arguments: Sequence[object]) -> None:
+        self.name, self.log = name, log
+        with log.open("wb") as file:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "quaytwin", *map(str, arguments)],
+                stdin=subprocess.PIPE,
+                stdout=file,
+                stderr=file,
+                env=os.environ | {LIFELINE: "1"},
+                start_new_session=True,  # Ctrl-C is for us: we stop the children in order
+            )
+
+    def failure(self) -> WorkFailed:
+        last_lines = self.log.read_text(errors="replace").splitlines()[-15:]
+        said = "".join(f"\n  {printable(line)}" for line in last_lines)
+        return WorkFailed(f"The {self.name} ended with status {self.process.returncode}.{said}")
+
+    def stop(self) -> None:
+        self.process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(STOP_S)
+        self.process.kill()
+        self.process.wait()
+        if self.process.stdin:
+            self.process.stdin.close()
+
+
+class Demonstration:
+    def __init__(self, terminal: str, agvs: int, speed: float, faults: str, seed: int) -> None:
+        self._topics = TerminalTopics(load_terminal(terminal).name)
+        self._agvs, self._speed = agvs, speed
+        self._shared = ["--terminal", terminal, "--agvs", agvs, "--speed", speed]
+        self._sim_only = ["--faults", faults, "--seed", seed]
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="quaytwin-demo-")))
+            self._broker = stack.enter_context(Broker())
+            self.broker_url = self._broker.url
+            self._record = folder / "run.json"
+            shared = ["--broker", self.broker_url, *self._shared]
+            run = ["run", *shared, "--state", folder, "--http", "127.0.0.1:0"]
+            self._controller = Child("controller", folder / "run.log", run)
+            stack.callback(self._controller.stop)
+            sim = ["sim", *shared, *self._sim_only, "--out", self._record]
+            self._simulators = Child("simulators", folder / "sim.log", sim)
+            stack.callback(self._simulators.stop)
+            self._resources = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    async def discharge(
+        self,
+        tasks: Sequence[Task],
+        progress: Callable[[int], None],
+        tell: Callable[[str], None],
+        *,
+        bit_by_bit: bool,
+    ) -> None:
+        submitter = Submitter(self._topics, EventFollower(self._topics, "demo", since=0))
+        feed = _Feed(submitter, tasks, self._agvs, tell, bit_by_bit)
+        latest_release_s = max(task.release_s for task in tasks)
+        patience_s = max((PATIENCE_TERMINAL_S + latest_release_s) / self._speed, PATIENCE_WALL_S)
+
+        def finished() -> bool:
+            self._check_processes()
+            feed.top_up()
+            progress(len(submitter.finished))
+            if time.monotonic() - feed.progress_s > patience_s:
+                raise WorkFailed(f"No task has been finished for {patience_s:.0f} s.")
+            return len(submitter.finished) == len(tasks)
+
+        try:
+            await converse(self.broker_url, "demo", submitter, finished)
+        except Refused as refusal:
+            id, reason = next(iter(refusal.reasons.items()))
+            raise WorkFailed(f"The controller refused task {id}: {reason}.") from None
+
+    def finish(self) -> Run:
+        """Stop the simulators, and return their record with the controller's planning figures."""
+        self._check_processes()
+        with self._controller_http() as connection:
+            connection.request("GET", "/healthz")
+            health = loads(connection.getresponse().read())
+        self._simulators.stop()
+        if not self._record.exists():
+            raise self._simulators.failure()
+        run = read_run(self._record)
+        run.metrics.replans = health["replans"]
+        run.metrics.replan_p99_ms = health["replan_p99_ms"]
+        return run
+
+    def _check_processes(self) -> None:
+        for child in (self._controller, self._simulators):
+            if child.process.poll() is not None:
+                raise child.failure()
+        if not self._broker.running:
+            raise WorkFailed("The broker has stopped.")
+
+    @contextmanager
+    def _controller_http(self) -> Iterator[http.client.HTTPConnection]:
+        # The controller took a free port itself, and its log says which.
+        address = re.findall(r"url=http://(\S+)", self._controller.log.read_text())[0]
+        try:
+            with closing(http.client.HTTPConnection(address, timeout=10)) as connection:
+                yield connection
+        except OSError as error:
+            raise WorkFailed(f"The controller does not answer at {address}: {error}.") from error
+
+
+class _Feed:
+    """Holds tasks back until the vehicles have reported, and then keeps the controller busy."""
+
+    def __init__(
+        self,
+        submitter: Submitter,
+        tasks: Sequence[Task],
+        agvs: int,
+        tell: Callable[[str], None],
+        bit_by_bit: bool,
+    ) -> None:
+        self.progress_s = time.monotonic()
+        self._submitter, self._tell = submitter, tell
+        self._waiting = deque(tasks)
+        self._unseen_vehicles = agvs
+        self._first_seen_s = float("inf")
+        self._most_open = len(tasks)
+        if bit_by_bit:
+            self._most_open = OPEN_TASKS_PER_VEHICLE * agvs + TASKS_PER_BIT
+        submitter.follower.on_event = self._hear
+
+    def top_up(self) -> None:
+        if self._unseen_vehicles > 0 and time.monotonic() < self._first_seen_s + ROLL_CALL_S:
+            return
+        room = self._most_open - len(self._submitter.open) - len(self._submitter.unanswered)
+        if self._waiting and room >= min(TASKS_PER_BIT, len(self._waiting)):
+            number = min(room, len(self._waiting))
+            self._submitter.add([self._waiting.popleft() for _ in range(number)])
+
+    def _hear(self, event: EventMessage) -> None:
+        self._submitter.hear_event(event)
+        if event.type is EventType.VEHICLE_LOCATED:
+            self._unseen_vehicles -= 1
+            self._first_seen_s = min(self._first_seen_s, time.monotonic())
+        elif event.type is EventType.TASK_COMPLETED:
+            self.progress_s = time.monotonic()
+        elif event.type is EventType.ALARM_RAISED:
+            self._tell(f"Alarm: {printable(event.message)}")
