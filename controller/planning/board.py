@@ -188,7 +188,7 @@ class Board:
         self._set_lifts(range(first_lift, tally["lifts"]), booked=True)
 
     def _visit_rows(self, vehicle: VehicleId) -> list[tuple[int, ...]]:
-        nodes, arrivals, departures, _ = zip(*self.routes[vehicle], strict=True)
+        nodes, arrivals, departures, *_ = zip(*self.routes[vehicle], strict=True)
         released = min(max(self._released.get(vehicle, 1), 1), len(nodes))
         held_from = (-FOREVER,) * released + departures[released - 1 : -1]
         held_until = (*arrivals[1:], FOREVER)
@@ -201,9 +201,17 @@ class Board:
     def _lift_rows(self, vehicle: VehicleId) -> list[tuple[float, ...]]:
         rails, cranes = self.network.rail_index, self.network.crane_index
         return [
-            (rails[station.rail], cranes[crane], start_ms, end_ms, 0, 0, station.position_m)
+            (
+                rails[h.station.rail],
+                cranes[h.crane],
+                h.start_ms,
+                h.end_ms,
+                0,
+                0,
+                h.station.position_m,
+            )
             for visit in self.routes[vehicle]
-            for _, _, station, crane, start_ms, end_ms in visit.handovers
+            for h in visit.handovers
         ]
 
     def _make_room(self, visits: int, lifts: int) -> None:
