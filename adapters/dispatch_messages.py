@@ -1,0 +1,218 @@
+"""The messages between the controller and those who give it work or watch it, both ways."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import to_json
+
+from adapters import limits
+from adapters.wire import (
+    BeyondLimit,
+    Malformed,
+    Timestamp,
+    Wire,
+    check_size,
+    explain,
+    iso_of_unix,
+    parse_json,
+)
+from twin.commands import Status, TimedPath
+from twin.controls import Control, ControlRequest, Reply, Wait
+from twin.events import AlarmKind, Event, EventType
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
+from twin.reports import Submission, Unreadable
+from twin.tasks import Task, TaskState
+from twin.time import FOREVER, Timescale
+
+_CONTROL: TypeAdapter[Control] = TypeAdapter(Control)
+_ID_LENGTH = 128
+
+
+def encode_tasks(tasks: Iterable[Task]) -> bytes:
+    return to_json([task.model_dump(exclude_defaults=True) for task in tasks])
+
+
+def parse_tasks(payload: bytes) -> Submission:
+    """One task or a list. Raises Malformed if it is no JSON; a wrong entry becomes Unreadable."""
+    check_size(payload, limits.TASKS_MESSAGE_BYTES)
+    content = parse_json(payload)
+    entries = content if isinstance(content, list) else [content]
+    if len(entries) > limits.TASKS_PER_MESSAGE:
+        raise BeyondLimit(
+            f"{len(entries):,} tasks is more than the limit of {limits.TASKS_PER_MESSAGE:,}"
+        )
+    tasks = [_task(entry) for entry in entries]
+    # Nobody could tell apart the answers to entries without an id, so each reason is given once.
+    nameless = dict.fromkeys(task for task in tasks if task.task is None)
+    return Submission((*(task for task in tasks if task.task is not None), *nameless))
+
+
+def _task(entry: object) -> Task | Unreadable:
+    if not isinstance(entry, dict):
+        return Unreadable(None, "a task is an object with task, quay_crane, block and bay")
+    try:
+        return Task.model_validate({k: v for k, v in entry.items() if v is not None and v != ""})
+    except ValidationError as error:
+        return Unreadable(printable(_id(entry.get("task")), _ID_LENGTH) or None, explain(error))
+
+
+def _id(value: object) -> str:
+    is_text_or_number = isinstance(value, str | int | float) and not isinstance(value, bool)
+    return str(value).strip() if is_text_or_number else ""
+
+
+class BadControl(Malformed):
+    """A request that gets a refusal, under its `id` if it has a usable one."""
+
+    def __init__(self, id: str, reason: str) -> None:
+        super().__init__(reason)
+        self.id = id
+
+
+def encode_control(id: str, control: Control) -> bytes:
+    return to_json({"id": id, **control.model_dump(exclude_none=True)})
+
+
+def parse_control(operator: str, payload: bytes) -> ControlRequest:
+    """Raises BadControl."""
+    try:
+        check_size(payload, limits.CONTROL_MESSAGE_BYTES)
+        fields = parse_json(payload)
+    except Malformed as error:
+        raise BadControl("", str(error)) from None
+    if not isinstance(fields, dict):
+        raise BadControl("", "a request is an object with id and command")
+    id = _id(fields.pop("id", None))
+    if not (0 < len(id) <= _ID_LENGTH and id.isprintable()):
+        raise BadControl("", f"a request needs an id of 1 to {_ID_LENGTH} printable characters")
+    for name, value in fields.items():
+        if isinstance(value, bool) or (isinstance(value, str) and not value.isprintable()):
+            raise BadControl(id, f"{printable(name, 40)}: must be a number or printable text")
+    try:
+        return ControlRequest(operator, id, _CONTROL.validate_python(fields))
+    except ValidationError as error:
+        raise BadControl(id, explain(error)) from None
+
+
+class EventMessage(Wire):
+    seq: int
+    time: Timestamp
+    type: EventType
+    message: str
+    task: TaskId | None = None
+    """Empty on the rejection of something that had no id."""
+    state: TaskState | None = None
+    vehicle: VehicleId | None = None
+    crane: CraneId | None = None
+    node: NodeId | None = None
+    link: LinkId | None = None
+    reason: str | None = None
+    alarm: AlarmKind | None = None
+    subject: str | None = None
+    operator: str | None = None
+
+    @classmethod
+    def of(cls, event: Event, timescale: Timescale) -> Self:
+        fields = {name: getattr(event, name) for name in Event.__slots__}
+        fields["time"] = timescale.utc(fields.pop("time_ms"))
+        if event.type is EventType.TASK_REJECTED:
+            fields["task"] = event.task or ""
+        return cls.model_validate(fields)
+
+
+class AlarmMessage(Wire):
+    kind: AlarmKind
+    subject: str
+    message: str
+    since: Timestamp
+
+
+class StatusMessage(Wire):
+    in_command: bool
+    seq: int = 0
+    """Of the last event."""
+    alarms: tuple[AlarmMessage, ...] = ()
+    paused: bool = False
+    speed: float = Field(default=1.0, gt=0)
+    controller: str | None = None
+    """Tells one controller from another."""
+    time: Timestamp | None = None
+
+    @classmethod
+    def of(
+        cls, status: Status, timescale: Timescale, now_ms: int, controller: str | None = None
+    ) -> Self:
+        alarms = (
+            AlarmMessage(
+                kind=alarm.kind,
+                subject=alarm.subject,
+                message=alarm.message,
+                since=timescale.utc(alarm.since_ms),
+            )
+            for alarm in status.alarms
+        )
+        return cls(
+            in_command=status.in_command,
+            seq=status.seq,
+            alarms=tuple(alarms),
+            paused=status.paused,
+            speed=timescale.speed,
+            controller=controller,
+            time=timescale.utc(now_ms),
+        )
+
+
+class PlannedLink(Wire):
+    start: NodeId = Field(alias="from")
+    end: NodeId = Field(alias="to")
+    enter: Timestamp
+    exit: Timestamp
+
+
+class PlanMessage(Wire):
+    version: int
+    task: TaskId | None = None
+    links: tuple[PlannedLink, ...]
+
+
+def encode_plan(path: TimedPath, timescale: Timescale) -> bytes:
+    """A PlanMessage, written without the models: plans are the bulk of what we publish."""
+    links = [
+        {
+            "from": link.start,
+            "to": link.end,
+            "enter": iso_of_unix(timescale.unix_s(link.enter_ms)),
+            "exit": iso_of_unix(timescale.unix_s(link.exit_ms)),
+        }
+        for link in path.links
+        if link.exit_ms < FOREVER // 2  # a link behind an endless wait has no date
+    ]
+    return to_json({"version": path.version, "task": path.task, "links": links})
+
+
+class ReplyMessage(Wire):
+    id: str
+    ok: bool
+    message: str
+    state: str | None = None
+    pending: tuple[str, ...] = ()
+    waits: tuple[Wait, ...] = ()
+    events: tuple[EventMessage, ...] = ()
+
+    @classmethod
+    def of(cls, reply: Reply, timescale: Timescale) -> Self:
+        return cls(
+            id=reply.id,
+            ok=reply.ok,
+            message=reply.message,
+            state=reply.state,
+            pending=reply.pending,
+            waits=reply.waits,
+            events=tuple(EventMessage.of(event, timescale) for event in reply.events),
+        )
+
+    def encode(self) -> bytes:
+        """A wait keeps its nulls, which it needs to be read back."""
+        fields = self.model_dump(mode="json", exclude_none=True)
+        return to_json(fields | {"waits": self.waits})

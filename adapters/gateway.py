@@ -1,0 +1,216 @@
+"""The controller's side of every topic: messages become reports, and commands become messages.
+
+It does no I/O and reads no clock, so the live controller and a simulation run the same code.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias, assert_never
+
+import structlog
+
+from adapters import limits
+from adapters.crane_session import CraneSession
+from adapters.dispatch_messages import (
+    BadControl,
+    EventMessage,
+    ReplyMessage,
+    StatusMessage,
+    encode_plan,
+    parse_control,
+    parse_tasks,
+)
+from adapters.limits import RateLimit
+from adapters.topics import ANY, TerminalTopics
+from adapters.vda5050.profile import DEFAULT, Profile
+from adapters.vda5050.session import VehicleSession
+from adapters.vda5050.writer import OrderBodies
+from adapters.wire import BeyondLimit, Malformed, check_size
+from twin.commands import (
+    CancelOrder,
+    Command,
+    CraneCommand,
+    Dismiss,
+    Drive,
+    Poll,
+    SetPaused,
+    Status,
+    TimedPath,
+)
+from twin.controls import ControlRequest, Reply
+from twin.events import Event
+from twin.messages import Message
+from twin.names import VehicleId, printable
+from twin.reports import Report, Submission, Unreadable
+from twin.terminal import Terminal
+from twin.time import FOREVER, Timescale
+
+log = structlog.get_logger()
+
+_Session: TypeAlias = VehicleSession | CraneSession
+_Reader: TypeAlias = Callable[[Message, int], Report | None]
+
+
+class Gateway:
+    def __init__(
+        self,
+        terminal: Terminal,
+        vehicles: Iterable[VehicleId],
+        timescale: Timescale,
+        *,
+        identity: str | None = None,
+        profiles: Mapping[VehicleId, Profile] | None = None,
+    ) -> None:
+        self.malformed = 0
+        self.next_due_ms = FOREVER
+        self._timescale = timescale
+        self._identity = identity
+        self._topics = topics = TerminalTopics(terminal.name)
+        self._outbox: list[Message] = []
+        self._retained: dict[str, Message] = {}
+        self._due_ms: dict[_Session, int] = {}
+        self._readers: dict[str, tuple[_Session, _Reader]] = {}
+        self._controls = RateLimit(limits.CONTROLS_PER_S, limits.CONTROLS_BURST)
+        self._submissions = RateLimit(limits.SUBMISSIONS_PER_S, limits.SUBMISSIONS_BURST)
+        self._refusals = RateLimit(per_s=1, burst=10)
+        self._log_lines = RateLimit(per_s=0.2, burst=10)
+
+        profile_of = {vehicle: (profiles or {}).get(vehicle, DEFAULT) for vehicle in vehicles}
+        bodies = {p: OrderBodies(terminal, p) for p in dict.fromkeys(profile_of.values())}
+        self._vehicles = {
+            vehicle: VehicleSession(vehicle, bodies[profile], timescale, self._outbox)
+            for vehicle, profile in profile_of.items()
+        }
+        self._cranes = {
+            crane: CraneSession(crane, topics.crane_command(crane), timescale, self._outbox)
+            for crane in terminal.rail_of
+        }
+        for vehicle, session in self._vehicles.items():
+            its = profile_of[vehicle].topics(vehicle)
+            self._readers[its.state] = session, session.on_state
+            self._readers[its.connection] = session, session.on_connection
+        for name, crane in self._cranes.items():
+            self._readers[topics.crane_state(name)] = crane, crane.on_state
+
+        # Not `visualization`: the cheapest way to bear a flood is not to ask for it.
+        filters = {topics.tasks: 1, topics.ctl(): 1, topics.crane_state(): 0}
+        for profile in bodies:
+            filters |= {profile.topics(ANY).state: 0, profile.topics(ANY).connection: 1}
+        self.subscriptions = list(filters.items())
+
+    def receive(self, message: Message, now_ms: int) -> list[Report]:
+        """Whatever the message holds, this does not raise. Topics not ours are ignored."""
+        try:
+            report = self._read(message, now_ms)
+        except Malformed as error:
+            self._count(message, error, now_ms)
+            return []
+        return [] if report is None else [report]
+
+    def send(self, command: Command, now_ms: int) -> None:
+        topics, timescale = self._topics, self._timescale
+        match command:
+            case Drive() | CancelOrder() | Dismiss() | SetPaused():
+                vehicle = self._vehicles[command.vehicle]
+                vehicle.command(command, now_ms)
+                self._schedule(vehicle)
+            case CraneCommand():
+                crane = self._cranes[command.crane]
+                crane.command(command, now_ms)
+                self._schedule(crane)
+            case Poll(machine):
+                (self._vehicles.get(machine) or self._cranes[machine]).poll(now_ms)
+            case TimedPath():
+                self._retain(topics.plan(command.vehicle), encode_plan(command, timescale), qos=0)
+            case Status():
+                status = StatusMessage.of(command, timescale, now_ms, self._identity)
+                self._retain(topics.status, status.encode(), qos=1)
+            case Event():
+                payload = EventMessage.of(command, timescale).encode()
+                self._outbox.append(Message(topics.events(command.type), payload, qos=1))
+            case Reply():
+                payload = ReplyMessage.of(command, timescale).encode()
+                self._outbox.append(Message(topics.reply(command.operator), payload, qos=1))
+            case _:
+                assert_never(command)
+
+    def tick(self, now_ms: int) -> None:
+        if now_ms >= self.next_due_ms:
+            for session in [each for each, due_ms in self._due_ms.items() if due_ms <= now_ms]:
+                session.tick(now_ms)
+                self._schedule(session)
+
+    def take(self) -> list[Message]:
+        messages = self._outbox.copy()
+        self._outbox.clear()
+        return messages
+
+    def reconnected(self, now_ms: int) -> None:
+        """Says again all that is retained or unconfirmed, and asks every machine for its state."""
+        sessions: list[_Session] = [*self._vehicles.values(), *self._cranes.values()]
+        for session in sessions:
+            session.reconnected(now_ms)
+            self._schedule(session)
+        self._outbox += self._retained.values()
+
+    def _read(self, message: Message, now_ms: int) -> Report | None:
+        if machine := self._readers.get(message.topic):
+            check_size(message.payload, limits.MACHINE_MESSAGE_BYTES)
+            session, reader = machine
+            report = reader(message, now_ms)
+            self._schedule(session)
+            return report
+        if message.retain:  # a stored request would be carried out at every connection
+            return None
+        if message.topic == self._topics.tasks:
+            return self._submission(message, now_ms)
+        if operator := self._topics.operator_of(message.topic):
+            return self._control(operator, message, now_ms)
+        if message.topic.rpartition("/")[0] == self._topics.ctl().removesuffix(f"/{ANY}"):
+            raise Malformed("an operator's name is up to 64 letters, digits and the signs _ . : -")
+        return None
+
+    def _submission(self, message: Message, now_ms: int) -> Submission | None:
+        wall_s = self._timescale.unix_s(now_ms)
+        try:
+            if not self._submissions.allows(wall_s):
+                raise BeyondLimit(f"over the limit of {limits.SUBMISSIONS_PER_S:,} a second")
+            submission = parse_tasks(message.payload)
+        except BeyondLimit as error:
+            if not self._refusals.allows(wall_s):  # each one costs a line in the journal
+                raise
+            self._count(message, error, now_ms)
+            return Submission((Unreadable(None, f"message refused: {error}"),))
+        return submission if submission.entries else None
+
+    def _control(self, operator: str, message: Message, now_ms: int) -> ControlRequest:
+        try:
+            request = parse_control(operator, message.payload)
+            if not self._controls.allows(self._timescale.unix_s(now_ms)):
+                raise BadControl(request.id, f"over the limit of {limits.CONTROLS_PER_S} a second")
+        except BadControl as error:
+            self.send(Reply(operator, error.id, False, f"Request refused: {error}."), now_ms)
+            raise
+        return request
+
+    def _count(self, message: Message, error: Malformed, now_ms: int) -> None:
+        self.malformed += 1
+        if self._log_lines.allows(self._timescale.unix_s(now_ms)):
+            topic = printable(message.topic)
+            log.warning("message dropped", topic=topic, reason=str(error), total=self.malformed)
+
+    def _retain(self, topic: str, payload: bytes, qos: int) -> None:
+        self._retained[topic] = Message(topic, payload, qos, retain=True)
+        self._outbox.append(self._retained[topic])
+
+    def _schedule(self, session: _Session) -> None:
+        was_ms, due_ms = self._due_ms.get(session, FOREVER), session.due_ms
+        if due_ms == was_ms:
+            return
+        if due_ms == FOREVER:
+            del self._due_ms[session]
+        else:
+            self._due_ms[session] = due_ms
+        if due_ms < self.next_due_ms:
+            self.next_due_ms = due_ms
+        elif was_ms == self.next_due_ms:
+            self.next_due_ms = min(self._due_ms.values(), default=FOREVER)

@@ -1,0 +1,201 @@
+"""Task lists in files. A list is read whole or not at all, and every wrong line is named."""
+
+import csv
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from io import StringIO
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import ValidationError
+
+from adapters.limits import TASK_FILE_BYTES
+from adapters.task_tables import REQUIRED, Row, plain, rows
+from adapters.text_files import decode, is_garbled, read_bytes
+from adapters.wire import explain
+from twin.errors import InputError
+from twin.names import printable
+from twin.tasks import MAX_RELEASE_S, Task, yard_station
+from twin.terminal import Terminal
+
+_PROBLEMS_SHOWN = 100
+_NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d{1,2})?", re.I)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d{1,20})?")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SPREADSHEET_TEXT = re.compile(r'="(.*)"')
+_SPREADSHEET_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+
+
+class Problem(NamedTuple):
+    line: int
+    value: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"line {self.line}: {self.reason}"
+
+
+class TaskFileError(InputError):
+    def __init__(self, name: str, problems: Sequence[Problem]) -> None:
+        self.problems = list(problems)
+        lines = [f"{name}, {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
+        if len(problems) > _PROBLEMS_SHOWN:
+            lines.append(f"and {len(problems) - _PROBLEMS_SHOWN:,} more")
+        super().__init__("\n".join(lines) + ".")
+
+
+def read_tasks(path: str | Path, terminal: Terminal) -> list[Task]:
+    return parse_task_file(read_bytes(path, TASK_FILE_BYTES), terminal, str(path))
+
+
+def parse_task_file(data: bytes, terminal: Terminal, name: str = "upload") -> list[Task]:
+    """Raises TaskFileError for wrong lines, and InputError if it is no task list at all.
+
+    A task that stands there twice with the same content counts once, as it does on the bus.
+    """
+    name = printable(name)
+    if len(data) > TASK_FILE_BYTES:
+        raise InputError(f"{name} is larger than the limit of {TASK_FILE_BYTES >> 20} MiB.")
+    reader = _RowReader(terminal)
+    found: dict[str, tuple[int, Task]] = {}
+    for row in rows(decode(data, name), name):
+        if task := reader.task(row):
+            line, first = found.setdefault(task.task, (row.line, task))
+            if first != task:
+                reason = f"task '{task.task}' is already on line {line}, with other content"
+                reader.problems.append(Problem(row.line, task.task, reason))
+    if reader.problems:
+        raise TaskFileError(name, reader.problems)
+    return [task for _, task in found.values()]
+
+
+def format_tasks(tasks: Iterable[Task]) -> str:
+    """CSV that reads back as the same tasks."""
+    tasks = list(tasks)
+    timed = any(task.release_s for task in tasks)
+    text = StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*REQUIRED, "release_s"] if timed else REQUIRED)
+    for task in tasks:
+        cells = [getattr(task, column) for column in REQUIRED]
+        if timed:
+            seconds = repr(task.release_s).removesuffix(".0")
+            cells.append(seconds + "0" * bool(_THOUSANDS_OR_DECIMALS.fullmatch(seconds)))
+        writer.writerow(cells)
+    return text.getvalue()
+
+
+class _RowReader:
+    """Each method reads one column, and raises InputError with what is wrong with the value."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self.problems: list[Problem] = []
+        self._terminal = terminal
+        self._columns: dict[str, Callable[[str | float], object]] = {
+            "task": _id,
+            "quay_crane": lambda value: _name(value, terminal.quay_cranes, "quay crane"),
+            "block": lambda value: _name(value, terminal.blocks, "block"),
+            "bay": _bay,
+            "release_s": _release_s,
+        }
+
+    def task(self, row: Row) -> Task | None:
+        if row.flaw:
+            shown = printable(row.text, 80)
+            self.problems.append(Problem(row.line, shown, f"{row.flaw}: '{shown}'"))
+            return None
+        problems_before = len(self.problems)
+        fields: dict[str, object] = {}
+        for column, read in self._columns.items():
+            value = row.cells.get(column)
+            text = _text(value)
+            try:
+                if is_garbled(text):
+                    raise InputError(
+                        f"{column} {_shown(text)} is not UTF-8; save the file as UTF-8"
+                    )
+                if isinstance(value, bool | list):
+                    raise InputError(f"{column} must be text or a number, not {_shown(text)}")
+                if text:
+                    fields[column] = read(value if isinstance(value, int | float) else text)
+                elif column in REQUIRED:
+                    raise InputError(f"{column} is missing")
+                if column == "bay" and "block" in fields:
+                    yard_station(self._terminal, str(fields["block"]), _bay(text))
+            except InputError as error:
+                self.problems.append(Problem(row.line, printable(text, 80), str(error)))
+        if len(self.problems) > problems_before:
+            return None
+        try:
+            return Task.model_validate(fields)
+        except ValidationError as error:
+            id = str(fields["task"])
+            self.problems.append(
+                Problem(row.line, printable(id, 80), f"{explain(error)}: {_shown(id)}")
+            )
+            return None
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else json.dumps(value)
+    text = value.strip().strip("\u200b")
+    as_text = _SPREADSHEET_TEXT.fullmatch(text)
+    return as_text[1].strip() if as_text else text
+
+
+def _shown(value: object) -> str:
+    return f"'{printable(str(value), 80)}'"
+
+
+def _id(value: str | float) -> str:
+    if not isinstance(value, str):
+        return repr(value).removesuffix(".0")
+    if _SPREADSHEET_ROUNDED.fullmatch(value):
+        raise InputError(f"task {_shown(value)} was rounded by a spreadsheet; format ids as text")
+    id = unicodedata.normalize("NFC", value).replace("\xa0", " ")
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", id)
+
+
+def _name(value: str | float, known: Iterable[str], kind: str) -> str:
+    text = _id(value)
+    if text in known:
+        return text
+    matches = [name for name in known if plain(name) == plain(text)]
+    if len(matches) > 1:
+        raise InputError(f"{kind} {_shown(text)} could be {' or '.join(matches)}")
+    if not matches:
+        raise InputError(f"unknown {kind} {_shown(text)} (known: {', '.join(known)})")
+    return matches[0]
+
+
+def _number(value: str | float, column: str) -> float:
+    if not isinstance(value, str):
+        return value
+    text = unicodedata.normalize("NFKC", value).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    if _THOUSANDS_OR_DECIMALS.fullmatch(text) and column != "bay":  # no block has 1,000 bays
+        whole, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
+        raise InputError(
+            f"{column} {_shown(value)} could be thousands or decimals; write {whole} or {decimal}0"
+        )
+    if _NUMBER.fullmatch(text):
+        return float(text.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(text):
+        return float(text.replace(grouped[1], "").replace(",", "."))
+    raise InputError(f"{column} {_shown(value)} is not a number")
+
+
+def _bay(value: str | float) -> int:
+    bay = _number(value, "bay")
+    if bay % 1 != 0:
+        raise InputError(f"bay {_shown(value)} is not a whole number")
+    return int(bay)
+
+
+def _release_s(value: str | float) -> float:
+    seconds = _number(value, "release_s")
+    if not 0 <= seconds <= MAX_RELEASE_S:
+        raise InputError(f"release_s {_shown(value)} is not from 0 to {MAX_RELEASE_S} seconds")
+    return seconds

@@ -1,0 +1,86 @@
+"""What a vehicle's state means."""
+
+from typing import NamedTuple
+
+from adapters.vda5050.messages import Error, TrafficState, stated_speed
+from twin.names import NodeId, VehicleId, printable
+from twin.reports import VehicleReport
+
+_ENDED = ("FINISHED", "FAILED")
+_REJECTIONS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
+
+
+class Reading(NamedTuple):
+    state: TrafficState
+    report: VehicleReport
+    horizon: tuple[NodeId, ...]
+    cancelling: bool
+
+    @property
+    def decision_index(self) -> int:
+        """The place in its order of the last node that it was released."""
+        return self.report.index + len(self.report.ahead)
+
+    @property
+    def decision_node(self) -> NodeId:
+        return self.report.ahead[-1] if self.report.ahead else self.report.node
+
+
+def read(vehicle: VehicleId, state: TrafficState) -> Reading:
+    node, sequence = state.last_node_id, state.last_node_sequence_id
+    if state.node_states and state.node_states[0].sequence_id == 0:
+        # It has taken a new order, so it stands on the first node, but still names the old order's.
+        node, sequence = state.node_states[0].node_id, 0
+    ahead: list[NodeId] = []
+    horizon: list[NodeId] = []
+    for left in state.node_states:
+        if left.sequence_id > sequence:
+            (ahead if left.released else horizon).append(left.node_id)
+    running = [
+        action.action_type
+        for action in state.action_states
+        if action.action_status not in _ENDED and action.action_type != "stateRequest"
+    ]
+    at = state.agv_position
+    report = VehicleReport(
+        vehicle=vehicle,
+        order=state.order_id,
+        node=node,
+        index=sequence // 2,
+        ahead=tuple(ahead),
+        idle=not state.node_states and not running,
+        driving=state.driving,
+        position=(at.x, at.y) if at and at.position_initialized else None,
+        automatic=state.operating_mode in ("AUTOMATIC", "SEMIAUTOMATIC"),
+        paused=bool(state.paused),
+        fault=_fault(state),
+        loaded=None if state.loads is None else bool(state.loads),
+        speed=stated_speed(state),
+    )
+    return Reading(state, report, tuple(horizon), "cancelOrder" in running)
+
+
+def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:
+    """Why this update was rejected, if it was. A warning can be left from an `earlier` one."""
+    for error in reversed(state.errors):
+        about = {each.reference_key: each.reference_value for each in error.error_references}
+        if (
+            error.error_type in _REJECTIONS
+            and error not in earlier
+            and about.get("orderId", order) == order
+            and about.get("orderUpdateId", str(update)) == str(update)
+        ):
+            return _describe(error)
+    return None
+
+
+def _fault(state: TrafficState) -> str | None:
+    for error in state.errors:
+        if error.error_level == "FATAL":
+            return _describe(error)
+    e_stop = state.safety_state.e_stop
+    return None if e_stop == "NONE" else f"emergency stop ({e_stop})"
+
+
+def _describe(error: Error) -> str:
+    return printable(": ".join(filter(None, (error.error_type, error.error_description))))
