@@ -208,7 +208,9 @@ def read_run(path: Path) -> Run:
 
 def _read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_bytes())  # from bytes it detects UTF-8, -16, -32 and their marks
+        return json.loads(
+            path.read_bytes()
+        )  # from bytes it detects UTF-8, -16, -32 and their marks
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except UnicodeDecodeError as error:

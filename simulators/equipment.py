@@ -1,0 +1,229 @@
+"""All simulated machines and their referee, behind one door that takes and gives messages."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+from adapters.limits import MACHINE_MESSAGE_BYTES
+from adapters.run_files import Metrics, Run
+from adapters.topics import TerminalTopics, vehicle_topics
+from adapters.wire import Malformed
+from simulators.agenda import Agenda
+from simulators.boxes import Hoist
+from simulators.crane import Crane
+from simulators.faults import NO_FAULTS, Fault, FaultPlan
+from simulators.logbook import Logbook
+from simulators.messages import SimStatus, fault_topic, parse_fault
+from simulators.mishaps import Mishaps
+from simulators.radio import Radio
+from simulators.referee import Referee
+from simulators.sightings import SeenCrane, SeenVehicle
+from simulators.vehicle import Vehicle
+from simulators.world import World
+from twin.errors import InputError
+from twin.messages import Message
+from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
+from twin.routes import Lift
+from twin.terminal import Terminal
+from twin.time import Timescale, with_wall_floor
+
+JITTER_MS, JITTER_WALL_FLOOR_MS = 1000, 250
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where things stand at first, if not in their slots and at the rails' starting places."""
+
+    time_ms: int = 0
+    nodes: Mapping[VehicleId, NodeId] = field(default_factory=dict)
+    loads: Mapping[VehicleId, TaskId] = field(default_factory=dict)
+    positions_m: Mapping[CraneId, float] = field(default_factory=dict)
+    commands: Mapping[CraneId, int] = field(default_factory=dict)
+    """The last command of each crane. It reports that one as done."""
+
+
+class Equipment:
+    """No I/O and no clock. `receive` and `inject` first catch up with the time they are given."""
+
+    def __init__(
+        self,
+        terminal: Terminal,
+        fleet: Mapping[VehicleId, NodeId],
+        timescale: Timescale,
+        *,
+        faults: FaultPlan = NO_FAULTS,
+        seed: int = 0,
+        simulated: Collection[str] | None = None,
+        record: bool = True,
+        start: Start | None = None,
+    ) -> None:
+        """`simulated` names the machines to play, or None for all. The rest are only watched."""
+        start = start or Start()
+        _check(terminal, fleet, simulated or (), start)
+        self.terminal, self.timescale = terminal, timescale
+        self.malformed = 0
+        self.last_malformed = ""
+        machines = {*fleet, *terminal.rail_of}
+        observed = frozenset(() if simulated is None else machines.difference(simulated))
+        jitter_ms = with_wall_floor(JITTER_MS, JITTER_WALL_FLOOR_MS, timescale.speed)
+        positions_m = {**_starting_places(terminal), **start.positions_m}
+        self._logbook = Logbook(terminal, start.time_ms) if record else None
+        self.referee = Referee(
+            terminal, positions_m, logbook=self._logbook, observed=observed, jitter_ms=jitter_ms
+        )
+        self._agenda = Agenda(start.time_ms)
+        self._radio = Radio(self._agenda, seed)
+        world = World(
+            terminal, timescale, self._agenda, self._radio, self.referee, seed, observed,
+            jitter_ms, self._handed_over,
+        )  # fmt: skip
+        self._listeners: dict[str, Callable[[Message], None]] = {}
+        self._vehicles: dict[VehicleId, Vehicle] = {}
+        self._cranes: dict[CraneId, Crane] = {}
+        for vehicle, slot in fleet.items():
+            self._add_vehicle(vehicle, start.nodes.get(vehicle, slot), world, faults)
+            self.referee.loaded_by_hand(vehicle, start.loads.get(vehicle))
+        for crane in terminal.rail_of:
+            self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
+        self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
+        self.subscriptions = [
+            (topic, int(not topic.startswith("uagv"))) for topic in self._listeners
+        ]
+        self._mishaps = Mishaps(faults, world, fleet, self._vehicles, self._cranes)
+        for machine in self._machines():
+            self._agenda.after(0, machine.switch_on)
+
+    def _add_vehicle(self, id: VehicleId, node: NodeId, world: World, plan: FaultPlan) -> None:
+        topics = vehicle_topics(id)
+        if id in world.observed:
+            self._listeners[topics.state] = partial(self._hear, SeenVehicle(id, node, world).hear)
+        else:
+            vehicle = self._vehicles[id] = Vehicle(id, node, world, plan.speed)
+            listener = self._by_radio(vehicle)
+            self._listeners |= {topics.order: listener, topics.instant_actions: listener}
+
+    def _add_crane(self, id: CraneId, position_m: float, command: int, world: World) -> None:
+        topics = TerminalTopics(world.terminal.name)
+        if id in world.observed:
+            seen = SeenCrane(id, world)
+            self._listeners[topics.crane_state(id)] = partial(self._hear, seen.hear_state)
+            self._listeners[topics.crane_command(id)] = partial(self._hear, seen.hear_command)
+        else:
+            crane = self._cranes[id] = Crane(id, world, position_m, command)
+            self._listeners[topics.crane_command(id)] = self._by_radio(crane)
+
+    def _by_radio(self, machine: Vehicle | Crane) -> Callable[[Message], None]:
+        carry, id, deliver = self._radio.carry, machine.id, partial(self._hear, machine.hear)
+        return lambda message: carry(id, "to_machine", message, deliver)
+
+    def _machines(self) -> list[Vehicle | Crane]:
+        return [*self._vehicles.values(), *self._cranes.values()]
+
+    @property
+    def next_due_ms(self) -> int:
+        return self._agenda.next_due_ms
+
+    @property
+    def faults_injected(self) -> int:
+        """The equipment faults that have struck. Lost messages are counted apart."""
+        return self._mishaps.struck
+
+    @property
+    def messages_lost(self) -> int:
+        return self._radio.lost
+
+    @property
+    def moves_finished(self) -> int:
+        return self.referee.moves_finished
+
+    def status(self) -> SimStatus:
+        return SimStatus(
+            running=True,
+            vehicles=tuple(self._vehicles),
+            cranes=tuple(self._cranes),
+            speed=self.timescale.speed,
+        )
+
+    def tick(self, now_ms: int) -> None:
+        self._agenda.run_until(now_ms)
+        self.referee.time_passes(now_ms)
+
+    def receive(self, message: Message, now_ms: int) -> None:
+        """Never raises. A message on a topic that is not ours is ignored."""
+        if listener := self._listeners.get(message.topic):
+            self._agenda.run_until(now_ms)
+            listener(message)
+
+    def take(self) -> list[Message]:
+        messages, self._radio.outbox = self._radio.outbox, []
+        return messages
+
+    def reconnected(self, now_ms: int) -> None:
+        """The broker may have forgotten everything, so every machine speaks up."""
+        self.tick(now_ms)
+        for machine in self._machines():
+            machine.reconnected()
+
+    def sign_off(self, now_ms: int) -> None:
+        self.tick(now_ms)
+        for vehicle in self._vehicles.values():
+            vehicle.sign_off()
+
+    def inject(self, fault: Fault, now_ms: int) -> None:
+        """Raises InputError if it names a machine or a node that does not exist."""
+        if now_ms > self._agenda.now_ms:  # at the very start, it comes before the first state
+            self.tick(now_ms)
+        self._mishaps.inject(fault)
+
+    def run(self) -> Run:
+        """What has physically happened so far. The lower bound is left to the caller."""
+        if self._logbook is None:
+            raise RuntimeError("this equipment keeps no record")
+        self.referee.close_books(self._agenda.now_ms)
+        run = self._logbook.run(self.referee.violations)
+        run.metrics = Metrics(
+            violations=self.referee.violation_count, faults_injected=self.faults_injected
+        )
+        return run
+
+    def _hear(self, listener: Callable[[Message], None], message: Message) -> None:
+        try:
+            if len(message.payload) > MACHINE_MESSAGE_BYTES:
+                raise Malformed(f"longer than {MACHINE_MESSAGE_BYTES} bytes")
+            listener(message)
+        except InputError as error:
+            self.malformed += 1
+            self.last_malformed = f"{message.topic}: {error}"
+
+    def _take_fault(self, message: Message) -> None:
+        if message.retain:
+            raise Malformed("a retained fault would strike again at every reconnection")
+        self._mishaps.inject(parse_fault(message.payload))
+
+    def _handed_over(self, hoist: Hoist) -> None:
+        if vehicle := self._vehicles.get(hoist.vehicle):
+            vehicle.adapt()
+        if hoist.lift is Lift.PICKUP:
+            self._mishaps.box_picked_up(hoist.vehicle)
+
+
+def _starting_places(terminal: Terminal) -> dict[CraneId, float]:
+    return {
+        crane: at_m
+        for rail in terminal.rails.values()
+        for crane, at_m in zip(rail.cranes, rail.start_positions_m, strict=True)
+    }
+
+
+def _check(
+    terminal: Terminal, fleet: Mapping[VehicleId, NodeId], simulated: Collection[str], start: Start
+) -> None:
+    for what, names, known in (
+        ("machine", simulated, {*fleet, *terminal.rail_of}),
+        ("vehicle", [*start.nodes, *start.loads], fleet),
+        ("crane", [*start.positions_m, *start.commands], terminal.rail_of),
+        ("node", [*fleet.values(), *start.nodes.values()], terminal.roads.nodes),
+    ):
+        for name in names:
+            if name not in known:
+                raise InputError(f"There is no {what} '{printable(name)}' on this terminal.")

@@ -1,0 +1,150 @@
+"""Machines that are not simulated here, followed on the bus for the referee and the others."""
+
+from datetime import datetime
+from itertools import pairwise, takewhile
+
+from adapters.crane_messages import CraneOrder, CraneState, parse_crane_command
+from adapters.vda5050.messages import TrafficState
+from adapters.wire import Malformed, unix_s
+from simulators.boxes import Hoist
+from simulators.crane import hoist_of
+from simulators.rail_judge import Travel
+from simulators.world import World
+from twin.messages import Message
+from twin.names import CraneId, NodeId, VehicleId
+from twin.reports import CranePhase
+
+ORDERS_KEPT = 8
+STALE_S = 60.0
+"""A message dated further back than this is from a clock that was set, not from the past."""
+
+
+class _Freshness:
+    """Tells a machine's news from its repeated and overtaken messages."""
+
+    def __init__(self) -> None:
+        self._newest = (float("-inf"), 0)
+
+    def is_news(self, timestamp: datetime, counter: int) -> bool:
+        mark = (unix_s(timestamp), counter)
+        if self._newest[0] - STALE_S < mark[0] and mark <= self._newest:
+            return False
+        self._newest = mark
+        return True
+
+
+class SeenVehicle:
+    def __init__(self, id: VehicleId, slot: NodeId, world: World) -> None:
+        self._id, self._world, self._referee = id, world, world.referee
+        self._start_ms = self._arrived_ms = world.agenda.now_ms
+        self._freshness = _Freshness()
+        self._seen = self._manual = False
+        self._ahead: list[NodeId] = []
+        world.referee.placed(id, slot, self._start_ms)
+        self._body = world.referee.bodies[id]
+
+    def hear(self, message: Message) -> None:
+        """Raises Malformed."""
+        state = TrafficState.parse(message.payload)
+        if state.serial_number != self._id:
+            raise Malformed("the header names another vehicle than the topic")
+        if not self._freshness.is_news(state.timestamp, state.header_id):
+            return
+        nodes, now_ms = self._world.terminal.roads.nodes, self._world.agenda.now_ms
+        manual = state.operating_mode not in ("AUTOMATIC", "SEMIAUTOMATIC")
+        node = state.last_node_id
+        if node in nodes and node != self._body.node:
+            if not self._seen:
+                self._referee.placed(self._id, node, self._start_ms)
+            elif (manual or self._manual) and node not in self._ahead:
+                self._referee.placed(self._id, node, now_ms)
+            else:
+                self._drove_to(node)
+        if not self._seen and state.loads:
+            self._referee.loaded_by_hand(self._id, state.loads[0].load_id or "unknown")
+        self._seen, self._manual = True, manual
+        self._ahead = [n.node_id for n in state.node_states if n.released and n.node_id in nodes]
+        following = next((node for node in self._ahead if node != self._body.node), None)
+        if state.driving and following and self._body.toward is None:
+            self._referee.departs(self._id, following, now_ms)
+
+    def _drove_to(self, end: NodeId) -> None:
+        """States get lost, so it may have passed nodes unseen: at full speed, as late as can be."""
+        assert self._body.node is not None
+        passed = takewhile(lambda node: node != end, self._ahead) if end in self._ahead else ()
+        path = [self._body.node]
+        for node in (*passed, end):
+            if node != path[-1]:
+                path.append(node)
+        travel_ms = self._world.terminal.roads.travel_ms
+        links_ms = [travel_ms.get(link, 0) for link in pairwise(path)]
+        at_ms = self._world.agenda.now_ms - sum(links_ms)
+        if self._body.toward not in (None, path[1]):
+            self._referee.returns(self._id, self._arrived_ms)
+        for node, link_ms in zip(path[1:], links_ms, strict=True):
+            if self._body.toward is None:
+                self._referee.departs(self._id, node, max(at_ms, self._arrived_ms))
+            at_ms += link_ms
+            self._arrived_ms = max(at_ms, self._body.left_ms)
+            self._referee.arrives(self._id, self._arrived_ms)
+
+
+class SeenCrane:
+    """Its state says only how far it is with a command, so its commands are read too."""
+
+    def __init__(self, id: CraneId, world: World) -> None:
+        self._id, self._world, self._referee = id, world, world.referee
+        self._rail = world.terminal.rail_of[id]
+        self._freshness = _Freshness()
+        self._orders: dict[int, CraneOrder] = {}
+        self._state: CraneState | None = None
+        self._begun = 0
+        self._hoist: Hoist | None = None
+
+    def hear_command(self, message: Message) -> None:
+        """Raises Malformed."""
+        order = parse_crane_command(message.payload)
+        if isinstance(order, CraneOrder):
+            self._orders.setdefault(order.id, order)
+            if len(self._orders) > ORDERS_KEPT:
+                del self._orders[next(iter(self._orders))]
+            if self._state and self._state.command == order.id:
+                self._follow_lift(self._state)  # the answer overtook the command
+
+    def hear_state(self, message: Message) -> None:
+        """Raises Malformed."""
+        state = CraneState.parse(message.payload)
+        if state.crane != self._id:
+            raise Malformed("the state names another crane than the topic")
+        if not self._freshness.is_news(state.timestamp, state.counter):
+            return
+        if self._state is None and state.phase is not CranePhase.LIFTING:
+            self._begun = 0 if state.command in self._orders else state.command  # before our time
+        self._state = state
+        # Only where it says it is: a guess at how it moves could convict it wrongly.
+        now_ms = self._world.agenda.now_ms
+        self._referee.crane_travels(
+            self._id, Travel(now_ms, state.position_m, now_ms, state.position_m)
+        )
+        self._follow_lift(state)
+
+    def _follow_lift(self, state: CraneState) -> None:
+        now_ms, order = self._world.agenda.now_ms, self._orders.get(state.command)
+        if self._hoist and state.command != self._begun:
+            self._end_lift(succeeded=False)
+        if order and order.action != "move" and state.command != self._begun:
+            self._begun = state.command
+            hoist = hoist_of(self._id, order)
+            if state.phase is not CranePhase.FAILED and self._referee.lift_starts(hoist, now_ms):
+                self._hoist = hoist
+                if state.phase is CranePhase.DONE:  # its start went unseen
+                    hoist.start_ms -= self._rail.handover_ms
+        if self._hoist and state.phase in (CranePhase.DONE, CranePhase.FAILED):
+            self._end_lift(succeeded=state.phase is CranePhase.DONE)
+
+    def _end_lift(self, succeeded: bool) -> None:
+        hoist, self._hoist = self._hoist, None
+        assert hoist is not None
+        hoist.spoilt |= not succeeded
+        if self._referee.lift_ends(hoist, self._world.agenda.now_ms):
+            self._world.handed_over(hoist)

@@ -1,0 +1,249 @@
+"""A simulated VDA 5050 2.0.0 vehicle. It drives what it is released, whoever is in the way."""
+
+from adapters.topics import MANUFACTURER
+from adapters.vda5050 import messages as vda
+from adapters.wire import Malformed
+from simulators import faults
+from simulators.agenda import Ticket
+from simulators.chassis import Chassis
+from simulators.order_book import OrderBook, Refusal
+from simulators.vehicle_voice import VehicleVoice
+from simulators.world import Heartbeat, World
+from twin.messages import Message
+from twin.names import NodeId, VehicleId
+from twin.time import to_ms
+
+_SWITCH_OFF = (faults.Reboot, faults.NeverAppears, faults.Removed)
+_IMMOBILISE = (faults.Stall, faults.EmergencyStop, faults.FatalError, faults.ManualMode)
+
+
+class Vehicle:
+    def __init__(
+        self, id: VehicleId, node: NodeId, world: World, pace: tuple[float, float]
+    ) -> None:
+        self.id = id
+        self.chassis = Chassis(id, node, world, pace, self._arrived)
+        self._world = world
+        self._orders = OrderBook(world.terminal.roads, node)
+        self._voice = VehicleVoice(id, world, self.chassis, self._orders)
+        self._heartbeat = Heartbeat(world, self.report)
+        self.topics = self._voice.topics
+        self._troubles: list[faults.Lasting] = []
+        self._started = self._on = self._connected = self._audible = False
+        self._manual = self._paused = self._immobile = False
+        self._throttle = 1.0
+        self._cancels: list[vda.Action] = []
+        self._slow_cancel: Ticket | None = None
+        self._flood: Ticket | None = None
+
+    def switch_on(self) -> None:
+        self._started = True
+        self.adapt()
+
+    def reconnected(self) -> None:
+        self._announce("ONLINE" if self._connected else "CONNECTIONBROKEN")
+        self.report()
+
+    def sign_off(self) -> None:
+        if self._connected:
+            self._announce("OFFLINE")
+
+    def report(self) -> None:
+        if self._audible:
+            self._heartbeat.spoke_ms = self._world.agenda.now_ms
+            self._world.radio.send(self.id, self._voice.state())
+
+    def _announce(self, state: vda.ConnectionState) -> None:
+        if message := self._voice.connection(state):
+            self._world.radio.publish(message)
+
+    # What it is told
+
+    def hear(self, message: Message) -> None:
+        """Raises Malformed, after it has warned of it in a state."""
+        if not self._audible:
+            return
+        try:
+            if message.topic == self.topics.order:
+                self._take_order(vda.Order.parse(message.payload))
+            else:
+                self._take_actions(vda.InstantActions.parse(message.payload))
+        except Malformed as error:
+            topic = message.topic.rpartition("/")[2]
+            self._voice.warn("validationError", str(error), {"topic": topic})
+            raise
+        finally:
+            self._proceed()
+            self.report()
+
+    def _check_header(self, header: vda.Header) -> None:
+        if header.serial_number != self.id or header.manufacturer != MANUFACTURER:
+            raise Malformed("the header names another vehicle than the topic")
+        if not header.version.startswith("2."):
+            raise Malformed(f"this vehicle speaks version {vda.VERSION}")
+
+    def _take_order(self, order: vda.Order) -> None:
+        self._check_header(order)
+        is_new = order.order_id != self._orders.order_id
+        try:
+            if self._manual:
+                raise Refusal("orderError", "it is in manual mode")
+            if self._orders.take(order, self.chassis.position(), bool(self._cancels)):
+                self._voice.order_accepted(is_new)
+        except Refusal as refusal:
+            references = {"orderId": order.order_id, "orderUpdateId": order.order_update_id}
+            self._voice.warn(refusal.type, refusal.description, references)
+
+    def _take_actions(self, message: vda.InstantActions) -> None:
+        self._check_header(message)
+        for action in message.actions:
+            if not self._voice.recalls(action):
+                self._voice.note_action(action, self._start(action))
+
+    def _start(self, action: vda.Action) -> vda.ActionStatus:
+        match action.action_type:
+            case "stateRequest":
+                return "FINISHED"
+            case "startPause" | "stopPause":
+                self._paused = action.action_type == "startPause"
+                self._describe()
+                return "FINISHED"
+            case "cancelOrder" if self._orders.has_work or self._cancels:
+                self._begin_cancel(action)
+                return "RUNNING"
+            case "cancelOrder":
+                references = {"actionId": action.action_id}
+                self._voice.warn("noOrderToCancel", "it has no order", references)
+        return "FAILED"
+
+    def _begin_cancel(self, action: vda.Action) -> None:
+        slow_s = [t.takes_s for t in self._troubles if isinstance(t, faults.SlowCancel)]
+        if slow_s and not self._cancels:
+            self._slow_cancel = self._world.agenda.after(to_ms(max(slow_s)), self._cancel_is_due)
+        self._orders.cancelled = True
+        self._cancels.append(action)
+
+    def _cancel_is_due(self) -> None:
+        self._slow_cancel = None
+        self._proceed()
+        self.report()
+
+    def _end_cancel(self) -> None:
+        if self._slow_cancel is not None:
+            self._world.agenda.cancel(self._slow_cancel)
+        for action in self._cancels:
+            self._voice.note_action(action, "FINISHED")
+        self._cancels, self._slow_cancel = [], None
+        self._orders.clear()
+
+    # Driving
+
+    def _proceed(self) -> None:
+        chassis, orders = self.chassis, self._orders
+        if self._immobile or self._paused or not orders.base:
+            chassis.halt()
+        elif not chassis.moving and not self._cancels:  # under a cancel it rolls to the next node
+            self._set_off()
+        if self._cancels and not chassis.moving and self._slow_cancel is None:
+            self._end_cancel()
+
+    def _set_off(self) -> None:
+        chassis, orders = self.chassis, self._orders
+        while chassis.toward is None and orders.base[0].node == chassis.node:
+            orders.reach_next()
+            if not orders.base:
+                return
+        leg = orders.base[0]
+        to = leg.node
+        if chassis.toward not in (None, to):
+            # It cannot leave its lane, so it goes by way of the end that its order starts from.
+            to = orders.last_node if orders.last_node == chassis.toward else chassis.node
+        chassis.drive(to, leg.limit_m_s, self._throttle)
+
+    def _arrived(self) -> None:
+        orders, node = self._orders, self.chassis.node
+        if orders.base and orders.base[0].node == node:
+            orders.reach_next()
+        else:
+            orders.last_node = node
+        if self._world.at_node.armed and (actions := self._world.at_node.pull(self.id, node)):
+            self.report()
+            for action in actions:
+                action(self.id)
+        self._proceed()
+        self.report()
+
+    # What befalls it
+
+    def suffer(self, trouble: faults.Lasting) -> None:
+        self._troubles.append(trouble)
+        self.adapt()
+
+    def recover(self, trouble: faults.Lasting) -> None:
+        self._troubles.remove(trouble)
+        self.adapt(says_online=not isinstance(trouble, faults.Silence) or trouble.says_online)
+
+    def carry_to(self, node: NodeId | None) -> None:
+        """By hand. None: off the road. Its order makes no sense from there."""
+        self.chassis.carry_to(node)
+        self._drop_order()
+        self._orders.last_node = self.chassis.node
+
+    def adapt(self, says_online: bool = True) -> None:
+        """Brings its behaviour in line with its troubles and its load, and says so."""
+        on = self._started and not self._has(*_SWITCH_OFF)
+        manual = self._has(faults.ManualMode)
+        if manual != self._manual or on != self._on:
+            self._drop_order()
+        if on != self._on:
+            self._paused = False
+            self._voice.restart()
+        self._on, self._manual = on, manual
+        self._immobile = not on or self._has(*_IMMOBILISE)
+        self._adapt_speed()
+        self._adapt_radio(says_online)
+        self._describe()
+        self._proceed()
+        self.report()
+
+    def _adapt_speed(self) -> None:
+        speeds = (t.speed for t in self._troubles if isinstance(t, faults.SlowVehicle))
+        throttle = min(speeds, default=1.0)
+        if throttle != self._throttle and not self._cancels:
+            self.chassis.halt()  # and off again at the new speed
+        self._throttle = throttle
+
+    def _adapt_radio(self, says_online: bool) -> None:
+        silences = [t for t in self._troubles if isinstance(t, faults.Silence)]
+        self._audible = self._on and not silences
+        connected = self._on and not any(silence.offline for silence in silences)
+        if connected != self._connected and (says_online or not connected):
+            self._announce("ONLINE" if connected else "CONNECTIONBROKEN")
+        self._connected = connected
+        if self._flood is None and self._has(faults.PositionFlood):
+            self._flood = self._world.agenda.after(0, self._send_flood)
+
+    def _send_flood(self) -> None:
+        self._flood = None
+        if flood := next((t for t in self._troubles if isinstance(t, faults.PositionFlood)), None):
+            if flood.topic == "state":
+                self.report()
+            elif self._audible:
+                self._world.radio.send(self.id, self._voice.visualization())
+            self._flood = self._world.agenda.after(to_ms(1 / flood.per_s), self._send_flood)
+
+    def _drop_order(self) -> None:
+        self._end_cancel()
+        self._orders.forget()
+
+    def _describe(self) -> None:
+        self._voice.describe(
+            manual=self._manual,
+            paused=self._paused,
+            stopped=self._has(faults.EmergencyStop),
+            fatal=self._has(faults.FatalError),
+            box=self._world.referee.bodies[self.id].box,
+        )
+
+    def _has(self, *kinds: type[faults.Lasting]) -> bool:
+        return bool(self._troubles) and any(isinstance(t, kinds) for t in self._troubles)

@@ -1,0 +1,153 @@
+"""What a simulated vehicle says, in VDA 5050 2.0.0."""
+
+from collections.abc import Mapping
+from json.encoder import encode_basestring_ascii as quoted
+
+from adapters.topics import MANUFACTURER, vehicle_topics
+from adapters.vda5050 import messages as vda
+from simulators.chassis import Chassis
+from simulators.order_book import OrderBook
+from simulators.world import World
+from twin.messages import Message
+from twin.names import TaskId, VehicleId, printable
+
+ACTIONS_LISTED, ACTIONS_REMEMBERED = 8, 64
+
+
+class VehicleVoice:
+    """States are the bulk of a simulation's work, so they are joined from ready-made JSON."""
+
+    def __init__(self, id: VehicleId, world: World, chassis: Chassis, orders: OrderBook) -> None:
+        self.topics = vehicle_topics(id)
+        self._id, self._world, self._chassis, self._orders = id, world, chassis, orders
+        self._sender = (
+            f'"version":"{vda.VERSION}","manufacturer":"{MANUFACTURER}","serialNumber":{quoted(id)}'
+        )
+        self._map = f'"mapId":{quoted(world.terminal.name)},"positionInitialized":true'
+        self._information = vda.speed_information(world.timescale.speed).encode().decode()
+        self._will: Message | None = None
+        self._condition = ""
+        self._fatal = False
+        self.restart()
+
+    def restart(self) -> None:
+        self._states = self._visualizations = self._connections = 0
+        self._warnings: dict[str, str] = {}
+        self._actions: dict[str, vda.ActionState] = {}
+        self._listed: dict[str, str] = {}
+
+    def describe(
+        self, *, manual: bool, paused: bool, stopped: bool, fatal: bool, box: TaskId | None
+    ) -> None:
+        """Sets the part of a state that seldom changes."""
+        self._fatal = fatal
+        self._condition = (
+            f'"paused":{_json(paused)},"operatingMode":"{"MANUAL" if manual else "AUTOMATIC"}",'
+            f'"loads":[{"" if box is None else vda.Load(load_id=box).encode().decode()}],'
+            f'"safetyState":{{"eStop":"{"MANUAL" if stopped else "NONE"}","fieldViolation":false}},'
+            '"batteryState":{"batteryCharge":100.0,"charging":false},'
+            f'"information":[{self._information}]'
+        )
+
+    def warn(self, type: str, description: str, references: Mapping[str, object]) -> None:
+        self._warnings[type] = vda.Error(
+            error_type=type,
+            error_level="WARNING",
+            error_description=printable(description),
+            error_references=tuple(
+                vda.Reference(reference_key=key, reference_value=str(value))
+                for key, value in references.items()
+            ),
+        ).encode().decode()  # fmt: skip
+
+    def order_accepted(self, is_new: bool) -> None:
+        self._warnings.clear()
+        if is_new:
+            self._listed.clear()
+
+    def note_action(self, action: vda.Action, status: vda.ActionStatus) -> None:
+        self._list(
+            vda.ActionState(
+                action_id=action.action_id, action_type=action.action_type, action_status=status
+            )
+        )
+
+    def recalls(self, action: vda.Action) -> bool:
+        """Whether this action came before. If so, its state is listed again."""
+        if known := self._actions.get(action.action_id):
+            self._list(known)
+        return known is not None
+
+    def _list(self, state: vda.ActionState) -> None:
+        self._listed.pop(state.action_id, None)
+        self._actions.pop(state.action_id, None)
+        self._actions[state.action_id] = state
+        self._listed[state.action_id] = state.encode().decode()
+        if len(self._listed) > ACTIONS_LISTED:
+            del self._listed[self._oldest(self._listed)]
+        if len(self._actions) > ACTIONS_REMEMBERED:
+            forgotten = self._oldest(self._actions)
+            del self._actions[forgotten]
+            self._listed.pop(forgotten, None)
+
+    def _oldest(self, ids: Mapping[str, object]) -> str:
+        """One that has ended, if there is any."""
+        return min(ids, key=lambda id: self._actions[id].action_status == "RUNNING")
+
+    def state(self) -> Message:
+        orders = self._orders
+        legs = [*orders.base, *orders.horizon]
+        errors = [*self._warnings.values(), _FATAL] if self._fatal else self._warnings.values()
+        payload = (
+            f'{{"headerId":{self._states},"timestamp":"{self._world.timestamp()}",{self._sender},'
+            f'"orderId":{quoted(orders.order_id)},"orderUpdateId":{orders.update_id},'
+            f'"lastNodeId":{quoted(orders.last_node)},'
+            f'"lastNodeSequenceId":{orders.last_sequence_id},'
+            f'"nodeStates":[{",".join([leg.node_state for leg in legs])}],'
+            f'"edgeStates":[{",".join([leg.edge_state for leg in legs])}],'
+            f'"driving":{_json(self._chassis.moving)},{self._position()},'
+            f'"actionStates":[{",".join(self._listed.values())}],'
+            f'"errors":[{",".join(errors)}],{self._condition}}}'
+        )
+        self._states += 1
+        return Message(self.topics.state, payload.encode())
+
+    def visualization(self) -> Message:
+        payload = (
+            f'{{"headerId":{self._visualizations},"timestamp":"{self._world.timestamp()}",'
+            f"{self._sender},{self._position()}}}"
+        )
+        self._visualizations += 1
+        return Message(self.topics.visualization, payload.encode())
+
+    def _position(self) -> str:
+        x, y = self._chassis.position()
+        theta = int(self._chassis.theta * 1e4) / 1e4  # rounded up, π would leave the range
+        return f'"agvPosition":{{"x":{x:.3f},"y":{y:.3f},"theta":{theta:.4f},{self._map}}}'
+
+    def connection(self, state: vda.ConnectionState) -> Message | None:
+        """A last will is written on connecting, so it has a stale header, or does not exist."""
+        if state == "CONNECTIONBROKEN":
+            return self._will
+        message = self._connection(state)
+        self._connections += 1
+        self._will = self._connection("CONNECTIONBROKEN")
+        return message
+
+    def _connection(self, state: vda.ConnectionState) -> Message:
+        payload = (
+            f'{{"headerId":{self._connections},"timestamp":"{self._world.timestamp()}",'
+            f'{self._sender},"connectionState":"{state}"}}'
+        )
+        return Message(self.topics.connection, payload.encode(), qos=1, retain=True)
+
+
+def _json(truth: bool) -> str:
+    return "true" if truth else "false"
+
+
+_FATAL = (
+    vda.Error(error_type="driveFailure", error_level="FATAL", error_description="the drive failed")
+    .encode()
+    .decode()
+)

@@ -1,0 +1,82 @@
+"""What all simulated machines share: the ground, the clock, the radio and the referee."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from random import Random
+from time import gmtime, strftime
+
+from simulators.agenda import Agenda
+from simulators.boxes import Hoist
+from simulators.radio import Radio
+from simulators.referee import Referee
+from twin.names import NodeId
+from twin.terminal import Terminal
+from twin.time import Timescale, with_wall_floor
+
+HEARTBEAT_MS, HEARTBEAT_WALL_FLOOR_MS = 10_000, 250
+
+
+class Tripwires:
+    """Things to do once, when some machine next does a certain thing. None matches any."""
+
+    def __init__(self) -> None:
+        self.armed: list[tuple[str | None, NodeId | None, Callable[[str], None]]] = []
+
+    def arm(self, machine: str | None, node: NodeId | None, action: Callable[[str], None]) -> None:
+        self.armed.append((machine, node, action))
+
+    def pull(self, machine: str, node: NodeId) -> list[Callable[[str], None]]:
+        """Disarms and returns the actions that this machine sets off at this node."""
+        hit = [w for w in self.armed if w[0] in (None, machine) and w[1] in (None, node)]
+        for wire in hit:
+            self.armed.remove(wire)
+        return [action for _, _, action in hit]
+
+
+@dataclass
+class World:
+    terminal: Terminal
+    timescale: Timescale
+    agenda: Agenda
+    radio: Radio
+    referee: Referee
+    seed: int
+    observed: frozenset[str]
+    """The machines that are not simulated here, and are known only from the bus."""
+    jitter_ms: int
+    """How late news of them may be."""
+    handed_over: Callable[[Hoist], None]
+    at_node: Tripwires = field(default_factory=Tripwires)
+    on_link: Tripwires = field(default_factory=Tripwires)
+    at_lift: Tripwires = field(default_factory=Tripwires)
+    _minute: tuple[int, str] | None = None
+
+    def random(self, purpose: str) -> Random:
+        """A stream of its own, so that one machine's luck does not depend on another's."""
+        return Random(f"{self.seed}/{purpose}")
+
+    def timestamp(self) -> str:
+        minute, ms = divmod(round(self.timescale.unix_s(self.agenda.now_ms) * 1000), 60_000)
+        if self._minute is None or self._minute[0] != minute:
+            self._minute = (minute, strftime("%Y-%m-%dT%H:%M", gmtime(minute * 60)))
+        return f"{self._minute[1]}:{ms // 1000:02}.{ms % 1000:03}Z"
+
+
+class Heartbeat:
+    """Has a machine report whenever it has said nothing for a while."""
+
+    def __init__(self, world: World, report: Callable[[], None]) -> None:
+        self.spoke_ms = world.agenda.now_ms
+        self._agenda = world.agenda
+        self._report = report
+        self._period_ms = with_wall_floor(
+            HEARTBEAT_MS, HEARTBEAT_WALL_FLOOR_MS, world.timescale.speed
+        )
+        self._agenda.after(self._period_ms, self._check)
+
+    def _check(self) -> None:
+        wait_ms = self.spoke_ms + self._period_ms - self._agenda.now_ms
+        if wait_ms <= 0:
+            self._report()
+            wait_ms = self._period_ms
+        self._agenda.after(wait_ms, self._check)
