@@ -1,6 +1,5 @@
 """What can go wrong, as data: single faults, rates of them, the presets and scenario files."""
 
-import codecs
 import tomllib
 from math import inf
 from pathlib import Path
@@ -16,11 +15,13 @@ from pydantic import (
     field_validator,
 )
 
+from adapters.text_files import decode, read_bytes
 from adapters.wire import explain
 from twin.errors import InputError
 from twin.names import printable
 
 FORMAT: Final = "quaytwin.faults/1"
+FILE_BYTES = 1 << 24
 
 
 def _as_range(value: object) -> object:
@@ -279,15 +280,14 @@ def load_faults(source: str | Path) -> FaultPlan:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the faults '{printable(str(path))}' ({error.strerror}): "
-            f"give {', '.join(PRESETS)} or a scenario file."
-        ) from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not Unicode text: save it as UTF-8.") from None
+        data = read_bytes(path, FILE_BYTES)
+    except InputError as error:
+        raise InputError(f"{error} Give {', '.join(PRESETS)} or a scenario file.") from None
+    if len(data) > FILE_BYTES:
+        raise InputError(f"{path} is over {FILE_BYTES >> 20} MB, too large for a fault scenario.")
+    try:
+        return tomllib.loads(decode(data, str(path)))
+    except InputError:
+        raise InputError(f"{path} is not text: save it as TOML in UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {printable(str(error))}.") from None

@@ -1,0 +1,54 @@
+import asyncio
+import json
+import time
+from contextlib import suppress
+
+from adapters.broker import Broker
+from adapters.mqtt import Connection
+from adapters.topics import vehicle_topics
+from simulators import faults
+from simulators.equipment import Equipment
+from simulators.live import serve
+from simulators.messages import fault_message, status_topic
+from tests.simulators.bench import PAPER, order
+from twin.messages import Message
+from twin.time import Timescale
+
+AGV1 = vehicle_topics("AGV1")
+TOPICS = [(AGV1.state, 0), (AGV1.connection, 1), (status_topic("paper"), 1)]
+
+
+async def hear(bus, **wanted):
+    while True:
+        if isinstance(item := await bus.receive(), Message):
+            content = json.loads(item.payload)
+            if all(content.get(key) == value for key, value in wanted.items()):
+                return content
+
+
+async def test_the_simulators_outlast_an_absent_and_a_restarted_broker():
+    with Broker(port=0) as broker:
+        url, port = broker.url, broker.port
+    equipment = Equipment(PAPER, {"AGV1": "6"}, Timescale(time.time(), 100))
+    serving = asyncio.create_task(serve(equipment, url))
+    try:
+        async with asyncio.timeout(60), Connection(url, TOPICS) as bus:
+            while equipment.next_due_ms <= 10_000:  # noqa: ASYNC110 (until a heartbeat, unheard)
+                await asyncio.sleep(0.01)
+            with Broker(port=port):
+                assert (await hear(bus, running=True))["vehicles"] == ["AGV1"]
+                bus.publish(Message(AGV1.order, json.dumps(order("AGV1", "6 5 4")).encode()))
+                await hear(bus, lastNodeId="4")
+            with Broker(port=port):
+                await hear(bus, connectionState="ONLINE")
+                bus.publish(fault_message("paper", faults.ManualMode(machine="AGV1")))
+                await hear(bus, operatingMode="MANUAL")
+                serving.cancel()
+                await hear(bus, connectionState="OFFLINE")
+                await hear(bus, running=False)
+    finally:
+        serving.cancel()
+        with suppress(asyncio.CancelledError):
+            await serving
+    start, middle, end = equipment.run().routes["AGV1"]
+    assert [round(stop.arrive_s - start.depart_s, 3) for stop in (middle, end)] == [4, 8]
