@@ -17,7 +17,7 @@ _Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class CraneOrder(Wire):
-    """Travel to `position_m` on the rail and, unless it is a `move`, hand a box over there."""
+    """Move to `position_m` on the rail or, having been moved there before, hand a box over."""
 
     id: _Count
     action: Literal["move", "pickup", "drop"]

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.client import MQTT_ERR_QUEUE_SIZE, MQTT_LOG_ERR, Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.mqtt_settings import BrokerAddress
@@ -157,7 +157,10 @@ class Link:
         while in_flight and self._socket and in_flight[0].is_published():
             in_flight.popleft()
         while self._backlog and self._socket and len(in_flight) < _IN_FLIGHT:
-            in_flight.append(client.publish(*self._backlog.popleft()))
+            sent = client.publish(*self._backlog[0])
+            if sent.rc != MQTT_ERR_QUEUE_SIZE:  # else its packet id is still in use: take the next
+                self._backlog.popleft()
+                in_flight.append(sent)
         if self._socket and client.want_write():
             client.loop_write()
         if not self._socket:

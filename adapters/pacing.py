@@ -36,6 +36,7 @@ class Freshness:
     """
 
     _RUN_LENGTH = 3
+    _SET_BACK_AGAIN_S = 60
 
     def __init__(self, pace: Pace) -> None:
         self._straggler_ms = pace.straggler_ms
@@ -54,7 +55,7 @@ class Freshness:
     def _clock_was_set_back(self, stamp: tuple[float, int], now_ms: int) -> bool:
         if stamp == self._newest:
             return False
-        if self._run_length == 0 or stamp[0] < self._newest_stale[0] - self._straggler_ms / 1000:
+        if self._run_length == 0 or stamp[0] < self._newest_stale[0] - self._SET_BACK_AGAIN_S:
             self._run_length, self._run_start_ms = 0, now_ms
         elif stamp <= self._newest_stale:
             return False

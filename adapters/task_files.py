@@ -24,6 +24,7 @@ _PROBLEMS_SHOWN = 100
 _NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d{1,2})?", re.I)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d{1,20})?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_UNIT = re.compile(r"(?<=\d)\s?(s|secs?|seconds?)$", re.I)
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 _SPREADSHEET_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 
@@ -147,7 +148,7 @@ def _text(value: object) -> str:
 
 
 def _shown(value: object) -> str:
-    return f"'{printable(str(value), 80)}'"
+    return f"'{printable(str(value).encode(errors='replace').decode(), 80)}'"
 
 
 def _id(value: str | float) -> str:
@@ -195,7 +196,7 @@ def _bay(value: str | float) -> int:
 
 
 def _release_s(value: str | float) -> float:
-    seconds = _number(value, "release_s")
+    seconds = _number(_UNIT.sub("", value) if isinstance(value, str) else value, "release_s")
     if not 0 <= seconds <= MAX_RELEASE_S:
         raise InputError(f"release_s {_shown(value)} is not from 0 to {MAX_RELEASE_S} seconds")
     return seconds

@@ -17,6 +17,7 @@ _DELIMITERS = (",", ";", "\t", "|")
 _TITLE_LINES = 50
 _SEP_LINE = re.compile(r'"?sep=(.)"?[ ,;\t]*', re.IGNORECASE)
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
+_FENCE_OR_COMMENT = re.compile(r"^```\w* *$|\A// .*", re.MULTILINE)
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 
 
@@ -47,6 +48,7 @@ _COLUMNS = {_key(name): name for name in Task.model_fields} | {
 
 
 def rows(text: str, name: str) -> Iterator[Row]:
+    text = _FENCE_OR_COMMENT.sub("", text)  # the lines stay, so their numbers do too
     if not text.strip():
         raise InputError(f"{name} is empty.")
     return _json_rows(text, name) if _JSON_START.match(text) else _csv_rows(text, name)
@@ -76,7 +78,7 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
             source = "".join(lines[line - 1 : start + reader.line_num]).strip()
             known = {c: cell for c, cell in zip(columns, cells, strict=False) if c}
             remark = source.startswith("#") and not "".join(cells[1:]).strip()
-            if remark or not "".join(cells).strip() or _is_header(known):
+            if remark or not "".join(cells).strip() or _is_header(known) or _is_frame(known):
                 pass
             elif "\n" in source and source.count('"') % 2:
                 yield Row(line, {}, "a quotation mark is never closed", source)
@@ -93,6 +95,15 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
 def _is_header(cells: dict[str, str]) -> bool:
     """Files that were joined, or printed in pages, repeat it."""
     return all(_COLUMNS.get(_key(cells.get(column, ""))) == column for column in REQUIRED)
+
+
+def _is_frame(cells: dict[str, str]) -> bool:
+    """A line of units under the header, or of totals at the end: neither names a place."""
+    if any(c.isalnum() for c in cells.get("quay_crane", "") + cells.get("block", "")):
+        return False
+    task, bay = _key(cells.get("task", "")), _key(cells.get("bay", ""))
+    is_units = not task and not bay and _key(cells.get("release_s", "")) in ("s", "sec", "seconds")
+    return is_units or task in ("total", "totals", "sum")
 
 
 def _find_header(lines: list[str], name: str) -> tuple[int, str]:
@@ -134,7 +145,9 @@ def _json_rows(text: str, name: str) -> Iterator[Row]:
             else:
                 yield Row(line, {c: v for c, (_, v) in zip(columns, entry, strict=True) if c})
     except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: broken JSON ({error.msg}).") from None
+        before, after = text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 1]
+        cause = f"a comma before '{after}'" if before + after in (",]", ",}") else error.msg
+        raise InputError(f"{name}, line {error.lineno}: broken JSON ({cause}).") from None
     except (RecursionError, ValueError):
         raise InputError(f"{name} is nested too deeply, or has a number without end.") from None
 

@@ -45,7 +45,8 @@ def decode(data: bytes, name: str) -> str:
         raise InputError(f"{name} is cut short or is not text; save it as UTF-8.") from None
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # joined files have a mark in each part
     if "\x00" in text:
-        raise InputError(f"{name} is not a text file.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{name} is damaged or is not text: line {line} holds a NUL byte.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
