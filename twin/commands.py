@@ -5,7 +5,7 @@ and sends whatever it takes, as often as it takes, until the machine's state agr
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from twin.controls import Reply
 from twin.events import Alarm, Event
@@ -15,7 +15,7 @@ from twin.routes import Lift, LinkWindow
 
 @dataclass(frozen=True, slots=True)
 class Drive:
-    """A vehicle's order from the last node that it reported. Within an order the base only grows."""
+    """A vehicle's order from its last reported node. Within an order the base only grows."""
 
     vehicle: VehicleId
     order: str
@@ -23,6 +23,8 @@ class Drive:
     """The place of `base[0]` in the order."""
     base: tuple[NodeId, ...]
     horizon: tuple[NodeId, ...]
+    limits_m_s: tuple[float | None, ...] = ()
+    """For each link of the base, the speed that times its arrival. Empty: none has one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +48,19 @@ class SetPaused:
 
 
 @dataclass(frozen=True, slots=True)
+class SetCharging:
+    vehicle: VehicleId
+    charging: bool
+
+
+class NextBox(NamedTuple):
+    """An entry in a quay crane's work queue."""
+
+    task: TaskId
+    lift: Lift
+
+
+@dataclass(frozen=True, slots=True)
 class CraneCommand:
     """Travel to a position, or with `lift`, hand a box over there. Ids rise for each crane."""
 
@@ -58,6 +73,12 @@ class CraneCommand:
     """The box to hand over or, on a move, the one that comes next."""
     vehicle: VehicleId | None = None
     node: NodeId | None = None
+    twin: TaskId | None = None
+    """A second 20 ft box in the same lift."""
+    truck: bool = False
+    """The lift is over the other cantilever, for an external truck: no vehicle and no node."""
+    queue: tuple[NextBox, ...] = ()
+    """For a main trolley to work ahead: the next boxes that are ready, in order."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +110,7 @@ Command: TypeAlias = (
     | CancelOrder
     | Dismiss
     | SetPaused
+    | SetCharging
     | CraneCommand
     | Poll
     | TimedPath

@@ -48,6 +48,7 @@ class AlarmKind(StrEnum):
     VEHICLE_ASTRAY = "vehicle_astray"
     ORDER_REFUSED = "order_refused"
     LOAD_IN_DOUBT = "load_in_doubt"
+    BATTERY_LOW = "battery_low"
     CRANE_SILENT = "crane_silent"
     CRANE_FAULT = "crane_fault"
     CRANE_OVERDUE = "crane_overdue"

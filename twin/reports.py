@@ -33,6 +33,9 @@ class VehicleReport:
     refusal: str | None = None
     """Why it rejects the order that we are sending."""
     loaded: bool | None = None
+    charge: float | None = None
+    """Of its battery, from 0 to 1."""
+    charging: bool = False
     speed: float | None = None
     """The `--speed` of a simulated machine. Real ones do not say."""
 

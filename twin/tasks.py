@@ -12,38 +12,76 @@ from twin.terminal import Station, Terminal
 MAX_RELEASE_S = 14 * 24 * 3600
 
 
+class Direction(StrEnum):
+    DISCHARGE = "discharge"
+    LOAD = "load"
+    TRUCK_IN = "truck_in"
+    """An external truck brings a box to the bay. No vehicle and no quay crane take part."""
+    TRUCK_OUT = "truck_out"
+
+    @property
+    def is_by_truck(self) -> bool:
+        return self in (Direction.TRUCK_IN, Direction.TRUCK_OUT)
+
+
 class Task(BaseModel):
-    """One box to bring from a quay crane to a bay. The fields are the columns of a task list."""
+    """One box to move to or from a bay. The fields are the columns of a task list."""
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
 
     task: TaskId = Field(min_length=1, max_length=128)
-    quay_crane: CraneId
+    quay_crane: CraneId = ""
+    """Empty for a truck."""
     block: str
     bay: int
     release_s: float = Field(0.0, ge=0, le=MAX_RELEASE_S, allow_inf_nan=False)
-    """Seconds after submission before which the box is not available."""
+    """Seconds after submission before which the box is not available: a truck's appointment."""
+    direction: Direction = Direction.DISCHARGE
+    size: int | None = Field(None, ge=10, le=53)
+    """In feet."""
+    container: str | None = Field(None, max_length=32)
+    ship: str | None = Field(None, max_length=64)
+    arrival_s: float = Field(0.0, ge=0, le=MAX_RELEASE_S, allow_inf_nan=False)
+    """Seconds after submission at which the ship is at its berth."""
+    due_s: float | None = Field(None, ge=0, le=2 * MAX_RELEASE_S, allow_inf_nan=False)
+    """Seconds after submission by which the ship should be done."""
+    priority: int = Field(0, ge=-9, le=9)
+    """When vehicles are short, the cranes with the higher priority get them first."""
 
-    @field_validator("task")
+    @field_validator("task", "container", "ship")
     @classmethod
-    def _fit_for_a_screen(cls, id: str) -> str:
-        if not id.isprintable():
+    def _fit_for_a_screen(cls, id: str | None) -> str | None:
+        if id and not id.isprintable():
             raise ValueError("must not contain control characters")
         return id
 
-    @field_validator("bay", "release_s", mode="before")
+    @field_validator("bay", "release_s", "arrival_s", "due_s", "priority", mode="before")
     @classmethod
     def _no_truth_value(cls, value: object) -> object:
         if isinstance(value, bool):
             raise ValueError("must be a number")
         return value
 
+    @property
+    def ready_s(self) -> float:
+        return max(self.release_s, self.arrival_s)
+
     def stations(self, terminal: Terminal) -> tuple[Station, Station]:
-        """Where the box is picked up and dropped. Raises InputError if there is no such place."""
+        """Where the box is picked up and dropped: for a truck, both are its bay's station.
+
+        Raises InputError if there is no such place.
+        """
+        if self.direction.is_by_truck:
+            if self.quay_crane:
+                raise InputError("a truck's task has no quay crane")
+            return (yard_station(terminal, self.block, self.bay),) * 2
         if self.quay_crane not in terminal.quay_cranes:
+            name = f"unknown quay crane '{printable(self.quay_crane)}'"
             known = ", ".join(terminal.quay_cranes)
-            raise InputError(f"unknown quay crane '{printable(self.quay_crane)}' (known: {known})")
-        return terminal.quay_cranes[self.quay_crane], yard_station(terminal, self.block, self.bay)
+            raise InputError(f"{name if self.quay_crane else 'no quay crane'} (known: {known})")
+        quay = terminal.quay_cranes[self.quay_crane]
+        yard = yard_station(terminal, self.block, self.bay)
+        return (yard, quay) if self.direction is Direction.LOAD else (quay, yard)
 
 
 def yard_station(terminal: Terminal, block: str, bay: int) -> Station:
@@ -100,6 +138,8 @@ class TaskRecord:
     """A task that must be picked up first."""
     cancelling: bool = False
     """Cancelled with the box off the ship: it is still set down, at `block` and `bay`."""
+    twin: TaskId | None = None
+    """The other 20 ft box of the same lift. The one accepted first stands for both in the plan."""
     yard_crane: CraneId | None = None
     pickup_start_ms: int | None = None
     pickup_end_ms: int | None = None

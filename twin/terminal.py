@@ -1,12 +1,15 @@
 """A terminal as data: its roads, its cranes, where they meet vehicles, and where vehicles park."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from twin.body import Body
+from twin.energy import Energy
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
 from twin.roads import Roads
 from twin.time import to_ms
+from twin.trolley import Trolley
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,12 +34,16 @@ class Rail:
     max_m: float = 0.0
     speed_m_s: float = 1.0
     gap_m: float = 0.0
+    stack_ms: int = 0
+    """The rest of a yard crane's cycle: after each handover it stays in place for this long."""
+    trolley: Trolley | None = None
+    """A quay crane that has one works its boxes in the order given, and at that trolley's pace."""
 
     def travel_ms(self, distance_m: float) -> int:
         return to_ms(abs(distance_m) / self.speed_m_s)
 
     def overlap_m(self, crane: CraneId, at_m: float, other: CraneId, other_at_m: float) -> float:
-        """How far one of two cranes must give way before both could stand there. At most 0: none."""
+        """How far one of two cranes must give way for both to stand there, if above zero."""
         places = self.cranes.index(other) - self.cranes.index(crane)
         apart_m = other_at_m - at_m if places > 0 else at_m - other_at_m
         return abs(places) * self.gap_m - apart_m
@@ -50,9 +57,9 @@ class Rail:
         moving up come one after the other.
         """
         if crane == then:
-            return self.travel_ms(then_at_m - at_m)
+            return self.stack_ms + self.travel_ms(then_at_m - at_m)
         overlap_m = self.overlap_m(crane, at_m, then, then_at_m)
-        return 2 * self.travel_ms(overlap_m) if overlap_m > 0 else None
+        return self.stack_ms + 2 * self.travel_ms(overlap_m) if overlap_m > 0 else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +83,22 @@ class Terminal:
     blocks: dict[str, Block]
     slots: tuple[NodeId, ...]
     """Parking places, in the order in which a fleet fills them."""
+    body: Body | None = None
+    """None: vehicles are points that change speed at once, as in the paper."""
+    zones: tuple[tuple[NodeId, ...], ...] = ()
+    """Groups of nodes so close that outlines could touch: each is for one vehicle at a time."""
+    energy: Energy | None = None
+    """None: batteries are not the controller's concern."""
+    berths: dict[str, tuple[CraneId, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def neighbours(self) -> dict[NodeId, frozenset[NodeId]]:
+        """For each node, the others that share a zone with it."""
+        near: dict[NodeId, set[NodeId]] = {node: set() for node in self.roads.nodes}
+        for zone in self.zones:
+            for node in zone:
+                near[node].update(zone)
+        return {node: frozenset(others - {node}) for node, others in near.items()}
 
     @cached_property
     def rail_of(self) -> dict[CraneId, Rail]:

@@ -156,6 +156,6 @@ def _restore_crane(live: LiveTerminal, crane: Crane, document: Document) -> None
 
 def _restore_operators(live: LiveTerminal, desk: OperatorDesk, document: Document) -> None:
     live.paused = document["paused"]
-    live.closed_links = dict.fromkeys(document["closed_links"], False)
+    live.closed_links = {(link[0], link[1]): False for link in document["closed_links"]}
     for operator, id, ok, message in document["answered"]:
         desk.answered[operator, id] = ok, message

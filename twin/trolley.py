@@ -1,0 +1,54 @@
+"""A dual-trolley quay crane: the main trolley works the ship, and a two-box platform is its buffer.
+
+Both trolleys take the boxes in one fixed order, and use the platform's two places in turn.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from twin.routes import Lift
+from twin.time import FOREVER
+
+
+class TrolleyState(NamedTuple):
+    """After the handovers so far."""
+
+    main_ms: int = -FOREVER
+    """When the main trolley was last at the platform."""
+    places_free_ms: tuple[int, int] = (-FOREVER, -FOREVER)
+    """The place that the next box uses comes first."""
+    last: Lift | None = None
+    lost_ms: int = 0
+    """All the time that the main trolley has stood waiting for vehicles."""
+
+
+@dataclass(frozen=True, slots=True)
+class Trolley:
+    cycle_ms: int = 110_000
+    alternating_cycle_ms: int = 80_000
+    """Per box when loading and discharge alternate, so that the trolley never travels empty."""
+
+    def earliest_ms(self, state: TrolleyState, lift: Lift, ready_ms: int) -> int:
+        """When the handover of the next box can start. A vehicle's PICKUP is a discharge."""
+        if lift is Lift.PICKUP:
+            return max(self._unhindered_ms(state, lift, ready_ms), state.places_free_ms[0])
+        return max(ready_ms, state.places_free_ms[0])
+
+    def after(
+        self, state: TrolleyState, lift: Lift, ready_ms: int, start_ms: int, end_ms: int
+    ) -> TrolleyState:
+        unhindered_ms = self._unhindered_ms(state, lift, ready_ms)
+        if lift is Lift.PICKUP:
+            main_ms, free_ms = self.earliest_ms(state, lift, ready_ms), start_ms
+        else:
+            main_ms = free_ms = max(unhindered_ms, end_ms)
+        # The wait for a ship's first box is the ship's start, not a gap in its work.
+        lost_ms = main_ms - unhindered_ms if state.main_ms >= ready_ms else 0
+        return TrolleyState(
+            main_ms, (state.places_free_ms[1], free_ms), lift, state.lost_ms + lost_ms
+        )
+
+    def _unhindered_ms(self, state: TrolleyState, lift: Lift, ready_ms: int) -> int:
+        cycle_ms = self.cycle_ms if state.last in (None, lift) else self.alternating_cycle_ms
+        fetch_ms = self.cycle_ms if lift is Lift.PICKUP else 0
+        return max(state.main_ms + cycle_ms, ready_ms + fetch_ms)
