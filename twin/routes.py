@@ -55,8 +55,8 @@ def link_windows(route: Route) -> Iterator[LinkWindow]:
         yield LinkWindow(here.node, there.node, here.depart_ms, there.arrive_ms)
 
 
-def node_holds(route: Route) -> Iterator[tuple[NodeId, int, int]]:
+def node_holds(route: Route, lead_ms: int = 0) -> Iterator[tuple[NodeId, int, int]]:
     """A vehicle holds a node from when it leaves the node before until it reaches the one after."""
-    starts = [route[0].arrive_ms, *(visit.depart_ms for visit in route[:-1])]
+    starts = [route[0].arrive_ms, *(visit.depart_ms - lead_ms for visit in route[:-1])]
     ends = [*(visit.arrive_ms for visit in route[1:]), FOREVER]
     return zip((visit.node for visit in route), starts, ends, strict=True)

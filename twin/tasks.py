@@ -84,6 +84,13 @@ class Task(BaseModel):
         return (yard, quay) if self.direction is Direction.LOAD else (quay, yard)
 
 
+def are_twins(first: Task, second: Task) -> bool:
+    """Whether two boxes that follow each other at a crane can share one lift and one vehicle."""
+    shared = ("quay_crane", "direction", "block", "ship", "ready_s")
+    alike = all(getattr(first, name) == getattr(second, name) for name in shared)
+    return alike and first.size == second.size == 20 and not first.direction.is_by_truck
+
+
 def yard_station(terminal: Terminal, block: str, bay: int) -> Station:
     if block not in terminal.blocks:
         known = ", ".join(terminal.blocks)

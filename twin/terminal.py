@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from twin.body import Body
+from twin.body import CURVE_DEGREES, Body, turn_degrees
 from twin.energy import Energy
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
@@ -99,6 +99,32 @@ class Terminal:
             for node in zone:
                 near[node].update(zone)
         return {node: frozenset(others - {node}) for node, others in near.items()}
+
+    @property
+    def lead_ms(self) -> int:
+        """How long before a vehicle leaves a node its planned hold on the next one begins."""
+        return self.body.lead_ms if self.body else 0
+
+    @property
+    def start_ms(self) -> int:
+        """The time that a vehicle loses in each start and each stop."""
+        return self.body.start_ms if self.body else 0
+
+    def leg_ms(self, before: NodeId | None, here: NodeId, there: NodeId) -> int:
+        """The driving time from `here` to `there`, with what a curve at `here` costs."""
+        return self.roads.travel_ms[here, there] + self._curves_ms.get((before, here, there), 0)
+
+    @cached_property
+    def _curves_ms(self) -> dict[tuple[NodeId | None, NodeId, NodeId], int]:
+        if self.body is None:
+            return {}
+        nodes, graph = self.roads.nodes, self.roads.graph
+        return {
+            (before, here, there): self.body.curve_ms
+            for before, here in self.roads.links
+            for there in graph.successors(here)
+            if turn_degrees(nodes[before], nodes[here], nodes[there]) > CURVE_DEGREES
+        }
 
     @cached_property
     def rail_of(self) -> dict[CraneId, Rail]:
