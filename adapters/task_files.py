@@ -48,7 +48,12 @@ class TaskFileError(InputError):
 
 
 def read_tasks(path: str | Path, terminal: Terminal) -> list[Task]:
-    return parse_task_file(read_bytes(path, TASK_FILE_BYTES), terminal, str(path))
+    return [task for _, task in read_numbered_tasks(path, terminal)]
+
+
+def read_numbered_tasks(path: str | Path, terminal: Terminal) -> list[tuple[int, Task]]:
+    """Each task after the number of its line."""
+    return _numbered_tasks(read_bytes(path, TASK_FILE_BYTES), terminal, str(path))
 
 
 def parse_task_file(data: bytes, terminal: Terminal, name: str = "upload") -> list[Task]:
@@ -56,6 +61,10 @@ def parse_task_file(data: bytes, terminal: Terminal, name: str = "upload") -> li
 
     A task that stands there twice with the same content counts once, as it does on the bus.
     """
+    return [task for _, task in _numbered_tasks(data, terminal, name)]
+
+
+def _numbered_tasks(data: bytes, terminal: Terminal, name: str) -> list[tuple[int, Task]]:
     name = printable(name)
     if len(data) > TASK_FILE_BYTES:
         raise InputError(f"{name} is larger than the limit of {TASK_FILE_BYTES >> 20} MiB.")
@@ -69,7 +78,7 @@ def parse_task_file(data: bytes, terminal: Terminal, name: str = "upload") -> li
                 reader.problems.append(Problem(row.line, task.task, reason))
     if reader.problems:
         raise TaskFileError(name, reader.problems)
-    return [task for _, task in found.values()]
+    return list(found.values())
 
 
 def format_tasks(tasks: Iterable[Task]) -> str:
