@@ -20,7 +20,7 @@ from adapters.run_files import Run, read_run
 from adapters.topics import TerminalTopics
 from quaytwin.clients.conversation import converse
 from quaytwin.clients.follower import EventFollower
-from quaytwin.clients.submitter import Refused, Submitter
+from quaytwin.clients.submitter import Submitter
 from quaytwin.lifetime import LIFELINE
 from quaytwin.terminals import load_terminal
 from twin.errors import WorkFailed
@@ -114,11 +114,7 @@ class Demonstration:
                 raise WorkFailed(f"No task has been finished for {patience_s:.0f} s.")
             return len(submitter.finished) == len(tasks)
 
-        try:
-            await converse(self.broker_url, "demo", submitter, finished)
-        except Refused as refusal:
-            id, reason = next(iter(refusal.reasons.items()))
-            raise WorkFailed(f"The controller refused task {id}: {reason}.") from None
+        await converse(self.broker_url, "demo", submitter, finished)
 
     def finish(self) -> Run:
         """Stop the simulators, and return their record with the controller's planning figures."""

@@ -54,15 +54,19 @@ def _root(
     """The open real-time controller for automated container terminals. Start with `demo`."""
 
 
-def main() -> NoReturn:
-    status = 0
+def exit_status(arguments: list[str]) -> int:
     try:
-        app(prog_name="quaytwin")
+        app(arguments, prog_name="quaytwin")
     except SystemExit as end:
-        status = int(end.code or 0)
+        return int(end.code or 0)
     except (InputError, WorkFailed) as error:
         print(f"quaytwin: {error}", file=sys.stderr)
-        status = 2 if isinstance(error, InputError) else 1
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def main() -> NoReturn:
+    status = exit_status(sys.argv[1:])
     if threading.active_count() > 1:
         # A thread may be deep in the compiler or a search, which cannot be told to stop.
         sys.stdout.flush()

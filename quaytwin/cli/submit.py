@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,7 +10,6 @@ import typer
 from quaytwin.cli import options
 from quaytwin.cli.output import count, note, progress_bar, start_logging
 from twin.errors import InputError, WorkFailed
-from twin.names import TaskId
 
 
 def submit(
@@ -31,11 +29,11 @@ def submit(
 
     A list is accepted whole or not at all. Sending it twice is safe: no task is done twice.
     """
-    from adapters.task_files import read_numbered_tasks
+    from adapters.task_files import Problem, TaskFileError, read_numbered_tasks
     from adapters.topics import TerminalTopics
     from quaytwin.clients.conversation import converse
     from quaytwin.clients.follower import EventFollower, why_no_answer
-    from quaytwin.clients.submitter import Refused, Submitter, check_size
+    from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
     from quaytwin.terminals import load_terminal
     from twin.tasks import TaskState
 
@@ -66,9 +64,13 @@ def submit(
 
         try:
             asyncio.run(converse(broker, "submit", submitter, finished))
-        except Refused as refusal:
-            lines = {task.task: line for line, task in numbered}
-            raise _explain(refusal.reasons, tasks, lines) from None
+        except WrongTasks as wrong:
+            problems = [
+                Problem(line, task.task, f"task '{task.task}': {wrong.reasons[task.task]}")
+                for line, task in numbered
+                if task.task in wrong.reasons
+            ]
+            raise TaskFileError(str(tasks), problems) from None
 
     known = f" ({submitter.known_before:,} known already)" if submitter.known_before else ""
     cancelled = [id for id, state in submitter.finished.items() if state is TaskState.CANCELLED]
@@ -77,10 +79,3 @@ def submit(
     if cancelled:
         note(f"{count(len(cancelled), 'task')} had been cancelled, and will not be done.")
     print(f"{count(len(work), 'task')} {'done' if wait else 'accepted'}{known}.")
-
-
-def _explain(reasons: dict[TaskId, str], file: Path, lines: dict[TaskId, int]) -> Exception:
-    from adapters.task_files import Problem, TaskFileError
-
-    problems = sorted(Problem(lines[id], id, reason.rstrip(".")) for id, reason in reasons.items())
-    return TaskFileError(str(file), problems)

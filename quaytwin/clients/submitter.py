@@ -8,7 +8,7 @@ from adapters.dispatch_messages import EventMessage, StatusMessage, encode_tasks
 from adapters.topics import TerminalTopics
 from quaytwin.clients.follower import EventFollower, why_no_answer
 from twin.errors import InputError, WorkFailed
-from twin.events import AlarmKind, EventType
+from twin.events import AlarmKind, Blame, EventType
 from twin.messages import Message
 from twin.names import TaskId, printable
 from twin.reports import BusChanged
@@ -26,11 +26,12 @@ _FINAL = {
 }
 
 
-class Refused(Exception):
-    """The controller took none of a batch."""
+class WrongTasks(InputError):
+    """The controller took none of a batch, because of these."""
 
     def __init__(self, reasons: dict[TaskId, str]) -> None:
-        super().__init__(reasons)
+        id, reason = next(iter(reasons.items()))
+        super().__init__(f"Task {id} is refused: {reason}.")
         self.reasons = reasons
 
 
@@ -81,7 +82,7 @@ class Submitter:
         messages = self.follower.speak(now_s)
         if self._refusals:
             if now_s > self._refused_s + MORE_REFUSALS_S:
-                raise Refused(self._refusals)
+                raise WrongTasks(self._refusals)
             return messages
         self._check_controller(now_s)
         tasks = self.unanswered | self.open if self._in_doubt else self.unanswered
@@ -105,8 +106,7 @@ class Submitter:
         # An older event under the same id may be about another box.
         if id in self.unanswered and event.seq > self._sent_after_seq.get(id, inf):
             if event.type is EventType.TASK_REJECTED:
-                self._refusals[id] = printable(event.reason or event.message)
-                self._refused_s = self._now_s
+                self._hear_refusal(id, event)
             elif event.type in (EventType.TASK_ACCEPTED, EventType.TASK_KNOWN):
                 self.open[id] = self.unanswered.pop(id)
                 self.known_before += event.type is EventType.TASK_KNOWN
@@ -116,6 +116,13 @@ class Submitter:
         if id in self.open and state and state.is_final:
             del self.open[id]
             self.finished[id] = state
+
+    def _hear_refusal(self, id: TaskId, event: EventMessage) -> None:
+        reason = printable(event.reason or event.message)
+        if event.subject == Blame.CONTROLLER:
+            raise WorkFailed(f"The tasks are refused: {reason}.")
+        if event.subject != Blame.MESSAGE:
+            self._refusals[id], self._refused_s = reason, self._now_s
 
     def _doubt(self) -> None:
         """The end of a task may have been missed. Sending it again asks for its state."""

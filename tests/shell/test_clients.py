@@ -1,0 +1,146 @@
+import json
+from datetime import UTC, datetime
+
+import pytest
+
+from adapters import limits
+from adapters.dispatch_messages import AlarmMessage, EventMessage, ReplyMessage, StatusMessage
+from adapters.task_generator import generate_tasks
+from adapters.topics import TerminalTopics
+from quaytwin.cli.watch import _StatusLines, print_event
+from quaytwin.clients.follower import EventFollower
+from quaytwin.clients.request import Request
+from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
+from twin.controls import Pause
+from twin.errors import InputError, WorkFailed
+from twin.messages import Message
+from twin.paper import paper_terminal
+from twin.reports import BusChanged
+
+TOPICS = TerminalTopics("paper")
+NOW = datetime(2026, 1, 1, tzinfo=UTC)
+TASKS = generate_tasks(paper_terminal(), 2)
+
+
+def event(seq, type="task_accepted", message="text", **fields):
+    return EventMessage(seq=seq, time=NOW, type=type, message=message, **fields)
+
+
+def status(seq, controller="a", in_command=True, **fields):
+    return StatusMessage(in_command=in_command, seq=seq, controller=controller, **fields)
+
+
+def tell(client, *bodies, now_s=0.0):
+    topics = {StatusMessage: TOPICS.status, ReplyMessage: TOPICS.reply("me")}
+    for body in bodies:
+        client.hear(Message(topics.get(type(body), TOPICS.events("any")), body.encode()), now_s)
+
+
+def said(client, *times_s):
+    return [json.loads(message.payload) for now_s in times_s for message in client.speak(now_s)]
+
+
+@pytest.fixture
+def follower():
+    follower = EventFollower(TOPICS, "me")
+    follower.seen = []
+    follower.on_event = lambda event: follower.seen.append(event.seq)
+    follower.on_missed = lambda first, last: follower.seen.append(f"{first}-{last}")
+    follower.hear(BusChanged(True), 0)
+    tell(follower, status(10))
+    return follower
+
+
+@pytest.fixture
+def submitter(follower):
+    submitter = Submitter(TOPICS, follower)
+    submitter.add(TASKS)
+    return submitter
+
+
+def test_repeats_are_dropped_and_a_gap_is_fetched(follower):
+    tell(follower, event(9), event(11), event(11), event(14))
+    (request,) = said(follower, 0, 1)
+    assert (follower.seen, request["since"]) == ([11], 11)
+    tell(follower, ReplyMessage(id=request["id"], ok=True, message="", events=[event(12)]))
+    (request,) = said(follower, 1)
+    tell(follower, ReplyMessage(id=request["id"], ok=True, message="", events=[event(13)]))
+    assert (follower.seen, said(follower, 9, 99)) == ([11, 12, 13, 14], [])
+
+
+def test_a_gap_that_nobody_fills_is_named_and_passed(follower):
+    tell(follower, event(13))
+    assert len(said(follower, *range(20))) == 3
+    assert follower.seen == ["11-12", 13]
+
+
+def test_a_new_journal_is_not_taken_for_repeats(follower):
+    tell(follower, status(0, in_command=False), event(11), status(0, "b"), event(1))
+    assert follower.seen == [11, 1]
+
+
+def test_tasks_are_sent_until_each_is_answered(submitter):
+    assert [len(batch) for batch in said(submitter, 0, 1, 3)] == [2, 2]
+    tell(submitter, event(11, task="T1"))
+    assert [[task["task"] for task in batch] for batch in said(submitter, 30)] == [["T2"]]
+    tell(submitter, event(12, "task_known", task="T2", state="completed"))
+    assert (list(submitter.open), submitter.finished) == (["T1"], {"T2": "completed"})
+    assert said(submitter, 60, 600) == []
+
+
+def test_news_from_before_the_submission_is_no_answer_to_it(submitter):
+    tell(submitter, status(12))
+    said(submitter, 0)
+    tell(submitter, event(11, task="T1"), event(12, "task_rejected", task="T2", subject="task"))
+    assert [len(batch) for batch in said(submitter, 5)[-1:]] == [2]
+
+
+def test_a_refusal_names_the_wrong_task_only(submitter):
+    said(submitter, 0)
+    tell(submitter, event(11, "task_rejected", task="T2", subject="task", reason="taken"))
+    tell(submitter, event(12, "task_rejected", task="T1", subject="message"))
+    with pytest.raises(WrongTasks) as refusal:
+        said(submitter, 1)
+    assert refusal.value.reasons == {"T2": "taken"}
+
+
+def test_a_full_controller_is_no_fault_of_the_list(submitter):
+    said(submitter, 0)
+    with pytest.raises(WorkFailed, match="full"):
+        tell(submitter, event(11, "task_rejected", task="T1", subject="controller", reason="full"))
+
+
+def test_the_submitter_gives_up_after_two_minutes_with_no_controller(submitter):
+    tell(submitter, status(10, in_command=False))
+    assert said(submitter, 0, 119) == []
+    with pytest.raises(WorkFailed, match="no controller is in command"):
+        said(submitter, 121)
+
+
+def test_a_list_too_long_for_one_message_is_not_sent_in_parts(monkeypatch):
+    check_size(TASKS)
+    monkeypatch.setattr(limits, "TASKS_PER_MESSAGE", 1)
+    with pytest.raises(InputError, match="Nothing was submitted"):
+        check_size(TASKS)
+
+
+def test_a_command_is_repeated_under_one_id():
+    request = Request(TOPICS, "me", Pause(), timeout_s=10)
+    request.hear(BusChanged(True), 0)
+    tell(request, status(1))
+    first, second = said(request, 0, 0.1, 1)
+    assert first == second
+    tell(request, ReplyMessage(id="another", ok=True, message=""))
+    with pytest.raises(WorkFailed, match="may still take effect"):
+        said(request, 11)
+
+
+def test_a_late_watcher_sees_the_active_alarms_once_and_no_control_characters(capsys):
+    alarm = AlarmMessage(kind="vehicle_fault", subject="AGV1", message="AGV1 is down", since=NOW)
+    lines = _StatusLines(to_stderr=False)
+    lines.show(status(1, alarms=[alarm]))
+    lines.show(status(2, alarms=[alarm]))
+    print_event(event(3, message="bell\a"), as_json=False)
+    first, second = capsys.readouterr().out.splitlines()
+    assert first.split()[1:] == ["active", "ALARM", "AGV1", "is", "down"]
+    assert second.split()[1:] == ["3", "accepted", "bell\\x07"]
