@@ -32,6 +32,7 @@ from twin.commands import (
     Dismiss,
     Drive,
     Poll,
+    SetCharging,
     SetPaused,
     Status,
     TimedPath,
@@ -130,6 +131,8 @@ class Gateway:
             case Reply():
                 payload = ReplyMessage.of(command, timescale).encode()
                 self._outbox.append(Message(topics.reply(command.operator), payload, qos=1))
+            case SetCharging():
+                pass  # our vehicle sessions do not drive chargers
             case _:
                 assert_never(command)
 

@@ -5,9 +5,11 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from enum import StrEnum
+from functools import partial
 from io import StringIO
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from pydantic import ValidationError
 
@@ -83,22 +85,25 @@ def _numbered_tasks(data: bytes, terminal: Terminal, name: str) -> list[tuple[in
 
 def format_tasks(tasks: Iterable[Task]) -> str:
     """CSV that reads back as the same tasks."""
-    tasks = list(tasks)
-    timed = any(task.release_s for task in tasks)
+    entries = [task.model_dump(mode="json", exclude_defaults=True) for task in tasks]
+    used = set(REQUIRED).union(*entries)
+    columns = [column for column in Task.model_fields if column in used]
     text = StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*REQUIRED, "release_s"] if timed else REQUIRED)
-    for task in tasks:
-        cells = [getattr(task, column) for column in REQUIRED]
-        if timed:
-            seconds = repr(task.release_s).removesuffix(".0")
-            cells.append(seconds + "0" * bool(_THOUSANDS_OR_DECIMALS.fullmatch(seconds)))
-        writer.writerow(cells)
+    writer.writerow(columns)
+    writer.writerows([_cell(entry.get(column)) for column in columns] for entry in entries)
     return text.getvalue()
 
 
+def _cell(value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    number = repr(value).removesuffix(".0")
+    return number + "0" if _THOUSANDS_OR_DECIMALS.fullmatch(number) else number
+
+
 class _RowReader:
-    """Each method reads one column, and raises InputError with what is wrong with the value."""
+    """Turns rows into tasks, and keeps a problem for each value that is wrong."""
 
     def __init__(self, terminal: Terminal) -> None:
         self.problems: list[Problem] = []
@@ -110,6 +115,8 @@ class _RowReader:
             "bay": _bay,
             "release_s": _release_s,
         }
+        for column in Task.model_fields:  # for the others, Task itself says what is allowed
+            self._columns.setdefault(column, partial(_other, column))
 
     def task(self, row: Row) -> Task | None:
         if row.flaw:
@@ -120,6 +127,8 @@ class _RowReader:
         fields: dict[str, object] = {}
         for column, read in self._columns.items():
             value = row.cells.get(column)
+            if value is None and column not in REQUIRED:
+                continue
             text = _text(value)
             try:
                 if is_garbled(text):
@@ -130,7 +139,7 @@ class _RowReader:
                     raise InputError(f"{column} must be text or a number, not {_shown(text)}")
                 if text:
                     fields[column] = read(value if isinstance(value, int | float) else text)
-                elif column in REQUIRED:
+                elif Task.model_fields[column].is_required():
                     raise InputError(f"{column} is missing")
                 if column == "bay" and "block" in fields:
                     yard_station(self._terminal, str(fields["block"]), _bay(text))
@@ -139,13 +148,18 @@ class _RowReader:
         if len(self.problems) > problems_before:
             return None
         try:
-            return Task.model_validate(fields)
+            task = Task.model_validate(fields)
+            task.stations(self._terminal)
         except ValidationError as error:
-            id = str(fields["task"])
-            self.problems.append(
-                Problem(row.line, printable(id, 80), f"{explain(error)}: {_shown(id)}")
-            )
-            return None
+            where = error.errors()[0]["loc"] or ("task",)
+            wrong = _cell(fields.get(str(where[0]), ""))
+            reason = f"{explain(error, at_most=1)}: {_shown(wrong)}"
+            self.problems.append(Problem(row.line, printable(str(wrong), 80), reason))
+        except InputError as error:
+            self.problems.append(Problem(row.line, task.quay_crane, str(error)))
+        else:
+            return task
+        return None
 
 
 def _text(value: object) -> str:
@@ -204,8 +218,23 @@ def _bay(value: str | float) -> int:
     return int(bay)
 
 
+def _seconds(value: str | float, column: str) -> float:
+    return _number(_UNIT.sub("", value) if isinstance(value, str) else value, column)
+
+
+def _other(column: str, value: str | float) -> object:
+    kind = Task.model_fields[column].annotation
+    if column.endswith("_s"):
+        return _seconds(value, column)
+    if int in (kind, *get_args(kind)):
+        return _number(value, column)
+    if isinstance(kind, type) and issubclass(kind, StrEnum):
+        return _name(value, [choice.value for choice in kind], column)
+    return _id(value)
+
+
 def _release_s(value: str | float) -> float:
-    seconds = _number(_UNIT.sub("", value) if isinstance(value, str) else value, "release_s")
+    seconds = _seconds(value, "release_s")
     if not 0 <= seconds <= MAX_RELEASE_S:
         raise InputError(f"release_s {_shown(value)} is not from 0 to {MAX_RELEASE_S} seconds")
     return seconds

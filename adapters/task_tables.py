@@ -12,7 +12,7 @@ from twin.errors import InputError
 from twin.names import printable
 from twin.tasks import Task
 
-REQUIRED = tuple(name for name, field in Task.model_fields.items() if field.is_required())
+REQUIRED = ("task", "quay_crane", "block", "bay")
 _DELIMITERS = (",", ";", "\t", "|")
 _TITLE_LINES = 50
 _SEP_LINE = re.compile(r'"?sep=(.)"?[ ,;\t]*', re.IGNORECASE)

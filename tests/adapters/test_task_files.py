@@ -184,3 +184,17 @@ def test_generated_tasks_follow_the_seed_and_share_the_work_evenly():
     shares = Counter(name for task in tasks for name in (task.quay_crane, task.block))
     assert list(shares.values()) == [100] * 8
     assert {task.bay for task in tasks} == set(range(1, 21))
+
+
+def test_every_optional_field_of_a_task_is_a_column():
+    header = "task;quay_crane;block;bay;Direction;size;due_s\n"
+    load, truck = parse(header + "1;QC1;B1;1;LOAD;40,0;12,5\n2;;B1;1;Truck In\n")
+    assert (load.direction, load.size, load.due_s, truck.direction) == (
+        "load",
+        40,
+        12.5,
+        "truck_in",
+    )
+    assert parse(format_tasks([load, truck])) == [load, truck]
+    wrong = problems(header + "1;;B1;1\n2;QC1;B1;1;up\n3;QC1;B1;1;;99")
+    assert [(line, value) for line, value, _ in wrong] == [(2, ""), (3, "up"), (4, "99")]
