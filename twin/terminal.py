@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from twin.body import CURVE_DEGREES, Body, turn_degrees
 from twin.energy import Energy
@@ -9,7 +10,9 @@ from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
 from twin.roads import Roads
 from twin.time import to_ms
-from twin.trolley import Trolley
+
+if TYPE_CHECKING:  # it needs routes, which need stations
+    from twin.trolley import Trolley
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +39,7 @@ class Rail:
     gap_m: float = 0.0
     stack_ms: int = 0
     """The rest of a yard crane's cycle: after each handover it stays in place for this long."""
-    trolley: Trolley | None = None
+    trolley: "Trolley | None" = None
     """A quay crane that has one works its boxes in the order given, and at that trolley's pace."""
 
     def travel_ms(self, distance_m: float) -> int:
