@@ -14,18 +14,26 @@ import os
 import statistics
 import tempfile
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from adapters.broker import Broker
 from adapters.task_generator import generate_tasks
+from controller.core import Core
+from controller.dispatch.machines import Vehicle
+from controller.dispatch.state import Need
 from controller.journal import Journal
+from controller.replanning import Proposal
+from controller.runtime.live import Runtime
 from controller.settings import Settings
 from quaytwin.cli.output import start_logging, warm_up
-from quaytwin.lifetime import StopSignal, first_of
+from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service import ControllerService
+from quaytwin.web.address import listen_on, url_of
 from simulators.equipment import Equipment
 from simulators.live import serve
 from twin.commands import Drive
@@ -36,10 +44,11 @@ from twin.time import Timescale
 
 VEHICLES = 50
 SPEED = 10.0
-FIRST_TASKS = 400
-TASK_EVERY_S = 0.08
-"""Each new task calls for a search, so the planner is hardly ever idle."""
+TASKS = 400
+LEAVING_THE_SLOTS_S = 60.0
 AIM_MS = 20.0
+
+Beside = Callable[[str], AbstractContextManager[object]]
 
 
 class Release(NamedTuple):
@@ -52,8 +61,9 @@ class Release(NamedTuple):
 
 class Measurement(NamedTuple):
     latencies_ms: list[float]
-    planner_share: float
     vehicles_moved: int
+    planner_share: float
+    replans: int
 
     def percentile_ms(self, percent: int) -> float:
         return statistics.quantiles(self.latencies_ms, n=100, method="inclusive")[percent - 1]
@@ -77,6 +87,11 @@ class TimedEquipment(Equipment):
         super().receive(message, now_ms)
 
 
+def _reach(vehicle: Vehicle) -> int:
+    """How many nodes it was ever released. An order that only changes the horizon adds none."""
+    return vehicle.passed + vehicle.released
+
+
 def note_causes(service: ControllerService) -> list[Release]:
     releases: list[Release] = []
     core, gateway = service.runtime.core, service.gateway
@@ -92,65 +107,85 @@ def note_causes(service: ControllerService) -> list[Release]:
         nonlocal payload
         commands = core.live.outbox.step.commands
         before = len(commands)
+        reach = {name: _reach(vehicle) for name, vehicle in core.live.vehicles.items()}
         handle(report, now_ms)
-        releases.extend(
-            Release(payload, drive.vehicle, drive.order, drive.index + len(drive.base) - 1)
-            for drive in commands[before:]
-            if payload and isinstance(drive, Drive)
-        )
+        for drive in (command for command in commands[before:] if isinstance(command, Drive)):
+            if payload and reach[drive.vehicle] < _reach(core.live.vehicles[drive.vehicle]):
+                last_index = drive.index + len(drive.base) - 1
+                releases.append(Release(payload, drive.vehicle, drive.order, last_index))
         payload = b""
 
     gateway.receive, core.handle = noting_receive, noting_handle  # type: ignore[method-assign]
     return releases
 
 
-def control(broker: str, folder: Path, seconds: float, results: Pipe) -> None:
+def keep_planning(core: Core) -> None:
+    """Have each search followed by the next at once, as if tasks arrived all the time."""
+    adopt = core.adopt
+
+    def adopt_and_ask_again(proposal: Proposal, now_ms: int) -> bool:
+        adopted = adopt(proposal, now_ms)
+        core.live.ask(Need.SEARCH)
+        return adopted
+
+    core.adopt = adopt_and_ask_again  # type: ignore[method-assign]
+
+
+def control(broker: str, folder: Path, seconds: float, parent: Pipe) -> None:
     start_logging(logging.ERROR)
     terminal = paper_terminal()
-    tasks = generate_tasks(terminal, FIRST_TASKS + int(seconds / TASK_EVERY_S))
 
-    async def feed(service: ControllerService) -> float:
-        runtime = service.runtime
+    async def work(runtime: Runtime, url: str) -> tuple[float, int]:
         while not runtime.in_command:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
-        await runtime.submit(tasks[:FIRST_TASKS])
-        started_s = time.monotonic()
-        for task in tasks[FIRST_TASKS:]:
-            await asyncio.gather(runtime.submit([task]), asyncio.sleep(TASK_EVERY_S))
-        return sum(runtime.replans.recent_ms) / 1000 / (time.monotonic() - started_s)
+        parent.send(url)
+        await asyncio.to_thread(parent.recv)
+        await runtime.submit(generate_tasks(terminal, TASKS))
+        await asyncio.sleep(LEAVING_THE_SLOTS_S / SPEED)
+        keep_planning(runtime.core)
+        runtime.core.live.ask(Need.SEARCH)
+        runtime.replans.recent_ms = deque()
+        releases.clear()
+        await asyncio.sleep(seconds)
+        return sum(runtime.replans.recent_ms) / 1000 / seconds, len(runtime.replans.recent_ms)
 
-    with Journal(folder, terminal.name) as journal:
+    with Journal(folder, terminal.name) as journal, listen_on("127.0.0.1:0") as listener:
         fleet, settings = terminal.fleet(VEHICLES), Settings(speed=SPEED)
         service = ControllerService(terminal, fleet, settings, journal, keep_days=1)
         releases = note_causes(service)
-        share = asyncio.run(first_of(feed(service), service.serve(broker, StopSignal(), None)))
-    results.send((releases, share))
+        serving = service.serve(broker, StopSignal(), listener)
+        planning = asyncio.run(first_of(work(service.runtime, url_of(listener)), serving))
+    parent.send((releases, planning))
 
 
-def measure(seconds: float) -> Measurement:
+def measure(seconds: float, beside: Beside = nullcontext) -> Measurement:
+    """`beside` is given the controller's HTTP address, and is held open during the measurement."""
     warm_up("paper")
     start_logging(logging.ERROR)
     spawn = multiprocessing.get_context("spawn")
-    results, sender = spawn.Pipe(duplex=False)
-    # Beside the code, since the folder for temporary files may be memory and no disk.
-    beside = Path(__file__).parent
-    with Broker() as broker, tempfile.TemporaryDirectory(dir=beside, prefix=".journal-") as folder:
-        arguments = (broker.url, Path(folder), seconds, sender)
+    child, ours = spawn.Pipe()
+
+    def attend() -> Any:
+        with beside(child.recv()):
+            child.send("go")
+            return child.recv()
+
+    # Next to the code, since the folder for temporary files may be memory and no disk.
+    here = Path(__file__).parent
+    with Broker() as broker, tempfile.TemporaryDirectory(dir=here, prefix=".journal-") as folder:
+        arguments = (broker.url, Path(folder), seconds, ours)
         controller = spawn.Process(target=control, args=arguments, daemon=True)
         controller.start()
-        sender.close()
+        ours.close()
         equipment = TimedEquipment()
         gc.freeze()  # the simulators' pauses would count against the controller
-
-        async def play() -> Any:
-            return await first_of(asyncio.to_thread(results.recv), serve(equipment, broker.url))
-
-        releases, planner_share = asyncio.run(play())
+        playing = first_of(in_daemon_thread(attend), serve(equipment, broker.url))
+        releases, planning = asyncio.run(playing)
         controller.join()
     if equipment.referee.violations:
         raise AssertionError(f"the referee saw {equipment.referee.violations[0]}")
     moved = {release.vehicle for release in releases}
-    return Measurement(latencies_ms(equipment, releases), planner_share, len(moved))
+    return Measurement(latencies_ms(equipment, releases), len(moved), *planning)
 
 
 def latencies_ms(equipment: TimedEquipment, releases: list[Release]) -> list[float]:
@@ -159,12 +194,10 @@ def latencies_ms(equipment: TimedEquipment, releases: list[Release]) -> list[flo
         order = json.loads(payload)
         last_index = max(node["sequenceId"] for node in order["nodes"] if node["released"]) // 2
         arrivals[order["serialNumber"], order["orderId"]].append((arrived_s, last_index))
-    samples, reached = [], {}
+    samples = []
     for cause, vehicle, order, last_index in releases:
-        is_new_road = last_index > reached.get((vehicle, order), 0)
-        reached[vehicle, order] = last_index
         times_s = [at_s for at_s, index in arrivals[vehicle, order] if index >= last_index]
-        if is_new_road and times_s:
+        if times_s:  # the last few are still on their way
             samples.append((times_s[0] - equipment.reported_s[cause]) * 1000)
     return samples
 
@@ -177,7 +210,7 @@ def run(quick: bool) -> str:
 
 {VEHICLES} vehicles ({result.vehicles_moved} of them put to work) at {SPEED:g} times real time, \
 the embedded broker, and the journal on disk. The planner ran {result.planner_share:.0%} of the \
-time. Load average before the run: {load:.1f}.
+time ({result.replans:,} replans). Load average before the run: {load:.1f}.
 
 | Releases | Median | 90% | 99% | Longest | Aim for 99% |
 |---:|---:|---:|---:|---:|---|

@@ -73,7 +73,7 @@ def test_a_plain_client_and_an_operator_work_with_processes_started_in_any_order
 
     assert site.client("submit", path, "--wait").ends_with(0).out.startswith("4 tasks done")
     watch = site.client("watch", "--since", 0)
-    until(lambda: watch.out.count("completed") == 4, "the history")
+    until(lambda: watch.out.count(" completed ") == 4, "the history")
     assert "ada: pause" in watch.stop().out
     simulators.stop()
     check_plan(path, site.folder / "run.json")
