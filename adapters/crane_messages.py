@@ -16,6 +16,11 @@ from twin.reports import CranePhase
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
+class QueuedBox(Wire):
+    task: TaskId
+    action: Literal["pickup", "drop"]
+
+
 class CraneOrder(Wire):
     """Move to `position_m` on the rail or, having been moved there before, hand a box over."""
 
@@ -29,10 +34,21 @@ class CraneOrder(Wire):
     """The box to hand over or, on a move, the one that comes next."""
     vehicle: VehicleId | None = None
     node: NodeId | None = None
+    twin: TaskId | None = None
+    """A second 20 ft box in the same lift."""
+    truck: bool | None = None
+    """The lift is for an external truck, over the other cantilever: no vehicle and no node."""
+    queue: tuple[QueuedBox, ...] | None = None
+    """For a main trolley to work ahead: the next boxes in order, with the one being handed over."""
 
     @model_validator(mode="after")
     def _a_lift_names_its_parts(self) -> Self:
-        if self.action != "move" and None in (self.task, self.vehicle, self.node):
+        if self.action == "move":
+            return self
+        if self.truck:
+            if self.task is None or (self.vehicle, self.node) != (None, None):
+                raise ValueError(f"a truck's {self.action} has a task, and no vehicle or node")
+        elif None in (self.task, self.vehicle, self.node):
             raise ValueError(f"a {self.action} needs task, vehicle and node")
         return self
 

@@ -1,6 +1,8 @@
 """The controller's side of one crane: its newest command is repeated until a state names it."""
 
-from adapters.crane_messages import CraneOrder, CraneState, CraneStateRequest
+from typing import Literal
+
+from adapters.crane_messages import CraneOrder, CraneState, CraneStateRequest, QueuedBox
 from adapters.pacing import Freshness, Pace
 from adapters.wire import Malformed, unix_s
 from twin.commands import CraneCommand
@@ -11,6 +13,7 @@ from twin.routes import Lift
 from twin.time import FOREVER, Timescale
 
 _STATE_REQUEST = CraneStateRequest().encode()
+_ACTIONS: dict[Lift, Literal["pickup", "drop"]] = {Lift.PICKUP: "pickup", Lift.DROP: "drop"}
 _YEAR_MS = 365 * 24 * 3600 * 1000  # a start that is planned for never must still have a date
 
 
@@ -38,16 +41,16 @@ class CraneSession:
             return
         self._order = CraneOrder(
             id=command.id,
-            action="move"
-            if not command.lift
-            else "drop"
-            if command.lift is Lift.DROP
-            else "pickup",
+            action=_ACTIONS[command.lift] if command.lift else "move",
             position_m=command.position_m,
             planned_start=self._timescale.utc(min(command.planned_start_ms, now_ms + _YEAR_MS)),
             task=command.task,
-            vehicle=command.vehicle,
-            node=command.node,
+            vehicle=None if command.truck else command.vehicle,
+            node=None if command.truck else command.node,
+            twin=command.twin,
+            truck=command.truck or None,
+            queue=tuple(QueuedBox(task=task, action=_ACTIONS[lift]) for task, lift in command.queue)
+            or None,
         )
         self._send(now_ms)
 

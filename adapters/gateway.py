@@ -110,7 +110,7 @@ class Gateway:
     def send(self, command: Command, now_ms: int) -> None:
         topics, timescale = self._topics, self._timescale
         match command:
-            case Drive() | CancelOrder() | Dismiss() | SetPaused():
+            case Drive() | CancelOrder() | Dismiss() | SetPaused() | SetCharging():
                 vehicle = self._vehicles[command.vehicle]
                 vehicle.command(command, now_ms)
                 self._schedule(vehicle)
@@ -131,8 +131,6 @@ class Gateway:
             case Reply():
                 payload = ReplyMessage.of(command, timescale).encode()
                 self._outbox.append(Message(topics.reply(command.operator), payload, qos=1))
-            case SetCharging():
-                pass  # our vehicle sessions do not drive chargers
             case _:
                 assert_never(command)
 

@@ -98,6 +98,12 @@ class AgvPosition(Part):
     position_initialized: bool = True
 
 
+class Velocity(Part):
+    """In the vehicle's own frame, in m/s."""
+
+    vx: float | None = None
+
+
 class Load(Part):
     load_id: str | None = None
 
@@ -155,11 +161,13 @@ class TrafficState(Header):
     errors: tuple[Error, ...]
     information: tuple[Information, ...] | None = None
     safety_state: SafetyState
+    battery_state: BatteryState | None = None
 
 
 class State(TrafficState):
     edge_states: tuple[EdgeState, ...]
     distance_since_last_node: float | None = None
+    velocity: Velocity | None = None
     battery_state: BatteryState
 
 

@@ -14,7 +14,12 @@ class Reading(NamedTuple):
     state: TrafficState
     report: VehicleReport
     horizon: tuple[NodeId, ...]
-    cancelling: bool
+    running: tuple[str | None, ...]
+    """The types of the actions that have not ended."""
+
+    @property
+    def cancelling(self) -> bool:
+        return "cancelOrder" in self.running
 
     @property
     def decision_index(self) -> int:
@@ -41,7 +46,7 @@ def read(vehicle: VehicleId, state: TrafficState) -> Reading:
         for action in state.action_states
         if action.action_status not in _ENDED and action.action_type != "stateRequest"
     ]
-    at = state.agv_position
+    at, battery = state.agv_position, state.battery_state
     report = VehicleReport(
         vehicle=vehicle,
         order=state.order_id,
@@ -55,9 +60,11 @@ def read(vehicle: VehicleId, state: TrafficState) -> Reading:
         paused=bool(state.paused),
         fault=_fault(state),
         loaded=None if state.loads is None else bool(state.loads),
+        charge=None if battery is None else _share(battery.battery_charge),
+        charging=battery is not None and battery.charging,
         speed=stated_speed(state),
     )
-    return Reading(state, report, tuple(horizon), "cancelOrder" in running)
+    return Reading(state, report, tuple(horizon), tuple(running))
 
 
 def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:
@@ -72,6 +79,11 @@ def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, 
         ):
             return _describe(error)
     return None
+
+
+def _share(percent: float) -> float:
+    """Rounded down to a whole percent, so that a draining battery is not news in every state."""
+    return min(max(int(percent), 0), 100) / 100
 
 
 def _fault(state: TrafficState) -> str | None:

@@ -14,7 +14,7 @@ from adapters.vda5050.messages import Connection, Error, Header, TrafficState
 from adapters.vda5050.reading import Reading, read, refusal
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
 from adapters.wire import Malformed, unix_s
-from twin.commands import CancelOrder, Dismiss, Drive, SetPaused
+from twin.commands import CancelOrder, Dismiss, Drive, SetCharging, SetPaused
 from twin.messages import Message
 from twin.names import VehicleId, printable
 from twin.reports import VehicleOffline, VehicleReport
@@ -44,6 +44,16 @@ class _Request:
     due_ms: int
 
 
+@dataclass(slots=True)
+class _Switch:
+    """Something on a vehicle that one instant action starts and another stops."""
+
+    start: str
+    stop: str
+    wanted: bool | None = None
+    start_may_land_until_ms: int = -FOREVER
+
+
 class VehicleSession:
     def __init__(
         self, vehicle: VehicleId, bodies: OrderBodies, timescale: Timescale, outbox: list[Message]
@@ -59,7 +69,8 @@ class VehicleSession:
 
         self._drive: Drive | None = None
         self._cancel = False
-        self._paused: bool | None = None
+        self._pause = _Switch("startPause", "stopPause")
+        self._charging = _Switch("startCharging", "stopCharging")
 
         self._seen: Reading | None = None
         self._offline = False
@@ -71,10 +82,11 @@ class VehicleSession:
         self._update: _Update | None = None
         self._requests: dict[str, _Request] = {}
         self._start_deviation_m: float | None = None
-        self._pause_may_land_until_ms = -FOREVER
         self._polled_ms = -FOREVER
 
-    def command(self, command: Drive | CancelOrder | Dismiss | SetPaused, now_ms: int) -> None:
+    def command(
+        self, command: Drive | CancelOrder | Dismiss | SetPaused | SetCharging, now_ms: int
+    ) -> None:
         match command:
             case Drive():
                 if self._drive is None or self._drive.order != command.order:
@@ -86,7 +98,9 @@ class VehicleSession:
             case Dismiss():
                 self._drive = self._update = None
             case SetPaused():
-                self._paused = command.paused
+                self._pause.wanted = command.paused
+            case SetCharging():
+                self._charging.wanted = command.charging
         self.tick(now_ms)
 
     def poll(self, now_ms: int) -> None:
@@ -188,27 +202,35 @@ class VehicleSession:
                 self.poll(now_ms)
             return self._polled_ms + self._pace.retry_ms
         return min(
-            self._reconcile_pause(seen, now_ms),
+            self._reconcile_switch(self._pause, seen.report.paused, seen, now_ms),
+            self._reconcile_charging(seen, now_ms),
             self._reconcile_cancel(seen, now_ms),
             self._reconcile_order(seen, now_ms),
         )
 
-    def _reconcile_pause(self, seen: Reading, now_ms: int) -> int:
-        if self._paused is None:
+    def _reconcile_switch(self, switch: _Switch, is_on: bool, seen: Reading, now_ms: int) -> int:
+        if switch.wanted is None:
             return FOREVER
-        action = "startPause" if self._paused else "stopPause"
-        if self._paused != seen.report.paused:
-            if self._paused:
-                self._pause_may_land_until_ms = now_ms + self._pace.straggler_ms
-            return self._request(action, seen, now_ms)
-        self._requests.pop("startPause", None)
-        self._requests.pop("stopPause", None)
-        if self._paused:
+        if switch.wanted != is_on:
+            if switch.wanted:
+                switch.start_may_land_until_ms = now_ms + self._pace.straggler_ms
+            return self._request(switch.start if switch.wanted else switch.stop, seen, now_ms)
+        self._requests.pop(switch.start, None)
+        self._requests.pop(switch.stop, None)
+        if switch.wanted:
             return FOREVER
-        if now_ms < self._pause_may_land_until_ms:
-            return self._pause_may_land_until_ms
-        self._paused = None  # a later pause is somebody's hand on the button: not ours to undo
+        if now_ms < switch.start_may_land_until_ms:
+            return switch.start_may_land_until_ms
+        switch.wanted = None  # a later start is somebody's hand on the button: not ours to undo
         return FOREVER
+
+    def _reconcile_charging(self, seen: Reading, now_ms: int) -> int:
+        switch, report = self._charging, seen.report
+        if switch.wanted is None or switch.start in seen.running or switch.stop in seen.running:
+            return FOREVER  # coupling takes a while
+        if switch.wanted and (report.driving or report.ahead):
+            return FOREVER
+        return self._reconcile_switch(switch, report.charging, seen, now_ms)
 
     def _reconcile_cancel(self, seen: Reading, now_ms: int) -> int:
         if seen.cancelling:
@@ -242,6 +264,8 @@ class VehicleSession:
         drive, report = self._drive, seen.report
         if drive is None or seen.cancelling or report.fault or drive.order in self._dropped:
             return FOREVER
+        if report.charging and self._charging.wanted is False:  # it would refuse the order
+            return FOREVER
         if report.order == drive.order:
             self._update = self._update or self._extension(drive, seen, now_ms)
         elif report.idle and self._may_start(drive):
@@ -268,7 +292,9 @@ class VehicleSession:
             # Any further off, it is not where the order assumes, and had better refuse it.
             covered_m = min(ceil(away_m * 100) / 100, roads.links[path[0], path[1]].length_m)
             self._start_deviation_m = covered_m + self._profile.deviation_margin_m
-        body = self._bodies.body(drive.order, 0, 0, path, len(drive.base), self._start_deviation_m)
+        body = self._bodies.body(
+            drive.order, 0, 0, path, len(drive.base), self._start_deviation_m, drive.limits_m_s
+        )
         return _Update(drive.order, 0, body, seen.state.errors, now_ms)
 
     def _extension(self, drive: Drive, seen: Reading, now_ms: int) -> _Update | None:
@@ -281,7 +307,9 @@ class VehicleSession:
             return None
         id, path = seen.state.order_update_id + 1, drive.base[stitch:] + drive.horizon
         deviation_m = self._start_deviation_m if index == 0 else None  # a stitch repeats its node
-        body = self._bodies.body(drive.order, id, index, path, released, deviation_m)
+        body = self._bodies.body(
+            drive.order, id, index, path, released, deviation_m, drive.limits_m_s[stitch:]
+        )
         return _Update(drive.order, id, body, seen.state.errors, now_ms)
 
 

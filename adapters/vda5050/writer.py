@@ -40,6 +40,7 @@ class OrderBodies:
         path: Sequence[NodeId],
         released: int,
         deviation_m: float | None,
+        limits_m_s: Sequence[float | None] = (),
     ) -> bytes:
         """`path` starts at `index` in the order, and its first `released` nodes are the base."""
         flags = [b"true"] * released + [b"false"] * (len(path) - released)
@@ -54,6 +55,9 @@ class OrderBodies:
             self._edges[link] + _PLACE % (sequence, flag)
             for link, sequence, flag in zip(pairwise(path), count(2 * index + 1, 2), flags[1:])
         ]
+        for place, limit_m_s in enumerate(limits_m_s[: len(edges)]):
+            if limit_m_s is not None:
+                edges[place] = b'%b,"maxSpeed":%.3f}' % (edges[place][:-1], limit_m_s)
         return b',"orderId":%b,"orderUpdateId":%d,"nodes":[%b],"edges":[%b]}' % (
             to_json(order),
             update,

@@ -3,7 +3,7 @@ import pytest
 from adapters.crane_messages import CraneStateRequest, parse_crane_command
 from adapters.wire import Malformed
 from tests.adapters.rig import TOPICS
-from twin.commands import CraneCommand, Poll
+from twin.commands import CraneCommand, NextBox, Poll
 from twin.reports import CranePhase, CraneReport
 from twin.routes import Lift
 from twin.time import FOREVER
@@ -79,3 +79,22 @@ def test_a_lift_must_name_its_box_vehicle_and_node():
         parse_crane_command(
             b'{"id":1,"action":"pickup","position_m":0,"planned_start":"2026-01-01T12:00:00Z"}'
         )
+
+
+def test_twins_queues_and_trucks_are_named_only_where_they_apply(rig):
+    queue = (NextBox("T1", Lift.DROP), NextBox("T3", Lift.PICKUP))
+    rig.send(
+        CraneCommand("YC1", 1, 0.0, 0, Lift.DROP, "T1", "AGV1", "109", twin="T2", queue=queue),
+        CraneCommand("YC1", 2, 0.0, 0, Lift.PICKUP, "T4", truck=True),
+    )
+    twins, truck = rig.take(COMMANDS)
+    assert twins["twin"] == "T2" and "truck" not in twins
+    assert twins["queue"] == [{"task": "T1", "action": "drop"}, {"task": "T3", "action": "pickup"}]
+    assert truck.keys() == {"id", "action", "position_m", "planned_start", "task", "truck"}
+
+
+@pytest.mark.parametrize("parts", [b"", b',"task":"T1","vehicle":"AGV1"'])
+def test_a_trucks_lift_names_a_box_and_no_vehicle(parts):
+    order = b'{"id":1,"action":"drop","position_m":0,"planned_start":"2026-01-01T12:00:00Z"'
+    with pytest.raises(Malformed, match="a truck's drop has a task, and no vehicle or node"):
+        parse_crane_command(order + b',"truck":true' + parts + b"}")

@@ -1,6 +1,7 @@
 """What we send to vehicles, against the official schemas."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -29,7 +30,8 @@ def every_kind_of_message(profile):
     rig.state(past_m=4)
     rig.send(drive(0, 0, horizon=2, order='odd "id" %d'))
     rig.state('odd "id" %d', 0, horizon=2)
-    rig.send(drive(0, 2, horizon=3, order='odd "id" %d'), Poll("AGV1"), SetPaused("AGV1", True))
+    limited = replace(drive(0, 2, horizon=3, order='odd "id" %d'), limits_m_s=(None, 2.5))
+    rig.send(limited, Poll("AGV1"), SetPaused("AGV1", True))
     rig.state('odd "id" %d', 1, to=2, horizon=3, paused=True)
     rig.send(drive(0, 2, order='odd "id" %d'), SetPaused("AGV1", False), CancelOrder("AGV1"))
     return {"order": rig.take(AGV1.order), "instantActions": rig.take(AGV1.instant_actions)}

@@ -12,7 +12,17 @@ def test_a_state_becomes_a_report(rig):
     reports = rig.state("A", 2, at=1, to=3, horizon=2, loads=[{}], information=information)
     assert reports == [
         VehicleReport(
-            "AGV1", "A", LANE[1], 1, LANE[2:4], False, True, (20, -60), loaded=True, speed=20
+            "AGV1",
+            "A",
+            LANE[1],
+            1,
+            LANE[2:4],
+            False,
+            True,
+            (20, -60),
+            loaded=True,
+            charge=0.8,
+            speed=20,
         )
     ]
 
