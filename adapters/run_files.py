@@ -74,6 +74,20 @@ class Finding(_Part):
     message: str
 
 
+class Conflict(_Part):
+    """One that the paper's router found and resolved: `agv` would have met `other` at `to_node`."""
+
+    agv: VehicleId
+    other: VehicleId
+    from_node: NodeId
+    to_node: NodeId
+    start_s: float
+    end_s: float
+    task: TaskId
+    leg: str
+    remedy: str
+
+
 class Metrics(_Part):
     violations: int = 0
     faults_injected: int = 0
@@ -94,6 +108,7 @@ class Run(_Part):
     by_hand: list[ByHand] = []
     underway: dict[VehicleId, Underway] = {}
     violations: list[Finding] = []
+    conflicts: list[Conflict] = []
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from adapters import task_files
 from adapters.run_files import Run, run_from_routes
+from controller.baselines.choices import checked_router, default_budget_s
 from controller.planning.bound import lower_bound_ms
 from controller.planning.problem import Budget, Job
 from quaytwin.terminals import load_terminal
@@ -33,21 +34,40 @@ def plan(
     *,
     agvs: int,
     solver: str = "gsoa",
+    router: str | None = None,
+    conflicts: bool = False,
     budget_s: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Run:
-    """A conflict-free plan, from `budget_s` of search in wall time: by default 20 ms a task."""
-    fleet, jobs = terminal.fleet(agvs), _jobs(terminal, tasks)
-    if budget_s is None:
-        budget_s = min(max(0.02 * len(jobs), 1.0), 120.0)
-    budget = Budget(_checked(budget_s))
-    from controller.planning.offline import plan_offline
+    """A conflict-free plan, from `budget_s` of search in wall time: by default 20 ms a task.
 
-    routes = plan_offline(
-        terminal, fleet, jobs, solver=solver, budget=budget, seed=seed, progress=progress
+    `router` is `safe-interval` or `paper`; by default, the solver's own. With `conflicts`, the run
+    lists those that the paper's router resolved.
+    """
+    fleet, jobs = terminal.fleet(agvs), jobs_of(terminal, tasks)
+    if checked_router(solver, router, terminal, tasks) != "paper" and conflicts:
+        raise InputError("Only the router paper has conflicts to list: the other never makes any.")
+    budget_s = default_budget_s(solver, len(jobs)) if budget_s is None else _checked(budget_s)
+    from controller.baselines.solvers import solve
+    from quaytwin.conflict_lists import listed
+
+    solution = solve(
+        terminal,
+        fleet,
+        tasks,
+        jobs,
+        solver=solver,
+        router=router,
+        budget_s=budget_s,
+        seed=seed,
+        progress=progress,
     )
-    return with_lower_bound(run_from_routes(terminal, routes), terminal)
+    run = with_lower_bound(run_from_routes(terminal, solution.routes), terminal)
+    run.lower_bound_s = max(run.lower_bound_s or 0.0, solution.bound_ms / 1000)
+    if conflicts and solution.timetable:
+        run.conflicts = listed(solution.timetable)
+    return run
 
 
 def simulate(
@@ -68,7 +88,7 @@ def simulate(
     from simulators.faults import load_faults
 
     fleet, fault_plan = terminal.fleet(agvs), load_faults(os.fspath(faults))
-    _jobs(terminal, tasks)
+    jobs_of(terminal, tasks)
     budget = Budget(_checked(budget_s), counted=True)
     from controller.settings import Settings
     from quaytwin.virtual import VirtualTerminal
@@ -89,7 +109,7 @@ def with_lower_bound(run: Run, terminal: Terminal) -> Run:
     return run.model_copy(update={"lower_bound_s": round(bound_ms / 1000, 3)})
 
 
-def _jobs(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
+def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
     if not tasks:
         raise InputError("There are no tasks.")
     id, times = Counter(task.task for task in tasks).most_common(1)[0]

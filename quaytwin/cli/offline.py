@@ -1,11 +1,13 @@
 """`plan` and `simulate`: no broker, no wall clock."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from quaytwin.cli import options
 from quaytwin.cli.output import print_summary, progress_bar, start_logging, warm_up
+from twin.errors import InputError
 
 
 def plan(
@@ -13,30 +15,57 @@ def plan(
     agvs: options.Agvs,
     out: options.Out,
     terminal_name: options.TerminalName = "paper",
-    solver: Annotated[str, typer.Option(metavar="S", help="gsoa or greedy.")] = "gsoa",
+    solver: Annotated[
+        str, typer.Option(metavar="S", help="gsoa, greedy, gsoa-paper, aga, bga or cpsat.")
+    ] = "gsoa",
+    router: options.Router = None,
+    conflicts: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv",
+            callback=options.writable,
+            help="Where to list the conflicts that the paper's router resolved.",
+        ),
+    ] = None,
     budget: Annotated[
         float | None,
         typer.Option(
             metavar="SECONDS",
             callback=options.check_budget,
-            help="Wall time for the whole search. By default 20 ms a task, from 1 to 120 s.",
+            help="Wall time for the whole search. By default 20 ms a task, from 1 to 120 s; "
+            "30 s for cpsat.",
         ),
     ] = None,
     seed: options.Seed = 0,
 ) -> None:
     """Plan a task list offline: who takes which box, which way and when."""
     from adapters.run_files import write_run
+    from controller.baselines.choices import checked_router
     from quaytwin import api
+    from quaytwin.conflict_lists import write_conflicts
 
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
     work = api.read_tasks(tasks, terminal)
-    warm_up(terminal_name)
+    router = checked_router(solver, router, terminal, work)
+    if conflicts and conflicts.resolve() == out.resolve():
+        raise InputError("--conflicts and --out name the same file.")
+    warm_up(terminal_name, solver, router)
     with progress_bar("Planning", len(work)) as progress:
         run = api.plan(
-            terminal, work, agvs=agvs, solver=solver, budget_s=budget, seed=seed, progress=progress
+            terminal,
+            work,
+            agvs=agvs,
+            solver=solver,
+            router=router,
+            conflicts=conflicts is not None,
+            budget_s=budget,
+            seed=seed,
+            progress=progress,
         )
     write_run(out, run)
+    if conflicts:
+        write_conflicts(conflicts, run.conflicts)
     print_summary(run, executed=False)
 
 

@@ -23,7 +23,7 @@ def within(option: str, low: float, high: float) -> Callable[[float | None], flo
     return check
 
 
-def _writable(path: Path | None) -> Path | None:
+def writable(path: Path | None) -> Path | None:
     if path is None:
         return None
     if path.is_dir():
@@ -65,6 +65,13 @@ Seed = Annotated[
     int,
     typer.Option(metavar="N", callback=within("--seed", 0, 2**32 - 1), help="Seeds all chance."),
 ]
+Router = Annotated[
+    str | None,
+    typer.Option(
+        metavar="R",
+        help="safe-interval or paper. By default, paper for gsoa-paper, aga and bga.",
+    ),
+]
 Speed = Annotated[
     float,
     typer.Option(
@@ -84,9 +91,7 @@ ReplanBudget = Annotated[
 Faults = Annotated[
     str, typer.Option(metavar="none|light|heavy|FILE", help="What goes wrong with the equipment.")
 ]
-_OUT = typer.Option(
-    "--out", metavar="FILE.json", callback=_writable, help="Where to write the run."
-)
+_OUT = typer.Option("--out", metavar="FILE.json", callback=writable, help="Where to write the run.")
 Out = Annotated[Path, _OUT]
 OptionalOut = Annotated[Path | None, _OUT]
 BrokerUrl = Annotated[

@@ -78,7 +78,7 @@ def _plain_progress(what: str, total: int) -> Callable[[int], None]:
     return show
 
 
-def warm_up(terminal_name: str) -> None:
+def warm_up(terminal_name: str, solver: str = "gsoa", router: str | None = None) -> None:
     """Have the planner's kernel compiled, and say so if that takes a while."""
     from threading import Timer
 
@@ -88,10 +88,9 @@ def warm_up(terminal_name: str) -> None:
     notice.daemon = True
     notice.start()
     try:
-        from controller.planning.planner import Planner
+        from controller.baselines import solvers
 
-        terminal = load_terminal(terminal_name)
-        Planner(terminal, list(terminal.fleet(1)))
+        solvers.warm_up(load_terminal(terminal_name), solver, router)
     finally:
         notice.cancel()
 

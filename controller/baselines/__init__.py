@@ -1,0 +1,1 @@
+"""The method of Xu et al. (2022) as printed, its rivals, and an exact model. See docs/paper.md."""

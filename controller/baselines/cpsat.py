@@ -1,0 +1,58 @@
+"""The exact model's schedule, routed, and then mended where traffic has spoilt it."""
+
+from contextlib import suppress
+from math import exp
+
+import numpy as np
+
+from controller.baselines.exact import solve_exactly
+from controller.baselines.operators import swap
+from controller.baselines.search import Individual, OutOfTime, Search
+
+MODEL_SHARE = 0.7
+"""Of the budget. The rest, and what a proof leaves over, is for the mending."""
+PATIENCE = 20_000
+"""How many changes in a row may find no better plan."""
+TEMPERATURE = 0.01
+"""A plan that is worse by this share of the makespan is taken one time in e."""
+
+
+def solve_and_route(search: Search, seed: int, cores: int) -> int:
+    """Returns the proven bound. If the model finds no schedule in time, a random one is mended."""
+    bound_ms, schedules = solve_exactly(search.encoding, MODEL_SHARE * search.left_s, seed, cores)
+    with suppress(OutOfTime):
+        for chromosome in schedules:
+            search.judge(chromosome)
+        _anneal(search, bound_ms)
+    return bound_ms
+
+
+def _anneal(search: Search, bound_ms: int) -> None:
+    current, in_vain = search.best, 0
+    while search.best.makespan_ms > bound_ms and in_vain < PATIENCE:
+        best_ms, changed = search.best.makespan_ms, _changed(search, current)
+        in_vain = 0 if changed.makespan_ms < best_ms else in_vain + 1
+        worse = max(changed.makespan_ms - current.makespan_ms, 0) / best_ms
+        if search.happens(exp(-worse / TEMPERATURE * max(search.size / 10, 1))):
+            current = changed
+
+
+def _changed(search: Search, parent: Individual) -> Individual:
+    tasks, vehicles = parent.tasks, parent.vehicles
+    first, last = search.two_points()
+    match search.chance.integers(4):
+        case 0:
+            tasks = swap(tasks, first, last)
+        case 1:  # a column moves, with its vehicle
+            order, stretch = np.arange(search.size), slice(first, last + 1)
+            order[stretch] = np.roll(order[stretch], 1 if search.happens(0.5) else -1)
+            tasks, vehicles = tasks[order], vehicles[order]
+        case 2:  # two vehicles trade what is left of their work
+            one, other = vehicles[first], vehicles[last]
+            vehicles = vehicles.copy()
+            rest = vehicles[first:]
+            rest[:] = np.where(rest == one, other, np.where(rest == other, one, rest))
+        case _:
+            vehicles = vehicles.copy()
+            vehicles[first] = 1 + search.chance.integers(len(search.encoding.fleet))
+    return search.child(parent, tasks, vehicles)
