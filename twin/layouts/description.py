@@ -1,0 +1,219 @@
+"""What a terminal file says. The JSON Schema is generated from these models."""
+
+from typing import Annotated, Final, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from twin.body import Body
+from twin.names import fits_topic
+
+FORMAT: Final = "quaytwin.terminal/1"
+MAX_NODES = 10_000
+MAX_LINKS = 40_000
+MAX_SLOTS = 1_000
+MAX_COORDINATE_M = 20_000_000
+"""Enough for any map grid."""
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _fit_for_a_topic(name: str) -> str:
+    if not fits_topic(name):
+        raise ValueError("must be 1 to 64 letters, digits and _ . : -")
+    return name
+
+
+def _fit_for_a_screen(name: str) -> str:
+    if not name.isprintable() or name != name.strip():
+        raise ValueError("must have no control characters, and no space at either end")
+    return name
+
+
+_NumberAsText = BeforeValidator(_as_text, json_schema_input_type=str | int)
+Name = Annotated[str, AfterValidator(_fit_for_a_topic), _NumberAsText]
+NodeName = Annotated[
+    str, Field(min_length=1, max_length=128), AfterValidator(_fit_for_a_screen), _NumberAsText
+]
+Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
+RailPosition = Annotated[float, Field(ge=-10_000, le=10_000)]
+Speed = Annotated[float, Field(ge=0.05, le=30)]
+Seconds = Annotated[float, Field(ge=1, le=3_600)]
+Power = Annotated[float, Field(ge=1, le=10_000)]
+Consumption = Annotated[float, Field(ge=0, le=100)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, strict=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Vehicles(Section):
+    """The size and the pace of every vehicle."""
+
+    length_m: float = Field(15.0, ge=0.2, le=40)
+    width_m: float = Field(3.0, ge=0.2, le=12)
+    speed_m_s: Speed = 6.0
+    curve_speed_m_s: Speed = 2.5
+    acceleration_m_s2: float = Field(0.5, ge=0.05, le=10)
+    """Also its braking."""
+
+    @property
+    def body(self) -> Body:
+        curve_m_s = min(self.curve_speed_m_s, self.speed_m_s)
+        return Body(self.length_m, self.width_m, self.speed_m_s, curve_m_s, self.acceleration_m_s2)
+
+
+class Quay(Section):
+    """How every quay crane works."""
+
+    handover_s: Seconds = 25.0
+    """To set a box on a vehicle, or take it off."""
+    dual_trolley: bool = True
+    """With false, boxes go in any order, and handovers alone set the pace."""
+    cycle_s: Seconds = 110.0
+    """Of the main trolley."""
+    alternating_cycle_s: Seconds = 80.0
+    """For each box while loading and discharge alternate."""
+
+
+class Yard(Section):
+    """How every yard crane works."""
+
+    handover_s: Seconds = 30.0
+    stack_s: float = Field(65.0, ge=0, le=3_600)
+    """The rest of its cycle, after the handover."""
+    gantry_m_s: Speed = 2.0
+    gap_m: float = Field(20.0, ge=1, le=200)
+    """The least distance between two cranes of a block, centre to centre."""
+
+
+class Batteries(Section):
+    """Batteries, chargers, and the factors for energy reports."""
+
+    battery_kwh: float = Field(200.0, ge=0.1, le=10_000)
+    empty_kwh_km: Consumption = 2.5
+    loaded_kwh_km: Consumption = 4.0
+    charger_kw: Power = 300.0
+    swap_s: Seconds | None = None
+    """If given, chargers are swap stations that take this long."""
+    quay_kwh_move: Consumption = 5.0
+    yard_kwh_move: Consumption = 3.0
+    co2_kg_kwh: float = Field(0.35, ge=0, le=5)
+
+
+class UShape(Section):
+    """A U-shaped terminal, whose roads, slots and chargers are generated."""
+
+    berths: int = Field(1, ge=1, le=20)
+    quay_cranes: int = Field(ge=1, le=60)
+    blocks: int = Field(ge=1, le=120)
+    cranes_per_block: int = Field(2, ge=1, le=4)
+    bays: int = Field(40, ge=1, le=200)
+    """In each block."""
+    bay_length_m: float = Field(6.5, ge=1, le=30)
+    handover_points: int = Field(4, ge=1, le=8)
+    """Along each block."""
+    aisle_pitch_m: float = Field(100.0, ge=5, le=500)
+    """From one vehicle aisle to the next, with two blocks between. Quay cranes are as far apart."""
+    lanes_each_way: int = Field(2, ge=1, le=5)
+    """Along the apron."""
+    slots: int = Field(ge=1, le=MAX_SLOTS)
+    chargers: int = Field(0, ge=0, le=100)
+
+
+class NodeEntry(Section):
+    id: NodeName
+    x: Coordinate
+    y: Coordinate
+
+
+class LinkEntry(Section):
+    start: NodeName = Field(alias="from")
+    end: NodeName = Field(alias="to")
+    two_way: bool = False
+    length_m: float | None = Field(None, gt=0, le=20_000)
+    """By default, the straight distance."""
+    speed_m_s: Speed | None = None
+    """A speed limit."""
+
+
+class RoadGraph(Section):
+    """Any road network: listed here, or taken from a LIF file, or both."""
+
+    lif: str | None = Field(None, min_length=1, max_length=1_000)
+    """The path of a VDMA LIF file, from this file's folder."""
+    lif_layout: str | None = None
+    """The one layout to take from it. By default, all."""
+    lif_vehicle_type: str | None = None
+    """Whose roads to take from it, if it knows several types."""
+    nodes: list[NodeEntry] = Field([], max_length=MAX_NODES)
+    links: list[LinkEntry] = Field([], max_length=MAX_LINKS)
+    slots: list[NodeName] = Field([], max_length=MAX_SLOTS)
+    """Parking places, in the order in which a fleet fills them."""
+    zones: list[Annotated[list[NodeName], Field(min_length=2, max_length=100)]] = Field(
+        [], max_length=MAX_NODES
+    )
+    """Groups of nodes for one vehicle at a time, beyond those that outlines call for."""
+
+
+class QuayCraneEntry(Section):
+    id: Name
+    node: NodeName
+    berth: Name = "berth1"
+
+
+class BlockEntry(Section):
+    id: Name
+    bays: int = Field(ge=1, le=999)
+    cranes: list[Name] = Field(min_length=1, max_length=8)
+    """From the sea side."""
+    handovers: list[NodeName] = Field(min_length=1, max_length=100)
+    """The nodes where its cranes meet vehicles, from the sea side. Bays share them evenly."""
+    positions_m: list[RailPosition] | None = None
+    """Where each handover is on the rail. By default, its distance from the first."""
+    rail_m: Annotated[list[RailPosition], Field(min_length=2, max_length=2)] | None = None
+    """Where the rail starts and ends. By default, every crane can reach every handover."""
+
+
+class ChargerEntry(Section):
+    node: NodeName
+    power_kw: Power | None = None
+    """By default, energy.charger_kw."""
+    swap_s: Seconds | None = None
+    """By default, energy.swap_s."""
+
+
+class Site(Section):
+    """Where everything is."""
+
+    roads: RoadGraph | None = None
+    quay_cranes: list[QuayCraneEntry] = Field([], max_length=200)
+    blocks: list[BlockEntry] = Field([], max_length=500)
+    chargers: list[ChargerEntry] = Field([], max_length=200)
+
+
+class Description(Site):
+    """A container terminal, with either `u_shape`, or `roads` and the equipment on them."""
+
+    model_config = ConfigDict(title="quaytwin terminal file")
+
+    format: Literal["quaytwin.terminal/1"]
+    name: Name
+    """It stands in topics, and is the vehicles' map id."""
+    u_shape: UShape | None = None
+    vehicles: Vehicles = Vehicles()
+    quay: Quay = Quay()
+    yard: Yard = Yard()
+    energy: Batteries | None = None
+
+    @model_validator(mode="after")
+    def _one_source_of_roads(self) -> Self:
+        if self.u_shape is None and self.roads is None:
+            raise ValueError("needs a [u_shape] or a [roads] table")
+        placed = [key for key in Site.model_fields if getattr(self, key)]
+        if self.u_shape and placed:
+            raise ValueError(f"has both u_shape and {placed[0]}, but a U shape places everything")
+        return self

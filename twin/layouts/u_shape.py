@@ -1,0 +1,225 @@
+"""The roads of a U-shaped terminal, from a dozen numbers.
+
+From the sea: quay cranes, the quay lane, buffers of slots, the apron's lanes, and the yard. A *span*
+is the stretch from a seaward crossing east to the next landward one: it has a buffer, and room for
+a quay crane. Between two spans, the two crossings run on into the yard as an aisle.
+"""
+
+from itertools import cycle, pairwise
+from math import ceil, hypot, radians, sin, tan
+
+from twin.body import CURVE_DEGREES, Body
+from twin.errors import InputError
+from twin.layouts.description import (
+    BlockEntry,
+    ChargerEntry,
+    LinkEntry,
+    NodeEntry,
+    QuayCraneEntry,
+    RoadGraph,
+    Site,
+    UShape,
+)
+from twin.layouts.outlines import CLEARANCE_M
+from twin.names import NodeId
+
+_SLANT = radians(CURVE_DEGREES - 0.5)
+"""Into a lay-by and out of it: gentle enough to be no curve."""
+
+
+def u_shaped_site(shape: UShape, body: Body) -> Site:
+    """Raises InputError if the numbers leave no room for vehicles of this size."""
+    return _Surveyor(shape, body).site()
+
+
+class _Room:
+    """The distances that keep vehicles of one size clear of each other."""
+
+    def __init__(self, body: Body) -> None:
+        length_m, width_m = body.length_m, body.width_m
+        self.turning_m = ceil(hypot(length_m, width_m) + CLEARANCE_M + 0.1)
+        """Between two vehicles, whichever way they point."""
+        self.lay_by_m = length_m / 2 * sin(_SLANT) + width_m + CLEARANCE_M + 0.25
+        self.ramp_m = self.lay_by_m / tan(_SLANT)
+        self.handover_m = 2 * self.ramp_m + self.turning_m
+        """The length of lane beside a lay-by."""
+        self.slot_pitch_m = width_m + max(width_m, length_m / 5, 2 * CLEARANCE_M)
+        self.slot_entry_m = max(1.5 * length_m + CLEARANCE_M, self.turning_m)
+        """To straighten up between the vehicles on either side."""
+        self.buffer_edge_m = (self.turning_m + width_m) / 2 + 1
+
+
+class _Surveyor:
+    def __init__(self, shape: UShape, body: Body) -> None:
+        self._shape, self._room = shape, _Room(body)
+        self._span_m = shape.aisle_pitch_m - self._room.turning_m
+        self._refuse_what_does_not_fit()
+        self._aisles = ceil(shape.blocks / 2)
+        buffer_m = self._span_m - 2 * self._room.buffer_edge_m
+        self._buffer_places = int(buffer_m / self._room.slot_pitch_m) + 1
+        buffers = ceil((shape.slots + shape.chargers) / self._buffer_places)
+        self._spans = max(self._aisles + 1, shape.quay_cranes, buffers)
+        self._nodes: dict[NodeId, NodeEntry] = {}
+        self._links: list[LinkEntry] = []
+        self._zones: list[list[NodeId]] = []
+
+        self._quay_lane_y = -self._room.lay_by_m
+        self._exit_y = self._quay_lane_y - self._room.turning_m
+        self._slot_y = self._exit_y - self._room.turning_m
+        self._entry_y = self._slot_y - self._room.slot_entry_m
+
+    def _refuse_what_does_not_fit(self) -> None:
+        shape, room = self._shape, self._room
+        if shape.berths > shape.quay_cranes:
+            raise InputError(f"{shape.berths} berths need at least as many quay cranes")
+        if shape.handover_points > shape.bays:
+            raise InputError(f"{shape.handover_points} handover_points need at least as many bays")
+        if self._span_m < room.handover_m:
+            least_m = ceil(room.handover_m + room.turning_m)
+            raise InputError(f"aisle_pitch_m must be at least {least_m} for vehicles of this size")
+        block_m = shape.bays * shape.bay_length_m
+        if block_m < shape.handover_points * room.handover_m:
+            raise InputError(
+                f"a block of {block_m:g} m has room for {int(block_m / room.handover_m)} "
+                f"handover_points of {ceil(room.handover_m)} m, not {shape.handover_points}"
+            )
+
+    def site(self) -> Site:
+        shape = self._shape
+        quay_lane, lanes = self._quay_lane(), self._apron_lanes()
+        berths = self._crane_spans()
+        places = self._places(berths)
+        for span in range(self._spans):
+            self._crossings(span, quay_lane, lanes, places[span])
+        cranes: list[QuayCraneEntry] = []
+        for number, spans in enumerate(berths, start=1):
+            for span in spans:
+                crane = f"QC{len(cranes) + 1}"
+                node = self._lay_by(crane, quay_lane[2 * span], quay_lane[2 * span + 1], side=1)
+                cranes.append(QuayCraneEntry(id=crane, node=node, berth=f"berth{number}"))
+        blocks = [block for aisle in range(self._aisles) for block in self._aisle(aisle, lanes[-1])]
+        roads = RoadGraph(
+            nodes=list(self._nodes.values()),
+            links=self._links,
+            slots=[f"P{number + 1}" for number in range(shape.slots)],
+            zones=self._zones,
+        )
+        chargers = [ChargerEntry(node=f"C{number + 1}") for number in range(shape.chargers)]
+        return Site(roads=roads, quay_cranes=cranes, blocks=blocks, chargers=chargers)
+
+    def _node(self, id: NodeId, x: float, y: float) -> NodeId:
+        self._nodes[id] = NodeEntry(id=id, x=round(x, 2), y=round(y, 2) + 0.0)
+        return id
+
+    def _lane(self, *nodes: NodeId, two_way: bool = False) -> None:
+        for start, end in pairwise(nodes):
+            entry = {"from": start, "to": end, "two_way": two_way}
+            self._links.append(LinkEntry.model_validate(entry))
+
+    def _along_the_quay(self, name: str, y: float, shares: tuple[float, ...]) -> list[NodeId]:
+        pitch_m = self._shape.aisle_pitch_m
+        xs = [span * pitch_m + at * self._span_m for span in range(self._spans) for at in shares]
+        return [self._node(f"{name}.{number}", x, y) for number, x in enumerate(xs, start=1)]
+
+    def _quay_lane(self) -> list[NodeId]:
+        lane = self._along_the_quay("Q", self._quay_lane_y, (0, 1))
+        self._lane(*lane)
+        return lane
+
+    def _apron_lanes(self) -> list[list[NodeId]]:
+        """Eastward and westward in turn. A node in mid-span lets vehicles follow more closely."""
+        lanes = []
+        for row in range(1, 2 * self._shape.lanes_each_way + 1):
+            y = self._entry_y - row * self._room.turning_m
+            lanes.append(self._along_the_quay(f"A{row}", y, (0, 0.5, 1)))
+            self._lane(*(lanes[-1] if row % 2 else reversed(lanes[-1])))
+        return lanes
+
+    def _crane_spans(self) -> list[range]:
+        """For each berth, the spans of its cranes. Spans to spare lie between the berths."""
+        berths, cranes = self._shape.berths, self._shape.quay_cranes
+        gaps = [int((self._spans - cranes) * (b + 0.5) / berths + 0.5) for b in range(berths)]
+        return [
+            range(b * cranes // berths + gap, (b + 1) * cranes // berths + gap)
+            for b, gap in enumerate(gaps)
+        ]
+
+    def _places(self, berths: list[range]) -> list[list[NodeId]]:
+        """The slots and chargers of each buffer. Slots are numbered round the berths in turn."""
+        slots: list[list[NodeId]] = [[] for _ in range(self._spans)]
+        chargers: list[list[NodeId]] = [[] for _ in range(self._spans)]
+        for number in range(self._shape.chargers):
+            span = int((number + 0.5) * self._spans / self._shape.chargers)
+            chargers[span].append(f"C{number + 1}")
+        rank = {span: span - berth.start for berth in berths for span in berth}
+        in_turn = cycle(sorted(range(self._spans), key=lambda span: rank.get(span, self._spans)))
+        for number in range(self._shape.slots):
+            span = next(s for s in in_turn if len(slots[s] + chargers[s]) < self._buffer_places)
+            slots[span].append(f"P{number + 1}")
+        return [near + far for near, far in zip(slots, chargers, strict=True)]
+
+    def _crossings(
+        self, span: int, quay_lane: list[NodeId], lanes: list[list[NodeId]], places: list[NodeId]
+    ) -> None:
+        west_x = span * self._shape.aisle_pitch_m
+        way_in = self._node(f"X{span + 1}.in", west_x, self._entry_y)
+        way_out = self._node(f"X{span + 1}.out", west_x, self._exit_y)
+        way_back = self._node(f"X{span + 1}.back", west_x + self._span_m, self._slot_y)
+        seaward = [lane[3 * span] for lane in reversed(lanes)]
+        self._lane(*seaward, way_in, way_out, quay_lane[2 * span])
+        self._lane(quay_lane[2 * span + 1], way_back, *(lane[3 * span + 2] for lane in lanes))
+
+        # Slots are too close for a lane with a node at each, so each has links of its own along
+        # the buffer's two sides, and each side is one zone.
+        entries, exits = [way_in], [way_out]
+        for number, place in enumerate(places):
+            x = west_x + self._room.buffer_edge_m + number * self._room.slot_pitch_m
+            entries.append(self._node(f"{place}.in", x, self._entry_y))
+            exits.append(self._node(f"{place}.out", x, self._exit_y))
+            self._lane(way_in, entries[-1], two_way=True)  # a way back, if the slot stays taken
+            self._lane(entries[-1], self._node(place, x, self._slot_y), exits[-1], way_out)
+        if places:
+            self._zones += [entries, exits]
+
+    def _lay_by(self, name: str, start: NodeId, end: NodeId, side: int) -> NodeId:
+        """A handover point to the left (1) or right (-1) of a link, after a place to wait."""
+        a, b = (complex(self._nodes[node].x, self._nodes[node].y) for node in (start, end))
+        forward, room = (b - a) / abs(b - a), self._room
+        wait_at = a + forward * complex(room.ramp_m, side * room.lay_by_m)
+        stand_at = wait_at + forward * room.turning_m
+        wait = self._node(f"{name}.wait", wait_at.real, wait_at.imag)
+        stand = self._node(f"{name}.lift", stand_at.real, stand_at.imag)
+        self._lane(start, wait, stand, end)
+        return stand
+
+    def _aisle(self, aisle: int, last_lane: list[NodeId]) -> list[BlockEntry]:
+        """A U: landward beside one block and back beside the other, with short cuts across."""
+        span = aisle + (self._spans - 1 - self._aisles) // 2
+        shape, ends = self._shape, last_lane[3 * span + 2 : 3 * span + 4]
+        head_y = self._nodes[ends[0]].y - self._room.turning_m
+        step_m = shape.bays * shape.bay_length_m / shape.handover_points
+        landward, seaward = (
+            [
+                self._node(f"Y{2 * aisle + side}.{row}", self._nodes[end].x, head_y - row * step_m)
+                for row in range(shape.handover_points + 1)
+            ]
+            for side, end in enumerate(ends, start=1)
+        )
+        self._lane(ends[0], *landward)
+        self._lane(*reversed(seaward), ends[1])
+        for across in zip(landward[1:], seaward[1:], strict=True):
+            self._lane(*across)
+        sides = [list(pairwise(landward)), [(far, near) for near, far in pairwise(seaward)]]
+        numbers = range(2 * aisle, shape.blocks)
+        return [self._block(n, links, head_y) for n, links in zip(numbers, sides, strict=False)]
+
+    def _block(self, number: int, links: list[tuple[NodeId, NodeId]], head_y: float) -> BlockEntry:
+        id, cranes = f"B{number + 1}", self._shape.cranes_per_block
+        handovers = [self._lay_by(f"{id}.{n + 1}", *link, side=-1) for n, link in enumerate(links)]
+        return BlockEntry(
+            id=id,
+            bays=self._shape.bays,
+            cranes=[f"YC{number * cranes + n + 1}" for n in range(cranes)],
+            handovers=handovers,
+            positions_m=[round(head_y - self._nodes[node].y, 2) for node in handovers],
+        )
