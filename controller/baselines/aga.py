@@ -13,11 +13,11 @@ from controller.baselines.search import Individual, Search
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
-    entrants: int = 4
+    entrants: int = 8
     most_crossover: float = 0.9
     least_crossover: float = 0.6
-    most_mutation: float = 0.8
-    least_mutation: float = 0.4
+    most_mutation: float = 0.2
+    least_mutation: float = 0.05
 
 
 TUNED = Tuning()

@@ -12,9 +12,9 @@ from controller.baselines.search import Individual, Search
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
-    entrants: int = 4
-    crossover: float = 0.8
-    mutation: float = 0.6
+    entrants: int = 8
+    crossover: float = 0.4
+    mutation: float = 0.9
     upper_generations: int = 16
     lower_generations: int = 4
 

@@ -9,12 +9,12 @@ from controller.baselines.exact import solve_exactly
 from controller.baselines.operators import swap
 from controller.baselines.search import Individual, OutOfTime, Search
 
-MODEL_SHARE = 0.7
+MODEL_SHARE = 0.6
 """Of the budget. The rest, and what a proof leaves over, is for the mending."""
 PATIENCE = 20_000
 """How many changes in a row may find no better plan."""
-TEMPERATURE = 0.01
-"""A plan that is worse by this share of the makespan is taken one time in e."""
+TEMPERATURE = 0.05
+"""A plan that is worse by this share of the makespan per task is taken one time in e."""
 
 
 def solve_and_route(search: Search, seed: int, cores: int) -> int:
@@ -33,7 +33,7 @@ def _anneal(search: Search, bound_ms: int) -> None:
         best_ms, changed = search.best.makespan_ms, _changed(search, current)
         in_vain = 0 if changed.makespan_ms < best_ms else in_vain + 1
         worse = max(changed.makespan_ms - current.makespan_ms, 0) / best_ms
-        if search.happens(exp(-worse / TEMPERATURE * max(search.size / 10, 1))):
+        if search.happens(exp(-worse * search.size / TEMPERATURE)):
             current = changed
 
 

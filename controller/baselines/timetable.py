@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.baselines.chromosome import TASK, Chromosome, Encoding
+from controller.baselines.kernel.tables import STOPS
 from controller.planning.kernel.tables import Table
 from controller.planning.network import Network
 from twin.names import LinkId, TaskId, VehicleId
@@ -13,6 +14,8 @@ from twin.routes import Handover, Lift, Route, Visit
 from twin.time import FOREVER
 
 LEG_NAMES = ("empty", "laden", "parking")
+_VISIT_FIELDS = ["node", "arrive_ms", "depart_ms"]
+_TRIP_FIELDS = ["vehicle", "replaced", "first_visit", "end_visit"]
 
 
 class Conflict(NamedTuple):
@@ -72,11 +75,12 @@ class Timetable:
         ]
 
     def conflicts(self) -> list[Conflict]:
-        """What the paper's router met, in the order in which it did."""
+        """What the paper's router met, but not on a way to a slot that a next task replaced."""
         vehicles, nodes = list(self.encoding.fleet), self.network.node_ids
         lengths = self.trips["end_visit"] - self.trips["first_visit"]
         drivers, tasks = self.trips["vehicle"], self.chromosome[TASK] - 1
         owners = [*range(len(vehicles)), *np.repeat(drivers, lengths).tolist()]
+        parks = self._parks()
         return [
             Conflict(
                 vehicles[drivers[trip]],
@@ -89,8 +93,14 @@ class Timetable:
                 bool(rerouted),
             )
             for trip, leg, before, node, visit, from_ms, until_ms, rerouted in self.met.tolist()
+            if leg < STOPS or parks[trip]
         ]
 
-
-_VISIT_FIELDS = ["node", "arrive_ms", "depart_ms"]
-_TRIP_FIELDS = ["vehicle", "replaced", "first_visit", "end_visit"]
+    def _parks(self) -> list[bool]:
+        """For each trip, whether its vehicle drives to the slot afterwards."""
+        parks, last_trips = [True] * len(self.trips), dict[int, int]()
+        for trip, (vehicle, replaced, *_) in enumerate(self.trips[_TRIP_FIELDS].tolist()):
+            if vehicle in last_trips:
+                parks[last_trips[vehicle]] = replaced == 1
+            last_trips[vehicle] = trip
+        return parks

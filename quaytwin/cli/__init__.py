@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from quaytwin.cli import ctl, demo, inspect, offline, serve, submit, watch
+from quaytwin.cli import ctl, demo, inspect, offline, research, serve, submit, watch
 from twin.errors import InputError, WorkFailed
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ _TRY, _SERVE, _USE, _LOOK = "Try it", "Run a terminal", "Work with it", "Look at
 app.command(rich_help_panel=_TRY)(demo.demo)
 app.command(rich_help_panel=_TRY)(offline.plan)
 app.command(rich_help_panel=_TRY)(offline.simulate)
+app.command(rich_help_panel=_TRY)(research.compare)
+app.command(rich_help_panel=_TRY)(research.plot)
 app.command(rich_help_panel=_SERVE)(serve.broker)
 app.command(rich_help_panel=_SERVE)(serve.run)
 app.command(rich_help_panel=_SERVE)(serve.sim)

@@ -1,0 +1,1 @@
+"""`quaytwin compare`: solvers over sizes and seeds, with tables and figures."""
