@@ -121,7 +121,7 @@ def current_task(live: LiveTerminal, vehicle: Vehicle) -> TaskId | None:
 
 
 def _still_true(published: Route, route: Route) -> bool:
-    if len(route) == 1 or len(published) < len(route):
+    if len(route) <= 1 or len(published) < len(route):
         return len(published) == 1 == len(route)
     return all(
         old.node == new.node and abs(old.depart_ms - new.depart_ms) <= REPUBLISH_MS

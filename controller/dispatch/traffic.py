@@ -71,10 +71,12 @@ def obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
 
 def start_order(live: LiveTerminal, vehicle: Vehicle) -> None:
     """Begin a new order from the first node of the route, under an id that the vehicle lacks."""
-    taken = {vehicle.order, vehicle.report.order if vehicle.report else ""}
-    while vehicle.order in taken:
-        vehicle.orders_given += 1
-        vehicle.order = f"{vehicle.id}-{vehicle.orders_given}"
+    # After a start without a journal, only the vehicle knows how far the numbers had come.
+    its_last = vehicle.report.order.removeprefix(f"{vehicle.id}-") if vehicle.report else ""
+    if its_last.isdecimal() and len(its_last) < 19:
+        vehicle.orders_given = max(vehicle.orders_given, int(its_last))
+    vehicle.orders_given += 1
+    vehicle.order = f"{vehicle.id}-{vehicle.orders_given}"
     vehicle.index, vehicle.confirmed = 0, None
     live.save(vehicle)
 

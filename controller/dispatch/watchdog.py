@@ -87,7 +87,7 @@ class Watchdog:
     def _name_long_wait(self, vehicle: Vehicle, inspect: bool) -> None:
         live = self._live
         # A machine that is itself at fault has its own alarm.
-        if vehicle.halted or live.paused:
+        if vehicle.halted or vehicle.doubt or live.paused:
             vehicle.progress_ms = live.now_ms
         waited_ms = live.now_ms - vehicle.progress_ms
         if inspect and waited_ms > ROUND_MS * ROUNDS_PER_INSPECTION:

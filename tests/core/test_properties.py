@@ -1,0 +1,153 @@
+"""Whatever happens, in whatever order: no two vehicles meet, and every task ends once."""
+
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from quaytwin.virtual import CrashPoint
+from simulators import faults
+from tests.core.site import Site, task
+from twin import controls
+from twin.errors import WorkFailed
+from twin.paper import paper_terminal
+
+FLEET = list(paper_terminal().fleet(6))
+CRANES = list(paper_terminal().rail_of)
+QUICK = settings(
+    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+
+vehicles, cranes = st.sampled_from(FLEET), st.sampled_from(CRANES)
+seconds = st.integers(1, 150)
+blocks, bays = st.sampled_from(["B1", "B2", "B3"]), st.integers(1, 20)
+moves = st.tuples(st.sampled_from(["QC1", "QC2", "QC3"]), blocks, bays)
+links = st.sampled_from([link for link in paper_terminal().roads.links if "".join(link).isdigit()])
+
+delays = st.one_of(
+    st.builds(faults.Stall, machine=vehicles, duration_s=seconds),
+    st.builds(faults.SlowVehicle, machine=vehicles, duration_s=seconds, speed=st.floats(0.1, 1)),
+    st.builds(faults.LongHandover, machine=cranes, duration_s=seconds),
+    st.builds(faults.BadRadio, duration_s=seconds, late=st.floats(0, 0.5)),
+)
+breakdowns = st.one_of(
+    *(
+        st.builds(kind, machine=vehicles, duration_s=seconds)
+        for kind in (faults.Reboot, faults.EmergencyStop, faults.FatalError, faults.ManualMode)
+    ),
+    st.builds(faults.SlowCancel, machine=vehicles, duration_s=seconds),
+    st.builds(faults.Silence, machine=vehicles | cranes, duration_s=seconds, offline=st.booleans()),
+    st.builds(faults.CraneOutage, machine=cranes, duration_s=seconds, suspends=st.booleans()),
+    st.builds(faults.FailedHandover, machine=cranes),
+    st.builds(
+        faults.BadRadio,
+        duration_s=seconds,
+        **dict.fromkeys(("lost", "reordered", "repeated"), st.floats(0, 0.3)),
+    ),
+)
+
+
+@settings(QUICK, max_examples=20)
+@given(st.lists(st.tuples(st.integers(0, 60), moves, delays), min_size=4, max_size=12))
+def test_for_any_arrival_times_and_any_delays_nobody_meets_and_every_task_ends(script):
+    site = Site(len(FLEET))
+    for number, (wait_s, move, delay) in enumerate(script):
+        site.run_for(wait_s)
+        site.submit([task(str(number), *move)])
+        site.inject(delay)
+    assert len(site.finish().tasks) == len(script)
+
+
+class WorstHour(RuleBasedStateMachine):
+    """Faults, operators and crashes at any point between journal and bus, all mixed."""
+
+    @initialize(seed=st.integers(0, 99))
+    def open_the_terminal(self, seed):
+        self.site = Site(len(FLEET), journal=True, seed=seed)
+        self.tasks = self.site.discharge(8, seed)
+        self.site.run_for(40)
+
+    def ask(self, call, *arguments):
+        try:
+            call(*arguments)
+        except WorkFailed:
+            assert not self.site.running
+        self.site.run_for(3)
+
+    @rule(seconds=st.integers(1, 60))
+    def time_passes(self, seconds):
+        self.site.run_for(seconds)
+
+    @rule(move=moves)
+    def a_task_arrives(self, move):
+        self.tasks.append(task(f"late-{len(self.tasks)}", *move))
+        self.ask(self.site.submit, self.tasks[-1:])
+
+    @rule(fault=delays | breakdowns, seconds=st.integers(0, 20))
+    def something_fails(self, fault, seconds):
+        self.site.inject(fault)
+        self.site.run_for(seconds)
+
+    @precondition(lambda self: self.site.running)
+    @rule(point=st.sampled_from(CrashPoint), down_s=st.integers(0, 50), sent=st.integers(1, 3))
+    def the_controller_crashes(self, point, down_s, sent):
+        self.site.crash(point, down_s=down_s, sent=sent)
+        self.site.run_for(down_s + 5)
+
+    @rule(seconds=st.integers(1, 60))
+    def the_broker_restarts(self, seconds):
+        self.site.bus_outage(seconds)
+
+    @rule(data=st.data())
+    def an_operator_steps_in(self, data):
+        ids = st.sampled_from([box.task for box in self.tasks])
+        control = st.one_of(
+            *(
+                st.builds(kind, vehicle=vehicles | st.none())
+                for kind in (controls.Pause, controls.Resume)
+            ),
+            *(
+                st.builds(kind, machine=vehicles | cranes)
+                for kind in (controls.Withdraw, controls.Restore)
+            ),
+            *(
+                st.builds(kind, task=ids)
+                for kind in (controls.Cancel, controls.Hurry, controls.Skip)
+            ),
+            links.map(lambda link: controls.CloseLink(start=link[0], end=link[1])),
+            st.builds(controls.Redirect, task=ids, block=blocks, bay=bays),
+            st.builds(controls.Resequence, task=ids, after=ids),
+            st.builds(controls.Why, vehicle=vehicles),
+        )
+        self.ask(self.site.control, data.draw(control))
+
+    @invariant()
+    def nobody_meets_and_no_road_is_given_twice(self):
+        assert self.site.equipment.referee.violations == []
+        held = [node for vehicle in self.site.live.vehicles.values() for node in vehicle.base]
+        assert len(held) == len(set(held))
+
+    def teardown(self):
+        if not (site := getattr(self, "site", None)):
+            return
+        site.inject(faults.Repair())
+        site.run_for(70)
+        site.crash()  # also disarms a crash that has not happened yet
+        site.restart()
+        site.submit(self.tasks)  # as a sender does until it has an answer
+        site.control(controls.Resume())
+        for start, end in list(site.live.closed_links):
+            site.control(controls.OpenLink(start=start, end=end))
+        for machine in FLEET + CRANES:
+            site.control(controls.Restore(machine=machine))
+        moved = [move.id for move in site.finish().tasks]
+        completed = {event.task for event in site.told("task_completed")}
+        assert len(moved) == len(set(moved))
+        assert completed <= set(moved)
+        assert len(site.told("task_accepted")) == len(self.tasks)
+        assert [event.seq for event in site.events] == list(range(1, len(site.events) + 1))
+        site.run_for(60)
+        assert site.alarms() == set()
+
+
+TestWorstHour = WorstHour.TestCase
+TestWorstHour.settings = settings(QUICK, max_examples=25, stateful_step_count=25)
