@@ -180,10 +180,11 @@ def measure(seconds: float, beside: Beside = nullcontext) -> Measurement:
         equipment = TimedEquipment()
         gc.freeze()  # the simulators' pauses would count against the controller
         playing = first_of(in_daemon_thread(attend), serve(equipment, broker.url))
-        releases, planning = asyncio.run(playing)
+        outcome: Any = asyncio.run(playing)
         controller.join()
     if equipment.referee.violations:
         raise AssertionError(f"the referee saw {equipment.referee.violations[0]}")
+    releases, planning = outcome
     moved = {release.vehicle for release in releases}
     return Measurement(latencies_ms(equipment, releases), len(moved), *planning)
 

@@ -37,6 +37,30 @@ PRAGMA user_version = {VERSION};
 COMMIT;
 """
 
+
+def _replace_into(table: str, columns: int) -> str:
+    cells = ", ".join(f"json_extract(value, '$[{column}]')" for column in range(columns))
+    return f"INSERT OR REPLACE INTO {table} SELECT {cells} FROM json_each(NEW.{table});"
+
+
+STEP_WRITER = f"""
+PRAGMA temp_store = MEMORY;
+CREATE TEMP VIEW steps (events, tasks, documents, arrivals, time_ms, last_seq, delivered_seq)
+    AS SELECT 0, 0, 0, 0, 0, 0, 0;
+CREATE TEMP TRIGGER store_step INSTEAD OF INSERT ON steps BEGIN
+    {_replace_into("events", 3)}
+    {_replace_into("tasks", 3)}
+    {_replace_into("documents", 2)}
+    {_replace_into("arrivals", 4)}
+    UPDATE head SET
+        time_ms = max(time_ms, NEW.time_ms),
+        last_seq = max(last_seq, NEW.last_seq),
+        delivered_seq = max(delivered_seq, NEW.delivered_seq);
+END;
+"""
+"""Not part of the file. It makes a whole step one statement, whose rows come as JSON: after each
+statement the writing thread has to win the interpreter's lock back from the planner."""
+
 _TASK_FIELDS = [field.name for field in fields(TaskRecord)]
 _EVENT_FIELDS = [field.name for field in fields(Event) if field.name not in ("seq", "time_ms")]
 

@@ -41,6 +41,7 @@ class Journal:
             self._writer.execute("PRAGMA journal_mode = WAL")
             self._writer.execute("PRAGMA synchronous = FULL")
             self._writer.execute("PRAGMA journal_size_limit = 16777216")
+            self._writer.executescript(schema.STEP_WRITER)
             self._reader = self._writer
             if directory:
                 self._reader = stack.enter_context(closing(_connect(self.name)))
@@ -76,7 +77,7 @@ class Journal:
     def resume_clock(self, unix_s: float, speed: float) -> tuple[int, Timescale]:
         """The terminal time now, later than all that is written, and its scale from here on."""
         now_ms, scale = self.clocks.resumed(self._head("time_ms"), unix_s, speed)
-        with self._transaction() as db:
+        with self._writing() as db:
             db.execute("INSERT INTO clocks VALUES (?, ?, ?)", (now_ms, scale.origin_unix_s, speed))
         self.clocks.add(now_ms, scale)
         return now_ms, scale
@@ -93,16 +94,12 @@ class Journal:
             for task in step.tasks
         ]
         documents = [(key, schema.encode(body)) for key, body in step.documents.items()]
-        with self._transaction() as db:
-            # Replacing makes it harmless to repeat a commit that failed after it reached the disk.
-            _put(db, "events", events)
-            _put(db, "tasks", tasks)
-            _put(db, "documents", documents)
-            _put(db, "arrivals", step.arrivals)
+        rows = map(schema.encode, (events, tasks, documents, step.arrivals))
+        last_seq = events[-1][0] if events else 0
+        with self._writing() as db:
             db.execute(
-                "UPDATE head SET time_ms = max(time_ms, ?), last_seq = max(last_seq, ?),"
-                " delivered_seq = max(delivered_seq, ?)",
-                (now_ms, events[-1][0] if events else 0, delivered_seq),
+                "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (*rows, now_ms, last_seq, delivered_seq),
             )
 
     def prune(self, before_unix_s: float) -> bool:
@@ -116,7 +113,7 @@ class Journal:
             "DELETE FROM tasks WHERE rowid IN"
             f" (SELECT rowid FROM tasks WHERE finished_ms < ? LIMIT {PRUNE_ROWS})",
         )
-        with self._transaction() as db:
+        with self._writing() as db:
             deleted = [db.execute(sql, (before_ms,)).rowcount for sql in statements]
         return PRUNE_ROWS in deleted
 
@@ -178,26 +175,16 @@ class Journal:
             raise JournalError(f"{self.name} cannot be read: {error}") from error
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        """Each statement is a transaction of its own."""
         try:
-            with self._writer:
-                self._writer.execute("BEGIN IMMEDIATE")
-                yield self._writer
+            yield self._writer
         except sqlite3.Error as error:
             raise JournalError(f"{self.name} cannot be written: {error}") from error
 
 
 def _connect(name: str) -> sqlite3.Connection:
     return sqlite3.connect(name, timeout=1.0, isolation_level=None, check_same_thread=False)
-
-
-def _put(db: sqlite3.Connection, table: str, rows: Sequence[tuple[object, ...]]) -> None:
-    """Insert many rows a statement: each statement has to win the interpreter's lock back."""
-    for first in range(0, len(rows), 200):
-        some = rows[first : first + 200]
-        places = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
-        values = [value for row in some for value in row]
-        db.execute(f"INSERT OR REPLACE INTO {table} VALUES {places}", values)
 
 
 @contextmanager

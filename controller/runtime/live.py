@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 from uuid import uuid4
 
@@ -20,7 +20,6 @@ from controller.runtime.clock import Clock
 from controller.runtime.pipeline import Pipeline, needs_writing
 from controller.runtime.ports import Bus
 from controller.runtime.replans import ReplanTimes
-from twin.commands import Status
 from twin.controls import Control, ControlRequest, Reply
 from twin.errors import WorkFailed
 from twin.events import Event, EventType
@@ -42,13 +41,13 @@ T = TypeVar("T")
 
 @dataclass(slots=True)
 class _Commit:
-    """A step on its way to the disk, and who waits for it."""
+    """All that shares one write, from its gathering until it is on the disk."""
 
-    step: Step
-    mark: int | None
+    waiters: list[asyncio.Future[None]] = field(default_factory=list)
+    submissions: set[Message] = field(default_factory=set)
+    step: Step = field(default_factory=Step)
+    mark: int | None = None
     """The messages up to here may be acknowledged once it is written."""
-    waiters: list[asyncio.Future[None]]
-    outcome: asyncio.Future[None]
 
 
 class Runtime:
@@ -66,11 +65,11 @@ class Runtime:
         self._keep_s = keep_days * 86_400
         self._inbox: deque[Message] = deque(maxlen=MOST_WAITING_MESSAGES)
         self._requests: list[tuple[Report, asyncio.Future[None]]] = []
-        self._waiters: list[asyncio.Future[None]] = []
         self._woken = asyncio.Event()
         self._disk = ThreadPoolExecutor(1, "journal")
         self._planner = ThreadPoolExecutor(1, "planner")
-        self._commit: _Commit | None = None
+        self._gathering, self._commit = _Commit(), _Commit()
+        self._writing: asyncio.Future[None] | None = None
         self._planning: asyncio.Future[Proposal] | None = None
         self._terms = 0
         self._refusals = 0
@@ -160,7 +159,6 @@ class Runtime:
             self._read_inbox(now_ms)
             self.pipeline.gateway.take()
             self.pipeline.connected(now_ms)
-            self.repeat_status()
             log.info("in command", seq=self.pipeline.sent_seq, open_tasks=self.core.open_tasks)
         else:
             self.pipeline.disconnected(now_ms)
@@ -169,16 +167,22 @@ class Runtime:
 
     def _read_inbox(self, now_ms: int) -> None:
         while self._inbox:
-            for report in self.pipeline.gateway.receive(self._inbox.popleft(), now_ms):
+            message = self._inbox.popleft()
+            # A broker may repeat a long list while it is written. One answer serves for both.
+            if message in self._gathering.submissions or message in self._commit.submissions:
+                continue
+            for report in self.pipeline.gateway.receive(message, now_ms):
                 try:
                     self._handle(report, now_ms)
+                    if isinstance(report, Submission):
+                        self._gathering.submissions.add(message)
                 except JournalError as error:
                     log.error("submission dropped", reason=str(error))
         requests, self._requests = self._requests, []
         for report, written in requests:
             try:
                 self._handle(report, now_ms)
-                self._waiters.append(written)
+                self._gathering.waiters.append(written)
             except JournalError as error:
                 _settle([written], error)
 
@@ -213,38 +217,37 @@ class Runtime:
 
     def _begin_commit(self, now_ms: int) -> None:
         """One write at a time: what comes meanwhile gathers in the core, and shares the next."""
-        if self._commit:
+        if self._writing:
             return
-        step = self.pipeline.unwritten()
-        mark = None if self._inbox else self._bus.handed_over
-        waiters, self._waiters = self._waiters, []
-        if needs_writing(step):
-            self._commit = _Commit(step, mark, waiters, self._write(step, now_ms))
+        commit, self._gathering = self._gathering, _Commit()
+        commit.step = self.pipeline.unwritten()
+        commit.mark = None if self._inbox else self._bus.handed_over
+        if needs_writing(commit.step):
+            self._write(commit, now_ms)
         else:
-            self._let_out(step, mark, waiters, now_ms)
+            self._let_out(commit, now_ms)
 
-    def _write(self, step: Step, now_ms: int, after_s: float = 0.0) -> asyncio.Future[None]:
+    def _write(self, commit: _Commit, now_ms: int, after_s: float = 0.0) -> None:
         delivered_seq = self.pipeline.delivered_seq
 
         def write() -> None:
             if after_s:
                 time.sleep(after_s)
-            self.journal.write(step, now_ms, delivered_seq)
+            self.journal.write(commit.step, now_ms, delivered_seq)
 
-        return self._in_thread(self._disk, write)
+        self._commit, self._writing = commit, self._in_thread(self._disk, write)
 
     def _finish_commit(self, now_ms: int) -> None:
-        commit = self._commit
-        if not commit or not commit.outcome.done():
+        if not (self._writing and self._writing.done()):
             return
         try:
-            commit.outcome.result()
+            self._writing.result()
         except JournalError as error:
             self._hold_back(str(error), now_ms)
-            commit.outcome = self._write(commit.step, now_ms, RETRY_WRITE_S)
+            self._write(self._commit, now_ms, RETRY_WRITE_S)
             return
-        self._commit = None
-        self._let_out(commit.step, commit.mark, commit.waiters, now_ms)
+        self._let_out(self._commit, now_ms)
+        self._commit, self._writing = _Commit(), None
         if self.journal_fault:
             log.info("the journal can be written again")
             self.journal_fault, self._refusals = None, 0
@@ -258,13 +261,11 @@ class Runtime:
         self._fail_waiters(f"{reason}. The request may still take effect when it can.")
         self.repeat_status()
 
-    def _let_out(
-        self, step: Step, mark: int | None, waiters: list[asyncio.Future[None]], now_ms: int
-    ) -> None:
-        self.pipeline.send(step, now_ms)
-        if mark is not None:
-            self._bus.acknowledge(mark)
-        _settle(waiters)
+    def _let_out(self, commit: _Commit, now_ms: int) -> None:
+        if commit.mark is not None:
+            self._bus.acknowledge(commit.mark)
+        self.pipeline.send(commit.step, now_ms)
+        _settle(commit.waiters)
 
     def _publish(self) -> None:
         messages = self.pipeline.gateway.take()
@@ -274,11 +275,11 @@ class Runtime:
 
     async def _leave(self, may_command: bool) -> None:
         self.in_command &= may_command
-        if self._commit:
-            await asyncio.wait([self._commit.outcome])
-            if not self._commit.outcome.exception():
+        if self._writing:
+            await asyncio.wait([self._writing])
+            if not self._writing.exception():
                 self._finish_commit(self.clock.now_ms())
-        farewell: Status = replace(self.pipeline.status(), in_command=False)
+        farewell = replace(self.pipeline.status(), in_command=False)
         self.pipeline.gateway.send(farewell, self.clock.now_ms())
         self._publish()
 
@@ -299,9 +300,8 @@ class Runtime:
         return heard
 
     def _fail_waiters(self, reason: str) -> None:
-        waiters = [*self._waiters, *(written for _, written in self._requests)]
-        self._waiters, self._requests = [], []
-        _settle(waiters + (self._commit.waiters if self._commit else []), WorkFailed(reason))
+        unread, self._requests = [written for _, written in self._requests], []
+        _settle([*unread, *self._gathering.waiters, *self._commit.waiters], WorkFailed(reason))
 
     def _in_thread(self, thread: ThreadPoolExecutor, work: Callable[[], T]) -> asyncio.Future[T]:
         outcome = asyncio.get_running_loop().run_in_executor(thread, work)
@@ -329,5 +329,9 @@ class Runtime:
 
 def _settle(waiters: list[asyncio.Future[None]], error: Exception | None = None) -> None:
     for waiter in waiters:
-        if not waiter.done():
-            waiter.set_exception(error) if error else waiter.set_result(None)
+        if waiter.done():
+            continue
+        if error:
+            waiter.set_exception(error)
+        else:
+            waiter.set_result(None)

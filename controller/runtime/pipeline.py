@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from controller.core import Core
 from controller.journal import Journal, JournalError
-from controller.records import Step
+from controller.records import Arrival, Step
 from controller.runtime.ports import Gateway
 from twin.commands import Status
 from twin.controls import ControlRequest, EventsSince, Reply
@@ -35,6 +35,7 @@ class Pipeline:
         self.gateway = gateway
         self.listeners: list[Callable[[Event | Reply], None]] = []
         """Told of each event and reply as it goes out. An event may come again, with its seq."""
+        self.arrival_listeners: list[Callable[[list[Arrival]], None]] = []
         self.sent_seq = seq
         self.delivered_seq = journal.delivered_seq if journal else seq
         """Raised by whoever knows that the broker has the events up to here."""
@@ -66,6 +67,8 @@ class Pipeline:
 
     def connected(self, now_ms: int) -> None:
         """Say again what the bus may have lost, before anything new."""
+        # The status goes first, or nobody would know of us until a long backlog has passed.
+        self.gateway.send(self.status(), now_ms)
         first = max(self.delivered_seq, self.sent_seq - MOST_EVENTS_REPEATED)
         with suppress(JournalError):  # unreadable history is no reason to stop traffic
             for event in self._sent_events(first, self.sent_seq - first):
@@ -87,6 +90,8 @@ class Pipeline:
                 self._tell(command, now_ms)
             else:
                 self.gateway.send(command, now_ms)
+        for listener in self.arrival_listeners:
+            listener(step.arrivals)
 
     def status(self) -> Status:
         """The core's status, with no claim to events that are not written yet."""

@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from twin.errors import WorkFailed
@@ -24,6 +24,15 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+class _StderrLog:
+    def msg(self, line: str) -> None:
+        # A full disk or a closed pipe may cost a line of the log, but must not stop a terminal.
+        with suppress(OSError):
+            note(line)
+
+    debug = info = warning = error = critical = exception = msg
+
+
 def start_logging(level: int = logging.INFO) -> None:
     import structlog
 
@@ -37,8 +46,7 @@ def start_logging(level: int = logging.INFO) -> None:
             renderer,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        # Looked up for each line, since a progress bar puts itself in front of stderr.
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        logger_factory=lambda *_: _StderrLog(),
     )
 
 

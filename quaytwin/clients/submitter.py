@@ -110,7 +110,9 @@ class Submitter:
             elif event.type in (EventType.TASK_ACCEPTED, EventType.TASK_KNOWN):
                 self.open[id] = self.unanswered.pop(id)
                 self.known_before += event.type is EventType.TASK_KNOWN
+                # While answers are coming, the rest of them are on their way.
                 self._resend_s = FIRST_RESEND_S
+                self._send_at_s = max(self._send_at_s, self._now_s + FIRST_RESEND_S)
                 del self._sent_after_seq[id]
         state = event.state if event.type is EventType.TASK_KNOWN else _FINAL.get(event.type)
         if id in self.open and state and state.is_final:

@@ -52,7 +52,7 @@ def test_events_come_back_as_they_were_whatever_text_they_hold():
 def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
     step = Step([event(1)], [record("a")], {"x": {}})
     with Journal(tmp_path, "paper") as journal:
-        edit(tmp_path, "CREATE TRIGGER t BEFORE UPDATE ON head BEGIN SELECT RAISE(FAIL, 'no'); END")
+        edit(tmp_path, "CREATE TRIGGER t BEFORE UPDATE ON head BEGIN SELECT RAISE(ABORT, ''); END")
         with pytest.raises(JournalError):
             journal.write(step, 0)
         assert (journal.load(), journal.events_since(0, 9)) == (Saved(), [])

@@ -1,4 +1,5 @@
 import json
+import resource
 import signal
 
 import pytest
@@ -110,6 +111,26 @@ def test_work_goes_on_through_three_kills_of_the_controller_and_one_of_the_broke
     assert sum(event["type"] == "controller_started" for event in watched) == 4
     told = {event["seq"]: event for event in bus.events()}
     assert [told.get(event["seq"]) for event in watched] == watched
+
+
+def test_a_disk_that_takes_nothing_more_stops_the_work_until_it_does(site):
+    site.broker()
+    bus, port, tasks = site.listen(), free_port(), task_file(site, 3)
+    controller, simulators = site.controller("--http", f"127.0.0.1:{port}"), site.simulators()
+    submit = site.client("submit", tasks, "--wait")
+    until(lambda: bus.events("task_picked_up"), "traffic")
+
+    # This fails its journal and its log alike.
+    usual = resource.prlimit(controller.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    until(lambda: any(a["kind"] == "journal_failed" for a in bus.on("/status")[-1]["alarms"]))
+    assert healthz(port) == 503
+    assert "takes no tasks now" in site.client("submit", tasks).ends_with(1).err
+    resource.prlimit(controller.pid, resource.RLIMIT_FSIZE, usual)
+
+    submit.ends_with(0)
+    assert healthz(port) == 200
+    simulators.stop()
+    check_plan(tasks, site.folder / "run.json")
 
 
 def test_a_second_controller_leaves_the_first_alone(site):

@@ -9,6 +9,7 @@ from contextlib import closing
 
 import httpx
 import pytest
+from structlog.testing import capture_logs
 
 from adapters.dispatch_messages import encode_tasks
 from adapters.task_generator import generate_tasks
@@ -131,12 +132,15 @@ async def test_a_task_is_neither_announced_nor_acknowledged_before_it_is_written
     rig.journal.gate.clear()
     mark = rig.deliver(submission(TASKS))
     await rig.until(lambda: rig.runtime.core.open_tasks == 3)
+    rig.deliver(submission(TASKS))
     await rig.run_for(60)
     assert rig.acknowledged < mark
     assert rig.on("task_accepted") == rig.on("/order") == []
     rig.journal.gate.set()
     await rig.until(lambda: rig.acknowledged >= mark)
     assert len(rig.journal.load().tasks) == len(rig.on("task_accepted")) == 3
+    await rig.until(lambda: rig.on("task_assigned"))
+    assert rig.on("task_known") == [], "the broker's repeat needs no answer of its own"
 
 
 async def test_with_a_full_disk_it_says_so_holds_everything_back_and_later_goes_on(rig):
@@ -168,8 +172,10 @@ async def test_traffic_goes_on_when_the_planner_raises(rig):
     await rig.runtime.submit(TASKS[:1])
     await rig.until(lambda: rig.on("task_assigned"))
     rig.replanner.broken = True
-    await rig.runtime.submit(TASKS[1:2])
-    await rig.until(lambda: "planner_failed" in rig.alarms() and rig.on("task_completed"))
+    with capture_logs() as lines:
+        await rig.runtime.submit(TASKS[1:2])
+        await rig.until(lambda: "planner_failed" in rig.alarms() and rig.on("task_completed"))
+    assert any(isinstance(line.get("exc_info"), ZeroDivisionError) for line in lines)
     rig.replanner.broken = False
     await rig.until(lambda: len(rig.on("task_completed")) == 2)
 
