@@ -1,5 +1,6 @@
 """A terminal on one machine: its processes, and a ship's worth of tasks for them."""
 
+import asyncio
 import http.client
 import os
 import re
@@ -23,6 +24,8 @@ from quaytwin.clients.follower import EventFollower
 from quaytwin.clients.submitter import Submitter
 from quaytwin.lifetime import LIFELINE
 from quaytwin.terminals import load_terminal
+from quaytwin.web.browser import link_with_token
+from quaytwin.web.tokens import Tokens
 from twin.errors import WorkFailed
 from twin.events import EventType
 from twin.names import printable
@@ -79,7 +82,7 @@ class Demonstration:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="quaytwin-demo-")))
             self._broker = stack.enter_context(Broker())
             self.broker_url = self._broker.url
-            self._record = folder / "run.json"
+            self._folder, self._record = folder, folder / "run.json"
             shared = ["--broker", self.broker_url, *self._shared]
             run = ["run", *shared, "--state", folder, "--http", "127.0.0.1:0"]
             self._controller = Child("controller", folder / "run.log", run)
@@ -92,6 +95,14 @@ class Demonstration:
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()
+
+    async def console_link(self) -> str:
+        """With its token, once the controller serves it."""
+        while not (address := self._http_address()):
+            self._check_processes()
+            await asyncio.sleep(0.05)
+        token = Tokens.kept_in(self._folder).by_name["operator"]
+        return link_with_token(f"http://{address}", token)
 
     async def discharge(
         self,
@@ -137,10 +148,14 @@ class Demonstration:
         if not self._broker.running:
             raise WorkFailed("The broker has stopped.")
 
+    def _http_address(self) -> str:
+        # The controller took a free port itself, and its log says which.
+        found = re.search(r"url=http://(\S+)\s", self._controller.log.read_text(errors="replace"))
+        return found[1] if found else ""
+
     @contextmanager
     def _controller_http(self) -> Iterator[http.client.HTTPConnection]:
-        # The controller took a free port itself, and its log says which.
-        address = re.findall(r"url=http://(\S+)", self._controller.log.read_text())[0]
+        address = self._http_address()
         try:
             with closing(http.client.HTTPConnection(address, timeout=10)) as connection:
                 yield connection

@@ -33,8 +33,10 @@ from twin.names import NodeId, VehicleId
 from twin.terminal import Terminal
 
 KEEPALIVE_S = 5
-SWITCH_INTERVAL_S = 0.0005
-"""How long the planner's Python parts may keep a report waiting. The default is 5 ms."""
+SWITCH_INTERVAL_S = 0.0001
+"""What each system call on a report's way can cost while the planner runs Python. Default: 5 ms."""
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""More than a replan makes and drops again, so that it never sets the cycle collector off."""
 
 log = structlog.get_logger()
 
@@ -68,11 +70,9 @@ class ControllerService:
             if http:
                 from quaytwin.web.server import serving
 
-                await stack.enter_async_context(serving(self, http))
+                await stack.enter_async_context(serving(self, http, broker))
             if replanner := await first_of(self._get_ready(broker), stop.wait()):
-                sys.setswitchinterval(SWITCH_INTERVAL_S)
-                gc.collect()
-                gc.freeze()  # or each full collection would walk all of numba, for 100 ms
+                _tune_for_latency()
                 await self._command(broker, replanner, stop)
         log.info("stopped", replans=self.runtime.replans.count)
 
@@ -131,6 +131,13 @@ class ControllerService:
             controller=self.name,
         )
         return Message(self._topics.status, status.encode(), qos=1, retain=True)
+
+
+def _tune_for_latency() -> None:
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    gc.collect()
+    gc.freeze()  # or each full collection would walk all of numba
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def _log_news(news: Event | Reply) -> None:

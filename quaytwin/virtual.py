@@ -17,7 +17,7 @@ from controller.runtime.pipeline import Pipeline, needs_writing
 from controller.runtime.replans import ReplanTimes
 from controller.settings import Settings
 from quaytwin.virtual_bus import VirtualBus
-from simulators.equipment import Equipment
+from simulators.equipment import Equipment, Start
 from simulators.faults import NO_FAULTS, FaultPlan
 from twin.controls import Control, ControlRequest, Reply
 from twin.errors import WorkFailed
@@ -61,14 +61,18 @@ class VirtualTerminal:
         seed: int = 0,
         journal: Journal | bool | None = None,
         record: bool = True,
+        start: Start | None = None,
+        saved: Saved | None = None,
     ) -> None:
+        """`start` and `saved` put the machines and the controller in the middle of their work."""
         settings = settings or Settings(seed=seed)
         self.terminal = terminal
         self.fleet = fleet
         self.settings = replace(settings, budget=replace(settings.budget, counted=True))
         self.timescale = Timescale(ORIGIN_UNIX_S, settings.speed)
         self.journal = Journal(None, terminal.name) if journal is True else journal or None
-        self.now_ms = 0
+        self.now_ms = start.time_ms if start else 0
+        self._saved = saved or Saved()
         self.events: deque[Event] = deque(maxlen=None if record else 1000)
         """Those that the controller has sent, each once."""
         self.replans = ReplanTimes()
@@ -76,7 +80,7 @@ class VirtualTerminal:
         """Whether the controller is up."""
         self.bus = VirtualBus()
         self.equipment = Equipment(
-            terminal, fleet, self.timescale, faults=faults, seed=seed, record=record
+            terminal, fleet, self.timescale, faults=faults, seed=seed, record=record, start=start
         )
         topics = [topic for topic, _ in self.equipment.subscriptions]
         self.bus.subscribe("equipment", topics, self.equipment.receive)
@@ -108,6 +112,10 @@ class VirtualTerminal:
     def tap(self, listener: Callable[[Message, int], None], topic: str = "#") -> None:
         """Call `listener(message, now_ms)` for each message that the bus delivers on `topic`."""
         self.bus.subscribe(object(), [topic], listener)
+
+    def listen(self, listener: Callable[[Event | Reply], None]) -> None:
+        """Tell `listener` of each event and reply, until the next restart."""
+        self._pipeline.listeners.append(listener)
 
     def publish(self, message: Message) -> None:
         self.bus.publish([message], self.now_ms)
@@ -157,7 +165,7 @@ class VirtualTerminal:
 
     def restart(self) -> None:
         """Start a new controller, which knows only what the journal holds."""
-        saved = self.journal.load() if self.journal else Saved()
+        saved = self.journal.load() if self.journal else self._saved
         core = Core(self.terminal, self.fleet, self.settings, saved, self.now_ms)
         self.gateway = Gateway(self.terminal, self.fleet, self.timescale)
         self.replanner = Replanner(self.terminal, self.fleet, self.settings)

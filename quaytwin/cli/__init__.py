@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from quaytwin.cli import ctl, demo, inspect, offline, research, serve, submit, watch
+from quaytwin.cli import ctl, demo, history, inspect, layout, offline, research, serve, submit, watch
 from twin.errors import InputError, WorkFailed
 
 app = typer.Typer(
@@ -32,8 +32,10 @@ app.command(rich_help_panel=_SERVE)(serve.sim)
 app.command(rich_help_panel=_USE)(submit.submit)
 app.command(rich_help_panel=_USE)(watch.watch)
 app.add_typer(ctl.app, name="ctl", rich_help_panel=_USE)
+app.command(rich_help_panel=_USE)(history.replay)
+app.command(rich_help_panel=_USE)(history.report)
 app.command(rich_help_panel=_LOOK)(inspect.tasks)
-app.command(rich_help_panel=_LOOK)(inspect.layout)
+app.command(rich_help_panel=_LOOK)(layout.layout)
 
 
 def _print_version(asked: bool) -> None:

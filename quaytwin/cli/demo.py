@@ -35,6 +35,7 @@ def demo(
     from quaytwin.api import load_terminal, read_tasks
     from quaytwin.clients.submitter import check_size
     from quaytwin.demonstration import Demonstration
+    from quaytwin.web.browser import open_if_there_is_a_display
     from simulators.faults import load_faults
 
     start_logging(logging.WARNING)
@@ -57,6 +58,10 @@ def demo(
             f"{count(len(work), 'task')}, {count(agvs, 'vehicle')}, {speed:g} times real time.\n"
             f"To follow it: quaytwin watch --broker {stage.broker_url}"
         )
+        if link := asyncio.run(first_of(stage.console_link(), stop.wait())):
+            note(f"The console: {link}")
+            if not no_browser:
+                open_if_there_is_a_display(link)
         with progress_bar("Discharged", len(work)) as progress:
             discharge = stage.discharge(work, progress, note, bit_by_bit=number is not None)
             asyncio.run(first_of(discharge, stop.wait()))

@@ -43,7 +43,7 @@ def run(
     state: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the journal.")],
     terminal_name: options.TerminalName = "paper",
     http: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Serve /healthz here.")
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve the console and its API.")
     ] = None,
     budget: options.ReplanBudget = 1.0,
     speed: options.Speed = 1.0,

@@ -1,43 +1,119 @@
-"""uvicorn as one more task on the controller's event loop."""
+"""uvicorn as one more task on the event loop, for a live controller or for a replay."""
 
 import asyncio
 import socket
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import structlog
 import uvicorn
+from fastapi import FastAPI
 
+from controller.journal import JournalError
+from quaytwin.history.period import Period
+from quaytwin.web import metrics
+from quaytwin.web.actions import actions
 from quaytwin.web.address import url_of
-from quaytwin.web.app import create_app
+from quaytwin.web.app import console_app
+from quaytwin.web.browser import link_with_token
+from quaytwin.web.feed import Feed
+from quaytwin.web.gate import Access
+from quaytwin.web.live_scene import LiveScene
+from quaytwin.web.past_scene import Archive, PastScene
+from quaytwin.web.readings import readings
+from quaytwin.web.recollection import EVENTS_KEPT, Recollection
+from quaytwin.web.simulator_link import SimulatorLink
+from quaytwin.web.tokens import FILE_NAME, Tokens
 
 if TYPE_CHECKING:
     from quaytwin.service import ControllerService
 
+LONGEST_WISH_BYTES = 8_192
+
 log = structlog.get_logger()
+
+
+@asynccontextmanager
+async def serving(
+    service: "ControllerService", listener: socket.socket, broker: str
+) -> AsyncIterator[None]:
+    runtime, folder = service.runtime, Path(service.runtime.journal.name).parent
+    access = Access(Tokens.kept_in(folder), listener.getsockname()[0])
+    earlier = []
+    with suppress(JournalError):  # unreadable history is no reason to stop traffic
+        earlier = runtime.journal.events_since(runtime.pipeline.sent_seq - EVENTS_KEPT, EVENTS_KEPT)
+    past = Recollection(runtime.core.live, earlier)
+    runtime.listen(past.hear)
+    runtime.pipeline.arrival_listeners.append(past.arrived)
+    scene, simulators = LiveScene(runtime, past), SimulatorLink(service.terminal.name)
+    scale = runtime.clock.timescale
+    clock = {
+        "speed": scale.speed,
+        "origin_unix_s": scale.origin_unix_s if scale.speed == 1 else None,
+    }
+    feed = Feed(lambda _: scene, scene.layout.drawing() | clock, simulators.machines)
+    app = console_app(feed, access)
+    app.include_router(
+        readings(runtime, scene, feed, access, metrics.registry(service, past, feed))
+    )
+    app.include_router(actions(service, scene, simulators))
+    app.openapi()  # now, since it takes longer than a release may
+    listening = asyncio.create_task(simulators.listen(broker))
+    log.info("serving HTTP", url=url_of(listener), tokens=str(folder / FILE_NAME))
+    try:
+        with closing(scene.bound):
+            async with _running(app, listener):
+                yield
+    finally:
+        listening.cancel()
+        await asyncio.wait([listening])
+
+
+@asynccontextmanager
+async def replaying(period: Period, listener: socket.socket) -> AsyncIterator[str]:
+    """Yields the link to it."""
+    access, archive = Access(Tokens.fresh(), listener.getsockname()[0]), Archive(period)
+    origin_unix_s = period.clocks and period.clocks.unix_s(period.until_ms) - period.until_ms / 1000
+    about = {"source": period.source, "from_ms": period.from_ms, "until_ms": period.until_ms}
+    feed = Feed(
+        lru_cache(maxsize=4)(lambda at_ms: PastScene(archive, at_ms or period.from_ms)),
+        archive.layout.drawing() | {"speed": 1, "origin_unix_s": origin_unix_s, "replay": about},
+        most_loop_share=1.0,
+    )
+    url, (token,) = url_of(listener), access.tokens.by_name.values()
+    with closing(archive.bound):
+        async with _running(console_app(feed, access), listener):
+            yield f"{url}/" if access.is_private else link_with_token(url, token)
 
 
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """Signals are the controller's to handle."""
+        """Signals are the command's to handle."""
         yield
 
 
 @asynccontextmanager
-async def serving(service: "ControllerService", listener: socket.socket) -> AsyncIterator[None]:
+async def _running(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
     config = uvicorn.Config(
-        create_app(service),
+        app,
         log_config=None,
         access_log=False,
         lifespan="off",
         server_header=False,
+        proxy_headers=False,
         timeout_graceful_shutdown=1,
+        ws="websockets-sansio",
+        ws_max_size=LONGEST_WISH_BYTES,
+        ws_per_message_deflate=False,  # it would compress each frame anew for each browser
     )
+    # asyncio sets this only on sockets that name their protocol. Connections inherit it.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server = _Server(config)
     task = asyncio.create_task(server.serve([listener]))
-    log.info("serving HTTP", url=url_of(listener))
     try:
         yield
     finally:

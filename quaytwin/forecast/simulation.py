@@ -1,0 +1,164 @@
+"""Two virtual terminals that start where the real one is, and run side by side."""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Mapping
+from copy import copy, deepcopy
+
+from controller.dispatch import documents
+from controller.planning.problem import Budget
+from controller.records import Saved
+from controller.settings import Settings
+from quaytwin.forecast.question import REPAIR_S, Change, Finish, Forecast, Outcome
+from quaytwin.virtual import VirtualTerminal
+from simulators import faults
+from simulators.equipment import Start
+from twin.controls import CloseLink, Reply, Withdraw
+from twin.errors import InputError
+from twin.events import Event, EventType
+from twin.names import CraneId, NodeId, VehicleId
+from twin.tasks import Direction
+from twin.terminal import Terminal
+
+BUDGET_S = 0.03
+STEP_S = 30
+HORIZON_MS = 12 * 3_600_000
+STUCK_MS = 1_800_000
+"""With no box moved for this long, and nothing due to change, a terminal will not finish."""
+MOST_WALL_S = 45.0
+
+
+def forecast(
+    terminal: Terminal,
+    fleet: Mapping[VehicleId, NodeId],
+    saved: Saved,
+    now_ms: int,
+    out_of_action: Collection[str],
+    change: Change,
+) -> Forecast:
+    if not saved.tasks:
+        raise InputError("There is no open task to forecast.")
+    unchanged, changed = (_Future(terminal, fleet, saved, now_ms, out_of_action) for _ in range(2))
+    changed.apply(change)
+    until_ms, give_up_s = now_ms, time.monotonic() + MOST_WALL_S
+    while working := [future for future in (unchanged, changed) if not future.is_over]:
+        if until_ms - now_ms >= HORIZON_MS or time.monotonic() > give_up_s:
+            break
+        until_ms += STEP_S * 1000
+        for future in working:
+            future.virtual.run_for(STEP_S)
+    assumptions = []
+    if out_of_action:
+        assumptions.append(f"{', '.join(out_of_action)}: back in {REPAIR_S // 60} minutes.")
+    if saved.documents.get(documents.OPERATORS, {}).get("paused"):
+        assumptions.append("The terminal is resumed now.")
+    return Forecast(now_ms, until_ms, unchanged.outcome(), changed.outcome(), assumptions)
+
+
+class _Future:
+    def __init__(
+        self,
+        terminal: Terminal,
+        fleet: Mapping[VehicleId, NodeId],
+        saved: Saved,
+        now_ms: int,
+        out_of_action: Collection[str],
+    ) -> None:
+        fleet, saved, start = _restaged(terminal, fleet, saved, now_ms)
+        self._crane_of = {
+            record.id: record.task.quay_crane
+            for record in saved.tasks
+            if record.task.quay_crane
+            and (record.pickup_end_ms is None or record.task.direction is Direction.LOAD)
+        }
+        self._left = Counter(self._crane_of.values())
+        self._lifted_ms: dict[CraneId, int] = {}
+        self._done_ms: int | None = None
+        self._hope_ms = max(now_ms + REPAIR_S * 1000, *(record.ready_ms for record in saved.tasks))
+        settings = Settings(Budget(BUDGET_S), max_queued_tasks=len(saved.tasks))
+        self.virtual = VirtualTerminal(
+            terminal, fleet, settings, record=False, start=start, saved=saved
+        )
+        self.virtual.listen(self._hear)
+        for machine in out_of_action:
+            if machine in fleet or machine in terminal.rail_of:
+                self._stop(machine, REPAIR_S)
+
+    @property
+    def is_over(self) -> bool:
+        return not self.virtual.core.open_tasks or self.virtual.now_ms > self._hope_ms + STUCK_MS
+
+    def apply(self, change: Change) -> None:
+        working = [v for v in self.virtual.core.live.vehicles.values() if not v.withdrawn]
+        if change.vehicles_fewer >= len(working):
+            raise InputError(f"Only {len(working)} vehicles are in service, and one must stay.")
+        working.sort(key=lambda vehicle: vehicle.load is not None)
+        for vehicle in working[: change.vehicles_fewer]:
+            self.virtual.control(Withdraw(machine=vehicle.id))
+        if change.closed_link:
+            start, end = change.closed_link
+            self.virtual.control(CloseLink(start=start, end=end))
+        if change.crane_out:
+            self._stop(change.crane_out, change.crane_out_minutes * 60)
+
+    def outcome(self) -> Outcome:
+        cranes = {
+            crane: Finish(None if self._left[crane] else self._lifted_ms[crane], self._left[crane])
+            for crane in self.virtual.terminal.quay_cranes
+            if crane in self._left
+        }
+        on_board, open_tasks = self._left.total(), self.virtual.core.open_tasks
+        ship = Finish(None if on_board else max(self._lifted_ms.values(), default=None), on_board)
+        return Outcome(cranes, ship, Finish(None if open_tasks else self._done_ms, open_tasks))
+
+    def _stop(self, machine: str, seconds: float) -> None:
+        kind = faults.FatalError if machine in self.virtual.fleet else faults.CraneOutage
+        now_ms = self.virtual.now_ms
+        self.virtual.equipment.inject(kind(machine=machine, duration_s=(seconds, seconds)), now_ms)
+        self._hope_ms = max(self._hope_ms, now_ms + round(seconds * 1000))
+
+    def _hear(self, news: Event | Reply) -> None:
+        if isinstance(news, Reply) or news.task is None:
+            return
+        is_done = news.type in (EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)
+        if not (is_done or news.type is EventType.TASK_PICKED_UP):
+            return
+        if (crane := self._crane_of.get(news.task)) and (is_done or news.crane == crane):
+            self._left[self._crane_of.pop(news.task)] -= 1
+            self._lifted_ms[crane] = news.time_ms
+        if is_done:
+            self._done_ms = news.time_ms
+        self._hope_ms = max(self._hope_ms, news.time_ms)
+
+
+def _restaged(
+    terminal: Terminal, fleet: Mapping[VehicleId, NodeId], saved: Saved, now_ms: int
+) -> tuple[dict[VehicleId, NodeId], Saved, Start]:
+    """Vehicles go on from their last node and lifts start again. Pauses and doubts are over."""
+    kept = deepcopy(saved.documents)
+    for key in (documents.SITE, documents.ALARMS):
+        kept.pop(key, None)
+    if operators := kept.get(documents.OPERATORS):
+        operators.update(paused=False, answered=[])
+    vehicles = {name: kept[f"vehicle/{name}"] for name in fleet}
+    vehicles = {name: vehicle for name, vehicle in vehicles.items() if not vehicle["removed"]}
+    if not vehicles:
+        raise InputError("Every vehicle has been taken off the roads.")
+    held = {node for vehicle in vehicles.values() for node in vehicle["base"]}
+    free_slots = (slot for slot in terminal.slots if slot not in held)
+    for vehicle in vehicles.values():
+        vehicle.update(paused=False, told_to_pause=None, doubt=None, astray_at=[], cordon=[])
+        vehicle["base"] = vehicle["base"] or [next(free_slots)]
+    cranes = {name: kept[f"crane/{name}"] for name in terminal.rail_of}
+    start = Start(
+        time_ms=now_ms,
+        nodes={name: vehicle["base"][0] for name, vehicle in vehicles.items()},
+        loads={name: vehicle["load"] for name, vehicle in vehicles.items() if vehicle["load"]},
+        positions_m={name: crane["position_m"] for name, crane in cranes.items()},
+        commands={
+            name: crane["command"]["id"] - 1 if crane["command"] else crane["last_id"]
+            for name, crane in cranes.items()
+        },
+    )
+    tasks = [copy(record) for record in saved.tasks]
+    return {name: fleet[name] for name in vehicles}, Saved(tasks, kept, saved.last_seq), start

@@ -1,0 +1,86 @@
+"""How well a set of moves went. The console, its replay and the shift report all count this way."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from controller.planning.bound import lower_bound_ms
+from quaytwin.history.moves import Move
+from twin.errors import InputError
+from twin.names import CraneId
+from twin.routes import Lift
+from twin.terminal import Terminal
+from twin.trolley import TrolleyState
+
+HOUR_MS = 3_600_000
+
+
+@dataclass(slots=True)
+class CraneTally:
+    """A cycle runs from the end of a lift, or from when the next box is ready, to the next end."""
+
+    moves: int = 0
+    cycles: int = 0
+    """The moves after the first lift, which has no lift before it to count from."""
+    working_ms: int = 0
+    waiting_ms: int = 0
+    """Of the working time, that spent waiting for a vehicle."""
+
+    @property
+    def moves_per_hour(self) -> float | None:
+        return self.cycles * HOUR_MS / self.working_ms if self.working_ms else None
+
+    @property
+    def waiting_share(self) -> float | None:
+        return self.waiting_ms / self.working_ms if self.working_ms else None
+
+
+def tally_cranes(
+    moves: Iterable[Move], terminal: Terminal, cranes: Iterable[CraneId]
+) -> dict[CraneId, CraneTally]:
+    at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in cranes}
+    for move in moves:
+        for crane in {lifting.crane for lifting in move.liftings}:
+            at_crane.get(crane, []).append(move)
+    return {crane: tally_crane(its, terminal, crane) for crane, its in at_crane.items()}
+
+
+def tally_crane(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> CraneTally:
+    boxes = sorted(
+        (lifting.start_ms, lifting.end_ms, lift, move.ready_ms or 0)
+        for move in moves
+        for lift, lifting in ((Lift.PICKUP, move.pickup), (Lift.DROP, move.drop))
+        if lifting and lifting.crane == crane
+    )
+    tally = CraneTally(moves=len(boxes))
+    lifts = list({box[0]: box for box in boxes}.values())  # twins share one
+    for (_, before_ms, _, _), (start_ms, end_ms, _, ready_ms) in pairwise(lifts):
+        free_ms = min(max(before_ms, ready_ms), start_ms)
+        tally.working_ms += end_ms - free_ms
+        tally.waiting_ms += start_ms - free_ms
+    tally.cycles = sum(box[0] > boxes[0][0] for box in boxes)
+    if lifts and (trolley := terminal.rail_of[crane].trolley):
+        # Its main trolley works on between handovers, and waits only when the platform stops it.
+        state, opening_ms = TrolleyState(), lifts[0][0] - trolley.cycle_ms
+        for start_ms, end_ms, lift, ready_ms in lifts:
+            state = trolley.after(state, lift, max(ready_ms, opening_ms), start_ms, end_ms)
+        tally.waiting_ms = min(state.lost_ms, tally.waiting_ms)
+    return tally
+
+
+def total(tallies: Iterable[CraneTally]) -> CraneTally:
+    rows = [(t.moves, t.cycles, t.working_ms, t.waiting_ms) for t in tallies]
+    return CraneTally(*map(sum, zip(*rows, strict=True)))
+
+
+def bound_ratio(terminal: Terminal, moves: Sequence[Move], vehicles: int) -> float | None:
+    """The makespan of the delivered moves over its lower bound. Slow on a large terminal."""
+    trips = [(m.pickup, m.drop) for m in moves if m.is_delivered and m.pickup and m.drop]
+    if not trips or any(lift.node not in terminal.stations for trip in trips for lift in trip):
+        return None
+    try:
+        bound_ms = lower_bound_ms(terminal, [(a.node, b.node) for a, b in trips], vehicles)
+    except InputError:
+        return None  # a box went where no road leads, so by hand
+    makespan_ms = max(drop.end_ms for _, drop in trips) - min(up.start_ms for up, _ in trips)
+    return makespan_ms / bound_ms if bound_ms else None

@@ -1,0 +1,152 @@
+"""Reads a journal without its lock, so also while a controller writes to it."""
+
+import json
+import os
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from controller.dispatch import documents
+from controller.journal import schema
+from controller.journal.clocks import Clocks
+from controller.records import Saved
+from quaytwin.history.figures import HOUR_MS
+from quaytwin.history.moves import move_of
+from quaytwin.history.period import Period
+from quaytwin.terminals import load_terminal
+from twin.errors import InputError
+from twin.events import Event, EventType
+from twin.names import VehicleId, printable
+from twin.routes import Route, Visit
+from twin.terminal import Terminal
+from twin.time import FOREVER
+
+DEFAULT_SPAN_MS = 24 * HOUR_MS
+
+
+def read_present(path: Path) -> tuple[Saved, int]:
+    """What a controller would start from, and the terminal time of the last write."""
+    with _reading(path) as db:
+        time_ms, last_seq = db.execute("SELECT time_ms, last_seq FROM head").fetchone()
+        tasks = db.execute("SELECT body FROM tasks WHERE finished_ms IS NULL")
+        saved = Saved(
+            [schema.decode_task(body) for (body,) in tasks],
+            {key: json.loads(body) for key, body in db.execute("SELECT key, body FROM documents")},
+            last_seq,
+        )
+        return saved, time_ms
+
+
+def read_period(
+    path: Path, terminal: Terminal | None, since: datetime | None, until: datetime | None
+) -> Period:
+    with _reading(path) as db:
+        name, last_ms = db.execute("SELECT terminal, time_ms FROM head").fetchone()
+        terminal = terminal or load_terminal(name)
+        _check_layout(db, terminal, path)
+        scales = db.execute("SELECT * FROM clocks ORDER BY from_ms").fetchall()
+        clocks = Clocks(scales)
+        until_ms = min(clocks.time_ms(until.timestamp()), last_ms) if until else last_ms
+        from_ms = clocks.time_ms(since.timestamp()) if since else until_ms - DEFAULT_SPAN_MS
+        first = db.execute("SELECT time_ms FROM events ORDER BY seq LIMIT 1").fetchone()
+        if first is None or (from_ms := max(from_ms, first[0])) >= until_ms:
+            when = "in that period" if since or until else "yet"
+            raise InputError(f"{path} holds no history {when}.")
+        rows = db.execute(
+            "SELECT finished_ms, body FROM tasks WHERE finished_ms IS NULL OR finished_ms >= ?",
+            (from_ms,),
+        )
+        tasks = [(schema.decode_task(body), finished_ms) for finished_ms, body in rows]
+        records = sorted((r for r, _ in tasks if r.accepted_ms <= until_ms), key=lambda r: r.number)
+        moves = (move_of(record, terminal) for record in records)
+        events, tracks = _events(db, from_ms, until_ms), _tracks(db, from_ms, until_ms)
+    return Period(
+        source=path.resolve().parent.name,
+        terminal=terminal,
+        from_ms=from_ms,
+        until_ms=until_ms,
+        tracks=tracks,
+        moves=[move for move in moves if move.liftings and move.liftings[0].start_ms <= until_ms],
+        events=events,
+        records={record.id: record for record in records},
+        finished_ms={record.id: at_ms for record, at_ms in tasks if at_ms is not None},
+        absences=_absences(events),
+        clocks=clocks if scales and all(speed == 1 for *_, speed in scales) else None,
+    )
+
+
+def _check_layout(db: sqlite3.Connection, terminal: Terminal, path: Path) -> None:
+    site = db.execute("SELECT body FROM documents WHERE key = ?", (documents.SITE,)).fetchone()
+    if site and json.loads(site[0])["layout"] != documents.of_site(terminal, {})["layout"]:
+        raise InputError(
+            f"{path} was written on another layout than '{terminal.name}' has: "
+            "name the right one with --terminal."
+        )
+
+
+def _events(db: sqlite3.Connection, from_ms: int, until_ms: int) -> list[Event]:
+    lasting = (EventType.ALARM_RAISED, EventType.ALARM_CLEARED, EventType.OPERATOR_COMMAND)
+    rows = db.execute(
+        "SELECT seq, time_ms, body FROM events WHERE time_ms <= ?"
+        " AND (time_ms >= ? OR json_extract(body, '$.type') IN (?, ?, ?)) ORDER BY seq",
+        (until_ms, from_ms, *map(str, lasting)),
+    )
+    return [schema.decode_event(*row) for row in rows]
+
+
+def _tracks(db: sqlite3.Connection, from_ms: int, until_ms: int) -> dict[VehicleId, Route]:
+    standing = db.execute(
+        "SELECT max(time_ms), vehicle, node, NULL FROM arrivals WHERE time_ms < ? GROUP BY vehicle",
+        (from_ms,),
+    ).fetchall()
+    driven = db.execute(
+        "SELECT time_ms, vehicle, node, departed_ms FROM arrivals"
+        " WHERE time_ms BETWEEN ? AND ? ORDER BY rowid",
+        (from_ms, until_ms),
+    )
+    visits: dict[VehicleId, list[Visit]] = defaultdict(list)
+    for rows in (standing, driven):
+        for time_ms, vehicle, node, departed_ms in rows:
+            track = visits[vehicle]
+            if track and track[-1].node == node:
+                continue
+            if track:
+                left_ms = time_ms if departed_ms is None else departed_ms
+                track[-1] = track[-1]._replace(depart_ms=max(left_ms, track[-1].arrive_ms))
+            track.append(Visit(node, time_ms, FOREVER))
+    # The shorter name first puts AGV2 before AGV10.
+    return {name: tuple(visits[name]) for name in sorted(visits, key=lambda v: (len(v), v))}
+
+
+def _absences(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:
+    absences: dict[VehicleId, list[tuple[int, int]]] = {}
+    for event in events:
+        match (event.subject or "").split():
+            case ["remove", vehicle, *_] if event.operator and event.reason is None:
+                absences.setdefault(vehicle, []).append((event.time_ms, FOREVER))
+            case ["restore", vehicle] if event.reason is None and vehicle in absences:
+                absences[vehicle] = [(a, min(b, event.time_ms)) for a, b in absences[vehicle]]
+    return absences
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """One transaction, so that all that is read is of one moment."""
+    # SQLite cannot share a file in a read-only folder, but then nobody is writing to it either.
+    frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
+    uri = f"{path.resolve().as_uri()}?{'immutable=1' if frozen else 'mode=ro'}"
+    try:
+        with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as db:
+            if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                raise InputError(f"{path} holds no history yet.")
+            schema.prepare(db, str(path))
+            db.execute("BEGIN")
+            yield db
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
+        reason = printable(str(error), 80)
+        raise InputError(f"{path} cannot be read as a journal ({reason}).") from error

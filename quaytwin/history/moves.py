@@ -1,0 +1,61 @@
+"""A box's way through the terminal, in one shape for the journal, run files and the live twin."""
+
+from typing import NamedTuple
+
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+from twin.terminal import Terminal
+
+
+class Lifting(NamedTuple):
+    crane: CraneId
+    node: NodeId
+    start_ms: int
+    end_ms: int
+
+
+class Move(NamedTuple):
+    task: TaskId
+    vehicle: VehicleId | None
+    """None: an external truck, with a single lift."""
+    pickup: Lifting | None
+    drop: Lifting | None
+    state: TaskState = TaskState.COMPLETED
+    ready_ms: int | None = None
+    """When the box could first have been lifted. A run file does not say."""
+    block: str | None = None
+    bay: int | None = None
+
+    @property
+    def liftings(self) -> list[Lifting]:
+        return [lifting for lifting in (self.pickup, self.drop) if lifting]
+
+    @property
+    def is_delivered(self) -> bool:
+        return self.state.is_final and bool(self.drop or (self.pickup and not self.vehicle))
+
+
+def move_of(record: TaskRecord, terminal: Terminal, now_ms: int = 0) -> Move:
+    """The lifts that have started. One still in the air ends when it should, but not before now."""
+
+    def lifting(at_quay: bool, start_ms: int | None, end_ms: int | None) -> Lifting | None:
+        crane = record.task.quay_crane if at_quay else record.yard_crane
+        if start_ms is None or not crane:
+            return None
+        if at_quay:
+            station = terminal.quay_cranes[crane]
+        else:
+            station = yard_station(terminal, record.block, record.bay)
+        if end_ms is None:
+            end_ms = max(start_ms + terminal.rail_of[crane].handover_ms, now_ms)
+        return Lifting(crane, station.node, start_ms, end_ms)
+
+    direction = record.task.direction
+    pickup = lifting(direction is Direction.DISCHARGE, record.pickup_start_ms, record.pickup_end_ms)
+    # A cancelled export box goes back to the yard.
+    to_ship = direction is Direction.LOAD and not record.cancelling
+    drop = lifting(to_ship, record.drop_start_ms, record.drop_end_ms)
+    return Move(
+        record.id, record.vehicle, pickup, drop, record.state, record.ready_ms,
+        record.block, record.bay,
+    )  # fmt: skip

@@ -1,0 +1,99 @@
+"""A stretch of a terminal's past, whatever it was read from."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from controller.journal.clocks import Clocks
+from quaytwin.history.moves import Move
+from twin.events import Alarm, AlarmKind, Event, EventType
+from twin.names import TaskId, VehicleId
+from twin.routes import Route, link_windows
+from twin.tasks import TaskRecord
+from twin.terminal import Terminal
+from twin.time import FOREVER
+
+
+class Drive(NamedTuple):
+    arrive_ms: int
+    vehicle: VehicleId
+    length_m: float
+    empty: bool
+
+
+@dataclass(eq=False)
+class Period:
+    source: str
+    terminal: Terminal
+    from_ms: int
+    until_ms: int
+    tracks: dict[VehicleId, Route]
+    moves: list[Move]
+    """Those with a lift that has started."""
+    events: list[Event] = field(default_factory=list)
+    """In order. Alarms and operators' commands from before the period are among them."""
+    records: dict[TaskId, TaskRecord] = field(default_factory=dict)
+    finished_ms: dict[TaskId, int] = field(default_factory=dict)
+    absences: dict[VehicleId, list[tuple[int, int]]] = field(default_factory=dict)
+    """From when to when each vehicle was off the roads."""
+    clocks: Clocks | None = None
+    """Only if terminal time ran as fast as the wall clock, so that it can be told as such."""
+    stated_ratio: float | None = None
+    """A run file's own makespan over its bound."""
+
+    @cached_property
+    def moves_by_vehicle(self) -> dict[VehicleId, list[Move]]:
+        moves: dict[VehicleId, list[Move]] = {vehicle: [] for vehicle in self.tracks}
+        for move in sorted(self.moves, key=_start_ms):
+            moves.get(move.vehicle or "", []).append(move)
+        return moves
+
+    def move_in_hand(self, vehicle: VehicleId, at_ms: int) -> Move | None:
+        """The move that a vehicle is on or, between two, its next."""
+        moves = self.moves_by_vehicle[vehicle]
+        begun = bisect_right(moves, at_ms, key=_start_ms)
+        if begun and at_ms < self.end_ms(moves[begun - 1]):
+            return moves[begun - 1]
+        return moves[begun] if begun < len(moves) else None
+
+    def is_loaded(self, vehicle: VehicleId, at_ms: int) -> bool:
+        move = self.move_in_hand(vehicle, at_ms)
+        return move is not None and (move.pickup is None or move.pickup.end_ms <= at_ms)
+
+    def end_ms(self, move: Move) -> int:
+        return move.drop.end_ms if move.drop else self.finished_ms.get(move.task, FOREVER)
+
+    @cached_property
+    def drives(self) -> list[Drive]:
+        """Every link driven, in order of time."""
+        return sorted(drive for vehicle in self.tracks for drive in self._drives_of(vehicle))
+
+    def _drives_of(self, vehicle: VehicleId) -> Iterator[Drive]:
+        for start, end, enter_ms, exit_ms in link_windows(self.tracks[vehicle]):
+            link = self.terminal.roads.links.get((start, end))
+            if link and enter_ms < exit_ms and exit_ms >= self.from_ms:
+                loaded = self.is_loaded(vehicle, (enter_ms + exit_ms) // 2)
+                yield Drive(exit_ms, vehicle, link.length_m, not loaded)
+
+    @cached_property
+    def alarms(self) -> list[tuple[Alarm, int]]:
+        """Each alarm of the period, with when it was cleared."""
+        spells: dict[tuple[AlarmKind, str], list[tuple[Alarm, int]]] = defaultdict(list)
+        for event in self.events:
+            if not (event.alarm and event.subject):
+                continue
+            its = spells[event.alarm, event.subject]
+            if event.type is EventType.ALARM_RAISED:
+                alarm = Alarm(event.alarm, event.subject, event.message, event.time_ms)
+                its.append((alarm, FOREVER))
+            elif its:
+                its[-1] = its[-1][0], event.time_ms
+        within = (spell for its in spells.values() for spell in its if spell[1] >= self.from_ms)
+        return sorted(within, key=lambda spell: spell[0].since_ms)
+
+
+def _start_ms(move: Move) -> int:
+    return move.liftings[0].start_ms

@@ -1,0 +1,220 @@
+"""The shift report: one HTML file that needs nothing else, and the moves as CSV."""
+
+import csv
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from html import escape
+from importlib.resources import files
+from io import StringIO
+from unicodedata import normalize
+
+from quaytwin.history import figures
+from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.period import Period
+from twin.events import EventType
+from twin.tasks import TaskState
+
+MOVE_COLUMNS = (
+    "task", "state", "agv", "block", "bay",
+    "pickup_crane", "pickup_node", "pickup_start_s", "pickup_end_s",
+    "drop_crane", "drop_node", "drop_start_s", "drop_end_s",
+)  # fmt: skip
+MOST_ROWS = 2_000
+CHART_BARS = 48
+_BAR_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 360, 1440)
+_NONE = "\N{EN DASH}"
+
+
+def finished_moves(period: Period) -> list[Move]:
+    """A move counts for the period in which it ended, so that shifts add up."""
+    ended = (
+        move
+        for move in period.moves
+        if move.state.is_final and period.from_ms <= period.end_ms(move) <= period.until_ms
+    )
+    return sorted(ended, key=period.end_ms)
+
+
+def moves_csv(period: Period) -> str:
+    text = StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)  # quoted, a ";" starts no new cell
+    writer.writerow([*MOVE_COLUMNS, "finished_utc"])
+    for move in finished_moves(period):
+        lifts = [*_cells(move.pickup), *_cells(move.drop)]
+        cells = [move.task, move.state, move.vehicle, move.block, move.bay, *lifts]
+        ended = _utc(period, period.end_ms(move))
+        writer.writerow([*map(_inert, cells), ended and ended.isoformat(timespec="seconds")])
+    return text.getvalue()
+
+
+def _cells(lift: Lifting | None) -> Sequence[str | float | None]:
+    return (lift.crane, lift.node, lift.start_ms / 1000, lift.end_ms / 1000) if lift else [None] * 4
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    is_live = isinstance(cell, str) and normalize("NFKC", cell).lstrip().startswith(tuple("=+-@"))
+    return f"'{cell}" if is_live else cell
+
+
+def report_html(period: Period) -> str:
+    moves = finished_moves(period)
+    delivered = [move for move in moves if move.is_delivered]
+    title = escape(f"Shift report: {period.terminal.name}")
+    span = f"{_time(period, period.from_ms)} to {_time(period, period.until_ms)}"
+    zone = "UTC" if period.clocks else "terminal time"
+    parts = [
+        f"<h1>{title}</h1><p>{escape(f'{span}, {zone}. From {period.source}.')}</p>",
+        _headline(period, delivered),
+        _chart(period, delivered),
+        _cranes(period, delivered),
+        _vehicles(period, delivered),
+        _alarms(period),
+        _commands(period),
+        _moves(period, moves),
+    ]
+    style = files(__package__).joinpath("report.css").read_text()
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{style}</style></head><body>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )
+
+
+def _headline(period: Period, moves: list[Move]) -> str:
+    quay = figures.total(
+        figures.tally_cranes(moves, period.terminal, period.terminal.quay_cranes).values()
+    )
+    driven_m = sum(drive.length_m for drive in period.drives)
+    empty_m = sum(drive.length_m for drive in period.drives if drive.empty)
+    ratio = period.stated_ratio or figures.bound_ratio(period.terminal, moves, len(period.tracks))
+    cancelled = sum(event.type is EventType.TASK_CANCELLED for event in period.events)
+    items = {
+        "Moves completed": f"{sum(move.state is TaskState.COMPLETED for move in moves):,}",
+        "Cancelled": f"{cancelled:,}",
+        "Moves per crane hour": _number(quay.moves_per_hour, ".1f"),
+        "Crane time waiting": _number(quay.waiting_share, ".0%"),
+        "Empty travel": _number(empty_m / driven_m if driven_m else None, ".0%"),
+        "Makespan over bound": _number(ratio, ".2f"),
+    }
+    cards = (f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in items.items())
+    return f"<dl>{''.join(cards)}</dl>"
+
+
+def _chart(period: Period, moves: list[Move]) -> str:
+    span_ms = period.until_ms - period.from_ms
+    minutes = next((m for m in _BAR_MINUTES if span_ms < m * 60_000 * CHART_BARS), None)
+    minutes = minutes or span_ms // (60_000 * CHART_BARS) + 1
+    counts = Counter((period.end_ms(m) - period.from_ms) // (minutes * 60_000) for m in moves)
+    if not counts:
+        return ""
+    width, most = 900 / (span_ms // (minutes * 60_000) + 1), max(counts.values())
+    bars = (
+        f'<rect x="{i * width + 1:.1f}" y="{120 - 100 * n / most:.1f}" width="{width - 2:.1f}" '
+        f'height="{100 * n / most:.1f}"/><text x="{(i + 0.5) * width:.1f}" '
+        f'y="{115 - 100 * n / most:.1f}" text-anchor="middle">{n}</text>'
+        for i, n in sorted(counts.items())
+    )
+    heading = "Moves in each minute" if minutes == 1 else f"Moves in each {minutes} minutes"
+    return (
+        f'<h2>{heading}</h2><svg viewBox="0 0 900 140" role="img" aria-label="{heading}">'
+        f'{"".join(bars)}<path d="M0 120.5H900"/><text y="136">{_time(period, period.from_ms)}'
+        f'</text><text x="900" y="136" text-anchor="end">{_time(period, period.until_ms)}</text>'
+        "</svg>"
+    )
+
+
+def _cranes(period: Period, moves: list[Move]) -> str:
+    rows = []
+    for crane, tally in figures.tally_cranes(
+        moves, period.terminal, period.terminal.rail_of
+    ).items():
+        # A yard crane is idle between boxes, not kept waiting.
+        quay = tally if crane in period.terminal.quay_cranes else figures.CraneTally()
+        waiting = _duration(quay.waiting_ms) if quay.cycles else None
+        rate, share = _number(quay.moves_per_hour, ".1f"), _number(quay.waiting_share, ".0%")
+        rows.append((crane, f"{tally.moves:,}", rate, waiting, share))
+    heads = ("Crane", "Moves", "Per hour", "Waiting for a vehicle", "Share of its time")
+    return _table("Cranes", heads, rows, numeric=True)
+
+
+def _vehicles(period: Period, moves: list[Move]) -> str:
+    counts = Counter(move.vehicle for move in moves)
+    metres: dict[tuple[str, bool], float] = defaultdict(float)
+    for drive in period.drives:
+        metres[drive.vehicle, drive.empty] += drive.length_m
+    rows = (
+        (name, counts[name], *(f"{metres[name, empty] / 1000:,.1f}" for empty in (False, True)))
+        for name in period.tracks
+    )
+    return _table("Vehicles", ("Vehicle", "Moves", "Laden km", "Empty km"), rows, numeric=True)
+
+
+def _alarms(period: Period) -> str:
+    rows = (
+        (
+            _time(period, alarm.since_ms),
+            _duration(end_ms - alarm.since_ms) if end_ms <= period.until_ms else "not cleared",
+            alarm.message,
+        )
+        for alarm, end_ms in period.alarms
+    )
+    return _table("Alarms", ("Raised", "Lasted", "What"), rows) if period.events else ""
+
+
+def _commands(period: Period) -> str:
+    rows = (
+        (_time(period, event.time_ms), event.operator, event.subject, event.reason or "done")
+        for event in period.events
+        if event.type is EventType.OPERATOR_COMMAND and event.time_ms >= period.from_ms
+    )
+    heads = ("Time", "Operator", "Command", "Outcome")
+    return _table("Operators' commands", heads, rows) if period.events else ""
+
+
+def _moves(period: Period, moves: list[Move]) -> str:
+    def told(lifting: Lifting | None) -> tuple[str | None, str | None]:
+        return (lifting.crane, _time(period, lifting.end_ms)) if lifting else (None, None)
+
+    rows = ((m.task, m.state, m.vehicle, *told(m.pickup), *told(m.drop), m.block) for m in moves)
+    heads = ("Task", "State", "Vehicle", "From", "Picked up", "To", "Set down", "Block")
+    return _table("Moves", heads, rows)
+
+
+def _table(
+    title: str, heads: Sequence[str], rows: Iterable[Sequence[object]], numeric: bool = False
+) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        texts = (escape(_NONE if cell is None else str(cell)) for cell in cells)
+        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>\n"
+
+    rows = list(rows)
+    if not rows:
+        return f"<h2>{title}</h2><p>None.</p>"
+    body = "".join(line("td", row) for row in rows[:MOST_ROWS])
+    more = f"<p>The first {MOST_ROWS:,} of {len(rows):,}.</p>" if len(rows) > MOST_ROWS else ""
+    table = '<table class="numeric">' if numeric else "<table>"
+    return f"<h2>{title}</h2>{table}<thead>{line('th', heads)}</thead>{body}</table>{more}"
+
+
+def _number(value: float | None, shape: str) -> str:
+    return _NONE if value is None else format(value, shape)
+
+
+def _duration(span_ms: int) -> str:
+    minutes, seconds = divmod(round(span_ms / 1000), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _utc(period: Period, time_ms: int) -> datetime | None:
+    return datetime.fromtimestamp(period.clocks.unix_s(time_ms), UTC) if period.clocks else None
+
+
+def _time(period: Period, time_ms: int) -> str:
+    moment = _utc(period, time_ms)
+    return f"{moment:%Y-%m-%d %H:%M:%S}" if moment else _duration(time_ms)

@@ -1,0 +1,116 @@
+"""A run file as a period. It holds its own roads, so it can be shown without its terminal."""
+
+from math import dist
+from pathlib import Path
+
+from adapters import run_files
+from adapters.run_files import Run, read_run
+from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.period import Period
+from quaytwin.terminals import BUILT_IN, load_terminal
+from twin.errors import InputError
+from twin.names import CraneId, NodeId, VehicleId, printable
+from twin.roads import Link, Node, Roads
+from twin.routes import Visit
+from twin.terminal import Rail, Station, Terminal
+from twin.time import FOREVER, to_ms
+
+
+def read_period(path: Path, terminal: Terminal | None) -> Period:
+    run = read_run(path)
+    named = terminal or (load_terminal(run.terminal) if run.terminal in BUILT_IN else None)
+    quay_nodes = {station.node for station in named.quay_cranes.values()} if named else set()
+    moves = [move for row in run.tasks if (move := _move(row, quay_nodes)).liftings]
+    nodes = {place.id for place in run.nodes}
+    if not nodes:
+        raise InputError(f"{path} has no nodes, so there is nothing to show.")
+    for move in moves:
+        if any(lifting.node not in nodes for lifting in move.liftings):
+            task = printable(move.task)
+            raise InputError(f"{path} is not a valid run: task {task} names an unknown node.")
+    if terminal and not _fits(terminal, run, moves):
+        raise InputError(f"{path} was not made on the terminal '{terminal.name}'.")
+    terminal = named if named and _fits(named, run, moves) else _bare_terminal(run, moves)
+    tracks = {
+        vehicle: tuple(
+            Visit(s.node, to_ms(s.arrive_s), FOREVER if s.depart_s is None else to_ms(s.depart_s))
+            for s in stops
+        )
+        for vehicle, stops in run.routes.items()
+    }
+    ends_ms = [track[-1].arrive_ms for track in tracks.values()]
+    ends_ms += [move.liftings[-1].end_ms for move in moves]
+    return Period(
+        source=path.name,
+        terminal=terminal,
+        from_ms=0,
+        until_ms=max([1000, *ends_ms]),
+        tracks=tracks,
+        moves=[_with_block(move, terminal) for move in moves],
+        finished_ms={move.task: move.liftings[-1].end_ms for move in moves},
+        absences=_absences(run),
+        stated_ratio=run.makespan_s / run.lower_bound_s if run.lower_bound_s else None,
+    )
+
+
+def _move(row: run_files.Move, quay_nodes: set[NodeId]) -> Move:
+    def lifting(
+        crane: CraneId | None, node: NodeId | None, start_s: float | None, end_s: float | None
+    ) -> Lifting | None:
+        if crane is None or node is None or start_s is None or end_s is None:
+            return None
+        return Lifting(crane, node, to_ms(start_s), to_ms(end_s))
+
+    quay, yard = row.quay_crane or row.yard_crane, row.yard_crane
+    first, second = (yard, quay) if row.drop_node in quay_nodes else (quay, yard)
+    return Move(
+        row.id,
+        row.agv,
+        lifting(first, row.pickup_node, row.pickup_start_s, row.pickup_end_s),
+        lifting(second, row.drop_node, row.drop_start_s, row.drop_end_s),
+    )
+
+
+def _with_block(move: Move, terminal: Terminal) -> Move:
+    for block in terminal.blocks.values():
+        if any(terminal.stations.get(lift.node) in block.stations for lift in move.liftings):
+            return move._replace(block=block.id)
+    return move
+
+
+def _fits(terminal: Terminal, run: Run, moves: list[Move]) -> bool:
+    cranes = {lifting.crane for move in moves for lifting in move.liftings}
+    nodes = {Node(place.id, place.x, place.y) for place in run.nodes}
+    return nodes == set(terminal.roads.nodes.values()) and cranes <= terminal.rail_of.keys()
+
+
+def _bare_terminal(run: Run, moves: list[Move]) -> Terminal:
+    """What the file itself tells of a terminal."""
+    nodes = {place.id: Node(place.id, place.x, place.y) for place in run.nodes}
+    links = [
+        Link(a, b, dist((nodes[a].x, nodes[a].y), (nodes[b].x, nodes[b].y)), speed_m_s=1.0)
+        for a, b in run.links
+    ]
+    pickups = {
+        move.pickup.crane: move.pickup.node for move in moves if move.pickup and move.vehicle
+    }
+    cranes = sorted({lift.crane for move in moves for lift in move.liftings})
+    return Terminal(
+        name=printable(run.terminal or "unnamed", 64),
+        roads=Roads(nodes.values(), links),
+        rails={crane: Rail(crane, (crane,), (0.0,), handover_ms=0) for crane in cranes},
+        quay_cranes={crane: Station(pickups[crane], crane, 0.0) for crane in sorted(pickups)},
+        blocks={},
+        slots=tuple(stops[0].node for stops in run.routes.values()),
+    )
+
+
+def _absences(run: Run) -> dict[VehicleId, list[tuple[int, int]]]:
+    absences: dict[VehicleId, list[tuple[int, int]]] = {}
+    for change in run.by_hand:
+        its, at_ms = absences.setdefault(change.agv, []), to_ms(change.time_s)
+        if change.to_node is None:
+            its.append((at_ms, FOREVER))
+        elif its:
+            its[-1] = its[-1][0], min(its[-1][1], at_ms)
+    return absences

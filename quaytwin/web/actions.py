@@ -1,0 +1,152 @@
+"""The routes that change something or cost something. The gate lets only a token through."""
+
+import asyncio
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import structlog
+from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel, ConfigDict, Field
+
+from adapters.dispatch_messages import ReplyMessage
+from adapters.task_files import TaskFileError, parse_task_file
+from controller.dispatch.machines import Crane, Vehicle
+from quaytwin.forecast import question
+from quaytwin.forecast.question import Change, Forecast
+from quaytwin.sideline import Sideline
+from quaytwin.web.live_machines import activity
+from quaytwin.web.live_scene import LiveScene
+from quaytwin.web.simulator_link import SimulatorLink
+from quaytwin.web.views import Activity
+from simulators.faults import CraneOutage, FatalError, Repair
+from twin.controls import Control, Name
+from twin.errors import InputError, WorkFailed
+from twin.events import Blame, EventType
+from twin.names import printable
+
+if TYPE_CHECKING:
+    from quaytwin.service import ControllerService
+
+MOST_PROBLEMS = 200
+FORECAST_PATIENCE_S = 300.0
+_TASK_LIST: dict[str, Any] = {
+    "requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
+}
+
+log = structlog.get_logger()
+
+
+class Problem(BaseModel):
+    line: int | None = None
+    task: str | None = None
+    reason: str
+
+
+class Receipt(BaseModel):
+    ok: bool
+    message: str
+    accepted: int = 0
+    known: int = 0
+    problems: list[Problem] = []
+
+
+class Breakdown(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    machine: Name
+    action: Literal["break_down", "repair"]
+    minutes: float | None = Field(None, gt=0, le=1440)
+    """None: until it is repaired."""
+
+
+def actions(service: "ControllerService", scene: LiveScene, simulators: SimulatorLink) -> APIRouter:
+    router = APIRouter(prefix="/api", dependencies=[Depends(HTTPBearer(auto_error=False))])
+    runtime, terminal = service.runtime, service.terminal
+    forecasting = asyncio.Lock()
+
+    @router.post("/controls", response_model=ReplyMessage, responses={409: {"model": ReplyMessage}})
+    async def control(
+        request: Request,
+        control: Annotated[Control, Body()],
+        id: Annotated[str, Query(pattern=r"^[!-~]{0,128}$")] = "",
+    ) -> Response:
+        """Anything that `quaytwin ctl` does. Sent again under one `id`, it is done only once."""
+        reply = await runtime.control(f"console:{request.state.operator}", control, id)
+        body = ReplyMessage.of(reply, runtime.clock.timescale).encode()
+        return Response(body, 200 if reply.ok else 409, media_type="application/json")
+
+    @router.post("/tasks", openapi_extra=_TASK_LIST, responses={422: {"model": Receipt}})
+    async def upload(request: Request, response: Response, name: str = "upload") -> Receipt:
+        """A task list, as `quaytwin submit` reads it. All of it is accepted, or none."""
+        try:
+            tasks = await asyncio.to_thread(parse_task_file, await request.body(), terminal, name)
+        except TaskFileError as error:
+            shown = error.problems[:MOST_PROBLEMS]
+            problems = [Problem(line=problem.line, reason=problem.reason) for problem in shown]
+            return _refusal(response, problems, len(error.problems))
+        if not tasks:
+            raise InputError(f"{printable(name)} holds no tasks.")
+        events = await runtime.submit(tasks)
+        if refused := [event for event in events if event.type is EventType.TASK_REJECTED]:
+            if refused[0].subject == Blame.CONTROLLER:
+                raise WorkFailed(f"Nothing was accepted: {refused[0].reason}.")
+            wrong = [event for event in refused if event.subject == Blame.TASK]
+            problems = [Problem(task=e.task, reason=e.reason or "") for e in wrong[:MOST_PROBLEMS]]
+            return _refusal(response, problems, len(wrong))
+        counts = Counter(event.type for event in events)
+        accepted, known = counts[EventType.TASK_ACCEPTED], counts[EventType.TASK_KNOWN]
+        log.info("tasks uploaded", operator=request.state.operator, accepted=accepted)
+        message = f"Accepted: {accepted:,}." + (f" Known already: {known:,}." if known else "")
+        return Receipt(ok=True, message=message, accepted=accepted, known=known)
+
+    @router.post("/what-if")
+    async def what_if(change: Change) -> Forecast:
+        """Simulate the open tasks to their end, with this change and without. One at a time."""
+        if change.crane_out and change.crane_out not in terminal.rail_of:
+            raise InputError(f"There is no crane {printable(change.crane_out)}.")
+        if change.closed_link and change.closed_link not in terminal.roads.links:
+            start, end = map(printable, change.closed_link)
+            raise InputError(f"There is no link from {start} to {end}.")
+        if not runtime.core.open_tasks:
+            raise InputError("There is no open task to forecast.")
+        if forecasting.locked():
+            raise HTTPException(429, "Another forecast is under way")
+        machines: list[Vehicle | Crane] = [
+            *scene.live.vehicles.values(),
+            *scene.live.cranes.values(),
+        ]
+        out = [
+            m.id for m in machines if activity(scene.live, m) in (Activity.FAULT, Activity.UNHEARD)
+        ]
+        present = scene.bound.site, dict(service.fleet), Path(runtime.journal.name), scene.now_ms
+        try:
+            async with forecasting, asyncio.timeout(FORECAST_PATIENCE_S):
+                with closing(Sideline()) as sideline:
+                    return await sideline.call(question.answer, *present, out, change)
+        except TimeoutError:
+            raise WorkFailed("This machine is too busy to finish the forecast.") from None
+
+    @router.post("/simulators", include_in_schema=False)
+    async def break_down(request: Request, order: Breakdown) -> Receipt:
+        machine, seconds = order.machine, order.minutes and order.minutes * 60
+        if order.action == "repair":
+            simulators.inject(Repair(machine=machine))
+        else:
+            kind = CraneOutage if machine in terminal.rail_of else FatalError
+            simulators.inject(
+                kind(machine=machine, duration_s=(seconds, seconds) if seconds else None)
+            )
+        log.info("told the simulators", operator=request.state.operator, **order.model_dump())
+        done = "is being repaired" if order.action == "repair" else "breaks down"
+        return Receipt(ok=True, message=f"{machine} {done}.")
+
+    return router
+
+
+def _refusal(response: Response, problems: list[Problem], count: int) -> Receipt:
+    response.status_code = 422
+    message = f"Nothing was accepted: {count:,} {'problem' if count == 1 else 'problems'}."
+    return Receipt(ok=False, message=message, problems=problems)

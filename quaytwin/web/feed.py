@@ -1,0 +1,206 @@
+"""Pushes the screen to browsers. Each part is built once for all, and only while one wants it.
+
+A browser gets no message until it has given the receipt for the last, so nothing piles up for it.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from secrets import token_hex
+from time import monotonic
+from typing import Annotated, Any, Literal, NamedTuple
+
+from fastapi import WebSocket, WebSocketDisconnect
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import to_json
+
+from quaytwin.web.scene import EventGroup, Scene, find_events, link_rows
+from quaytwin.web.slices import Slices, encode
+from quaytwin.web.views import (
+    Booking,
+    Detail,
+    Figures,
+    Frame,
+    LinkRow,
+    TaskGroup,
+    TaskPage,
+    TaskQuery,
+)
+from twin.events import Event
+
+BEAT_S = 0.25
+PANEL_S = 1.0
+SOONEST_S = 0.04
+"""Between two messages to one browser, however quickly its user clicks."""
+MOST_LOOP_SHARE = 0.04
+"""A part that takes long to build is built less often, so that it takes no more than this."""
+PATIENCE_S = 10.0
+MOST_BROWSERS = 50
+NEEDS_TOKEN, TOO_SLOW, TOO_MANY, NOT_A_WISH = 4401, 4408, 4429, 4400
+
+Text = Annotated[str, Field(max_length=200)]
+
+
+class Wish(BaseModel, frozen=True):
+    """What a browser is looking at."""
+
+    panel: Literal["schedule", "reservations", "tasks", "events"] | None = None
+    selected: tuple[Text, ...] = Field((), max_length=2)
+    """A machine, or the two ends of a link."""
+    task_group: TaskGroup = "all"
+    event_group: EventGroup = "all"
+    search: Text = ""
+    offset: int = Field(0, ge=0)
+    at_ms: int | None = None
+
+
+class Request(BaseModel):
+    wish: Wish = Wish()
+    token: Text | None = None
+    receipt: Text | None = None
+
+
+class Part(NamedTuple):
+    name: str
+    variant: Hashable
+    period_s: float
+    shape: Any
+    build: Callable[[Slices], Awaitable[object]]
+
+
+@dataclass(slots=True)
+class _Shelved:
+    content: asyncio.Task[bytes] | None = None
+    until_s: float = float("inf")
+
+
+class Feed:
+    def __init__(
+        self,
+        scene_at: Callable[[int | None], Scene],
+        welcome: dict[str, Any],
+        simulated: Callable[[], list[str]] = list,
+        most_loop_share: float = MOST_LOOP_SHARE,
+    ) -> None:
+        self.browsers = 0
+        self.dropped = 0
+        self._scene_at, self._simulated = scene_at, simulated
+        self._welcome = to_json(welcome)
+        self._shelf: dict[Hashable, _Shelved] = {}
+        self._seats = count()
+        self._most_loop_share = most_loop_share
+
+    async def serve(
+        self, socket: WebSocket, admit: Callable[[str | None], dict[str, Any] | None]
+    ) -> None:
+        """`admit` takes a token, and says who that is or refuses with None."""
+        await socket.accept()
+        # A RuntimeError is Starlette's word for a socket that has closed.
+        with suppress(WebSocketDisconnect, RuntimeError):
+            try:
+                first = await _next_request(socket, monotonic() + PATIENCE_S)
+                code = await self._seat(socket, first.wish, admit(first.token))
+            except TimeoutError:
+                self.dropped += 1
+                code = TOO_SLOW
+            except (ValidationError, KeyError):
+                code = NOT_A_WISH
+            await socket.close(code)
+
+    async def _seat(self, socket: WebSocket, wish: Wish, you: dict[str, Any] | None) -> int:
+        if you is None:
+            return NEEDS_TOKEN
+        if self.browsers >= MOST_BROWSERS:
+            return TOO_MANY
+        self.browsers += 1
+        try:
+            shown: dict[str, bytes] = {}
+            news = {"layout": self._welcome, "you": to_json(you)}
+            # Browsers take turns, so that their sends do not add up to one long pause.
+            phase_s = next(self._seats) % 16 * 0.004
+            while True:
+                news |= {k: v for k, v in (await self._parts(wish)).items() if shown.get(k) != v}
+                shown |= news
+                wish, news = await self._exchange(socket, news, wish, phase_s), {}
+        finally:
+            self.browsers -= 1
+
+    async def _exchange(
+        self, socket: WebSocket, news: dict[str, bytes], wish: Wish, phase_s: float
+    ) -> Wish:
+        """Send, and wait for the receipt and then for the next beat or another wish."""
+        receipt, sent_s = token_hex(4), monotonic()
+        fields = b"".join(b',"%s":%s' % (name.encode(), body) for name, body in news.items())
+        async with asyncio.timeout(PATIENCE_S):
+            await socket.send_text(f'{{"receipt":"{receipt}"{fields.decode()}}}')
+        while (request := await _next_request(socket, sent_s + PATIENCE_S)).receipt != receipt:
+            pass
+        if request.wish == wish:
+            with suppress(TimeoutError):
+                beat_s = sent_s + BEAT_S - (sent_s - phase_s) % BEAT_S
+                request = await _next_request(socket, beat_s)
+        if (early_s := sent_s + SOONEST_S - monotonic()) > 0:
+            await asyncio.sleep(early_s)
+        return request.wish
+
+    async def _parts(self, wish: Wish) -> dict[str, bytes]:
+        parts = {"simulated": to_json(self._simulated())}
+        for part in _wanted(self._scene_at(wish.at_ms), wish):
+            parts[part.name] = await self.content(part._replace(variant=(part.variant, wish.at_ms)))
+        return parts
+
+    async def content(self, part: Part) -> bytes:
+        now_s, key = monotonic(), (part.name, part.variant)
+        shelved = self._shelf.get(key)
+        if shelved is None or shelved.until_s < now_s:
+            self._shelf = {key: kept for key, kept in self._shelf.items() if kept.until_s >= now_s}
+            shelved = self._shelf[key] = _Shelved()
+        shelved.content = shelved.content or asyncio.create_task(
+            _build(part, shelved, self._most_loop_share)
+        )
+        return await asyncio.shield(shelved.content)
+
+
+async def _build(part: Part, shelved: _Shelved, most_share: float) -> bytes:
+    began_s, slices = monotonic(), Slices()
+    try:
+        value = await part.build(slices)
+        await slices.rest()
+        return encode(part.shape, value)
+    finally:
+        shelved.until_s = began_s + max(part.period_s - BEAT_S / 2, slices.busy_s / most_share)
+
+
+def _wanted(scene: Scene, wish: Wish) -> list[Part]:
+    async def detail(_: Slices) -> Detail | None:
+        return scene.detail(wish.selected[0]) if len(wish.selected) == 1 else None
+
+    query, search = (
+        TaskQuery(wish.task_group, wish.search, wish.offset),
+        (wish.event_group, wish.search),
+    )
+    panels = {
+        "schedule": Part("schedule", (), PANEL_S, list[Booking], scene.schedule),
+        "reservations": Part(
+            "reservations", wish.selected, PANEL_S, list[LinkRow],
+            lambda slices: link_rows(scene, wish.selected, slices),
+        ),
+        "tasks": Part("tasks", query, PANEL_S, TaskPage, lambda slices: scene.tasks(query, slices)),
+        "events": Part(
+            "events", search, PANEL_S, list[Event],
+            lambda slices: find_events(scene, *search, slices),
+        ),
+    }  # fmt: skip
+    return [
+        Part("figures", (), PANEL_S, Figures, scene.figures),
+        *([panels[wish.panel]] if wish.panel else []),
+        Part("frame", (), BEAT_S, Frame, scene.frame),
+        Part("detail", wish.selected, BEAT_S, Detail | None, detail),
+    ]
+
+
+async def _next_request(socket: WebSocket, by_s: float) -> Request:
+    async with asyncio.timeout(by_s - monotonic()):
+        return Request.model_validate_json(await socket.receive_text())

@@ -1,0 +1,215 @@
+"""The live twin as a scene. It only reads, and on the controller's event loop only."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, zip_longest
+
+from controller.dispatch import waits
+from controller.dispatch.machines import Vehicle
+from controller.planning.bound import turnover_ms
+from controller.runtime.live import Runtime
+from quaytwin.history.figures import HOUR_MS, CraneTally, tally_crane, total
+from quaytwin.history.moves import Lifting, Move, move_of
+from quaytwin.web import live_machines
+from quaytwin.web.bound import BoundGauge
+from quaytwin.web.layout import Layout
+from quaytwin.web.recollection import Recollection
+from quaytwin.web.scene import SCHEDULE_BEFORE_MS, matches
+from quaytwin.web.slices import Slices
+from quaytwin.web.views import (
+    Booking,
+    ClosedLink,
+    CraneFigures,
+    Detail,
+    Figures,
+    Frame,
+    TaskGroup,
+    TaskPage,
+    TaskQuery,
+    task_view,
+)
+from twin.controls import Wait
+from twin.events import Event
+from twin.names import CraneId, TaskId, VehicleId
+from twin.routes import Lift, Route
+from twin.tasks import TaskRecord, TaskState
+from twin.time import FOREVER
+
+CUT_OFF_LASTS_S = 3.0
+"""Naming what cuts a vehicle off takes a search of the roads, so the answer is kept this long."""
+BOUND_EVERY_S = 10.0
+CYCLES_TO_TRUST = 3
+
+
+class LiveScene:
+    def __init__(self, runtime: Runtime, past: Recollection) -> None:
+        self.live = live = runtime.core.live
+        self.layout = Layout(live.terminal)
+        self.bound = BoundGauge(live.terminal, len(live.vehicles), BOUND_EVERY_S)
+        self._runtime, self._past = runtime, past
+        self._cut_off: dict[VehicleId, tuple[float, Route, Wait | None]] = {}
+
+    @property
+    def now_ms(self) -> int:
+        return self._runtime.clock.now_ms()
+
+    async def frame(self, slices: Slices) -> Frame:
+        live, layout, now_ms = self.live, self.layout, self.now_ms
+        vehicles = [
+            live_machines.vehicle_view(live, layout, vehicle, self._wait(vehicle), now_ms)
+            async for vehicle in slices.over(list(live.vehicles.values()))
+        ]
+        cranes = [
+            live_machines.crane_view(live, layout, crane, now_ms)
+            async for crane in slices.over(list(live.cranes.values()))
+        ]
+        closed = [ClosedLink(*link, clear) for link, clear in live.closed_links.items()]
+        standstill = live.standstill
+        if not self._runtime.in_command:
+            standstill = "the controller is not in command"
+        alarms = list(live.outbox.alarms.values())
+        return Frame(now_ms, vehicles, cranes, closed, alarms, live.paused, standstill)
+
+    def _wait(self, vehicle: Vehicle) -> Wait | None:
+        if len(vehicle.route) > 1 or vehicle.halted or vehicle.served_by:
+            return waits.vehicle_wait(self.live, vehicle)
+        until_s, route, wait = self._cut_off.get(vehicle.id, (0.0, (), None))
+        if wait is None or route is not vehicle.route or time.monotonic() > until_s:
+            wait = waits.vehicle_wait(self.live, vehicle)
+            self._cut_off[vehicle.id] = time.monotonic() + CUT_OFF_LASTS_S, vehicle.route, wait
+        return wait
+
+    def detail(self, machine: str) -> Detail | None:
+        if vehicle := self.live.vehicles.get(machine):
+            return live_machines.vehicle_detail(self.live, vehicle)
+        crane = self.live.cranes.get(machine)
+        return live_machines.crane_detail(self.live, crane) if crane else None
+
+    async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
+        return {
+            v.id: self._past.with_trail(
+                v.id, v.route[:1] if waits.is_pinned(self.live, v) else v.route
+            )
+            async for v in slices.over(list(self.live.vehicles.values()))
+        }
+
+    def events(self) -> Iterable[Event]:
+        return self._past.events()
+
+    async def schedule(self, slices: Slices) -> list[Booking]:
+        live, first_ms = self.live, self._past.first_planned_ms
+        planned: dict[tuple[TaskId, Lift], Lifting] = {}
+        async for rail in slices.over(live.terminal.rails):
+            for h in (meeting.handover for meeting in live.meetings[rail]):
+                if h.end_ms < FOREVER // 2:
+                    planned[h.task, h.lift] = Lifting(h.crane, h.station.node, h.start_ms, h.end_ms)
+        under_way = (self._so_far(record) for record in list(live.ledger.under_way.values()))
+        moves = chain(self._past.moves_since(self.now_ms - SCHEDULE_BEFORE_MS), under_way)
+        return [
+            Booking(
+                move.task,
+                move.vehicle,
+                move.pickup or planned.get((move.task, Lift.PICKUP)),
+                move.drop or planned.get((move.task, Lift.DROP)),
+                first_ms.get((move.task, Lift.PICKUP)),
+                first_ms.get((move.task, Lift.DROP)),
+            )
+            async for move in slices.over(moves)
+        ]
+
+    def _so_far(self, record: TaskRecord) -> Move:
+        return move_of(record, self.live.terminal, self.live.now_ms)
+
+    async def figures(self, slices: Slices) -> Figures:
+        live, ledger = self.live, self.live.ledger
+        moves = self._past.moves_since(self.now_ms - HOUR_MS)
+        at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in live.terminal.quay_cranes}
+        to_lift: Counter[CraneId] = Counter()
+        async for record in slices.over(list(ledger.under_way.values())):
+            move, crane = self._so_far(record), record.task.quay_crane
+            if any(lifting.crane == crane for lifting in move.liftings):
+                at_crane[crane].append(move)
+            else:
+                to_lift[crane] += 1
+        async for move in slices.over(moves):
+            for lifting in move.liftings:
+                at_crane.get(lifting.crane, []).append(move)
+        tallies = {
+            crane: tally_crane(its, live.terminal, crane)
+            async for crane, its in slices.over(at_crane.items())
+        }
+        cranes = [self._outlook(name, tally, to_lift[name]) for name, tally in tallies.items()]
+        ends_ms = [crane.finish_ms for crane in cranes if crane.tasks_left]
+        quay, replans = total(tallies.values()), self._runtime.replans
+        await slices.rest()
+        return Figures(
+            moves_per_crane_hour=quay.moves_per_hour,
+            crane_waiting_share=quay.waiting_share,
+            empty_travel_share=self._past.empty_share(),
+            bound_ratio=self.bound.read(moves),
+            queued=len(ledger.open) - len(ledger.under_way),
+            under_way=len(ledger.under_way),
+            completed=ledger.finished_counts[TaskState.COMPLETED],
+            cranes=cranes,
+            finish_ms=None if None in ends_ms else max(filter(None, ends_ms), default=None),
+            planner_p99_ms=replans.p99_ms if replans.count else None,
+        )
+
+    def _outlook(self, name: CraneId, tally: CraneTally, assigned: int) -> CraneFigures:
+        """The end of its last planned lift, and then the rest of its queue at its recent pace."""
+        live, crane, queue = self.live, self.live.cranes[name], self.live.ledger.queues[name]
+        left = len(queue) + assigned
+        view = CraneFigures(name, tally.moves_per_hour, tally.waiting_share, left, None)
+        if not left or crane.halted or crane.withdrawn or live.paused:
+            return view
+        if tally.cycles >= CYCLES_TO_TRUST:
+            cycle_ms = tally.working_ms // tally.cycles
+        elif crane.rail.trolley:
+            cycle_ms = crane.rail.trolley.cycle_ms
+        else:
+            cycle_ms = turnover_ms(live.terminal, live.terminal.quay_cranes[name].node)
+        ends_ms = [meeting.handover.end_ms for meeting in live.meetings[crane.rail.id]]
+        free_ms = max(self.now_ms, *(ms for ms in ends_ms if ms < FOREVER // 2), crane.due_ms)
+        view.finish_ms = free_ms + max(left - len(ends_ms), 0) * cycle_ms
+        if queue:
+            # The queue is in order of readiness, so its two ends tell of boxes released late.
+            head_ms, tail_ms = queue[0].ready_ms, queue[-1].ready_ms
+            view.finish_ms = max(
+                view.finish_ms, head_ms + len(queue) * cycle_ms, tail_ms + cycle_ms
+            )
+        return view
+
+    async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
+        page, to_skip, search = (
+            TaskPage([], query.offset, False),
+            query.offset,
+            query.search.casefold(),
+        )
+        async for record in slices.over(self._records(query.group)):
+            task = record.task
+            if not matches(
+                search, task.task, task.quay_crane, record.block, record.vehicle, task.container
+            ):
+                continue
+            if to_skip:
+                to_skip -= 1
+            elif len(page.tasks) < query.limit:
+                page.tasks.append(task_view(record))
+            else:
+                page.more = True
+                break
+        return page
+
+    def _records(self, group: TaskGroup) -> Iterator[TaskRecord]:
+        """Those under way, the queues in step with each other, and the latest finished."""
+        ledger = self.live.ledger
+        under_way = list(ledger.under_way.values())
+        if group in ("all", "open", "under_way"):
+            yield from sorted(under_way, key=lambda record: record.number)
+        if group in ("all", "open", "queued"):
+            # A list may change between two steps of reading it. Copying 50,000 tasks costs more.
+            for rank in zip_longest(*ledger.queues.values()):
+                yield from filter(None, rank)
+        if group in ("all", "finished"):
+            yield from reversed(list(ledger.finished.values()))

@@ -1,0 +1,262 @@
+"""A moment of a period that is over. Waits are not recorded, so it infers them from positions."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import accumulate
+from math import dist
+
+from quaytwin.history import figures
+from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.period import Period
+from quaytwin.web import scene
+from quaytwin.web.bound import BoundGauge
+from quaytwin.web.layout import Layout, Point, rounded, toward
+from quaytwin.web.past_tasks import task_page, tasks_at
+from quaytwin.web.slices import Slices
+from quaytwin.web.views import (
+    Activity,
+    Booking,
+    ClosedLink,
+    CraneFigures,
+    CraneView,
+    Detail,
+    Figures,
+    Frame,
+    StopView,
+    TaskPage,
+    TaskQuery,
+    VehicleView,
+)
+from twin.controls import Wait
+from twin.events import AlarmKind, Event, EventType
+from twin.names import CraneId, NodeId, VehicleId
+from twin.routes import Lift, Route
+from twin.tasks import TaskState
+
+MOST_PATH_NODES = 150
+
+
+class Archive:
+    """A period, indexed so that any moment of it is quick to find."""
+
+    def __init__(self, period: Period) -> None:
+        self.period = period
+        self.layout = Layout(period.terminal)
+        self.bound = BoundGauge(period.terminal, len(period.tracks), every_s=0.5)
+        self.delivered = sorted((m for m in period.moves if m.is_delivered), key=period.end_ms)
+        self.lifts: dict[CraneId, list[tuple[Lifting, Move]]] = defaultdict(list)
+        lifts = ((lifting, move) for move in period.moves for lifting in move.liftings)
+        for lifting, move in sorted(lifts, key=lambda lift: lift[0].start_ms):
+            self.lifts[lifting.crane].append((lifting, move))
+        self.driven_m = [0.0, *accumulate(drive.length_m for drive in period.drives)]
+        self.empty_m = [0.0, *accumulate(d.length_m * d.empty for d in period.drives)]
+        self.commands = [
+            event
+            for event in period.events
+            if event.type is EventType.OPERATOR_COMMAND and event.reason is None
+        ]
+
+
+class PastScene:
+    def __init__(self, archive: Archive, at_ms: int) -> None:
+        self.layout = archive.layout
+        self._archive, self._period = archive, archive.period
+        period = self._period
+        self.now_ms = now_ms = min(max(at_ms, period.from_ms), period.until_ms)
+        self._alarms = [a for a, end_ms in period.alarms if a.since_ms <= now_ms < end_ms]
+        self._troubles = {a.subject: a for a in self._alarms if a.kind is not AlarmKind.LONG_WAIT}
+        self._index = {
+            name: max(bisect_right(track, now_ms, key=lambda visit: visit.arrive_ms) - 1, 0)
+            for name, track in period.tracks.items()
+        }
+        self._holders = {node: name for name in period.tracks for node in self._held(name)}
+
+    async def frame(self, slices: Slices) -> Frame:
+        closed, paused = {}, False
+        links = {" ".join(link): link for link in self._period.terminal.roads.links}
+        for event in self._archive.commands:
+            if event.time_ms <= self.now_ms:
+                command, _, what = (event.subject or "").partition(" ")
+                if command in ("close_link", "open_link") and what in links:
+                    closed[links[what]] = command == "close_link"
+                elif command in ("pause", "resume") and not what:
+                    paused = command == "pause"
+        return Frame(
+            self.now_ms,
+            [self._vehicle(name) for name in self._period.tracks],
+            [self._crane(name) for name in self._period.terminal.rail_of],
+            [ClosedLink(*link, clear=True) for link, is_closed in closed.items() if is_closed],
+            self._alarms,
+            paused,
+            "the terminal is paused" if paused else None,
+        )
+
+    def _held(self, name: VehicleId) -> tuple[NodeId, ...]:
+        if any(start <= self.now_ms < end for start, end in self._period.absences.get(name, ())):
+            return ()
+        here, *ahead = self._period.tracks[name][self._index[name] : self._index[name] + 2]
+        return (
+            (here.node, ahead[0].node) if ahead and here.depart_ms <= self.now_ms else (here.node,)
+        )
+
+    def _vehicle(self, name: VehicleId) -> VehicleView:
+        held, period = self._held(name), self._period
+        if not held:
+            return VehicleView(name, Activity.REMOVED, None, None, ())
+        at, wait = self.layout.points[held[0]], self._wait(name)
+        activity = Activity.IDLE
+        if len(held) > 1:
+            here, there = period.tracks[name][self._index[name] : self._index[name] + 2]
+            end, activity = self.layout.points[there.node], Activity.MOVING
+            share = (self.now_ms - here.depart_ms) / max(there.arrive_ms - here.depart_ms, 1)
+            at = toward(at, end, share * dist(at, end))
+        move = period.move_in_hand(name, self.now_ms)
+        if name in self._troubles:
+            activity = Activity.FAULT
+        elif move and any(lift.start_ms <= self.now_ms < lift.end_ms for lift in move.liftings):
+            activity = Activity.HANDOVER
+        elif wait:
+            activity = Activity.WAITING
+        task = move.task if move and activity is not Activity.IDLE else None
+        loaded = period.is_loaded(name, self.now_ms)
+        return VehicleView(name, activity, *rounded(at), held, task, loaded, wait)
+
+    def _wait(self, name: str) -> Wait | None:
+        if trouble := self._troubles.get(name):
+            return Wait(name, "fault", None, None, trouble.message)
+        if name not in self._index or len(held := self._held(name)) != 1:
+            return None
+        (here,) = held
+        move = self._period.move_in_hand(name, self.now_ms)
+        lift = next((x for x in move.liftings if x.end_ms > self.now_ms), None) if move else None
+        if lift and lift.node == here:
+            doing = "is being served by" if lift.start_ms <= self.now_ms else "waits for"
+            return Wait(name, "crane", lift.crane, here, f"{name} {doing} {lift.crane}")
+        track, after = self._period.tracks[name], self._index[name] + 1
+        if after == len(track) or here in self._period.terminal.slots:
+            return None
+        there = track[after].node
+        if blocker := self._holders.get(there):
+            return Wait(
+                name, "vehicle", blocker, there, f"{name} stands while {blocker} holds node {there}"
+            )
+        return Wait(name, "plan", None, there, f"{name} stands before node {there}")
+
+    def _lifts_around(self, crane: CraneId) -> tuple[list[tuple[Lifting, Move]], int]:
+        lifts = self._archive.lifts[crane]
+        return lifts, bisect_right(lifts, self.now_ms, key=lambda lift: lift[0].start_ms)
+
+    def _crane(self, name: CraneId) -> CraneView:
+        """Only its lifts are recorded. It is shown going to each as late as it could have."""
+        rail, points = self._period.terminal.rail_of[name], self.layout.points
+        lifts, begun = self._lifts_around(name)
+        view = CraneView(name, Activity.IDLE, None, None)
+        at: Point | None = self.layout.on_rail(
+            rail.id, rail.start_positions_m[rail.cranes.index(name)]
+        )
+        if begun:
+            lifting, move = lifts[begun - 1]
+            at = points[lifting.node]
+            if self.now_ms < lifting.end_ms:
+                view.activity, view.task, view.for_truck = (
+                    Activity.HANDOVER,
+                    move.task,
+                    not move.vehicle,
+                )
+        if begun < len(lifts) and view.activity is Activity.IDLE:
+            coming = lifts[begun][0]
+            reach_m = (coming.start_ms - self.now_ms) / 1000 * rail.speed_m_s
+            at = toward(points[coming.node], at or points[coming.node], reach_m)
+        if name in self._troubles:
+            view.activity = Activity.FAULT
+        view.x, view.y = rounded(at)
+        return view
+
+    def detail(self, machine: str) -> Detail | None:
+        detail, name = Detail(machine, [], [], []), machine
+        while name not in (w.waiter for w in detail.waits) and (wait := self._wait(name)):
+            detail.waits.append(wait)
+            name = wait.blocker or name
+        if machine in self._period.terminal.rail_of:
+            lifts, begun = self._lifts_around(machine)
+            detail.stops = [
+                _stop(lifting, move, None) for lifting, move in lifts[begun : begun + 4]
+            ]
+            return detail
+        if machine not in self._index:
+            return None
+        ahead = self._period.tracks[machine][self._index[machine] :][:MOST_PATH_NODES]
+        if move := self._period.move_in_hand(machine, self.now_ms):
+            ahead = tuple(v for v in ahead if v.arrive_ms <= self._period.end_ms(move))
+            for lifting in (x for x in move.liftings if x.start_ms > self.now_ms):
+                there = (v for v in ahead if v.arrive_ms <= lifting.start_ms <= v.depart_ms)
+                detail.stops.append(_stop(lifting, move, next((v.arrive_ms for v in there), None)))
+        detail.path = [visit.node for visit in ahead]
+        return detail
+
+    async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
+        return {
+            name: track[max(self._index[name] - 24, 0) : self._index[name] + MOST_PATH_NODES]
+            for name, track in self._period.tracks.items()
+        }
+
+    def events(self) -> Iterable[Event]:
+        events = self._period.events
+        told = bisect_right(events, self.now_ms, key=lambda event: event.time_ms)
+        return (events[i] for i in reversed(range(told)))
+
+    async def schedule(self, slices: Slices) -> list[Booking]:
+        from_ms = self.now_ms - scene.SCHEDULE_BEFORE_MS
+        until_ms = self.now_ms + scene.SCHEDULE_AFTER_MS
+        return [
+            Booking(move.task, move.vehicle, move.pickup, move.drop)
+            for move in self._period.moves
+            if (move.pickup or move.liftings[0]).start_ms <= until_ms
+            and self._period.end_ms(move) >= from_ms
+        ]
+
+    async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
+        return task_page(tasks_at(self._period, self.now_ms), query)
+
+    async def figures(self, slices: Slices) -> Figures:
+        archive, period, hour = (
+            self._archive,
+            self._period,
+            (self.now_ms - figures.HOUR_MS, self.now_ms),
+        )
+        first, last = (bisect_left(archive.delivered, ms + 1, key=period.end_ms) for ms in hour)
+        moves = archive.delivered[first:last]
+        start, end = (bisect_right(period.drives, ms, key=lambda d: d.arrive_ms) for ms in hour)
+        driven_m = archive.driven_m[end] - archive.driven_m[start]
+        empty_m = archive.empty_m[end] - archive.empty_m[start]
+        tallies = figures.tally_cranes(moves, period.terminal, period.terminal.quay_cranes)
+        cranes = []
+        for name, tally in tallies.items():
+            lifts, begun = self._lifts_around(name)
+            end_ms = lifts[-1][0].end_ms if lifts else None
+            cranes.append(
+                CraneFigures(
+                    name, tally.moves_per_hour, tally.waiting_share, len(lifts) - begun, end_ms
+                )
+            )
+        states = [task.state for task in tasks_at(period, self.now_ms)]
+        quay = figures.total(tallies.values())
+        return Figures(
+            moves_per_crane_hour=quay.moves_per_hour,
+            crane_waiting_share=quay.waiting_share,
+            empty_travel_share=empty_m / driven_m if driven_m else None,
+            bound_ratio=archive.bound.read(moves),
+            queued=states.count(TaskState.QUEUED),
+            under_way=sum(not (s.is_final or s is TaskState.QUEUED) for s in states),
+            completed=states.count(TaskState.COMPLETED),
+            cranes=cranes,
+            finish_ms=max((crane.finish_ms for crane in cranes if crane.finish_ms), default=None),
+        )
+
+
+def _stop(lifting: Lifting, move: Move, arrive_ms: int | None) -> StopView:
+    lift = Lift.PICKUP if lifting is move.pickup else Lift.DROP
+    return StopView(
+        move.task, lift, lifting.crane, lifting.node, move.vehicle, arrive_ms, lifting.start_ms
+    )

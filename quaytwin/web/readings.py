@@ -1,0 +1,101 @@
+"""The routes that only look. Each is `async`, since the twin is for its event loop alone."""
+
+from dataclasses import fields
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from pydantic import BaseModel
+
+from controller.runtime.live import Runtime
+from quaytwin.web.feed import PANEL_S, Feed, Part
+from quaytwin.web.gate import Access
+from quaytwin.web.live_machines import reservations
+from quaytwin.web.live_scene import LiveScene
+from quaytwin.web.slices import Slices, encode
+from quaytwin.web.views import Figures, ReservationView, State, TaskGroup, TaskPage, TaskQuery
+
+MOST_TASKS = 1_000
+_JSON = "application/json"
+
+
+class Health(BaseModel):
+    """Who may not view the terminal gets `in_command` alone."""
+
+    in_command: bool
+    journal_fault: str | None = None
+    seq: int | None = None
+    open_tasks: int | None = None
+    replans: int | None = None
+    replan_p99_ms: float | None = None
+
+
+def readings(
+    runtime: Runtime, scene: LiveScene, feed: Feed, access: Access, metrics: CollectorRegistry
+) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/healthz", responses={503: {"model": Health}}, response_model_exclude_unset=True)
+    async def health(request: Request, response: Response) -> Health:
+        """200 while the controller is in command and can write its journal."""
+        if not runtime.in_command or runtime.journal_fault:
+            response.status_code = 503
+        if not access.may_view(request.state.operator):
+            return Health(in_command=runtime.in_command)
+        return Health(
+            in_command=runtime.in_command,
+            journal_fault=runtime.journal_fault,
+            seq=runtime.pipeline.sent_seq,
+            open_tasks=runtime.core.open_tasks,
+            replans=runtime.replans.count,
+            replan_p99_ms=runtime.replans.p99_ms,
+        )
+
+    @router.get("/metrics", response_class=Response)
+    async def prometheus() -> Response:
+        """Prometheus text."""
+        return Response(generate_latest(metrics), media_type=CONTENT_TYPE_LATEST)
+
+    @router.get("/api/state", response_model=State)
+    async def state() -> Response:
+        """The twin: vehicles, cranes, tasks and reservations."""
+        return Response(await _state(runtime, scene, Slices()), media_type=_JSON)
+
+    @router.get("/api/figures", response_model=Figures)
+    async def figures() -> Response:
+        """How the last hour went, and when the work should be done."""
+        part = Part("figures", ((), None), PANEL_S, Figures, scene.figures)
+        return Response(await feed.content(part), media_type=_JSON)
+
+    @router.get("/api/tasks", response_model=TaskPage)
+    async def tasks(
+        group: TaskGroup = "all",
+        search: str = "",
+        offset: Annotated[int, Query(ge=0)] = 0,
+        limit: Annotated[int, Query(ge=1, le=MOST_TASKS)] = 100,
+    ) -> Response:
+        """A page of the open tasks and the last 2,000 finished."""
+        page = await scene.tasks(TaskQuery(group, search, offset, limit), Slices())
+        return Response(encode(TaskPage, page), media_type=_JSON)
+
+    return router
+
+
+async def _state(runtime: Runtime, scene: LiveScene, slices: Slices) -> bytes:
+    live = scene.live
+    # Routes are immutable, so those taken at one instant stay one conflict-free plan.
+    held = [reservations(live, vehicle) for vehicle in live.vehicles.values()]
+    frame = await scene.frame(slices)
+    page = await scene.tasks(TaskQuery(limit=MOST_TASKS), slices)
+    state = State(
+        **{field.name: getattr(frame, field.name) for field in fields(frame)},
+        terminal=live.terminal.name,
+        in_command=runtime.in_command,
+        seq=runtime.pipeline.sent_seq,
+        open_tasks=runtime.core.open_tasks,
+        tasks=page.tasks,
+        reservations=[],
+    )
+    # They are the bulk of it and the last field, so they are encoded vehicle by vehicle.
+    lists = [encode(list[ReservationView], list(its))[1:-1] async for its in slices.over(held)]
+    return encode(State, state).removesuffix(b"]}") + b",".join(filter(None, lists)) + b"]}"

@@ -1,0 +1,106 @@
+"""The recent past of a live terminal, which the core has no need to keep."""
+
+from collections import Counter, OrderedDict, deque
+from collections.abc import Iterable, Iterator
+from heapq import merge
+from itertools import pairwise
+
+from controller.dispatch.state import LiveTerminal
+from controller.records import Arrival
+from quaytwin.history.figures import HOUR_MS
+from quaytwin.history.moves import Move, move_of
+from twin.controls import Reply
+from twin.events import Event, EventType
+from twin.names import TaskId, VehicleId
+from twin.routes import Lift, Route, Visit
+
+EVENTS_KEPT = 2_000
+MOVES_KEPT = 10_000
+TRAIL_NODES = 24
+_MINUTE_MS = 60_000
+
+
+class Recollection:
+    """It listens whether anybody watches or not, so each call does next to nothing."""
+
+    def __init__(self, live: LiveTerminal, earlier: Iterable[Event] = ()) -> None:
+        self._live = live
+        self.counts: Counter[EventType] = Counter()
+        self.driven_m: Counter[bool] = Counter()
+        """By whether the vehicle was empty."""
+        self.first_planned_ms: OrderedDict[tuple[TaskId, Lift], int] = OrderedDict()
+        self._moves: deque[tuple[int, Move]] = deque(maxlen=MOVES_KEPT)
+        self._trails = {name: deque[Arrival](maxlen=TRAIL_NODES) for name in live.vehicles}
+        self._minutes: deque[tuple[int, Counter[bool]]] = deque(maxlen=60)
+        # Apart, so that a batch of tasks cannot push the alarms out.
+        self._routine: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._notable: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._seq = 0
+        for event in earlier:
+            self._file(event)
+
+    def hear(self, news: Event | Reply) -> None:
+        if isinstance(news, Reply) or news.seq <= self._seq:
+            return
+        self._file(news)
+        self.counts[news.type] += 1
+        if news.type is EventType.TASK_ASSIGNED and news.vehicle:
+            self._note_plan(news.task, self._live.vehicles[news.vehicle].route)
+        elif news.state and news.state.is_final and news.type is not EventType.TASK_KNOWN:
+            record = self._live.ledger.find(news.task or "")
+            if record and (move := move_of(record, self._live.terminal)).is_delivered:
+                self._moves.append((news.time_ms, move))
+
+    def arrived(self, arrivals: Iterable[Arrival]) -> None:
+        for arrival in arrivals:
+            trail = self._trails[arrival.vehicle]
+            if arrival.departed_ms is None:
+                trail.clear()
+            elif trail and (
+                link := self._live.terminal.roads.links.get((trail[-1].node, arrival.node))
+            ):
+                minute = arrival.time_ms // _MINUTE_MS
+                if not self._minutes or self._minutes[-1][0] < minute:
+                    self._minutes.append((minute, Counter()))
+                empty = self._live.vehicles[arrival.vehicle].load is None
+                self._minutes[-1][1][empty] += round(link.length_m)
+                self.driven_m[empty] += round(link.length_m)
+            trail.append(arrival)
+
+    def events(self) -> Iterator[Event]:
+        """The newest first."""
+        rings = (list(reversed(ring)) for ring in (self._routine, self._notable))
+        return merge(*rings, key=lambda event: -event.seq)
+
+    def moves_since(self, time_ms: int) -> list[Move]:
+        while self._moves and self._moves[0][0] < self._live.now_ms - HOUR_MS:
+            self._moves.popleft()
+        return [move for ended_ms, move in self._moves if ended_ms >= time_ms]
+
+    def empty_share(self) -> float | None:
+        first = (self._live.now_ms - HOUR_MS) // _MINUTE_MS
+        recent = [metres for minute, metres in self._minutes if minute > first]
+        driven_m = sum(metres.total() for metres in recent)
+        return sum(metres[True] for metres in recent) / driven_m if driven_m else None
+
+    def with_trail(self, vehicle: VehicleId, route: Route) -> Route:
+        """`route`, after the nodes that the vehicle passed on its way to the first of it."""
+        trail = list(self._trails[vehicle])
+        if not (trail and route and trail[-1].node == route[0].node):
+            return route
+        passed = (
+            Visit(here.node, here.time_ms, there.departed_ms or there.time_ms)
+            for here, there in pairwise(trail)
+        )
+        return *passed, route[0]._replace(arrive_ms=trail[-1].time_ms), *route[1:]
+
+    def _file(self, event: Event) -> None:
+        self._seq = event.seq
+        (self._notable if event.task is None else self._routine).append(event)
+
+    def _note_plan(self, task: TaskId | None, route: Route) -> None:
+        for handover in (handover for visit in route for handover in visit.handovers):
+            if handover.task == task:
+                self.first_planned_ms.setdefault((handover.task, handover.lift), handover.start_ms)
+        while len(self.first_planned_ms) > MOVES_KEPT:
+            self.first_planned_ms.popitem(last=False)

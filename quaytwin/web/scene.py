@@ -1,0 +1,96 @@
+"""A terminal at one moment, live or past, and the parts of the screen that both make alike."""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Literal, Protocol
+
+from quaytwin.web.layout import Layout
+from quaytwin.web.slices import Slices
+from quaytwin.web.views import Booking, Detail, Figures, Frame, LinkRow, TaskPage, TaskQuery
+from twin.events import Event, EventType
+from twin.names import LinkId, VehicleId
+from twin.routes import Route
+
+SCHEDULE_BEFORE_MS, SCHEDULE_AFTER_MS = 600_000, 300_000
+WINDOWS_BEFORE_MS, WINDOWS_AFTER_MS = 40_000, 120_000
+MOST_LINK_ROWS = 60
+MOST_EVENTS = 200
+
+EventGroup = Literal["all", "alarms", "operators", "tasks"]
+_EVENT_TYPES: dict[EventGroup, set[EventType]] = {
+    "all": set(EventType),
+    "alarms": {EventType.ALARM_RAISED, EventType.ALARM_CLEARED, EventType.HANDOVER_FAILED},
+    "operators": {EventType.OPERATOR_COMMAND, EventType.LINK_CLOSED},
+    "tasks": {type for type in EventType if type.startswith(("task_", "handover_"))},
+}
+
+
+class Scene(Protocol):
+    layout: Layout
+
+    @property
+    def now_ms(self) -> int: ...
+    async def frame(self, slices: Slices) -> Frame: ...
+    async def figures(self, slices: Slices) -> Figures: ...
+    async def schedule(self, slices: Slices) -> list[Booking]: ...
+    async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage: ...
+    def detail(self, machine: str) -> Detail | None: ...
+
+    async def routes(self, slices: Slices) -> Mapping[VehicleId, Route]:
+        """Each vehicle's way from a little before now."""
+
+    def events(self) -> Iterable[Event]:
+        """The newest first."""
+
+
+async def link_rows(scene: Scene, selected: tuple[str, ...], slices: Slices) -> list[LinkRow]:
+    """The windows on the selected vehicle's path, or else on the links around some place."""
+    routes = await scene.routes(slices)
+    from_ms, until_ms = scene.now_ms - WINDOWS_BEFORE_MS, scene.now_ms + WINDOWS_AFTER_MS
+    links = _links_to_show(scene.layout, routes, selected, from_ms, until_ms)
+    rows = {link: LinkRow(*link, []) for link in links[:MOST_LINK_ROWS]}
+    async for vehicle, route in slices.over(routes.items()):
+        for here, there in pairwise(route):
+            if here.depart_ms > until_ms:
+                break
+            if (row := rows.get((here.node, there.node))) and there.arrive_ms >= from_ms:
+                row.windows.append((here.depart_ms, min(there.arrive_ms, until_ms), vehicle))
+    return list(rows.values())
+
+
+def _links_to_show(
+    layout: Layout,
+    routes: Mapping[VehicleId, Route],
+    selected: tuple[str, ...],
+    from_ms: int,
+    until_ms: int,
+) -> list[LinkId]:
+    terminal = layout.terminal
+    match selected:
+        case [start, end] if (start, end) in terminal.roads.links:
+            return list(dict.fromkeys([(start, end), *layout.links_at(selected)]))
+        case [crane] if crane in terminal.rail_of:
+            rail = terminal.rail_of[crane].id
+            return layout.links_at(at.node for at in terminal.stations.values() if at.rail == rail)
+        case [vehicle] if vehicle in routes:
+            return [
+                (here.node, there.node)
+                for here, there in pairwise(routes[vehicle])
+                if there.arrive_ms >= from_ms and here.depart_ms <= until_ms
+            ]
+    return layout.links_at(at.node for at in terminal.quay_cranes.values())
+
+
+async def find_events(scene: Scene, group: EventGroup, search: str, slices: Slices) -> list[Event]:
+    found, types, search = [], _EVENT_TYPES[group], search.casefold()
+    async for event in slices.over(scene.events()):
+        if event.type in types and search in event.message.casefold():
+            found.append(event)
+            if len(found) == MOST_EVENTS:
+                break
+    return found
+
+
+def matches(search: str, *fields: str | None) -> bool:
+    """`search` is casefolded already."""
+    return not search or any(field and search in field.casefold() for field in fields)

@@ -1,0 +1,52 @@
+// What all drawings share: the page's colours, and a canvas with one unit to the CSS pixel.
+
+const style = getComputedStyle(document.documentElement);
+const NAMES = "page card raised rule text quiet faint selected warn alarm land sea hull lane stack steel box";
+
+export const ink = Object.fromEntries(NAMES.split(" ").map((name) => [name, style.getPropertyValue(`--${name}`)]));
+
+export const rem = () => parseFloat(style.fontSize);
+
+const FAMILY = style.getPropertyValue("--font");
+export const font = (size, weight = 400) => `${weight} ${size}px ${FAMILY}`;
+
+/** Its context, cleared. */
+export function prepare(canvas, width, height) {
+  const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
+  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  const pen = canvas.getContext("2d");
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  pen.textBaseline = "middle";
+  return pen;
+}
+
+export function trace(pen, points) {
+  points.forEach(([x, y], i) => (i ? pen.lineTo(x, y) : pen.moveTo(x, y)));
+}
+
+export function strokeLines(pen, lines, colour, width = 1, dashes = []) {
+  pen.beginPath();
+  for (const line of lines) trace(pen, line);
+  pen.strokeStyle = colour;
+  pen.lineWidth = width;
+  pen.setLineDash(dashes);
+  pen.stroke();
+  pen.setLineDash([]);
+}
+
+export function fillShapes(pen, shapes, colour) {
+  pen.beginPath();
+  for (const shape of shapes) {
+    trace(pen, shape);
+    pen.closePath();
+  }
+  pen.fillStyle = colour;
+  pen.fill();
+}
+
+export function write(pen, text, x, y, colour, align = "center") {
+  pen.fillStyle = colour;
+  pen.textAlign = align;
+  pen.fillText(text, Math.round(x), Math.round(y));
+}

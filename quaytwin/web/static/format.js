@@ -1,0 +1,56 @@
+// Numbers, times and states in words.
+
+import { h } from "./dom.js";
+import { isHeldUp, store } from "./store.js";
+
+export const NONE = "\u2013";
+const two = (number) => String(number).padStart(2, "0");
+const orNone = (shape) => (value) => (value === null || value === undefined ? NONE : shape(value));
+
+export const whole = orNone((value) => Math.round(value).toLocaleString("en"));
+export const decimal = (value, digits = 1) => value?.toFixed(digits) ?? NONE;
+export const percent = orNone((share) => `${Math.round(share * 100)}%`);
+
+export function duration(ms) {
+  const seconds = Math.round(Math.abs(ms) / 1000);
+  const minutes = Math.floor(seconds / 60);
+  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return minutes ? `${minutes} min ${seconds % 60} s` : `${seconds} s`;
+}
+
+/** The local time of day or, where terminal time is not wall time, the time since the start. */
+export const clock = orNone((ms) => {
+  const origin = store.layout.origin_unix_s;
+  if (origin) {
+    const date = new Date(origin * 1000 + ms);
+    return `${two(date.getHours())}:${two(date.getMinutes())}:${two(date.getSeconds())}`;
+  }
+  const seconds = Math.floor(Math.abs(ms) / 1000);
+  const time = `${Math.floor(seconds / 3600)}:${two(Math.floor(seconds / 60) % 60)}:${two(seconds % 60)}`;
+  return ms < 0 ? `\u2212${time}` : time;
+});
+
+/** A time that may lie on another day. */
+export const moment = orNone((ms) => {
+  const day = (at) => new Date(store.layout.origin_unix_s * 1000 + at).toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+  const isElsewhen = store.layout.origin_unix_s && day(ms) !== day(store.frame?.time_ms ?? ms);
+  return isElsewhen ? `${day(ms)} ${clock(ms)}` : clock(ms);
+});
+
+export function fromNow(ms) {
+  const left = ms - store.frame.time_ms;
+  return left > 500 ? `in ${duration(left)}` : "now";
+}
+
+export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+
+export const FAULT_MARK = "\u25b2";
+export const HELD_MARK = "\u25c6";
+
+export function activity(machine) {
+  const text = words(machine.charging && machine.activity === "idle" ? "charging" : machine.activity);
+  if (machine.activity === "fault") return h("span", { class: "alarm" }, `${FAULT_MARK} ${text}`);
+  if (["paused", "unheard"].includes(machine.activity)) return h("span", { class: "warn" }, `${HELD_MARK} ${text}`);
+  if (machine.activity === "waiting" && isHeldUp(machine)) return h("span", { class: "warn" }, `${HELD_MARK} Held up`);
+  return h("span", { class: machine.activity === "idle" ? "quiet" : null }, text);
+}

@@ -1,0 +1,57 @@
+// The top of the screen: the time, the figures, and whether any of it can be trusted.
+
+import { terminalControl } from "./controls.js";
+import { button, byId, h, update } from "./dom.js";
+import { clock, decimal, moment, NONE, percent, whole } from "./format.js";
+import { signIn } from "./requests.js";
+import { isLive, store, watch } from "./store.js";
+
+const FIGURES = [
+  ["Moves per crane hour", (f) => decimal(f.moves_per_crane_hour), "Of the quay cranes while they had work, over the last hour"],
+  ["Crane waiting", (f) => percent(f.crane_waiting_share), "Quay crane time lost waiting for a vehicle, over the last hour"],
+  ["Empty travel", (f) => percent(f.empty_travel_share), "Of the distance driven in the last hour"],
+  ["Queued", (f) => whole(f.queued), "Tasks with no vehicle yet"],
+  ["Under way", (f) => whole(f.under_way), "Tasks with a vehicle"],
+  ["Done", (f) => whole(f.completed), "Tasks completed since the controller started"],
+  ["Ship finish", (f) => moment(f.finish_ms), "The last lift of any quay crane, at the present pace"],
+  ["Over bound", (f) => (f.bound_ratio ? `${decimal(f.bound_ratio, 2)}\u00d7` : NONE), "The time that the last hour's moves took, over the least possible"],
+  ["Planner p99", (f) => (f.planner_p99_ms === null ? NONE : `${whole(f.planner_p99_ms)} ms`), "Wall time of recent replans"],
+];
+
+watch(["figures"], ({ figures }) => {
+  const shown = isLive() ? FIGURES : FIGURES.slice(0, -1);
+  update(byId("figures"), shown.map(([name, value, title]) => h("div", { title }, h("dt", {}, name), h("dd", {}, value(figures)))));
+});
+
+watch(["frame", "stale", "you"], () => {
+  const { layout, frame, stale, you } = store;
+  const [mode, tone] = describeMode();
+  update(byId("terminal"), layout?.terminal);
+  update(byId("clock"), frame && clock(frame.time_ms));
+  update(byId("mode"), mode);
+  byId("mode").className = tone;
+  update(
+    byId("general"),
+    you.operator ? h("span", { class: "quiet", title: "Signed in" }, you.operator) : (isLive() || store.refused) && button("Sign in", signIn),
+    isLive() && terminalControl(),
+  );
+
+  const banner = byId("banner");
+  const asOf = frame ? ` What you see is from ${clock(frame.time_ms)}.` : "";
+  const standstill = isLive() && frame?.standstill;
+  update(banner, stale ? stale + asOf : standstill && `Nothing is being released: ${standstill}.`);
+  banner.hidden = !stale && !standstill;
+  banner.classList.toggle("is-alarm", Boolean(stale));
+  document.body.classList.toggle("is-stale", Boolean(stale));
+  const alarms = frame?.alarms.length ? `(${frame.alarms.length}) ` : "";
+  document.title = `${stale ? "(stale) " : alarms}${layout?.terminal ?? ""} \u00b7 quaytwin`;
+});
+
+function describeMode() {
+  const { layout, frame, stale } = store;
+  if (stale) return ["Stale", "alarm"];
+  if (!layout) return ["Connecting", ""];
+  if (layout.replay) return [frame?.paused ? "Replay, terminal paused" : "Replay", ""];
+  if (frame?.standstill) return [frame.paused ? "Paused" : "Standstill", "warn"];
+  return [layout.speed === 1 ? "Live" : `Live, ${layout.speed}\u00d7 speed`, ""];
+}

@@ -1,0 +1,94 @@
+// What does not move: sea, ships, lanes, slots and blocks. Drawn only when the view changes.
+
+import { fillShapes, font, ink, rem, strokeLines, write } from "../canvas.js";
+import { axes, box, distance, plus } from "./site.js";
+
+const FAR_M = 1e5;
+const ARROW_NEEDS_PX = 15;
+const NODE_NAME_NEEDS_PX = 34;
+
+export function drawGround(pen, site, camera) {
+  const onScreen = (shapes) => shapes.map((shape) => shape.map(camera.toScreen));
+  pen.font = font(0.85 * rem());
+  if (site.ships.length) drawSea(pen, site, onScreen);
+  drawBlocks(pen, site, camera, onScreen);
+  drawLanes(pen, site, camera);
+  drawPlaces(pen, site, camera, onScreen);
+  for (const { name, stern, near, far } of site.ships) {
+    if (name) write(pen, name, ...plus(camera.toScreen(site.quay(stern, far + (far - near) / 8)), [0, -6]), ink.quiet, "left");
+  }
+}
+
+function drawSea(pen, { quay, edge, ships, length }, onScreen) {
+  fillShapes(pen, onScreen([box(quay, -FAR_M, FAR_M, edge, FAR_M)]), ink.sea);
+  strokeLines(pen, onScreen([[quay(-FAR_M, edge), quay(FAR_M, edge)]]), ink.faint, 1.5);
+  for (const { stern, bow, near, far } of ships) {
+    const beam = far - near;
+    const shoulder = Math.max(bow - 1.2 * beam, stern);
+    const side = (sign) => [0, 0.3, 0.55, 0.75, 0.9, 1].map((t) => quay(shoulder + t * (bow - shoulder), near + (beam / 2) * (1 + sign * (1 - t ** 2.4))));
+    const hull = [quay(stern, near + beam / 8), quay(stern + beam / 6, near), ...side(-1), ...side(1).reverse(), quay(stern + beam / 6, far), quay(stern, far - beam / 8)];
+    fillShapes(pen, onScreen([hull]), ink.hull);
+    strokeLines(pen, onScreen([[...hull, hull[0]]]), ink.lane);
+    const bays = [];
+    for (let at = stern + 0.7 * length; at + length < shoulder + beam / 4; at += length) {
+      bays.push(box(quay, at, at + 0.86 * length, near + beam / 8, far - beam / 8));
+    }
+    fillShapes(pen, onScreen(bays), ink.sea);
+  }
+}
+
+function drawBlocks(pen, site, camera, onScreen) {
+  for (const { id, at, bays, along_m: [from, to], across_m: [near, far] } of site.blocks) {
+    const pitch = (to - from) / bays;
+    const stacks = Array.from({ length: bays }, (_, i) => box(at, from + (i + 0.1) * pitch, from + (i + 0.9) * pitch, near, far));
+    fillShapes(pen, onScreen(pitch * camera.scale > 3 ? stacks : [box(at, from, to, near, far)]), ink.stack);
+    const room = Math.max(far - near, 2 * site.length) * camera.scale;
+    if (room > 0.8 * pen.measureText(id).width) {
+      write(pen, id, ...camera.toScreen(at(to + rem() / camera.scale, (near + far) / 2)), ink.quiet);
+    }
+  }
+}
+
+function drawLanes(pen, site, camera) {
+  const lanes = [];
+  const arrows = [];
+  for (const [start, end] of site.layout.links) {
+    const [a, b] = [start, end].map((node) => camera.toScreen(site.nodes.get(node)));
+    const length = distance(a, b);
+    if (!camera.sees(a, length)) continue;
+    lanes.push([a, b]);
+    if (length < ARROW_NEEDS_PX || site.onward.get(end).includes(start)) continue;
+    const [dx, dy] = [(b[0] - a[0]) / length, (b[1] - a[1]) / length];
+    const at = axes(plus(a, [dx, dy], length / 2), [dx, dy], [-dy, dx]);
+    const size = Math.min(length / 11, 4);
+    arrows.push([at(-size / 2, -size), at(size / 2, 0), at(-size / 2, size)]);
+  }
+  strokeLines(pen, lanes, ink.lane);
+  strokeLines(pen, arrows, ink.faint);
+}
+
+function drawPlaces(pen, site, camera, onScreen) {
+  const bay = (node) => {
+    const heading = site.restingHeading(node);
+    const along = [Math.cos(heading), Math.sin(heading)];
+    const at = axes(site.nodes.get(node), along, [-along[1], along[0]]);
+    const outline = box(at, -0.56 * site.length, 0.56 * site.length, -0.72 * site.width, 0.72 * site.width);
+    return [...outline, outline[0]];
+  };
+  const chargers = site.layout.chargers.map(({ node }) => node);
+  const bays = onScreen([...site.layout.slots, ...chargers].map(bay));
+  fillShapes(pen, bays, ink.land);
+  strokeLines(pen, bays, ink.lane);
+  const size = Math.min(Math.max(site.width * camera.scale, 4), 9);
+  const bolt = (node) => [[0.2, -1], [-0.55, 0.15], [0, 0.15], [-0.2, 1], [0.55, -0.15], [0, -0.15]].map((corner) => plus(camera.toScreen(site.nodes.get(node)), corner, size));
+  fillShapes(pen, chargers.map(bolt), ink.steel);
+  const square = (node) => box(axes(camera.toScreen(site.nodes.get(node)), [1, 0], [0, 1]), -1.5, 1.5, -1.5, 1.5);
+  if (site.length * camera.scale > 10) fillShapes(pen, site.layout.stations.map(square), ink.faint);
+
+  if (site.length * camera.scale < NODE_NAME_NEEDS_PX) return;
+  pen.font = font(0.77 * rem());
+  for (const [node, point] of site.nodes) {
+    const [x, y] = camera.toScreen(point);
+    if (camera.sees([x, y])) write(pen, node, x + 4, y + 9, ink.faint, "left");
+  }
+}

@@ -1,0 +1,157 @@
+// What moves or changes: closed links, the selected path, vehicles and cranes.
+
+import { fillShapes, font, ink, rem, strokeLines, write } from "../canvas.js";
+import { axes, box, dot, plus } from "./site.js";
+
+const LEAST_VEHICLE_PX = [7, 3];
+const NUMBER_NEEDS_PX = 17;
+const CRANE_NAME_NEEDS_PX = 14;
+const LOW_CHARGE = 0.2;
+
+/** `picture` has the frame's `closedLinks`, the ids `heldUp`, what is `selected` and its `detail`. */
+export function drawMachines(pen, site, camera, bodies, picture) {
+  const onLine = (nodes) => nodes.map((node) => camera.toScreen(site.nodes.get(node)));
+  const chosen = picture.selected.length === 1 ? bodies.get(picture.selected[0]) : undefined;
+  if (picture.selected.length === 2) strokeLines(pen, [onLine(picture.selected)], ink.selected, 4);
+  for (const link of picture.closedLinks) drawClosure(pen, onLine([link.start, link.end]), link.clear);
+  if (chosen?.view.released) drawPath(pen, camera, chosen, picture.detail, onLine);
+
+  const visible = [...bodies.values()].filter((body) => camera.sees(camera.toScreen(body.at), 300));
+  const colourOf = ({ view }) => toneOf(view, picture.heldUp) ?? (view === chosen?.view ? ink.selected : null);
+  for (const body of visible) if (!body.view.released) drawCrane(pen, site, camera, body, colourOf(body));
+  pen.font = font(Math.min(Math.max(site.width * camera.scale, 9), rem()), 600);
+  for (const body of visible) if (body.view.released) drawVehicle(pen, site, camera, body, colourOf(body));
+
+  pen.font = font(0.85 * rem(), 600);
+  const lift = Math.max(site.length * camera.scale * 0.5, 4) + 9;
+  const blockers = (picture.detail?.waits ?? []).map(({ blocker }) => bodies.get(blocker)).filter(Boolean);
+  if (chosen) drawChain(pen, [chosen, ...blockers].map((body) => camera.toScreen(body.at)), lift - 5);
+  const named = new Set([...blockers, chosen]);
+  for (const body of visible) {
+    const tone = toneOf(body.view, picture.heldUp);
+    if (tone || named.has(body)) {
+      drawTag(pen, camera.toScreen(body.at), lift, tone, (named.has(body) || tone === ink.alarm) && body.view.id, body === chosen);
+    }
+  }
+}
+
+function toneOf(view, heldUp) {
+  if (view.activity === "fault") return ink.alarm;
+  return heldUp.has(view.id) ? ink.warn : null;
+}
+
+function drawClosure(pen, [a, b], isClear) {
+  strokeLines(pen, [[a, b]], ink.warn, 2, isClear ? [] : [3, 3]);
+  const at = axes([(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], [5, 0], [0, 5]);
+  const cross = [[at(-1, -1), at(1, 1)], [at(-1, 1), at(1, -1)]];
+  strokeLines(pen, cross, ink.land, 6);
+  strokeLines(pen, cross, ink.warn, 2);
+}
+
+function drawPath(pen, camera, body, detail, onLine) {
+  const { released } = body.view;
+  const last = detail?.path.indexOf(released.at(-1)) ?? -1;
+  const planned = last < 0 ? [] : detail.path.slice(last);
+  // The next job's legs would hide this one's, so the path is bright up to the next stop only.
+  const stop = planned.indexOf(detail?.stops[0]?.node);
+  const split = stop < 0 ? planned.length : stop;
+  pen.lineJoin = "round";
+  pen.globalAlpha = 0.4;
+  strokeLines(pen, [onLine(planned.slice(split)).reverse()], ink.selected, 1.5, [4, 4]);
+  pen.globalAlpha = 1;
+  // Dashes are laid from the far end, so that they stay put as the near end moves.
+  strokeLines(pen, [onLine(planned.slice(0, split + 1)).reverse()], ink.selected, 2, [5, 4]);
+  strokeLines(pen, [[...[body.at, ...body.ahead].map(camera.toScreen), ...onLine(released.slice(1))]], ink.selected, 4);
+}
+
+function drawVehicle(pen, site, camera, { view, at, heading }, colour) {
+  const [x, y] = camera.toScreen(at);
+  const length = Math.max(site.length * camera.scale, LEAST_VEHICLE_PX[0]);
+  const width = Math.max(site.width * camera.scale, LEAST_VEHICLE_PX[1]);
+  const isResting = view.activity === "idle" || view.activity === "out_of_service";
+  const outline = colour ?? (view.loaded ? ink.box : isResting ? ink.faint : ink.quiet);
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(-heading);
+  pen.fillStyle = view.loaded ? outline : ink.page;
+  pen.fillRect(-length / 2, -width / 2, length, width);
+  pen.strokeStyle = outline;
+  pen.lineWidth = colour ? 1.5 : 1;
+  if (view.activity === "out_of_service") pen.setLineDash([2, 2]);
+  pen.strokeRect(-length / 2, -width / 2, length, width);
+  if (view.charge !== null && (view.charging || view.charge < LOW_CHARGE || length > 2 * NUMBER_NEEDS_PX)) {
+    pen.fillStyle = view.charge < LOW_CHARGE ? ink.warn : ink.steel;
+    pen.fillRect(-length / 2, width / 2 + 1.5, length * view.charge, 2);
+  }
+  pen.restore();
+  if (length < NUMBER_NEEDS_PX) return;
+  const number = view.id.match(/\d{1,3}$/)?.[0] ?? view.id.slice(-3);
+  const inside = width >= 8.5;
+  if (!inside) return write(pen, number, x + width + 3, y - width - 4, colour ?? ink.quiet, "left");
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(-(heading - Math.PI * Math.round(heading / Math.PI - 0.01)));
+  write(pen, number, 0, 1, view.loaded ? ink.page : (colour ?? (isResting ? ink.quiet : ink.text)));
+  pen.restore();
+}
+
+/** The outline of a crane's girders, in metres, and where its name goes. */
+export function craneShape(site, { view, at }) {
+  const half = 0.3 * site.length;
+  if (site.quayNodes.has(view.id)) {
+    const place = axes(at, site.alongQuay, site.seaward);
+    const toQuay = site.edge - dot(at, site.seaward);
+    const tip = toQuay + 2.9 * site.length;
+    return { place, half, from: -0.7 * site.length, to: tip, legs: [-0.55 * site.length, toQuay - 0.25 * site.length] };
+  }
+  const block = site.blockOf.get(view.id);
+  const place = block ? axes(at, block.along, block.across) : axes(at, [0, 1], [1, 0]);
+  const [from, to] = [-0.9 * site.width, block ? block.across_m[1] + 0.2 * site.width : 0.9 * site.width];
+  return { place, half: 0.7 * half, from, to, legs: [from, to] };
+}
+
+function drawCrane(pen, site, camera, body, colour) {
+  const { place, half, from, to, legs } = craneShape(site, body);
+  const at = (a, b) => camera.toScreen(place(a, b));
+  const { id, activity, for_truck } = body.view;
+  const steel = colour ?? (activity === "handover" ? ink.text : activity === "out_of_service" ? ink.faint : ink.steel);
+  const outline = box(at, -half, half, from, to);
+  const weight = site.length * camera.scale > CRANE_NAME_NEEDS_PX ? 1.25 : 1;
+  strokeLines(pen, [[...outline, outline[0]]], steel, weight, activity === "out_of_service" ? [3, 3] : []);
+  strokeLines(pen, legs.map((b) => [at(-1.9 * half, b), at(1.9 * half, b)]), steel, 2 * weight);
+  if (activity === "handover") {
+    const over = for_truck ? to + site.width : (from + to) / 2;
+    const reach = for_truck ? 0.5 * site.length : half;
+    fillShapes(pen, [box(at, -reach, reach, over - 0.4 * site.width, over + 0.4 * site.width)], steel);
+  }
+  const isQuay = site.quayNodes.has(id);
+  if (site.length * camera.scale < (isQuay ? 0.6 : 2.4) * CRANE_NAME_NEEDS_PX) return;
+  pen.font = font(0.85 * rem(), isQuay ? 600 : 400);
+  const beyond = (isQuay ? 0.7 : 1.4) * rem() / camera.scale;
+  write(pen, id, ...at(0, to + beyond), colour ?? (isQuay ? ink.text : ink.quiet));
+}
+
+function drawChain(pen, points, radius) {
+  strokeLines(pen, [points], ink.text, 1, [2, 3]);
+  pen.beginPath();
+  pen.arc(...points[0], radius, 0, 2 * Math.PI);
+  pen.strokeStyle = ink.selected;
+  pen.lineWidth = 1.5;
+  pen.stroke();
+}
+
+const MARKS = new Map([
+  [ink.alarm, [[0, -5], [5.5, 4.5], [-5.5, 4.5]]],
+  [ink.warn, [[0, -4.5], [4.5, 0], [0, 4.5], [-4.5, 0]]],
+]);
+
+function drawTag(pen, [x, y], lift, tone, name, isChosen) {
+  if (!name) return fillShapes(pen, [MARKS.get(tone).map((corner) => plus([x + 0.55 * lift, y - 0.55 * lift], corner))], tone);
+  const [mark, height] = [tone ? 14 : 0, 1.25 * rem()];
+  const width = pen.measureText(name).width + mark + 8;
+  const [left, middle] = [x - width / 2, y + (isChosen ? 1 : -1) * (lift + 5)];
+  pen.fillStyle = isChosen ? ink.selected : (tone ?? ink.text);
+  pen.fillRect(left, middle - height / 2, width, height);
+  if (tone) fillShapes(pen, [MARKS.get(tone).map((corner) => plus([left + 9, middle], corner))], ink.page);
+  write(pen, name, left + mark + 4, middle + 1, ink.page, "left");
+}

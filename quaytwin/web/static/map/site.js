@@ -1,0 +1,85 @@
+// The shapes of a terminal, in metres, from its layout.
+
+export const plus = ([x, y], [dx, dy], times = 1) => [x + dx * times, y + dy * times];
+export const dot = (a, b) => a[0] * b[0] + a[1] * b[1];
+export const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+
+/** A function from a place along and across two axes to a point. */
+export const axes = (origin, along, across) => (a, b) => plus(plus(origin, along, a), across, b);
+
+export const box = (at, a0, a1, b0, b1) => [at(a0, b0), at(a1, b0), at(a1, b1), at(a0, b1)];
+
+const range = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
+
+export class Site {
+  constructor(layout) {
+    this.layout = layout;
+    this.nodes = new Map(Object.entries(layout.nodes));
+    this.onward = new Map([...this.nodes.keys()].map((node) => [node, []]));
+    for (const [start, end] of layout.links) this.onward.get(start).push(end);
+    [this.length, this.width] = layout.vehicle_m;
+    this.quayNodes = new Map(Object.entries(layout.quay_cranes));
+
+    this.seaward = layout.seaward;
+    this.alongQuay = [this.seaward[1], -this.seaward[0]];
+    this.quay = axes([0, 0], this.alongQuay, this.seaward);
+    const points = [...this.nodes.values()];
+    this.edge = range(points.map((point) => dot(point, this.seaward)))[1] + 0.9 * this.length;
+    this.ships = Object.entries(layout.berths).filter(([, cranes]) => cranes.length).map((berth) => this.#ship(...berth));
+    this.#keepShipsApart();
+
+    this.blocks = layout.blocks.map((block) => ({ ...block, at: axes(block.origin, block.along, block.across) }));
+    this.blockOf = new Map(this.blocks.flatMap((block) => block.cranes.map((crane) => [crane, block])));
+    const corners = [
+      ...this.ships.flatMap((ship) => box(this.quay, ship.stern, ship.bow, ship.near, ship.far)),
+      ...this.blocks.flatMap((block) => box(block.at, ...block.along_m, ...block.across_m)),
+    ];
+    this.bounds = [0, 1].map((axis) => range([...points, ...corners].map((point) => point[axis])));
+  }
+
+  #ship(name, cranes) {
+    const [first, last] = range(cranes.map((crane) => dot(this.nodes.get(this.quayNodes.get(crane)), this.alongQuay)));
+    const near = this.edge + 0.25 * this.length;
+    return { name, first, last, stern: first - 2 * this.length, bow: last + 4.5 * this.length, near, far: near + 2.4 * this.length };
+  }
+
+  #keepShipsApart() {
+    this.ships.sort((a, b) => a.first - b.first);
+    this.ships.slice(1).forEach((ship, i) => {
+      const before = this.ships[i];
+      const gap = ship.first - before.last;
+      before.bow = Math.min(before.bow, before.last + 0.6 * gap);
+      ship.stern = Math.max(ship.stern, ship.first - 0.3 * gap);
+    });
+  }
+
+  /** The direction in which a vehicle that has not been seen to move is likely to stand. */
+  restingHeading(node) {
+    const [here, there] = [node, this.onward.get(node)?.[0]].map((id) => this.nodes.get(id));
+    return here && there ? Math.atan2(there[1] - here[1], there[0] - here[0]) : 0;
+  }
+
+  /** The nodes after `start` up to `end`, by the fewest links, or null if that is over `most`. */
+  way(start, end, most) {
+    const ways = new Map([[start, []]]);
+    for (const [node, way] of ways) {
+      if (node === end) return way;
+      if (way.length === most) continue;
+      for (const next of this.onward.get(node) ?? []) if (!ways.has(next)) ways.set(next, [...way, next]);
+    }
+    return null;
+  }
+
+  /** The link nearest to a point, if one is within `reach`. */
+  linkNear(point, reach) {
+    let nearest = null;
+    for (const link of this.layout.links) {
+      const [start, end] = link.map((node) => this.nodes.get(node));
+      const line = plus(end, start, -1);
+      const share = Math.min(Math.max(dot(plus(point, start, -1), line) / dot(line, line), 0), 1);
+      const off = distance(point, plus(start, line, share));
+      if (off < reach) [nearest, reach] = [link, off];
+    }
+    return nearest;
+  }
+}

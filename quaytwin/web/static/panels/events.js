@@ -1,0 +1,31 @@
+// The latest events that fit a filter and a search.
+
+import { choice, emptyNote, h, table, update } from "../dom.js";
+import { FAULT_MARK, moment, words } from "../format.js";
+import { store, wishFor } from "../store.js";
+
+const GROUPS = ["all", "alarms", "operators", "tasks"].map((group) => [group, words(group)]);
+
+const refine = () => wishFor(events.wish());
+const group = choice({ "aria-label": "Which events", onchange: refine }, GROUPS);
+const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search the events", maxlength: 200, oninput: refine });
+const list = h("div", { class: "scrolls", tabindex: 0 });
+
+export const events = {
+  id: "events",
+  title: "Events",
+  content: [h("div", { class: "toolbar buttons" }, group, search), list],
+  wish: () => ({ panel: "events", event_group: group.value, search: search.value }),
+  watches: ["events"],
+  render() {
+    const rows = (store.events ?? []).map(({ seq, time_ms, type, message }) => ({
+      key: seq,
+      cells: [
+        h("span", { class: "quiet" }, moment(time_ms)),
+        type === "alarm_raised" ? h("span", { class: "alarm" }, `${FAULT_MARK} Alarm`) : h("span", { class: "quiet" }, words(type)),
+        message,
+      ],
+    }));
+    update(list, rows.length ? table(["Time", ["Event", "kind"], ["What happened", "prose"]], rows) : emptyNote("No events."));
+  },
+};

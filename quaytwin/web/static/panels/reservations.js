@@ -1,0 +1,37 @@
+// Link windows against time: who is on which link, from when to when.
+
+import { ink } from "../canvas.js";
+import { h, update } from "../dom.js";
+import { clock } from "../format.js";
+import { selectedMachine, store } from "../store.js";
+import { Chart, key, numberOf } from "./chart.js";
+
+const chart = new Chart("The time windows of vehicles on links", 30_000, 100_000);
+const caption = h("span");
+
+export const reservations = {
+  id: "reservations",
+  title: "Reservations",
+  content: [chart.element, h("div", { class: "toolbar buttons keys" }, key("done", "Driven"), key("empty", "Reserved"), caption)],
+  wish: () => ({ panel: "reservations" }),
+  watches: ["frame", "reservations", "wish"],
+  render() {
+    const { selected } = store.wish;
+    const machine = selectedMachine();
+    const around = selected.length ? `The links around ${selected.join(">")}` : "The links at the quay cranes. Select a vehicle to see its path";
+    update(caption, machine?.released ? `The links on the path of ${machine.id}` : around);
+    const bar = ([from, until, vehicle]) => ({
+      from, until,
+      text: numberOf(vehicle),
+      title: `${vehicle}, ${clock(from)} to ${clock(until)}`,
+      tone: vehicle === machine?.id ? ink.selected : undefined,
+      selects: [vehicle],
+    });
+    chart.show((store.reservations ?? []).map(([start, end, windows]) => ({
+      label: `${start}>${end}`,
+      selects: [start, end],
+      isSelected: start === selected[0] && end === selected[1],
+      bars: windows.map(bar),
+    })));
+  },
+};

@@ -1,0 +1,204 @@
+"""What the console and the API show. Times are milliseconds of terminal time, lengths metres."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+from quaytwin.history.moves import Lifting
+from twin.controls import Wait
+from twin.events import Alarm
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.routes import Lift
+from twin.tasks import Direction, TaskRecord, TaskState
+
+
+class Activity(StrEnum):
+    IDLE = "idle"
+    MOVING = "moving"
+    WAITING = "waiting"
+    HANDOVER = "handover"
+    PAUSED = "paused"
+    OUT_OF_SERVICE = "out_of_service"
+    FAULT = "fault"
+    """Also silent, astray, in manual mode or long overdue."""
+    UNHEARD = "unheard"
+    REMOVED = "removed"
+
+
+@dataclass(slots=True)
+class VehicleView:
+    id: VehicleId
+    activity: Activity
+    x: float | None
+    """Reckoned from its last report, and never beyond the next node."""
+    y: float | None
+    released: tuple[NodeId, ...]
+    """The nodes that it holds, from the last one that it reported."""
+    task: TaskId | None = None
+    loaded: bool = False
+    wait: Wait | None = None
+    charge: float | None = None
+    charging: bool = False
+
+
+@dataclass(slots=True)
+class CraneView:
+    id: CraneId
+    activity: Activity
+    x: float | None
+    y: float | None
+    task: TaskId | None = None
+    for_truck: bool = False
+
+
+@dataclass(slots=True)
+class ClosedLink:
+    start: NodeId
+    end: NodeId
+    clear: bool
+    """Its last holder has left."""
+
+
+@dataclass(slots=True)
+class Frame:
+    time_ms: int
+    vehicles: list[VehicleView]
+    cranes: list[CraneView]
+    closed_links: list[ClosedLink]
+    alarms: list[Alarm]
+    paused: bool
+    standstill: str | None
+    """Why nothing at all is being released."""
+
+
+@dataclass(slots=True)
+class TaskView:
+    task: TaskId
+    state: TaskState
+    quay_crane: CraneId | None
+    block: str | None
+    bay: int | None
+    vehicle: VehicleId | None
+    direction: Direction = Direction.DISCHARGE
+    ready_ms: int | None = None
+    finished_ms: int | None = None
+    after: TaskId | None = None
+    cancelling: bool = False
+
+
+def task_view(record: TaskRecord) -> TaskView:
+    task = record.task
+    return TaskView(
+        record.id, record.state, task.quay_crane or None, record.block, record.bay, record.vehicle,
+        task.direction, record.ready_ms, record.drop_end_ms, record.after, record.cancelling,
+    )  # fmt: skip
+
+
+TaskGroup = Literal["all", "open", "under_way", "queued", "finished"]
+
+
+class TaskQuery(NamedTuple):
+    group: TaskGroup = "all"
+    search: str = ""
+    offset: int = 0
+    limit: int = 100
+
+
+@dataclass(slots=True)
+class TaskPage:
+    tasks: list[TaskView]
+    offset: int
+    more: bool
+
+
+@dataclass(slots=True)
+class ReservationView:
+    """A hold on a node. From `from_ms` to `arrive_ms` it is also the window of the link into it."""
+
+    vehicle: VehicleId
+    node: NodeId
+    from_node: NodeId | None
+    from_ms: int
+    arrive_ms: int | None
+    until_ms: int | None
+    """None: without end."""
+    released: bool
+
+
+@dataclass(slots=True)
+class State(Frame):
+    terminal: str
+    in_command: bool
+    seq: int
+    open_tasks: int
+    tasks: list[TaskView]
+    """At most 1,000: those under way, the heads of the queues, then the latest finished."""
+    reservations: list[ReservationView]
+
+
+@dataclass(slots=True)
+class CraneFigures:
+    id: CraneId
+    moves_per_hour: float | None
+    waiting_share: float | None
+    tasks_left: int
+    finish_ms: int | None
+
+
+@dataclass(slots=True)
+class Figures:
+    """Rates and shares are over the last hour."""
+
+    moves_per_crane_hour: float | None
+    crane_waiting_share: float | None
+    empty_travel_share: float | None
+    bound_ratio: float | None
+    queued: int
+    under_way: int
+    completed: int
+    cranes: list[CraneFigures]
+    finish_ms: int | None
+    """The last lift of any quay crane. None if there is no work, or a crane with work is out."""
+    planner_p99_ms: float | None = None
+    """In wall time."""
+
+
+@dataclass(slots=True)
+class StopView:
+    task: TaskId
+    lift: Lift
+    crane: CraneId
+    node: NodeId
+    vehicle: VehicleId | None
+    arrive_ms: int | None
+    start_ms: int
+
+
+@dataclass(slots=True)
+class Detail:
+    """Of the selected machine."""
+
+    id: str
+    waits: list[Wait]
+    path: list[NodeId]
+    stops: list[StopView]
+    withdrawn: bool = False
+    paused: bool = False
+    doubt: str | None = None
+
+
+class Booking(NamedTuple):
+    """A move on the schedule: its lifts as they were or now will be, and as first planned."""
+
+    task: TaskId
+    vehicle: VehicleId | None
+    pickup: Lifting | None
+    drop: Lifting | None
+    planned_pickup_ms: int | None = None
+    planned_drop_ms: int | None = None
+
+
+class LinkRow(NamedTuple):
+    start: NodeId
+    end: NodeId
+    windows: list[tuple[int, int, VehicleId]]
