@@ -14,10 +14,10 @@ from controller.baselines.search import Individual, Search
 @dataclass(frozen=True, slots=True)
 class Tuning:
     entrants: int = 8
-    most_crossover: float = 0.9
-    least_crossover: float = 0.6
-    most_mutation: float = 0.2
-    least_mutation: float = 0.05
+    most_crossover: float = 0.5
+    least_crossover: float = 0.2
+    most_mutation: float = 1.0
+    least_mutation: float = 0.7
 
 
 TUNED = Tuning()

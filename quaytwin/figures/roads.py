@@ -14,7 +14,6 @@ from quaytwin.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE, SKY, Span
 from twin.names import NodeId
 from twin.terminal import Terminal
 
-_WIDTH_IN = 11.0
 _ROOM_FOR_A_NAME_PT = 24.0
 _ARROWS_TO_SCALE: dict[str, Any] = {
     "angles": "xy",
@@ -28,29 +27,32 @@ Point = tuple[float, float]
 
 def draw_roads(figure: Figure, run: Run, terminal: Terminal | None, span: Span | None) -> None:
     at = {node.id: (node.x, node.y) for node in run.nodes}
-    pitch_m = float(np.median([dist(at[a], at[b]) for a, b in run.links] or [0])) or 20.0
+    lengths_m = [dist(at[start], at[end]) for start, end in run.links]
+    pitch_m = float(np.quantile(lengths_m or [0], 0.05)) or 20.0  # the short links must show too
     low, high = np.min([*at.values()], 0) - pitch_m, np.max([*at.values()], 0) + pitch_m
     width_m, height_m = high - low
-    inch_per_m = min(_WIDTH_IN / width_m, _WIDTH_IN / height_m)
+    inch_per_m = min(10 + len(at) / 150, 26) / max(width_m, height_m)
     figure.set_size_inches(max(width_m * inch_per_m, 5) + 1.2, height_m * inch_per_m + 1.3)
     axes = figure.subplots()
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set(xlabel="x (m)", ylabel="y (m)", title=f"Road network: {run.terminal or 'unnamed'}")
     pitch_pt = 72 * pitch_m * inch_per_m
     _draw_links(figure, axes, run, at, pitch_m, pitch_pt, span)
+    marker_pt = min(max(0.46 * pitch_pt, 2.5), 19)
     for name, (colour, nodes) in _kinds_of_node(run, terminal).items():
         if nodes:
             x, y = zip(*(at[node] for node in nodes), strict=True)
-            size = min(0.46 * pitch_pt, 19) ** 2
-            axes.scatter(x, y, size, colour, edgecolors=GREY, linewidths=0.5, label=name, zorder=3)
+            axes.scatter(
+                x, y, marker_pt**2, colour, edgecolors=GREY, linewidths=0.5, label=name, zorder=3
+            )
     if pitch_pt >= _ROOM_FOR_A_NAME_PT:
         for node, place in at.items():
             axes.text(*place, node, ha="center", va="center_baseline", size=6.5, color=INK)
     for name, node in _landmarks(terminal).items():
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
-        offset = (min(0.2 * pitch_pt, 8), min(0.22 * pitch_pt, 9))
+        offset = (min(3 + 0.15 * pitch_pt, 8), min(3 + 0.15 * pitch_pt, 9))
         axes.annotate(name, at[node], offset, textcoords="offset points", weight="bold", bbox=box)
-    figure.legend(loc="outside lower center", ncols=4, markerscale=0.7)
+    figure.legend(loc="outside lower center", ncols=4, markerscale=12 / marker_pt)
 
 
 def _draw_links(
@@ -80,7 +82,7 @@ def _draw_links(
         aside = np.array([[link in two_way] for link in links]) * 0.08 * pitch_m
         tails = starts + ahead * margin + ahead[:, ::-1] * (1, -1) * aside
         arrows = (*tails.T, *(ahead * (lengths - 2 * margin)).T)
-        width = min(pitch_pt / 40, 1) * (0.035 if is_used else 0.016)
+        width = np.clip(pitch_pt / 40, 0.4, 1) * (0.035 if is_used else 0.016)
         look = {**_ARROWS_TO_SCALE, "width": width}
         if is_used:
             counts = [passes[link] for link in links]
