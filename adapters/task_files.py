@@ -5,7 +5,6 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from enum import StrEnum
 from functools import partial
 from io import StringIO
 from pathlib import Path
@@ -19,7 +18,7 @@ from adapters.text_files import decode, is_garbled, read_bytes
 from adapters.wire import explain
 from twin.errors import InputError
 from twin.names import printable
-from twin.tasks import MAX_RELEASE_S, Task, yard_station
+from twin.tasks import MAX_RELEASE_S, Direction, Task, yard_station
 from twin.terminal import Terminal
 
 _PROBLEMS_SHOWN = 100
@@ -27,6 +26,8 @@ _NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d{1,2}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d{1,20})?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"(?<=\d)\s?(s|secs?|seconds?)$", re.I)
+_FEET = re.compile(r"(?<=\d)\s?(ft|feet|foot|['\u2019])$", re.I)
+_DIRECTIONS = {"import": Direction.DISCHARGE, "export": Direction.LOAD, "loading": Direction.LOAD}
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 _SPREADSHEET_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 
@@ -114,6 +115,8 @@ class _RowReader:
             "block": lambda value: _name(value, terminal.blocks, "block"),
             "bay": _bay,
             "release_s": _release_s,
+            "direction": _direction,
+            "size": _size,
         }
         for column in Task.model_fields:  # for the others, Task itself says what is allowed
             self._columns.setdefault(column, partial(_other, column))
@@ -228,9 +231,16 @@ def _other(column: str, value: str | float) -> object:
         return _seconds(value, column)
     if int in (kind, *get_args(kind)):
         return _number(value, column)
-    if isinstance(kind, type) and issubclass(kind, StrEnum):
-        return _name(value, [choice.value for choice in kind], column)
     return _id(value)
+
+
+def _direction(value: str | float) -> str:
+    synonym = _DIRECTIONS.get(plain(str(value)))
+    return synonym or _name(value, [choice.value for choice in Direction], "direction")
+
+
+def _size(value: str | float) -> float:
+    return _number(_FEET.sub("", value) if isinstance(value, str) else value, "size")
 
 
 def _release_s(value: str | float) -> float:

@@ -155,7 +155,7 @@ class _Mix:
     def _ships(self, ends_s: dict[CraneId, float]) -> dict[CraneId, _Ship]:
         berths = list(self._terminal.berths.values()) or [tuple(ends_s)]
         priorities = self._random.sample([n % 3 for n in range(len(berths))], len(berths))
-        ships = {}
+        ships: dict[CraneId, _Ship] = {}
         for number, (cranes, priority) in enumerate(zip(berths, priorities, strict=True), start=1):
             work_s = max(ends_s[crane] for crane in cranes) * self._random.uniform(1.05, 1.3)
             due_s = min((work_s + _FIRST_BOX_S) // 60 * 60, 2 * MAX_RELEASE_S)

@@ -29,7 +29,7 @@ def read_bytes(path: str | Path, limit_bytes: int) -> bytes:
         raise InputError(f"Cannot read {printable(str(path))}: {error.strerror}.") from None
 
 
-def decode(data: bytes, name: str) -> str:
+def decode(data: bytes, name: str, advice: str = "save the list as CSV") -> str:
     """The text, with every line ending in a plain newline.
 
     A code page cannot be told from its bytes. Those that are no UTF-8 stay as lone surrogates, so
@@ -37,7 +37,7 @@ def decode(data: bytes, name: str) -> str:
     """
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
-            raise InputError(f"{name} is {kind}; save the list as CSV.")
+            raise InputError(f"{name} is {kind}; {advice}.")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")

@@ -1,19 +1,44 @@
-"""Terminals by name."""
+"""Terminals by name, or from a file."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from twin.errors import InputError
 from twin.names import printable
 from twin.paper import paper_terminal
 from twin.terminal import Terminal
 
+if TYPE_CHECKING:  # geometry takes a while to import, and `paper` needs none
+    from adapters.terminal_files.reading import Source
+    from twin.layouts.assembly import Layout
+
 BUILT_IN = ("paper", "port", "mega")
 
 
-def load_terminal(name: str = "paper") -> Terminal:
-    """A built-in terminal. Raises InputError if there is none of that name."""
-    if name not in BUILT_IN:
-        raise InputError(f"Unknown terminal '{printable(name)}' (known: {', '.join(BUILT_IN)}).")
+def load_terminal(name: str | Path = "paper") -> Terminal:
+    """A built-in terminal, or that of a terminal file. Raises InputError if it has any error."""
     if name == "paper":
         return paper_terminal()
+    layout, source = examine_terminal(name)
+    if source.is_bare_lif:
+        raise InputError(
+            f"{source.name} gives roads but no cranes: name it as roads.lif in a terminal file."
+        )
+    if layout.errors:
+        raise InputError(source.report(layout.errors))
+    return layout.terminal
+
+
+def examine_terminal(name: str | Path) -> "tuple[Layout, Source]":
+    """A terminal with all its problems, or the bare roads of a LIF file."""
+    from adapters.terminal_files.reading import Source, read_layout
     from twin.layouts.built_in import built_in_layout
 
-    return built_in_layout(name).terminal
+    if name in BUILT_IN:
+        return built_in_layout(str(name)), Source(str(name))
+    is_a_word = isinstance(name, str) and not {".", "/", os.sep} & set(name)
+    if is_a_word and not os.path.lexists(name):
+        known = f"known: {', '.join(BUILT_IN)}, or a terminal file"
+        raise InputError(f"Unknown terminal '{printable(str(name))}' ({known}).")
+    return read_layout(name)

@@ -1,4 +1,4 @@
-"""`tasks` and `layout`: the input as quaytwin understands it."""
+"""`tasks`: a task list as quaytwin understands it."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from quaytwin.cli import options
-from quaytwin.cli.output import count
 from twin.errors import InputError
 
 
@@ -42,43 +41,3 @@ def tasks(
         print("[\n" + ",\n".join(rows) + "\n]")
     else:
         print(format_tasks(work), end="")
-
-
-def layout(
-    terminal_name: Annotated[str, typer.Argument(metavar="[T]", help="The terminal.")] = "paper",
-    agvs: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The number of vehicles. By default, one for each slot."),
-    ] = None,
-    as_json: options.Json = False,
-) -> None:
-    """Describe a terminal. With `--json`: its nodes, its links, and where the vehicles start."""
-    from adapters.topics import MANUFACTURER
-    from quaytwin.terminals import load_terminal
-
-    terminal = load_terminal(terminal_name)
-    fleet = terminal.fleet(len(terminal.slots) if agvs is None else agvs)
-    nodes, links = terminal.roads.nodes, terminal.roads.links
-    if as_json:
-        vehicles = [
-            {
-                "manufacturer": MANUFACTURER,
-                "serialNumber": vehicle,
-                "mapId": terminal.name,
-                "x": nodes[slot].x,
-                "y": nodes[slot].y,
-                "lastNodeId": slot,
-            }
-            for vehicle, slot in fleet.items()
-        ]
-        places = [{"id": node.id, "x": node.x, "y": node.y} for node in nodes.values()]
-        print(json.dumps({"nodes": places, "links": list(links), "vehicles": vehicles}))
-        return
-    print(f"Terminal {terminal.name}: {count(len(nodes), 'node')}, {count(len(links), 'link')}")
-    for crane, station in terminal.quay_cranes.items():
-        print(f"Quay crane {crane} at node {station.node}")
-    for block in terminal.blocks.values():
-        cranes = ", ".join(terminal.rails[block.stations[0].rail].cranes)
-        points = ", ".join(station.node for station in block.stations)
-        print(f"Block {block.id}: {count(block.bays, 'bay')}, cranes {cranes}, at nodes {points}")
-    print(f"Parking: {count(len(terminal.slots), 'slot')}, {count(len(fleet), 'vehicle')}")

@@ -59,7 +59,9 @@ TaskList = Annotated[
     Path,
     typer.Argument(metavar="TASKS", help="A task list: task,quay_crane,block,bay[,release_s]."),
 ]
-TerminalName = Annotated[str, typer.Option("--terminal", metavar="T", help="The terminal.")]
+TerminalName = Annotated[
+    str, typer.Option("--terminal", metavar="T", help="paper, port, mega or a terminal file.")
+]
 Agvs = Annotated[int, typer.Option("--agvs", metavar="N", help="The number of vehicles.")]
 Seed = Annotated[
     int,

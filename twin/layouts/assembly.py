@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from twin.energy import Charger, Energy
 from twin.errors import InputError
-from twin.layouts.checks import check
-from twin.layouts.description import Batteries, BlockEntry, Description, RoadGraph, Site
+from twin.layouts.checks import check, check_roads
+from twin.layouts.description import FORMAT, Batteries, BlockEntry, Description, RoadGraph, Site
 from twin.layouts.problems import Key, Problem
 from twin.layouts.u_shape import u_shaped_site
 from twin.layouts.zones import find_zones
@@ -41,7 +41,22 @@ def assemble(description: Description, aliases: Mapping[str, NodeId] | None = No
     terminal = assembly.terminal()
     if any(problem.is_error for problem in assembly.problems):
         return Layout(terminal, assembly.problems)  # more checks would only echo these
-    return Layout(terminal, assembly.problems + check(terminal))
+    nodes = description.roads.nodes if description.roads else []
+    keys: dict[NodeId, Key] = {node.id: ("roads", "nodes", i) for i, node in enumerate(nodes)}
+    found = [
+        problem._replace(key=keys.get(problem.nodes[0], ()))
+        if problem.nodes and not problem.key
+        else problem
+        for problem in check(terminal)
+    ]
+    return Layout(terminal, assembly.problems + found)
+
+
+def assemble_roads(graph: RoadGraph) -> Layout:
+    """Roads that have no equipment yet, to be checked and drawn."""
+    assembly = _Assembly(Description(format=FORMAT, name="roads", roads=graph), {})
+    terminal = Terminal("roads", assembly.roads(graph), {}, {}, {}, ())
+    return Layout(terminal, assembly.problems + check_roads(terminal))
 
 
 class _Assembly:
@@ -58,7 +73,7 @@ class _Assembly:
     def terminal(self) -> Terminal:
         site = self._site()
         graph = site.roads or RoadGraph()
-        roads = self._roads(graph)
+        roads = self.roads(graph)
         quay_cranes, berths = self._quay_cranes(site)
         found = (self._block(entry, ("blocks", i)) for i, entry in enumerate(site.blocks))
         blocks = {block.id: block for block in found if block}
@@ -117,7 +132,7 @@ class _Assembly:
             return True
         return False
 
-    def _roads(self, graph: RoadGraph) -> Roads:
+    def roads(self, graph: RoadGraph) -> Roads:
         for i, node in enumerate(graph.nodes):
             if node.id in self._nodes:
                 self._error(f"two nodes are named '{node.id}'", ("roads", "nodes", i), node.id)

@@ -1,9 +1,10 @@
-"""The terminals `port` and `mega`. Their figures are assumptions: see docs/terminals.md."""
+"""The built-in terminals. The figures of `port` and `mega` are assumptions (docs/terminals.md)."""
 
 from functools import cache
 
 from twin.layouts.assembly import Layout, assemble
 from twin.layouts.description import FORMAT, Description, UShape
+from twin.paper import paper_terminal
 
 SHAPES = {
     "port": UShape(berths=2, quay_cranes=8, blocks=16, slots=60, chargers=8),
@@ -13,4 +14,6 @@ SHAPES = {
 
 @cache
 def built_in_layout(name: str) -> Layout:
+    if name == "paper":
+        return Layout(paper_terminal(), [])
     return assemble(Description(format=FORMAT, name=name, u_shape=SHAPES[name]))

@@ -108,6 +108,10 @@ def _ways(
         yield Problem("there are no links, so no vehicle can drive")
         return
     roads = _Reach(graph, set(uses))
+    if len(roads.main) == 1:
+        ends = tuple(node for node in graph if graph.in_degree(node) and not graph.out_degree(node))
+        yield Problem(f"a trap: there is no round trip, and all roads end at {listed(ends)}", ends)
+        return
     for node, purposes in uses.items():
         if node not in roads.reached:
             yield Problem(f"node {node}, {purposes[0]}, is unreachable", (node,))

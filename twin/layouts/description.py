@@ -11,6 +11,7 @@ FORMAT: Final = "quaytwin.terminal/1"
 MAX_NODES = 10_000
 MAX_LINKS = 40_000
 MAX_SLOTS = 1_000
+MAX_SPEED_M_S = 30.0
 MAX_COORDINATE_M = 20_000_000
 """Enough for any map grid."""
 
@@ -32,13 +33,12 @@ def _fit_for_a_screen(name: str) -> str:
 
 
 _NumberAsText = BeforeValidator(_as_text, json_schema_input_type=str | int)
+_Printable = AfterValidator(_fit_for_a_screen)
 Name = Annotated[str, AfterValidator(_fit_for_a_topic), _NumberAsText]
-NodeName = Annotated[
-    str, Field(min_length=1, max_length=128), AfterValidator(_fit_for_a_screen), _NumberAsText
-]
+NodeName = Annotated[str, Field(min_length=1, max_length=128), _Printable, _NumberAsText]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 RailPosition = Annotated[float, Field(ge=-10_000, le=10_000)]
-Speed = Annotated[float, Field(ge=0.05, le=30)]
+Speed = Annotated[float, Field(ge=0.05, le=MAX_SPEED_M_S)]
 Seconds = Annotated[float, Field(ge=1, le=3_600)]
 Power = Annotated[float, Field(ge=1, le=10_000)]
 Consumption = Annotated[float, Field(ge=0, le=100)]
@@ -143,7 +143,7 @@ class LinkEntry(Section):
 class RoadGraph(Section):
     """Any road network: listed here, or taken from a LIF file, or both."""
 
-    lif: str | None = Field(None, min_length=1, max_length=1_000)
+    lif: Annotated[str, Field(min_length=1, max_length=1_000), _Printable] | None = None
     """The path of a VDMA LIF file, from this file's folder."""
     lif_layout: str | None = None
     """The one layout to take from it. By default, all."""
@@ -157,6 +157,12 @@ class RoadGraph(Section):
         [], max_length=MAX_NODES
     )
     """Groups of nodes for one vehicle at a time, beyond those that outlines call for."""
+
+    @model_validator(mode="after")
+    def _choices_need_a_file(self) -> Self:
+        if self.lif is None and (self.lif_layout or self.lif_vehicle_type):
+            raise ValueError("must name a lif file to choose from")
+        return self
 
 
 class QuayCraneEntry(Section):

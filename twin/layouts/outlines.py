@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from twin.body import Body
+from twin.errors import InputError
 from twin.names import NodeId
 from twin.roads import Roads
 
@@ -19,6 +20,7 @@ CLEARANCE_M = 2 * MARGIN_M + 0.05
 
 _STEP = radians(5)
 _NEARLY = radians(0.5)
+_MOST_DIRECTIONS = 32
 
 Hold = tuple[NodeId, ...]
 """What a vehicle holds: the node where it stands, or both ends of its link."""
@@ -35,6 +37,10 @@ def outlines(
         lines[end].add(line)
         if start in parking:  # a vehicle that starts there has come by no link
             lines[start].add(line)
+
+    hub = max(lines, key=lambda node: len(lines[node]))
+    if len(lines[hub]) > _MOST_DIRECTIONS:
+        raise InputError(f"links come to node {hub} from more than {_MOST_DIRECTIONS} directions")
 
     # A terminal repeats a few dozen shapes, so each is made once, at the origin, and moved.
     standing, swept = cache(_standing), cache(_swept)
@@ -83,4 +89,4 @@ def _corners(body: Body, centres: ArrayLike, headings: ArrayLike) -> NDArray[np.
         np.array([1, -1, -1, 1]) * body.length_m + np.array([1j, 1j, -1j, -1j]) * body.width_m
     ) / 2
     turned = np.outer(np.exp(1j * np.asarray(headings)), own)
-    return np.stack([turned.real, turned.imag], axis=-1) + np.asarray(centres, float)[:, None]
+    return np.stack([turned.real, turned.imag], axis=-1) + np.array(centres, np.float64)[:, None]

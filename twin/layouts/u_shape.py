@@ -1,8 +1,8 @@
 """The roads of a U-shaped terminal, from a dozen numbers.
 
-From the sea: quay cranes, the quay lane, buffers of slots, the apron's lanes, and the yard. A *span*
-is the stretch from a seaward crossing east to the next landward one: it has a buffer, and room for
-a quay crane. Between two spans, the two crossings run on into the yard as an aisle.
+From the sea: quay cranes, the quay lane, buffers of slots, the apron's lanes, and the yard. A
+*span* is the stretch from a seaward crossing east to the next landward one: it has a buffer, and
+room for a quay crane. Between two spans, the two crossings run on into the yard as an aisle.
 """
 
 from itertools import cycle, pairwise
@@ -11,6 +11,7 @@ from math import ceil, hypot, radians, sin, tan
 from twin.body import CURVE_DEGREES, Body
 from twin.errors import InputError
 from twin.layouts.description import (
+    MAX_NODES,
     BlockEntry,
     ChargerEntry,
     LinkEntry,
@@ -98,6 +99,8 @@ class _Surveyor:
                 node = self._lay_by(crane, quay_lane[2 * span], quay_lane[2 * span + 1], side=1)
                 cranes.append(QuayCraneEntry(id=crane, node=node, berth=f"berth{number}"))
         blocks = [block for aisle in range(self._aisles) for block in self._aisle(aisle, lanes[-1])]
+        if len(self._nodes) > MAX_NODES:
+            raise InputError(f"a terminal of this size has more than {MAX_NODES:,} nodes")
         roads = RoadGraph(
             nodes=list(self._nodes.values()),
             links=self._links,

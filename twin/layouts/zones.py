@@ -20,8 +20,7 @@ from twin.roads import Roads
 Zone = tuple[NodeId, ...]
 _Pair = tuple[NodeId, NodeId]
 
-_MOST_NEAR_PAIRS = 1_000_000
-_BATCH = 200
+_MOST_NEAR_PAIRS = 500_000
 
 
 def find_zones(
@@ -46,26 +45,30 @@ def _pair(one: NodeId, other: NodeId) -> _Pair:
 
 def _choices(holds: list[Hold], shapes: np.ndarray, known: set[_Pair]) -> list[tuple[_Pair, ...]]:
     """For each two holds that can touch, the pairs of nodes of which any would keep them apart."""
-    tree = shapely.STRtree(shapes)
-    reach = shapely.box(*(shapely.bounds(shapes) + np.array([-1, -1, 1, 1]) * CLEARANCE_M).T)
     shapely.prepare(shapes)
     choices: set[tuple[_Pair, ...]] = set()
-    near_pairs = 0
-    for first in range(0, len(holds), _BATCH):
-        ones, others = tree.query(reach[first : first + _BATCH])
-        ones += first
-        near_pairs += len(ones)
-        if near_pairs > _MOST_NEAR_PAIRS:
-            raise InputError(
-                f"its nodes are far too close together for vehicles of this size, around node "
-                f"{holds[np.bincount(ones).argmax()][0]} (are the coordinates in metres?)"
-            )
-        for one, other in np.column_stack([ones, others])[ones < others].tolist():
-            pairs = {_pair(*nodes) for nodes in product(holds[one], holds[other])}
-            is_open = known.isdisjoint(pairs) and all(a != b for a, b in pairs)
-            if is_open and shapely.dwithin(shapes[one], shapes[other], CLEARANCE_M):
-                choices.add(tuple(sorted(pairs)))
+    for one, other in _near(holds, shapes):
+        pairs = {_pair(*nodes) for nodes in product(holds[one], holds[other])}
+        is_open = known.isdisjoint(pairs) and all(a != b for a, b in pairs)
+        if is_open and shapely.dwithin(shapes[one], shapes[other], CLEARANCE_M):
+            choices.add(tuple(sorted(pairs)))
     return sorted(choices, key=lambda pairs: (len(pairs), pairs))
+
+
+def _near(holds: list[Hold], shapes: np.ndarray) -> list[tuple[int, int]]:
+    """The pairs of outlines whose bounding boxes come close."""
+    tree = shapely.STRtree(shapes)
+    reach = shapely.box(*(shapely.bounds(shapes) + np.array([-1, -1, 1, 1]) * CLEARANCE_M).T)
+    near: list[tuple[int, int]] = []
+    for one, box in enumerate(reach):
+        others = tree.query(box)
+        near += ((one, other) for other in others[others > one].tolist())
+        if len(near) > _MOST_NEAR_PAIRS:
+            raise InputError(
+                f"the nodes around {holds[one][0]} are far too close together for vehicles of "
+                "this size (are the coordinates in metres?)"
+            )
+    return near
 
 
 def _choose(choices: list[tuple[_Pair, ...]], roads: Roads, dwell: Counter[NodeId]) -> set[_Pair]:

@@ -1,0 +1,1 @@
+"""Terminals in files: our own TOML, VDMA LIF for roads, and drawings."""

@@ -1,0 +1,132 @@
+"""Reads a terminal file, or a bare LIF file, and says on which line each problem is."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import ValidationError
+
+from adapters.limits import TERMINAL_FILE_BYTES
+from adapters.terminal_files.lif import LifRoads, lif_roads, parse_lif, vehicle_types
+from adapters.terminal_files.lines import KeyLines
+from adapters.terminal_files.wording import complaints, shown
+from adapters.text_files import decode, read_bytes
+from twin.errors import InputError
+from twin.layouts.assembly import Layout, assemble, assemble_roads
+from twin.layouts.description import FORMAT, Description, RoadGraph
+from twin.layouts.problems import Problem, listed
+from twin.names import printable
+
+_PROBLEMS_SHOWN = 100
+_WHERE = re.compile(r"(.*) \(at line (\d+), column \d+\)", re.DOTALL)
+
+
+class Source(NamedTuple):
+    """What a terminal was read from."""
+
+    name: str
+    toml: str = ""
+    is_bare_lif: bool = False
+
+    def report(self, problems: list[Problem]) -> str:
+        """A line for each problem."""
+        keys = KeyLines(self.toml if problems else "")
+        lines = []
+        for problem in problems[:_PROBLEMS_SHOWN]:
+            line = keys.line(problem.key)
+            where = f"{self.name}, line {line}" if line else self.name
+            lines.append(f"{where}: {'' if problem.is_error else 'warning: '}{problem.message}.")
+        if len(problems) > _PROBLEMS_SHOWN:
+            lines.append(f"And {len(problems) - _PROBLEMS_SHOWN:,} more.")
+        return "\n".join(lines)
+
+
+def read_layout(path: str | Path) -> tuple[Layout, Source]:
+    """Raises InputError if the file describes no terminal at all, not even a faulty one."""
+    name, text = printable(str(path)), _text(path)
+    if text.lstrip().startswith("{") or Path(path).suffix.lower() in (".json", ".lif"):
+        return _bare_lif(text, name), Source(name, is_bare_lif=True)
+    source = Source(name, text)
+    description = _description(source)
+    if description.roads is None or description.roads.lif is None:
+        return assemble(description), source
+    own = description.roads
+    imported = _lif_for(own, Path(path).parent / description.roads.lif, source)
+    both = {"nodes": own.nodes + imported.nodes, "links": own.links + imported.links}
+    description = description.model_copy(update={"roads": own.model_copy(update=both)})
+    terminal, problems = assemble(description, imported.stations)
+    remarks = [problem._replace(key=("roads", "lif")) for problem in imported.problems]
+    return Layout(terminal, remarks + problems), source
+
+
+def json_schema() -> str:
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(schema | Description.model_json_schema(), indent=2) + "\n"
+
+
+def _text(path: str | Path, kind: str = "TOML or JSON") -> str:
+    name, data = printable(str(path)), read_bytes(path, TERMINAL_FILE_BYTES)
+    if len(data) > TERMINAL_FILE_BYTES:
+        raise InputError(f"{name} is larger than the limit of {TERMINAL_FILE_BYTES >> 20} MiB.")
+    text = decode(data, name, advice=f"a terminal is described in {kind} text")
+    if not text.strip():
+        raise InputError(f"{name} is empty.")
+    return text
+
+
+def _description(source: Source) -> Description:
+    try:
+        document = tomllib.loads(source.toml)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_broken_toml(source, str(error))) from None
+    except (RecursionError, ValueError):
+        flaw = "is nested too deeply, or has a number without end"
+        raise InputError(f"{source.name} {flaw}.") from None
+    if "format" not in document:
+        raise InputError(f'{source.name} is no terminal file: it must begin format = "{FORMAT}".')
+    if document["format"] != FORMAT:
+        message = f'format is {shown(document["format"])}, and this version reads "{FORMAT}"'
+        raise InputError(source.report([Problem(message, key=("format",))]))
+    try:
+        return Description.model_validate(document)
+    except ValidationError as error:
+        raise InputError(source.report(list(complaints(error, Description)))) from None
+
+
+def _broken_toml(source: Source, complaint: str) -> str:
+    if not (found := _WHERE.fullmatch(complaint)):
+        return f"{source.name}: broken TOML ({printable(complaint)})."
+    line = source.toml.split("\n")[int(found[2]) - 1].strip()
+    cause = printable(found[1][0].lower() + found[1][1:])
+    for pattern, advice in (
+        ("[\u2018\u2019\u201c\u201d\u201e]", "use straight quotation marks"),
+        ("[\xa0\u200b]", "it holds an invisible character"),
+        (r"=\s*-?\d+,\d+\s*(#|$)", "write numbers as 1234.5"),
+        (r'lif\s*=\s*"[^"]*\\', "write / in a path"),
+    ):
+        if re.search(pattern, line):
+            cause = advice
+    return f"{source.name}, line {found[2]}: broken TOML ({cause}): {printable(line, 80)}"
+
+
+def _lif_for(roads: RoadGraph, path: Path, source: Source) -> LifRoads:
+    try:
+        lif = parse_lif(_text(path, "JSON"), printable(str(path)))
+        if roads.lif_vehicle_type is None and len(types := vehicle_types(lif)) > 1:
+            raise InputError(f"choose one of {listed(types)} with lif_vehicle_type")
+        return lif_roads(lif, roads.lif_layout, roads.lif_vehicle_type)
+    except InputError as error:
+        problem = Problem(str(error).removesuffix("."), key=("roads", "lif"))
+        raise InputError(source.report([problem])) from None
+
+
+def _bare_lif(text: str, name: str) -> Layout:
+    lif = parse_lif(text, name)
+    try:
+        imported = lif_roads(lif)
+    except InputError as error:
+        raise InputError(f"{name}: {error}.") from None
+    terminal, problems = assemble_roads(RoadGraph(nodes=imported.nodes, links=imported.links))
+    return Layout(terminal, imported.problems + problems)

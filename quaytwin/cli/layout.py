@@ -1,0 +1,101 @@
+"""`layout`: checks a terminal, describes it and draws it."""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from quaytwin.cli import options
+from quaytwin.cli.output import count
+from twin.errors import InputError, WorkFailed
+from twin.names import NodeId, VehicleId
+
+if TYPE_CHECKING:
+    from twin.terminal import Terminal
+
+
+def _svg_file(path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() != ".svg":
+        raise InputError(f"--draw writes SVG, so its file must end in .svg, unlike {path}.")
+    return options.writable(path)
+
+
+def layout(
+    terminal_name: Annotated[
+        str, typer.Argument(metavar="[T]", help="paper, port, mega, a terminal file or a LIF file.")
+    ] = "paper",
+    agvs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The number of vehicles. By default, one for each slot."),
+    ] = None,
+    drawing: Annotated[
+        Path | None,
+        typer.Option(
+            "--draw", metavar="FILE.svg", callback=_svg_file, help="Draw it, with its problems."
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check a terminal and describe it. With `--json`: nodes, links, and where vehicles start."""
+    from adapters.terminal_files.drawing import draw
+    from quaytwin.terminals import examine_terminal
+
+    found, source = examine_terminal(terminal_name)
+    terminal = found.terminal
+    if drawing:
+        try:
+            drawing.write_text(draw(terminal, found.problems), encoding="utf-8")
+        except OSError as error:
+            raise WorkFailed(f"Cannot write {drawing}: {error.strerror}.") from None
+    if warnings := [problem for problem in found.problems if not problem.is_error]:
+        print(source.report(warnings), file=sys.stderr)
+    if found.errors:
+        raise InputError(source.report(found.errors))
+    fleet = {}
+    if agvs is not None or terminal.slots:
+        fleet = terminal.fleet(len(terminal.slots) if agvs is None else agvs)
+    print(_as_json(terminal, fleet) if as_json else "\n".join(_in_words(terminal, len(fleet))))
+
+
+def _as_json(terminal: "Terminal", fleet: dict[VehicleId, NodeId]) -> str:
+    from adapters.topics import MANUFACTURER
+
+    nodes = terminal.roads.nodes
+    vehicles = [
+        {
+            "manufacturer": MANUFACTURER,
+            "serialNumber": vehicle,
+            "mapId": terminal.name,
+            "x": nodes[slot].x,
+            "y": nodes[slot].y,
+            "lastNodeId": slot,
+        }
+        for vehicle, slot in fleet.items()
+    ]
+    places = [{"id": node.id, "x": node.x, "y": node.y} for node in nodes.values()]
+    return json.dumps({"nodes": places, "links": list(terminal.roads.links), "vehicles": vehicles})
+
+
+def _in_words(terminal: "Terminal", vehicles: int) -> Iterator[str]:
+    roads = (
+        f"{count(len(terminal.roads.nodes), 'node')}, {count(len(terminal.roads.links), 'link')}"
+    )
+    if not terminal.stations:
+        yield f"Roads: {roads}. To use them, name this file as roads.lif in a terminal file."
+        return
+    zones = f", {count(len(terminal.zones), 'zone')}" if terminal.body else ""
+    yield f"Terminal {terminal.name}: {roads}{zones}"
+    for berth, cranes in terminal.berths.items():
+        yield f"Berth {berth}: {', '.join(cranes)}"
+    for crane, station in terminal.quay_cranes.items():
+        yield f"Quay crane {crane} at node {station.node}"
+    for block in terminal.blocks.values():
+        names = ", ".join(terminal.rails[block.stations[0].rail].cranes)
+        points = ", ".join(station.node for station in block.stations)
+        yield f"Block {block.id}: {count(block.bays, 'bay')}, cranes {names}, at nodes {points}"
+    if terminal.energy:
+        yield f"Chargers at nodes {', '.join(each.node for each in terminal.energy.chargers)}"
+    yield f"Parking: {count(len(terminal.slots), 'slot')}, {count(vehicles, 'vehicle')}"
