@@ -64,6 +64,8 @@ class Measurement(NamedTuple):
     vehicles_moved: int
     planner_share: float
     replans: int
+    reported_s: list[float]
+    """When the report of each sample left, on the monotonic clock."""
 
     def percentile_ms(self, percent: int) -> float:
         return statistics.quantiles(self.latencies_ms, n=100, method="inclusive")[percent - 1]
@@ -186,10 +188,12 @@ def measure(seconds: float, beside: Beside = nullcontext) -> Measurement:
         raise AssertionError(f"the referee saw {equipment.referee.violations[0]}")
     releases, planning = outcome
     moved = {release.vehicle for release in releases}
-    return Measurement(latencies_ms(equipment, releases), len(moved), *planning)
+    samples, (planner_share, replans) = timed_samples(equipment, releases), planning
+    latencies_ms, reported_s = [ms for _, ms in samples], [at_s for at_s, _ in samples]
+    return Measurement(latencies_ms, len(moved), planner_share, replans, reported_s)
 
 
-def latencies_ms(equipment: TimedEquipment, releases: list[Release]) -> list[float]:
+def timed_samples(equipment: TimedEquipment, releases: list[Release]) -> list[tuple[float, float]]:
     arrivals: dict[tuple[str, str], list[tuple[float, int]]] = defaultdict(list)
     for arrived_s, payload in equipment.orders:
         order = json.loads(payload)
@@ -199,7 +203,8 @@ def latencies_ms(equipment: TimedEquipment, releases: list[Release]) -> list[flo
     for cause, vehicle, order, last_index in releases:
         times_s = [at_s for at_s, index in arrivals[vehicle, order] if index >= last_index]
         if times_s:  # the last few are still on their way
-            samples.append((times_s[0] - equipment.reported_s[cause]) * 1000)
+            reported_s = equipment.reported_s[cause]
+            samples.append((reported_s, (times_s[0] - reported_s) * 1000))
     return samples
 
 
