@@ -2,19 +2,26 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from statistics import fmean
 from typing import Any, Final, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from adapters.run_figures import Figures, figures_of
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit
+from twin.tasks import Direction, Task
 from twin.terminal import Terminal
-from twin.time import FOREVER
+from twin.time import FOREVER, to_ms
 
 FORMAT: Final = "quaytwin.run/1"
+
+
+def _is_none(value: object) -> bool:
+    return value is None
 
 
 class _Part(BaseModel):
@@ -48,6 +55,22 @@ class Move(_Part):
     drop_node: NodeId | None
     drop_start_s: float | None
     drop_end_s: float | None
+    direction: Direction | None = Field(default=None, exclude_if=_is_none)
+    """None: a discharge, in a run that has nothing else."""
+    twin_of: TaskId | None = Field(default=None, exclude_if=_is_none)
+    """The box whose vehicle and lifts this one shared."""
+
+    @property
+    def is_by_truck(self) -> bool:
+        return self.direction is not None and self.direction.is_by_truck
+
+    @property
+    def start_s(self) -> float:
+        return (self.drop_start_s or 0.0) if self.pickup_start_s is None else self.pickup_start_s
+
+    @property
+    def end_s(self) -> float:
+        return self.drop_end_s or self.pickup_end_s or 0.0
 
 
 class ByHand(_Part):
@@ -109,6 +132,7 @@ class Run(_Part):
     underway: dict[VehicleId, Underway] = {}
     violations: list[Finding] = []
     conflicts: list[Conflict] = []
+    figures: Figures | None = Field(default=None, exclude_if=_is_none)
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
@@ -126,23 +150,68 @@ class Run(_Part):
         return self
 
 
-def run_from_routes(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Run:
-    """The run that these routes describe. A task is finished when its box is dropped."""
-    moves = [move for agv, route in routes.items() for move in _moves(terminal, agv, route)]
-    moves.sort(key=_start_s)
-    end_s = max((move.drop_end_s or 0.0 for move in moves), default=0.0)
-    return Run(
+def run_from_routes(
+    terminal: Terminal,
+    routes: Mapping[VehicleId, Route],
+    *,
+    twins: Mapping[TaskId, TaskId] | None = None,
+    trucks: Iterable[Handover] = (),
+    tasks: Iterable[Task] | None = None,
+) -> Run:
+    """The run that these routes describe. A task is finished when its box is dropped.
+
+    `twins` gives the second box for each that the routes name, and `trucks` the lifts that need no
+    vehicle. `tasks`, submitted at time 0, add the trucks' waits and the main trolleys' lost time.
+    """
+    twins, tasks = twins or {}, None if tasks is None else list(tasks)
+    ship = [move for agv, route in routes.items() for move in _moves(terminal, agv, route)]
+    ship += [
+        m.model_copy(update={"id": twins[m.id], "twin_of": m.id}) for m in ship if m.id in twins
+    ]
+    moves = sorted([*ship, *map(_truck_move, trucks)], key=lambda move: move.start_s)
+    # Trucks come when they like, so they say nothing of how fast the ships were worked.
+    timed = ship or moves
+    span_s = max(m.end_s for m in timed) - min(m.start_s for m in timed) if timed else 0.0
+    figures = None
+    if _is_plain_discharge(terminal, moves):
+        for move in moves:
+            move.direction = None
+    else:
+        ready_ms = None if tasks is None else {task.task: to_ms(task.ready_s) for task in tasks}
+        figures = figures_of(terminal, routes, twins, ready_ms, len(ship), span_s)
+    run = Run(
         terminal=terminal.name,
-        makespan_s=round(end_s - _start_s(moves[0]), 3) if moves else 0.0,
+        makespan_s=round(span_s, 3),
         nodes=[Place(id=node.id, x=node.x, y=node.y) for node in terminal.roads.nodes.values()],
         links=list(terminal.roads.links),
         tasks=moves,
         routes={agv: [_stop(visit) for visit in route] for agv, route in routes.items()},
+        figures=figures,
     )
+    add_truck_waits(run, tasks or ())
+    return run
 
 
-def _start_s(move: Move) -> float:
-    return (move.drop_start_s or 0.0) if move.pickup_start_s is None else move.pickup_start_s
+def add_truck_waits(
+    run: Run, tasks: Iterable[Task], submitted_s: float | Mapping[TaskId, float] = 0.0
+) -> None:
+    """From each appointment to the start of its lift. `submitted_s` is by the run's clock."""
+    starts_s = {move.id: move.start_s for move in run.tasks if move.is_by_truck}
+    waits_s = []
+    for task in tasks:
+        since_s = submitted_s.get(task.task) if isinstance(submitted_s, Mapping) else submitted_s
+        if task.task in starts_s and since_s is not None:
+            waits_s.append(max(starts_s[task.task] - since_s - task.ready_s, 0.0))
+    if waits_s and run.figures:
+        run.figures.truck_wait_mean_s = round(fmean(waits_s), 1)
+        run.figures.truck_wait_worst_s = round(max(waits_s), 1)
+
+
+def _is_plain_discharge(terminal: Terminal, moves: Iterable[Move]) -> bool:
+    """As in the paper, which has no use for directions or figures."""
+    if terminal.body or terminal.energy or any(rail.trolley for rail in terminal.rails.values()):
+        return False
+    return all(move.direction is Direction.DISCHARGE and not move.twin_of for move in moves)
 
 
 def _stop(visit: Visit) -> Stop:
@@ -161,17 +230,38 @@ def _moves(terminal: Terminal, agv: VehicleId, route: Route) -> Iterator[Move]:
 
 def _move(terminal: Terminal, agv: VehicleId, pickup: Handover | None, drop: Handover) -> Move:
     cranes = [drop.crane, pickup.crane] if pickup else [drop.crane]
+    quay = terminal.quay_cranes
+    is_load = drop.crane in quay or (pickup is not None and pickup.crane not in quay)
     return Move(
         id=drop.task,
-        quay_crane=next((crane for crane in cranes if crane in terminal.quay_cranes), None),
+        quay_crane=next((crane for crane in cranes if crane in quay), None),
         agv=agv,
-        yard_crane=next((crane for crane in cranes if crane not in terminal.quay_cranes), None),
+        yard_crane=next((crane for crane in cranes if crane not in quay), None),
         pickup_node=pickup.station.node if pickup else None,
         pickup_start_s=pickup.start_ms / 1000 if pickup else None,
         pickup_end_s=pickup.end_ms / 1000 if pickup else None,
         drop_node=drop.station.node,
         drop_start_s=drop.start_ms / 1000,
         drop_end_s=drop.end_ms / 1000,
+        direction=Direction.LOAD if is_load else Direction.DISCHARGE,
+    )
+
+
+def _truck_move(lift: Handover) -> Move:
+    brings, times_s = lift.lift is Lift.DROP, (lift.start_ms / 1000, lift.end_ms / 1000)
+    pickup_s, drop_s = ((None, None), times_s) if brings else (times_s, (None, None))
+    return Move(
+        id=lift.task,
+        quay_crane=None,
+        agv=None,
+        yard_crane=lift.crane,
+        pickup_node=None,
+        pickup_start_s=pickup_s[0],
+        pickup_end_s=pickup_s[1],
+        drop_node=None,
+        drop_start_s=drop_s[0],
+        drop_end_s=drop_s[1],
+        direction=Direction.TRUCK_IN if brings else Direction.TRUCK_OUT,
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from adapters import task_files
-from adapters.run_files import Run, run_from_routes
+from adapters.run_files import Run, add_truck_waits, run_from_routes
 from controller.baselines.choices import checked_router, default_budget_s
 from controller.planning.bound import lower_bound_ms
 from controller.planning.problem import Budget, Job
@@ -96,15 +96,18 @@ def simulate(
     settings = Settings(budget=budget, seed=seed, max_queued_tasks=len(tasks))
     virtual = VirtualTerminal(terminal, fleet, settings, fault_plan, seed)
     virtual.run_for(1)  # the machines report where they are
+    submitted_s = virtual.now_ms / 1000
     virtual.submit(tasks)
     virtual.run_until_done(progress=progress)
     run = with_lower_bound(virtual.equipment.run(), terminal)
+    add_truck_waits(run, tasks, submitted_s)
     replans = {"replans": virtual.replans.count, "replan_p99_ms": virtual.replans.p99_ms}
     return run.model_copy(update={"metrics": run.metrics.model_copy(update=replans)})
 
 
 def with_lower_bound(run: Run, terminal: Terminal) -> Run:
-    trips = [(m.pickup_node, m.drop_node) for m in run.tasks if m.pickup_node and m.drop_node]
+    leaders = (move for move in run.tasks if move.twin_of is None)
+    trips = [(m.pickup_node, m.drop_node) for m in leaders if m.pickup_node and m.drop_node]
     bound_ms = lower_bound_ms(terminal, trips, len(run.routes))
     return run.model_copy(update={"lower_bound_s": round(bound_ms / 1000, 3)})
 

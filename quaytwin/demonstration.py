@@ -11,13 +11,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import datetime
 from json import loads
 from pathlib import Path
 from typing import Self
 
 from adapters.broker import Broker
 from adapters.dispatch_messages import EventMessage
-from adapters.run_files import Run, read_run
+from adapters.run_files import Run, add_truck_waits, read_run
 from adapters.topics import TerminalTopics
 from quaytwin.clients.conversation import converse
 from quaytwin.clients.follower import EventFollower
@@ -28,7 +29,7 @@ from quaytwin.web.browser import link_with_token
 from quaytwin.web.tokens import Tokens
 from twin.errors import WorkFailed
 from twin.events import EventType
-from twin.names import printable
+from twin.names import TaskId, printable
 from twin.tasks import Task
 
 PATIENCE_TERMINAL_S, PATIENCE_WALL_S = 1800.0, 120.0
@@ -76,6 +77,8 @@ class Demonstration:
         self._agvs, self._speed = agvs, speed
         self._shared = ["--terminal", terminal, "--agvs", agvs, "--speed", speed]
         self._sim_only = ["--faults", faults, "--seed", seed]
+        self._tasks: Sequence[Task] = ()
+        self._open_wall_s: dict[TaskId, float] = {}
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -114,6 +117,7 @@ class Demonstration:
     ) -> None:
         submitter = Submitter(self._topics, EventFollower(self._topics, "demo", since=0))
         feed = _Feed(submitter, tasks, self._agvs, tell, bit_by_bit)
+        self._tasks, self._open_wall_s = tasks, feed.open_wall_s
         latest_release_s = max(task.release_s for task in tasks)
         patience_s = max((PATIENCE_TERMINAL_S + latest_release_s) / self._speed, PATIENCE_WALL_S)
 
@@ -139,6 +143,13 @@ class Demonstration:
         run = read_run(self._record)
         run.metrics.replans = health["replans"]
         run.metrics.replan_p99_ms = health["replan_p99_ms"]
+        # The simulators have a clock of their own, so each submission is dated back from its end.
+        submitted_s = {
+            move.id: move.end_s - self._open_wall_s[move.id] * self._speed
+            for move in run.tasks
+            if move.id in self._open_wall_s
+        }
+        add_truck_waits(run, self._tasks, submitted_s)
         return run
 
     def _check_processes(self) -> None:
@@ -175,6 +186,9 @@ class _Feed:
         bit_by_bit: bool,
     ) -> None:
         self.progress_s = time.monotonic()
+        self.open_wall_s: dict[TaskId, float] = {}
+        """How long each finished task took from its acceptance."""
+        self._accepted: dict[TaskId, datetime] = {}
         self._submitter, self._tell = submitter, tell
         self._waiting = deque(tasks)
         self._unseen_vehicles = agvs
@@ -197,7 +211,11 @@ class _Feed:
         if event.type is EventType.VEHICLE_LOCATED:
             self._unseen_vehicles -= 1
             self._first_seen_s = min(self._first_seen_s, time.monotonic())
+        elif event.type is EventType.TASK_ACCEPTED and event.task:
+            self._accepted[event.task] = event.time
         elif event.type is EventType.TASK_COMPLETED:
             self.progress_s = time.monotonic()
+            if event.task and (accepted := self._accepted.pop(event.task, None)):
+                self.open_wall_s[event.task] = (event.time - accepted).total_seconds()
         elif event.type is EventType.ALARM_RAISED:
             self._tell(f"Alarm: {printable(event.message)}")

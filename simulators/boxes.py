@@ -13,11 +13,19 @@ class Hoist:
     crane: CraneId
     lift: Lift
     box: TaskId
-    vehicle: VehicleId
-    node: NodeId
+    vehicle: VehicleId | None
+    """None: it is for a truck, and has no node either."""
+    node: NodeId | None
+    position_m: float = 0.0
+    twin: TaskId | None = None
+    first_in_queue: TaskId | None = None
     start_ms: int = 0
     spoilt: bool = False
     """The box will stay where it was."""
+
+    @property
+    def boxes(self) -> tuple[TaskId, ...]:
+        return (self.box,) if self.twin is None else (self.box, self.twin)
 
 
 class BoxSet:

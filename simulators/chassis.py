@@ -1,17 +1,25 @@
 """A vehicle's wheels: where it physically is, and how it gets along a lane."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from math import atan2, ceil, dist
+from enum import Enum, auto
+from math import atan2, ceil
 
 from simulators.agenda import Ticket
+from simulators.order_book import OrderBook
 from simulators.world import World
 from twin.names import NodeId, VehicleId
 
-OFF_ROAD_M_S = 5.0
+
+class Urge(Enum):
+    GO = auto()
+    STOP_AT_A_NODE = auto()
+    BRAKE = auto()
+    BRAKE_HARD = auto()
 
 
-class Chassis:
-    """A point that keeps to lanes and changes speed at once. It looks out for nobody."""
+class Chassis(ABC):
+    """It keeps to lanes, and looks out for nobody."""
 
     def __init__(
         self,
@@ -19,23 +27,34 @@ class Chassis:
         node: NodeId,
         world: World,
         pace: tuple[float, float],
-        arrived: Callable[[], None],
+        came: Callable[[NodeId | None], None],
     ) -> None:
+        """`came` is told the node that it came from on each arrival, and None at a stop between."""
         self.node = node
         """Where it stands or last stood."""
         self.toward: NodeId | None = None
         """The far end of the link that it is on, moving or not."""
         self.theta = 0.0
         self.moving = False
-        self._id, self._world, self._arrived = id, world, arrived
+        self._id, self._world, self._came = id, world, came
         self._agenda, self._roads = world.agenda, world.terminal.roads
         self._random = world.random(f"{id}/pace")
         self._pace_range, self._pace = pace, 1.0
-        self._share = 0.0  # of the link, when it last started or stopped
         self._backing = False
-        self._since_ms = self._until_ms = 0
+        self._until_ms = 0
         self._ticket: Ticket = 0
         world.referee.placed(id, node, world.agenda.now_ms)
+
+    @abstractmethod
+    def follow(self, orders: OrderBook, urge: Urge, throttle: float) -> None:
+        """To be called after each arrival, and whenever one of these may have changed."""
+
+    @abstractmethod
+    def _stop_dead(self) -> None: ...
+
+    @abstractmethod
+    def _share_now(self) -> float:
+        """How much of its link is behind it."""
 
     @property
     def remaining_ms(self) -> int:
@@ -48,29 +67,88 @@ class Chassis:
         end, share = self._roads.nodes[self.toward], self._share_now()
         return start.x + share * (end.x - start.x), start.y + share * (end.y - start.y)
 
-    def drive(self, to: NodeId, limit_m_s: float | None, throttle: float) -> None:
-        """From rest. In mid-link, `to` is one of the link's ends."""
-        now_ms, referee = self._agenda.now_ms, self._world.referee
-        entering = self.toward is None
+    def carry_to(self, node: NodeId | None) -> None:
+        """By hand. None: off the road."""
+        self._stop_dead()
+        self.node, self.toward = node or self.node, None
+        self._world.referee.placed(self._id, node, self._agenda.now_ms)
+
+    def _next_node(self, orders: OrderBook) -> NodeId | None:
+        while orders.base and self.toward is None and orders.base[0].node == self.node:
+            orders.reach_next()
+        if not orders.base:
+            return None
+        if self.toward in (None, orders.base[0].node):
+            return orders.base[0].node
+        # It cannot leave its lane, so it goes by way of the end that its order starts from.
+        return orders.last_node if orders.last_node == self.toward else self.node
+
+    def _head_for(self, to: NodeId) -> None:
+        """In mid-link, `to` is one of the link's ends."""
         if self.toward is None:
             start, end = self._roads.nodes[self.node], self._roads.nodes[to]
-            self.toward, self._share = to, 0.0
+            self.toward = to
             self.theta = atan2(end.y - start.y, end.x - start.x)
             low, high = self._pace_range
             self._pace = low if low == high else self._random.uniform(low, high)
-            referee.departs(self._id, to, now_ms)
+            self._world.referee.departs(self._id, to, self._agenda.now_ms)
         elif to == self.node and not self._backing:
-            referee.reverses(self._id, now_ms)
+            self._world.referee.reverses(self._id, self._agenda.now_ms)
         self._backing = to == self.node
-        left = self._share if self._backing else 1 - self._share
-        takes_ms = ceil(left * self._link_ms(self.toward, limit_m_s, self._pace * throttle))
+
+    def _trip_wires(self) -> None:
+        for action in self._world.on_link.pull(self._id, self.node):
+            action(self._id)
+
+    def _reach_the_end(self) -> NodeId:
+        """Returns the node that it had left."""
+        assert self.toward is not None
+        left = self.node
+        if self._backing:
+            self._world.referee.returns(self._id, self._agenda.now_ms)
+        else:
+            self.node = self.toward
+            self._world.referee.arrives(self._id, self._agenda.now_ms)
+        self.toward = None
+        return left
+
+
+class PointChassis(Chassis):
+    """It changes speed at once."""
+
+    _throttle = 1.0
+    _share = 0.0  # of the link, when it last started or stopped
+    _since_ms = 0
+
+    def follow(self, orders: OrderBook, urge: Urge, throttle: float) -> None:
+        if urge is Urge.GO and orders.base:
+            if throttle != self._throttle:
+                self._stop_dead()  # and off again at the new speed
+            if not self.moving and (to := self._next_node(orders)) is not None:
+                self._throttle = throttle
+                self._drive(to, orders.base[0].limit_m_s)
+        elif urge is not Urge.STOP_AT_A_NODE or not orders.base:
+            self._stop_dead()
+
+    def _drive(self, to: NodeId, limit_m_s: float | None) -> None:
+        now_ms, entering = self._agenda.now_ms, self.toward is None
+        if entering:
+            self._share = 0.0
+        self._head_for(to)
+        assert self.toward is not None
+        link = self._world.lanes.link(self.node, self.toward)
+        nominal_ms = self._roads.travel_ms.get((self.node, self.toward)) or link.travel_ms
+        link_ms = max(
+            nominal_ms / (self._pace * self._throttle),
+            1000 * link.length_m / limit_m_s if limit_m_s else 0.0,
+        )
+        takes_ms = ceil((self._share if self._backing else 1 - self._share) * link_ms)
         self.moving, self._since_ms, self._until_ms = True, now_ms, now_ms + takes_ms
         self._ticket = self._agenda.after(takes_ms, self._arrive)
         if entering and self._world.on_link.armed:
-            for action in self._world.on_link.pull(self._id, self.node):
-                action(self._id)
+            self._trip_wires()
 
-    def halt(self) -> None:
+    def _stop_dead(self) -> None:
         if not self.moving:
             return
         self._agenda.cancel(self._ticket)
@@ -78,21 +156,6 @@ class Chassis:
         if self._share == 0:
             self.toward = None
             self._world.referee.returns(self._id, self._agenda.now_ms)
-
-    def carry_to(self, node: NodeId | None) -> None:
-        """By hand. None: off the road."""
-        self.halt()
-        self.node, self.toward = node or self.node, None
-        self._world.referee.placed(self._id, node, self._agenda.now_ms)
-
-    def _link_ms(self, end: NodeId, limit_m_s: float | None, pace: float) -> float:
-        link = (self.node, end)
-        if link in self._roads.links:
-            length_m, nominal_ms = self._roads.links[link].length_m, self._roads.travel_ms[link]
-        else:
-            length_m = dist(*((self._roads.nodes[n].x, self._roads.nodes[n].y) for n in link))
-            nominal_ms = ceil(1000 * length_m / OFF_ROAD_M_S)
-        return max(nominal_ms / pace, 1000 * length_m / limit_m_s if limit_m_s else 0.0)
 
     def _share_now(self) -> float:
         now_ms = self._agenda.now_ms
@@ -102,11 +165,5 @@ class Chassis:
         return self._share + done * ((0.0 if self._backing else 1.0) - self._share)
 
     def _arrive(self) -> None:
-        assert self.toward is not None
-        if self._backing:
-            self._world.referee.returns(self._id, self._agenda.now_ms)
-        else:
-            self.node = self.toward
-            self._world.referee.arrives(self._id, self._agenda.now_ms)
-        self.toward, self.moving = None, False
-        self._arrived()
+        self.moving = False
+        self._came(self._reach_the_end())

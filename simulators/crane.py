@@ -7,8 +7,10 @@ from adapters.topics import TerminalTopics
 from simulators import faults
 from simulators.agenda import Ticket
 from simulators.boxes import Hoist
+from simulators.main_trolley import MainTrolley
 from simulators.rail_judge import Travel
 from simulators.world import Heartbeat, World
+from twin.commands import NextBox
 from twin.messages import Message
 from twin.names import CraneId, TaskId
 from twin.reports import CranePhase
@@ -21,8 +23,10 @@ LOOKS = 100
 
 
 def hoist_of(crane: CraneId, order: CraneOrder) -> Hoist:
-    assert order.task is not None and order.vehicle is not None and order.node is not None
-    return Hoist(crane, Lift(order.action), order.task, order.vehicle, order.node)
+    assert order.task is not None
+    first = order.queue[0].task if order.queue else None
+    lift, box, twin = Lift(order.action), order.task, order.twin
+    return Hoist(crane, lift, box, order.vehicle, order.node, order.position_m, twin, first)
 
 
 class Crane:
@@ -42,9 +46,14 @@ class Crane:
         self._travel = Travel(0, position_m, 0, position_m)
         self._target_m = position_m
         self._hoist: Hoist | None = None
+        self._awaited: Hoist | None = None
+        """A lift that it has taken on, and cannot begin yet."""
+        self._stacking = False
         self._box: TaskId | None = None
         self._work: Ticket | None = None
-        self._lift_left_ms = self._lift_ends_ms = 0
+        self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
+        pace = self._rail.trolley
+        self.trolley = MainTrolley(pace, world.agenda, self._go_on) if pace else None
 
     def switch_on(self) -> None:
         self._adapt()
@@ -87,22 +96,29 @@ class Crane:
         self._command, self._box = order.id, None
         if order.action == "move":
             self._phase, self._target_m = CranePhase.MOVING, order.position_m
-            self._start_work()
         else:
             self._phase, self._box = CranePhase.LIFTING, order.task
-            self._look(hoist_of(self.id, order), LOOKS)
+            self._awaited = hoist_of(self.id, order)
+        if self.trolley:
+            queue = [NextBox(box.task, Lift(box.action)) for box in order.queue or ()]
+            hoist = self._awaited
+            if hoist is None or hoist.first_in_queue in (None, *hoist.boxes):
+                self.trolley.take_queue(queue, NextBox(hoist.box, hoist.lift) if hoist else None)
+        self._start_work()
 
     def _look(self, hoist: Hoist, looks_left: int) -> None:
         world, now_ms = self._world, self._agenda.now_ms
-        if (
-            looks_left
-            and hoist.vehicle in world.observed
-            and world.referee.objection(hoist, now_ms)
-        ):
+        patient = looks_left > 0 and hoist.vehicle in world.observed
+        amiss = (patient or self.trolley) and world.referee.objection(hoist, now_ms)
+        if amiss and patient:
             wait_ms = max(1, world.jitter_ms // LOOKS)
             self._agenda.after(wait_ms, lambda: self._look_again(hoist, looks_left - 1))
+        elif not amiss and self.trolley and not self.trolley.allows_handover():
+            self._awaited = hoist
         elif world.referee.lift_starts(hoist, now_ms):
-            self._hoist, self._lift_left_ms = hoist, self._rail.handover_ms
+            self._hoist, self._left_ms = hoist, self._rail.handover_ms
+            if self.trolley:
+                self.trolley.handover_starts()
             self._start_work()
             for action in world.at_lift.pull(self.id, hoist.node):
                 action(self.id)
@@ -114,13 +130,23 @@ class Crane:
         if self._phase is CranePhase.FAILED:
             self.report()
 
+    def _go_on(self) -> None:
+        phase = self._phase
+        self._start_work()
+        if self._phase is not phase:
+            self.report()
+
     def _start_work(self) -> None:
         now_ms, rail = self._agenda.now_ms, self._rail
         if self._suspended or self._work is not None:
             return
-        if self._hoist:
-            self._lift_ends_ms = now_ms + self._lift_left_ms
-            self._work = self._agenda.after(self._lift_left_ms, self._lifted)
+        if self._hoist or self._stacking:
+            self._ends_ms = now_ms + self._left_ms
+            then = self._lifted if self._hoist else self._stacked
+            self._work = self._agenda.after(self._left_ms, then)
+        elif self._awaited:
+            hoist, self._awaited = self._awaited, None
+            self._look(hoist, LOOKS)
         elif self._phase is CranePhase.MOVING:
             from_m = self._travel.position_m(now_ms)
             to_m = min(max(self._target_m, rail.min_m - BUFFER_M), rail.max_m + BUFFER_M)
@@ -135,8 +161,8 @@ class Crane:
         if self._work is not None:
             self._agenda.cancel(self._work)
             self._work = None
-            if self._hoist:
-                self._lift_left_ms = self._lift_ends_ms - self._agenda.now_ms
+            if self._hoist or self._stacking:
+                self._left_ms = self._ends_ms - self._agenda.now_ms
             else:
                 self._stand()
 
@@ -163,10 +189,18 @@ class Crane:
         assert hoist is not None
         if self._world.referee.lift_ends(hoist, self._agenda.now_ms):
             self._phase = CranePhase.DONE
+            self._stacking, self._left_ms = self._rail.stack_ms > 0, self._rail.stack_ms
+            self._start_work()
             self._world.handed_over(hoist)
         else:
             self._phase, self._box = CranePhase.FAILED, None
+        if self.trolley:
+            self.trolley.handover_ends(succeeded=self._phase is CranePhase.DONE)
         self.report()
+
+    def _stacked(self) -> None:
+        self._stacking, self._work = False, None
+        self._go_on()
 
     # What befalls it
 
@@ -194,6 +228,8 @@ class Crane:
         self._suspended = any(outage.suspends for outage in outages) or any(
             isinstance(t, faults.LongHandover) for t in self._troubles
         )
+        if self.trolley:
+            self.trolley.suspend(any(outage.suspends for outage in outages))
         if self._suspended:
             self._stop_work()
         else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from adapters.limits import MACHINE_MESSAGE_BYTES
+from adapters.run_figures import Figures
 from adapters.run_files import Metrics, Run
 from adapters.topics import TerminalTopics, vehicle_topics
 from adapters.wire import Malformed
@@ -40,6 +41,8 @@ class Start:
     positions_m: Mapping[CraneId, float] = field(default_factory=dict)
     commands: Mapping[CraneId, int] = field(default_factory=dict)
     """The last command of each crane. It reports that one as done."""
+    charges: Mapping[VehicleId, float] = field(default_factory=dict)
+    """From 0 to 1. The others are drawn by lot."""
 
 
 class Equipment:
@@ -81,7 +84,9 @@ class Equipment:
         self._vehicles: dict[VehicleId, Vehicle] = {}
         self._cranes: dict[CraneId, Crane] = {}
         for vehicle, slot in fleet.items():
-            self._add_vehicle(vehicle, start.nodes.get(vehicle, slot), world, faults)
+            self._add_vehicle(
+                vehicle, start.nodes.get(vehicle, slot), world, faults, start.charges.get(vehicle)
+            )
             self.referee.loaded_by_hand(vehicle, start.loads.get(vehicle))
         for crane in terminal.rail_of:
             self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
@@ -93,12 +98,14 @@ class Equipment:
         for machine in self._machines():
             self._agenda.after(0, machine.switch_on)
 
-    def _add_vehicle(self, id: VehicleId, node: NodeId, world: World, plan: FaultPlan) -> None:
+    def _add_vehicle(
+        self, id: VehicleId, node: NodeId, world: World, plan: FaultPlan, charge: float | None
+    ) -> None:
         topics = vehicle_topics(id)
         if id in world.observed:
             self._listeners[topics.state] = partial(self._hear, SeenVehicle(id, node, world).hear)
         else:
-            vehicle = self._vehicles[id] = Vehicle(id, node, world, plan.speed)
+            vehicle = self._vehicles[id] = Vehicle(id, node, world, plan.speed, charge)
             listener = self._by_radio(vehicle)
             self._listeners |= {topics.order: listener, topics.instant_actions: listener}
 
@@ -135,6 +142,11 @@ class Equipment:
     @property
     def moves_finished(self) -> int:
         return self.referee.moves_finished
+
+    @property
+    def unplanned_stops(self) -> int:
+        """Full stops in a lane, at the end of a base, that a vehicle left with nothing done."""
+        return sum(vehicle.unplanned_stops for vehicle in self._vehicles.values())
 
     def status(self) -> SimStatus:
         return SimStatus(
@@ -184,7 +196,18 @@ class Equipment:
         run.metrics = Metrics(
             violations=self.referee.violation_count, faults_injected=self.faults_injected
         )
+        if run.figures:
+            self._add_readings(run.figures)
         return run
+
+    def _add_readings(self, figures: Figures) -> None:
+        if self.referee.lowest_charge is not None:
+            figures.lowest_charge = round(self.referee.lowest_charge, 4)
+        if self._vehicles:
+            figures.unplanned_stops = self.unplanned_stops
+        for id, work in figures.quay_cranes.items():
+            if id in self._cranes and (trolley := self._cranes[id].trolley):
+                work.set_lost(trolley.lost_ms, trolley.working_ms)
 
     def _hear(self, listener: Callable[[Message], None], message: Message) -> None:
         try:
@@ -201,8 +224,10 @@ class Equipment:
         self._mishaps.inject(parse_fault(message.payload))
 
     def _handed_over(self, hoist: Hoist) -> None:
+        if hoist.vehicle is None:
+            return
         if vehicle := self._vehicles.get(hoist.vehicle):
-            vehicle.adapt()
+            vehicle.served()
         if hoist.lift is Lift.PICKUP:
             self._mishaps.box_picked_up(hoist.vehicle)
 
@@ -220,10 +245,13 @@ def _check(
 ) -> None:
     for what, names, known in (
         ("machine", simulated, {*fleet, *terminal.rail_of}),
-        ("vehicle", [*start.nodes, *start.loads], fleet),
+        ("vehicle", [*start.nodes, *start.loads, *start.charges], fleet),
         ("crane", [*start.positions_m, *start.commands], terminal.rail_of),
         ("node", [*fleet.values(), *start.nodes.values()], terminal.roads.nodes),
     ):
         for name in names:
             if name not in known:
                 raise InputError(f"There is no {what} '{printable(name)}' on this terminal.")
+    for vehicle, charge in start.charges.items():
+        if not 0 <= charge <= 1:
+            raise InputError(f"The charge of {vehicle} must be from 0 to 1, not {charge}.")

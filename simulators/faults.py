@@ -140,6 +140,27 @@ class Misplaced(Fault):
     to_node: Name
 
 
+class BatteryLevel(Fault):
+    """Sets the charge of one vehicle or, with none named, of all. At time 0 it starts so."""
+
+    kind: Literal["battery_level"] = "battery_level"
+    charge: float = Field(gt=0, le=1, strict=True)
+
+
+class HighConsumption(Lasting):
+    """One vehicle or, with none named, every one uses `factor` times the terminal's figures."""
+
+    kind: Literal["high_consumption"] = "high_consumption"
+    factor: float = Field(default=1.3, ge=1, le=1000, strict=True)
+
+
+class ChargeCutShort(Lasting):
+    """Charging stops `after_s` into this charge or the next, and cannot start while this lasts."""
+
+    kind: Literal["charge_cut_short"] = "charge_cut_short"
+    after_s: Seconds = 60.0
+
+
 class FailedHandover(Fault):
     """The next lift takes its time, and leaves the box where it was."""
 
@@ -198,7 +219,7 @@ class BadRadio(Lasting):
 
 
 class Repair(Fault):
-    """Ends every lasting fault of one machine or, with none named, of all."""
+    """Ends every lasting fault and a flat battery, of one machine or, with none named, of all."""
 
     strikes = "machine"
     kind: Literal["repair"] = "repair"
@@ -207,7 +228,8 @@ class Repair(Fault):
 AnyFault: TypeAlias = Annotated[
     SlowVehicle | Stall | Reboot | EmergencyStop | FatalError | ManualMode | NeverAppears
     | SlowCancel | PositionFlood | Removed | Loaded | Misplaced | FailedHandover | LongHandover
-    | WrongBox | CraneOutage | Silence | BadRadio | Repair,
+    | WrongBox | CraneOutage | Silence | BadRadio | Repair | BatteryLevel | HighConsumption
+    | ChargeCutShort,
     Field(discriminator="kind"),
 ]  # fmt: skip
 

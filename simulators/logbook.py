@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from adapters.run_files import ByHand, Finding, Run, Underway, run_from_routes
 from simulators.boxes import Hoist
 from simulators.verdicts import Violation
-from twin.names import NodeId, VehicleId
+from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Visit
-from twin.terminal import Terminal
+from twin.terminal import Station, Terminal
 from twin.time import FOREVER
 
 
@@ -34,6 +34,8 @@ class Logbook:
         self._toward: dict[VehicleId, NodeId] = {}
         self._off_road: set[VehicleId] = set()
         self._by_hand: list[ByHand] = []
+        self._twins: dict[TaskId, TaskId] = {}
+        self._trucks: list[Handover] = []
 
     def placed(self, vehicle: VehicleId, node: NodeId | None, at_ms: int) -> None:
         at_ms -= self._origin_ms
@@ -79,10 +81,16 @@ class Logbook:
             here.arrive_ms = min(here.arrive_ms, here.depart_ms)
 
     def handed_over(self, hoist: Hoist, at_ms: int, jitter_ms: int) -> None:
+        start_ms, end_ms = hoist.start_ms - self._origin_ms, at_ms - self._origin_ms
+        if hoist.twin is not None:
+            self._twins[hoist.box] = hoist.twin
+        if hoist.vehicle is None or hoist.node is None:
+            bay = Station("", self._terminal.rail_of[hoist.crane].id, hoist.position_m)
+            self._trucks.append(Handover(hoist.box, hoist.lift, bay, hoist.crane, start_ms, end_ms))
+            return
         stay = next(
             stay for stay in reversed(self._stays[hoist.vehicle]) if stay.node == hoist.node
         )
-        start_ms, end_ms = hoist.start_ms - self._origin_ms, at_ms - self._origin_ms
         if jitter_ms:
             if end_ms - stay.depart_ms <= jitter_ms:
                 end_ms = min(end_ms, stay.depart_ms)
@@ -101,7 +109,7 @@ class Logbook:
                 underway[vehicle] = Underway(to_node=toward, depart_s=stays[-1].depart_ms / 1000)
                 visits[-1] = visits[-1]._replace(depart_ms=FOREVER)
             routes[vehicle] = tuple(visits)
-        run = run_from_routes(self._terminal, routes)
+        run = run_from_routes(self._terminal, routes, twins=self._twins, trucks=self._trucks)
         run.underway, run.by_hand = underway, list(self._by_hand)
         run.violations = [
             Finding(time_s=(time_ms - self._origin_ms) / 1000, rule=rule.value, message=message)

@@ -18,6 +18,7 @@ WITHIN_MS = 120_000
 """A fault from a rate comes this soon after a pickup, about one round trip of the vehicle."""
 RETRY_MS = 1000
 _AT_NEXT_LIFT = (faults.FailedHandover, faults.LongHandover, faults.WrongBox)
+_OF_BATTERIES = (faults.BatteryLevel, faults.HighConsumption, faults.ChargeCutShort)
 
 
 @dataclass(eq=False, slots=True)
@@ -84,6 +85,10 @@ class Mishaps:
         if fault.machine is not None and not fits[fault.strikes]:
             name = printable(fault.machine)
             raise InputError(f"The fault {fault.kind} names '{name}', which is no {fault.strikes}.")
+        if isinstance(fault, _OF_BATTERIES) and terminal.energy is None:
+            raise InputError(
+                f"The fault {fault.kind} needs batteries, and {terminal.name} has none."
+            )
         for node in (fault.at_node, getattr(fault, "to_node", None)):
             if node is not None and node not in terminal.roads.nodes:
                 raise InputError(
@@ -105,6 +110,8 @@ class Mishaps:
         if isinstance(fault, _AT_NEXT_LIFT) or (on_crane and node):
             if self._cranes:
                 world.at_lift.arm(machine, node, strike)
+        elif isinstance(fault, faults.ChargeCutShort):
+            self._cut_a_charge(fault, machine)
         elif node and isinstance(fault, faults.Stall):
             world.on_link.arm(machine, node, partial(self._stall_half_way, fault))
         elif node:
@@ -117,8 +124,22 @@ class Mishaps:
         elif isinstance(fault, faults.BadRadio | faults.Repair):
             for everyone in self._machines:
                 strike(everyone)
+        elif isinstance(fault, _OF_BATTERIES):
+            for vehicle in self._vehicles:
+                strike(vehicle)
         elif candidates := list(self._cranes if on_crane else self._vehicles):
             strike(self._random.choice(candidates))
+
+    def _cut_a_charge(self, fault: faults.ChargeCutShort, wanted: VehicleId | None) -> None:
+        def cut(vehicle: VehicleId) -> None:
+            self._agenda.after(to_ms(fault.after_s), partial(self._begin, fault, vehicle))
+
+        for id in [wanted] if wanted else self._vehicles:
+            battery = self._vehicles[id].battery
+            if battery and battery.charger and fault.at_node in (None, battery.charger.node):
+                cut(id)
+                return
+        self._world.at_charge.arm(wanted, fault.at_node, cut)
 
     def _standing_at(self, node: NodeId, wanted: VehicleId | None) -> VehicleId | None:
         for id in [wanted] if wanted else self._vehicles:
@@ -134,6 +155,9 @@ class Mishaps:
                     if spell.end is not None:
                         self._agenda.cancel(spell.end)
                     self._end(spell)
+                if machine in self._vehicles:
+                    self._world.on_link.disarm(machine)  # a stall that waits for it to move
+                    self._vehicles[machine].replace_a_flat_battery()
             case faults.Stall() if self._vehicles[machine].chassis.moving:
                 self._stall_half_way(fault, machine)
             case faults.Stall():
@@ -155,6 +179,8 @@ class Mishaps:
             case faults.Loaded():
                 self._world.referee.loaded_by_hand(machine, fault.box)
                 self._vehicles[machine].adapt()
+            case faults.BatteryLevel():
+                self._vehicles[machine].set_charge(fault.charge)
             case faults.Misplaced():
                 self._vehicles[machine].carry_to(fault.to_node)
                 self._vehicles[machine].adapt()
@@ -173,11 +199,14 @@ class Mishaps:
             self._vehicles[machine].carry_to(None)
             self._world.referee.loaded_by_hand(machine, None)
         self._machines[machine].suffer(fault)
+        if isinstance(fault, faults.Removed):
+            self._vehicles[machine].replace_a_flat_battery()
 
     def _end(self, spell: _Spell) -> None:
         fault, machine = spell.fault, spell.machine
         if node := self._destination(spell):
-            if not self._world.referee.is_free(node, machine):
+            room = (node, *self._world.terminal.neighbours[node])
+            if not all(self._world.referee.is_free(each, machine) for each in room):
                 spell.end = self._agenda.after(RETRY_MS, partial(self._end, spell))
                 return
             self._vehicles[machine].carry_to(node)

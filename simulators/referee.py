@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from simulators.boxes import BoxSet, Hoist
 from simulators.logbook import Logbook
+from simulators.motion import Motion
+from simulators.outline_judge import OutlineJudge
 from simulators.rail_judge import RailJudge, Travel
 from simulators.verdicts import Rule, Verdicts, Violation
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
@@ -23,7 +25,20 @@ class Body:
     toward: NodeId | None = None
     left_ms: int = 0
     box: TaskId | None = None
+    twin: TaskId | None = None
+    loaded_by_hand: bool = False
+    """Then nobody knows whether its box has a twin."""
     hoist: Hoist | None = None
+    flat: bool = False
+
+    @property
+    def boxes(self) -> tuple[TaskId, ...]:
+        return tuple(box for box in (self.box, self.twin) if box is not None)
+
+    def fits(self, hoist: Hoist) -> bool:
+        if hoist.lift is Lift.PICKUP:
+            return self.box is None
+        return self.box == hoist.box if self.loaded_by_hand else {*self.boxes} == {*hoist.boxes}
 
 
 class Referee:
@@ -39,6 +54,7 @@ class Referee:
         """The times of `observed` machines come from the bus, and may be `jitter_ms` late."""
         self.bodies: dict[VehicleId, Body] = {}
         self.moves_finished = 0
+        self.lowest_charge: float | None = None
         self._terminal = terminal
         self._travel_ms = terminal.roads.travel_ms
         self._logbook = logbook
@@ -47,6 +63,10 @@ class Referee:
         self._holders: dict[NodeId, list[VehicleId]] = {node: [] for node in terminal.roads.nodes}
         self._freed: dict[NodeId, tuple[int, VehicleId]] = {}
         self._delivered = BoxSet()
+        self._truck_lifts: dict[CraneId, Hoist] = {}
+        self._outlines = (
+            OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
+        )
         self._rails = {
             rail.id: RailJudge(
                 rail, crane_positions_m, rail.speed_m_s * self._grace_ms(*rail.cranes) / 1000,
@@ -67,10 +87,14 @@ class Referee:
     def time_passes(self, now_ms: int) -> None:
         if self._verdicts.suspicions:
             self._verdicts.settle(now_ms)
+        if self._outlines:
+            self._outlines.time_passes(now_ms)
 
     def close_books(self, now_ms: int) -> None:
-        """Also judges the cranes that are still travelling."""
+        """Also judges the machines that are still travelling."""
         self.time_passes(now_ms)
+        if self._outlines:
+            self._outlines.judge_until(now_ms)
         for rail in self._rails.values():
             rail.judge_until(now_ms)
 
@@ -90,6 +114,8 @@ class Referee:
         body.node, body.toward = node, None
         if node is not None:
             self._claim(vehicle, node, at_ms)
+        if self._outlines:
+            self._outlines.placed(vehicle, node, at_ms)
         if self._logbook:
             self._logbook.placed(vehicle, node, at_ms)
 
@@ -120,6 +146,8 @@ class Referee:
             self._convict(at_ms, Rule.TOO_FAST, message)
         body.node, body.toward = end, None
         self._release(vehicle, start, at_ms)
+        if self._outlines:
+            self._outlines.finished(vehicle, start, end)
         if self._logbook:
             self._logbook.arrives(vehicle, at_ms, self._grace_ms(vehicle))
 
@@ -137,6 +165,24 @@ class Referee:
         body.toward = None
         if self._logbook:
             self._logbook.returns(vehicle)
+
+    def moves(self, vehicle: VehicleId, motion: Motion, at_ms: int) -> None:
+        """How it gets along its link from now on, or stands on its node."""
+        body = self.bodies[vehicle]
+        if self._outlines and body.node is not None:
+            self._outlines.moves(vehicle, body.node, body.toward or body.node, motion, at_ms)
+
+    def loses_sight_of(self, vehicle: VehicleId, at_ms: int) -> None:
+        if self._outlines:
+            self._outlines.lose_sight(vehicle, at_ms)
+
+    def battery_reads(self, vehicle: VehicleId, charge: float, at_ms: int) -> None:
+        body = self.bodies[vehicle]
+        if self.lowest_charge is None or charge < self.lowest_charge:
+            self.lowest_charge = charge
+        if charge <= 0 and not body.flat:
+            self._convict(at_ms, Rule.FLAT_BATTERY, f"{vehicle} runs flat at node {body.node}")
+        body.flat = charge <= 0
 
     def _claim(self, vehicle: VehicleId, node: NodeId, at_ms: int) -> None:
         holders = self._holders[node]
@@ -165,26 +211,43 @@ class Referee:
 
     def objection(self, hoist: Hoist, at_ms: int) -> Violation | None:
         """Why this lift cannot be done now."""
-        rule, box = Rule.BAD_LIFT, hoist.box
-        body, station = self.bodies.get(hoist.vehicle), self._terminal.stations.get(hoist.node)
-        rail = self._terminal.rail_of[hoist.crane].id
-        crane_m = self._rails[rail].position_m(hoist.crane, at_ms)
-        if station is None or station.rail != rail:
-            why = "it does not serve that node"
-        elif abs(crane_m - station.position_m) > CRANE_IN_PLACE_M:
-            why = f"it stands at {crane_m:.1f} m, not at {station.position_m:.1f} m"
-        elif body is None or body.node != hoist.node or body.toward is not None:
-            why = f"{hoist.vehicle} does not stand there"
-        elif body.hoist:
-            why = f"{body.hoist.crane} is already lifting there"
-        elif body.box != (box if hoist.lift is Lift.DROP else None):
-            why = f"{hoist.vehicle} carries {'nothing' if body.box is None else f'box {body.box}'}"
-        elif hoist.lift is Lift.PICKUP and self._has_left_its_place(box):
+        why = self._crane_misfit(hoist, at_ms) or self._vehicle_misfit(hoist)
+        takes_it_up = hoist.lift is Lift.PICKUP or hoist.vehicle is None
+        if why:
+            rule = Rule.BAD_LIFT
+        elif takes_it_up and any(map(self._has_left_its_place, hoist.boxes)):
             rule, why = Rule.MOVED_TWICE, "that box has been moved already"
+        elif hoist.first_in_queue not in (None, *hoist.boxes):
+            rule, why = Rule.OUT_OF_ORDER, f"box {hoist.first_in_queue} comes first"
         else:
             return None
-        attempt = f"{hoist.crane} tries the {hoist.lift} of box {box} at node {hoist.node}"
+        place = "for a truck" if hoist.vehicle is None else f"at node {hoist.node}"
+        attempt = f"{hoist.crane} tries the {hoist.lift} of {_named(hoist.boxes)} {place}"
         return Violation(at_ms, rule, printable(f"{attempt}, but {why}"))
+
+    def _crane_misfit(self, hoist: Hoist, at_ms: int) -> str | None:
+        rail, place_m = self._terminal.rail_of[hoist.crane].id, hoist.position_m
+        if hoist.node is not None:
+            station = self._terminal.stations.get(hoist.node)
+            if station is None or station.rail != rail:
+                return "it does not serve that node"
+            place_m = station.position_m
+        elif hoist.crane in self._terminal.quay_cranes:
+            return "it serves no trucks"
+        crane_m = self._rails[rail].position_m(hoist.crane, at_ms)
+        if abs(crane_m - place_m) > CRANE_IN_PLACE_M:
+            return f"it stands at {crane_m:.1f} m, not at {place_m:.1f} m"
+        return None
+
+    def _vehicle_misfit(self, hoist: Hoist) -> str | None:
+        if hoist.vehicle is None:
+            return None
+        body = self.bodies.get(hoist.vehicle)
+        if body is None or body.node != hoist.node or body.toward is not None:
+            return f"{hoist.vehicle} does not stand there"
+        if body.hoist:
+            return f"{body.hoist.crane} is already lifting there"
+        return None if body.fits(hoist) else f"{hoist.vehicle} carries {_named(body.boxes)}"
 
     def lift_starts(self, hoist: Hoist, at_ms: int) -> bool:
         """False, with a violation, if it cannot."""
@@ -192,34 +255,49 @@ class Referee:
             self._verdicts.convict(violation)
             return False
         hoist.start_ms = at_ms
-        self.bodies[hoist.vehicle].hoist = hoist
+        if hoist.vehicle is None:
+            self._truck_lifts[hoist.crane] = hoist
+        else:
+            self.bodies[hoist.vehicle].hoist = hoist
         return True
 
     def lift_ends(self, hoist: Hoist, at_ms: int) -> bool:
         """Whether the box changed hands."""
-        body = self.bodies[hoist.vehicle]
-        body.hoist = None
-        self._verdicts.cause_ended(hoist.vehicle, at_ms)
+        body = None if hoist.vehicle is None else self.bodies[hoist.vehicle]
+        if body:
+            body.hoist = None
+            self._verdicts.cause_ended(hoist.vehicle, at_ms)
+        else:
+            del self._truck_lifts[hoist.crane]
         if hoist.spoilt:
             return False
-        body.box = hoist.box if hoist.lift is Lift.PICKUP else None
-        if hoist.lift is Lift.DROP:
-            self._delivered.add(hoist.box)
-            self.moves_finished += 1
+        if body:
+            body.box, body.twin = (
+                (hoist.box, hoist.twin) if hoist.lift is Lift.PICKUP else (None, None)
+            )
+            body.loaded_by_hand = False
+        if hoist.lift is Lift.DROP or not body:
+            for box in hoist.boxes:
+                self._delivered.add(box)
+                self.moves_finished += 1
         if self._logbook:
             self._logbook.handed_over(hoist, at_ms, self._grace_ms(hoist.crane))
         return True
 
     def loaded_by_hand(self, vehicle: VehicleId, box: TaskId | None) -> None:
         body = self.bodies[vehicle]
-        body.box = box
+        body.box, body.twin, body.loaded_by_hand = box, None, True
         if body.hoist:
             body.hoist.spoilt = True
 
     def _has_left_its_place(self, box: TaskId) -> bool:
-        return box in self._delivered or any(
-            body.box == box or (body.hoist is not None and body.hoist.box == box)
-            for body in self.bodies.values()
+        return (
+            box in self._delivered
+            or any(box in hoist.boxes for hoist in self._truck_lifts.values())
+            or any(
+                box in (body.box, body.twin) or (body.hoist is not None and box in body.hoist.boxes)
+                for body in self.bodies.values()
+            )
         )
 
     def _grace_ms(self, *machines: str) -> int:
@@ -229,6 +307,10 @@ class Referee:
 
     def _convict(self, at_ms: int, rule: Rule, message: str) -> None:
         self._verdicts.convict(Violation(at_ms, rule, message))
+
+
+def _named(boxes: tuple[TaskId, ...]) -> str:
+    return " and ".join(f"box {box}" for box in boxes) or "nothing"
 
 
 def _shared(node: NodeId, first: VehicleId, second: VehicleId, at_ms: int) -> Violation:

@@ -2,12 +2,14 @@
 
 from datetime import datetime
 from itertools import pairwise, takewhile
+from math import dist
 
 from adapters.crane_messages import CraneOrder, CraneState, parse_crane_command
 from adapters.vda5050.messages import TrafficState
 from adapters.wire import Malformed, unix_s
 from simulators.boxes import Hoist
 from simulators.crane import hoist_of
+from simulators.motion import at_rest
 from simulators.rail_judge import Travel
 from simulators.world import World
 from twin.messages import Message
@@ -67,6 +69,22 @@ class SeenVehicle:
         following = next((node for node in self._ahead if node != self._body.node), None)
         if state.driving and following and self._body.toward is None:
             self._referee.departs(self._id, following, now_ms)
+        if self._world.terminal.body:
+            self._show_outline(state)
+        if self._world.terminal.energy and state.battery_state:
+            self._referee.battery_reads(self._id, state.battery_state.battery_charge / 100, now_ms)
+
+    def _show_outline(self, state: TrafficState) -> None:
+        """Only where it says it is: a guess at how it moves could convict it wrongly."""
+        now_ms, start, end = self._world.agenda.now_ms, self._body.node, self._body.toward
+        at, along_m = state.agv_position, 0.0
+        if at and at.position_initialized and start and end:
+            a, b = (self._world.terminal.roads.nodes[node] for node in (start, end))
+            share = dist((a.x, a.y), (at.x, at.y)) / (dist((a.x, a.y), (b.x, b.y)) or 1.0)
+            along_m = min(share, 1.0) * self._world.lanes.link(start, end).length_m
+        self._referee.moves(self._id, at_rest(along_m), now_ms)
+        if state.driving or (end and not at):
+            self._referee.loses_sight_of(self._id, now_ms)
 
     def _drove_to(self, end: NodeId) -> None:
         """States get lost, so it may have passed nodes unseen: at full speed, as late as can be."""
@@ -146,5 +164,7 @@ class SeenCrane:
         hoist, self._hoist = self._hoist, None
         assert hoist is not None
         hoist.spoilt |= not succeeded
+        if self._rail.stack_ms or self._rail.trolley:  # it says `lifting` while it waits to begin
+            hoist.start_ms = max(hoist.start_ms, self._world.agenda.now_ms - self._rail.handover_ms)
         if self._referee.lift_ends(hoist, self._world.agenda.now_ms):
             self._world.handed_over(hoist)

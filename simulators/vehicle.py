@@ -5,7 +5,9 @@ from adapters.vda5050 import messages as vda
 from adapters.wire import Malformed
 from simulators import faults
 from simulators.agenda import Ticket
-from simulators.chassis import Chassis
+from simulators.battery import STARTING_CHARGES, Battery
+from simulators.chassis import PointChassis, Urge
+from simulators.heavy_chassis import HeavyChassis
 from simulators.order_book import OrderBook, Refusal
 from simulators.vehicle_voice import VehicleVoice
 from simulators.world import Heartbeat, World
@@ -14,23 +16,38 @@ from twin.names import NodeId, VehicleId
 from twin.time import to_ms
 
 _SWITCH_OFF = (faults.Reboot, faults.NeverAppears, faults.Removed)
-_IMMOBILISE = (faults.Stall, faults.EmergencyStop, faults.FatalError, faults.ManualMode)
+_STOP_HARD = (faults.EmergencyStop, faults.FatalError, faults.ManualMode)
 
 
 class Vehicle:
     def __init__(
-        self, id: VehicleId, node: NodeId, world: World, pace: tuple[float, float]
+        self,
+        id: VehicleId,
+        node: NodeId,
+        world: World,
+        pace: tuple[float, float],
+        charge: float | None,
     ) -> None:
         self.id = id
-        self.chassis = Chassis(id, node, world, pace, self._arrived)
+        wheels = HeavyChassis if world.terminal.body else PointChassis
+        self.chassis = wheels(id, node, world, pace, self._came)
+        self.battery: Battery | None = None
+        if energy := world.terminal.energy:
+            if charge is None:
+                charge = world.random(f"{id}/charge").uniform(*STARTING_CHARGES)
+            self.battery = Battery(energy, charge, world.agenda, self.adapt)
+        self.unplanned_stops = 0
+        """Full stops in a lane, at the end of its base, that it left again with nothing done."""
+        self._stopped_short = False
         self._world = world
         self._orders = OrderBook(world.terminal.roads, node)
-        self._voice = VehicleVoice(id, world, self.chassis, self._orders)
+        self._voice = VehicleVoice(id, world, self.chassis, self._orders, self.battery)
         self._heartbeat = Heartbeat(world, self.report)
         self.topics = self._voice.topics
         self._troubles: list[faults.Lasting] = []
         self._started = self._on = self._connected = self._audible = False
-        self._manual = self._paused = self._immobile = False
+        self._manual = self._paused = self._flat = False
+        self._held: Urge | None = None
         self._throttle = 1.0
         self._cancels: list[vda.Action] = []
         self._slow_cancel: Ticket | None = None
@@ -88,6 +105,8 @@ class Vehicle:
         try:
             if self._manual:
                 raise Refusal("orderError", "it is in manual mode")
+            if self.battery and self.battery.charger:
+                raise Refusal("orderError", "it is charging")
             if self._orders.take(order, self.chassis.position(), bool(self._cancels)):
                 self._voice.order_accepted(is_new)
         except Refusal as refusal:
@@ -108,6 +127,12 @@ class Vehicle:
                 self._paused = action.action_type == "startPause"
                 self._describe()
                 return "FINISHED"
+            case "startCharging" if self.battery:
+                return "FINISHED" if self._start_charging(self.battery) else "FAILED"
+            case "stopCharging" if self.battery:
+                self.battery.uncouple()
+                self.adapt()
+                return "FINISHED"
             case "cancelOrder" if self._orders.has_work or self._cancels:
                 self._begin_cancel(action)
                 return "RUNNING"
@@ -115,6 +140,20 @@ class Vehicle:
                 references = {"actionId": action.action_id}
                 self._voice.warn("noOrderToCancel", "it has no order", references)
         return "FAILED"
+
+    def _start_charging(self, battery: Battery) -> bool:
+        node = self.chassis.node
+        if self.chassis.toward or self._orders.base or self._cannot_charge:
+            return False
+        if not battery.couple(node):
+            return False
+        for action in self._world.at_charge.pull(self.id, node):
+            action(self.id)
+        return True
+
+    @property
+    def _cannot_charge(self) -> bool:
+        return not self._on or self._manual or self._has(faults.ChargeCutShort)
 
     def _begin_cancel(self, action: vda.Action) -> None:
         slow_s = [t.takes_s for t in self._troubles if isinstance(t, faults.SlowCancel)]
@@ -139,39 +178,42 @@ class Vehicle:
     # Driving
 
     def _proceed(self) -> None:
-        chassis, orders = self.chassis, self._orders
-        if self._immobile or self._paused or not orders.base:
-            chassis.halt()
-        elif not chassis.moving and not self._cancels:  # under a cancel it rolls to the next node
-            self._set_off()
+        chassis = self.chassis
+        urge = Urge.BRAKE if self._paused else Urge.STOP_AT_A_NODE if self._cancels else Urge.GO
+        chassis.follow(self._orders, self._held or urge, self._throttle)
+        if self._stopped_short and chassis.moving:
+            self._stopped_short = False
+            self.unplanned_stops += 1
         if self._cancels and not chassis.moving and self._slow_cancel is None:
             self._end_cancel()
 
-    def _set_off(self) -> None:
-        chassis, orders = self.chassis, self._orders
-        while chassis.toward is None and orders.base[0].node == chassis.node:
-            orders.reach_next()
-            if not orders.base:
-                return
-        leg = orders.base[0]
-        to = leg.node
-        if chassis.toward not in (None, to):
-            # It cannot leave its lane, so it goes by way of the end that its order starts from.
-            to = orders.last_node if orders.last_node == chassis.toward else chassis.node
-        chassis.drive(to, leg.limit_m_s, self._throttle)
+    def _came(self, left: NodeId | None) -> None:
+        if left is not None:
+            self._arrived(left)
+        self._proceed()
+        self.report()
 
-    def _arrived(self) -> None:
+    def _arrived(self, left: NodeId) -> None:
         orders, node = self._orders, self.chassis.node
         if orders.base and orders.base[0].node == node:
             orders.reach_next()
         else:
             orders.last_node = node
+        if not orders.base and not self._cancels:
+            self._stopped_short = node not in self._world.resting_places
+        if self.battery:
+            self._drain(self.battery, self._world.lanes.link(left, node).length_m)
         if self._world.at_node.armed and (actions := self._world.at_node.pull(self.id, node)):
             self.report()
             for action in actions:
                 action(self.id)
-        self._proceed()
-        self.report()
+
+    def _drain(self, battery: Battery, distance_m: float) -> None:
+        referee = self._world.referee
+        battery.drive(distance_m, loaded=referee.bodies[self.id].box is not None)
+        referee.battery_reads(self.id, battery.charge, self._world.agenda.now_ms)
+        if battery.charge == 0 and not self._flat:
+            self.adapt()
 
     # What befalls it
 
@@ -186,8 +228,25 @@ class Vehicle:
     def carry_to(self, node: NodeId | None) -> None:
         """By hand. None: off the road. Its order makes no sense from there."""
         self.chassis.carry_to(node)
+        self._stopped_short = False
+        if self.battery:
+            self.battery.uncouple()
         self._drop_order()
         self._orders.last_node = self.chassis.node
+
+    def served(self) -> None:
+        """A crane has changed its load."""
+        self._stopped_short = False
+        self.adapt()
+
+    def set_charge(self, charge: float) -> None:
+        assert self.battery is not None
+        self.battery.set_to(charge)
+        self.adapt()
+
+    def replace_a_flat_battery(self) -> None:
+        if self._flat:
+            self.set_charge(1.0)
 
     def adapt(self, says_online: bool = True) -> None:
         """Brings its behaviour in line with its troubles and its load, and says so."""
@@ -199,19 +258,29 @@ class Vehicle:
             self._paused = False
             self._voice.restart()
         self._on, self._manual = on, manual
-        self._immobile = not on or self._has(*_IMMOBILISE)
+        if self.battery and self._started:
+            self._adapt_battery(self.battery)
         self._adapt_speed()
         self._adapt_radio(says_online)
         self._describe()
         self._proceed()
         self.report()
 
+    def _adapt_battery(self, battery: Battery) -> None:
+        factors = (t.factor for t in self._troubles if isinstance(t, faults.HighConsumption))
+        battery.thirst = max(factors, default=1.0)
+        if self._cannot_charge:
+            battery.uncouple()
+        self._flat = battery.charge == 0
+        self._world.referee.battery_reads(self.id, battery.charge, self._world.agenda.now_ms)
+
     def _adapt_speed(self) -> None:
         speeds = (t.speed for t in self._troubles if isinstance(t, faults.SlowVehicle))
-        throttle = min(speeds, default=1.0)
-        if throttle != self._throttle and not self._cancels:
-            self.chassis.halt()  # and off again at the new speed
-        self._throttle = throttle
+        self._throttle = min(speeds, default=1.0)
+        if not self._on or self._flat or self._has(*_STOP_HARD):
+            self._held = Urge.BRAKE_HARD
+        else:
+            self._held = Urge.BRAKE if self._has(faults.Stall) else None
 
     def _adapt_radio(self, says_online: bool) -> None:
         silences = [t for t in self._troubles if isinstance(t, faults.Silence)]
@@ -242,7 +311,8 @@ class Vehicle:
             paused=self._paused,
             stopped=self._has(faults.EmergencyStop),
             fatal=self._has(faults.FatalError),
-            box=self._world.referee.bodies[self.id].box,
+            flat=self._flat,
+            boxes=self._world.referee.bodies[self.id].boxes,
         )
 
     def _has(self, *kinds: type[faults.Lasting]) -> bool:

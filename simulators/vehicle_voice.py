@@ -1,11 +1,13 @@
 """What a simulated vehicle says, in VDA 5050 2.0.0."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from json.encoder import encode_basestring_ascii as quoted
 
 from adapters.topics import MANUFACTURER, vehicle_topics
 from adapters.vda5050 import messages as vda
+from simulators.battery import Battery
 from simulators.chassis import Chassis
+from simulators.heavy_chassis import HeavyChassis
 from simulators.order_book import OrderBook
 from simulators.world import World
 from twin.messages import Message
@@ -17,7 +19,14 @@ ACTIONS_LISTED, ACTIONS_REMEMBERED = 8, 64
 class VehicleVoice:
     """States are the bulk of a simulation's work, so they are joined from ready-made JSON."""
 
-    def __init__(self, id: VehicleId, world: World, chassis: Chassis, orders: OrderBook) -> None:
+    def __init__(
+        self,
+        id: VehicleId,
+        world: World,
+        chassis: Chassis,
+        orders: OrderBook,
+        battery: Battery | None,
+    ) -> None:
         self.topics = vehicle_topics(id)
         self._id, self._world, self._chassis, self._orders = id, world, chassis, orders
         self._sender = (
@@ -27,7 +36,9 @@ class VehicleVoice:
         self._information = vda.speed_information(world.timescale.speed).encode().decode()
         self._will: Message | None = None
         self._condition = ""
-        self._fatal = False
+        self._fatal: list[str] = []
+        self._battery = battery
+        self._heavy = chassis if isinstance(chassis, HeavyChassis) else None
         self.restart()
 
     def restart(self) -> None:
@@ -37,15 +48,22 @@ class VehicleVoice:
         self._listed: dict[str, str] = {}
 
     def describe(
-        self, *, manual: bool, paused: bool, stopped: bool, fatal: bool, box: TaskId | None
+        self,
+        *,
+        manual: bool,
+        paused: bool,
+        stopped: bool,
+        fatal: bool,
+        flat: bool,
+        boxes: Sequence[TaskId],
     ) -> None:
         """Sets the part of a state that seldom changes."""
-        self._fatal = fatal
+        self._fatal = [_DRIVE_FAILURE] * fatal + [_FLAT_BATTERY] * flat
+        loads = ",".join(vda.Load(load_id=box).encode().decode() for box in boxes)
         self._condition = (
             f'"paused":{_json(paused)},"operatingMode":"{"MANUAL" if manual else "AUTOMATIC"}",'
-            f'"loads":[{"" if box is None else vda.Load(load_id=box).encode().decode()}],'
+            f'"loads":[{loads}],'
             f'"safetyState":{{"eStop":"{"MANUAL" if stopped else "NONE"}","fieldViolation":false}},'
-            '"batteryState":{"batteryCharge":100.0,"charging":false},'
             f'"information":[{self._information}]'
         )
 
@@ -97,7 +115,9 @@ class VehicleVoice:
     def state(self) -> Message:
         orders = self._orders
         legs = [*orders.base, *orders.horizon]
-        errors = [*self._warnings.values(), _FATAL] if self._fatal else self._warnings.values()
+        errors = (
+            [*self._warnings.values(), *self._fatal] if self._fatal else self._warnings.values()
+        )
         payload = (
             f'{{"headerId":{self._states},"timestamp":"{self._world.timestamp()}",{self._sender},'
             f'"orderId":{quoted(orders.order_id)},"orderUpdateId":{orders.update_id},'
@@ -107,10 +127,21 @@ class VehicleVoice:
             f'"edgeStates":[{",".join([leg.edge_state for leg in legs])}],'
             f'"driving":{_json(self._chassis.moving)},{self._position()},'
             f'"actionStates":[{",".join(self._listed.values())}],'
-            f'"errors":[{",".join(errors)}],{self._condition}}}'
+            f'"errors":[{",".join(errors)}],{self._gauges()},{self._condition}}}'
         )
         self._states += 1
         return Message(self.topics.state, payload.encode())
+
+    def _gauges(self) -> str:
+        gauges = '"batteryState":{"batteryCharge":100.0,"charging":false}'
+        if battery := self._battery:
+            gauges = (
+                f'"batteryState":{{"batteryCharge":{100 * battery.charge:.2f},'
+                f'"charging":{_json(battery.charger is not None)}}}'
+            )
+        if self._heavy:
+            gauges += f',"velocity":{{"vx":{self._heavy.velocity_m_s:.3f}}}'
+        return gauges
 
     def visualization(self) -> Message:
         payload = (
@@ -146,8 +177,10 @@ def _json(truth: bool) -> str:
     return "true" if truth else "false"
 
 
-_FATAL = (
-    vda.Error(error_type="driveFailure", error_level="FATAL", error_description="the drive failed")
-    .encode()
-    .decode()
-)
+def _fatal(type: str, description: str) -> str:
+    error = vda.Error(error_type=type, error_level="FATAL", error_description=description)
+    return error.encode().decode()
+
+
+_DRIVE_FAILURE = _fatal("driveFailure", "the drive failed")
+_FLAT_BATTERY = _fatal("batteryEmpty", "the battery is flat")

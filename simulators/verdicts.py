@@ -10,13 +10,16 @@ KEPT = 1000
 
 class Rule(StrEnum):
     SHARED_NODE = "shared_node"
+    OUTLINES_TOUCH = "outlines_touch"
     OFF_ROAD = "off_road"
     TOO_FAST = "too_fast"
     BAD_LIFT = "bad_lift"
     LEFT_DURING_LIFT = "left_during_lift"
     MOVED_TWICE = "moved_twice"
+    OUT_OF_ORDER = "out_of_order"
     CRANE_GAP = "crane_gap"
     OFF_RAIL = "off_rail"
+    FLAT_BATTERY = "flat_battery"
 
 
 class Violation(NamedTuple):

@@ -7,6 +7,7 @@ from time import gmtime, strftime
 
 from simulators.agenda import Agenda
 from simulators.boxes import Hoist
+from simulators.lanes import Lanes
 from simulators.radio import Radio
 from simulators.referee import Referee
 from twin.names import NodeId
@@ -25,7 +26,11 @@ class Tripwires:
     def arm(self, machine: str | None, node: NodeId | None, action: Callable[[str], None]) -> None:
         self.armed.append((machine, node, action))
 
-    def pull(self, machine: str, node: NodeId) -> list[Callable[[str], None]]:
+    def disarm(self, machine: str) -> None:
+        """Those that this machine alone would set off, and anywhere."""
+        self.armed = [wire for wire in self.armed if wire[:2] != (machine, None)]
+
+    def pull(self, machine: str, node: NodeId | None) -> list[Callable[[str], None]]:
         """Disarms and returns the actions that this machine sets off at this node."""
         hit = [w for w in self.armed if w[0] in (None, machine) and w[1] in (None, node)]
         for wire in hit:
@@ -49,7 +54,17 @@ class World:
     at_node: Tripwires = field(default_factory=Tripwires)
     on_link: Tripwires = field(default_factory=Tripwires)
     at_lift: Tripwires = field(default_factory=Tripwires)
+    at_charge: Tripwires = field(default_factory=Tripwires)
+    lanes: Lanes = field(init=False)
+    resting_places: frozenset[NodeId] = field(init=False)
+    """The slots and the chargers."""
     _minute: tuple[int, str] | None = None
+
+    def __post_init__(self) -> None:
+        terminal = self.terminal
+        chargers = terminal.energy.chargers if terminal.energy else ()
+        self.lanes = Lanes(terminal.roads)
+        self.resting_places = frozenset((*terminal.slots, *(each.node for each in chargers)))
 
     def random(self, purpose: str) -> Random:
         """A stream of its own, so that one machine's luck does not depend on another's."""

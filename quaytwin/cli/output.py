@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from twin.errors import WorkFailed
 
 if TYPE_CHECKING:
+    from adapters.run_figures import Figures
     from adapters.run_files import Run
 
 PLAIN_PROGRESS_S = 5.0
@@ -112,6 +113,9 @@ def print_summary(run: "Run", *, executed: bool) -> None:
             f"{run.makespan_s:,.0f} s, {run.makespan_s / run.lower_bound_s:.2f} times "
             f"the lower bound of {run.lower_bound_s:,.0f} s"
         )
+    if run.figures:
+        rows |= _figure_rows(run.figures)
+    elif run.tasks and run.lower_bound_s:
         rows["Moves per crane hour"] = f"{_moves_per_crane_hour(run):.1f}"
     if metrics.replans is not None:
         rows["Replans"] = f"{metrics.replans:,}, 99% within {metrics.replan_p99_ms:,.0f} ms"
@@ -123,6 +127,27 @@ def print_summary(run: "Run", *, executed: bool) -> None:
     if metrics.violations:
         first = f" The first: {run.violations[0].message}" if run.violations else ""
         raise WorkFailed(f"The referee saw {count(metrics.violations, 'violation')}.{first}")
+
+
+def _figure_rows(figures: "Figures") -> dict[str, str]:
+    rows = {}
+    if figures.moves_per_crane_hour is not None:
+        rows["Moves per crane hour"] = f"{figures.moves_per_crane_hour:.1f}"
+    lost = {id: w.lost_share for id, w in figures.quay_cranes.items() if w.lost_share is not None}
+    if lost:
+        worst, mean = max(lost, key=lost.__getitem__), sum(lost.values()) / len(lost)
+        rows["Quay cranes waiting"] = (
+            f"{mean:.1%} of their time, at most {lost[worst]:.1%} ({worst})"
+        )
+    rows["Driven"] = f"{figures.loaded_km:,.1f} km loaded, {figures.empty_km:,.1f} km empty"
+    if figures.kwh_per_move is not None:
+        rows["Per move"] = f"{figures.kwh_per_move:.1f} kWh, {figures.co2_kg_per_move:.1f} kg CO2"
+    if figures.lowest_charge is not None:
+        rows["Lowest charge"] = f"{figures.lowest_charge:.0%}"
+    if figures.truck_wait_mean_s is not None:
+        mean_s, worst_s = figures.truck_wait_mean_s, figures.truck_wait_worst_s
+        rows["Trucks waiting"] = f"{mean_s:,.0f} s on average, at most {worst_s:,.0f} s"
+    return rows
 
 
 def _moves_per_crane_hour(run: "Run") -> float:

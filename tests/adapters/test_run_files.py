@@ -5,9 +5,11 @@ import os
 import pytest
 
 from adapters.run_files import read_run, run_from_routes, write_run
+from tests.simulators.yard import SMALL
 from twin.errors import InputError, WorkFailed
 from twin.paper import paper_terminal
 from twin.routes import Handover, Lift, Visit
+from twin.tasks import Task
 from twin.time import FOREVER
 
 PAPER = paper_terminal()
@@ -97,4 +99,32 @@ def test_a_path_that_cannot_be_a_file_is_bad_input(run, tmp_path, name):
 def test_writing_through_a_link_keeps_the_link(run, tmp_path):
     (tmp_path / "latest.json").symlink_to("run.json")
     write_run(tmp_path / "latest.json", run)
+    assert read_run(tmp_path / "run.json") == run
+
+
+def test_the_papers_runs_have_none_of_the_later_fields(run):
+    written = run.model_dump_json()
+    assert not any(field in written for field in ("figures", "direction", "twin_of"))
+
+
+def test_a_plan_with_twins_and_trucks_has_its_waits_and_survives_a_file(tmp_path):
+    def handover(task, lift, node, crane, start_s):
+        station = SMALL.stations[node]
+        return Handover(task, lift, station, crane, 1000 * start_s, 1000 * (start_s + 30))
+
+    route = []
+    for task, start_s in (("A", 400), ("C", 600), ("D", 800)):
+        route += [
+            Visit("n0", 0, 0, (handover(task, Lift.PICKUP, "n0", "QC1", start_s),)),
+            Visit("n10", 0, 0, (handover(task, Lift.DROP, "n10", "YC1", start_s + 100),)),
+        ]
+    trucks = [handover("K", Lift.DROP, "n10", "YC1", 2000)]
+    tasks = [Task(task="K", block="B1", bay=1, direction="truck_in", release_s=1900)]
+    run = run_from_routes(SMALL, {"AGV1": route}, twins={"A": "B"}, trucks=trucks, tasks=tasks)
+    assert ([move.id for move in run.tasks], run.makespan_s) == (["A", "B", "C", "D", "K"], 530)
+    assert (run.tasks[-1].pickup_start_s, run.tasks[-1].drop_start_s) == (None, 2000)
+    work = run.figures.quay_cranes["QC1"]
+    assert (work.moves, work.lost_s, work.lost_share) == (4, 100, 0.25)
+    assert run.figures.truck_wait_mean_s == 100
+    write_run(tmp_path / "run.json", run)
     assert read_run(tmp_path / "run.json") == run

@@ -26,15 +26,26 @@ def header(vehicle):
     }
 
 
-def order(vehicle, base, horizon="", *, id="o1", update=0, index=0, deviation=None, speed=None):
+def order(
+    vehicle,
+    base,
+    horizon="",
+    *,
+    id="o1",
+    update=0,
+    index=0,
+    deviation=None,
+    speed=None,
+    terminal=PAPER,
+):
     base = base.split()
     nodes = [
         {"nodeId": node, "sequenceId": 2 * (index + i), "released": i < len(base), "actions": []}
         for i, node in enumerate(base + horizon.split())
     ]
     if deviation is not None:
-        first = PAPER.roads.nodes[base[0]]
-        nodes[0]["nodePosition"] = {"x": first.x, "y": first.y, "mapId": "paper"} | {
+        first = terminal.roads.nodes[base[0]]
+        nodes[0]["nodePosition"] = {"x": first.x, "y": first.y, "mapId": terminal.name} | {
             "allowedDeviationXY": deviation,
             "allowedDeviationXy": deviation,
         }
@@ -61,13 +72,16 @@ def order(vehicle, base, horizon="", *, id="o1", update=0, index=0, deviation=No
 class Bench:
     """With `split`, those machines are played by a second Equipment on the same bus."""
 
-    def __init__(self, fleet=None, *, split=None, keep=True, timescale=TIMESCALE, **options):
+    def __init__(
+        self, fleet=None, *, split=None, keep=True, timescale=TIMESCALE, terminal=PAPER, **options
+    ):
         fleet = fleet or {"AGV1": "6"}
+        self.terminal, self.topics = terminal, TerminalTopics(terminal.name)
         self.sides = []
         if split is not None:
-            options["simulated"] = {*fleet, *PAPER.rail_of} - set(split)
-            self.sides.append(Equipment(PAPER, fleet, timescale, simulated=split))
-        self.equipment = Equipment(PAPER, fleet, timescale, **options)
+            options["simulated"] = {*fleet, *terminal.rail_of} - set(split)
+            self.sides.append(Equipment(terminal, fleet, timescale, simulated=split))
+        self.equipment = Equipment(terminal, fleet, timescale, **options)
         self.sides.insert(0, self.equipment)
         self.now_ms = options["start"].time_ms if "start" in options else 0
         self.heard, self.latest, self.keep = [], {}, keep
@@ -105,7 +119,8 @@ class Bench:
         self.collect()
 
     def order(self, base, horizon="", *, vehicle="AGV1", **fields):
-        self.publish(vehicle_topics(vehicle).order, order(vehicle, base, horizon, **fields))
+        content = order(vehicle, base, horizon, terminal=self.terminal, **fields)
+        self.publish(vehicle_topics(vehicle).order, content)
 
     def act(self, type, *, vehicle="AGV1", id=None):
         actions = [
@@ -117,10 +132,10 @@ class Bench:
     def command(self, crane, action, position_m=0.0, *, id=None, **fields):
         content = {"id": id or next(self.ids), "action": action, "position_m": position_m}
         content["planned_start"] = "2030-01-01T00:00:00Z"
-        self.publish(TOPICS.crane_command(crane), content | fields)
+        self.publish(self.topics.crane_command(crane), content | fields)
 
     def lift(self, crane, action, task, node, *, vehicle="AGV1", **fields):
-        position_m = PAPER.stations[node].position_m
+        position_m = self.terminal.stations[node].position_m
         self.command(crane, action, position_m, task=task, vehicle=vehicle, node=node, **fields)
 
     def drive_to(self, end, vehicle="AGV1"):
@@ -141,7 +156,7 @@ class Bench:
         return json.loads(self.latest[vehicle_topics(vehicle).state].payload)
 
     def crane(self, crane):
-        return json.loads(self.latest[TOPICS.crane_state(crane)].payload)
+        return json.loads(self.latest[self.topics.crane_state(crane)].payload)
 
     def said(self, topic_end):
         return [(ms, json.loads(m.payload)) for ms, m in self.heard if m.topic.endswith(topic_end)]

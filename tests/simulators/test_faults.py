@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from simulators import faults
 from simulators.faults import FaultPlan, load_faults
 from simulators.messages import fault_message, fault_topic
 from tests.simulators.bench import PAPER, Bench
+from twin.body import Body
+from twin.energy import Charger, Energy
 from twin.errors import InputError
 
 HEAD = 'format = "quaytwin.faults/1"\n'
@@ -311,7 +314,16 @@ def test_a_fault_can_come_over_the_bus_but_not_a_bad_or_a_retained_one():
     assert bench.errors() == ["driveFailure"]
 
 
+def test_a_repair_also_ends_a_stall_that_befell_a_standing_vehicle():
+    bench = Bench()
+    bench.inject(faults.Stall(machine="AGV1"))
+    bench.inject(faults.Repair(machine="AGV1"))
+    bench.drive_to("2")
+    assert bench.state()["lastNodeId"] == "2"
+
+
 KINDS = [kind for base in (faults.Fault, faults.Lasting) for kind in base.__subclasses__()]
+HEAVY_PAPER = replace(PAPER, body=Body(), energy=Energy((Charger("3"),)))
 NODES = st.sampled_from(["2", "3", "4", "6"])
 
 
@@ -320,14 +332,15 @@ def any_fault(draw):
     kind = draw(st.sampled_from([kind for kind in KINDS if kind is not faults.Lasting]))
     fields = {"machine": draw(st.sampled_from([None, "AGV1", "QC1"]))}
     fields |= {"at_node": draw(st.none() | NODES), "to_node": draw(NODES), "per_s": 2}
-    fields |= {"duration_s": draw(st.sampled_from([0, 3, None])), "reordered": 0.5}
+    fields |= {"duration_s": draw(st.sampled_from([0, 3, None])), "reordered": 0.5, "charge": 0.5}
     return kind(**{name: value for name, value in fields.items() if name in kind.model_fields})
 
 
-@settings(derandomize=True, max_examples=150, deadline=None)
-@given(st.lists(any_fault() | st.integers(0, 5), max_size=25), st.booleans())
-def test_any_pile_of_faults_leaves_a_working_vehicle_after_repair(steps, watched):
-    bench = Bench({"AGV1": "3"}, split=["QC1"] if watched else None)
+@settings(derandomize=True, max_examples=250, deadline=None)
+@given(st.lists(any_fault() | st.integers(0, 5), max_size=25), st.booleans(), st.booleans())
+def test_any_pile_of_faults_leaves_a_working_vehicle_after_repair(steps, watched, heavy):
+    terminal = HEAVY_PAPER if heavy else PAPER
+    bench = Bench({"AGV1": "3"}, split=["QC1"] if watched else None, terminal=terminal)
     body = bench.equipment.referee.bodies["AGV1"]
     actions = [
         lambda: bench.order("3 2", id=f"o{next(bench.ids)}", deviation=99),
