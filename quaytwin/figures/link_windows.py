@@ -43,11 +43,18 @@ def windows_of(run: Run) -> Iterator[Window]:
                 yield Window(vehicle, link, here.depart_s or 0, there.arrive_s, leave_s, clear_s)
 
 
+def _at_the_start(run: Run) -> Iterator[Window]:
+    """A vehicle holds its first node without having taken a link to it."""
+    for vehicle, (first, *others) in run.routes.items():
+        clear_s = others[0].arrive_s if others else inf
+        yield Window(vehicle, (first.node, first.node), 0, 0, clear_s, clear_s)
+
+
 def conflicts_of(run: Run) -> Iterator[tuple[Window, Window]]:
     """Pairs that hold the node at their links' end at once, the earlier first."""
     by_hand = {lifted.agv for lifted in run.by_hand}
     by_node: dict[NodeId, list[Window]] = defaultdict(list)
-    for window in sorted(windows_of(run), key=lambda window: window.enter_s):
+    for window in sorted([*_at_the_start(run), *windows_of(run)], key=lambda w: w.enter_s):
         if window.vehicle not in by_hand:
             node = window.link[1]
             held = [w for w in by_node[node] if w.clear_s > window.enter_s + _ROUNDING_S]
@@ -67,7 +74,7 @@ def draw_link_windows(figure: Figure, runs: Mapping[str, Run], span: Span | None
     ]
     windows = sorted((w for panel in shown for w in panel), key=lambda window: window.enter_s)
     uses = Counter(window.link for window in windows)
-    uses.update({w.link: len(windows) for panel in clashes for pair in panel for w in pair})
+    uses.update({w.link: len(windows) for panel in clashes for _, w in panel})
     rows = _rows(windows, {link for link, _ in uses.most_common(MOST_LINKS)})
     moving = {window.vehicle for window in windows}
     colours = _colours([*dict.fromkeys(v for r in runs.values() for v in r.routes if v in moving)])
@@ -82,7 +89,8 @@ def draw_link_windows(figure: Figure, runs: Mapping[str, Run], span: Span | None
             for link in {first.link, later.link} & rows.keys()
         ]
         draw_bars(axes, boxes, 1.15, facecolor="none", edgecolor=INK, linewidth=1.1)
-        axes.set_title(f"{title}: {len(pairs) or 'no'} conflict{'' if len(pairs) == 1 else 's'}")
+        plural = "" if len(pairs) == 1 else "s"
+        axes.set_title(f"{title}: {len(pairs) or 'no'} conflict{plural} in view")
         axes.set(xlabel="Time (s)", xlim=span, ylim=(len(rows), -1))
         axes.grid()
     panels[0].set_yticks(range(len(rows)), [f"{a} → {b}" for a, b in rows], size=6.5)

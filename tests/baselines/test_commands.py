@@ -253,3 +253,11 @@ def test_the_figure_boxes_the_conflicts_that_the_checker_finds():
     }
     assert boxed and boxed == set(faults(before, TABLE_2))
     assert list(conflicts_of(table_2_run())) == []
+
+
+def test_the_figure_boxes_a_vehicle_that_drives_into_a_parked_one():
+    run = table_2_run()
+    run.routes["AGV4"] = [run.routes["AGV1"][0].model_copy(update={"node": "83", "depart_s": None})]
+    assert {(first.vehicle, later.link[1]) for first, later in conflicts_of(run)} == {
+        ("AGV4", "83")
+    }
