@@ -91,8 +91,9 @@ class _Drawing:
             is_clutter = len(self._at) > _NAMED_NODES and end in self._terminal.neighbours[start]
             if (end, start) not in links and abs(b - a) > 16 and not is_clutter:
                 forward = (b - a) / abs(b - a)
+                tip = a + 0.6 * (b - a)  # off the middle, where links tend to cross
                 corners = (4, -4 + 3j, -4 - 3j)
-                arrows.append(_path((a + b) / 2 + forward * corner for corner in corners) + "z")
+                arrows.append(_path(tip + forward * corner for corner in corners) + "z")
         yield f'<path d="{"".join(lines)}" fill="none" stroke="{_ROAD}" stroke-width="1.2"/>'
         yield f'<path d="{"".join(arrows)}" fill="{_ROAD}"/>'
 

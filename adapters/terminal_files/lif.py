@@ -34,7 +34,10 @@ def parse_lif(text: str, name: str) -> Lif:
     except json.JSONDecodeError as error:
         before, after = text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 1]
         cause = f"a comma before '{after}'" if before + after in (",]", ",}") else error.msg
-        raise InputError(f"{name}, line {error.lineno}: broken JSON ({cause}).") from None
+        there = shown(text[error.pos : error.pos + 30].partition("\n")[0])
+        raise InputError(
+            f"{name}, line {error.lineno}: broken JSON ({cause}) at {there}."
+        ) from None
     except InputError as error:
         raise InputError(f"{name}: {error}.") from None
     except (RecursionError, ValueError):
@@ -86,6 +89,7 @@ class _Import:
             for node in nodes
         ]
         self._points = {node.id: (node.x, node.y) for node in self._nodes}
+        self._for_others = {n.node_id for each in layouts for n in each.nodes} - set(self._points)
 
     def roads(self) -> LifRoads:
         if len(self._layouts) > 1:
@@ -137,14 +141,18 @@ class _Import:
                 self._problems.append(
                     Problem(f"edge {edge.edge_id} names the unknown node '{end}'")
                 )
+        uses = [u for u in edge.vehicle_type_edge_properties if u.vehicle_type_id in self._types]
         if not all(end in self._points for end in ends):
+            if uses and not self._for_others.isdisjoint(ends):
+                remark = "edges are left out where an end is only for other vehicle types"
+                self._remarks[remark].append(edge.edge_id)
             return []
         if not self._types:
             self._remarks["no edge names a vehicle type, so all are taken"].append(edge.edge_id)
             return [_ANY_VEHICLE]
         if not edge.vehicle_type_edge_properties:
             self._remarks["edges for no type of vehicle are left out"].append(edge.edge_id)
-        return [u for u in edge.vehicle_type_edge_properties if u.vehicle_type_id in self._types]
+        return uses
 
     def _links(
         self,

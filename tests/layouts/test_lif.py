@@ -149,6 +149,12 @@ def test_what_is_no_lif_gets_a_sentence(text, says, cli, tmp_path):
     assert says in err
 
 
+def test_a_node_for_another_type_takes_its_edges_with_it_and_says_so(edited, cli):
+    _, out, err = cli("layout", edited(LIF, '"carrier"', '"forklift"'), "--json")
+    assert "NW" not in {node["id"] for node in json.loads(out)["nodes"]}
+    assert "an end is only for other vehicle types: NW-NE, W-NW, NW-quay" in err
+
+
 def test_bare_roads_are_no_terminal():
     with pytest.raises(InputError, match="roads but no cranes"):
         load_terminal(EXAMPLES / LIF)

@@ -99,6 +99,7 @@ def test_encodings_and_line_ends_make_no_difference(encoding, tmp_path):
         (OWN, "x = 182, y = -35", "x = 183", "roads.nodes[15].y is missing"),
         (OWN, 'to = "NE"', 'to = "NE", twoway = true', "(did you mean two_way?)"),
         (OWN, 'to = "stack2"', 'to = "stak2"', "unknown node 'stak2' (did you mean 'stack2'?)"),
+        (OWN, 'node = "quay"', 'node = "QUAY"', "unknown node 'QUAY' (did you mean 'quay'?)"),
         (OWN, 'to = "NE"', 'to = "NE", length_m = 8', "but its ends are 80.0 m apart"),
         (OWN, 'from = "N", to = "NE"', 'from = "N", to = "N"', "from N to N has no length"),
         (OWN, '"SW", to = "W"', '"P1", to = "P1"', "has no length"),

@@ -112,8 +112,9 @@ class _Assembly:
         node = name if name in self._nodes else self._aliases.get(name)
         if node in self._nodes:
             return node
-        alike = get_close_matches(name, self._nodes, 1) if len(self.problems) < _HINTS else []
-        hint = f" (did you mean '{alike[0]}'?)" if alike else ""
+        known = {id.casefold(): id for id in self._nodes} if len(self.problems) < _HINTS else {}
+        alike = get_close_matches(name.casefold(), known, 1)
+        hint = f" (did you mean '{known[alike[0]]}'?)" if alike else ""
         self._error(f"{user} names the unknown node '{name}'{hint}", key)
         return None
 

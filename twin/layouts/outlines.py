@@ -89,4 +89,6 @@ def _corners(body: Body, centres: ArrayLike, headings: ArrayLike) -> NDArray[np.
         np.array([1, -1, -1, 1]) * body.length_m + np.array([1j, 1j, -1j, -1j]) * body.width_m
     ) / 2
     turned = np.outer(np.exp(1j * np.asarray(headings)), own)
-    return np.stack([turned.real, turned.imag], axis=-1) + np.array(centres, np.float64)[:, None]
+    corners: NDArray[np.float64] = np.stack([turned.real, turned.imag], axis=-1)
+    corners += np.array(centres)[:, None]
+    return corners
