@@ -28,6 +28,7 @@ from twin.reports import Report, Submission
 from twin.tasks import Task
 
 RETRY_WRITE_S = 0.5
+PLANNER_WAITS_S = 0.02
 PRUNE_EVERY_S = 60.0
 BROKER_MARGIN_S = 2.0
 """A broker that dies may take with it events that it had acknowledged this long before."""
@@ -71,6 +72,7 @@ class Runtime:
         self._gathering, self._commit = _Commit(), _Commit()
         self._writing: asyncio.Future[None] | None = None
         self._planning: asyncio.Future[Proposal] | None = None
+        self._planner_attended_s = 0.0
         self._terms = 0
         self._refusals = 0
         self._stopping = False
@@ -143,9 +145,8 @@ class Runtime:
         if self.in_command:
             self._read_inbox(now_ms)
         self.pipeline.tick(now_ms)
-        # What the reports allow is on its way to the disk before the planner is attended to.
         self._begin_commit(now_ms)
-        if self._replan(now_ms):
+        if self._has_time_for_planner() and self._replan(now_ms):
             self._begin_commit(now_ms)
         self._publish()
 
@@ -193,6 +194,14 @@ class Runtime:
             if self._refusals > MOST_UNWRITTEN_REFUSALS:
                 raise JournalError(self.journal_fault)
         self.pipeline.handle(report, now_ms)
+
+    def _has_time_for_planner(self) -> bool:
+        """Adopting a plan takes longer than a write, so releases on their way go first."""
+        now_s = time.monotonic()
+        if self._writing and now_s < self._planner_attended_s + PLANNER_WAITS_S:
+            return False
+        self._planner_attended_s = now_s
+        return True
 
     def _replan(self, now_ms: int) -> bool:
         """Collect the planner's answer and ask it again. True if the core was touched."""

@@ -147,3 +147,9 @@ def test_the_python_api_repeats_a_run_from_its_seed(cli, kernel):
     assert (first.tasks, first.routes) == (again.tasks, again.routes)
     with pytest.raises(quaytwin.InputError, match="'1' is used 2 times"):
         quaytwin.plan(terminal, [*tasks, tasks[0]], agvs=2)
+
+
+def test_the_example_in_the_manual_runs(kernel, capsys):
+    page = (REPOSITORY / "docs/python.md").read_text()
+    exec(page.split("```python")[1].split("```")[0], {})
+    assert len(capsys.readouterr().out.splitlines()) == 3

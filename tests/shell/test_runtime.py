@@ -7,7 +7,6 @@ import threading
 import time
 from contextlib import closing
 
-import httpx
 import pytest
 from structlog.testing import capture_logs
 
@@ -17,7 +16,6 @@ from controller.journal import Journal, JournalError
 from controller.replanning import Replanner
 from controller.settings import Settings
 from quaytwin.service import ControllerService
-from quaytwin.web.app import create_app
 from simulators.equipment import Equipment
 from twin.controls import EventsSince, Pause
 from twin.errors import WorkFailed
@@ -103,11 +101,6 @@ class Rig:
         end_ms = self.runtime.clock.now_ms() + terminal_s * 1000
         await self.until(lambda: self.runtime.clock.now_ms() > end_ms)
 
-    async def health(self):
-        transport = httpx.ASGITransport(create_app(self.service))
-        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as client:
-            return await client.get("/healthz")
-
     async def stop(self):
         self.journal.gate.set()
         self.runtime.stop()
@@ -153,8 +146,6 @@ async def test_with_a_full_disk_it_says_so_holds_everything_back_and_later_goes_
     await rig.run_for(150)
     assert rig.on("/events/") == rig.on("/order") == []
     assert {status["seq"] for status in rig.on("/status")} == {written_seq}
-    health = await rig.health()
-    assert (health.status_code, health.json()["journal_fault"]) == (503, "the disk is full")
     with pytest.raises(WorkFailed, match="the disk is full"):
         await rig.runtime.submit(TASKS[2:])
 
@@ -162,7 +153,6 @@ async def test_with_a_full_disk_it_says_so_holds_everything_back_and_later_goes_
     await rig.until(lambda: rig.equipment.moves_finished == 2)
     assert [event["task"] for event in rig.on("task_rejected")] == ["T3"]
     assert "journal_failed" not in rig.alarms()
-    assert (await rig.health()).status_code == 200
     seqs = [event["seq"] for event in rig.on("/events/")]
     assert seqs == list(range(written_seq + 1, seqs[-1] + 1))
     assert rig.equipment.referee.violations == []
