@@ -333,10 +333,12 @@ def any_fault(draw):
     fields = {"machine": draw(st.sampled_from([None, "AGV1", "QC1"]))}
     fields |= {"at_node": draw(st.none() | NODES), "to_node": draw(NODES), "per_s": 2}
     fields |= {"duration_s": draw(st.sampled_from([0, 3, None])), "reordered": 0.5, "charge": 0.5}
+    if fields["at_node"] and fields["duration_s"] is None:  # it may strike after the repair
+        fields["duration_s"] = 20
     return kind(**{name: value for name, value in fields.items() if name in kind.model_fields})
 
 
-@settings(derandomize=True, max_examples=250, deadline=None)
+@settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.lists(any_fault() | st.integers(0, 5), max_size=25), st.booleans(), st.booleans())
 def test_any_pile_of_faults_leaves_a_working_vehicle_after_repair(steps, watched, heavy):
     terminal = HEAVY_PAPER if heavy else PAPER

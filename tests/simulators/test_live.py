@@ -26,26 +26,36 @@ async def hear(bus, **wanted):
                 return content
 
 
+async def retained(url, **wanted):
+    """The embedded broker can pass over a subscription made just as the message is published."""
+    while True:
+        with suppress(TimeoutError):
+            async with Connection(url, TOPICS[1:]) as bus, asyncio.timeout(1):
+                return await hear(bus, **wanted)
+
+
 async def test_the_simulators_outlast_an_absent_and_a_restarted_broker():
     with Broker(port=0) as broker:
         url, port = broker.url, broker.port
     equipment = Equipment(PAPER, {"AGV1": "6"}, Timescale(time.time(), 100))
     serving = asyncio.create_task(serve(equipment, url))
     try:
-        async with asyncio.timeout(60), Connection(url, TOPICS) as bus:
+        async with asyncio.timeout(60), Connection(url, TOPICS[:1]) as bus:
             while equipment.next_due_ms <= 10_000:  # noqa: ASYNC110 (until a heartbeat, unheard)
                 await asyncio.sleep(0.01)
             with Broker(port=port):
-                assert (await hear(bus, running=True))["vehicles"] == ["AGV1"]
+                assert (await retained(url, running=True))["vehicles"] == ["AGV1"]
+                await hear(bus, lastNodeId="6")
                 bus.publish(Message(AGV1.order, json.dumps(order("AGV1", "6 5 4")).encode()))
                 await hear(bus, lastNodeId="4")
             with Broker(port=port):
-                await hear(bus, connectionState="ONLINE")
+                await retained(url, connectionState="ONLINE")
+                await bus.wait_connected()
                 bus.publish(fault_message("paper", faults.ManualMode(machine="AGV1")))
                 await hear(bus, operatingMode="MANUAL")
                 serving.cancel()
-                await hear(bus, connectionState="OFFLINE")
-                await hear(bus, running=False)
+                await retained(url, connectionState="OFFLINE")
+                await retained(url, running=False)
     finally:
         serving.cancel()
         with suppress(asyncio.CancelledError):
