@@ -44,6 +44,7 @@ class Connection:
         manual_ack: bool = False,
         settings: MqttSettings | None = None,
         keepalive_s: int = 10,
+        quiet: bool = False,
         deliver: Callable[[Message | BusChanged], None] | None = None,
     ) -> None:
         self.address = BrokerAddress.parse(url) if isinstance(url, str) else url
@@ -60,6 +61,8 @@ class Connection:
         self._subscriptions = subscriptions
         self._manual_ack = manual_ack
         self._keepalive_s = keepalive_s
+        self._quiet = quiet
+        """Another connection of this process says when the broker comes and goes."""
         self._deliver = deliver
         self._link: Link | None = None
         self._inbox: deque[Message | BusChanged] = deque()
@@ -205,7 +208,8 @@ class Connection:
         sentence = f"The broker at {self.address} {ending.why}"
         if ending.lasting and not self._ever_connected:
             raise WorkFailed(f"{sentence}.")
-        if self._complaint is None or (ending.lasting and ending.why != self._complaint):
+        is_news = self._complaint is None or (ending.lasting and ending.why != self._complaint)
+        if is_news and not self._quiet:
             self._complaint = ending.why
             log.warning(f"{sentence}; we keep trying.")
         if self._announced:

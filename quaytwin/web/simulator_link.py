@@ -25,7 +25,8 @@ class SimulatorLink:
         topics = [(status_topic(self._terminal), 1)]
         # A refused login is for the controller's own connection to report.
         with suppress(WorkFailed):
-            async with Connection(broker, topics, name="console", deliver=self._hear) as self._bus:
+            bus = Connection(broker, topics, name="console", quiet=True, deliver=self._hear)
+            async with bus as self._bus:
                 await self._bus.failure()
 
     def inject(self, fault: Fault) -> None:

@@ -143,7 +143,7 @@ def test_a_journal_of_format_1_still_starts_a_controller(tmp_path):
         assert set(journal.finished(["T1", "T2", "T3"])) == {"T1", "T3"}
         assert [event.seq for event in journal.events_since(0, 99)] == list(range(1, 26))
     assert core.status().seq > 25
-    assert [core.live.holder(node) for node in ("20", "107")] == ["AGV1", "AGV2"]
+    assert [core.live.holder(node).id for node in ("20", "107")] == ["AGV1", "AGV2"]
     assert core.live.vehicles["AGV2"].paused
     assert list(core.live.closed_links) == [("48", "47")]
 
