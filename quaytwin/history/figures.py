@@ -75,12 +75,14 @@ def total(tallies: Iterable[CraneTally]) -> CraneTally:
 
 def bound_ratio(terminal: Terminal, moves: Sequence[Move], vehicles: int) -> float | None:
     """The makespan of the delivered moves over its lower bound. Slow on a large terminal."""
-    trips = [(m.pickup, m.drop) for m in moves if m.is_delivered and m.pickup and m.drop]
-    if not trips or any(lift.node not in terminal.stations for trip in trips for lift in trip):
+    # Twins share their lifts, and so make one trip.
+    lifts = {(m.pickup, m.drop) for m in moves if m.is_delivered and m.pickup and m.drop}
+    trips = sorted((pickup.node or "", drop.node or "") for pickup, drop in lifts)
+    if not trips or any(node not in terminal.stations for trip in trips for node in trip):
         return None
     try:
-        bound_ms = lower_bound_ms(terminal, [(a.node, b.node) for a, b in trips], vehicles)
+        bound_ms = lower_bound_ms(terminal, trips, vehicles)
     except InputError:
         return None  # a box went where no road leads, so by hand
-    makespan_ms = max(drop.end_ms for _, drop in trips) - min(up.start_ms for up, _ in trips)
+    makespan_ms = max(drop.end_ms for _, drop in lifts) - min(up.start_ms for up, _ in lifts)
     return makespan_ms / bound_ms if bound_ms else None

@@ -9,7 +9,8 @@ from twin.terminal import Terminal
 
 class Lifting(NamedTuple):
     crane: CraneId
-    node: NodeId
+    node: NodeId | None
+    """A run file gives none for a truck."""
     start_ms: int
     end_ms: int
 

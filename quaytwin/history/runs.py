@@ -12,6 +12,7 @@ from twin.errors import InputError
 from twin.names import CraneId, NodeId, VehicleId, printable
 from twin.roads import Link, Node, Roads
 from twin.routes import Visit
+from twin.tasks import Direction
 from twin.terminal import Rail, Station, Terminal
 from twin.time import FOREVER, to_ms
 
@@ -19,13 +20,12 @@ from twin.time import FOREVER, to_ms
 def read_period(path: Path, terminal: Terminal | None) -> Period:
     run = read_run(path)
     named = terminal or (load_terminal(run.terminal) if run.terminal in BUILT_IN else None)
-    quay_nodes = {station.node for station in named.quay_cranes.values()} if named else set()
-    moves = [move for row in run.tasks if (move := _move(row, quay_nodes)).liftings]
+    moves = [move for row in run.tasks if (move := _move(row)).liftings]
     nodes = {place.id for place in run.nodes}
     if not nodes:
         raise InputError(f"{path} has no nodes, so there is nothing to show.")
     for move in moves:
-        if any(lifting.node not in nodes for lifting in move.liftings):
+        if any(lifting.node and lifting.node not in nodes for lifting in move.liftings):
             task = printable(move.task)
             raise InputError(f"{path} is not a valid run: task {task} names an unknown node.")
     if terminal and not _fits(terminal, run, moves):
@@ -53,16 +53,16 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
     )
 
 
-def _move(row: run_files.Move, quay_nodes: set[NodeId]) -> Move:
+def _move(row: run_files.Move) -> Move:
     def lifting(
         crane: CraneId | None, node: NodeId | None, start_s: float | None, end_s: float | None
     ) -> Lifting | None:
-        if crane is None or node is None or start_s is None or end_s is None:
+        if crane is None or start_s is None or end_s is None:
             return None
         return Lifting(crane, node, to_ms(start_s), to_ms(end_s))
 
     quay, yard = row.quay_crane or row.yard_crane, row.yard_crane
-    first, second = (yard, quay) if row.drop_node in quay_nodes else (quay, yard)
+    first, second = (yard, quay) if row.direction == Direction.LOAD else (quay, yard)
     return Move(
         row.id,
         row.agv,
@@ -73,7 +73,7 @@ def _move(row: run_files.Move, quay_nodes: set[NodeId]) -> Move:
 
 def _with_block(move: Move, terminal: Terminal) -> Move:
     for block in terminal.blocks.values():
-        if any(terminal.stations.get(lift.node) in block.stations for lift in move.liftings):
+        if any(terminal.stations.get(lift.node or "") in block.stations for lift in move.liftings):
             return move._replace(block=block.id)
     return move
 
@@ -91,15 +91,18 @@ def _bare_terminal(run: Run, moves: list[Move]) -> Terminal:
         Link(a, b, dist((nodes[a].x, nodes[a].y), (nodes[b].x, nodes[b].y)), speed_m_s=1.0)
         for a, b in run.links
     ]
-    pickups = {
-        move.pickup.crane: move.pickup.node for move in moves if move.pickup and move.vehicle
+    quay = {
+        row.quay_crane: node
+        for row in run.tasks
+        if row.quay_crane
+        and (node := row.drop_node if row.direction == Direction.LOAD else row.pickup_node)
     }
     cranes = sorted({lift.crane for move in moves for lift in move.liftings})
     return Terminal(
         name=printable(run.terminal or "unnamed", 64),
         roads=Roads(nodes.values(), links),
         rails={crane: Rail(crane, (crane,), (0.0,), handover_ms=0) for crane in cranes},
-        quay_cranes={crane: Station(pickups[crane], crane, 0.0) for crane in sorted(pickups)},
+        quay_cranes={crane: Station(quay[crane], crane, 0.0) for crane in sorted(quay)},
         blocks={},
         slots=tuple(stops[0].node for stops in run.routes.values()),
     )

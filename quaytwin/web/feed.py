@@ -7,6 +7,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from secrets import token_hex
 from time import monotonic
@@ -65,6 +66,7 @@ class Request(BaseModel):
 class Part(NamedTuple):
     name: str
     variant: Hashable
+    """Browsers that want the same variant share one build."""
     period_s: float
     shape: Any
     build: Callable[[Slices], Awaitable[object]]
@@ -148,7 +150,7 @@ class Feed:
     async def _parts(self, wish: Wish) -> dict[str, bytes]:
         parts = {"simulated": to_json(self._simulated())}
         for part in _wanted(self._scene_at(wish.at_ms), wish):
-            parts[part.name] = await self.content(part._replace(variant=(part.variant, wish.at_ms)))
+            parts[part.name] = await self.content(part)
         return parts
 
     async def content(self, part: Part) -> bytes:
@@ -173,6 +175,10 @@ async def _build(part: Part, shelved: _Shelved, most_share: float) -> bytes:
         shelved.until_s = began_s + max(part.period_s - BEAT_S / 2, slices.busy_s / most_share)
 
 
+def figures_part(scene: Scene) -> Part:
+    return Part("figures", scene, PANEL_S, Figures, scene.figures)
+
+
 def _wanted(scene: Scene, wish: Wish) -> list[Part]:
     async def detail(_: Slices) -> Detail | None:
         return scene.detail(wish.selected[0]) if len(wish.selected) == 1 else None
@@ -182,22 +188,22 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
         (wish.event_group, wish.search),
     )
     panels = {
-        "schedule": Part("schedule", (), PANEL_S, list[Booking], scene.schedule),
+        "schedule": Part("schedule", scene, PANEL_S, list[Booking], scene.schedule),
         "reservations": Part(
-            "reservations", wish.selected, PANEL_S, list[LinkRow],
-            lambda slices: link_rows(scene, wish.selected, slices),
+            "reservations", (scene, wish.selected), PANEL_S, list[LinkRow],
+            partial(link_rows, scene, wish.selected),
         ),
-        "tasks": Part("tasks", query, PANEL_S, TaskPage, lambda slices: scene.tasks(query, slices)),
+        "tasks": Part("tasks", (scene, query), PANEL_S, TaskPage, partial(scene.tasks, query)),
         "events": Part(
-            "events", search, PANEL_S, list[Event],
-            lambda slices: find_events(scene, *search, slices),
+            "events", (scene, search), PANEL_S, list[Event],
+            partial(find_events, scene, *search),
         ),
     }  # fmt: skip
     return [
-        Part("figures", (), PANEL_S, Figures, scene.figures),
+        figures_part(scene),
         *([panels[wish.panel]] if wish.panel else []),
-        Part("frame", (), BEAT_S, Frame, scene.frame),
-        Part("detail", wish.selected, BEAT_S, Detail | None, detail),
+        Part("frame", scene, BEAT_S, Frame, scene.frame),
+        Part("detail", (scene, wish.selected), BEAT_S, Detail | None, detail),
     ]
 
 

@@ -22,7 +22,7 @@ class Layout:
         lengths = [link.length_m for link in terminal.roads.links.values()]
         body = terminal.body
         pitch_m = (median(lengths) if lengths else 0.0) or 20.0
-        self.vehicle_m = (body.length_m, body.width_m) if body else (0.62 * pitch_m, 0.26 * pitch_m)
+        self.vehicle_m = (body.length_m, body.width_m) if body else (0.68 * pitch_m, 0.36 * pitch_m)
         self.seaward = self._seaward()
         self._rails: dict[RailId, tuple[Point, Point]] = {}
         """Where each has its position 0, and its direction."""
@@ -91,9 +91,9 @@ class Layout:
         side = -1 if sum(exits) > 0 else 1
         beside = (side * out for at, out in map(place, self.points) if from_m <= at <= to_m)
         room_m = min((out for out in beside if out > width_m), default=4 * length_m)
-        near_m = 0.8 * width_m
+        near_m = 0.7 * width_m
         # Half of a wide gap, since the next block's stacks may lie in it too.
-        far_m = max(room_m / 2 - width_m / 2, min(room_m - 0.65 * length_m, length_m))
+        far_m = max(room_m / 2 - width_m / 2, min(room_m - 0.62 * length_m, length_m))
         return {
             "id": block.id,
             "bays": block.bays,

@@ -55,7 +55,7 @@ def vehicle_view(
         task=vehicle.load or adoption.current_task(live, vehicle),
         loaded=vehicle.load is not None,
         wait=wait,
-        charge=report.charge if report else None,
+        charge=report.charge if report and live.terminal.energy else None,
         charging=report is not None and report.charging,
     )
 

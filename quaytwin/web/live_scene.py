@@ -7,12 +7,12 @@ from itertools import chain, zip_longest
 
 from controller.dispatch import waits
 from controller.dispatch.machines import Vehicle
-from controller.planning.bound import turnover_ms
 from controller.runtime.live import Runtime
-from quaytwin.history.figures import HOUR_MS, CraneTally, tally_crane, total
+from quaytwin.history.figures import HOUR_MS, tally_crane, total
 from quaytwin.history.moves import Lifting, Move, move_of
 from quaytwin.web import live_machines
 from quaytwin.web.bound import BoundGauge
+from quaytwin.web.finish import expected_finish_ms
 from quaytwin.web.layout import Layout
 from quaytwin.web.recollection import Recollection
 from quaytwin.web.scene import SCHEDULE_BEFORE_MS, matches
@@ -39,7 +39,6 @@ from twin.time import FOREVER
 CUT_OFF_LASTS_S = 3.0
 """Naming what cuts a vehicle off takes a search of the roads, so the answer is kept this long."""
 BOUND_EVERY_S = 10.0
-CYCLES_TO_TRUST = 3
 
 
 class LiveScene:
@@ -139,7 +138,13 @@ class LiveScene:
             crane: tally_crane(its, live.terminal, crane)
             async for crane, its in slices.over(at_crane.items())
         }
-        cranes = [self._outlook(name, tally, to_lift[name]) for name, tally in tallies.items()]
+        await slices.rest()
+        left = {name: len(ledger.queues[name]) + to_lift[name] for name in tallies}
+        finish_ms = expected_finish_ms(live, self.now_ms, tallies, left)
+        cranes = [
+            CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], finish_ms.get(name))
+            for name, t in tallies.items()
+        ]
         ends_ms = [crane.finish_ms for crane in cranes if crane.tasks_left]
         quay, replans = total(tallies.values()), self._runtime.replans
         await slices.rest()
@@ -155,30 +160,6 @@ class LiveScene:
             finish_ms=None if None in ends_ms else max(filter(None, ends_ms), default=None),
             planner_p99_ms=replans.p99_ms if replans.count else None,
         )
-
-    def _outlook(self, name: CraneId, tally: CraneTally, assigned: int) -> CraneFigures:
-        """The end of its last planned lift, and then the rest of its queue at its recent pace."""
-        live, crane, queue = self.live, self.live.cranes[name], self.live.ledger.queues[name]
-        left = len(queue) + assigned
-        view = CraneFigures(name, tally.moves_per_hour, tally.waiting_share, left, None)
-        if not left or crane.halted or crane.withdrawn or live.paused:
-            return view
-        if tally.cycles >= CYCLES_TO_TRUST:
-            cycle_ms = tally.working_ms // tally.cycles
-        elif crane.rail.trolley:
-            cycle_ms = crane.rail.trolley.cycle_ms
-        else:
-            cycle_ms = turnover_ms(live.terminal, live.terminal.quay_cranes[name].node)
-        ends_ms = [meeting.handover.end_ms for meeting in live.meetings[crane.rail.id]]
-        free_ms = max(self.now_ms, *(ms for ms in ends_ms if ms < FOREVER // 2), crane.due_ms)
-        view.finish_ms = free_ms + max(left - len(ends_ms), 0) * cycle_ms
-        if queue:
-            # The queue is in order of readiness, so its two ends tell of boxes released late.
-            head_ms, tail_ms = queue[0].ready_ms, queue[-1].ready_ms
-            view.finish_ms = max(
-                view.finish_ms, head_ms + len(queue) * cycle_ms, tail_ms + cycle_ms
-            )
-        return view
 
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
         page, to_skip, search = (

@@ -155,19 +155,26 @@ class PastScene:
         at: Point | None = self.layout.on_rail(
             rail.id, rail.start_positions_m[rail.cranes.index(name)]
         )
-        if begun:
-            lifting, move = lifts[begun - 1]
-            at = points[lifting.node]
-            if self.now_ms < lifting.end_ms:
-                view.activity, view.task, view.for_truck = (
-                    Activity.HANDOVER,
-                    move.task,
-                    not move.vehicle,
-                )
-        if begun < len(lifts) and view.activity is Activity.IDLE:
-            coming = lifts[begun][0]
-            reach_m = (coming.start_ms - self.now_ms) / 1000 * rail.speed_m_s
-            at = toward(points[coming.node], at or points[coming.node], reach_m)
+        placed = (lifts[i][0].node for i in reversed(range(begun)))
+        if node := next(filter(None, placed), None):
+            at = points[node]
+        if begun and self.now_ms < lifts[begun - 1][0].end_ms:
+            move = lifts[begun - 1][1]
+            view.activity, view.task, view.for_truck = (
+                Activity.HANDOVER,
+                move.task,
+                not move.vehicle,
+            )
+        elif begun < len(lifts) and (node := lifts[begun][0].node):
+            reach_m = (lifts[begun][0].start_ms - self.now_ms) / 1000 * rail.speed_m_s
+            at = toward(points[node], at or points[node], reach_m)
+        has_work = begun < len(lifts) and (lifts[begun][1].ready_ms or 0) <= self.now_ms
+        if (
+            has_work
+            and view.activity is Activity.IDLE
+            and name in self._period.terminal.quay_cranes
+        ):
+            view.activity = Activity.WAITING
         if name in self._troubles:
             view.activity = Activity.FAULT
         view.x, view.y = rounded(at)

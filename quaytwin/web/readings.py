@@ -8,7 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from pydantic import BaseModel
 
 from controller.runtime.live import Runtime
-from quaytwin.web.feed import PANEL_S, Feed, Part
+from quaytwin.web.feed import Feed, figures_part
 from quaytwin.web.gate import Access
 from quaytwin.web.live_machines import reservations
 from quaytwin.web.live_scene import LiveScene
@@ -64,8 +64,7 @@ def readings(
     @router.get("/api/figures", response_model=Figures)
     async def figures() -> Response:
         """How the last hour went, and when the work should be done."""
-        part = Part("figures", ((), None), PANEL_S, Figures, scene.figures)
-        return Response(await feed.content(part), media_type=_JSON)
+        return Response(await feed.content(figures_part(scene)), media_type=_JSON)
 
     @router.get("/api/tasks", response_model=TaskPage)
     async def tasks(

@@ -65,7 +65,7 @@ async def serving(
     log.info("serving HTTP", url=url_of(listener), tokens=str(folder / FILE_NAME))
     try:
         with closing(scene.bound):
-            async with _running(app, listener):
+            async with running(app, listener):
                 yield
     finally:
         listening.cancel()
@@ -85,7 +85,7 @@ async def replaying(period: Period, listener: socket.socket) -> AsyncIterator[st
     )
     url, (token,) = url_of(listener), access.tokens.by_name.values()
     with closing(archive.bound):
-        async with _running(console_app(feed, access), listener):
+        async with running(console_app(feed, access), listener):
             yield f"{url}/" if access.is_private else link_with_token(url, token)
 
 
@@ -97,7 +97,7 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def _running(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
+async def running(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
     config = uvicorn.Config(
         app,
         log_config=None,

@@ -168,7 +168,7 @@ class StopView:
     task: TaskId
     lift: Lift
     crane: CraneId
-    node: NodeId
+    node: NodeId | None
     vehicle: VehicleId | None
     arrive_ms: int | None
     start_ms: int

@@ -5,7 +5,7 @@ import { button, byId, h, table, update } from "./dom.js";
 import { activity, clock, decimal, fromNow, moment, NONE, percent, whole, words } from "./format.js";
 import { isLive, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
 
-const MOST_STOPS = 3;
+const MOST_STOPS = { vehicle: 2, crane: 4 };
 
 export const machineLink = (id) => (id ? button(id, () => select(id), { class: "plain" }) : NONE);
 
@@ -32,7 +32,7 @@ function card(title, state, facts, controls) {
 function ofMachine(machine, detail) {
   const isVehicle = Boolean(machine.released);
   const [here, ...ahead] = machine.released ?? [];
-  const stops = (detail?.stops ?? []).slice(0, MOST_STOPS);
+  const stops = (detail?.stops ?? []).slice(0, isVehicle ? MOST_STOPS.vehicle : MOST_STOPS.crane);
   const load = isVehicle ? (machine.loaded ? ", loaded" : ", empty") : machine.for_truck ? ", for a truck" : "";
   return card(
     machine.id,

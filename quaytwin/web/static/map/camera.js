@@ -1,6 +1,6 @@
 // From metres, with y upwards, to pixels.
 
-const MARGIN = { side: 26, top: 48, bottom: 46 };
+const MARGIN = { side: 26, top: 66, bottom: 42 };
 const MOST_PIXELS_PER_METRE = 20;
 
 export class Camera {

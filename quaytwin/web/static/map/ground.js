@@ -38,12 +38,13 @@ function drawSea(pen, { quay, edge, ships, length }, onScreen) {
 }
 
 function drawBlocks(pen, site, camera, onScreen) {
+  const nameWidth = Math.max(...site.blocks.map(({ id }) => pen.measureText(id).width));
   for (const { id, at, bays, along_m: [from, to], across_m: [near, far] } of site.blocks) {
     const pitch = (to - from) / bays;
     const stacks = Array.from({ length: bays }, (_, i) => box(at, from + (i + 0.1) * pitch, from + (i + 0.9) * pitch, near, far));
     fillShapes(pen, onScreen(pitch * camera.scale > 3 ? stacks : [box(at, from, to, near, far)]), ink.stack);
     const room = Math.max(far - near, 2 * site.length) * camera.scale;
-    if (room > 0.8 * pen.measureText(id).width) {
+    if (room > 0.8 * nameWidth) {
       write(pen, id, ...camera.toScreen(at(to + rem() / camera.scale, (near + far) / 2)), ink.quiet);
     }
   }
@@ -68,11 +69,12 @@ function drawLanes(pen, site, camera) {
 }
 
 function drawPlaces(pen, site, camera, onScreen) {
+  const [halfLength, halfWidth] = [site.length, site.width].map((size) => size / 2 + 0.05 * site.length);
   const bay = (node) => {
     const heading = site.restingHeading(node);
     const along = [Math.cos(heading), Math.sin(heading)];
     const at = axes(site.nodes.get(node), along, [-along[1], along[0]]);
-    const outline = box(at, -0.56 * site.length, 0.56 * site.length, -0.72 * site.width, 0.72 * site.width);
+    const outline = box(at, -halfLength, halfLength, -halfWidth, halfWidth);
     return [...outline, outline[0]];
   };
   const chargers = site.layout.chargers.map(({ node }) => node);

@@ -19,7 +19,7 @@ export function drawMachines(pen, site, camera, bodies, picture) {
   const visible = [...bodies.values()].filter((body) => camera.sees(camera.toScreen(body.at), 300));
   const colourOf = ({ view }) => toneOf(view, picture.heldUp) ?? (view === chosen?.view ? ink.selected : null);
   for (const body of visible) if (!body.view.released) drawCrane(pen, site, camera, body, colourOf(body));
-  pen.font = font(Math.min(Math.max(site.width * camera.scale, 9), rem()), 600);
+  pen.font = font(Math.min(Math.max(0.72 * site.width * camera.scale, 9), rem()), 600);
   for (const body of visible) if (body.view.released) drawVehicle(pen, site, camera, body, colourOf(body));
 
   pen.font = font(0.85 * rem(), 600);
@@ -86,18 +86,15 @@ function drawVehicle(pen, site, camera, { view, at, heading }, colour) {
   pen.restore();
   if (length < NUMBER_NEEDS_PX) return;
   const number = view.id.match(/\d{1,3}$/)?.[0] ?? view.id.slice(-3);
-  const inside = width >= 8.5;
-  if (!inside) return write(pen, number, x + width + 3, y - width - 4, colour ?? ink.quiet, "left");
-  pen.save();
-  pen.translate(x, y);
-  pen.rotate(-(heading - Math.PI * Math.round(heading / Math.PI - 0.01)));
-  write(pen, number, 0, 1, view.loaded ? ink.page : (colour ?? (isResting ? ink.quiet : ink.text)));
-  pen.restore();
+  // Upright, since a 6 on its side is a 9.
+  const fits = pen.measureText(number).width <= Math.abs(Math.cos(heading)) * (length - width) + width + 1 && width >= 9;
+  if (fits) write(pen, number, x, y + 1, view.loaded ? ink.page : (colour ?? (isResting ? ink.quiet : ink.text)));
+  else write(pen, number, x + width / 2 + 3, y - width / 2 - 6, colour ?? ink.quiet, "left");
 }
 
 /** The outline of a crane's girders, in metres, and where its name goes. */
 export function craneShape(site, { view, at }) {
-  const half = 0.3 * site.length;
+  const half = 0.34 * site.length;
   if (site.quayNodes.has(view.id)) {
     const place = axes(at, site.alongQuay, site.seaward);
     const toQuay = site.edge - dot(at, site.seaward);
@@ -106,8 +103,8 @@ export function craneShape(site, { view, at }) {
   }
   const block = site.blockOf.get(view.id);
   const place = block ? axes(at, block.along, block.across) : axes(at, [0, 1], [1, 0]);
-  const [from, to] = [-0.9 * site.width, block ? block.across_m[1] + 0.2 * site.width : 0.9 * site.width];
-  return { place, half: 0.7 * half, from, to, legs: [from, to] };
+  const [from, to] = [-0.8 * site.width, block ? block.across_m[1] + 0.1 * site.width : 0.9 * site.width];
+  return { place, half: 0.6 * half, from, to, legs: [from, to] };
 }
 
 function drawCrane(pen, site, camera, body, colour) {
@@ -119,10 +116,9 @@ function drawCrane(pen, site, camera, body, colour) {
   const weight = site.length * camera.scale > CRANE_NAME_NEEDS_PX ? 1.25 : 1;
   strokeLines(pen, [[...outline, outline[0]]], steel, weight, activity === "out_of_service" ? [3, 3] : []);
   strokeLines(pen, legs.map((b) => [at(-1.9 * half, b), at(1.9 * half, b)]), steel, 2 * weight);
-  if (activity === "handover") {
-    const over = for_truck ? to + site.width : (from + to) / 2;
-    const reach = for_truck ? 0.5 * site.length : half;
-    fillShapes(pen, [box(at, -reach, reach, over - 0.4 * site.width, over + 0.4 * site.width)], steel);
+  if (for_truck && activity === "handover") {
+    const truck = box(at, -0.5 * site.length, 0.5 * site.length, to + 0.3 * site.width, to + 1.2 * site.width);
+    fillShapes(pen, [truck], ink.faint);
   }
   const isQuay = site.quayNodes.has(id);
   if (site.length * camera.scale < (isQuay ? 0.6 : 2.4) * CRANE_NAME_NEEDS_PX) return;

@@ -9,7 +9,7 @@ import { craneShape, drawMachines } from "./machines.js";
 import { Motion } from "./motion.js";
 import { distance, dot, plus, Site } from "./site.js";
 
-const WIDE_ASPECT = 1.7;
+const SHAPES = [["is-very-wide", 3.5], ["is-wide", 1.5]];
 const CLICK_PX = 9;
 const DRAG_PX = 4;
 const STEP_PX = 60;
@@ -27,7 +27,7 @@ watch(["layout"], ({ layout }) => {
   site = new Site(layout);
   motion = new Motion(site);
   const [across, down] = site.bounds.map(([low, high]) => high - low);
-  document.querySelector("main").classList.toggle("is-wide", across > WIDE_ASPECT * down);
+  document.querySelector("main").className = SHAPES.find(([, aspect]) => across >= aspect * down)?.[0] ?? "";
   look();
 });
 

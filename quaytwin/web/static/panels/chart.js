@@ -78,14 +78,16 @@ export class Chart {
     }
     if (row.startsGroup) strokeLines(pen, [[[0, y + 0.5], [width, y + 0.5]]], ink.rule);
     write(pen, row.label, 0.8 * rem(), y + this.pitch / 2 + 1, row.isSelected ? ink.selected : ink.quiet, "left");
+    pen.font = font(Math.min(0.85 * rem(), this.pitch - 4.5));
     for (const bar of row.bars) this.#drawBar(pen, bar, y);
+    pen.font = font(0.85 * rem());
   }
 
   #drawBar(pen, { from, until, text, tone = ink.steel, thin, plannedFrom }, y) {
     const x = (ms) => Math.max(this.#x(ms), this.left);
     const [left, right, now] = [x(from), x(until), x(store.frame.time_ms)];
-    const height = thin ? 3 : this.pitch - 6;
-    const top = y + Math.floor((this.pitch - 2 - height) / 2) + 1;
+    const height = thin ? 2 : this.pitch - 4;
+    const top = y + Math.floor((this.pitch - 1 - height) / 2);
     if (plannedFrom) {
       pen.fillStyle = ink.text;
       pen.fillRect(x(plannedFrom), y + this.pitch - 2, x(plannedFrom + until - from) - x(plannedFrom), 1);
@@ -100,7 +102,7 @@ export class Chart {
     }
     pen.strokeRect(left + 0.5, top + 0.5, Math.max(right - left - 2, 0), height - 1);
     if (left < now) pen.fillRect(left, top, Math.min(right - 1, now) - left, height);
-    if (text && height >= 0.8 * rem() && pen.measureText(text).width < right - left - 2) {
+    if (text && pen.measureText(text).width < right - left - 2) {
       write(pen, text, (left + right - 1) / 2, top + height / 2 + 1, left + right < 2 * now ? ink.page : ink.text);
     }
   }

@@ -24,7 +24,7 @@ export const fleet = {
         machine.task ?? NONE,
         machine.loaded ? "Loaded" : "",
         ...(hasBatteries ? [percent(machine.charge)] : []),
-        machine.wait?.message ?? "",
+        h("span", { title: machine.wait?.message }, machine.wait?.message.replace(`${machine.id} `, "")),
       ],
     }));
     const battery = hasBatteries ? [["Battery", "number"]] : [];

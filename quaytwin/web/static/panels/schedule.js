@@ -6,6 +6,7 @@ import { clock, duration } from "../format.js";
 import { selectedMachine, store } from "../store.js";
 import { Chart, key, numberOf } from "./chart.js";
 
+const ON_TIME_MS = 10_000;
 const chart = new Chart("The lifts of each crane and vehicle against time", 480_000, 240_000);
 
 export const schedule = {
@@ -15,8 +16,7 @@ export const schedule = {
     chart.element,
     h(
       "div", { class: "toolbar buttons keys" },
-      key("done", "Lift, actual"), key("empty", "Lift, to come"), key("first-planned", "As first planned"),
-      h("span", {}, "A crane's bar names its vehicle"),
+      key("done", "Lift"), key("empty", "To come"), key("first-planned", "First planned, if over 10 s off"), h("span", {}, "Numbers are vehicles"),
     ),
   ],
   wish: () => ({ panel: "schedule" }),
@@ -42,7 +42,7 @@ function rows() {
       if (!lifting) return;
       const [crane, , from, until] = lifting;
       const title = `Task ${task}, ${crane} and ${vehicle ?? "a truck"}, ${clock(from)}${slip(from, planned[i])}`;
-      const bar = { from, until, tone, title, plannedFrom: planned[i] };
+      const bar = { from, until, tone, title, plannedFrom: Math.abs(from - planned[i]) > ON_TIME_MS && planned[i] };
       bars.push(bar);
       byMachine.get(crane)?.bars.push({ ...bar, text: numberOf(vehicle), selects: [vehicle ?? crane] });
     });

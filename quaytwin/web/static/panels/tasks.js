@@ -60,8 +60,8 @@ const row = (task) => ({
   ],
 });
 
-// The inspector's task follows the table for as long as the table has it.
+// News of a task comes only with the table, so the inspector lets go of one that is not in it.
 watch(["tasks"], ({ tasks: page }) => {
-  const task = page.tasks.find((listed) => listed.task === store.task?.task);
-  if (task) change({ task });
+  if (store.task) change({ task: page.tasks.find((listed) => listed.task === store.task.task) ?? null });
 });
+watch(["wish"], ({ wish }) => wish.panel !== "tasks" && store.task && change({ task: null }));

@@ -1,0 +1,62 @@
+"""When each quay crane should be done: a quick estimate, where a forecast would simulate."""
+
+from collections.abc import Mapping
+
+from controller.dispatch.state import LiveTerminal
+from controller.planning.bound import turnover_ms
+from quaytwin.history.figures import CraneTally
+from twin.names import CraneId
+from twin.time import FOREVER
+
+CYCLES_TO_TRUST = 3
+
+
+def expected_finish_ms(
+    live: LiveTerminal,
+    now_ms: int,
+    tallies: Mapping[CraneId, CraneTally],
+    left: Mapping[CraneId, int],
+) -> dict[CraneId, int]:
+    """For the cranes that have work and can do it."""
+    cranes = (live.cranes[name] for name, boxes in left.items() if boxes and not live.paused)
+    working = [crane.id for crane in cranes if not (crane.halted or crane.withdrawn)]
+    best = {name: 1 / _shortest_cycle_ms(live, name) for name in working}
+    paces = {
+        name: tally.cycles / tally.working_ms if tally.cycles >= CYCLES_TO_TRUST else best[name]
+        for name, tally in tallies.items()
+        if name in best
+    }
+    spans_ms = _time_to_clear_ms({name: left[name] for name in working}, paces, best)
+    finish_ms = {}
+    for name, span_ms in spans_ms.items():
+        queue, meetings = live.ledger.queues[name], live.meetings[live.cranes[name].rail.id]
+        known_ms = [m.handover.end_ms for m in meetings if m.handover.end_ms < FOREVER // 2]
+        # The queue is in order of readiness, so its two ends tell of boxes released late.
+        if queue:
+            known_ms.append(queue[0].ready_ms + round(len(queue) / best[name]))
+            known_ms.append(queue[-1].ready_ms + round(1 / best[name]))
+        if len(meetings) < left[name] or not known_ms:
+            known_ms.append(now_ms + round(span_ms))
+        finish_ms[name] = max(known_ms)
+    return finish_ms
+
+
+def _shortest_cycle_ms(live: LiveTerminal, crane: CraneId) -> int:
+    trolley = live.cranes[crane].rail.trolley
+    node = live.terminal.quay_cranes[crane].node
+    return max(trolley.cycle_ms if trolley else turnover_ms(live.terminal, node), 1)
+
+
+def _time_to_clear_ms(
+    boxes: dict[CraneId, float], paces: dict[CraneId, float], best: Mapping[CraneId, float]
+) -> dict[CraneId, float]:
+    """Paces are boxes a millisecond. A crane that is done leaves its vehicles to the others."""
+    elapsed_ms, spans_ms = 0.0, {}
+    while boxes:
+        first = min(boxes, key=lambda name: boxes[name] / paces[name])
+        step_ms = boxes.pop(first) / paces[first]
+        spans_ms[first] = elapsed_ms = elapsed_ms + step_ms
+        for name in boxes:
+            boxes[name] -= step_ms * paces[name]
+            paces[name] = max(paces[name], min(paces[name] + paces[first] / len(boxes), best[name]))
+    return spans_ms

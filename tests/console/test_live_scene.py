@@ -1,0 +1,107 @@
+"""The view of a live twin, on a terminal in virtual time."""
+
+from math import dist
+from types import SimpleNamespace
+
+import pytest
+
+from adapters.run_files import write_run
+from adapters.task_generator import generate_tasks
+from controller.planning.problem import Budget
+from controller.settings import Settings
+from quaytwin.history import runs
+from quaytwin.terminals import load_terminal
+from quaytwin.virtual import VirtualTerminal
+from quaytwin.web.layout import Layout
+from quaytwin.web.live_scene import LiveScene
+from quaytwin.web.past_scene import Archive, PastScene
+from quaytwin.web.recollection import Recollection
+from quaytwin.web.scene import find_events, link_rows
+from quaytwin.web.slices import Slices
+from quaytwin.web.views import TaskQuery
+from simulators.faults import FatalError, Stall
+from tests.layouts.random_terminals import random_terminal
+
+
+def watched(tasks):
+    terminal = load_terminal("paper")
+    virtual = VirtualTerminal(terminal, terminal.fleet(8), Settings(Budget(0.02)))
+    past = Recollection(virtual.core.live)
+    virtual.listen(past.hear)
+    virtual._pipeline.arrival_listeners.append(past.arrived)
+    clock = SimpleNamespace(now_ms=lambda: virtual.now_ms)
+    runtime = SimpleNamespace(
+        core=virtual.core, clock=clock, replans=virtual.replans, in_command=True
+    )
+    scene = LiveScene(runtime, past)
+    scene.bound.read = lambda moves: None
+    virtual.submit(generate_tasks(terminal, tasks, seed=2))
+    return virtual, scene
+
+
+async def test_vehicles_and_figures_are_shown_as_the_simulators_have_them(tmp_path):
+    virtual, scene = watched(48)
+    frames = []
+    for _ in range(60):
+        virtual.run_for(7.3)
+        frames.append(await scene.frame(Slices()))
+    midway = await scene.figures(Slices())
+    virtual.run_until_done()
+    write_run(tmp_path / "run.json", virtual.equipment.run())
+    truth = runs.read_period(tmp_path / "run.json", None)
+    archive = Archive(truth)
+    for frame in frames:
+        real = await PastScene(archive, frame.time_ms).frame(Slices())
+        for shown, vehicle in zip(frame.vehicles, real.vehicles, strict=True):
+            assert dist((shown.x, shown.y), (vehicle.x, vehicle.y)) < 1
+    figures = await scene.figures(Slices())
+    empty_m = sum(drive.length_m for drive in truth.drives if drive.empty)
+    assert figures.empty_travel_share == pytest.approx(empty_m / archive.driven_m[-1], abs=0.01)
+    assert (figures.completed, figures.queued, figures.finish_ms) == (48, 0, None)
+    assert midway.finish_ms == pytest.approx(max(m.pickup.end_ms for m in truth.moves), rel=0.2)
+
+
+async def test_the_schedule_keeps_the_first_plan_beside_what_became_of_it():
+    virtual, scene = watched(16)
+    virtual.run_until(lambda: any(v.load for v in virtual.core.live.vehicles.values()))
+    vehicle = next(v for v in virtual.core.live.vehicles.values() if v.load)
+    task = vehicle.load
+    virtual.equipment.inject(Stall(machine=vehicle.id, duration_s=30), virtual.now_ms)
+    virtual.run_until(lambda: not vehicle.load)
+    (booking,) = [b for b in await scene.schedule(Slices()) if b.task == task]
+    assert booking.pickup.start_ms == pytest.approx(booking.planned_pickup_ms, abs=2_000)
+    assert booking.drop.start_ms >= booking.planned_drop_ms + 20_000
+
+
+async def test_the_reservations_of_a_vehicle_follow_its_path_from_the_past_into_the_future():
+    virtual, scene = watched(16)
+    vehicle = virtual.core.live.vehicles["AGV1"]
+    virtual.run_until(lambda: vehicle.passed > 3 and len(vehicle.route) > 8)
+    rows = await link_rows(scene, ("AGV1",), Slices())
+    own = [min(window for window in row.windows if window[2] == "AGV1") for row in rows]
+    assert own == sorted(own) and own[0][1] <= virtual.now_ms < own[-1][0]
+    assert (vehicle.route[0].node, vehicle.route[1].node) in [row[:2] for row in rows]
+
+
+async def test_a_long_queue_is_paged_and_searched_and_does_not_push_alarms_out():
+    virtual, scene = watched(0)
+    virtual.equipment.inject(FatalError(machine="AGV8"), 0)
+    virtual.run_for(2)
+    tasks = generate_tasks(virtual.terminal, 5_000, seed=0)
+    virtual.submit(tasks)
+    first, second = [await scene.tasks(TaskQuery(offset=n), Slices()) for n in (0, 100)]
+    assert first.more and len({task.task for task in first.tasks + second.tasks}) == 200
+    found = await scene.tasks(TaskQuery("queued", tasks[-1].task.lower()), Slices())
+    assert [task.task for task in found.tasks] == [tasks[-1].task]
+    assert [e.subject for e in await find_events(scene, "alarms", "", Slices())] == ["AGV8"]
+
+
+@pytest.mark.parametrize("name", ["paper", "port", 0, 1, 2])
+def test_on_any_terminal_a_crane_is_drawn_at_the_place_where_it_lifts(name):
+    terminal = random_terminal(name) if isinstance(name, int) else load_terminal(name)
+    layout = Layout(terminal)
+    for station in terminal.stations.values():
+        assert (
+            dist(layout.on_rail(station.rail, station.position_m), layout.points[station.node]) < 1
+        )
+    assert all(near < far for near, far in (b["across_m"] for b in layout.drawing()["blocks"]))
