@@ -208,15 +208,24 @@ def timed_samples(equipment: TimedEquipment, releases: list[Release]) -> list[tu
     return samples
 
 
+def _others_cpu_s() -> float:
+    """A running total of the CPU time that is not ours, on systems that tell."""
+    if not (stat := Path("/proc/stat")).exists():
+        return 0.0
+    user, nice, system = map(int, stat.read_text().split()[1:4])
+    return (user + nice + system) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+
+
 def run(quick: bool) -> str:
-    load = os.getloadavg()[0]
-    result = measure(10 if quick else 60)
+    started_s, others_s = time.monotonic(), _others_cpu_s()
+    result = measure(10 if quick else 30)
+    others = max(0.0, _others_cpu_s() - others_s) / (time.monotonic() - started_s)
     median_ms, p90_ms, p99_ms = map(result.percentile_ms, (50, 90, 99))
     return f"""## From a report to the release that it allows
 
 {VEHICLES} vehicles ({result.vehicles_moved} of them put to work) at {SPEED:g} times real time, \
 the embedded broker, and the journal on disk. The planner ran {result.planner_share:.0%} of the \
-time ({result.replans:,} replans). Load average before the run: {load:.1f}.
+time ({result.replans:,} replans). Other programs took {others:.1f} cores meanwhile.
 
 | Releases | Median | 90% | 99% | Longest | Aim for 99% |
 |---:|---:|---:|---:|---:|---|
