@@ -83,9 +83,9 @@ def _slots() -> Iterator[tuple[Cell, Cell]]:
     for row in APRON_ROWS:
         yield (COLUMNS[-1] + 1, row), (COLUMNS[-1], row)
         yield (-1, row), (0, row)
-    for column in (15, 1, 11, 0):
+    for column in (5, 15, 1, 11, 7, 10, 8, 0):
         yield (column, LOT_ROWS[0]), (column, APRON_ROWS[-1])
-    for row in LOT_ROWS:
+    for row in LOT_ROWS[1:]:
         for aisle, inward in ((LOT_WAY_OUT, -1), (LOT_WAY_IN, 1)):
             yield (aisle - inward, row), (aisle, row)
             if row not in LOT_CROSSINGS:

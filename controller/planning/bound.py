@@ -1,7 +1,8 @@
 """A makespan that no plan can beat, whatever the traffic."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import networkx as nx
 
@@ -13,7 +14,12 @@ Trip = tuple[NodeId, NodeId]
 
 
 def lower_bound_ms(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> float:
-    """The longer of what the busiest pickup station and what the whole fleet need."""
+    """The longest of what a pickup station, a main trolley and the whole fleet need.
+
+    The trips of a quay crane with a trolley come in its order of work. One that ends where it
+    starts is a truck's, and is left out.
+    """
+    trips = [(pickup, drop) for pickup, drop in trips if pickup != drop]
     if not trips:
         return 0.0
     counts = Counter(trips)
@@ -27,15 +33,43 @@ def lower_bound_ms(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> 
     drops = Counter(drop for _, drop in trips)
     work_ms = sum(laden_ms[trip] * count for trip, count in counts.items())
     work_ms += _least_empty_driving_ms(terminal, drops, pickups, vehicles)
-    return max(station_ms, work_ms / vehicles)
+    return max(station_ms, work_ms / vehicles, *_trolleys_ms(terminal, trips, laden_ms))
 
 
 def turnover_ms(terminal: Terminal, node: NodeId) -> int:
     """From one handover at a station to the next: one vehicle drives out, then another in."""
-    graph = terminal.roads.graph
-    out_ms = min((ms for *_, ms in graph.out_edges(node, data="travel_ms")), default=0)
-    in_ms = min((ms for *_, ms in graph.in_edges(node, data="travel_ms")), default=0)
-    return int(_handover_ms(terminal, node) + out_ms + in_ms)
+    graph, travel_ms = terminal.roads.graph, terminal.roads.travel_ms
+    out_ms = min((travel_ms[node, there] for there in graph.successors(node)), default=0)
+    in_ms = min((travel_ms[before, node] for before in graph.predecessors(node)), default=0)
+    return _handover_ms(terminal, node) + out_ms + in_ms + 2 * terminal.start_ms + terminal.lead_ms
+
+
+def _trolleys_ms(
+    terminal: Terminal, trips: Sequence[Trip], laden_ms: dict[Trip, int]
+) -> Iterator[int]:
+    """The platform takes two boxes, so the third is on it no sooner than the first is handed over.
+
+    From then on the main trolley sets the pace, and only the last two loads can run ahead of it.
+    """
+    queues: dict[NodeId, list[Trip]] = {s.node: [] for s in terminal.quay_cranes.values()}
+    for trip in trips:
+        for node in filter(queues.__contains__, trip):
+            queues[node].append(trip)
+    for node, queue in queues.items():
+        trolley = terminal.rails[terminal.stations[node].rail].trolley
+        if trolley is None or len(queue) < 5:
+            continue
+        is_load = [drop == node for _, drop in queue]
+        cycles_ms = [
+            trolley.cycle_ms if before == this else trolley.alternating_cycle_ms
+            for before, this in pairwise(is_load[2:])
+        ]
+        handover_ms = _handover_ms(terminal, node)
+        first_ms = laden_ms[queue[0]] - handover_ms if is_load[0] else 0
+        if is_load[-1]:
+            yield first_ms + sum(cycles_ms[:-2]) + handover_ms
+        else:
+            yield first_ms + sum(cycles_ms) + laden_ms[queue[-1]]
 
 
 def _handover_ms(terminal: Terminal, node: NodeId) -> int:
@@ -46,7 +80,8 @@ def _laden_ms(terminal: Terminal, pickup: NodeId, drop: NodeId) -> int:
     drive_ms = terminal.roads.shortest_ms(pickup).get(drop)
     if drive_ms is None:
         raise InputError(f"No road leads from node {pickup} to node {drop}.")
-    return _handover_ms(terminal, pickup) + drive_ms + _handover_ms(terminal, drop)
+    handovers_ms = _handover_ms(terminal, pickup) + _handover_ms(terminal, drop)
+    return handovers_ms + drive_ms + 2 * terminal.start_ms
 
 
 def _least_empty_driving_ms(

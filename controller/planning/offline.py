@@ -1,22 +1,29 @@
 """A whole plan at once: the live loop's rolling horizon, on a terminal where nothing is late."""
 
+import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from time import perf_counter
 
+from controller.planning.atlas import Atlas
+from controller.planning.board import Board
+from controller.planning.bound import turnover_ms
 from controller.planning.options import Options
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job
-from twin.errors import WorkFailed
-from twin.names import CraneId, NodeId, VehicleId
-from twin.routes import Route, Visit
-from twin.terminal import Terminal
+from twin.errors import InputError, WorkFailed
+from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
+from twin.routes import Handover, Route, Visit
+from twin.terminal import Station, Terminal
 from twin.time import FOREVER
+from twin.trolley import TrolleyState
 
 JOBS_IN_VIEW = 200
-"""Of each pickup station, the oldest. It keeps a round's cost the same for any length of list."""
+"""Of each quay crane, the oldest. It keeps a round's cost the same for any length of list."""
 JOBS_PER_ROUND = 32
+_MOST_CORES = 8
 
 
 def plan_offline(
@@ -29,103 +36,144 @@ def plan_offline(
     seed: int,
     progress: Callable[[int], None] | None = None,
     options: Options | None = None,
+    lifts: Sequence[Handover] = (),
 ) -> dict[VehicleId, Route]:
-    """Every vehicle's route from time 0. `progress` is told how many jobs are placed so far."""
+    """Every vehicle's route from time 0. `progress` is told how many jobs are placed so far.
+
+    `lifts` are booked already: those of trucks, from `Board.book`.
+    """
+    options = options or Options()
+    if options.cores is None and not budget.counted:
+        options = replace(options, cores=min(_usable_cores(), _MOST_CORES))
     planner = Planner(terminal, list(fleet), solver=solver, seed=seed, options=options)
-    started_s, counted_s = perf_counter(), 0.0
-    plan, backlog = _GrowingPlan(fleet), _Backlog(jobs)
-    now_ms, job_ms = 0, _job_interval_ms(planner, jobs, len(fleet))
+    started_s, counted_s, longest_drive_ms = perf_counter(), 0.0, planner.atlas.longest_drive_ms
+    plan, backlog = _GrowingPlan(terminal, fleet, lifts), _Backlog(terminal, jobs)
+    now_ms, job_ms = 0, _job_interval_ms(planner.atlas, backlog.stations, len(fleet))
+    per_round = expected = max(JOBS_PER_ROUND, 4 * len(terminal.quay_cranes))
     while backlog.size:
-        spent_s = counted_s if budget.counted else perf_counter() - started_s
-        is_last = backlog.size <= 1.5 * JOBS_PER_ROUND
-        share = 1.0 if is_last else JOBS_PER_ROUND / backlog.size
-        in_view = backlog.in_view()
-        span_ms = (3 * backlog.size if is_last else JOBS_PER_ROUND) * job_ms
-        commit_before_ms = now_ms + span_ms + is_last * 4 * planner.network.longest_drive_ms
-        plan.advance(now_ms)
-        board = planner.board(now_ms, plan.ahead, {}, plan.cranes)
-        this_round = Budget(max(budget.seconds - spent_s, 0) * share, budget.counted)
-        extension = planner.extend(board, in_view, plan.forks(now_ms), this_round, commit_before_ms)
+        left_s = budget.seconds - (counted_s if budget.counted else perf_counter() - started_s)
+        if backlog.size <= 1.5 * per_round:  # the last round takes all that is left
+            share, span_ms = 1.0, 3 * backlog.size * job_ms + 4 * longest_drive_ms
+        else:
+            share, span_ms = expected / (backlog.size + expected / 2), per_round * job_ms
+        in_view, board = backlog.in_view(), plan.board(planner, now_ms)
+        this_round = Budget(max(left_s, 0) * share, budget.counted)
+        extension = planner.extend(
+            board, in_view, plan.forks(now_ms), this_round, now_ms + span_ms, backlog.trolleys
+        )
         counted_s += extension.spent_s
         plan.ahead = board.routes
-        backlog.remove({task for task, _ in extension.placed})
+        backlog.remove(extension.placed, board)
+        expected = (expected + max(len(extension.placed), per_round // 2)) // 2
         if extension.next_start_ms is not None:
-            now_ms = max(now_ms, extension.next_start_ms - planner.network.longest_drive_ms)
+            now_ms = max(now_ms, extension.next_start_ms - longest_drive_ms // 2)
+            if not extension.placed:
+                now_ms = max(now_ms + 1, extension.next_start_ms - span_ms // 2)
         elif not extension.placed:
-            raise WorkFailed(f"No vehicle has a way to carry out task {in_view[0].task}.")
+            task = printable(in_view[0].task)
+            raise WorkFailed(f"No vehicle has a way to carry out task '{task}'.")
         if progress:
             progress(len(jobs) - backlog.size)
     return plan.routes()
 
 
-def _job_interval_ms(planner: Planner, jobs: Sequence[Job], vehicles: int) -> int:
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _job_interval_ms(atlas: Atlas, stations: Sequence[Station], vehicles: int) -> int:
     """About how often a job starts."""
-    network = planner.network
-    pickups = {job.pickup.node for job in jobs}
-    turnover_ms = max((network.turnover_ms[node] for node in pickups), default=0)
-    cycle_ms = 2 * turnover_ms + network.longest_drive_ms * 2 // 3
-    return max(turnover_ms // max(len(pickups), 1), cycle_ms // max(vehicles, 1), 1)
+    terminal, jobs_per_ms, handover_ms = atlas.network.terminal, 1e-9, 0
+    for station in stations:
+        rail = terminal.rails[station.rail]
+        cycle_ms = rail.trolley.cycle_ms if rail.trolley else turnover_ms(terminal, station.node)
+        jobs_per_ms += 1 / max(cycle_ms, 1)
+        handover_ms = max(handover_ms, rail.handover_ms)
+    trip_ms = 2 * (handover_ms + atlas.typical_drive_ms)
+    return max(round(1 / jobs_per_ms), trip_ms // max(vehicles, 1), 1)
 
 
 class _Backlog:
-    """The jobs not placed yet, by pickup station, in the order in which they become ready."""
+    """The jobs not placed yet, by quay crane: in a trolley's order, or as they become ready."""
 
-    def __init__(self, jobs: Sequence[Job]) -> None:
+    def __init__(self, terminal: Terminal, jobs: Sequence[Job]) -> None:
         self.size = len(jobs)
-        self._jobs = jobs
+        self.trolleys: dict[RailId, TrolleyState] = {}
+        self._rails, self._jobs = terminal.rails, jobs
         self._numbers = {job.task: number for number, job in enumerate(jobs)}
         if len(self._numbers) < len(jobs):
             [(task, _)] = Counter(job.task for job in jobs).most_common(1)
-            raise ValueError(f"task {task} is given twice")
-        self._open: dict[NodeId, dict[int, None]] = {}
-        for number in sorted(range(len(jobs)), key=lambda number: jobs[number].ready_ms):
-            self._open.setdefault(jobs[number].pickup.node, {})[number] = None
+            raise InputError(f"The task id '{printable(task)}' is used more than once.")
+        queues: dict[Station, list[int]] = {}
+        for number, job in enumerate(jobs):
+            queues.setdefault(self._station(job), []).append(number)
+        for station, numbers in queues.items():
+            if not self._rails[station.rail].trolley:
+                numbers.sort(key=lambda number: jobs[number].ready_ms)
+        self._open = {station: dict.fromkeys(numbers) for station, numbers in queues.items()}
+        self.stations = list(queues)
 
     def in_view(self) -> list[Job]:
-        numbers = {n for line in self._open.values() for n in islice(line, JOBS_IN_VIEW)}
-        unseen = list(numbers)
-        while unseen:  # a job brings into view the one that it waits for
-            awaited = self._numbers.get(self._jobs[unseen.pop()].after or "")
-            if awaited is not None and awaited not in numbers and self._is_open(awaited):
-                numbers.add(awaited)
-                unseen.append(awaited)
+        numbers = (n for queue in self._open.values() for n in islice(queue, JOBS_IN_VIEW))
         return [self._jobs[number] for number in sorted(numbers)]
 
-    def _is_open(self, number: int) -> bool:
-        return number in self._open[self._jobs[number].pickup.node]
+    def remove(self, placed: Iterable[tuple[TaskId, VehicleId]], board: Board) -> None:
+        for task, vehicle in placed:
+            job = self._jobs[self._numbers[task]]
+            station = self._station(job)
+            del self._open[station][self._numbers[task]]
+            self.size -= 1
+            if trolley := self._rails[station.rail].trolley:
+                handovers = (h for visit in board.route(vehicle) for h in visit.handovers)
+                lift = next(h for h in handovers if h.task == task and h.station == station)
+                state = self.trolleys.get(station.rail, TrolleyState())
+                self.trolleys[station.rail] = trolley.after(
+                    state, lift.lift, job.ready_ms, lift.start_ms, lift.end_ms
+                )
 
-    def remove(self, tasks: set[str]) -> None:
-        self.size -= len(tasks)
-        for number in map(self._numbers.__getitem__, tasks):
-            del self._open[self._jobs[number].pickup.node][number]
+    def _station(self, job: Job) -> Station:
+        return job.drop if self._rails[job.drop.rail].trolley else job.pickup
 
 
 class _GrowingPlan:
     """Routes split at the present, so that a board need only be loaded with what lies ahead."""
 
-    def __init__(self, fleet: Mapping[VehicleId, NodeId]) -> None:
+    def __init__(
+        self, terminal: Terminal, fleet: Mapping[VehicleId, NodeId], lifts: Sequence[Handover]
+    ) -> None:
         self.ahead: dict[VehicleId, Route] = {v: (Visit(n, 0, FOREVER),) for v, n in fleet.items()}
-        self.cranes: dict[CraneId, CraneOutlook] = {}
         self._behind: dict[VehicleId, list[Visit]] = {vehicle: [] for vehicle in fleet}
+        self._cranes: dict[CraneId, CraneOutlook] = {}
+        self._terminal, self._lifts = terminal, lifts
 
-    def advance(self, now_ms: int) -> None:
+    def board(self, planner: Planner, now_ms: int) -> Board:
+        # A hold that is not planned yet may begin before the present, to leave room for braking.
+        past_ms = now_ms - self._terminal.lead_ms
         for vehicle, route in self.ahead.items():
-            here = max(sum(visit.arrive_ms <= now_ms for visit in route) - 1, 0)
+            here = max(sum(visit.arrive_ms <= past_ms for visit in route) - 2, 0)
             self._behind[vehicle] += route[:here]
             self.ahead[vehicle] = route[here:]
-            for handover in (h for visit in route[:here] for h in visit.handovers):
-                known = self.cranes.get(handover.crane)
-                if known is None or known.free_ms < handover.end_ms:
-                    outlook = CraneOutlook(handover.station.position_m, handover.end_ms)
-                    self.cranes[handover.crane] = outlook
+            self._note_done(h for visit in route[:here] for h in visit.handovers)
+        self._note_done(lift for lift in self._lifts if lift.end_ms <= now_ms)
+        self._lifts = [lift for lift in self._lifts if lift.end_ms > now_ms]
+        return planner.board(now_ms, self.ahead, {}, self._cranes, lifts=self._lifts)
 
     def forks(self, now_ms: int) -> dict[VehicleId, Fork]:
-        return {vehicle: _fork(route, now_ms) for vehicle, route in self.ahead.items()}
+        forks = {}
+        for vehicle, route in self.ahead.items():
+            left = sum(visit.depart_ms < now_ms for visit in route)
+            index = max([left, *(i for i, visit in enumerate(route) if visit.handovers)])
+            has_parked = index == len(route) - 1 and index > 0
+            rested_ms = route[index].arrive_ms + 2 * self._terminal.start_ms * has_parked
+            forks[vehicle] = Fork(index, max(now_ms, rested_ms))
+        return forks
 
     def routes(self) -> dict[VehicleId, Route]:
         return {vehicle: (*self._behind[vehicle], *route) for vehicle, route in self.ahead.items()}
 
-
-def _fork(route: Route, now_ms: int) -> Fork:
-    fixed = [i for i, visit in enumerate(route) if visit.handovers]
-    return Fork(max([int(route[0].depart_ms < now_ms), *fixed]), now_ms)
+    def _note_done(self, handovers: Iterable[Handover]) -> None:
+        for handover in handovers:
+            known = self._cranes.get(handover.crane)
+            if known is None or known.free_ms < handover.end_ms:
+                outlook = CraneOutlook(handover.station.position_m, handover.end_ms)
+                self._cranes[handover.crane] = outlook

@@ -1,33 +1,79 @@
 """What can be switched and tuned in the upper level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from twin.terminal import Terminal
 
 
 @dataclass(frozen=True, slots=True)
 class Weights:
-    """The prices in the cost of an unfinished plan, in milliseconds of makespan."""
+    """The prices in the cost of an unfinished plan, in milliseconds of makespan.
 
-    softness_ms: float = 4_000
+    A line is the work of one quay crane. The values were tuned by an evolution strategy.
+    """
+
+    softness_ms: float = 4_500
     """How far below the latest end another still counts, with no job left."""
-    softness_growth_ms: float = 3_000
+    softness_growth_ms: float = 2_400
     """And how that grows with the square root of the jobs left."""
-    line_stretch: float = 1.02
-    """How much longer than at best a quay crane's remaining work will take."""
-    fleet_stretch: float = 1.03
-    line: float = 0.2
-    """Of the mean end of the quay cranes, critical or not."""
-    fleet: float = 0.1
-    delay: float = 0.03
+    line_stretch: float = 1.01
+    """How much longer than at best a line's remaining work will take."""
+    fleet_stretch: float = 1.015
+    """The same for the fleet's."""
+    fleet_head_start_ms: float = 22_000
+    """The fleet's end counts a way back to the quay, which a vehicle's last job does not have."""
+    line: float = 0.3
+    """Of the mean end of the lines, critical or not."""
+    closing_line: float = 0.001
+    """The same once every job is placed."""
+    fleet: float = 0.19
+    """Of the fleet's end, critical or not."""
+    delay: float = 0.05
     """Of the time that a laden vehicle loses."""
-    empty: float = 0.01
+    empty: float = 0.0015
     """Of the time that an empty vehicle is on the road."""
-    block_balance: float = 3_000
-    point_balance: float = 3_000
-    lane: float = 0.0
-    order: float = 0.3
-    """Of starting later than another quay crane could."""
-    parked_ms: float = 10_000
-    """The road time that fetching a vehicle from its slot counts for, besides the drive."""
+    block_balance: float = 16_000
+    """Of the chance that two of the jobs left go to one block, for each job left."""
+    point_balance: float = 40_000
+    """The same for one handover point."""
+    line_balance: float = 20_000
+    """And for one line."""
+    long_first: float = 0.012
+    """Off, for each job's length: short jobs are worth keeping for the end."""
+    lag: float = 0.07
+    """Of the time by which a line is planned less far ahead than the last job placed."""
+    order: float = 0.04
+    """Of planning a line before another that is due sooner."""
+    order_limit_ms: float = 30_000
+    """And by how much that is tried at all."""
+    haste: float = 0
+    """Off, for serving an urgent line first."""
+    margin: float = 0.2
+    """Of the time that a vehicle lacks of arriving `margin_ms` early."""
+    margin_ms: float = 10_000
+    park_margin_ms: float = 20_000
+    """The time that a vehicle must have to spare to go by way of its slot."""
+    load_slack_ms: float = 40_000
+    """How long before the main trolley needs it an export box should be on the platform."""
+    buffer: float = 0.5
+    """The share of the platform's slack that may be used up for nothing."""
+
+
+FREE_ORDER = Weights()
+FIXED_ORDER = replace(
+    FREE_ORDER,
+    line=1.0,
+    closing_line=1.0,
+    line_balance=1_000,
+    long_first=0,
+    delay=0.01,
+    empty=0.005,
+    order_limit_ms=60_000,
+)
+
+
+def weights_for(terminal: Terminal) -> Weights:
+    return FIXED_ORDER if any(rail.trolley for rail in terminal.rails.values()) else FREE_ORDER
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,11 +83,14 @@ class Options:
     seagull: bool = True
     """Off: order crossover."""
     seeding: bool = True
-    """Off: the first population is random, with no beam search and no warm start."""
+    """Off: the first population is random, with no dispatch rule, beam search or warm start."""
     vehicle_choice: bool = True
     """Off: vehicles take the jobs in turn, like the paper's fixed third row."""
     local_search: bool = True
+    seeding_share: float = 0.85
+    """Of a round's time, for the beam search."""
     lookahead: int = 14
     """How many jobs are planned beyond those that are committed."""
-    cores: int = 1
-    weights: Weights = Weights()
+    cores: int | None = None
+    """Searches run side by side. None: one, but all cores for an offline plan by the clock."""
+    weights: Weights | None = None

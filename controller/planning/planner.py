@@ -1,24 +1,32 @@
 """The rolling horizon: search a window of jobs, commit what must start soon, keep the rest."""
 
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
+from types import MappingProxyType
 
-from controller.planning.beam import MAX_WIDTH, ROUTED_PER_KEPT, beam_search
+import numpy as np
+from numpy.random import Generator
+
+from controller.planning import solvers
+from controller.planning.atlas import atlas_of
 from controller.planning.board import Board
-from controller.planning.dispatch_rules import MAX_DEPTH, cheapest, dispatch, first_come
-from controller.planning.network import Network
 from controller.planning.options import Options
 from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, Job, Stop
 from controller.planning.queueing import Queue
-from controller.planning.tree import Tree
+from controller.planning.tree import MAX_DEPTH, Tree
 from controller.planning.window import OpenWork
 from twin.errors import InputError
-from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
-from twin.routes import Lift, Route, Visit
+from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId, printable
+from twin.routes import Handover, Lift, Route, Visit
 from twin.terminal import Terminal
 from twin.time import FOREVER
+from twin.trolley import TrolleyState
 
 SOLVERS = ("gsoa", "greedy")
+
+_TRIPS_PER_S = 40_000
+"""More than a search can make: the room that its tree is given."""
 
 
 class Planner:
@@ -36,11 +44,14 @@ class Planner:
         if solver not in SOLVERS:
             known = ", ".join(SOLVERS)
             raise InputError(f"There is no solver '{printable(solver)}' (known: {known}).")
-        self.network = Network(terminal)
-        self._vehicles, self._solver, self._options = vehicles, solver, options or Options()
-        self._queue = Queue()
+        self.atlas = atlas_of(terminal)
+        self._solver, self._options = solver, options or Options()
+        self._order = {vehicle: number for number, vehicle in enumerate(vehicles)}
+        cores = (self._options.cores or 1) if solver == "gsoa" else 1
+        self._randoms = np.random.default_rng([abs(seed), seed < 0]).spawn(cores)
+        self._queue = Queue(terminal)
+        self._warm: solvers.WarmStart = ()
         self._warm_up()
-        self._queue = Queue()
 
     def board(
         self,
@@ -50,8 +61,10 @@ class Planner:
         cranes: Mapping[CraneId, CraneOutlook],
         closed_links: Collection[LinkId] = (),
         obstacles: Collection[NodeId] = (),
+        lifts: Sequence[Handover] = (),
     ) -> Board:
-        return Board(self.network, now_ms, routes, released, cranes, closed_links, obstacles)
+        """`lifts` are the handovers that are in no route: those of trucks."""
+        return Board(self.atlas, now_ms, routes, released, cranes, closed_links, obstacles, lifts)
 
     def extend(
         self,
@@ -60,66 +73,77 @@ class Planner:
         forks: Mapping[VehicleId, Fork],
         budget: Budget,
         commit_before_ms: int,
+        trolleys: Mapping[RailId, TrolleyState] = MappingProxyType({}),
     ) -> Extension:
-        """Adds to the board the jobs whose vehicles must act before `commit_before_ms`."""
+        """Adds to the board the jobs whose vehicles must act before `commit_before_ms`.
+
+        `trolleys` holds the state of each after its last booked lift.
+        """
         started_s = perf_counter()
-        near, call_again_ms = self._queue.admit(board, jobs, commit_before_ms)
-        if not near or not forks:
-            return Extension((), call_again_ms if forks else None, 0.0)
-        work = OpenWork(board, near, forks, self._queue.overdue)
-        if not work.jobs or not work.vehicles:
-            return Extension((), call_again_ms, 0.0)
-        self._queue.start_together(work)
+        near, look_again_ms = self._queue.admit(board, jobs, commit_before_ms)
+        # In the fleet's order, so that ties break the same way however the forks were gathered.
+        forks = dict(sorted(forks.items(), key=lambda fork: self._order.get(fork[0], FOREVER)))
+        if len(near) < len(jobs):
+            for laden in {job.vehicle for job in jobs} - {job.vehicle for job in near}:
+                forks.pop(laden or "", None)
+        work = OpenWork(board, near, forks, trolleys, self._queue.overdue) if near else None
+        if work is None or work.is_empty:
+            spent_s = 0.0 if budget.counted else perf_counter() - started_s
+            return Extension((), look_again_ms, spent_s)
+        self._queue.prepare(work)
         tree, best = self._search(work, budget, started_s, commit_before_ms)
+
         sequence = tree.sequence(best)
         due = tree.due(sequence, commit_before_ms)
-        placed = self._commit(tree, sequence[:due])
-        self._queue.note_placed(near, [task for task, _ in placed])
-        starts_ms = tree.trips["act_ms"][sequence[due:]].tolist()
+        trips = tree.trips.take(sequence)
+        placed = tuple(self._commit(tree, trip) for trip in sequence[:due])
+        self._queue.note_placed(work, trips[:due], commit_before_ms)
+        self._warm = [(work.job(trip["job"]).task, int(trip["choice"])) for trip in trips[due:]]
+        board.work += tree.work_done
+
+        starts_ms = trips["act_ms"][due:].tolist()
         if due == MAX_DEPTH:
             starts_ms.append(board.now_ms)
-        if call_again_ms is not None:
-            starts_ms.append(call_again_ms)
-        board.work += tree.work_done
+        if look_again_ms is not None:
+            starts_ms.append(look_again_ms)
         return Extension(placed, min(starts_ms, default=None), tree.spent_s)
 
     def _search(
         self, work: OpenWork, budget: Budget, started_s: float, commit_before_ms: int
     ) -> tuple[Tree, int]:
-        options = self._options
-        if self._solver == "greedy":
-            tree = Tree(work, options, budget, started_s, MAX_DEPTH)
-            return tree, dispatch(tree, first_come, commit_before_ms, len(work.line_table))
-        tree = Tree(
-            work, options, budget, started_s, MAX_DEPTH + MAX_WIDTH * (ROUTED_PER_KEPT + 16)
-        )
-        best = dispatch(tree, cheapest, commit_before_ms, options.lookahead)
-        if tree.due(tree.sequence(best), commit_before_ms) and tree.left_s > 2 * tree.spent_s:
-            found = beam_search(tree, tree.depth(best), 0.9 * tree.left_s, [best])
-            best = min([best, *found[:1]], key=tree.rank)
-        return tree, best
+        def search(random: Generator) -> tuple[Tree, int]:
+            if self._solver == "greedy":
+                tree = Tree(work, self._options, Budget(0, budget.counted), started_s, MAX_DEPTH)
+                return tree, solvers.greedy(tree, commit_before_ms)
+            longest = min(len(work.job_table), MAX_DEPTH)
+            room = 2 * longest + int(min(max(budget.seconds, 0), 10) * _TRIPS_PER_S)
+            tree = Tree(work, self._options, budget, started_s, room)
+            return tree, solvers.gsoa(tree, commit_before_ms, self._warm, self._options, random)
 
-    def _commit(self, tree: Tree, trips: Sequence[int]) -> tuple[tuple[TaskId, VehicleId], ...]:
-        work, board = tree.work, tree.work.board
-        placed = []
-        for trip in trips:
-            row = tree.trips[trip]
-            job, vehicle = work.jobs[row["job"]], work.vehicles[row["vehicle"]]
-            stops = Stop(job.task, Lift.PICKUP, job.pickup), Stop(job.task, Lift.DROP, job.drop)
-            index = len(board.route(vehicle)) - int(row["old_end"] - row["cut"])
-            board.graft(vehicle, index, tree.traffic, tree.rows(trip), stops)
-            placed.append((job.task, vehicle))
-        return tuple(placed)
+        if len(self._randoms) == 1:
+            return search(self._randoms[0])
+        with ThreadPoolExecutor(len(self._randoms), "search") as threads:
+            found = list(threads.map(search, self._randoms))
+        return min(found, key=lambda result: result[0].rank(result[1]))
+
+    def _commit(self, tree: Tree, trip: int) -> tuple[TaskId, VehicleId]:
+        row, board = tree.trips[trip], tree.work.board
+        job, vehicle = tree.work.job(row["job"]), tree.work.vehicles[row["vehicle"]]
+        stops = [Stop(job.task, Lift.PICKUP, job.pickup), Stop(job.task, Lift.DROP, job.drop)]
+        index = len(board.route(vehicle)) - int(row["old_end"] - row["cut"])
+        board.graft(vehicle, index, tree.traffic, tree.rows(trip), stops[job.vehicle is not None :])
+        return job.task, vehicle
 
     def _warm_up(self) -> None:
-        """Runs every compiled function once, so that no real request waits for the compiler."""
-        terminal = self.network.terminal
-        stations = list(terminal.stations.values())
-        if not stations or not terminal.slots:
+        """Calls every compiled function once, so that no real request waits for the compiler."""
+        terminal = self.atlas.network.terminal
+        if not terminal.stations or not terminal.slots:
             return
+        station, forks = next(iter(terminal.stations.values())), {"": Fork(0, 0)}
         board = self.board(0, {"": (Visit(terminal.slots[0], 0, FOREVER),)}, {}, {})
-        board.reroute("", Fork(0, 0), ())
-        work = OpenWork(board, [Job("", stations[0], stations[0])], {"": Fork(0, 0)})
-        if work.jobs and work.vehicles:
+        board.book(Stop("", Lift.DROP, station))
+        board.reroute("", forks[""], ())
+        work = OpenWork(board, [Job("", station, station)], forks, {})
+        if not work.is_empty:
             tree = Tree(work, self._options, Budget(0, counted=True), 0, 1)
-            tree.keep([dispatch(tree, cheapest, 0, 1)])
+            tree.keep([solvers.greedy(tree, 0)])

@@ -17,8 +17,10 @@ class Job(NamedTuple):
     ready_ms: int = 0
     priority: int = 0
     """Of the ready jobs at one pickup station, a higher priority always goes first."""
-    after: TaskId | None = None
-    """A job that must be picked up first, for as long as that one is not placed."""
+    vehicle: VehicleId | None = None
+    """The box is on this vehicle already, which takes nothing else before its drop."""
+    weight: float = 1.0
+    """How much the time counts that its quay crane loses."""
 
 
 class Stop(NamedTuple):

@@ -1,92 +1,115 @@
-"""The rules of the queue that outlast a round: who waits for whom, and who has waited enough."""
+"""The rules of the queue that outlast a round: who goes first, and who has waited long enough."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from controller.planning.board import Board
-from controller.planning.kernel.tables import NEVER
+from controller.planning.kernel.tables import NEVER, Table
 from controller.planning.problem import Job
 from controller.planning.window import OpenWork
-from twin.names import NodeId, TaskId
-from twin.routes import Handover, Lift
+from twin.names import NodeId, RailId, TaskId
+from twin.routes import Lift
+from twin.terminal import Terminal
 
-PATIENCE = 48
-"""How many jobs that came later may be placed before one that is ready goes first."""
+PATIENCE = 12
+"""How many jobs that came later may be placed at a pickup station before an older one must be."""
+LINE_PATIENCE = 12
+"""How many jobs each line may get, on average, while another that has one ready gets none."""
 _NOTICE_DRIVES = 4
 """A job is looked at from this many of the longest drives before it is ready."""
 
 
 class Queue:
-    def __init__(self) -> None:
+    def __init__(self, terminal: Terminal) -> None:
         self.overdue: set[TaskId] = set()
+        self._trolleys = {rail.id for rail in terminal.rails.values() if rail.trolley}
         self._round = 0
-        self._came_in: dict[TaskId, int] = {}
-        """The round in which each open job was first ready."""
-        self._overtaken: dict[int, int] = {}
-        """By that round: how many jobs of later rounds have been placed since."""
+        self._came_in: dict[TaskId, tuple[NodeId, int]] = {}
+        """The station of each open job in free order, and the round in which it was first ready."""
+        self._overtaken: dict[tuple[NodeId, int], int] = {}
+        """By those: how many jobs of later rounds have been placed there since."""
+        self._passed_over = Counter[int]()
+        """By line: how many jobs other lines have had since its last."""
         self._priorities: dict[TaskId, int] = {}
         """Of the placed jobs that have one."""
         self._start_ms = 0
 
     def admit(
         self, board: Board, jobs: Sequence[Job], commit_before_ms: int
-    ) -> tuple[list[Job], int | None]:
+    ) -> tuple[Sequence[Job], int | None]:
         """The jobs that could matter this round, and by when to look at the others."""
-        notice_ms = _NOTICE_DRIVES * board.network.longest_drive_ms
-        if self._priorities or any(job.after is not None or job.priority for job in jobs):
+        if self._priorities or any(job.priority for job in jobs):
             jobs = self._behind_placed_jobs(board, jobs)
-        near = [job for job in jobs if job.ready_ms <= commit_before_ms + notice_ms]
-        far = [job for job in jobs if job.ready_ms > commit_before_ms + notice_ms]
-        call_again_ms = min(job.ready_ms for job in far) - notice_ms // 2 if far else None
-        waiting = {job.task for job in far}
-        while waiting and (behind := {job.task for job in near if job.after in waiting}):
-            near, waiting = [job for job in near if job.task not in behind], behind
+        notice_ms = _NOTICE_DRIVES * board.atlas.longest_drive_ms
+        near, first_far_ms = self._before(jobs, commit_before_ms + notice_ms)
+        self._age([job for job in near if job.ready_ms <= commit_before_ms])
+        return near, None if first_far_ms is None else first_far_ms - notice_ms // 2
 
-        self._round += 1
-        came_in, ready = self._came_in, (j.task for j in near if j.ready_ms <= commit_before_ms)
-        self._came_in = came_in = {task: came_in.get(task, self._round) for task in ready}
-        self._overtaken = {round: self._overtaken.get(round, 0) for round in set(came_in.values())}
-        oldest = min(self._overtaken, default=0)
-        patient = self._overtaken.get(oldest, 0) < PATIENCE
-        self.overdue = (
-            set() if patient else {t for t, r in came_in.items() if self._overtaken[r] >= PATIENCE}
-        )
-        return near, call_again_ms
+    def prepare(self, work: OpenWork) -> None:
+        lines = work.line_table
+        limit = LINE_PATIENCE * len(lines)
+        lines["is_starved"] = [self._passed_over[key] >= limit for key in work.line_keys]
+        free = np.flatnonzero(lines["is_ordered"] == 0)
+        routes = work.board.routes.values()
+        if len(free) and not any(visit.handovers for route in routes for visit in route):
+            self._start_ms = _common_start_ms(work, free)
+        lines["free_ms"][free] = np.maximum(lines["free_ms"][free], self._start_ms)
 
-    def note_placed(self, jobs: Sequence[Job], placed: Collection[TaskId]) -> None:
-        for task in placed:
-            came_in = self._came_in.pop(task, self._round)
+    def note_placed(self, work: OpenWork, trips: Table, commit_before_ms: int) -> None:
+        for job in map(work.job, trips["job"].tolist()):
+            if job.priority:
+                self._priorities[job.task] = job.priority
+            station, came_in = self._came_in.pop(job.task, (job.pickup.node, self._round))
             for earlier in self._overtaken:
-                self._overtaken[earlier] += earlier < came_in
-        self._priorities |= {j.task: j.priority for j in jobs if j.priority and j.task in placed}
+                self._overtaken[earlier] += earlier[0] == station and earlier[1] < came_in
+        served = set(work.kind_table["line"][trips["kind"]].tolist())
+        self._passed_over = Counter(
+            {
+                key: self._passed_over[key] + len(trips)
+                for number, (key, line) in enumerate(
+                    zip(work.line_keys, work.line_table, strict=True)
+                )
+                if number not in served and work.jobs_of(line)["ready_ms"].min() <= commit_before_ms
+            }
+        )
 
-    def start_together(self, work: OpenWork) -> None:
-        """On an idle terminal, holds the first pickups until every quay crane can have a vehicle.
+    def _trolley_of(self, job: Job) -> RailId | None:
+        return next((at.rail for at in (job.drop, job.pickup) if at.rail in self._trolleys), None)
 
-        The makespan counts from the first pickup, so a crane that starts alone only adds to it.
-        """
-        board, lines = work.board, work.line_table
-        if not any(visit.handovers for route in board.routes.values() for visit in route):
-            vehicles = work.vehicle_table
-            arrive_ms = np.minimum(vehicles["free_ms"] + work.drive_ms[:, vehicles["node"]], NEVER)
-            self._start_ms = board.now_ms
-            for line in np.argsort(-lines["jobs_left"], kind="stable"):
-                nearest = arrive_ms[line].argmin()
-                if arrive_ms[line, nearest] - board.now_ms <= board.network.longest_drive_ms:
-                    self._start_ms = max(self._start_ms, int(arrive_ms[line, nearest]))
-                    arrive_ms[:, nearest] = NEVER
-        lines["free_ms"] = np.maximum(lines["free_ms"], self._start_ms)
+    def _before(self, jobs: Sequence[Job], until_ms: int) -> tuple[Sequence[Job], int | None]:
+        """The jobs that are ready by a time, and when the first of the others is."""
+        if all(job.ready_ms <= until_ms for job in jobs):
+            return jobs, None
+        near, far_ms, held_up = [], [], set()
+        for job in jobs:
+            trolley = self._trolley_of(job)
+            if trolley is not None and trolley in held_up:
+                continue
+            if job.ready_ms <= until_ms:
+                near.append(job)
+            else:
+                far_ms.append(job.ready_ms)
+                held_up.add(trolley)
+        return near, min(far_ms)
+
+    def _age(self, ready: Sequence[Job]) -> None:
+        self._round += 1
+        known, fixed = self._came_in, self._trolleys
+        self._came_in = came_in = {
+            job.task: known.get(job.task) or (job.pickup.node, self._round)
+            for job in ready
+            if job.pickup.rail not in fixed and job.drop.rail not in fixed
+        }
+        self._overtaken = {key: self._overtaken.get(key, 0) for key in set(came_in.values())}
+        late = {key for key, count in self._overtaken.items() if count >= PATIENCE}
+        self.overdue = {task for task, key in came_in.items() if key in late} if late else set()
 
     def _behind_placed_jobs(self, board: Board, jobs: Sequence[Job]) -> list[Job]:
-        """No job may slip into a gap ahead of a placed one that it must follow."""
-        pickups: dict[TaskId, Handover] = {
-            handover.task: handover
-            for route in board.routes.values()
-            for visit in route
-            for handover in visit.handovers
-            if handover.lift is Lift.PICKUP
-        }
+        """No job may slip into a gap ahead of a placed one with a higher priority."""
+        handovers = (h for route in board.routes.values() for v in route for h in v.handovers)
+        pickups = {h.task: h for h in handovers if h.lift is Lift.PICKUP}
         self._priorities = {t: p for t, p in self._priorities.items() if t in pickups}
         last_ms: dict[NodeId, dict[int, int]] = {}
         for task, pickup in pickups.items():
@@ -97,8 +120,25 @@ class Queue:
         def behind(job: Job) -> Job:
             ends = last_ms.get(job.pickup.node, {})
             ahead_ms = [end_ms for priority, end_ms in ends.items() if priority > job.priority]
-            if job.after in pickups:
-                ahead_ms.append(pickups[job.after].end_ms)
-            return job._replace(ready_ms=max(job.ready_ms, *ahead_ms)) if ahead_ms else job
+            if not ahead_ms or self._trolley_of(job):
+                return job
+            return job._replace(ready_ms=max(job.ready_ms, *ahead_ms))
 
         return [behind(job) for job in jobs]
+
+
+def _common_start_ms(work: OpenWork, lines: Table) -> int:
+    """When every quay crane of an idle terminal can have its first vehicle.
+
+    The makespan counts from the first pickup, so a crane that starts alone only adds to it.
+    """
+    board, vehicles = work.board, work.vehicle_table
+    start_ms, free_ms = board.now_ms, vehicles["free_ms"].copy()
+    latest_ms = free_ms.min() + board.atlas.longest_drive_ms
+    for line in sorted(work.line_table[lines], key=lambda line: -line["jobs_left"]):
+        jobs = work.jobs_of(line)
+        arrive_ms = free_ms + work.drive_ms[jobs["pickup"][0], vehicles["node"]]
+        nearest = arrive_ms.argmin()
+        if jobs["ready_ms"].min() <= arrive_ms[nearest] <= latest_ms:
+            start_ms, free_ms[nearest] = max(start_ms, int(arrive_ms[nearest])), NEVER
+    return start_ms

@@ -1,149 +1,195 @@
 """One round's open jobs and free vehicles, sorted into the kernel's tables."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from controller.planning.board import Board
+from controller.planning.bound import turnover_ms
 from controller.planning.kernel import window_tables
-from controller.planning.kernel.tables import NEVER, NONE, Table
+from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table
 from controller.planning.problem import Fork, Job
-from twin.names import NodeId, TaskId, VehicleId
-from twin.terminal import Station
+from twin.names import NodeId, RailId, TaskId, VehicleId
+from twin.routes import Lift
+from twin.terminal import Rail
+from twin.trolley import TrolleyState
 
-
-class Kind(NamedTuple):
-    """Jobs that the search need not tell apart. Sorted, they stand line by line, shortest first."""
-
-    pickup: int
-    laden_ms: int
-    drop: int
-    priority: int
-    is_overdue: bool
-    alone: int
-    """The number of a job that waits or is waited for, and so is a kind of its own, or NONE."""
+_ABSENT = -2
+"""The vehicle of a job whose box is on one that may not be given work."""
 
 
 class OpenWork:
-    """What can be placed on a board now. Jobs and vehicles that are cut off are left out."""
+    """What can be placed on a board now. Jobs and vehicles that are cut off are left out.
+
+    Jobs stand line by line. A line is the work of a pickup station, in free order, or of a quay
+    crane with a trolley, in fixed order. Within a free line they stand by kind, the shortest first.
+    """
 
     def __init__(
         self,
         board: Board,
         jobs: Sequence[Job],
         forks: Mapping[VehicleId, Fork],
+        trolleys: Mapping[RailId, TrolleyState],
         overdue: Collection[TaskId] = (),
     ) -> None:
-        self.board, self.forks, self._network = board, forks, board.network
-        blocked = board.obstacles | self._stranded()
-        self._distance_ms = self._network.roadmap(board.closed_links, blocked).distance_ms
-        self._open_slots = [
-            len(self._network.place_index) + number
-            for number, slot in enumerate(self._network.terminal.slots)
-            if slot not in blocked
-        ]
-        kinds = self._sort_into_kinds(jobs, overdue)
-        self.jobs = [jobs[number] for numbers in kinds.values() for number in numbers]
-        """In the order of the kernel's table."""
-        self.job_table = self._job_table([n for numbers in kinds.values() for n in numbers], jobs)
-        pickups = sorted({kind.pickup for kind in kinds})
-        self.drive_ms = self._distance_ms[pickups]
-        self.vehicles = [v for v in forks if (self.drive_ms[:, self._node(v)] < NEVER).any()]
+        self.board, self._network, self._forks = board, board.network, forks
+        self._offered, self._trolleys = jobs, trolleys
+        self.drive_ms = board.atlas.detours(board.closed_links, self._blocked()).drive_ms
+        can_park = self.drive_ms[len(self._network.place_index) :]
+        self.vehicles = [v for v in forks if can_park[:, self._node(v)].min(initial=NEVER) < NEVER]
         self.vehicle_table = self._vehicle_table()
-        self.kind_table, self.line_table = self._kinds_and_lines(kinds, pickups)
 
-    def _stranded(self) -> frozenset[NodeId]:
-        """Where a vehicle ends on the road, and no job can move it."""
-        ends = (route[-1].node for v, route in self.board.routes.items() if v not in self.forks)
-        return frozenset(ends) - self._network.slots
+        table, line_keys = self._job_table()
+        is_ordered = line_keys % 2 == 1
+        ranks = np.array([2 * job.priority + (job.task in overdue) for job in jobs])
+        # Within a fixed order nothing but age counts.
+        kind_keys = np.stack([ranks, table["drop"], table["laden_ms"]]) * ~is_ordered
+        ready_ms = np.maximum(table["ready_ms"], board.now_ms) * ~is_ordered
+        order = np.lexsort((ready_ms, *kind_keys, line_keys))
+        order = order[self._can_be_placed(table, line_keys)[order]]
+        self.job_table = table.take(order)
+        self.kind_table, self.line_table = self._group(line_keys[order], kind_keys[:, order])
+        self.line_keys: list[int] = np.unique(line_keys[order]).tolist()
+        """What each line is known by from one round to the next."""
+        if len(order):
+            self._value_jobs()
+            for line, key in zip(self.line_table, self.line_keys, strict=True):
+                self._describe(line, self._network.node_ids[self._network.places["node"][key // 2]])
+            self.line_table["weight"] /= self.line_table["weight"].mean() or 1
+
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self.job_table) and self.vehicles)
+
+    def job(self, row: int) -> Job:
+        return self._offered[int(self.job_table["number"][row])]
+
+    def tasks(self) -> list[TaskId]:
+        return [self._offered[number].task for number in self.job_table["number"].tolist()]
+
+    def jobs_of(self, line: np.void) -> Table:
+        kinds = self.kind_table[line["first_kind"] : line["end_kind"]]
+        return self.job_table[kinds["next_job"][0] : kinds["end_job"][-1]]
+
+    def _blocked(self) -> frozenset[NodeId]:
+        """The obstacles, and where a vehicle ends on the road and no job can move it."""
+        routes, parking = self.board.routes, self._network.parking_index
+        ends = (route[-1].node for vehicle, route in routes.items() if vehicle not in self._forks)
+        return self.board.obstacles.union(end for end in ends if end not in parking)
 
     def _node(self, vehicle: VehicleId) -> int:
-        visit = self.board.routes[vehicle][self.forks[vehicle].index]
+        visit = self.board.routes[vehicle][self._forks[vehicle].index]
         return self._network.node_index[visit.node]
 
-    def _sort_into_kinds(
-        self, jobs: Sequence[Job], overdue: Collection[TaskId]
-    ) -> dict[Kind, list[int]]:
-        awaited = {job.after for job in jobs}
-        alike = defaultdict(list)
-        for number, (task, pickup, drop, _, priority, after) in enumerate(jobs):
-            alone = number if after is not None or task in awaited else int(NONE)
-            alike[pickup.node, drop.node, priority, task in overdue, alone].append(number)
-        kinds = {}
-        place, now_ms = self._network.place_index, self.board.now_ms
-        for (start, end, *rest), numbers in alike.items():
-            laden_ms = self._laden_ms(jobs[numbers[0]].pickup, jobs[numbers[0]].drop)
-            if laden_ms < NEVER:
-                numbers.sort(key=lambda number: max(jobs[number].ready_ms, now_ms))
-                kinds[Kind._make((place[start], laden_ms, place[end], *rest))] = numbers
-        return dict(sorted(kinds.items()))
-
-    def _laden_ms(self, pickup: Station, drop: Station) -> int:
-        """At least NEVER if no road leads to the drop, or none from there to a slot."""
-        network, rails = self._network, self._network.terminal.rails
-        if not self._has_way_out(drop.node):
-            return int(NEVER)
-        drive_ms = self._distance_ms[
-            network.place_index[drop.node], network.node_index[pickup.node]
-        ]
-        return rails[pickup.rail].handover_ms + int(drive_ms) + rails[drop.rail].handover_ms
-
-    def _has_way_out(self, node: NodeId) -> bool:
-        column = self._distance_ms[:, self._network.node_index[node]]
-        return any(column[slot] < NEVER for slot in self._open_slots)
-
-    def _job_table(self, numbers: list[int], offered: Sequence[Job]) -> Table:
-        table = np.empty(len(numbers) + 1, window_tables.JOB)
-        table["number"][:-1] = numbers
-        table["ready_ms"][:-1] = [job.ready_ms for job in self.jobs]
-        table["after"], table["picked_ms"] = NONE, NEVER
-        if any(job.after is not None for job in self.jobs):
-            # The spare last row is never placed: it stands for every job that was left out.
-            rows = {job.task: len(numbers) for job in offered}
-            rows |= {job.task: row for row, job in enumerate(self.jobs)}
-            table["after"][:-1] = [rows.get(job.after or "", NONE) for job in self.jobs]
-        return table
-
     def _vehicle_table(self) -> Table:
+        laden = {job.vehicle for job in self._offered}
         rows = []
         for vehicle in self.vehicles:
-            fork, visits = self.forks[vehicle], self.board.rows(vehicle).visits
+            fork, visits = self._forks[vehicle], self.board.rows(vehicle).visits
             if any(visit.handovers for visit in self.board.routes[vehicle][fork.index + 1 :]):
                 raise ValueError(f"the fork of {vehicle} lies before one of its handovers")
-            free_ms = self.board.ready_ms(vehicle, fork)
-            rows.append((visits[fork.index], visits.stop, self._node(vehicle), free_ms, 0))
+            free_ms, node = self.board.ready_ms(vehicle, fork), self._node(vehicle)
+            rows.append((visits[fork.index], visits.stop, node, free_ms, vehicle in laden, 0))
         return np.array(rows, window_tables.VEHICLE)
 
-    def _kinds_and_lines(
-        self, kinds: dict[Kind, list[int]], pickups: list[int]
-    ) -> tuple[Table, Table]:
-        table = np.zeros(len(kinds), window_tables.KIND)
-        lines = np.zeros(len(pickups), window_tables.LINE)
-        if not kinds:
-            return table, lines
-        nodes = self._network.places["node"]
-        pickup, table["laden_ms"], table["drop"], priority, table["is_overdue"], _ = zip(
-            *kinds, strict=True
-        )
-        sizes = [len(numbers) for numbers in kinds.values()]
-        table["line"] = line = np.searchsorted(pickups, pickup)
-        table["priority"] = np.searchsorted(sorted(set(priority)), priority)
-        table["end_job"] = np.cumsum(sizes)
-        table["next_job"] = table["end_job"] - sizes
+    def _job_table(self) -> tuple[Table, Table]:
+        """The jobs as offered, and the key of each one's line: twice its place, odd if ordered."""
+        network, jobs, place = self._network, self._offered, self._network.place_index
+        numbers: dict[VehicleId | None, int] = {v: i for i, v in enumerate(self.vehicles)}
+        numbers[None] = NONE
+        table = np.zeros(len(jobs), window_tables.JOB)
+        table["number"] = np.arange(len(jobs))
+        table["ready_ms"] = [job.ready_ms for job in jobs]
+        table["vehicle"] = [numbers.get(job.vehicle, _ABSENT) for job in jobs]
+        table["drop"] = drop = np.array([place[job.drop.node] for job in jobs])
+        is_on_board = table["vehicle"] != NONE
+        pickup = np.where(is_on_board, drop, [place[job.pickup.node] for job in jobs])
+        table["pickup"] = pickup
 
-        back_ms = np.minimum(self.drive_ms[:, nodes[table["drop"]]], self._network.longest_drive_ms)
-        lines["reach_ms"] = reach_ms = back_ms.min(axis=1)
-        table["worth_ms"] = (
-            table["laden_ms"] + reach_ms[line] + (back_ms - reach_ms[:, None]).min(axis=0)
-        )
-        lines["pickup"] = pickups
-        lines["first_kind"] = np.searchsorted(pickup, pickups, "left")
-        lines["end_kind"] = np.searchsorted(pickup, pickups, "right")
-        lines["jobs_left"] = np.bincount(line, sizes)
-        lines["has_ranks"] = np.bincount(line, table["priority"]) > 0
-        ids = self._network.node_ids
-        lines["turnover_ms"] = [self._network.turnover_ms[ids[node]] for node in nodes[pickups]]
+        rails = network.places["rail"]
+        has_trolley = np.array([bool(rail.trolley) for rail in network.terminal.rails.values()])
+        table["is_load"] = is_load = is_on_board | has_trolley[rails[drop]]
+        handover_ms = network.rails["handover_ms"][rails]
+        drive_ms = self.drive_ms[drop, network.places["node"][pickup]]
+        carry_ms = handover_ms[pickup] + drive_ms + 2 * network.terminal.start_ms
+        table["laden_ms"] = carry_ms * ~is_on_board + handover_ms[drop]
+        return table, 2 * np.where(is_load, drop, pickup) + (is_load | has_trolley[rails[pickup]])
+
+    def _can_be_placed(self, jobs: Table, line_keys: Table) -> Table:
+        network = self._network
+        drops, of_job = np.unique(jobs["drop"], return_inverse=True)
+        slots = self.drive_ms[len(network.place_index) :]
+        has_way_out = slots[:, network.places["node"][drops]].min(axis=0, initial=NEVER) < NEVER
+        fine = (jobs["laden_ms"] < NEVER) & has_way_out[of_job] & (jobs["vehicle"] != _ABSENT)
+        for blocker in np.flatnonzero(~fine & (line_keys % 2 == 1)):
+            fine[blocker:] &= line_keys[blocker:] != line_keys[blocker]
+        return np.asarray(fine)
+
+    def _group(self, line_keys: Table, kind_keys: Table) -> tuple[Table, Table]:
+        new_line = np.diff(line_keys, prepend=NONE) != 0
+        firsts = np.flatnonzero(new_line | np.diff(kind_keys, prepend=ALWAYS).any(axis=0))
+        kinds = np.zeros(len(firsts), window_tables.KIND)
+        kinds["next_job"], kinds["end_job"] = firsts, np.append(firsts, len(line_keys))[1:]
+        kinds["line"], kinds["rank"] = new_line.cumsum()[firsts] - 1, kind_keys[0, firsts]
+        first_kinds = np.flatnonzero(new_line[firsts])
+        lines = np.zeros(len(first_kinds), window_tables.LINE)
+        lines["first_kind"], lines["end_kind"] = first_kinds, np.append(first_kinds, len(kinds))[1:]
+        lines["is_ordered"] = line_keys[new_line] % 2
         lines["free_ms"] = lines["done_ms"] = self.board.now_ms
-        return table, lines
+        lines["main_ms"] = lines["first_place_ms"] = lines["second_place_ms"] = ALWAYS
+        return kinds, lines
+
+    def _value_jobs(self) -> None:
+        """What each job must cost the fleet. In free order, a job earns its way back to the quay.
+
+        So neither a far quay crane nor a deep bay looks worse than one that must be served too.
+        """
+        jobs, kinds, lines, atlas = (
+            self.job_table,
+            self.kind_table,
+            self.line_table,
+            self.board.atlas,
+        )
+        line = np.repeat(kinds["line"], kinds["end_job"] - kinds["next_job"])
+        jobs["worth_ms"] = jobs["laden_ms"] + atlas.typical_drive_ms
+        free = np.flatnonzero(lines["is_ordered"] == 0)
+        if len(free):
+            pickups = jobs["pickup"][kinds["next_job"][lines["first_kind"][free]]]
+            back_ms = self.drive_ms[pickups][:, self._network.places["node"][jobs["drop"]]]
+            back_ms = np.minimum(back_ms, atlas.longest_drive_ms)
+            lines["reach_ms"][free] = reach_ms = back_ms.min(axis=1)
+            onward_ms = lines["reach_ms"][line] + (back_ms - reach_ms[:, None]).min(axis=0)
+            is_free = lines["is_ordered"][line] == 0
+            jobs["worth_ms"][is_free] = (jobs["laden_ms"] + onward_ms)[is_free]
+
+    def _describe(self, line: np.void, node: NodeId) -> None:
+        terminal, jobs = self._network.terminal, self.jobs_of(line)
+        ranks = self.kind_table["rank"][line["first_kind"] : line["end_kind"]]
+        line["has_ranks"] = ranks.min() != ranks.max()
+        line["jobs_left"] = line["jobs_at_first"] = len(jobs)
+        line["turnover_ms"] = turnover_ms(terminal, node)
+        line["weight"] = self._offered[int(jobs["number"].min())].weight
+        if line["is_ordered"]:
+            self._pace(line, jobs, terminal.rails[terminal.stations[node].rail])
+
+    def _pace(self, line: np.void, jobs: Table, rail: Rail) -> None:
+        """Gives a line in fixed order the state of its trolley, and its jobs their cycles."""
+        if rail.trolley is None:
+            return
+        traffic, state = self.board.traffic, self._trolleys.get(rail.id, TrolleyState())
+        last_lift = traffic.rails["last_lift"][self._network.rail_index[rail.id]]
+        if last_lift != NONE:
+            line["free_ms"] = max(line["free_ms"], traffic.lifts["end_ms"][last_lift])
+        line["main_ms"] = state.main_ms
+        line["first_place_ms"], line["second_place_ms"] = state.places_free_ms
+
+        is_load = jobs["is_load"]
+        was_load = is_load[0] if state.last is None else state.last is Lift.DROP
+        alternates = np.diff(is_load, prepend=was_load) != 0
+        cycle_ms = np.where(alternates, rail.trolley.alternating_cycle_ms, rail.trolley.cycle_ms)
+        turn_ms = cycle_ms.cumsum()
+        jobs["cycle_ms"], jobs["fetch_ms"] = cycle_ms, rail.trolley.cycle_ms * (1 - is_load)
+        jobs["rest_ms"] = turn_ms[-1] - turn_ms + jobs["laden_ms"][-1] * (1 - is_load[-1])
+        pickup_ms = turn_ms - jobs["laden_ms"] * is_load
+        jobs["notice_ms"] = turn_ms - np.minimum.accumulate(pickup_ms[::-1])[::-1]

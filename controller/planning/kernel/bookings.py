@@ -8,32 +8,60 @@ from controller.planning.kernel.jit import compiled, entry_point, inlined
 from controller.planning.kernel.tables import NEVER, NONE, Row, Table
 
 
+@inlined
+def _link(node: Row, visits: Table, index: int) -> None:
+    visit = visits[index]
+    later, earlier = NONE, node.last_hold
+    while earlier != NONE and visits[earlier].held_until_ms > visit.held_until_ms:
+        later, earlier = earlier, visits[earlier].earlier
+    visit.earlier = earlier
+    if later == NONE:
+        node.last_hold = index
+    else:
+        visits[later].earlier = index
+
+
+@inlined
+def _unlink(node: Row, visits: Table, index: int) -> None:
+    later = node.last_hold
+    if later == index:
+        node.last_hold = visits[index].earlier
+        return
+    while visits[later].earlier != index:
+        later = visits[later].earlier
+    visits[later].earlier = visits[index].earlier
+
+
 @compiled
 def hold(nodes: Table, visits: Table, first: int, end: int) -> None:
     for index in range(first, end):
-        visit = visits[index]
-        node = nodes[visit.node]
-        later, earlier = NONE, node.last_hold
-        while earlier != NONE and visits[earlier].held_until_ms > visit.held_until_ms:
-            later, earlier = earlier, visits[earlier].earlier
-        visit.earlier = earlier
-        if later == NONE:
-            node.last_hold = index
-        else:
-            visits[later].earlier = index
+        node, first_shadow = nodes[visits[index].node], visits[index].first_shadow
+        _link(node, visits, index)
+        for shadow in range(first_shadow, first_shadow + node.end_near - node.first_near):
+            _link(nodes[visits[shadow].node], visits, shadow)
 
 
 @compiled
 def unhold(nodes: Table, visits: Table, first: int, end: int) -> None:
     for index in range(first, end):
-        node = nodes[visits[index].node]
-        later = node.last_hold
-        if later == index:
-            node.last_hold = visits[index].earlier
-            continue
-        while visits[later].earlier != index:
-            later = visits[later].earlier
-        visits[later].earlier = visits[index].earlier
+        node, first_shadow = nodes[visits[index].node], visits[index].first_shadow
+        _unlink(node, visits, index)
+        for shadow in range(first_shadow, first_shadow + node.end_near - node.first_near):
+            _unlink(nodes[visits[shadow].node], visits, shadow)
+
+
+@entry_point
+def cast_shadows(nodes: Table, near: Table, visits: Table, first: int, end: int, row: int) -> int:
+    """Writes the shadows of these visits from `row` on, and returns the row after them."""
+    for index in range(first, end):
+        visit = visits[index]
+        visit.first_shadow = row
+        for i in range(nodes[visit.node].first_near, nodes[visit.node].end_near):
+            shadow = visits[row]
+            shadow.node = near[i]
+            shadow.held_from_ms, shadow.held_until_ms = visit.held_from_ms, visit.held_until_ms
+            row += 1
+    return row
 
 
 @compiled

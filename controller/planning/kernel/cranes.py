@@ -12,11 +12,14 @@ _ROUNDING_M = 1e-6
 @inlined
 def changeover_ms(rail: Row, crane: int, at_m: float, other: int, other_at_m: float) -> int:
     """The twin's `Rail.changeover_ms`, with SIDE_BY_SIDE for None."""
+    stack_ms: int = rail.stack_ms
     if crane == other:
-        return int(np.rint(abs(other_at_m - at_m) / rail.speed_m_s * 1000))
+        return stack_ms + int(np.rint(abs(other_at_m - at_m) / rail.speed_m_s * 1000))
     apart_m = other_at_m - at_m if other > crane else at_m - other_at_m
     overlap_m = abs(other - crane) * rail.gap_m - apart_m
-    return 2 * int(np.rint(overlap_m / rail.speed_m_s * 1000)) if overlap_m > 0 else SIDE_BY_SIDE
+    if overlap_m <= 0:
+        return SIDE_BY_SIDE
+    return stack_ms + 2 * int(np.rint(overlap_m / rail.speed_m_s * 1000))
 
 
 @inlined
@@ -76,12 +79,13 @@ def earliest_lift(
 def earliest_handover(traffic: Traffic, place: Row, from_ms: int) -> int:
     """The first time at which a vehicle could drive in, be served, and drive out again."""
     node, rail = traffic.nodes[place.node], traffic.rails[place.rail]
-    stay_ms = rail.handover_ms + node.leave_ms
+    halt_ms = traffic.body[0].start_ms
+    stay_ms = rail.handover_ms + halt_ms + node.leave_ms
     best_ms: int = NEVER
     until_ms, index = NEVER, node.last_hold
     while from_ms + stay_ms <= until_ms:
         free_ms = ALWAYS if index == NONE else traffic.visits[index].held_until_ms
-        start_ms = max(from_ms, free_ms + node.enter_ms)
+        start_ms = max(from_ms, free_ms + node.enter_ms + halt_ms)
         if start_ms + stay_ms <= until_ms:
             start_ms, _ = earliest_lift(
                 rail, traffic.cranes, traffic.lifts, place.position_m, start_ms
@@ -93,3 +97,31 @@ def earliest_handover(traffic: Traffic, place: Row, from_ms: int) -> int:
         until_ms = min(until_ms, traffic.visits[index].held_from_ms)
         index = traffic.visits[index].earlier
     return best_ms
+
+
+@inlined
+def earliest_arrival(traffic: Traffic, place: Row, drive_ms: int, from_ms: int) -> int:
+    """A time before which no vehicle that is `drive_ms` away at `from_ms` can be at a station.
+
+    Where a single lane leads there, it must get past every vehicle that stands in that lane.
+    """
+    nodes, visits, lost_ms = traffic.nodes, traffic.visits, 0
+    for i in range(place.first_approach, place.end_approach):
+        approach = traffic.approaches[i]
+        if approach.to_go_ms >= drive_ms:
+            continue
+        node = nodes[approach.node]
+        there_ms = from_ms + lost_ms + drive_ms - approach.to_go_ms
+        best_ms, until_ms, index = NEVER, NEVER, node.last_hold
+        while there_ms + node.leave_ms <= until_ms:
+            free_ms = ALWAYS if index == NONE else visits[index].held_until_ms
+            if max(there_ms, free_ms + node.enter_ms) + node.leave_ms <= until_ms:
+                best_ms = max(there_ms, free_ms + node.enter_ms)
+            if index == NONE:
+                break
+            until_ms = min(until_ms, visits[index].held_from_ms)
+            index = visits[index].earlier
+        if best_ms == NEVER:
+            return int(NEVER)
+        lost_ms += best_ms - there_ms
+    return from_ms + drive_ms + lost_ms

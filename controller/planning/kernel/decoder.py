@@ -1,12 +1,22 @@
 """Places jobs one after another, and takes them back."""
 
-from controller.planning.kernel.bookings import book, hold, unbook, unhold
+from controller.planning.kernel.bookings import book, cast_shadows, hold, unbook, unhold
+from controller.planning.kernel.cranes import earliest_handover
 from controller.planning.kernel.jit import compiled, entry_point, inlined
 from controller.planning.kernel.routing import route
-from controller.planning.kernel.tables import NEVER, NONE, ZERO, Row, Traffic
+from controller.planning.kernel.tables import NEVER, NONE, ZERO, Row, Table, Traffic
+from controller.planning.kernel.turns import (
+    MOST_FAILURES,
+    crane_ready_ms,
+    has_time_to_park,
+    is_outranked,
+    ready_ms,
+    unhindered_ms,
+)
 from controller.planning.kernel.window_tables import ROOT, Window
 
-_STOPS = ZERO + 2
+LIFTS_PER_TRIP = 2
+_ONE_MORE, _ONE_FEWER = ZERO + 1, ZERO - 1
 _MIX = 0x2545F4914F6CDD1D
 
 
@@ -29,145 +39,158 @@ def go_to(traffic: Traffic, window: Window, target: int) -> None:
 
 @inlined
 def _book(traffic: Traffic, window: Window, trip: Row) -> None:
-    vehicle, kind = window.vehicles[trip.vehicle], window.kinds[trip.kind]
-    line = window.lines[kind.line]
-    pickup, drop = traffic.lifts[trip.first_lift], traffic.lifts[trip.first_lift + 1]
-    unhold(traffic.nodes, traffic.visits, trip.cut, vehicle.end)
-    hold(traffic.nodes, traffic.visits, trip.first_visit, trip.end_visit)
-    book(traffic.rails, traffic.lifts, trip.first_lift, trip.first_lift + _STOPS)
+    nodes, visits, cursor = traffic.nodes, traffic.visits, window.cursor[0]
+    vehicle, job = window.vehicles[trip.vehicle], window.jobs[trip.job]
+    line = window.lines[window.kinds[trip.kind].line]
+    pickup, drop = traffic.lifts[trip.first_lift], traffic.lifts[trip.end_lift - 1]
+    unhold(nodes, visits, trip.cut, vehicle.end)
+    cursor.next_shadow = cast_shadows(
+        nodes, traffic.near, visits, trip.first_visit, trip.end_visit, cursor.next_shadow
+    )
+    hold(nodes, visits, trip.first_visit, trip.end_visit)
+    book(traffic.rails, traffic.lifts, trip.first_lift, trip.end_lift)
     trip.old_fork, trip.old_end, trip.old_free_ms = vehicle.fork, vehicle.end, vehicle.free_ms
-    trip.old_line_free_ms, trip.old_line_done_ms = line.free_ms, line.done_ms
     vehicle.fork, vehicle.end, vehicle.free_ms = drop.visit, trip.end_visit, drop.end_ms
-    vehicle.node = traffic.visits[vehicle.fork].node
-    line.free_ms, line.done_ms = pickup.end_ms, max(line.done_ms, drop.end_ms)
-    window.jobs[trip.job].picked_ms = pickup.end_ms
-    _count(traffic, window, kind, NONE)
+    vehicle.node, vehicle.is_laden = visits[vehicle.fork].node, False
+
+    trip.old_line_free_ms, trip.old_done_ms = line.free_ms, line.done_ms
+    trip.old_main_ms, trip.old_place_ms = line.main_ms, line.first_place_ms
+    if line.is_ordered:
+        _advance_trolley(line, job, pickup.start_ms, drop.end_ms)
+    line.free_ms = drop.end_ms if job.is_load else pickup.end_ms
+    line.done_ms = max(line.done_ms, drop.end_ms)
+    _count(traffic, window, trip, _ONE_FEWER)
+
+
+@inlined
+def _advance_trolley(line: Row, job: Row, pickup_start_ms: int, drop_end_ms: int) -> None:
+    line.main_ms = max(
+        unhindered_ms(line, job), drop_end_ms if job.is_load else line.first_place_ms
+    )
+    line.first_place_ms = line.second_place_ms
+    line.second_place_ms = line.main_ms if job.is_load else pickup_start_ms
 
 
 @inlined
 def _take_back(traffic: Traffic, window: Window, trip: Row) -> None:
-    vehicle, kind = window.vehicles[trip.vehicle], window.kinds[trip.kind]
-    line = window.lines[kind.line]
-    unbook(traffic.rails, traffic.lifts, trip.first_lift, trip.first_lift + _STOPS)
+    vehicle, line = window.vehicles[trip.vehicle], window.lines[window.kinds[trip.kind].line]
+    unbook(traffic.rails, traffic.lifts, trip.first_lift, trip.end_lift)
     unhold(traffic.nodes, traffic.visits, trip.first_visit, trip.end_visit)
+    window.cursor[0].next_shadow = traffic.visits[trip.first_visit].first_shadow
     hold(traffic.nodes, traffic.visits, trip.cut, trip.old_end)
     vehicle.fork, vehicle.end, vehicle.free_ms = trip.old_fork, trip.old_end, trip.old_free_ms
     vehicle.node = traffic.visits[vehicle.fork].node
-    line.free_ms, line.done_ms = trip.old_line_free_ms, trip.old_line_done_ms
-    window.jobs[trip.job].picked_ms = NEVER
-    _count(traffic, window, kind, -NONE)
+    vehicle.is_laden = window.jobs[trip.job].vehicle != NONE
+    line.free_ms, line.done_ms = trip.old_line_free_ms, trip.old_done_ms
+    line.main_ms = trip.old_main_ms
+    line.first_place_ms, line.second_place_ms = trip.old_place_ms, line.first_place_ms
+    _count(traffic, window, trip, _ONE_MORE)
 
 
 @inlined
-def _count(traffic: Traffic, window: Window, kind: Row, change: int) -> None:
-    """One job more, or fewer, of a kind is left."""
-    cursor, rail = window.cursor[0], traffic.places[kind.drop].rail
+def _count(traffic: Traffic, window: Window, trip: Row, change: int) -> None:
+    """Changes how many jobs like the trip's are left."""
+    cursor, kind, job = window.cursor[0], window.kinds[trip.kind], window.jobs[trip.job]
     kind.next_job -= change
     window.lines[kind.line].jobs_left += change
     cursor.jobs_left += change
-    cursor.worth_left_ms += change * kind.worth_ms
-    cursor.overdue_left += change * kind.is_overdue
-    cursor.block_squares += 2 * change * window.left_at_rail[rail] + 1
-    cursor.point_squares += 2 * change * window.left_at_place[kind.drop] + 1
-    window.left_at_rail[rail] += change
-    window.left_at_place[kind.drop] += change
+    cursor.worth_left_ms += change * job.worth_ms
+    if not window.lines[kind.line].is_ordered:
+        rail = traffic.places[job.drop].rail
+        cursor.block_squares += 2 * change * window.left_at_rail[rail] + 1
+        cursor.point_squares += 2 * change * window.left_at_place[job.drop] + 1
+        window.left_at_rail[rail] += change
+        window.left_at_place[job.drop] += change
 
 
 @inlined
-def ready_ms(window: Window, kind: Row) -> int:
-    """When the next job of a kind could be picked up, or NEVER if there is none to place now."""
-    if kind.next_job == kind.end_job or kind.is_barred:
-        return int(NEVER)
-    job = window.jobs[kind.next_job]
-    after_ms = job.ready_ms if job.after == NONE else window.jobs[job.after].picked_ms
-    return int(max(job.ready_ms, after_ms, window.lines[kind.line].free_ms))
-
-
-@inlined
-def is_outranked(window: Window, kind: Row, start_ms: int) -> bool:
-    """Whether a job of higher priority is ready at the same station by then."""
-    line = window.lines[kind.line]
-    if line.has_ranks:
-        for index in range(line.first_kind, line.end_kind):
-            other = window.kinds[index]
-            if other.priority > kind.priority and ready_ms(window, other) <= start_ms:
-                return True
-    return False
-
-
-@inlined
-def parked_arrival_ms(traffic: Traffic, window: Window, line: int, vehicle: Row) -> int:
-    """When a vehicle could be at a line's pickup if it drove to its slot first."""
-    last = traffic.visits[vehicle.end - 1]
-    return int(max(last.arrive_ms, vehicle.free_ms) + window.drive_ms[line, last.node])
-
-
-@compiled
-def place(
-    traffic: Traffic, window: Window, kind_index: int, vehicle_index: int, aim_ms: int
-) -> int:
-    """Routes a kind's next job after the cursor's trip. Returns a new trip, unbooked, or NONE.
-
-    A vehicle with time to spare before `aim_ms` spends it in its slot, not on the road.
-    """
-    cursor, tally = window.cursor[0], traffic.tally[0]
-    kind, vehicle = window.kinds[kind_index], window.vehicles[vehicle_index]
+def place(traffic: Traffic, window: Window, kind_index: int, vehicle: int, aim_ms: int) -> int:
+    """Routes a kind's next job after the cursor's trip. Returns a new trip, unbooked, or NONE."""
+    cursor, tally, kind = window.cursor[0], traffic.tally[0], window.kinds[kind_index]
     index: int = cursor.trips_used if cursor.free_trip == NONE else cursor.free_trip
     if index == len(window.trips):
         return int(NONE)
-    trip, last = window.trips[index], vehicle.end - 1
+    trip = window.trips[index]
+    trip.kind, trip.job, trip.vehicle = kind_index, kind.next_job, vehicle
     trip.first_visit = tally.visits = cursor.first_visit + index * cursor.visits_per_trip
-    trip.first_lift = tally.lifts = cursor.first_lift + index * _STOPS
+    trip.first_lift = tally.lifts = cursor.first_lift + index * LIFTS_PER_TRIP
     tally.visit_limit = tally.visits + cursor.visits_per_trip
-    pickup, drop = traffic.stops[0], traffic.stops[1]
-    pickup.place, pickup.ready_ms = window.lines[kind.line].pickup, ready_ms(window, kind)
-    drop.place, drop.ready_ms = kind.drop, pickup.ready_ms
-
-    has_time = parked_arrival_ms(traffic, window, kind.line, vehicle) <= aim_ms
-    trip.cut = last if has_time else vehicle.fork
-    while True:
-        from_ms = max(vehicle.free_ms, traffic.visits[trip.cut].arrive_ms)
-        if route(traffic, trip.cut, vehicle.end, from_ms, _STOPS):
-            break
-        if trip.cut == last:  # there it could have waited for any traffic to pass
-            if tally.stages_reached > 0:
-                kind.is_barred = True
-            else:
-                window.barred[kind.line, vehicle_index] = True
-            return int(NONE)
-        trip.cut = last
+    if not _find_route(traffic, window, trip, aim_ms):
+        return int(NONE)
     if is_outranked(window, kind, traffic.lifts[trip.first_lift].start_ms):
         return int(NONE)
-
     if index == cursor.trips_used:
         cursor.trips_used += 1
     else:
         cursor.free_trip = trip.next_free
-    trip.kind, trip.job, trip.vehicle = kind_index, kind.next_job, vehicle_index
-    trip.end_visit, trip.mark = tally.visits, NONE
+    trip.end_visit, trip.end_lift, trip.mark = tally.visits, tally.lifts, NONE
     _describe(traffic, window, trip)
     return index
 
 
 @inlined
+def _find_route(traffic: Traffic, window: Window, trip: Row, aim_ms: int) -> bool:
+    """A vehicle with time to spare before `aim_ms` spends it in its slot, not on the road."""
+    job, vehicle = window.jobs[trip.job], window.vehicles[trip.vehicle]
+    if earliest_handover(traffic, traffic.places[job.drop], vehicle.free_ms) == NEVER:
+        job.failures = MOST_FAILURES
+        return False
+    stop_count, last = _write_stops(traffic, window, trip), vehicle.end - 1
+    trip.cut = last if has_time_to_park(traffic, window, job, vehicle, aim_ms) else vehicle.fork
+    while True:
+        from_ms = vehicle.free_ms
+        if trip.cut != vehicle.fork:
+            from_ms = max(from_ms, traffic.visits[last].arrive_ms + 2 * traffic.body[0].start_ms)
+        if route(traffic, trip.cut, vehicle.end, from_ms, stop_count):
+            return True
+        if trip.cut == last:
+            break
+        trip.cut = last
+    # At the end of its route it could wait for any traffic to pass, so trying again is no use.
+    if traffic.tally[0].stages_reached > 0:
+        job.failures += 1
+        window.barred[job.drop, trip.vehicle] = True
+    else:
+        window.barred[job.pickup, trip.vehicle] = True
+    return False
+
+
+@inlined
+def _write_stops(traffic: Traffic, window: Window, trip: Row) -> int:
+    kind, job = window.kinds[trip.kind], window.jobs[trip.job]
+    line, pickup, drop = window.lines[kind.line], traffic.stops[0], traffic.stops[1]
+    pickup.place, pickup.ready_ms = job.pickup, ready_ms(window, kind)
+    if job.vehicle != NONE:
+        return 1
+    drop.place, drop.ready_ms = job.drop, pickup.ready_ms
+    if job.is_load:
+        pickup.ready_ms, drop.ready_ms = line.next_ms, crane_ready_ms(line, job)
+    return LIFTS_PER_TRIP
+
+
+@inlined
 def _describe(traffic: Traffic, window: Window, trip: Row) -> None:
-    pickup, drop = traffic.lifts[trip.first_lift], traffic.lifts[trip.first_lift + 1]
+    pickup, drop = traffic.lifts[trip.first_lift], traffic.lifts[trip.end_lift - 1]
+    line = window.lines[window.kinds[trip.kind].line]
     trip.parent = window.cursor[0].trip
     parent, weights = window.trips[trip.parent], window.weights[0]
     trip.depth = parent.depth + 1
     trip.act_ms = min(traffic.visits[trip.first_visit].depart_ms, pickup.start_ms)
-    delay_ms = drop.end_ms - pickup.start_ms - window.kinds[trip.kind].laden_ms
+    trip.due_ms = line.due_ms if line.is_ordered else pickup.start_ms
+    delay_ms = drop.end_ms - pickup.start_ms - window.jobs[trip.job].laden_ms
     empty_ms = pickup.start_ms - trip.act_ms
-    if traffic.nodes[traffic.visits[trip.cut].node].is_slot:
-        empty_ms += int(weights.parked_ms)
+    trip.act_ms = min(trip.act_ms, traffic.visits[trip.cut].depart_ms)  # or the old tail drives off
     trip.waste = parent.waste + weights.delay * delay_ms + weights.empty * empty_ms
+    trip.waste -= weights.long_first * window.jobs[trip.job].laden_ms
     # A sum, so that the same handovers reached in another order are known for the same.
     mixed = ((trip.job * _MIX + pickup.start_ms) * _MIX + drop.start_ms) * _MIX
+    if line.is_ordered:
+        mixed += trip.vehicle
     trip.fingerprint = parent.fingerprint + (mixed ^ (mixed >> 29)) * _MIX
 
 
 @entry_point
-def forget_all_but(window: Window, keep: Row) -> None:
+def forget_all_but(window: Window, keep: Table) -> None:
     """Frees every trip that leads neither to one in `keep` nor to the cursor's."""
     trips, cursor = window.trips, window.cursor[0]
     cursor.marks += 1

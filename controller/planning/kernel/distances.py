@@ -2,7 +2,7 @@
 
 from controller.planning.kernel.jit import entry_point
 from controller.planning.kernel.queue import pop, push
-from controller.planning.kernel.tables import NEVER, TURN_BITS, ZERO, Table
+from controller.planning.kernel.tables import TURN_BITS, ZERO, Table
 
 
 @entry_point
@@ -10,6 +10,7 @@ def measure_roads(
     nodes: Table,
     links: Table,
     goal: int,
+    curve_ms: int,
     effort_after: Table,
     distance_ms: Table,
     queue: Table,
@@ -20,20 +21,21 @@ def measure_roads(
     distance_ms[goal] = 0
     for i in range(nodes[goal].first_inbound, nodes[goal].end_inbound):
         last = links[i].inbound
-        if links[last].is_open:
-            effort_after[last] = 0
-            push(queue, tally, ZERO, ZERO, last)
+        effort_after[last] = 0
+        push(queue, tally, ZERO, ZERO, last)
     while tally.queued:
         known = queue[0].rank
         index = pop(queue, tally)
         if known > effort_after[index]:
             continue
         link = links[index]
-        effort = known + (link.travel_ms << TURN_BITS)
+        effort = known + link.effort
         distance_ms[link.start] = min(distance_ms[link.start], effort >> TURN_BITS)
-        for i in range(nodes[link.start].first_inbound, nodes[link.start].end_inbound):
+        start = nodes[link.start]
+        for i in range(start.first_inbound, start.end_inbound):
             before = links[i].inbound
-            turned = effort + (links[before].heading != link.heading)
-            if links[before].is_open and turned < min(effort_after[before], NEVER):
+            is_turn = 1 - ((links[before].straight_on >> (index - start.first_link)) & 1)
+            turned = effort + is_turn * (1 + (curve_ms << TURN_BITS))
+            if turned < effort_after[before]:
                 effort_after[before] = turned
                 push(queue, tally, turned, ZERO, before)

@@ -21,15 +21,18 @@ def source_digest(folder: Path) -> str:
 _DIGEST = source_digest(Path(__file__).parent)
 
 
+def _jit(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
 def compiled(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _jit(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
     """For a small function in an inner loop, where a call would cost more than the work."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return _jit(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def entry_point(function: Function) -> Function:
@@ -40,6 +43,6 @@ def entry_point(function: Function) -> Function:
     """
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return _jit(function, cache=True, nogil=True)
     except RuntimeError:  # no folder can be written: compile at every start
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return _jit(function, nogil=True)

@@ -1,9 +1,10 @@
-"""From the labels of a search to visits and lifts, with the waiting put where it does least harm."""
+"""From the labels of a search to visits and lifts, with the waiting put out of the way."""
 
 from controller.planning.kernel.bookings import hold, unhold
+from controller.planning.kernel.cranes import earliest_lift
 from controller.planning.kernel.jit import entry_point, inlined
 from controller.planning.kernel.search import find_way
-from controller.planning.kernel.tables import NEVER, NONE, Traffic
+from controller.planning.kernel.tables import ALWAYS, ANY_WAY, NEVER, NONE, Table, Traffic
 
 
 @entry_point
@@ -13,9 +14,10 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
     The new visits, of which the first is the fork again, and their lifts are appended to their
     tables. Nothing is booked.
     """
-    unhold(traffic.nodes, traffic.visits, fork, end)
-    last = find_way(traffic, fork, ready_ms, stop_count)
-    hold(traffic.nodes, traffic.visits, fork, end)
+    own = _first_in_own_way(traffic, fork)
+    unhold(traffic.nodes, traffic.visits, own, end)
+    last = find_way(traffic, fork, ready_ms, _heading_at(traffic, fork), stop_count)
+    hold(traffic.nodes, traffic.visits, own, end)
     if last == NONE:
         return False
     tally = traffic.tally[0]
@@ -31,6 +33,38 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
     tally.visits = new_end
     tally.lifts += stop_count
     return True
+
+
+@entry_point
+def lift_alone(
+    rails: Table, cranes: Table, lifts: Table, rail: int, at_m: float, from_ms: int
+) -> tuple[int, int]:
+    """The first start, or NEVER, and the crane of a lift that needs no road: a truck's."""
+    return earliest_lift(rails[rail], cranes, lifts, at_m, from_ms)
+
+
+@inlined
+def _first_in_own_way(traffic: Traffic, fork: int) -> int:
+    """A hold begins early enough to brake, so those that a vehicle keeps may overlap its new."""
+    visits, lead_ms = traffic.visits, traffic.body[0].lead_ms
+    own = fork
+    while lead_ms > 0 and not visits[own].is_first:
+        if visits[own - 1].held_until_ms <= visits[fork].arrive_ms - lead_ms:
+            break
+        own -= 1
+    return own
+
+
+@inlined
+def _heading_at(traffic: Traffic, fork: int) -> int:
+    """The `straight_on` of the link that led to a visit."""
+    visit = traffic.visits[fork]
+    if traffic.body[0].curve_ms > 0 and not visit.is_first:
+        before = traffic.nodes[traffic.visits[fork - 1].node]
+        for way in range(before.first_link, before.end_link):
+            if traffic.links[way].end == visit.node:
+                return int(traffic.links[way].straight_on)
+    return int(ANY_WAY)
 
 
 @inlined
@@ -51,41 +85,44 @@ def _write_backwards(traffic: Traffic, index: int, at: int) -> None:
     """
     labels, visits = traffic.labels, traffic.visits
     label = labels[index]
-    visits[at].node, visits[at].depart_ms = label.node, NEVER
+    visits[at].node, visits[at].depart_ms, visits[at].served_ms = label.node, NEVER, ALWAYS
     latest_ms, least_traffic = label.ready_ms, NEVER
     while label.parent != NONE:
         before = labels[label.parent]
         if label.crane != NONE:
-            latest_ms = _write_lift(traffic, index, at)
+            latest_ms = _write_lift(traffic, index, at) - traffic.body[0].start_ms
             least_traffic = traffic.nodes[label.node].traffic
         else:
-            travel_ms = traffic.links[label.link].travel_ms
-            visits[at].arrive_ms = travel_ms
-            latest_ms = min(latest_ms, before.until_ms) - travel_ms
+            visits[at].arrive_ms = label.travel_ms
+            latest_ms = min(latest_ms, before.until_ms) - label.travel_ms
             at -= 1
-            visits[at].node, visits[at].depart_ms = before.node, label.ready_ms - travel_ms
+            visit = visits[at]
+            visit.node, visit.served_ms = before.node, ALWAYS
+            visit.depart_ms = label.ready_ms - label.travel_ms
             if traffic.nodes[before.node].traffic <= least_traffic:
-                least_traffic = traffic.nodes[before.node].traffic
-                visits[at].depart_ms = latest_ms
+                least_traffic, visit.depart_ms = traffic.nodes[before.node].traffic, latest_ms
         index, label = label.parent, before
 
 
 @inlined
-def _write_lift(traffic: Traffic, index: int, visit: int) -> int:
-    label = traffic.labels[index]
+def _write_lift(traffic: Traffic, index: int, at: int) -> int:
+    label, visit = traffic.labels[index], traffic.visits[at]
     place = traffic.places[traffic.stops[label.stage - 1].place]
     lift = traffic.lifts[traffic.tally[0].lifts + label.stage - 1]
     lift.rail, lift.position_m = place.rail, place.position_m
-    lift.crane, lift.visit, lift.end_ms = label.crane, visit, label.ready_ms
+    lift.crane, lift.visit, lift.end_ms = label.crane, at, label.lift_ms
     lift.start_ms = lift.end_ms - traffic.rails[place.rail].handover_ms
+    visit.served_ms = max(visit.served_ms, lift.end_ms)
     return int(lift.start_ms)
 
 
 @inlined
 def _time_forwards(traffic: Traffic, first: int, end: int) -> None:
+    traffic.visits[first].is_first = True
     for at in range(first + 1, end):
         before, visit = traffic.visits[at - 1], traffic.visits[at]
         visit.arrive_ms += before.depart_ms
-        visit.depart_ms = max(visit.depart_ms, visit.arrive_ms)
-        visit.held_from_ms, before.held_until_ms = before.depart_ms, visit.arrive_ms
+        visit.depart_ms, visit.is_first = max(visit.depart_ms, visit.arrive_ms), False
+        visit.held_from_ms = before.depart_ms - traffic.body[0].lead_ms
+        before.held_until_ms = visit.arrive_ms
     traffic.visits[end - 1].held_until_ms = NEVER

@@ -9,6 +9,7 @@ from controller.planning.kernel.bookings import free_until, is_free_in_the_end
 from controller.planning.kernel.cranes import (
     SIDE_BY_SIDE,
     changeover_ms,
+    earliest_arrival,
     earliest_handover,
     earliest_lift,
 )
@@ -25,24 +26,34 @@ _SEARCH_WORK = 20
 
 
 @compiled
-def find_way(traffic: Traffic, fork: int, ready_ms: int, stop_count: int) -> int:
-    """The last label of the best way from the visit `fork`, whose own hold must be off, or NONE."""
+def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_count: int) -> int:
+    """The last label of the best way from the visit `fork`, or NONE. Its own holds must be off."""
     tally, labels, visit = traffic.tally[0], traffic.labels, traffic.visits[fork]
     tally.searches += 1
-    tally.labels = tally.queued = tally.stages_reached = 0
+    tally.labels = tally.queued = tally.stages_reached = tally.overflowed = 0
     until_ms = free_until(traffic.nodes[visit.node], traffic.visits, visit.arrive_ms)
-    _begin_stage(traffic, NONE, visit.node, ZERO, ready_ms, until_ms, NONE, stop_count)
+    start = labels[_add_label(traffic, NONE, visit.node, ZERO, until_ms)]
+    start.ready_ms = start.lift_ms = from_ms
+    start.straight_on = straight_on
+    halt_ms = traffic.body[0].start_ms
+    if halt_ms > 0:
+        start.ready_ms = max(from_ms, visit.served_ms + halt_ms)
+        start.lift_ms = max(from_ms, visit.arrive_ms + halt_ms)
+    _set_out(traffic, ZERO, stop_count)
+
     found: int = NONE
-    while tally.queued:
+    while tally.queued and not tally.overflowed:
         index = pop(traffic.queue, tally)
         label = labels[index]
         if label.is_beaten:
             continue
+        is_there = label.node == traffic.places[traffic.stops[label.stage].place].node
         if label.stage == stop_count:
-            if traffic.nodes[label.node].is_slot and label.until_ms == NEVER:
+            may_park = traffic.nodes[label.node].is_slot if tally.park_at == NONE else is_there
+            if may_park and label.until_ms == NEVER:
                 found = index
                 break
-        elif label.node == traffic.places[traffic.stops[label.stage].place].node:
+        elif is_there:
             _serve(traffic, index, stop_count)
         _drive_on(traffic, index, stop_count)
     tally.work += tally.labels + _SEARCH_WORK
@@ -52,24 +63,35 @@ def find_way(traffic: Traffic, fork: int, ready_ms: int, stop_count: int) -> int
 @inlined
 def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
     """Offers a label for each free window of each next node that can be reached in time."""
-    label, links, visits = traffic.labels[index], traffic.links, traffic.visits
-    here, stop = traffic.nodes[label.node], traffic.stops[label.stage]
+    label, visits, body = traffic.labels[index], traffic.visits, traffic.body[0]
+    here, goal = traffic.nodes[label.node], traffic.stops[label.stage].place
     for way in range(here.first_link, here.end_link):
-        link = links[way]
-        to_go = traffic.effort_after[stop.place, way]
+        link, to_go = traffic.links[way], traffic.effort_after[goal, way]
+        there = traffic.nodes[link.end]
+        if not link.is_open or (there.is_private and link.end != traffic.places[goal].node):
+            continue
         if to_go == NEVER:
-            if label.stage < stop_count or not link.is_open:
+            if label.stage < stop_count:
                 continue
             to_go = _ASTRAY
-        turn = label.link != NONE and links[label.link].heading != link.heading
-        effort = label.effort + (link.travel_ms << TURN_BITS) + turn
-        there = traffic.nodes[link.end]
+        is_turn = 1 - ((label.straight_on >> (way - here.first_link)) & 1)
+        travel_ms = link.travel_ms + is_turn * body.curve_ms
+        effort = label.effort + link.effort + is_turn * (1 + (body.curve_ms << TURN_BITS))
         until_ms, hold = NEVER, there.last_hold
-        while label.ready_ms + link.travel_ms <= until_ms:
+        while label.ready_ms + travel_ms <= until_ms:
             free_ms = ALWAYS if hold == NONE else visits[hold].held_until_ms
-            arrive_ms = max(label.ready_ms, free_ms) + link.travel_ms
-            if arrive_ms <= label.until_ms and arrive_ms + there.leave_ms <= until_ms:
-                _offer(traffic, index, way, arrive_ms, until_ms, effort, to_go, stop_count)
+            arrive_ms = max(label.ready_ms, free_ms + body.lead_ms) + travel_ms
+            if (
+                arrive_ms <= label.until_ms
+                and arrive_ms + there.leave_ms <= until_ms
+                and _is_new(traffic, link, label.stage, arrive_ms, until_ms, effort + to_go)
+            ):
+                new_index = _add_label(traffic, index, link.end, label.stage, until_ms)
+                new = traffic.labels[new_index]
+                new.ready_ms, new.lift_ms = arrive_ms, arrive_ms + body.start_ms
+                new.travel_ms, new.straight_on = travel_ms, link.straight_on
+                new.effort, new.promise = effort, effort + to_go
+                _queue_up(traffic, new_index, to_go, stop_count)
             if hold == NONE:
                 break
             until_ms = min(until_ms, visits[hold].held_from_ms)
@@ -77,59 +99,58 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
 
 
 @inlined
-def _offer(
-    traffic: Traffic,
-    parent: int,
-    way: int,
-    arrive_ms: int,
-    until_ms: int,
-    effort: int,
-    to_go: int,
-    stop_count: int,
-) -> None:
-    """Queues a label, unless its window has one that is there sooner, or as soon and as easily."""
-    tally, labels = traffic.tally[0], traffic.labels
-    node, stage, promise = traffic.links[way].end, labels[parent].stage, effort + to_go
-    rival = traffic.nodes[node].last_label if traffic.nodes[node].search == tally.searches else NONE
+def _is_new(
+    traffic: Traffic, link: Row, stage: int, arrive_ms: int, until_ms: int, promise: int
+) -> bool:
+    """False if the window has a label that is there sooner, or as soon and as easily.
+
+    Where curves cost time, it must also go straight on wherever the new label would.
+    """
+    node, has_curves = traffic.nodes[link.end], traffic.body[0].curve_ms > 0
+    rival = node.last_label if node.search == traffic.tally[0].searches else NONE
     while rival != NONE:
-        other = labels[rival]
+        other = traffic.labels[rival]
         if other.until_ms == until_ms and other.stage == stage:
-            if other.ready_ms < arrive_ms or (
+            is_ahead = other.ready_ms < arrive_ms or (
                 other.ready_ms == arrive_ms and other.promise <= promise
-            ):
-                return
-            other.is_beaten = other.promise >= promise
-            break
+            )
+            if is_ahead and not (has_curves and link.straight_on & ~other.straight_on != 0):
+                return False
+            if not has_curves or other.straight_on == link.straight_on:
+                other.is_beaten = promise <= other.promise and other.crane == NONE
+                break  # the newest label of its sort is the best
         rival = other.sibling
-    index = _add_label(traffic, parent, node, stage, arrive_ms, until_ms)
-    if index == NONE:
-        return
-    label = labels[index]
-    label.link, label.effort, label.promise = way, effort, promise
-    due_ms = max(arrive_ms + (to_go >> TURN_BITS), traffic.stops[stage].floor_ms)
-    if to_go == 0 and stage < stop_count:
-        start_ms, _ = _lift_for(traffic, index)
-        if start_ms != NEVER:
-            due_ms = start_ms
-    push(traffic.queue, tally, due_ms - (stage << _STAGE_BITS), promise, index)
+    return True
 
 
 @inlined
-def _add_label(
-    traffic: Traffic, parent: int, at: int, stage: int, ready_ms: int, until_ms: int
-) -> int:
+def _add_label(traffic: Traffic, parent: int, at: int, stage: int, until_ms: int) -> int:
+    """When the table is full, the last row is used again and the search is given up."""
     tally, node = traffic.tally[0], traffic.nodes[at]
     index: int = tally.labels
-    if index == len(traffic.labels):
-        tally.overflowed = True
-        return int(NONE)
-    tally.labels += 1
     label = traffic.labels[index]
-    label.node, label.stage, label.ready_ms, label.until_ms = at, stage, ready_ms, until_ms
+    label.node, label.stage, label.until_ms = at, stage, until_ms
     label.parent, label.crane, label.is_beaten = parent, NONE, False
+    if index == len(traffic.labels) - 1:
+        tally.overflowed = True
+        return index
+    tally.labels += 1
     label.sibling = node.last_label if node.search == tally.searches else NONE
     node.search, node.last_label = tally.searches, index
     return index
+
+
+@inlined
+def _queue_up(traffic: Traffic, index: int, to_go: int, stop_count: int) -> None:
+    label, tally = traffic.labels[index], traffic.tally[0]
+    if tally.overflowed:
+        return
+    due_ms = max(label.lift_ms + (to_go >> TURN_BITS), traffic.stops[label.stage].floor_ms)
+    if to_go == 0 and label.stage < stop_count:
+        start_ms, _ = _lift_for(traffic, index)
+        if start_ms != NEVER:
+            due_ms = start_ms
+    push(traffic.queue, tally, due_ms - (label.stage << _STAGE_BITS), label.promise, index)
 
 
 @inlined
@@ -139,12 +160,13 @@ def _lift_for(traffic: Traffic, index: int) -> tuple[int, int]:
     stop = traffic.stops[label.stage]
     place = traffic.places[stop.place]
     rail = traffic.rails[place.rail]
-    from_ms = max(label.ready_ms, stop.ready_ms)
+    stay_ms = rail.handover_ms + traffic.body[0].start_ms + traffic.nodes[label.node].leave_ms
+    from_ms = max(label.lift_ms, stop.ready_ms)
     while True:
         start_ms, crane = earliest_lift(
             rail, traffic.cranes, traffic.lifts, place.position_m, from_ms
         )
-        if start_ms + rail.handover_ms + traffic.nodes[label.node].leave_ms > label.until_ms:
+        if start_ms + stay_ms > label.until_ms:
             return NEVER, NONE
         from_ms = _after_own_lifts(traffic, index, place, crane)
         if from_ms <= start_ms:
@@ -154,7 +176,7 @@ def _lift_for(traffic: Traffic, index: int) -> tuple[int, int]:
 @inlined
 def _after_own_lifts(traffic: Traffic, index: int, place: Row, crane: int) -> int:
     """This route's earlier handovers are not booked yet, but may share the rail."""
-    labels = traffic.labels
+    labels, rail = traffic.labels, traffic.rails[place.rail]
     from_ms: int = ALWAYS
     for stage in range(labels[index].stage - 1, -1, -1):
         earlier = traffic.places[traffic.stops[stage].place]
@@ -162,15 +184,10 @@ def _after_own_lifts(traffic: Traffic, index: int, place: Row, crane: int) -> in
             continue
         while labels[index].crane == NONE or labels[index].stage != stage + 1:
             index = labels[index].parent
-        change_ms = changeover_ms(
-            traffic.rails[place.rail],
-            crane,
-            place.position_m,
-            labels[index].crane,
-            earlier.position_m,
-        )
+        served = labels[index]
+        change_ms = changeover_ms(rail, crane, place.position_m, served.crane, earlier.position_m)
         if change_ms != SIDE_BY_SIDE:
-            from_ms = max(from_ms, labels[index].ready_ms + change_ms)
+            from_ms = max(from_ms, served.lift_ms + change_ms)
     return from_ms
 
 
@@ -178,54 +195,52 @@ def _after_own_lifts(traffic: Traffic, index: int, place: Row, crane: int) -> in
 def _serve(traffic: Traffic, index: int, stop_count: int) -> None:
     label = traffic.labels[index]
     start_ms, crane = _lift_for(traffic, index)
-    if start_ms != NEVER:
-        rail = traffic.rails[traffic.places[traffic.stops[label.stage].place].rail]
-        end_ms = start_ms + rail.handover_ms
-        _begin_stage(
-            traffic, index, label.node, label.stage + 1, end_ms, label.until_ms, crane, stop_count
-        )
+    if start_ms == NEVER:
+        return
+    rail = traffic.rails[traffic.places[traffic.stops[label.stage].place].rail]
+    served_index = _add_label(traffic, index, label.node, label.stage + 1, label.until_ms)
+    served = traffic.labels[served_index]
+    served.crane, served.straight_on = crane, label.straight_on
+    served.lift_ms = start_ms + rail.handover_ms
+    served.ready_ms = served.lift_ms + traffic.body[0].start_ms
+    _set_out(traffic, served_index, stop_count)
 
 
 @compiled
-def _begin_stage(
-    traffic: Traffic,
-    parent: int,
-    node: int,
-    stage: int,
-    ready_ms: int,
-    until_ms: int,
-    crane: int,
-    stop_count: int,
-) -> None:
-    """Queues the label that sets out for a stop, unless that stop is out of reach."""
-    stop = traffic.stops[stage]
-    stop.floor_ms = ready_ms
-    traffic.tally[0].stages_reached = max(traffic.tally[0].stages_reached, stage)
-    if stage == stop_count:
-        stop.place = _nearest_free_slot(traffic, node)
+def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
+    """Queues the first label of a stage, unless its stop is out of reach."""
+    label, tally = traffic.labels[index], traffic.tally[0]
+    stop = traffic.stops[label.stage]
+    stop.floor_ms, label.effort, label.promise = label.lift_ms, 0, 0
+    tally.stages_reached = max(tally.stages_reached, label.stage)
+    if label.stage == stop_count:
+        stop.place = _where_to_park(traffic, label.node)
         if stop.place == NONE:
             return
-    elif traffic.places[stop.place].node != node:
+    elif traffic.places[stop.place].node != label.node:
         # Without this floor, a wait for the crane would have every detour tried that fits into it.
-        from_ms = max(ready_ms + traffic.distance_ms[stop.place, node], stop.ready_ms)
-        stop.floor_ms = earliest_handover(traffic, traffic.places[stop.place], from_ms)
+        place, drive_ms = traffic.places[stop.place], traffic.distance_ms[stop.place, label.node]
+        halted_ms = earliest_arrival(traffic, place, drive_ms, label.ready_ms)
+        halted_ms += traffic.body[0].start_ms
+        stop.floor_ms = earliest_handover(traffic, place, max(halted_ms, stop.ready_ms))
         if stop.floor_ms == NEVER:
             return
-    index = _add_label(traffic, parent, node, stage, ready_ms, until_ms)
-    if index != NONE:
-        label = traffic.labels[index]
-        label.crane, label.effort, label.promise = crane, 0, 0
-        label.link = NONE if parent == NONE else traffic.labels[parent].link
-        push(traffic.queue, traffic.tally[0], ready_ms - (stage << _STAGE_BITS), ZERO, index)
+    if not tally.overflowed:
+        push(traffic.queue, tally, label.lift_ms - (label.stage << _STAGE_BITS), ZERO, index)
 
 
 @inlined
-def _nearest_free_slot(traffic: Traffic, node: int) -> int:
-    nearest: int = NONE
-    nearest_ms = NEVER
-    for place in range(traffic.tally[0].first_slot, len(traffic.places)):
-        if traffic.distance_ms[place, node] < nearest_ms:
-            slot = traffic.nodes[traffic.places[place].node]
+def _where_to_park(traffic: Traffic, node: int) -> int:
+    """The place to head for: the one that was asked for, or the handiest slot that is free."""
+    tally, nodes, places = traffic.tally[0], traffic.nodes, traffic.places
+    if tally.park_at != NONE:
+        is_free = is_free_in_the_end(nodes[places[tally.park_at].node], traffic.visits)
+        return int(tally.park_at if is_free else NONE)
+    best: int = NONE
+    least = NEVER
+    for place in range(tally.first_slot, tally.end_slot):
+        if traffic.parking_effort[node, place] < least:
+            slot = nodes[places[place].node]
             if slot.is_slot and is_free_in_the_end(slot, traffic.visits):
-                nearest, nearest_ms = place, traffic.distance_ms[place, node]
-    return nearest
+                best, least = place, traffic.parking_effort[node, place]
+    return best

@@ -1,80 +1,71 @@
 """The two things that every upper-level search asks of the kernel: options, and their trips."""
 
-from controller.planning.kernel.decoder import go_to, is_outranked, place, ready_ms
+from controller.planning.kernel.decoder import go_to, place
 from controller.planning.kernel.jit import entry_point, inlined
-from controller.planning.kernel.outlook import choose_vehicle, drop_price, survey
+from controller.planning.kernel.outlook import survey
+from controller.planning.kernel.prices import choose_vehicle, drop_price
 from controller.planning.kernel.tables import NEVER, NONE, Table, Traffic
+from controller.planning.kernel.turns import is_outranked, ready_ms, soonest_due_ms, starved_line
 from controller.planning.kernel.window_tables import Window
 
 CHOICES = 2
 """How many vehicles are worth trying for one job."""
-_SURVEY_WORK = 20
+_BOOKING_WORK = 20
 
 
 @entry_point
 def list_options(traffic: Traffic, window: Window, parents: Table, options: Table) -> int:
-    """Fills `options` with the ways to go on from each parent, and returns how many there are."""
-    count = 0
+    """Fills `options` with the ways to go on from each parent, and returns how many there are.
+
+    Only lines that are nearly due are offered, unless they have nothing: jobs placed in the order
+    of time make each plan once, and not in every order.
+    """
+    count, weights = 0, window.weights[0]
     for i in range(len(parents)):
         go_to(traffic, window, parents[i])
+        traffic.tally[0].work += _BOOKING_WORK
         cost = survey(traffic, window)
-        soonest_ms = NEVER
-        for line in range(len(window.lines)):
-            soonest_ms = min(soonest_ms, window.lines[line].next_ms)
-        only_overdue = _has_overdue(window)
-        before = count
-        for line in range(len(window.lines)):
-            for choice in range(CHOICES):
-                count = _list_line(
-                    traffic, window, line, choice, only_overdue, cost, soonest_ms, options, count
-                )
-        traffic.tally[0].work += _SURVEY_WORK + (count - before) // 2
+        soonest_ms, before = soonest_due_ms(window), count
+        starved = starved_line(window, soonest_ms)
+        for any_line in range(2):
+            for index in range(len(window.lines)):
+                early_ms = window.lines[index].due_ms - soonest_ms
+                is_due = early_ms <= weights.order_limit_ms if starved == NONE else index == starved
+                if is_due or any_line:
+                    base = cost + weights.order * early_ms
+                    count = _list_line(traffic, window, index, base, options, count)
+            if count > before:
+                break
     return count
 
 
 @inlined
 def _list_line(
-    traffic: Traffic,
-    window: Window,
-    line_index: int,
-    choice: int,
-    only_overdue: bool,
-    cost: float,
-    soonest_ms: int,
-    options: Table,
-    count: int,
+    traffic: Traffic, window: Window, line_index: int, cost: float, options: Table, count: int
 ) -> int:
     line = window.lines[line_index]
-    chosen_for_ms, vehicle, start_ms, price = NEVER, NONE, NEVER, 0.0
-    for index in range(line.first_kind, line.end_kind):
-        kind = window.kinds[index]
-        from_ms = max(ready_ms(window, kind), line.next_ms)
-        if from_ms >= NEVER or (only_overdue and not kind.is_overdue):
-            continue
-        if from_ms != chosen_for_ms:
-            chosen_for_ms = from_ms
-            vehicle, start_ms, price = choose_vehicle(traffic, window, line_index, from_ms, choice)
-        if vehicle == NONE or start_ms >= NEVER or is_outranked(window, kind, start_ms):
-            continue
-        option = options[count]
-        option.parent, option.kind, option.choice = window.cursor[0].trip, index, choice
-        # Trips placed in the order of their pickups make each plan once, not in every order.
-        out_of_order = window.weights[0].order * (start_ms - soonest_ms)
-        option.cost = cost + price + out_of_order + drop_price(traffic, window, kind, start_ms)
-        count += 1
-    return count
-
-
-@inlined
-def _has_overdue(window: Window) -> bool:
-    """Whether a job that has been passed over too often can be placed now."""
-    if window.cursor[0].overdue_left > 0:
-        for index in range(len(window.kinds)):
+    for choice in range(CHOICES):
+        chosen_for_ms, vehicle, start_ms, price = NEVER, NONE, NEVER, 0.0
+        for index in range(line.first_kind, line.end_kind):
             kind = window.kinds[index]
-            from_ms = max(ready_ms(window, kind), window.lines[kind.line].next_ms)
-            if kind.is_overdue and from_ms < NEVER and not is_outranked(window, kind, NEVER - 1):
-                return True
-    return False
+            from_ms = max(ready_ms(window, kind), line.next_ms)
+            if from_ms >= NEVER:
+                continue
+            if from_ms != chosen_for_ms or (vehicle == NONE and choice == 0):
+                chosen_for_ms = from_ms
+                vehicle, start_ms, price = choose_vehicle(traffic, window, index, from_ms, choice)
+            if choice == 0:
+                kind.priced_for_ms = NEVER
+            if vehicle == NONE or start_ms >= NEVER or is_outranked(window, kind, start_ms):
+                continue
+            if start_ms != kind.priced_for_ms:
+                kind.price = drop_price(traffic, window, line, window.jobs[kind.next_job], start_ms)
+                kind.priced_for_ms = start_ms
+            option = options[count]
+            option.parent, option.kind, option.choice = window.cursor[0].trip, index, choice
+            option.cost = cost + price + kind.price
+            count += 1
+    return count
 
 
 @entry_point
@@ -89,16 +80,15 @@ def try_options(traffic: Traffic, window: Window, options: Table, chained: int) 
         options[i].trip = NONE
     for i in range(len(options)):
         option = options[i]
-        parent = last if chained else option.parent
+        parent, kind = last if chained else option.parent, window.kinds[option.kind]
         if parent != surveyed:
             go_to(traffic, window, parent)
             survey(traffic, window)
-        surveyed = parent
-        kind = window.kinds[option.kind]
-        from_ms = ready_ms(window, kind)
-        if from_ms >= NEVER or (_has_overdue(window) and not kind.is_overdue):
+        surveyed, from_ms = parent, ready_ms(window, kind)
+        starved = starved_line(window, soonest_due_ms(window))
+        if from_ms >= NEVER or (chained and starved not in (NONE, kind.line)):
             continue
-        vehicle, start_ms, _ = choose_vehicle(traffic, window, kind.line, from_ms, option.choice)
+        vehicle, start_ms, _ = choose_vehicle(traffic, window, option.kind, from_ms, option.choice)
         if vehicle == NONE or start_ms >= NEVER:
             continue
         option.trip = place(traffic, window, option.kind, vehicle, start_ms)
@@ -106,10 +96,10 @@ def try_options(traffic: Traffic, window: Window, options: Table, chained: int) 
             continue
         last = surveyed = option.trip
         go_to(traffic, window, last)
+        traffic.tally[0].work += _BOOKING_WORK
         trip = window.trips[last]
         option.cost = trip.cost = survey(traffic, window)
         option.fingerprint, trip.choice = trip.fingerprint, option.choice
-        traffic.tally[0].work += 2 * _SURVEY_WORK
         placed += 1
         if placed == chained:
             break

@@ -15,6 +15,8 @@ NONE: Any = np.int64(-1)
 ZERO: Any = np.int64(0)
 NEVER: Any = np.int64(FOREVER)
 ALWAYS: Any = np.int64(-FOREVER)
+ANY_WAY: Any = np.int64(-1)
+"""The `straight_on` of a vehicle whose heading is not known."""
 
 TURN_BITS = 10
 """An effort is driving time shifted by this, plus turns: the shortest way, then the straightest."""
@@ -28,41 +30,59 @@ def row_type(integers: str, reals: str = "") -> np.dtype[np.void]:
 NODE = row_type(
     "first_link end_link "  # the links that leave it
     "first_inbound end_inbound "  # the links that reach it, through Link.inbound
-    "enter_ms leave_ms "  # the quickest link in, and out
-    "is_slot "
+    "first_near end_near "  # the nodes that share a zone with it
+    "enter_ms leave_ms "  # how long it is held at least, before an arrival and after a departure
+    "is_slot is_private "  # a private node, such as a charger, is entered only to park there
     "traffic "  # how much a vehicle that waits here is in the way
     "last_hold "  # a visit; the list runs back in time through Visit.earlier
     "search last_label"  # the search that came by last, and its labels here
 )
-LINK = row_type("start end travel_ms heading is_open inbound")
-PLACE = row_type("node rail", "position_m")
-"""Somewhere to drive to: the stations, then the slots, which have no rail."""
+LINK = row_type(
+    "start end travel_ms heading is_open inbound "
+    "effort "  # its time, and any toll
+    "straight_on"  # a bit for each link that leaves its end: set if that is no turn
+)
+PLACE = row_type("node rail first_approach end_approach", "position_m")
+"""Somewhere to drive to: the stations, then the slots and chargers, which have no rail."""
+
+APPROACH = row_type("node to_go_ms")
+"""A node of the single lane that leads to a station, the farthest first."""
+
+BODY = row_type("lead_ms start_ms curve_ms")
+"""What the twin's `Body` costs in time. All 0 for vehicles that are points."""
 
 RAIL = row_type(
-    "first_crane end_crane handover_ms longest_changeover_ms last_lift",
+    "first_crane end_crane handover_ms stack_ms longest_changeover_ms last_lift",
     "min_m max_m speed_m_s gap_m",
 )
 CRANE = row_type("free_ms", "position_m home_m")
 """Its outlook. An unavailable crane is free NEVER."""
 
-VISIT = row_type("node arrive_ms depart_ms held_from_ms held_until_ms earlier")
+VISIT = row_type(
+    "node arrive_ms depart_ms held_from_ms held_until_ms earlier "
+    "served_ms "  # when its last handover ends, or ALWAYS
+    "is_first "  # if not, the row above is the visit before it
+    "first_shadow"  # rows of this table that repeat its hold on each node near its own
+)
 LIFT = row_type("rail crane start_ms end_ms visit earlier", "position_m")
 STOP = row_type("place ready_ms floor_ms")
-"""The last stop of a search is a slot. `floor_ms` is a time before which it cannot be served."""
+"""The last stop of a search is where to park. It cannot be served before `floor_ms`."""
 
 LABEL = row_type(
     "node stage "  # the stage is the number of stops already served
-    "ready_ms "  # when the vehicle can go on from here
+    "ready_ms lift_ms "  # when the vehicle can go on from here, and when a handover can start
     "until_ms "  # when the node's free window ends
     "effort promise "  # so far, and with the least that is still to come
-    "link crane "  # how it got here: by a link, or by a handover
-    "parent sibling is_beaten"
+    "travel_ms crane "  # how it got here: by a link, or by a handover
+    "straight_on parent sibling is_beaten"
 )
 QUEUED = row_type("rank tie item")
 TALLY = row_type(
     "visits lifts visit_limit "  # where the next route goes, and where it must end
     "labels queued stages_reached overflowed "  # of the last search
-    "searches work first_slot"
+    "first_slot end_slot "  # of the places
+    "park_at "  # the place in which a route must end, or NONE for any slot
+    "searches work"
 )
 
 
@@ -70,12 +90,17 @@ class Traffic(NamedTuple):
     """The roads and rails, everything that is booked on them, and room for one search."""
 
     nodes: Table
+    near: Table
     links: Table
     places: Table
+    approaches: Table
     effort_after: Table
     """By place and link: the least effort from the end of that link to the place."""
     distance_ms: Table
     """By place and node."""
+    parking_effort: Table
+    """By node and place: how unwelcome the way to a slot is, and the way back to work."""
+    body: Table
     rails: Table
     cranes: Table
     visits: Table

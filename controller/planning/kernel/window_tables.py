@@ -13,41 +13,56 @@ from controller.planning.kernel.tables import Table, row_type
 ROOT: Any = np.int64(0)
 """The trip that stands for the board as it was given."""
 
-JOB = row_type("number ready_ms after picked_ms")
-"""`number` is its place in the order of age; `picked_ms` is NEVER until it is placed."""
-
-KIND = row_type(
-    "line drop next_job end_job "  # jobs that differ only in age, and so go oldest first
-    "priority is_overdue is_barred "
+JOB = row_type(
+    "number "  # its place in the order of age
+    "pickup drop ready_ms "
+    "vehicle "  # that has the box already, or NONE; then the drop is the pickup too
     "laden_ms "  # from the start of the pickup to the end of the drop, on empty roads
-    "worth_ms"  # the vehicle time that one of them must cost, the way back included
+    "worth_ms "  # the vehicle time that it must cost, the way to the next job included
+    "failures "  # with how many vehicles it was tried, and found no way
+    # The rest is for a line in fixed order.
+    "is_load "  # the quay crane is at the drop
+    "cycle_ms fetch_ms rest_ms "  # the main trolley's time: for it, once ready, and for those after
+    "notice_ms"  # how long before its turn a vehicle must be at work, for it or one after it
+)
+KIND = row_type(
+    "line next_job end_job "  # jobs that go in turn: alike but for their age, or in fixed order
+    "rank "
+    "priced_for_ms",  # the pickup time for which the price of its drop was last guessed
+    "price",
 )
 LINE = row_type(
-    "pickup first_kind end_kind "  # a pickup station and its kinds, the shortest first
-    "turnover_ms has_ranks "
+    "first_kind end_kind "  # the work of one quay crane or pickup station, the shortest first
+    "is_ordered has_ranks turnover_ms "
+    "is_starved "  # it has been passed over too often
     "reach_ms "  # the least that driving here from a drop takes
-    "jobs_left free_ms done_ms "  # when its last pickup ends, and its last drop
-    "next_ms",  # when its next pickup could start
-    "finish_ms urgency",
+    "jobs_at_first jobs_left "
+    "free_ms done_ms "  # when its own crane's last lift ends, and its last drop
+    "main_ms first_place_ms second_place_ms "  # the twin's TrolleyState
+    "pickup next_ms due_ms",  # its next pickup: where, when at best, and when it must be planned
+    "weight finish_ms urgency",
 )
 VEHICLE = row_type(
     "fork end node free_ms "  # the visits that a job would replace
+    "is_laden "
     "prospect_ms"  # when its next job could start at best, less that line's reach
 )
 TRIP = row_type(
     "parent depth kind job vehicle choice "
-    "cut first_visit end_visit first_lift "  # the visit it branches off at, and its own
-    "act_ms "  # when the vehicle first does something for it
-    "old_fork old_end old_free_ms old_line_free_ms old_line_done_ms "  # to take it back
+    "cut first_visit end_visit first_lift end_lift "  # the visit it branches off at, and its own
+    "act_ms due_ms "  # when it must be committed, and its place in time
+    "old_fork old_end old_free_ms "  # these and the next are to take it back
+    "old_line_free_ms old_done_ms old_main_ms old_place_ms "
     "fingerprint child mark next_free",
     "waste cost",
 )
 CURSOR = row_type(
-    "trip jobs_left worth_left_ms overdue_left "
-    "block_squares point_squares "  # of the jobs left for each rail and each drop station
+    "trip jobs_left worth_left_ms "
+    "block_squares point_squares "  # of the jobs in free order left for each rail and each drop
     "free_trip trips_used marks "
     "first_visit visits_per_trip first_lift "  # trip n keeps its rows at fixed places
-    "chooses_vehicles",
+    "next_shadow "  # only booked trips have shadows, so those are a stack
+    "typical_drive_ms chooses_vehicles",
     "fleet_urgency",
 )
 OPTION = row_type("parent kind choice trip fingerprint", "cost")
@@ -55,9 +70,11 @@ OPTION = row_type("parent kind choice trip fingerprint", "cost")
 
 WEIGHTS = row_type(
     "",
-    "softness_ms softness_growth_ms line_stretch fleet_stretch line fleet delay empty "
-    "block_balance point_balance lane order parked_ms",
+    "softness_ms softness_growth_ms line_stretch fleet_stretch fleet_head_start_ms line closing_line fleet "
+    "delay empty block_balance point_balance line_balance long_first lag order "
+    "order_limit_ms haste margin margin_ms park_margin_ms load_slack_ms buffer",
 )
+"""The fields of `options.Weights`."""
 
 
 class Window(NamedTuple):
@@ -69,8 +86,8 @@ class Window(NamedTuple):
     left_at_rail: Table
     left_at_place: Table
     drive_ms: Table
-    """By line and node: the way to its pickup, round whatever is there to stay."""
+    """By place and node: the time on empty roads, or NEVER if it is cut off."""
     barred: Table
-    """By line and vehicle: it was tried, and found no way there."""
+    """By place and vehicle: it was tried, and found no way to or on from there."""
     weights: Table
     cursor: Table

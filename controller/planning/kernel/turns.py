@@ -1,0 +1,86 @@
+"""Whose turn it is: when a job is ready, and which jobs must let another go first."""
+
+from controller.planning.kernel.jit import inlined
+from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
+from controller.planning.kernel.window_tables import Window
+
+MOST_FAILURES = 6
+"""After this many a job is left for the next round."""
+
+
+@inlined
+def unhindered_ms(line: Row, job: Row) -> int:
+    """When the main trolley would be at the platform for a box, if no vehicle held it up."""
+    return int(max(line.main_ms + job.cycle_ms, job.ready_ms + job.fetch_ms))
+
+
+@inlined
+def crane_ready_ms(line: Row, job: Row) -> int:
+    """When the line's own crane could start a job's handover. As the twin's `Trolley`."""
+    ready_ms = job.ready_ms if job.is_load else unhindered_ms(line, job)
+    return int(max(ready_ms, line.first_place_ms, line.free_ms))
+
+
+@inlined
+def ready_ms(window: Window, kind: Row) -> int:
+    """When the next job of a kind could be picked up, or NEVER if there is none to place now."""
+    if kind.next_job == kind.end_job or window.jobs[kind.next_job].failures >= MOST_FAILURES:
+        return int(NEVER)
+    job = window.jobs[kind.next_job]
+    if job.is_load and job.vehicle == NONE:
+        return int(job.ready_ms)
+    return crane_ready_ms(window.lines[kind.line], job)
+
+
+@inlined
+def is_outranked(window: Window, kind: Row, start_ms: int) -> bool:
+    """Whether a job of higher rank is ready at the same station by then."""
+    line = window.lines[kind.line]
+    if line.has_ranks:
+        for index in range(line.first_kind, line.end_kind):
+            other = window.kinds[index]
+            if other.rank > kind.rank and ready_ms(window, other) <= start_ms:
+                return True
+    return False
+
+
+@inlined
+def starved_line(window: Window, soonest_ms: int) -> int:
+    """A line that must have the next job, or NONE. One whose crane is far behind need not."""
+    for index in range(len(window.lines)):
+        line = window.lines[index]
+        is_waiting = line.is_starved and line.jobs_left == line.jobs_at_first
+        if is_waiting and line.due_ms <= soonest_ms + 4 * window.cursor[0].typical_drive_ms:
+            return index
+    return int(NONE)
+
+
+@inlined
+def soonest_due_ms(window: Window) -> int:
+    soonest_ms: int = NEVER
+    for index in range(len(window.lines)):
+        soonest_ms = min(soonest_ms, window.lines[index].due_ms)
+    return soonest_ms
+
+
+@inlined
+def arrival_ms(traffic: Traffic, window: Window, job: Row, index: int) -> int:
+    """When a vehicle could stand ready for a job on empty roads: NEVER or later, if it may not."""
+    vehicle = window.vehicles[index]
+    may_take = not vehicle.is_laden if job.vehicle == NONE else job.vehicle == index
+    if not may_take or window.barred[job.pickup, index]:
+        return int(NEVER)
+    drive_ms = window.drive_ms[job.pickup, vehicle.node]
+    return int(vehicle.free_ms + drive_ms + 2 * traffic.body[0].start_ms * (drive_ms > 0))
+
+
+@inlined
+def has_time_to_park(traffic: Traffic, window: Window, job: Row, vehicle: Row, by_ms: int) -> bool:
+    """Whether a vehicle could drive to its slot, and still be at a job's pickup in time."""
+    is_there = vehicle.node == traffic.places[job.pickup].node
+    if is_there and by_ms - vehicle.free_ms <= 2 * job.cycle_ms:
+        return False  # it has brought a box, and stays under the crane for the next
+    last = traffic.visits[vehicle.end - 1]
+    drive_ms = window.drive_ms[job.pickup, last.node] + 3 * traffic.body[0].start_ms
+    arrive_ms = max(last.arrive_ms, vehicle.free_ms) + drive_ms
+    return bool(arrive_ms + window.weights[0].park_margin_ms <= by_ms)

@@ -1,0 +1,84 @@
+"""Terminals, boards and jobs to plan on."""
+
+from random import Random
+
+from controller.planning.planner import Planner
+from controller.planning.problem import Job, Stop
+from twin.body import Body
+from twin.paper import paper_terminal
+from twin.roads import Link, Node, Roads
+from twin.routes import Lift, Visit
+from twin.terminal import Block, Rail, Station, Terminal
+from twin.time import FOREVER
+from twin.trolley import Trolley
+
+PAPER = paper_terminal()
+
+
+def parked(terminal, vehicles, since_ms=0):
+    return {v: (Visit(slot, since_ms, FOREVER),) for v, slot in terminal.fleet(vehicles).items()}
+
+
+def idle_board(terminal, vehicles, **trouble):
+    routes = parked(terminal, vehicles)
+    return Planner(terminal, list(routes)).board(
+        0, routes, {}, trouble.pop("cranes", {}), **trouble
+    )
+
+
+def job(task, crane="QC1", block="B1", bay=11, **more):
+    return Job(task, PAPER.quay_cranes[crane], PAPER.blocks[block].station(bay), **more)
+
+
+def stops_of(job):
+    return [
+        Stop(job.task, Lift.PICKUP, job.pickup, job.ready_ms),
+        Stop(job.task, Lift.DROP, job.drop),
+    ]
+
+
+def random_jobs(terminal, count, seed, loads=0.0, spread_ms=0):
+    random, jobs = Random(seed), []
+    cranes, blocks = list(terminal.quay_cranes.values()), list(terminal.blocks.values())
+    for number in range(count):
+        ends = cranes[number % len(cranes)], random.choice(random.choice(blocks).stations)
+        if random.random() < loads:
+            ends = ends[::-1]
+        jobs.append(Job(f"T{number}", *ends, random.randint(0, spread_ms)))
+    return jobs
+
+
+def random_terminal(seed, *, body=False, trolleys=False):
+    """A ring with chords, some two-way, all of uneven length; rails of one to three cranes."""
+    random = Random(seed)
+    ring = [f"N{number}" for number in range(random.randint(10, 22))]
+    slots = {f"P{number}": random.choice(ring) for number in range(7)}
+    pairs = list(zip(ring, [*ring[1:], ring[0]], strict=True))
+    pairs += [tuple(random.sample(ring, 2)) for _ in range(random.randint(0, 8))]
+    pairs += [(end, start) for start, end in pairs if random.random() < 0.3]
+    pairs += [pair for slot, road in slots.items() for pair in ((slot, road), (road, slot))]
+    roads = Roads(
+        [Node(name, random.uniform(0, 200), random.uniform(0, 60)) for name in [*ring, *slots]],
+        [Link(*pair, random.uniform(5, 90), random.choice([2.5, 6])) for pair in pairs],
+    )
+    places = iter(random.sample(ring, 8))
+    trolley = Trolley(60_000, 45_000) if trolleys else None
+    rails = [Rail(name, (name,), (0.0,), 20_000, trolley=trolley) for name in ("QC1", "QC2")]
+    blocks = {}
+    for name in ("B1", "B2"):
+        cranes = tuple(f"{name}Y{number}" for number in range(random.randint(1, 3)))
+        starts_m = tuple(25.0 * number for number in range(len(cranes)))
+        stack_ms = random.choice([0, 17_000])
+        rails.append(Rail(name, cranes, starts_m, 25_000, -50, 150, 1.7, 25, stack_ms))
+        stations = [Station(next(places), name, random.uniform(0, 100)) for _ in range(3)]
+        blocks[name] = Block(name, 9, tuple(stations))
+    return Terminal(
+        name="random",
+        roads=roads,
+        rails={rail.id: rail for rail in rails},
+        quay_cranes={name: Station(next(places), name, 0.0) for name in ("QC1", "QC2")},
+        blocks=blocks,
+        slots=tuple(slots),
+        body=Body() if body else None,
+        zones=tuple(tuple(random.sample(ring, random.randint(2, 3))) for _ in range(4 * body)),
+    )

@@ -1,0 +1,105 @@
+"""The lower level again, as plainly as it can be written: Dijkstra's search over free windows."""
+
+from collections import defaultdict
+from heapq import heappop, heappush
+from itertools import count
+
+from twin.routes import node_holds
+from twin.time import FOREVER
+
+
+class PlainSearch:
+    """Plans for a vehicle that stands still, among the routes of the others."""
+
+    def __init__(self, terminal, others, closed_links=(), obstacles=()):
+        self.terminal, self.closed_links = terminal, closed_links
+        self.holds, self.lifts = defaultdict(list), defaultdict(list)
+        for node in obstacles:
+            self.hold(node, -FOREVER, FOREVER)
+        for route in others:
+            self.add(route)
+
+    def add(self, route):
+        for number, (node, from_ms, until_ms) in enumerate(
+            node_holds(route, self.terminal.lead_ms)
+        ):
+            self.hold(node, from_ms if number else -FOREVER, until_ms)
+        for handover in (h for visit in route for h in visit.handovers):
+            self.lifts[handover.station.rail].append(handover)
+
+    def hold(self, node, from_ms, until_ms):
+        for near in (node, *self.terminal.neighbours[node]):
+            self.holds[near].append((from_ms, until_ms))
+
+    def windows(self, node):
+        free_ms = -FOREVER
+        for from_ms, until_ms in sorted(self.holds[node]):
+            if from_ms > free_ms:
+                yield free_ms, from_ms
+            free_ms = max(free_ms, until_ms)
+        if free_ms < FOREVER:
+            yield free_ms, FOREVER
+
+    def starts(self, node, ready_ms, stops):
+        """The earliest start of each stop in turn, of the routes that end in a slot, or None."""
+        until_ms = next((end for _, end in self.windows(node) if end > ready_ms), -FOREVER)
+        lift_ms = max(ready_ms, self.terminal.start_ms)
+        return self.onward((None, node, until_ms), ready_ms, lift_ms, stops)
+
+    def onward(self, start, ready_ms, lift_ms, stops):
+        halt_ms = self.terminal.start_ms
+        for state, arrive_ms in self.reach(start, ready_ms):
+            _, node, until_ms = state
+            if not stops:
+                if node in self.terminal.slots and until_ms == FOREVER:
+                    return []
+            elif node == stops[0].station.node:
+                halted_ms = lift_ms if state == start else arrive_ms + halt_ms
+                start_ms = self.lift(stops[0].station, max(halted_ms, stops[0].ready_ms))
+                end_ms = start_ms + self.terminal.rails[stops[0].station.rail].handover_ms
+                if end_ms < until_ms:
+                    rest = self.onward(state, end_ms + halt_ms, end_ms, stops[1:])
+                    if rest is not None:
+                        return [start_ms, *rest]
+        return None
+
+    def reach(self, start, ready_ms):
+        """Each (node before, node, end of window) with its earliest arrival, earliest first."""
+        terminal, tie = self.terminal, count()
+        queue, seen = [(ready_ms, next(tie), start)], set()
+        while queue:
+            at_ms, _, state = heappop(queue)
+            if state in seen:
+                continue
+            seen.add(state)
+            yield state, at_ms
+            before, here, until_ms = state
+            for there in terminal.roads.graph.successors(here):
+                if (here, there) in self.closed_links:
+                    continue
+                for from_ms, end_ms in self.windows(there):
+                    depart_ms = max(at_ms, from_ms + terminal.lead_ms)
+                    arrive_ms = depart_ms + terminal.leg_ms(before, here, there)
+                    if arrive_ms <= until_ms and arrive_ms < end_ms:
+                        came_from = here if terminal.body else None
+                        heappush(queue, (arrive_ms, next(tie), (came_from, there, end_ms)))
+
+    def lift(self, station, from_ms):
+        rail = self.terminal.rails[station.rail]
+        return min(self.lift_by(rail, crane, station.position_m, from_ms) for crane in rail.cranes)
+
+    def lift_by(self, rail, crane, at_m, from_ms):
+        busy = [
+            (other, start_m, -FOREVER, -rail.stack_ms)
+            for other, start_m in zip(rail.cranes, rail.start_positions_m, strict=True)
+        ]
+        busy += [(h.crane, h.station.position_m, h.start_ms, h.end_ms) for h in self.lifts[rail.id]]
+        barred = [
+            (start_ms - gap_ms - rail.handover_ms, end_ms + gap_ms)
+            for other, other_m, start_ms, end_ms in busy
+            if (gap_ms := rail.changeover_ms(crane, at_m, other, other_m)) is not None
+        ]
+        for after_ms, before_ms in sorted(barred):
+            if after_ms < from_ms < before_ms:
+                from_ms = before_ms
+        return from_ms

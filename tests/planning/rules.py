@@ -1,0 +1,94 @@
+"""What makes a plan safe and possible, checked by the twin's definitions alone."""
+
+from collections import defaultdict
+from itertools import combinations, pairwise
+
+from twin.routes import Lift, node_holds
+from twin.time import FOREVER
+from twin.trolley import TrolleyState
+
+
+def handovers(routes):
+    found = (h for route in routes.values() for visit in route for h in visit.handovers)
+    return sorted(found, key=lambda handover: handover.start_ms)
+
+
+def makespan_ms(routes):
+    lifts = handovers(routes)
+    return max(h.end_ms for h in lifts) - lifts[0].start_ms
+
+
+def faults(terminal, routes, lifts=()):
+    return [
+        *(
+            fault
+            for name, route in routes.items()
+            for fault in _route_faults(terminal, name, route)
+        ),
+        *_hold_faults(terminal, routes),
+        *_rail_faults(terminal, [*handovers(routes), *lifts]),
+    ]
+
+
+def job_faults(terminal, routes, jobs):
+    """Every job is done once, by one vehicle, and at the pace and in the order of its trolley."""
+    done = []
+    for route in routes.values():
+        lifts = [h for visit in route for h in visit.handovers]
+        for pickup, drop in zip(lifts[::2], lifts[1::2], strict=True):
+            assert (pickup.lift, drop.lift, pickup.task) == (Lift.PICKUP, Lift.DROP, drop.task)
+            done.append((pickup.task, pickup.station, drop.station))
+    if sorted(done, key=lambda job: job[0]) != sorted(job[:3] for job in jobs):
+        yield "not every job is done once"
+    ready_ms = {job.task: job.ready_ms for job in jobs}
+    yield from (f"{h.task} is early" for h in handovers(routes) if h.start_ms < ready_ms[h.task])
+    for station in terminal.quay_cranes.values():
+        if trolley := terminal.rails[station.rail].trolley:
+            lifts, state = [h for h in handovers(routes) if h.station == station], TrolleyState()
+            if [h.task for h in lifts] != [j.task for j in jobs if station in (j.pickup, j.drop)]:
+                yield f"{station.rail} works out of order"
+            for h in lifts:
+                if h.start_ms < trolley.earliest_ms(state, h.lift, ready_ms[h.task]):
+                    yield f"{h.task} is ahead of its trolley"
+                state = trolley.after(state, h.lift, ready_ms[h.task], h.start_ms, h.end_ms)
+
+
+def _route_faults(terminal, name, route):
+    if route[-1].depart_ms != FOREVER:
+        yield f"{name} vanishes"
+    befores = [None, *(visit.node for visit in route)]
+    for before, (here, there) in zip(befores, pairwise(route), strict=False):
+        if there.arrive_ms - here.depart_ms != terminal.leg_ms(before, here.node, there.node):
+            yield f"{name} takes the wrong time from {here.node} to {there.node}"
+        if here.depart_ms < here.arrive_ms:
+            yield f"{name} leaves {here.node} before it arrives"
+    for visit in route:
+        for h in visit.handovers:
+            at_rest = visit.arrive_ms + terminal.start_ms, visit.depart_ms - terminal.start_ms
+            if h.station.node != visit.node or h.start_ms < at_rest[0] or h.end_ms > at_rest[1]:
+                yield f"{name} does not stand still for {h.task}"
+
+
+def _hold_faults(terminal, routes):
+    holds = defaultdict(list)
+    for name, route in routes.items():
+        for node, from_ms, until_ms in node_holds(route, terminal.lead_ms):
+            holds[node].append((from_ms, until_ms, name, node))
+    for nodes in [*([node] for node in list(holds)), *terminal.zones]:
+        held = []
+        for from_ms, until_ms, name, node in sorted(h for one in nodes for h in holds[one]):
+            held = [(end_ms, other) for end_ms, other in held if end_ms > from_ms]
+            yield from (f"{name} meets {other} at {node}" for _, other in held if other != name)
+            held.append((until_ms, name))
+
+
+def _rail_faults(terminal, lifts):
+    by_rail = defaultdict(list)
+    for lift in sorted(lifts, key=lambda lift: lift.start_ms):
+        by_rail[lift.station.rail].append(lift)
+    for rail, own in by_rail.items():
+        for first, then in combinations(own, 2):
+            places = first.crane, first.station.position_m, then.crane, then.station.position_m
+            gap_ms = terminal.rails[rail].changeover_ms(*places)
+            if gap_ms is not None and then.start_ms < first.end_ms + gap_ms:
+                yield f"{then.task} follows {first.task} too closely on {rail}"
