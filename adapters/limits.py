@@ -7,6 +7,7 @@ CONTROL_MESSAGE_BYTES = 1 << 14
 TASKS_MESSAGE_BYTES = 1 << 24
 TASKS_PER_MESSAGE = 100_000
 TASK_FILE_BYTES = 1 << 26
+WORKBOOK_UNPACKED_BYTES = 1 << 27
 TERMINAL_FILE_BYTES = 1 << 25
 BROKER_PAYLOAD_BYTES = 2 * TASKS_MESSAGE_BYTES
 """Above our own limits, so that a sender gets our refusal and not a dropped connection."""

@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
 from functools import partial
 from io import StringIO
 from pathlib import Path
@@ -12,9 +13,12 @@ from typing import NamedTuple, get_args
 
 from pydantic import ValidationError
 
+from adapters.edifact.segments import is_edifact, stated_encoding
+from adapters.edifact.tasks import edifact_tasks
 from adapters.limits import TASK_FILE_BYTES
-from adapters.task_tables import REQUIRED, Row, plain, rows
-from adapters.text_files import decode, is_garbled, read_bytes
+from adapters.task_choices import NO_CHOICES, Choices
+from adapters.task_tables import REQUIRED, Row, Unreadable, plain, rows
+from adapters.text_files import check_code_page, decode, is_garbled, read_bytes, readings
 from adapters.wire import explain
 from twin.errors import InputError
 from twin.names import printable
@@ -22,6 +26,7 @@ from twin.tasks import MAX_RELEASE_S, Direction, Task, yard_station
 from twin.terminal import Terminal
 
 _PROBLEMS_SHOWN = 100
+_ZIP = b"PK\x03\x04"
 _NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d{1,2})?", re.I)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d{1,20})?")
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -50,30 +55,65 @@ class TaskFileError(InputError):
         super().__init__("\n".join(lines) + ".")
 
 
-def read_tasks(path: str | Path, terminal: Terminal) -> list[Task]:
-    return [task for _, task in read_numbered_tasks(path, terminal)]
-
-
-def read_numbered_tasks(path: str | Path, terminal: Terminal) -> list[tuple[int, Task]]:
+class WorkList(NamedTuple):
+    numbered: list[tuple[int, Task]]
     """Each task after the number of its line."""
-    return _numbered_tasks(read_bytes(path, TASK_FILE_BYTES), terminal, str(path))
+    warnings: list[str]
+
+    @property
+    def tasks(self) -> list[Task]:
+        return [task for _, task in self.numbered]
+
+
+def read_tasks(path: str | Path, terminal: Terminal) -> list[Task]:
+    return read_work_list(path, terminal).tasks
 
 
 def parse_task_file(data: bytes, terminal: Terminal, name: str = "upload") -> list[Task]:
-    """Raises TaskFileError for wrong lines, and InputError if it is no task list at all.
-
-    A task that stands there twice with the same content counts once, as it does on the bus.
-    """
-    return [task for _, task in _numbered_tasks(data, terminal, name)]
+    return parse_work_list(data, terminal, name).tasks
 
 
-def _numbered_tasks(data: bytes, terminal: Terminal, name: str) -> list[tuple[int, Task]]:
+def read_work_list(path: str | Path, terminal: Terminal, choices: Choices = NO_CHOICES) -> WorkList:
+    return parse_work_list(read_bytes(path, TASK_FILE_BYTES), terminal, str(path), choices)
+
+
+def parse_work_list(
+    data: bytes, terminal: Terminal, name: str, choices: Choices = NO_CHOICES
+) -> WorkList:
+    """Raises TaskFileError for wrong lines, and InputError if it is no task list at all."""
     name = printable(name)
     if len(data) > TASK_FILE_BYTES:
         raise InputError(f"{name} is larger than the limit of {TASK_FILE_BYTES >> 20} MiB.")
+    if choices.encoding is not None:
+        check_code_page(choices.encoding)
+    if data.startswith(_ZIP):
+        from adapters.task_workbooks import workbook_rows  # openpyxl is slow to import
+
+        _refuse_others(choices, name, "a workbook", "sheet")
+        sheet, warnings = workbook_rows(data, name, choices.sheet)
+        return WorkList(_numbered_tasks(sheet, terminal, name), warnings)
+    code_page = choices.encoding or stated_encoding(data)
+    text = decode(data, name, "save the list as xlsx or CSV", code_page)
+    if is_edifact(text):
+        _refuse_others(choices, name, "an EDIFACT message", "port", "berth")
+        return WorkList(*edifact_tasks(text, name, terminal, choices))
+    table = rows(text, name)
+    _refuse_others(choices, name, "no BAPLIE, COPRAR or workbook")
+    return WorkList(_numbered_tasks(table, terminal, name), [])
+
+
+def _refuse_others(choices: Choices, name: str, kind: str, *allowed: str) -> None:
+    """Whoever names a port expects a selection, and must not get the whole list instead."""
+    for option, value in asdict(choices).items():
+        if value is not None and option not in (*allowed, "encoding"):
+            raise InputError(f"{name} is {kind}, so --{option} does not apply.")
+
+
+def _numbered_tasks(table: Iterable[Row], terminal: Terminal, name: str) -> list[tuple[int, Task]]:
+    """A task that stands there twice with the same content counts once, as it does on the bus."""
     reader = _RowReader(terminal)
     found: dict[str, tuple[int, Task]] = {}
-    for row in rows(decode(data, name), name):
+    for row in table:
         if task := reader.task(row):
             line, first = found.setdefault(task.task, (row.line, task))
             if first != task:
@@ -134,10 +174,10 @@ class _RowReader:
                 continue
             text = _text(value)
             try:
+                if isinstance(value, Unreadable):
+                    raise InputError(f"{column} {_shown(text)} {value.reason}")
                 if is_garbled(text):
-                    raise InputError(
-                        f"{column} {_shown(text)} is not UTF-8; save the file as UTF-8"
-                    )
+                    raise InputError(f"{column} {_shown(text)} {_which_code_page(text)}")
                 if isinstance(value, bool | list):
                     raise InputError(f"{column} must be text or a number, not {_shown(text)}")
                 if text:
@@ -165,7 +205,16 @@ class _RowReader:
         return None
 
 
+def _which_code_page(garbled: str) -> str:
+    """A wrong guess would give a box a second id, and with that a second move."""
+    choices = [f"{page} for {_shown(text)}" for page, text in readings(garbled).items()][:3]
+    examples = f": {', '.join(choices)}" if choices else ""
+    return f"is not UTF-8; save the file as UTF-8, or name its --encoding{examples}"
+
+
 def _text(value: object) -> str:
+    if isinstance(value, Unreadable):
+        return value.text
     if not isinstance(value, str):
         return "" if value is None else json.dumps(value)
     text = value.strip().strip("\u200b")

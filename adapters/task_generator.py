@@ -8,6 +8,7 @@ from random import Random
 from string import ascii_uppercase
 from typing import NamedTuple
 
+from twin.containers import check_digit
 from twin.errors import InputError
 from twin.names import CraneId
 from twin.tasks import MAX_RELEASE_S, Direction, Task
@@ -42,11 +43,8 @@ def generate_tasks(
 
 
 def container_number(owner: str, serial: int) -> str:
-    """With its check digit (ISO 6346), for which letters count from 10 and skip multiples of 11."""
     number = f"{owner}U{serial:06}"
-    values = (int(sign, 36) for sign in number)
-    total = sum((v + (v - 1) // 10 if v > 10 else v) << place for place, v in enumerate(values))
-    return f"{number}{total % 11 % 10}"
+    return f"{number}{check_digit(number)}"
 
 
 def _discharge_only(terminal: Terminal, count: int, random: Random) -> list[Task]:

@@ -14,7 +14,7 @@ from twin.tasks import Task
 
 REQUIRED = ("task", "quay_crane", "block", "bay")
 _DELIMITERS = (",", ";", "\t", "|")
-_TITLE_LINES = 50
+TITLE_LINES = 50
 _SEP_LINE = re.compile(r'"?sep=(.)"?[ ,;\t]*', re.IGNORECASE)
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
 _FENCE_OR_COMMENT = re.compile(r"^```\w* *$|\A// .*", re.MULTILINE)
@@ -29,6 +29,13 @@ class Row(NamedTuple):
     """Why it is no row of this table."""
     text: str = ""
     """The row as it stands there, if it has a flaw."""
+
+
+class Unreadable(NamedTuple):
+    """In place of a cell's value."""
+
+    text: str
+    reason: str
 
 
 def plain(name: str) -> str:
@@ -54,11 +61,11 @@ def rows(text: str, name: str) -> Iterator[Row]:
     return _json_rows(text, name) if _JSON_START.match(text) else _csv_rows(text, name)
 
 
-def _columns(headers: Sequence[str]) -> list[str | None]:
+def columns_of(headers: Sequence[str]) -> list[str | None]:
     return [_COLUMNS.get(_key(header)) for header in headers]
 
 
-def _repeated(columns: Sequence[str | None]) -> str | None:
+def repeated(columns: Sequence[str | None]) -> str | None:
     return next((name for name in Task.model_fields if columns.count(name) > 1), None)
 
 
@@ -69,8 +76,8 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
     line = start + 1
     try:
         headers = next(reader)
-        columns = _columns(headers)
-        if twice := _repeated(columns):
+        columns = columns_of(headers)
+        if twice := repeated(columns):
             raise InputError(f"{name}, line {line}: there are two columns named {twice}.")
         width = len(headers)
         line = start + reader.line_num + 1
@@ -78,7 +85,7 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
             source = "".join(lines[line - 1 : start + reader.line_num]).strip()
             known = {c: cell for c, cell in zip(columns, cells, strict=False) if c}
             remark = source.startswith("#") and not "".join(cells[1:]).strip()
-            if remark or not "".join(cells).strip() or _is_header(known) or _is_frame(known):
+            if remark or not "".join(cells).strip() or is_filler(known):
                 pass
             elif "\n" in source and source.count('"') % 2:
                 yield Row(line, {}, "a quotation mark is never closed", source)
@@ -90,6 +97,10 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}, line {line}: {error} (is a quotation mark open?).") from None
+
+
+def is_filler(cells: dict[str, str]) -> bool:
+    return _is_header(cells) or _is_frame(cells)
 
 
 def _is_header(cells: dict[str, str]) -> bool:
@@ -112,10 +123,10 @@ def _find_header(lines: list[str], name: str) -> tuple[int, str]:
     delimiters = (stated[1], *_DELIMITERS) if stated and stated[1] != '"' else _DELIMITERS
     nearest, missing = 0, list(REQUIRED)
     filled = (number for number, line in enumerate(lines) if line.strip())
-    for number, _ in zip(filled, range(_TITLE_LINES), strict=False):
+    for number, _ in zip(filled, range(TITLE_LINES), strict=False):
         for delimiter in delimiters:
             start = [line[:10_000] for line in lines[number : number + 5]]
-            found = _columns(next(csv.reader(start, delimiter=delimiter, skipinitialspace=True)))
+            found = columns_of(next(csv.reader(start, delimiter=delimiter, skipinitialspace=True)))
             lacking = [column for column in REQUIRED if column not in found]
             if not lacking:
                 return number, delimiter
@@ -139,8 +150,8 @@ def _json_rows(text: str, name: str) -> Iterator[Row]:
             if not isinstance(entry, _Object):
                 yield Row(line, {}, f"a task is an object with {', '.join(REQUIRED)}", source)
                 continue
-            columns = _columns([key for key, _ in entry])
-            if twice := _repeated(columns):
+            columns = columns_of([key for key, _ in entry])
+            if twice := repeated(columns):
                 yield Row(line, {}, f"{twice} is given twice", source)
             else:
                 yield Row(line, {c: v for c, (_, v) in zip(columns, entry, strict=True) if c})

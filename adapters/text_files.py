@@ -1,6 +1,7 @@
 """Text files as people and their programs save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from twin.errors import InputError
@@ -12,9 +13,12 @@ _MARKS = (  # UTF-32 first: one of its marks starts with one of UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+CODE_PAGES = ("cp1252", "gb18030", "cp1251", "cp1250", "cp932", "cp949", "cp850", "mac-roman")
+_CODE_PAGE_FAMILIES = ("ascii", "big5", "cp", "euc", "gb", "iso8859", "koi8", "mac", "shift", "utf")
+_NO_CHARACTER = re.compile("[\udc80-\udcff]")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF",
 }
@@ -29,11 +33,13 @@ def read_bytes(path: str | Path, limit_bytes: int) -> bytes:
         raise InputError(f"Cannot read {printable(str(path))}: {error.strerror}.") from None
 
 
-def decode(data: bytes, name: str, advice: str = "save the list as CSV") -> str:
+def decode(
+    data: bytes, name: str, advice: str = "save it as text", code_page: str | None = None
+) -> str:
     """The text, with every line ending in a plain newline.
 
-    A code page cannot be told from its bytes. Those that are no UTF-8 stay as lone surrogates, so
-    that they do no harm in a remark, and the reader can refuse a value that `is_garbled`.
+    A code page cannot be told from its bytes. Without `code_page`, those that are no UTF-8 stay as
+    lone surrogates: they do no harm in a remark, and a reader can refuse a value that `is_garbled`.
     """
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
@@ -43,6 +49,11 @@ def decode(data: bytes, name: str, advice: str = "save the list as CSV") -> str:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
         raise InputError(f"{name} is cut short or is not text; save it as UTF-8.") from None
+    if code_page and is_garbled(text):
+        try:
+            text = data.removeprefix(codecs.BOM_UTF8).decode(code_page, "surrogateescape")
+        except UnicodeDecodeError:
+            raise InputError(f"{name} is not text in {printable(code_page)}.") from None
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # joined files have a mark in each part
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
@@ -51,7 +62,27 @@ def decode(data: bytes, name: str, advice: str = "save the list as CSV") -> str:
 
 
 def is_garbled(text: str) -> bool:
-    return not text.isascii() and any("\udc80" <= c <= "\udcff" for c in text)
+    return not text.isascii() and _NO_CHARACTER.search(text) is not None
+
+
+def check_code_page(name: str) -> None:
+    try:
+        if codecs.lookup(name).name.startswith(_CODE_PAGE_FAMILIES):
+            return
+    except (LookupError, ValueError):
+        pass
+    raise InputError(f"'{printable(name, 40)}' is no code page; try {', '.join(CODE_PAGES)}.")
+
+
+def readings(garbled: str) -> dict[str, str]:
+    """What the text would be in each common code page, if it makes sense there."""
+    data = re.sub("[\ud800-\udc7f\udd00-\udfff]", "?", garbled).encode(errors="surrogateescape")
+    found: dict[str, str] = {}
+    for code_page in CODE_PAGES:
+        text = data.decode(code_page, "surrogateescape")
+        if text.isprintable() and text not in found.values():
+            found[code_page] = text
+    return found
 
 
 def _encoding(data: bytes) -> str:

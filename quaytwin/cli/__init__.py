@@ -3,11 +3,24 @@
 import os
 import sys
 import threading
+from io import TextIOWrapper
 from typing import Annotated, NoReturn
 
 import typer
 
-from quaytwin.cli import ctl, demo, history, inspect, layout, offline, research, serve, submit, watch
+from quaytwin.cli import (
+    check_vehicle,
+    ctl,
+    demo,
+    history,
+    inspect,
+    layout,
+    offline,
+    research,
+    serve,
+    submit,
+    watch,
+)
 from twin.errors import InputError, WorkFailed
 
 app = typer.Typer(
@@ -29,6 +42,7 @@ app.command(rich_help_panel=_TRY)(research.plot)
 app.command(rich_help_panel=_SERVE)(serve.broker)
 app.command(rich_help_panel=_SERVE)(serve.run)
 app.command(rich_help_panel=_SERVE)(serve.sim)
+app.command(rich_help_panel=_SERVE)(check_vehicle.check_vehicle)
 app.command(rich_help_panel=_USE)(submit.submit)
 app.command(rich_help_panel=_USE)(watch.watch)
 app.add_typer(ctl.app, name="ctl", rich_help_panel=_USE)
@@ -70,6 +84,8 @@ def exit_status(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a locale may lack the letters of an id
     status = exit_status(sys.argv[1:])
     if threading.active_count() > 1:
         # A thread may be deep in the compiler or a search, which cannot be told to stop.

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from quaytwin.cli import options
+from quaytwin.cli import options, work_lists
 from quaytwin.cli.output import count, note, print_summary, progress_bar, start_logging, warm_up
 from quaytwin.lifetime import StopSignal, first_of
 from twin.errors import InputError
@@ -28,11 +28,15 @@ def demo(
     speed: options.Speed = 20.0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Open no browser.")] = False,
     out: options.OptionalOut = None,
+    port: work_lists.Port = None,
+    berth: work_lists.Berth = None,
+    sheet: work_lists.Sheet = None,
+    encoding: work_lists.Encoding = None,
 ) -> None:
     """Discharge a ship: broker, controller and simulators, each in a process of its own."""
     from adapters.run_files import write_run
     from adapters.task_generator import generate_tasks
-    from quaytwin.api import load_terminal, read_tasks
+    from quaytwin.api import load_terminal
     from quaytwin.clients.submitter import check_size
     from quaytwin.demonstration import Demonstration
     from quaytwin.web.browser import open_if_there_is_a_display
@@ -44,7 +48,7 @@ def demo(
     load_faults(faults)
     number = _as_count(tasks)
     if number is None:
-        work = read_tasks(Path(tasks), terminal)
+        work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding).tasks
         check_size(work)
     else:
         work = generate_tasks(terminal, number, seed)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from quaytwin.cli import options
+from quaytwin.cli import options, work_lists
 from quaytwin.cli.output import print_summary, progress_bar, start_logging, warm_up
 from twin.errors import InputError
 
@@ -37,6 +37,10 @@ def plan(
         ),
     ] = None,
     seed: options.Seed = 0,
+    port: work_lists.Port = None,
+    berth: work_lists.Berth = None,
+    sheet: work_lists.Sheet = None,
+    encoding: work_lists.Encoding = None,
 ) -> None:
     """Plan a task list offline: who takes which box, which way and when."""
     from adapters.run_files import write_run
@@ -46,7 +50,7 @@ def plan(
 
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
-    work = api.read_tasks(tasks, terminal)
+    work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
     router = checked_router(solver, router, terminal, work)
     if conflicts and conflicts.resolve() == out.resolve():
         raise InputError("--conflicts and --out name the same file.")
@@ -77,6 +81,10 @@ def simulate(
     faults: options.Faults = "none",
     budget: options.ReplanBudget = 1.0,
     seed: options.Seed = 0,
+    port: work_lists.Port = None,
+    berth: work_lists.Berth = None,
+    sheet: work_lists.Sheet = None,
+    encoding: work_lists.Encoding = None,
 ) -> None:
     """Run the real controller against the simulators in virtual time.
 
@@ -89,7 +97,7 @@ def simulate(
     start_logging()
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
-    work = api.read_tasks(tasks, terminal)
+    work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
     load_faults(faults)
     warm_up(terminal_name)
     with progress_bar("Simulating", len(work)) as progress:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from quaytwin.cli import options
+from quaytwin.cli import options, work_lists
 from quaytwin.cli.output import count, note, progress_bar, start_logging
 from twin.errors import InputError, WorkFailed
 
@@ -24,12 +24,16 @@ def submit(
         ),
     ] = None,
     operator: options.Operator = None,
+    port: work_lists.Port = None,
+    berth: work_lists.Berth = None,
+    sheet: work_lists.Sheet = None,
+    encoding: work_lists.Encoding = None,
 ) -> None:
     """Send a task list, again and again, until all of it is accepted.
 
     A list is accepted whole or not at all. Sending it twice is safe: no task is done twice.
     """
-    from adapters.task_files import Problem, TaskFileError, read_numbered_tasks
+    from adapters.task_files import Problem, TaskFileError
     from adapters.topics import TerminalTopics
     from quaytwin.clients.conversation import converse
     from quaytwin.clients.follower import EventFollower, why_no_answer
@@ -39,7 +43,7 @@ def submit(
 
     start_logging(logging.WARNING)
     terminal = load_terminal(terminal_name)
-    numbered = read_numbered_tasks(tasks, terminal)
+    numbered = work_lists.read(tasks, terminal, port, berth, sheet, encoding).numbered
     work = [task for _, task in numbered]
     if not work:
         raise InputError(f"{tasks} holds no tasks.")

@@ -12,7 +12,8 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field
 
 from adapters.dispatch_messages import ReplyMessage
-from adapters.task_files import TaskFileError, parse_task_file
+from adapters.task_choices import ChoiceNeeded, Choices
+from adapters.task_files import TaskFileError, parse_work_list
 from controller.dispatch.machines import Crane, Vehicle
 from quaytwin.forecast import question
 from quaytwin.forecast.question import Change, Forecast
@@ -51,6 +52,9 @@ class Receipt(BaseModel):
     accepted: int = 0
     known: int = 0
     problems: list[Problem] = []
+    warnings: list[str] = []
+    choose: dict[str, list[str]] = {}
+    """Send it again with one value for each of these query parameters."""
 
 
 class Breakdown(BaseModel):
@@ -79,15 +83,24 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
         return Response(body, 200 if reply.ok else 409, media_type="application/json")
 
     @router.post("/tasks", openapi_extra=_TASK_LIST, responses={422: {"model": Receipt}})
-    async def upload(request: Request, response: Response, name: str = "upload") -> Receipt:
+    async def upload(
+        request: Request,
+        response: Response,
+        choices: Annotated[Choices, Depends()],
+        name: str = "upload",
+    ) -> Receipt:
         """A task list, as `quaytwin submit` reads it. All of it is accepted, or none."""
         try:
-            tasks = await asyncio.to_thread(parse_task_file, await request.body(), terminal, name)
+            data = await request.body()
+            work = await asyncio.to_thread(parse_work_list, data, terminal, name, choices)
+        except ChoiceNeeded as error:
+            response.status_code = 422
+            return Receipt(ok=False, message=str(error), choose=error.offers)
         except TaskFileError as error:
             shown = error.problems[:MOST_PROBLEMS]
             problems = [Problem(line=problem.line, reason=problem.reason) for problem in shown]
             return _refusal(response, problems, len(error.problems))
-        if not tasks:
+        if not (tasks := work.tasks):
             raise InputError(f"{printable(name)} holds no tasks.")
         events = await runtime.submit(tasks)
         if refused := [event for event in events if event.type is EventType.TASK_REJECTED]:
@@ -100,7 +113,9 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
         accepted, known = counts[EventType.TASK_ACCEPTED], counts[EventType.TASK_KNOWN]
         log.info("tasks uploaded", operator=request.state.operator, accepted=accepted)
         message = f"Accepted: {accepted:,}." + (f" Known already: {known:,}." if known else "")
-        return Receipt(ok=True, message=message, accepted=accepted, known=known)
+        return Receipt(
+            ok=True, message=message, accepted=accepted, known=known, warnings=work.warnings
+        )
 
     @router.post("/what-if")
     async def what_if(change: Change) -> Forecast:

@@ -138,7 +138,7 @@ def test_what_is_ambiguous_is_not_guessed(row, cause):
             "line 1: the header 'task,crane,block,bay' has no column quay_crane",
         ),
         ("task,quay_crane,block,bay,Bay", "two columns named bay"),
-        (b"PK\x03\x04", "a workbook"),
+        (b"PK\x03\x04", "a damaged workbook"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
         (json.dumps(OBJECTS)[:-1], "line 1: broken JSON"),
         (json.dumps(OBJECTS)[:-1] + ",]", "a comma before ']'"),

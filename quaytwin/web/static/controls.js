@@ -2,6 +2,7 @@
 
 import { ask, field, notify } from "./dialogs.js";
 import { button, choice, h } from "./dom.js";
+import { words } from "./format.js";
 import { post } from "./requests.js";
 import { isLive, store } from "./store.js";
 
@@ -111,8 +112,18 @@ function destination(required) {
   ];
 }
 
-export async function upload(file) {
-  const answer = await post(`tasks?name=${encodeURIComponent(file.name)}`, file);
+export async function upload(file, choices = {}) {
+  const answer = await post(`tasks?${new URLSearchParams({ name: file.name, ...choices })}`, file);
+  const open = Object.entries(answer?.choose ?? {});
+  if (open.length) {
+    const fields = open.map(([name, values]) => field(words(name), choice({ name }, values.map((value) => [value, value]))));
+    const chosen = await ask({ title: file.name, content: [h("p", {}, answer.message), ...fields], confirm: "Upload" });
+    return chosen && upload(file, { ...choices, ...chosen });
+  }
+  if (answer?.warnings?.length) {
+    const warnings = h("ul", { tabindex: 0 }, answer.warnings.map((warning) => h("li", {}, warning)));
+    return ask({ title: `${file.name} was accepted, with warnings`, content: [h("p", {}, answer.message), warnings] });
+  }
   if (!answer?.problems?.length) return answer && notify(answer);
   const problem = ({ line, task, reason }) => h("li", {}, h("b", {}, line ? `Line ${line}: ` : `Task ${task}: `), reason);
   const content = [h("p", {}, answer.message), h("ul", { tabindex: 0 }, answer.problems.map(problem))];

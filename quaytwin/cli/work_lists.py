@@ -1,0 +1,47 @@
+"""The options of every command that reads a work list, and the reading itself."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from quaytwin.cli.output import note
+
+if TYPE_CHECKING:
+    from adapters.task_files import WorkList
+    from twin.terminal import Terminal
+
+
+def _option(name: str, metavar: str, help: str) -> object:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Reading the list")
+
+
+Port = Annotated[
+    str | None, _option("--port", "UNLOCODE", "BAPLIE and COPRAR: whose boxes to take, or `all`.")
+]
+Berth = Annotated[
+    str | None, _option("--berth", "NAME", "Where that ship lies. By default, the first berth.")
+]
+Sheet = Annotated[
+    str | None, _option("--sheet", "NAME", "xlsx: which sheet, if several hold tasks.")
+]
+Encoding = Annotated[
+    str | None, _option("--encoding", "NAME", "The code page of text that is not Unicode: cp1252.")
+]
+
+
+def read(
+    path: Path,
+    terminal: "Terminal",
+    port: str | None,
+    berth: str | None,
+    sheet: str | None,
+    encoding: str | None,
+) -> "WorkList":
+    from adapters.task_choices import Choices
+    from adapters.task_files import read_work_list
+
+    work = read_work_list(path, terminal, Choices(port, berth, sheet, encoding))
+    for warning in work.warnings:
+        note(f"Warning: {warning}")
+    return work
