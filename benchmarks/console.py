@@ -8,14 +8,14 @@ import statistics
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from multiprocessing.sharedctypes import Synchronized
 from pathlib import Path
 from random import Random
 from typing import Any
 
-from websockets.asyncio.client import connect
+from websockets import ConnectionClosed, connect
 
 from adapters.run_files import run_from_routes, write_run
 from benchmarks import latency
@@ -75,7 +75,8 @@ def watch_by_turns(url: str, frames: "Synchronized[int]") -> None:
                 until_s = now_s + PHASE_S - 0.25
                 await asyncio.gather(*(console(n, until_s) for n in range(CONSOLES)))
 
-    asyncio.run(turns())
+    with suppress(ConnectionClosed, ConnectionError):  # the controller is done first
+        asyncio.run(turns())
 
 
 @contextmanager

@@ -21,28 +21,30 @@ export function prepare(canvas, width, height) {
   return pen;
 }
 
-export function trace(pen, points) {
-  points.forEach(([x, y], i) => (i ? pen.lineTo(x, y) : pen.moveTo(x, y)));
+/** Without a graphics card, many small paths are painted much faster than one that is large. */
+const SHAPES_PER_PATH = 16;
+
+function paint(pen, shapes, finish) {
+  for (let first = 0; first < shapes.length; first += SHAPES_PER_PATH) {
+    pen.beginPath();
+    for (const shape of shapes.slice(first, first + SHAPES_PER_PATH)) {
+      shape.forEach(([x, y], i) => (i ? pen.lineTo(x, y) : pen.moveTo(x, y)));
+    }
+    finish();
+  }
 }
 
 export function strokeLines(pen, lines, colour, width = 1, dashes = []) {
-  pen.beginPath();
-  for (const line of lines) trace(pen, line);
   pen.strokeStyle = colour;
   pen.lineWidth = width;
   pen.setLineDash(dashes);
-  pen.stroke();
+  paint(pen, lines, () => pen.stroke());
   pen.setLineDash([]);
 }
 
 export function fillShapes(pen, shapes, colour) {
-  pen.beginPath();
-  for (const shape of shapes) {
-    trace(pen, shape);
-    pen.closePath();
-  }
   pen.fillStyle = colour;
-  pen.fill();
+  paint(pen, shapes, () => pen.fill());
 }
 
 export function write(pen, text, x, y, colour, align = "center") {

@@ -14,8 +14,8 @@ export function drawGround(pen, site, camera) {
   drawBlocks(pen, site, camera, onScreen);
   drawLanes(pen, site, camera);
   drawPlaces(pen, site, camera, onScreen);
-  for (const { name, stern, near, far } of site.ships) {
-    if (name) write(pen, name, ...plus(camera.toScreen(site.quay(stern, far + (far - near) / 8)), [0, -6]), ink.quiet, "left");
+  for (const { name, stern, bow, far } of site.ships) {
+    if (name) write(pen, name, ...plus(camera.toScreen(site.quay((stern + bow) / 2, far + site.length / 4)), [0, -1.9 * rem()]), ink.quiet);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { prepare } from "../canvas.js";
 import { byId, h, update } from "../dom.js";
-import { isHeldUp, select, selectedDetail, store, watch } from "../store.js";
+import { isHeldUp, select, selectedDetail, selectedMachine, store, watch } from "../store.js";
 import { Camera } from "./camera.js";
 import { drawGround } from "./ground.js";
 import { craneShape, drawMachines } from "./machines.js";
@@ -114,8 +114,13 @@ canvas.addEventListener("wheel", (event) => {
   look(() => camera.zoom(Math.exp(-pixels / 500), [event.offsetX, event.offsetY]));
 }, { passive: false });
 
-const zoomIn = () => look(() => camera.zoom(ZOOM_STEP));
-const zoomOut = () => look(() => camera.zoom(1 / ZOOM_STEP));
+/** About the selected machine, if that is in view. */
+const zoom = (factor) => () => look(() => {
+  const at = motion.bodies.get(selectedMachine()?.id)?.at;
+  const pixel = at && camera.toScreen(at);
+  camera.zoom(factor, pixel && camera.sees(pixel, 0) ? pixel : undefined);
+});
+const [zoomIn, zoomOut] = [zoom(ZOOM_STEP), zoom(1 / ZOOM_STEP)];
 const fit = () => look(() => camera.fit(site.bounds));
 const pan = (dx, dy) => () => look(() => camera.pan(dx * STEP_PX, dy * STEP_PX));
 byId("zoom-in").onclick = zoomIn;
