@@ -3,7 +3,17 @@
 from collections.abc import Mapping
 from typing import assert_never
 
-from controller.dispatch import documents, gantry, handovers, health, tracking, traffic, waits
+from controller.dispatch import (
+    admission,
+    adoption,
+    documents,
+    gantry,
+    handovers,
+    health,
+    tracking,
+    traffic,
+    waits,
+)
 from controller.dispatch.cadence import Cadence
 from controller.dispatch.machines import Crane, Vehicle
 from controller.dispatch.operator import OperatorDesk
@@ -63,9 +73,7 @@ class Core:
                 live.vehicles[report.vehicle].offline = True
                 health.review_vehicle(live, live.vehicles[report.vehicle])
             case Submission():
-                refusal = "the journal cannot be written" if live.journal_fault else None
-                if live.ledger.submit(report, refusal):
-                    live.ask(Need.SEARCH)
+                admission.admit(live, report)
             case ControlRequest():
                 seq = live.outbox.seq
                 self._desk.handle(report)
@@ -88,7 +96,11 @@ class Core:
     @property
     def next_due_ms(self) -> int:
         live = self.live
-        timers_ms = min(live.vehicles_to_serve.next_due_ms, live.rails_to_serve.next_due_ms)
+        timers_ms = min(
+            live.vehicles_to_serve.next_due_ms,
+            live.rails_to_serve.next_due_ms,
+            live.paths_to_publish.next_due_ms,
+        )
         return min(
             timers_ms, self._watchdog.next_due_ms, max(self.cadence.next_due_ms, live.now_ms + 1)
         )
@@ -193,3 +205,5 @@ class Core:
         while rails := live.rails_to_serve.take(live.now_ms):
             for rail in rails:
                 gantry.serve(live, live.terminal.rails[rail])
+        for name in live.paths_to_publish.take(live.now_ms):
+            adoption.publish_path(live, live.vehicles[name])

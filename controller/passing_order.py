@@ -1,11 +1,12 @@
-"""Plan in time, execute by order: the sequence in which vehicles pass each node."""
+"""Plan in time, execute by order: the sequence in which vehicles pass each node and each zone."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 from twin.names import NodeId, VehicleId
 from twin.routes import Route
+from twin.terminal import Ground, Terminal
 from twin.time import FOREVER
 
 
@@ -26,29 +27,47 @@ class Itinerary(NamedTuple):
 
 
 class PassingOrder:
-    def __init__(self) -> None:
-        self._queues: dict[NodeId, list[Turn]] = defaultdict(list)
+    def __init__(self, terminal: Terminal) -> None:
+        self._ground = terminal.ground
+        self._queues: dict[Ground, list[Turn]] = defaultdict(list)
 
     @classmethod
-    def of(cls, itineraries: Iterable[Itinerary]) -> Self:
+    def of(cls, terminal: Terminal, itineraries: Iterable[Itinerary]) -> Self:
         """The order that the times of these routes imply."""
         visits = []
         for vehicle, route, passed, released in itineraries:
-            for i, visit in enumerate(route):
-                held_from_ms = route[i - 1].depart_ms if i >= released else -FOREVER
-                visits.append((held_from_ms, vehicle, passed + i, visit.node))
-        order = cls()
-        for _, vehicle, number, node in sorted(visits):
-            order._queues[node].append(Turn(vehicle, number))
+            held_from_ms = -FOREVER
+            for number, visit in enumerate(route, start=passed):
+                visits.append((held_from_ms, Turn(vehicle, number), visit.node))
+                if number + 1 >= passed + released:
+                    held_from_ms = visit.depart_ms
+        visits.sort()
+        order = cls(terminal)
+        for _, turn, node in visits:
+            for ground in order._ground[node]:
+                order._queues[ground].append(turn)
         return order
 
-    def first(self, node: NodeId) -> Turn | None:
-        queue = self._queues[node]
-        return queue[0] if queue else None
+    def before(self, node: NodeId, turn: Turn) -> Turn | None:
+        """A visit that must be over before `turn` can have `node`."""
+        for ground in self._ground[node]:
+            for earlier in self._queues[ground]:
+                if earlier == turn:
+                    break
+                # A vehicle may hold several nodes of a zone, but no node twice.
+                if ground == node or earlier.vehicle != turn.vehicle:
+                    return earlier
+        return None
+
+    def firsts(self, node: NodeId) -> Iterator[Turn]:
+        """Whose turn it is on `node` and in its zones."""
+        return (queue[0] for ground in self._ground[node] if (queue := self._queues[ground]))
 
     def leave(self, node: NodeId, turn: Turn) -> None:
-        self._queues[node].remove(turn)
+        for ground in self._ground[node]:
+            self._queues[ground].remove(turn)
 
     def jump(self, node: NodeId, turn: Turn) -> None:
         """Go first, for a vehicle that is found to be there already."""
-        self._queues[node].insert(0, turn)
+        for ground in self._ground[node]:
+            self._queues[ground].insert(0, turn)

@@ -1,6 +1,6 @@
 """Tasks: what was asked, and how far each has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -117,11 +117,12 @@ class TaskState(StrEnum):
 
 _S = TaskState
 _NEXT_STATES: dict[TaskState, set[TaskState]] = {
-    _S.QUEUED: {_S.ASSIGNED, _S.ON_BOARD, _S.CANCELLED},  # on board: an operator identifies a load
+    # On board at once if an operator identifies a load. A truck's one lift counts as a drop.
+    _S.QUEUED: {_S.ASSIGNED, _S.ON_BOARD, _S.DROPPING, _S.CANCELLED},
     _S.ASSIGNED: {_S.QUEUED, _S.PICKING_UP, _S.CANCELLED},
     _S.PICKING_UP: {_S.ON_BOARD, _S.ASSIGNED},  # back, if the lift fails
     _S.ON_BOARD: {_S.DROPPING, _S.QUEUED, _S.COMPLETED, _S.CANCELLED},  # or moved by hand
-    _S.DROPPING: {_S.COMPLETED, _S.CANCELLED, _S.ON_BOARD},
+    _S.DROPPING: {_S.COMPLETED, _S.ON_BOARD, _S.QUEUED},
     _S.COMPLETED: set(),
     _S.CANCELLED: set(),
 }
@@ -141,6 +142,9 @@ class TaskRecord:
     state: TaskState = TaskState.QUEUED
     vehicle: VehicleId | None = None
     priority: int = 0
+    """What operators have moved it up or down its crane's queue."""
+    rank: list[int] = field(default_factory=list)
+    """Its place in that queue among equal priorities."""
     after: TaskId | None = None
     """A task that must be picked up first."""
     cancelling: bool = False

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from twin.body import CURVE_DEGREES, Body, turn_degrees
-from twin.energy import Energy
+from twin.energy import Charger, Energy
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
 from twin.roads import Roads
@@ -13,6 +13,9 @@ from twin.time import to_ms
 
 if TYPE_CHECKING:  # it needs routes, which need stations
     from twin.trolley import Trolley
+
+Ground: TypeAlias = NodeId | int
+"""What one vehicle at a time may hold: a node, or a zone by its number."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,12 +106,30 @@ class Terminal:
                 near[node].update(zone)
         return {node: frozenset(others - {node}) for node, others in near.items()}
 
-    @property
+    @cached_property
+    def ground(self) -> dict[NodeId, tuple[Ground, ...]]:
+        """All that a vehicle takes from the others by holding a node."""
+        ground: dict[NodeId, tuple[Ground, ...]] = {node: (node,) for node in self.roads.nodes}
+        for number, zone in enumerate(self.zones):
+            for node in zone:
+                ground[node] += (number,)
+        return ground
+
+    @cached_property
+    def chargers(self) -> dict[NodeId, Charger]:
+        return {charger.node: charger for charger in self.energy.chargers} if self.energy else {}
+
+    @cached_property
+    def resting_places(self) -> frozenset[NodeId]:
+        """Where a vehicle can stay without being in anybody's way."""
+        return frozenset([*self.slots, *self.chargers])
+
+    @cached_property
     def lead_ms(self) -> int:
         """How long before a vehicle leaves a node its planned hold on the next one begins."""
         return self.body.lead_ms if self.body else 0
 
-    @property
+    @cached_property
     def start_ms(self) -> int:
         """The time that a vehicle loses in each start and each stop."""
         return self.body.start_ms if self.body else 0

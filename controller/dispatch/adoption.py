@@ -2,7 +2,7 @@
 
 from controller.dispatch import outlook, waits
 from controller.dispatch.machines import Vehicle
-from controller.dispatch.state import LiveTerminal, Meeting, Need
+from controller.dispatch.state import LiveTerminal, Meeting
 from controller.passing_order import Turn
 from controller.replanning.draft import handovers_in
 from controller.replanning.snapshot import Proposal
@@ -13,6 +13,9 @@ from twin.tasks import TaskState
 
 REPUBLISH_MS = 300
 """A timed path is published again when a time on it has moved by more than this."""
+
+PATHS_AT_ONCE, BETWEEN_PATHS_MS = 10, 20
+"""A large fleet's paths go out a few at a time, so that no release has to wait for them all."""
 
 _NOT_STARTED = {
     Lift.PICKUP: (TaskState.QUEUED, TaskState.ASSIGNED),
@@ -32,7 +35,7 @@ def adopt(live: LiveTerminal, proposal: Proposal) -> bool:
         routes[name] = route
     for vehicle in live.vehicles.values():
         for i, node in enumerate(vehicle.base):
-            if proposal.passing_order.first(node) != vehicle.turn(i):
+            if proposal.passing_order.before(node, vehicle.turn(i)):
                 return False
 
     live.plan_version += 1
@@ -40,13 +43,14 @@ def adopt(live: LiveTerminal, proposal: Proposal) -> bool:
     for name, vehicle in live.vehicles.items():
         vehicle.route, vehicle.wants_new_route = routes[name], False
     meetings = [Meeting(h, name) for name, route in routes.items() for h in handovers_in(route)]
+    meetings += [Meeting(h, None) for h in proposal.trucks if _is_ahead(live, h)]
     meetings.sort(key=lambda meeting: meeting.handover.start_ms)
     live.meetings = {rail: [] for rail in live.meetings}
     for meeting in meetings:
         live.meetings[meeting.handover.station.rail].append(meeting)
-    _assign_tasks(live, meetings, has_searched=proposal.next_search_ms is not None)
-    for vehicle in live.vehicles.values():
-        _publish_path(live, vehicle)
+    _assign_tasks(live, meetings)
+    for i, name in enumerate(live.vehicles):
+        live.paths_to_publish.add_at(live.now_ms + i // PATHS_AT_ONCE * BETWEEN_PATHS_MS, name)
     live.serve_all()
     return True
 
@@ -85,21 +89,20 @@ def _fits_the_load(live: LiveTerminal, vehicle: Vehicle, route: Route) -> bool:
     return True
 
 
-def _assign_tasks(live: LiveTerminal, meetings: list[Meeting], *, has_searched: bool) -> None:
+def _assign_tasks(live: LiveTerminal, meetings: list[Meeting]) -> None:
     ledger = live.ledger
-    assignees = {m.handover.task: m.vehicle for m in meetings if m.handover.lift is Lift.PICKUP}
+    assignees = {h.task: vehicle for h, vehicle in meetings if vehicle and h.lift is Lift.PICKUP}
     for record in list(ledger.under_way.values()):
         if record.state is TaskState.ASSIGNED and assignees.get(record.id) != record.vehicle:
             is_stuck = record.vehicle and waits.is_pinned(live, live.vehicles[record.vehicle])
             ledger.requeue(record, "it cannot move" if is_stuck else "its way is blocked")
-            if not has_searched:
-                live.ask(Need.SEARCH)
+
     for task, vehicle in assignees.items():
         if ledger.open[task].state is TaskState.QUEUED:
             ledger.assign(ledger.open[task], vehicle)
 
 
-def _publish_path(live: LiveTerminal, vehicle: Vehicle) -> None:
+def publish_path(live: LiveTerminal, vehicle: Vehicle) -> None:
     # Nobody can say when a pinned vehicle will drive what it holds.
     route = vehicle.route[:1] if waits.is_pinned(live, vehicle) else vehicle.route
     task = current_task(live, vehicle)

@@ -1,14 +1,18 @@
 """When to replan. One runs at a time, and whatever comes up meanwhile is merged into the next."""
 
-from controller.dispatch import adoption, outlook
+from controller.dispatch import adoption, jobs, outlook
 from controller.dispatch.state import LiveTerminal, Need
 from controller.replanning.snapshot import Proposal, Snapshot
 from twin.events import AlarmKind
-from twin.time import FOREVER, to_ms
+from twin.time import FOREVER, to_ms, with_wall_floor
 
 BETWEEN_RETIMES_MS = 3_000
+BETWEEN_RETIMES_MS_PER_VEHICLE = 50
+"""In a large fleet somebody is always late, and a replan costs more."""
+IDLE_SEARCH_WALL_MS = 500
 AFTER_FAILURE_MS = 5_000
 LEAST_MARGIN_MS = 300
+TRUCKS_GATHER_MS = 60_000
 
 
 class Cadence:
@@ -40,15 +44,17 @@ class Cadence:
             return None
         search = live.need is Need.SEARCH or live.now_ms >= self._next_search_ms
         live.need = Need.NOTHING
-        adoption_ms = live.now_ms + self._search_ms(search) + self._margin_ms
-        self._running = outlook.take_snapshot(live, adoption_ms, with_backlog=search)
+        budget_ms = self._budget_ms() if search else 0
+        self._running = outlook.take_snapshot(
+            live, live.now_ms + budget_ms + self._margin_ms, budget_ms
+        )
         return self._running
 
     def finish(self, proposal: Proposal) -> bool:
         live, snapshot = self._live, proposal.snapshot
         self._running = None
         searched = snapshot.backlog is not None
-        overrun_ms = live.now_ms - snapshot.now_ms - self._search_ms(searched)
+        overrun_ms = live.now_ms - snapshot.now_ms - snapshot.budget_ms
         self._margin_ms = max(LEAST_MARGIN_MS, overrun_ms * 3 // 2, self._margin_ms * 3 // 4)
         live.outbox.set_alarm(AlarmKind.PLANNER_FAILED, "planner", None)
         asked_meanwhile = live.need
@@ -59,9 +65,12 @@ class Cadence:
             live.ask(Need.SEARCH if searched else Need.RETIME)
             return False
         self.adopted += 1
-        self._next_retime_ms = live.now_ms + BETWEEN_RETIMES_MS
+        pause_ms = max(BETWEEN_RETIMES_MS, BETWEEN_RETIMES_MS_PER_VEHICLE * len(live.vehicles))
+        self._next_retime_ms = live.now_ms + pause_ms
         if proposal.next_search_ms is not None:
-            self._next_search_ms = proposal.next_search_ms
+            self._next_search_ms = min(
+                proposal.next_search_ms, jobs.next_appointment_ms(live) + TRUCKS_GATHER_MS
+            )
         return True
 
     def fail(self, reason: str) -> None:
@@ -72,5 +81,10 @@ class Cadence:
         message = f"The planner failed, and traffic goes on with the last plan: {reason}"
         live.outbox.set_alarm(AlarmKind.PLANNER_FAILED, "planner", message)
 
-    def _search_ms(self, search: bool) -> int:
-        return to_ms(self._live.settings.budget.seconds) if search else 0
+    def _budget_ms(self) -> int:
+        """While nothing moves, a fast clock is no reason to hurry a new batch's first search."""
+        live = self._live
+        budget_ms = max(to_ms(live.settings.budget.seconds), 1)
+        if any(len(vehicle.route) > 1 for vehicle in live.vehicles.values()):
+            return budget_ms
+        return with_wall_floor(budget_ms, min(budget_ms, IDLE_SEARCH_WALL_MS), live.settings.speed)

@@ -13,13 +13,15 @@ from controller.dispatch.machines import Crane, Vehicle
 from controller.dispatch.operator import OperatorDesk
 from controller.dispatch.state import LiveTerminal
 from controller.records import Document, Saved
-from twin.commands import CraneCommand
+from twin.commands import CraneCommand, NextBox
 from twin.errors import InputError
 from twin.events import Alarm, AlarmKind
 from twin.names import NodeId, VehicleId
 from twin.routes import Lift
 from twin.tasks import TaskState
 from twin.terminal import Terminal
+from twin.time import FOREVER
+from twin.trolley import TrolleyState
 
 SITE, OPERATORS, ALARMS, COUNTERS = "site", "operators", "alarms", "counters"
 
@@ -36,6 +38,9 @@ def of_machine(machine: Vehicle | Crane) -> tuple[str, Document]:
             "last_id": machine.last_id,
             "command": asdict(machine.command) if machine.command else None,
             "withdrawn": machine.withdrawn,
+            "told_ms": dict(machine.told_ms),
+            "trolley": machine.trolley._asdict(),
+            "stacking_until_ms": machine.stacking_until_ms,
         }
     document = {field: getattr(machine, field) for field in _VEHICLE_FIELDS}
     document["base"] = list(machine.base)
@@ -91,7 +96,7 @@ def restore(
     live.ledger.accepted = counters.get("tasks_accepted", 0)
     live.plan_version = counters.get("plan_version", 0)
     live.ledger.load(saved.tasks)
-    for record in saved.tasks:
+    for record in list(live.ledger.under_way.values()):
         if record.state is TaskState.ASSIGNED:
             live.ledger.requeue(record, "the controller restarted")
 
@@ -147,8 +152,16 @@ def _restore_vehicle(live: LiveTerminal, vehicle: Vehicle, document: Document) -
 def _restore_crane(live: LiveTerminal, crane: Crane, document: Document) -> None:
     crane.position_m, crane.last_id = document["position_m"], document["last_id"]
     crane.withdrawn = document["withdrawn"]
+    crane.told_ms = document.get("told_ms", {})
+    crane.stacking_until_ms = document.get("stacking_until_ms", -FOREVER)
+    if fields := document.get("trolley"):
+        places, last = tuple(fields["places_free_ms"]), fields["last"] and Lift(fields["last"])
+        crane.trolley = TrolleyState(**fields | {"places_free_ms": places, "last": last})
     if fields := document["command"]:
-        crane.command = CraneCommand(**fields | {"lift": fields["lift"] and Lift(fields["lift"])})
+        queue = tuple(NextBox(task, Lift(lift)) for task, lift in fields.get("queue", ()))
+        crane.command = CraneCommand(
+            **fields | {"lift": fields["lift"] and Lift(fields["lift"]), "queue": queue}
+        )
         crane.due_ms = live.now_ms + (crane.rail.handover_ms // 2 if crane.command.lift else 0)
         if crane.command.lift and crane.command.vehicle:
             live.vehicles[crane.command.vehicle].served_by = crane.id

@@ -1,6 +1,6 @@
 """Moves the cranes of a rail: each to its next handover, and out of its neighbours' way."""
 
-from controller.dispatch import handovers
+from controller.dispatch import handovers, jobs
 from controller.dispatch.machines import Crane
 from controller.dispatch.state import LiveTerminal, Meeting
 from twin.commands import CraneCommand
@@ -17,13 +17,16 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         crane = live.cranes[name]
         if crane.command or crane.hindrance:
             continue
+        if live.now_ms < crane.stacking_until_ms:
+            live.rails_to_serve.add_at(crane.stacking_until_ms, rail.id)
+            continue
         meeting, earlier = next_meeting(live, crane)
         target_m = _clear_of_neighbours(live, crane, _wanted_m(crane, meeting, earlier))
         if abs(target_m - crane.position_m) > IN_PLACE_M:
             _move(live, crane, target_m, meeting)
         elif meeting and _may_lift(live, crane, meeting, earlier):
             handovers.start(live, crane, meeting)
-        elif meeting and crane.announced != meeting.handover.task:
+        elif _has_news(live, crane, meeting):
             _move(live, crane, crane.position_m, meeting)
 
 
@@ -103,10 +106,22 @@ def _may_lift(live: LiveTerminal, crane: Crane, meeting: Meeting, earlier: list[
         return False
     if goes_first(crane, meeting, earlier) or not handovers.vehicle_is_ready(live, meeting):
         return False
-    if live.now_ms < handover.not_before_ms:
-        live.rails_to_serve.add_at(handover.not_before_ms, crane.rail.id)
-        return False
-    return True
+    start_ms = handover.not_before_ms
+    if trolley := crane.rail.trolley:
+        record = live.ledger.open[handover.task]
+        if live.ledger.queues.sequences[crane.id][:1] != [record]:
+            return False
+        ready_ms = jobs.ready_ms(live, record)
+        start_ms = max(start_ms, trolley.earliest_ms(crane.trolley, handover.lift, ready_ms))
+    if live.now_ms < start_ms:
+        live.rails_to_serve.add_at(start_ms, crane.rail.id)
+    return live.now_ms >= start_ms
+
+
+def _has_news(live: LiveTerminal, crane: Crane, meeting: Meeting | None) -> bool:
+    if meeting and crane.announced != meeting.handover.task:
+        return True
+    return [box.task for box in jobs.work_queue(live, crane.id)] != list(crane.told_ms)
 
 
 def _move(live: LiveTerminal, crane: Crane, target_m: float, meeting: Meeting | None) -> None:
@@ -122,6 +137,6 @@ def _move(live: LiveTerminal, crane: Crane, target_m: float, meeting: Meeting | 
             handover.start_ms,
             task=handover.task,
             vehicle=meeting.vehicle,
-            node=handover.station.node,
+            node=handover.station.node if meeting.vehicle else None,
         )
     handovers.give(live, crane, command)

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from controller.dispatch import work
+from controller.dispatch import jobs, work
 from controller.dispatch.machines import Crane, Vehicle
 from controller.dispatch.state import LiveTerminal, Meeting, Need
-from controller.dispatch.tracking import DRIFT_MS
 from twin.commands import CraneCommand
 from twin.events import EventType
 from twin.names import printable
 from twin.reports import CranePhase, CraneReport
 from twin.routes import Lift
 from twin.tasks import TaskRecord, TaskState
+from twin.trolley import TrolleyState
 
 ATTEMPTS = 3
 REST_MS = 60_000
@@ -20,6 +20,8 @@ REST_MS = 60_000
 
 def vehicle_is_ready(live: LiveTerminal, meeting: Meeting) -> bool:
     """Whether the vehicle has reported that it stands still on the spot, and has nowhere to go."""
+    if meeting.vehicle is None:
+        return True
     vehicle = live.vehicles[meeting.vehicle]
     return (
         _stands_ready(vehicle)
@@ -30,12 +32,7 @@ def vehicle_is_ready(live: LiveTerminal, meeting: Meeting) -> bool:
 
 def start(live: LiveTerminal, crane: Crane, meeting: Meeting) -> None:
     """Command the lift. From here on it is final, and no longer part of any plan."""
-    handover, vehicle = meeting.handover, live.vehicles[meeting.vehicle]
-    record = live.ledger.open[handover.task]
-    work.strike(live, vehicle, handover)
-    vehicle.served_by, vehicle.progress_ms = crane.id, live.now_ms
-    picking_up = handover.lift is Lift.PICKUP
-    live.ledger.advance(record, TaskState.PICKING_UP if picking_up else TaskState.DROPPING)
+    handover, record = meeting.handover, live.ledger.open[meeting.handover.task]
     command = CraneCommand(
         crane.id,
         crane.last_id + 1,
@@ -43,20 +40,45 @@ def start(live: LiveTerminal, crane: Crane, meeting: Meeting) -> None:
         handover.start_ms,
         handover.lift,
         record.id,
-        vehicle.id,
-        handover.station.node,
+    )
+    if meeting.vehicle is None:
+        work.unbook(live, crane.rail.id, record.id)
+        command = replace(command, truck=True)
+    else:
+        vehicle = live.vehicles[meeting.vehicle]
+        work.strike(live, vehicle, handover)
+        vehicle.served_by, vehicle.progress_ms = crane.id, live.now_ms
+        command = replace(command, vehicle=vehicle.id, node=handover.station.node, twin=record.twin)
+    live.ledger.advance(
+        record, TaskState.PICKING_UP if _loads_vehicle(command) else TaskState.DROPPING
     )
     _attempt(live, crane, command, record)
 
 
 def give(live: LiveTerminal, crane: Crane, command: CraneCommand) -> None:
     rail = crane.rail
+    if rail.trolley:
+        command = replace(command, queue=jobs.work_queue(live, crane.id))
+        crane.told_ms = {
+            box.task: crane.told_ms.get(box.task, live.now_ms) for box in command.queue
+        }
     takes_ms = (
         rail.handover_ms if command.lift else rail.travel_ms(command.position_m - crane.position_m)
     )
     crane.command, crane.last_id, crane.due_ms = command, command.id, live.now_ms + takes_ms
     live.save(crane)
     live.outbox.send(command)
+
+
+def trolley_after(live: LiveTerminal, crane: Crane, end_ms: int) -> TrolleyState:
+    """The crane's main trolley and platform, if the lift that it has ends at `end_ms`."""
+    command, trolley = crane.command, crane.rail.trolley
+    if not (trolley and command and command.lift and command.task):
+        return crane.trolley
+    ready_ms = jobs.ready_ms(live, live.ledger.open[command.task])
+    return trolley.after(
+        crane.trolley, command.lift, ready_ms, end_ms - crane.rail.handover_ms, end_ms
+    )
 
 
 def hear(live: LiveTerminal, crane: Crane, report: CraneReport) -> None:
@@ -84,57 +106,79 @@ def _stands_ready(vehicle: Vehicle) -> bool:
     return still and vehicle.hindrance is None and vehicle.released == 1
 
 
+def _loads_vehicle(command: CraneCommand) -> bool:
+    return command.lift is Lift.PICKUP and not command.truck
+
+
 def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: TaskRecord) -> None:
-    if command.lift is Lift.PICKUP:
-        record.pickup_start_ms = live.now_ms
-        what = f"{crane.id} puts task {record.id} on {command.vehicle}"
-    else:
-        record.drop_start_ms, record.yard_crane = live.now_ms, crane.id
-        what = f"{crane.id} takes task {record.id} off {command.vehicle}"
-    live.outbox.remember(record)
-    _tell(live, EventType.HANDOVER_STARTED, what, command, record)
+    with live.ledger.changing(record):
+        if crane.id != record.task.quay_crane:
+            record.yard_crane = crane.id
+        if _loads_vehicle(command):
+            record.pickup_start_ms = live.now_ms
+        else:
+            record.drop_start_ms = live.now_ms
+    way = "onto" if command.lift is Lift.PICKUP else "off"
+    _tell(
+        live,
+        EventType.HANDOVER_STARTED,
+        f"is lifted {way} {command.vehicle or 'a truck'} by {crane.id}",
+        command,
+    )
     give(live, crane, command)
 
 
 def _end(live: LiveTerminal, crane: Crane, command: CraneCommand, report: CraneReport) -> None:
-    crane.command = None
-    live.save(crane)
     overruled = report.command > command.id
     done = report.phase is CranePhase.DONE and not overruled
-    if abs(live.now_ms - crane.due_ms) > DRIFT_MS or not done:
+    if done and command.lift:
+        crane.trolley = trolley_after(live, crane, live.now_ms)
+        crane.stacking_until_ms = live.now_ms + crane.rail.stack_ms
+    crane.command = None
+    live.save(crane)
+    if abs(live.now_ms - crane.due_ms) > live.drift_ms or not done:
         live.ask(Need.RETIME)
     crane.failures = 0 if done else crane.failures + 1
     if crane.failures >= ATTEMPTS:
         crane.failures, crane.resting_until_ms = 0, live.now_ms + REST_MS
-    if not (command.lift and command.task and command.vehicle):
+    if not (command.lift and command.task):
         return
-    vehicle, record = live.vehicles[command.vehicle], live.ledger.open[command.task]
+    record = live.ledger.open[command.task]
     if not done:
-        what = f"{crane.id} failed to hand over task {record.id}"
-        _tell(live, EventType.HANDOVER_FAILED, what, command, record)
-        if (
-            crane.failures
-            and not (overruled or report.fault or live.standstill)
-            and _stands_ready(vehicle)
-        ):
-            _attempt(live, crane, replace(command, id=crane.last_id + 1), record)
-            return
+        _tell(live, EventType.HANDOVER_FAILED, f"could not be lifted by {crane.id}", command)
+    if command.vehicle is None:
+        _end_truck_lift(live, record, done=done)
+        return
+
+    vehicle = live.vehicles[command.vehicle]
+    may_retry = crane.failures and not (overruled or report.fault or live.standstill)
+    if may_retry and _stands_ready(vehicle):
+        _attempt(live, crane, replace(command, id=crane.last_id + 1), record)
+        return
     vehicle.served_by = None
     vehicle.served_ms = vehicle.progress_ms = live.now_ms
     live.save(vehicle)
     live.vehicles_to_serve.add(vehicle.id)
+    # If nobody knows how a lift ended, the box counts as on board until an operator has looked.
+    _hand_over(live, vehicle, record, command, done=_loads_vehicle(command) if overruled else done)
     if overruled:
-        _hand_over(live, vehicle, record, command, done=command.lift is Lift.PICKUP)
         work.doubt_load(
             live, vehicle, f"{crane.id} took another's command while lifting task {record.id}"
         )
-        return
-    _hand_over(live, vehicle, record, command, done=done)
-    if done and report.box not in (None, record.id):
-        box = printable(report.box or "")
+    elif done and report.box and report.box != record.id:
+        box = printable(report.box)
         work.doubt_load(
             live, vehicle, f"{crane.id} reports box {box} on {vehicle.id}, not {record.id}"
         )
+
+
+def _end_truck_lift(live: LiveTerminal, record: TaskRecord, *, done: bool) -> None:
+    if done:
+        record.drop_end_ms = live.now_ms
+        live.ledger.complete(record)
+    else:
+        live.ledger.advance(record, TaskState.QUEUED)
+        live.revise()
 
 
 def _hand_over(
@@ -145,42 +189,33 @@ def _hand_over(
         case Lift.PICKUP, True:
             vehicle.load, record.pickup_end_ms = record.id, live.now_ms
             ledger.advance(record, TaskState.ON_BOARD)
-            _tell(
-                live,
-                EventType.TASK_PICKED_UP,
-                f"Task {record.id} is on {vehicle.id}",
-                command,
-                record,
-            )
-            if any(other.after == record.id for other in ledger.queues[record.task.quay_crane]):
+            _tell(live, EventType.TASK_PICKED_UP, f"is on {vehicle.id}", command)
+            if record.id in ledger.awaited:
+                ledger.awaited.remove(record.id)
                 live.ask(Need.SEARCH)
         case Lift.DROP, True:
             vehicle.load, record.drop_end_ms = None, live.now_ms
             ledger.complete(record)
         case Lift.PICKUP, False:
-            work.take_back(live, vehicle, "its pickup failed")
+            work.take_back(live, vehicle, "a pickup failed")
             ledger.advance(record, TaskState.ASSIGNED)
-            if record.cancelling:
-                ledger.cancel(record, "its box is still on the ship")
-            else:
-                ledger.requeue(record, "its pickup failed")
+            ledger.put_back(record, "its pickup failed")
             live.revise()
         case Lift.DROP, False:
-            work.take_back(live, vehicle, "its drop failed")
-            record.drop_start_ms = record.yard_crane = None
+            work.take_back(live, vehicle, "a drop failed")
+            record.drop_start_ms = None
             ledger.advance(record, TaskState.ON_BOARD)
             live.revise()
 
 
-def _tell(
-    live: LiveTerminal, type: EventType, message: str, command: CraneCommand, record: TaskRecord
-) -> None:
-    live.outbox.tell(
-        type,
-        message,
-        task=record.id,
-        state=record.state,
-        vehicle=command.vehicle,
-        crane=command.crane,
-        node=command.node,
-    )
+def _tell(live: LiveTerminal, type: EventType, what: str, command: CraneCommand) -> None:
+    for task in filter(None, (command.task, command.twin)):
+        live.outbox.tell(
+            type,
+            f"Task {task} {what}",
+            task=task,
+            state=live.ledger.open[task].state,
+            vehicle=command.vehicle,
+            crane=command.crane,
+            node=command.node,
+        )

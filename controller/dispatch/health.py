@@ -47,12 +47,16 @@ def review_crane(live: LiveTerminal, crane: Crane) -> None:
 
 def overdue_ms(live: LiveTerminal, vehicle: Vehicle) -> int:
     """How long ago a vehicle that is free to drive should have reported its next node."""
-    return live.now_ms - arrival_due_ms(live, vehicle) if vehicle.released > 1 else 0
+    if vehicle.released < 2:
+        return 0
+    return live.now_ms - arrival_due_ms(live, vehicle) - live.inertia_ms
 
 
 def arrival_due_ms(live: LiveTerminal, vehicle: Vehicle) -> int:
-    travel_ms = live.terminal.roads.travel_ms[vehicle.route[0].node, vehicle.route[1].node]
-    return vehicle.under_way_ms + round(travel_ms * vehicle.pace)
+    link = live.terminal.roads.links[vehicle.route[0].node, vehicle.route[1].node]
+    speed_m_s = min(link.speed_m_s, vehicle.limits_m_s.get(vehicle.passed + 1, link.speed_m_s))
+    start_ms = live.terminal.start_ms if vehicle.from_rest else 0
+    return vehicle.under_way_ms + start_ms + round(1000 * link.length_m / speed_m_s * vehicle.pace)
 
 
 def describe(machine: Vehicle | Crane) -> str | None:
@@ -109,7 +113,7 @@ def _must_pause(live: LiveTerminal, vehicle: Vehicle) -> bool:
     if not live.cordons:
         return False
     # A release cannot be withdrawn, but a vehicle heading for a stray one can be told to stop.
-    ahead = vehicle.base[1:]
+    ahead = {near for node in vehicle.base[1:] for near in (node, *live.terminal.neighbours[node])}
     strays = (other for other in live.vehicles.values() if other is not vehicle)
     return any(not other.astray_at.isdisjoint(ahead) for other in strays)
 

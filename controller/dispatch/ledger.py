@@ -1,195 +1,194 @@
-"""The tasks in the terminal's care: admission, the cranes' queues, and each change of state."""
+"""The tasks in the terminal's care, and each change of their state.
 
-from bisect import bisect_left, insort
+Of two boxes in one twin lift, the first stands for both: only it is queued and planned, and
+whatever happens to it is copied to the second.
+"""
+
 from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from contextlib import contextmanager
 
 from controller.dispatch.outbox import Outbox
-from controller.planning.problem import Job
-from twin.errors import InputError
-from twin.events import Blame, EventType
+from controller.dispatch.queues import Queues
+from twin.events import EventType
 from twin.names import CraneId, TaskId, VehicleId
-from twin.reports import Submission, Unreadable
-from twin.tasks import Task, TaskRecord, TaskState, yard_station
+from twin.tasks import Direction, Task, TaskRecord, TaskState, are_twins
 from twin.terminal import Terminal
 from twin.time import to_ms
 
 FINISHED_IN_MEMORY = 2_000
 """Enough to cover what the journal has not written yet. It knows the older ones."""
-JOBS_PER_CRANE = 200
-"""How deep the planner looks into a crane's queue, so that a replan's cost has a ceiling."""
 
-
-def _queue_key(record: TaskRecord) -> tuple[int, int, int]:
-    return -record.priority, record.ready_ms, record.number
+_SHARED_BY_TWINS = (
+    "state", "vehicle", "yard_crane",
+    "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms",
+)  # fmt: skip
 
 
 class Ledger:
-    def __init__(self, terminal: Terminal, outbox: Outbox, max_open: int) -> None:
-        self._terminal = terminal
+    def __init__(self, terminal: Terminal, outbox: Outbox) -> None:
         self._outbox = outbox
-        self._max_open = max_open
         self.open: dict[TaskId, TaskRecord] = {}
+        self.queues = Queues(terminal)
         self.under_way: dict[TaskId, TaskRecord] = {}
         self.finished: OrderedDict[TaskId, TaskRecord] = OrderedDict()
         self.finished_counts: Counter[TaskState] = Counter()
         """Since this controller started."""
-        self.queues: dict[CraneId, list[TaskRecord]] = {name: [] for name in terminal.quay_cranes}
         self.accepted = 0
+        self.awaited: set[TaskId] = set()
+        """Tasks that an operator has made others wait for."""
 
     def load(self, records: Iterable[TaskRecord]) -> None:
-        for record in sorted(records, key=_queue_key):
-            self.open[record.id] = record
-            self._file(record)
+        self.open = {record.id: record for record in records}
+        self.awaited = {record.after for record in self.open.values() if record.after}
+        for record in self.open.values():
+            record.rank = record.rank or [record.ready_ms, record.number]
+            if self.leader(record) is record:
+                self._file(record)
 
-    def submit(self, submission: Submission, refusal: str | None) -> bool:
-        """Accept all the new tasks of a submission, or none. Says whether any was accepted."""
-        new: dict[TaskId, Task] = {}
-        wrong: list[Unreadable] = []
-        for entry in submission.entries:
-            if isinstance(entry, Unreadable):
-                wrong.append(entry)
-                continue
-            known = self.find(entry.task) or submission.archived.get(entry.task)
-            if reason := self._fault_in(entry, known.task if known else new.get(entry.task)):
-                wrong.append(Unreadable(entry.task, reason))
-            elif known:
-                self._tell(EventType.TASK_KNOWN, known, f"was sent again, and is {known.state}")
+    def accept(self, tasks: Iterable[Task]) -> None:
+        now_ms = self._outbox.now_ms
+        previous: dict[CraneId, TaskRecord] = {}
+        for task in tasks:
+            self.accepted += 1
+            ready_ms = now_ms + to_ms(task.ready_s)
+            record = TaskRecord(task, self.accepted, now_ms, ready_ms, task.block, task.bay)
+            in_order = task.quay_crane in self.queues.sequences
+            record.rank = [now_ms + to_ms(task.arrival_s) if in_order else ready_ms, record.number]
+            self.open[record.id] = record
+            before = previous.get(task.quay_crane)
+            if in_order and before and not before.twin and are_twins(before.task, task):
+                before.twin, record.twin = record.id, before.id
             else:
-                new[entry.task] = entry
-        if len(self.open) + len(new) > self._max_open:
-            refusal = f"the controller holds at most {self._max_open} open tasks"
-        if wrong:
-            self._reject(wrong, Blame.TASK)
-            named, reason = {entry.task for entry in wrong}, "another task sent with it is wrong"
-            self._reject((Unreadable(id, reason) for id in new if id not in named), Blame.MESSAGE)
-            return False
-        if refusal:
-            self._reject((Unreadable(id, refusal) for id in new), Blame.CONTROLLER)
-            return False
-        for task in new.values():
-            self._accept(task)
-        return bool(new)
+                self._file(record)
+            previous[task.quay_crane] = record
+            self._outbox.remember(record)
+            self.tell(EventType.TASK_ACCEPTED, record, f"is accepted: {_journey(record)}")
 
     def find(self, task: TaskId) -> TaskRecord | None:
         return self.open.get(task) or self.finished.get(task)
 
-    def job(self, record: TaskRecord) -> Job:
-        pickup = self._terminal.quay_cranes[record.task.quay_crane]
-        drop = yard_station(self._terminal, record.block, record.bay)
-        return Job(record.id, pickup, drop, record.ready_ms, record.priority)
+    def leader(self, record: TaskRecord) -> TaskRecord:
+        return min(self.boxes(record), key=lambda box: box.number)
 
-    def backlog(self) -> list[Job]:
-        """The head of each crane's queue, oldest first."""
-        heads = [islice(self._plannable(queue), JOBS_PER_CRANE) for queue in self.queues.values()]
-        records = sorted((record for head in heads for record in head), key=_queue_key)
-        return [self.job(record) for record in records]
+    def boxes(self, record: TaskRecord) -> list[TaskRecord]:
+        """The task and, if it has one, its twin."""
+        twin = self.find(record.twin) if record.twin else None
+        return [record, twin] if twin else [record]
+
+    def split(self, record: TaskRecord) -> None:
+        """Let two queued twins go their own ways."""
+        leader, boxes = self.leader(record), self.boxes(record)
+        for box in boxes:
+            box.twin, box.priority = None, leader.priority
+            self._outbox.remember(box)
+            if box is not leader:
+                box.rank = [*leader.rank, box.number]
+                self._file(box)
+
+    @contextmanager
+    def changing(self, record: TaskRecord) -> Iterator[None]:
+        """Every change to a task is made in here, which keeps its queues, twin and journal true."""
+        self.queues.take_out(record)
+        self.under_way.pop(record.id, None)
+        try:
+            yield
+        finally:
+            self._file(record)
+            self._outbox.remember(record)
+            for twin in self.boxes(record)[1:]:
+                for field in _SHARED_BY_TWINS:
+                    setattr(twin, field, getattr(record, field))
+                self._outbox.remember(twin)
+
+    def advance(self, record: TaskRecord, state: TaskState) -> None:
+        with self.changing(record):
+            record.advance(state)
 
     def assign(self, record: TaskRecord, vehicle: VehicleId) -> None:
         record.vehicle = vehicle
         self.advance(record, TaskState.ASSIGNED)
-        self._tell(EventType.TASK_ASSIGNED, record, f"goes to {vehicle}")
+        for box in self.boxes(record):
+            self.tell(EventType.TASK_ASSIGNED, box, f"goes to {vehicle}")
 
     def requeue(self, record: TaskRecord, reason: str) -> None:
-        self.advance(record, TaskState.QUEUED)
-        what = f"is taken from {record.vehicle}: {reason}"
-        self._tell(EventType.TASK_UNASSIGNED, record, what, reason)
-        record.vehicle = record.pickup_start_ms = record.pickup_end_ms = None
+        vehicle = record.vehicle
+        with self.changing(record):
+            record.advance(TaskState.QUEUED)
+            record.vehicle = record.pickup_start_ms = record.pickup_end_ms = None
+        for box in self.boxes(record):
+            message = f"Task {box.id} is taken from {vehicle}: {reason}"
+            self._outbox.tell(
+                EventType.TASK_UNASSIGNED,
+                message,
+                task=box.id,
+                state=box.state,
+                vehicle=vehicle,
+                reason=reason,
+            )
+
+    def put_back(self, record: TaskRecord, reason: str) -> None:
+        """The box is where it came from. It queues again, unless it was cancelled meanwhile."""
+        self.requeue(record, reason)
+        if cancelled := [box for box in self.boxes(record) if box.cancelling]:
+            self.split(record)
+            for box in cancelled:
+                self.cancel(box, reason)
 
     def complete(self, record: TaskRecord, reason: str | None = None) -> None:
-        """The box is in the yard. If its task was cancelled on the way, that is how it ends."""
-        where = f"{record.block} bay {record.bay}"
-        if record.cancelling:
-            self.cancel(record, f"its box was set down in {where}")
-            return
+        """The box is set down. If its task was cancelled on the way, that is how it ends."""
         self.advance(record, TaskState.COMPLETED)
-        self._tell(EventType.TASK_COMPLETED, record, f"is done: {where}", reason)
+        for box in self.boxes(record):
+            if box.cancelling:
+                box.state = TaskState.CANCELLED
+                self._close(box, f"its box was set down in {record.block} bay {record.bay}")
+            else:
+                self._close(box, reason)
 
     def cancel(self, record: TaskRecord, reason: str) -> None:
         self.advance(record, TaskState.CANCELLED)
-        self._tell(EventType.TASK_CANCELLED, record, f"is cancelled: {reason}", reason)
-
-    def advance(self, record: TaskRecord, state: TaskState) -> None:
-        self._unfile(record)
-        record.advance(state)
-        self._file(record)
-        self._outbox.remember(record)
+        for box in self.boxes(record):
+            self._close(box, reason)
 
     def move_in_queue(self, record: TaskRecord, *, to_front: bool) -> None:
-        """Put a queued task before, or behind, all others of its crane."""
-        self._unfile(record)
-        others = [other.priority for other in self.queues[record.task.quay_crane]]
-        record.priority = max([0, *others]) + 1 if to_front else min([0, *others]) - 1
-        self._file(record)
-        self._outbox.remember(record)
+        """Put a queued task before, or behind, all other queued tasks of its crane."""
+        crane = record.task.quay_crane
+        sequence = self.queues.sequences.get(crane, [])
+        others = [0, *(other.priority for other in sequence or self.queues.unassigned[crane])]
+        with self.changing(record):
+            record.priority = max(others) + 1 if to_front else min(others) - 1
+        if to_front:
+            # Vehicles that already bring boxes in order must not be left waiting behind it.
+            started = [other for other in sequence if other.state is not TaskState.QUEUED]
+            for priority, other in enumerate(reversed(started), start=record.priority + 1):
+                with self.changing(other):
+                    other.priority = priority
 
-    def _fault_in(self, task: Task, earlier: Task | None) -> str | None:
-        if earlier and earlier != task:
-            move = f"{earlier.quay_crane} to {earlier.block} bay {earlier.bay}"
-            later = f", released after {earlier.release_s:g} s" if earlier.release_s else ""
-            return f"the id is already used for {move}{later}"
-        try:
-            task.stations(self._terminal)
-        except InputError as error:
-            return str(error)
-        return None
-
-    def _reject(self, entries: Iterable[Unreadable], blame: Blame) -> None:
-        for entry in entries:
-            name = "A task" if entry.task is None else f"Task {entry.task}"
-            message = f"{name} is refused: {entry.reason}"
-            self._outbox.tell(
-                EventType.TASK_REJECTED,
-                message,
-                task=entry.task,
-                reason=entry.reason,
-                subject=blame,
-            )
-
-    def _accept(self, task: Task) -> None:
-        self.accepted += 1
-        now_ms = self._outbox.now_ms
-        ready_ms = now_ms + to_ms(task.release_s)
-        record = TaskRecord(task, self.accepted, now_ms, ready_ms, task.block, task.bay)
-        self.open[record.id] = record
-        self._file(record)
-        self._outbox.remember(record)
-        what = f"is accepted: {task.quay_crane} to {task.block} bay {task.bay}"
-        self._tell(EventType.TASK_ACCEPTED, record, what)
-
-    def _plannable(self, queue: list[TaskRecord]) -> Iterator[TaskRecord]:
-        for record in queue:
-            first = self.open.get(record.after) if record.after else None
-            if first is None or first.pickup_end_ms is not None:
-                yield record
-
-    def _file(self, record: TaskRecord) -> None:
-        if record.state is TaskState.QUEUED:
-            insort(self.queues[record.task.quay_crane], record, key=_queue_key)
-        elif record.state.is_final:
-            self.finished[record.id] = self.open.pop(record.id)
-            self.finished_counts[record.state] += 1
-            if len(self.finished) > FINISHED_IN_MEMORY:
-                self.finished.popitem(last=False)
-        else:
-            self.under_way[record.id] = record
-
-    def _unfile(self, record: TaskRecord) -> None:
-        if record.state is TaskState.QUEUED:
-            queue = self.queues[record.task.quay_crane]
-            del queue[bisect_left(queue, _queue_key(record), key=_queue_key)]
-        else:
-            del self.under_way[record.id]
-
-    def _tell(
+    def tell(
         self, type: EventType, record: TaskRecord, what: str, reason: str | None = None
     ) -> None:
+        message = f"Task {record.id} {what}"
         self._outbox.tell(
-            type,
-            f"Task {record.id} {what}",
-            task=record.id,
-            state=record.state,
-            vehicle=record.vehicle,
-            reason=reason,
+            type, message, task=record.id, state=record.state, vehicle=record.vehicle, reason=reason
         )
+
+    def _file(self, record: TaskRecord) -> None:
+        self.queues.put(record)
+        if record.state is not TaskState.QUEUED and not record.state.is_final:
+            self.under_way[record.id] = record
+
+    def _close(self, record: TaskRecord, reason: str | None) -> None:
+        if record.state is TaskState.COMPLETED:
+            self.tell(EventType.TASK_COMPLETED, record, f"is done: {_journey(record)}", reason)
+        else:
+            self.tell(EventType.TASK_CANCELLED, record, f"is cancelled: {reason}", reason)
+        self.finished[record.id] = self.open.pop(record.id)
+        self.finished_counts[record.state] += 1
+        if len(self.finished) > FINISHED_IN_MEMORY:
+            self.finished.popitem(last=False)
+
+
+def _journey(record: TaskRecord) -> str:
+    bay, other_end = f"{record.block} bay {record.bay}", record.task.quay_crane or "a truck"
+    leaves_yard = record.task.direction in (Direction.LOAD, Direction.TRUCK_OUT)
+    return f"{bay} to {other_end}" if leaves_yard else f"{other_end} to {bay}"

@@ -1,6 +1,6 @@
 """What the controller knows and has promised about each vehicle and crane."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import pairwise
 
@@ -11,6 +11,7 @@ from twin.reports import CranePhase, CraneReport, VehicleReport
 from twin.routes import Route
 from twin.terminal import Rail
 from twin.time import FOREVER
+from twin.trolley import TrolleyState
 
 
 class Hindrance(StrEnum):
@@ -70,9 +71,12 @@ class Vehicle(Machine):
     confirmed: int | None = None
     """The furthest place in the order that it has reported as released, once it has the order."""
     horizon: tuple[NodeId, ...] = ()
+    limits_m_s: dict[int, float] = field(default_factory=dict)
+    """The speeds that time its arrivals, by the number of the visit that each link leads to."""
 
     under_way_ms: int = 0
     """Since when it has been free to drive its next link."""
+    from_rest: bool = True
     progress_ms: int = 0
     """When it was last seen to move, be served, or have no reason to."""
     pace: float = 1.0
@@ -84,6 +88,14 @@ class Vehicle(Machine):
     served_ms: int = -FOREVER
     doubt: str | None = None
     """Why nobody can be sure what it carries."""
+
+    charge_before: float = 0.0
+    """What it reported when it last charged."""
+    driven_kwh: float = 0.0
+    """What it should have used since, by the terminal's figures."""
+    thirst: float = 1.0
+    """What it really uses, over that."""
+    told_to_charge: bool | None = None
 
     removed: bool = False
     paused: bool = False
@@ -121,6 +133,10 @@ class Crane(Machine):
     due_ms: int = 0
     """When that should be done."""
     announced: TaskId | None = None
+    told_ms: dict[TaskId, int] = field(default_factory=dict)
+    """The boxes in the work queue that it was last sent, and since when each has been."""
+    trolley: TrolleyState = TrolleyState()  # noqa: RUF009 - immutable
+    stacking_until_ms: int = -FOREVER
     failures: int = 0
     resting_until_ms: int = -FOREVER
 

@@ -183,8 +183,8 @@ class OperatorDesk:
             record = live.ledger.open[vehicle.load]
             if box == "delivered":
                 live.ledger.complete(record, "delivered by hand")
-            elif box == "quay" and not record.cancelling:
-                live.ledger.requeue(record, "its box is back at the quay crane")
+            elif box == "quay":
+                live.ledger.put_back(record, "its box is back where it was picked up")
             else:
                 live.ledger.cancel(record, f"its box was taken off {vehicle.id} by hand")
         vehicle.removed, vehicle.order, vehicle.horizon = True, "", ()
@@ -208,7 +208,7 @@ class OperatorDesk:
             r.vehicle == machine.id and r.state is not TaskState.ASSIGNED for r in under_way
         )
         return has_box or any(
-            visit.node not in self._live.terminal.slots for visit in machine.route
+            visit.node not in self._live.terminal.resting_places for visit in machine.route
         )
 
     def _link(self, control: controls.CloseLink | controls.OpenLink) -> LinkId:

@@ -15,14 +15,17 @@ from twin.routes import Handover
 from twin.terminal import Terminal
 from twin.time import FOREVER
 
-MIN_LOOKAHEAD_MS = 4_000
+RELEASE_EARLY_MS = 4_000
+"""A node is released at most this long before the vehicle would have to brake for want of it."""
+DRIFT_MS = 1_500
 
 
 class Meeting(NamedTuple):
     """A planned handover, as a rail's cranes see it."""
 
     handover: Handover
-    vehicle: VehicleId
+    vehicle: VehicleId | None
+    """None: an external truck."""
 
 
 class Need(IntEnum):
@@ -75,10 +78,14 @@ class LiveTerminal:
         self.terminal = terminal
         self.settings = settings
         self.patience = Patience.at(settings.speed)
-        self.lookahead_ms = max(MIN_LOOKAHEAD_MS, *terminal.roads.travel_ms.values())
-        """How much driving a vehicle is released beyond the link that it is on."""
+        self.inertia_ms = terminal.start_ms + terminal.body.curve_ms if terminal.body else 0
+        """How much a start, a stop or a curve can add to a link."""
+        self.lookahead_ms = RELEASE_EARLY_MS + terminal.lead_ms + self.inertia_ms
+        """How long before its planned departure from a node a vehicle may be released the next."""
+        self.drift_ms = DRIFT_MS + self.inertia_ms
+        """How far reality may be from the plan before the plan is re-timed."""
         self.outbox = outbox
-        self.ledger = Ledger(terminal, outbox, settings.max_queued_tasks)
+        self.ledger = Ledger(terminal, outbox)
         self.vehicles = {name: Vehicle(id=name) for name in fleet}
         self.cranes = {
             name: Crane(id=name, rail=rail, position_m=position_m)
@@ -86,7 +93,7 @@ class LiveTerminal:
             for name, position_m in zip(rail.cranes, rail.start_positions_m, strict=True)
         }
 
-        self.passing_order = PassingOrder()
+        self.passing_order = PassingOrder(terminal)
         self.meetings: dict[RailId, list[Meeting]] = {rail: [] for rail in terminal.rails}
         self.plan_version = 0
         self.revision = 0
@@ -105,6 +112,7 @@ class LiveTerminal:
 
         self.vehicles_to_serve = Agenda()
         self.rails_to_serve = Agenda()
+        self.paths_to_publish = Agenda()
         self.unsaved: dict[Vehicle | Crane, None] = {}
 
     @property
@@ -141,8 +149,8 @@ class LiveTerminal:
             self.rails_to_serve.add(rail)
 
     def holder(self, node: NodeId) -> Vehicle | None:
-        """The vehicle that `node` has been released to."""
-        if turn := self.passing_order.first(node):
+        """The vehicle that `node`, or a node too close to it, has been released to."""
+        for turn in self.passing_order.firsts(node):
             vehicle = self.vehicles[turn.vehicle]
             if turn.number < vehicle.passed + vehicle.released:
                 return vehicle

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from controller.dispatch import traffic, whereabouts, work
+from controller.dispatch import batteries, traffic, whereabouts, work
 from controller.dispatch.machines import Vehicle
 from controller.dispatch.state import LiveTerminal, Need
 from controller.records import Arrival
@@ -11,8 +11,6 @@ from twin.events import EventType
 from twin.names import NodeId
 from twin.reports import VehicleReport
 
-DRIFT_MS = 1_500
-"""How far reality may be from the plan before the plan is re-timed."""
 LOAD_SETTLES_MS = 15_000
 """A vehicle's word on its load may trail the crane's by this much."""
 
@@ -29,6 +27,7 @@ def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
     elif first_word:
         traffic.send_order(live, vehicle)
     _check_load(live, vehicle, report)
+    batteries.hear(live, vehicle, report)
     live.vehicles_to_serve.add(vehicle.id)
     if vehicle.route and vehicle.route[0].handovers:
         live.rails_to_serve.add(vehicle.route[0].handovers[0].station.rail)
@@ -120,7 +119,7 @@ def _claim(
     if has_left and vehicle.route:
         traffic.place(live, vehicle, ())
     for node in nodes:
-        holder = live.holder(node)
+        holder = live.holder(node) if node in roads.nodes else None
         if holder and holder.presumed and holder is not vehicle:
             traffic.place(live, holder, ())
     if report.automatic and not vehicle.route and _is_free_road(live, vehicle, nodes):
@@ -144,9 +143,9 @@ def _is_free_road(live: LiveTerminal, vehicle: Vehicle, nodes: tuple[NodeId, ...
 
 
 def _note_timing(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
-    if abs(live.now_ms - vehicle.route[steps].arrive_ms) > DRIFT_MS:
+    if abs(live.now_ms - vehicle.route[steps].arrive_ms) > live.drift_ms:
         live.ask(Need.RETIME)
-    if steps == 1:
+    if steps == 1 and live.terminal.body is None:
         nominal_ms = live.terminal.roads.travel_ms[vehicle.route[0].node, vehicle.route[1].node]
         seen = (live.now_ms - vehicle.under_way_ms) / nominal_ms
         # A stall says nothing about the next link, so one link moves the estimate only a little.

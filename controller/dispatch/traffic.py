@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from controller.dispatch import work
+from controller.dispatch import batteries, work
 from controller.dispatch.machines import Vehicle
-from controller.dispatch.state import LiveTerminal
+from controller.dispatch.state import RELEASE_EARLY_MS, LiveTerminal
 from controller.records import Arrival
 from twin.commands import Drive
 from twin.controls import Wait
@@ -14,25 +14,31 @@ from twin.routes import Visit
 from twin.time import FOREVER
 
 HORIZON_NODES = 3
+LONGEST_ROLLING_WAIT_MS = 20_000
+"""A shorter wait is spent driving slowly. A longer one is spent standing, off the link behind."""
 
 
 def serve(live: LiveTerminal, vehicle: Vehicle) -> None:
     """Release to `vehicle` all that it may have."""
     if vehicle.hindrance or live.standstill:
         return
+    batteries.plug_in_or_out(live, vehicle)
     had = vehicle.released
     while _wants_more(live, vehicle):
         if wait := obstacle(live, vehicle):
             if wait.cause == "plan":
+                here = vehicle.route[vehicle.released - 1]
                 live.vehicles_to_serve.add_at(
-                    vehicle.route[vehicle.released - 1].not_before_ms, vehicle.id
+                    here.not_before_ms - live.terminal.lead_ms, vehicle.id
                 )
             break
+        if vehicle.released == 1:
+            vehicle.under_way_ms = live.now_ms
+            vehicle.from_rest = vehicle.report is None or not vehicle.report.driving
+            if _has_finished_its_order(vehicle):
+                start_order(live, vehicle)
+        _limit_speed(live, vehicle)
         vehicle.released += 1
-    if had == 1 and vehicle.released > 1:
-        vehicle.under_way_ms = live.now_ms
-        if _has_finished_its_order(vehicle):
-            start_order(live, vehicle)
     if vehicle.released > had:
         live.save(vehicle)
         send_order(live, vehicle)
@@ -53,12 +59,11 @@ def obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
         return Wait(name, "link", link, node, f"{name} waits for the closed link {link}")
     if stray := live.cordons.get(node):
         return Wait(name, "vehicle", stray, node, f"{name} keeps clear of {stray} near node {node}")
-    if live.now_ms < here.not_before_ms:
+    if live.now_ms < here.not_before_ms - live.terminal.lead_ms:
         return Wait(
             name, "plan", None, node, f"{name} waits for its planned time to go to node {node}"
         )
-    first = live.passing_order.first(node)
-    if first and first != vehicle.turn(vehicle.released):
+    if first := live.passing_order.before(node, vehicle.turn(vehicle.released)):
         return Wait(
             name,
             "vehicle",
@@ -83,12 +88,20 @@ def start_order(live: LiveTerminal, vehicle: Vehicle) -> None:
 
 def send_order(live: LiveTerminal, vehicle: Vehicle) -> None:
     vehicle.horizon = _horizon(vehicle)
-    live.outbox.send(Drive(vehicle.id, vehicle.order, vehicle.index, vehicle.base, vehicle.horizon))
+    limits: tuple[float | None, ...] = ()
+    if vehicle.limits_m_s:
+        limits = tuple(
+            vehicle.limits_m_s.get(vehicle.passed + i) for i in range(1, vehicle.released)
+        )
+    live.outbox.send(
+        Drive(vehicle.id, vehicle.order, vehicle.index, vehicle.base, vehicle.horizon, limits)
+    )
 
 
 def advance(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
     """The vehicle has reported a node further along its base: free those behind it."""
     _leave(live, vehicle, steps)
+    batteries.note_drive(live, vehicle, steps)
     for i, visit in enumerate(vehicle.route[1 : steps + 1]):
         # Reports in between were lost, so their times are spread evenly.
         step_ms = (live.now_ms - vehicle.under_way_ms) // steps
@@ -100,6 +113,7 @@ def advance(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
     vehicle.released -= steps
     vehicle.passed += steps
     vehicle.index += steps
+    vehicle.from_rest = False
     vehicle.under_way_ms = vehicle.progress_ms = live.now_ms
     live.save(vehicle)
 
@@ -122,15 +136,42 @@ def place(live: LiveTerminal, vehicle: Vehicle, nodes: Sequence[NodeId]) -> None
 def _leave(live: LiveTerminal, vehicle: Vehicle, visits: int) -> None:
     for i, visit in enumerate(vehicle.route[:visits]):
         live.passing_order.leave(visit.node, vehicle.turn(i))
-        if following := live.passing_order.first(visit.node):
+        vehicle.limits_m_s.pop(vehicle.passed + i + 1, None)
+        for following in live.passing_order.firsts(visit.node):
             live.vehicles_to_serve.add(following.vehicle)
 
 
 def _wants_more(live: LiveTerminal, vehicle: Vehicle) -> bool:
+    """Release a little more than the braking distance, and keep the rest open to replanning."""
     if not 0 < vehicle.released < len(vehicle.route):
         return False
-    travel_ms = live.terminal.roads.travel_ms
-    return sum(travel_ms[link] for link in pairwise(vehicle.base)) <= live.lookahead_ms
+    if vehicle.released == 1:
+        return True
+    terminal = live.terminal
+    this_link_ms, *further = (terminal.roads.travel_ms[link] for link in pairwise(vehicle.base))
+    if sum(further) > terminal.lead_ms:
+        return False
+    due_ms = (
+        vehicle.under_way_ms + this_link_ms + sum(further) - terminal.lead_ms - RELEASE_EARLY_MS
+    )
+    if live.now_ms < due_ms:
+        live.vehicles_to_serve.add_at(due_ms, vehicle.id)
+    return live.now_ms >= due_ms
+
+
+def _limit_speed(live: LiveTerminal, vehicle: Vehicle) -> None:
+    """Let a vehicle with inertia roll up to a short wait, in place of stopping and starting."""
+    body, (here, there) = (
+        live.terminal.body,
+        vehicle.route[vehicle.released - 1 : vehicle.released + 1],
+    )
+    if body is None or there.handovers:
+        return
+    wait_ms = there.depart_ms - there.arrive_ms
+    if body.curve_ms < wait_ms <= LONGEST_ROLLING_WAIT_MS:
+        link = live.terminal.roads.links[here.node, there.node]
+        speed_m_s = 1000 * link.length_m / (link.travel_ms + wait_ms - body.curve_ms)
+        vehicle.limits_m_s[vehicle.passed + vehicle.released] = round(speed_m_s, 2)
 
 
 def _crane_at_work(live: LiveTerminal, vehicle: Vehicle, visit: Visit) -> str | None:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from controller.dispatch import gantry, health, traffic
+from controller.dispatch import gantry, health, jobs, traffic
 from controller.dispatch.machines import Crane, Hindrance, Vehicle
 from controller.dispatch.state import LiveTerminal
 from twin.controls import Wait
@@ -51,7 +51,7 @@ def vehicle_wait(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
         return Wait(
             name, "crane", vehicle.served_by, here, f"{name} is being served by {vehicle.served_by}"
         )
-    is_parked = len(vehicle.route) == 1 and here in live.terminal.slots
+    is_parked = len(vehicle.route) == 1 and here in live.terminal.resting_places
     if vehicle.doubt and is_parked:
         return Wait(
             name, "operator", None, here, f"{name} waits for an operator to identify its load"
@@ -96,10 +96,10 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
             station.node,
             f"{name} waits for {neighbour.id} to clear the rail",
         )
-    if live.vehicles[meeting.vehicle].base != (station.node,):
+    if meeting.vehicle and live.vehicles[meeting.vehicle].base != (station.node,):
         message = f"{name} waits for {meeting.vehicle} to reach node {station.node}"
         return Wait(name, "vehicle", meeting.vehicle, station.node, message)
-    if live.now_ms < meeting.handover.not_before_ms:
+    if live.now_ms < max(meeting.handover.not_before_ms, meeting.handover.start_ms):
         return Wait(
             name, "plan", None, station.node, f"{name} waits for the planned start of its lift"
         )
@@ -111,7 +111,9 @@ def _cut_off(live: LiveTerminal, vehicle: Vehicle, here: NodeId, is_parked: bool
     name = vehicle.id
     legs: list[tuple[NodeId, list[NodeId]]] = [(here, list(live.terminal.slots))]
     if is_parked and vehicle.load:
-        drop = live.ledger.job(live.ledger.open[vehicle.load]).drop
+        drop = jobs.job(live, live.ledger.open[vehicle.load]).drop
+        if out_of_turn := _box_before(live, vehicle, drop):
+            return out_of_turn
         if crane := _crane_out(live, drop):
             return Wait(
                 name,
@@ -141,6 +143,18 @@ def _cut_off(live: LiveTerminal, vehicle: Vehicle, here: NodeId, is_parked: bool
                     f"{name} is cut off by {blocker} at node {link[1]}",
                 )
     return None
+
+
+def _box_before(live: LiveTerminal, vehicle: Vehicle, drop: Station) -> Wait | None:
+    """An export box waits in a slot, where it can be passed, until it is next to be planned."""
+    crane = live.terminal.rails[drop.rail].cranes[0]
+    first = next(iter(live.ledger.queues.sequences.get(crane, [])), None)
+    if first is None or first.id == vehicle.load:
+        return None
+    message = f"{vehicle.id} waits for its turn at {crane}, where task {first.id} is next"
+    if first.vehicle:
+        return Wait(vehicle.id, "vehicle", first.vehicle, drop.node, message)
+    return Wait(vehicle.id, "crane", crane, drop.node, message)
 
 
 def is_pinned(live: LiveTerminal, vehicle: Vehicle) -> bool:

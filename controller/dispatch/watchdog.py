@@ -10,6 +10,8 @@ from twin.names import LinkId, VehicleId, printable
 ROUND_MS = 1_000
 ROUNDS_PER_INSPECTION = 10
 """Naming a wait can take a graph search, so that is not done every round."""
+ROUNDS_PER_BATTERY_CHECK = 120
+"""Charges change even when nothing else does."""
 BACKLOG = "tasks"
 
 
@@ -41,6 +43,8 @@ class Watchdog:
                 self._name_long_wait(vehicle, inspect)
         if inspect:
             self._name_idle_backlog()
+        if live.terminal.energy and self._rounds % ROUNDS_PER_BATTERY_CHECK == 0:
+            live.ask(Need.SEARCH)
         confirm_closed_links(live)
 
     def _watch(self, vehicle: Vehicle) -> None:
@@ -54,7 +58,7 @@ class Watchdog:
         if len(vehicle.route) > 1 and not vehicle.halted:
             route = vehicle.route
             expected_ms = route[1].arrive_ms if vehicle.released > 1 else route[0].depart_ms
-            if live.now_ms > expected_ms + tracking.DRIFT_MS:
+            if live.now_ms > expected_ms + live.drift_ms:
                 live.ask(Need.RETIME)
 
     def _chase(self, machine: Vehicle | Crane, overdue_ms: int) -> None:
@@ -102,7 +106,7 @@ class Watchdog:
     def _name_idle_backlog(self) -> None:
         """Tasks can wait with no vehicle waiting: when none could reach them, none is sent."""
         live = self._live
-        heads = (queue[0] for queue in live.ledger.queues.values() if queue)
+        heads = (queue[0] for queue in live.ledger.queues.unassigned.values() if queue)
         ready = [record for record in heads if record.ready_ms <= live.now_ms]
         if live.ledger.under_way or live.paused or not ready:
             self._work_seen_ms = live.now_ms

@@ -2,7 +2,7 @@
 
 from controller.dispatch.machines import Vehicle
 from controller.dispatch.state import LiveTerminal
-from twin.names import TaskId
+from twin.names import RailId, TaskId
 from twin.routes import Handover, Lift
 from twin.tasks import TaskState
 
@@ -44,9 +44,14 @@ def strike(live: LiveTerminal, vehicle: Vehicle, handover: Handover) -> None:
         else visit
         for visit in vehicle.route
     )
-    rail = handover.station.rail
+    unbook(live, handover.station.rail, handover.task, handover.lift)
+
+
+def unbook(live: LiveTerminal, rail: RailId, task: TaskId, lift: Lift | None = None) -> None:
     live.meetings[rail] = [
-        meeting for meeting in live.meetings[rail] if meeting.handover != handover
+        meeting
+        for meeting in live.meetings[rail]
+        if meeting.handover.task != task or lift not in (None, meeting.handover.lift)
     ]
     live.rails_to_serve.add(rail)
 

@@ -6,12 +6,14 @@ order they imply has no cycle.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 
+from controller.replanning import sequences
 from controller.replanning.draft import handovers_in
+from controller.replanning.snapshot import Snapshot
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Route, node_holds
-from twin.terminal import Terminal
+from twin.terminal import Ground, Terminal
 from twin.time import FOREVER
 
 
@@ -19,14 +21,20 @@ class UnsoundPlan(AssertionError):
     """Our bug. The plan is dropped, and traffic goes on with the last one."""
 
 
-def audit(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> None:
-    for faults in (
+def audit(
+    terminal: Terminal,
+    snapshot: Snapshot,
+    routes: Mapping[VehicleId, Route],
+    trucks: list[Handover],
+) -> None:
+    lifts = [*trucks, *(handover for route in routes.values() for handover in handovers_in(route))]
+    for fault in chain(
         _route_faults(terminal, routes),
-        _node_faults(routes),
-        _rail_faults(terminal, routes),
+        _ground_faults(terminal, routes),
+        _rail_faults(terminal, lifts),
+        _sequence_faults(snapshot, routes),
     ):
-        if fault := next(faults, None):
-            raise UnsoundPlan(fault)
+        raise UnsoundPlan(fault)
 
 
 def _route_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
@@ -44,22 +52,32 @@ def _route_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iter
                     yield f"{name} would not stand still for the {handover.lift} of {handover.task}"
 
 
-def _node_faults(routes: Mapping[VehicleId, Route]) -> Iterator[str]:
-    holds: dict[NodeId, list[tuple[int, int, VehicleId]]] = defaultdict(list)
+def _ground_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
+    holds: dict[Ground, list[tuple[int, int, VehicleId, NodeId]]] = defaultdict(list)
     for name, route in routes.items():
         for node, from_ms, until_ms in node_holds(route):
-            holds[node].append((from_ms, until_ms, name))
-    for node, windows in holds.items():
-        for (_, until_ms, first), (from_ms, _, second) in pairwise(sorted(windows)):
-            if from_ms < until_ms:
-                yield f"{first} and {second} would both hold node {node}"
+            for ground in terminal.ground[node]:
+                holds[ground].append((from_ms, until_ms, name, node))
+    for windows in holds.values():
+        for (_, until_ms, first, node), (from_ms, _, second, _) in pairwise(sorted(windows)):
+            if from_ms < until_ms and first != second:
+                yield f"{first} and {second} would meet at node {node}"
 
 
-def _rail_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
+def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
+    for name in sequences.out_of_turn(snapshot, routes):
+        yield f"{name} would come for a box whose turn never comes"
+    booked = sequences.booked(snapshot, routes)
+    for rail, sequence in snapshot.sequences.items():
+        starts_ms = [booked[job.task][0].start_ms for job in sequence.jobs if job.task in booked]
+        if starts_ms != sorted(starts_ms):
+            yield f"{rail} would get its boxes out of order"
+
+
+def _rail_faults(terminal: Terminal, all_lifts: list[Handover]) -> Iterator[str]:
     lifts: dict[RailId, list[Handover]] = defaultdict(list)
-    for route in routes.values():
-        for handover in handovers_in(route):
-            lifts[handover.station.rail].append(handover)
+    for handover in all_lifts:
+        lifts[handover.station.rail].append(handover)
     for rail, handovers in lifts.items():
         changeover_ms = terminal.rails[rail].changeover_ms
         for one, other in combinations(handovers, 2):

@@ -6,8 +6,9 @@ from itertools import takewhile
 from controller.planning.planner import Planner
 from controller.planning.problem import Fork, Stop
 from controller.replanning.snapshot import Snapshot
-from twin.names import TaskId, VehicleId
+from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
+from twin.terminal import Terminal
 from twin.time import FOREVER
 
 
@@ -24,27 +25,35 @@ def last_final_visit(snapshot: Snapshot, vehicle: VehicleId, route: Route) -> in
 
 class Draft:
     def __init__(
-        self, planner: Planner, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
+        self,
+        terminal: Terminal,
+        planner: Planner,
+        snapshot: Snapshot,
+        routes: Mapping[VehicleId, Route],
+        trucks: list[Handover],
+        spent_s: float = 0.0,
     ) -> None:
-        self.snapshot = snapshot
-        self.routes = dict(routes)
+        self.terminal, self.snapshot = terminal, snapshot
+        self.routes, self.trucks = dict(routes), trucks
         released = {name: snapshot.vehicles[name].released for name in routes}
+        barriers = snapshot.closed_links, snapshot.obstacles
         self.board = planner.board(
-            snapshot.now_ms,
-            routes,
-            released,
-            snapshot.cranes,
-            snapshot.closed_links,
-            snapshot.obstacles,
+            snapshot.now_ms, routes, released, snapshot.cranes, *barriers, trucks
         )
         self._final = {
             name: last_final_visit(snapshot, name, route) for name, route in routes.items()
         }
+        self._spent_before_s = spent_s
+
+    @property
+    def spent_s(self) -> float:
+        return self._spent_before_s + self.board.spent_s
 
     def fork(self, vehicle: VehicleId) -> Fork:
         """The first place and time from which the vehicle's route may change."""
-        earliest_ms = max(self.snapshot.adoption_ms, self.snapshot.vehicles[vehicle].leaves_ms)
-        return Fork(self._final[vehicle], earliest_ms)
+        outlook = self.snapshot.vehicles[vehicle]
+        free_ms = max(self.snapshot.adoption_ms, outlook.leaves_ms)
+        return Fork(self._final[vehicle], free_ms + self.terminal.lead_ms)
 
     def fork_after_work(self, vehicle: VehicleId) -> Fork:
         fork = self.fork(vehicle)
@@ -66,8 +75,18 @@ class Draft:
             return Stop(task, lift, job.pickup, job.ready_ms)
         return Stop(task, lift, job.drop)
 
-    def reroute(self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop]) -> bool:
-        found = self.board.reroute(vehicle, fork, stops)
+    def book_trucks(self) -> None:
+        booked = {handover.task for handover in self.trucks}
+        for stop in self.snapshot.appointments:
+            if stop.task not in booked:
+                ready_ms = max(stop.ready_ms, self.snapshot.adoption_ms)
+                if handover := self.board.book(stop._replace(ready_ms=ready_ms)):
+                    self.trucks.append(handover._replace(not_before_ms=ready_ms))
+
+    def reroute(
+        self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop], park_at: NodeId | None = None
+    ) -> bool:
+        found = self.board.reroute(vehicle, fork, stops, park_at)
         if found:
             self.read_back(vehicle)
         return found
@@ -87,7 +106,7 @@ class Draft:
         }
         self.routes[vehicle] = (
             *old[:kept],
-            *(_as_planned(visit, unchanged) for visit in new[kept:]),
+            *(_as_planned(visit, unchanged, self.terminal.start_ms) for visit in new[kept:]),
         )
 
 
@@ -99,7 +118,7 @@ def _timing(visit: Visit) -> tuple[str, int, int, int]:
     return visit.node, visit.arrive_ms, visit.depart_ms, len(visit.handovers)
 
 
-def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover]) -> Visit:
+def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover], start_ms: int) -> Visit:
     if visit.depart_ms == visit.arrive_ms:
         return Visit(visit.node, visit.arrive_ms, visit.depart_ms)
     handovers = tuple(
@@ -108,7 +127,7 @@ def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover]) -> Visit:
     )
     # A vehicle that leaves as soon as its crane is done needs no time of its own.
     waits = visit.depart_ms < FOREVER and not (
-        handovers and handovers[-1].end_ms == visit.depart_ms
+        handovers and handovers[-1].end_ms + start_ms >= visit.depart_ms
     )
     return Visit(
         visit.node, visit.arrive_ms, visit.depart_ms, handovers, visit.depart_ms if waits else 0

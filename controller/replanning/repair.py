@@ -6,23 +6,30 @@ vehicles get routes one by one: first to any slot, which clears the roads, then 
 """
 
 from collections.abc import Collection, Mapping
+from itertools import takewhile
 
+from controller.replanning import sequences
 from controller.replanning.draft import Draft, handovers_in, last_final_visit
 from controller.replanning.snapshot import Snapshot
-from twin.names import NodeId, VehicleId
+from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route
+from twin.terminal import Terminal
 from twin.time import FOREVER
 
 WORTH_A_NEW_ROUTE_MS = 3_000
 """A smaller gain is not worth changing what vehicles and operators have been told."""
+MOST_OVERTAKES = 25
+"""In one replan, so that its cost does not grow with the square of the fleet."""
 
 
 def cut_back(
-    snapshot: Snapshot, routes: dict[VehicleId, Route], slots: Collection[NodeId]
+    terminal: Terminal, snapshot: Snapshot, routes: dict[VehicleId, Route]
 ) -> dict[VehicleId, list[Handover]]:
     """Shorten, in place, the routes that cannot be completed. Returns what each of them lost."""
     lost: dict[VehicleId, list[Handover]] = {}
-    broken = [name for name, route in routes.items() if not _ends_well(route, slots)]
+    broken = [
+        name for name, route in routes.items() if not _ends_well(route, terminal.resting_places)
+    ]
     while broken:
         standing: dict[NodeId, int] = {}
         for name in broken:
@@ -32,12 +39,17 @@ def cut_back(
             lost[name] = handovers_in(route[cut:])[len(kept) :]
             end = route[cut]._replace(depart_ms=FOREVER, handovers=kept, not_before_ms=0)
             routes[name] = (*route[:cut], end)
-            standing[end.node] = end.arrive_ms
-        # Whoever was to pass those places later is now stuck as well.
+            for node in (end.node, *terminal.neighbours[end.node]):
+                standing[node] = min(end.arrive_ms, standing.get(node, FOREVER))
+        # Whoever was to pass those places later, or bring a later box, is now stuck as well.
+        too_early = set(sequences.out_of_turn(snapshot, routes))
         broken = [
             name
             for name, route in routes.items()
-            if name not in lost and any(v.arrive_ms > standing.get(v.node, FOREVER) for v in route)
+            if name not in lost
+            and (
+                name in too_early or any(v.arrive_ms > standing.get(v.node, FOREVER) for v in route)
+            )
         ]
     return lost
 
@@ -55,20 +67,25 @@ def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
         standing = still
     busy = [name for name in by_urgency if lost[name] and name not in standing]
     for name in busy:
-        stops = [draft.stop(handover.task, handover.lift) for handover in lost[name]]
+        # Boxes in a fixed order go back to the search, which places them in that order.
+        any_order = takewhile(lambda h: h.station.rail not in draft.snapshot.sequences, lost[name])
+        stops = [draft.stop(handover.task, handover.lift) for handover in any_order]
         drops = [i + 1 for i, stop in enumerate(stops) if stop.lift is Lift.DROP]
         for count in reversed(drops):
             if draft.reroute(name, draft.fork(name), stops[:count]):
                 break
     for name in busy:  # the first were routed round ways to a slot that nobody will drive now
-        try_better_route(draft, name)
+        if not any(h.station.rail in draft.snapshot.sequences for h in draft.open_handovers(name)):
+            try_better_route(draft, name, {})
 
 
 def deliver_stranded_boxes(draft: Draft) -> None:
     for name in draft.routes:
         task = draft.box_left_on(name)
         if task and draft.snapshot.vehicles[name].may_deliver:
-            draft.reroute(name, draft.fork_after_work(name), [draft.stop(task, Lift.DROP)])
+            drop = draft.stop(task, Lift.DROP)
+            if drop.station.rail not in draft.snapshot.sequences:
+                draft.reroute(name, draft.fork_after_work(name), [drop])
 
 
 def shorten_idle_routes(draft: Draft) -> None:
@@ -80,26 +97,39 @@ def shorten_idle_routes(draft: Draft) -> None:
 
 def overtake(draft: Draft) -> bool:
     """Look for another way, or another place in the order, for each vehicle that is held up."""
+    in_turn_ms = sequences.progress(draft.snapshot, draft.routes).earliest_ms
     late = []
     for name in draft.routes:
-        handovers = draft.open_handovers(name)
-        if any(h.start_ms - h.not_before_ms >= WORTH_A_NEW_ROUTE_MS for h in handovers):
-            late.append((handovers[0].start_ms, name))
-    gains = [try_better_route(draft, name) for _, name in sorted(late)]
+        for handover in draft.open_handovers(name):
+            could_ms = max(handover.not_before_ms, _turn_ms(draft, handover, in_turn_ms))
+            if handover.start_ms - could_ms >= WORTH_A_NEW_ROUTE_MS + draft.terminal.start_ms:
+                late.append((handover.start_ms, name))
+                break
+    gains = [try_better_route(draft, name, in_turn_ms) for _, name in sorted(late)[:MOST_OVERTAKES]]
     return any(gains)
 
 
-def try_better_route(draft: Draft, vehicle: VehicleId) -> bool:
+def try_better_route(draft: Draft, vehicle: VehicleId, in_turn_ms: Mapping[TaskId, int]) -> bool:
+    """No handover may get later, nor come before its turn, so fixed orders stay as they are."""
     old, before = draft.routes[vehicle], draft.open_handovers(vehicle)
-    stops = [draft.stop(handover.task, handover.lift) for handover in before]
+    stops = []
+    for handover in before:
+        stop = draft.stop(handover.task, handover.lift)
+        stops.append(
+            stop._replace(ready_ms=max(stop.ready_ms, _turn_ms(draft, handover, in_turn_ms)))
+        )
     if not stops or not draft.reroute(vehicle, draft.fork(vehicle), stops):
         return False
     after = handovers_in(draft.routes[vehicle])[-len(stops) :]
     gains_ms = [was.start_ms - now.start_ms for was, now in zip(before, after, strict=True)]
-    if max(gains_ms) >= WORTH_A_NEW_ROUTE_MS and min(gains_ms) >= 0:
+    if max(gains_ms) >= WORTH_A_NEW_ROUTE_MS + draft.terminal.start_ms and min(gains_ms) >= 0:
         return True
     draft.put(vehicle, old)
     return False
+
+
+def _turn_ms(draft: Draft, handover: Handover, in_turn_ms: Mapping[TaskId, int]) -> int:
+    return in_turn_ms[handover.task] if handover.station.rail in draft.snapshot.sequences else 0
 
 
 def _ends_well(route: Route, slots: Collection[NodeId]) -> bool:

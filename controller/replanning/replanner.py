@@ -1,12 +1,12 @@
 """One turn of the rolling horizon: re-time, repair, place new work, and check the result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from time import perf_counter
 
 from controller.passing_order import Itinerary, PassingOrder
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Fork, Job
-from controller.replanning import repair
+from controller.replanning import charging, repair, sequences
 from controller.replanning.audit import audit
 from controller.replanning.draft import Draft, handovers_in
 from controller.replanning.retime import retime
@@ -19,8 +19,8 @@ from twin.time import FOREVER, to_ms
 
 NOTICE_MS = 10_000
 """A job is on the plan topic this long before its vehicle acts on it, so the timing holds."""
-COMMIT_MS = 50_000
-"""Jobs that begin within this time are fixed. Later ones stay open to a better plan."""
+COMMIT_MS = 46_000
+"""Jobs that begin within this time of the last release are fixed. Later ones stay open."""
 RETRY_MS = 30_000
 """Until jobs that could not be placed are tried again, if nothing else happens first."""
 OVERHEAD_SHARE = 0.1
@@ -35,89 +35,115 @@ class Replanner:
         self.terminal = terminal
         self.settings = settings
         self.planner = Planner(terminal, list(fleet), solver=settings.solver, seed=settings.seed)
-        self._slots = frozenset(terminal.slots)
 
     def propose(self, snapshot: Snapshot) -> Proposal:
-        began_s = perf_counter()
+        began_s, terminal = perf_counter(), self.terminal
         moving = {
             name: v.route for name, v in snapshot.vehicles.items() if v.route and not v.pinned
         }
-        routes = retime(self.terminal, snapshot, moving)
-        lost = repair.cut_back(snapshot, routes, self._slots)
-        draft = Draft(self.planner, snapshot, routes)
+        routes, trucks = retime(terminal, snapshot, moving, snapshot.trucks)
+        lost = repair.cut_back(terminal, snapshot, routes)
+        draft = Draft(terminal, self.planner, snapshot, routes, trucks)
         repair.rebuild(draft, lost)
         repair.shorten_idle_routes(draft)
         repair.deliver_stranded_boxes(draft)
-        self.improve(draft)
+        draft = self.improve(draft)
+        draft.book_trucks()
+        charging.schedule(draft, terminal)
 
-        spent_s = draft.board.spent_s if self.settings.budget.counted else perf_counter() - began_s
-        next_search_ms = None
+        spent_s = draft.spent_s if self.settings.budget.counted else perf_counter() - began_s
+        has_lost_work = any(lost.values()) or any(
+            handovers_in(v.route) for v in snapshot.vehicles.values() if v.pinned
+        )
+        next_search_ms = snapshot.adoption_ms if has_lost_work else None
         if snapshot.backlog is not None:
-            next_search_ms, search_s = self.place_work(draft, self._budget_left(spent_s))
+            next_search_ms, search_s = self.place_work(draft, self._budget_left(snapshot, spent_s))
             spent_s += search_s
 
-        audit(self.terminal, draft.routes)
+        audit(terminal, snapshot, draft.routes, draft.trucks)
         routes = {
             name: draft.routes.get(name) or _held_only(v) for name, v in snapshot.vehicles.items()
         }
-        order = PassingOrder.of(
+        itineraries = (
             Itinerary(name, routes[name], v.passed, v.released)
             for name, v in snapshot.vehicles.items()
         )
-        return Proposal(
-            snapshot, routes, order, next_search_ms, to_ms(spent_s * self.settings.speed)
-        )
+        order = PassingOrder.of(terminal, itineraries)
+        spent_ms = to_ms(spent_s * self.settings.speed)
+        return Proposal(snapshot, routes, draft.trucks, order, next_search_ms, spent_ms)
 
-    def improve(self, draft: Draft) -> None:
-        if repair.overtake(draft):
-            # Those who were to follow a vehicle that now goes another way can close up.
-            for name, route in retime(self.terminal, draft.snapshot, draft.routes).items():
-                draft.put(name, route)
+    def improve(self, draft: Draft) -> Draft:
+        if not repair.overtake(draft):
+            return draft
+        # Those who were to follow a vehicle that now goes another way can close up.
+        timed = retime(self.terminal, draft.snapshot, draft.routes, draft.trucks)
+        return Draft(self.terminal, self.planner, draft.snapshot, *timed, spent_s=draft.spent_s)
 
     def place_work(self, draft: Draft, budget: Budget) -> tuple[int, float]:
         """Commit the jobs that are due. Returns when to search again, and the budget used."""
         snapshot = draft.snapshot
-        jobs, forks = _open_jobs(draft), self._forks(draft)
+        progress = sequences.progress(snapshot, draft.routes)
+        jobs = [*_freed_jobs(draft), *(snapshot.backlog or ()), *_next_in_order(draft, progress)]
+        forks = self._forks(draft, {job.vehicle for job in jobs})
         if not (jobs and forks):
-            return snapshot.now_ms + RETRY_MS if jobs else FOREVER, 0.0
-        lead_ms = snapshot.adoption_ms - snapshot.now_ms + NOTICE_MS + snapshot.lookahead_ms
+            is_all_placed = not jobs and not any(progress.open_jobs.values())
+            return FOREVER if is_all_placed else snapshot.now_ms + RETRY_MS, 0.0
+        final_ms = snapshot.adoption_ms + snapshot.lookahead_ms
         extension = self.planner.extend(
-            draft.board, jobs, forks, budget, snapshot.adoption_ms + COMMIT_MS
+            draft.board, jobs, forks, budget, final_ms + COMMIT_MS, progress.trolleys
         )
-        for name in forks:
+        for name in {vehicle for _, vehicle in extension.placed}:
             draft.read_back(name)
         if extension.next_start_ms is None:
             return snapshot.now_ms + RETRY_MS, extension.spent_s
-        return max(extension.next_start_ms - lead_ms, snapshot.adoption_ms), extension.spent_s
+        search_ms = extension.next_start_ms - NOTICE_MS - (final_ms - snapshot.now_ms)
+        return max(search_ms, snapshot.adoption_ms), extension.spent_s
 
-    def _forks(self, draft: Draft) -> dict[VehicleId, Fork]:
+    def _forks(self, draft: Draft, delivering: set[VehicleId | None]) -> dict[VehicleId, Fork]:
         forks = {}
         for name, route in draft.routes.items():
-            is_free = route[-1].node in self._slots and not draft.box_left_on(name)
-            if is_free and draft.snapshot.vehicles[name].takes_work:
+            is_free = (
+                draft.snapshot.vehicles[name].takes_work
+                and not draft.box_left_on(name)
+                and charging.is_fit_for_work(draft, self.terminal, name)
+            )
+            if (is_free or name in delivering) and route[-1].node in self.terminal.resting_places:
                 fork = draft.fork_after_work(name)
                 notice_ms = NOTICE_MS if len(route) == 1 else 0
                 forks[name] = fork._replace(earliest_ms=fork.earliest_ms + notice_ms)
         return forks
 
-    def _budget_left(self, spent_s: float) -> Budget:
-        budget = self.settings.budget
-        whole_s = budget.seconds / self.settings.speed
+    def _budget_left(self, snapshot: Snapshot, spent_s: float) -> Budget:
+        whole_s = snapshot.budget_ms / 1000 / self.settings.speed
         left_s = max(whole_s * (1 - OVERHEAD_SHARE) - spent_s, whole_s * LEAST_SEARCH_SHARE)
-        return Budget(left_s, budget.counted)
+        return Budget(left_s, self.settings.budget.counted)
 
 
-def _open_jobs(draft: Draft) -> list[Job]:
-    """The backlog, after the jobs that the repair took from their vehicles."""
+def _freed_jobs(draft: Draft) -> Iterator[Job]:
+    """Those that the repair took from their vehicles, unless a fixed order has them already."""
     snapshot = draft.snapshot
     taken = {handover.task for route in draft.routes.values() for handover in handovers_in(route)}
-    was_planned = (h for v in snapshot.vehicles.values() for h in handovers_in(v.route))
-    freed = [
-        snapshot.under_way[h.task]
-        for h in was_planned
-        if h.lift is Lift.PICKUP and h.task not in taken
-    ]
-    return [*freed, *(snapshot.backlog or ())]
+    for vehicle in snapshot.vehicles.values():
+        for handover in handovers_in(vehicle.route):
+            if handover.lift is Lift.PICKUP and handover.task not in taken:
+                job = snapshot.under_way[handover.task]
+                if snapshot.sequences.keys().isdisjoint((job.pickup.rail, job.drop.rail)):
+                    yield job
+
+
+def _next_in_order(draft: Draft, progress: sequences.Progress) -> Iterator[Job]:
+    """Each fixed order, as far as it does not depend on a vehicle that cannot deliver."""
+    vehicles = draft.snapshot.vehicles
+    carriers = {v.load: name for name, v in vehicles.items() if v.load}
+    carriers |= {task: name for name in draft.routes if (task := draft.box_left_on(name))}
+    for jobs in progress.open_jobs.values():
+        for job in jobs:
+            name = carriers.get(job.task)
+            if name and not (name in draft.routes and vehicles[name].may_deliver):
+                break
+            if name and draft.routes[name][-1].node not in draft.terminal.resting_places:
+                break
+            yield job._replace(vehicle=name)
 
 
 def _held_only(vehicle: VehicleOutlook) -> Route:

@@ -4,9 +4,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.passing_order import PassingOrder
-from controller.planning.problem import CraneOutlook, Job
-from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
-from twin.routes import Route
+from controller.planning.problem import CraneOutlook, Job, Stop
+from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
+from twin.routes import Handover, Route
+from twin.trolley import Trolley, TrolleyState
+
+
+class Battery(NamedTuple):
+    """In shares of a full one."""
+
+    charge: float
+    reserve: float
+    """What its present route, the longest job and the way to a charger could take."""
+
+
+class Sequence(NamedTuple):
+    """A quay crane that works in a fixed order, once any lift now running is over."""
+
+    trolley: Trolley
+    state: TrolleyState
+    jobs: list[Job]
 
 
 class VehicleOutlook(NamedTuple):
@@ -25,6 +42,7 @@ class VehicleOutlook(NamedTuple):
     may_deliver: bool
     takes_work: bool
     wants_new_route: bool
+    battery: Battery | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +51,17 @@ class Snapshot:
     now_ms: int
     adoption_ms: int
     """When the proposal should be back. It changes nothing that can be released before."""
+    budget_ms: int
     lookahead_ms: int
     vehicles: dict[VehicleId, VehicleOutlook]
     cranes: dict[CraneId, CraneOutlook]
     closed_links: frozenset[LinkId]
     obstacles: frozenset[NodeId]
     under_way: dict[TaskId, Job]
+    sequences: dict[RailId, Sequence]
+    trucks: list[Handover]
+    appointments: list[Stop]
+    """The trucks that are due, booked or not."""
     backlog: list[Job] | None
     """None: keep the routes true and whole, but place no new work."""
 
@@ -47,6 +70,7 @@ class Snapshot:
 class Proposal:
     snapshot: Snapshot
     routes: dict[VehicleId, Route]
+    trucks: list[Handover]
     passing_order: PassingOrder
     next_search_ms: int | None
     """When the open jobs need another search; None if this replan did not look."""

@@ -29,7 +29,8 @@ def expected_finish_ms(
     spans_ms = _time_to_clear_ms({name: left[name] for name in working}, paces, best)
     finish_ms = {}
     for name, span_ms in spans_ms.items():
-        queue, meetings = live.ledger.queues[name], live.meetings[live.cranes[name].rail.id]
+        queue = live.ledger.queues.unassigned[name]
+        meetings = live.meetings[live.cranes[name].rail.id]
         known_ms = [m.handover.end_ms for m in meetings if m.handover.end_ms < FOREVER // 2]
         # The queue is in order of readiness, so its two ends tell of boxes released late.
         if queue:

@@ -139,7 +139,7 @@ class LiveScene:
             async for crane, its in slices.over(at_crane.items())
         }
         await slices.rest()
-        left = {name: len(ledger.queues[name]) + to_lift[name] for name in tallies}
+        left = {name: len(ledger.queues.unassigned[name]) + to_lift[name] for name in tallies}
         finish_ms = expected_finish_ms(live, self.now_ms, tallies, left)
         cranes = [
             CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], finish_ms.get(name))
@@ -187,10 +187,12 @@ class LiveScene:
         ledger = self.live.ledger
         under_way = list(ledger.under_way.values())
         if group in ("all", "open", "under_way"):
-            yield from sorted(under_way, key=lambda record: record.number)
+            for record in sorted(under_way, key=lambda record: record.number):
+                yield from ledger.boxes(record)
         if group in ("all", "open", "queued"):
             # A list may change between two steps of reading it. Copying 50,000 tasks costs more.
-            for rank in zip_longest(*ledger.queues.values()):
-                yield from filter(None, rank)
+            for rank in zip_longest(*ledger.queues.unassigned.values(), ledger.queues.trucks):
+                for record in filter(None, rank):
+                    yield from ledger.boxes(record)
         if group in ("all", "finished"):
             yield from reversed(list(ledger.finished.values()))

@@ -57,7 +57,8 @@ class Site(VirtualTerminal):
         return {(str(alarm.kind), alarm.subject) for alarm in self.core.status().alarms}
 
     def told(self, type):
-        return [event for event in self.events if event.type == type]
+        events = self.journal.events_since(0, 10**6) if self.journal else self.events
+        return [event for event in events if event.type == type]
 
     def overhear(self, topic):
         """A list that fills with (time, message) as the bus carries `topic`."""

@@ -71,6 +71,8 @@ def test_with_an_empty_journal_all_that_vehicles_hold_counts_as_held(after_s):
         if v.confirmed == v.index + v.released - 1
     }
     assert any(len(base) > 1 for base in driving.values())
+    bodies = site.equipment.referee.bodies
+    loaded = {name for name, body in bodies.items() if body.box or body.hoist}
     site.crash()
     site.restart()
     site.run_until(lambda: site.live.standstill is None)
@@ -78,7 +80,6 @@ def test_with_an_empty_journal_all_that_vehicles_hold_counts_as_held(after_s):
     site.run_for(400)
     assert site.equipment.referee.violations == []
     assert all(site.node_of(name) in site.terminal.slots for name in site.fleet)
-    loaded = {name for name, body in site.equipment.referee.bodies.items() if body.box}
     assert site.alarms() == {("load_in_doubt", name) for name in loaded}
 
 

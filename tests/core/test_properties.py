@@ -1,55 +1,94 @@
 """Whatever happens, in whatever order: no two vehicles meet, and every task ends once."""
 
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from quaytwin.virtual import CrashPoint
 from simulators import faults
 from tests.core.site import Site, task
+from tests.layouts.random_terminals import random_terminal
 from twin import controls
 from twin.errors import WorkFailed
 from twin.paper import paper_terminal
 
-FLEET = list(paper_terminal().fleet(6))
-CRANES = list(paper_terminal().rail_of)
 QUICK = settings(
-    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],
 )
 
-vehicles, cranes = st.sampled_from(FLEET), st.sampled_from(CRANES)
 seconds = st.integers(1, 150)
-blocks, bays = st.sampled_from(["B1", "B2", "B3"]), st.integers(1, 20)
-moves = st.tuples(st.sampled_from(["QC1", "QC2", "QC3"]), blocks, bays)
-links = st.sampled_from([link for link in paper_terminal().roads.links if "".join(link).isdigit()])
 
-delays = st.one_of(
-    st.builds(faults.Stall, machine=vehicles, duration_s=seconds),
-    st.builds(faults.SlowVehicle, machine=vehicles, duration_s=seconds, speed=st.floats(0.1, 1)),
-    st.builds(faults.LongHandover, machine=cranes, duration_s=seconds),
-    st.builds(faults.BadRadio, duration_s=seconds, late=st.floats(0, 0.5)),
-)
-breakdowns = st.one_of(
-    *(
-        st.builds(kind, machine=vehicles, duration_s=seconds)
-        for kind in (faults.Reboot, faults.EmergencyStop, faults.FatalError, faults.ManualMode)
-    ),
-    st.builds(faults.SlowCancel, machine=vehicles, duration_s=seconds),
-    st.builds(faults.Silence, machine=vehicles | cranes, duration_s=seconds, offline=st.booleans()),
-    st.builds(faults.CraneOutage, machine=cranes, duration_s=seconds, suspends=st.booleans()),
-    st.builds(faults.FailedHandover, machine=cranes),
-    st.builds(
-        faults.BadRadio,
-        duration_s=seconds,
-        **dict.fromkeys(("lost", "reordered", "repeated"), st.floats(0, 0.3)),
-    ),
-)
+
+class Chances:
+    """What can happen on a given site."""
+
+    def __init__(self, site):
+        terminal = site.terminal
+        self.vehicles = vehicles = st.sampled_from(list(site.fleet))
+        self.cranes = cranes = st.sampled_from(list(terminal.rail_of))
+        self.links = st.sampled_from(list(terminal.roads.links))
+        self.blocks = st.sampled_from(list(terminal.blocks))
+        self.bays = st.integers(1, min(block.bays for block in terminal.blocks.values()))
+        self.moves = st.tuples(st.sampled_from(list(terminal.quay_cranes)), self.blocks, self.bays)
+        self.delays = st.one_of(
+            st.builds(faults.Stall, machine=vehicles, duration_s=seconds),
+            st.builds(
+                faults.SlowVehicle, machine=vehicles, duration_s=seconds, speed=st.floats(0.1, 1)
+            ),
+            st.builds(faults.LongHandover, machine=cranes, duration_s=seconds),
+            st.builds(faults.BadRadio, duration_s=seconds, late=st.floats(0, 0.5)),
+        )
+        stops = (
+            faults.Reboot,
+            faults.EmergencyStop,
+            faults.FatalError,
+            faults.ManualMode,
+            faults.SlowCancel,
+        )
+        shares = dict.fromkeys(("lost", "reordered", "repeated"), st.floats(0, 0.3))
+        self.faults = st.one_of(
+            self.delays,
+            *(st.builds(kind, machine=vehicles, duration_s=seconds) for kind in stops),
+            st.builds(
+                faults.Silence, machine=vehicles | cranes, duration_s=seconds, offline=st.booleans()
+            ),
+            st.builds(
+                faults.CraneOutage, machine=cranes, duration_s=seconds, suspends=st.booleans()
+            ),
+            st.builds(faults.FailedHandover, machine=cranes),
+            st.builds(faults.BadRadio, duration_s=seconds, **shares),
+        )
+
+    def controls(self, tasks):
+        ids, machines = st.sampled_from([box.task for box in tasks]), self.vehicles | self.cranes
+        return st.one_of(
+            *(
+                st.builds(kind, vehicle=self.vehicles | st.none())
+                for kind in (controls.Pause, controls.Resume)
+            ),
+            *(st.builds(kind, machine=machines) for kind in (controls.Withdraw, controls.Restore)),
+            *(
+                st.builds(kind, task=ids)
+                for kind in (controls.Cancel, controls.Hurry, controls.Skip)
+            ),
+            self.links.map(lambda link: controls.CloseLink(start=link[0], end=link[1])),
+            st.builds(controls.Redirect, task=ids, block=self.blocks, bay=self.bays),
+            st.builds(controls.Resequence, task=ids, after=ids),
+            st.builds(controls.Why, vehicle=self.vehicles),
+        )
 
 
 @settings(QUICK, max_examples=20)
-@given(st.lists(st.tuples(st.integers(0, 60), moves, delays), min_size=4, max_size=12))
-def test_for_any_arrival_times_and_any_delays_nobody_meets_and_every_task_ends(script):
-    site = Site(len(FLEET))
+@given(st.data())
+def test_for_any_arrival_times_and_any_delays_nobody_meets_and_every_task_ends(data):
+    site = Site(6)
+    chances = Chances(site)
+    steps = st.tuples(st.integers(0, 60), chances.moves, chances.delays)
+    script = data.draw(st.lists(steps, min_size=4, max_size=12))
     for number, (wait_s, move, delay) in enumerate(script):
         site.run_for(wait_s)
         site.submit([task(str(number), *move)])
@@ -60,9 +99,12 @@ def test_for_any_arrival_times_and_any_delays_nobody_meets_and_every_task_ends(s
 class WorstHour(RuleBasedStateMachine):
     """Faults, operators and crashes at any point between journal and bus, all mixed."""
 
-    @initialize(seed=st.integers(0, 99))
-    def open_the_terminal(self, seed):
-        self.site = Site(len(FLEET), journal=True, seed=seed)
+    @initialize(seed=st.integers(0, 99), has_bodies=st.booleans())
+    def open_the_terminal(self, seed, has_bodies):
+        terminal = random_terminal(seed) if has_bodies else paper_terminal()
+        self.site = Site(min(6, len(terminal.slots)), terminal=terminal, journal=True, seed=seed)
+        self.chances = Chances(self.site)
+        self.heard = self.site.overhear("quaytwin/v1/+/events/#")
         self.tasks = self.site.discharge(8, seed)
         self.site.run_for(40)
 
@@ -77,14 +119,14 @@ class WorstHour(RuleBasedStateMachine):
     def time_passes(self, seconds):
         self.site.run_for(seconds)
 
-    @rule(move=moves)
-    def a_task_arrives(self, move):
-        self.tasks.append(task(f"late-{len(self.tasks)}", *move))
+    @rule(data=st.data())
+    def a_task_arrives(self, data):
+        self.tasks.append(task(f"late-{len(self.tasks)}", *data.draw(self.chances.moves)))
         self.ask(self.site.submit, self.tasks[-1:])
 
-    @rule(fault=delays | breakdowns, seconds=st.integers(0, 20))
-    def something_fails(self, fault, seconds):
-        self.site.inject(fault)
+    @rule(data=st.data(), seconds=st.integers(0, 20))
+    def something_fails(self, data, seconds):
+        self.site.inject(data.draw(self.chances.faults))
         self.site.run_for(seconds)
 
     @precondition(lambda self: self.site.running)
@@ -99,26 +141,7 @@ class WorstHour(RuleBasedStateMachine):
 
     @rule(data=st.data())
     def an_operator_steps_in(self, data):
-        ids = st.sampled_from([box.task for box in self.tasks])
-        control = st.one_of(
-            *(
-                st.builds(kind, vehicle=vehicles | st.none())
-                for kind in (controls.Pause, controls.Resume)
-            ),
-            *(
-                st.builds(kind, machine=vehicles | cranes)
-                for kind in (controls.Withdraw, controls.Restore)
-            ),
-            *(
-                st.builds(kind, task=ids)
-                for kind in (controls.Cancel, controls.Hurry, controls.Skip)
-            ),
-            links.map(lambda link: controls.CloseLink(start=link[0], end=link[1])),
-            st.builds(controls.Redirect, task=ids, block=blocks, bay=bays),
-            st.builds(controls.Resequence, task=ids, after=ids),
-            st.builds(controls.Why, vehicle=vehicles),
-        )
-        self.ask(self.site.control, data.draw(control))
+        self.ask(self.site.control, data.draw(self.chances.controls(self.tasks)))
 
     @invariant()
     def nobody_meets_and_no_road_is_given_twice(self):
@@ -137,15 +160,16 @@ class WorstHour(RuleBasedStateMachine):
         site.control(controls.Resume())
         for start, end in list(site.live.closed_links):
             site.control(controls.OpenLink(start=start, end=end))
-        for machine in FLEET + CRANES:
+        for machine in [*site.fleet, *site.terminal.rail_of]:
             site.control(controls.Restore(machine=machine))
         moved = [move.id for move in site.finish().tasks]
         completed = {event.task for event in site.told("task_completed")}
         assert len(moved) == len(set(moved))
         assert completed <= set(moved)
         assert len(site.told("task_accepted")) == len(self.tasks)
-        assert [event.seq for event in site.events] == list(range(1, len(site.events) + 1))
         site.run_for(60)
+        versions = {(event["seq"], event["message"]) for _, event in self.heard}
+        assert sorted(seq for seq, _ in versions) == list(range(1, site.core.status().seq + 1))
         assert site.alarms() == set()
 
 

@@ -227,13 +227,16 @@ def test_a_vehicle_found_off_its_path_stops_releases_nearby():
         "timestamp": site.timescale.utc(site.now_ms + 1).isoformat(),
     }
     between_lanes["agvPosition"] |= {"x": 50.0, "y": -30.0}
+    seen_s = site.now_ms / 1000
     site.publish(Message(f"uagv/v2/quaytwin/{stray}/state", json.dumps(between_lanes).encode()))
     site.run_for(1)
     assert ("vehicle_astray", stray) in site.alarms()
     site.run_for(200)
-    assert site.node_of(worker.id) == "20"
-    assert stray in site.blockers(worker.id)
+    assert {"19", "35", "36"} <= site.live.cordons.keys()
+    assert not any(passes(site.equipment.run(), node, seen_s) for node in site.live.cordons)
+    assert site.state("1") == "completed"
     site.inject(faults.Repair())
+    site.run_for(10)
     site.finish()
     assert site.alarms() == set()
 

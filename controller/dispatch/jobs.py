@@ -1,0 +1,117 @@
+"""Tasks as the planner sees them. It sees only the head of each queue, which bounds its cost."""
+
+from collections.abc import Iterator
+from itertools import islice, takewhile
+
+from controller.dispatch.queues import queue_key
+from controller.dispatch.state import LiveTerminal
+from controller.planning.problem import Job, Stop
+from twin.commands import NextBox
+from twin.names import CraneId
+from twin.routes import Lift
+from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+from twin.time import FOREVER, to_ms
+
+FREE_ORDER_DEPTH = 200
+FIXED_ORDER_DEPTH = 24
+BOXES_ANNOUNCED = 4
+"""Two on the platform, one under the main trolley, and the one that it fetches next."""
+TRUCK_NOTICE_MS = 240_000
+"""Trucks are booked further ahead than vehicles reach the yard, so that they keep their turn."""
+PRIORITY_FACTOR = 1.5
+
+
+def job(live: LiveTerminal, record: TaskRecord) -> Job:
+    task = record.task
+    yard = yard_station(live.terminal, record.block, record.bay)
+    quay = live.terminal.quay_cranes[task.quay_crane]
+    pickup, drop = quay, yard
+    if task.direction is Direction.LOAD:
+        pickup, drop = yard, yard if record.cancelling else quay
+    return Job(
+        record.id,
+        pickup,
+        drop,
+        ready_ms(live, record),
+        record.priority,
+        weight=_weight(live, record),
+    )
+
+
+def ready_ms(live: LiveTerminal, record: TaskRecord) -> int:
+    """A main trolley cannot start on a box before it has been told of it."""
+    crane = live.cranes[record.task.quay_crane]
+    if crane.rail.trolley is None:
+        return record.ready_ms
+    return max(record.ready_ms, crane.told_ms.get(record.id, live.now_ms))
+
+
+def backlog(live: LiveTerminal) -> list[Job]:
+    """For the cranes that may work in any order: their next jobs, oldest first."""
+    queues = live.ledger.queues
+    free = (queue for crane, queue in queues.unassigned.items() if crane not in queues.sequences)
+    heads = (islice(_unhindered(live, queue), FREE_ORDER_DEPTH) for queue in free)
+    records = sorted((record for head in heads for record in head), key=queue_key)
+    return [job(live, record) for record in records]
+
+
+def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:
+    """The next jobs of a crane that works in a fixed order, after the one that it is lifting."""
+    records = live.ledger.queues.sequences[crane]
+    lifting = command.task if (command := live.cranes[crane].command) and command.lift else None
+    depth = FIXED_ORDER_DEPTH + sum(
+        r.task.quay_crane == crane for r in live.ledger.under_way.values()
+    )
+    return [job(live, record) for record in records[:depth] if record.id != lifting]
+
+
+def work_queue(live: LiveTerminal, crane: CraneId) -> tuple[NextBox, ...]:
+    """What the crane's main trolley should know. It is told again when the next box is ready."""
+    head = live.ledger.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED]
+    ready = list(takewhile(lambda record: record.ready_ms <= live.now_ms, head))
+    if len(ready) < len(head):
+        live.rails_to_serve.add_at(head[len(ready)].ready_ms, live.cranes[crane].rail.id)
+    return tuple(NextBox(record.id, quay_lift(record)) for record in ready)
+
+
+def quay_lift(record: TaskRecord) -> Lift:
+    return Lift.DROP if record.task.direction is Direction.LOAD else Lift.PICKUP
+
+
+def appointments(live: LiveTerminal) -> list[Stop]:
+    """The trucks that should have a crane booked by now."""
+    due_ms = live.now_ms + TRUCK_NOTICE_MS
+    due = takewhile(lambda record: record.ready_ms <= due_ms, live.ledger.queues.trucks)
+    return [_appointment(live, record) for record in islice(due, FREE_ORDER_DEPTH)]
+
+
+def next_appointment_ms(live: LiveTerminal) -> int:
+    """When the next truck comes into view."""
+    in_view = (record.ready_ms - TRUCK_NOTICE_MS for record in live.ledger.queues.trucks)
+    return next((at_ms for at_ms in in_view if at_ms > live.now_ms), FOREVER)
+
+
+def _appointment(live: LiveTerminal, record: TaskRecord) -> Stop:
+    lift = Lift.DROP if record.task.direction is Direction.TRUCK_IN else Lift.PICKUP
+    return Stop(
+        record.id, lift, yard_station(live.terminal, record.block, record.bay), record.ready_ms
+    )
+
+
+def _unhindered(live: LiveTerminal, queue: list[TaskRecord]) -> Iterator[TaskRecord]:
+    for record in queue:
+        first = live.ledger.open.get(record.after) if record.after else None
+        if first is None or first.state in (TaskState.ON_BOARD, TaskState.DROPPING):
+            yield record
+
+
+def _weight(live: LiveTerminal, record: TaskRecord) -> float:
+    """How much a delay counts: more for a high priority, and double when time is very short."""
+    task = record.task
+    weight = PRIORITY_FACTOR**task.priority
+    rail = live.terminal.rail_of[task.quay_crane]
+    if task.due_s is None or rail.trolley is None:
+        return weight
+    needs_ms = len(live.ledger.queues.sequences[task.quay_crane]) * rail.trolley.cycle_ms
+    has_ms = max(record.accepted_ms + to_ms(task.due_s) - live.now_ms, 1)
+    return weight * min(max(needs_ms / has_ms, 0.5), 2.0)
