@@ -6,13 +6,12 @@ from time import process_time
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder, Routing
 from controller.baselines.solvers import solve
-from quaytwin.api import jobs_of
 from quaytwin.comparison import tables
 from quaytwin.comparison.trials import Size, parse_sizes, plan_trials, tasks_of
 from quaytwin.comparison.workers import run_trial
 from twin.paper import paper_terminal
 
-SIZES = "table2,40x10,120x20,400x20,2000x50"
+SIZES = "table2,40x10,120x20,200x50,800x40"
 QUICK_SIZES = "table2,120x20"
 QUICK_BUDGET_S = 0.5
 SEQUENCE_BUDGET_S_PER_TASK = 0.004
@@ -46,8 +45,7 @@ def _both_routers(size: Size, solver: str) -> tuple[list[str], float]:
     terminal = paper_terminal()
     fleet, tasks = terminal.fleet(size.vehicles), tasks_of(terminal, size.name, size.tasks)
     budget_s = SEQUENCE_BUDGET_S_PER_TASK * size.tasks
-    jobs = jobs_of(terminal, tasks)
-    solution = solve(terminal, fleet, tasks, jobs, solver=solver, budget_s=budget_s, cores=1)
+    solution = solve(terminal, fleet, tasks, solver=solver, budget_s=budget_s, cores=1)
     encoding = Encoding(terminal, fleet, tasks)
     timetable = solution.timetable
     chromosome = timetable.chromosome if timetable else encoding.of_routes(solution.routes)
