@@ -93,10 +93,11 @@ class Gateway:
             self._readers[topics.crane_state(name)] = crane, crane.on_state
 
         # Not `visualization`: the cheapest way to bear a flood is not to ask for it.
-        filters = {topics.tasks: 1, topics.ctl(): 1, topics.crane_state(): 0}
+        filters = {topics.crane_state(): 0}
         for profile in bodies:
             filters |= {profile.topics(ANY).state: 0, profile.topics(ANY).connection: 1}
-        self.subscriptions = list(filters.items())
+        self.machine_subscriptions = list(filters.items())
+        self.subscriptions = [(topics.tasks, 1), (topics.ctl(), 1), *self.machine_subscriptions]
 
     def receive(self, message: Message, now_ms: int) -> list[Report]:
         """Whatever the message holds, this does not raise. Topics not ours are ignored."""

@@ -10,6 +10,7 @@ ANY = "+"
 """In place of a name: the filter for all of them."""
 MANUFACTURER = "quaytwin"
 VDA_PREFIX = "uagv/v2"
+VDA3_PREFIX = "vda5050/v3"
 
 
 def level(name: str) -> str:

@@ -27,7 +27,15 @@ from twin.commands import Poll, SetPaused, Status
 from twin.controls import ControlRequest
 from twin.events import AlarmKind, EventType
 from twin.names import NodeId, VehicleId
-from twin.reports import BusChanged, CraneReport, Report, Submission, VehicleOffline, VehicleReport
+from twin.reports import (
+    BusChanged,
+    CraneReport,
+    Report,
+    Submission,
+    VehicleDuplicated,
+    VehicleOffline,
+    VehicleReport,
+)
 from twin.reservations import ReservationTable
 from twin.routes import Route, Visit
 from twin.terminal import Terminal
@@ -71,6 +79,9 @@ class Core:
                 health.review_crane(live, live.cranes[report.crane])
             case VehicleOffline():
                 live.vehicles[report.vehicle].offline = True
+                health.review_vehicle(live, live.vehicles[report.vehicle])
+            case VehicleDuplicated():
+                tracking.hear_namesakes(live, live.vehicles[report.vehicle])
                 health.review_vehicle(live, live.vehicles[report.vehicle])
             case Submission():
                 admission.admit(live, report)

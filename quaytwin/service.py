@@ -16,6 +16,7 @@ from adapters.dispatch_messages import StatusMessage
 from adapters.gateway import Gateway
 from adapters.mqtt import Connection
 from adapters.topics import TerminalTopics
+from adapters.vda5050.profile import Profile
 from controller.core import Core
 from controller.journal import Journal
 from controller.replanning import Replanner
@@ -49,6 +50,7 @@ class ControllerService:
         settings: Settings,
         journal: Journal,
         keep_days: float,
+        profiles: Mapping[VehicleId, Profile] | None = None,
     ) -> None:
         self.terminal = terminal
         self.fleet = fleet
@@ -59,7 +61,9 @@ class ControllerService:
         saved = journal.load()
         clock = Clock(*journal.resume_clock(time.time(), settings.speed))
         core = Core(terminal, fleet, settings, saved, clock.now_ms())
-        self.gateway = Gateway(terminal, fleet, clock.timescale, identity=self.name)
+        self.gateway = Gateway(
+            terminal, fleet, clock.timescale, identity=self.name, profiles=profiles
+        )
         pipeline = Pipeline(core, self.gateway, journal, saved.last_seq)
         self.runtime = Runtime(pipeline, journal, clock, keep_days)
         self.runtime.listen(_log_news)

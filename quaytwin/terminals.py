@@ -1,9 +1,10 @@
-"""Terminals by name, or from a file."""
+"""Terminals and fleets: built in, or from a file."""
 
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from adapters.vda5050.profile import DEFAULT, Fleet
 from twin.errors import InputError
 from twin.names import printable
 from twin.paper import paper_terminal
@@ -28,6 +29,18 @@ def load_terminal(name: str | Path = "paper") -> Terminal:
     if layout.errors:
         raise InputError(source.report(layout.errors))
     return layout.terminal
+
+
+def choose_fleet(terminal: Terminal, size: int | None, path: Path | None) -> Fleet:
+    """What `--agvs` or `--fleet` asks for."""
+    if size is not None and path is None:
+        slots = terminal.fleet(size)
+        return Fleet(slots, dict.fromkeys(slots, DEFAULT))
+    if size is not None or path is None:
+        raise InputError("Give either --agvs N or --fleet FILE.")
+    from adapters.fleet_files import read_fleet
+
+    return read_fleet(path, terminal)
 
 
 def examine_terminal(name: str | Path) -> "tuple[Layout, Source]":

@@ -9,6 +9,7 @@ from itertools import count
 from typing import NamedTuple
 
 from adapters.gateway import Gateway
+from adapters.vda5050.profile import Profile
 from controller.core import Core
 from controller.journal import Journal
 from controller.records import Saved
@@ -63,11 +64,13 @@ class VirtualTerminal:
         record: bool = True,
         start: Start | None = None,
         saved: Saved | None = None,
+        profiles: Mapping[VehicleId, Profile] | None = None,
     ) -> None:
         """`start` and `saved` put the machines and the controller in the middle of their work."""
         settings = settings or Settings(seed=seed)
         self.terminal = terminal
         self.fleet = fleet
+        self._profiles = profiles
         self.settings = replace(settings, budget=replace(settings.budget, counted=True))
         self.timescale = Timescale(ORIGIN_UNIX_S, settings.speed)
         self.journal = Journal(None, terminal.name) if journal is True else journal or None
@@ -80,7 +83,14 @@ class VirtualTerminal:
         """Whether the controller is up."""
         self.bus = VirtualBus()
         self.equipment = Equipment(
-            terminal, fleet, self.timescale, faults=faults, seed=seed, record=record, start=start
+            terminal,
+            fleet,
+            self.timescale,
+            faults=faults,
+            seed=seed,
+            record=record,
+            start=start,
+            profiles=profiles,
         )
         topics = [topic for topic, _ in self.equipment.subscriptions]
         self.bus.subscribe("equipment", topics, self.equipment.receive)
@@ -167,7 +177,7 @@ class VirtualTerminal:
         """Start a new controller, which knows only what the journal holds."""
         saved = self.journal.load() if self.journal else self._saved
         core = Core(self.terminal, self.fleet, self.settings, saved, self.now_ms)
-        self.gateway = Gateway(self.terminal, self.fleet, self.timescale)
+        self.gateway = Gateway(self.terminal, self.fleet, self.timescale, profiles=self._profiles)
         self.replanner = Replanner(self.terminal, self.fleet, self.settings)
         self._pipeline = Pipeline(core, self.gateway, self.journal, saved.last_seq)
         self._pipeline.listeners.append(self._hear)

@@ -7,7 +7,8 @@ from functools import partial
 from adapters.limits import MACHINE_MESSAGE_BYTES
 from adapters.run_figures import Figures
 from adapters.run_files import Metrics, Run
-from adapters.topics import TerminalTopics, vehicle_topics
+from adapters.topics import TerminalTopics
+from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed
 from simulators.agenda import Agenda
 from simulators.boxes import Hoist
@@ -59,6 +60,7 @@ class Equipment:
         simulated: Collection[str] | None = None,
         record: bool = True,
         start: Start | None = None,
+        profiles: Mapping[VehicleId, Profile] | None = None,
     ) -> None:
         """`simulated` names the machines to play, or None for all. The rest are only watched."""
         start = start or Start()
@@ -78,7 +80,7 @@ class Equipment:
         self._radio = Radio(self._agenda, seed)
         world = World(
             terminal, timescale, self._agenda, self._radio, self.referee, seed, observed,
-            jitter_ms, self._handed_over,
+            jitter_ms, self._handed_over, profiles or {},
         )  # fmt: skip
         self._listeners: dict[str, Callable[[Message], None]] = {}
         self._vehicles: dict[VehicleId, Vehicle] = {}
@@ -91,9 +93,8 @@ class Equipment:
         for crane in terminal.rail_of:
             self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
-        self.subscriptions = [
-            (topic, int(not topic.startswith("uagv"))) for topic in self._listeners
-        ]
+        root = TerminalTopics(terminal.name).root
+        self.subscriptions = [(topic, int(topic.startswith(root))) for topic in self._listeners]
         self._mishaps = Mishaps(faults, world, fleet, self._vehicles, self._cranes)
         for machine in self._machines():
             self._agenda.after(0, machine.switch_on)
@@ -101,7 +102,7 @@ class Equipment:
     def _add_vehicle(
         self, id: VehicleId, node: NodeId, world: World, plan: FaultPlan, charge: float | None
     ) -> None:
-        topics = vehicle_topics(id)
+        topics = world.profile(id).topics(id)
         if id in world.observed:
             self._listeners[topics.state] = partial(self._hear, SeenVehicle(id, node, world).hear)
         else:

@@ -6,6 +6,7 @@ from math import dist
 
 from adapters.crane_messages import CraneOrder, CraneState, parse_crane_command
 from adapters.vda5050.messages import TrafficState
+from adapters.vda5050.version3 import parse_state
 from adapters.wire import Malformed, unix_s
 from simulators.boxes import Hoist
 from simulators.crane import hoist_of
@@ -47,7 +48,7 @@ class SeenVehicle:
 
     def hear(self, message: Message) -> None:
         """Raises Malformed."""
-        state = TrafficState.parse(message.payload)
+        state = parse_state(message.payload, self._world.profile(self._id))
         if state.serial_number != self._id:
             raise Malformed("the header names another vehicle than the topic")
         if not self._freshness.is_news(state.timestamp, state.header_id):

@@ -1,7 +1,7 @@
-"""A simulated VDA 5050 2.0.0 vehicle. It drives what it is released, whoever is in the way."""
+"""A simulated VDA 5050 vehicle. It drives what it is released, whoever is in the way."""
 
-from adapters.topics import MANUFACTURER
 from adapters.vda5050 import messages as vda
+from adapters.vda5050.version3 import parse_order
 from adapters.wire import Malformed
 from simulators import faults
 from simulators.agenda import Ticket
@@ -39,7 +39,7 @@ class Vehicle:
         self.unplanned_stops = 0
         """Full stops in a lane, at the end of its base, that it left again with nothing done."""
         self._stopped_short = False
-        self._world = world
+        self._world, self._profile = world, world.profile(id)
         self._orders = OrderBook(world.terminal.roads, node)
         self._voice = VehicleVoice(id, world, self.chassis, self._orders, self.battery)
         self._heartbeat = Heartbeat(world, self.report)
@@ -82,7 +82,7 @@ class Vehicle:
             return
         try:
             if message.topic == self.topics.order:
-                self._take_order(vda.Order.parse(message.payload))
+                self._take_order(parse_order(message.payload, self._profile))
             else:
                 self._take_actions(vda.InstantActions.parse(message.payload))
         except Malformed as error:
@@ -94,10 +94,10 @@ class Vehicle:
             self.report()
 
     def _check_header(self, header: vda.Header) -> None:
-        if header.serial_number != self.id or header.manufacturer != MANUFACTURER:
+        if header.serial_number != self.id or header.manufacturer != self._profile.manufacturer:
             raise Malformed("the header names another vehicle than the topic")
-        if not header.version.startswith("2."):
-            raise Malformed(f"this vehicle speaks version {vda.VERSION}")
+        if not header.version.startswith(self._profile.version[:2]):
+            raise Malformed(f"this vehicle speaks version {self._profile.version}")
 
     def _take_order(self, order: vda.Order) -> None:
         self._check_header(order)

@@ -1,14 +1,14 @@
-"""What a simulated vehicle says, in VDA 5050 2.0.0."""
+"""What a simulated vehicle says, in VDA 5050."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from json.encoder import encode_basestring_ascii as quoted
 
-from adapters.topics import MANUFACTURER, vehicle_topics
 from adapters.vda5050 import messages as vda
 from simulators.battery import Battery
 from simulators.chassis import Chassis
 from simulators.heavy_chassis import HeavyChassis
 from simulators.order_book import OrderBook
+from simulators.version3 import in_version_3
 from simulators.world import World
 from twin.messages import Message
 from twin.names import TaskId, VehicleId, printable
@@ -27,12 +27,16 @@ class VehicleVoice:
         orders: OrderBook,
         battery: Battery | None,
     ) -> None:
-        self.topics = vehicle_topics(id)
+        profile = world.profile(id)
+        self.topics = profile.topics(id)
+        self._encode: Callable[[str], bytes] = in_version_3 if profile.is_version_3 else str.encode
         self._id, self._world, self._chassis, self._orders = id, world, chassis, orders
         self._sender = (
-            f'"version":"{vda.VERSION}","manufacturer":"{MANUFACTURER}","serialNumber":{quoted(id)}'
+            f'"version":"{profile.version}","manufacturer":"{profile.manufacturer}",'
+            f'"serialNumber":{quoted(id)}'
         )
-        self._map = f'"mapId":{quoted(world.terminal.name)},"positionInitialized":true'
+        map_id = profile.map_id or world.terminal.name
+        self._map = f'"mapId":{quoted(map_id)},"positionInitialized":true'
         self._information = vda.speed_information(world.timescale.speed).encode().decode()
         self._will: Message | None = None
         self._condition = ""
@@ -130,7 +134,7 @@ class VehicleVoice:
             f'"errors":[{",".join(errors)}],{self._gauges()},{self._condition}}}'
         )
         self._states += 1
-        return Message(self.topics.state, payload.encode())
+        return Message(self.topics.state, self._encode(payload))
 
     def _gauges(self) -> str:
         gauges = '"batteryState":{"batteryCharge":100.0,"charging":false}'
@@ -144,12 +148,14 @@ class VehicleVoice:
         return gauges
 
     def visualization(self) -> Message:
+        is_version_3 = self._world.profile(self._id).is_version_3
+        reference = f'"referenceStateHeaderId":{max(self._states - 1, 0)},' * is_version_3
         payload = (
             f'{{"headerId":{self._visualizations},"timestamp":"{self._world.timestamp()}",'
-            f"{self._sender},{self._position()}}}"
+            f"{self._sender},{reference}{self._position()}}}"
         )
         self._visualizations += 1
-        return Message(self.topics.visualization, payload.encode())
+        return Message(self.topics.visualization, self._encode(payload))
 
     def _position(self) -> str:
         x, y = self._chassis.position()
@@ -170,7 +176,7 @@ class VehicleVoice:
             f'{{"headerId":{self._connections},"timestamp":"{self._world.timestamp()}",'
             f'{self._sender},"connectionState":"{state}"}}'
         )
-        return Message(self.topics.connection, payload.encode(), qos=1, retain=True)
+        return Message(self.topics.connection, self._encode(payload), qos=1, retain=True)
 
 
 def _json(truth: bool) -> str:

@@ -1,16 +1,17 @@
 """What all simulated machines share: the ground, the clock, the radio and the referee."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from random import Random
 from time import gmtime, strftime
 
+from adapters.vda5050.profile import DEFAULT, Profile
 from simulators.agenda import Agenda
 from simulators.boxes import Hoist
 from simulators.lanes import Lanes
 from simulators.radio import Radio
 from simulators.referee import Referee
-from twin.names import NodeId
+from twin.names import NodeId, VehicleId
 from twin.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
 
@@ -51,6 +52,7 @@ class World:
     jitter_ms: int
     """How late news of them may be."""
     handed_over: Callable[[Hoist], None]
+    profiles: Mapping[VehicleId, Profile] = field(default_factory=dict)
     at_node: Tripwires = field(default_factory=Tripwires)
     on_link: Tripwires = field(default_factory=Tripwires)
     at_lift: Tripwires = field(default_factory=Tripwires)
@@ -65,6 +67,9 @@ class World:
         chargers = terminal.energy.chargers if terminal.energy else ()
         self.lanes = Lanes(terminal.roads)
         self.resting_places = frozenset((*terminal.slots, *(each.node for each in chargers)))
+
+    def profile(self, vehicle: VehicleId) -> Profile:
+        return self.profiles.get(vehicle, DEFAULT)
 
     def random(self, purpose: str) -> Random:
         """A stream of its own, so that one machine's luck does not depend on another's."""

@@ -38,11 +38,20 @@ class VehicleReport:
     charging: bool = False
     speed: float | None = None
     """The `--speed` of a simulated machine. Real ones do not say."""
+    pace: float | None = None
+    """A real vehicle's speed over the right one, once that has been far from 1 for a while."""
 
 
 @dataclass(frozen=True, slots=True)
 class VehicleOffline:
     """The vehicle's connection is gone. It may well drive on to the end of its released path."""
+
+    vehicle: VehicleId
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleDuplicated:
+    """Two publishers use this serial number, so neither is believed. A VehicleReport ends that."""
 
     vehicle: VehicleId
 
@@ -98,5 +107,11 @@ class BusChanged:
 
 
 Report: TypeAlias = (
-    VehicleReport | VehicleOffline | CraneReport | Submission | ControlRequest | BusChanged
+    VehicleReport
+    | VehicleOffline
+    | VehicleDuplicated
+    | CraneReport
+    | Submission
+    | ControlRequest
+    | BusChanged
 )

@@ -4,9 +4,9 @@ import json
 import re
 import tomllib
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from adapters.limits import TERMINAL_FILE_BYTES
 from adapters.terminal_files.lif import LifRoads, lif_roads, parse_lif, vehicle_types
@@ -19,6 +19,7 @@ from twin.layouts.description import FORMAT, Description, RoadGraph
 from twin.layouts.problems import Problem, listed
 from twin.names import printable
 
+Model = TypeVar("Model", bound=BaseModel)
 _PROBLEMS_SHOWN = 100
 _WHERE = re.compile(r"(.*) \(at line (\d+), column \d+\)", re.DOTALL)
 
@@ -45,11 +46,14 @@ class Source(NamedTuple):
 
 def read_layout(path: str | Path) -> tuple[Layout, Source]:
     """Raises InputError if the file describes no terminal at all, not even a faulty one."""
-    name, text = printable(str(path)), _text(path)
+    name, text = (
+        printable(str(path)),
+        read_text(path, "a terminal is described in TOML or JSON text"),
+    )
     if text.lstrip().startswith("{") or Path(path).suffix.lower() in (".json", ".lif"):
         return _bare_lif(text, name), Source(name, is_bare_lif=True)
     source = Source(name, text)
-    description = _description(source)
+    description = validated(source, Description, FORMAT, "terminal file")
     if description.roads is None or description.roads.lif is None:
         return assemble(description), source
     own = description.roads
@@ -66,17 +70,18 @@ def json_schema() -> str:
     return json.dumps(schema | Description.model_json_schema(), indent=2) + "\n"
 
 
-def _text(path: str | Path, kind: str = "TOML or JSON") -> str:
+def read_text(path: str | Path, advice: str) -> str:
     name, data = printable(str(path)), read_bytes(path, TERMINAL_FILE_BYTES)
     if len(data) > TERMINAL_FILE_BYTES:
         raise InputError(f"{name} is larger than the limit of {TERMINAL_FILE_BYTES >> 20} MiB.")
-    text = decode(data, name, advice=f"a terminal is described in {kind} text")
+    text = decode(data, name, advice=advice)
     if not text.strip():
         raise InputError(f"{name} is empty.")
     return text
 
 
-def _description(source: Source) -> Description:
+def validated(source: Source, model: type[Model], format: str, kind: str) -> Model:
+    """The content of a versioned TOML file."""
     try:
         document = tomllib.loads(source.toml)
     except tomllib.TOMLDecodeError as error:
@@ -85,14 +90,14 @@ def _description(source: Source) -> Description:
         flaw = "is nested too deeply, or has a number without end"
         raise InputError(f"{source.name} {flaw}.") from None
     if "format" not in document:
-        raise InputError(f'{source.name} is no terminal file: it must begin format = "{FORMAT}".')
-    if document["format"] != FORMAT:
-        message = f'format is {shown(document["format"])}, and this version reads "{FORMAT}"'
+        raise InputError(f'{source.name} is no {kind}: it must begin format = "{format}".')
+    if document["format"] != format:
+        message = f'format is {shown(document["format"])}, and this version reads "{format}"'
         raise InputError(source.report([Problem(message, key=("format",))]))
     try:
-        return Description.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
-        raise InputError(source.report(list(complaints(error, Description)))) from None
+        raise InputError(source.report(list(complaints(error, model)))) from None
 
 
 def _broken_toml(source: Source, complaint: str) -> str:
@@ -113,7 +118,9 @@ def _broken_toml(source: Source, complaint: str) -> str:
 
 def _lif_for(roads: RoadGraph, path: Path, source: Source) -> LifRoads:
     try:
-        lif = parse_lif(_text(path, "JSON"), printable(str(path)))
+        lif = parse_lif(
+            read_text(path, "a terminal is described in JSON text"), printable(str(path))
+        )
         if roads.lif_vehicle_type is None and len(types := vehicle_types(lif)) > 1:
             raise InputError(f"choose one of {listed(types)} with lif_vehicle_type")
         return lif_roads(lif, roads.lif_layout, roads.lif_vehicle_type)

@@ -1,4 +1,4 @@
-"""The VDA 5050 2.0.0 messages that we use, in both directions, with the fields that we use.
+"""The VDA 5050 2.x messages that we use, in both directions, with the fields that we use.
 
 Parts are frozen and are not checked again when they go into a message, so a sender may cache them.
 """

@@ -2,12 +2,20 @@
 
 from typing import NamedTuple
 
+from adapters.vda5050 import version3
 from adapters.vda5050.messages import Error, TrafficState, stated_speed
 from twin.names import NodeId, VehicleId, printable
 from twin.reports import VehicleReport
 
 _ENDED = ("FINISHED", "FAILED")
-_REJECTIONS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
+_REJECTIONS = {
+    "validationError",
+    "orderError",
+    "orderUpdateError",
+    "noRouteError",
+    *version3.REJECTIONS,
+}
+_HOUSEKEEPING = ("stateRequest", "clearInstantActions")
 
 
 class Reading(NamedTuple):
@@ -44,7 +52,7 @@ def read(vehicle: VehicleId, state: TrafficState) -> Reading:
     running = [
         action.action_type
         for action in state.action_states
-        if action.action_status not in _ENDED and action.action_type != "stateRequest"
+        if action.action_status not in _ENDED and action.action_type not in _HOUSEKEEPING
     ]
     at, battery = state.agv_position, state.battery_state
     report = VehicleReport(

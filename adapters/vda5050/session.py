@@ -5,53 +5,29 @@ last said, and sends what is missing. Loss, delay and repetition need no handlin
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil, dist
 from operator import attrgetter
 
 from adapters.pacing import Freshness, Pace
-from adapters.vda5050.messages import Connection, Error, Header, TrafficState
+from adapters.vda5050.messages import Connection, Header, TrafficState
 from adapters.vda5050.reading import Reading, read, refusal
+from adapters.vda5050.stopwatch import Stopwatch
+from adapters.vda5050.unconfirmed import Request, Switch, Update
+from adapters.vda5050.version3 import parse_connection, parse_state
+from adapters.vda5050.voices import Voices
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
 from adapters.wire import Malformed, unix_s
 from twin.commands import CancelOrder, Dismiss, Drive, SetCharging, SetPaused
 from twin.messages import Message
 from twin.names import VehicleId, printable
-from twin.reports import VehicleOffline, VehicleReport
+from twin.reports import VehicleDuplicated, VehicleOffline, VehicleReport
 from twin.time import FOREVER, Timescale
 
 _NEWSWORTHY_M = 0.5
+_PROBATION_POLLS = 4
+_MOST_ACTIONS_LISTED = 16
 _all_but_position = attrgetter(*(name for name in VehicleReport.__slots__ if name != "position"))
-
-
-@dataclass(slots=True)
-class _Update:
-    """An order message that no state has shown yet."""
-
-    order: str
-    id: int
-    body: bytes
-    earlier_errors: tuple[Error, ...]
-    due_ms: int
-    refused: bool = False
-
-
-@dataclass(slots=True)
-class _Request:
-    """An instant action whose effect no state has shown yet."""
-
-    id: str
-    due_ms: int
-
-
-@dataclass(slots=True)
-class _Switch:
-    """Something on a vehicle that one instant action starts and another stops."""
-
-    start: str
-    stop: str
-    wanted: bool | None = None
-    start_may_land_until_ms: int = -FOREVER
 
 
 class VehicleSession:
@@ -66,11 +42,14 @@ class VehicleSession:
         self._outbox = outbox
         self._pace = Pace.at(timescale.speed)
         self._freshness = Freshness(self._pace)
+        self._voices = Voices(self._pace, timescale.speed)
+        self._stopwatch = Stopwatch(bodies.terminal, timescale.speed)
+        self._probation_ends_ms: int | None = None
 
         self._drive: Drive | None = None
         self._cancel = False
-        self._pause = _Switch("startPause", "stopPause")
-        self._charging = _Switch("startCharging", "stopCharging")
+        self._pause = Switch("startPause", "stopPause")
+        self._charging = Switch("startCharging", "stopCharging")
 
         self._seen: Reading | None = None
         self._offline = False
@@ -79,8 +58,8 @@ class VehicleSession:
         self._reported: VehicleReport | None = None
         self._reported_ms = 0
 
-        self._update: _Update | None = None
-        self._requests: dict[str, _Request] = {}
+        self._update: Update | None = None
+        self._requests: dict[str, Request] = {}
         self._start_deviation_m: float | None = None
         self._polled_ms = -FOREVER
 
@@ -119,14 +98,27 @@ class VehicleSession:
     def tick(self, now_ms: int) -> None:
         self.due_ms = self._reconcile(now_ms)
 
-    def on_state(self, message: Message, now_ms: int) -> VehicleReport | None:
+    def on_state(self, message: Message, now_ms: int) -> VehicleReport | VehicleDuplicated | None:
         if message.retain:  # of unknown age
             return None
-        state = TrafficState.parse(message.payload)
+        state = parse_state(message.payload, self._profile)
         self._check_sender(state)
-        if not self._freshness.admits(unix_s(state.timestamp), state.header_id, now_ms):
+        said_s = unix_s(state.timestamp)
+        is_next = self._voices.hear(said_s, state.header_id, now_ms)
+        if now_ms < self._voices.several_until_ms:
+            # Whichever is left in the end, its clock may be the one that is behind.
+            self._freshness, self._reported = Freshness(self._pace), None
+            return VehicleDuplicated(self.vehicle)
+        if self._probation_ends_ms is not None and now_ms < self._probation_ends_ms:
+            return None
+        if not self._freshness.admits(said_s, state.header_id, now_ms):
             return None
         before, seen = self._seen, read(self.vehicle, state)
+        if not is_next and self._may_be_a_stranger(seen.report):
+            self._probation_ends_ms = now_ms + _PROBATION_POLLS * self._pace.resend_ms
+            self.tick(now_ms)
+            return None
+        self._probation_ends_ms = None
         if before and before.report.order and _has_dropped(before, seen):
             self._dropped.append(before.report.order)
         self._seen, self._heard_on_this_connection = seen, True
@@ -135,12 +127,17 @@ class VehicleSession:
             self._hurry(now_ms)
         why_not = self._settle_update(state)
         self.tick(now_ms)
-        return self._news(replace(seen.report, refusal=why_not) if why_not else seen.report, now_ms)
+        report = seen.report
+        if report.speed is None:  # a simulated one says how fast its clock runs
+            self._stopwatch.hear(report, said_s, self._drive)
+        if why_not or (self._stopwatch.pace and report.speed is None):
+            report = replace(report, refusal=why_not, pace=self._stopwatch.pace)
+        return self._news(report, now_ms)
 
     def on_connection(self, message: Message, now_ms: int) -> VehicleOffline | None:
         if not message.payload:  # somebody clears the retained message
             return None
-        connection = Connection.parse(message.payload)
+        connection = parse_connection(message.payload, self._profile)
         self._check_sender(connection)
         if connection.connection_state == "ONLINE":
             self.poll(now_ms)
@@ -157,6 +154,15 @@ class VehicleSession:
         sender = (header.manufacturer, header.serial_number)
         if sender != (self._profile.manufacturer, self.vehicle):
             raise Malformed(f"it is signed '{printable('/'.join(sender), 130)}', unlike its topic")
+
+    def _may_be_a_stranger(self, report: VehicleReport) -> bool:
+        """It is suddenly elsewhere. Believing a namesake would free the real vehicle's road."""
+        if self._seen is None or self._offline or self._probation_ends_ms is not None:
+            return False
+        last, drive = self._seen.report, self._drive
+        if drive and (report.order == drive.order or report.node in drive.base):
+            return False
+        return last.automatic and report.node not in (last.node, *last.ahead)
 
     def _is_outdated(self, farewell: Connection, retained: bool) -> bool:
         if retained:
@@ -205,10 +211,25 @@ class VehicleSession:
             self._reconcile_switch(self._pause, seen.report.paused, seen, now_ms),
             self._reconcile_charging(seen, now_ms),
             self._reconcile_cancel(seen, now_ms),
-            self._reconcile_order(seen, now_ms),
+            self._reconcile_action_list(seen, now_ms),
+            self._reconcile_order(seen, now_ms)
+            if self._probation_ends_ms is None
+            else self._ask_who_is_there(self._probation_ends_ms, now_ms),
         )
 
-    def _reconcile_switch(self, switch: _Switch, is_on: bool, seen: Reading, now_ms: int) -> int:
+    def _ask_who_is_there(self, until_ms: int, now_ms: int) -> int:
+        """Two publishers both answer, and so give themselves away."""
+        if now_ms >= self._polled_ms + self._pace.resend_ms:
+            self.poll(now_ms)
+        return self._polled_ms + self._pace.resend_ms if self._polled_ms < until_ms else FOREVER
+
+    def _reconcile_action_list(self, seen: Reading, now_ms: int) -> int:
+        """In 3.0.0, a state lists every instant action until the master has the list cleared."""
+        if len(seen.state.action_states) > _MOST_ACTIONS_LISTED and self._profile.is_version_3:
+            self._request("clearInstantActions", seen, now_ms)
+        return FOREVER
+
+    def _reconcile_switch(self, switch: Switch, is_on: bool, seen: Reading, now_ms: int) -> int:
         if switch.wanted is None:
             return FOREVER
         if switch.wanted != is_on:
@@ -255,7 +276,7 @@ class VehicleSession:
         if request is None or now_ms >= request.due_ms:
             # The id stays until the vehicle lists it, so that it can tell a repeat from a new try.
             if request is None or any(a.action_id == request.id for a in seen.state.action_states):
-                request = self._requests[type] = _Request(self._writer.action_id(now_ms), now_ms)
+                request = self._requests[type] = Request(self._writer.action_id(now_ms), now_ms)
             self._outbox.append(self._writer.instant_action(type, request.id, now_ms))
             request.due_ms = now_ms + self._pace.resend_ms
         return request.due_ms
@@ -263,6 +284,8 @@ class VehicleSession:
     def _reconcile_order(self, seen: Reading, now_ms: int) -> int:
         drive, report = self._drive, seen.report
         if drive is None or seen.cancelling or report.fault or drive.order in self._dropped:
+            return FOREVER
+        if now_ms < self._voices.several_until_ms:
             return FOREVER
         if report.charging and self._charging.wanted is False:  # it would refuse the order
             return FOREVER
@@ -284,7 +307,7 @@ class VehicleSession:
         leads_somewhere = len(drive.base) + len(drive.horizon) > 1
         return drive.index == 0 and leads_somewhere and drive.order not in self._dropped
 
-    def _start(self, drive: Drive, seen: Reading, now_ms: int) -> _Update:
+    def _start(self, drive: Drive, seen: Reading, now_ms: int) -> Update:
         path, roads = drive.base + drive.horizon, self._bodies.roads
         first = roads.nodes[path[0]]
         away_m = dist(seen.report.position, (first.x, first.y)) if seen.report.position else 0.0
@@ -295,9 +318,9 @@ class VehicleSession:
         body = self._bodies.body(
             drive.order, 0, 0, path, len(drive.base), self._start_deviation_m, drive.limits_m_s
         )
-        return _Update(drive.order, 0, body, seen.state.errors, now_ms)
+        return Update(drive.order, 0, body, seen.state.errors, now_ms)
 
-    def _extension(self, drive: Drive, seen: Reading, now_ms: int) -> _Update | None:
+    def _extension(self, drive: Drive, seen: Reading, now_ms: int) -> Update | None:
         index = seen.decision_index
         stitch = index - drive.index
         if not 0 <= stitch < len(drive.base) or drive.base[stitch] != seen.decision_node:
@@ -310,7 +333,7 @@ class VehicleSession:
         body = self._bodies.body(
             drive.order, id, index, path, released, deviation_m, drive.limits_m_s[stitch:]
         )
-        return _Update(drive.order, id, body, seen.state.errors, now_ms)
+        return Update(drive.order, id, body, seen.state.errors, now_ms)
 
 
 def _has_dropped(before: Reading, now: Reading) -> bool:

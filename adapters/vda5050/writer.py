@@ -26,11 +26,18 @@ class OrderBodies:
     """Writes what follows the header of an order, for all the vehicles of one profile."""
 
     def __init__(self, terminal: Terminal, profile: Profile) -> None:
+        self.terminal = terminal
         self.roads = terminal.roads
         self.profile = profile
         self._map_id = profile.map_id or terminal.name
         self._nodes = {node: self._node(node) for node in self.roads.nodes}
-        self._edges = {link: self._edge(link) for link in self.roads.links}
+        links = self.roads.links
+        fastest_m_s = max((link.speed_m_s for link in links.values()), default=0.0)
+        top_m_s = profile.speed_m_s or (terminal.body.speed_m_s if terminal.body else fastest_m_s)
+        self._edges = {
+            id: self._edge(id, link.speed_m_s if link.speed_m_s < top_m_s else None)
+            for id, link in links.items()
+        }
 
     def body(
         self,
@@ -51,13 +58,16 @@ class OrderBodies:
             head + _PLACE % (sequence, flag)
             for head, sequence, flag in zip(heads, count(2 * index, 2), flags)
         ]
-        edges = [
-            self._edges[link] + _PLACE % (sequence, flag)
-            for link, sequence, flag in zip(pairwise(path), count(2 * index + 1, 2), flags[1:])
-        ]
-        for place, limit_m_s in enumerate(limits_m_s[: len(edges)]):
+        heads = [self._edges[link] for link in pairwise(path)]
+        for place, limit_m_s in enumerate(limits_m_s[: len(heads)]):
             if limit_m_s is not None:
-                edges[place] = b'%b,"maxSpeed":%.3f}' % (edges[place][:-1], limit_m_s)
+                link = path[place], path[place + 1]
+                slowest_m_s = min(round(limit_m_s, 3), self.roads.links[link].speed_m_s)
+                heads[place] = self._edge(link, slowest_m_s)
+        edges = [
+            head + _PLACE % (sequence, flag)
+            for head, sequence, flag in zip(heads, count(2 * index + 1, 2), flags[1:])
+        ]
         return b',"orderId":%b,"orderUpdateId":%d,"nodes":[%b],"edges":[%b]}' % (
             to_json(order),
             update,
@@ -69,26 +79,30 @@ class OrderBodies:
         node = self.roads.nodes[id]
         position: dict[str, object] = {"x": node.x, "y": node.y, "mapId": self._map_id}
         if deviation_m is not None:
-            position["allowedDeviationXY"] = deviation_m
-            if "allowedDeviationXy" in self.profile.extra_fields:
+            circle = {"a": deviation_m, "b": deviation_m, "theta": 0.0}
+            position["allowedDeviationXY"] = circle if self.profile.is_version_3 else deviation_m
+            if self.profile.sends("allowedDeviationXy"):
                 position["allowedDeviationXy"] = deviation_m
         return _unclosed({"nodeId": id, "nodePosition": position, "actions": []})
 
-    @staticmethod
-    def _edge(link: LinkId) -> bytes:
-        start, end = link
-        return _unclosed(
-            {"edgeId": f"{start}-{end}", "startNodeId": start, "endNodeId": end, "actions": []}
-        )
+    def _edge(self, link: LinkId, limit_m_s: float | None) -> bytes:
+        (start, end), is_version_3 = link, self.profile.is_version_3
+        edge: dict[str, object] = {"edgeId": f"{start}-{end}", "actions": []}
+        if not is_version_3:
+            edge |= {"startNodeId": start, "endNodeId": end}
+        if limit_m_s is not None:
+            edge["maximumSpeed" if is_version_3 else "maxSpeed"] = limit_m_s
+        return _unclosed(edge)
 
 
 class VehicleWriter:
     """Puts one vehicle's header on each message."""
 
     def __init__(self, serial: VehicleId, profile: Profile, timescale: Timescale) -> None:
-        self._profile = profile
+        self.profile = profile
         self._topics = profile.topics(serial)
         self._timescale = timescale
+        self._in_hundredths = not (profile.millisecond_timestamps or profile.is_version_3)
         self._sender = _unclosed(
             {
                 "version": profile.version,
@@ -109,10 +123,12 @@ class VehicleWriter:
         # Never blocking: a pause or a question must not queue behind a slow cancel.
         actions = to_json([{"actionType": type, "actionId": id, "blockingType": "NONE"}])
         payload = self._header(next(self._action_headers), now_ms) + b',"actions":' + actions
-        if "instantActions" in self._profile.extra_fields:
+        if self.profile.sends("instantActions"):
             payload += b',"instantActions":' + actions
         return Message(self._topics.instant_actions, payload + b"}")
 
     def _header(self, id: int, now_ms: int) -> bytes:
         timestamp = iso_of_unix(self._timescale.unix_s(now_ms)).encode()
+        if self._in_hundredths:
+            timestamp = timestamp[:-2] + b"Z"
         return b'%b,"headerId":%d,"timestamp":"%b"' % (self._sender, id, timestamp)

@@ -11,6 +11,7 @@ from twin.names import printable
 _VEHICLE_ALARMS = {
     Hindrance.MISSING: AlarmKind.VEHICLE_MISSING,
     Hindrance.SILENT: AlarmKind.VEHICLE_SILENT,
+    Hindrance.DUPLICATED: AlarmKind.DUPLICATE_SERIAL,
     Hindrance.ASTRAY: AlarmKind.VEHICLE_ASTRAY,
     Hindrance.MANUAL: AlarmKind.VEHICLE_MANUAL,
     Hindrance.FAULT: AlarmKind.VEHICLE_FAULT,
@@ -87,6 +88,9 @@ def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:
     theirs, ours = machine.report.speed if machine.report else None, live.settings.speed
     differs = theirs is not None and not isclose(theirs, ours, rel_tol=1e-3)
     mismatch = f"{name} runs at --speed {theirs:g}, the controller at {ours:g}" if differs else None
+    if isinstance(machine, Vehicle) and machine.report and (pace := machine.report.pace):
+        how = f"{pace:.1f} times too fast" if pace > 1 else f"{1 / pace:.1f} times too slowly"
+        mismatch = f"{name} drives {how} for --speed {ours:g}"
     live.outbox.set_alarm(AlarmKind.SPEED_MISMATCH, name, mismatch)
     if isinstance(machine, Vehicle):
         live.outbox.set_alarm(AlarmKind.LOAD_IN_DOUBT, name, machine.doubt)
@@ -131,6 +135,8 @@ def _vehicle_hindrance(live: LiveTerminal, vehicle: Vehicle) -> Hindrance | None
     report = vehicle.report
     if vehicle.removed:
         return Hindrance.REMOVED
+    if vehicle.duplicated and not vehicle.offline:
+        return _lack_of_word(live, vehicle) or Hindrance.DUPLICATED
     if report is None:
         return Hindrance.MISSING
     if lack := Hindrance.SILENT if vehicle.offline else _lack_of_word(live, vehicle):

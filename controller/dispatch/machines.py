@@ -21,6 +21,7 @@ class Hindrance(StrEnum):
     MISSING = "has never reported"
     UNHEARD = "has not reported since the controller connected"
     SILENT = "has gone silent"
+    DUPLICATED = "is the serial number of two publishers"
     ASTRAY = "is not where it should be"
     MANUAL = "is in manual mode"
     FAULT = "has a fault"
@@ -51,6 +52,7 @@ class Vehicle(Machine):
     id: VehicleId
     report: VehicleReport | None = None
     offline: bool = False
+    duplicated: bool = False
 
     route: Route = ()
     """From the last node that it reported, with the handovers that have not started."""

@@ -16,10 +16,10 @@ LOAD_SETTLES_MS = 15_000
 
 
 def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
-    first_word = not vehicle.fresh or vehicle.offline
+    first_word = not vehicle.fresh or vehicle.offline or vehicle.duplicated
     _note_pause(live, vehicle, report)
     vehicle.report, vehicle.heard_ms = report, live.now_ms
-    vehicle.fresh, vehicle.offline = True, False
+    vehicle.fresh, vehicle.offline, vehicle.duplicated = True, False, False
     if vehicle.removed:
         return
     if not _follow(live, vehicle, report):
@@ -31,6 +31,12 @@ def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
     live.vehicles_to_serve.add(vehicle.id)
     if vehicle.route and vehicle.route[0].handovers:
         live.rails_to_serve.add(vehicle.route[0].handovers[0].station.rail)
+
+
+def hear_namesakes(live: LiveTerminal, vehicle: Vehicle) -> None:
+    """Either of two may be the real one, so it keeps its road, and gets no more."""
+    vehicle.heard_ms = live.now_ms
+    vehicle.fresh, vehicle.offline, vehicle.duplicated = True, False, True
 
 
 def locate(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:

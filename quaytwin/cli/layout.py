@@ -11,9 +11,9 @@ import typer
 from quaytwin.cli import options
 from quaytwin.cli.output import count
 from twin.errors import InputError, WorkFailed
-from twin.names import NodeId, VehicleId
 
 if TYPE_CHECKING:
+    from adapters.vda5050.profile import Fleet
     from twin.terminal import Terminal
 
 
@@ -31,6 +31,7 @@ def layout(
         int | None,
         typer.Option(metavar="N", help="The number of vehicles. By default, one for each slot."),
     ] = None,
+    fleet_file: options.FleetFile = None,
     drawing: Annotated[
         Path | None,
         typer.Option(
@@ -41,7 +42,8 @@ def layout(
 ) -> None:
     """Check a terminal and describe it. With `--json`: nodes, links, and where vehicles start."""
     from adapters.terminal_files.drawing import draw
-    from quaytwin.terminals import examine_terminal
+    from adapters.vda5050.profile import Fleet
+    from quaytwin.terminals import choose_fleet, examine_terminal
 
     found, source = examine_terminal(terminal_name)
     terminal = found.terminal
@@ -54,26 +56,27 @@ def layout(
         print(source.report(warnings), file=sys.stderr)
     if found.errors:
         raise InputError(source.report(found.errors))
-    fleet = {}
-    if agvs is not None or terminal.slots:
-        fleet = terminal.fleet(len(terminal.slots) if agvs is None else agvs)
-    print(_as_json(terminal, fleet) if as_json else "\n".join(_in_words(terminal, len(fleet))))
+    fleet = Fleet({}, {})
+    if agvs is not None or fleet_file:
+        fleet = choose_fleet(terminal, agvs, fleet_file)
+    elif terminal.slots:
+        fleet = choose_fleet(terminal, len(terminal.slots), None)
+    words = _in_words(terminal, len(fleet.slots))
+    print(_as_json(terminal, fleet) if as_json else "\n".join(words))
 
 
-def _as_json(terminal: "Terminal", fleet: dict[VehicleId, NodeId]) -> str:
-    from adapters.topics import MANUFACTURER
-
+def _as_json(terminal: "Terminal", fleet: "Fleet") -> str:
     nodes = terminal.roads.nodes
     vehicles = [
         {
-            "manufacturer": MANUFACTURER,
+            "manufacturer": fleet.profiles[vehicle].manufacturer,
             "serialNumber": vehicle,
-            "mapId": terminal.name,
+            "mapId": fleet.profiles[vehicle].map_id or terminal.name,
             "x": nodes[slot].x,
             "y": nodes[slot].y,
             "lastNodeId": slot,
         }
-        for vehicle, slot in fleet.items()
+        for vehicle, slot in fleet.slots.items()
     ]
     places = [{"id": node.id, "x": node.x, "y": node.y} for node in nodes.values()]
     return json.dumps({"nodes": places, "links": list(terminal.roads.links), "vehicles": vehicles})

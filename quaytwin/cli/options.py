@@ -57,12 +57,19 @@ def _operator(name: str | None) -> str:
 
 TaskList = Annotated[
     Path,
-    typer.Argument(metavar="TASKS", help="A task list: task,quay_crane,block,bay[,release_s]."),
+    typer.Argument(metavar="TASKS", help="A task list: CSV, xlsx, JSON, BAPLIE or COPRAR."),
 ]
 TerminalName = Annotated[
     str, typer.Option("--terminal", metavar="T", help="paper, port, mega or a terminal file.")
 ]
 Agvs = Annotated[int, typer.Option("--agvs", metavar="N", help="The number of vehicles.")]
+OptionalAgvs = Annotated[
+    int | None, typer.Option("--agvs", metavar="N", help="The number of vehicles, AGV1 to AGVN.")
+]
+FleetFile = Annotated[
+    Path | None,
+    typer.Option("--fleet", metavar="FILE", help="A list of real vehicles and their profiles."),
+]
 Seed = Annotated[
     int,
     typer.Option(metavar="N", callback=within("--seed", 0, 2**32 - 1), help="Seeds all chance."),

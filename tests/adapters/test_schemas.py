@@ -55,7 +55,7 @@ def test_the_rules_that_no_schema_checks_hold_too():
     assert [order.header_id for order in orders] == [0, 1, 2]
     assert [each.header_id for each in actions] == [0, 1, 2, 3]
     assert len({each.actions[0].action_id for each in actions}) == 4
-    assert sent["order"][0]["timestamp"] == "2026-01-01T12:00:00.000Z"
+    assert sent["order"][0]["timestamp"] == "2026-01-01T12:00:00.00Z"
     assert orders[1].nodes[0] == orders[0].nodes[0]
     for order in orders:
         assert order.nodes[0].released

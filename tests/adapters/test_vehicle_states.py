@@ -52,7 +52,7 @@ def test_late_repeated_and_retained_states_are_dropped(rig):
 
 
 def test_a_rebooted_vehicle_counts_from_zero_and_its_former_self_is_not_heard(rig):
-    rig.state("A", 0, at=1)
+    rig.state("A", 0, at=1, to=2)
     straggler = rig.state_message("A", 0, at=2)
     rig.wait(5)
     assert rig.state(at=2, headerId=0)[0].order == ""

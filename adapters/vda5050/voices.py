@@ -1,0 +1,91 @@
+"""Tells two publishers under one serial number from one that reboots, repeats or is overtaken.
+
+One publisher's `headerId` rises with its timestamp, in whatever order its messages arrive. A reboot
+begins a new such series and ends the old one. Two series that keep taking turns are two publishers.
+"""
+
+from collections import deque
+
+from adapters.pacing import Pace
+from twin.time import FOREVER
+
+TURNS_TO_BE_SURE = 2
+_STATES_KEPT, _VOICES_KEPT = 64, 4
+
+
+class _Voice:
+    """One series of states."""
+
+    def __init__(self, unix_s: float, counter: int, now_ms: int) -> None:
+        self.said = deque([(unix_s, counter)], maxlen=_STATES_KEPT)
+        self.born_ms = self.heard_ms = now_ms
+
+    @property
+    def counter(self) -> int:
+        return self.said[-1][1]
+
+    def goes_on_with(self, unix_s: float, counter: int) -> bool:
+        last_s, last = self.said[-1]
+        return unix_s >= last_s and counter > last
+
+    def may_have_said(self, unix_s: float, counter: int, longest_delay_s: float) -> bool:
+        last_s, last = self.said[-1]
+        if not (last_s - longest_delay_s <= unix_s <= last_s and counter <= last):
+            return False
+        return not any(
+            (said_s < unix_s and said >= counter) or (said_s > unix_s and said <= counter)
+            for said_s, said in self.said
+        )
+
+
+class Voices:
+    def __init__(self, pace: Pace, speed: float) -> None:
+        self.several_until_ms = -FOREVER
+        self._straggler_ms = pace.straggler_ms
+        self._straggler_s = pace.straggler_ms / 1000 / speed
+        self._memory_ms = pace.straggler_ms * 3 // 2  # longer than a vehicle may keep silent
+        self._voices: list[_Voice] = []
+        """The one that spoke last is the last."""
+        self._turns_ms: deque[int] = deque(maxlen=TURNS_TO_BE_SURE)
+
+    def hear(self, unix_s: float, counter: int, now_ms: int) -> bool:
+        """Whether this state is the very next after the one before it."""
+        if self._voices:
+            speaker = self._voices[-1]
+            last_s, last = speaker.said[-1]
+            if counter == last + 1 and unix_s >= last_s:
+                speaker.said.append((unix_s, counter))
+                speaker.heard_ms = now_ms
+                return True
+        self._attribute(unix_s, counter, now_ms)
+        return False
+
+    def _attribute(self, unix_s: float, counter: int, now_ms: int) -> None:
+        voices = [v for v in self._voices[-_VOICES_KEPT:] if now_ms - v.heard_ms <= self._memory_ms]
+        self._voices = voices
+        if any(voice.may_have_said(unix_s, counter, self._straggler_s) for voice in voices):
+            return
+        fitting = [voice for voice in reversed(voices) if voice.goes_on_with(unix_s, counter)]
+        if not fitting:
+            voices.append(_Voice(unix_s, counter, now_ms))
+            return
+        voice, speaker = max(fitting, key=lambda each: each.counter), voices[-1]
+        # Lost states can make one series jump up into an older one, but never down.
+        if counter <= speaker.counter and self._is_no_straggler(unix_s, now_ms):
+            self._count_turn(now_ms)
+        voice.said.append((unix_s, counter))
+        voice.heard_ms = now_ms
+        voices.remove(voice)
+        voices.append(voice)
+
+    def _is_no_straggler(self, unix_s: float, now_ms: int) -> bool:
+        """From before a reboot, that is. If the two clocks differ, only time can tell."""
+        youngest = max(self._voices, key=lambda voice: voice.born_ms)
+        is_newest = all(unix_s >= voice.said[-1][0] for voice in self._voices)
+        return is_newest or now_ms - youngest.born_ms > self._straggler_ms
+
+    def _count_turn(self, now_ms: int) -> None:
+        turns_ms = self._turns_ms
+        turns_ms.append(now_ms)
+        if len(turns_ms) == TURNS_TO_BE_SURE and now_ms - turns_ms[0] <= self._memory_ms:
+            self.several_until_ms = now_ms + self._memory_ms

@@ -1,0 +1,36 @@
+"""A simulated vehicle's message, said again in VDA 5050 3.0.0."""
+
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+_ERROR_TYPES = {
+    "validationError": "VALIDATION_FAILURE",
+    "orderError": "VALIDATION_FAILURE",
+    "orderUpdateError": "OTHER_ORDER_ACTIVE",
+    "noRouteError": "START_NODE_OUT_OF_RANGE",
+    "noOrderToCancel": "NO_ORDER_TO_CANCEL",
+}
+"""The nearest ones: 3.0.0 tells more causes apart. The description has the exact one."""
+
+
+def in_version_3(payload: str) -> bytes:
+    message: dict[str, Any] = from_json(payload)
+    if position := message.pop("agvPosition", None):
+        position["localized"] = position.pop("positionInitialized")
+        message["mobileRobotPosition"] = position
+    if message.get("connectionState") == "CONNECTIONBROKEN":
+        message["connectionState"] = "CONNECTION_BROKEN"
+    if "orderId" in message:
+        _reword_state(message)
+    return to_json(message)
+
+
+def _reword_state(state: dict[str, Any]) -> None:
+    battery, safety = state.pop("batteryState"), state["safetyState"]
+    battery["stateOfCharge"] = battery.pop("batteryCharge")
+    safety["activeEmergencyStop"] = safety.pop("eStop")
+    state |= {"powerSupply": battery, "instantActionStates": state["actionStates"]}
+    state["actionStates"] = []
+    for error in state["errors"]:
+        error["errorType"] = _ERROR_TYPES.get(error["errorType"], error["errorType"])
