@@ -39,8 +39,9 @@ def broker(
 
 def run(
     broker: options.BrokerUrl,
-    agvs: options.Agvs,
     state: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the journal.")],
+    agvs: options.OptionalAgvs = None,
+    fleet_file: options.FleetFile = None,
     terminal_name: options.TerminalName = "paper",
     http: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the console and its API.")
@@ -55,18 +56,28 @@ def run(
             help="How long the journal keeps events and finished tasks.",
         ),
     ] = 30.0,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Only watch a terminal that something else controls.")
+    ] = False,
 ) -> None:
     """Run the controller. After a crash, the same command goes on from the journal."""
     stop = StopSignal()
     follow_parent()
     from controller.journal import Journal
-    from quaytwin.terminals import load_terminal
+    from quaytwin.terminals import choose_fleet, load_terminal
     from quaytwin.web.address import listen_on
 
     start_logging()
     terminal = load_terminal(terminal_name)
-    fleet = terminal.fleet(agvs)
+    fleet, profiles = choose_fleet(terminal, agvs, fleet_file)
     with ExitStack() as stack:
+        if shadow:
+            from quaytwin.shadow.service import ShadowService
+
+            listener = stack.enter_context(listen_on(http)) if http else None
+            watcher = ShadowService(terminal, profiles, speed)
+            asyncio.run(first_of(watcher.serve(broker, listener, state), stop.wait()))
+            return
         journal = stack.enter_context(Journal(state, terminal.name))
         listener = stack.enter_context(listen_on(http)) if http else None
         from controller.planning.problem import Budget
@@ -74,13 +85,14 @@ def run(
         from quaytwin.service import ControllerService
 
         settings = Settings(budget=Budget(budget), speed=speed)
-        service = ControllerService(terminal, fleet, settings, journal, keep_days)
+        service = ControllerService(terminal, fleet, settings, journal, keep_days, profiles)
         asyncio.run(service.serve(broker, stop, listener))
 
 
 def sim(
     broker: options.BrokerUrl,
-    agvs: options.Agvs,
+    agvs: options.OptionalAgvs = None,
+    fleet_file: options.FleetFile = None,
     terminal_name: options.TerminalName = "paper",
     only: Annotated[Kind | None, typer.Option(help="Simulate one kind of machine.")] = None,
     real: Annotated[
@@ -97,6 +109,7 @@ def sim(
     follow_parent()
     from adapters.run_files import write_run
     from quaytwin.api import load_terminal, with_lower_bound
+    from quaytwin.terminals import choose_fleet
     from simulators.equipment import Equipment
     from simulators.faults import load_faults
     from simulators.live import serve
@@ -104,7 +117,7 @@ def sim(
 
     start_logging()
     terminal = load_terminal(terminal_name)
-    fleet = terminal.fleet(agvs)
+    fleet, profiles = choose_fleet(terminal, agvs, fleet_file)
     equipment = Equipment(
         terminal,
         fleet,
@@ -113,6 +126,7 @@ def sim(
         seed=seed,
         simulated=_simulated(fleet, terminal.rail_of, only, real or []),
         record=out is not None,
+        profiles=profiles,
     )
     asyncio.run(first_of(serve(equipment, broker), stop.wait()))
     if out:

@@ -52,6 +52,7 @@ function describeMode() {
   if (stale) return ["Stale", "alarm"];
   if (!layout) return ["Connecting", ""];
   if (layout.replay) return [frame?.paused ? "Replay, terminal paused" : "Replay", ""];
+  if (layout.shadow) return ["Shadow", "warn"];
   if (frame?.standstill) return [frame.paused ? "Paused" : "Standstill", "warn"];
   return [layout.speed === 1 ? "Live" : `Live, ${layout.speed}\u00d7 speed`, ""];
 }

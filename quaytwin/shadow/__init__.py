@@ -1,0 +1,1 @@
+"""Shadow mode: a twin of a terminal that something else controls. It publishes nothing."""

@@ -1,0 +1,153 @@
+"""The line to the vehicle under test: says things once, waits for states, and vets each one."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from adapters.mqtt import Connection
+from adapters.vda5050 import messages as vda
+from adapters.vda5050.profile import DEFAULT, ExtraField
+from adapters.vda5050.reading import Reading, read
+from adapters.vda5050.version3 import parse_connection, parse_state
+from adapters.vda5050.writer import OrderBodies, VehicleWriter
+from adapters.wire import Malformed, unix_s
+from quaytwin.vehicle_check.discovery import CONTROLLERS, controller_in
+from quaytwin.vehicle_check.findings import Findings
+from twin.errors import WorkFailed
+from twin.messages import Message
+from twin.names import NodeId
+from twin.reports import BusChanged
+from twin.terminal import Terminal
+from twin.time import Timescale
+
+CLOCK_TOLERANCE_S = 2.0
+
+
+class Line:
+    def __init__(self, broker: str, terminal: Terminal, findings: Findings) -> None:
+        self.seen: Reading | None = None
+        self.heard_s = 0.0
+        """When that came, on the monotonic clock."""
+        self.connection: vda.Connection | None = None
+        self.interruption: str | None = None
+        """Why the check must not go on."""
+        self.has_rival = False
+        """Another master has sent it an order, which is not ours to cancel."""
+        self.is_ending = False
+        self._terminal, self._findings = terminal, findings
+        self._timescale = Timescale(0.0)
+        self._topics = topics = findings.profile.topics(findings.serial)
+        self._writer = VehicleWriter(findings.serial, findings.profile, self._timescale)
+        self._ours: set[bytes] = set()
+        self._changed = asyncio.Event()
+        own = [(topics.connection, 1), (topics.state, 0), (topics.order, 0)]
+        # Should this process be killed, the broker stops the vehicle for it.
+        heir = replace(findings.profile, extra_fields=DEFAULT.extra_fields)
+        writer, now_ms = VehicleWriter(findings.serial, heir, self._timescale), _now_ms()
+        will = writer.instant_action("cancelOrder", f"will-{now_ms}", now_ms)
+        self.bus = Connection(
+            broker, [*CONTROLLERS, *own], name="check", will=will, keepalive_s=5, deliver=self._hear
+        )
+
+    def also_spell(self, field: ExtraField) -> None:
+        profile = self._findings.profile
+        self._findings.profile = replace(profile, extra_fields=profile.extra_fields | {field})
+        self._writer.profile = self._findings.profile
+
+    def act(self, type: str) -> str:
+        """Returns the id of the instant action."""
+        id = self._writer.action_id(_now_ms())
+        self.bus.publish(self._writer.instant_action(type, id, _now_ms()))
+        return id
+
+    def order(
+        self,
+        id: str,
+        update: int,
+        index: int,
+        path: Sequence[NodeId],
+        released: int,
+        deviation_m: float | None = None,
+    ) -> None:
+        """Every edge has its speed limit: we do not know yet how fast this vehicle can go."""
+        if self.interruption:
+            raise WorkFailed(self.interruption)
+        bodies = OrderBodies(self._terminal, replace(self._findings.profile, speed_m_s=inf))
+        body = bodies.body(id, update, index, path, released, deviation_m)
+        message = self._writer.order(body, _now_ms())
+        self._ours.add(message.payload)
+        self.bus.publish(message)
+
+    async def wait(self, holds: Callable[[Reading], object], patience_s: float) -> Reading | None:
+        """The state that fulfils it, or None if there is none in time."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience_s):
+                while self.is_ending or not self.interruption:
+                    if self.seen and holds(self.seen):
+                        return self.seen
+                    self._changed.clear()
+                    await self._changed.wait()
+                raise WorkFailed(self.interruption)
+        return None
+
+    def _hear(self, item: Message | BusChanged) -> None:
+        self._changed.set()
+        if isinstance(item, BusChanged):
+            if not item.connected:
+                self.interruption = "The broker was lost."
+            return
+        name = item.topic.rpartition("/")[2]
+        try:
+            if item.topic == self._topics.state:
+                self._hear_state(item)
+            elif item.topic == self._topics.connection:
+                self._hear_connection(item)
+            elif item.topic == self._topics.order and item.payload not in self._ours:
+                self.has_rival = True
+                self.interruption = f"Something else sends orders to {self._findings.serial}."
+            else:
+                self.interruption = self.interruption or controller_in(item)
+        except Malformed as error:
+            self._findings.note(f"unreadable {name}", f"A {name} cannot be read: {error}.")
+
+    def _hear_connection(self, message: Message) -> None:
+        if message.payload:
+            self.connection = parse_connection(message.payload, self._findings.profile)
+            if message.qos == 0:
+                self._findings.note("qos", "Its connection comes with QoS 0, where 1 is due.")
+
+    def _hear_state(self, message: Message) -> None:
+        findings, profile = self._findings, self._findings.profile
+        if message.retain:
+            findings.note("retained", "Its state is retained.")
+            return
+        state = parse_state(message.payload, profile)
+        if (state.manufacturer, state.serial_number) != (profile.manufacturer, findings.serial):
+            raise Malformed(
+                f"it is signed {state.manufacturer}/{state.serial_number}, unlike its topic"
+            )
+        before = self.seen.state if self.seen else None
+        self._vet(state, before)
+        if not before or unix_s(state.timestamp) >= unix_s(before.timestamp):
+            self.seen, self.heard_s = read(findings.serial, state), time.monotonic()
+        if not profile.is_version_3:
+            vda.State.parse(message.payload)  # the fields that are due, but that we can do without
+
+    def _vet(self, state: vda.TrafficState, before: vda.TrafficState | None) -> None:
+        note, version = self._findings.note, self._findings.profile.version
+        if state.version != version:
+            note("version", f"It states the version {state.version}, and is sent {version}.")
+        if state.timestamp.tzinfo is None:
+            note("zone", "Its timestamps have no time zone.")
+        if abs(off_s := unix_s(state.timestamp) - time.time()) > CLOCK_TOLERANCE_S:
+            note("clock", f"Its clock is {off_s:+,.0f} s from this computer's.")
+        if before and state.header_id != before.header_id + 1:
+            step = f"from {before.header_id} to {state.header_id}"
+            note("counter", f"Its headerId went {step}: a wrong count, or a state lost or late.")
+
+
+def _now_ms() -> int:
+    return round(time.time() * 1000)
