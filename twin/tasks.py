@@ -1,5 +1,6 @@
 """Tasks: what was asked, and how far each has come."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -89,6 +90,19 @@ def are_twins(first: Task, second: Task) -> bool:
     shared = ("quay_crane", "direction", "block", "ship", "ready_s")
     alike = all(getattr(first, name) == getattr(second, name) for name in shared)
     return alike and first.size == second.size == 20 and not first.direction.is_by_truck
+
+
+def twins_among(terminal: Terminal, batch: Iterable[Task]) -> dict[TaskId, TaskId]:
+    """The second box of each twin lift, by the first. Only a crane with a trolley makes them."""
+    twins: dict[TaskId, TaskId] = {}
+    single: dict[CraneId, Task] = {}
+    for task in batch:
+        before = single.pop(task.quay_crane, None)
+        if before and are_twins(before, task):
+            twins[before.task] = task.task
+        elif task.quay_crane and terminal.rail_of[task.quay_crane].trolley:
+            single[task.quay_crane] = task
+    return twins
 
 
 def yard_station(terminal: Terminal, block: str, bay: int) -> Station:

@@ -12,12 +12,13 @@ from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder, Routing
 from controller.baselines.search import OutOfTime, Search
 from controller.baselines.timetable import Timetable
-from controller.planning.offline import plan_offline
+from controller.planning.offline import book_trucks, plan_offline
 from controller.planning.options import Options
 from controller.planning.planner import Planner
-from controller.planning.problem import Budget, Job
+from controller.planning.problem import Budget
+from controller.planning.workload import appointments_of, jobs_of
 from twin.names import NodeId, VehicleId
-from twin.routes import Route
+from twin.routes import Handover, Route
 from twin.tasks import Task
 from twin.terminal import Terminal
 
@@ -39,13 +40,13 @@ class Solution:
     """Of a genetic algorithm: the best makespan by generation."""
     bound_ms: int = 0
     """What the solver has proven that no plan can beat."""
+    trucks: Sequence[Handover] = ()
 
 
 def solve(
     terminal: Terminal,
     fleet: Mapping[VehicleId, NodeId],
     tasks: Sequence[Task],
-    jobs: Sequence[Job],
     *,
     solver: str,
     router: str | None = None,
@@ -54,7 +55,7 @@ def solve(
     cores: int | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Solution:
-    """`jobs` are the tasks as the planner sees them. The budget is wall time, after compiling.
+    """The budget is wall time, after compiling.
 
     Without `cores`, a solver takes as many as it can use.
     """
@@ -62,6 +63,8 @@ def solve(
     if solver in PLANNERS:
         if routing is Routing.PAPER:
             budget_s = max(budget_s - _REROUTING_S_PER_TASK * len(tasks), 0.0)
+        jobs = jobs_of(terminal, tasks)
+        trucks = book_trucks(terminal, appointments_of(terminal, tasks))
         routes = plan_offline(
             terminal,
             fleet,
@@ -69,11 +72,12 @@ def solve(
             solver=solver,
             budget=Budget(budget_s),
             seed=seed,
-            progress=progress,
+            progress=progress and (lambda placed: progress(placed * len(tasks) // len(jobs))),
             options=Options(cores=cores) if cores else None,
+            lifts=trucks,
         )
         if routing is Routing.SAFE_INTERVAL:
-            return Solution(routes)
+            return Solution(routes, trucks=trucks)
         encoding = Encoding(terminal, fleet, tasks)
         timetable = Decoder(encoding, routing).decode(encoding.of_routes(routes))
         return Solution(timetable.routes(), timetable)

@@ -12,7 +12,7 @@ from controller.planning.board import Board
 from controller.planning.bound import turnover_ms
 from controller.planning.options import Options
 from controller.planning.planner import Planner
-from controller.planning.problem import Budget, CraneOutlook, Fork, Job
+from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
 from twin.routes import Handover, Route, Visit
@@ -40,7 +40,7 @@ def plan_offline(
 ) -> dict[VehicleId, Route]:
     """Every vehicle's route from time 0. `progress` is told how many jobs are placed so far.
 
-    `lifts` are booked already: those of trucks, from `Board.book`.
+    `lifts` are booked already: those of trucks, from `book_trucks`.
     """
     options = options or Options()
     if options.cores is None and not budget.counted:
@@ -75,6 +75,18 @@ def plan_offline(
         if progress:
             progress(len(jobs) - backlog.size)
     return plan.routes()
+
+
+def book_trucks(terminal: Terminal, appointments: Sequence[Stop]) -> list[Handover]:
+    """They are booked before any vehicle, as in the live loop, so that they keep their turn."""
+    if not appointments:
+        return []
+    board, lifts = Planner(terminal, []).board(0, {}, {}, {}), []
+    for stop in appointments:
+        if (lift := board.book(stop)) is None:
+            raise WorkFailed(f"No crane can serve the truck of task '{printable(stop.task)}'.")
+        lifts.append(lift)
+    return lifts
 
 
 def _usable_cores() -> int:

@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from time import perf_counter, process_time
+from typing import TypeVar
 
-from adapters.run_files import run_from_routes, write_run
+from adapters.run_files import write_run
 from controller.baselines.solvers import solve, warm_up
-from quaytwin.api import jobs_of, with_lower_bound
+from quaytwin.api import planned_run
 from quaytwin.comparison.results import Result
 from quaytwin.comparison.trials import Trial, tasks_of
 from quaytwin.terminals import load_terminal
@@ -21,6 +23,8 @@ from twin.errors import WorkFailed
 from twin.reservations import ReservationTable
 
 MOST_TASKS_OF_A_KEPT_PLAN = 150
+
+T = TypeVar("T")
 
 
 def plan_path(folder: Path, trial: Trial) -> Path | None:
@@ -32,14 +36,12 @@ def plan_path(folder: Path, trial: Trial) -> Path | None:
 def run_trial(trial: Trial, keep_at: Path | None = None) -> Result:
     terminal = load_terminal(trial.terminal)
     fleet, tasks = terminal.fleet(trial.vehicles), tasks_of(terminal, trial.size, trial.tasks)
-    jobs = jobs_of(terminal, tasks)
     warm_up(terminal, trial.solver, trial.router)
     cpu_s, wall_s = process_time(), perf_counter()
     solution = solve(
         terminal,
         fleet,
         tasks,
-        jobs,
         solver=trial.solver,
         router=trial.router,
         budget_s=trial.budget_s,
@@ -47,7 +49,7 @@ def run_trial(trial: Trial, keep_at: Path | None = None) -> Result:
         cores=1,
     )
     cpu_s, wall_s = process_time() - cpu_s, perf_counter() - wall_s
-    run = with_lower_bound(run_from_routes(terminal, solution.routes), terminal)
+    run = planned_run(terminal, tasks, solution)
     if len(run.tasks) != len(tasks) or any(ReservationTable(solution.routes).conflicts()):
         raise WorkFailed(f"The plan of {trial.solver} for {trial.size} is not valid.")
     if keep_at:
@@ -68,12 +70,18 @@ def run_trial(trial: Trial, keep_at: Path | None = None) -> Result:
 def run_trials(
     trials: Sequence[Trial], folder: Path, processes: int, finished: Callable[[Result], None]
 ) -> None:
+    run_on_cores([partial(run_trial, t, plan_path(folder, t)) for t in trials], processes, finished)
+
+
+def run_on_cores(
+    runs: Sequence[Callable[[], T]], processes: int, finished: Callable[[T], None]
+) -> None:
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(processes, len(trials)), context, _follow_parent) as pool:
+    with ProcessPoolExecutor(min(processes, len(runs)), context, _follow_parent) as pool:
         try:
             with _deaf_to_ctrl_c():
-                futures = [pool.submit(run_trial, t, plan_path(folder, t)) for t in trials]
+                futures = [pool.submit(run) for run in runs]
             for future in as_completed(futures):
                 finished(future.result())
         except BaseException as error:

@@ -1,0 +1,66 @@
+"""A task list as the planner takes it: jobs for vehicles, and trucks' appointments."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from controller.planning.problem import Job, Stop
+from twin.errors import InputError
+from twin.routes import Lift
+from twin.tasks import Direction, Task, twins_among
+from twin.terminal import Terminal
+from twin.time import to_ms
+
+PRIORITY_FACTOR = 1.5
+
+
+def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
+    if not tasks:
+        raise InputError("There are no tasks.")
+    id, times = Counter(task.task for task in tasks).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"The task id '{id}' is used {times} times.")
+    for task in tasks:
+        try:
+            task.stations(terminal)
+        except InputError as error:
+            raise InputError(f"Task {task.task}: {error}.") from None
+
+
+def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
+    """One for each lift at the quay. A crane with a trolley works its ships in order of arrival."""
+    seconds = set(twins_among(terminal, tasks).values())
+    leaders = [t for t in tasks if not t.direction.is_by_truck and t.task not in seconds]
+    leaders.sort(key=lambda t: to_ms(t.arrival_s) if terminal.rail_of[t.quay_crane].trolley else 0)
+    lifts = Counter(task.quay_crane for task in leaders)
+    return [
+        Job(
+            task.task,
+            *task.stations(terminal),
+            to_ms(task.ready_s),
+            weight=weight(terminal, task, lifts[task.quay_crane], 0),
+        )
+        for task in leaders
+    ]
+
+
+def appointments_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Stop]:
+    """The earliest first."""
+    trucks = sorted((t for t in tasks if t.direction.is_by_truck), key=lambda t: t.ready_s)
+    return [
+        Stop(task.task, truck_lift(task), task.stations(terminal)[0], to_ms(task.ready_s))
+        for task in trucks
+    ]
+
+
+def truck_lift(task: Task) -> Lift:
+    return Lift.DROP if task.direction is Direction.TRUCK_IN else Lift.PICKUP
+
+
+def weight(terminal: Terminal, task: Task, lifts_left: int, since_submission_ms: int) -> float:
+    """How much a delay counts: more for a high priority, and double when time is very short."""
+    by_priority = PRIORITY_FACTOR**task.priority
+    trolley = terminal.rail_of[task.quay_crane].trolley
+    if task.due_s is None or trolley is None:
+        return by_priority
+    has_ms = max(to_ms(task.due_s) - since_submission_ms, 1)
+    return by_priority * min(max(lifts_left * trolley.cycle_ms / has_ms, 0.5), 2.0)
