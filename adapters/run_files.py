@@ -134,6 +134,13 @@ class Run(_Part):
     conflicts: list[Conflict] = []
     figures: Figures | None = Field(default=None, exclude_if=_is_none)
 
+    @property
+    def moves_per_crane_hour(self) -> float:
+        """Over the makespan, for the quay cranes that had work."""
+        cranes = [move.quay_crane for move in self.tasks if move.quay_crane]
+        crane_hours = len(set(cranes)) * self.makespan_s / 3600
+        return len(cranes) / crane_hours if crane_hours else 0.0
+
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
         used = {node for link in self.links for node in link}

@@ -10,13 +10,14 @@ import typer
 
 from quaytwin.cli import (
     check_vehicle,
+    compare,
     ctl,
     demo,
     history,
     inspect,
     layout,
     offline,
-    research,
+    plot,
     serve,
     submit,
     watch,
@@ -37,8 +38,8 @@ _TRY, _SERVE, _USE, _LOOK = "Try it", "Run a terminal", "Work with it", "Look at
 app.command(rich_help_panel=_TRY)(demo.demo)
 app.command(rich_help_panel=_TRY)(offline.plan)
 app.command(rich_help_panel=_TRY)(offline.simulate)
-app.command(rich_help_panel=_TRY)(research.compare)
-app.command(rich_help_panel=_TRY)(research.plot)
+app.command(rich_help_panel=_TRY)(compare.compare)
+app.command(rich_help_panel=_TRY)(plot.plot)
 app.command(rich_help_panel=_SERVE)(serve.broker)
 app.command(rich_help_panel=_SERVE)(serve.run)
 app.command(rich_help_panel=_SERVE)(serve.sim)

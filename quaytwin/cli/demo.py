@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +45,7 @@ def demo(
     terminal = load_terminal(terminal_name)
     terminal.fleet(agvs)
     load_faults(faults)
-    number = _as_count(tasks)
+    number = work_lists.as_count(tasks)
     if number is None:
         work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding).tasks
         check_size(work)
@@ -75,12 +74,3 @@ def demo(
     if out:
         write_run(out, run)
     print_summary(run, executed=True)
-
-
-def _as_count(text: str) -> int | None:
-    number = None
-    with suppress(ValueError):
-        number = int(text)
-    if number is not None and not 1 <= number <= 1_000_000:
-        raise InputError(f"--tasks must be a file or a count from 1 to 1,000,000, not {number}.")
-    return number

@@ -113,10 +113,12 @@ def print_summary(run: "Run", *, executed: bool) -> None:
             f"{run.makespan_s:,.0f} s, {run.makespan_s / run.lower_bound_s:.2f} times "
             f"the lower bound of {run.lower_bound_s:,.0f} s"
         )
+    elif run.tasks:
+        rows["Makespan"] = f"{run.makespan_s:,.0f} s"
     if run.figures:
         rows |= _figure_rows(run.figures)
     elif run.tasks and run.lower_bound_s:
-        rows["Moves per crane hour"] = f"{_moves_per_crane_hour(run):.1f}"
+        rows["Moves per crane hour"] = f"{run.moves_per_crane_hour:.1f}"
     if metrics.replans is not None:
         rows["Replans"] = f"{metrics.replans:,}, 99% within {metrics.replan_p99_ms:,.0f} ms"
     if metrics.faults_injected:
@@ -148,9 +150,3 @@ def _figure_rows(figures: "Figures") -> dict[str, str]:
         mean_s, worst_s = figures.truck_wait_mean_s, figures.truck_wait_worst_s
         rows["Trucks waiting"] = f"{mean_s:,.0f} s on average, at most {worst_s:,.0f} s"
     return rows
-
-
-def _moves_per_crane_hour(run: "Run") -> float:
-    """Over the makespan, for the quay cranes that had work."""
-    cranes = {move.quay_crane for move in run.tasks}
-    return len(run.tasks) / len(cranes) / (run.makespan_s / 3600)

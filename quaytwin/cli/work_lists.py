@@ -1,11 +1,13 @@
 """The options of every command that reads a work list, and the reading itself."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from quaytwin.cli.output import note
+from twin.errors import InputError
 
 if TYPE_CHECKING:
     from adapters.task_files import WorkList
@@ -45,3 +47,12 @@ def read(
     for warning in work.warnings:
         note(f"Warning: {warning}")
     return work
+
+
+def as_count(text: str) -> int | None:
+    number = None
+    with suppress(ValueError):
+        number = int(text)
+    if number is not None and not 1 <= number <= 1_000_000:
+        raise InputError(f"--tasks must be a file or a count from 1 to 1,000,000, not {number}.")
+    return number

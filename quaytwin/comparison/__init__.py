@@ -1,1 +1,1 @@
-"""`quaytwin compare`: solvers over sizes and seeds, with tables and figures."""
+"""`quaytwin compare`: solvers over sizes and seeds, or fleet sizes, with tables and figures."""

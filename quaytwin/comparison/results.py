@@ -3,20 +3,34 @@
 import fcntl
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Final, Self
+from typing import ClassVar, Generic, Protocol, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from quaytwin.comparison.trials import Trial
 from twin.errors import InputError, WorkFailed
 
-FORMAT: Final = "quaytwin.compare/1"
-_HEADING = json.dumps({"format": FORMAT}).encode() + b"\n"
+
+class Record(Protocol):
+    FORMAT: ClassVar[str]
+
+    @property
+    def trial(self) -> Hashable: ...
+
+    def model_dump_json(self) -> str: ...
+
+    @classmethod
+    def model_validate_json(cls, json_data: bytes) -> Self: ...
+
+
+R = TypeVar("R", bound=Record)
 
 
 class Result(BaseModel):
+    FORMAT: ClassVar[str] = "quaytwin.compare/1"
+
     trial: Trial
     makespan_s: float
     bound_s: float
@@ -40,11 +54,11 @@ def grouped(results: Iterable[Result]) -> dict[str, dict[str, list[Result]]]:
     return sizes
 
 
-class ResultsFile:
+class ResultsFile(Generic[R]):
     """Only ever added to, by one comparison at a time."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, kind: type[R]) -> None:
+        self._path, self._kind = path, kind
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b", buffering=0)
@@ -65,7 +79,7 @@ class ResultsFile:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def add(self, result: Result) -> None:
+    def add(self, result: R) -> None:
         self._append(result.model_dump_json().encode() + b"\n")
         self.results[result.trial] = result
 
@@ -75,19 +89,21 @@ class ResultsFile:
         except BlockingIOError:
             raise WorkFailed(f"Another comparison is writing {self._path}.") from None
 
-    def _read(self) -> list[Result]:
+    def _read(self) -> list[R]:
+        name = self._kind.FORMAT
+        heading = json.dumps({"format": name}).encode() + b"\n"
         self._file.seek(0)
         content = self._file.read()
-        if _HEADING.startswith(content):
-            self._append(_HEADING[len(content) :])
+        if heading.startswith(content):
+            self._append(heading[len(content) :])
             return []
-        if not content.startswith(_HEADING):
-            raise InputError(f"{self._path} is not in the format {FORMAT}: give another --out.")
+        if not content.startswith(heading):
+            raise InputError(f"{self._path} is not in the format {name}: give another --out.")
         _, *lines, unfinished = content.split(b"\n")
         results = []
         for number, line in enumerate(lines, start=2):
             try:
-                results += [Result.model_validate_json(line)] if line.strip() else []
+                results += [self._kind.model_validate_json(line)] if line.strip() else []
             except ValidationError:
                 raise InputError(
                     f"Line {number} of {self._path} is damaged: delete it, and it is run again."

@@ -60,9 +60,9 @@ def _reported_s(trial: Trial) -> int | None:
     return None
 
 
-def as_csv(rows: Sequence[Row]) -> str:
+def as_csv(rows: Sequence[NamedTuple]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([Row._fields, *rows])
+    csv.writer(text, lineterminator="\n").writerows([rows[0]._fields, *rows])
     return text.getvalue()
 
 

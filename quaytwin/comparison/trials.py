@@ -98,7 +98,9 @@ def plan_trials(
     """A solver is left out of the sizes that it cannot take. One named in vain is an error."""
     terminal = load_terminal(terminal_name)
     if TABLE_2 in sizes and terminal.name != "paper":
-        raise InputError("The size table2 exists only on the terminal paper: give --sizes.")
+        raise InputError(
+            "The size table2 exists only on the terminal paper: give --sizes or --agvs."
+        )
     routers = {s: router_for(s, router) for s in (SOLVERS if solvers is None else _words(solvers))}
     trials, version = [], _version(terminal)
     objections: dict[str, dict[str, str]] = {solver: {} for solver in routers}
@@ -138,14 +140,19 @@ def _default_budget_s(size: Size) -> float:
 
 
 def _version(terminal: Terminal) -> str:
+    code = code_in("controller/planning", "controller/baselines")
+    return sha256(layout_of(terminal) + code).hexdigest()[:12]
+
+
+def layout_of(terminal: Terminal) -> bytes:
     roads = terminal.roads
     layout = (roads.nodes, roads.links, terminal.rails, terminal.stations, terminal.blocks)
-    vehicles = (terminal.slots, terminal.body, terminal.zones, terminal.energy)
-    return sha256(repr((layout, vehicles)).encode() + _solver_code()).hexdigest()[:12]
+    zones = sorted(sorted(zone) for zone in terminal.zones)
+    return repr((layout, terminal.slots, terminal.body, zones, terminal.energy)).encode()
 
 
 @cache
-def _solver_code() -> bytes:
-    root = Path(controller.__file__).parent
-    paths = sorted([*root.glob("planning/**/*.py"), *root.glob("baselines/**/*.py")])
+def code_in(*folders: str) -> bytes:
+    root = Path(controller.__file__).parent.parent
+    paths = sorted(path for folder in folders for path in (root / folder).glob("**/*.py"))
     return b"".join(path.read_bytes() for path in paths)

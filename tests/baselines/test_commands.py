@@ -151,7 +151,7 @@ def test_a_results_file_that_is_not_understood_is_left_alone(cli, ran, content, 
 
 
 def test_two_comparisons_do_not_share_a_folder(cli, ran):
-    with ResultsFile(Path("r/results.jsonl")):
+    with ResultsFile(Path("r/results.jsonl"), Result):
         status, _, error = cli(QUICK)
     assert status == 1 and "Another comparison" in error
 
