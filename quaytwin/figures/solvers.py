@@ -14,7 +14,7 @@ from quaytwin.comparison.results import Result, grouped
 from quaytwin.figures.canvas import INK, SOLVER_COLOURS
 
 _PANELS_IN_A_ROW = 4
-_BOXES_OF_GENERATIONS = 11
+_STEPS_OF_GENERATIONS = 10
 
 
 def draw_convergence(figure: Figure, results: Sequence[Result]) -> None:
@@ -74,7 +74,7 @@ def draw_boxes(figure: Figure, results: Sequence[Result]) -> None:
     panels[2].yaxis.set_major_locator(MaxNLocator(integer=True))
     solver = "gsoa-paper" if "gsoa-paper" in genetic else next(iter(genetic))
     curves = _curves(genetic[solver])
-    shown = range(0, curves.shape[1], ceil(curves.shape[1] / _BOXES_OF_GENERATIONS + 0.5))
+    shown = range(0, curves.shape[1], ceil((curves.shape[1] - 1) / _STEPS_OF_GENERATIONS) or 1)
     values = [curves[:, generation].tolist() for generation in shown]
     colours = [SOLVER_COLOURS[solver]] * len(shown)
     _boxes(panels[3], values, [*map(str, shown)], colours, f"Best makespan of {solver} (s)")

@@ -126,7 +126,7 @@ def test_results_of_other_settings_are_kept_but_never_mixed_in(cli, ran, change,
     cli(first)
     with monkeypatch.context() as patch:
         if change == "code":
-            patch.setattr(trials, "_solver_code", lambda: b"newer")
+            patch.setattr(trials, "code_in", lambda *_: b"newer")
         assert "not using, 1 result" in cli(f"{first} {change.removeprefix('code')}")[2]
     assert len(ran) == 2
     assert rows("r/table.csv")[0]["seeds"] == "1"
