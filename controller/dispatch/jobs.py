@@ -6,11 +6,12 @@ from itertools import islice, takewhile
 from controller.dispatch.queues import queue_key
 from controller.dispatch.state import LiveTerminal
 from controller.planning.problem import Job, Stop
+from controller.planning.workload import truck_lift, weight
 from twin.commands import NextBox
 from twin.names import CraneId
 from twin.routes import Lift
 from twin.tasks import Direction, TaskRecord, TaskState, yard_station
-from twin.time import FOREVER, to_ms
+from twin.time import FOREVER
 
 FREE_ORDER_DEPTH = 200
 FIXED_ORDER_DEPTH = 24
@@ -18,7 +19,6 @@ BOXES_ANNOUNCED = 4
 """Two on the platform, one under the main trolley, and the one that it fetches next."""
 TRUCK_NOTICE_MS = 240_000
 """Trucks are booked further ahead than vehicles reach the yard, so that they keep their turn."""
-PRIORITY_FACTOR = 1.5
 
 
 def job(live: LiveTerminal, record: TaskRecord) -> Job:
@@ -92,7 +92,7 @@ def next_appointment_ms(live: LiveTerminal) -> int:
 
 
 def _appointment(live: LiveTerminal, record: TaskRecord) -> Stop:
-    lift = Lift.DROP if record.task.direction is Direction.TRUCK_IN else Lift.PICKUP
+    lift = truck_lift(record.task)
     return Stop(
         record.id, lift, yard_station(live.terminal, record.block, record.bay), record.ready_ms
     )
@@ -106,12 +106,5 @@ def _unhindered(live: LiveTerminal, queue: list[TaskRecord]) -> Iterator[TaskRec
 
 
 def _weight(live: LiveTerminal, record: TaskRecord) -> float:
-    """How much a delay counts: more for a high priority, and double when time is very short."""
-    task = record.task
-    weight = PRIORITY_FACTOR**task.priority
-    rail = live.terminal.rail_of[task.quay_crane]
-    if task.due_s is None or rail.trolley is None:
-        return weight
-    needs_ms = len(live.ledger.queues.sequences[task.quay_crane]) * rail.trolley.cycle_ms
-    has_ms = max(record.accepted_ms + to_ms(task.due_s) - live.now_ms, 1)
-    return weight * min(max(needs_ms / has_ms, 0.5), 2.0)
+    lifts_left = len(live.ledger.queues.sequences.get(record.task.quay_crane, ()))
+    return weight(live.terminal, record.task, lifts_left, live.now_ms - record.accepted_ms)

@@ -5,14 +5,14 @@ whatever happens to it is copied to the second.
 """
 
 from collections import Counter, OrderedDict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from controller.dispatch.outbox import Outbox
 from controller.dispatch.queues import Queues
 from twin.events import EventType
-from twin.names import CraneId, TaskId, VehicleId
-from twin.tasks import Direction, Task, TaskRecord, TaskState, are_twins
+from twin.names import TaskId, VehicleId
+from twin.tasks import Direction, Task, TaskRecord, TaskState, twins_among
 from twin.terminal import Terminal
 from twin.time import to_ms
 
@@ -27,7 +27,7 @@ _SHARED_BY_TWINS = (
 
 class Ledger:
     def __init__(self, terminal: Terminal, outbox: Outbox) -> None:
-        self._outbox = outbox
+        self._terminal, self._outbox = terminal, outbox
         self.open: dict[TaskId, TaskRecord] = {}
         self.queues = Queues(terminal)
         self.under_way: dict[TaskId, TaskRecord] = {}
@@ -46,9 +46,9 @@ class Ledger:
             if self.leader(record) is record:
                 self._file(record)
 
-    def accept(self, tasks: Iterable[Task]) -> None:
+    def accept(self, tasks: Collection[Task]) -> None:
         now_ms = self._outbox.now_ms
-        previous: dict[CraneId, TaskRecord] = {}
+        leaders = {second: first for first, second in twins_among(self._terminal, tasks).items()}
         for task in tasks:
             self.accepted += 1
             ready_ms = now_ms + to_ms(task.ready_s)
@@ -56,12 +56,10 @@ class Ledger:
             in_order = task.quay_crane in self.queues.sequences
             record.rank = [now_ms + to_ms(task.arrival_s) if in_order else ready_ms, record.number]
             self.open[record.id] = record
-            before = previous.get(task.quay_crane)
-            if in_order and before and not before.twin and are_twins(before.task, task):
-                before.twin, record.twin = record.id, before.id
+            if leader := leaders.get(record.id):
+                self.open[leader].twin, record.twin = record.id, leader
             else:
                 self._file(record)
-            previous[task.quay_crane] = record
             self._outbox.remember(record)
             self.tell(EventType.TASK_ACCEPTED, record, f"is accepted: {_journey(record)}")
 
