@@ -15,14 +15,16 @@ def shoot(width: int, height: int, path: Path) -> None:
     warm_up("paper")
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(RunningTerminal(Path(folder), agvs=20, speed=20)) as terminal,
+        closing(RunningTerminal(Path(folder), agvs=20, speed=12)) as terminal,
         chromium() as browser,
     ):
         terminal.start_work()
         terminal.keep_busy(tasks=200)
 
         def wait_for_moves(count: int) -> None:
-            until(lambda: terminal.api.get("/api/figures").json()["completed"] >= count, "moves")
+            until(
+                lambda: terminal.api.get("/api/figures").json()["completed"] >= count, "moves", 300
+            )
 
         def vehicle(suits) -> str:
             found = until(lambda: list(filter(suits, terminal.state()["vehicles"])), "a vehicle")
@@ -34,7 +36,7 @@ def shoot(width: int, height: int, path: Path) -> None:
         terminal.api.post("/api/simulators", json={"machine": broken, "action": "break_down"})
         page = browser.new_page(viewport={"width": width, "height": height})
         page.goto(terminal.link)
-        wait_for_moves(40)
+        wait_for_moves(34)
         page.fill("#find", vehicle(lambda v: v["loaded"] and v["y"] > -30 and v["x"] > 180))
         page.press("#find", "Enter")
         page.locator("#find").blur()

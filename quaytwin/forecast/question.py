@@ -1,8 +1,10 @@
 """What a forecast is asked, and what it answers."""
 
 import pickle
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -50,18 +52,24 @@ class Forecast:
     assumptions: list[str]
 
 
+class Present(NamedTuple):
+    """What the live twin knows beyond its journal."""
+
+    now_ms: int
+    out_of_action: Sequence[str] = ()
+    charges: Mapping[VehicleId, float] = {}
+
+
 def answer(
     site: bytes,
     fleet: dict[VehicleId, NodeId],
     journal: Path,
-    now_ms: int,
-    out_of_action: list[str],
+    present: Present,
     change: Change,
 ) -> Forecast:
     """For the background process. It reads the journal itself, so the controller copies nothing."""
     from quaytwin.forecast.simulation import forecast
 
     saved, written_ms = read_present(journal)
-    return forecast(
-        pickle.loads(site), fleet, saved, max(now_ms, written_ms), out_of_action, change
-    )
+    present = present._replace(now_ms=max(present.now_ms, written_ms))
+    return forecast(pickle.loads(site), fleet, saved, present, change)

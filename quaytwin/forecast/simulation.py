@@ -2,14 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from copy import copy, deepcopy
 
 from controller.dispatch import documents
 from controller.planning.problem import Budget
 from controller.records import Saved
 from controller.settings import Settings
-from quaytwin.forecast.question import REPAIR_S, Change, Finish, Forecast, Outcome
+from quaytwin.forecast.question import REPAIR_S, Change, Finish, Forecast, Outcome, Present
 from quaytwin.virtual import VirtualTerminal
 from simulators import faults
 from simulators.equipment import Start
@@ -32,13 +32,13 @@ def forecast(
     terminal: Terminal,
     fleet: Mapping[VehicleId, NodeId],
     saved: Saved,
-    now_ms: int,
-    out_of_action: Collection[str],
+    present: Present,
     change: Change,
 ) -> Forecast:
     if not saved.tasks:
         raise InputError("There is no open task to forecast.")
-    unchanged, changed = (_Future(terminal, fleet, saved, now_ms, out_of_action) for _ in range(2))
+    now_ms, out_of_action, _ = present
+    unchanged, changed = (_Future(terminal, fleet, saved, present) for _ in range(2))
     changed.apply(change)
     until_ms, give_up_s = now_ms, time.monotonic() + MOST_WALL_S
     while working := [future for future in (unchanged, changed) if not future.is_over]:
@@ -61,10 +61,10 @@ class _Future:
         terminal: Terminal,
         fleet: Mapping[VehicleId, NodeId],
         saved: Saved,
-        now_ms: int,
-        out_of_action: Collection[str],
+        present: Present,
     ) -> None:
-        fleet, saved, start = _restaged(terminal, fleet, saved, now_ms)
+        now_ms, out_of_action, _ = present
+        fleet, saved, start = _restaged(terminal, fleet, saved, present)
         self._crane_of = {
             record.id: record.task.quay_crane
             for record in saved.tasks
@@ -132,7 +132,7 @@ class _Future:
 
 
 def _restaged(
-    terminal: Terminal, fleet: Mapping[VehicleId, NodeId], saved: Saved, now_ms: int
+    terminal: Terminal, fleet: Mapping[VehicleId, NodeId], saved: Saved, present: Present
 ) -> tuple[dict[VehicleId, NodeId], Saved, Start]:
     """Vehicles go on from their last node and lifts start again. Pauses and doubts are over."""
     kept = deepcopy(saved.documents)
@@ -151,7 +151,8 @@ def _restaged(
         vehicle["base"] = vehicle["base"] or [next(free_slots)]
     cranes = {name: kept[f"crane/{name}"] for name in terminal.rail_of}
     start = Start(
-        time_ms=now_ms,
+        time_ms=present.now_ms,
+        charges={name: charge for name, charge in present.charges.items() if name in vehicles},
         nodes={name: vehicle["base"][0] for name, vehicle in vehicles.items()},
         loads={name: vehicle["load"] for name, vehicle in vehicles.items() if vehicle["load"]},
         positions_m={name: crane["position_m"] for name, crane in cranes.items()},

@@ -65,7 +65,7 @@ def report_html(period: Period) -> str:
     span = f"{_time(period, period.from_ms)} to {_time(period, period.until_ms)}"
     zone = "UTC" if period.clocks else "terminal time"
     parts = [
-        f"<h1>{title}</h1><p>{escape(f'{span}, {zone}. From {period.source}.')}</p>",
+        f"<h1>{title}</h1><p>{escape(f'{span}, {zone}. Source: {period.source}')}</p>",
         _headline(period, delivered),
         _chart(period, delivered),
         _cranes(period, delivered),

@@ -16,7 +16,7 @@ from adapters.task_choices import ChoiceNeeded, Choices
 from adapters.task_files import TaskFileError, parse_work_list
 from controller.dispatch.machines import Crane, Vehicle
 from quaytwin.forecast import question
-from quaytwin.forecast.question import Change, Forecast
+from quaytwin.forecast.question import Change, Forecast, Present
 from quaytwin.sideline import Sideline
 from quaytwin.web.live_machines import activity
 from quaytwin.web.live_scene import LiveScene
@@ -129,18 +129,11 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
             raise InputError("There is no open task to forecast.")
         if forecasting.locked():
             raise HTTPException(429, "Another forecast is under way")
-        machines: list[Vehicle | Crane] = [
-            *scene.live.vehicles.values(),
-            *scene.live.cranes.values(),
-        ]
-        out = [
-            m.id for m in machines if activity(scene.live, m) in (Activity.FAULT, Activity.UNHEARD)
-        ]
-        present = scene.bound.site, dict(service.fleet), Path(runtime.journal.name), scene.now_ms
+        asked = scene.bound.site, dict(service.fleet), Path(runtime.journal.name), _present(scene)
         try:
             async with forecasting, asyncio.timeout(FORECAST_PATIENCE_S):
                 with closing(Sideline()) as sideline:
-                    return await sideline.call(question.answer, *present, out, change)
+                    return await sideline.call(question.answer, *asked, change)
         except TimeoutError:
             raise WorkFailed("This machine is too busy to finish the forecast.") from None
 
@@ -159,6 +152,17 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
         return Receipt(ok=True, message=f"{machine} {done}.")
 
     return router
+
+
+def _present(scene: LiveScene) -> Present:
+    live, stopped = scene.live, (Activity.FAULT, Activity.UNHEARD)
+    machines: list[Vehicle | Crane] = [*live.vehicles.values(), *live.cranes.values()]
+    reports = (vehicle.report for vehicle in live.vehicles.values() if vehicle.report)
+    return Present(
+        scene.now_ms,
+        out_of_action=[machine.id for machine in machines if activity(live, machine) in stopped],
+        charges={report.vehicle: report.charge for report in reports if report.charge is not None},
+    )
 
 
 def _refusal(response: Response, problems: list[Problem], count: int) -> Receipt:

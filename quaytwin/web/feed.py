@@ -18,7 +18,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import to_json
 
 from quaytwin.web.scene import EventGroup, Scene, find_events, link_rows
-from quaytwin.web.slices import Slices, encode
+from quaytwin.web.slices import Slices, encode, prepare
 from quaytwin.web.views import (
     Booking,
     Detail,
@@ -92,6 +92,7 @@ class Feed:
         self._welcome = to_json(welcome)
         self._shelf: dict[Hashable, _Shelved] = {}
         self._seats = count()
+        prepare(Frame, Figures, Detail | None, TaskPage, list[Booking], list[LinkRow], list[Event])
         self._most_loop_share = most_loop_share
 
     async def serve(

@@ -36,7 +36,7 @@ def expected_finish_ms(
         if queue:
             known_ms.append(queue[0].ready_ms + round(len(queue) / best[name]))
             known_ms.append(queue[-1].ready_ms + round(1 / best[name]))
-        if len(meetings) < left[name] or not known_ms:
+        if queue or not known_ms:
             known_ms.append(now_ms + round(span_ms))
         finish_ms[name] = max(known_ms)
     return finish_ms

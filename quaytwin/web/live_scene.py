@@ -125,7 +125,8 @@ class LiveScene:
         moves = self._past.moves_since(self.now_ms - HOUR_MS)
         at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in live.terminal.quay_cranes}
         to_lift: Counter[CraneId] = Counter()
-        async for record in slices.over(list(ledger.under_way.values())):
+        under_way = [box for record in ledger.under_way.values() for box in ledger.boxes(record)]
+        async for record in slices.over(under_way):
             move, crane = self._so_far(record), record.task.quay_crane
             if any(lifting.crane == crane for lifting in move.liftings):
                 at_crane[crane].append(move)
@@ -138,8 +139,7 @@ class LiveScene:
             crane: tally_crane(its, live.terminal, crane)
             async for crane, its in slices.over(at_crane.items())
         }
-        await slices.rest()
-        left = {name: len(ledger.queues.unassigned[name]) + to_lift[name] for name in tallies}
+        left = {name: self._queued_at(name) + to_lift[name] async for name in slices.over(tallies)}
         finish_ms = expected_finish_ms(live, self.now_ms, tallies, left)
         cranes = [
             CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], finish_ms.get(name))
@@ -153,13 +153,19 @@ class LiveScene:
             crane_waiting_share=quay.waiting_share,
             empty_travel_share=self._past.empty_share(),
             bound_ratio=self.bound.read(moves),
-            queued=len(ledger.open) - len(ledger.under_way),
-            under_way=len(ledger.under_way),
+            queued=max(len(ledger.open) - len(under_way), 0),
+            under_way=len(under_way),
             completed=ledger.finished_counts[TaskState.COMPLETED],
             cranes=cranes,
             finish_ms=None if None in ends_ms else max(filter(None, ends_ms), default=None),
             planner_p99_ms=replans.p99_ms if replans.count else None,
         )
+
+    def _queued_at(self, crane: CraneId) -> int:
+        """In boxes: of twins, which need a fixed order, the queue holds only the first."""
+        queues = self.live.ledger.queues
+        queue = queues.unassigned[crane]
+        return len(queue) + (sum(1 for r in queue if r.twin) if crane in queues.sequences else 0)
 
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
         page, to_skip, search = (

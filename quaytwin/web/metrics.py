@@ -38,8 +38,9 @@ class _TwinCollector(Collector):
         def activities(machines: Iterable[Vehicle | Crane]) -> dict[str, float]:
             return _all_of(Activity, Counter(activity(live, machine) for machine in machines))
 
-        tasks = Counter[str](record.state for record in live.ledger.under_way.values())
-        tasks[TaskState.QUEUED] = len(live.ledger.open) - len(live.ledger.under_way)
+        ledger = live.ledger
+        tasks = Counter[str](b.state for r in ledger.under_way.values() for b in ledger.boxes(r))
+        tasks[TaskState.QUEUED] = len(ledger.open) - tasks.total()
         open_states = (state for state in TaskState if not state.is_final)
         alarms = Counter[str](kind for kind, _ in live.outbox.alarms)
         driven = {"empty": past.driven_m[True], "laden": past.driven_m[False]}

@@ -12,7 +12,7 @@ from quaytwin.web.feed import Feed, figures_part
 from quaytwin.web.gate import Access
 from quaytwin.web.live_machines import reservations
 from quaytwin.web.live_scene import LiveScene
-from quaytwin.web.slices import Slices, encode
+from quaytwin.web.slices import Slices, encode, prepare
 from quaytwin.web.views import Figures, ReservationView, State, TaskGroup, TaskPage, TaskQuery
 
 MOST_TASKS = 1_000
@@ -34,6 +34,7 @@ def readings(
     runtime: Runtime, scene: LiveScene, feed: Feed, access: Access, metrics: CollectorRegistry
 ) -> APIRouter:
     router = APIRouter()
+    prepare(State, list[ReservationView])
 
     @router.get("/healthz", responses={503: {"model": Health}}, response_model_exclude_unset=True)
     async def health(request: Request, response: Response) -> Health:

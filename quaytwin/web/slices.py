@@ -44,5 +44,11 @@ def _adapter(shape: Any) -> TypeAdapter[Any]:
     return TypeAdapter(shape)
 
 
+def prepare(*shapes: Any) -> None:
+    """Making an encoder takes milliseconds, which is best done before the controller commands."""
+    for shape in shapes:
+        _adapter(shape)
+
+
 def encode(shape: Any, value: object) -> bytes:
     return _adapter(shape).dump_json(value)

@@ -9,7 +9,7 @@ import pytest
 from adapters.task_generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.settings import Settings
-from quaytwin.forecast.question import Change
+from quaytwin.forecast.question import Change, Present
 from quaytwin.forecast.simulation import BUDGET_S, forecast
 from quaytwin.sideline import Sideline
 from quaytwin.terminals import load_terminal
@@ -37,7 +37,7 @@ def present():
     virtual.run_until_done()
 
     def ask(out=(), saved=saved, **change):
-        return forecast(terminal, fleet, saved, now_ms, out, Change(**change))
+        return forecast(terminal, fleet, saved, Present(now_ms, out), Change(**change))
 
     return SimpleNamespace(ask=ask, now_ms=now_ms, end_ms=virtual.now_ms, paused=paused)
 
@@ -72,6 +72,20 @@ def test_a_pause_and_a_broken_machine_are_taken_to_end_and_the_answer_says_so(pr
     answer = present.ask(out=["QC1"], saved=present.paused)
     assert answer.assumptions == ["QC1: back in 5 minutes.", "The terminal is resumed now."]
     assert answer.unchanged.cranes["QC1"].finish_ms > present.now_ms + 300_000
+
+
+def test_a_forecast_takes_over_loads_twins_and_trucks_on_a_real_terminal():
+    terminal = load_terminal("port")
+    fleet = terminal.fleet(10)
+    virtual = VirtualTerminal(terminal, fleet, Settings(Budget(BUDGET_S)), journal=True)
+    virtual.submit(generate_tasks(terminal, 30, seed=1))
+    ledger = virtual.core.live.ledger
+    virtual.run_until(lambda: any(r.twin and r.pickup_end_ms for r in ledger.under_way.values()))
+    now_ms = virtual.now_ms
+    answer = forecast(terminal, fleet, virtual.journal.load(), Present(now_ms), Change())
+    virtual.run_until_done()
+    took_ms = answer.unchanged.all_tasks.finish_ms - now_ms
+    assert took_ms == pytest.approx(virtual.now_ms - now_ms, rel=0.2)
 
 
 def test_the_whole_fleet_cannot_be_taken_away(present):

@@ -49,9 +49,12 @@ function drawClosure(pen, [a, b], isClear) {
 }
 
 function drawPath(pen, camera, body, detail, onLine) {
-  const { released } = body.view;
+  // Vehicles are drawn a frame late, so road released since may still have another on it.
+  const { released: all } = body.view;
+  const released = body.ahead.length ? all.slice(0, Math.max(all.indexOf(body.before.released.at(-1)), 0) + 1) : all;
   const last = detail?.path.indexOf(released.at(-1)) ?? -1;
   const planned = last < 0 ? [] : detail.path.slice(last);
+  const driving = [...[body.at, ...body.ahead].map(camera.toScreen), ...onLine(released.slice(1))];
   // The next job's legs would hide this one's, so the path is bright up to the next stop only.
   const stop = planned.indexOf(detail?.stops[0]?.node);
   const split = stop < 0 ? planned.length : stop;
@@ -61,7 +64,7 @@ function drawPath(pen, camera, body, detail, onLine) {
   pen.globalAlpha = 1;
   // Dashes are laid from the far end, so that they stay put as the near end moves.
   strokeLines(pen, [onLine(planned.slice(0, split + 1)).reverse()], ink.selected, 2, [5, 4]);
-  strokeLines(pen, [[...[body.at, ...body.ahead].map(camera.toScreen), ...onLine(released.slice(1))]], ink.selected, 4);
+  strokeLines(pen, [driving], ink.selected, 4);
 }
 
 function drawVehicle(pen, site, camera, { view, at, heading }, colour) {

@@ -52,7 +52,7 @@ export class Motion {
     const ahead = [...body.ahead, ...via, [view.x, view.y]];
     const length = ahead.reduce((sum, point, i) => sum + distance(ahead[i - 1] ?? body.at, point), 0);
     if (length < 0.01) return { ...body, view, ahead: [] };
-    return { ...body, view, ahead, speed: length / (SLACK * this.#periodMs) };
+    return { ...body, view, before: body.view, ahead, speed: length / (SLACK * this.#periodMs) };
   }
 
   /** Says whether anything moved. */

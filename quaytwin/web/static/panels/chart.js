@@ -89,7 +89,7 @@ export class Chart {
     const height = thin ? 2 : this.pitch - 4;
     const top = y + Math.floor((this.pitch - 1 - height) / 2);
     if (plannedFrom) {
-      pen.fillStyle = ink.text;
+      pen.fillStyle = tone === ink.steel ? ink.faint : tone;
       pen.fillRect(x(plannedFrom), y + this.pitch - 2, x(plannedFrom + until - from) - x(plannedFrom), 1);
     }
     if (right - left < 1) return;
