@@ -17,45 +17,53 @@ class _Voice:
     """One series of states."""
 
     def __init__(self, unix_s: float, counter: int, now_ms: int) -> None:
-        self.said = deque([(unix_s, counter)], maxlen=_STATES_KEPT)
-        self.born_ms = self.heard_ms = now_ms
+        self.said = deque([(unix_s, counter, now_ms)], maxlen=_STATES_KEPT)
+        self.born_ms = now_ms
 
     @property
     def counter(self) -> int:
         return self.said[-1][1]
 
+    @property
+    def heard_ms(self) -> int:
+        return self.said[-1][2]
+
     def goes_on_with(self, unix_s: float, counter: int) -> bool:
-        last_s, last = self.said[-1]
+        last_s, last, _ = self.said[-1]
         return unix_s >= last_s and counter > last
 
     def may_have_said(self, unix_s: float, counter: int, longest_delay_s: float) -> bool:
-        last_s, last = self.said[-1]
+        last_s, last, _ = self.said[-1]
         if not (last_s - longest_delay_s <= unix_s <= last_s and counter <= last):
             return False
         return not any(
             (said_s < unix_s and said >= counter) or (said_s > unix_s and said <= counter)
-            for said_s, said in self.said
+            for said_s, said, _ in self.said
         )
+
+    def sent_ms(self, ms_per_s: float) -> float:
+        """When its last state was sent, by our clock. Its own clock may be set to anything."""
+        last_s = self.said[-1][0]
+        return min(heard_ms + (last_s - said_s) * ms_per_s for said_s, _, heard_ms in self.said)
 
 
 class Voices:
     def __init__(self, pace: Pace, speed: float) -> None:
         self.several_until_ms = -FOREVER
-        self._straggler_ms = pace.straggler_ms
-        self._straggler_s = pace.straggler_ms / 1000 / speed
+        self._ms_per_s = 1000 * speed
+        self._straggler_s = pace.straggler_ms / self._ms_per_s
         self._memory_ms = pace.straggler_ms * 3 // 2  # longer than a vehicle may keep silent
         self._voices: list[_Voice] = []
         """The one that spoke last is the last."""
         self._turns_ms: deque[int] = deque(maxlen=TURNS_TO_BE_SURE)
 
     def hear(self, unix_s: float, counter: int, now_ms: int) -> bool:
-        """Whether this state is the very next after the one before it."""
-        if self._voices:
-            speaker = self._voices[-1]
-            last_s, last = speaker.said[-1]
+        """Whether this state is the very next of a publisher with no rival in sight."""
+        if len(self._voices) == 1:
+            said = self._voices[0].said
+            last_s, last, _ = said[-1]
             if counter == last + 1 and unix_s >= last_s:
-                speaker.said.append((unix_s, counter))
-                speaker.heard_ms = now_ms
+                said.append((unix_s, counter, now_ms))
                 return True
         self._attribute(unix_s, counter, now_ms)
         return False
@@ -69,20 +77,18 @@ class Voices:
         if not fitting:
             voices.append(_Voice(unix_s, counter, now_ms))
             return
-        voice, speaker = max(fitting, key=lambda each: each.counter), voices[-1]
-        # Lost states can make one series jump up into an older one, but never down.
-        if counter <= speaker.counter and self._is_no_straggler(unix_s, now_ms):
-            self._count_turn(now_ms)
-        voice.said.append((unix_s, counter))
-        voice.heard_ms = now_ms
+        voice, speaker = max(fitting, key=lambda v: (v.counter, v.said[-1][0])), voices[-1]
+        voice.said.append((unix_s, counter, now_ms))
         voices.remove(voice)
         voices.append(voice)
+        # Lost states can make one series jump up into an older one, but never down.
+        if voice is not speaker and counter <= speaker.counter and self._overlap(voice, speaker):
+            self._count_turn(now_ms)
 
-    def _is_no_straggler(self, unix_s: float, now_ms: int) -> bool:
-        """From before a reboot, that is. If the two clocks differ, only time can tell."""
-        youngest = max(self._voices, key=lambda voice: voice.born_ms)
-        is_newest = all(unix_s >= voice.said[-1][0] for voice in self._voices)
-        return is_newest or now_ms - youngest.born_ms > self._straggler_ms
+    def _overlap(self, one: _Voice, other: _Voice) -> bool:
+        """A straggler from before a reboot was sent before the new series began."""
+        older, younger = sorted((one, other), key=lambda voice: voice.born_ms)
+        return older.sent_ms(self._ms_per_s) > younger.born_ms
 
     def _count_turn(self, now_ms: int) -> None:
         turns_ms = self._turns_ms
