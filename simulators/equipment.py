@@ -30,6 +30,8 @@ from twin.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
 
 JITTER_MS, JITTER_WALL_FLOOR_MS = 1000, 250
+MOST_CRANES_BY_NAME = 30
+"""The embedded broker gives a client 63 subscriptions at QoS 1, and a crane can need two."""
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,7 @@ class Equipment:
         for crane in terminal.rail_of:
             self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
-        root = TerminalTopics(terminal.name).root
-        self.subscriptions = [(topic, int(topic.startswith(root))) for topic in self._listeners]
+        self.subscriptions = _subscriptions(terminal, self._listeners)
         self._mishaps = Mishaps(faults, world, fleet, self._vehicles, self._cranes)
         for machine in self._machines():
             self._agenda.after(0, machine.switch_on)
@@ -231,6 +232,16 @@ class Equipment:
             vehicle.served()
         if hoist.lift is Lift.PICKUP:
             self._mishaps.box_picked_up(hoist.vehicle)
+
+
+def _subscriptions(terminal: Terminal, heard: Collection[str]) -> list[tuple[str, int]]:
+    topics = TerminalTopics(terminal.name)
+    filters: dict[str, str] = {}
+    if len(terminal.rail_of) > MOST_CRANES_BY_NAME:
+        for topic_of in (topics.crane_command, topics.crane_state):
+            filters |= {topic_of(crane): topic_of() for crane in terminal.rail_of}
+    wanted = dict.fromkeys(filters.get(topic, topic) for topic in heard)
+    return [(topic, int(topic.startswith(topics.root))) for topic in wanted]
 
 
 def _starting_places(terminal: Terminal) -> dict[CraneId, float]:

@@ -3,9 +3,12 @@ import json
 import time
 from contextlib import suppress
 
+import pytest
+
 from adapters.broker import Broker
 from adapters.mqtt import Connection
 from adapters.topics import vehicle_topics
+from quaytwin import load_terminal
 from simulators import faults
 from simulators.equipment import Equipment
 from simulators.live import serve
@@ -62,3 +65,12 @@ async def test_the_simulators_outlast_an_absent_and_a_restarted_broker():
             await serving
     start, middle, end = equipment.run().routes["AGV1"]
     assert [round(stop.arrive_s - start.depart_s, 3) for stop in (middle, end)] == [4, 8]
+
+
+@pytest.mark.parametrize("simulated", [None, ["AGV1"]])
+async def test_the_embedded_broker_grants_all_that_the_largest_terminal_needs(simulated):
+    mega = load_terminal("mega")
+    equipment = Equipment(mega, mega.fleet(300), Timescale(0), simulated=simulated)
+    with Broker() as broker:
+        async with asyncio.timeout(60), Connection(broker.url, equipment.subscriptions) as bus:
+            assert (await bus.receive()).connected
