@@ -17,6 +17,7 @@ from quaytwin.cli import (
     inspect,
     layout,
     offline,
+    opcua,
     plot,
     serve,
     submit,
@@ -43,6 +44,7 @@ app.command(rich_help_panel=_TRY)(plot.plot)
 app.command(rich_help_panel=_SERVE)(serve.broker)
 app.command(rich_help_panel=_SERVE)(serve.run)
 app.command(rich_help_panel=_SERVE)(serve.sim)
+app.command(rich_help_panel=_SERVE)(opcua.opcua)
 app.command(rich_help_panel=_SERVE)(check_vehicle.check_vehicle)
 app.command(rich_help_panel=_USE)(submit.submit)
 app.command(rich_help_panel=_USE)(watch.watch)

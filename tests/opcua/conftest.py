@@ -1,0 +1,19 @@
+import pytest
+import pytest_asyncio
+
+from adapters.broker import Broker
+from tests.opcua.rig import make_server
+from tests.shell.conftest import kernel, site  # noqa: F401
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def server():
+    server = await make_server()
+    async with server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def broker():
+    with Broker() as broker:
+        yield broker
