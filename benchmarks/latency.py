@@ -14,7 +14,7 @@ import os
 import statistics
 import tempfile
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from multiprocessing.connection import Connection as Pipe
@@ -23,32 +23,46 @@ from typing import Any, NamedTuple
 
 from adapters.broker import Broker
 from adapters.task_generator import generate_tasks
+from benchmarks.meters import Meter, OtherPrograms, Usage, descendants
 from controller.core import Core
 from controller.dispatch.machines import Vehicle
 from controller.dispatch.state import Need
 from controller.journal import Journal
 from controller.replanning import Proposal
 from controller.runtime.live import Runtime
+from controller.runtime.replans import ReplanTimes
 from controller.settings import Settings
 from quaytwin.cli.output import start_logging, warm_up
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service import ControllerService
+from quaytwin.terminals import load_terminal
+from quaytwin.virtual import VirtualTerminal
 from quaytwin.web.address import listen_on, url_of
 from simulators.equipment import Equipment
 from simulators.live import serve
 from twin.commands import Drive
 from twin.messages import Message
-from twin.paper import paper_terminal
 from twin.reports import Report
 from twin.time import Timescale
 
-VEHICLES = 50
-SPEED = 10.0
-TASKS = 400
-LEAVING_THE_SLOTS_S = 60.0
 AIM_MS = 20.0
 
 Beside = Callable[[str], AbstractContextManager[object]]
+
+
+class Scene(NamedTuple):
+    terminal: str = "paper"
+    vehicles: int = 50
+    tasks: int = 400
+    speed: float = 10.0
+    rehearsal_s: float = 0.0
+    """Worked in virtual time first. The controller then takes over from the journal."""
+    settling_s: float = 60.0
+    """Terminal time on the real bus before the measurement begins."""
+    always_planning: bool = True
+
+
+PAPER = Scene()
 
 
 class Release(NamedTuple):
@@ -61,32 +75,65 @@ class Release(NamedTuple):
 
 class Measurement(NamedTuple):
     latencies_ms: list[float]
-    vehicles_moved: int
-    planner_share: float
-    replans: int
     reported_s: list[float]
-    """When the report of each sample left, on the monotonic clock."""
+    """When the report of each sample left. These times are on the monotonic clock."""
+    replans_s: list[tuple[float, float]]
+    """From when until when."""
+    longest_turn_ms: float
+    """The most CPU that the event loop spent in one go. Other programs hardly change it."""
+    vehicles_moved: int
+    usage: dict[str, Usage]
+    """Of the controller, the broker and the simulators."""
 
     def percentile_ms(self, percent: int) -> float:
         return statistics.quantiles(self.latencies_ms, n=100, method="inclusive")[percent - 1]
 
+    @property
+    def planning_s(self) -> float:
+        return sum(until_s - from_s for from_s, until_s in self.replans_s)
 
-class TimedEquipment(Equipment):
-    def __init__(self) -> None:
-        terminal = paper_terminal()
-        super().__init__(terminal, terminal.fleet(VEHICLES), Timescale(time.time(), SPEED))
-        self.reported_s: dict[bytes, float] = {}
-        self.orders: list[tuple[float, bytes]] = []
+    @property
+    def beside_replans_ms(self) -> list[float]:
+        return [
+            ms
+            for at_s, ms in zip(self.reported_s, self.latencies_ms, strict=True)
+            if any(a < at_s + ms / 1000 and at_s < b for a, b in self.replans_s)
+        ]
 
-    def take(self) -> list[Message]:
-        messages = super().take()
-        self.reported_s |= dict.fromkeys((m.payload for m in messages), time.monotonic())
-        return messages
 
-    def receive(self, message: Message, now_ms: int) -> None:
-        if message.topic.endswith("/order"):
-            self.orders.append((time.monotonic(), message.payload))
-        super().receive(message, now_ms)
+class Stopwatch:
+    """Notes what leaves and reaches the simulators."""
+
+    def __init__(self, equipment: Equipment) -> None:
+        self._reported_s: dict[bytes, float] = {}
+        self._orders: list[tuple[float, bytes]] = []
+        take, receive = equipment.take, equipment.receive
+
+        def noting_take() -> list[Message]:
+            messages = take()
+            self._reported_s |= dict.fromkeys((m.payload for m in messages), time.monotonic())
+            return messages
+
+        def noting_receive(message: Message, now_ms: int) -> None:
+            if message.topic.endswith("/order"):
+                self._orders.append((time.monotonic(), message.payload))
+            receive(message, now_ms)
+
+        equipment.take, equipment.receive = noting_take, noting_receive  # type: ignore[method-assign]
+
+    def samples(self, releases: list[Release]) -> list[tuple[float, float]]:
+        arrivals: dict[tuple[str, str], list[tuple[float, int]]] = defaultdict(list)
+        for arrived_s, payload in self._orders:
+            order = json.loads(payload)
+            last_index = max(n["sequenceId"] for n in order["nodes"] if n["released"]) // 2
+            arrivals[order["serialNumber"], order["orderId"]].append((arrived_s, last_index))
+        samples = []
+        for cause, vehicle, order, last_index in releases:
+            times_s = [at_s for at_s, index in arrivals[vehicle, order] if index >= last_index]
+            if times_s:  # the last few are still on their way
+                reported_s = self._reported_s[cause]
+                samples.append((reported_s, (times_s[0] - reported_s) * 1000))
+        return samples
 
 
 def _reach(vehicle: Vehicle) -> int:
@@ -133,99 +180,131 @@ def keep_planning(core: Core) -> None:
     core.adopt = adopt_and_ask_again  # type: ignore[method-assign]
 
 
-def control(broker: str, folder: Path, seconds: float, parent: Pipe) -> None:
-    start_logging(logging.ERROR)
-    terminal = paper_terminal()
+def note_replans(times: ReplanTimes) -> list[tuple[float, float]]:
+    spans_s: list[tuple[float, float]] = []
+    add = times.add
 
-    async def work(runtime: Runtime, url: str) -> tuple[float, int]:
+    def noting_add(wall_s: float) -> None:
+        spans_s.append((time.monotonic() - wall_s, time.monotonic()))
+        add(wall_s)
+
+    times.add = noting_add  # type: ignore[method-assign]
+    return spans_s
+
+
+def note_turns(runtime: Runtime) -> list[float]:
+    turns_ms: list[float] = []
+    turn = runtime._turn
+
+    def noting_turn(may_command: bool) -> None:
+        started_s = time.thread_time()
+        turn(may_command)
+        turns_ms.append((time.thread_time() - started_s) * 1000)
+
+    runtime._turn = noting_turn  # type: ignore[method-assign]
+    return turns_ms
+
+
+def control(scene: Scene, broker: str, folder: Path, seconds: float, parent: Pipe) -> None:
+    start_logging(logging.ERROR)
+    terminal = load_terminal(scene.terminal)
+
+    async def work(runtime: Runtime, url: str) -> None:
         while not runtime.in_command:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
         parent.send(url)
         await asyncio.to_thread(parent.recv)
-        await runtime.submit(generate_tasks(terminal, TASKS))
-        await asyncio.sleep(LEAVING_THE_SLOTS_S / SPEED)
-        keep_planning(runtime.core)
-        runtime.core.live.ask(Need.SEARCH)
-        runtime.replans.recent_ms = deque()
+        if not scene.rehearsal_s:
+            await runtime.submit(generate_tasks(terminal, scene.tasks))
+        await asyncio.sleep(scene.settling_s / scene.speed)
+        if scene.always_planning:
+            keep_planning(runtime.core)
+            runtime.core.live.ask(Need.SEARCH)
+        replans_s, turns_ms = note_replans(runtime.replans), note_turns(runtime)
         releases.clear()
+        parent.send("begun")
         await asyncio.sleep(seconds)
-        return sum(runtime.replans.recent_ms) / 1000 / seconds, len(runtime.replans.recent_ms)
+        parent.send((releases, replans_s, max(turns_ms)))
+        await asyncio.to_thread(parent.recv)
 
     with Journal(folder, terminal.name) as journal, listen_on("127.0.0.1:0") as listener:
-        fleet, settings = terminal.fleet(VEHICLES), Settings(speed=SPEED)
+        if scene.rehearsal_s:
+            journal.resume_clock(time.time() - scene.rehearsal_s / scene.speed, scene.speed)
+        fleet, settings = terminal.fleet(scene.vehicles), Settings(speed=scene.speed)
         service = ControllerService(terminal, fleet, settings, journal, keep_days=1)
         releases = note_causes(service)
         serving = service.serve(broker, StopSignal(), listener)
-        planning = asyncio.run(first_of(work(service.runtime, url_of(listener)), serving))
-    parent.send((releases, planning))
+        asyncio.run(first_of(work(service.runtime, url_of(listener)), serving))
 
 
-def measure(seconds: float, beside: Beside = nullcontext) -> Measurement:
+def rehearsed(scene: Scene, folder: Path) -> Equipment:
+    """The machines as they stand and drive after the rehearsal, which leaves its journal."""
+    terminal = load_terminal(scene.terminal)
+    fleet, settings = terminal.fleet(scene.vehicles), Settings(speed=scene.speed)
+    if not scene.rehearsal_s:
+        return Equipment(terminal, fleet, Timescale(0, scene.speed))
+    with Journal(folder, terminal.name) as journal:
+        virtual = VirtualTerminal(terminal, fleet, settings, journal=journal, record=False)
+        virtual.run_for(1)
+        virtual.submit(generate_tasks(terminal, scene.tasks))
+        virtual.run_for(scene.rehearsal_s - 1)
+    return virtual.equipment
+
+
+def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) -> Measurement:
     """`beside` is given the controller's HTTP address, and is held open during the measurement."""
-    warm_up("paper")
+    warm_up(scene.terminal)
     start_logging(logging.ERROR)
     spawn = multiprocessing.get_context("spawn")
     child, ours = spawn.Pipe()
+    strangers = descendants()
 
-    def attend() -> Any:
-        with beside(child.recv()):
+    def attend(url: str) -> Any:
+        with beside(url):
             child.send("go")
-            return child.recv()
+            child.recv()
+            meters = {name: Meter(pids) for name, pids in processes.items()}
+            return *child.recv(), {name: meter.read() for name, meter in meters.items()}
 
     # Next to the code, since the folder for temporary files may be memory and no disk.
     here = Path(__file__).parent
     with Broker() as broker, tempfile.TemporaryDirectory(dir=here, prefix=".journal-") as folder:
-        arguments = (broker.url, Path(folder), seconds, ours)
+        processes = {"broker": descendants() - strangers, "simulators": {os.getpid()}}
+        equipment = rehearsed(scene, Path(folder))
+        arguments = (scene, broker.url, Path(folder), seconds, ours)
         controller = spawn.Process(target=control, args=arguments, daemon=True)
         controller.start()
         ours.close()
-        equipment = TimedEquipment()
+        processes["controller"] = {controller.pid or 0}
+        stopwatch = Stopwatch(equipment)
+        gc.collect()
         gc.freeze()  # the simulators' pauses would count against the controller
-        playing = first_of(in_daemon_thread(attend), serve(equipment, broker.url))
+        url = child.recv()
+        # The machines' clock stood still until the controller was in command.
+        origin_unix_s = time.time() - scene.rehearsal_s / scene.speed
+        object.__setattr__(equipment.timescale, "origin_unix_s", origin_unix_s)
+        playing = first_of(in_daemon_thread(lambda: attend(url)), serve(equipment, broker.url))
         outcome: Any = asyncio.run(playing)
+        child.send("stop")
         controller.join()
+    gc.unfreeze()
     if equipment.referee.violations:
         raise AssertionError(f"the referee saw {equipment.referee.violations[0]}")
-    releases, planning = outcome
-    moved = {release.vehicle for release in releases}
-    samples, (planner_share, replans) = timed_samples(equipment, releases), planning
+    releases, replans_s, longest_turn_ms, usage = outcome
+    samples, moved = stopwatch.samples(releases), {release.vehicle for release in releases}
     latencies_ms, reported_s = [ms for _, ms in samples], [at_s for at_s, _ in samples]
-    return Measurement(latencies_ms, len(moved), planner_share, replans, reported_s)
-
-
-def timed_samples(equipment: TimedEquipment, releases: list[Release]) -> list[tuple[float, float]]:
-    arrivals: dict[tuple[str, str], list[tuple[float, int]]] = defaultdict(list)
-    for arrived_s, payload in equipment.orders:
-        order = json.loads(payload)
-        last_index = max(node["sequenceId"] for node in order["nodes"] if node["released"]) // 2
-        arrivals[order["serialNumber"], order["orderId"]].append((arrived_s, last_index))
-    samples = []
-    for cause, vehicle, order, last_index in releases:
-        times_s = [at_s for at_s, index in arrivals[vehicle, order] if index >= last_index]
-        if times_s:  # the last few are still on their way
-            reported_s = equipment.reported_s[cause]
-            samples.append((reported_s, (times_s[0] - reported_s) * 1000))
-    return samples
-
-
-def _others_cpu_s() -> float:
-    """A running total of the CPU time that is not ours, on systems that tell."""
-    if not (stat := Path("/proc/stat")).exists():
-        return 0.0
-    user, nice, system = map(int, stat.read_text().split()[1:4])
-    return (user + nice + system) / os.sysconf("SC_CLK_TCK") - sum(os.times()[:4])
+    return Measurement(latencies_ms, reported_s, replans_s, longest_turn_ms, len(moved), usage)
 
 
 def run(quick: bool) -> str:
-    started_s, others_s = time.monotonic(), _others_cpu_s()
-    result = measure(10 if quick else 30)
-    others = max(0.0, _others_cpu_s() - others_s) / (time.monotonic() - started_s)
+    others, seconds = OtherPrograms(), 10 if quick else 30
+    result = measure(seconds)
     median_ms, p90_ms, p99_ms = map(result.percentile_ms, (50, 90, 99))
     return f"""## From a report to the release that it allows
 
-{VEHICLES} vehicles ({result.vehicles_moved} of them put to work) at {SPEED:g} times real time, \
-the embedded broker, and the journal on disk. The planner ran {result.planner_share:.0%} of the \
-time ({result.replans:,} replans). Other programs took {others:.1f} cores meanwhile.
+{PAPER.vehicles} vehicles ({result.vehicles_moved} of them put to work) at {PAPER.speed:g} times \
+real time, the embedded broker, and the journal on disk. The planner ran \
+{result.planning_s / seconds:.0%} of the time ({len(result.replans_s):,} replans). {others}
 
 | Releases | Median | 90% | 99% | Longest | Aim for 99% |
 |---:|---:|---:|---:|---:|---|
