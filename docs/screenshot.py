@@ -32,11 +32,11 @@ def shoot(width: int, height: int, path: Path) -> None:
 
         wait_for_moves(22)
         terminal.control("close_link", start="41", end="40")
-        broken = vehicle(lambda v: 110 < v["x"] < 190 and v["y"] > -90 and not v["loaded"])
+        broken = vehicle(lambda v: 110 < v["x"] < 190 and -90 < v["y"] < -50)
         terminal.api.post("/api/simulators", json={"machine": broken, "action": "break_down"})
         page = browser.new_page(viewport={"width": width, "height": height})
         page.goto(terminal.link)
-        wait_for_moves(34)
+        wait_for_moves(30)
         page.fill("#find", vehicle(lambda v: v["loaded"] and v["y"] > -30 and v["x"] > 180))
         page.press("#find", "Enter")
         page.locator("#find").blur()

@@ -137,6 +137,7 @@ class Demonstration:
         with self._controller_http() as connection:
             connection.request("GET", "/healthz")
             health = loads(connection.getresponse().read())
+        self._controller.stop()  # first, or an open console would end on a screen of alarms
         self._simulators.stop()
         if not self._record.exists():
             raise self._simulators.failure()

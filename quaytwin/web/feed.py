@@ -4,7 +4,7 @@ A browser gets no message until it has given the receipt for the last, so nothin
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Hashable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -65,7 +65,7 @@ class Request(BaseModel):
 
 class Part(NamedTuple):
     name: str
-    variant: Hashable
+    variant: object
     """Browsers that want the same variant share one build."""
     period_s: float
     shape: Any
@@ -90,7 +90,7 @@ class Feed:
         self.dropped = 0
         self._scene_at, self._simulated = scene_at, simulated
         self._welcome = to_json(welcome)
-        self._shelf: dict[Hashable, _Shelved] = {}
+        self._shelf: dict[tuple[str, object], _Shelved] = {}
         self._seats = count()
         prepare(Frame, Figures, Detail | None, TaskPage, list[Booking], list[LinkRow], list[Event])
         self._most_loop_share = most_loop_share

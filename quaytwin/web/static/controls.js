@@ -42,9 +42,10 @@ export function machineControls(machine, detail) {
       ? action("Resume", () => command("resume", { vehicle: id }))
       : button("Pause", () => command("pause", { vehicle: id })),
     service,
+    ...simulatorControls(machine),
+    // These come and go, so they are last: no button moves from under the pointer.
     isHalted && action("Remove\u2026", () => remove(machine)),
     detail.doubt && action("Identify load\u2026", () => identify(id, detail.doubt)),
-    ...simulatorControls(machine),
   ];
 }
 

@@ -1,6 +1,9 @@
 // From metres, with y upwards, to pixels.
 
-const MARGIN = { side: 26, top: 66, bottom: 42 };
+import { rem } from "../canvas.js";
+
+/** Room for the tools, the legend, and the names of berths and blocks. */
+const MARGIN_REM = { side: 2, top: 5.2, bottom: 3.6 };
 const MOST_PIXELS_PER_METRE = 20;
 
 export class Camera {
@@ -26,10 +29,11 @@ export class Camera {
   }
 
   fit([[left, right], [bottom, top]]) {
-    const across = (this.width - 2 * MARGIN.side) / (right - left);
-    const down = (this.height - MARGIN.top - MARGIN.bottom) / (top - bottom);
+    const [side, above, below] = Object.values(MARGIN_REM).map((size) => size * rem());
+    const across = (this.width - 2 * side) / (right - left);
+    const down = (this.height - above - below) / (top - bottom);
     this.scale = this.fittedScale = Math.max(Math.min(across, down, MOST_PIXELS_PER_METRE), 1e-4);
-    this.centre = [(left + right) / 2, (bottom + top + (MARGIN.top - MARGIN.bottom) / this.scale) / 2];
+    this.centre = [(left + right) / 2, (bottom + top + (above - below) / this.scale) / 2];
     this.isFitted = true;
   }
 

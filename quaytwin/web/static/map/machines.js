@@ -2,10 +2,12 @@
 
 import { fillShapes, font, ink, rem, strokeLines, write } from "../canvas.js";
 import { axes, box, dot, plus } from "./site.js";
+import { drawMark, drawTags } from "./tags.js";
 
 const LEAST_VEHICLE_PX = [7, 3];
 const NUMBER_NEEDS_PX = 17;
 const CRANE_NAME_NEEDS_PX = 14;
+const MOST_FAULTS_NAMED = 8;
 const LOW_CHARGE = 0.2;
 
 /** `picture` has the frame's `closedLinks`, the ids `heldUp`, what is `selected` and its `detail`. */
@@ -26,13 +28,15 @@ export function drawMachines(pen, site, camera, bodies, picture) {
   const lift = Math.max(site.length * camera.scale * 0.5, 4) + 9;
   const blockers = (picture.detail?.waits ?? []).map(({ blocker }) => bodies.get(blocker)).filter(Boolean);
   if (chosen) drawChain(pen, [chosen, ...blockers].map((body) => camera.toScreen(body.at)), lift - 5);
-  const named = new Set([...blockers, chosen]);
+  const broken = visible.filter(({ view }) => view.activity === "fault");
+  const named = new Set([...blockers, chosen, ...(broken.length <= MOST_FAULTS_NAMED ? broken : [])]);
+  const tags = [];
   for (const body of visible) {
-    const tone = toneOf(body.view, picture.heldUp);
-    if (tone || named.has(body)) {
-      drawTag(pen, camera.toScreen(body.at), lift, tone, (named.has(body) || tone === ink.alarm) && body.view.id, body === chosen);
-    }
+    const [at, tone] = [camera.toScreen(body.at), toneOf(body.view, picture.heldUp)];
+    if (named.has(body)) tags.push({ at, tone, name: body.view.id, colour: colourOf(body) ?? ink.text });
+    else if (tone) drawMark(pen, plus(at, [1, -1], 0.55 * lift), tone, tone);
   }
+  drawTags(pen, tags, lift);
 }
 
 function toneOf(view, heldUp) {
@@ -137,20 +141,4 @@ function drawChain(pen, points, radius) {
   pen.strokeStyle = ink.selected;
   pen.lineWidth = 1.5;
   pen.stroke();
-}
-
-const MARKS = new Map([
-  [ink.alarm, [[0, -5], [5.5, 4.5], [-5.5, 4.5]]],
-  [ink.warn, [[0, -4.5], [4.5, 0], [0, 4.5], [-4.5, 0]]],
-]);
-
-function drawTag(pen, [x, y], lift, tone, name, isChosen) {
-  if (!name) return fillShapes(pen, [MARKS.get(tone).map((corner) => plus([x + 0.55 * lift, y - 0.55 * lift], corner))], tone);
-  const [mark, height] = [tone ? 14 : 0, 1.25 * rem()];
-  const width = pen.measureText(name).width + mark + 8;
-  const [left, middle] = [x - width / 2, y + (isChosen ? 1 : -1) * (lift + 5)];
-  pen.fillStyle = isChosen ? ink.selected : (tone ?? ink.text);
-  pen.fillRect(left, middle - height / 2, width, height);
-  if (tone) fillShapes(pen, [MARKS.get(tone).map((corner) => plus([left + 9, middle], corner))], ink.page);
-  write(pen, name, left + mark + 4, middle + 1, ink.page, "left");
 }
