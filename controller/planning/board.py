@@ -15,7 +15,7 @@ from controller.planning.problem import CraneOutlook, Fork, Stop
 from twin.names import CraneId, LinkId, NodeId, VehicleId
 from twin.routes import Handover, Route, Visit
 
-WORK_PER_S = 3_000_000
+WORK_PER_S = 1_500_000
 """What a counted second buys. The unit of work is one label of the lower level's search."""
 
 

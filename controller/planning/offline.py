@@ -23,6 +23,8 @@ from twin.trolley import TrolleyState
 JOBS_IN_VIEW = 200
 """Of each quay crane, the oldest. It keeps a round's cost the same for any length of list."""
 JOBS_PER_ROUND = 32
+START_SLACK_MS = 24_000
+"""Lets the first vehicles give way to each other, and still start their cranes together."""
 _MOST_CORES = 8
 
 
@@ -45,6 +47,8 @@ def plan_offline(
     options = options or Options()
     if options.cores is None and not budget.counted:
         options = replace(options, cores=min(_usable_cores(), _MOST_CORES))
+    if options.start_slack_ms is None:
+        options = replace(options, start_slack_ms=START_SLACK_MS)
     planner = Planner(terminal, list(fleet), solver=solver, seed=seed, options=options)
     started_s, counted_s, longest_drive_ms = perf_counter(), 0.0, planner.atlas.longest_drive_ms
     plan, backlog = _GrowingPlan(terminal, fleet, lifts), _Backlog(terminal, jobs)

@@ -14,15 +14,15 @@ class Weights:
 
     softness_ms: float = 4_500
     """How far below the latest end another still counts, with no job left."""
-    softness_growth_ms: float = 2_400
+    softness_growth_ms: float = 900
     """And how that grows with the square root of the jobs left."""
     line_stretch: float = 1.01
-    """How much longer than at best a line's remaining work will take."""
+    """What a line's remaining work will take, over its estimate."""
     fleet_stretch: float = 1.015
     """The same for the fleet's."""
     fleet_head_start_ms: float = 22_000
     """The fleet's end counts a way back to the quay, which a vehicle's last job does not have."""
-    line: float = 0.3
+    line: float = 0.17
     """Of the mean end of the lines, critical or not."""
     closing_line: float = 0.001
     """The same once every job is placed."""
@@ -62,13 +62,24 @@ class Weights:
 FREE_ORDER = Weights()
 FIXED_ORDER = replace(
     FREE_ORDER,
-    line=1.0,
-    closing_line=1.0,
-    line_balance=1_000,
+    softness_ms=55_000,
+    softness_growth_ms=4_500,
+    fleet_stretch=0.72,
+    line=0.22,
+    closing_line=0.3,
+    fleet=0.4,
+    delay=0.033,
+    empty=0.0085,
+    line_balance=100_000,
     long_first=0,
-    delay=0.01,
-    empty=0.005,
-    order_limit_ms=60_000,
+    lag=0.2,
+    order=0.06,
+    order_limit_ms=70_000,
+    haste=65_000,
+    margin_ms=18_000,
+    park_margin_ms=52_000,
+    load_slack_ms=115_000,
+    buffer=0.25,
 )
 
 
@@ -93,4 +104,6 @@ class Options:
     """How many jobs are planned beyond those that are committed."""
     cores: int | None = None
     """Searches run side by side. None: one, but all cores for an offline plan by the clock."""
+    start_slack_ms: int | None = None
+    """Added to the common start of an idle terminal. None: nothing live, and some offline."""
     weights: Weights | None = None

@@ -90,7 +90,7 @@ class Planner:
         if work is None or work.is_empty:
             spent_s = 0.0 if budget.counted else perf_counter() - started_s
             return Extension((), look_again_ms, spent_s)
-        self._queue.prepare(work)
+        self._queue.prepare(work, self._options.start_slack_ms or 0)
         tree, best = self._search(work, budget, started_s, commit_before_ms)
 
         sequence = tree.sequence(best)

@@ -47,14 +47,15 @@ class Queue:
         self._age([job for job in near if job.ready_ms <= commit_before_ms])
         return near, None if first_far_ms is None else first_far_ms - notice_ms // 2
 
-    def prepare(self, work: OpenWork) -> None:
+    def prepare(self, work: OpenWork, start_slack_ms: int) -> None:
         lines = work.line_table
         limit = LINE_PATIENCE * len(lines)
         lines["is_starved"] = [self._passed_over[key] >= limit for key in work.line_keys]
         free = np.flatnonzero(lines["is_ordered"] == 0)
-        routes = work.board.routes.values()
-        if len(free) and not any(visit.handovers for route in routes for visit in route):
-            self._start_ms = _common_start_ms(work, free)
+        is_idle = not any(v.handovers for route in work.board.routes.values() for v in route)
+        # A start that is set stays, or it could recede from round to round and never come.
+        if len(free) and is_idle and self._start_ms <= work.board.now_ms:
+            self._start_ms = _common_start_ms(work, free) + start_slack_ms * (len(free) > 1)
         lines["free_ms"][free] = np.maximum(lines["free_ms"][free], self._start_ms)
 
     def note_placed(self, work: OpenWork, trips: Table, commit_before_ms: int) -> None:
@@ -135,10 +136,12 @@ def _common_start_ms(work: OpenWork, lines: Table) -> int:
     board, vehicles = work.board, work.vehicle_table
     start_ms, free_ms = board.now_ms, vehicles["free_ms"].copy()
     latest_ms = free_ms.min() + board.atlas.longest_drive_ms
-    for line in sorted(work.line_table[lines], key=lambda line: -line["jobs_left"]):
-        jobs = work.jobs_of(line)
-        arrive_ms = free_ms + work.drive_ms[jobs["pickup"][0], vehicles["node"]]
+    queues = [work.jobs_of(line) for line in work.line_table[lines]]
+    drives_ms = [work.drive_ms[jobs["pickup"][0], vehicles["node"]] for jobs in queues]
+    nearest_first = sorted(range(len(queues)), key=lambda line: (free_ms + drives_ms[line]).min())
+    for line in sorted(nearest_first[: len(vehicles)], key=lambda line: -len(queues[line])):
+        arrive_ms = free_ms + drives_ms[line]
         nearest = arrive_ms.argmin()
-        if jobs["ready_ms"].min() <= arrive_ms[nearest] <= latest_ms:
+        if queues[line]["ready_ms"].min() <= arrive_ms[nearest] <= latest_ms:
             start_ms, free_ms[nearest] = max(start_ms, int(arrive_ms[nearest])), NEVER
     return start_ms

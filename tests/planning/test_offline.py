@@ -38,10 +38,10 @@ def jobs_in(path):
     return [Job(task.task, *task.stations(PAPER)) for task in read_tasks(path, PAPER)]
 
 
-def test_the_papers_nine_tasks_take_at_most_430_seconds():
+def test_the_papers_nine_tasks_take_at_most_428_seconds():
     jobs = jobs_in(shared("paper/table2.csv"))
     assert bound_ms(jobs, 3) == pytest.approx(398_667, abs=1)
-    assert makespan_ms(plan(jobs, 3, seconds=1)) <= 430_000
+    assert makespan_ms(plan(jobs, 3, seconds=1)) <= 428_000
 
 
 @pytest.mark.parametrize(("solver", "vehicles"), [("gsoa", 10), ("gsoa", 50), ("greedy", 20)])
@@ -101,7 +101,8 @@ def test_mixed_work_and_trucks_are_planned_safely_on_port():
     yard = [station for block in port.blocks.values() for station in block.stations]
     trucks = [board.book(Stop(f"K{n}", Lift.DROP, at, 25_000 * n)) for n, at in enumerate(yard)]
     routes = plan(jobs, 40, 1, port, lifts=trucks)
-    assert 1 <= makespan_ms(routes) / bound_ms(jobs, 40, port) < 1.5
+    greedy = plan(jobs, 40, 0, port, "greedy", lifts=trucks)
+    assert bound_ms(jobs, 40, port) <= makespan_ms(routes) < makespan_ms(greedy)
 
 
 def test_days_between_jobs_cost_no_rounds_and_no_delay():

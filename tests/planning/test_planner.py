@@ -192,6 +192,17 @@ def test_quay_cranes_start_together():
     assert first_ms["QC4"] == min(first_ms.values()) == 28_000  # though AGV3 is 12 s from QC4
 
 
+@pytest.mark.parametrize("vehicles", [1, 2, 3])
+def test_the_common_start_does_not_recede_while_nothing_is_committed(vehicles):
+    rounds, now_ms = Rounds(vehicles), 0
+    jobs = [job(crane, crane) for crane in PAPER.quay_cranes]
+    for _ in range(2):
+        if not (extension := rounds.extend(jobs, now_ms, ahead_ms=0)).placed:
+            now_ms = extension.next_start_ms
+    assert now_ms <= 60_000
+    assert rounds.extend(jobs, now_ms, ahead_ms=1).placed
+
+
 def test_a_search_with_little_to_decide_stops_early():
     extension = Rounds(3).extend([job("T"), job("U", "QC3")], budget=Budget(10, counted=True))
     assert len(extension.placed) == 2

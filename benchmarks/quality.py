@@ -1,0 +1,256 @@
+"""How near the lower bound the plans come, and what each part of the search earns."""
+
+import argparse
+import resource
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import geometric_mean, mean
+from tempfile import TemporaryDirectory
+from time import perf_counter, process_time
+
+import quaytwin
+from adapters.run_figures import CraneWork
+from adapters.run_files import Run, run_from_routes, write_run
+from adapters.task_files import format_tasks, parse_task_file
+from adapters.task_generator import generate_tasks
+from controller.baselines.published import TABLE_5
+from controller.planning.bound import lower_bound_ms
+from controller.planning.offline import plan_offline
+from controller.planning.options import Options
+from controller.planning.planner import Planner
+from controller.planning.problem import Budget, Job
+from quaytwin.comparison.tables import markdown_table
+from twin.errors import WorkFailed
+from twin.paper import paper_terminal
+from twin.tasks import Task
+
+TOOLS = Path(__file__).resolve().parents[2] / "shared" / "tools"
+"""An independent list maker and checker. Without them, lists of the same kind are our own."""
+PAPER = paper_terminal()
+
+_SEARCH = Options()
+_UNSEEDED = replace(_SEARCH, seeding=False)
+ABLATION = {
+    "All of it": _SEARCH,
+    "Order crossover for the seagull's": replace(_SEARCH, seagull=False),
+    "No local search": replace(_SEARCH, local_search=False),
+    "No breeding: the beam has all the time": replace(_SEARCH, seeding_share=1.0),
+    "No vehicle choice": replace(_SEARCH, vehicle_choice=False),
+    "No seeding": _UNSEEDED,
+    "No seeding, order crossover": replace(_UNSEEDED, seagull=False),
+    "No seeding, no local search": replace(_UNSEEDED, local_search=False),
+}
+
+
+def table5(quick: bool) -> str:
+    """By the clock on all cores, with a tenth of the CPU time that the paper reports."""
+    Planner(PAPER, [])
+    cells, ratios, overruns = [], [], []
+    for number, row in enumerate(TABLE_5[:4] if quick else TABLE_5, start=1):
+        tasks, budget_s = _tasks(row.tasks, number), row.gsoa_cpu_s / (40 if quick else 10)
+        began_s = perf_counter()
+        plan = _plan(tasks, row.vehicles, Budget(budget_s))
+        wall_s = perf_counter() - began_s
+        _check(tasks, plan)
+        greedy = _plan(tasks, row.vehicles, Budget(0), solver="greedy")
+        ratios.append(_ratio(plan))
+        overruns.append(wall_s / budget_s)
+        figures = row.tasks, row.vehicles, budget_s, wall_s, plan.makespan_s, plan.lower_bound_s
+        forms = "d", "d", ".1f", ".1f", ",.0f", ",.0f"
+        cells.append([*map(format, figures, forms), f"{ratios[-1]:.3f}", f"{_ratio(greedy):.3f}"])
+    heads = ["Tasks", "Vehicles", "Budget s", "Took s", "Makespan s", "Bound s", "gsoa", "greedy"]
+    checked = "accepted by check_plan.py" if TOOLS.exists() else "not checked from outside"
+    return (
+        f"## Table 5's sizes\n\n{markdown_table(heads, cells, words=0)}\n\n"
+        f"Geometric mean {geometric_mean(ratios):.3f} (target 1.08), worst {max(ratios):.3f} "
+        f"(1.25). The longest run took {max(overruns):.2f} of its budget (1.10). "
+        f"The plans were {checked}."
+    )
+
+
+def executed(quick: bool) -> str:
+    """What the controller and the simulators make of a list, with the live loop's budget."""
+    tasks = _tasks(80 if quick else 400, 1)
+    run = quaytwin.simulate(PAPER, tasks, agvs=20)
+    _check(tasks, run)
+    return (
+        f"## Executed\n\n`simulate` takes {run.makespan_s:,.0f} s for {len(tasks)} tasks with 20 "
+        f"vehicles: {_ratio(run):.3f} times the bound (target 1.12)."
+    )
+
+
+def fleet(quick: bool) -> str:
+    count, sizes = (80, (15, 25, 50)) if quick else (400, (10, 15, 20, 25, 30, 40, 50))
+    tasks, budget = _tasks(count, 1), Budget(count * (0.03 if quick else 0.08), counted=True)
+    spans_s = [_plan(tasks, size, budget).makespan_s for size in sizes]
+    worse = max(span_s / min(spans_s[: i + 1]) - 1 for i, span_s in enumerate(spans_s))
+    row = ["Makespan s", *(f"{span_s:,.0f}" for span_s in spans_s)]
+    return (
+        f"## More vehicles\n\n{markdown_table(['Vehicles', *map(str, sizes)], [row], words=1)}\n\n"
+        f"{count} tasks. No fleet is more than {worse:.1%} worse than a smaller one (target 2%)."
+    )
+
+
+def scaling(quick: bool) -> str:
+    counts = (300, 3_000) if quick else (2_000, 20_000)
+    costs = []
+    for count in counts:
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            costs.append(process.submit(_time_and_memory, count).result())
+    cells = [
+        [f"{count:,}", f"{cpu_s:.1f}", f"{peak_mb:.0f}", f"{ratio:.3f}"]
+        for count, (cpu_s, peak_mb, ratio) in zip(counts, costs, strict=True)
+    ]
+    table = markdown_table(["Tasks", "CPU s", "Peak MB", "To bound"], cells, words=0)
+    return (
+        f"## Long lists\n\n{table}\n\nThe same work for each task, and 30 vehicles. Ten times the "
+        f"tasks take {costs[1][0] / costs[0][0]:.1f} times as long (target 12)."
+    )
+
+
+def ablation(quick: bool) -> str:
+    sizes = [(40, 10)] if quick else [(80, 10), (120, 20), (120, 40)]
+    lists = [[_tasks(count, seed) for seed in range(1, 2 if quick else 5)] for count, _ in sizes]
+    cells = []
+    for name, options in ABLATION.items():
+        ratios = [
+            mean(
+                _ratio(_plan(tasks, vehicles, Budget(0.03 * count, counted=True), options=options))
+                for tasks in of_size
+            )
+            for (count, vehicles), of_size in zip(sizes, lists, strict=True)
+        ]
+        cells.append([name, *(f"{ratio:.3f}" for ratio in (*ratios, geometric_mean(ratios)))])
+    heads = [
+        "Search",
+        *(f"{count} tasks, {vehicles} vehicles" for count, vehicles in sizes),
+        "Mean",
+    ]
+    return (
+        f"## What each part earns\n\n{markdown_table(heads, cells, words=1)}\n\n"
+        f"Makespan over the bound, on one counted budget. Lists of each size: {len(lists[0])}."
+    )
+
+
+def port(quick: bool) -> str:
+    """Plans for vehicles with a body, cranes with a trolley, and mixed work."""
+    terminal, count = quaytwin.load_terminal("port"), 100 if quick else 400
+    seeds = (1,) if quick else (1, 2, 3)
+
+    def planned(vehicles: int, solver: str, double_cycling: bool = True) -> list[Run]:
+        lists = (generate_tasks(terminal, count, s, double_cycling=double_cycling) for s in seeds)
+        return [
+            quaytwin.plan(terminal, tasks, agvs=vehicles, solver=solver, budget_s=0.005 * count)
+            for tasks in lists
+        ]
+
+    cells = []
+    for vehicles in (12,) if quick else (8, 12, 20, 40, 60):
+        gsoa, greedy = planned(vehicles, "gsoa"), planned(vehicles, "greedy")
+        rate, plain_rate = _moves_an_hour(gsoa), _moves_an_hour(greedy)
+        empty_km = _empty_km(gsoa), _empty_km(planned(vehicles, "gsoa", double_cycling=False))
+        cells.append(
+            [
+                *(f"{figure:.0f}" for figure in (vehicles, rate, plain_rate)),
+                *(f"{share:.1%}" for share in (rate / plain_rate - 1, _lost(gsoa), _lost(greedy))),
+                *(f"{km:.0f}" for km in empty_km),
+            ]
+        )
+    heads = ["Vehicles", "Moves/h", "greedy", "Gain", "Crane time lost", "greedy"]
+    heads += ["Empty km", "Without double cycling"]
+    return (
+        f"## Plans on `port`\n\n{markdown_table(heads, cells, words=0)}\n\n"
+        f"Means over lists of {count} mixed tasks. Lists: {len(seeds)}."
+    )
+
+
+def _moves_an_hour(plans: Sequence[Run]) -> float:
+    return mean(3600 * sum(c.moves for c in _cranes(plan)) / plan.makespan_s for plan in plans)
+
+
+def _lost(plans: Sequence[Run]) -> float:
+    return mean(crane.lost_share or 0.0 for plan in plans for crane in _cranes(plan))
+
+
+def _empty_km(plans: Sequence[Run]) -> float:
+    return mean(plan.figures.empty_km for plan in plans if plan.figures)
+
+
+def _cranes(plan: Run) -> list[CraneWork]:
+    return list(plan.figures.quay_cranes.values()) if plan.figures else []
+
+
+SECTIONS: Sequence[Callable[[bool], str]] = table5, executed, fleet, scaling, ablation, port
+
+
+def run(quick: bool, sections: Iterable[Callable[[bool], str]] = SECTIONS) -> str:
+    return "\n\n".join(section(quick) for section in sections) + "\n"
+
+
+def _tasks(count: int, seed: int) -> list[Task]:
+    if not TOOLS.exists():
+        return generate_tasks(PAPER, count, seed)
+    return parse_task_file(_tool("make_tasks.py", count, seed).encode(), PAPER)
+
+
+def _check(tasks: Sequence[Task], plan: Run) -> None:
+    if TOOLS.exists():
+        with TemporaryDirectory() as folder:
+            task_file, plan_file = Path(folder, "tasks.csv"), Path(folder, "plan.json")
+            task_file.write_text(format_tasks(tasks))
+            write_run(plan_file, plan)
+            _tool("check_plan.py", task_file, plan_file)
+
+
+def _tool(name: str, *arguments: object) -> str:
+    command = [sys.executable, str(TOOLS / name), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise WorkFailed(f"{name} says: {done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def _plan(
+    tasks: Sequence[Task],
+    vehicles: int,
+    budget: Budget,
+    solver: str = "gsoa",
+    options: Options | None = None,
+) -> Run:
+    jobs = [Job(task.task, *task.stations(PAPER)) for task in tasks]
+    routes = plan_offline(
+        PAPER, PAPER.fleet(vehicles), jobs, solver=solver, budget=budget, seed=0, options=options
+    )
+    plan = run_from_routes(PAPER, routes)
+    trips = [(job.pickup.node, job.drop.node) for job in jobs]
+    plan.lower_bound_s = lower_bound_ms(PAPER, trips, vehicles) / 1000
+    return plan
+
+
+def _ratio(plan: Run) -> float:
+    assert plan.lower_bound_s
+    return plan.makespan_s / plan.lower_bound_s
+
+
+def _time_and_memory(count: int) -> tuple[float, float, float]:
+    """In a process of its own, so that the peak is this plan's."""
+    tasks = _tasks(count, 1)
+    Planner(PAPER, [])
+    began_s = process_time()
+    ratio = _ratio(_plan(tasks, 30, Budget(0.004 * count, counted=True)))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return process_time() - began_s, peak / (1e6 if sys.platform == "darwin" else 1e3), ratio
+
+
+if __name__ == "__main__":
+    by_name = {section.__name__: section for section in SECTIONS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, as in CI")
+    parser.add_argument("section", nargs="?", choices=by_name, help="only this one")
+    given = parser.parse_args()
+    print(run(given.quick, [by_name[given.section]] if given.section else SECTIONS))
