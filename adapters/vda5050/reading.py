@@ -24,15 +24,9 @@ class Reading(NamedTuple):
     horizon: tuple[NodeId, ...]
     running: tuple[str | None, ...]
     """The types of the actions that have not ended."""
-
-    @property
-    def cancelling(self) -> bool:
-        return "cancelOrder" in self.running
-
-    @property
-    def decision_index(self) -> int:
-        """The place in its order of the last node that it was released."""
-        return self.report.index + len(self.report.ahead)
+    cancelling: bool
+    decision_index: int
+    """The place in its order of the last node that it was released."""
 
     @property
     def decision_node(self) -> NodeId:
@@ -72,7 +66,8 @@ def read(vehicle: VehicleId, state: TrafficState) -> Reading:
         charging=battery is not None and battery.charging,
         speed=stated_speed(state),
     )
-    return Reading(state, report, tuple(horizon), tuple(running))
+    cancelling, decision_index = "cancelOrder" in running, report.index + len(ahead)
+    return Reading(state, report, tuple(horizon), tuple(running), cancelling, decision_index)
 
 
 def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:

@@ -207,15 +207,17 @@ class VehicleSession:
             if now_ms >= self._polled_ms + self._pace.retry_ms:
                 self.poll(now_ms)
             return self._polled_ms + self._pace.retry_ms
-        return min(
-            self._reconcile_switch(self._pause, seen.report.paused, seen, now_ms),
-            self._reconcile_charging(seen, now_ms),
-            self._reconcile_cancel(seen, now_ms),
-            self._reconcile_action_list(seen, now_ms),
-            self._reconcile_order(seen, now_ms)
-            if self._probation_ends_ms is None
-            else self._ask_who_is_there(self._probation_ends_ms, now_ms),
-        )
+        due_ms = FOREVER
+        if self._pause.wanted is not None:
+            due_ms = self._reconcile_switch(self._pause, seen.report.paused, seen, now_ms)
+        if self._charging.wanted is not None:
+            due_ms = min(due_ms, self._reconcile_charging(seen, now_ms))
+        if len(seen.state.action_states) > _MOST_ACTIONS_LISTED and self._profile.is_version_3:
+            self._request("clearInstantActions", seen, now_ms)  # or it lists them for ever
+        due_ms = min(due_ms, self._reconcile_cancel(seen, now_ms))
+        if self._probation_ends_ms is not None:
+            return min(due_ms, self._ask_who_is_there(self._probation_ends_ms, now_ms))
+        return min(due_ms, self._reconcile_order(seen, now_ms))
 
     def _ask_who_is_there(self, until_ms: int, now_ms: int) -> int:
         """Two publishers both answer, and so give themselves away."""
@@ -223,15 +225,7 @@ class VehicleSession:
             self.poll(now_ms)
         return self._polled_ms + self._pace.resend_ms if self._polled_ms < until_ms else FOREVER
 
-    def _reconcile_action_list(self, seen: Reading, now_ms: int) -> int:
-        """In 3.0.0, a state lists every instant action until the master has the list cleared."""
-        if len(seen.state.action_states) > _MOST_ACTIONS_LISTED and self._profile.is_version_3:
-            self._request("clearInstantActions", seen, now_ms)
-        return FOREVER
-
     def _reconcile_switch(self, switch: Switch, is_on: bool, seen: Reading, now_ms: int) -> int:
-        if switch.wanted is None:
-            return FOREVER
         if switch.wanted != is_on:
             if switch.wanted:
                 switch.start_may_land_until_ms = now_ms + self._pace.straggler_ms
@@ -247,7 +241,7 @@ class VehicleSession:
 
     def _reconcile_charging(self, seen: Reading, now_ms: int) -> int:
         switch, report = self._charging, seen.report
-        if switch.wanted is None or switch.start in seen.running or switch.stop in seen.running:
+        if switch.start in seen.running or switch.stop in seen.running:
             return FOREVER  # coupling takes a while
         if switch.wanted and (report.driving or report.ahead):
             return FOREVER

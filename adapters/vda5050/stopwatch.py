@@ -37,14 +37,11 @@ class Stopwatch:
     def hear(self, report: VehicleReport, unix_s: float, drive: Drive | None) -> None:
         start = self._start
         is_free = report.automatic and not report.paused and not report.fault
-        if start and (report.order, report.index) == (start.order, start.place):
+        steps = report.index - start.place if start and start.order == report.order else None
+        if start and steps == 0:
             self._start = start if is_free else start._replace(counts=False)
             return
-        if (
-            start
-            and start.counts
-            and (report.order, report.index) == (start.order, start.place + 1)
-        ):
+        if start and start.counts and steps == 1:
             link = self._terminal.roads.links.get(start.link)
             if link and link.length_m and unix_s > start.unix_s:
                 self._judge(link, (unix_s - start.unix_s) * self._speed)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from quaytwin.vehicle_check.findings import Findings
     from quaytwin.vehicle_check.line import Line
 
-_INTERRUPTED = "The check was interrupted."
+INTERRUPTED = 130
 
 
 def check_vehicle(
@@ -63,13 +63,16 @@ def check_vehicle(
     async def check() -> None:
         profile = await first_of(discover(broker, serial, given), stop.wait())
         if profile is None:
-            raise WorkFailed(_INTERRUPTED)
+            return
         findings = Findings(serial, profile)
         line = Line(broker, terminal, findings)
         examination = Examination(line, terminal, findings, speed)
         await _conduct(line, examination, examination.run(path, confirm), findings, stop)
 
     asyncio.run(check())
+    if stop.received:
+        note("The check was interrupted.")
+        raise typer.Exit(INTERRUPTED)
 
 
 class _Declined(WorkFailed):
@@ -94,8 +97,6 @@ async def _conduct(
     async with line.bus:
         try:
             await first_of(steps, stop.wait(), line.bus.failure())
-            if stop.received:
-                raise _Declined(_INTERRUPTED)
         except WorkFailed as failure:
             findings.failed = not (isinstance(failure, _Declined) or line.interruption)
             raise

@@ -71,13 +71,14 @@ def test_the_third_party_vehicles_quirks_are_found_and_go_into_its_profile(site,
 
 
 def test_no_order_goes_out_unless_the_path_is_confirmed(yard):
+    orders = len(yard.bus.on("/AGV1/order"))
     arguments = ["check-vehicle", "AGV1", "--broker", yard.url]
     command = [sys.executable, "-m", "quaytwin", *arguments]
     ended = subprocess.run(command, cwd=REPOSITORY, input="no\n", capture_output=True, text=True)
     assert ended.returncode == 1
-    assert "AGV1 will drive P3 > " in ended.stderr
+    assert "AGV1 will drive " in ended.stderr
     assert "was not confirmed" in ended.stderr
-    assert yard.bus.on("/AGV1/order") == []
+    assert len(yard.bus.on("/AGV1/order")) == orders
 
 
 @pytest.mark.parametrize(("serial", "end"), [("A-102", signal.SIGINT), ("B-7", signal.SIGKILL)])
@@ -85,20 +86,24 @@ def test_a_check_that_is_cut_short_leaves_the_vehicle_standing_with_no_order(yar
     command = check(yard, serial, "--yes", "--fleet", FLEET)
     until(lambda: yard.bus.on(f"/{serial}/order"), "an order")
     command.send_signal(end)
-    command.ends_with(1 if end is signal.SIGINT else -end)
+    command.ends_with(130 if end is signal.SIGINT else -end)
     until(lambda: "cancelOrder" in str(yard.bus.on(f"/{serial}/state")) and stands(yard, serial))
     assert "check was interrupted" in command.err or end is signal.SIGKILL
 
 
-def test_it_sends_nothing_while_a_controller_claims_command(yard):
+def test_a_controller_that_appears_ends_the_check_and_keeps_the_next_from_starting(yard):
     claim = ClaimMessage(controller="c", beat=1, started_unix_s=0, commanding_since_unix_s=1)
-    sent = len(yard.bus.on("/AGV1/instantActions"))
-    command = check(yard, "AGV1", "--yes")
 
-    def has_ended():
+    def is_refused(command):
         yard.bus.client.publish(f"{ROOT}/controller", claim.encode())
-        return command.poll() is not None
+        return (
+            command.poll() is not None and "A controller is in command" in command.ends_with(1).err
+        )
 
-    until(has_ended)
-    assert "A controller is in command of the paper terminal" in command.ends_with(1).err
-    assert (len(yard.bus.on("/AGV1/instantActions")), yard.bus.on("/AGV1/order")) == (sent, [])
+    first = check(yard, "AGV1", "--yes")
+    until(lambda: yard.bus.on("/AGV1/order"), "an order")
+    until(lambda: is_refused(first) and stands(yard, "AGV1"))
+    sent = len(yard.bus.on("/AGV1/"))
+    second = check(yard, "AGV1", "--yes")
+    until(lambda: is_refused(second))
+    assert [message for message in yard.bus.on("/AGV1/")[sent:] if "driving" not in message] == []

@@ -97,6 +97,8 @@ def test_a_shadow_follows_another_controllers_discharge_and_publishes_nothing(si
         )
         simulators, controller = site.simulators(), site.controller()
         until(lambda: "watching" in shadow.err and healthz(port) == 503, "the shadow")
+        until(lambda: '"in_command": true' in json.dumps(everything.on("/status")), "a controller")
+        check = site.client("check-vehicle", "AGV1", "--yes")
         submit = site.client("submit", task_file(site, 4), "--wait")
         activities, most_held = set(), 0
         while submit.poll() is None:
@@ -105,6 +107,7 @@ def test_a_shadow_follows_another_controllers_discharge_and_publishes_nothing(si
             most_held = max(most_held, len(state["reservations"]))
             time.sleep(0.05)
         submit.ends_with(0)
+        assert "A controller is in command" in check.ends_with(1).err
         assert {"moving", "handover"} <= activities
         assert most_held > site.agvs
 

@@ -94,7 +94,9 @@ def test_an_order_cycle_sends_only_what_the_version_and_the_profile_name(version
 @pytest.mark.parametrize(
     ("changes", "field", "value"),
     [
-        *[({"operatingMode": m}, "automatic", False) for m in ("STARTUP", "INTERVENED", "TEACH_IN")],
+        ({"operatingMode": "STARTUP"}, "automatic", False),
+        ({"operatingMode": "INTERVENED"}, "automatic", False),
+        ({"operatingMode": "TEACH_IN"}, "automatic", False),
         ({"operatingMode": "SEMIAUTOMATIC"}, "automatic", True),
         (error("LOW_OIL", "URGENT"), "fault", None),
         (error("LOCALIZATION_ERROR", "FATAL"), "fault", "LOCALIZATION_ERROR"),
