@@ -63,6 +63,7 @@ class Handshake:
 
     def shows_life(self, values: Values) -> bool:
         """A server answers for a PLC that has stopped, too. Only a change shows that it runs."""
+        _number(values, "heartbeat")  # NaN would differ from itself for ever
         before, self._before = self._before, values
         signs = ("heartbeat", "taken_id", "done_id", "failed_id")
         return before is not None and any(values[tag] != before[tag] for tag in signs)
@@ -78,7 +79,7 @@ class Handshake:
             command=taken,
             phase=_phase(values),
             position_m=self._crane.zero_m + self._crane.unit_m * _number(values, "position"),
-            box=str(values.get("box") or "").strip("\x00 ") or None,
+            box=printable(str(values.get("box") or "").strip("\x00 ")) or None,
             fault=self._own_fault(values) or self._refused(now_s),
         )
         is_news = self._reported is None or _gist(state) != _gist(self._reported)

@@ -63,6 +63,7 @@ async def bridged(server, broker, id="QC1", **changes):
                 states=states,
                 say=say,
                 insist=insist,
+                logs=logs,
                 logged=lambda words: any(words in line["event"] for line in logs),
             )
 
@@ -110,6 +111,7 @@ async def test_a_stale_plc_is_neither_reported_nor_commanded(server, broker, mon
     monkeypatch.setattr(bridge, "FRESH_S", 0.5)
     async with bridged(server, broker) as rig:
         await until(lambda: rig.states)
+        rig.logs.clear()
         if trouble == "stopped":
             rig.plc.stopped = True
         else:

@@ -59,6 +59,12 @@ def test_the_first_reading_after_a_reconnect_is_no_sign_of_life(handshake):
     assert beats(1, 2, 2) == [False, True, False]
     handshake.plc_lost()
     assert beats(9, 9, 10) == [False, False, True]
+    with pytest.raises(BadValue, match="heartbeat holds nan"):
+        beats(float("nan"))
+
+
+def test_a_box_in_a_plcs_own_code_page_can_still_be_reported(handshake):
+    assert rb"T\\udcdc" in handshake.report(AFTER_SIX | {"box": "T\udcdc"}, 0, 0).encode()
 
 
 @pytest.mark.parametrize("change", [{"position": float("nan")}, {"taken_id": -1}, {"done_id": "6"}])
