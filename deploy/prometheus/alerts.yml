@@ -22,13 +22,17 @@ groups:
           summary: The journal cannot be written, so nothing is accepted or released. Is the disk full?
 
       - alert: NeedsAnOperator
-        expr: quaytwin_alarms{kind=~"vehicle_astray|load_in_doubt|planner_failed"} > 0
+        expr: >-
+          quaytwin_alarms{kind=~"vehicle_astray|load_in_doubt|duplicate_serial|road_conflict|planner_failed"}
+          > 0
         labels: {severity: critical}
         annotations:
           summary: "Alarm {{ $labels.kind }}: the console has the details."
 
       - alert: LastingAlarm
-        expr: quaytwin_alarms{kind!~"vehicle_astray|load_in_doubt|planner_failed|journal_failed"} > 0
+        expr: >-
+          quaytwin_alarms{kind!~"vehicle_astray|load_in_doubt|duplicate_serial|road_conflict|planner_failed|journal_failed"}
+          > 0
         for: 2m
         labels: {severity: warning}
         annotations:
