@@ -22,11 +22,11 @@ def run(quick: bool) -> str:
         "JSON": (json.dumps([task.model_dump() for task in tasks]).encode(), Choices()),
         "xlsx": (workbook(list(csv.reader(table.splitlines()))), Choices()),
     }
-    lines = [f"## Reading {count:,} boxes", "", "| Format | Size | Time |", "|---|---:|---:|"]
+    lines = [f"## Reading {count:,} boxes", "", "| Format | Size | CPU time |", "|---|---:|---:|"]
     for name, (data, choices) in files.items():
-        started_s = time.perf_counter()
+        started_s = time.process_time()
         read = parse_work_list(data, terminal, name, choices).tasks
-        spent_s = time.perf_counter() - started_s
+        spent_s = time.process_time() - started_s
         assert len(read) == count and read == tasks, f"{name} gave other tasks"
         lines.append(f"| {name} | {len(data) / 1e6:.1f} MB | {spent_s:.2f} s |")
     return "\n".join(lines)
