@@ -12,19 +12,22 @@ from quaytwin.cli.output import count, note, print_summary, progress_bar, start_
 from quaytwin.lifetime import StopSignal, first_of
 from twin.errors import InputError
 
+PAPER_AGVS, PAPER_TASKS = 16, 80
+AGVS_PER_QUAY_CRANE, TASKS_PER_QUAY_CRANE = 5, 10
+SPEED, LARGE_FLEET_SPEED, LARGE_FLEET = 20.0, 8.0, 100
+"""Two cores cannot keep up with a large fleet at the higher speed."""
+
 
 def demo(
     tasks: Annotated[
-        str,
-        typer.Option(
-            metavar="FILE|COUNT", help="A task list, as one batch, or a count, fed bit by bit."
-        ),
-    ] = "80",
+        str | None,
+        typer.Option(metavar="FILE|COUNT", help="A task list, or how many tasks to make up."),
+    ] = None,
     terminal_name: options.TerminalName = "paper",
-    agvs: options.Agvs = 16,
+    agvs: options.OptionalAgvs = None,
     faults: options.Faults = "none",
     seed: options.Seed = 0,
-    speed: options.Speed = 20.0,
+    speed: options.OptionalSpeed = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Open no browser.")] = False,
     out: options.OptionalOut = None,
     port: work_lists.Port = None,
@@ -32,7 +35,10 @@ def demo(
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
 ) -> None:
-    """Discharge a ship: broker, controller and simulators, each in a process of its own."""
+    """Discharge a ship: broker, controller and simulators, each in a process of its own.
+
+    Unless they are given, tasks, vehicles and speed suit the terminal.
+    """
     from adapters.run_files import write_run
     from adapters.task_generator import generate_tasks
     from quaytwin.api import load_terminal
@@ -43,6 +49,12 @@ def demo(
 
     start_logging(logging.WARNING)
     terminal = load_terminal(terminal_name)
+    is_paper, cranes = terminal_name == "paper", len(terminal.quay_cranes)
+    if agvs is None:
+        agvs = PAPER_AGVS if is_paper else min(AGVS_PER_QUAY_CRANE * cranes, len(terminal.slots))
+    if tasks is None:
+        tasks = str(PAPER_TASKS if is_paper else TASKS_PER_QUAY_CRANE * cranes)
+    speed = speed or (SPEED if agvs < LARGE_FLEET else LARGE_FLEET_SPEED)
     terminal.fleet(agvs)
     load_faults(faults)
     number = work_lists.as_count(tasks)
@@ -65,8 +77,10 @@ def demo(
             note(f"The console: {link}")
             if not no_browser:
                 open_if_there_is_a_display(link)
-        with progress_bar("Discharged", len(work)) as progress:
-            discharge = stage.discharge(work, progress, note, bit_by_bit=number is not None)
+        # Twins pair up within a batch, and appointments count from its submission.
+        bit_by_bit = number is not None and not any(task.ship for task in work)
+        with progress_bar("Finished", len(work)) as progress:
+            discharge = stage.discharge(work, progress, note, bit_by_bit=bit_by_bit)
             asyncio.run(first_of(discharge, stop.wait()))
         if stop.received:
             raise typer.Exit(130)

@@ -81,14 +81,14 @@ Router = Annotated[
         help="safe-interval or paper. By default, paper for gsoa-paper, aga and bga.",
     ),
 ]
-Speed = Annotated[
-    float,
-    typer.Option(
-        metavar="X",
-        callback=within("--speed", 0.01, 1000),
-        help="Run the terminal's clock X times faster than the wall clock.",
-    ),
-]
+_SPEED = typer.Option(
+    "--speed",
+    metavar="X",
+    callback=within("--speed", 0.01, 1000),
+    help="Run the terminal's clock X times faster than the wall clock.",
+)
+Speed = Annotated[float, _SPEED]
+OptionalSpeed = Annotated[float | None, _SPEED]
 check_budget = within("--budget", 0, 86_400)
 check_timeout = within("--timeout", 0, 10_000_000)
 ReplanBudget = Annotated[
