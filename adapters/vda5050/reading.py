@@ -86,7 +86,7 @@ def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, 
 
 def _share(percent: float) -> float:
     """Rounded down to a whole percent, so that a draining battery is not news in every state."""
-    return min(max(int(percent), 0), 100) / 100
+    return 1.0 if percent > 100 else 0.0 if percent < 0 else int(percent) / 100
 
 
 def _fault(state: TrafficState) -> str | None:

@@ -214,7 +214,8 @@ class VehicleSession:
             due_ms = min(due_ms, self._reconcile_charging(seen, now_ms))
         if len(seen.state.action_states) > _MOST_ACTIONS_LISTED and self._profile.is_version_3:
             self._request("clearInstantActions", seen, now_ms)  # or it lists them for ever
-        due_ms = min(due_ms, self._reconcile_cancel(seen, now_ms))
+        if self._cancel or self._requests or not seen.report.ahead:
+            due_ms = min(due_ms, self._reconcile_cancel(seen, now_ms))
         if self._probation_ends_ms is not None:
             return min(due_ms, self._ask_who_is_there(self._probation_ends_ms, now_ms))
         return min(due_ms, self._reconcile_order(seen, now_ms))
@@ -335,7 +336,7 @@ def _has_dropped(before: Reading, now: Reading) -> bool:
 
 
 def _alike(one: VehicleReport, other: VehicleReport) -> bool:
-    if _all_but_position(one) != _all_but_position(other):
+    if one.ahead != other.ahead or _all_but_position(one) != _all_but_position(other):
         return False
     if one.position and other.position:
         return dist(one.position, other.position) < _NEWSWORTHY_M

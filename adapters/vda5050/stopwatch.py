@@ -1,7 +1,7 @@
 """Times a real vehicle over whole links, by its own clock, to see if its pace fits `--speed`."""
 
+from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
 
 from twin.commands import Drive
 from twin.names import LinkId
@@ -15,7 +15,8 @@ LOST_TO_RAISE_S = 180.0
 """A vehicle may crawl for a few minutes for reasons of its own."""
 
 
-class _Start(NamedTuple):
+@dataclass(slots=True)
+class _Start:
     order: str
     place: int
     link: LinkId
@@ -39,7 +40,7 @@ class Stopwatch:
         is_free = report.automatic and not report.paused and not report.fault
         steps = report.index - start.place if start and start.order == report.order else None
         if start and steps == 0:
-            self._start = start if is_free else start._replace(counts=False)
+            start.counts &= is_free
             return
         if start and start.counts and steps == 1:
             link = self._terminal.roads.links.get(start.link)

@@ -4,6 +4,7 @@ An order is mostly the same nodes and edges as the one before it, so their JSON 
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import count, pairwise
 
 from pydantic_core import to_json
@@ -15,7 +16,16 @@ from twin.names import LinkId, NodeId, VehicleId
 from twin.terminal import Terminal
 from twin.time import Timescale
 
-_PLACE = b',"sequenceId":%d,"released":%b}'
+
+@lru_cache(maxsize=1024)
+def _frame(index: int, nodes: int, released: int) -> bytes:
+    """An order's body, with gaps for its ids, and for each node and edge up to its place."""
+    places = [
+        b'%%b,"sequenceId":%d,"released":%b}' % (2 * index + i, to_json(i < 2 * released - 1))
+        for i in range(2 * nodes - 1)
+    ]
+    lists = b'"nodes":[%b],"edges":[%b]}' % (b",".join(places[::2]), b",".join(places[1::2]))
+    return b',"orderId":%b,"orderUpdateId":%d,' + lists
 
 
 def _unclosed(fields: dict[str, object]) -> bytes:
@@ -50,30 +60,16 @@ class OrderBodies:
         limits_m_s: Sequence[float | None] = (),
     ) -> bytes:
         """`path` starts at `index` in the order, and its first `released` nodes are the base."""
-        flags = [b"true"] * released + [b"false"] * (len(path) - released)
-        heads = [self._nodes[node] for node in path]
+        nodes = list(map(self._nodes.__getitem__, path))
+        edges = list(map(self._edges.__getitem__, pairwise(path)))
         if deviation_m is not None:
-            heads[0] = self._node(path[0], deviation_m)
-        nodes = [
-            head + _PLACE % (sequence, flag)
-            for head, sequence, flag in zip(heads, count(2 * index, 2), flags)
-        ]
-        heads = [self._edges[link] for link in pairwise(path)]
-        for place, limit_m_s in enumerate(limits_m_s[: len(heads)]):
+            nodes[0] = self._node(path[0], deviation_m)
+        for place, limit_m_s in enumerate(limits_m_s[: len(edges)]):
             if limit_m_s is not None:
                 link = path[place], path[place + 1]
                 slowest_m_s = min(round(limit_m_s, 3), self.roads.links[link].speed_m_s)
-                heads[place] = self._edge(link, slowest_m_s)
-        edges = [
-            head + _PLACE % (sequence, flag)
-            for head, sequence, flag in zip(heads, count(2 * index + 1, 2), flags[1:])
-        ]
-        return b',"orderId":%b,"orderUpdateId":%d,"nodes":[%b],"edges":[%b]}' % (
-            to_json(order),
-            update,
-            b",".join(nodes),
-            b",".join(edges),
-        )
+                edges[place] = self._edge(link, slowest_m_s)
+        return _frame(index, len(path), released) % (to_json(order), update, *nodes, *edges)
 
     def _node(self, id: NodeId, deviation_m: float | None = None) -> bytes:
         node = self.roads.nodes[id]

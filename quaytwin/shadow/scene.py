@@ -8,6 +8,7 @@ from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Activity,
     Booking,
+    CraneFigures,
     CraneView,
     Detail,
     Figures,
@@ -96,7 +97,8 @@ class ShadowScene:
         return list(reversed(self._events))
 
     async def figures(self, slices: Slices) -> Figures:
-        return Figures(None, None, None, None, 0, 0, 0, [], None)
+        quay = [CraneFigures(id, None, None, 0, None) for id in self._onlooker.terminal.quay_cranes]
+        return Figures(None, None, None, None, 0, 0, 0, quay, None)
 
     async def schedule(self, slices: Slices) -> list[Booking]:
         return []

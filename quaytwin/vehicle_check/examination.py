@@ -41,8 +41,11 @@ class Examination:
         passed = self._findings.passed
         await reach(self._line.bus)
         await self._connection()
-        passed.append("connection")
-        await self._state()
+        try:
+            await self._state()
+        finally:
+            if self._line.connection or self._line.seen:
+                passed.append("connection")
         start = await self._standing_start()
         passed.append("state")
         path = path or suggest_course(start, self._terminal)
@@ -72,8 +75,9 @@ class Examination:
         if self._paused_by_us and not (self._may_be_moving or line.has_rival):
             line.act("stopPause")
             await line.wait(lambda seen: not seen.report.paused, ANSWER_S)
-        if line.seen and line.seen.report.paused and self._paused_by_us:
-            self._findings.remarks.append("It is left paused.")
+        if line.seen and line.seen.report.order.startswith(self._order):
+            node, paused = printable(line.seen.report.node, 60), line.seen.report.paused
+            self._findings.remarks.append(f"Its last node is {node}.{' It is paused.' * paused}")
         return not self._may_be_moving
 
     def _is_at_rest(self, seen: Reading) -> bool:
@@ -113,7 +117,8 @@ class Examination:
         line, asked_s = self._line, time.monotonic()
         earlier = self._errors()
         id = line.act("stateRequest")
-        if await line.wait(lambda seen: _status(seen, id), ANSWER_S):
+        seen = await line.wait(lambda seen: _status(seen, id) or _rejects(seen, earlier), ANSWER_S)
+        if seen and _status(seen, id):
             return True
         if line.heard_s > asked_s and set(self._errors()) <= set(earlier):
             self._findings.note("listed", "It does not list a stateRequest among its actions.")
@@ -284,6 +289,10 @@ class Examination:
 
     def _errors(self) -> tuple[Error, ...]:
         return self._line.seen.state.errors if self._line.seen else ()
+
+
+def _rejects(seen: Reading, earlier: tuple[Error, ...]) -> bool:
+    return any(e.error_type == "validationError" and e not in earlier for e in seen.state.errors)
 
 
 def _status(seen: Reading, id: str) -> str | None:

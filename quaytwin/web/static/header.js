@@ -39,7 +39,8 @@ watch(["frame", "stale", "you"], () => {
   const banner = byId("banner");
   const asOf = frame ? ` What you see is from ${clock(frame.time_ms)}.` : "";
   const standstill = isLive() && frame?.standstill;
-  update(banner, stale ? stale + asOf : standstill && `Nothing is being released: ${standstill}.`);
+  const lead = layout?.shadow ? "Something else controls this terminal" : "Nothing is being released";
+  update(banner, stale ? stale + asOf : standstill && `${lead}: ${standstill}.`);
   banner.hidden = !stale && !standstill;
   banner.classList.toggle("is-alarm", Boolean(stale));
   document.body.classList.toggle("is-stale", Boolean(stale));
