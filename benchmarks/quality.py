@@ -14,7 +14,6 @@ from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 
 import quaytwin
-from adapters.run_figures import CraneWork
 from adapters.run_files import Run, run_from_routes, write_run
 from adapters.task_files import format_tasks, parse_task_file
 from adapters.task_generator import generate_tasks
@@ -137,55 +136,7 @@ def ablation(quick: bool) -> str:
     )
 
 
-def port(quick: bool) -> str:
-    """Plans for vehicles with a body, cranes with a trolley, and mixed work."""
-    terminal, count = quaytwin.load_terminal("port"), 100 if quick else 400
-    seeds = (1,) if quick else (1, 2, 3)
-
-    def planned(vehicles: int, solver: str, double_cycling: bool = True) -> list[Run]:
-        lists = (generate_tasks(terminal, count, s, double_cycling=double_cycling) for s in seeds)
-        return [
-            quaytwin.plan(terminal, tasks, agvs=vehicles, solver=solver, budget_s=0.005 * count)
-            for tasks in lists
-        ]
-
-    cells = []
-    for vehicles in (12,) if quick else (8, 12, 20, 40, 60):
-        gsoa, greedy = planned(vehicles, "gsoa"), planned(vehicles, "greedy")
-        rate, plain_rate = _moves_an_hour(gsoa), _moves_an_hour(greedy)
-        empty_km = _empty_km(gsoa), _empty_km(planned(vehicles, "gsoa", double_cycling=False))
-        cells.append(
-            [
-                *(f"{figure:.0f}" for figure in (vehicles, rate, plain_rate)),
-                *(f"{share:.1%}" for share in (rate / plain_rate - 1, _lost(gsoa), _lost(greedy))),
-                *(f"{km:.0f}" for km in empty_km),
-            ]
-        )
-    heads = ["Vehicles", "Moves/h", "greedy", "Gain", "Crane time lost", "greedy"]
-    heads += ["Empty km", "Without double cycling"]
-    return (
-        f"## Plans on `port`\n\n{markdown_table(heads, cells, words=0)}\n\n"
-        f"Means over lists of {count} mixed tasks. Lists: {len(seeds)}."
-    )
-
-
-def _moves_an_hour(plans: Sequence[Run]) -> float:
-    return mean(3600 * sum(c.moves for c in _cranes(plan)) / plan.makespan_s for plan in plans)
-
-
-def _lost(plans: Sequence[Run]) -> float:
-    return mean(crane.lost_share or 0.0 for plan in plans for crane in _cranes(plan))
-
-
-def _empty_km(plans: Sequence[Run]) -> float:
-    return mean(plan.figures.empty_km for plan in plans if plan.figures)
-
-
-def _cranes(plan: Run) -> list[CraneWork]:
-    return list(plan.figures.quay_cranes.values()) if plan.figures else []
-
-
-SECTIONS: Sequence[Callable[[bool], str]] = table5, executed, fleet, scaling, ablation, port
+SECTIONS: Sequence[Callable[[bool], str]] = table5, executed, fleet, scaling, ablation
 
 
 def run(quick: bool, sections: Iterable[Callable[[bool], str]] = SECTIONS) -> str:

@@ -130,7 +130,13 @@ class _Backlog:
         self.stations = list(queues)
 
     def in_view(self) -> list[Job]:
-        numbers = (n for queue in self._open.values() for n in islice(queue, JOBS_IN_VIEW))
+        """As many stay hidden of each queue, so that the search sees which crane is behind."""
+        hidden = max(max(map(len, self._open.values())) - JOBS_IN_VIEW, 0)
+        numbers = (
+            number
+            for queue in self._open.values()
+            for number in islice(queue, max(len(queue) - hidden, JOBS_IN_VIEW // 2))
+        )
         return [self._jobs[number] for number in sorted(numbers)]
 
     def remove(self, placed: Iterable[tuple[TaskId, VehicleId]], board: Board) -> None:

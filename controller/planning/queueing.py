@@ -14,7 +14,7 @@ from twin.routes import Lift
 from twin.terminal import Terminal
 
 PATIENCE = 12
-"""How many jobs that came later may be placed at a pickup station before an older one must be."""
+"""How many jobs that came later may pass an older one, unless even more wait at its station."""
 LINE_PATIENCE = 12
 """How many jobs each line may get, on average, while another that has one ready gets none."""
 _NOTICE_DRIVES = 4
@@ -104,7 +104,8 @@ class Queue:
             if job.pickup.rail not in fixed and job.drop.rail not in fixed
         }
         self._overtaken = {key: self._overtaken.get(key, 0) for key in set(came_in.values())}
-        late = {key for key, count in self._overtaken.items() if count >= PATIENCE}
+        waiting = Counter(station for station, _ in came_in.values())
+        late = {key for key, n in self._overtaken.items() if n >= max(PATIENCE, waiting[key[0]])}
         self.overdue = {task for task, key in came_in.items() if key in late} if late else set()
 
     def _behind_placed_jobs(self, board: Board, jobs: Sequence[Job]) -> list[Job]:

@@ -182,7 +182,7 @@ def test_no_job_starves_under_a_steady_stream_of_easier_ones(awkward):
         waiting = [job for job in waiting if job.task not in placed]
         if "old" in placed:
             break
-    assert placed.index("old") <= 30 + 2 * PATIENCE
+    assert placed.index("old") <= 2 * 30 + PATIENCE
 
 
 def test_quay_cranes_start_together():

@@ -70,9 +70,9 @@ OPTION = row_type("parent kind choice trip fingerprint", "cost")
 
 WEIGHTS = row_type(
     "",
-    "softness_ms softness_growth_ms line_stretch fleet_stretch fleet_head_start_ms line closing_line fleet "
-    "delay empty block_balance point_balance line_balance long_first lag order "
-    "order_limit_ms haste margin margin_ms park_margin_ms load_slack_ms buffer",
+    "softness_ms softness_growth_ms line_stretch fleet_stretch fleet_head_start_ms "
+    "line closing_line fleet delay empty block_balance point_balance line_balance long_first "
+    "lag order order_limit_ms haste margin margin_ms park_margin_ms load_slack_ms buffer",
 )
 """The fields of `options.Weights`."""
 
