@@ -1,1 +1,1 @@
-"""Measurements. Each module with `run(quick: bool) -> str` is one; `python -m benchmarks` runs them."""
+"""Measurements: each module with `run(quick) -> str` is one. `python -m benchmarks` runs them."""
