@@ -16,7 +16,7 @@ from controller.records import Saved
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import move_of
 from quaytwin.history.period import Period
-from quaytwin.terminals import load_terminal
+from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
 from twin.events import Event, EventType
 from twin.names import VehicleId, printable
@@ -45,6 +45,10 @@ def read_period(
 ) -> Period:
     with _reading(path) as db:
         name, last_ms = db.execute("SELECT terminal, time_ms FROM head").fetchone()
+        if terminal is None and name not in BUILT_IN:
+            raise InputError(
+                f"{path} is of the terminal '{printable(name)}': give its file with --terminal."
+            )
         terminal = terminal or load_terminal(name)
         _check_layout(db, terminal, path)
         scales = db.execute("SELECT * FROM clocks ORDER BY from_ms").fetchall()

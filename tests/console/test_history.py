@@ -1,5 +1,7 @@
 import csv
 import json
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from html import escape
 from math import dist
@@ -129,3 +131,15 @@ def test_bad_input_gets_one_sentence(shift, tmp_path, capsys, arguments, words):
     assert exit_status(["report", *filled.split()]) == 2
     assert words in capsys.readouterr().err
     assert not (tmp_path / "m.csv").exists()
+
+
+def test_a_journal_of_a_terminal_file_asks_for_that_file(shift, tmp_path, capsys):
+    with (
+        closing(sqlite3.connect(shift.state / "journal.sqlite")) as original,
+        closing(sqlite3.connect(tmp_path / "journal.sqlite")) as copy,
+    ):
+        original.backup(copy)
+        copy.execute("UPDATE head SET terminal = 'northquay'")
+        copy.commit()
+    assert exit_status(["report", str(tmp_path), "--csv", str(tmp_path / "m.csv")]) == 2
+    assert "'northquay': give its file with --terminal." in capsys.readouterr().err
