@@ -21,6 +21,9 @@ app = typer.Typer(
     no_args_is_help=True, help="Step in: pause, close a link, move a task, ask why a vehicle waits."
 )
 
+_CONFIRMED = ("paused", "closed", "withdrawn")
+"""The message tells only what was ordered, and people wait for these words before they walk in."""
+
 Fields = dict[str, Any]
 Vehicle = Annotated[str, typer.Argument(metavar="VEHICLE", help="A vehicle, such as AGV3.")]
 OneOrAll = Annotated[str | None, typer.Argument(metavar="[VEHICLE]", help="By default, all.")]
@@ -89,7 +92,8 @@ def _print_reply(reply: "ReplyMessage", as_json: bool) -> None:
     elif reply.ok:
         for event in reply.events:
             print_event(event, as_json=False)
-        typer.echo(printable(reply.message, 2000))
+        reached = f" Now {reply.state}." if reply.state in _CONFIRMED else ""
+        typer.echo(printable(reply.message, 2000) + reached)
         for wait in reply.waits:
             if wait.message not in reply.message:
                 typer.echo(f"  {printable(wait.message)}")
