@@ -35,7 +35,7 @@ class Stop(NamedTuple):
 class Fork(NamedTuple):
     """Where a new route may branch off the old one: the visits up to `index` stay."""
 
-    index: int
+    index: int  # type: ignore[assignment]  # hides tuple.index, which a fork has no use for
     earliest_ms: int
     """Nothing new, a departure or a handover, starts before this."""
 
