@@ -1,6 +1,7 @@
 """One round's open jobs and free vehicles, sorted into the kernel's tables."""
 
 from collections.abc import Collection, Mapping, Sequence
+from math import ceil
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from twin.routes import Lift
 from twin.terminal import Rail
 from twin.trolley import TrolleyState
 
+_RESERVE = 1.6
+"""How many times the vehicles that the cranes would need on empty roads are worth using."""
 _ABSENT = -2
 """The vehicle of a job whose box is on one that may not be given work."""
 
@@ -57,6 +60,7 @@ class OpenWork:
             for line, key in zip(self.line_table, self.line_keys, strict=True):
                 self._describe(line, self._network.node_ids[self._network.places["node"][key // 2]])
             self.line_table["weight"] /= self.line_table["weight"].mean() or 1
+            self._leave_surplus_parked()
 
     @property
     def is_empty(self) -> bool:
@@ -71,6 +75,27 @@ class OpenWork:
     def jobs_of(self, line: np.void) -> Table:
         kinds = self.kind_table[line["first_kind"] : line["end_kind"]]
         return self.job_table[kinds["next_job"][0] : kinds["end_job"][-1]]
+
+    def _leave_surplus_parked(self) -> None:
+        """More vehicles than cranes in free order can keep busy only crowd the roads.
+
+        With slots scarce a vehicle keeps returning to its own, so those with the worst stay there.
+        """
+        network, lines, vehicles = self._network, self.line_table, self.vehicle_table
+        jobs_per_ms = (1 / np.maximum(lines["turnover_ms"], 1)).sum()
+        enough = ceil(_RESERVE * self.job_table["worth_ms"].mean() * jobs_per_ms)
+        if lines["is_ordered"].any() or enough >= min(len(vehicles), len(self.job_table)):
+            return
+        homes = [network.parking_index.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
+        drops = network.places["node"][np.unique(self.job_table["drop"])]
+        effort = self.board.atlas.parking_effort[drops][:, homes].mean(axis=0)
+        is_parked = vehicles["fork"] == vehicles["end"] - 1
+        kept = np.sort(np.lexsort((effort, is_parked))[: max(enough, (~is_parked).sum())])
+        pickups = [self.jobs_of(line)["pickup"][0] for line in lines]
+        has_way = self.drive_ms[pickups][:, vehicles["node"]] < NEVER
+        if (has_way[:, kept] == has_way.any(axis=1, keepdims=True)).all():
+            self.vehicles = [self.vehicles[index] for index in kept]
+            self.vehicle_table = vehicles.take(kept)
 
     def _blocked(self) -> frozenset[NodeId]:
         """The obstacles, and where a vehicle ends on the road and no job can move it."""

@@ -66,6 +66,13 @@ def test_gsoa_comes_within_a_tenth_of_the_bound_and_greedy_does_not():
     assert searched < 1.1 * bound_ms(jobs, 20) < greedy
 
 
+def test_vehicles_that_would_only_crowd_the_roads_stay_parked():
+    jobs = random_jobs(PAPER, 300, 1)
+    many, fewer = plan(jobs, 50, 3), plan(jobs, 25, 3)
+    assert sum(len(handovers({"": route})) > 4 for route in many.values()) <= 36
+    assert makespan_ms(many) < 1.03 * makespan_ms(fewer)
+
+
 def test_a_counted_budget_repeats_its_plan_and_another_seed_gives_another():
     jobs = random_jobs(PAPER, 70, 2)
     first, again, other = (plan(jobs, 15, 0.4, seed=seed) for seed in (1, 1, -2))
