@@ -14,7 +14,7 @@ from benchmarks.latency import Measurement, Scene, measure
 from benchmarks.meters import OtherPrograms
 from quaytwin.comparison.tables import markdown_table
 
-SECONDS = {30: 20.0, 100: 20.0, 200: 20.0, 300: 140.0}
+SECONDS = {30: 15.0, 100: 15.0, 200: 15.0, 300: 125.0}
 """Only a few releases a second wait for a report, so the largest fleet gets most of the time."""
 QUICK_SECONDS = {300: 10.0}
 TASKS_PER_VEHICLE = 5
