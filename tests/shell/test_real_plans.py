@@ -3,7 +3,11 @@ from functools import cache
 import pytest
 
 import quaytwin
+from adapters.run_files import run_from_routes
 from adapters.task_generator import generate_tasks
+from controller.planning.offline import plan_offline
+from controller.planning.problem import Budget
+from controller.planning.workload import jobs_of
 from quaytwin import Task
 from tests.layouts.random_terminals import random_terminal
 from twin.tasks import Direction
@@ -53,7 +57,10 @@ def test_a_plan_gives_scarce_vehicles_to_the_higher_priority(favoured):
         for n in range(4)
         for crane in ("QC1", "QC2")
     ]
-    assert max(planned(tasks, agvs=2).tasks, key=at_the_quay_s).quay_crane != favoured
+    port, budget = terminal_named("port"), Budget(0.3, counted=True)
+    jobs = jobs_of(port, tasks)
+    routes = plan_offline(port, port.fleet(2), jobs, solver="gsoa", budget=budget, seed=0)
+    assert max(run_from_routes(port, routes).tasks, key=at_the_quay_s).quay_crane != favoured
 
 
 @pytest.mark.parametrize("work", [planned, simulated])
