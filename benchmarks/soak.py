@@ -1,6 +1,7 @@
 """Many container moves under `heavy` faults in virtual time: safety, progress and memory."""
 
 import argparse
+import gc
 import os
 import resource
 import sys
@@ -12,6 +13,7 @@ from adapters.task_generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin import load_terminal
+from quaytwin.service import OBJECTS_BETWEEN_COLLECTIONS
 from quaytwin.virtual import VirtualTerminal
 from simulators.faults import HEAVY, BadRadio
 from twin.errors import WorkFailed
@@ -47,6 +49,9 @@ def work(seed: int, moves: int) -> Shift:
     fleet = terminal.fleet(FLEETS[seed % len(FLEETS)])
     faults = UNRULY if seed % 2 else HEAVY
     site = VirtualTerminal(terminal, fleet, Settings(BUDGET, seed=seed), faults, seed, record=False)
+    gc.collect()
+    gc.freeze()  # as the live controller does, or each full collection would walk all of numba
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     submitted, early_mb, deadlock = 0, 0.0, None
     try:
         while submitted < moves:
@@ -58,6 +63,7 @@ def work(seed: int, moves: int) -> Shift:
         site.run_until_done()
     except WorkFailed as error:
         deadlock = str(error)
+    gc.unfreeze()
     equipment = site.equipment
     shift = Shift(
         seed,
