@@ -108,7 +108,7 @@ class VirtualTerminal:
     def submit(self, tasks: Iterable[Task]) -> list[Event]:
         """Hand in tasks as one batch. Returns the events that came of it at once."""
         entries = tuple(tasks)
-        last_release_ms = to_ms(max((task.release_s for task in entries), default=0))
+        last_release_ms = to_ms(max((task.ready_s for task in entries), default=0))
         self._progress_ms = max(self._progress_ms, self.now_ms + last_release_ms)
         return [news for news in self._ask(Submission(entries)) if isinstance(news, Event)]
 
