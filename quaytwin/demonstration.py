@@ -118,7 +118,7 @@ class Demonstration:
         submitter = Submitter(self._topics, EventFollower(self._topics, "demo", since=0))
         feed = _Feed(submitter, tasks, self._agvs, tell, bit_by_bit)
         self._tasks, self._open_wall_s = tasks, feed.open_wall_s
-        latest_release_s = max(task.release_s for task in tasks)
+        latest_release_s = max(task.ready_s for task in tasks)
         patience_s = max((PATIENCE_TERMINAL_S + latest_release_s) / self._speed, PATIENCE_WALL_S)
 
         def finished() -> bool:
