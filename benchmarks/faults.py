@@ -1,9 +1,7 @@
-"""What gets executed: `simulate` against the bound, under faults, and without replanning."""
+"""What a normal day of faults costs, and what replanning wins back."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
-from statistics import mean
 
 from adapters.task_generator import generate_tasks
 from controller.planning.problem import Budget
@@ -12,11 +10,13 @@ from controller.replanning.draft import Draft
 from controller.settings import Settings
 from quaytwin import load_terminal
 from quaytwin.api import with_lower_bound
+from quaytwin.comparison.tables import markdown_table
 from quaytwin.virtual import VirtualTerminal
 from simulators.faults import load_faults
 from twin.time import FOREVER
 
 VEHICLES = 20
+SEED = 1
 
 
 class PlanOnce(Replanner):
@@ -47,37 +47,32 @@ CASES = {
 }
 
 
-def execute(case: str, seed: int, tasks: int, budget_s: float) -> tuple[float, float]:
+def execute(case: str, tasks: int, budget_s: float) -> tuple[float, float]:
     terminal, (faults, replanner) = load_terminal("paper"), CASES[case]
-    fleet, settings = terminal.fleet(VEHICLES), Settings(Budget(budget_s), seed=seed)
-    site = VirtualTerminal(terminal, fleet, settings, load_faults(faults), seed)
+    fleet, settings = terminal.fleet(VEHICLES), Settings(Budget(budget_s), seed=SEED)
+    site = VirtualTerminal(terminal, fleet, settings, load_faults(faults), SEED)
     site.replanner = replanner(terminal, fleet, site.settings)
     site.run_for(1)
-    site.submit(generate_tasks(terminal, tasks, seed))
+    site.submit(generate_tasks(terminal, tasks, SEED))
     site.run_until_done()
     done = with_lower_bound(site.equipment.run(), terminal)
     if done.metrics.violations or not done.lower_bound_s:
-        raise SystemExit(f"{case}, seed {seed}: {done.violations}")
+        raise SystemExit(f"{case}: {done.violations}")
     return done.makespan_s, done.lower_bound_s
 
 
 def run(quick: bool) -> str:
-    tasks, budget_s, seeds = (60, 0.02, [1]) if quick else (400, 1.0, [1, 2])
-    runs = list(product(CASES, seeds))
+    tasks, budget_s = (60, 0.02) if quick else (400, 1.0)
     with ProcessPoolExecutor() as pool:
-        futures = {key: pool.submit(execute, *key, tasks, budget_s) for key in runs}
-    makespans = {case: mean(futures[case, seed].result()[0] for seed in seeds) for case in CASES}
-    lines = [
-        f"| {tasks} tasks, {VEHICLES} vehicles, {len(seeds)} seeds | Makespan | To the bound "
-        "(worst) | To no faults |",
-        "|---|---|---|---|",
-    ]
-    for case, makespan_s in makespans.items():
-        ratios = [took / bound for took, bound in (futures[case, seed].result() for seed in seeds)]
-        over = makespan_s / makespans["No faults"] - 1
-        to_bound = f"{mean(ratios):.3f} ({max(ratios):.3f})"
-        lines.append(f"| {case} | {makespan_s:,.0f} s | {to_bound} | {over:+.1%} |")
-    return "\n".join(lines)
+        futures = {case: pool.submit(execute, case, tasks, budget_s) for case in CASES}
+    fault_free_s, _ = futures["No faults"].result()
+    cells = []
+    for case, future in futures.items():
+        took_s, bound_s = future.result()
+        ratios = f"{took_s / bound_s:.3f}", f"{took_s / fault_free_s - 1:+.1%}"
+        cells.append([case, f"{took_s:,.0f}", *ratios])
+    heads = [f"{tasks} tasks, {VEHICLES} vehicles", "Makespan s", "To the bound", "To no faults"]
+    return f"## What faults cost\n\n{markdown_table(heads, cells, words=1)}"
 
 
 if __name__ == "__main__":
