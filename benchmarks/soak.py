@@ -21,7 +21,8 @@ from twin.tasks import TaskState
 
 BUDGET = Budget(0.0005)
 BATCH = 50
-FLEETS = (10, 6, 14, 8, 20)
+FLEETS = (10, 6, 14, 8, 20, 10, 6, 8, 9, 7, 8, 9, 7, 8, 12, 8, 9, 7, 8, 9)
+"""By seed. Mostly small, since a move among many vehicles takes longer to simulate."""
 UNRULY = HEAVY.model_copy(
     update={"faults": (BadRadio(lost=0.05, late=0.01, reordered=0.01, repeated=0.01),)}
 )
