@@ -1,6 +1,7 @@
 """The live console in a real browser. Each test also fails on any error in the browser's log."""
 
 import re
+from contextlib import suppress
 from itertools import pairwise
 
 import pytest
@@ -66,28 +67,52 @@ def test_a_vehicle_that_is_clicked_shows_its_blocker_and_why_that_stands(console
     fault = fault_message("paper", FatalError(at_node="84"))
     terminal.listen().client.publish(fault.topic, fault.payload, qos=1)
 
-    def blocked():
+    def cut_off_and_drawn_there():
+        # Asked anew each time, since one that is cut off may still be sent on to a slot.
         terminal.keep_busy()
         vehicles = terminal.state()["vehicles"]
         broken = [v["id"] for v in vehicles if v["activity"] == "fault"]
         waiting = (v for v in vehicles if v["wait"] and v["wait"]["blocker"] in broken)
-        return next((v for v in waiting if "cut off" in v["wait"]["message"]), None)
-
-    vehicle = until(blocked, "a vehicle to be cut off")
-    name, blocker = vehicle["id"], vehicle["wait"]["blocker"]
-    try:
+        cut_off = (v for v in waiting if "cut off" in v["wait"]["message"])
         drawn_at = f"async (id) => ({MAP}).motion.bodies.get(id).at"
-        place = [vehicle["x"], vehicle["y"]]
-        until(lambda: console.evaluate(drawn_at, name) == place, "it to stand on the map")
-        click_on_the_map(console, place)
-        expect(console.locator("#inspector h2")).to_have_text(re.compile(f"{name}.*Held up"))
-        expect(console.locator("#chain li")).to_contain_text(
-            [f"{name} is cut off by {blocker}", f"{blocker} has a fault"]
-        )
+        standing = (v for v in cut_off if console.evaluate(drawn_at, v["id"]) == [v["x"], v["y"]])
+        return next(standing, None)
+
+    def explained_after_a_click():
+        if not (vehicle := cut_off_and_drawn_there()):
+            return None
+        name, blocker = vehicle["id"], vehicle["wait"]["blocker"]
+        click_on_the_map(console, [vehicle["x"], vehicle["y"]])
+        chain = [f"{name} is cut off by {blocker}", f"{blocker} has a fault"]
+        with suppress(AssertionError):
+            title = re.compile(f"{name}.*Held up")
+            expect(console.locator("#inspector h2")).to_have_text(title, timeout=5_000)
+            expect(console.locator("#chain li")).to_contain_text(chain, timeout=5_000)
+            return blocker
+
+    try:
+        blocker = until(explained_after_a_click, "a click to show who cuts a vehicle off")
         console.locator("#chain button").first.click()
         expect(console.locator("#inspector h2")).to_have_text(re.compile(f"{blocker}.*Fault"))
     finally:
-        terminal.repair(blocker)
+        for vehicle in terminal.state()["vehicles"]:
+            if vehicle["activity"] == "fault":
+                terminal.repair(vehicle["id"])
+
+
+def test_a_glide_ends_on_the_very_spot_though_a_frame_comes_just_before(console):
+    landed = """async () => {
+      const { Motion } = await import("./static/map/motion.js");
+      const motion = new Motion({ nodes: new Map(), length: 15, restingHeading: () => 0 });
+      const frame = (x) => ({ time_ms: 0, vehicles: [{ id: "AGV1", x, y: 0 }], cranes: [] });
+      motion.take(frame(0), 250);
+      motion.take(frame(10), 500);
+      const almostThere = 500 + 9.995 / motion.bodies.get("AGV1").speed;
+      motion.take(frame(10), almostThere);
+      motion.advance(almostThere + 1000);
+      return motion.bodies.get("AGV1").at;
+    }"""
+    assert console.evaluate(landed) == [10, 0]
 
 
 def test_a_link_closed_with_a_click_sends_traffic_another_way(console, terminal):

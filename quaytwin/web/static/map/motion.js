@@ -51,7 +51,7 @@ export class Motion {
   #sent(body, view, via) {
     const ahead = [...body.ahead, ...via, [view.x, view.y]];
     const length = ahead.reduce((sum, point, i) => sum + distance(ahead[i - 1] ?? body.at, point), 0);
-    if (length < 0.01) return { ...body, view, ahead: [] };
+    if (length < 0.01) return { ...body, view, at: [view.x, view.y], ahead: [] };
     return { ...body, view, before: body.view, ahead, speed: length / (SLACK * this.#periodMs) };
   }
 
