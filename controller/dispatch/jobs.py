@@ -6,14 +6,14 @@ from itertools import islice, takewhile
 from controller.dispatch.queues import queue_key
 from controller.dispatch.state import LiveTerminal
 from controller.planning.problem import Job, Stop
-from controller.planning.workload import truck_lift, weight
+from controller.planning.workload import depths_in_view, truck_lift, weight
 from twin.commands import NextBox
 from twin.names import CraneId
 from twin.routes import Lift
 from twin.tasks import Direction, TaskRecord, TaskState, yard_station
 from twin.time import FOREVER
 
-FREE_ORDER_DEPTH = 200
+TRUCKS_IN_VIEW = 200
 FIXED_ORDER_DEPTH = 24
 BOXES_ANNOUNCED = 4
 """Two on the platform, one under the main trolley, and the one that it fetches next."""
@@ -49,8 +49,9 @@ def ready_ms(live: LiveTerminal, record: TaskRecord) -> int:
 def backlog(live: LiveTerminal) -> list[Job]:
     """For the cranes that may work in any order: their next jobs, oldest first."""
     queues = live.ledger.queues
-    free = (queue for crane, queue in queues.unassigned.items() if crane not in queues.sequences)
-    heads = (islice(_unhindered(live, queue), FREE_ORDER_DEPTH) for queue in free)
+    free = [queue for crane, queue in queues.unassigned.items() if crane not in queues.sequences]
+    depths = depths_in_view([len(queue) for queue in free])
+    heads = map(islice, (_unhindered(live, queue) for queue in free), depths)
     records = sorted((record for head in heads for record in head), key=queue_key)
     return [job(live, record) for record in records]
 
@@ -82,7 +83,7 @@ def appointments(live: LiveTerminal) -> list[Stop]:
     """The trucks that should have a crane booked by now."""
     due_ms = live.now_ms + TRUCK_NOTICE_MS
     due = takewhile(lambda record: record.ready_ms <= due_ms, live.ledger.queues.trucks)
-    return [_appointment(live, record) for record in islice(due, FREE_ORDER_DEPTH)]
+    return [_appointment(live, record) for record in islice(due, TRUCKS_IN_VIEW)]
 
 
 def next_appointment_ms(live: LiveTerminal) -> int:

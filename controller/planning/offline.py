@@ -13,6 +13,7 @@ from controller.planning.bound import turnover_ms
 from controller.planning.options import Options
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
+from controller.planning.workload import depths_in_view
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
 from twin.routes import Handover, Route, Visit
@@ -20,8 +21,6 @@ from twin.terminal import Station, Terminal
 from twin.time import FOREVER
 from twin.trolley import TrolleyState
 
-JOBS_IN_VIEW = 200
-"""Of each quay crane, the oldest. It keeps a round's cost the same for any length of list."""
 JOBS_PER_ROUND = 32
 START_SLACK_MS = 24_000
 """Lets the first vehicles give way to each other, and still start their cranes together."""
@@ -130,13 +129,9 @@ class _Backlog:
         self.stations = list(queues)
 
     def in_view(self) -> list[Job]:
-        """As many stay hidden of each queue, so that the search sees which crane is behind."""
-        hidden = max(max(map(len, self._open.values())) - JOBS_IN_VIEW, 0)
-        numbers = (
-            number
-            for queue in self._open.values()
-            for number in islice(queue, max(len(queue) - hidden, JOBS_IN_VIEW // 2))
-        )
+        queues = self._open.values()
+        heads = map(islice, queues, depths_in_view([len(queue) for queue in queues]))
+        numbers = (number for head in heads for number in head)
         return [self._jobs[number] for number in sorted(numbers)]
 
     def remove(self, placed: Iterable[tuple[TaskId, VehicleId]], board: Board) -> None:

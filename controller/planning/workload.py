@@ -11,6 +11,8 @@ from twin.terminal import Terminal
 from twin.time import to_ms
 
 PRIORITY_FACTOR = 1.5
+JOBS_IN_VIEW = 200
+"""Of each quay crane, the oldest. It keeps a round's cost the same for any length of list."""
 
 
 def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
@@ -41,6 +43,12 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
         )
         for task in leaders
     ]
+
+
+def depths_in_view(lengths: Sequence[int]) -> list[int]:
+    """As many jobs stay hidden of each queue, so that the search sees which crane is behind."""
+    hidden = max(max(lengths, default=0) - JOBS_IN_VIEW, 0)
+    return [max(length - hidden, JOBS_IN_VIEW // 2) for length in lengths]
 
 
 def appointments_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Stop]:

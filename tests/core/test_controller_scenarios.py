@@ -1,7 +1,9 @@
+from collections import Counter
 from dataclasses import replace
 
 import pytest
 
+from controller.dispatch import jobs
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.virtual import CrashPoint
@@ -181,3 +183,13 @@ def test_a_plain_message_on_the_bus_gets_done_no_sooner_than_its_release():
     site.publish(Message("quaytwin/v1/paper/tasks", payload, qos=1))
     site.run_until(lambda: site.told("task_completed"))
     assert site.finish().tasks[0].pickup_start_s == pytest.approx(900, abs=1)
+
+
+def test_the_planner_sees_which_crane_is_behind_however_long_the_queues_are():
+    site = Site(2)
+    site.control(Pause())
+    lengths = {"QC1": 900, "QC2": 860, "QC3": 30}
+    site.submit([task(f"{crane}-{n}", crane) for crane in lengths for n in range(lengths[crane])])
+    site.run_until(lambda: site.core.open_tasks)
+    in_view = Counter(job.task[:3] for job in jobs.backlog(site.live))
+    assert in_view == {"QC1": 200, "QC2": 160, "QC3": 30}
