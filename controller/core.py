@@ -24,7 +24,7 @@ from controller.records import Saved, Step
 from controller.replanning.snapshot import Proposal, Snapshot
 from controller.settings import Settings
 from twin.commands import Poll, SetPaused, Status
-from twin.controls import ControlRequest
+from twin.controls import ControlRequest, Reply
 from twin.events import AlarmKind, EventType
 from twin.names import NodeId, VehicleId
 from twin.reports import (
@@ -133,6 +133,16 @@ class Core:
             step.commands.append(self.status())
         return step
 
+    def take_urgent(self) -> list[SetPaused | Reply]:
+        """What is to be sent at once, whether or not the journal can be written."""
+        outbox = self.live.outbox
+        urgent, outbox.urgent = outbox.urgent, []
+        return urgent
+
+    def is_overruled(self, command: SetPaused) -> bool:
+        """Whether a later stop has overtaken this resume while it waited for the journal."""
+        return not command.paused and bool(self.live.vehicles[command.vehicle].told_to_pause)
+
     def snapshot(self, now_ms: int) -> Snapshot | None:
         """The input of a replan, if one is due. Answer it with `adopt` or `planner_failed`."""
         self._at(now_ms)
@@ -196,7 +206,7 @@ class Core:
             else:
                 health.review_vehicle(live, machine)
                 if connected and machine.told_to_pause is not None:
-                    live.outbox.send(SetPaused(machine.id, machine.told_to_pause))
+                    live.outbox.set_paused(machine.id, machine.told_to_pause)
             if connected:
                 machine.polled_ms = live.now_ms
                 live.outbox.send(Poll(machine.id))

@@ -239,7 +239,7 @@ class VirtualTerminal:
         pipeline = self._pipeline
         if self.bus.up and self.bus.next_due_ms == FOREVER:
             pipeline.delivered_seq = pipeline.sent_seq
-        step = pipeline.unwritten()
+        step = pipeline.unwritten(self.now_ms)
         crash = self._crash if self._crash and needs_writing(step) else None
         if crash and crash.point is CrashPoint.BEFORE_WRITE:
             return self._die(crash)

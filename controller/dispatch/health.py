@@ -4,7 +4,6 @@ from math import isclose
 
 from controller.dispatch.machines import Crane, Hindrance, Machine, Vehicle
 from controller.dispatch.state import LiveTerminal, Need
-from twin.commands import SetPaused
 from twin.events import AlarmKind
 from twin.names import printable
 
@@ -29,7 +28,7 @@ def review_vehicle(live: LiveTerminal, vehicle: Vehicle) -> None:
     if must_pause != bool(vehicle.told_to_pause):
         vehicle.told_to_pause = must_pause
         live.save(vehicle)
-        live.outbox.send(SetPaused(vehicle.id, must_pause))
+        live.outbox.set_paused(vehicle.id, must_pause)
     hindrance = _vehicle_hindrance(live, vehicle)
     if hindrance is not vehicle.hindrance:
         vehicle.under_way_ms = vehicle.progress_ms = live.now_ms

@@ -1,6 +1,7 @@
 """Carries out operators' commands, and answers with what is true on the ground."""
 
 from collections import OrderedDict
+from dataclasses import replace
 from typing import NamedTuple, assert_never
 
 from controller.dispatch import health, task_controls, tracking, traffic, waits, watchdog
@@ -16,6 +17,8 @@ from twin.names import LinkId, printable
 from twin.tasks import TaskState
 
 REQUESTS_REMEMBERED = 200
+_SAFE_UNWRITTEN = (controls.Pause, controls.CloseLink, controls.Why)
+_UNWRITTEN = "The journal cannot be written, so a restart would forget this."
 
 
 class Outcome(NamedTuple):
@@ -41,7 +44,13 @@ class OperatorDesk:
             self._record(request, *answer)
         ok, message = self.answered.get(key) or answer
         outcome = self._on_the_ground(control, message) if ok else Outcome(message)
-        live.outbox.send(Reply(request.operator, request.id, ok, *outcome))
+        reply = Reply(request.operator, request.id, ok, *outcome)
+        if not live.journal_fault or (ok and not isinstance(control, _SAFE_UNWRITTEN)):
+            live.outbox.send(reply)
+        elif ok and not isinstance(control, controls.Why):
+            live.outbox.urgent.append(replace(reply, message=f"{reply.message} {_UNWRITTEN}"))
+        else:
+            live.outbox.urgent.append(reply)
 
     def _record(self, request: ControlRequest, ok: bool, message: str) -> None:
         control = request.control
@@ -63,8 +72,7 @@ class OperatorDesk:
 
     def _carry_out(self, control: controls.Control) -> str:
         live = self._live
-        stops_something = isinstance(control, controls.Pause | controls.CloseLink | controls.Why)
-        if live.journal_fault and not stops_something:
+        if live.journal_fault and not isinstance(control, _SAFE_UNWRITTEN):
             raise InputError("The journal cannot be written, so nothing can be changed.")
         match control:
             case controls.Pause() | controls.Resume():

@@ -4,7 +4,8 @@ from copy import copy
 from typing import TypedDict, Unpack
 
 from controller.records import Step
-from twin.commands import Command
+from twin.commands import Command, SetPaused
+from twin.controls import Reply
 from twin.events import Alarm, AlarmKind, Event, EventType
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.tasks import TaskRecord, TaskState
@@ -30,10 +31,18 @@ class Outbox:
         self.alarms: dict[tuple[AlarmKind, str], Alarm] = {}
         self.alarms_changed = False
         self.step = Step()
+        self.urgent: list[SetPaused | Reply] = []
+        """What need not wait for the journal, since it only makes things stand still."""
         self._changed_tasks: dict[TaskId, TaskRecord] = {}
 
     def send(self, command: Command) -> None:
         self.step.commands.append(command)
+
+    def set_paused(self, vehicle: VehicleId, paused: bool) -> None:
+        """A stop goes out at once, and again in its place among the step's other commands."""
+        self.send(SetPaused(vehicle, paused))
+        if paused:
+            self.urgent.append(SetPaused(vehicle, paused))
 
     def tell(self, type: EventType, message: str, **fields: Unpack[EventFields]) -> None:
         self.seq += 1

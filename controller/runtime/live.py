@@ -227,9 +227,10 @@ class Runtime:
     def _begin_commit(self, now_ms: int) -> None:
         """One write at a time: what comes meanwhile gathers in the core, and shares the next."""
         if self._writing:
+            self.pipeline.send_urgent(now_ms)
             return
         commit, self._gathering = self._gathering, _Commit()
-        commit.step = self.pipeline.unwritten()
+        commit.step = self.pipeline.unwritten(now_ms)
         commit.mark = None if self._inbox else self._bus.handed_over
         if needs_writing(commit.step):
             self._write(commit, now_ms)
@@ -295,18 +296,23 @@ class Runtime:
     async def _ask(self, report: Report) -> list[Event | Reply]:
         if not self.in_command:
             raise WorkFailed("The controller is not in command.")
-        if self.journal_fault:
-            raise WorkFailed(f"{self.journal_fault}.")
         heard: list[Event | Reply] = []
-        written = asyncio.get_running_loop().create_future()
-        self._requests.append((report, written))
-        self.wake()
         stop_listening = self.listen(heard.append)
+        self.wake()
         try:
-            await written
+            if not self.journal_fault:
+                written = asyncio.get_running_loop().create_future()
+                self._requests.append((report, written))
+                await written
+                return heard
+            if isinstance(report, ControlRequest):
+                self.pipeline.handle(report, now_ms := self.clock.now_ms())
+                self.pipeline.send_urgent(now_ms)
+            if not heard:
+                raise WorkFailed(f"{self.journal_fault}.")
+            return heard
         finally:
             stop_listening()
-        return heard
 
     def _fail_waiters(self, reason: str) -> None:
         unread, self._requests = [written for _, written in self._requests], []

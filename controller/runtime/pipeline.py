@@ -11,7 +11,7 @@ from controller.core import Core
 from controller.journal import Journal, JournalError
 from controller.records import Arrival, Step
 from controller.runtime.ports import Gateway
-from twin.commands import Status
+from twin.commands import SetPaused, Status
 from twin.controls import ControlRequest, EventsSince, Reply
 from twin.events import Event
 from twin.messages import Message
@@ -79,7 +79,16 @@ class Pipeline:
     def disconnected(self, now_ms: int) -> None:
         self.core.handle(BusChanged(False), now_ms)
 
-    def unwritten(self) -> Step:
+    def send_urgent(self, now_ms: int) -> None:
+        """A stop does not wait for a disk that is slow or full."""
+        for command in self.core.take_urgent():
+            if isinstance(command, Reply):
+                self._tell(command, now_ms)
+            else:
+                self.gateway.send(command, now_ms)
+
+    def unwritten(self, now_ms: int) -> Step:
+        self.send_urgent(now_ms)
         return self.core.take()
 
     def send(self, step: Step, now_ms: int) -> None:
@@ -88,7 +97,7 @@ class Pipeline:
                 self.sent_seq = command.seq
             if isinstance(command, Event | Reply):
                 self._tell(command, now_ms)
-            else:
+            elif not (isinstance(command, SetPaused) and self.core.is_overruled(command)):
                 self.gateway.send(command, now_ms)
         for listener in self.arrival_listeners:
             listener(step.arrivals)

@@ -17,7 +17,7 @@ from controller.replanning import Replanner
 from controller.settings import Settings
 from quaytwin.service import ControllerService
 from simulators.equipment import Equipment
-from twin.controls import EventsSince, Pause
+from twin.controls import EventsSince, Pause, Resume
 from twin.errors import WorkFailed
 from twin.events import EventType
 from twin.messages import Message
@@ -156,6 +156,40 @@ async def test_with_a_full_disk_it_says_so_holds_everything_back_and_later_goes_
     seqs = [event["seq"] for event in rig.on("/events/")]
     assert seqs == list(range(written_seq + 1, seqs[-1] + 1))
     assert rig.equipment.referee.violations == []
+
+
+def told(rig, vehicle):
+    actions = (a for message in rig.on(f"{vehicle}/instantActions") for a in message["actions"])
+    return [action["actionType"] for action in actions if "Pause" in action["actionType"]]
+
+
+async def test_with_a_full_disk_an_operator_can_still_stop_everything_but_not_resume(rig):
+    rig.journal.full = True
+    with pytest.raises(WorkFailed, match="the disk is full"):
+        await rig.runtime.submit(TASKS)
+    reply = await rig.runtime.control("ada", Pause(vehicle="AGV1"))
+    assert reply.ok and "a restart would forget this" in reply.message
+    assert not (await rig.runtime.control("ada", Resume())).ok
+    rig.deliver(Message("quaytwin/v1/paper/ctl/bob", b'{"id": "7", "command": "pause"}', qos=1))
+    await rig.until(lambda: rig.on("bob/reply") and told(rig, "AGV2"))
+    assert set(told(rig, "AGV1") + told(rig, "AGV2")) == {"startPause"}
+    rig.journal.full = False
+    await rig.until(lambda: len(rig.on("operator_command")) == 3)
+    assert rig.on("/status")[-1]["paused"]
+
+
+async def test_a_pause_overtakes_a_hanging_write_and_no_resume_in_that_write_undoes_it(rig):
+    await rig.runtime.control("ada", Pause(vehicle="AGV1"))
+    await rig.until(lambda: rig.runtime.core.live.vehicles["AGV1"].report.paused)
+    rig.journal.gate.clear()
+    resuming = asyncio.create_task(rig.runtime.control("ada", Resume(vehicle="AGV1")))
+    await rig.until(lambda: not rig.runtime.core.live.vehicles["AGV1"].paused)
+    pausing = asyncio.create_task(rig.runtime.control("bob", Pause()))
+    await rig.until(lambda: told(rig, "AGV2"))
+    rig.journal.gate.set()
+    await rig.until(lambda: resuming.done() and pausing.done())
+    await rig.run_for(10)
+    assert set(told(rig, "AGV1")) == {"startPause"}
 
 
 async def test_traffic_goes_on_when_the_planner_raises(rig):
