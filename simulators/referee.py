@@ -136,11 +136,13 @@ class Referee:
         if self._logbook:
             self._logbook.departs(vehicle, toward, at_ms)
 
-    def arrives(self, vehicle: VehicleId, at_ms: int) -> None:
+    def arrives(self, vehicle: VehicleId, at_ms: int, took_ms: int | None = None) -> None:
+        """`took_ms` is for a vehicle that has a clock of its own."""
         body = self.bodies[vehicle]
         start, end = body.node, body.toward
         assert start is not None and end is not None
-        took_ms, least_ms = at_ms - body.left_ms, self._travel_ms.get((start, end), 0)
+        took_ms = at_ms - body.left_ms if took_ms is None else took_ms
+        least_ms = self._travel_ms.get((start, end), 0)
         if took_ms < least_ms and took_ms < least_ms - self._grace_ms(vehicle):
             message = f"{vehicle} drives from {start} to {end} in {took_ms} ms, not {least_ms}"
             self._convict(at_ms, Rule.TOO_FAST, message)

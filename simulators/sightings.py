@@ -1,15 +1,15 @@
 """Machines that are not simulated here, followed on the bus for the referee and the others."""
 
-from datetime import datetime
 from itertools import pairwise, takewhile
 from math import dist
 
 from adapters.crane_messages import CraneOrder, CraneState, parse_crane_command
 from adapters.vda5050.messages import TrafficState
 from adapters.vda5050.version3 import parse_state
-from adapters.wire import Malformed, unix_s
+from adapters.wire import Malformed
 from simulators.boxes import Hoist
 from simulators.crane import hoist_of
+from simulators.machine_clock import MachineClock
 from simulators.motion import at_rest
 from simulators.rail_judge import Travel
 from simulators.world import World
@@ -18,29 +18,16 @@ from twin.names import CraneId, NodeId, VehicleId
 from twin.reports import CranePhase
 
 ORDERS_KEPT = 8
-STALE_S = 60.0
-"""A message dated further back than this is from a clock that was set, not from the past."""
-
-
-class _Freshness:
-    """Tells a machine's news from its repeated and overtaken messages."""
-
-    def __init__(self) -> None:
-        self._newest = (float("-inf"), 0)
-
-    def is_news(self, timestamp: datetime, counter: int) -> bool:
-        mark = (unix_s(timestamp), counter)
-        if self._newest[0] - STALE_S < mark[0] and mark <= self._newest:
-            return False
-        self._newest = mark
-        return True
 
 
 class SeenVehicle:
+    """It is timed by its own clock, since its states may reach us late and in bunches."""
+
     def __init__(self, id: VehicleId, slot: NodeId, world: World) -> None:
         self._id, self._world, self._referee = id, world, world.referee
-        self._start_ms = self._arrived_ms = world.agenda.now_ms
-        self._freshness = _Freshness()
+        self._clock = MachineClock(world)
+        self._start_ms = world.agenda.now_ms
+        self._arrived_ms = self._left_ms = self._start_ms  # by its clock
         self._seen = self._manual = False
         self._ahead: list[NodeId] = []
         world.referee.placed(id, slot, self._start_ms)
@@ -51,43 +38,58 @@ class SeenVehicle:
         state = parse_state(message.payload, self._world.profile(self._id))
         if state.serial_number != self._id:
             raise Malformed("the header names another vehicle than the topic")
-        if not self._freshness.is_news(state.timestamp, state.header_id):
+        if not self._clock.admits(state.timestamp, state.header_id):
             return
-        nodes, now_ms = self._world.terminal.roads.nodes, self._world.agenda.now_ms
+        roads, now_ms = self._world.terminal.roads, self._world.agenda.now_ms
         manual = state.operating_mode not in ("AUTOMATIC", "SEMIAUTOMATIC")
         node = state.last_node_id
-        if node in nodes and node != self._body.node:
+        ahead = [n.node_id for n in state.node_states if n.released and n.node_id in roads.nodes]
+        # If the state from the node itself was lost, this one is from further on.
+        on_node_ms = self._clock.said_ms
+        if (onward := _following(ahead, node)) and (node, onward) in roads.links:
+            share = self._share_driven(state, node, onward)
+            on_node_ms -= round(share * roads.travel_ms[node, onward])
+        if node in roads.nodes and node != self._body.node:
             if not self._seen:
                 self._referee.placed(self._id, node, self._start_ms)
             elif (manual or self._manual) and node not in self._ahead:
-                self._referee.placed(self._id, node, now_ms)
+                self._referee.placed(self._id, node, self._clock.date())
             else:
-                self._drove_to(node)
+                self._drove_to(node, on_node_ms)
         if not self._seen and state.loads:
             self._referee.loaded_by_hand(self._id, state.loads[0].load_id or "unknown")
-        self._seen, self._manual = True, manual
-        self._ahead = [n.node_id for n in state.node_states if n.released and n.node_id in nodes]
-        following = next((node for node in self._ahead if node != self._body.node), None)
+        self._seen, self._manual, self._ahead = True, manual, ahead
+        following = _following(ahead, self._body.node)
         if state.driving and following and self._body.toward is None:
-            self._referee.departs(self._id, following, now_ms)
+            self._depart(following, on_node_ms)
         if self._world.terminal.body:
             self._show_outline(state)
         if self._world.terminal.energy and state.battery_state:
             self._referee.battery_reads(self._id, state.battery_state.battery_charge / 100, now_ms)
 
+    def _share_driven(self, state: TrafficState, start: NodeId, end: NodeId) -> float:
+        at = state.agv_position
+        if not (at and at.position_initialized):
+            return 0.0
+        a, b = (self._world.terminal.roads.nodes[node] for node in (start, end))
+        return min(dist((a.x, a.y), (at.x, at.y)) / (dist((a.x, a.y), (b.x, b.y)) or 1.0), 1.0)
+
     def _show_outline(self, state: TrafficState) -> None:
         """Only where it says it is: a guess at how it moves could convict it wrongly."""
         now_ms, start, end = self._world.agenda.now_ms, self._body.node, self._body.toward
         at, along_m = state.agv_position, 0.0
-        if at and at.position_initialized and start and end:
-            a, b = (self._world.terminal.roads.nodes[node] for node in (start, end))
-            share = dist((a.x, a.y), (at.x, at.y)) / (dist((a.x, a.y), (b.x, b.y)) or 1.0)
-            along_m = min(share, 1.0) * self._world.lanes.link(start, end).length_m
+        if start and end:
+            length_m = self._world.lanes.link(start, end).length_m
+            along_m = self._share_driven(state, start, end) * length_m
         self._referee.moves(self._id, at_rest(along_m), now_ms)
         if state.driving or (end and not at):
             self._referee.loses_sight_of(self._id, now_ms)
 
-    def _drove_to(self, end: NodeId) -> None:
+    def _depart(self, toward: NodeId, its_ms: int) -> None:
+        self._left_ms = max(its_ms, self._arrived_ms)
+        self._referee.departs(self._id, toward, self._clock.date(self._left_ms))
+
+    def _drove_to(self, end: NodeId, its_ms: int) -> None:
         """States get lost, so it may have passed nodes unseen: at full speed, as late as can be."""
         assert self._body.node is not None
         passed = takewhile(lambda node: node != end, self._ahead) if end in self._ahead else ()
@@ -97,15 +99,20 @@ class SeenVehicle:
                 path.append(node)
         travel_ms = self._world.terminal.roads.travel_ms
         links_ms = [travel_ms.get(link, 0) for link in pairwise(path)]
-        at_ms = self._world.agenda.now_ms - sum(links_ms)
+        at_ms = its_ms - sum(links_ms)
         if self._body.toward not in (None, path[1]):
-            self._referee.returns(self._id, self._arrived_ms)
+            self._referee.returns(self._id, self._clock.date(self._arrived_ms))
         for node, link_ms in zip(path[1:], links_ms, strict=True):
             if self._body.toward is None:
-                self._referee.departs(self._id, node, max(at_ms, self._arrived_ms))
+                self._depart(node, at_ms)
             at_ms += link_ms
-            self._arrived_ms = max(at_ms, self._body.left_ms)
-            self._referee.arrives(self._id, self._arrived_ms)
+            self._arrived_ms = max(at_ms, self._left_ms)
+            took_ms = self._arrived_ms - self._left_ms
+            self._referee.arrives(self._id, self._clock.date(self._arrived_ms), took_ms)
+
+
+def _following(ahead: list[NodeId], here: NodeId | None) -> NodeId | None:
+    return next((node for node in ahead if node != here), None)
 
 
 class SeenCrane:
@@ -114,7 +121,7 @@ class SeenCrane:
     def __init__(self, id: CraneId, world: World) -> None:
         self._id, self._world, self._referee = id, world, world.referee
         self._rail = world.terminal.rail_of[id]
-        self._freshness = _Freshness()
+        self._clock = MachineClock(world)
         self._orders: dict[int, CraneOrder] = {}
         self._state: CraneState | None = None
         self._begun = 0
@@ -135,7 +142,7 @@ class SeenCrane:
         state = CraneState.parse(message.payload)
         if state.crane != self._id:
             raise Malformed("the state names another crane than the topic")
-        if not self._freshness.is_news(state.timestamp, state.counter):
+        if not self._clock.admits(state.timestamp, state.counter):
             return
         if self._state is None and state.phase is not CranePhase.LIFTING:
             self._begun = 0 if state.command in self._orders else state.command  # before our time
@@ -155,7 +162,7 @@ class SeenCrane:
             self._begun = state.command
             hoist = hoist_of(self._id, order)
             if state.phase is not CranePhase.FAILED and self._referee.lift_starts(hoist, now_ms):
-                self._hoist = hoist
+                self._hoist, hoist.start_ms = hoist, self._clock.date()
                 if state.phase is CranePhase.DONE:  # its start went unseen
                     hoist.start_ms -= self._rail.handover_ms
         if self._hoist and state.phase in (CranePhase.DONE, CranePhase.FAILED):
@@ -165,7 +172,8 @@ class SeenCrane:
         hoist, self._hoist = self._hoist, None
         assert hoist is not None
         hoist.spoilt |= not succeeded
+        end_ms = self._clock.date()
         if self._rail.stack_ms or self._rail.trolley:  # it says `lifting` while it waits to begin
-            hoist.start_ms = max(hoist.start_ms, self._world.agenda.now_ms - self._rail.handover_ms)
-        if self._referee.lift_ends(hoist, self._world.agenda.now_ms):
+            hoist.start_ms = max(hoist.start_ms, end_ms - self._rail.handover_ms)
+        if self._referee.lift_ends(hoist, end_ms):
             self._world.handed_over(hoist)
