@@ -8,8 +8,9 @@ groups:
         annotations:
           summary: The controller does not answer. Vehicles stop at the end of their released paths.
 
+      # A shadow is never in command. A controller has no quaytwin_shadow.
       - alert: NotInCommand
-        expr: quaytwin_in_command == 0
+        expr: quaytwin_in_command == 0 unless quaytwin_shadow == 1
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -68,6 +68,7 @@ def _routes(service: "ShadowService", scene: ShadowScene) -> APIRouter:
     async def prometheus() -> Response:
         registry, counts = CollectorRegistry(), Counter(alarm.kind for alarm in onlooker.alarms)
         Gauge("quaytwin_in_command", "1 while in command.", registry=registry).set(0)
+        Gauge("quaytwin_shadow", "1 in a shadow, which never commands.", registry=registry).set(1)
         alarms = Gauge("quaytwin_alarms", "Active alarms.", ["kind"], registry=registry)
         for kind in AlarmKind:
             alarms.labels(kind).set(counts[kind])

@@ -33,11 +33,14 @@ WORKING = {
     "quaytwin_malformed_messages_total": "0+1x40",
 }
 NOTHING_DONE = {'quaytwin_events_total{type="task_completed"}': "7x40"}
+SHADOW = {'quaytwin_in_command{instance="s"}': "0x40", 'quaytwin_shadow{instance="s"}': "1x40"}
 TROUBLES = [
     ({}, None, {}),
     (NOTHING_DONE | {'quaytwin_tasks{state="on_board"}': "0x40"}, None, {}),
     ({'up{job="quaytwin"}': "1x35 0x4"}, "ControllerDown", {"job": "quaytwin"}),
     ({"quaytwin_in_command": "0x40"}, "NotInCommand", {}),
+    (SHADOW, None, {}),
+    (SHADOW | {"quaytwin_in_command": "0x40"}, "NotInCommand", {}),
     ({"quaytwin_journal_fault": "0x39 1"}, "JournalFault", {}),
     (
         {'quaytwin_alarms{kind="load_in_doubt"}': "1x40"},
