@@ -1,12 +1,6 @@
 import asyncio
-import socket
 
 from twin.messages import Message
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 async def soon(awaitable):

@@ -7,7 +7,8 @@ from adapters import limits, mqtt
 from adapters.broker import Broker
 from adapters.mqtt import Connection
 from adapters.mqtt_settings import BrokerAddress
-from tests.adapters.servers import free_port, next_message, soon, until
+from tests.adapters.servers import next_message, soon, until
+from tests.ports import free_port
 from twin.errors import InputError
 from twin.messages import Message
 from twin.reports import BusChanged

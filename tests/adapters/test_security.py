@@ -11,8 +11,9 @@ from structlog.testing import capture_logs
 
 from adapters.mqtt import Connection
 from adapters.mqtt_settings import MqttSettings
-from tests.adapters.servers import free_port, next_message, soon, until
+from tests.adapters.servers import next_message, soon, until
 from tests.needs import program
+from tests.ports import free_port
 from twin.errors import InputError, WorkFailed
 from twin.messages import Message
 

@@ -13,7 +13,8 @@ from controller.settings import Settings
 from quaytwin.api import with_lower_bound
 from quaytwin.virtual import ORIGIN_UNIX_S, VirtualTerminal
 from simulators.faults import FatalError
-from tests.shell.processes import Site, free_port, healthz, until
+from tests.ports import free_port
+from tests.shell.processes import Site, healthz, until
 from twin.controls import CloseLink, OpenLink
 from twin.paper import paper_terminal
 from twin.tasks import Task

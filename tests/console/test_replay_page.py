@@ -4,7 +4,8 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
-from tests.shell.processes import Site, free_port, until
+from tests.ports import free_port
+from tests.shell.processes import Site, until
 
 expect.set_options(timeout=60_000)
 

@@ -9,7 +9,8 @@ from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.needs import program
-from tests.shell.processes import REPOSITORY, free_port, until
+from tests.ports import free_port
+from tests.shell.processes import REPOSITORY, until
 
 DEPLOY = REPOSITORY / "deploy"
 LOGINS = [

@@ -5,7 +5,8 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.deploy.site import DEPLOY
-from tests.shell.processes import free_port, healthz, until
+from tests.ports import free_port
+from tests.shell.processes import healthz, until
 
 TASKS = "task,quay_crane,block,bay\n1,QC1,B1,11\n2,QC3,B4,2\n3,QC2,B2,20\n4,QC4,B3,5\n"
 

@@ -9,7 +9,8 @@ from asyncua import Server, ua
 from adapters.crane_messages import CraneOrder
 from adapters.opcua.tag_map import QUEUE, read_tag_map
 from quaytwin import load_terminal
-from tests.shell.processes import REPOSITORY, free_port
+from tests.ports import free_port
+from tests.shell.processes import REPOSITORY
 
 PAPER = load_terminal("paper")
 EXAMPLE = REPOSITORY / "examples/cranes.opcua.toml"

@@ -1,7 +1,6 @@
 """A terminal of real processes on loopback, and a plain MQTT client to look at it with."""
 
 import json
-import socket
 import subprocess
 import sys
 import time
@@ -13,14 +12,10 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from tests.needs import shared
+from tests.ports import free_port
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 ROOT = "quaytwin/v1/paper"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def until(condition, what="it", limit_s=90):

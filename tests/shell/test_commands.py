@@ -10,7 +10,8 @@ import structlog
 
 import quaytwin
 from quaytwin.cli import ctl, exit_status
-from tests.shell.processes import REPOSITORY, check_plan, free_port
+from tests.ports import free_port
+from tests.shell.processes import REPOSITORY, check_plan
 from twin.controls import Control
 
 HEADER = "task,quay_crane,block,bay\n"

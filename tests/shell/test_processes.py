@@ -7,11 +7,11 @@ import pytest
 from adapters.task_files import format_tasks
 from adapters.task_generator import generate_tasks
 from tests.needs import shared
+from tests.ports import free_port
 from tests.shell.processes import (
     ROOT,
     check_plan,
     descendants,
-    free_port,
     healthz,
     is_alive,
     until,
