@@ -89,7 +89,10 @@ class Broker:
         return {
             "server_name": "quaytwin",
             "host": HOST,
-            "port": _ANY_PORT,  # of the server's own protocol, which cannot be switched off
+            # The server's own protocol must have a port, but none of its commands fits in a byte.
+            # Logins would close it too, and shut out each MQTT client that brings a user name.
+            "port": _ANY_PORT,
+            "max_control_line": 1,
             "max_payload": BROKER_PAYLOAD_BYTES,
             "max_pending": 8 * BROKER_PAYLOAD_BYTES,
             "jetstream": {"store_dir": str(self.folder)},
