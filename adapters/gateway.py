@@ -19,7 +19,7 @@ from adapters.dispatch_messages import (
     parse_control,
     parse_tasks,
 )
-from adapters.limits import RateLimit
+from adapters.limits import RateLimit, RateLimitPerSender
 from adapters.topics import ANY, TerminalTopics
 from adapters.vda5050.profile import DEFAULT, Profile
 from adapters.vda5050.session import VehicleSession
@@ -70,7 +70,9 @@ class Gateway:
         self._retained: dict[str, Message] = {}
         self._due_ms: dict[_Session, int] = {}
         self._readers: dict[str, tuple[_Session, _Reader]] = {}
-        self._controls = RateLimit(limits.CONTROLS_PER_S, limits.CONTROLS_BURST)
+        self._controls = RateLimitPerSender(
+            limits.CONTROLS_PER_S, limits.CONTROLS_BURST, limits.OPERATORS_COUNTED_APART
+        )
         self._submissions = RateLimit(limits.SUBMISSIONS_PER_S, limits.SUBMISSIONS_BURST)
         self._refusals = RateLimit(per_s=1, burst=10)
         self._log_lines = RateLimit(per_s=0.2, burst=10)
@@ -187,7 +189,7 @@ class Gateway:
     def _control(self, operator: str, message: Message, now_ms: int) -> ControlRequest:
         try:
             request = parse_control(operator, message.payload)
-            if not self._controls.allows(self._timescale.unix_s(now_ms)):
+            if not self._controls.allows(operator, self._timescale.unix_s(now_ms)):
                 raise BadControl(request.id, f"over the limit of {limits.CONTROLS_PER_S} a second")
         except BadControl as error:
             self.send(Reply(operator, error.id, False, f"Request refused: {error}."), now_ms)

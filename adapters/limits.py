@@ -1,5 +1,6 @@
 """How much we take from outside. Each limit is far above real use; docs/bus.md lists them."""
 
+from collections import OrderedDict
 from dataclasses import dataclass
 
 MACHINE_MESSAGE_BYTES = 1 << 20
@@ -15,6 +16,7 @@ NESTING_LEVELS = 201
 """That of pydantic's JSON parser, which reads every message and file."""
 
 CONTROLS_PER_S, CONTROLS_BURST = 200, 2_000
+OPERATORS_COUNTED_APART = 64
 SUBMISSIONS_PER_S, SUBMISSIONS_BURST = 5_000, 100_000
 
 
@@ -27,6 +29,10 @@ class RateLimit:
     _spent: float = 0.0
     _at_s: float = 0.0
 
+    def has_rested(self, now_s: float) -> bool:
+        """Unused for as long as a whole burst takes to come back."""
+        return now_s - self._at_s >= self.burst / self.per_s
+
     def allows(self, now_s: float) -> bool:
         self._spent = max(0.0, self._spent - max(0.0, now_s - self._at_s) * self.per_s)
         self._at_s = now_s
@@ -34,3 +40,26 @@ class RateLimit:
             return False
         self._spent += 1
         return True
+
+
+class RateLimitPerSender:
+    """A bucket for each of the first `most` senders, kept until it rests. The others share one.
+
+    So ever new names gain their sender little, fill no memory, and push no other sender out.
+    """
+
+    def __init__(self, per_s: float, burst: int, most: int) -> None:
+        self._most = most
+        self._shared = RateLimit(per_s, burst)
+        self._own: OrderedDict[str, RateLimit] = OrderedDict()
+        """The longest silent comes first."""
+
+    def allows(self, sender: str, now_s: float) -> bool:
+        own, shared = self._own, self._shared
+        while own and next(iter(own.values())).has_rested(now_s):
+            own.popitem(last=False)
+        if sender in own:
+            own.move_to_end(sender)
+        elif len(own) < self._most:
+            own[sender] = RateLimit(shared.per_s, shared.burst)
+        return own.get(sender, shared).allows(now_s)

@@ -164,6 +164,25 @@ def test_controls_beyond_the_rate_are_refused_until_it_falls(rig):
     assert rig.hear(message) != []
 
 
+def controls_taken(rig, operators):
+    payload = encode_control("1", Pause())
+    return sum(len(rig.hear(Message(TOPICS.ctl(name), payload))) for name in operators)
+
+
+def test_a_chatty_operator_uses_up_nobody_elses_rate(rig):
+    assert controls_taken(rig, ["ann"] * (limits.CONTROLS_BURST + 1)) == limits.CONTROLS_BURST
+    assert controls_taken(rig, ["bob", "ann", "bob"]) == 2
+
+
+def test_ever_new_names_share_one_rate_and_give_their_places_up_when_they_rest(rig):
+    names = ["ann", *map(str, range(2 * limits.CONTROLS_BURST))]
+    assert controls_taken(rig, names) == limits.OPERATORS_COUNTED_APART + limits.CONTROLS_BURST
+    assert [controls_taken(rig, [name]) for name in ("ann", "bob")] == [1, 0]
+    rig.wait(10.1)
+    names = ["bob", *reversed(names), "bob"]
+    assert controls_taken(rig, names) == limits.OPERATORS_COUNTED_APART + limits.CONTROLS_BURST + 1
+
+
 def test_a_flood_of_submissions_is_refused_without_flooding_the_journal(monkeypatch):
     monkeypatch.setattr(limits, "SUBMISSIONS_BURST", 5)
     rig = Rig()
