@@ -12,6 +12,7 @@ import structlog
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
+from adapters.mqtt_echoes import Echoes
 from adapters.mqtt_link import Ending, Link
 from adapters.mqtt_settings import BrokerAddress, MqttSettings
 from twin.errors import WorkFailed
@@ -66,7 +67,7 @@ class Connection:
         self._deliver = deliver
         self._link: Link | None = None
         self._inbox: deque[Message | BusChanged] = deque()
-        self._received = 0
+        self._received = self._safe = 0
         self._unacknowledged: deque[tuple[int, MQTTMessage]] = deque()
         self._announced = self._ever_connected = self._throttled = False
         self._complaint: str | None = None
@@ -133,6 +134,7 @@ class Connection:
 
     def acknowledge(self, mark: int) -> None:
         """With `manual_ack`: acknowledges, in order, the first `mark` messages handed over."""
+        self._safe = mark
         while self._link and self._unacknowledged and self._unacknowledged[0][0] <= mark:
             self._link.acknowledge(self._unacknowledged.popleft()[1])
 
@@ -166,6 +168,7 @@ class Connection:
 
     async def _run_link(self) -> Ending:
         self._unacknowledged.clear()
+        self._echoes = Echoes(wants_repeats=self._manual_ack)
         link = self._link = Link(
             self._client(), self._subscriptions, self._on_ready, self._on_message
         )
@@ -217,13 +220,17 @@ class Connection:
             self._put(BusChanged(False))
 
     def _on_message(self, message: MQTTMessage) -> None:
-        self._received += 1
-        if self._manual_ack and message.qos:
-            self._unacknowledged.append((self._received, message))
         try:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "\N{REPLACEMENT CHARACTER}"
+        is_echo = self._echoes.is_echo(topic, message)
+        self._received += not is_echo
+        if self._manual_ack and message.qos:
+            self._unacknowledged.append((self._received, message))
+        if is_echo:
+            self.acknowledge(self._safe)  # in its turn, which may be now
+            return
         self._put(Message(topic, bytes(message.payload), message.qos, bool(message.retain)))
         if len(self._inbox) >= _INBOX_MESSAGES and self._link:
             self._throttled = True

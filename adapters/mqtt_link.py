@@ -22,6 +22,7 @@ _IN_FLIGHT = 200
 _BACKLOG_MESSAGES = 1_000_000
 _UNWRITTEN_BYTES = 1 << 27
 _READS_PER_TURN = 64
+_SUBSCRIBE_AGAIN_S = 0.5
 
 
 class Ending(NamedTuple):
@@ -146,11 +147,21 @@ class Link:
         # Out here, a listener may publish, and its exceptions do not pass through paho.
         if self._subscribed and self._socket and not self.ready:
             self.ready = True
+            self._loop.call_later(_SUBSCRIBE_AGAIN_S, self._subscribe_again)
             self._on_ready()
         if self._subscribed:
             arrived, self._arrived = self._arrived, []
             for message in arrived:
                 self._on_message(message)
+
+    def _subscribe_again(self) -> None:
+        """The embedded broker can lose a retained message that is published while we subscribe.
+
+        A second subscription brings what is retained now, and breaks no flow (MQTT 3.1.1, 3.8.4).
+        """
+        if self._socket and self._subscriptions:
+            self._client.subscribe(self._subscriptions)
+            self._write()
 
     def _write(self) -> None:
         client, in_flight = self._client, self._in_flight

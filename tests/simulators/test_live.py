@@ -13,6 +13,7 @@ from simulators import faults
 from simulators.equipment import Equipment
 from simulators.live import serve
 from simulators.messages import fault_message, status_topic
+from tests.ports import free_port
 from tests.simulators.bench import PAPER, order
 from twin.messages import Message
 from twin.time import Timescale
@@ -30,16 +31,13 @@ async def hear(bus, **wanted):
 
 
 async def retained(url, **wanted):
-    """The embedded broker can pass over a subscription made just as the message is published."""
-    while True:
-        with suppress(TimeoutError):
-            async with Connection(url, TOPICS[1:]) as bus, asyncio.timeout(1):
-                return await hear(bus, **wanted)
+    async with Connection(url, TOPICS[1:]) as bus:
+        return await hear(bus, **wanted)
 
 
 async def test_the_simulators_outlast_an_absent_and_a_restarted_broker():
-    with Broker(port=0) as broker:
-        url, port = broker.url, broker.port
+    port = free_port()
+    url = f"mqtt://127.0.0.1:{port}"
     equipment = Equipment(PAPER, {"AGV1": "6"}, Timescale(time.time(), 100))
     serving = asyncio.create_task(serve(equipment, url))
     try:
