@@ -53,7 +53,9 @@ def backlog(live: LiveTerminal) -> list[Job]:
     depths = depths_in_view([len(queue) for queue in free])
     heads = map(islice, (_unhindered(live, queue) for queue in free), depths)
     records = sorted((record for head in heads for record in head), key=queue_key)
-    return [job(live, record) for record in records]
+    # Without a trolley, nothing in a job depends on the time.
+    known = queues.jobs
+    return [known.get(r.id) or known.setdefault(r.id, job(live, r)) for r in records]
 
 
 def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:

@@ -2,7 +2,8 @@
 
 from bisect import bisect_left, insort
 
-from twin.names import CraneId
+from controller.planning.problem import Job
+from twin.names import CraneId, TaskId
 from twin.tasks import Direction, TaskRecord, TaskState
 from twin.terminal import Terminal
 
@@ -26,12 +27,15 @@ class Queues:
         """For a crane that works in a fixed order: all that it has yet to hand over."""
         self.trucks: list[TaskRecord] = []
         """Those not yet being served, by appointment."""
+        self.jobs: dict[TaskId, Job] = {}
+        """Queued tasks as the planner last saw them, kept until they change."""
 
     def put(self, record: TaskRecord) -> None:
         for queue in self._of(record):
             insort(queue, record, key=queue_key)
 
     def take_out(self, record: TaskRecord) -> None:
+        self.jobs.pop(record.id, None)
         for queue in self._of(record):
             del queue[bisect_left(queue, queue_key(record), key=queue_key)]
 

@@ -204,18 +204,20 @@ class Runtime:
         return True
 
     def _replan(self, now_ms: int) -> bool:
-        """Collect the planner's answer and ask it again. True if the core was touched."""
-        answered = self._planning if self._planning and self._planning.done() else None
-        if answered:
-            self._planning = None
+        """Collect the planner's answer, or else ask it. True if the core was touched."""
+        if self._planning and self._planning.done():
+            answered, self._planning = self._planning, None
             if error := answered.exception():
                 log.error("the planner failed", exc_info=error)
                 self.core.planner_failed(f"{type(error).__name__}: {error}", now_ms)
             else:
                 self.core.adopt(answered.result(), now_ms)
+            # Reports that came meanwhile go before the next snapshot.
+            asyncio.get_running_loop().call_soon(self.wake)
+            return True
         if snapshot := self.core.snapshot(now_ms):
             self._planning = self._in_thread(self._planner, lambda: self._propose(snapshot))
-        return bool(answered or snapshot)
+        return snapshot is not None
 
     def _propose(self, snapshot: Snapshot) -> Proposal:
         started_s = time.perf_counter()

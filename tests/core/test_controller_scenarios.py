@@ -193,3 +193,12 @@ def test_the_planner_sees_which_crane_is_behind_however_long_the_queues_are():
     site.run_until(lambda: site.core.open_tasks)
     in_view = Counter(job.task[:3] for job in jobs.backlog(site.live))
     assert in_view == {"QC1": 200, "QC2": 160, "QC3": 30}
+
+
+def test_the_planner_is_shown_a_queued_task_anew_once_it_has_changed():
+    site = Site(2)
+    site.control(Pause())
+    site.submit([task("a", block="B1", bay=3)])
+    site.run_until(lambda: jobs.backlog(site.live))
+    site.control(Redirect(task="a", block="B4", bay=17))
+    assert [job.drop for job in jobs.backlog(site.live)] == [site.terminal.blocks["B4"].station(17)]
