@@ -39,6 +39,9 @@ class _Settings(Section):
     millisecond_timestamps: bool | None = None
     on_node_m: float | None = Field(None, ge=0, le=0.5)
     deviation_margin_m: float | None = Field(None, ge=0, le=3)
+    pick_and_drop: bool | None = None
+    station_type: NodeName | None = None
+    load_type: NodeName | None = None
 
     def over(self, profile: Profile) -> Profile:
         given: dict[str, Any] = self.model_dump(

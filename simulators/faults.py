@@ -113,6 +113,12 @@ class SlowCancel(Lasting):
     takes_s: Seconds = 20.0
 
 
+class FailedAction(Lasting):
+    """The `pick` or `drop` that is running fails, and so does any other while this lasts."""
+
+    kind: Literal["failed_action"] = "failed_action"
+
+
 class PositionFlood(Lasting):
     kind: Literal["position_flood"] = "position_flood"
     per_s: float = Field(default=100, ge=0.01, le=1000)
@@ -229,7 +235,7 @@ AnyFault: TypeAlias = Annotated[
     SlowVehicle | Stall | Reboot | EmergencyStop | FatalError | ManualMode | NeverAppears
     | SlowCancel | PositionFlood | Removed | Loaded | Misplaced | FailedHandover | LongHandover
     | WrongBox | CraneOutage | Silence | BadRadio | Repair | BatteryLevel | HighConsumption
-    | ChargeCutShort,
+    | ChargeCutShort | FailedAction,
     Field(discriminator="kind"),
 ]  # fmt: skip
 

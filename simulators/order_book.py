@@ -5,7 +5,7 @@ from json.encoder import encode_basestring_ascii as quoted
 from math import dist
 from typing import Literal, NamedTuple
 
-from adapters.vda5050.messages import Order, OrderEdge, OrderNode
+from adapters.vda5050.messages import LOAD_ACTIONS, Action, Order, OrderEdge, OrderNode
 from twin.names import NodeId
 from twin.roads import Roads
 
@@ -33,7 +33,7 @@ class Leg(NamedTuple):
 
 
 class OrderBook:
-    def __init__(self, roads: Roads, node: NodeId) -> None:
+    def __init__(self, roads: Roads, node: NodeId, picks_and_drops: bool = False) -> None:
         self.order_id = ""
         self.update_id = 0
         self.last_node = node
@@ -42,11 +42,13 @@ class OrderBook:
         """What is released and not yet reached."""
         self.horizon: list[Leg] = []
         self.cancelled = False
-        self._roads = roads
+        self.action: Action | None = None
+        """The `pick` or `drop` that has not ended."""
+        self._roads, self._picks_and_drops = roads, picks_and_drops
 
     @property
     def has_work(self) -> bool:
-        return bool(self.base or self.horizon)
+        return bool(self.base or self.horizon or self.action)
 
     def reach_next(self) -> None:
         self.last_node, self.last_sequence_id = self.base.popleft()[:2]
@@ -67,11 +69,11 @@ class OrderBook:
         if not is_new and order.order_update_id == self.update_id:
             return False
         _check_graph(order)
-        self._check_usable(order)
+        self._check_usable(order, is_new)
         if is_new:
             self._check_start(order, position, cancelling)
             self.last_node, self.last_sequence_id = order.nodes[0].node_id, 0
-            self.cancelled = False
+            self.cancelled, self.action = False, next(iter(order.nodes[0].actions), None)
         else:
             self._check_stitch(order)
         self.order_id, self.update_id, self.horizon = order.order_id, order.order_update_id, []
@@ -79,14 +81,15 @@ class OrderBook:
             (self.base if node.released else self.horizon).append(_leg(edge, node))
         return True
 
-    def _check_usable(self, order: Order) -> None:
+    def _check_usable(self, order: Order, is_new: bool) -> None:
         for edge in order.edges:
             if edge.actions:
                 raise Refusal("orderError", f"edge {edge.edge_id} has an unsupported action")
             if edge.max_speed is not None and edge.max_speed < SLOWEST_M_S:
                 raise Refusal("orderError", f"edge {edge.edge_id} has an unusable maxSpeed")
         for node in order.nodes:
-            if node.actions:
+            stands_for_it = is_new and not order.edges and self._picks_and_drops
+            if node.actions and not (stands_for_it and _is_one_load_action(node.actions)):
                 raise Refusal("orderError", f"node {node.node_id} has an unsupported action")
         for node in order.nodes[1:]:  # the first may be a temporary one, where the vehicle stands
             known, given = self._roads.nodes.get(node.node_id), node.node_position
@@ -116,6 +119,8 @@ class OrderBook:
             raise Refusal("orderUpdateError", f"it has update {self.update_id} already")
         if self.cancelled:
             raise Refusal("orderUpdateError", "the order was cancelled")
+        if self.action:
+            raise Refusal("orderUpdateError", f"its {self.action.action_type} has not ended")
         end = self.base[-1][:2] if self.base else (self.last_node, self.last_sequence_id)
         if (order.nodes[0].node_id, order.nodes[0].sequence_id) != end:
             raise Refusal(
@@ -137,6 +142,13 @@ def _check_graph(order: Order) -> None:
         if edge.released != end.released or (end.released and not start.released):
             raise Refusal("validationError", f"the base is broken at edge {edge.edge_id}")
         start = end
+
+
+def _is_one_load_action(actions: tuple[Action, ...]) -> bool:
+    action = actions[0]
+    keys = {parameter.key for parameter in action.action_parameters or ()}
+    is_complete = action.action_type == "drop" or {"stationType", "loadType"} <= keys
+    return len(actions) == 1 and action.action_type in LOAD_ACTIONS.values() and is_complete
 
 
 def _leg(edge: OrderEdge, node: OrderNode) -> Leg:

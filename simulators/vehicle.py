@@ -40,7 +40,7 @@ class Vehicle:
         """Full stops in a lane, at the end of its base, that it left again with nothing done."""
         self._stopped_short = False
         self._world, self._profile = world, world.profile(id)
-        self._orders = OrderBook(world.terminal.roads, node)
+        self._orders = OrderBook(world.terminal.roads, node, self._profile.pick_and_drop)
         self._voice = VehicleVoice(id, world, self.chassis, self._orders, self.battery)
         self._heartbeat = Heartbeat(world, self.report)
         self.topics = self._voice.topics
@@ -109,6 +109,7 @@ class Vehicle:
                 raise Refusal("orderError", "it is charging")
             if self._orders.take(order, self.chassis.position(), bool(self._cancels)):
                 self._voice.order_accepted(is_new)
+                self._follow_action(if_load_fits="FAILED")  # there is nothing to pick or to drop
         except Refusal as refusal:
             references = {"orderId": order.order_id, "orderUpdateId": order.order_update_id}
             self._voice.warn(refusal.type, refusal.description, references)
@@ -173,7 +174,22 @@ class Vehicle:
         for action in self._cancels:
             self._voice.note_action(action, "FINISHED")
         self._cancels, self._slow_cancel = [], None
+        self._end_action("FAILED")
         self._orders.clear()
+
+    def _follow_action(self, if_load_fits: vda.ActionStatus) -> None:
+        """A crane does the work, so a `pick` or `drop` only waits for the load to change."""
+        if action := self._orders.action:
+            is_loaded = bool(self._world.referee.bodies[self.id].boxes)
+            if self._has(faults.FailedAction):
+                self._end_action("FAILED")
+            elif is_loaded == (action.action_type == "pick"):
+                self._end_action(if_load_fits)
+
+    def _end_action(self, status: vda.ActionStatus) -> None:
+        if action := self._orders.action:
+            self._orders.action = None
+            self._voice.note_action(action, status)
 
     # Driving
 
@@ -260,6 +276,7 @@ class Vehicle:
         self._on, self._manual = on, manual
         if self.battery and self._started:
             self._adapt_battery(self.battery)
+        self._follow_action(if_load_fits="FINISHED")
         self._adapt_speed()
         self._adapt_radio(says_online)
         self._describe()

@@ -50,6 +50,7 @@ class VehicleVoice:
         self._warnings: dict[str, str] = {}
         self._actions: dict[str, vda.ActionState] = {}
         self._listed: dict[str, str] = {}
+        self._of_order: str | None = None
 
     def describe(
         self,
@@ -86,6 +87,10 @@ class VehicleVoice:
         self._warnings.clear()
         if is_new:
             self._listed.clear()
+            action = self._orders.action
+            self._of_order = action.action_id if action else None
+            if action:
+                self.note_action(action, "RUNNING")
 
     def note_action(self, action: vda.Action, status: vda.ActionStatus) -> None:
         self._list(
@@ -113,8 +118,10 @@ class VehicleVoice:
             self._listed.pop(forgotten, None)
 
     def _oldest(self, ids: Mapping[str, object]) -> str:
-        """One that has ended, if there is any."""
-        return min(ids, key=lambda id: self._actions[id].action_status == "RUNNING")
+        """One that has ended, if there is any. The order's own stays until the next order."""
+        return min(
+            ids, key=lambda id: id == self._of_order or self._actions[id].action_status == "RUNNING"
+        )
 
     def state(self) -> Message:
         orders = self._orders

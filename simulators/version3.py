@@ -4,6 +4,8 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
+from adapters.vda5050.messages import LOAD_ACTIONS
+
 _ERROR_TYPES = {
     "validationError": "VALIDATION_FAILURE",
     "orderError": "VALIDATION_FAILURE",
@@ -30,7 +32,10 @@ def _reword_state(state: dict[str, Any]) -> None:
     battery, safety = state.pop("batteryState"), state["safetyState"]
     battery["stateOfCharge"] = battery.pop("batteryCharge")
     safety["activeEmergencyStop"] = safety.pop("eStop")
-    state |= {"powerSupply": battery, "instantActionStates": state["actionStates"]}
-    state["actionStates"] = []
+    actions = state["actionStates"]
+    state |= {"powerSupply": battery, "actionStates": [], "instantActionStates": []}
+    for action in actions:
+        is_of_order = action["actionType"] in LOAD_ACTIONS.values()
+        state["actionStates" if is_of_order else "instantActionStates"].append(action)
     for error in state["errors"]:
         error["errorType"] = _ERROR_TYPES.get(error["errorType"], error["errorType"])

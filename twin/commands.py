@@ -25,6 +25,8 @@ class Drive:
     horizon: tuple[NodeId, ...]
     limits_m_s: tuple[float | None, ...] = ()
     """For each link of the base, the speed that times its arrival. Empty: none has one."""
+    lift: Lift | None = None
+    """The order is one node, where the vehicle is to do its own part in such a lift."""
 
 
 @dataclass(frozen=True, slots=True)

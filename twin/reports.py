@@ -2,11 +2,27 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from twin.controls import ControlRequest
 from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.routes import Lift
 from twin.tasks import Task, TaskRecord
+
+
+class ActionPhase(StrEnum):
+    WAITING = "waiting"
+    """Not begun, or held up."""
+    RUNNING = "running"
+    FINISHED = "finished"
+    FAILED = "failed"
+
+
+class LoadAction(NamedTuple):
+    """A vehicle's own part in a lift."""
+
+    lift: Lift
+    phase: ActionPhase
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +56,10 @@ class VehicleReport:
     """The `--speed` of a simulated machine. Real ones do not say."""
     pace: float | None = None
     """A real vehicle's speed over the right one, once that has been far from 1 for a while."""
+    needs_actions: bool = False
+    """It has to be told of each lift."""
+    action: LoadAction | None = None
+    """The one in `order`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,12 +5,14 @@ Parts are frozen and are not checked again when they go into a message, so a sen
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, JsonValue
 from pydantic.alias_generators import to_camel
 
 from adapters.wire import Timestamp, Wire
+from twin.routes import Lift
 
 VERSION = "2.0.0"
+LOAD_ACTIONS = {Lift.PICKUP: "pick", Lift.DROP: "drop"}
 
 Count = Annotated[int, Field(ge=0, lt=2**32)]
 ActionStatus = Literal["WAITING", "INITIALIZING", "RUNNING", "PAUSED", "FINISHED", "FAILED"]
@@ -33,10 +35,16 @@ class Header(Part):
 # From the master to a vehicle
 
 
+class ActionParameter(Part):
+    key: str
+    value: JsonValue
+
+
 class Action(Part):
     action_type: str
     action_id: str
     blocking_type: Literal["NONE", "SOFT", "HARD"]
+    action_parameters: tuple[ActionParameter, ...] | None = None
 
 
 class NodePosition(Part):
@@ -177,6 +185,11 @@ class Connection(Header):
 
 class Visualization(Header):
     agv_position: AgvPosition | None = None
+
+
+def load_action_id(order: str, lift: Lift) -> str:
+    """A restarted controller can work it out again, and a state need not give `actionType`."""
+    return f"{order}.{LOAD_ACTIONS[lift]}"
 
 
 _SIMULATION = "simulation"

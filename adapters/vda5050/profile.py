@@ -29,6 +29,10 @@ class Profile:
     on_node_m: float = 0.25
     """A vehicle this near to a node takes an order from there with its own tolerance."""
     deviation_margin_m: float = 0.5
+    pick_and_drop: bool = False
+    """It has to be told of each lift, by an action with the two parameters below."""
+    station_type: str = "crane"
+    load_type: str = "container"
 
     @property
     def is_version_3(self) -> bool:

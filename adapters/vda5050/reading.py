@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from adapters.vda5050 import version3
-from adapters.vda5050.messages import Error, TrafficState, stated_speed
+from adapters.vda5050.messages import Error, TrafficState, load_action_id, stated_speed
 from twin.names import NodeId, VehicleId, printable
-from twin.reports import VehicleReport
+from twin.reports import ActionPhase, LoadAction, VehicleReport
+from twin.routes import Lift
 
 _ENDED = ("FINISHED", "FAILED")
 _REJECTIONS = {
@@ -16,6 +17,11 @@ _REJECTIONS = {
     *version3.REJECTIONS,
 }
 _HOUSEKEEPING = ("stateRequest", "clearInstantActions")
+_PHASES = {
+    "RUNNING": ActionPhase.RUNNING,
+    "FINISHED": ActionPhase.FINISHED,
+    "FAILED": ActionPhase.FAILED,
+}
 
 
 class Reading(NamedTuple):
@@ -33,7 +39,7 @@ class Reading(NamedTuple):
         return self.report.ahead[-1] if self.report.ahead else self.report.node
 
 
-def read(vehicle: VehicleId, state: TrafficState) -> Reading:
+def read(vehicle: VehicleId, state: TrafficState, needs_actions: bool = False) -> Reading:
     node, sequence = state.last_node_id, state.last_node_sequence_id
     if state.node_states and state.node_states[0].sequence_id == 0:
         # It has taken a new order, so it stands on the first node, but still names the old order's.
@@ -65,6 +71,8 @@ def read(vehicle: VehicleId, state: TrafficState) -> Reading:
         charge=None if battery is None else _share(battery.battery_charge),
         charging=battery is not None and battery.charging,
         speed=stated_speed(state),
+        needs_actions=needs_actions,
+        action=_load_action(state) if needs_actions else None,
     )
     cancelling, decision_index = "cancelOrder" in running, report.index + len(ahead)
     return Reading(state, report, tuple(horizon), tuple(running), cancelling, decision_index)
@@ -81,6 +89,14 @@ def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, 
             and about.get("orderUpdateId", str(update)) == str(update)
         ):
             return _describe(error)
+    return None
+
+
+def _load_action(state: TrafficState) -> LoadAction | None:
+    lifts = {load_action_id(state.order_id, lift): lift for lift in Lift}
+    for action in state.action_states:
+        if lift := lifts.get(action.action_id):
+            return LoadAction(lift, _PHASES.get(action.action_status, ActionPhase.WAITING))
     return None
 
 

@@ -24,7 +24,7 @@ from twin.names import VehicleId, printable
 from twin.reports import VehicleDuplicated, VehicleOffline, VehicleReport
 from twin.time import FOREVER, Timescale
 
-_NEWSWORTHY_M = 0.5
+_NEWSWORTHY_M = _OFF_THE_SPOT_M = 0.5
 _PROBATION_POLLS = 4
 _MOST_ACTIONS_LISTED = 16
 _all_but_position = attrgetter(*(name for name in VehicleReport.__slots__ if name != "position"))
@@ -113,7 +113,7 @@ class VehicleSession:
             return None
         if not self._freshness.admits(said_s, state.header_id, now_ms):
             return None
-        before, seen = self._seen, read(self.vehicle, state)
+        before, seen = self._seen, read(self.vehicle, state, self._profile.pick_and_drop)
         if not is_next and self._may_be_a_stranger(seen.report):
             self._probation_ends_ms = now_ms + _PROBATION_POLLS * self._pace.resend_ms
             self.tick(now_ms)
@@ -300,7 +300,8 @@ class VehicleSession:
 
     def _may_start(self, drive: Drive) -> bool:
         leads_somewhere = len(drive.base) + len(drive.horizon) > 1
-        return drive.index == 0 and leads_somewhere and drive.order not in self._dropped
+        has_a_point = leads_somewhere or drive.lift is not None
+        return drive.index == 0 and has_a_point and drive.order not in self._dropped
 
     def _start(self, drive: Drive, seen: Reading, now_ms: int) -> Update:
         path, roads = drive.base + drive.horizon, self._bodies.roads
@@ -308,14 +309,22 @@ class VehicleSession:
         away_m = dist(seen.report.position, (first.x, first.y)) if seen.report.position else 0.0
         if away_m > self._profile.on_node_m:
             # Any further off, it is not where the order assumes, and had better refuse it.
-            covered_m = min(ceil(away_m * 100) / 100, roads.links[path[0], path[1]].length_m)
+            most_m = _OFF_THE_SPOT_M if drive.lift else roads.links[path[0], path[1]].length_m
+            covered_m = min(ceil(away_m * 100) / 100, most_m)
             self._start_deviation_m = covered_m + self._profile.deviation_margin_m
-        body = self._bodies.body(
-            drive.order, 0, 0, path, len(drive.base), self._start_deviation_m, drive.limits_m_s
-        )
+        deviation_m = self._start_deviation_m
+        if drive.lift:
+            body = self._bodies.load_action(drive.order, path[0], drive.lift, deviation_m)
+        else:
+            released = len(drive.base)
+            body = self._bodies.body(
+                drive.order, 0, 0, path, released, deviation_m, drive.limits_m_s
+            )
         return Update(drive.order, 0, body, seen.state.errors, now_ms)
 
     def _extension(self, drive: Drive, seen: Reading, now_ms: int) -> Update | None:
+        if seen.report.action:  # vehicles differ on what a stitch does to the action on its node
+            return None
         index = seen.decision_index
         stitch = index - drive.index
         if not 0 <= stitch < len(drive.base) or drive.base[stitch] != seen.decision_node:

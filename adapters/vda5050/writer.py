@@ -9,10 +9,12 @@ from itertools import count, pairwise
 
 from pydantic_core import to_json
 
+from adapters.vda5050.messages import LOAD_ACTIONS, load_action_id
 from adapters.vda5050.profile import Profile
 from adapters.wire import iso_of_unix
 from twin.messages import Message
 from twin.names import LinkId, NodeId, VehicleId
+from twin.routes import Lift
 from twin.terminal import Terminal
 from twin.time import Timescale
 
@@ -71,7 +73,20 @@ class OrderBodies:
                 edges[place] = self._edge(link, slowest_m_s)
         return _frame(index, len(path), released) % (to_json(order), update, *nodes, *edges)
 
-    def _node(self, id: NodeId, deviation_m: float | None = None) -> bytes:
+    def load_action(self, order: str, node: NodeId, lift: Lift, deviation_m: float | None) -> bytes:
+        """An order of one node. It names no load: only the crane can say which box it has."""
+        parameters = {"stationType": self.profile.station_type, "loadType": self.profile.load_type}
+        action = {
+            "actionType": LOAD_ACTIONS[lift],
+            "actionId": load_action_id(order, lift),
+            "blockingType": "HARD",
+            "actionParameters": [{"key": key, "value": value} for key, value in parameters.items()],
+        }
+        return _frame(0, 1, 1) % (to_json(order), 0, self._node(node, deviation_m, [action]))
+
+    def _node(
+        self, id: NodeId, deviation_m: float | None = None, actions: Sequence[object] = ()
+    ) -> bytes:
         node = self.roads.nodes[id]
         position: dict[str, object] = {"x": node.x, "y": node.y, "mapId": self._map_id}
         if deviation_m is not None:
@@ -79,7 +94,7 @@ class OrderBodies:
             position["allowedDeviationXY"] = circle if self.profile.is_version_3 else deviation_m
             if self.profile.sends("allowedDeviationXy"):
                 position["allowedDeviationXy"] = deviation_m
-        return _unclosed({"nodeId": id, "nodePosition": position, "actions": []})
+        return _unclosed({"nodeId": id, "nodePosition": position, "actions": actions})
 
     def _edge(self, link: LinkId, limit_m_s: float | None) -> bytes:
         (start, end), is_version_3 = link, self.profile.is_version_3

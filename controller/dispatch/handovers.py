@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller.dispatch import jobs, work
+from controller.dispatch import jobs, load_actions, traffic, work
 from controller.dispatch.machines import Crane, Vehicle
 from controller.dispatch.state import LiveTerminal, Meeting, Need
 from twin.commands import CraneCommand
@@ -31,8 +31,14 @@ def vehicle_is_ready(live: LiveTerminal, meeting: Meeting) -> bool:
 
 
 def start(live: LiveTerminal, crane: Crane, meeting: Meeting) -> None:
-    """Command the lift. From here on it is final, and no longer part of any plan."""
+    """Command the lift. From here on it is final, and no longer part of any plan.
+
+    A vehicle with a part of its own is told first. Its answer brings us here again.
+    """
     handover, record = meeting.handover, live.ledger.open[meeting.handover.task]
+    if meeting.vehicle and not load_actions.allows(live.vehicles[meeting.vehicle], handover.lift):
+        traffic.order_action(live, live.vehicles[meeting.vehicle], handover.lift)
+        return
     command = CraneCommand(
         crane.id,
         crane.last_id + 1,
@@ -152,7 +158,7 @@ def _end(live: LiveTerminal, crane: Crane, command: CraneCommand, report: CraneR
 
     vehicle = live.vehicles[command.vehicle]
     may_retry = crane.failures and not (overruled or report.fault or live.standstill)
-    if may_retry and _stands_ready(vehicle):
+    if may_retry and _stands_ready(vehicle) and load_actions.allows(vehicle, command.lift):
         _attempt(live, crane, replace(command, id=crane.last_id + 1), record)
         return
     vehicle.served_by = None

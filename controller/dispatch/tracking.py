@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 
-from controller.dispatch import batteries, traffic, whereabouts, work
+from controller.dispatch import batteries, load_actions, traffic, whereabouts, work
 from controller.dispatch.machines import Vehicle
 from controller.dispatch.state import LiveTerminal, Need
 from controller.records import Arrival
 from twin.commands import CancelOrder, Dismiss
-from twin.events import EventType
-from twin.names import NodeId
+from twin.events import AlarmKind, EventType
+from twin.names import NodeId, printable
 from twin.reports import VehicleReport
 
 LOAD_SETTLES_MS = 15_000
@@ -24,8 +24,16 @@ def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
         return
     if not _follow(live, vehicle, report):
         locate(live, vehicle, report)
+    elif load_actions.must_be_dropped(vehicle):
+        if doubt := load_actions.doubt(vehicle):
+            work.doubt_load(live, vehicle, doubt)
+        locate(live, vehicle, report)
     elif first_word:
         traffic.send_order(live, vehicle)
+    if report.needs_actions and report.refusal and vehicle.released == 1:
+        # With nowhere to drive it is never overdue, which is how other refusals come to light.
+        message = f"{vehicle.id} refuses its order: {printable(report.refusal, 120)}"
+        live.outbox.set_alarm(AlarmKind.ORDER_REFUSED, vehicle.id, message)
     _check_load(live, vehicle, report)
     batteries.hear(live, vehicle, report)
     live.vehicles_to_serve.add(vehicle.id)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from controller.dispatch import batteries, work
+from controller.dispatch import batteries, load_actions, work
 from controller.dispatch.machines import Vehicle
 from controller.dispatch.state import RELEASE_EARLY_MS, LiveTerminal
 from controller.records import Arrival
 from twin.commands import Drive
 from twin.controls import Wait
 from twin.names import NodeId
-from twin.routes import Visit
+from twin.routes import Lift, Visit
 from twin.time import FOREVER
 
 HORIZON_NODES = 3
@@ -23,6 +23,7 @@ def serve(live: LiveTerminal, vehicle: Vehicle) -> None:
     if vehicle.hindrance or live.standstill:
         return
     batteries.plug_in_or_out(live, vehicle)
+    load_actions.chase(live, vehicle)
     had = vehicle.released
     while _wants_more(live, vehicle):
         if wait := obstacle(live, vehicle):
@@ -50,6 +51,8 @@ def obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
     """What keeps the first unreleased node of its route from `vehicle`, if anything does."""
     here, there = vehicle.route[vehicle.released - 1 : vehicle.released + 1]
     name, node = vehicle.id, there.node
+    if wait := load_actions.wait(vehicle):
+        return wait
     if crane := _crane_at_work(live, vehicle, here):
         return Wait(
             name, "crane", crane, here.node, f"{name} waits for {crane} at node {here.node}"
@@ -96,6 +99,16 @@ def send_order(live: LiveTerminal, vehicle: Vehicle) -> None:
     live.outbox.send(
         Drive(vehicle.id, vehicle.order, vehicle.index, vehicle.base, vehicle.horizon, limits)
     )
+
+
+def order_action(live: LiveTerminal, vehicle: Vehicle, lift: Lift) -> None:
+    """Have a vehicle that stands at a handover begin its own part in it. Safe to repeat."""
+    if vehicle.report is None or not vehicle.report.idle or load_actions.wait(vehicle):
+        return
+    if vehicle.confirmed is not None:
+        start_order(live, vehicle)
+    vehicle.horizon = ()
+    live.outbox.send(Drive(vehicle.id, vehicle.order, 0, vehicle.base, (), lift=lift))
 
 
 def advance(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
@@ -188,6 +201,8 @@ def _crane_at_work(live: LiveTerminal, vehicle: Vehicle, visit: Visit) -> str | 
 
 def _horizon(vehicle: Vehicle) -> tuple[NodeId, ...]:
     """What comes after the base, as far as the next handover: an order ends there."""
+    if load_actions.current(vehicle):
+        return ()
     nodes = []
     ahead = vehicle.route[vehicle.released - 1 : vehicle.released + HORIZON_NODES]
     for here, there in pairwise(ahead):

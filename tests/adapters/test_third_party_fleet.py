@@ -5,20 +5,27 @@ import json
 import shutil
 import subprocess
 import time
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from itertools import count
 
 import pytest
 
 from adapters.gateway import Gateway
 from adapters.mqtt import Connection
+from adapters.vda5050.profile import DEFAULT
 from tests.adapters.rig import AGV1, LANE, TERMINAL, drive
 from tests.adapters.servers import soon, until
 from tests.needs import program, shared
 from twin.commands import CancelOrder, Drive, SetPaused
 from twin.messages import Message
-from twin.reports import VehicleOffline, VehicleReport
+from twin.reports import ActionPhase, VehicleOffline, VehicleReport
+from twin.routes import Lift
 from twin.time import Timescale
 
 SPEED = 20
+CRAWL_M_S = 0.05
+"""A link then takes 20 s of wall time, so even a busy computer stops it in the middle."""
 
 
 @pytest.fixture
@@ -36,18 +43,22 @@ def fleet_folder(pytestconfig, tmp_path):
 
 
 class Master:
-    """Just enough of a runtime around a gateway."""
+    """Just enough of a runtime around a gateway.
 
-    def __init__(self, url):
-        self.timescale = Timescale(time.time(), SPEED)
-        self.gateway = Gateway(TERMINAL, ["AGV1"], self.timescale)
+    Its clock counts calls. Nothing is lost here, so a slow answer is no reason to say it again.
+    """
+
+    def __init__(self, url, profile):
+        self.timescale, self.profiles = Timescale(time.time(), SPEED), {"AGV1": profile}
+        self.gateway = Gateway(TERMINAL, ["AGV1"], self.timescale, profiles=self.profiles)
         self.bus = Connection(url, self.gateway.subscriptions, deliver=self.hear)
         self.report = None
-        self.errors = []
+        self.errors, self.actions = [], []
+        self.calls = count()
 
     @property
     def now_ms(self):
-        return self.timescale.time_ms(time.time())
+        return next(self.calls)
 
     def hear(self, item):
         if not isinstance(item, Message):
@@ -57,15 +68,16 @@ class Master:
             self.errors += json.loads(item.payload)["errors"]
         for report in self.gateway.receive(item, self.now_ms):
             self.report = report
+            if isinstance(report, VehicleReport):
+                self.actions.append(report.action)
 
     def restart(self):
-        self.gateway = Gateway(TERMINAL, ["AGV1"], self.timescale)
+        self.gateway = Gateway(TERMINAL, ["AGV1"], self.timescale, profiles=self.profiles)
         self.report = None
         self.gateway.reconnected(self.now_ms)
 
     async def reach(self, *commands, **expected):
         def reached():
-            self.gateway.tick(self.now_ms)
             for message in self.gateway.take():
                 self.bus.publish(message)
             known = isinstance(self.report, VehicleReport)
@@ -76,7 +88,8 @@ class Master:
         await until(reached)
 
 
-async def test_a_foreign_vehicle_drives_pauses_cancels_and_goes_on(broker, fleet_folder, tmp_path):
+@asynccontextmanager
+async def foreign_vehicle(broker, fleet_folder, tmp_path, profile=DEFAULT):
     start = TERMINAL.roads.nodes[LANE[0]]
     vehicle = {"manufacturer": "quaytwin", "serialNumber": "AGV1", "mapId": "paper"}
     vehicles = tmp_path / "vehicles.json"
@@ -87,31 +100,12 @@ async def test_a_foreign_vehicle_drives_pauses_cancels_and_goes_on(broker, fleet
     fleet = await asyncio.create_subprocess_exec(
         program("node"), fleet_folder / "fleet.js", *options, stdout=subprocess.PIPE
     )
-    master = Master(broker.url)
+    master = Master(broker.url, profile)
     try:
         assert await soon(fleet.stdout.readline()) == b"ready\n"
         async with master.bus:
             await master.reach(node=LANE[0], idle=True)
-            await master.reach(drive(0, 1, horizon=3), index=1, ahead=(), idle=False)
-            await master.reach(drive(1, 2, horizon=3), drive(1, 3), index=3, idle=True)
-            await master.reach(drive(3, 4, horizon=2), index=4)
-
-            master.restart()
-            await master.reach(drive(4, 14), driving=True)
-            await master.reach(SetPaused("AGV1", True), paused=True)
-            while not 2 < master.report.position[0] % 20 < 18:
-                await master.reach(SetPaused("AGV1", False), paused=False, driving=True)
-                await master.reach(SetPaused("AGV1", True), paused=True)
-            await master.reach(CancelOrder("AGV1"), idle=True)
-            await master.reach(SetPaused("AGV1", False), paused=False)
-            assert 2 < master.report.position[0] % 20 < 18  # the next order starts in mid-link
-
-            here = LANE.index(master.report.node)
-            onward = Drive("AGV1", "B", 0, LANE[here : here + 2], LANE[here + 2 : here + 3])
-            await master.reach(onward, order="B", node=LANE[here + 1], index=1)
-            last = Drive("AGV1", "C", 0, LANE[here + 1 : here + 3], ())
-            await master.reach(last, order="C", node=LANE[here + 2], idle=True)
-
+            yield master
             fleet.terminate()
             await until(lambda: master.report == VehicleOffline("AGV1"))
     finally:
@@ -119,3 +113,41 @@ async def test_a_foreign_vehicle_drives_pauses_cancels_and_goes_on(broker, fleet
             fleet.kill()
         await fleet.wait()
     assert (master.errors, master.gateway.malformed) == ([], 0)
+
+
+async def test_a_foreign_vehicle_drives_pauses_cancels_and_goes_on(broker, fleet_folder, tmp_path):
+    async with foreign_vehicle(broker, fleet_folder, tmp_path) as master:
+        await master.reach(drive(0, 1, horizon=3), index=1, ahead=(), idle=False)
+        await master.reach(drive(1, 2, horizon=3), drive(1, 3), index=3, idle=True)
+        await master.reach(drive(3, 4, horizon=2), index=4)
+
+        master.restart()
+        await master.reach(replace(drive(4, 14), limits_m_s=10 * (CRAWL_M_S,)), driving=True)
+        await master.reach(SetPaused("AGV1", True), paused=True)
+        while not 2 < master.report.position[0] % 20 < 18:
+            await master.reach(SetPaused("AGV1", False), paused=False, driving=True)
+            await asyncio.sleep(0.5)  # to drive on; it says nothing in mid-link
+            await master.reach(SetPaused("AGV1", True), paused=True)
+        await master.reach(CancelOrder("AGV1"), idle=True)
+        await master.reach(SetPaused("AGV1", False), paused=False)
+        assert 2 < master.report.position[0] % 20 < 18  # the next order starts in mid-link
+
+        here = LANE.index(master.report.node)
+        onward = Drive("AGV1", "B", 0, LANE[here : here + 2], LANE[here + 2 : here + 3])
+        await master.reach(onward, order="B", node=LANE[here + 1], index=1)
+        last = Drive("AGV1", "C", 0, LANE[here + 1 : here + 3], ())
+        await master.reach(last, order="C", node=LANE[here + 2], idle=True)
+
+
+async def test_a_foreign_vehicle_picks_and_drops(broker, fleet_folder, tmp_path):
+    profile = replace(DEFAULT, pick_and_drop=True, station_type="floor", load_type="EPAL")
+    async with foreign_vehicle(broker, fleet_folder, tmp_path, profile) as master:
+        for place, lift in enumerate(Lift):
+            action = Drive("AGV1", f"A{place}", 0, LANE[place : place + 1], (), lift=lift)
+            ended = {"action": (lift, ActionPhase.FINISHED), "loaded": lift is Lift.PICKUP}
+            await master.reach(action, idle=True, **ended)
+            assert (lift, ActionPhase.RUNNING) in master.actions
+            master.restart()
+            await master.reach(action, **ended)
+            onward = Drive("AGV1", f"B{place}", 0, LANE[place : place + 2], ())
+            await master.reach(onward, node=LANE[place + 1], idle=True, action=None)
