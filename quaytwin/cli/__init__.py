@@ -1,88 +1,40 @@
-"""The command line. Each command imports what it needs when it runs, so that all start fast."""
+"""The command line: how a command starts and ends."""
 
+import errno
 import os
 import sys
 import threading
 from io import TextIOWrapper
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
-import typer
-
-from quaytwin.cli import (
-    check_vehicle,
-    compare,
-    ctl,
-    demo,
-    history,
-    inspect,
-    layout,
-    offline,
-    opcua,
-    plot,
-    serve,
-    submit,
-    watch,
-)
 from twin.errors import InputError, WorkFailed
 
-app = typer.Typer(
-    name="quaytwin",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done, 1 the work failed, 2 bad input or usage.",
-)
-
-_TRY, _SERVE, _USE, _LOOK = "Try it", "Run a terminal", "Work with it", "Look at the input"
-app.command(rich_help_panel=_TRY)(demo.demo)
-app.command(rich_help_panel=_TRY)(offline.plan)
-app.command(rich_help_panel=_TRY)(offline.simulate)
-app.command(rich_help_panel=_TRY)(compare.compare)
-app.command(rich_help_panel=_TRY)(plot.plot)
-app.command(rich_help_panel=_SERVE)(serve.broker)
-app.command(rich_help_panel=_SERVE)(serve.run)
-app.command(rich_help_panel=_SERVE)(serve.sim)
-app.command(rich_help_panel=_SERVE)(opcua.opcua)
-app.command(rich_help_panel=_SERVE)(check_vehicle.check_vehicle)
-app.command(rich_help_panel=_USE)(submit.submit)
-app.command(rich_help_panel=_USE)(watch.watch)
-app.add_typer(ctl.app, name="ctl", rich_help_panel=_USE)
-app.command(rich_help_panel=_USE)(history.replay)
-app.command(rich_help_panel=_USE)(history.report)
-app.command(rich_help_panel=_LOOK)(inspect.tasks)
-app.command(rich_help_panel=_LOOK)(layout.layout)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import PackageNotFoundError, version
-
-        try:
-            print("quaytwin", version("quaytwin"))
-        except PackageNotFoundError:
-            print("quaytwin (not installed: run from its source)")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """The open real-time controller for automated container terminals. Start with `demo`."""
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def exit_status(arguments: list[str]) -> int:
     try:
-        app(arguments, prog_name="quaytwin")
+        try:
+            from quaytwin.cli.commands import app  # here, since Ctrl-C may come while it loads
+
+            app(arguments, prog_name="quaytwin")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
     except SystemExit as end:
         return int(end.code or 0)
+    except KeyboardInterrupt:
+        return 130
     except (InputError, WorkFailed) as error:
         print(f"quaytwin: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            where = error.filename or "the output"
+            print(f"quaytwin: Cannot write {where}: {error.strerror}.", file=sys.stderr)
+        elif error.errno != errno.EPIPE:
+            raise
+        return 1
     return 0
 
 
@@ -92,6 +44,7 @@ def main() -> NoReturn:
     status = exit_status(sys.argv[1:])
     if threading.active_count() > 1:
         # A thread may be deep in the compiler or a search, which cannot be told to stop.
-        sys.stdout.flush()
         os._exit(status)
+    # Python would try once more, and with a traceback, to write what stdout has refused.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     sys.exit(status)

@@ -11,7 +11,7 @@ import typer.main
 import yaml
 
 from controller.planning import kernel_cache
-from quaytwin.cli import app
+from quaytwin.cli.commands import app
 from tests.deploy.site import DEPLOY
 from tests.needs import program
 from tests.shell.processes import REPOSITORY

@@ -8,7 +8,8 @@ import pytest
 import typer
 
 from adapters.dispatch_messages import ReplyMessage
-from quaytwin.cli import app, ctl
+from quaytwin.cli import ctl
+from quaytwin.cli.commands import app
 from twin.events import AlarmKind
 
 REPOSITORY = Path(__file__).parents[2]
