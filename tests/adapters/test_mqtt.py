@@ -31,11 +31,15 @@ async def test_a_message_above_our_largest_still_reaches_us_to_be_refused(broker
         assert len((await next_message(bus)).payload) == len(message.payload)
 
 
-async def test_what_was_published_before_leaving_is_not_lost(broker):
-    async with Connection(broker.url) as bus:
-        await soon(bus.wait_connected())
-        for number in range(300):
-            bus.publish(Message("kept", b"%d" % number, 1, retain=True))
+async def test_what_was_published_before_leaving_is_not_lost(broker, monkeypatch):
+    monkeypatch.setattr(mqtt, "_GOODBYE_S", 20)
+    payloads = [b"%d" % number for number in range(300)]
+    async with Connection(broker.url, [("kept", 0)]) as watcher:
+        async with Connection(broker.url) as bus:
+            await soon(asyncio.gather(watcher.wait_connected(), bus.wait_connected()))
+            for payload in payloads:
+                bus.publish(Message("kept", payload, 1, retain=True))
+        assert [(await next_message(watcher)).payload for _ in payloads] == payloads
     async with Connection(broker.url, [("kept", 1)]) as bus:
         assert await next_message(bus) == Message("kept", b"299", 1, retain=True)
 

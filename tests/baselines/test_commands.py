@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from matplotlib.image import imread
 
 from adapters.run_files import read_run, run_from_routes, write_run
 from adapters.task_files import format_tasks
+from controller.baselines import search
 from controller.baselines.decoder import Routing
 from controller.baselines.published import TABLE_2, TABLE_2_SEQUENCE
 from quaytwin import figures
@@ -74,6 +76,8 @@ def test_plan_lists_the_conflicts_that_the_papers_router_resolved(cli):
 
 def test_compare_writes_its_tables_and_every_kind_of_figure(cli, ran, monkeypatch):
     monkeypatch.setattr(figures, "can_draw", lambda: True)
+    # There is no convergence to draw unless a generation fits in the budget, however slow we are.
+    monkeypatch.setattr(search, "perf_counter", count(step=0.0001).__next__)
     Path("r/figures").mkdir(parents=True)
     Path("r/figures/boxes-400x20.png").touch()
     status, out, _ = cli("compare --out r --sizes table2 --solvers gsoa-paper --budget 0.05")

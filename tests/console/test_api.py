@@ -13,9 +13,12 @@ POSTS = ("/api/controls", "/api/tasks", "/api/what-if", "/api/simulators")
 
 
 def test_the_state_has_the_twin_with_a_plan_free_of_conflicts(terminal):
-    terminal.keep_busy()
-    until(lambda: len(terminal.state()["reservations"]) > 60, "a plan")
-    state = terminal.stranger.get("/api/state").json()
+    def in_full_work():
+        terminal.keep_busy()
+        state = terminal.stranger.get("/api/state").json()
+        return len(state["reservations"]) > 60 and state["open_tasks"] >= 30 and state
+
+    state = until(in_full_work, "a plan")
     assert (len(state["vehicles"]), len(state["cranes"])) == (12, 12)
     assert sum(t["state"] not in ("completed", "cancelled") for t in state["tasks"]) > 20
     released = [hold["node"] for hold in state["reservations"] if hold["released"]]

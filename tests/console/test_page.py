@@ -1,7 +1,6 @@
 """The live console in a real browser. Each test also fails on any error in the browser's log."""
 
 import re
-from contextlib import suppress
 from itertools import pairwise
 
 import pytest
@@ -15,6 +14,7 @@ from tests.shell.processes import until
 expect.set_options(timeout=60_000)
 
 MAP = "await import('./static/map/map.js')"
+NO_WAY_ROUND = {("10", "9"), ("8", "7"), ("87", "88"), ("89", "90")}
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def upload(page, text):
     chooser.value.set_files({"name": "ship.csv", "mimeType": "text/csv", "buffer": text.encode()})
 
 
-def test_vehicles_move_on_the_map_also_between_frames(console):
+def test_vehicles_move_on_the_map_also_between_frames(console, terminal):
     glided = f"""async () => {{
       const {{ motion }} = {MAP};
       const {{ store }} = await import("./static/store.js");
@@ -58,7 +58,7 @@ def test_vehicles_move_on_the_map_also_between_frames(console):
       const [before, after] = [await look(), await look()];
       return before[0] === after[0] && before[1] !== after[1] && before[2] !== after[2];
     }}"""
-    until(lambda: console.evaluate(glided), "a vehicle to be drawn somewhere else")
+    until(lambda: terminal.keep_busy() or console.evaluate(glided), "a vehicle to glide")
     assert "token" not in console.url
 
 
@@ -67,33 +67,44 @@ def test_a_vehicle_that_is_clicked_shows_its_blocker_and_why_that_stands(console
     fault = fault_message("paper", FatalError(at_node="84"))
     terminal.listen().client.publish(fault.topic, fault.payload, qos=1)
 
-    def cut_off_and_drawn_there():
-        # Asked anew each time, since one that is cut off may still be sent on to a slot.
+    def cut_off():
         terminal.keep_busy()
         vehicles = terminal.state()["vehicles"]
         broken = [v["id"] for v in vehicles if v["activity"] == "fault"]
         waiting = (v for v in vehicles if v["wait"] and v["wait"]["blocker"] in broken)
-        cut_off = (v for v in waiting if "cut off" in v["wait"]["message"])
-        drawn_at = f"async (id) => ({MAP}).motion.bodies.get(id).at"
-        standing = (v for v in cut_off if console.evaluate(drawn_at, v["id"]) == [v["x"], v["y"]])
-        return next(standing, None)
+        return [
+            (v["id"], [v["x"], v["y"]], v["wait"]["blocker"])
+            for v in waiting
+            if "cut off" in v["wait"]["message"]
+        ]
 
-    def explained_after_a_click():
-        if not (vehicle := cut_off_and_drawn_there()):
-            return None
-        name, blocker = vehicle["id"], vehicle["wait"]["blocker"]
-        click_on_the_map(console, [vehicle["x"], vehicle["y"]])
-        chain = [f"{name} is cut off by {blocker}", f"{blocker} has a fault"]
-        with suppress(AssertionError):
-            title = re.compile(f"{name}.*Held up")
-            expect(console.locator("#inspector h2")).to_have_text(title, timeout=5_000)
-            expect(console.locator("#chain li")).to_contain_text(chain, timeout=5_000)
-            return blocker
+    def explains(name, place, blocker):
+        """False only if the vehicle is sent on to a slot before the page has shown it all."""
+
+        def comes(shown, what):
+            until(lambda: shown() or (name, place, blocker) not in cut_off(), what)
+            return shown()
+
+        def is_drawn_there():
+            return (
+                console.evaluate(f"async (id) => ({MAP}).motion.bodies.get(id).at", name) == place
+            )
+
+        def inspector_says(pattern):
+            return re.search(pattern, console.text_content("#inspector"))
+
+        if not comes(is_drawn_there, "it to stand on the map"):
+            return False
+        click_on_the_map(console, place)
+        chain = f"^{name}\\D*Held up.*{name} is cut off by {blocker}\\D.*{blocker} has a fault"
+        if not comes(lambda: inspector_says(chain), "the chain of waits"):
+            return False
+        # Not with the pointer, which would wait in vain if the chain had just gone.
+        console.evaluate("document.querySelector('#chain button')?.click()")
+        return comes(lambda: inspector_says(f"^{blocker}\\D*Fault"), "the blocker")
 
     try:
-        blocker = until(explained_after_a_click, "a click to show who cuts a vehicle off")
-        console.locator("#chain button").first.click()
-        expect(console.locator("#inspector h2")).to_have_text(re.compile(f"{blocker}.*Fault"))
+        until(lambda: any(explains(*one) for one in cut_off()[:1]), "a vehicle to stay cut off")
     finally:
         for vehicle in terminal.state()["vehicles"]:
             if vehicle["activity"] == "fault":
@@ -125,7 +136,8 @@ def test_a_link_closed_with_a_click_sends_traffic_another_way(console, terminal)
     def in_mid_apron():
         terminal.keep_busy()
         inside = [n for n, (x, y) in nodes.items() if 100 <= x <= 200 and y >= -100]
-        return next((link for link in planned_links() if set(link) <= set(inside)), None)
+        links = (link for link in planned_links() if link not in NO_WAY_ROUND)
+        return next((link for link in links if set(link) <= set(inside)), None)
 
     start, end = until(in_mid_apron, "a plan across the apron")
     terminal.control("pause")  # so that no vehicle is under the pointer by the time of the click
@@ -133,7 +145,7 @@ def test_a_link_closed_with_a_click_sends_traffic_another_way(console, terminal)
         for share in (0.5, 0.25, 0.75):
             point = [a + share * (b - a) for a, b in zip(nodes[start], nodes[end], strict=True)]
             click_on_the_map(console, point)
-            if "Link" in console.inner_text("#inspector h2"):
+            if re.match(rf"Link {start}>{end}\D", console.text_content("#inspector h2")):
                 break
         else:
             find(console, f"{start}>{end}")
@@ -145,6 +157,7 @@ def test_a_link_closed_with_a_click_sends_traffic_another_way(console, terminal)
         done = terminal.api.get("/api/figures").json()["completed"]
 
         def traffic_goes_on_without_it():
+            terminal.keep_busy()
             held = {link for v in terminal.state()["vehicles"] for link in pairwise(v["released"])}
             assert (start, end) not in held
             return terminal.api.get("/api/figures").json()["completed"] >= done + 3
@@ -153,7 +166,7 @@ def test_a_link_closed_with_a_click_sends_traffic_another_way(console, terminal)
         console.click("#events-tab")
         console.get_by_label("Which events").select_option("operators")
         expect(console.locator("#events")).to_contain_text(f"console:operator: close_link {start}")
-        expect(console.locator("#events table")).not_to_contain_text("Task")
+        expect(console.locator("#events td:nth-child(2)", has_text="Task")).to_have_count(0)
     finally:
         terminal.control("resume")
         terminal.control("open_link", start=start, end=end)

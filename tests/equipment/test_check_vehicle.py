@@ -22,11 +22,13 @@ def yard(tmp_path_factory):
     """Simulated vehicles and no controller. Each test takes a vehicle of its own."""
     site = Site(tmp_path_factory.mktemp("yard"))
     site.speed = 10
+    fleet = site.folder / "fleet.toml"
+    fleet.write_text(f'{FLEET.read_text()}\n[[vehicles]]\nserial = "AGV2"\n')
     try:
         site.broker()
         site.bus = site.listen("#")
-        site.client("sim", "--fleet", FLEET, "--speed", site.speed)
-        until(lambda: len(site.bus.on("/connection")) >= 4, "the vehicles")
+        site.client("sim", "--fleet", fleet, "--speed", site.speed)
+        until(lambda: len(site.bus.on("/connection")) >= 5, "the vehicles")
         yield site
     finally:
         site.close()
@@ -71,14 +73,13 @@ def test_the_third_party_vehicles_quirks_are_found_and_go_into_its_profile(site,
 
 
 def test_no_order_goes_out_unless_the_path_is_confirmed(yard):
-    orders = len(yard.bus.on("/AGV1/order"))
-    arguments = ["check-vehicle", "AGV1", "--broker", yard.url]
+    arguments = ["check-vehicle", "AGV2", "--broker", yard.url]
     command = [sys.executable, "-m", "quaytwin", *arguments]
     ended = subprocess.run(command, cwd=REPOSITORY, input="no\n", capture_output=True, text=True)
     assert ended.returncode == 1
-    assert "AGV1 will drive " in ended.stderr
+    assert "AGV2 will drive " in ended.stderr
     assert "was not confirmed" in ended.stderr
-    assert len(yard.bus.on("/AGV1/order")) == orders
+    assert yard.bus.on("/AGV2/order") == []
 
 
 @pytest.mark.parametrize(("serial", "end"), [("A-102", signal.SIGINT), ("B-7", signal.SIGKILL)])
@@ -103,7 +104,7 @@ def test_a_controller_that_appears_ends_the_check_and_keeps_the_next_from_starti
     first = check(yard, "AGV1", "--yes")
     until(lambda: yard.bus.on("/AGV1/order"), "an order")
     until(lambda: is_refused(first) and stands(yard, "AGV1"))
-    sent = len(yard.bus.on("/AGV1/"))
+    later = yard.listen("uagv/v2/+/AGV1/order", "uagv/v2/+/AGV1/instantActions")
     second = check(yard, "AGV1", "--yes")
     until(lambda: is_refused(second))
-    assert [message for message in yard.bus.on("/AGV1/")[sent:] if "driving" not in message] == []
+    assert later.messages == []

@@ -91,12 +91,18 @@ def test_work_goes_on_through_three_kills_of_the_controller_and_one_of_the_broke
     watch = site.client("watch", "--json", "--since", 0)
     submit = site.client("submit", tasks, "--wait")
 
-    for picked_up, victim in [(2, "run"), (8, "run"), (13, "broker"), (19, "run")]:
+    kills = [(1, 2, "run"), (2, 8, "run"), (3, 13, "broker"), (3, 19, "run")]
+    for starts, picked_up, victim in kills:
+        until(lambda: len(bus.events("controller_started")) == starts, "its start")  # noqa: B023
         until(lambda: len(bus.events("task_picked_up")) >= picked_up, "traffic")  # noqa: B023
         assert len(bus.events("task_completed")) < 30
         if victim == "broker":
             site.kill_broker(broker)
+            until(lambda: "we keep trying" in controller.err, "it to notice")  # noqa: B023
+            controller.send_signal(signal.SIGSTOP)  # so that our listener is back before it speaks
             broker = site.broker()
+            until(lambda: bus.subscribed == 2, "the listener")
+            controller.send_signal(signal.SIGCONT)
         else:
             controller.sigkill()
             controller = site.controller()
@@ -109,6 +115,7 @@ def test_work_goes_on_through_three_kills_of_the_controller_and_one_of_the_broke
     assert [event["seq"] for event in watched] == list(range(1, len(watched) + 1))
     assert sum(event["type"] == "task_completed" for event in watched) == 30
     assert sum(event["type"] == "controller_started" for event in watched) == 4
+    until(lambda: len(bus.events()) >= len(watched), "the listener to catch up")
     told = {event["seq"]: event for event in bus.events()}
     assert [told.get(event["seq"]) for event in watched] == watched
 
@@ -149,6 +156,7 @@ def test_a_second_controller_leaves_the_first_alone(site):
     first.send_signal(signal.SIGSTOP)  # so that the newcomer finds the new broker first
     site.kill_broker(broker)
     site.broker()
+    until(lambda: bus.subscribed == 2, "the listener")
     seen = len(bus.on("/status"))
     claims = site.listen(f"{ROOT}/controller")
     third = site.controller(state="other")
