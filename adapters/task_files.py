@@ -97,9 +97,10 @@ def parse_work_list(
     if is_edifact(text):
         _refuse_others(choices, name, "an EDIFACT message", "port", "berth")
         return WorkList(*edifact_tasks(text, name, terminal, choices))
-    table = rows(text, name)
+    warnings = []
+    table = rows(text, name, warnings)
     _refuse_others(choices, name, "no BAPLIE, COPRAR or workbook")
-    return WorkList(_numbered_tasks(table, terminal, name), [])
+    return WorkList(_numbered_tasks(table, terminal, name), warnings)
 
 
 def _refuse_others(choices: Choices, name: str, kind: str, *allowed: str) -> None:

@@ -4,7 +4,8 @@ import csv
 import json
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from io import StringIO
 from typing import NamedTuple
 
@@ -51,25 +52,42 @@ _COLUMNS = {_key(name): name for name in Task.model_fields} | {
     "taskid": "task",
     "release": "release_s",
     "releaseseconds": "release_s",
+    "sizeft": "size",
 }
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_HEADERS_JUDGED = 512
 
 
-def rows(text: str, name: str) -> Iterator[Row]:
+def rows(text: str, name: str, warnings: list[str]) -> Iterator[Row]:
+    """Adds to `warnings` as it goes."""
     text = _FENCE_OR_COMMENT.sub("", text)  # the lines stay, so their numbers do too
     if not text.strip():
         raise InputError(f"{name} is empty.")
-    return _json_rows(text, name) if _JSON_START.match(text) else _csv_rows(text, name)
+    read = _json_rows if _JSON_START.match(text) else _csv_rows
+    return read(text, name, warnings)
 
 
 def columns_of(headers: Sequence[str]) -> list[str | None]:
     return [_COLUMNS.get(_key(header)) for header in headers]
 
 
+def near_misses(headers: Iterable[str], name: str) -> Iterator[str]:
+    """Other columns are no error, but under `directon` every load would become a discharge."""
+    columns = {header: _COLUMNS.get(_key(header)) for header in headers}
+    absent = {c.removesuffix("_s"): c for c in Task.model_fields if c not in columns.values()}
+    for header in [header for header, column in columns.items() if not column][:_HEADERS_JUDGED]:
+        shown = printable(header.strip().encode(errors="replace").decode(), 80)
+        words = [word.lower() for word in _WORD.findall(shown)]
+        alike = {absent[s]: None for word in words for s in get_close_matches(word, absent, 1, 0.8)}
+        if alike:
+            yield f"{name}: the column '{shown}' is not read. Did you mean {' or '.join(alike)}?"
+
+
 def repeated(columns: Sequence[str | None]) -> str | None:
     return next((name for name in Task.model_fields if columns.count(name) > 1), None)
 
 
-def _csv_rows(text: str, name: str) -> Iterator[Row]:
+def _csv_rows(text: str, name: str, warnings: list[str]) -> Iterator[Row]:
     lines = StringIO(text).readlines()
     start, delimiter = _find_header(lines, name)
     reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
@@ -79,7 +97,8 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
         columns = columns_of(headers)
         if twice := repeated(columns):
             raise InputError(f"{name}, line {line}: there are two columns named {twice}.")
-        width = len(headers)
+        warnings += near_misses(headers, name)
+        width, last_width = len(headers), 0
         line = start + reader.line_num + 1
         for cells in reader:
             source = "".join(lines[line - 1 : start + reader.line_num]).strip()
@@ -93,6 +112,10 @@ def _csv_rows(text: str, name: str) -> Iterator[Row]:
                 flaw = f"more values than the {width} columns (a '{delimiter}' inside a value?)"
                 yield Row(line, {}, flaw, source)
             else:
+                is_unended = start + reader.line_num == len(lines) and not text.endswith("\n")
+                if is_unended and len(cells) < width == last_width:
+                    warnings.append(f"{name}, line {line}: values are missing. Is it cut short?")
+                last_width = len(cells)
                 yield Row(line, dict(known))
             line = start + reader.line_num + 1
     except csv.Error as error:
@@ -144,12 +167,14 @@ class _Object(list[tuple[str, object]]):
     """A JSON object as its pairs, since a dict would hide a key that is given twice."""
 
 
-def _json_rows(text: str, name: str) -> Iterator[Row]:
+def _json_rows(text: str, name: str, warnings: list[str]) -> Iterator[Row]:
+    keys: dict[str, object] = {}
     try:
         for line, entry, source in _json_entries(text):
             if not isinstance(entry, _Object):
                 yield Row(line, {}, f"a task is an object with {', '.join(REQUIRED)}", source)
                 continue
+            keys.update(entry)
             columns = columns_of([key for key, _ in entry])
             if twice := repeated(columns):
                 yield Row(line, {}, f"{twice} is given twice", source)
@@ -161,6 +186,7 @@ def _json_rows(text: str, name: str) -> Iterator[Row]:
         raise InputError(f"{name}, line {error.lineno}: broken JSON ({cause}).") from None
     except (RecursionError, ValueError):
         raise InputError(f"{name} is nested too deeply, or has a number without end.") from None
+    warnings += near_misses(keys, name)
 
 
 def _json_entries(text: str) -> Iterator[tuple[int, object, str]]:

@@ -22,6 +22,7 @@ from adapters.task_tables import (
     Unreadable,
     columns_of,
     is_filler,
+    near_misses,
     plain,
     repeated,
 )
@@ -40,6 +41,7 @@ _HIDDEN_ROW = re.compile(rb'row [^<>]{0,500}?hidden="(?:1|true)"')
 class _Table(NamedTuple):
     sheet: Any
     header_row: int
+    headers: Sequence[str]
     columns: Sequence[str | None]
 
     @property
@@ -82,7 +84,7 @@ def _read(data: bytes, name: str, chosen: str | None) -> tuple[list[Row], list[s
     formulas = None
     if _FORMULA.search(xml):
         formulas = next(s for s in _sheets(data, values=False) if s.title == table.sheet.title)
-    notes = []
+    notes = list(near_misses(table.headers, name))
     if hidden := len(_HIDDEN_ROW.findall(xml)):
         notes.append(f"{name}: rows that are hidden or filtered out were read too ({hidden:,}).")
     return list(_rows(table, formulas, _merged_down_to(xml))), notes
@@ -122,11 +124,9 @@ def _table(sheets: Sequence[Any], chosen: str | None, name: str) -> _Table:
 
 def _best_header(sheet: Any) -> _Table:
     top = sheet.iter_rows(max_row=TITLE_LINES, max_col=_HEADER_COLUMNS, values_only=True)
-    tables = (
-        _Table(sheet, number, columns_of([str(value or "") for value in values]))
-        for number, values in enumerate(top, start=1)
-    )
-    return min(tables, key=lambda table: len(table.lacking), default=_Table(sheet, 0, ()))
+    lines = ([str(value or "") for value in values] for values in top)
+    tables = (_Table(sheet, n, line, columns_of(line)) for n, line in enumerate(lines, start=1))
+    return min(tables, key=lambda table: len(table.lacking), default=_Table(sheet, 0, (), ()))
 
 
 def _merged_down_to(xml: bytes) -> dict[tuple[int, int], int]:
