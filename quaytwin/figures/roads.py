@@ -1,7 +1,7 @@
 """The road network (the paper's Figure 6), with how much a run uses each link."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import compress, pairwise
 from math import dist
 from typing import Any
 
@@ -15,6 +15,8 @@ from twin.names import NodeId
 from twin.terminal import Terminal
 
 _ROOM_FOR_A_NAME_PT = 24.0
+_NAME_PT = 6.5
+_LETTER_PT = 0.7 * _NAME_PT
 _ARROWS_TO_SCALE: dict[str, Any] = {
     "angles": "xy",
     "scale_units": "xy",
@@ -39,20 +41,35 @@ def draw_roads(figure: Figure, run: Run, terminal: Terminal | None, span: Span |
     pitch_pt = 72 * pitch_m * inch_per_m
     _draw_links(figure, axes, run, at, pitch_m, pitch_pt, span)
     marker_pt = min(max(0.46 * pitch_pt, 2.5), 19)
-    for name, (colour, nodes) in _kinds_of_node(run, terminal).items():
+    kinds = _kinds_of_node(run, terminal)
+    for name, (colour, nodes) in kinds.items():
         if nodes:
             x, y = zip(*(at[node] for node in nodes), strict=True)
             axes.scatter(
                 x, y, marker_pt**2, colour, edgecolors=GREY, linewidths=0.5, label=name, zorder=3
             )
     if pitch_pt >= _ROOM_FOR_A_NAME_PT:
-        for node, place in at.items():
-            axes.text(*place, node, ha="center", va="center_baseline", size=6.5, color=INK)
+        plain_last = sorted(at, key=kinds["Road"][1].__contains__)
+        for node in _with_room_for_a_name(plain_last, at, 72 * inch_per_m):
+            axes.text(*at[node], node, ha="center", va="center_baseline", size=_NAME_PT, color=INK)
     for name, node in _landmarks(terminal).items():
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
         offset = (min(3 + 0.15 * pitch_pt, 8), min(3 + 0.15 * pitch_pt, 9))
         axes.annotate(name, at[node], offset, textcoords="offset points", weight="bold", bbox=box)
     figure.legend(loc="outside lower center", ncols=4, markerscale=12 / marker_pt)
+
+
+def _with_room_for_a_name(
+    nodes: list[NodeId], at: dict[NodeId, Point], pt_per_m: float
+) -> list[NodeId]:
+    """Where two names would overlap, the earlier node gets its own."""
+    x_pt, y_pt = np.array([at[node] for node in nodes]).T * pt_per_m
+    half_pt = np.array([len(node) for node in nodes]) * _LETTER_PT / 2
+    named = np.zeros(len(nodes), dtype=bool)
+    for n in range(len(nodes)):
+        in_line = abs(y_pt - y_pt[n]) < 1.2 * _NAME_PT
+        named[n] = not (named & in_line & (abs(x_pt - x_pt[n]) < half_pt + half_pt[n])).any()
+    return list(compress(nodes, named))
 
 
 def _draw_links(
