@@ -320,14 +320,14 @@ def read_run(path: Path) -> Run:
 
 def _read_json(path: Path) -> Any:
     try:
-        return json.loads(
-            path.read_bytes()
-        )  # from bytes it detects UTF-8, -16, -32 and their marks
+        return json.loads(path.read_bytes())  # it detects UTF-8, -16, -32 and their marks
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not Unicode text: save it as UTF-8.") from error
     except json.JSONDecodeError as error:
+        if not error.doc.strip():
+            raise InputError(f"{path} is empty.") from error
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{path} is not valid JSON at {place}: {error.msg}.") from error
     except (RecursionError, ValueError) as error:

@@ -85,6 +85,8 @@ def report(
         raise InputError("Say what to write: --out FILE.html, --csv FILE.csv, or both.")
     if len(set(targets) - {source.resolve(), source.resolve() / FILE_NAME}) < len(targets):
         raise InputError("The source, --out and --csv must be different files.")
+    for target in targets:
+        options.spare_inputs(target, terminal_name)
     period = _read(source, terminal_name, since, until)
     # Without a byte order mark, a spreadsheet guesses the encoding.
     for path, render, encoding in ((out, report_html, "utf-8"), (csv, moves_csv, "utf-8-sig")):
@@ -104,12 +106,19 @@ def _read(
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name) if terminal_name else None
-    journal = source / FILE_NAME if source.is_dir() else source
+    try:
+        journal = source / FILE_NAME if source.is_dir() else source
+        is_there = journal.is_file()
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     if journal.name != FILE_NAME:
         if since or until:
             raise InputError("--from and --to need a state folder: a run file has no dates.")
-        return runs.read_period(source, terminal)
-    if not journal.is_file():
+        period = runs.read_period(source, terminal)
+        if not period.terminal.blocks:
+            note("A run file holds no blocks. For those, name its terminal with --terminal.")
+        return period
+    if not is_there:
         raise InputError(f"{journal.parent} is no state folder: it has no {FILE_NAME}.")
     return journals.read_period(journal, terminal, _time("--from", since), _time("--to", until))
 

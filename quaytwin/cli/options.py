@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -26,9 +27,9 @@ def within(option: str, low: float, high: float) -> Callable[[float | None], flo
 def writable(path: Path | None) -> Path | None:
     if path is None:
         return None
-    if path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder.")
     try:
+        if path.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder.")
         if path.is_file() or not path.exists():
             tempfile.TemporaryFile(dir=path.resolve().parent).close()
         if path.exists() and not os.access(path, os.W_OK):
@@ -36,6 +37,18 @@ def writable(path: Path | None) -> Path | None:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return path
+
+
+def spare_inputs(out: Path | None, *inputs: str | Path | None) -> None:
+    """A slip of tab completion must not cost someone their work list or their terminal file."""
+    from quaytwin.terminals import BUILT_IN
+    from simulators.faults import PRESETS
+
+    for given in inputs:
+        with suppress(OSError):
+            is_a_file = given not in (*BUILT_IN, *PRESETS)
+            if out and given and is_a_file and out.is_file() and out.samefile(given):
+                raise InputError(f"Cannot write {out}: this command reads it.")
 
 
 def _broker_url(url: str) -> str:
@@ -91,6 +104,7 @@ Speed = Annotated[float, _SPEED]
 OptionalSpeed = Annotated[float | None, _SPEED]
 check_budget = within("--budget", 0, 86_400)
 check_timeout = within("--timeout", 0, 10_000_000)
+check_seq = within("--since", 0, 2**62)
 ReplanBudget = Annotated[
     float,
     typer.Option(

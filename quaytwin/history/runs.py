@@ -72,8 +72,11 @@ def _move(row: run_files.Move) -> Move:
 
 
 def _with_block(move: Move, terminal: Terminal) -> Move:
+    # A truck's lift has no node, and is known by its crane.
+    rails = {terminal.rail_of[lift.crane].id for lift in move.liftings if not lift.node}
+    served = [terminal.stations.get(lift.node or "") for lift in move.liftings]
     for block in terminal.blocks.values():
-        if any(terminal.stations.get(lift.node or "") in block.stations for lift in move.liftings):
+        if any(station in served or station.rail in rails for station in block.stations):
             return move._replace(block=block.id)
     return move
 

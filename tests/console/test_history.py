@@ -8,6 +8,8 @@ from math import dist
 
 import pytest
 
+from adapters.run_files import run_from_routes, write_run
+from quaytwin import load_terminal
 from quaytwin.cli import exit_status
 from quaytwin.history import journals, runs
 from quaytwin.history.figures import bound_ratio, tally_crane
@@ -16,6 +18,7 @@ from quaytwin.web.past_scene import Archive, PastScene
 from quaytwin.web.slices import Slices
 from tests.console.stage import FORMULA, MARKUP
 from twin.paper import paper_terminal
+from twin.routes import Handover, Lift
 from twin.trolley import Trolley
 
 
@@ -97,12 +100,21 @@ def test_two_shifts_add_up_to_the_whole(shift, tmp_path):
     assert early + late == report(tmp_path, shift.state)[1]
 
 
-async def test_a_run_from_another_program_needs_no_terminal(shift, tmp_path):
+def test_a_truck_in_a_run_file_has_its_block(tmp_path):
+    port = load_terminal("port")
+    station = port.blocks["B7"].stations[0]
+    lift = Handover("T1", Lift.DROP, station, "YC13", 0, 30_000)
+    write_run(tmp_path / "run.json", run_from_routes(port, {}, trucks=[lift]))
+    assert [row["block"] for row in report(tmp_path, tmp_path / "run.json")[1]] == ["B7"]
+
+
+async def test_a_run_from_another_program_needs_no_terminal(shift, tmp_path, capsys):
     run = json.loads(shift.run_file.read_text())
     del run["terminal"]
     path = tmp_path / "foreign.json"
     path.write_text(json.dumps(run))
     assert len(report(tmp_path, path)[1]) == 24
+    assert "holds no blocks" in capsys.readouterr().err
     archive = Archive(runs.read_period(path, None))
     frame = await PastScene(archive, 100_000).frame(Slices())
     assert len(frame.vehicles) == 6 and all(crane.x is not None for crane in frame.cranes)
@@ -114,6 +126,7 @@ async def test_a_run_from_another_program_needs_no_terminal(shift, tmp_path):
     [
         ("{tmp} --csv {tmp}/m.csv", "no state folder"),
         ("{tmp}/absent.json --csv {tmp}/m.csv", "Cannot read"),
+        ("/dev/null --csv {tmp}/m.csv", "is empty"),
         ("{tmp}/broken --csv {tmp}/m.csv", "cannot be read as a journal"),
         ("{state}", "Say what to write"),
         ("{run} --out {run}", "different files"),
