@@ -62,7 +62,7 @@ def submit(
             if left and timeout is not None and time.monotonic() - started_s > timeout:
                 why = f"{count(left, 'task')} accepted but not done"
                 if submitter.unanswered or not follower.in_command:
-                    why = why_no_answer(follower.connected, follower.status)
+                    why = why_no_answer(terminal.name, follower.connected, follower.status)
                 raise WorkFailed(f"Gave up after {timeout:g} s: {why}.")
             return not left
 

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import time
+from math import inf
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +17,7 @@ from twin.names import printable
 if TYPE_CHECKING:
     from adapters.dispatch_messages import EventMessage, StatusMessage
 
+_STATUS_DUE_S = 2.0
 _STYLES: dict[EventType, tuple[str, str | None]] = {
     EventType.CONTROLLER_STARTED: ("started", "cyan"),
     EventType.TASK_REJECTED: ("REJECTED", "yellow"),
@@ -35,7 +38,7 @@ def watch(
         int | None,
         typer.Option(
             metavar="SEQ",
-            callback=options.within("--since", 0, 2**62),
+            callback=options.check_seq,
             help="First print the events after this one. 0: all that the journal keeps.",
         ),
     ] = None,
@@ -53,10 +56,16 @@ def watch(
     topics = TerminalTopics(load_terminal(terminal_name).name)
     follower = EventFollower(topics, operator or "", since)
     follower.on_event = lambda event: print_event(event, as_json)
-    follower.on_status = _StatusLines(to_stderr=as_json).show
+    status_lines = _StatusLines(topics.terminal, to_stderr=as_json)
+    follower.on_status = status_lines.show
     follower.on_missed = lambda first, last: note(f"Events {first} to {last} cannot be had.")
     follower.on_new_journal = lambda: note("The controller has a new journal: seq starts again.")
-    asyncio.run(first_of(converse(broker, "watch", follower, lambda: False), stop.wait()))
+
+    def never_done() -> bool:
+        status_lines.note_silence(follower.connected, time.monotonic())
+        return False
+
+    asyncio.run(first_of(converse(broker, "watch", follower, never_done), stop.wait()))
 
 
 def print_event(event: "EventMessage", as_json: bool) -> None:
@@ -72,16 +81,25 @@ def print_event(event: "EventMessage", as_json: bool) -> None:
 class _StatusLines:
     """Says whether a controller is in command and, on joining, what it is alarmed about."""
 
-    def __init__(self, to_stderr: bool) -> None:
+    def __init__(self, terminal: str, to_stderr: bool) -> None:
+        self._nobody = f"No controller is in command of the {terminal} terminal."
+        self._connected_s = inf
         self._to_stderr = to_stderr
         self._in_command: bool | None = None
+
+    def note_silence(self, connected: bool, now_s: float) -> None:
+        """A terminal that never had a controller has no status: `--terminal` may be forgotten."""
+        self._connected_s = min(self._connected_s, now_s) if connected else inf
+        if self._in_command is None and now_s - self._connected_s > _STATUS_DUE_S:
+            self._in_command = False
+            note(self._nobody)
 
     def show(self, status: "StatusMessage") -> None:
         if status.in_command == self._in_command:
             return
         self._in_command = status.in_command
         if not status.in_command:
-            note("No controller is in command.")
+            note(self._nobody)
             return
         paused = " The terminal is paused." if status.paused else ""
         note(f"A controller is in command, at event {status.seq}.{paused}")

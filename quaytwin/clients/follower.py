@@ -116,11 +116,11 @@ class EventFollower:
             self.on_event(event)
 
 
-def why_no_answer(connected: bool, status: StatusMessage | None) -> str:
+def why_no_answer(terminal: str, connected: bool, status: StatusMessage | None) -> str:
     if not connected:
         return "the broker cannot be reached"
     if not (status and status.in_command):
-        return "no controller is in command"
+        return f"no controller is in command of the {terminal} terminal"
     if any(alarm.kind is AlarmKind.JOURNAL_FAILED for alarm in status.alarms):
         return "the controller cannot write its journal"
     return "the controller does not answer"

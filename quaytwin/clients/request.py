@@ -28,7 +28,7 @@ class Request:
         """Told of the first answer, and of each that differs from the one before."""
         self._id = uuid4().hex
         self._message = Message(topics.ctl(operator), encode_control(self._id, control), qos=1)
-        self._status_topic = topics.status
+        self._topics = topics
         self._timeout_s = timeout_s
         self._connected = self._sent = False
         self._status: StatusMessage | None = None
@@ -39,7 +39,7 @@ class Request:
             self._connected, self._status = item.connected, None
             return
         with suppress(Malformed):
-            if item.topic == self._status_topic:
+            if item.topic == self._topics.status:
                 self._status = StatusMessage.parse(item.payload)
             elif (reply := ReplyMessage.parse(item.payload)).id == self._id:
                 self._answered_s = now_s
@@ -50,7 +50,7 @@ class Request:
     def speak(self, now_s: float) -> list[Message]:
         self._answered_s = min(self._answered_s, now_s)
         if now_s - self._answered_s > self._timeout_s:
-            why = why_no_answer(self._connected, self._status)
+            why = why_no_answer(self._topics.terminal, self._connected, self._status)
             fate = "It may still take effect." if self._sent else "The command was not sent."
             raise WorkFailed(f"No answer in {self._timeout_s:g} s: {why}. {fate}")
         if not (self._status and self._status.in_command) or now_s < self._send_at_s:

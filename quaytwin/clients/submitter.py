@@ -55,7 +55,7 @@ class Submitter:
         """Accepted, and not finished."""
         self.finished: dict[TaskId, TaskState] = {}
         self.known_before = 0
-        self._topic = topics.tasks
+        self._topics = topics
         self._sent_after_seq: dict[TaskId, int] = {}
         self._in_doubt = False
         self._refusals: dict[TaskId, str] = {}
@@ -92,7 +92,8 @@ class Submitter:
             self._send_at_s = now_s + self._resend_s + len(tasks) / ANSWERS_PER_S
             self._resend_s = min(2 * self._resend_s, LONGEST_RESEND_S)
             self._in_doubt = False
-            messages.append(Message(self._topic, encode_tasks(list(tasks.values())), qos=1))
+            payload = encode_tasks(list(tasks.values()))
+            messages.append(Message(self._topics.tasks, payload, qos=1))
         return messages
 
     def hear_status(self, status: StatusMessage) -> None:
@@ -145,5 +146,5 @@ class Submitter:
         if self._heard_s == inf or (self.follower.in_command and not self.unanswered):
             self._heard_s = now_s
         if now_s - self._heard_s > NO_CONTROLLER_S:
-            why = why_no_answer(self.follower.connected, status)
+            why = why_no_answer(self._topics.terminal, self.follower.connected, status)
             raise WorkFailed(f"Gave up after {NO_CONTROLLER_S:g} s: {why}.")

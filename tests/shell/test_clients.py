@@ -113,7 +113,7 @@ def test_a_full_controller_is_no_fault_of_the_list(submitter):
 def test_the_submitter_gives_up_after_two_minutes_with_no_controller(submitter):
     tell(submitter, status(10, in_command=False))
     assert said(submitter, 0, 119) == []
-    with pytest.raises(WorkFailed, match="no controller is in command"):
+    with pytest.raises(WorkFailed, match="no controller is in command of the paper terminal"):
         said(submitter, 121)
 
 
@@ -137,10 +137,27 @@ def test_a_command_is_repeated_under_one_id():
 
 def test_a_late_watcher_sees_the_active_alarms_once_and_no_control_characters(capsys):
     alarm = AlarmMessage(kind="vehicle_fault", subject="AGV1", message="AGV1 is down", since=NOW)
-    lines = _StatusLines(to_stderr=False)
+    lines = _StatusLines("paper", to_stderr=False)
     lines.show(status(1, alarms=[alarm]))
     lines.show(status(2, alarms=[alarm]))
     print_event(event(3, message="bell\a"), as_json=False)
     first, second = capsys.readouterr().out.splitlines()
     assert first.split()[1:] == ["active", "ALARM", "AGV1", "is", "down"]
     assert second.split()[1:] == ["3", "accepted", "bell\\x07"]
+
+
+def test_a_watcher_of_the_wrong_terminal_is_told_once_that_nobody_is_in_command(capsys):
+    lines = _StatusLines("paper", to_stderr=False)
+    for connected, now_s in ((False, 0), (False, 9), (True, 10), (True, 11)):
+        lines.note_silence(connected, now_s)
+    assert capsys.readouterr().err == ""
+    for now_s in (13, 20):
+        lines.note_silence(True, now_s)
+    assert capsys.readouterr().err == "No controller is in command of the paper terminal.\n"
+
+
+def test_a_pause_for_the_wrong_terminal_names_it():
+    request = Request(TOPICS, "me", Pause(), timeout_s=1)
+    request.hear(BusChanged(True), 0)
+    with pytest.raises(WorkFailed, match=r"of the paper terminal\. The command was not sent"):
+        said(request, 0, 2)
