@@ -3,7 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,7 +51,7 @@ def read_tasks(
 
 def plan(
     terminal: Terminal,
-    tasks: Sequence[Task],
+    tasks: Iterable[Task],
     *,
     agvs: int,
     solver: str = "gsoa",
@@ -65,7 +66,7 @@ def plan(
     `router` is `safe-interval` or `paper`; by default, the solver's own. With `conflicts`, the run
     lists those that the paper's router resolved. Batteries are not part of a plan.
     """
-    fleet = terminal.fleet(agvs)
+    tasks, seed, fleet = list(tasks), index(seed), terminal.fleet(index(agvs))
     check_tasks(terminal, tasks)
     if checked_router(solver, router, terminal, tasks) != "paper" and conflicts:
         raise InputError("Only the router paper has conflicts to list: the other never makes any.")
@@ -92,7 +93,7 @@ def plan(
 
 def simulate(
     terminal: Terminal,
-    tasks: Sequence[Task],
+    tasks: Iterable[Task],
     *,
     agvs: int,
     faults: str | os.PathLike[str] = "none",
@@ -107,7 +108,8 @@ def simulate(
     """
     from simulators.faults import load_faults
 
-    fleet, fault_plan = terminal.fleet(agvs), load_faults(os.fspath(faults))
+    tasks, seed, fleet = list(tasks), index(seed), terminal.fleet(index(agvs))
+    fault_plan = load_faults(os.fspath(faults))
     check_tasks(terminal, tasks)
     budget = Budget(_checked(budget_s), counted=True)
     from controller.settings import Settings
@@ -150,4 +152,4 @@ def _at_the_quay_s(move: Move) -> float:
 def _checked(budget_s: float) -> float:
     if not (math.isfinite(budget_s) and budget_s >= 0):
         raise InputError(f"The budget must be a number of seconds from 0 up, not {budget_s}.")
-    return budget_s
+    return float(budget_s)
