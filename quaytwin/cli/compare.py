@@ -109,6 +109,7 @@ def compare(
     fleets = parse_fleet_sizes(agvs, terminal)
     tasks = tasks or str(TASKS_PER_QUAY_CRANE * len(terminal.quay_cranes))
     if number := work_lists.as_count(tasks):
+        work_lists.refuse_options(port, berth, sheet, encoding)
         work = generate_tasks(terminal, number)
     else:
         work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding).tasks

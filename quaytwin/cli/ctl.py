@@ -26,7 +26,7 @@ _CONFIRMED = ("paused", "closed", "withdrawn")
 
 Fields = dict[str, Any]
 Vehicle = Annotated[str, typer.Argument(metavar="VEHICLE", help="A vehicle, such as AGV3.")]
-OneOrAll = Annotated[str | None, typer.Argument(metavar="[VEHICLE]", help="By default, all.")]
+OneOrAll = Annotated[str | None, typer.Argument(metavar="VEHICLE", help="By default, all.")]
 Machine = Annotated[str, typer.Argument(metavar="MACHINE", help="A vehicle or a crane.")]
 Task = Annotated[str, typer.Argument(metavar="TASK", help="A task's id.")]
 Start = Annotated[str, typer.Argument(metavar="FROM", help="The node where the link starts.")]
@@ -165,7 +165,7 @@ def remove(
 @_control
 def identify(
     vehicle: Vehicle,
-    task: Annotated[str | None, typer.Argument(metavar="[TASK]", help="None: it is empty.")] = None,
+    task: Annotated[str | None, typer.Argument(metavar="TASK", help="None: it is empty.")] = None,
 ) -> Fields:
     """Settle a doubt about which task's box a vehicle carries."""
     return {"vehicle": vehicle, "task": task}
@@ -178,6 +178,8 @@ def cancel(
     bay: Annotated[int | None, typer.Option(help="The bay in that block.")] = None,
 ) -> Fields:
     """Cancel a task. A box that has left the ship is set down at the given bay, or its own."""
+    if (block is None) != (bay is None):
+        raise InputError("Give both --block and --bay, or neither.")
     return {"task": task, "block": block, "bay": bay}
 
 
@@ -219,7 +221,12 @@ def why(vehicle: Vehicle) -> Fields:
 
 @_control
 def events(
-    since: Annotated[int, typer.Option(metavar="SEQ", help="The last event that you have.")] = 0,
+    since: Annotated[
+        int,
+        typer.Option(
+            metavar="SEQ", callback=options.check_seq, help="The last event that you have."
+        ),
+    ] = 0,
 ) -> Fields:
     """Print one page of past events. `watch --since` prints them all."""
     return {"since": since}

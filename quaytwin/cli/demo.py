@@ -48,6 +48,7 @@ def demo(
     from simulators.faults import load_faults
 
     start_logging(logging.WARNING)
+    options.spare_inputs(out, tasks, terminal_name, faults)
     terminal = load_terminal(terminal_name)
     is_paper, cranes = terminal_name == "paper", len(terminal.quay_cranes)
     if agvs is None:
@@ -62,6 +63,7 @@ def demo(
         work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding).tasks
         check_size(work)
     else:
+        work_lists.refuse_options(port, berth, sheet, encoding)
         work = generate_tasks(terminal, number, seed)
     if not work:
         raise InputError(f"{tasks} holds no tasks.")

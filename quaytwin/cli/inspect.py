@@ -13,7 +13,7 @@ from twin.errors import InputError
 
 
 def tasks(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A task list.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="A task list.")] = None,
     generate: Annotated[
         int | None,
         typer.Option(
@@ -39,6 +39,7 @@ def tasks(
     if file is not None and generate is None:
         work = work_lists.read(file, terminal, port, berth, sheet, encoding).tasks
     elif file is None and generate is not None:
+        work_lists.refuse_options(port, berth, sheet, encoding)
         work = generate_tasks(terminal, generate, seed)
     else:
         raise InputError("Give either a task list or --generate COUNT.")

@@ -24,9 +24,15 @@ def _svg_file(path: Path | None) -> Path | None:
 
 
 def layout(
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="T", help="paper (the default), port, mega, a terminal or LIF file."
+        ),
+    ] = None,
     terminal_name: Annotated[
-        str, typer.Argument(metavar="[T]", help="paper, port, mega, a terminal file or a LIF file.")
-    ] = "paper",
+        str | None, typer.Option("--terminal", metavar="T", help="The same, as in other commands.")
+    ] = None,
     agvs: Annotated[
         int | None,
         typer.Option(metavar="N", help="The number of vehicles. By default, one for each slot."),
@@ -45,7 +51,11 @@ def layout(
     from adapters.vda5050.profile import Fleet
     from quaytwin.terminals import choose_fleet, examine_terminal
 
-    found, source = examine_terminal(terminal_name)
+    names = [each for each in (name, terminal_name) if each is not None] or ["paper"]
+    if len(names) > 1:
+        raise InputError("Give either T or --terminal T.")
+    options.spare_inputs(drawing, names[0], fleet_file)
+    found, source = examine_terminal(names[0])
     terminal = found.terminal
     if drawing:
         try:

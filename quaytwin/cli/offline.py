@@ -48,6 +48,8 @@ def plan(
     from quaytwin import api
     from quaytwin.conflict_lists import write_conflicts
 
+    for target in (out, conflicts):
+        options.spare_inputs(target, tasks, terminal_name)
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
@@ -95,6 +97,7 @@ def simulate(
     from simulators.faults import load_faults
 
     start_logging()
+    options.spare_inputs(out, tasks, terminal_name, faults)
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks

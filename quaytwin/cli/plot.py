@@ -59,6 +59,7 @@ def plot(
         raise InputError(f"--out must end in one of {', '.join(figures.FORMATS)}, unlike {out}.")
     if not figures.can_draw():
         raise InputError(figures.NO_MATPLOTLIB)
+    options.spare_inputs(out, run_file)
     run = read_run(run_file)
     if not run.nodes:
         raise InputError(f"{run_file} has no nodes, so there is nothing to draw.")

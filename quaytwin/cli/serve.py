@@ -116,6 +116,7 @@ def sim(
     from twin.time import Timescale
 
     start_logging()
+    options.spare_inputs(out, terminal_name, fleet_file, faults)
     terminal = load_terminal(terminal_name)
     fleet, profiles = choose_fleet(terminal, agvs, fleet_file)
     equipment = Equipment(

@@ -49,6 +49,16 @@ def read(
     return work
 
 
+def refuse_options(
+    port: str | None, berth: str | None, sheet: str | None, encoding: str | None
+) -> None:
+    """Where tasks are made up. Whoever writes `demo --port 8080` expects something of it."""
+    given = {"port": port, "berth": berth, "sheet": sheet, "encoding": encoding}
+    for option, value in given.items():
+        if value is not None:
+            raise InputError(f"--{option} says how to read a task list, and none is given.")
+
+
 def as_count(text: str) -> int | None:
     number = None
     with suppress(ValueError):

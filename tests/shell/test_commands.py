@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import get_args
 
+import numpy as np
 import pytest
 import structlog
 
@@ -31,6 +32,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
     with socket.create_server(("127.0.0.1", 0)) as busy:
         words = {"busy": busy.getsockname()[1], "absent": f"mqtt://127.0.0.1:{free_port()}"}
+        words["long"] = "x" * 300
         yield lambda line: (exit_status(line.format(**words).split()), *capsys.readouterr())
 
     structlog.configure(**logging)
@@ -73,7 +75,14 @@ def cli(capsys, tmp_path, monkeypatch):
         ("submit bay21.csv --broker {absent}", "line 3"),
         ("submit empty.csv --broker {absent}", "no tasks"),
         ("ctl pause --broker {absent} --operator a/b", "--operator"),
-        ("ctl events --since -1 --broker {absent}", "since"),
+        ("ctl events --since -1 --broker {absent}", "--since"),
+        ("ctl cancel 1 --bay 3 --broker {absent}", "both --block and --bay"),
+        ("demo --port 8080", "--port says how to read a task list"),
+        ("tasks --generate 3 --sheet one", "--sheet says how to read a task list"),
+        ("compare --agvs 2 --berth one", "--berth says how to read a task list"),
+        ("layout paper --terminal port", "either"),
+        ("plan good.csv --agvs 3 --out {long}", "too long"),
+        ("report {long} --out p.json", "too long"),
         ("watch --broker {absent} --since -1", "--since"),
         ("tasks", "either"),
         ("tasks --generate 0", "--generate"),
@@ -85,6 +94,32 @@ def test_bad_input_gets_one_sentence_and_status_2(cli, kernel, tmp_path, line, s
     assert (status, out, err.count("\n")) == (2, "", 1), err
     assert says in err
     assert not (tmp_path / "p.json").exists()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "plan good.csv --agvs 1 --out ./good.csv",
+        "plan good.csv --agvs 1 --router paper --out p.json --conflicts good.csv",
+        "plan good.csv --agvs 1 --terminal site.toml --out site.toml",
+        "simulate good.csv --agvs 1 --out link.csv",
+        "simulate good.csv --agvs 1 --faults site.toml --out site.toml",
+        "demo --tasks good.csv --out good.csv",
+        "sim --broker {absent} --fleet site.toml --out site.toml",
+        "report rubbish --terminal site.toml --csv site.toml",
+    ],
+)
+def test_no_command_writes_over_a_file_that_it_reads(cli, tmp_path, line):
+    (tmp_path / "site.toml").write_text("# mine")
+    (tmp_path / "link.csv").symlink_to("good.csv")
+    status, _, err = cli(line)
+    assert status == 2 and "this command reads it" in err
+    assert (tmp_path / "good.csv").read_text().startswith(HEADER)
+    assert (tmp_path / "site.toml").read_text() == "# mine"
+
+
+def test_layout_takes_its_terminal_as_the_other_commands_do(cli):
+    assert cli("layout --terminal port")[1].startswith("Terminal port: ")
 
 
 @pytest.mark.parametrize("command", ["submit good.csv", "ctl pause"])
@@ -148,6 +183,17 @@ def test_the_python_api_repeats_a_run_from_its_seed(cli, kernel):
     assert (first.tasks, first.routes) == (again.tasks, again.routes)
     with pytest.raises(quaytwin.InputError, match="'1' is used 2 times"):
         quaytwin.plan(terminal, [*tasks, tasks[0]], agvs=2)
+
+
+@pytest.mark.parametrize("work", [quaytwin.plan, quaytwin.simulate])
+def test_the_python_api_takes_generators_and_numpy_numbers(cli, kernel, work):
+    terminal = quaytwin.load_terminal()
+    tasks = (task for task in quaytwin.read_tasks("good.csv", terminal) if task.bay < 20)
+    run = work(terminal, tasks, agvs=np.int64(2), budget_s=np.float32(0.01), seed=np.int64(1))
+    assert (sorted(move.id for move in run.tasks), list(run.routes)) == (
+        ["1", "2"],
+        ["AGV1", "AGV2"],
+    )
 
 
 def test_the_example_in_the_manual_runs(kernel, capsys):
