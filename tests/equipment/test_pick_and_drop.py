@@ -14,6 +14,7 @@ from tests.adapters.rig import LANE, TERMINAL, drive
 from tests.core.site import Site, task
 from tests.equipment.schemas import VERSIONS, unknown_fields
 from tests.equipment.test_versions import Speaker
+from tests.simulators.bench import Bench, order
 from twin.commands import Drive
 from twin.controls import Cancel, Identify
 from twin.reports import ActionPhase
@@ -60,7 +61,7 @@ class Quay(Site):
     def run_until_told(self):
         """The first `pick` is on its way, and the crane has not been told."""
         self.submit([task("T1")])
-        self.run_until(lambda: any(order["nodes"][0]["actions"] for _, order in self.orders))
+        self.run_until(lambda: any(sent["nodes"][0]["actions"] for _, sent in self.orders))
         assert not self.lifts
 
     def deafen_at_the_crane(self, direction):
@@ -88,7 +89,7 @@ def test_by_default_no_order_has_an_action():
     orders = site.orders_to("AGV1")
     site.discharge(1)
     site.finish()
-    assert {len(node["actions"]) for _, order in orders for node in order["nodes"]} == {0}
+    assert {len(node["actions"]) for _, sent in orders for node in sent["nodes"]} == {0}
 
 
 def test_a_fleet_file_turns_them_on(tmp_path):
@@ -247,3 +248,25 @@ def test_a_vehicle_that_refuses_the_action_gets_no_box_and_raises_an_alarm():
     site.equipment._vehicles["AGV1"]._orders._picks_and_drops = True
     site.finish()
     assert not site.alarms()
+
+
+@pytest.mark.parametrize(
+    ("type", "base", "parameters", "statuses", "errors"),
+    [
+        ("pick", "6", ["stationType", "loadType"], ["RUNNING"], []),
+        ("drop", "6", [], ["FAILED"], []),
+        ("pick", "6", ["stationType"], [], ["orderError"]),
+        ("pick", "6 5", ["stationType", "loadType"], [], ["orderError"]),
+    ],
+)
+def test_an_empty_simulated_vehicle_runs_only_a_whole_pick_where_it_stands(
+    type, base, parameters, statuses, errors
+):
+    bench, content = Bench(profiles={"AGV1": PICKER}), order("AGV1", base)
+    content["nodes"][-1]["actions"] = [
+        {"actionType": type, "actionId": "a", "blockingType": "HARD"}
+        | {"actionParameters": [{"key": key, "value": "x"} for key in parameters]}
+    ]
+    bench.publish(PICKER.topics("AGV1").order, content)
+    assert [action["actionStatus"] for action in bench.state()["actionStates"]] == statuses
+    assert bench.errors() == errors
