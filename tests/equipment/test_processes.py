@@ -15,12 +15,31 @@ from tests.equipment.tap import Tap
 from tests.shell.processes import REPOSITORY, ROOT, free_port, healthz, until
 
 ADAPTER = REPOSITORY / "examples/crane_adapter.py"
+CRANE_STATES = f"{ROOT}/cranes/+/state"
 
 
-def task_file(site, count):
+def task_file(site, size, batch=0):
+    tasks = generate_tasks(TERMINAL, size, seed=2)
     path = site.folder / "tasks.csv"
-    path.write_text(format_tasks(generate_tasks(TERMINAL, count, seed=2)))
+    renamed = [task.model_copy(update={"task": f"{task.task}.{batch}"}) for task in tasks]
+    path.write_text(format_tasks(renamed))
     return path
+
+
+def batches():
+    """For what depends on timing: a quiet computer shows it in one, a busy one may need more."""
+    yield from range(5)
+    raise AssertionError("five batches were not enough")
+
+
+def until_all_have_reported(listener, vehicles):
+    """And the referee is watching, since the simulated cranes speak only once it has subscribed."""
+
+    def located():
+        return {event["vehicle"] for event in listener.events("vehicle_located")}
+
+    until(lambda: len(located()) == vehicles, "all vehicles")
+    until(lambda: {s["crane"] for s in listener.on("/cranes/")} == {*TERMINAL.rail_of}, "cranes")
 
 
 def finished_run(site, simulators):
@@ -50,15 +69,16 @@ def ask(port, path, body=None, token=""):
 def test_the_third_party_fleet_does_a_discharge_with_no_vehicle_error(site, fleet_folder):
     site.speed = 40
     site.broker()
-    listener = site.listen("uagv/v2/+/+/state", f"{ROOT}/events/+")
+    listener = site.listen("uagv/v2/+/+/state", f"{ROOT}/events/+", CRANE_STATES)
     simulators, controller = site.simulators("--only", "cranes"), site.controller()
     with third_party_fleet(site, fleet_folder, "--agvs", site.agvs) as fleet:
+        until_all_have_reported(listener, site.agvs)
         site.client("submit", task_file(site, 4), "--wait").ends_with(0)
         controller.stop()
         run = finished_run(site, simulators)
         assert fleet.poll() is None
     assert len(run["tasks"]) == 4
-    assert [state["errors"] for state in listener.on("/state") if state["errors"]] == []
+    assert [state["errors"] for state in listener.on("uagv/") if state["errors"]] == []
     assert not alarms(listener)
 
 
@@ -69,20 +89,23 @@ def test_a_foreign_vehicle_and_the_example_crane_work_among_simulated_ones(site,
         (REPOSITORY / "examples/fleet.toml").read_text() + 'manufacturer = "npm"\nmap_id = "m"\n'
     )
     common = "--fleet", fleet, "--speed", site.speed
-    listener = site.listen("uagv/v2/npm/+/state", f"{ROOT}/events/+")
+    listener = site.listen("uagv/v2/npm/+/state", f"{ROOT}/events/+", CRANE_STATES)
     real = "--except", "AGV1", "--except", "QC1"
     simulators = site.client("sim", *common, *real, "--out", site.folder / "run.json")
     controller = site.client("run", *common, "--state", site.folder / "state")
     crane = sys.executable, ADAPTER, "QC1", "--port", site.port, "--speed", site.speed
     with third_party_fleet(site, fleet_folder, "--fleet", fleet, only="AGV1"), process(*crane):
-        until(lambda: len(listener.events("vehicle_located")) == 4, "all four vehicles")
-        site.client("submit", task_file(site, 6), "--wait").ends_with(0)
+        until_all_have_reported(listener, 4)
+        for batch in batches():
+            site.client("submit", task_file(site, 6, batch), "--wait").ends_with(0)
+            if len({event["vehicle"] for event in listener.events("task_picked_up")}) == 4:
+                break
         controller.stop()
         run = finished_run(site, simulators)
-    assert len(run["tasks"]) == 6
+    assert len(run["tasks"]) == 6 * (batch + 1)
     assert {task["agv"] for task in run["tasks"]} == {"A-101", "A-102", "B-7", "AGV1"}
     assert "QC1" in {task["quay_crane"] for task in run["tasks"]}
-    assert [state["errors"] for state in listener.on("/state") if state["errors"]] == []
+    assert [state["errors"] for state in listener.on("uagv/") if state["errors"]] == []
     assert not alarms(listener)
     assert len(ADAPTER.read_text().splitlines()) < 100
 
@@ -99,14 +122,17 @@ def test_a_shadow_follows_another_controllers_discharge_and_publishes_nothing(si
         until(lambda: "watching" in shadow.err and healthz(port) == 503, "the shadow")
         until(lambda: '"in_command": true' in json.dumps(everything.on("/status")), "a controller")
         check = site.client("check-vehicle", "AGV1", "--yes")
-        submit = site.client("submit", task_file(site, 4), "--wait")
         activities, most_held = set(), 0
-        while submit.poll() is None:
-            _, state = ask(port, "/api/state")
-            activities |= {machine["activity"] for machine in state["vehicles"] + state["cranes"]}
-            most_held = max(most_held, len(state["reservations"]))
-            time.sleep(0.05)
-        submit.ends_with(0)
+        for batch in batches():
+            submit = site.client("submit", task_file(site, 4, batch), "--wait")
+            while submit.poll() is None:
+                _, state = ask(port, "/api/state")
+                activities |= {each["activity"] for each in state["vehicles"] + state["cranes"]}
+                most_held = max(most_held, len(state["reservations"]))
+                time.sleep(0.05)
+            submit.ends_with(0)
+            if {"moving", "handover"} <= activities and most_held > site.agvs:
+                break
         assert "A controller is in command" in check.ends_with(1).err
         assert {"moving", "handover"} <= activities
         assert most_held > site.agvs
@@ -128,7 +154,7 @@ def test_a_shadow_follows_another_controllers_discharge_and_publishes_nothing(si
 
         controller.stop()
         until(agrees, "the shadow to see each vehicle where it is")
-        assert len(finished_run(site, simulators)["tasks"]) == 4
+        assert len(finished_run(site, simulators)["tasks"]) == 4 * (batch + 1)
         until(lambda: "AGV1 has gone silent" in shadow.err, "an alarm")
         shadow.stop()
     assert "road_conflict" not in shadow.err
