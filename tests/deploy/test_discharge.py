@@ -48,6 +48,7 @@ def assert_alerts_use_only(metrics):
     assert len(selectors) >= len(group["rules"]) - 1
     for name, matchers in selectors:
         series = [sample.labels for sample in served if sample.name == name]
-        assert series, name
+        # Only a shadow serves that one. From a controller, it would silence NotInCommand.
+        assert bool(series) is (name != "quaytwin_shadow"), name
         for label, values in re.findall(r'(\w+)[=!~]+"(.*?)"', matchers):
             assert set(values.split("|")) <= {labels[label] for labels in series}, name
