@@ -120,7 +120,10 @@ def _read(
         return period
     if not is_there:
         raise InputError(f"{journal.parent} is no state folder: it has no {FILE_NAME}.")
-    return journals.read_period(journal, terminal, _time("--from", since), _time("--to", until))
+    period = journals.read_period(journal, terminal, _time("--from", since), _time("--to", until))
+    if period.omits_earlier_layout:
+        note("The layout was changed in this period. What came before that is left out.")
+    return period
 
 
 def _time(option: str, text: str | None) -> datetime | None:

@@ -21,6 +21,7 @@ from twin.errors import InputError
 from twin.events import Event, EventType
 from twin.names import VehicleId, printable
 from twin.routes import Route, Visit
+from twin.tasks import TaskRecord, yard_station
 from twin.terminal import Terminal
 from twin.time import FOREVER
 
@@ -64,9 +65,15 @@ def read_period(
             (from_ms,),
         )
         tasks = [(schema.decode_task(body), finished_ms) for finished_ms, body in rows]
+        changed_ms = _layout_changed_ms(db, terminal, tasks, from_ms)
+        if changed_ms is not None:
+            if changed_ms >= until_ms:
+                raise InputError(f"{path} holds only history of an earlier layout in that period.")
+            from_ms = changed_ms
+            tasks = [(record, at_ms) for record, at_ms in tasks if at_ms is None or at_ms > from_ms]
         records = sorted((r for r, _ in tasks if r.accepted_ms <= until_ms), key=lambda r: r.number)
         moves = (move_of(record, terminal) for record in records)
-        events, tracks = _events(db, from_ms, until_ms), _tracks(db, from_ms, until_ms)
+        events, tracks = _events(db, from_ms, until_ms), _tracks(db, terminal, from_ms, until_ms)
     return Period(
         source=path.resolve().parent.name,
         terminal=terminal,
@@ -79,6 +86,7 @@ def read_period(
         finished_ms={record.id: at_ms for record, at_ms in tasks if at_ms is not None},
         absences=_absences(events),
         clocks=clocks if scales and all(speed == 1 for *_, speed in scales) else None,
+        omits_earlier_layout=changed_ms is not None,
     )
 
 
@@ -91,6 +99,35 @@ def _check_layout(db: sqlite3.Connection, terminal: Terminal, path: Path) -> Non
         )
 
 
+def _layout_changed_ms(
+    db: sqlite3.Connection,
+    terminal: Terminal,
+    tasks: list[tuple[TaskRecord, int | None]],
+    from_ms: int,
+) -> int | None:
+    """The controller's first start after the last use of a place that is no longer there."""
+    visits = db.execute(
+        "SELECT node, max(time_ms) FROM arrivals WHERE time_ms >= ? GROUP BY node", (from_ms,)
+    )
+    strange_ms = [at_ms for node, at_ms in visits if node not in terminal.roads.nodes]
+    strange_ms += [at_ms for record, at_ms in tasks if at_ms and not _fits(record, terminal)]
+    if not strange_ms:
+        return None
+    (started_ms,) = db.execute(
+        "SELECT min(time_ms) FROM events WHERE time_ms >= ? AND json_extract(body, '$.type') = ?",
+        (max(strange_ms), str(EventType.CONTROLLER_STARTED)),
+    ).fetchone()
+    return None if started_ms is None else int(started_ms)
+
+
+def _fits(record: TaskRecord, terminal: Terminal) -> bool:
+    try:
+        yard_station(terminal, record.block, record.bay)
+    except InputError:
+        return False
+    return {record.task.quay_crane, record.yard_crane} - {"", None} <= terminal.rail_of.keys()
+
+
 def _events(db: sqlite3.Connection, from_ms: int, until_ms: int) -> list[Event]:
     lasting = (EventType.ALARM_RAISED, EventType.ALARM_CLEARED, EventType.OPERATOR_COMMAND)
     rows = db.execute(
@@ -101,7 +138,9 @@ def _events(db: sqlite3.Connection, from_ms: int, until_ms: int) -> list[Event]:
     return [schema.decode_event(*row) for row in rows]
 
 
-def _tracks(db: sqlite3.Connection, from_ms: int, until_ms: int) -> dict[VehicleId, Route]:
+def _tracks(
+    db: sqlite3.Connection, terminal: Terminal, from_ms: int, until_ms: int
+) -> dict[VehicleId, Route]:
     standing = db.execute(
         "SELECT max(time_ms), vehicle, node, NULL FROM arrivals WHERE time_ms < ? GROUP BY vehicle",
         (from_ms,),
@@ -115,14 +154,15 @@ def _tracks(db: sqlite3.Connection, from_ms: int, until_ms: int) -> dict[Vehicle
     for rows in (standing, driven):
         for time_ms, vehicle, node, departed_ms in rows:
             track = visits[vehicle]
-            if track and track[-1].node == node:
+            if node not in terminal.roads.nodes or (track and track[-1].node == node):
                 continue
             if track:
                 left_ms = time_ms if departed_ms is None else departed_ms
                 track[-1] = track[-1]._replace(depart_ms=max(left_ms, track[-1].arrive_ms))
             track.append(Visit(node, time_ms, FOREVER))
     # The shorter name first puts AGV2 before AGV10.
-    return {name: tuple(visits[name]) for name in sorted(visits, key=lambda v: (len(v), v))}
+    names = sorted(visits, key=lambda name: (len(name), name))
+    return {name: tuple(visits[name]) for name in names if visits[name]}
 
 
 def _absences(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:

@@ -43,6 +43,8 @@ class Period:
     """Only if terminal time ran as fast as the wall clock, so that it can be told as such."""
     stated_ratio: float | None = None
     """A run file's own makespan over its bound."""
+    omits_earlier_layout: bool = False
+    """It starts later than was asked, since what came before has no place on this terminal."""
 
     @cached_property
     def moves_by_vehicle(self) -> dict[VehicleId, list[Move]]:
