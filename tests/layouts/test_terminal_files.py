@@ -139,7 +139,7 @@ def test_a_mistake_is_named_with_its_line(example, old, new, says, edited):
         (['"stack2"]', '"quay"]'], "both the handover of QC1 and a handover of block B1"),
         (["bays = 24", "bays = 24\npositions_m = [9, 0]"], "are not in order along its rail"),
         (["bays = 24", "bays = 24\npositions_m = [10, 25]\nrail_m = [0, 25]"], "out of reach"),
-        (["[[chargers]]", "[energy]", 'node = "plug"\npower_kw = 150', ""], "there is no charger"),
+        (["[[chargers]]", "[energy]", 'node = "plug"\npower_kw = 150', ""], "leave [energy] out"),
         (["[roads]", "[u_shape]\nquay_cranes=1\nblocks=1\nslots=1\n[roads]"], "both u_shape and"),
         (['format = "quaytwin.terminal/1"', ""], "is no terminal file"),
         (

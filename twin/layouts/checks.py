@@ -55,7 +55,10 @@ def _missing(terminal: Terminal) -> Iterator[Problem]:
         reason = "every vehicle needs one, so some cranes will always be idle"
         yield Problem(f"too few slots, {slots} for {cranes} quay cranes: {reason}", is_error=False)
     if terminal.energy and not terminal.energy.chargers:
-        yield Problem("vehicles have batteries, but there is no charger", key=("energy",))
+        advice = "add one, or leave [energy] out"
+        yield Problem(
+            f"vehicles have batteries, but there is no charger: {advice}", key=("energy",)
+        )
 
 
 def _shared_nodes(uses: dict[NodeId, list[str]]) -> Iterator[Problem]:
