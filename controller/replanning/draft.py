@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
+from statistics import fmean
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Fork, Stop
@@ -10,6 +11,16 @@ from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.terminal import Terminal
 from twin.time import FOREVER
+
+HEAD_START_MS = 30_000
+"""A slow fleet may end a planned wait this much sooner, where the passing order allows it."""
+SLOW_PACE = 1.03
+
+
+def head_start_ms(snapshot: Snapshot) -> int:
+    """Routes are searched at nominal speed, so a slow vehicle that leaves just in time is late."""
+    paces = [vehicle.pace for vehicle in snapshot.vehicles.values() if len(vehicle.route) > 1]
+    return HEAD_START_MS if paces and fmean(paces) >= SLOW_PACE else 0
 
 
 def handovers_in(visits: Sequence[Visit]) -> list[Handover]:
@@ -44,6 +55,7 @@ class Draft:
             name: last_final_visit(snapshot, name, route) for name, route in routes.items()
         }
         self._spent_before_s = spent_s
+        self.head_start_ms = head_start_ms(snapshot)
 
     @property
     def spent_s(self) -> float:
@@ -104,9 +116,15 @@ class Draft:
         unchanged = {
             _booking(handover): handover for handover in handovers_in(old[kept : kept + 1])
         }
-        self.routes[vehicle] = (
-            *old[:kept],
-            *(_as_planned(visit, unchanged, self.terminal.start_ms) for visit in new[kept:]),
+        planned = (_as_planned(visit, unchanged, self.terminal.start_ms) for visit in new[kept:])
+        self.routes[vehicle] = (*old[:kept], *map(self._with_head_start, planned))
+
+    def _with_head_start(self, visit: Visit) -> Visit:
+        if not (visit.not_before_ms and self.head_start_ms):
+            return visit
+        soonest_ms = min(self.snapshot.adoption_ms, visit.not_before_ms)
+        return visit._replace(
+            not_before_ms=max(visit.not_before_ms - self.head_start_ms, soonest_ms)
         )
 
 

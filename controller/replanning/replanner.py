@@ -60,17 +60,18 @@ class Replanner:
             next_search_ms, search_s = self.place_work(draft, self._budget_left(snapshot, spent_s))
             spent_s += search_s
 
-        audit(terminal, snapshot, draft.routes, draft.trucks)
-        routes = {
-            name: draft.routes.get(name) or _held_only(v) for name, v in snapshot.vehicles.items()
-        }
+        routes, trucks = draft.routes, draft.trucks
+        if draft.head_start_ms and snapshot.backlog is not None:
+            routes, trucks = retime(terminal, snapshot, routes, trucks)
+        audit(terminal, snapshot, routes, trucks)
+        routes = {name: routes.get(name) or _held_only(v) for name, v in snapshot.vehicles.items()}
         itineraries = (
             Itinerary(name, routes[name], v.passed, v.released)
             for name, v in snapshot.vehicles.items()
         )
         order = PassingOrder.of(terminal, itineraries)
         spent_ms = to_ms(spent_s * self.settings.speed)
-        return Proposal(snapshot, routes, draft.trucks, order, next_search_ms, spent_ms)
+        return Proposal(snapshot, routes, trucks, order, next_search_ms, spent_ms)
 
     def improve(self, draft: Draft) -> Draft:
         if not repair.overtake(draft):
