@@ -1,9 +1,8 @@
 """What can go wrong, as data: single faults, rates of them, the presets and scenario files."""
 
-import tomllib
 from math import inf
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Final, Literal, TypeAlias
+from typing import Annotated, ClassVar, Final, Literal, TypeAlias
 
 from pydantic import (
     AfterValidator,
@@ -11,17 +10,14 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     field_validator,
 )
 
-from adapters.text_files import decode, read_bytes
-from adapters.wire import explain
+from adapters.terminal_files.reading import Source, read_text, validated
 from twin.errors import InputError
 from twin.names import printable
 
 FORMAT: Final = "quaytwin.faults/1"
-FILE_BYTES = 1 << 24
 
 
 def _as_range(value: object) -> object:
@@ -294,28 +290,8 @@ def load_faults(source: str | Path) -> FaultPlan:
     """A preset by its name, or a scenario file. Raises InputError."""
     if isinstance(source, str) and source in PRESETS:
         return PRESETS[source]
-    document = _read_toml(Path(source))
-    if "format" not in document:
-        raise InputError(f'{source} is not a fault scenario: begin it with format = "{FORMAT}".')
-    if document["format"] != FORMAT:
-        found = printable(str(document["format"]), 60)
-        raise InputError(f"{source} has the format '{found}'; this version reads {FORMAT}.")
     try:
-        return FaultPlan.model_validate(document)
-    except ValidationError as error:
-        raise InputError(f"{source} is not a valid fault scenario: {explain(error, 1)}.") from None
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        data = read_bytes(path, FILE_BYTES)
+        text = read_text(source, "a fault scenario is TOML text")
     except InputError as error:
         raise InputError(f"{error} Give {', '.join(PRESETS)} or a scenario file.") from None
-    if len(data) > FILE_BYTES:
-        raise InputError(f"{path} is over {FILE_BYTES >> 20} MB, too large for a fault scenario.")
-    try:
-        return tomllib.loads(decode(data, str(path)))
-    except InputError:
-        raise InputError(f"{path} is not text: save it as TOML in UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {printable(str(error))}.") from None
+    return validated(Source(printable(str(source)), text), FaultPlan, FORMAT, "fault scenario")

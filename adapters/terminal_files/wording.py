@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from twin.layouts.problems import Key, Problem
@@ -14,6 +15,7 @@ from twin.names import printable
 _MUST_BE = {
     "model_type": "must be a table",
     "list_type": "must be a list",
+    "tuple_type": "must be a list",
     "string_type": "must be text in quotes",
     "string_unicode": "must be UTF-8",
     "int_type": "must be a whole number",
@@ -24,7 +26,8 @@ _MUST_BE = {
 
 def complaints(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:
     for detail in error.errors(include_url=False):
-        yield Problem(_sentence(detail, model), key=detail["loc"])
+        key, owner = _as_written(detail["loc"], model)
+        yield Problem(_sentence(detail, key, owner), key=key)
 
 
 def shown(value: object) -> str:
@@ -36,17 +39,22 @@ def shown(value: object) -> str:
     return printable(text, 80)
 
 
-def _sentence(detail: ErrorDetails, model: type[BaseModel]) -> str:
-    key, kind = detail["loc"], detail["type"]
+def _sentence(detail: ErrorDetails, key: Key, owner: type[BaseModel]) -> str:
+    kind = detail["type"]
     path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
     name = printable(path.removeprefix("."), 120) or "the file"
     if kind == "missing":
         return f"{name} is missing"
     if kind == "extra_forbidden":
-        known = _keys_beside(key, model)
+        known = list(_fields(owner))
         alike = get_close_matches(str(key[-1]).lower(), known, 1)
         hint = f"did you mean {alike[0]}?" if alike else f"known: {', '.join(known)}"
         return f"{name} is no known key ({hint})"
+    if kind == "union_tag_not_found":
+        return f"{name}.kind is missing"
+    if kind == "union_tag_invalid":
+        kinds = detail["ctx"]["expected_tags"].replace("'", "")
+        return f"{name} has the unknown kind {shown(detail['ctx']['tag'])} (known: {kinds})"
     rule = detail["msg"].removeprefix("Value error, ").partition(" after validation")[0]
     for subject in ("Input", "List", "String", "Value"):
         rule = rule.replace(f"{subject} should", "must")
@@ -57,9 +65,27 @@ def _sentence(detail: ErrorDetails, model: type[BaseModel]) -> str:
     return f"{name} {rule}, not {shown(detail['input'])}"
 
 
-def _keys_beside(key: Key, model: type[BaseModel]) -> list[str]:
-    for part in key[:-1]:
-        if isinstance(part, str):
-            kind: Any = model.model_fields[part].annotation
-            model = get_args(kind)[0] if get_args(kind) else kind
-    return [field.alias or name for name, field in model.model_fields.items()]
+def _as_written(location: Key, model: type[BaseModel]) -> tuple[Key, type[BaseModel]]:
+    """The key without the `kind` that pydantic adds for a union, and the model that it is in."""
+    key: Key = ()
+    choices = [model]
+    for part in location:
+        if isinstance(part, str) and len(choices) > 1:
+            choices = [choice for choice in choices if _fields(choice)["kind"].default == part]
+            continue
+        key += (part,)
+        if isinstance(part, str) and choices:
+            [model] = choices
+            field = _fields(model).get(part)
+            choices = _models_in(field.annotation) if field else []
+    return key, model
+
+
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for name, field in model.model_fields.items()}
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for inner in get_args(annotation) for model in _models_in(inner)]

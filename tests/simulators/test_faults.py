@@ -279,14 +279,22 @@ def test_the_scenario_in_the_manual_runs(tmp_path):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("speed = 1", "begin it with format"),
-        ('format = "quaytwin.faults/2"', "this version reads quaytwin.faults/1"),
-        (HEAD + "speed = ", "not valid TOML"),
-        (HEAD + "speed = 1.5", "less than or equal to 1"),
-        (HEAD + '[[faults]]\nkind = "stall"\nduration = 3', "duration: Extra inputs"),
+        ("speed = 1", "it must begin format"),
+        ('format = "quaytwin.faults/2"', 'this version reads "quaytwin.faults/1"'),
+        (HEAD + "speed = ", "broken TOML"),
+        (HEAD + "speed = 1.5", "line 2: speed.* must be at most 1"),
+        (
+            HEAD + '[[faults]]\nkind = "stall"\nduration = 3',
+            r"line 4: faults\[1\].duration is no known key .did you mean duration_s",
+        ),
+        (
+            HEAD + '[[rates]]\nevery_moves = "9"\nfaults = [{kind = "reboot"}]',
+            r"line 3: rates\[1\]",
+        ),
+        (HEAD + "[[faults]]\nat_s = 3", "line 2: .*kind is missing"),
         (HEAD + '[[faults]]\nkind = "stall"\nduration_s = [9, 3]', "lower end first"),
         (HEAD + '[[faults]]\nkind = "stall"\nat_s = nan', "at_s"),
-        (HEAD + '[[faults]]\nkind = "gremlins"', "gremlins"),
+        (HEAD + '[[faults]]\nkind = "gremlins"', 'unknown kind "gremlins" .known: slow'),
         (HEAD + '[[faults]]\nkind = "stall"\nmachine = "QC1"', "'QC1', which is no vehicle"),
         (HEAD + '[[faults]]\nkind = "stall"\nat_node = 999', "names node '999'"),
         (HEAD + '[[faults]]\nkind = "wrong_box"\nat_node = 5', "no lift is there"),
