@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from enum import StrEnum
+from functools import lru_cache
+from itertools import islice
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from twin.errors import InputError
 from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.terminal import Station, Terminal
 
 MAX_RELEASE_S = 14 * 24 * 3600
+_NAMES_JUDGED = 64
 
 
 class Direction(StrEnum):
@@ -49,6 +53,16 @@ class Task(BaseModel):
     priority: int = Field(0, ge=-9, le=9)
     """When vehicles are short, the cranes with the higher priority get them first."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_misspelt_field(cls, given: object) -> object:
+        """Other names are ignored, but under `directon` a load would become a discharge."""
+        if isinstance(given, dict) and not given.keys() <= _FIELDS:
+            for name in islice(map(str, given), _NAMES_JUDGED):
+                if (meant := _field_like(name[:32])) and meant not in given:
+                    raise ValueError(f"'{printable(name)}' is no field (did you mean {meant}?)")
+        return given
+
     @field_validator("task", "container", "ship")
     @classmethod
     def _fit_for_a_screen(cls, id: str | None) -> str | None:
@@ -83,6 +97,16 @@ class Task(BaseModel):
         quay = terminal.quay_cranes[self.quay_crane]
         yard = yard_station(terminal, self.block, self.bay)
         return (yard, quay) if self.direction is Direction.LOAD else (quay, yard)
+
+
+_FIELDS = frozenset(Task.model_fields)
+
+
+@lru_cache(maxsize=256)
+def _field_like(name: str) -> str | None:
+    stems = {field.removesuffix("_s"): field for field in _FIELDS}
+    alike = get_close_matches(name.lower().removesuffix("_s"), stems, 1, 0.85)
+    return stems[alike[0]] if alike else None
 
 
 def are_twins(first: Task, second: Task) -> bool:

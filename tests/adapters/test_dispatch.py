@@ -50,6 +50,18 @@ def test_a_wrong_entry_keeps_its_id_and_gets_a_reason(rig):
     assert submission.entries[1].reason.startswith("bay: ")
 
 
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [("directon", "direction"), ("Direction", "direction"), ("release", "release_s")],
+)
+def test_a_misspelt_field_is_refused_and_a_foreign_one_is_ignored(rig, name, meant):
+    plain = TASK.model_dump(exclude_defaults=True)
+    (submission,) = submit(rig, plain | {name: "load"})
+    assert submission.entries[0].reason == f"'{name}' is no field (did you mean {meant}?)"
+    foreign = {"ship_name": "Emma", "container_type": "22G1", "shift": 2, "site": "north"}
+    assert submit(rig, plain | foreign) == [Submission((TASK,))]
+
+
 def test_retained_tasks_and_controls_are_not_carried_out(rig):
     assert rig.hear(Message(TOPICS.tasks, encode_tasks([TASK]), retain=True)) == []
     assert rig.hear(Message(TOPICS.ctl("ann"), encode_control("1", Pause()), retain=True)) == []
