@@ -87,9 +87,9 @@ def restore(
     site = of_site(live.terminal, fleet)
     old_site = saved.documents.get(SITE, site)
     changes = _changes(old_site, site)
-    if changes and _has_work_under_way(saved, old_site):
+    if changes and (work := _work_under_way(saved, old_site)):
         raise InputError(
-            f"The journal has work under way, but {' and '.join(changes)}. "
+            f"The journal has work under way ({work}), but {' and '.join(changes)}. "
             "Finish that work with the old layout and fleet first."
         )
     counters = saved.documents.get(COUNTERS, {})
@@ -136,9 +136,12 @@ def _changes(old: Document, new: Document) -> list[str]:
     return changes
 
 
-def _has_work_under_way(saved: Saved, site: Document) -> bool:
-    vehicles = (saved.documents.get(f"vehicle/{name}") for name in site["fleet"])
-    return bool(saved.tasks) or any(len(vehicle["base"]) > 1 for vehicle in vehicles if vehicle)
+def _work_under_way(saved: Saved, site: Document) -> str | None:
+    if saved.tasks:
+        return f"open tasks: {len(saved.tasks):,}"
+    documents = {name: saved.documents.get(f"vehicle/{name}") for name in site["fleet"]}
+    driving = [name for name, vehicle in documents.items() if vehicle and len(vehicle["base"]) > 1]
+    return f"still driving: {', '.join(driving)}" if driving else None
 
 
 def _restore_vehicle(live: LiveTerminal, vehicle: Vehicle, document: Document) -> None:

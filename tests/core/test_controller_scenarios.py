@@ -39,6 +39,16 @@ def test_a_restart_keeps_what_operators_decided():
     assert (run.tasks[0].agv, passes(run, "82") != []) == ("AGV2", True)
 
 
+def test_a_refused_restart_names_the_vehicle_that_is_only_driving_home():
+    site = Site(1, journal=True)
+    site.discharge(1)
+    site.run_until(lambda: site.told("task_completed") and site.live.vehicles["AGV1"].released > 1)
+    site.crash()
+    site.fleet = site.terminal.fleet(2)
+    with pytest.raises(InputError, match="still driving: AGV1"):
+        site.restart()
+
+
 def test_another_fleet_or_layout_is_refused_while_work_is_under_way():
     site = Site(3, journal=True)
     paper = site.terminal
@@ -46,7 +56,7 @@ def test_another_fleet_or_layout_is_refused_while_work_is_under_way():
     site.run_for(60)
     site.crash()
     site.fleet = paper.fleet(2)
-    with pytest.raises(InputError, match="the fleet lacks AGV3"):
+    with pytest.raises(InputError, match=r"\(open tasks: 4\), but the fleet lacks AGV3"):
         site.restart()
     site.fleet, site.terminal = paper.fleet(3), replace(paper, slots=paper.slots[:-1])
     with pytest.raises(InputError, match="the layout differs in its slots"):
