@@ -177,3 +177,11 @@ def test_a_wrong_request_for_a_login_changes_nothing(pilot, arguments, says):
     folder = pilot.folder / "pilot"
     before, refused = files(), logins(folder, *arguments)
     assert (refused.returncode, says in refused.stderr, files()) == (2, True, before)
+
+
+def test_a_folder_of_logins_inside_a_repository_offers_git_no_key(tmp_path):
+    git = [program("git"), "-C", tmp_path]
+    subprocess.run([*git, "init", "--quiet"], check=True)
+    assert logins(tmp_path / "pilot", "init", "localhost").returncode == 0
+    offered = subprocess.check_output([*git, "status", "--short", "-uall"], text=True)
+    assert "broker.crt" in offered and ".key" not in offered
