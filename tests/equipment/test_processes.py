@@ -6,6 +6,8 @@ import time
 import urllib.error
 import urllib.request
 
+import httpx
+
 from adapters.task_files import format_tasks
 from adapters.task_generator import generate_tasks
 from quaytwin.web.tokens import FILE_NAME
@@ -137,6 +139,8 @@ def test_a_shadow_follows_another_controllers_discharge_and_publishes_nothing(si
         assert {"moving", "handover"} <= activities
         assert most_held > site.agvs
 
+        metrics = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False, timeout=30)
+        assert "quaytwin_shadow 1" in metrics.text
         token = (site.folder / "shadow" / FILE_NAME).read_text().split()[1]
         for path, body in (("/api/controls", b'{"command": "pause"}'), ("/api/tasks", b"task\n")):
             status, answer = ask(port, path, body, token)
