@@ -66,16 +66,16 @@ class Board:
 
         `park_at` names the slot or charger in which the route must end.
         """
-        kept, ready_ms = self.routes[vehicle][: fork.index + 1], self.ready_ms(vehicle, fork)
+        kept, ready_ms = self.routes[vehicle][: fork.visit + 1], self.ready_ms(vehicle, fork)
         if self._is_cut_off(kept[-1].node, stops, park_at):
             return False
         rows = self.rows(vehicle)
         dropped = rows.lifts[sum(len(visit.handovers) for visit in kept) :]
         self._ledger.set_lifts(dropped, booked=False)
-        found = self._search(rows.visits[fork.index :], ready_ms, stops, park_at)
+        found = self._search(rows.visits[fork.visit :], ready_ms, stops, park_at)
         self._ledger.set_lifts(dropped, booked=True)
         if found:
-            self.graft(vehicle, fork.index, self.traffic, found, stops)
+            self.graft(vehicle, fork.visit, self.traffic, found, stops)
         return found is not None
 
     def book(self, stop: Stop) -> Handover | None:
@@ -96,9 +96,9 @@ class Board:
 
     def ready_ms(self, vehicle: VehicleId, fork: Fork) -> int:
         """When a vehicle can first do something new at its fork."""
-        if not 0 <= fork.index < len(self.routes[vehicle]):
-            raise IndexError(f"the route of {vehicle} has no visit {fork.index}")
-        visit = self.routes[vehicle][fork.index]
+        if not 0 <= fork.visit < len(self.routes[vehicle]):
+            raise IndexError(f"the route of {vehicle} has no visit {fork.visit}")
+        visit = self.routes[vehicle][fork.visit]
         return max(fork.earliest_ms, visit.arrive_ms, *(h.end_ms for h in visit.handovers))
 
     def graft(

@@ -33,9 +33,10 @@ class Stop(NamedTuple):
 
 
 class Fork(NamedTuple):
-    """Where a new route may branch off the old one: the visits up to `index` stay."""
+    """Where a new route may branch off the old one."""
 
-    index: int  # type: ignore[assignment]  # hides tuple.index, which a fork has no use for
+    visit: int
+    """The index of the last visit that stays."""
     earliest_ms: int
     """Nothing new, a departure or a handover, starts before this."""
 

@@ -104,7 +104,7 @@ class OpenWork:
         return self.board.obstacles.union(end for end in ends if end not in parking)
 
     def _node(self, vehicle: VehicleId) -> int:
-        visit = self.board.routes[vehicle][self._forks[vehicle].index]
+        visit = self.board.routes[vehicle][self._forks[vehicle].visit]
         return self._network.node_index[visit.node]
 
     def _vehicle_table(self) -> Table:
@@ -112,10 +112,10 @@ class OpenWork:
         rows = []
         for vehicle in self.vehicles:
             fork, visits = self._forks[vehicle], self.board.rows(vehicle).visits
-            if any(visit.handovers for visit in self.board.routes[vehicle][fork.index + 1 :]):
+            if any(visit.handovers for visit in self.board.routes[vehicle][fork.visit + 1 :]):
                 raise ValueError(f"the fork of {vehicle} lies before one of its handovers")
             free_ms, node = self.board.ready_ms(vehicle, fork), self._node(vehicle)
-            rows.append((visits[fork.index], visits.stop, node, free_ms, vehicle in laden, 0))
+            rows.append((visits[fork.visit], visits.stop, node, free_ms, vehicle in laden, 0))
         return np.array(rows, window_tables.VEHICLE)
 
     def _job_table(self) -> tuple[Table, Table]:

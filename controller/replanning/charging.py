@@ -38,7 +38,7 @@ def schedule(draft: Draft, terminal: Terminal) -> None:
     for name in wanting:
         if not free:
             break
-        here = draft.routes[name][draft.fork_after_work(name).index].node
+        here = draft.routes[name][draft.fork_after_work(name).visit].node
         nearest = min(free, key=lambda charger: _distance_m2(terminal, here, charger))
         if _park(draft, name, nearest):
             free.remove(nearest)

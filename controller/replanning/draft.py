@@ -70,7 +70,7 @@ class Draft:
     def fork_after_work(self, vehicle: VehicleId) -> Fork:
         fork = self.fork(vehicle)
         busy = [i for i, visit in enumerate(self.routes[vehicle]) if visit.handovers]
-        return fork._replace(index=max([fork.index, *busy]))
+        return fork._replace(visit=max([fork.visit, *busy]))
 
     def open_handovers(self, vehicle: VehicleId) -> list[Handover]:
         return handovers_in(self.routes[vehicle][self._final[vehicle] + 1 :])

@@ -71,7 +71,7 @@ def test_routes_stay_safe_when_they_fork_anywhere_and_have_any_stops(body):
             stops = [Stop(f"T{turn}", Lift.DROP, place) for place in places]
             if board.reroute(vehicle, fork, stops):
                 changed += 1
-                assert board.route(vehicle)[: fork.index] == before[: fork.index]
+                assert board.route(vehicle)[: fork.visit] == before[: fork.visit]
                 new = [h for h in handovers(board.routes) if h.task == f"T{turn}"]
                 assert [h.station for h in new] == places
             else:

@@ -22,14 +22,15 @@ def _link(node: Row, visits: Table, index: int) -> None:
 
 
 @inlined
-def _unlink(node: Row, visits: Table, index: int) -> None:
-    later = node.last_hold
-    if later == index:
-        node.last_hold = visits[index].earlier
-        return
-    while visits[later].earlier != index:
-        later = visits[later].earlier
-    visits[later].earlier = visits[index].earlier
+def _without(rows: Table, last: int, index: int) -> int:
+    """Takes a row out of the list that ends in `last`, and returns that list's new end."""
+    if last == index:
+        return int(rows[index].earlier)
+    later = last
+    while rows[later].earlier != index:
+        later = rows[later].earlier
+    rows[later].earlier = rows[index].earlier
+    return last
 
 
 @compiled
@@ -45,9 +46,10 @@ def hold(nodes: Table, visits: Table, first: int, end: int) -> None:
 def unhold(nodes: Table, visits: Table, first: int, end: int) -> None:
     for index in range(first, end):
         node, first_shadow = nodes[visits[index].node], visits[index].first_shadow
-        _unlink(node, visits, index)
+        node.last_hold = _without(visits, node.last_hold, index)
         for shadow in range(first_shadow, first_shadow + node.end_near - node.first_near):
-            _unlink(nodes[visits[shadow].node], visits, shadow)
+            near = nodes[visits[shadow].node]
+            near.last_hold = _without(visits, near.last_hold, shadow)
 
 
 @entry_point
@@ -83,13 +85,7 @@ def book(rails: Table, lifts: Table, first: int, end: int) -> None:
 def unbook(rails: Table, lifts: Table, first: int, end: int) -> None:
     for index in range(first, end):
         rail = rails[lifts[index].rail]
-        later = rail.last_lift
-        if later == index:
-            rail.last_lift = lifts[index].earlier
-            continue
-        while lifts[later].earlier != index:
-            later = lifts[later].earlier
-        lifts[later].earlier = lifts[index].earlier
+        rail.last_lift = _without(lifts, rail.last_lift, index)
 
 
 @entry_point
