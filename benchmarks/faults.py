@@ -3,6 +3,8 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
+
 from adapters.task_generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.replanning import Replanner
@@ -16,7 +18,7 @@ from simulators.faults import load_faults
 from twin.time import FOREVER
 
 VEHICLES = 20
-SEED = 1
+SEEDS = (1, 2, 3, 4)
 
 
 class PlanOnce(Replanner):
@@ -47,13 +49,13 @@ CASES = {
 }
 
 
-def execute(case: str, tasks: int, budget_s: float) -> tuple[float, float]:
+def execute(case: str, seed: int, tasks: int, budget_s: float) -> tuple[float, float]:
     terminal, (faults, replanner) = load_terminal("paper"), CASES[case]
-    fleet, settings = terminal.fleet(VEHICLES), Settings(Budget(budget_s), seed=SEED)
-    site = VirtualTerminal(terminal, fleet, settings, load_faults(faults), SEED)
+    fleet, settings = terminal.fleet(VEHICLES), Settings(Budget(budget_s), seed=seed)
+    site = VirtualTerminal(terminal, fleet, settings, load_faults(faults), seed)
     site.replanner = replanner(terminal, fleet, site.settings)
     site.run_for(1)
-    site.submit(generate_tasks(terminal, tasks, SEED))
+    site.submit(generate_tasks(terminal, tasks, seed))
     site.run_until_done()
     done = with_lower_bound(site.equipment.run(), terminal)
     if done.metrics.violations or not done.lower_bound_s:
@@ -62,17 +64,25 @@ def execute(case: str, tasks: int, budget_s: float) -> tuple[float, float]:
 
 
 def run(quick: bool) -> str:
-    tasks, budget_s = (60, 0.02) if quick else (400, 1.0)
+    seeds, tasks, budget_s = (SEEDS[:1], 60, 0.02) if quick else (SEEDS, 400, 1.0)
     with ProcessPoolExecutor() as pool:
-        futures = {case: pool.submit(execute, case, tasks, budget_s) for case in CASES}
-    fault_free_s, _ = futures["No faults"].result()
+        futures = {
+            case: [pool.submit(execute, case, seed, tasks, budget_s) for seed in seeds]
+            for case in CASES
+        }
+    results = {case: [future.result() for future in runs] for case, runs in futures.items()}
     cells = []
-    for case, future in futures.items():
-        took_s, bound_s = future.result()
-        ratios = f"{took_s / bound_s:.3f}", f"{took_s / fault_free_s - 1:+.1%}"
-        cells.append([case, f"{took_s:,.0f}", *ratios])
-    heads = [f"{tasks} tasks, {VEHICLES} vehicles", "Makespan s", "To the bound", "To no faults"]
-    return f"## What faults cost\n\n{markdown_table(heads, cells, words=1)}"
+    for case, runs in results.items():
+        took_s, bounds_s = np.transpose(runs)
+        costs = took_s / np.transpose(results["No faults"])[0] - 1
+        ratios = f"{np.mean(took_s / bounds_s):.3f}", f"{costs.mean():+.1%}", f"{costs.max():+.1%}"
+        cells.append([case, f"{took_s.mean():,.0f}", *ratios])
+    scene = f"{tasks} tasks, {VEHICLES} vehicles"
+    heads = [scene, "Makespan s", "To the bound", "To no faults", "At worst"]
+    table = markdown_table(heads, cells, words=1)
+    return (
+        f"## What faults cost\n\n{table}\n\nThe mean over seeds, of which there are {len(seeds)}."
+    )
 
 
 if __name__ == "__main__":

@@ -297,7 +297,7 @@ def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) 
 
 
 def run(quick: bool) -> str:
-    others, seconds = OtherPrograms(), 10 if quick else 30
+    others, seconds = OtherPrograms(), 10 if quick else 60
     result = measure(seconds)
     median_ms, p90_ms, p99_ms = map(result.percentile_ms, (50, 90, 99))
     return f"""## From a report to the release that it allows

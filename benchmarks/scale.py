@@ -23,21 +23,29 @@ SETTLING_S = 8.0
 FEWEST_FOR_P99 = 300
 AIM_MS, AIM_MB = 50.0, 2048.0
 _PROCESSES = ("controller", "broker", "simulators")
+_DELAYS = (
+    "Vehicles", "Seconds", "Releases", "Median ms", "99% ms", "Longest ms",
+    "Replans", "Releases during one", "Their longest ms",
+)  # fmt: skip
 
 
 def run(quick: bool) -> str:
-    return report(QUICK_SECONDS if quick else SECONDS)
+    return report(QUICK_SECONDS) if quick else f"{report(SECONDS)}\n{never_at_rest()}"
+
+
+def never_at_rest() -> str:
+    """By default replans are so rare that hardly a release falls during one."""
+    vehicles = max(SECONDS)
+    result = measure(SECONDS[vehicles], scene=_scene(vehicles)._replace(always_planning=True))
+    table = markdown_table(_DELAYS, [_delays(vehicles, SECONDS[vehicles], result)], words=0)
+    return f"The same, with each replan followed at once by the next.\n\n{table}\n"
 
 
 def report(seconds: Mapping[int, float]) -> str:
     others = OtherPrograms()
     results = {size: measure(span_s, scene=_scene(size)) for size, span_s in seconds.items()}
-    delays = markdown_table(
-        ("Vehicles", "Seconds", "Releases", "Median ms", "99% ms", "Longest ms",
-         "Replans", "Releases during one", "Their longest ms"),
-        (_delays(size, seconds[size], result) for size, result in results.items()),
-        words=0,
-    )  # fmt: skip
+    rows = (_delays(size, seconds[size], result) for size, result in results.items())
+    delays = markdown_table(_DELAYS, rows, words=0)
     costs = markdown_table(
         ("Vehicles", "Controller", "Broker", "Simulators", "Controller per 100 vehicles",
          "Longest turn ms", "Controller MB", "Total MB"),
