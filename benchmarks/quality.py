@@ -1,7 +1,7 @@
 """How near the lower bound the plans come, and what each part of the search earns."""
 
 import argparse
-import resource
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -17,6 +17,7 @@ import quaytwin
 from adapters.run_files import Run, run_from_routes, write_run
 from adapters.task_files import format_tasks, parse_task_file
 from adapters.task_generator import generate_tasks
+from benchmarks.meters import Meter
 from controller.baselines.published import TABLE_5
 from controller.planning.bound import lower_bound_ms
 from controller.planning.offline import plan_offline
@@ -194,8 +195,8 @@ def _time_and_memory(count: int) -> tuple[float, float, float]:
     Planner(PAPER, [])
     began_s = process_time()
     ratio = _ratio(_plan(tasks, 30, Budget(0.004 * count, counted=True)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return process_time() - began_s, peak / (1e6 if sys.platform == "darwin" else 1e3), ratio
+    # Not getrusage, whose peak a child inherits from its parent.
+    return process_time() - began_s, Meter([os.getpid()]).read().peak_mb, ratio
 
 
 if __name__ == "__main__":
