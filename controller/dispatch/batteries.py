@@ -7,7 +7,6 @@ from controller.dispatch.machines import Vehicle
 from controller.dispatch.state import LiveTerminal
 from controller.replanning.snapshot import Battery
 from twin.commands import SetCharging
-from twin.energy import Energy
 from twin.events import AlarmKind
 from twin.reports import VehicleReport
 from twin.terminal import Terminal
@@ -56,10 +55,11 @@ def battery(live: LiveTerminal, vehicle: Vehicle) -> Battery | None:
     if energy is None or charge is None:
         return None
     margin = max(LEAST_MARGIN, 1.15 * vehicle.thirst)
-    promised_kwh = energy.driving_kwh(
-        _length_m(live.terminal, vehicle, len(vehicle.route)), loaded=True
-    )
-    needed_kwh = promised_kwh + _longest_job_kwh(live.terminal, energy)
+    promised_m = _length_m(live.terminal, vehicle, len(vehicle.route))
+    across_m = _longest_drive_m(live.terminal)
+    # The longest job: to the furthest crane, across with a box, and on to the furthest charger.
+    laden_kwh = energy.driving_kwh(promised_m + across_m, loaded=True)
+    needed_kwh = laden_kwh + energy.driving_kwh(2 * across_m, loaded=False)
     return Battery(
         charge, reserve=min(FLOOR + margin * needed_kwh / energy.battery_kwh, FULL - 0.05)
     )
@@ -71,11 +71,9 @@ def _length_m(terminal: Terminal, vehicle: Vehicle, visits: int) -> float:
 
 
 @cache
-def _longest_job_kwh(terminal: Terminal, energy: Energy) -> float:
-    """To the furthest crane, across the terminal with a box, and on to the furthest charger."""
+def _longest_drive_m(terminal: Terminal) -> float:
     roads = terminal.roads
     starts = [station.node for station in terminal.quay_cranes.values()]
     # The first and last cranes stand at the ends of the quay.
     longest_ms = max(max(roads.shortest_ms(start).values()) for start in (starts[0], starts[-1]))
-    metres = longest_ms / 1000 * max(link.speed_m_s for link in roads.links.values())
-    return energy.driving_kwh(metres, loaded=True) + 2 * energy.driving_kwh(metres, loaded=False)
+    return longest_ms / 1000 * max(link.speed_m_s for link in roads.links.values())
