@@ -8,7 +8,7 @@ from controller.dispatch import gantry, health, jobs, traffic
 from controller.dispatch.machines import Crane, Hindrance, Vehicle
 from controller.dispatch.state import LiveTerminal
 from twin.controls import Wait
-from twin.names import NodeId
+from twin.names import NodeId, VehicleId
 from twin.terminal import Station
 from twin.time import FOREVER
 
@@ -123,10 +123,27 @@ def _cut_off(live: LiveTerminal, vehicle: Vehicle, here: NodeId, is_parked: bool
                 f"{name} waits for {crane.id} at node {drop.node}",
             )
         legs = [(here, [drop.node]), (drop.node, list(live.terminal.slots))]
+    others = [other for other in live.vehicles.values() if other is not vehicle]
+    pinned = [other for other in others if is_pinned(live, other)]
+    routeless = [other for other in others if _has_no_route(live, other)]
+    # A fault is the better answer. Without one, they have locked each other in.
+    return _barrier(live, name, legs, pinned) or _barrier(live, name, legs, routeless)
+
+
+def _has_no_route(live: LiveTerminal, vehicle: Vehicle) -> bool:
+    return len(vehicle.route) == 1 and vehicle.route[0].node not in live.terminal.resting_places
+
+
+def _barrier(
+    live: LiveTerminal,
+    name: VehicleId,
+    legs: list[tuple[NodeId, list[NodeId]]],
+    standing: list[Vehicle],
+) -> Wait | None:
     blocked = dict(live.cordons)
-    for other in live.vehicles.values():
-        if other is not vehicle and is_pinned(live, other):
-            blocked |= dict.fromkeys(other.base, other.id)
+    for other in standing:
+        for node in other.base:
+            blocked |= dict.fromkeys((node, *live.terminal.neighbours[node]), other.id)
     for start, ends in legs:
         for link in pairwise(_least_blocked_path(live, start, ends, blocked)):
             if link in live.closed_links:

@@ -1,14 +1,14 @@
 """A plan in the making: the kernel's board, and what may still be changed on it."""
 
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from statistics import fmean
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Fork, Stop
 from controller.replanning.snapshot import Snapshot
 from twin.names import NodeId, TaskId, VehicleId
-from twin.routes import Handover, Lift, Route, Visit
+from twin.routes import Handover, Lift, Route, Visit, node_holds
 from twin.terminal import Terminal
 from twin.time import FOREVER
 
@@ -102,6 +102,25 @@ class Draft:
         if found:
             self.read_back(vehicle)
         return found
+
+    def move_on(self, vehicle: VehicleId, path: Sequence[NodeId]) -> None:
+        """Lengthen a route that ends on the road, by a path on which no other route ends.
+
+        The vehicle leaves once everybody else has passed, and the move is final for this draft.
+        """
+        terminal, route = self.terminal, self.routes[vehicle]
+        ground = {near for node in path for near in (node, *terminal.neighbours[node])}
+        others = (other for name, other in self.routes.items() if name != vehicle)
+        holds = (hold for other in others for hold in node_holds(other))
+        clear_ms = max((until_ms for node, _, until_ms in holds if node in ground), default=0)
+        ready_ms = self.board.ready_ms(vehicle, self.fork(vehicle))
+        at_ms = max(ready_ms, clear_ms + terminal.lead_ms) + 2 * terminal.start_ms
+        visits, before = [*route[:-1], route[-1]._replace(depart_ms=at_ms)], None
+        for here, there in pairwise([route[-1].node, *path]):
+            at_ms, before = at_ms + terminal.leg_ms(before, here, there), here
+            visits.append(Visit(there, at_ms, at_ms))
+        self.put(vehicle, (*visits[:-1], visits[-1]._replace(depart_ms=FOREVER)))
+        self._final[vehicle] = len(visits) - 1
 
     def put(self, vehicle: VehicleId, route: Route) -> None:
         self.board.put(vehicle, route)

@@ -8,7 +8,7 @@ vehicles get routes one by one: first to any slot, which clears the roads, then 
 from collections.abc import Collection, Mapping
 from itertools import takewhile
 
-from controller.replanning import sequences
+from controller.replanning import knots, sequences
 from controller.replanning.draft import Draft, handovers_in, last_final_visit
 from controller.replanning.snapshot import Snapshot
 from twin.names import NodeId, TaskId, VehicleId
@@ -59,12 +59,11 @@ def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
     by_urgency = sorted(
         lost, key=lambda name: lost[name][0].not_before_ms if lost[name] else FOREVER
     )
-    standing = by_urgency
-    while standing:
-        still = [name for name in standing if not draft.reroute(name, draft.fork(name), [])]
-        if len(still) == len(standing):
+    standing = _clear_the_roads(draft, by_urgency)
+    while standing and knots.loosen(draft, standing):
+        before, standing = standing, _clear_the_roads(draft, standing)
+        if standing == before:
             break
-        standing = still
     busy = [name for name in by_urgency if lost[name] and name not in standing]
     for name in busy:
         # Boxes in a fixed order go back to the search, which places them in that order.
@@ -77,6 +76,13 @@ def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
     for name in busy:  # the first were routed round ways to a slot that nobody will drive now
         if not any(h.station.rail in draft.snapshot.sequences for h in draft.open_handovers(name)):
             try_better_route(draft, name, {})
+
+
+def _clear_the_roads(draft: Draft, standing: list[VehicleId]) -> list[VehicleId]:
+    """Send each to any slot, as soon as those before it have left. Returns who cannot go."""
+    while left := {name for name in standing if draft.reroute(name, draft.fork(name), [])}:
+        standing = [name for name in standing if name not in left]
+    return standing
 
 
 def deliver_stranded_boxes(draft: Draft) -> None:
