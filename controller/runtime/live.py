@@ -28,7 +28,8 @@ from twin.reports import Report, Submission
 from twin.tasks import Task
 
 RETRY_WRITE_S = 0.5
-PLANNER_WAITS_S = 0.02
+OTHERS_WAIT_S = 0.02
+"""The longest that the planner and the consoles stand back for a write."""
 PRUNE_EVERY_S = 60.0
 BROKER_MARGIN_S = 2.0
 """A broker that dies may take with it events that it had acknowledged this long before."""
@@ -105,6 +106,11 @@ class Runtime:
         replies = (news for news in await self._ask(request) if isinstance(news, Reply))
         return next(r for r in replies if (r.operator, r.id) == (operator, request.id))
 
+    async def lull(self) -> None:
+        """Lets the releases that are being written go first. It does not wait for a slow disk."""
+        if self._writing and not self.journal_fault:
+            await asyncio.wait([self._writing], timeout=OTHERS_WAIT_S)
+
     def repeat_status(self) -> None:
         self.pipeline.gateway.send(self.pipeline.status(), self.clock.now_ms())
         self.wake()
@@ -146,8 +152,10 @@ class Runtime:
             self._read_inbox(now_ms)
         self.pipeline.tick(now_ms)
         self._begin_commit(now_ms)
-        if self._has_time_for_planner() and self._replan(now_ms):
-            self._begin_commit(now_ms)
+        if self._has_time_for_planner():
+            if self._replan(now_ms):
+                self._begin_commit(now_ms)
+            self._planner_attended_s = time.monotonic()
         self._publish()
 
     def _follow_authority(self, may_command: bool, now_ms: int) -> None:
@@ -197,11 +205,7 @@ class Runtime:
 
     def _has_time_for_planner(self) -> bool:
         """Adopting a plan takes longer than a write, so releases on their way go first."""
-        now_s = time.monotonic()
-        if self._writing and now_s < self._planner_attended_s + PLANNER_WAITS_S:
-            return False
-        self._planner_attended_s = now_s
-        return True
+        return not self._writing or time.monotonic() >= self._planner_attended_s + OTHERS_WAIT_S
 
     def _replan(self, now_ms: int) -> bool:
         """Collect the planner's answer, or else ask it. True if the core was touched."""

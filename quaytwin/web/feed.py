@@ -18,7 +18,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import to_json
 
 from quaytwin.web.scene import EventGroup, Scene, find_events, link_rows
-from quaytwin.web.slices import Slices, encode, prepare
+from quaytwin.web.slices import Lull, Slices, at_once, encode, prepare
 from quaytwin.web.views import (
     Booking,
     Detail,
@@ -85,6 +85,7 @@ class Feed:
         welcome: dict[str, Any],
         simulated: Callable[[], list[str]] = list,
         most_loop_share: float = MOST_LOOP_SHARE,
+        lull: Lull = at_once,
     ) -> None:
         self.browsers = 0
         self.dropped = 0
@@ -93,7 +94,7 @@ class Feed:
         self._shelf: dict[tuple[str, object], _Shelved] = {}
         self._seats = count()
         prepare(Frame, Figures, Detail | None, TaskPage, list[Booking], list[LinkRow], list[Event])
-        self._most_loop_share = most_loop_share
+        self._most_loop_share, self._lull = most_loop_share, lull
 
     async def serve(
         self, socket: WebSocket, admit: Callable[[str | None], dict[str, Any] | None]
@@ -124,6 +125,7 @@ class Feed:
             # Browsers take turns, so that their sends do not add up to one long pause.
             phase_s = next(self._seats) % 16 * 0.004
             while True:
+                await self._lull()
                 news |= {k: v for k, v in (await self._parts(wish)).items() if shown.get(k) != v}
                 shown |= news
                 wish, news = await self._exchange(socket, news, wish, phase_s), {}
@@ -134,6 +136,7 @@ class Feed:
         self, socket: WebSocket, news: dict[str, bytes], wish: Wish, phase_s: float
     ) -> Wish:
         """Send, and wait for the receipt and then for the next beat or another wish."""
+        await self._lull()
         receipt, sent_s = token_hex(4), monotonic()
         fields = b"".join(b',"%s":%s' % (name.encode(), body) for name, body in news.items())
         async with asyncio.timeout(PATIENCE_S):
@@ -160,20 +163,18 @@ class Feed:
         if shelved is None or shelved.until_s < now_s:
             self._shelf = {key: kept for key, kept in self._shelf.items() if kept.until_s >= now_s}
             shelved = self._shelf[key] = _Shelved()
-        shelved.content = shelved.content or asyncio.create_task(
-            _build(part, shelved, self._most_loop_share)
-        )
+        shelved.content = shelved.content or asyncio.create_task(self._build(part, shelved))
         return await asyncio.shield(shelved.content)
 
-
-async def _build(part: Part, shelved: _Shelved, most_share: float) -> bytes:
-    began_s, slices = monotonic(), Slices()
-    try:
-        value = await part.build(slices)
-        await slices.rest()
-        return encode(part.shape, value)
-    finally:
-        shelved.until_s = began_s + max(part.period_s - BEAT_S / 2, slices.busy_s / most_share)
+    async def _build(self, part: Part, shelved: _Shelved) -> bytes:
+        began_s, slices = monotonic(), Slices(self._lull)
+        try:
+            value = await part.build(slices)
+            await slices.rest()
+            return encode(part.shape, value)
+        finally:
+            rest_s = slices.busy_s / self._most_loop_share
+            shelved.until_s = began_s + max(part.period_s - BEAT_S / 2, rest_s)
 
 
 def figures_part(scene: Scene) -> Part:

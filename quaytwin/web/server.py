@@ -54,7 +54,9 @@ async def serving(
         "speed": scale.speed,
         "origin_unix_s": scale.origin_unix_s if scale.speed == 1 else None,
     }
-    feed = Feed(lambda _: scene, scene.layout.drawing() | clock, simulators.machines)
+    feed = Feed(
+        lambda _: scene, scene.layout.drawing() | clock, simulators.machines, lull=runtime.lull
+    )
     app = console_app(feed, access)
     app.include_router(
         readings(runtime, scene, feed, access, metrics.registry(service, past, feed))

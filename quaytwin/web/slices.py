@@ -1,10 +1,10 @@
 """Work on the controller's event loop, cut so small that a report is hardly kept waiting."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from functools import cache
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -13,10 +13,17 @@ REST_S = 0.001
 """A release takes several turns of the loop, so giving up a single turn would not let it pass."""
 
 T = TypeVar("T")
+Lull: TypeAlias = Callable[[], Awaitable[None]]
+"""Returns when nothing more urgent is under way."""
+
+
+async def at_once() -> None:
+    """The lull where no controller runs."""
 
 
 class Slices:
-    def __init__(self) -> None:
+    def __init__(self, lull: Lull = at_once) -> None:
+        self._lull = lull
         self._began_s = perf_counter()
         self._earlier_s = 0.0
 
@@ -29,6 +36,7 @@ class Slices:
         if perf_counter() - self._began_s > SLICE_S:
             self._earlier_s = self.busy_s
             await asyncio.sleep(REST_S)
+            await self._lull()
             self._began_s = perf_counter()
 
     async def over(self, items: Iterable[T]) -> AsyncIterator[T]:

@@ -14,6 +14,7 @@ from adapters.dispatch_messages import encode_tasks
 from adapters.task_generator import generate_tasks
 from controller.journal import Journal, JournalError
 from controller.replanning import Replanner
+from controller.runtime import live
 from controller.settings import Settings
 from quaytwin.service import ControllerService
 from simulators.equipment import Equipment
@@ -190,6 +191,21 @@ async def test_a_pause_overtakes_a_hanging_write_and_no_resume_in_that_write_und
     await rig.until(lambda: resuming.done() and pausing.done())
     await rig.run_for(10)
     assert set(told(rig, "AGV1")) == {"startPause"}
+
+
+async def test_a_lull_comes_after_the_news_has_gone_out_but_waits_for_no_hanging_disk(
+    rig, monkeypatch
+):
+    rig.journal.gate.clear()
+    rig.deliver(submission(TASKS))
+    await rig.until(lambda: rig.runtime.core.open_tasks)
+    await rig.runtime.lull()
+    assert rig.on("task_accepted") == []
+    monkeypatch.setattr(live, "OTHERS_WAIT_S", 30)
+    rig.journal.gate.set()
+    await rig.runtime.lull()
+    await rig.runtime.lull()  # the first write may be one from before the tasks
+    assert len(rig.on("task_accepted")) == 3
 
 
 async def test_traffic_goes_on_when_the_planner_raises(rig):
