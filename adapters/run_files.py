@@ -10,6 +10,7 @@ from typing import Any, Final, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from adapters.run_figures import Figures, figures_of
+from adapters.text_files import plainer
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit
@@ -328,7 +329,8 @@ def _read_json(path: Path) -> Any:
     except json.JSONDecodeError as error:
         if not error.doc.strip():
             raise InputError(f"{path} is empty.") from error
-        place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"{path} is not valid JSON at {place}: {error.msg}.") from error
+        flaw = plainer(error)
+        place = f"line {flaw.lineno}, column {flaw.colno}"
+        raise InputError(f"{path} is not valid JSON at {place}: {flaw.msg}.") from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path} is not a run file: a value is too deep or too long.") from error

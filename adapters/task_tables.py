@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from io import StringIO
 from typing import NamedTuple
 
+from adapters.text_files import plainer
 from twin.errors import InputError
 from twin.names import printable
 from twin.tasks import Task
@@ -181,9 +182,8 @@ def _json_rows(text: str, name: str, warnings: list[str]) -> Iterator[Row]:
             else:
                 yield Row(line, {c: v for c, (_, v) in zip(columns, entry, strict=True) if c})
     except json.JSONDecodeError as error:
-        before, after = text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 1]
-        cause = f"a comma before '{after}'" if before + after in (",]", ",}") else error.msg
-        raise InputError(f"{name}, line {error.lineno}: broken JSON ({cause}).") from None
+        flaw = plainer(error)
+        raise InputError(f"{name}, line {flaw.lineno}: broken JSON ({flaw.msg}).") from None
     except (RecursionError, ValueError):
         raise InputError(f"{name} is nested too deeply, or has a number without end.") from None
     warnings += near_misses(keys, name)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from json import JSONDecodeError
 from pathlib import Path
 
 from twin.errors import InputError
@@ -16,6 +17,7 @@ _MARKS = (  # UTF-32 first: one of its marks starts with one of UTF-16's
 CODE_PAGES = ("cp1252", "gb18030", "cp1251", "cp1250", "cp932", "cp949", "cp850", "mac-roman")
 _CODE_PAGE_FAMILIES = ("ascii", "big5", "cp", "euc", "gb", "iso8859", "koi8", "mac", "shift", "utf")
 _NO_CHARACTER = re.compile("[\udc80-\udcff]")
+_LAST_COMMA = re.compile(r",\s*([\]}])")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
@@ -83,6 +85,14 @@ def readings(garbled: str) -> dict[str, str]:
         if text.isprintable() and text not in found.values():
             found[code_page] = text
     return found
+
+
+def plainer(error: JSONDecodeError) -> JSONDecodeError:
+    """A comma after the last value is blamed itself. Before Python 3.13, the bracket was."""
+    for at in (error.pos, len(error.doc[: error.pos].rstrip()) - 1):
+        if found := _LAST_COMMA.match(error.doc, at):
+            return JSONDecodeError(f"a comma before '{found[1]}'", error.doc, found.start())
+    return error
 
 
 def _encoding(data: bytes) -> str:

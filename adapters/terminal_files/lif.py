@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from adapters.terminal_files.lif_models import EdgeUse, Lif, LifEdge, LifLayout, LifNode, Use
 from adapters.terminal_files.trajectories import Point, bends
 from adapters.terminal_files.wording import complaints, shown
+from adapters.text_files import plainer
 from twin.errors import InputError
 from twin.layouts.description import MAX_LINKS, MAX_NODES, MAX_SPEED_M_S, LinkEntry, NodeEntry
 from twin.layouts.problems import Problem, listed
@@ -32,11 +33,10 @@ def parse_lif(text: str, name: str) -> Lif:
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        before, after = text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 1]
-        cause = f"a comma before '{after}'" if before + after in (",]", ",}") else error.msg
-        there = shown(text[error.pos : error.pos + 30].partition("\n")[0])
+        flaw = plainer(error)
+        there = shown(text[flaw.pos : flaw.pos + 30].partition("\n")[0])
         raise InputError(
-            f"{name}, line {error.lineno}: broken JSON ({cause}) at {there}."
+            f"{name}, line {flaw.lineno}: broken JSON ({flaw.msg}) at {there}."
         ) from None
     except InputError as error:
         raise InputError(f"{name}: {error}.") from None

@@ -55,6 +55,7 @@ def test_a_run_is_read_back_with_fields_that_we_do_not_know(run, tmp_path, encod
     ("spoil", "complaint"),
     [
         (lambda text: text[:100], "not valid JSON at line 1"),
+        (lambda text: text[:-1] + ",\n}", "at line 1, .*: a comma before '}'"),
         (lambda text: "[]", "not a run file"),
         (lambda text: "[" * 100_000, "too deep"),
         (lambda text: text.replace("run/1", "run/2"), "this version reads quaytwin.run/1"),

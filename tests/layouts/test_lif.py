@@ -134,7 +134,7 @@ def test_a_mistake_is_named(extra, changes, says, ring):
 @pytest.mark.parametrize(
     ("text", "says"),
     [
-        ('{"layouts": [],\n}', "line 2: broken JSON (a comma before '}')"),
+        ('{"layouts": [],\n}', "line 1: broken JSON (a comma before '}')"),
         ('{"layouts": 1, "layouts": 2}', 'has the key "layouts" twice'),
         ('{"tasks": []}', "layouts is missing"),
         ("[]", "the file must be a table"),
