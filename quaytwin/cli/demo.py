@@ -8,7 +8,15 @@ from typing import Annotated
 import typer
 
 from quaytwin.cli import options, work_lists
-from quaytwin.cli.output import count, note, print_summary, progress_bar, start_logging, warm_up
+from quaytwin.cli.output import (
+    count,
+    note,
+    print_summary,
+    progress_bar,
+    put_out,
+    start_logging,
+    warm_up,
+)
 from quaytwin.lifetime import StopSignal, first_of
 from twin.errors import InputError
 
@@ -39,7 +47,6 @@ def demo(
 
     Unless they are given, tasks, vehicles and speed suit the terminal.
     """
-    from adapters.run_files import write_run
     from adapters.task_generator import generate_tasks
     from quaytwin.api import load_terminal
     from quaytwin.clients.submitter import check_size
@@ -87,6 +94,5 @@ def demo(
         if stop.received:
             raise typer.Exit(130)
         run = stage.finish()
-    if out:
-        write_run(out, run)
-    print_summary(run, executed=True)
+    put_out(run, out)
+    print_summary(run, executed=True, out=out)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from quaytwin.cli import options, work_lists
-from quaytwin.cli.output import print_summary, progress_bar, start_logging, warm_up
+from quaytwin.cli.output import print_summary, progress_bar, put_out, start_logging, warm_up
 from twin.errors import InputError
 
 
@@ -43,7 +43,6 @@ def plan(
     encoding: work_lists.Encoding = None,
 ) -> None:
     """Plan a task list offline: who takes which box, which way and when."""
-    from adapters.run_files import write_run
     from controller.baselines.choices import checked_router
     from quaytwin import api
     from quaytwin.conflict_lists import write_conflicts
@@ -69,10 +68,10 @@ def plan(
             seed=seed,
             progress=progress,
         )
-    write_run(out, run)
+    put_out(run, out)
     if conflicts:
         write_conflicts(conflicts, run.conflicts)
-    print_summary(run, executed=False)
+    print_summary(run, executed=False, out=out)
 
 
 def simulate(
@@ -92,7 +91,6 @@ def simulate(
 
     The budget is counted in work, so the same seed gives the same run on any machine.
     """
-    from adapters.run_files import write_run
     from quaytwin import api
     from simulators.faults import load_faults
 
@@ -107,5 +105,5 @@ def simulate(
         run = api.simulate(
             terminal, work, agvs=agvs, faults=faults, budget_s=budget, seed=seed, progress=progress
         )
-    write_run(out, run)
-    print_summary(run, executed=True)
+    put_out(run, out)
+    print_summary(run, executed=True, out=out)

@@ -12,6 +12,8 @@ import typer
 from twin.errors import InputError
 from twin.names import fits_topic, printable
 
+STDOUT = Path("-")
+
 
 def within(option: str, low: float, high: float) -> Callable[[float | None], float | None]:
     """Unlike typer's own range, this refuses NaN."""
@@ -27,6 +29,8 @@ def within(option: str, low: float, high: float) -> Callable[[float | None], flo
 def writable(path: Path | None) -> Path | None:
     if path is None:
         return None
+    if path == STDOUT:
+        raise InputError("Only a run can go to stdout: give a file's name in place of '-'.")
     try:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder.")
@@ -37,6 +41,10 @@ def writable(path: Path | None) -> Path | None:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return path
+
+
+def _run_target(path: Path | None) -> Path | None:
+    return path if path == STDOUT else writable(path)
 
 
 def spare_inputs(out: Path | None, *inputs: str | Path | None) -> None:
@@ -114,7 +122,9 @@ ReplanBudget = Annotated[
 Faults = Annotated[
     str, typer.Option(metavar="none|light|heavy|FILE", help="What goes wrong with the equipment.")
 ]
-_OUT = typer.Option("--out", metavar="FILE.json", callback=writable, help="Where to write the run.")
+_OUT = typer.Option(
+    "--out", metavar="FILE.json", callback=_run_target, help="Where to write the run; - is stdout."
+)
 Out = Annotated[Path, _OUT]
 OptionalOut = Annotated[Path | None, _OUT]
 BrokerUrl = Annotated[

@@ -5,8 +5,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from quaytwin.cli.options import STDOUT
 from twin.errors import WorkFailed
 
 if TYPE_CHECKING:
@@ -104,8 +106,18 @@ def warm_up(terminal_name: str, solver: str = "gsoa", router: str | None = None)
         notice.cancel()
 
 
-def print_summary(run: "Run", *, executed: bool) -> None:
-    """Raises WorkFailed, after printing, if the referee saw a violation."""
+def put_out(run: "Run", out: Path | None) -> None:
+    from adapters.run_files import write_run
+
+    if out == STDOUT:
+        sys.stdout.buffer.write(run.model_dump_json().encode() + b"\n")  # UTF-8 in any locale
+        sys.stdout.flush()
+    elif out:
+        write_run(out, run)
+
+
+def print_summary(run: "Run", *, executed: bool, out: Path | None = None) -> None:
+    """Goes to stderr where the run has stdout. Then raises WorkFailed if there was a violation."""
     metrics = run.metrics
     rows = {"Tasks": f"{len(run.tasks):,}", "Vehicles": f"{len(run.routes):,}"}
     if run.tasks and run.lower_bound_s:
@@ -125,7 +137,8 @@ def print_summary(run: "Run", *, executed: bool) -> None:
         rows["Faults injected"] = f"{metrics.faults_injected:,}"
     if executed:
         rows["Violations"] = f"{metrics.violations:,}"
-    print("\n".join(f"{name:<22}{value}" for name, value in rows.items()), flush=True)
+    summary = "\n".join(f"{name:<22}{value}" for name, value in rows.items())
+    print(summary, file=sys.stderr if out == STDOUT else sys.stdout, flush=True)
     if metrics.violations:
         first = f" The first: {run.violations[0].message}" if run.violations else ""
         raise WorkFailed(f"The referee saw {count(metrics.violations, 'violation')}.{first}")

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from quaytwin.cli import options
-from quaytwin.cli.output import note, print_summary, start_logging
+from quaytwin.cli.output import note, print_summary, put_out, start_logging
 from quaytwin.lifetime import StopSignal, first_of, follow_parent
 from twin.errors import InputError, WorkFailed
 from twin.names import printable
@@ -107,7 +107,6 @@ def sim(
     """Run simulated vehicles and cranes. When stopped, they write what physically happened."""
     stop = StopSignal()
     follow_parent()
-    from adapters.run_files import write_run
     from quaytwin.api import load_terminal, with_lower_bound
     from quaytwin.terminals import choose_fleet
     from simulators.equipment import Equipment
@@ -132,8 +131,8 @@ def sim(
     asyncio.run(first_of(serve(equipment, broker), stop.wait()))
     if out:
         record = with_lower_bound(equipment.run(), terminal)
-        write_run(out, record)
-        print_summary(record, executed=True)
+        put_out(record, out)
+        print_summary(record, executed=True, out=out)
     elif violations := equipment.referee.violation_count:
         raise WorkFailed(f"The referee saw violations: {violations}.")
     else:

@@ -83,6 +83,8 @@ def cli(capsys, tmp_path, monkeypatch):
         ("layout paper --terminal port", "either"),
         ("plan good.csv --agvs 3 --out {long}", "too long"),
         ("report {long} --out p.json", "too long"),
+        ("report rubbish --csv -", "Only a run can go to stdout"),
+        ("plan good.csv --agvs 3 --router paper --out p.json --conflicts -", "Only a run"),
         ("watch --broker {absent} --since -1", "--since"),
         ("tasks", "either"),
         ("tasks --generate 0", "--generate"),
@@ -140,6 +142,14 @@ def test_plans_and_runs_pass_the_outside_check(cli, kernel, tmp_path, command):
     if command == "simulate":
         assert run["metrics"]["violations"] == run["metrics"]["faults_injected"] == 0
         assert run["metrics"]["replans"] > 0 and run["metrics"]["replan_p99_ms"] > 0
+
+
+@pytest.mark.parametrize("command", ["plan", "simulate"])
+def test_a_run_can_be_piped_with_nothing_else_in_the_pipe(cli, kernel, tmp_path, command):
+    status, out, err = cli(f"{command} good.csv --agvs 2 --budget 0.01 --out -")
+    assert (status, len(json.loads(out)["tasks"])) == (0, 3)
+    assert "Makespan" in err
+    assert not (tmp_path / "-").exists()
 
 
 def test_tasks_are_printed_as_read(cli):
