@@ -25,6 +25,8 @@ from simulators.faults import load_faults
 DEFAULT_BUDGET_S = Settings().budget.seconds
 SMALL_BUDGET_S = 0.05
 FEW, ENOUGH = 16, 60
+FEWEST_TASKS_TO_CYCLE = 200
+"""In a short list no crane gets as far as double cycling."""
 SHIFT_TASKS_PER_HOUR = 450
 """More than port's cranes can do, so that the work never runs out."""
 
@@ -142,6 +144,7 @@ def solvers(quick: bool) -> str:
 
 def cycling(quick: bool) -> str:
     case = Case(FEW).scaled(quick)
+    case = case._replace(tasks=max(case.tasks, FEWEST_TASKS_TO_CYCLE))
     both = {"With": work(case), "Without": work(case._replace(double_cycling=False))}
     cells = (
         (name, f"{f.empty_km:.1f}", f"{f.loaded_km:.1f}", f"{run.makespan_s:,.0f}")
