@@ -9,6 +9,7 @@ from typing import Any, Final, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from adapters.paths import found_at
 from adapters.run_figures import Figures, figures_of
 from adapters.text_files import plainer
 from twin.errors import InputError, WorkFailed
@@ -277,7 +278,7 @@ def write_run(path: Path, run: Run) -> None:
     """Writes the whole file, or leaves what was there."""
     content = run.model_dump_json().encode() + b"\n"
     try:
-        if path.exists() and not path.is_file():
+        if found_at(path) in ("device", "folder"):
             path.write_bytes(content)  # a pipe or a device must not be replaced by a file
         else:
             _replace(path.resolve(), content)
@@ -288,7 +289,8 @@ def write_run(path: Path, run: Run) -> None:
 
 
 def _replace(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    # Cut short, because the file's own name may be as long as a name can be.
+    draft = path.with_name(f".{path.name[:40]}.{os.getpid()}.tmp")
     try:
         with draft.open("wb") as file:
             file.write(content)

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 from datetime import datetime
+from os.path import realpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from adapters.paths import found_at
 from quaytwin.cli import options
 from quaytwin.cli.output import count, note, start_logging
 from quaytwin.lifetime import StopSignal
@@ -83,7 +85,8 @@ def report(
     targets = [path.resolve() for path in (out, csv) if path]
     if not targets:
         raise InputError("Say what to write: --out FILE.html, --csv FILE.csv, or both.")
-    if len(set(targets) - {source.resolve(), source.resolve() / FILE_NAME}) < len(targets):
+    real = Path(realpath(source))  # before Python 3.13, resolve() raises on a loop of links
+    if len(set(targets) - {real, real / FILE_NAME}) < len(targets):
         raise InputError("The source, --out and --csv must be different files.")
     for target in targets:
         options.spare_inputs(target, terminal_name)
@@ -107,8 +110,8 @@ def _read(
 
     terminal = load_terminal(terminal_name) if terminal_name else None
     try:
-        journal = source / FILE_NAME if source.is_dir() else source
-        is_there = journal.is_file()
+        journal = source / FILE_NAME if found_at(source) == "folder" else source
+        is_there = found_at(journal) == "file"
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     if journal.name != FILE_NAME:

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from adapters.paths import found_at
 from twin.errors import InputError
 from twin.names import fits_topic, printable
 
@@ -32,11 +33,12 @@ def writable(path: Path | None) -> Path | None:
     if path == STDOUT:
         raise InputError("Only a run can go to stdout: give a file's name in place of '-'.")
     try:
-        if path.is_dir():
+        found = found_at(path)
+        if found == "folder":
             raise InputError(f"Cannot write {path}: it is a folder.")
-        if path.is_file() or not path.exists():
+        if found != "device":
             tempfile.TemporaryFile(dir=path.resolve().parent).close()
-        if path.exists() and not os.access(path, os.W_OK):
+        if found and not os.access(path, os.W_OK):
             raise InputError(f"Cannot write {path}: it is read-only.")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None

@@ -6,6 +6,7 @@ from pathlib import Path
 from secrets import token_urlsafe
 from typing import Self
 
+from adapters.paths import found_at
 from twin.errors import InputError
 from twin.names import fits_topic
 
@@ -28,7 +29,7 @@ class Tokens:
         """Makes the file, for its owner's eyes only, if there is none."""
         path = folder / FILE_NAME
         try:
-            if not path.exists():
+            if not found_at(path):
                 lines = [f"{name} {token}\n" for name, token in cls.fresh().by_name.items()]
                 draft = path.with_suffix(".new")
                 with open(draft, "w", opener=lambda at, flags: os.open(at, flags, 0o600)) as file:

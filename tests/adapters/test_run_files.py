@@ -97,6 +97,12 @@ def test_a_path_that_cannot_be_a_file_is_bad_input(run, tmp_path, name):
         write_run(tmp_path / name, run)
 
 
+def test_a_name_of_the_greatest_length_is_written(run, tmp_path):
+    path = tmp_path / ("x" * os.pathconf(tmp_path, "PC_NAME_MAX"))
+    write_run(path, run)
+    assert read_run(path) == run
+
+
 def test_writing_through_a_link_keeps_the_link(run, tmp_path):
     (tmp_path / "latest.json").symlink_to("run.json")
     write_run(tmp_path / "latest.json", run)

@@ -101,6 +101,13 @@ def test_tokens_outlast_a_restart_and_each_names_its_holder(tmp_path):
     assert [*map(holder, [first, TOKEN, "", None, "ü\ud800"])] == ["operator", "anna", *[None] * 3]
 
 
+def test_a_token_file_that_cannot_be_looked_at_is_not_replaced(tmp_path):
+    (tmp_path / "console-tokens").symlink_to("console-tokens")
+    with pytest.raises(InputError, match="symbolic links"):
+        Tokens.kept_in(tmp_path)
+    assert (tmp_path / "console-tokens").is_symlink()
+
+
 @pytest.mark.parametrize("line", ["anna secret", TOKEN, f"a/b {TOKEN}", f"bob {'b' * 20}"])
 def test_a_wrong_line_of_tokens_is_named_but_not_shown(tmp_path, line):
     (tmp_path / "console-tokens").write_text(f"bob {'c' * 20}\n{line}\n")

@@ -25,6 +25,7 @@ def cli(capsys, tmp_path, monkeypatch):
     (tmp_path / "good.csv").write_text(HEADER + "1,QC1,B1,11\n2,QC3,B4,2\n3,QC1,B2,20\n")
     (tmp_path / "bay21.csv").write_text(HEADER + "1,QC1,B1,11\n2,QC1,B1,21\n")
     (tmp_path / "empty.csv").write_text(HEADER)
+    (tmp_path / "loop").symlink_to("loop")
     (tmp_path / "rubbish").mkdir()
     (tmp_path / "rubbish/journal.sqlite").write_text("no database " * 100)
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
@@ -83,6 +84,10 @@ def cli(capsys, tmp_path, monkeypatch):
         ("layout paper --terminal port", "either"),
         ("plan good.csv --agvs 3 --out {long}", "too long"),
         ("report {long} --out p.json", "too long"),
+        ("report {long}/journal.sqlite --out p.json", "too long"),
+        ("plan good.csv --agvs 3 --out loop", "symbolic links"),
+        ("plan loop --agvs 3 --out p.json", "symbolic links"),
+        ("report loop --out p.json", "symbolic links"),
         ("report rubbish --csv -", "Only a run can go to stdout"),
         ("plan good.csv --agvs 3 --router paper --out p.json --conflicts -", "Only a run"),
         ("watch --broker {absent} --since -1", "--since"),
