@@ -15,8 +15,9 @@ help: ## List the targets
 demo: $(VENV)/.product ## Discharge a ship on the simulators (ARGS: options of the demo)
 	@$(BIN)/python -m quaytwin demo $(ARGS)
 
+# Three workers fill two cores, because many tests wait for real processes.
 test: $(VENV)/.test kernel ## Run the tests (ARGS: options of pytest)
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 bench: $(VENV)/.test kernel ## Run the benchmarks (ARGS: --quick, or their names)
 	$(BIN)/python -m benchmarks $(ARGS)
