@@ -9,7 +9,7 @@ from typing import TypeAlias, assert_never
 import structlog
 
 from adapters import limits
-from adapters.crane_session import CraneSession
+from adapters.cranes.session import CraneSession
 from adapters.dispatch_messages import (
     BadControl,
     EventMessage,

@@ -17,7 +17,7 @@ from typing import Any
 
 from websockets import ConnectionClosed, connect
 
-from adapters.run_files import run_from_routes, write_run
+from adapters.runs.run_files import run_from_routes, write_run
 from benchmarks import latency
 from quaytwin.terminals import load_terminal
 from tests.console.chromium import chromium

@@ -5,15 +5,15 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
 from controller.planning.problem import Budget
-from controller.replanning import Replanner
-from controller.replanning.draft import Draft
+from controller.planning.replan import Replanner
+from controller.planning.replan.draft import Draft
 from controller.settings import Settings
 from quaytwin import load_terminal
 from quaytwin.api import with_lower_bound
 from quaytwin.comparison.tables import markdown_table
-from quaytwin.virtual import VirtualTerminal
+from quaytwin.simulation.terminal import VirtualTerminal
 from simulators.faults import load_faults
 from twin.time import FOREVER
 

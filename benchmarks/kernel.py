@@ -5,14 +5,14 @@ from time import process_time
 
 import numpy as np
 
-from controller.planning.dispatch_rules import complete, first_come
-from controller.planning.options import Options
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Fork
-from controller.planning.tree import ROOT, Tree
-from controller.planning.window import OpenWork
-from tests.planning.makers import PAPER, idle_board, parked, random_jobs, stops_of
-from tests.planning.plain_search import PlainSearch
+from controller.planning.search.dispatch_rules import complete, first_come
+from controller.planning.search.options import Options
+from controller.planning.search.tree import ROOT, Tree
+from controller.planning.search.window import OpenWork
+from tests.controller.planning.makers import PAPER, idle_board, parked, random_jobs, stops_of
+from tests.controller.planning.plain_search import PlainSearch
 from twin.errors import WorkFailed
 
 VEHICLES = 30

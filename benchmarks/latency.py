@@ -21,22 +21,22 @@ from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from adapters.broker import Broker
-from adapters.task_generator import generate_tasks
+from adapters.mqtt.broker import Broker
+from adapters.worklists.generator import generate_tasks
 from benchmarks.meters import Meter, OtherPrograms, Usage, descendants
-from controller.core import Core
-from controller.dispatch.machines import Vehicle
-from controller.dispatch.state import Need
+from controller.core.core import Core
+from controller.core.machines import Vehicle
+from controller.core.state import Need
 from controller.journal import Journal
-from controller.replanning import Proposal
+from controller.planning.replan import Proposal
 from controller.runtime.live import Runtime
 from controller.runtime.replans import ReplanTimes
 from controller.settings import Settings
 from quaytwin.cli.output import start_logging, warm_up
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
-from quaytwin.service import ControllerService
+from quaytwin.service.controller import ControllerService
+from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
-from quaytwin.virtual import VirtualTerminal
 from quaytwin.web.address import listen_on, url_of
 from simulators.equipment import Equipment
 from simulators.live import serve

@@ -14,16 +14,16 @@ from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 
 import quaytwin
-from adapters.run_files import Run, run_from_routes, write_run
-from adapters.task_files import format_tasks, parse_task_file
-from adapters.task_generator import generate_tasks
+from adapters.runs.run_files import Run, run_from_routes, write_run
+from adapters.worklists.generator import generate_tasks
+from adapters.worklists.task_files import format_tasks, parse_task_file
 from benchmarks.meters import Meter
 from controller.baselines.published import TABLE_5
 from controller.planning.bound import lower_bound_ms
 from controller.planning.offline import plan_offline
-from controller.planning.options import Options
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Job
+from controller.planning.search.options import Options
 from quaytwin.comparison.tables import markdown_table
 from twin.errors import WorkFailed
 from twin.paper import paper_terminal

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from openpyxl import Workbook
 
-from adapters.task_generator import container_number
+from adapters.worklists.generator import container_number
 
 PORTS = ("NLRTM", "DEHAM", "BEANR")
 TIERS = (*range(2, 22, 2), *range(82, 100, 2))

@@ -9,12 +9,12 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin import load_terminal
-from quaytwin.service import OBJECTS_BETWEEN_COLLECTIONS
-from quaytwin.virtual import VirtualTerminal
+from quaytwin.service.controller import OBJECTS_BETWEEN_COLLECTIONS
+from quaytwin.simulation.terminal import VirtualTerminal
 from simulators.faults import HEAVY, BadRadio
 from twin.errors import WorkFailed
 from twin.tasks import TaskState
@@ -69,7 +69,7 @@ def work(seed: int, moves: int) -> Shift:
     shift = Shift(
         seed,
         submitted,
-        site.core.live.ledger.finished_counts[TaskState.COMPLETED],
+        site.core.live.tasks.finished_counts[TaskState.COMPLETED],
         equipment.moves_finished,
         equipment.faults_injected,
         equipment.messages_lost,

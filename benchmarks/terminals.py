@@ -8,18 +8,18 @@ from statistics import fmean
 from typing import NamedTuple
 from unittest.mock import patch
 
-from adapters.run_figures import Figures
-from adapters.run_files import Run
-from adapters.task_generator import generate_tasks
+from adapters.runs.figures import Figures
+from adapters.runs.run_files import Run
+from adapters.worklists.generator import generate_tasks
 from benchmarks.meters import OtherPrograms
-from controller.dispatch import traffic
+from controller.core.traffic import releases
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.api import worked_run
 from quaytwin.cli.output import warm_up
 from quaytwin.comparison.tables import markdown_table
+from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
-from quaytwin.virtual import VirtualTerminal
 from simulators.faults import load_faults
 
 DEFAULT_BUDGET_S = Settings().budget.seconds
@@ -74,9 +74,9 @@ def _judged(run: Run) -> Figures:
 def work(case: Case) -> Outcome:
     virtual = _stage(case)
     tasks = generate_tasks(virtual.terminal, case.tasks, double_cycling=case.double_cycling)
-    longest_ms = traffic.LONGEST_ROLLING_WAIT_MS if case.rolling else 0
+    longest_ms = releases.LONGEST_ROLLING_WAIT_MS if case.rolling else 0
     started_s = time.perf_counter()
-    with patch.object(traffic, "LONGEST_ROLLING_WAIT_MS", longest_ms):
+    with patch.object(releases, "LONGEST_ROLLING_WAIT_MS", longest_ms):
         run = worked_run(virtual, tasks)
     wall_s = time.perf_counter() - started_s
     if len(run.tasks) != case.tasks:

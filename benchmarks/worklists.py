@@ -4,8 +4,8 @@ import csv
 import json
 import time
 
-from adapters.task_choices import Choices
-from adapters.task_files import format_tasks, parse_work_list
+from adapters.worklists.choices import Choices
+from adapters.worklists.task_files import format_tasks, parse_work_list
 from benchmarks.ships import baplie, coprar, stow, workbook
 from quaytwin import load_terminal
 

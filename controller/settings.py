@@ -18,7 +18,7 @@ class Settings:
 
 
 @dataclass(frozen=True, slots=True)
-class Patience:
+class Timeouts:
     """How long the controller waits for things, in terminal time. None of these frees any road."""
 
     poll_ms: int

@@ -8,9 +8,9 @@ from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from adapters import task_files
-from adapters.run_files import Move, Run, add_truck_waits, run_from_routes
-from adapters.task_choices import Choices
+from adapters.runs.run_files import Move, Run, add_truck_waits, run_from_routes
+from adapters.worklists import task_files
+from adapters.worklists.choices import Choices
 from controller.baselines.choices import checked_router, default_budget_s
 from controller.planning.bound import lower_bound_ms
 from controller.planning.problem import Budget
@@ -22,7 +22,7 @@ from twin.terminal import Terminal
 
 if TYPE_CHECKING:
     from controller.baselines.solvers import Solution
-    from quaytwin.virtual import VirtualTerminal
+    from quaytwin.simulation.terminal import VirtualTerminal
 
 __all__ = ["Run", "Task", "Terminal", "load_terminal", "plan", "read_tasks", "simulate"]
 
@@ -113,7 +113,7 @@ def simulate(
     check_tasks(terminal, tasks)
     budget = Budget(_checked(budget_s), counted=True)
     from controller.settings import Settings
-    from quaytwin.virtual import VirtualTerminal
+    from quaytwin.simulation.terminal import VirtualTerminal
 
     settings = Settings(budget=budget, seed=seed, max_queued_tasks=len(tasks))
     return worked_run(VirtualTerminal(terminal, fleet, settings, fault_plan, seed), tasks, progress)

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import TypeAdapter
 
 from adapters.claims import ClaimMessage
-from adapters.crane_messages import CraneOrder, CraneState, CraneStateRequest
+from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest
 from adapters.dispatch_messages import EventMessage, PlanMessage, ReplyMessage, StatusMessage
 from adapters.topics import ANY, VDA3_PREFIX, TerminalTopics, vehicle_topics
 from adapters.vda5050.messages import Connection, InstantActions, Order, State

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from adapters.run_files import Conflict
+from adapters.runs.run_files import Conflict
 from twin.errors import WorkFailed
 
 if TYPE_CHECKING:

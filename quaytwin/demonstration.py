@@ -16,9 +16,9 @@ from json import loads
 from pathlib import Path
 from typing import Self
 
-from adapters.broker import Broker
 from adapters.dispatch_messages import EventMessage
-from adapters.run_files import Run, add_truck_waits, read_run
+from adapters.mqtt.broker import Broker
+from adapters.runs.run_files import Run, add_truck_waits, read_run
 from adapters.topics import TerminalTopics
 from quaytwin.clients.conversation import converse
 from quaytwin.clients.follower import EventFollower

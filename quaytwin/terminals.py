@@ -38,7 +38,7 @@ def choose_fleet(terminal: Terminal, size: int | None, path: Path | None) -> Fle
         return Fleet(slots, dict.fromkeys(slots, DEFAULT))
     if size is not None or path is None:
         raise InputError("Give either --agvs N or --fleet FILE.")
-    from adapters.fleet_files import read_fleet
+    from adapters.vda5050.fleet_files import read_fleet
 
     return read_fleet(path, terminal)
 

@@ -5,22 +5,22 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from adapters.limits import MACHINE_MESSAGE_BYTES
-from adapters.run_figures import Figures
-from adapters.run_files import Metrics, Run
+from adapters.runs.figures import Figures
+from adapters.runs.run_files import Metrics, Run
 from adapters.topics import TerminalTopics
 from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed
-from simulators.agenda import Agenda
-from simulators.boxes import Hoist
-from simulators.crane import Crane
+from simulators.cranes.crane import Crane
 from simulators.faults import NO_FAULTS, Fault, FaultPlan
-from simulators.logbook import Logbook
+from simulators.faults.injector import FaultInjector
+from simulators.faults.radio import Radio
 from simulators.messages import SimStatus, fault_topic, parse_fault
-from simulators.mishaps import Mishaps
-from simulators.radio import Radio
-from simulators.referee import Referee
-from simulators.sightings import SeenCrane, SeenVehicle
-from simulators.vehicle import Vehicle
+from simulators.referee.boxes import Hoist
+from simulators.referee.logbook import Logbook
+from simulators.referee.referee import Referee
+from simulators.referee.sightings import SeenCrane, SeenVehicle
+from simulators.timeline import Timeline
+from simulators.vehicles.vehicle import Vehicle
 from simulators.world import World
 from twin.errors import InputError
 from twin.messages import Message
@@ -78,10 +78,10 @@ class Equipment:
         self.referee = Referee(
             terminal, positions_m, logbook=self._logbook, observed=observed, jitter_ms=jitter_ms
         )
-        self._agenda = Agenda(start.time_ms)
-        self._radio = Radio(self._agenda, seed)
+        self._timeline = Timeline(start.time_ms)
+        self._radio = Radio(self._timeline, seed)
         world = World(
-            terminal, timescale, self._agenda, self._radio, self.referee, seed, observed,
+            terminal, timescale, self._timeline, self._radio, self.referee, seed, observed,
             jitter_ms, self._handed_over, profiles or {},
         )  # fmt: skip
         self._listeners: dict[str, Callable[[Message], None]] = {}
@@ -96,9 +96,9 @@ class Equipment:
             self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
         self.subscriptions = _subscriptions(terminal, self._listeners)
-        self._mishaps = Mishaps(faults, world, fleet, self._vehicles, self._cranes)
+        self._injector = FaultInjector(faults, world, fleet, self._vehicles, self._cranes)
         for machine in self._machines():
-            self._agenda.after(0, machine.switch_on)
+            self._timeline.after(0, machine.switch_on)
 
     def _add_vehicle(
         self, id: VehicleId, node: NodeId, world: World, plan: FaultPlan, charge: float | None
@@ -130,12 +130,12 @@ class Equipment:
 
     @property
     def next_due_ms(self) -> int:
-        return self._agenda.next_due_ms
+        return self._timeline.next_due_ms
 
     @property
     def faults_injected(self) -> int:
         """The equipment faults that have struck. Lost messages are counted apart."""
-        return self._mishaps.struck
+        return self._injector.struck
 
     @property
     def messages_lost(self) -> int:
@@ -159,13 +159,13 @@ class Equipment:
         )
 
     def tick(self, now_ms: int) -> None:
-        self._agenda.run_until(now_ms)
+        self._timeline.run_until(now_ms)
         self.referee.time_passes(now_ms)
 
     def receive(self, message: Message, now_ms: int) -> None:
         """Never raises. A message on a topic that is not ours is ignored."""
         if listener := self._listeners.get(message.topic):
-            self._agenda.run_until(now_ms)
+            self._timeline.run_until(now_ms)
             listener(message)
 
     def take(self) -> list[Message]:
@@ -185,15 +185,15 @@ class Equipment:
 
     def inject(self, fault: Fault, now_ms: int) -> None:
         """Raises InputError if it names a machine or a node that does not exist."""
-        if now_ms > self._agenda.now_ms:  # at the very start, it comes before the first state
+        if now_ms > self._timeline.now_ms:  # at the very start, it comes before the first state
             self.tick(now_ms)
-        self._mishaps.inject(fault)
+        self._injector.inject(fault)
 
     def run(self) -> Run:
         """What has physically happened so far. The lower bound is left to the caller."""
         if self._logbook is None:
             raise RuntimeError("this equipment keeps no record")
-        self.referee.close_books(self._agenda.now_ms)
+        self.referee.close_books(self._timeline.now_ms)
         run = self._logbook.run(self.referee.violations)
         run.metrics = Metrics(
             violations=self.referee.violation_count, faults_injected=self.faults_injected
@@ -223,7 +223,7 @@ class Equipment:
     def _take_fault(self, message: Message) -> None:
         if message.retain:
             raise Malformed("a retained fault would strike again at every reconnection")
-        self._mishaps.inject(parse_fault(message.payload))
+        self._injector.inject(parse_fault(message.payload))
 
     def _handed_over(self, hoist: Hoist) -> None:
         if hoist.vehicle is None:
@@ -231,7 +231,7 @@ class Equipment:
         if vehicle := self._vehicles.get(hoist.vehicle):
             vehicle.served()
         if hoist.lift is Lift.PICKUP:
-            self._mishaps.box_picked_up(hoist.vehicle)
+            self._injector.box_picked_up(hoist.vehicle)
 
 
 def _subscriptions(terminal: Terminal, heard: Collection[str]) -> list[tuple[str, int]]:

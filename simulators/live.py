@@ -5,8 +5,8 @@ import time
 
 import structlog
 
-from adapters.mqtt import Connection
-from adapters.mqtt_settings import MqttSettings
+from adapters.mqtt.connection import Connection
+from adapters.mqtt.settings import MqttSettings
 from simulators.equipment import Equipment
 from simulators.messages import SimStatus
 from twin.messages import Message

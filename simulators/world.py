@@ -6,11 +6,11 @@ from random import Random
 from time import gmtime, strftime
 
 from adapters.vda5050.profile import DEFAULT, Profile
-from simulators.agenda import Agenda
-from simulators.boxes import Hoist
-from simulators.lanes import Lanes
-from simulators.radio import Radio
-from simulators.referee import Referee
+from simulators.faults.radio import Radio
+from simulators.referee.boxes import Hoist
+from simulators.referee.referee import Referee
+from simulators.timeline import Timeline
+from simulators.vehicles.lanes import Lanes
 from twin.names import NodeId, VehicleId
 from twin.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
@@ -43,7 +43,7 @@ class Tripwires:
 class World:
     terminal: Terminal
     timescale: Timescale
-    agenda: Agenda
+    timeline: Timeline
     radio: Radio
     referee: Referee
     seed: int
@@ -76,7 +76,7 @@ class World:
         return Random(f"{self.seed}/{purpose}")
 
     def timestamp(self) -> str:
-        minute, ms = divmod(round(self.timescale.unix_s(self.agenda.now_ms) * 1000), 60_000)
+        minute, ms = divmod(round(self.timescale.unix_s(self.timeline.now_ms) * 1000), 60_000)
         if self._minute is None or self._minute[0] != minute:
             self._minute = (minute, strftime("%Y-%m-%dT%H:%M", gmtime(minute * 60)))
         return f"{self._minute[1]}:{ms // 1000:02}.{ms % 1000:03}Z"
@@ -86,17 +86,17 @@ class Heartbeat:
     """Has a machine report whenever it has said nothing for a while."""
 
     def __init__(self, world: World, report: Callable[[], None]) -> None:
-        self.spoke_ms = world.agenda.now_ms
-        self._agenda = world.agenda
+        self.spoke_ms = world.timeline.now_ms
+        self._timeline = world.timeline
         self._report = report
         self._period_ms = with_wall_floor(
             HEARTBEAT_MS, HEARTBEAT_WALL_FLOOR_MS, world.timescale.speed
         )
-        self._agenda.after(self._period_ms, self._check)
+        self._timeline.after(self._period_ms, self._check)
 
     def _check(self) -> None:
-        wait_ms = self.spoke_ms + self._period_ms - self._agenda.now_ms
+        wait_ms = self.spoke_ms + self._period_ms - self._timeline.now_ms
         if wait_ms <= 0:
             self._report()
             wait_ms = self._period_ms
-        self._agenda.after(wait_ms, self._check)
+        self._timeline.after(wait_ms, self._check)

@@ -1,7 +1,34 @@
 import signal
 
+import pytest
+
+from controller.planning.planner import Planner
+from quaytwin.cli import exit_status
+from tests.shell.processes import Site
+from twin.paper import paper_terminal
+
 
 def pytest_configure():
     """A shell starts a background job with Ctrl-C ignored, and our children would inherit that."""
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and gives its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *words: (exit_status([str(word) for word in words]), *capsys.readouterr())
+
+
+@pytest.fixture(scope="session")
+def kernel():
+    """Compiled and cached, so that no child process has to do it against the clock."""
+    Planner(paper_terminal(), ["AGV1"])
+
+
+@pytest.fixture
+def site(tmp_path, kernel):
+    site = Site(tmp_path)
+    yield site
+    site.close()

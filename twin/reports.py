@@ -25,6 +25,15 @@ class LoadAction(NamedTuple):
     phase: ActionPhase
 
 
+class Localization(StrEnum):
+    """Whether a vehicle vouches for its own node and position. Each completes "AGV1 …"."""
+
+    GOOD = "knows where it is"
+    LOST = "says that it does not know its position"
+    OTHER_MAP = "gives its position on another map than its profile's `map_id`"
+    STARTING = "is starting up, so nothing in its state is valid"
+
+
 @dataclass(frozen=True, slots=True)
 class VehicleReport:
     """A vehicle's newest state. Adapters drop what is older than the last one they passed on."""
@@ -42,12 +51,18 @@ class VehicleReport:
     """No node is left, released or not, and no action (a cancel, say) is still running."""
     driving: bool = False
     position: tuple[float, float] | None = None
+    """None: it gives none, or none that can be read."""
+    localization: Localization = Localization.GOOD
     automatic: bool = True
     paused: bool = False
     fault: str | None = None
     """Why it cannot move: a fatal error or an emergency stop."""
     refusal: str | None = None
     """Why it rejects the order that we are sending."""
+    remark: str | None = None
+    """Its own words on what else may keep it standing: a warning, a field violation, an action."""
+    wants_new_order: bool = False
+    """Its state has grown long, and only an order with a new id makes it forget the old entries."""
     loaded: bool | None = None
     charge: float | None = None
     """Of its battery, from 0 to 1."""

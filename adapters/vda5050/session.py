@@ -10,12 +10,12 @@ from math import ceil, dist
 from operator import attrgetter
 
 from adapters.pacing import Freshness, Pace
+from adapters.vda5050.duplicate_publishers import DuplicatePublishers
 from adapters.vda5050.messages import Connection, Header, TrafficState
 from adapters.vda5050.reading import Reading, read, refusal
 from adapters.vda5050.stopwatch import Stopwatch
 from adapters.vda5050.unconfirmed import Request, Switch, Update
 from adapters.vda5050.version3 import parse_connection, parse_state
-from adapters.vda5050.voices import Voices
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
 from adapters.wire import Malformed, unix_s
 from twin.commands import CancelOrder, Dismiss, Drive, SetCharging, SetPaused
@@ -42,7 +42,7 @@ class VehicleSession:
         self._outbox = outbox
         self._pace = Pace.at(timescale.speed)
         self._freshness = Freshness(self._pace)
-        self._voices = Voices(self._pace, timescale.speed)
+        self._publishers = DuplicatePublishers(self._pace, timescale.speed)
         self._stopwatch = Stopwatch(bodies.terminal, timescale.speed)
         self._probation_ends_ms: int | None = None
 
@@ -104,8 +104,8 @@ class VehicleSession:
         state = parse_state(message.payload, self._profile)
         self._check_sender(state)
         said_s = unix_s(state.timestamp)
-        is_next = self._voices.hear(said_s, state.header_id, now_ms)
-        if now_ms < self._voices.several_until_ms:
+        is_next = self._publishers.hear(said_s, state.header_id, now_ms)
+        if now_ms < self._publishers.several_until_ms:
             # Whichever is left in the end, its clock may be the one that is behind.
             self._freshness, self._reported = Freshness(self._pace), None
             return VehicleDuplicated(self.vehicle)
@@ -280,7 +280,7 @@ class VehicleSession:
         drive, report = self._drive, seen.report
         if drive is None or seen.cancelling or report.fault or drive.order in self._dropped:
             return FOREVER
-        if now_ms < self._voices.several_until_ms:
+        if now_ms < self._publishers.several_until_ms:
             return FOREVER
         if report.charging and self._charging.wanted is False:  # it would refuse the order
             return FOREVER

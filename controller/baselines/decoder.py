@@ -17,11 +17,11 @@ from controller.baselines.kernel import tables
 from controller.baselines.kernel.tables import Workbench
 from controller.baselines.kernel.trips import place_trips
 from controller.baselines.timetable import Timetable
-from controller.planning.atlas import atlas_of
-from controller.planning.board import Board
 from controller.planning.kernel.tables import NEVER, QUEUED, STOP, Table, Traffic
-from controller.planning.ledger import copied, with_labels
-from controller.planning.network import Network
+from controller.planning.routing.atlas import atlas_of
+from controller.planning.routing.board import Board
+from controller.planning.routing.kernel_tables import copied, with_labels
+from controller.planning.routing.network import Network
 from twin.errors import WorkFailed
 from twin.routes import Visit
 from twin.time import FOREVER, to_ms

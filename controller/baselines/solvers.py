@@ -13,9 +13,9 @@ from controller.baselines.decoder import Decoder, Routing
 from controller.baselines.search import OutOfTime, Search
 from controller.baselines.timetable import Timetable
 from controller.planning.offline import book_trucks, plan_offline
-from controller.planning.options import Options
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget
+from controller.planning.search.options import Options
 from controller.planning.workload import appointments_of, jobs_of
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route

@@ -8,7 +8,7 @@ import numpy as np
 from controller.baselines.chromosome import TASK, Chromosome, Encoding
 from controller.baselines.kernel.tables import STOPS
 from controller.planning.kernel.tables import Table
-from controller.planning.network import Network
+from controller.planning.routing.network import Network
 from twin.names import LinkId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.time import FOREVER

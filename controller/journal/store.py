@@ -8,9 +8,9 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
+from controller.core.saved import Saved, Step
 from controller.journal import schema
 from controller.journal.clocks import Clocks
-from controller.records import Saved, Step
 from twin.errors import InputError, WorkFailed
 from twin.events import Event
 from twin.names import TaskId, printable

@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import islice
 from time import perf_counter
 
-from controller.planning.atlas import Atlas
-from controller.planning.board import Board
 from controller.planning.bound import turnover_ms
-from controller.planning.options import Options
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
+from controller.planning.routing.atlas import Atlas
+from controller.planning.routing.board import Board
+from controller.planning.search.options import Options
 from controller.planning.workload import depths_in_view
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable

@@ -8,14 +8,14 @@ from types import MappingProxyType
 import numpy as np
 from numpy.random import Generator
 
-from controller.planning import solvers
-from controller.planning.atlas import atlas_of
-from controller.planning.board import Board
-from controller.planning.options import Options
 from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, Job, Stop
-from controller.planning.queueing import Queue
-from controller.planning.tree import MAX_DEPTH, Tree
-from controller.planning.window import OpenWork
+from controller.planning.routing.atlas import atlas_of
+from controller.planning.routing.board import Board
+from controller.planning.search import solvers
+from controller.planning.search.options import Options
+from controller.planning.search.queueing import Queue
+from controller.planning.search.tree import MAX_DEPTH, Tree
+from controller.planning.search.window import OpenWork
 from twin.errors import InputError
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit

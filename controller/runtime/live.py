@@ -12,10 +12,10 @@ from uuid import uuid4
 
 import structlog
 
-from controller.core import Core
+from controller.core.core import Core
+from controller.core.saved import Step
 from controller.journal import Journal, JournalError
-from controller.records import Step
-from controller.replanning import Proposal, Replanner, Snapshot
+from controller.planning.replan import Proposal, Replanner, Snapshot
 from controller.runtime.clock import Clock
 from controller.runtime.pipeline import Pipeline, needs_writing
 from controller.runtime.ports import Bus

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from controller.core import Core
+from controller.core.core import Core
+from controller.core.saved import Arrival, Step
 from controller.journal import Journal, JournalError
-from controller.records import Arrival, Step
 from controller.runtime.ports import Gateway
 from twin.commands import SetPaused, Status
 from twin.controls import ControlRequest, EventsSince, Reply

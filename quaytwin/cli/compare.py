@@ -99,7 +99,7 @@ def compare(
         trials = plan_trials(terminal_name, chosen, solvers, router, seeds or 3, budget, note)
         return _compare_solvers(trials, out, cores)
 
-    from adapters.task_generator import generate_tasks
+    from adapters.worklists.generator import generate_tasks
     from quaytwin.comparison.sweep import parse_fleet_sizes, plan_shifts
     from quaytwin.terminals import load_terminal
     from simulators.faults import load_faults

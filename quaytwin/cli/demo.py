@@ -47,7 +47,7 @@ def demo(
 
     Unless they are given, tasks, vehicles and speed suit the terminal.
     """
-    from adapters.task_generator import generate_tasks
+    from adapters.worklists.generator import generate_tasks
     from quaytwin.api import load_terminal
     from quaytwin.clients.submitter import check_size
     from quaytwin.demonstration import Demonstration

@@ -31,8 +31,8 @@ def tasks(
     encoding: work_lists.Encoding = None,
 ) -> None:
     """Check a task list and print it as read, or generate one. CSV, unless `--json`."""
-    from adapters.task_files import format_tasks
-    from adapters.task_generator import generate_tasks
+    from adapters.worklists.generator import generate_tasks
+    from adapters.worklists.task_files import format_tasks
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name)

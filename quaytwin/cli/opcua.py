@@ -22,14 +22,14 @@ def opcua(
 ) -> None:
     """Put cranes that speak OPC UA on the bus. It keeps nothing, and may restart in mid-lift."""
     stop = StopSignal()
-    from adapters.opcua.tag_map import read_tag_map
+    from adapters.cranes.opcua.tag_map import read_tag_map
     from quaytwin.terminals import load_terminal
 
     if find_spec("asyncua") is None:
         raise InputError('OPC UA needs asyncua. In the checkout, run: pip install ".[opcua]"')
     terminal = load_terminal(terminal_name)
     cranes = read_tag_map(tag_map, terminal)
-    from adapters.opcua.bridge import serve
+    from adapters.cranes.opcua.bridge import serve
 
     start_logging()
     asyncio.run(first_of(serve(cranes, terminal.name, broker), stop.wait()))

@@ -62,7 +62,7 @@ def spare_inputs(out: Path | None, *inputs: str | Path | None) -> None:
 
 
 def _broker_url(url: str) -> str:
-    from adapters.mqtt_settings import BrokerAddress
+    from adapters.mqtt.settings import BrokerAddress
 
     BrokerAddress.parse(url)
     return url

@@ -12,8 +12,8 @@ from quaytwin.cli.options import STDOUT
 from twin.errors import WorkFailed
 
 if TYPE_CHECKING:
-    from adapters.run_figures import Figures
-    from adapters.run_files import Run
+    from adapters.runs.figures import Figures
+    from adapters.runs.run_files import Run
 
 PLAIN_PROGRESS_S = 5.0
 """The time between lines of progress where no bar can be drawn."""
@@ -107,7 +107,7 @@ def warm_up(terminal_name: str, solver: str = "gsoa", router: str | None = None)
 
 
 def put_out(run: "Run", out: Path | None) -> None:
-    from adapters.run_files import write_run
+    from adapters.runs.run_files import write_run
 
     if out == STDOUT:
         sys.stdout.buffer.write(run.model_dump_json().encode() + b"\n")  # UTF-8 in any locale

@@ -11,7 +11,7 @@ from quaytwin.cli import options
 from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from adapters.run_files import Run
+    from adapters.runs.run_files import Run
     from twin.terminal import Terminal
 
 _LATEST_S = 10**9
@@ -53,7 +53,7 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a plan or a run."""
-    from adapters.run_files import read_run
+    from adapters.runs.run_files import read_run
 
     if out.suffix.lower() not in figures.FORMATS:
         raise InputError(f"--out must end in one of {', '.join(figures.FORMATS)}, unlike {out}.")

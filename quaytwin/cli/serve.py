@@ -27,7 +27,7 @@ def broker(
 ) -> None:
     """Run the embedded MQTT broker on loopback, and print its URL."""
     stop = StopSignal()
-    from adapters.broker import Broker
+    from adapters.mqtt.broker import Broker
 
     with Broker(port) as server:
         print(server.url, flush=True)
@@ -82,7 +82,7 @@ def run(
         listener = stack.enter_context(listen_on(http)) if http else None
         from controller.planning.problem import Budget
         from controller.settings import Settings
-        from quaytwin.service import ControllerService
+        from quaytwin.service.controller import ControllerService
 
         settings = Settings(budget=Budget(budget), speed=speed)
         service = ControllerService(terminal, fleet, settings, journal, keep_days, profiles)

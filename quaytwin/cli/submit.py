@@ -33,8 +33,8 @@ def submit(
 
     A list is accepted whole or not at all. Sending it twice is safe: no task is done twice.
     """
-    from adapters.task_files import Problem, TaskFileError
     from adapters.topics import TerminalTopics
+    from adapters.worklists.task_files import Problem, TaskFileError
     from quaytwin.clients.conversation import converse
     from quaytwin.clients.follower import EventFollower, why_no_answer
     from quaytwin.clients.submitter import Submitter, WrongTasks, check_size

@@ -10,7 +10,7 @@ from quaytwin.cli.output import note
 from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from adapters.task_files import WorkList
+    from adapters.worklists.task_files import WorkList
     from twin.terminal import Terminal
 
 
@@ -40,8 +40,8 @@ def read(
     sheet: str | None,
     encoding: str | None,
 ) -> "WorkList":
-    from adapters.task_choices import Choices
-    from adapters.task_files import read_work_list
+    from adapters.worklists.choices import Choices
+    from adapters.worklists.task_files import read_work_list
 
     work = read_work_list(path, terminal, Choices(port, berth, sheet, encoding))
     for warning in work.warnings:

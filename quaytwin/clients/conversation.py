@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from adapters.mqtt import Connection
+from adapters.mqtt.connection import Connection
 from quaytwin.lifetime import first_of
 from twin.messages import Message
 from twin.reports import BusChanged

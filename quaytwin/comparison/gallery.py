@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from adapters.run_files import read_run, run_from_routes
+from adapters.runs.run_files import read_run, run_from_routes
 from controller.baselines import published
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder, Routing

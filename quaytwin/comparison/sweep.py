@@ -14,8 +14,8 @@ from controller.planning.workload import check_tasks
 from controller.settings import Settings
 from quaytwin.api import worked_run
 from quaytwin.comparison.trials import code_in, layout_of
+from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
-from quaytwin.virtual import VirtualTerminal
 from simulators.faults import FaultPlan
 from twin.errors import InputError, WorkFailed
 from twin.names import printable

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 import controller
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
 from controller.baselines import published
 from controller.baselines.choices import SOLVERS, default_budget_s, objection, router_for
 from quaytwin.terminals import load_terminal

@@ -13,7 +13,7 @@ from pathlib import Path
 from time import perf_counter, process_time
 from typing import TypeVar
 
-from adapters.run_files import write_run
+from adapters.runs.run_files import write_run
 from controller.baselines.solvers import solve, warm_up
 from quaytwin.api import planned_run
 from quaytwin.comparison.results import Result

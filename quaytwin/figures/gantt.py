@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from adapters.run_files import Move, Run
+from adapters.runs.run_files import Move, Run
 from quaytwin.figures.canvas import BLUE, GREEN, INK, ORANGE, Bar, Span, draw_bars
 from twin.terminal import Terminal
 

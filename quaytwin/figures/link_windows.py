@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from adapters.run_files import Run
+from adapters.runs.run_files import Run
 from quaytwin.figures import canvas
 from quaytwin.figures.canvas import GREY, INK, Bar, Span, draw_bars
 from twin.names import LinkId, NodeId, VehicleId

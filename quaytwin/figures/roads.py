@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adapters.run_files import Run
+from adapters.runs.run_files import Run
 from quaytwin.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE, SKY, Span
 from twin.names import NodeId
 from twin.terminal import Terminal

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Mapping
 from copy import copy, deepcopy
 
-from controller.dispatch import documents
+from controller.core import restart
+from controller.core.saved import Saved
 from controller.planning.problem import Budget
-from controller.records import Saved
 from controller.settings import Settings
 from quaytwin.forecast.question import REPAIR_S, Change, Finish, Forecast, Outcome, Present
-from quaytwin.virtual import VirtualTerminal
+from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
 from simulators.equipment import Start
 from twin.controls import CloseLink, Reply, Withdraw
@@ -50,7 +50,7 @@ def forecast(
     assumptions = []
     if out_of_action:
         assumptions.append(f"{', '.join(out_of_action)}: back in {REPAIR_S // 60} minutes.")
-    if saved.documents.get(documents.OPERATORS, {}).get("paused"):
+    if saved.documents.get(restart.OPERATORS, {}).get("paused"):
         assumptions.append("The terminal is resumed now.")
     return Forecast(now_ms, until_ms, unchanged.outcome(), changed.outcome(), assumptions)
 
@@ -136,9 +136,9 @@ def _restaged(
 ) -> tuple[dict[VehicleId, NodeId], Saved, Start]:
     """Vehicles go on from their last node and lifts start again. Pauses and doubts are over."""
     kept = deepcopy(saved.documents)
-    for key in (documents.SITE, documents.ALARMS):
+    for key in (restart.SITE, restart.ALARMS):
         kept.pop(key, None)
-    if operators := kept.get(documents.OPERATORS):
+    if operators := kept.get(restart.OPERATORS):
         operators.update(paused=False, answered=[])
     vehicles = {name: kept[f"vehicle/{name}"] for name in fleet}
     vehicles = {name: vehicle for name, vehicle in vehicles.items() if not vehicle["removed"]}

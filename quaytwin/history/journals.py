@@ -9,10 +9,10 @@ from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from controller.dispatch import documents
+from controller.core import restart
+from controller.core.saved import Saved
 from controller.journal import schema
 from controller.journal.clocks import Clocks
-from controller.records import Saved
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import move_of
 from quaytwin.history.period import Period
@@ -91,8 +91,8 @@ def read_period(
 
 
 def _check_layout(db: sqlite3.Connection, terminal: Terminal, path: Path) -> None:
-    site = db.execute("SELECT body FROM documents WHERE key = ?", (documents.SITE,)).fetchone()
-    if site and json.loads(site[0])["layout"] != documents.of_site(terminal, {})["layout"]:
+    site = db.execute("SELECT body FROM documents WHERE key = ?", (restart.SITE,)).fetchone()
+    if site and json.loads(site[0])["layout"] != restart.of_site(terminal, {})["layout"]:
         raise InputError(
             f"{path} was written on another layout than '{terminal.name}' has: "
             "name the right one with --terminal."

@@ -3,8 +3,8 @@
 from math import dist
 from pathlib import Path
 
-from adapters import run_files
-from adapters.run_files import Run, read_run
+from adapters.runs import run_files
+from adapters.runs.run_files import Run, read_run
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
 from quaytwin.terminals import BUILT_IN, load_terminal

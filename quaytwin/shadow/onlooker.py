@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 from math import isclose
 from typing import TypeAlias
 
-from controller.dispatch.outbox import Outbox
+from controller.core.outbox import Outbox
 from twin.events import Alarm, AlarmKind, Event
 from twin.names import CraneId, NodeId, VehicleId, printable
 from twin.reports import (

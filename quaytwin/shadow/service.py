@@ -11,7 +11,7 @@ from pathlib import Path
 import structlog
 
 from adapters.gateway import Gateway
-from adapters.mqtt import Connection
+from adapters.mqtt.connection import Connection
 from adapters.vda5050.profile import Profile
 from controller.runtime.clock import Clock
 from quaytwin.lifetime import first_of

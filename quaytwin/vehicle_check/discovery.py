@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import get_args
 
 from adapters.dispatch_messages import StatusMessage
-from adapters.mqtt import Connection
+from adapters.mqtt.connection import Connection
 from adapters.topics import ANY, TerminalTopics, vehicle_topics
 from adapters.vda5050.messages import Header
 from adapters.vda5050.profile import STRICT, Profile, Version

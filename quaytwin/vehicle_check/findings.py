@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from statistics import median
 
-from adapters.fleet_files import FORMAT
+from adapters.vda5050.fleet_files import FORMAT
 from adapters.vda5050.profile import STRICT, Profile
 from twin.names import NodeId, VehicleId, printable
 

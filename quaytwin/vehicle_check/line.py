@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
-from adapters.mqtt import Connection
+from adapters.mqtt.connection import Connection
 from adapters.vda5050 import messages as vda
 from adapters.vda5050.profile import DEFAULT, ExtraField
 from adapters.vda5050.reading import Reading, read

@@ -12,12 +12,12 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field
 
 from adapters.dispatch_messages import ReplyMessage
-from adapters.task_choices import ChoiceNeeded, Choices
-from adapters.task_files import TaskFileError, parse_work_list
-from controller.dispatch.machines import Crane, Vehicle
+from adapters.worklists.choices import ChoiceNeeded, Choices
+from adapters.worklists.task_files import TaskFileError, parse_work_list
+from controller.core.machines import Crane, Vehicle
+from quaytwin.background_process import BackgroundProcess
 from quaytwin.forecast import question
 from quaytwin.forecast.question import Change, Forecast, Present
-from quaytwin.sideline import Sideline
 from quaytwin.web.live_machines import activity
 from quaytwin.web.live_scene import LiveScene
 from quaytwin.web.simulator_link import SimulatorLink
@@ -29,7 +29,7 @@ from twin.events import Blame, EventType
 from twin.names import printable
 
 if TYPE_CHECKING:
-    from quaytwin.service import ControllerService
+    from quaytwin.service.controller import ControllerService
 
 MOST_PROBLEMS = 200
 FORECAST_PATIENCE_S = 300.0
@@ -132,8 +132,8 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
         asked = scene.bound.site, dict(service.fleet), Path(runtime.journal.name), _present(scene)
         try:
             async with forecasting, asyncio.timeout(FORECAST_PATIENCE_S):
-                with closing(Sideline()) as sideline:
-                    return await sideline.call(question.answer, *asked, change)
+                with closing(BackgroundProcess()) as background:
+                    return await background.call(question.answer, *asked, change)
         except TimeoutError:
             raise WorkFailed("This machine is too busy to finish the forecast.") from None
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Sequence
 from functools import lru_cache
 
+from quaytwin.background_process import BackgroundProcess
 from quaytwin.history.figures import bound_ratio
 from quaytwin.history.moves import Move
-from quaytwin.sideline import Sideline
 from twin.errors import WorkFailed
 from twin.terminal import Terminal
 
@@ -17,7 +17,7 @@ class BoundGauge:
     def __init__(self, terminal: Terminal, vehicles: int, every_s: float) -> None:
         self.site = pickle.dumps(terminal)
         self._vehicles, self._every_s = vehicles, every_s
-        self._sideline = Sideline()
+        self._sideline = BackgroundProcess()
         self._ratio: float | None = None
         self._of: tuple[int, Move] | None = None
         self._asking: asyncio.Task[None] | None = None

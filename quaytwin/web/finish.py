@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from controller.dispatch.state import LiveTerminal
+from controller.core.state import LiveTerminal
 from controller.planning.bound import turnover_ms
 from quaytwin.history.figures import CraneTally
 from twin.names import CraneId
@@ -29,7 +29,7 @@ def expected_finish_ms(
     spans_ms = _time_to_clear_ms({name: left[name] for name in working}, paces, best)
     finish_ms = {}
     for name, span_ms in spans_ms.items():
-        queue = live.ledger.queues.unassigned[name]
+        queue = live.tasks.queues.unassigned[name]
         meetings = live.meetings[live.cranes[name].rail.id]
         known_ms = [m.handover.end_ms for m in meetings if m.handover.end_ms < FOREVER // 2]
         # The queue is in order of readiness, so its two ends tell of boxes released late.

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from controller.dispatch import adoption, waits
-from controller.dispatch.machines import Crane, Hindrance, Vehicle
-from controller.dispatch.state import LiveTerminal
+from controller.core.machines import Crane, Hindrance, Vehicle
+from controller.core.plans import adoption
+from controller.core.state import LiveTerminal
+from controller.core.supervision import waits
 from quaytwin.web.layout import Layout, Point, rounded, toward
 from quaytwin.web.views import Activity, CraneView, Detail, ReservationView, StopView, VehicleView
 from twin.controls import Wait

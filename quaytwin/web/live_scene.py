@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, zip_longest
 
-from controller.dispatch import waits
-from controller.dispatch.machines import Vehicle
+from controller.core.machines import Vehicle
+from controller.core.supervision import waits
 from controller.runtime.live import Runtime
 from quaytwin.history.figures import HOUR_MS, tally_crane, total
 from quaytwin.history.moves import Lifting, Move, move_of
@@ -103,7 +103,7 @@ class LiveScene:
             for h in (meeting.handover for meeting in live.meetings[rail]):
                 if h.end_ms < FOREVER // 2:
                     planned[h.task, h.lift] = Lifting(h.crane, h.station.node, h.start_ms, h.end_ms)
-        under_way = (self._so_far(record) for record in list(live.ledger.under_way.values()))
+        under_way = (self._so_far(record) for record in list(live.tasks.under_way.values()))
         moves = chain(self._past.moves_since(self.now_ms - SCHEDULE_BEFORE_MS), under_way)
         return [
             Booking(
@@ -121,11 +121,11 @@ class LiveScene:
         return move_of(record, self.live.terminal, self.live.now_ms)
 
     async def figures(self, slices: Slices) -> Figures:
-        live, ledger = self.live, self.live.ledger
+        live, tasks = self.live, self.live.tasks
         moves = self._past.moves_since(self.now_ms - HOUR_MS)
         at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in live.terminal.quay_cranes}
         to_lift: Counter[CraneId] = Counter()
-        under_way = [box for record in ledger.under_way.values() for box in ledger.boxes(record)]
+        under_way = [box for record in tasks.under_way.values() for box in tasks.boxes(record)]
         async for record in slices.over(under_way):
             move, crane = self._so_far(record), record.task.quay_crane
             if any(lifting.crane == crane for lifting in move.liftings):
@@ -153,9 +153,9 @@ class LiveScene:
             crane_waiting_share=quay.waiting_share,
             empty_travel_share=self._past.empty_share(),
             bound_ratio=self.bound.read(moves),
-            queued=max(len(ledger.open) - len(under_way), 0),
+            queued=max(len(tasks.open) - len(under_way), 0),
             under_way=len(under_way),
-            completed=ledger.finished_counts[TaskState.COMPLETED],
+            completed=tasks.finished_counts[TaskState.COMPLETED],
             cranes=cranes,
             finish_ms=None if None in ends_ms else max(filter(None, ends_ms), default=None),
             planner_p99_ms=replans.p99_ms if replans.count else None,
@@ -163,7 +163,7 @@ class LiveScene:
 
     def _queued_at(self, crane: CraneId) -> int:
         """In boxes: of twins, which need a fixed order, the queue holds only the first."""
-        queues = self.live.ledger.queues
+        queues = self.live.tasks.queues
         queue = queues.unassigned[crane]
         return len(queue) + (sum(1 for r in queue if r.twin) if crane in queues.sequences else 0)
 
@@ -190,15 +190,15 @@ class LiveScene:
 
     def _records(self, group: TaskGroup) -> Iterator[TaskRecord]:
         """Those under way, the queues in step with each other, and the latest finished."""
-        ledger = self.live.ledger
-        under_way = list(ledger.under_way.values())
+        tasks = self.live.tasks
+        under_way = list(tasks.under_way.values())
         if group in ("all", "open", "under_way"):
             for record in sorted(under_way, key=lambda record: record.number):
-                yield from ledger.boxes(record)
+                yield from tasks.boxes(record)
         if group in ("all", "open", "queued"):
             # A list may change between two steps of reading it. Copying 50,000 tasks costs more.
-            for rank in zip_longest(*ledger.queues.unassigned.values(), ledger.queues.trucks):
+            for rank in zip_longest(*tasks.queues.unassigned.values(), tasks.queues.trucks):
                 for record in filter(None, rank):
-                    yield from ledger.boxes(record)
+                    yield from tasks.boxes(record)
         if group in ("all", "finished"):
-            yield from reversed(list(ledger.finished.values()))
+            yield from reversed(list(tasks.finished.values()))

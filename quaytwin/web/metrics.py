@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from controller.dispatch.machines import Crane, Vehicle
+from controller.core.machines import Crane, Vehicle
 from quaytwin.web.feed import Feed
 from quaytwin.web.live_machines import activity
 from quaytwin.web.recollection import Recollection
@@ -17,7 +17,7 @@ from twin.events import AlarmKind, EventType
 from twin.tasks import TaskState
 
 if TYPE_CHECKING:
-    from quaytwin.service import ControllerService
+    from quaytwin.service.controller import ControllerService
 
 
 def registry(service: "ControllerService", past: Recollection, feed: Feed) -> CollectorRegistry:
@@ -38,9 +38,9 @@ class _TwinCollector(Collector):
         def activities(machines: Iterable[Vehicle | Crane]) -> dict[str, float]:
             return _all_of(Activity, Counter(activity(live, machine) for machine in machines))
 
-        ledger = live.ledger
-        tasks = Counter[str](b.state for r in ledger.under_way.values() for b in ledger.boxes(r))
-        tasks[TaskState.QUEUED] = len(ledger.open) - tasks.total()
+        store = live.tasks
+        tasks = Counter[str](b.state for r in store.under_way.values() for b in store.boxes(r))
+        tasks[TaskState.QUEUED] = len(store.open) - tasks.total()
         open_states = (state for state in TaskState if not state.is_final)
         alarms = Counter[str](kind for kind, _ in live.outbox.alarms)
         driven = {"empty": past.driven_m[True], "laden": past.driven_m[False]}

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from heapq import merge
 from itertools import pairwise
 
-from controller.dispatch.state import LiveTerminal
-from controller.records import Arrival
+from controller.core.saved import Arrival
+from controller.core.state import LiveTerminal
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import Move, move_of
 from twin.controls import Reply
@@ -47,7 +47,7 @@ class Recollection:
         if news.type is EventType.TASK_ASSIGNED and news.vehicle:
             self._note_plan(news.task, self._live.vehicles[news.vehicle].route)
         elif news.state and news.state.is_final and news.type is not EventType.TASK_KNOWN:
-            record = self._live.ledger.find(news.task or "")
+            record = self._live.tasks.find(news.task or "")
             if record and (move := move_of(record, self._live.terminal)).is_delivered:
                 self._moves.append((news.time_ms, move))
 

@@ -29,7 +29,7 @@ from quaytwin.web.simulator_link import SimulatorLink
 from quaytwin.web.tokens import FILE_NAME, Tokens
 
 if TYPE_CHECKING:
-    from quaytwin.service import ControllerService
+    from quaytwin.service.controller import ControllerService
 
 LONGEST_WISH_BYTES = 8_192
 

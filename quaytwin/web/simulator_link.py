@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from adapters.mqtt import Connection
+from adapters.mqtt.connection import Connection
 from adapters.wire import Malformed
 from simulators.faults import Fault
 from simulators.messages import SimStatus, fault_message, status_topic

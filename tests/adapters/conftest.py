@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from adapters.broker import Broker
+from adapters.mqtt.broker import Broker
 from tests.adapters.rig import Rig
 
 

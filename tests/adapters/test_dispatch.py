@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -15,6 +14,7 @@ from adapters.dispatch_messages import (
 )
 from adapters.topics import vehicle_topics
 from tests.adapters.rig import AGV1, TOPICS, Rig, drive
+from tests.needs import REPOSITORY
 from twin.commands import CraneCommand, Status, TimedPath
 from twin.controls import Cancel, ControlRequest, EventsSince, Pause, Reply, Wait
 from twin.errors import InputError
@@ -157,7 +157,6 @@ def test_no_name_can_change_a_topic(name):
 
 
 def test_a_client_does_not_pay_for_the_planner():
-    code = "import sys, adapters.mqtt, adapters.dispatch_messages; sys.exit('numba' in sys.modules)"
-    assert (
-        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0
-    )
+    modules = "adapters.mqtt.connection, adapters.dispatch_messages"
+    code = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=REPOSITORY).returncode == 0

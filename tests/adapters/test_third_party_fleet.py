@@ -12,7 +12,7 @@ from itertools import count
 import pytest
 
 from adapters.gateway import Gateway
-from adapters.mqtt import Connection
+from adapters.mqtt.connection import Connection
 from adapters.vda5050.profile import DEFAULT
 from tests.adapters.rig import AGV1, LANE, TERMINAL, drive
 from tests.adapters.servers import soon, until

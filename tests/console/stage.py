@@ -4,14 +4,14 @@ from types import SimpleNamespace
 
 import httpx
 
-from adapters.run_files import write_run
-from adapters.task_files import format_tasks
-from adapters.task_generator import generate_tasks
+from adapters.runs.run_files import write_run
+from adapters.worklists.generator import generate_tasks
+from adapters.worklists.task_files import format_tasks
 from controller.journal import Journal
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.api import with_lower_bound
-from quaytwin.virtual import ORIGIN_UNIX_S, VirtualTerminal
+from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from simulators.faults import FatalError
 from tests.ports import free_port
 from tests.shell.processes import Site, healthz, until

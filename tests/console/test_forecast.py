@@ -6,14 +6,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.settings import Settings
+from quaytwin.background_process import BackgroundProcess
 from quaytwin.forecast.question import Change, Present
 from quaytwin.forecast.simulation import BUDGET_S, forecast
-from quaytwin.sideline import Sideline
+from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
-from quaytwin.virtual import VirtualTerminal
 from tests.shell.processes import is_alive, until
 from twin.controls import Pause, Resume
 from twin.errors import InputError, WorkFailed
@@ -27,7 +27,7 @@ def present():
     fleet = terminal.fleet(6)
     virtual = VirtualTerminal(terminal, fleet, Settings(Budget(BUDGET_S)), journal=True)
     virtual.submit(generate_tasks(terminal, 24, seed=1))
-    under_way = virtual.core.live.ledger.under_way.values()
+    under_way = virtual.core.live.tasks.under_way.values()
     busy = {TaskState.PICKING_UP, TaskState.ON_BOARD, TaskState.DROPPING}
     virtual.run_until(lambda: busy <= {record.state for record in under_way})
     now_ms, saved = virtual.now_ms, virtual.journal.load()
@@ -79,8 +79,8 @@ def test_a_forecast_takes_over_loads_twins_and_trucks_on_a_real_terminal():
     fleet = terminal.fleet(10)
     virtual = VirtualTerminal(terminal, fleet, Settings(Budget(BUDGET_S)), journal=True)
     virtual.submit(generate_tasks(terminal, 30, seed=1))
-    ledger = virtual.core.live.ledger
-    virtual.run_until(lambda: any(r.twin and r.pickup_end_ms for r in ledger.under_way.values()))
+    tasks = virtual.core.live.tasks
+    virtual.run_until(lambda: any(r.twin and r.pickup_end_ms for r in tasks.under_way.values()))
     now_ms = virtual.now_ms
     answer = forecast(terminal, fleet, virtual.journal.load(), Present(now_ms), Change())
     virtual.run_until_done()
@@ -94,13 +94,13 @@ def test_the_whole_fleet_cannot_be_taken_away(present):
 
 
 async def test_the_sideline_is_another_process_at_low_priority_that_ends_when_closed():
-    with closing(Sideline()) as sideline:
-        pid = await sideline.call(os.getpid)
+    with closing(BackgroundProcess()) as background:
+        pid = await background.call(os.getpid)
         assert pid != os.getpid()
         assert os.getpriority(os.PRIO_PROCESS, pid) == min(os.nice(0) + 10, 19)
         with pytest.raises(InputError, match="Unknown terminal"):
-            await sideline.call(load_terminal, "nowhere")
-        endless = asyncio.create_task(sideline.call(time.sleep, 600))
+            await background.call(load_terminal, "nowhere")
+        endless = asyncio.create_task(background.call(time.sleep, 600))
         await asyncio.sleep(0)
     with pytest.raises(WorkFailed):
         await endless

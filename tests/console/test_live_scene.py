@@ -5,13 +5,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from adapters.run_files import write_run
-from adapters.task_generator import generate_tasks
+from adapters.runs.run_files import write_run
+from adapters.worklists.generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.history import runs
+from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
-from quaytwin.virtual import VirtualTerminal
 from quaytwin.web.layout import Layout
 from quaytwin.web.live_scene import LiveScene
 from quaytwin.web.past_scene import Archive, PastScene
@@ -20,7 +20,7 @@ from quaytwin.web.scene import find_events, link_rows
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import TaskQuery
 from simulators.faults import FatalError, Stall
-from tests.layouts.random_terminals import random_terminal
+from tests.random_terminals import random_terminal
 
 
 def watched(tasks):

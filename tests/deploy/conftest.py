@@ -4,7 +4,6 @@ from pathlib import Path
 import pytest
 
 from tests.deploy.site import Pilot
-from tests.shell.conftest import kernel, site  # noqa: F401
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,10 @@ from jsonschema import Draft7Validator
 
 from adapters.claims import ClaimMessage
 from adapters.dispatch_messages import encode_control, encode_tasks
-from adapters.task_generator import generate_tasks
 from adapters.vda5050.profile import Profile
+from adapters.worklists.generator import generate_tasks
 from quaytwin import asyncapi
-from quaytwin.virtual import VirtualTerminal
+from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
 from simulators.messages import fault_message
 from tests.adapters.rig import TERMINAL, TOPICS

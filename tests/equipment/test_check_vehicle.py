@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from adapters.claims import ClaimMessage
-from adapters.fleet_files import read_fleet
+from adapters.vda5050.fleet_files import read_fleet
 from adapters.vda5050.profile import DEFAULT, STRICT
 from tests.adapters.rig import TERMINAL
 from tests.equipment.hardware import third_party_fleet

@@ -8,7 +8,7 @@ from adapters.gateway import Gateway
 from quaytwin.shadow.onlooker import Onlooker
 from simulators import faults
 from tests.adapters.rig import LANE, TERMINAL
-from tests.core.site import Site
+from tests.virtual_site import Site
 from twin.events import AlarmKind
 from twin.reports import BusChanged, CranePhase, CraneReport, VehicleDuplicated, VehicleReport
 

@@ -8,8 +8,8 @@ import urllib.request
 
 import httpx
 
-from adapters.task_files import format_tasks
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
+from adapters.worklists.task_files import format_tasks
 from quaytwin.web.tokens import FILE_NAME
 from tests.adapters.rig import TERMINAL
 from tests.equipment.hardware import process, third_party_fleet

@@ -1,9 +1,8 @@
 import pytest
 import pytest_asyncio
 
-from adapters.broker import Broker
+from adapters.mqtt.broker import Broker
 from tests.opcua.rig import make_server
-from tests.shell.conftest import kernel, site  # noqa: F401
 
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")

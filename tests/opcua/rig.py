@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 from asyncua import Server, ua
 
-from adapters.crane_messages import CraneOrder
-from adapters.opcua.tag_map import QUEUE, read_tag_map
+from adapters.cranes.messages import CraneOrder
+from adapters.cranes.opcua.tag_map import QUEUE, read_tag_map
 from quaytwin import load_terminal
 from tests.ports import free_port
 from tests.shell.processes import REPOSITORY

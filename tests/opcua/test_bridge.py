@@ -11,10 +11,10 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.crypto.uacrypto import der_from_x509, load_certificate
 from structlog.testing import capture_logs
 
-from adapters.crane_messages import CraneOrder, CraneState, CraneStateRequest
-from adapters.mqtt import Connection
-from adapters.opcua import bridge, plc
-from adapters.opcua.tag_map import Login, Security
+from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest
+from adapters.cranes.opcua import bridge, plc
+from adapters.cranes.opcua.tag_map import Login, Security
+from adapters.mqtt.connection import Connection
 from adapters.topics import TerminalTopics
 from tests.needs import program
 from tests.opcua.rig import CRANES, Plc, make_server, running, until

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from adapters.crane_messages import CraneState
-from adapters.mqtt import Connection
+from adapters.cranes.messages import CraneState
+from adapters.mqtt.connection import Connection
 from adapters.topics import TerminalTopics
 from simulators.equipment import Equipment
 from tests.opcua.rig import CRANES, EXAMPLE, PAPER, Cable, Plc, running, until

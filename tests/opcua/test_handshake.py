@@ -2,9 +2,9 @@ import sys
 
 import pytest
 
-from adapters.opcua.handshake import ORDER_LIFE_S, BadValue, Handshake
-from adapters.opcua.plc import Session
-from adapters.opcua.tag_map import read_tag_map
+from adapters.cranes.opcua.handshake import ORDER_LIFE_S, BadValue, Handshake
+from adapters.cranes.opcua.plc import Session
+from adapters.cranes.opcua.tag_map import read_tag_map
 from tests.opcua.rig import CRANES, EXAMPLE, PAPER
 from tests.opcua.test_bridge import order
 from tests.shell.test_commands import cli  # noqa: F401

@@ -5,8 +5,8 @@ import pytest
 
 from adapters import limits
 from adapters.dispatch_messages import AlarmMessage, EventMessage, ReplyMessage, StatusMessage
-from adapters.task_generator import generate_tasks
 from adapters.topics import TerminalTopics
+from adapters.worklists.generator import generate_tasks
 from quaytwin.cli.watch import _StatusLines, print_event
 from quaytwin.clients.follower import EventFollower
 from quaytwin.clients.request import Request

@@ -5,8 +5,8 @@ import pytest
 from matplotlib.image import imread
 
 import quaytwin
-from adapters.task_files import format_tasks
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
+from adapters.worklists.task_files import format_tasks
 from quaytwin import figures
 from quaytwin.cli import exit_status
 from quaytwin.comparison import workers

@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
-from adapters.task_files import format_tasks
-from adapters.task_generator import generate_tasks
+from adapters.worklists.generator import generate_tasks
+from adapters.worklists.task_files import format_tasks
 from tests.needs import shared
 from tests.ports import free_port
 from tests.shell.processes import (

@@ -3,13 +3,13 @@ from functools import cache
 import pytest
 
 import quaytwin
-from adapters.run_files import run_from_routes
-from adapters.task_generator import generate_tasks
+from adapters.runs.run_files import run_from_routes
+from adapters.worklists.generator import generate_tasks
 from controller.planning.offline import plan_offline
 from controller.planning.problem import Budget
 from controller.planning.workload import jobs_of
 from quaytwin import Task
-from tests.layouts.random_terminals import random_terminal
+from tests.random_terminals import random_terminal
 from twin.tasks import Direction
 
 terminal_named = cache(quaytwin.load_terminal)

@@ -1,5 +1,5 @@
-from adapters.run_figures import CraneWork, Figures
-from adapters.run_files import Run
+from adapters.runs.figures import CraneWork, Figures
+from adapters.runs.run_files import Run
 from quaytwin.cli.output import print_summary
 
 

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from adapters.task_generator import generate_tasks
-from controller.dispatch import ledger
+from adapters.worklists.generator import generate_tasks
+from controller.core.tasks import store
 from controller.planning.problem import Budget
 from controller.settings import Settings
-from quaytwin.virtual import CrashPoint, VirtualTerminal
+from quaytwin.simulation.terminal import CrashPoint, VirtualTerminal
 from twin.controls import EventsSince, Withdraw
 from twin.errors import WorkFailed
 from twin.events import EventType
@@ -57,7 +57,7 @@ def test_events_of_a_bus_outage_are_told_afterwards(virtual):
 
 
 def test_a_task_that_only_the_journal_remembers_is_not_done_again(virtual, monkeypatch):
-    monkeypatch.setattr(ledger, "FINISHED_IN_MEMORY", 0)
+    monkeypatch.setattr(store, "FINISHED_IN_MEMORY", 0)
     virtual.submit(TASKS[:1])
     virtual.run_until_done()
     (answer,) = virtual.submit(TASKS[:1])

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import pytest
 
-from adapters.broker import Broker
-from adapters.mqtt import Connection
+from adapters.mqtt.broker import Broker
+from adapters.mqtt.connection import Connection
 from adapters.topics import vehicle_topics
 from quaytwin import load_terminal
 from simulators import faults

@@ -1,8 +1,8 @@
 """The two things that every upper-level search asks of the kernel: options, and their trips."""
 
+from controller.planning.kernel.cost import survey
 from controller.planning.kernel.decoder import go_to, place
 from controller.planning.kernel.jit import entry_point, inlined
-from controller.planning.kernel.outlook import survey
 from controller.planning.kernel.prices import choose_vehicle, drop_price
 from controller.planning.kernel.tables import NEVER, NONE, Table, Traffic
 from controller.planning.kernel.turns import is_outranked, ready_ms, soonest_due_ms, starved_line

@@ -1,0 +1,1 @@
+"""The crane protocol, and its bridge to OPC UA."""

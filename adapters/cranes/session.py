@@ -1,0 +1,104 @@
+"""The controller's side of one crane: its newest command is repeated until a state names it."""
+
+from typing import Literal
+
+from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest, QueuedBox
+from adapters.pacing import Freshness, Pace
+from adapters.wire import Malformed, unix_s
+from twin.commands import CraneCommand
+from twin.messages import Message
+from twin.names import CraneId, printable
+from twin.reports import CraneReport
+from twin.routes import Lift
+from twin.time import FOREVER, Timescale
+
+_STATE_REQUEST = CraneStateRequest().encode()
+_ACTIONS: dict[Lift, Literal["pickup", "drop"]] = {Lift.PICKUP: "pickup", Lift.DROP: "drop"}
+_YEAR_MS = 365 * 24 * 3600 * 1000  # a start that is planned for never must still have a date
+
+
+class CraneSession:
+    def __init__(
+        self, crane: CraneId, topic: str, timescale: Timescale, outbox: list[Message]
+    ) -> None:
+        self.crane = crane
+        self.due_ms = FOREVER
+        self._topic = topic
+        self._timescale = timescale
+        self._outbox = outbox
+        self._pace = Pace.at(timescale.speed)
+        self._freshness = Freshness(self._pace)
+        self._order: CraneOrder | None = None
+        self._taken = 0
+        """The highest id that it ever named. A crane that forgets is not told to lift again."""
+        self._out_of_action = False
+        self._reported: CraneReport | None = None
+        self._reported_ms = 0
+        self._polled_ms = -FOREVER
+
+    def command(self, command: CraneCommand, now_ms: int) -> None:
+        if command.id <= self._taken:
+            return
+        self._order = CraneOrder(
+            id=command.id,
+            action=_ACTIONS[command.lift] if command.lift else "move",
+            position_m=command.position_m,
+            planned_start=self._timescale.utc(min(command.planned_start_ms, now_ms + _YEAR_MS)),
+            task=command.task,
+            vehicle=None if command.truck else command.vehicle,
+            node=None if command.truck else command.node,
+            twin=command.twin,
+            truck=command.truck or None,
+            queue=tuple(QueuedBox(task=task, action=_ACTIONS[lift]) for task, lift in command.queue)
+            or None,
+        )
+        self._send(now_ms)
+
+    def poll(self, now_ms: int) -> None:
+        self._reported = None  # the answer is wanted even if nothing has changed
+        if self._polled_ms != now_ms:
+            self._polled_ms = now_ms
+            self._outbox.append(Message(self._topic, _STATE_REQUEST))
+
+    def reconnected(self, now_ms: int) -> None:
+        self.poll(now_ms)
+        self._send(now_ms)
+
+    def tick(self, now_ms: int) -> None:
+        if now_ms >= self.due_ms:
+            self._send(now_ms)
+
+    def on_state(self, message: Message, now_ms: int) -> CraneReport | None:
+        if message.retain:  # of unknown age
+            return None
+        state = CraneState.parse(message.payload)
+        if state.crane != self.crane:
+            raise Malformed(f"it is signed '{printable(state.crane, 80)}', unlike its topic")
+        if not self._freshness.admits(unix_s(state.timestamp), state.counter, now_ms):
+            return None
+        self._taken = max(self._taken, state.command)
+        if self._order and self._order.id <= self._taken:
+            self._order, self.due_ms = None, FOREVER
+        back_in_action = self._out_of_action and not state.fault
+        self._out_of_action = bool(state.fault)
+        if back_in_action:
+            self._send(now_ms)
+        report = CraneReport(
+            crane=self.crane,
+            command=state.command,
+            phase=state.phase,
+            position_m=state.position_m,
+            box=state.box,
+            fault=printable(state.fault) if state.fault else None,
+            speed=state.speed,
+        )
+        if report == self._reported and now_ms - self._reported_ms < self._pace.heartbeat_ms:
+            return None
+        self._reported, self._reported_ms = report, now_ms
+        return report
+
+    def _send(self, now_ms: int) -> None:
+        if self._order:
+            self._outbox.append(Message(self._topic, self._order.encode()))
+            interval_ms = self._pace.retry_ms if self._out_of_action else self._pace.resend_ms
+            self.due_ms = now_ms + interval_ms

@@ -1,0 +1,338 @@
+"""Run files: one JSON format for what is planned and for what happened."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from statistics import fmean
+from typing import Any, Final, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from adapters.paths import found_at
+from adapters.runs.figures import Figures, figures_of
+from adapters.text_files import plainer
+from twin.errors import InputError, WorkFailed
+from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
+from twin.routes import Handover, Lift, Route, Visit
+from twin.tasks import Direction, Task
+from twin.terminal import Terminal
+from twin.time import FOREVER, to_ms
+
+FORMAT: Final = "quaytwin.run/1"
+
+
+def _is_none(value: object) -> bool:
+    return value is None
+
+
+class _Part(BaseModel):
+    # Later versions may add fields within one format, and a rewritten file should keep them.
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Place(_Part):
+    id: NodeId
+    x: float
+    y: float
+
+
+class Stop(_Part):
+    node: NodeId
+    arrive_s: float
+    depart_s: float | None
+    """None: it stays for ever."""
+
+
+class Move(_Part):
+    """A finished task, with the handovers that succeeded."""
+
+    id: TaskId
+    quay_crane: CraneId | None
+    agv: VehicleId | None
+    yard_crane: CraneId | None
+    pickup_node: NodeId | None
+    pickup_start_s: float | None
+    pickup_end_s: float | None
+    drop_node: NodeId | None
+    drop_start_s: float | None
+    drop_end_s: float | None
+    direction: Direction | None = Field(default=None, exclude_if=_is_none)
+    """None: a discharge, in a run that has nothing else."""
+    twin_of: TaskId | None = Field(default=None, exclude_if=_is_none)
+    """The box whose vehicle and lifts this one shared."""
+
+    @property
+    def is_by_truck(self) -> bool:
+        return self.direction is not None and self.direction.is_by_truck
+
+    @property
+    def start_s(self) -> float:
+        return (self.drop_start_s or 0.0) if self.pickup_start_s is None else self.pickup_start_s
+
+    @property
+    def end_s(self) -> float:
+        return self.drop_end_s or self.pickup_end_s or 0.0
+
+
+class ByHand(_Part):
+    """A vehicle carried to another node, taken off the road (no `to_node`) or put back."""
+
+    agv: VehicleId
+    time_s: float
+    from_node: NodeId | None
+    to_node: NodeId | None
+
+
+class Underway(_Part):
+    """The link that a vehicle had entered, from the last node of its route, when the run ended."""
+
+    to_node: NodeId
+    depart_s: float
+
+
+class Finding(_Part):
+    """A violation that the referee saw."""
+
+    time_s: float
+    rule: str
+    message: str
+
+
+class Conflict(_Part):
+    """One that the paper's router found and resolved: `agv` would have met `other` at `to_node`."""
+
+    agv: VehicleId
+    other: VehicleId
+    from_node: NodeId
+    to_node: NodeId
+    start_s: float
+    end_s: float
+    task: TaskId
+    leg: str
+    remedy: str
+
+
+class Metrics(_Part):
+    violations: int = 0
+    faults_injected: int = 0
+    replans: int | None = None
+    replan_p99_ms: float | None = None
+
+
+class Run(_Part):
+    format: Literal["quaytwin.run/1"] = FORMAT
+    terminal: str | None = None
+    makespan_s: float
+    lower_bound_s: float | None = None
+    nodes: list[Place]
+    links: list[tuple[NodeId, NodeId]]
+    tasks: list[Move]
+    routes: dict[VehicleId, list[Stop]]
+    metrics: Metrics = Metrics()
+    by_hand: list[ByHand] = []
+    underway: dict[VehicleId, Underway] = {}
+    violations: list[Finding] = []
+    conflicts: list[Conflict] = []
+    figures: Figures | None = Field(default=None, exclude_if=_is_none)
+
+    @property
+    def moves_per_crane_hour(self) -> float:
+        """Over the makespan, for the quay cranes that had work."""
+        cranes = [move.quay_crane for move in self.tasks if move.quay_crane]
+        crane_hours = len(set(cranes)) * self.makespan_s / 3600
+        return len(cranes) / crane_hours if crane_hours else 0.0
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        used = {node for link in self.links for node in link}
+        for vehicle, stops in self.routes.items():
+            if not stops:
+                raise ValueError(f"the route of {vehicle} is empty")
+            if any(stop.depart_s is None for stop in stops[:-1]):
+                raise ValueError(f"the route of {vehicle} goes on after a stop that never ends")
+            used.update(stop.node for stop in stops)
+        if unknown := used - {place.id for place in self.nodes}:
+            raise ValueError(f"node '{min(unknown)}' is used but is not among the nodes")
+        if strays := {move.agv for move in self.tasks if move.agv} - self.routes.keys():
+            raise ValueError(f"{min(strays)} does a task but has no route")
+        return self
+
+
+def run_from_routes(
+    terminal: Terminal,
+    routes: Mapping[VehicleId, Route],
+    *,
+    twins: Mapping[TaskId, TaskId] | None = None,
+    trucks: Iterable[Handover] = (),
+    tasks: Iterable[Task] | None = None,
+) -> Run:
+    """The run that these routes describe. A task is finished when its box is dropped.
+
+    `twins` gives the second box for each that the routes name, and `trucks` the lifts that need no
+    vehicle. `tasks`, submitted at time 0, add the trucks' waits and the main trolleys' lost time.
+    """
+    twins, tasks = twins or {}, None if tasks is None else list(tasks)
+    ship = [move for agv, route in routes.items() for move in _moves(terminal, agv, route)]
+    ship += [
+        m.model_copy(update={"id": twins[m.id], "twin_of": m.id}) for m in ship if m.id in twins
+    ]
+    moves = sorted([*ship, *map(_truck_move, trucks)], key=lambda move: move.start_s)
+    # Trucks come when they like, so they say nothing of how fast the ships were worked.
+    timed = ship or moves
+    span_s = max(m.end_s for m in timed) - min(m.start_s for m in timed) if timed else 0.0
+    figures = None
+    if _is_plain_discharge(terminal, moves):
+        for move in moves:
+            move.direction = None
+    else:
+        ready_ms = None if tasks is None else {task.task: to_ms(task.ready_s) for task in tasks}
+        figures = figures_of(terminal, routes, twins, ready_ms, len(ship), span_s)
+    run = Run(
+        terminal=terminal.name,
+        makespan_s=round(span_s, 3),
+        nodes=[Place(id=node.id, x=node.x, y=node.y) for node in terminal.roads.nodes.values()],
+        links=list(terminal.roads.links),
+        tasks=moves,
+        routes={agv: [_stop(visit) for visit in route] for agv, route in routes.items()},
+        figures=figures,
+    )
+    add_truck_waits(run, tasks or ())
+    return run
+
+
+def add_truck_waits(
+    run: Run, tasks: Iterable[Task], submitted_s: float | Mapping[TaskId, float] = 0.0
+) -> None:
+    """From each appointment to the start of its lift. `submitted_s` is by the run's clock."""
+    starts_s = {move.id: move.start_s for move in run.tasks if move.is_by_truck}
+    waits_s = []
+    for task in tasks:
+        since_s = submitted_s.get(task.task) if isinstance(submitted_s, Mapping) else submitted_s
+        if task.task in starts_s and since_s is not None:
+            waits_s.append(max(starts_s[task.task] - since_s - task.ready_s, 0.0))
+    if waits_s and run.figures:
+        run.figures.truck_wait_mean_s = round(fmean(waits_s), 1)
+        run.figures.truck_wait_worst_s = round(max(waits_s), 1)
+
+
+def _is_plain_discharge(terminal: Terminal, moves: Iterable[Move]) -> bool:
+    """As in the paper, which has no use for directions or figures."""
+    if terminal.body or terminal.energy or any(rail.trolley for rail in terminal.rails.values()):
+        return False
+    return all(move.direction is Direction.DISCHARGE and not move.twin_of for move in moves)
+
+
+def _stop(visit: Visit) -> Stop:
+    depart_s = None if visit.depart_ms >= FOREVER else visit.depart_ms / 1000
+    return Stop(node=visit.node, arrive_s=visit.arrive_ms / 1000, depart_s=depart_s)
+
+
+def _moves(terminal: Terminal, agv: VehicleId, route: Route) -> Iterator[Move]:
+    pickups: dict[TaskId, Handover] = {}
+    for handover in (handover for visit in route for handover in visit.handovers):
+        if handover.lift is Lift.PICKUP:
+            pickups[handover.task] = handover
+        else:
+            yield _move(terminal, agv, pickups.pop(handover.task, None), handover)
+
+
+def _move(terminal: Terminal, agv: VehicleId, pickup: Handover | None, drop: Handover) -> Move:
+    cranes = [drop.crane, pickup.crane] if pickup else [drop.crane]
+    quay = terminal.quay_cranes
+    is_load = drop.crane in quay or (pickup is not None and pickup.crane not in quay)
+    return Move(
+        id=drop.task,
+        quay_crane=next((crane for crane in cranes if crane in quay), None),
+        agv=agv,
+        yard_crane=next((crane for crane in cranes if crane not in quay), None),
+        pickup_node=pickup.station.node if pickup else None,
+        pickup_start_s=pickup.start_ms / 1000 if pickup else None,
+        pickup_end_s=pickup.end_ms / 1000 if pickup else None,
+        drop_node=drop.station.node,
+        drop_start_s=drop.start_ms / 1000,
+        drop_end_s=drop.end_ms / 1000,
+        direction=Direction.LOAD if is_load else Direction.DISCHARGE,
+    )
+
+
+def _truck_move(lift: Handover) -> Move:
+    brings, times_s = lift.lift is Lift.DROP, (lift.start_ms / 1000, lift.end_ms / 1000)
+    pickup_s, drop_s = ((None, None), times_s) if brings else (times_s, (None, None))
+    return Move(
+        id=lift.task,
+        quay_crane=None,
+        agv=None,
+        yard_crane=lift.crane,
+        pickup_node=None,
+        pickup_start_s=pickup_s[0],
+        pickup_end_s=pickup_s[1],
+        drop_node=None,
+        drop_start_s=drop_s[0],
+        drop_end_s=drop_s[1],
+        direction=Direction.TRUCK_IN if brings else Direction.TRUCK_OUT,
+    )
+
+
+def write_run(path: Path, run: Run) -> None:
+    """Writes the whole file, or leaves what was there."""
+    content = run.model_dump_json().encode() + b"\n"
+    try:
+        if found_at(path) in ("device", "folder"):
+            path.write_bytes(content)  # a pipe or a device must not be replaced by a file
+        else:
+            _replace(path.resolve(), content)
+    except OSError as error:
+        wrong_path = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+        kind = InputError if isinstance(error, wrong_path) else WorkFailed
+        raise kind(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _replace(path: Path, content: bytes) -> None:
+    # Cut short, because the file's own name may be as long as a name can be.
+    draft = path.with_name(f".{path.name[:40]}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_run(path: Path) -> Run:
+    """Raises InputError, with the place and the cause, if the file is no run."""
+    document = _read_json(path)
+    found = document.get("format") if isinstance(document, dict) else None
+    if found is None:
+        raise InputError(f'{path} is not a run file: it has no "format": "{FORMAT}".')
+    if found != FORMAT:
+        raise InputError(
+            f"{path} has the format '{printable(str(found), 60)}'; this version reads {FORMAT}."
+        )
+    try:
+        return Run.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = "".join(f"{part}." for part in first["loc"]).removesuffix(".")
+        cause = first["msg"].removeprefix("Value error, ")
+        problem = printable(f"{where}: {cause}" if where else cause)
+        raise InputError(f"{path} is not a valid run: {problem}.") from error
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())  # it detects UTF-8, -16, -32 and their marks
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not Unicode text: save it as UTF-8.") from error
+    except json.JSONDecodeError as error:
+        if not error.doc.strip():
+            raise InputError(f"{path} is empty.") from error
+        flaw = plainer(error)
+        place = f"line {flaw.lineno}, column {flaw.colno}"
+        raise InputError(f"{path} is not valid JSON at {place}: {flaw.msg}.") from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path} is not a run file: a value is too deep or too long.") from error

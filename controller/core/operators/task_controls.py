@@ -1,0 +1,162 @@
+"""Operators' changes to tasks. Each takes effect at once, or is refused with its reason."""
+
+from controller.core.machines import Vehicle
+from controller.core.state import LiveTerminal
+from controller.core.supervision import health
+from controller.core.tasks import work
+from twin.controls import Cancel, Redirect, Resequence
+from twin.errors import InputError
+from twin.names import TaskId, printable
+from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+
+_NOT_LIFTED = (TaskState.QUEUED, TaskState.ASSIGNED)
+
+
+def cancel(live: LiveTerminal, control: Cancel) -> str:
+    tasks, record = live.tasks, _open_task(live, control.task)
+    if (control.block is None) != (control.bay is None):
+        raise InputError("A destination needs both a block and a bay.")
+    if record.state in _NOT_LIFTED:
+        _single_out(live, record, "an operator cancelled it")
+        tasks.cancel(record, "by an operator")
+        return f"Task {record.id} is cancelled."
+    if record.state is TaskState.DROPPING and record.task.direction is not Direction.DISCHARGE:
+        raise InputError(f"The last lift of task {record.id} has begun.")
+    leader, is_export = tasks.leader(record), record.task.direction is Direction.LOAD
+    if control.block is not None and control.bay is not None:
+        _send_to(live, leader, control.block, control.bay)
+    elif is_export:
+        _unplan(live, leader, f"task {record.id} was cancelled")
+    with tasks.changing(leader):
+        # Twins are set down together, so one export box cannot go back without the other.
+        cancelled = tasks.boxes(record) if is_export else [record]
+        for box in cancelled:
+            box.cancelling = True
+    names = " and ".join(box.id for box in cancelled)
+    return f"Task {names} is already under way, and is set down in {leader.block} bay {leader.bay}."
+
+
+def redirect(live: LiveTerminal, control: Redirect) -> str:
+    record = _open_task(live, control.task)
+    _check_bay(live, control.block, control.bay)
+    if record.state in _NOT_LIFTED:
+        _single_out(live, record, "an operator redirected it")
+    elif record.task.direction is Direction.LOAD and not record.cancelling:
+        raise InputError(f"Task {record.id} is on its way to the ship. Cancel it to bring it back.")
+    _send_to(live, live.tasks.leader(record), control.block, control.bay)
+    names = " and ".join(box.id for box in live.tasks.boxes(record))
+    return f"The bay of task {names} is now {record.block} bay {record.bay}."
+
+
+def hurry(live: LiveTerminal, task: TaskId) -> str:
+    record = live.tasks.leader(_unlifted_ship_task(live, task))
+    with live.tasks.changing(record):
+        record.after = None
+    if record.state is TaskState.ASSIGNED:
+        return f"{record.vehicle} is already on its way to task {task}."
+    live.tasks.move_in_queue(record, to_front=True)
+    _unplan(live, record, "an operator hurried it")
+    return f"Task {task} is the next that {record.task.quay_crane} gets a vehicle for."
+
+
+def skip(live: LiveTerminal, task: TaskId) -> str:
+    record = _unlifted_ship_task(live, task)
+    _single_out(live, record, "an operator skipped it")
+    live.tasks.move_in_queue(record, to_front=False)
+    return f"Task {record.id} is now the last of {record.task.quay_crane}."
+
+
+def resequence(live: LiveTerminal, control: Resequence) -> str:
+    tasks = live.tasks
+    record, first = (
+        _unlifted_ship_task(live, control.task),
+        _unlifted_ship_task(live, control.after),
+    )
+    if record.task.quay_crane != first.task.quay_crane:
+        raise InputError(f"Tasks {record.id} and {first.id} belong to different quay cranes.")
+    link: TaskRecord | None = first
+    while link:
+        if link is record:
+            raise InputError(f"Task {record.id} would wait for itself.")
+        link = tasks.open.get(link.after) if link.after else None
+    _single_out(live, record, f"it is to follow task {first.id}")
+    with tasks.changing(record):
+        if record.task.quay_crane in tasks.queues.sequences:
+            leader = tasks.leader(first)
+            record.priority, record.rank = leader.priority, [*leader.rank, record.number]
+        else:
+            record.after = first.id
+            tasks.awaited.add(first.id)
+    return f"Task {record.id} comes after task {first.id}."
+
+
+def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
+    tasks = live.tasks
+    if not vehicle.doubt:
+        raise InputError(f"The load of {vehicle.id} is not in doubt.")
+    if vehicle.served_by:
+        raise InputError(f"{vehicle.served_by} has not finished its lift over {vehicle.id}.")
+    load = tasks.leader(_open_task(live, task)).id if task else None
+    if load != vehicle.load:
+        actual = _unlifted_ship_task(live, load) if load else None
+        if vehicle.load:
+            tasks.put_back(tasks.open[vehicle.load], "its box was never lifted")
+        if actual:
+            _unplan(live, actual, f"its box is on {vehicle.id}")
+            actual.vehicle, actual.pickup_end_ms = vehicle.id, live.now_ms
+            tasks.advance(actual, TaskState.ON_BOARD)
+    vehicle.load, vehicle.doubt, vehicle.served_ms = load, None, live.now_ms
+    health.sound_alarms(live, vehicle)
+    live.save(vehicle)
+    live.revise()
+    return f"{vehicle.id} carries {f'task {task}' if task else 'nothing'}."
+
+
+def _check_bay(live: LiveTerminal, block: str, bay: int) -> None:
+    try:
+        yard_station(live.terminal, block, bay)
+    except InputError as error:
+        raise InputError(f"There is no such destination: {error}.") from None
+
+
+def _send_to(live: LiveTerminal, leader: TaskRecord, block: str, bay: int) -> None:
+    _check_bay(live, block, bay)
+    if leader.state is TaskState.DROPPING:
+        raise InputError(f"The last lift of task {leader.id} has begun.")
+    _unplan(live, leader, f"task {leader.id} was redirected")
+    with live.tasks.changing(leader):
+        for box in live.tasks.boxes(leader):
+            box.block, box.bay = block, bay
+
+
+def _single_out(live: LiveTerminal, record: TaskRecord, reason: str) -> None:
+    """Make a task that has not been lifted a queued one with no twin."""
+    _unplan(live, live.tasks.leader(record), reason)
+    live.tasks.split(record)
+
+
+def _unplan(live: LiveTerminal, leader: TaskRecord, reason: str) -> None:
+    if leader.vehicle:
+        work.take_back(live, live.vehicles[leader.vehicle], reason, leader.id)
+    elif leader.task.direction.is_by_truck:
+        work.unbook(live, yard_station(live.terminal, leader.block, leader.bay).rail, leader.id)
+    live.revise()
+    live.serve_all()
+
+
+def _open_task(live: LiveTerminal, task: TaskId) -> TaskRecord:
+    record = live.tasks.find(task)
+    if record is None:
+        raise InputError(f"There is no open task {printable(task)}.")
+    if record.state.is_final:
+        raise InputError(f"Task {record.id} is already {record.state}.")
+    return record
+
+
+def _unlifted_ship_task(live: LiveTerminal, task: TaskId) -> TaskRecord:
+    record = _open_task(live, task)
+    if record.task.direction.is_by_truck:
+        raise InputError(f"Task {record.id} is a truck's, and goes by its appointment.")
+    if record.state not in _NOT_LIFTED:
+        raise InputError(f"The box of task {record.id} has already been lifted.")
+    return record

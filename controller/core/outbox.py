@@ -1,0 +1,76 @@
+"""Everything that leaves the core: commands, events, alarms and records for the journal."""
+
+from copy import copy
+from typing import TypedDict, Unpack
+
+from controller.core.saved import Step
+from twin.commands import Command, SetPaused
+from twin.controls import Reply
+from twin.events import Alarm, AlarmKind, Event, EventType
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
+from twin.tasks import TaskRecord, TaskState
+
+
+class EventFields(TypedDict, total=False):
+    task: TaskId | None
+    state: TaskState | None
+    vehicle: VehicleId | None
+    crane: CraneId | None
+    node: NodeId | None
+    link: LinkId | None
+    reason: str | None
+    alarm: AlarmKind | None
+    subject: str | None
+    operator: str | None
+
+
+class Outbox:
+    def __init__(self, last_seq: int, now_ms: int) -> None:
+        self.now_ms = now_ms
+        self.seq = last_seq
+        self.alarms: dict[tuple[AlarmKind, str], Alarm] = {}
+        self.alarms_changed = False
+        self.step = Step()
+        self.urgent: list[SetPaused | Reply] = []
+        """What need not wait for the journal, since it only makes things stand still."""
+        self._changed_tasks: dict[TaskId, TaskRecord] = {}
+
+    def send(self, command: Command) -> None:
+        self.step.commands.append(command)
+
+    def set_paused(self, vehicle: VehicleId, paused: bool) -> None:
+        """A stop goes out at once, and again in its place among the step's other commands."""
+        self.send(SetPaused(vehicle, paused))
+        if paused:
+            self.urgent.append(SetPaused(vehicle, paused))
+
+    def tell(self, type: EventType, message: str, **fields: Unpack[EventFields]) -> None:
+        self.seq += 1
+        self.send(Event(self.seq, self.now_ms, type, message, **fields))
+
+    def remember(self, record: TaskRecord) -> None:
+        self._changed_tasks[record.id] = record
+
+    def set_alarm(self, kind: AlarmKind, subject: str, message: str | None) -> None:
+        """Say what is so now. An alarm is raised once, and cleared when `message` is None."""
+        active = self.alarms.get((kind, subject))
+        if message == (active.message if active else None):
+            return
+        self.alarms_changed = True
+        if message is None:
+            cleared = self.alarms.pop((kind, subject))
+            self.tell(
+                EventType.ALARM_CLEARED, f"Cleared: {cleared.message}", alarm=kind, subject=subject
+            )
+            return
+        since_ms = active.since_ms if active else self.now_ms
+        self.alarms[kind, subject] = Alarm(kind, subject, message, since_ms)
+        if not active:
+            self.tell(EventType.ALARM_RAISED, message, alarm=kind, subject=subject)
+
+    def take(self) -> Step:
+        step, self.step = self.step, Step()
+        if self._changed_tasks:
+            step.tasks = [copy(record) for record in self._changed_tasks.values()]
+            self._changed_tasks = {}
+        return step

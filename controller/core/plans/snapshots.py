@@ -1,0 +1,111 @@
+"""Freezes the live twin into a snapshot, with a best guess for whatever is running late."""
+
+from controller.core.cranes import gantry, handovers
+from controller.core.machines import Crane, Vehicle
+from controller.core.state import LiveTerminal
+from controller.core.supervision import health, waits
+from controller.core.tasks import jobs
+from controller.core.traffic import batteries
+from controller.planning.problem import CraneOutlook
+from controller.planning.replan.snapshot import Sequence, Snapshot, VehicleOutlook
+from twin.names import RailId, TaskId
+from twin.routes import Lift
+
+HICCUP_MS = 1_500
+"""Lateness up to here is put down to the radio. Beyond it, something has stopped."""
+STOP_LASTS_MS = 10_000
+"""How much longer a stop is expected to last, however long it has lasted so far."""
+
+
+def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snapshot:
+    """With no budget, the planner is shown no new work."""
+    vehicles = {name: _vehicle_outlook(live, vehicle) for name, vehicle in live.vehicles.items()}
+    held = (node for name, v in vehicles.items() if v.pinned for node in live.vehicles[name].base)
+    taken = [*live.cordons, *held]
+    return Snapshot(
+        revision=live.revision,
+        now_ms=live.now_ms,
+        adoption_ms=adoption_ms,
+        budget_ms=budget_ms,
+        lookahead_ms=live.lookahead_ms,
+        vehicles=vehicles,
+        cranes={name: _crane_outlook(live, crane) for name, crane in live.cranes.items()},
+        closed_links=frozenset(live.closed_links),
+        obstacles=frozenset(
+            near for node in taken for near in (node, *live.terminal.neighbours[node])
+        ),
+        under_way={
+            id: jobs.job(live, record)
+            for id, record in live.tasks.under_way.items()
+            if record.vehicle
+        },
+        sequences=_sequences(live),
+        trucks=[
+            m.handover for meetings in live.meetings.values() for m in meetings if not m.vehicle
+        ],
+        appointments=jobs.appointments(live),
+        backlog=jobs.backlog(live) if budget_ms else None,
+    )
+
+
+def load_after_lift(live: LiveTerminal, vehicle: Vehicle) -> TaskId | None:
+    command = live.cranes[vehicle.served_by].command if vehicle.served_by else None
+    if command is None:
+        return vehicle.load
+    return command.task if command.lift is Lift.PICKUP else None
+
+
+def _expected_ms(live: LiveTerminal, due_ms: int, leeway_ms: int = 0) -> int:
+    if live.now_ms - due_ms > HICCUP_MS + leeway_ms:
+        return live.now_ms + STOP_LASTS_MS
+    return max(due_ms, live.now_ms + 1)
+
+
+def _sequences(live: LiveTerminal) -> dict[RailId, Sequence]:
+    return {
+        crane.rail.id: Sequence(
+            crane.rail.trolley,
+            handovers.trolley_after(live, crane, _expected_ms(live, crane.due_ms)),
+            jobs.sequence(live, crane.id),
+        )
+        for crane in live.cranes.values()
+        if crane.rail.trolley
+    }
+
+
+def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
+    leaves_ms = due_ms = live.now_ms
+    if vehicle.released > 1:
+        leaves_ms = vehicle.under_way_ms
+        due_ms = _expected_ms(live, health.arrival_due_ms(live, vehicle), live.inertia_ms)
+    elif vehicle.served_by:
+        leaves_ms = _expected_ms(live, live.cranes[vehicle.served_by].due_ms)
+    return VehicleOutlook(
+        route=vehicle.route,
+        passed=vehicle.passed,
+        released=vehicle.released,
+        leaves_ms=leaves_ms,
+        due_ms=due_ms,
+        pace=vehicle.pace,
+        load=load_after_lift(live, vehicle),
+        pinned=waits.is_pinned(live, vehicle),
+        may_deliver=not vehicle.doubt,
+        takes_work=not (vehicle.doubt or vehicle.withdrawn),
+        wants_new_route=vehicle.wants_new_route,
+        battery=batteries.battery(live, vehicle),
+    )
+
+
+def _crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
+    if crane.halted:
+        middle_m = (crane.rail.min_m + crane.rail.max_m) / 2
+        worst_m = min(max(middle_m, crane.track_m[0]), crane.track_m[1])
+        return CraneOutlook(worst_m, live.now_ms, available=False)
+    if crane.withdrawn:
+        return CraneOutlook(gantry.resting_place_m(crane), live.now_ms, available=False)
+    # The planner takes an outlook for a lift that ends then, and adds the stacking itself.
+    command, stack_ms = crane.command, crane.rail.stack_ms
+    if command:
+        end_ms = _expected_ms(live, crane.due_ms)
+        return CraneOutlook(command.position_m, end_ms if command.lift else end_ms - stack_ms)
+    return CraneOutlook(crane.position_m, max(live.now_ms, crane.stacking_until_ms) - stack_ms)

@@ -1,0 +1,1 @@
+"""The tasks, from their acceptance to their end."""

@@ -1,0 +1,192 @@
+"""The tasks in the terminal's care, and each change of their state.
+
+Of two boxes in one twin lift, the first stands for both: only it is queued and planned, and
+whatever happens to it is copied to the second.
+"""
+
+from collections import Counter, OrderedDict
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+
+from controller.core.outbox import Outbox
+from controller.core.tasks.queues import Queues
+from twin.events import EventType
+from twin.names import TaskId, VehicleId
+from twin.tasks import Direction, Task, TaskRecord, TaskState, twins_among
+from twin.terminal import Terminal
+from twin.time import to_ms
+
+FINISHED_IN_MEMORY = 2_000
+"""Enough to cover what the journal has not written yet. It knows the older ones."""
+
+_SHARED_BY_TWINS = (
+    "state", "vehicle", "yard_crane",
+    "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms",
+)  # fmt: skip
+
+
+class TaskStore:
+    def __init__(self, terminal: Terminal, outbox: Outbox) -> None:
+        self._terminal, self._outbox = terminal, outbox
+        self.open: dict[TaskId, TaskRecord] = {}
+        self.queues = Queues(terminal)
+        self.under_way: dict[TaskId, TaskRecord] = {}
+        self.finished: OrderedDict[TaskId, TaskRecord] = OrderedDict()
+        self.finished_counts: Counter[TaskState] = Counter()
+        """Since this controller started."""
+        self.accepted = 0
+        self.awaited: set[TaskId] = set()
+        """Tasks that an operator has made others wait for."""
+
+    def load(self, records: Iterable[TaskRecord]) -> None:
+        self.open = {record.id: record for record in records}
+        self.awaited = {record.after for record in self.open.values() if record.after}
+        for record in self.open.values():
+            record.rank = record.rank or [record.ready_ms, record.number]
+            if self.leader(record) is record:
+                self._file(record)
+
+    def accept(self, tasks: Collection[Task]) -> None:
+        now_ms = self._outbox.now_ms
+        leaders = {second: first for first, second in twins_among(self._terminal, tasks).items()}
+        for task in tasks:
+            self.accepted += 1
+            ready_ms = now_ms + to_ms(task.ready_s)
+            record = TaskRecord(task, self.accepted, now_ms, ready_ms, task.block, task.bay)
+            in_order = task.quay_crane in self.queues.sequences
+            record.rank = [now_ms + to_ms(task.arrival_s) if in_order else ready_ms, record.number]
+            self.open[record.id] = record
+            if leader := leaders.get(record.id):
+                self.open[leader].twin, record.twin = record.id, leader
+            else:
+                self._file(record)
+            self._outbox.remember(record)
+            self.tell(EventType.TASK_ACCEPTED, record, f"is accepted: {_journey(record)}")
+
+    def find(self, task: TaskId) -> TaskRecord | None:
+        return self.open.get(task) or self.finished.get(task)
+
+    def leader(self, record: TaskRecord) -> TaskRecord:
+        return min(self.boxes(record), key=lambda box: box.number)
+
+    def boxes(self, record: TaskRecord) -> list[TaskRecord]:
+        """The task and, if it has one, its twin."""
+        twin = self.find(record.twin) if record.twin else None
+        return [record, twin] if twin else [record]
+
+    def split(self, record: TaskRecord) -> None:
+        """Let two queued twins go their own ways."""
+        leader, boxes = self.leader(record), self.boxes(record)
+        for box in boxes:
+            box.twin, box.priority = None, leader.priority
+            self._outbox.remember(box)
+            if box is not leader:
+                box.rank = [*leader.rank, box.number]
+                self._file(box)
+
+    @contextmanager
+    def changing(self, record: TaskRecord) -> Iterator[None]:
+        """Every change to a task is made in here, which keeps its queues, twin and journal true."""
+        self.queues.take_out(record)
+        self.under_way.pop(record.id, None)
+        try:
+            yield
+        finally:
+            self._file(record)
+            self._outbox.remember(record)
+            for twin in self.boxes(record)[1:]:
+                for field in _SHARED_BY_TWINS:
+                    setattr(twin, field, getattr(record, field))
+                self._outbox.remember(twin)
+
+    def advance(self, record: TaskRecord, state: TaskState) -> None:
+        with self.changing(record):
+            record.advance(state)
+
+    def assign(self, record: TaskRecord, vehicle: VehicleId) -> None:
+        record.vehicle = vehicle
+        self.advance(record, TaskState.ASSIGNED)
+        for box in self.boxes(record):
+            self.tell(EventType.TASK_ASSIGNED, box, f"goes to {vehicle}")
+
+    def requeue(self, record: TaskRecord, reason: str) -> None:
+        vehicle = record.vehicle
+        with self.changing(record):
+            record.advance(TaskState.QUEUED)
+            record.vehicle = record.pickup_start_ms = record.pickup_end_ms = None
+        for box in self.boxes(record):
+            message = f"Task {box.id} is taken from {vehicle}: {reason}"
+            self._outbox.tell(
+                EventType.TASK_UNASSIGNED,
+                message,
+                task=box.id,
+                state=box.state,
+                vehicle=vehicle,
+                reason=reason,
+            )
+
+    def put_back(self, record: TaskRecord, reason: str) -> None:
+        """The box is where it came from. It queues again, unless it was cancelled meanwhile."""
+        self.requeue(record, reason)
+        if cancelled := [box for box in self.boxes(record) if box.cancelling]:
+            self.split(record)
+            for box in cancelled:
+                self.cancel(box, reason)
+
+    def complete(self, record: TaskRecord, reason: str | None = None) -> None:
+        """The box is set down. If its task was cancelled on the way, that is how it ends."""
+        self.advance(record, TaskState.COMPLETED)
+        for box in self.boxes(record):
+            if box.cancelling:
+                box.state = TaskState.CANCELLED
+                self._close(box, f"its box was set down in {record.block} bay {record.bay}")
+            else:
+                self._close(box, reason)
+
+    def cancel(self, record: TaskRecord, reason: str) -> None:
+        self.advance(record, TaskState.CANCELLED)
+        for box in self.boxes(record):
+            self._close(box, reason)
+
+    def move_in_queue(self, record: TaskRecord, *, to_front: bool) -> None:
+        """Put a queued task before, or behind, all other queued tasks of its crane."""
+        crane = record.task.quay_crane
+        sequence = self.queues.sequences.get(crane, [])
+        others = [0, *(other.priority for other in sequence or self.queues.unassigned[crane])]
+        with self.changing(record):
+            record.priority = max(others) + 1 if to_front else min(others) - 1
+        if to_front:
+            # Vehicles that already bring boxes in order must not be left waiting behind it.
+            started = [other for other in sequence if other.state is not TaskState.QUEUED]
+            for priority, other in enumerate(reversed(started), start=record.priority + 1):
+                with self.changing(other):
+                    other.priority = priority
+
+    def tell(
+        self, type: EventType, record: TaskRecord, what: str, reason: str | None = None
+    ) -> None:
+        message = f"Task {record.id} {what}"
+        self._outbox.tell(
+            type, message, task=record.id, state=record.state, vehicle=record.vehicle, reason=reason
+        )
+
+    def _file(self, record: TaskRecord) -> None:
+        self.queues.put(record)
+        if record.state is not TaskState.QUEUED and not record.state.is_final:
+            self.under_way[record.id] = record
+
+    def _close(self, record: TaskRecord, reason: str | None) -> None:
+        if record.state is TaskState.COMPLETED:
+            self.tell(EventType.TASK_COMPLETED, record, f"is done: {_journey(record)}", reason)
+        else:
+            self.tell(EventType.TASK_CANCELLED, record, f"is cancelled: {reason}", reason)
+        self.finished[record.id] = self.open.pop(record.id)
+        self.finished_counts[record.state] += 1
+        if len(self.finished) > FINISHED_IN_MEMORY:
+            self.finished.popitem(last=False)
+
+
+def _journey(record: TaskRecord) -> str:
+    bay, other_end = f"{record.block} bay {record.bay}", record.task.quay_crane or "a truck"
+    leaves_yard = record.task.direction in (Direction.LOAD, Direction.TRUCK_OUT)
+    return f"{bay} to {other_end}" if leaves_yard else f"{other_end} to {bay}"

@@ -1,0 +1,1 @@
+"""Who holds which road, and what each vehicle is told."""

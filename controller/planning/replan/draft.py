@@ -1,0 +1,171 @@
+"""A plan in the making: the kernel's board, and what may still be changed on it."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, takewhile
+from statistics import fmean
+
+from controller.planning.planner import Planner
+from controller.planning.problem import Fork, Stop
+from controller.planning.replan.snapshot import Snapshot
+from twin.names import NodeId, TaskId, VehicleId
+from twin.routes import Handover, Lift, Route, Visit, node_holds
+from twin.terminal import Terminal
+from twin.time import FOREVER
+
+HEAD_START_MS = 30_000
+"""A slow fleet may end a planned wait this much sooner, where the passing order allows it."""
+SLOW_PACE = 1.03
+
+
+def head_start_ms(snapshot: Snapshot) -> int:
+    """Routes are searched at nominal speed, so a slow vehicle that leaves just in time is late."""
+    paces = [vehicle.pace for vehicle in snapshot.vehicles.values() if len(vehicle.route) > 1]
+    return HEAD_START_MS if paces and fmean(paces) >= SLOW_PACE else 0
+
+
+def handovers_in(visits: Sequence[Visit]) -> list[Handover]:
+    return [handover for visit in visits for handover in visit.handovers]
+
+
+def last_final_visit(snapshot: Snapshot, vehicle: VehicleId, route: Route) -> int:
+    """The index up to which `route` may have been released by the time a proposal is back."""
+    final_ms = snapshot.adoption_ms + snapshot.lookahead_ms
+    leaving_by_then = takewhile(lambda visit: visit.depart_ms < final_ms, route)
+    return max(sum(1 for _ in leaving_by_then), snapshot.vehicles[vehicle].released - 1)
+
+
+class Draft:
+    def __init__(
+        self,
+        terminal: Terminal,
+        planner: Planner,
+        snapshot: Snapshot,
+        routes: Mapping[VehicleId, Route],
+        trucks: list[Handover],
+        spent_s: float = 0.0,
+    ) -> None:
+        self.terminal, self.snapshot = terminal, snapshot
+        self.routes, self.trucks = dict(routes), trucks
+        released = {name: snapshot.vehicles[name].released for name in routes}
+        barriers = snapshot.closed_links, snapshot.obstacles
+        self.board = planner.board(
+            snapshot.now_ms, routes, released, snapshot.cranes, *barriers, trucks
+        )
+        self._final = {
+            name: last_final_visit(snapshot, name, route) for name, route in routes.items()
+        }
+        self._spent_before_s = spent_s
+        self.head_start_ms = head_start_ms(snapshot)
+
+    @property
+    def spent_s(self) -> float:
+        return self._spent_before_s + self.board.spent_s
+
+    def fork(self, vehicle: VehicleId) -> Fork:
+        """The first place and time from which the vehicle's route may change."""
+        outlook = self.snapshot.vehicles[vehicle]
+        free_ms = max(self.snapshot.adoption_ms, outlook.leaves_ms)
+        return Fork(self._final[vehicle], free_ms + self.terminal.lead_ms)
+
+    def fork_after_work(self, vehicle: VehicleId) -> Fork:
+        fork = self.fork(vehicle)
+        busy = [i for i, visit in enumerate(self.routes[vehicle]) if visit.handovers]
+        return fork._replace(visit=max([fork.visit, *busy]))
+
+    def open_handovers(self, vehicle: VehicleId) -> list[Handover]:
+        return handovers_in(self.routes[vehicle][self._final[vehicle] + 1 :])
+
+    def box_left_on(self, vehicle: VehicleId) -> TaskId | None:
+        """The box that the vehicle would still carry at the end of its route."""
+        if planned := handovers_in(self.routes[vehicle]):
+            return planned[-1].task if planned[-1].lift is Lift.PICKUP else None
+        return self.snapshot.vehicles[vehicle].load
+
+    def stop(self, task: TaskId, lift: Lift) -> Stop:
+        job = self.snapshot.under_way[task]
+        if lift is Lift.PICKUP:
+            return Stop(task, lift, job.pickup, job.ready_ms)
+        return Stop(task, lift, job.drop)
+
+    def book_trucks(self) -> None:
+        booked = {handover.task for handover in self.trucks}
+        for stop in self.snapshot.appointments:
+            if stop.task not in booked:
+                ready_ms = max(stop.ready_ms, self.snapshot.adoption_ms)
+                if handover := self.board.book(stop._replace(ready_ms=ready_ms)):
+                    self.trucks.append(handover._replace(not_before_ms=ready_ms))
+
+    def reroute(
+        self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop], park_at: NodeId | None = None
+    ) -> bool:
+        found = self.board.reroute(vehicle, fork, stops, park_at)
+        if found:
+            self.read_back(vehicle)
+        return found
+
+    def move_on(self, vehicle: VehicleId, path: Sequence[NodeId]) -> None:
+        """Lengthen a route that ends on the road, by a path on which no other route ends.
+
+        The vehicle leaves once everybody else has passed, and the move is final for this draft.
+        """
+        terminal, route = self.terminal, self.routes[vehicle]
+        ground = {near for node in path for near in (node, *terminal.neighbours[node])}
+        others = (other for name, other in self.routes.items() if name != vehicle)
+        holds = (hold for other in others for hold in node_holds(other))
+        clear_ms = max((until_ms for node, _, until_ms in holds if node in ground), default=0)
+        ready_ms = self.board.ready_ms(vehicle, self.fork(vehicle))
+        at_ms = max(ready_ms, clear_ms + terminal.lead_ms) + 2 * terminal.start_ms
+        visits, before = [*route[:-1], route[-1]._replace(depart_ms=at_ms)], None
+        for here, there in pairwise([route[-1].node, *path]):
+            at_ms, before = at_ms + terminal.leg_ms(before, here, there), here
+            visits.append(Visit(there, at_ms, at_ms))
+        self.put(vehicle, (*visits[:-1], visits[-1]._replace(depart_ms=FOREVER)))
+        self._final[vehicle] = len(visits) - 1
+
+    def put(self, vehicle: VehicleId, route: Route) -> None:
+        self.board.put(vehicle, route)
+        self.routes[vehicle] = route
+
+    def read_back(self, vehicle: VehicleId) -> None:
+        """Take the board's new route. Whatever is new in it must not happen before its time."""
+        old, new = self.routes[vehicle], self.board.route(vehicle)
+        kept = 0
+        while kept < min(len(old), len(new)) and _timing(old[kept]) == _timing(new[kept]):
+            kept += 1
+        unchanged = {
+            _booking(handover): handover for handover in handovers_in(old[kept : kept + 1])
+        }
+        planned = (_as_planned(visit, unchanged, self.terminal.start_ms) for visit in new[kept:])
+        self.routes[vehicle] = (*old[:kept], *map(self._with_head_start, planned))
+
+    def _with_head_start(self, visit: Visit) -> Visit:
+        if not (visit.not_before_ms and self.head_start_ms):
+            return visit
+        soonest_ms = min(self.snapshot.adoption_ms, visit.not_before_ms)
+        return visit._replace(
+            not_before_ms=max(visit.not_before_ms - self.head_start_ms, soonest_ms)
+        )
+
+
+def _booking(handover: Handover) -> Handover:
+    return handover._replace(not_before_ms=0)
+
+
+def _timing(visit: Visit) -> tuple[str, int, int, int]:
+    return visit.node, visit.arrive_ms, visit.depart_ms, len(visit.handovers)
+
+
+def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover], start_ms: int) -> Visit:
+    if visit.depart_ms == visit.arrive_ms:
+        return Visit(visit.node, visit.arrive_ms, visit.depart_ms)
+    handovers = tuple(
+        unchanged.get(_booking(handover)) or handover._replace(not_before_ms=handover.start_ms)
+        for handover in visit.handovers
+    )
+    # A vehicle that leaves as soon as its crane is done needs no time of its own.
+    waits = visit.depart_ms < FOREVER and not (
+        handovers and handovers[-1].end_ms + start_ms >= visit.depart_ms
+    )
+    return Visit(
+        visit.node, visit.arrive_ms, visit.depart_ms, handovers, visit.depart_ms if waits else 0
+    )

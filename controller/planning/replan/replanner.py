@@ -1,0 +1,155 @@
+"""One turn of the rolling horizon: re-time, repair, place new work, and check the result."""
+
+from collections.abc import Iterator, Mapping
+from time import perf_counter
+
+from controller.passing_order import Itinerary, PassingOrder
+from controller.planning.planner import Planner
+from controller.planning.problem import Budget, Fork, Job
+from controller.planning.replan import charging, repair, sequences
+from controller.planning.replan.audit import audit
+from controller.planning.replan.draft import Draft, handovers_in
+from controller.planning.replan.retime import retime
+from controller.planning.replan.snapshot import Proposal, Snapshot, VehicleOutlook
+from controller.settings import Settings
+from twin.names import NodeId, VehicleId
+from twin.routes import Lift, Route
+from twin.terminal import Terminal
+from twin.time import FOREVER, to_ms
+
+NOTICE_MS = 10_000
+"""A job is on the plan topic this long before its vehicle acts on it, so the timing holds."""
+COMMIT_MS = 46_000
+"""Jobs that begin within this time of the last release are fixed. Later ones stay open."""
+RETRY_MS = 30_000
+"""Until jobs that could not be placed are tried again, if nothing else happens first."""
+OVERHEAD_SHARE = 0.1
+"""Of the budget, kept back for checking the result and handing it over."""
+LEAST_SEARCH_SHARE = 0.2
+
+
+class Replanner:
+    def __init__(
+        self, terminal: Terminal, fleet: Mapping[VehicleId, NodeId], settings: Settings
+    ) -> None:
+        self.terminal = terminal
+        self.settings = settings
+        self.planner = Planner(terminal, list(fleet), solver=settings.solver, seed=settings.seed)
+
+    def propose(self, snapshot: Snapshot) -> Proposal:
+        began_s, terminal = perf_counter(), self.terminal
+        moving = {
+            name: v.route for name, v in snapshot.vehicles.items() if v.route and not v.pinned
+        }
+        routes, trucks = retime(terminal, snapshot, moving, snapshot.trucks)
+        lost = repair.cut_back(terminal, snapshot, routes)
+        draft = Draft(terminal, self.planner, snapshot, routes, trucks)
+        repair.rebuild(draft, lost)
+        repair.shorten_idle_routes(draft)
+        repair.deliver_stranded_boxes(draft)
+        draft = self.improve(draft)
+        draft.book_trucks()
+        charging.schedule(draft, terminal)
+
+        spent_s = draft.spent_s if self.settings.budget.counted else perf_counter() - began_s
+        has_lost_work = any(lost.values()) or any(
+            handovers_in(v.route) for v in snapshot.vehicles.values() if v.pinned
+        )
+        next_search_ms = snapshot.adoption_ms if has_lost_work else None
+        if snapshot.backlog is not None:
+            next_search_ms, search_s = self.place_work(draft, self._budget_left(snapshot, spent_s))
+            spent_s += search_s
+
+        routes, trucks = draft.routes, draft.trucks
+        if draft.head_start_ms and snapshot.backlog is not None:
+            routes, trucks = retime(terminal, snapshot, routes, trucks)
+        audit(terminal, snapshot, routes, trucks)
+        routes = {name: routes.get(name) or _held_only(v) for name, v in snapshot.vehicles.items()}
+        itineraries = (
+            Itinerary(name, routes[name], v.passed, v.released)
+            for name, v in snapshot.vehicles.items()
+        )
+        order = PassingOrder.of(terminal, itineraries)
+        spent_ms = to_ms(spent_s * self.settings.speed)
+        return Proposal(snapshot, routes, trucks, order, next_search_ms, spent_ms)
+
+    def improve(self, draft: Draft) -> Draft:
+        if not repair.overtake(draft):
+            return draft
+        # Those who were to follow a vehicle that now goes another way can close up.
+        timed = retime(self.terminal, draft.snapshot, draft.routes, draft.trucks)
+        return Draft(self.terminal, self.planner, draft.snapshot, *timed, spent_s=draft.spent_s)
+
+    def place_work(self, draft: Draft, budget: Budget) -> tuple[int, float]:
+        """Commit the jobs that are due. Returns when to search again, and the budget used."""
+        snapshot = draft.snapshot
+        progress = sequences.progress(snapshot, draft.routes)
+        jobs = [*_freed_jobs(draft), *(snapshot.backlog or ()), *_next_in_order(draft, progress)]
+        forks = self._forks(draft, {job.vehicle for job in jobs})
+        if not (jobs and forks):
+            is_all_placed = not jobs and not any(progress.open_jobs.values())
+            return FOREVER if is_all_placed else snapshot.now_ms + RETRY_MS, 0.0
+        final_ms = snapshot.adoption_ms + snapshot.lookahead_ms
+        extension = self.planner.extend(
+            draft.board, jobs, forks, budget, final_ms + COMMIT_MS, progress.trolleys
+        )
+        for name in {vehicle for _, vehicle in extension.placed}:
+            draft.read_back(name)
+        if extension.next_start_ms is None:
+            return snapshot.now_ms + RETRY_MS, extension.spent_s
+        search_ms = extension.next_start_ms - NOTICE_MS - (final_ms - snapshot.now_ms)
+        return max(search_ms, snapshot.adoption_ms), extension.spent_s
+
+    def _forks(self, draft: Draft, delivering: set[VehicleId | None]) -> dict[VehicleId, Fork]:
+        forks = {}
+        for name, route in draft.routes.items():
+            is_free = (
+                draft.snapshot.vehicles[name].takes_work
+                and not draft.box_left_on(name)
+                and charging.is_fit_for_work(draft, self.terminal, name)
+            )
+            if (is_free or name in delivering) and route[-1].node in self.terminal.resting_places:
+                fork = draft.fork_after_work(name)
+                notice_ms = NOTICE_MS if len(route) == 1 else 0
+                forks[name] = fork._replace(earliest_ms=fork.earliest_ms + notice_ms)
+        return forks
+
+    def _budget_left(self, snapshot: Snapshot, spent_s: float) -> Budget:
+        whole_s = snapshot.budget_ms / 1000 / self.settings.speed
+        left_s = max(whole_s * (1 - OVERHEAD_SHARE) - spent_s, whole_s * LEAST_SEARCH_SHARE)
+        return Budget(left_s, self.settings.budget.counted)
+
+
+def _freed_jobs(draft: Draft) -> Iterator[Job]:
+    """Those that the repair took from their vehicles, unless a fixed order has them already."""
+    snapshot = draft.snapshot
+    taken = {handover.task for route in draft.routes.values() for handover in handovers_in(route)}
+    for vehicle in snapshot.vehicles.values():
+        for handover in handovers_in(vehicle.route):
+            if handover.lift is Lift.PICKUP and handover.task not in taken:
+                job = snapshot.under_way[handover.task]
+                if snapshot.sequences.keys().isdisjoint((job.pickup.rail, job.drop.rail)):
+                    yield job
+
+
+def _next_in_order(draft: Draft, progress: sequences.Progress) -> Iterator[Job]:
+    """Each fixed order, as far as it does not depend on a vehicle that cannot deliver."""
+    vehicles = draft.snapshot.vehicles
+    carriers = {v.load: name for name, v in vehicles.items() if v.load}
+    carriers |= {task: name for name in draft.routes if (task := draft.box_left_on(name))}
+    for jobs in progress.open_jobs.values():
+        for job in jobs:
+            name = carriers.get(job.task)
+            if name and not (name in draft.routes and vehicles[name].may_deliver):
+                break
+            if name and draft.routes[name][-1].node not in draft.terminal.resting_places:
+                break
+            yield job._replace(vehicle=name)
+
+
+def _held_only(vehicle: VehicleOutlook) -> Route:
+    """A pinned vehicle keeps what it was released, and leaves every order beyond that."""
+    held = [
+        visit._replace(handovers=(), not_before_ms=0) for visit in vehicle.route[: vehicle.released]
+    ]
+    return (*held[:-1], held[-1]._replace(depart_ms=FOREVER)) if held else ()

@@ -1,0 +1,190 @@
+"""Times follow reality: one pass over the order graph, from the latest reports.
+
+The order stays as it is. A visit that the pass cannot reach, because something before it never
+ends, is left at FOREVER.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Generator, Iterable, Mapping
+from typing import Literal, NamedTuple, TypeAlias
+
+from controller.passing_order import Itinerary, PassingOrder, Turn
+from controller.planning.replan.snapshot import Snapshot
+from twin.names import NodeId, RailId, VehicleId
+from twin.routes import Handover, Route, Visit
+from twin.terminal import Ground, Terminal
+from twin.time import FOREVER
+
+_Cause: TypeAlias = Turn | RailId | None
+"""What a walk waits for: the end of a visit, a lift on a rail, or nothing that will ever happen."""
+_Walk: TypeAlias = Generator[_Cause, None, None]
+
+
+class Timed(NamedTuple):
+    routes: dict[VehicleId, Route]
+    trucks: list[Handover]
+    """Without those that no crane can serve any more."""
+
+
+def retime(
+    terminal: Terminal,
+    snapshot: Snapshot,
+    routes: Mapping[VehicleId, Route],
+    trucks: Iterable[Handover],
+) -> Timed:
+    return _Pass(terminal, snapshot, routes, list(trucks)).run()
+
+
+class _Pass:
+    """Walks each route as far as the order allows, and resumes it when its turn comes."""
+
+    def __init__(
+        self,
+        terminal: Terminal,
+        snapshot: Snapshot,
+        routes: Mapping[VehicleId, Route],
+        trucks: list[Handover],
+    ) -> None:
+        self._terminal, self._snapshot, self._routes = terminal, snapshot, routes
+        itineraries = (
+            Itinerary(name, route, 0, snapshot.vehicles[name].released)
+            for name, route in routes.items()
+        )
+        self._order = PassingOrder.of(terminal, itineraries)
+        self._last_out: dict[Ground, tuple[int, VehicleId]] = {}
+        handovers = [h for route in routes.values() for visit in route for h in visit.handovers]
+        self._rails = _Rails(terminal, snapshot, handovers + trucks)
+        self._visits: dict[VehicleId, list[Visit]] = {name: [] for name in routes}
+        self._trucks: list[Handover] = []
+        self._waiting: dict[_Cause, list[_Walk]] = defaultdict(list)
+        self._ready = [*map(self._drive, routes), *map(self._serve_truck, trucks)]
+
+    def run(self) -> Timed:
+        while self._ready:
+            walk = self._ready.pop()
+            for cause in walk:
+                self._waiting[cause].append(walk)
+                break
+        routes = {
+            name: (*visits, *map(_never, self._routes[name][len(visits) :]))
+            for name, visits in self._visits.items()
+        }
+        return Timed(routes, self._trucks)
+
+    def _drive(self, name: VehicleId) -> _Walk:
+        terminal, route, visits = self._terminal, self._routes[name], self._visits[name]
+        vehicle = self._snapshot.vehicles[name]
+        arrive_ms, ready_ms = min(route[0].arrive_ms, vehicle.leaves_ms), vehicle.leaves_ms
+        before, is_at_rest = None, vehicle.released == 1
+        for i, (here, _, _, handovers, not_before_ms) in enumerate(route):
+            if handovers:
+                ready_ms += 0 if is_at_rest else terminal.start_ms
+                is_at_rest, planned, handovers = True, handovers, _never(route[i]).handovers
+                for j, handover in enumerate(planned):
+                    visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
+                    timed = yield from self._lift(handover, ready_ms)
+                    handovers, ready_ms = (*handovers[:j], timed, *handovers[j + 1 :]), timed.end_ms
+            if i + 1 == len(route):
+                visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers)]
+                return
+            there = route[i + 1].node
+            if i + 1 >= vehicle.released:
+                while (cause := self._in_the_way(Turn(name, i + 1), here, there)) is not False:
+                    visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
+                    yield cause
+                ready_ms += terminal.start_ms if is_at_rest else 0
+                ready_ms = max(
+                    ready_ms, not_before_ms, self._free_ms(name, there) + terminal.lead_ms
+                )
+            visits[i:] = [Visit(here, arrive_ms, ready_ms, handovers, not_before_ms)]
+            if i == 0 and vehicle.released > 1:
+                arrive_ms = vehicle.due_ms
+            else:
+                arrive_ms = ready_ms + round(terminal.leg_ms(before, here, there) * vehicle.pace)
+            self._leave(Turn(name, i), here, arrive_ms)
+            ready_ms, before, is_at_rest = arrive_ms, here, False
+
+    def _serve_truck(self, handover: Handover) -> _Walk:
+        self._trucks.append((yield from self._lift(handover, self._snapshot.now_ms)))
+
+    def _lift(self, handover: Handover, ready_ms: int) -> Generator[_Cause, None, Handover]:
+        while (timed := self._rails.book(handover, ready_ms)) is None:
+            yield handover.station.rail
+        self._ready += self._waiting.pop(handover.station.rail, ())
+        return timed
+
+    def _in_the_way(self, turn: Turn, here: NodeId, there: NodeId) -> _Cause | Literal[False]:
+        if there in self._snapshot.obstacles or (here, there) in self._snapshot.closed_links:
+            return None
+        return self._order.before(there, turn) or False
+
+    def _free_ms(self, vehicle: VehicleId, node: NodeId) -> int:
+        free_ms = -FOREVER
+        for ground in self._terminal.ground[node]:
+            if (last := self._last_out.get(ground)) and last[1] != vehicle and last[0] > free_ms:
+                free_ms = last[0]
+        return free_ms
+
+    def _leave(self, turn: Turn, node: NodeId, at_ms: int) -> None:
+        self._order.leave(node, turn)
+        for ground in self._terminal.ground[node]:
+            self._last_out[ground] = at_ms, turn.vehicle
+        self._ready += self._waiting.pop(turn, ())
+
+
+class _Rails:
+    """Gives lifts their times, each after those that were planned before it on the same track."""
+
+    def __init__(self, terminal: Terminal, snapshot: Snapshot, handovers: list[Handover]) -> None:
+        self._rails, self._cranes = terminal.rails, snapshot.cranes
+        self._untimed: dict[RailId, list[Handover]] = defaultdict(list)
+        self._timed: dict[RailId, list[Handover]] = defaultdict(list)
+        for handover in sorted(handovers, key=lambda handover: handover.start_ms):
+            self._untimed[handover.station.rail].append(handover)
+        self._states = {rail: sequence.state for rail, sequence in snapshot.sequences.items()}
+        self._turns = {rail: deque(sequence.jobs) for rail, sequence in snapshot.sequences.items()}
+
+    def book(self, handover: Handover, ready_ms: int) -> Handover | None:
+        """None while something that must come first has no time yet."""
+        rail = self._rails[handover.station.rail]
+        start_ms = self._track_free_ms(handover)
+        if start_ms is None:
+            return None
+        start_ms = max(start_ms, ready_ms, handover.not_before_ms)
+        if rail.trolley:
+            turns, state = self._turns[rail.id], self._states[rail.id]
+            if not turns or turns[0].task != handover.task:
+                return None
+            box = state, handover.lift, turns.popleft().ready_ms
+            start_ms = max(start_ms, rail.trolley.earliest_ms(*box))
+            self._states[rail.id] = rail.trolley.after(*box, start_ms, start_ms + rail.handover_ms)
+        timed = handover._replace(start_ms=start_ms, end_ms=start_ms + rail.handover_ms)
+        self._untimed[rail.id].remove(handover)
+        self._timed[rail.id].append(timed)
+        return timed
+
+    def _track_free_ms(self, handover: Handover) -> int | None:
+        rail = self._rails[handover.station.rail]
+        place = handover.crane, handover.station.position_m
+        for earlier in self._untimed[rail.id]:
+            if earlier is handover:
+                break
+            if rail.changeover_ms(earlier.crane, earlier.station.position_m, *place) is not None:
+                return None
+        free_ms = -FOREVER
+        for name in rail.cranes:
+            outlook = self._cranes[name]
+            if (gap_ms := rail.changeover_ms(name, outlook.position_m, *place)) is not None:
+                if not outlook.available:
+                    return None
+                free_ms = max(free_ms, outlook.free_ms + gap_ms)
+        for earlier in self._timed[rail.id]:
+            gap_ms = rail.changeover_ms(earlier.crane, earlier.station.position_m, *place)
+            if gap_ms is not None:
+                free_ms = max(free_ms, earlier.end_ms + gap_ms)
+        return free_ms
+
+
+def _never(visit: Visit) -> Visit:
+    handovers = tuple(h._replace(start_ms=FOREVER, end_ms=FOREVER) for h in visit.handovers)
+    return Visit(visit.node, FOREVER, FOREVER, handovers, visit.not_before_ms)

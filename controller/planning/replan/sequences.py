@@ -1,0 +1,60 @@
+"""Quay cranes that work in a fixed order: how far a plan follows it, and at what pace it can."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from controller.planning.problem import Job
+from controller.planning.replan.snapshot import Snapshot
+from twin.names import RailId, TaskId, VehicleId
+from twin.routes import Handover, Route
+from twin.trolley import TrolleyState
+
+Booked = dict[TaskId, tuple[Handover, VehicleId]]
+
+
+class Progress(NamedTuple):
+    earliest_ms: dict[TaskId, int]
+    """For each box that is planned in order: when those before it would let it be handed over."""
+    trolleys: dict[RailId, TrolleyState]
+    """After those boxes."""
+    open_jobs: dict[RailId, list[Job]]
+    """The ones that come next."""
+
+
+def booked(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Booked:
+    if not snapshot.sequences:
+        return {}
+    return {
+        handover.task: (handover, name)
+        for name, route in routes.items()
+        for visit in route
+        for handover in visit.handovers
+        if handover.station.rail in snapshot.sequences
+    }
+
+
+def out_of_turn(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterator[VehicleId]:
+    """The vehicles planned for a box that comes after one with no plan."""
+    left = booked(snapshot, routes)
+    for sequence in snapshot.sequences.values():
+        for job in sequence.jobs:
+            if left.pop(job.task, None) is None:
+                break
+    return (vehicle for _, vehicle in left.values())
+
+
+def progress(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Progress:
+    planned, result = booked(snapshot, routes), Progress({}, {}, {})
+    for rail, (trolley, state, jobs) in snapshot.sequences.items():
+        count, free_ms = 0, 0
+        while count < len(jobs) and jobs[count].task in planned:
+            job = jobs[count]
+            handover, _ = planned[job.task]
+            ready_ms = trolley.earliest_ms(state, handover.lift, job.ready_ms)
+            result.earliest_ms[job.task] = max(ready_ms, free_ms)
+            state = trolley.after(
+                state, handover.lift, job.ready_ms, handover.start_ms, handover.end_ms
+            )
+            count, free_ms = count + 1, handover.end_ms
+        result.trolleys[rail], result.open_jobs[rail] = state, jobs[count:]
+    return result

@@ -1,0 +1,1 @@
+"""The lower level: conflict-free routes, one vehicle at a time."""

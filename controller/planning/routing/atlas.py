@@ -1,0 +1,152 @@
+"""What is known of the roads before any search: distances, busy nodes, and what is cut off."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from controller.planning.kernel import tables
+from controller.planning.kernel.distances import measure_roads
+from controller.planning.kernel.tables import NEVER, NONE, TURN_BITS, Table
+from controller.planning.routing.network import Network
+from twin.names import LinkId, NodeId
+from twin.terminal import Terminal
+
+QUAY_TOLL_MS = 30_000
+"""For driving under a quay crane without stopping, which takes a whole turn from it."""
+BUSY_TOLL_TURNS = 30
+"""For the busiest node, and less for others: it decides only between ways of equal length."""
+PARKING_TOLL_MS = 4_000
+"""The same for a vehicle on its way to a slot, which is in no hurry."""
+RETURN_SHARE = 0.1
+"""How much the way from a slot back to the quay counts in choosing it."""
+PASSES_PER_HANDOVER = 5
+"""A handover takes up its node for about as long as this many vehicles driving through."""
+_SAMPLED_STATIONS = 48
+
+
+class Detours(NamedTuple):
+    """The roads with some links closed. Searches keep the distances of the open roads as guides."""
+
+    links: Table
+    tolled_links: Table
+    drive_ms: Table
+    """By place and node: the time on open roads, or NEVER if no way is left."""
+
+
+class Atlas:
+    """Plans go by the tolled efforts, to keep out of the way. A repair goes by the plain ones."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self.network = network = Network(terminal)
+        stations, everywhere = range(len(network.place_index)), range(len(network.places))
+        self.effort_after, self.distance_ms = self._measure(network.links, everywhere)
+
+        self._tolled_links = tolled = network.links.copy()
+        under_crane = np.isin(tolled["start"], network.places["node"][network.quay_places])
+        tolled["effort"] += under_crane * (QUAY_TOLL_MS << TURN_BITS)
+        network.nodes["traffic"], self.longest_way = self._expected_traffic(tolled)
+        """The most nodes on a way between the quay and the yard."""
+        busy = network.nodes["traffic"][tolled["start"]] / max(network.nodes["traffic"].max(), 1)
+        tolled["effort"] += (busy * BUSY_TOLL_TURNS).astype(np.int64)
+        self.tolled_effort_after, _ = self._measure(tolled, stations)
+
+        parking = tolled.copy()
+        parking["effort"] += (busy * PARKING_TOLL_MS).astype(np.int64) << TURN_BITS
+        slots = everywhere[len(stations) :]
+        parking_after, parking_ms = self._measure(parking, [*slots, *network.quay_places])
+        for efforts in (self.effort_after, self.tolled_effort_after):
+            efforts[slots] = parking_after[slots]
+        self.parking_effort = self._parking_effort(parking_ms)
+
+        between = self.distance_ms[: len(stations), network.places["node"]]
+        self.longest_drive_ms = int(between[between < NEVER].max(initial=1))
+        to_quay = self.distance_ms[network.quay_places][:, network.places["node"][stations]]
+        self.typical_drive_ms = int(np.median(to_quay[to_quay < NEVER])) if to_quay.size else 1
+        self.detours = lru_cache(maxsize=4)(self._detours)
+
+    def _measure(self, links: Table, places: range | list[int]) -> tuple[Table, Table]:
+        network = self.network
+        nodes, curve_ms = network.nodes, network.body["curve_ms"][0]
+        effort_after = np.full((len(network.places), len(links)), NEVER)
+        distance_ms = np.full((len(network.places), len(nodes)), NEVER)
+        exits = nodes["end_link"] - nodes["first_link"]
+        queue = np.empty(len(links) * (exits.max() + 1) + 1, tables.QUEUED)
+        tally = np.zeros(1, tables.TALLY)
+        for place in places:
+            goal, found = network.places["node"][place], (effort_after[place], distance_ms[place])
+            measure_roads(nodes, links, goal, curve_ms, *found, queue, tally)
+        return effort_after, distance_ms
+
+    def _expected_traffic(self, links: Table) -> tuple[Table, int]:
+        """How many of the best ways between quay and yard use each node, and the longest way."""
+        network, place_nodes = self.network, self.network.places["node"]
+        quay = network.quay_places
+        yard = [place for place in network.place_index.values() if place not in quay]
+        sample = yard[:: len(yard) // _SAMPLED_STATIONS | 1]
+        effort_after, _ = self._measure(links, [*quay, *sample])
+        passes, longest = np.ones(len(network.nodes), np.int64), 1
+        for goals, starts in ((quay, sample), (sample, quay)):
+            for goal in goals:
+                towards = _next_nodes(links, effort_after[goal], len(passes))
+                towards[place_nodes[goal]] = NONE
+                nodes, length = place_nodes[starts], 0
+                while len(nodes := towards[nodes][towards[nodes] != NONE]) and length < len(passes):
+                    np.add.at(passes, nodes, 1)
+                    length += 1
+                longest = max(longest, length)
+        passes[place_nodes[quay]] += PASSES_PER_HANDOVER * len(sample)
+        passes[place_nodes[yard]] += PASSES_PER_HANDOVER * len(quay)
+        passes[place_nodes[len(network.place_index) :]] -= 1
+        return passes, longest
+
+    def _parking_effort(self, parking_ms: Table) -> Table:
+        network = self.network
+        to_quay_ms = parking_ms[network.quay_places][:, network.places["node"]]
+        back_ms = to_quay_ms.min(axis=0, initial=np.iinfo(np.int32).max)
+        effort = parking_ms.T + (back_ms * RETURN_SHARE).astype(np.int64)
+        places = np.arange(len(network.places))
+        effort[network.places["node"], places] = 0
+        return np.ascontiguousarray(effort)
+
+    def _detours(self, closed: frozenset[LinkId], obstacles: frozenset[NodeId]) -> Detours:
+        """An obstacle, or a node near one, can be left but not entered."""
+        network = self.network
+        if not closed and not obstacles:
+            return Detours(network.links, self._tolled_links, self.distance_ms)
+        blocked = obstacles.union(*(network.terminal.neighbours[node] for node in obstacles))
+        links, tolled = network.links.copy(), self._tolled_links.copy()
+        links["is_open"] = tolled["is_open"] = [
+            link not in closed and link[1] not in blocked for link in network.link_ids
+        ]
+        group, leads_to = _connections(links[links["is_open"] != 0], len(network.nodes))
+        has_way = leads_to[:, group[network.places["node"]]].T[:, group]
+        return Detours(links, tolled, np.where(has_way, self.distance_ms, NEVER))
+
+
+@lru_cache(maxsize=4)
+def atlas_of(terminal: Terminal) -> Atlas:
+    return Atlas(terminal)
+
+
+def _next_nodes(links: Table, effort_after: Table, node_count: int) -> Table:
+    """For each node, the next on the best way to a place, or NONE if there is no way."""
+    worst_first = np.argsort(-(effort_after + links["effort"]), kind="stable")
+    usable = worst_first[effort_after[worst_first] < NEVER]
+    towards = np.full(node_count, NONE)
+    towards[links["start"][usable]] = links["end"][usable]
+    return towards
+
+
+def _connections(links: Table, node_count: int) -> tuple[Table, Table]:
+    """Each node's group of nodes that all reach each other, and which group leads to which."""
+    graph: nx.DiGraph[int] = nx.DiGraph()
+    graph.add_nodes_from(range(node_count))
+    graph.add_edges_from(zip(links["start"].tolist(), links["end"].tolist(), strict=True))
+    groups = nx.condensation(graph)
+    leads_to = np.eye(len(groups), dtype=np.bool_)
+    for group in reversed(list(nx.topological_sort(groups))):
+        for following in groups.successors(group):
+            leads_to[group] |= leads_to[following]
+    return np.array([groups.graph["mapping"][node] for node in range(node_count)]), leads_to

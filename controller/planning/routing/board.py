@@ -1,0 +1,178 @@
+"""The planner's reservation table: every vehicle's route, and what each holds and books."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from controller.planning.kernel import tables
+from controller.planning.kernel.routing import lift_alone
+from controller.planning.kernel.routing import route as find_route
+from controller.planning.kernel.tables import NEVER, NONE, Traffic
+from controller.planning.problem import CraneOutlook, Fork, Stop
+from controller.planning.routing.atlas import Atlas, Detours
+from controller.planning.routing.kernel_tables import KernelTables, Rows, with_labels
+from twin.names import CraneId, LinkId, NodeId, VehicleId
+from twin.routes import Handover, Route, Visit
+
+WORK_PER_S = 1_500_000
+"""What a counted second buys. The unit of work is one label of the lower level's search."""
+
+
+class Board:
+    """Conflict-free for as long as what is loaded and `put` is. For one thread at a time.
+
+    Nothing reaches the kernel's tables until a search needs it, so a board costs little unused.
+    """
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        now_ms: int,
+        routes: Mapping[VehicleId, Route],
+        released: Mapping[VehicleId, int],
+        cranes: Mapping[CraneId, CraneOutlook],
+        closed_links: Collection[LinkId] = (),
+        obstacles: Collection[NodeId] = (),
+        lifts: Sequence[Handover] = (),
+    ) -> None:
+        self.atlas, self.network = atlas, atlas.network
+        self.now_ms = now_ms
+        self.routes = dict(routes)
+        self.closed_links = frozenset(closed_links)
+        self.obstacles = frozenset(obstacles)
+        self.outlooks = dict(cranes)
+        self.work = 0
+        self._released = dict(released)
+        self._lifts = tuple(lifts)
+        self._stale = dict(routes)
+
+    @property
+    def spent_s(self) -> float:
+        """The counted work so far."""
+        return self.work / WORK_PER_S
+
+    def route(self, vehicle: VehicleId) -> Route:
+        return self.routes[vehicle]
+
+    def put(self, vehicle: VehicleId, route: Route) -> None:
+        """Replaces a route unchecked. As many visits as before count as released."""
+        self.routes[vehicle] = self._stale[vehicle] = route
+
+    def reroute(
+        self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop], park_at: NodeId | None = None
+    ) -> bool:
+        """Routes on from the fork through the stops to a free slot. False: nothing has changed.
+
+        `park_at` names the slot or charger in which the route must end.
+        """
+        kept, ready_ms = self.routes[vehicle][: fork.visit + 1], self.ready_ms(vehicle, fork)
+        if self._is_cut_off(kept[-1].node, stops, park_at):
+            return False
+        rows = self.rows(vehicle)
+        dropped = rows.lifts[sum(len(visit.handovers) for visit in kept) :]
+        self._tables.set_lifts(dropped, booked=False)
+        found = self._search(rows.visits[fork.visit :], ready_ms, stops, park_at)
+        self._tables.set_lifts(dropped, booked=True)
+        if found:
+            self.graft(vehicle, fork.visit, self.traffic, found, stops)
+        return found is not None
+
+    def book(self, stop: Stop) -> Handover | None:
+        """Books the earliest lift that needs no route, a truck's. None if no crane can make it."""
+        traffic, station = self.traffic, stop.station
+        rail, from_ms = self.network.rail_index[station.rail], max(stop.ready_ms, self.now_ms)
+        at_m = float(station.position_m)
+        start_ms, crane = lift_alone(
+            traffic.rails, traffic.cranes, traffic.lifts, rail, at_m, from_ms
+        )
+        if start_ms >= NEVER:
+            return None
+        end_ms = start_ms + self.network.terminal.rails[station.rail].handover_ms
+        crane_id = self.network.crane_ids[crane]
+        handover = Handover(stop.task, stop.lift, station, crane_id, start_ms, end_ms)
+        self._tables.write_lifts([handover])
+        return handover
+
+    def ready_ms(self, vehicle: VehicleId, fork: Fork) -> int:
+        """When a vehicle can first do something new at its fork."""
+        if not 0 <= fork.visit < len(self.routes[vehicle]):
+            raise IndexError(f"the route of {vehicle} has no visit {fork.visit}")
+        visit = self.routes[vehicle][fork.visit]
+        return max(fork.earliest_ms, visit.arrive_ms, *(h.end_ms for h in visit.handovers))
+
+    def graft(
+        self, vehicle: VehicleId, index: int, traffic: Traffic, rows: Rows, stops: Sequence[Stop]
+    ) -> None:
+        """Replaces a route from the visit `index` on with one that the kernel found."""
+        old, network = self.routes[vehicle], self.network
+        found = traffic.visits[rows.visits.start : rows.visits.stop]
+        nodes = map(network.node_ids.__getitem__, found["node"].tolist())
+        visits = list(map(Visit, nodes, found["arrive_ms"].tolist(), found["depart_ms"].tolist()))
+        visits[0] = visits[0]._replace(handovers=old[index].handovers)
+        lifts = traffic.lifts[rows.lifts.start : rows.lifts.stop]
+        for stop, lift in zip(stops, lifts, strict=True):
+            crane, at = network.crane_ids[lift["crane"]], lift["visit"] - rows.visits.start
+            times = int(lift["start_ms"]), int(lift["end_ms"])
+            handover = Handover(stop.task, stop.lift, stop.station, crane, *times)
+            visits[at] = visits[at]._replace(handovers=(*visits[at].handovers, handover))
+        self.put(vehicle, (*old[:index], *visits))
+
+    def rows(self, vehicle: VehicleId) -> Rows:
+        return self._loaded().rows[vehicle]
+
+    @property
+    def traffic(self) -> Traffic:
+        """The kernel's tables."""
+        return self._loaded().traffic
+
+    @cached_property
+    def detours(self) -> Detours:
+        return self.atlas.detours(self.closed_links, self.obstacles)
+
+    @cached_property
+    def _tables(self) -> KernelTables:
+        loaded = KernelTables(self.atlas, self.detours, self.outlooks, self.obstacles)
+        loaded.write_lifts(self._lifts)
+        return loaded
+
+    def _loaded(self) -> KernelTables:
+        if self._stale:
+            self._tables.write(self._stale, self._released)
+            self._stale = {}
+        return self._tables
+
+    def _is_cut_off(self, node: NodeId, stops: Sequence[Stop], park_at: NodeId | None) -> bool:
+        """A search would find that out too, but only after trying every road."""
+        network, drive_ms = self.network, self.detours.drive_ms
+        at = network.node_index[node]
+        for stop in stops:
+            if drive_ms[network.place_index[stop.station.node], at] >= NEVER:
+                return True
+            at = network.node_index[stop.station.node]
+        if park_at is not None:
+            return (
+                park_at in self.obstacles or drive_ms[network.parking_index[park_at], at] >= NEVER
+            )
+        return bool(drive_ms[len(network.place_index) :, at].min(initial=NEVER) >= NEVER)
+
+    def _search(
+        self, tail: range, ready_ms: int, stops: Sequence[Stop], park_at: NodeId | None
+    ) -> Rows | None:
+        loaded, network = self._tables, self.network
+        wanted = [(network.place_index[s.station.node], s.ready_ms, 0) for s in stops]
+        loaded.traffic = loaded.traffic._replace(stops=np.array([*wanted, (0, 0, 0)], tables.STOP))
+        loaded.make_room(0, len(stops))
+        tally = loaded.traffic.tally[0]
+        visits, lifts = int(tally["visits"]), int(tally["lifts"])
+        while True:
+            tally["work"], tally["visit_limit"] = 0, len(loaded.traffic.visits)
+            tally["park_at"] = NONE if park_at is None else network.parking_index[park_at]
+            found = find_route(loaded.traffic, tail.start, tail.stop, ready_ms, len(stops))
+            self.work += int(tally["work"])
+            rows = Rows(range(visits, tally["visits"]), range(lifts, tally["lifts"]))
+            tally["visits"], tally["lifts"], tally["park_at"] = visits, lifts, NONE
+            if found or not tally["overflowed"]:
+                return rows if found else None
+            loaded.make_room(int(tally["labels"]), 0)
+            loaded.traffic = with_labels(loaded.traffic, 4 * len(loaded.traffic.labels))

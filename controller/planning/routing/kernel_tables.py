@@ -1,0 +1,159 @@
+"""Routes and lifts, written into the kernel's tables."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.planning.kernel import tables
+from controller.planning.kernel.bookings import cast_shadows, set_holds, set_lifts
+from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
+from controller.planning.problem import CraneOutlook
+from controller.planning.routing.atlas import Atlas, Detours
+from twin.names import CraneId, NodeId, VehicleId
+from twin.routes import Handover, Route
+
+_SPARE_ROWS = 256
+_LABELS_PER_NODE = 8
+
+
+class Rows(NamedTuple):
+    """Where a route stands in the kernel's tables."""
+
+    visits: range
+    lifts: range
+
+
+class KernelTables:
+    """The tables only grow: a route that is replaced leaves its rows behind, unbooked."""
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        detours: Detours,
+        outlooks: Mapping[CraneId, CraneOutlook],
+        obstacles: Collection[NodeId],
+    ) -> None:
+        self._network = network = atlas.network
+        self.rows: dict[VehicleId, Rows] = {}
+        nodes, cranes = copied(network.nodes), copied(network.cranes)
+        nodes["is_slot"][[network.node_index[node] for node in obstacles]] = False
+        known = [network.crane_index[crane] for crane in outlooks]
+        cranes["position_m"][known] = [outlook.position_m for outlook in outlooks.values()]
+        cranes["free_ms"][known] = [o.free_ms if o.available else NEVER for o in outlooks.values()]
+        tally = np.zeros(1, tables.TALLY)
+        tally["first_slot"] = len(network.place_index)
+        tally["end_slot"] = len(network.place_index) + len(network.terminal.slots)
+        tally["park_at"] = NONE
+        self.traffic = Traffic(
+            nodes=nodes,
+            near=network.near,
+            links=detours.links,
+            places=network.places,
+            approaches=network.approaches,
+            effort_after=atlas.effort_after,
+            distance_ms=atlas.distance_ms,
+            parking_effort=atlas.parking_effort,
+            body=network.body,
+            rails=copied(network.rails),
+            cranes=cranes,
+            visits=np.empty(0, tables.VISIT),
+            lifts=np.empty(0, tables.LIFT),
+            stops=np.empty(0, tables.STOP),
+            labels=np.empty(_LABELS_PER_NODE * len(nodes), tables.LABEL),
+            queue=np.empty(_LABELS_PER_NODE * len(nodes), tables.QUEUED),
+            tally=tally,
+        )
+
+    def write(self, routes: Mapping[VehicleId, Route], released: Mapping[VehicleId, int]) -> None:
+        """Books routes, in place of those that their vehicles had."""
+        for vehicle in routes.keys() & self.rows.keys():
+            old = self.rows[vehicle]
+            set_holds(self.traffic.nodes, self.traffic.visits, *_ends(old.visits), False)
+            self.set_lifts(old.lifts, booked=False)
+        handovers = [[h for v in route for h in v.handovers] for route in routes.values()]
+        row = self._write_visits(list(routes.values()), [released.get(v, 1) for v in routes])
+        lift = self.write_lifts(chain.from_iterable(handovers))
+        for (vehicle, route), own in zip(routes.items(), handovers, strict=True):
+            self.rows[vehicle] = Rows(range(row, row + len(route)), range(lift, lift + len(own)))
+            row, lift = row + len(route), lift + len(own)
+
+    def write_lifts(self, handovers: Iterable[Handover]) -> int:
+        """Books lifts, and returns the row of the first."""
+        rails, cranes = self._network.rail_index, self._network.crane_index
+        rows = [
+            (rails[at.rail], cranes[h.crane], h.start_ms, h.end_ms, NONE, NONE, at.position_m)
+            for h in handovers
+            for at in [h.station]
+        ]
+        self.make_room(0, len(rows))
+        tally = self.traffic.tally[0]
+        first = int(tally["lifts"])
+        tally["lifts"] = end = first + len(rows)
+        self.traffic.lifts[first:end] = rows
+        self.set_lifts(range(first, end), booked=True)
+        return first
+
+    def set_lifts(self, rows: range, *, booked: bool) -> None:
+        if rows:
+            set_lifts(self.traffic.rails, self.traffic.lifts, *_ends(rows), booked)
+
+    def make_room(self, visits: int, lifts: int) -> None:
+        traffic = self.traffic
+        used_visits, used_lifts = traffic.tally[0]["visits"], traffic.tally[0]["lifts"]
+        if used_visits + visits + _SPARE_ROWS > len(traffic.visits):
+            size = 2 * (used_visits + visits + _SPARE_ROWS)
+            traffic = traffic._replace(visits=copied(traffic.visits[:used_visits], size))
+        if used_lifts + lifts + _SPARE_ROWS > len(traffic.lifts):
+            size = 2 * (used_lifts + lifts + _SPARE_ROWS)
+            traffic = traffic._replace(lifts=copied(traffic.lifts[:used_lifts], size))
+        self.traffic = traffic
+
+    def _write_visits(self, routes: Sequence[Route], released: Sequence[int]) -> int:
+        network, visits = self._network, list(chain.from_iterable(routes))
+        names = map(attrgetter("node"), visits)
+        nodes = np.fromiter(map(network.node_index.__getitem__, names), np.int64, len(visits))
+        shadows = network.nodes["end_near"][nodes] - network.nodes["first_near"][nodes]
+        self.make_room(len(visits) + int(shadows.sum()), 0)
+        traffic, first = self.traffic, int(self.traffic.tally[0]["visits"])
+        end = first + len(visits)
+        rows = traffic.visits[first:end]
+        rows["node"] = nodes
+        for field in ("arrive_ms", "depart_ms"):
+            rows[field] = np.fromiter(map(attrgetter(field), visits), np.int64, len(visits))
+        never_served = int(ALWAYS)
+        rows["served_ms"] = [
+            v.handovers[-1].end_ms if v.handovers else never_served for v in visits
+        ]
+
+        lengths = np.array([len(route) for route in routes])
+        ends = lengths.cumsum()
+        number = np.arange(len(visits)) - np.repeat(ends - lengths, lengths)
+        rows["is_first"] = number == 0
+        rows["held_from_ms"][1:] = rows["depart_ms"][:-1] - network.terminal.lead_ms
+        rows["held_from_ms"][number < np.repeat(np.maximum(released, 1), lengths)] = ALWAYS
+        rows["held_until_ms"][:-1] = rows["arrive_ms"][1:]
+        rows["held_until_ms"][ends - 1] = NEVER
+        used = cast_shadows(traffic.nodes, traffic.near, traffic.visits, first, end, end)
+        traffic.tally[0]["visits"] = used
+        set_holds(traffic.nodes, traffic.visits, first, end, True)
+        return first
+
+
+def _ends(rows: range) -> tuple[int, int]:
+    return rows.start, rows.stop
+
+
+def copied(table: Table, size: int = 0) -> Table:
+    """A copy with room for `size` rows. Numpy copies bytes far faster than named fields."""
+    copy = np.empty(max(size, len(table)), table.dtype)
+    copy[: len(table)].view(np.uint8)[:] = table.view(np.uint8)
+    return copy
+
+
+def with_labels(traffic: Traffic, size: int) -> Traffic:
+    return traffic._replace(
+        labels=np.empty(size, tables.LABEL), queue=np.empty(size, tables.QUEUED)
+    )

@@ -1,0 +1,1 @@
+"""The upper level: which job next, and on which vehicle."""

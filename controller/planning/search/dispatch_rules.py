@@ -1,0 +1,66 @@
+"""Sequences built one job at a time, with no search."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.planning.kernel.tables import Table
+from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
+
+Rule = Callable[[Tree, Table], Table]
+"""Ranks the options that follow the tree's current trip: their indices, the best first."""
+
+
+def first_come(tree: Tree, options: Table) -> Table:
+    """The oldest job of the quay crane that is due first, with the best vehicle for it."""
+    window = tree.window
+    kinds = window.kinds.take(options["kind"])
+    jobs, lines = window.jobs.take(kinds["next_job"]), window.lines.take(kinds["line"])
+    due_ms = np.maximum(lines["due_ms"], jobs["ready_ms"])
+    return np.lexsort((jobs["number"], due_ms, options["choice"]))
+
+
+def cheapest(_: Tree, options: Table) -> Table:
+    return options["cost"].argsort(kind="stable")
+
+
+def dispatch(tree: Tree, rule: Rule, commit_before_ms: int, lookahead: int) -> int:
+    """Follows a rule until `lookahead` jobs in a row need not be committed yet.
+
+    Once the budget is spent, one such job for each line will do.
+    """
+    trip, beyond, least = ROOT, 0, len(tree.window.lines)
+    while beyond < (max(lookahead, least) if tree.left_s > 0 else least):
+        following = _step(tree, trip, rule)
+        if following is None:
+            break
+        trip = following
+        beyond = 0 if tree.trips["act_ms"][trip] < commit_before_ms else beyond + 1
+    return trip
+
+
+def complete(tree: Tree, trip: int, rule: Rule, depth: int) -> int:
+    while tree.depth(trip) < depth and (following := _step(tree, trip, rule)) is not None:
+        trip = following
+    return trip
+
+
+def _step(tree: Tree, trip: int, rule: Rule) -> int | None:
+    """The trip that a rule puts after another, or None if no job can be placed."""
+    if tree.depth(trip) == MAX_DEPTH:
+        return None
+    barred = 0
+    while True:
+        options = tree.options(np.array([trip]))
+        for best in rule(tree, options):
+            if len(routed := tree.route(options[best : best + 1])):
+                return int(routed["trip"][0])
+            if barred != _barred(tree):
+                break  # with a job or a vehicle barred, others are on offer
+        else:
+            return None
+        barred = _barred(tree)
+
+
+def _barred(tree: Tree) -> int:
+    return int(tree.window.barred.sum() + tree.window.jobs["failures"].sum())

@@ -1,0 +1,130 @@
+"""The upper level: a population of job orders, bred by the paper's operators."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from controller.planning.kernel.tables import Table
+from controller.planning.search import operators
+from controller.planning.search.options import Options
+from controller.planning.search.tree import ROOT, Tree
+
+POPULATION = 10
+_STALL_PER_JOB = 8
+"""The search has converged after this many generations for each job have brought nothing."""
+_NEARBY = 6
+
+
+class Seagull(NamedTuple):
+    order: Table
+    """Genes, of which the first that can be placed are. The others are in reserve."""
+    choices: Table
+    """By gene: 0 for the best vehicle, 1 for the next best."""
+    trips: list[int]
+    rank: tuple[int, float]
+
+
+class Flock:
+    """A gene stands for the next job of a kind, so every order keeps to the rules of the queue."""
+
+    def __init__(
+        self, tree: Tree, depth: int, seeds: Sequence[int], options: Options, random: Generator
+    ) -> None:
+        self._tree, self._depth, self._options, self._random = tree, depth, options, random
+        self._kinds = self._gene_pool(seeds)
+        self._lines = tree.window.kinds["line"][self._kinds]
+        self._seagulls: list[Seagull] = []
+        for seed in seeds if options.seeding else ():
+            self._admit(self._encoded(seed))
+        self._spare = list(seeds)
+        while not options.seeding and len(self._seagulls) < POPULATION and tree.left_s > 0:
+            order = random.permutation(len(self._kinds))
+            self._seagulls.append(self._decoded(order, np.zeros_like(order), ()))
+        self._seagulls.sort(key=lambda seagull: seagull.rank)
+
+    def evolve(self) -> int:
+        """The last trip of the best order, once time is up or nothing improves any more."""
+        tree, total_s, stalled = self._tree, self._tree.left_s, 0
+        while self._seagulls and tree.left_s > 0 and stalled < _STALL_PER_JOB * self._depth:
+            best = self._seagulls[0]
+            self._admit(self._offspring(progress=1 - tree.left_s / total_s))
+            if self._options.local_search:
+                self._admit(self._neighbour(self._seagulls[0]))
+            stalled = stalled + 1 if self._seagulls[0] is best else 0
+            tree.keep([*self._spare, *(s.trips[-1] for s in self._seagulls)])
+        return self._seagulls[0].trips[-1] if self._seagulls else ROOT
+
+    def _offspring(self, progress: float) -> Seagull:
+        random, best = self._random, self._seagulls[0]
+        parent = self._seagulls[random.integers(len(self._seagulls))]
+        order, choices = parent.order, parent.choices
+        if random.random() < operators.CROSSOVER_RATE:
+            choices = best.choices
+            if self._options.seagull:
+                order = operators.seagull_crossover(order, best.order, progress, random)
+            else:
+                order = operators.order_crossover(order, best.order, self._depth, random)
+        if random.random() < operators.mutation_rate(progress):
+            order = operators.reversal(order, self._depth, random)
+        return self._decoded(order, choices, (parent, best))
+
+    def _neighbour(self, best: Seagull) -> Seagull:
+        """Another vehicle for one job, a job moved a little, or two jobs of a line exchanged."""
+        random, order, choices = self._random, best.order.copy(), best.choices.copy()
+        at, move = random.integers(self._depth), random.integers(4)
+        if move == 0:
+            choices[order[at]] ^= 1
+        elif move == 1:
+            to = np.clip(at + random.integers(-_NEARBY, _NEARBY + 1), 0, len(order) - 1)
+            order = np.insert(np.delete(order, at), to, order[at])
+        else:
+            alike = np.flatnonzero(self._lines[order] == self._lines[order[at]])
+            other = random.choice(alike[alike < self._depth] if move == 2 else alike)
+            order[at], order[other] = order[other], order[at]
+            choices[order[at]], choices[order[other]] = choices[order[other]], choices[order[at]]
+        return self._decoded(order, choices, (best,))
+
+    def _admit(self, seagull: Seagull) -> None:
+        if all(seagull.rank != other.rank for other in self._seagulls):
+            self._seagulls.append(seagull)
+            self._seagulls.sort(key=lambda seagull: seagull.rank)
+            del self._seagulls[POPULATION:]
+
+    def _decoded(self, order: Table, choices: Table, kin: Sequence[Seagull]) -> Seagull:
+        """Routes an order, from the first job in which it differs from its nearest kin."""
+        tree, kinds, ordered_choices = self._tree, self._kinds[order], choices[order]
+        shared, start = 0, ROOT
+        for relative in kin:
+            known = tree.trips.take(relative.trips[1:])
+            same = (known["kind"] == kinds[: len(known)]) & (
+                known["choice"] == ordered_choices[: len(known)]
+            )
+            if (length := int(same.cumprod().sum())) > shared:
+                shared, start = length, relative.trips[length]
+        last = tree.follow(start, kinds[shared:], ordered_choices[shared:], self._depth)
+        return Seagull(order, choices, [ROOT, *tree.sequence(last)], tree.rank(last))
+
+    def _gene_pool(self, seeds: Sequence[int]) -> Table:
+        """The kind of each gene: as many as any seed needs, and one more where there is one."""
+        tree, kinds = self._tree, self._tree.work.kind_table
+        counts = np.zeros(len(kinds), np.int64)
+        for seed in seeds:
+            used = np.bincount(tree.trips["kind"][tree.sequence(seed)], minlength=len(kinds))
+            counts = np.maximum(counts, used)
+        counts = np.minimum(counts + 1, kinds["end_job"] - kinds["next_job"])
+        return np.repeat(np.arange(len(kinds)), counts)
+
+    def _encoded(self, trip: int) -> Seagull:
+        tree, seen = self._tree, Counter[int]()
+        sequence, genes = tree.sequence(trip), []
+        for kind in tree.trips["kind"][sequence].tolist():
+            genes.append(self._kinds.searchsorted(kind) + seen[kind])
+            seen[kind] += 1
+        choices = np.zeros(len(self._kinds), np.int64)
+        choices[genes] = tree.trips["choice"][sequence]
+        reserve = np.setdiff1d(np.arange(len(self._kinds)), genes)
+        order = np.concatenate([np.array(genes, np.int64), reserve])
+        return Seagull(order, choices, [ROOT, *sequence], tree.rank(trip))

@@ -1,0 +1,220 @@
+"""One round's open jobs and free vehicles, sorted into the kernel's tables."""
+
+from collections.abc import Collection, Mapping, Sequence
+from math import ceil
+
+import numpy as np
+
+from controller.planning.bound import turnover_ms
+from controller.planning.kernel import window_tables
+from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table
+from controller.planning.problem import Fork, Job
+from controller.planning.routing.board import Board
+from twin.names import NodeId, RailId, TaskId, VehicleId
+from twin.routes import Lift
+from twin.terminal import Rail
+from twin.trolley import TrolleyState
+
+_RESERVE = 1.6
+"""How many times the vehicles that the cranes would need on empty roads are worth using."""
+_ABSENT = -2
+"""The vehicle of a job whose box is on one that may not be given work."""
+
+
+class OpenWork:
+    """What can be placed on a board now. Jobs and vehicles that are cut off are left out.
+
+    Jobs stand line by line. A line is the work of a pickup station, in free order, or of a quay
+    crane with a trolley, in fixed order. Within a free line they stand by kind, the shortest first.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        jobs: Sequence[Job],
+        forks: Mapping[VehicleId, Fork],
+        trolleys: Mapping[RailId, TrolleyState],
+        overdue: Collection[TaskId] = (),
+    ) -> None:
+        self.board, self._network, self._forks = board, board.network, forks
+        self._offered, self._trolleys = jobs, trolleys
+        self.drive_ms = board.atlas.detours(board.closed_links, self._blocked()).drive_ms
+        can_park = self.drive_ms[len(self._network.place_index) :]
+        self.vehicles = [v for v in forks if can_park[:, self._node(v)].min(initial=NEVER) < NEVER]
+        self.vehicle_table = self._vehicle_table()
+
+        table, line_keys = self._job_table()
+        is_ordered = line_keys % 2 == 1
+        ranks = np.array([2 * job.priority + (job.task in overdue) for job in jobs])
+        # Within a fixed order nothing but age counts.
+        kind_keys = np.stack([ranks, table["drop"], table["laden_ms"]]) * ~is_ordered
+        ready_ms = np.maximum(table["ready_ms"], board.now_ms) * ~is_ordered
+        order = np.lexsort((ready_ms, *kind_keys, line_keys))
+        order = order[self._can_be_placed(table, line_keys)[order]]
+        self.job_table = table.take(order)
+        self.kind_table, self.line_table = self._group(line_keys[order], kind_keys[:, order])
+        self.line_keys: list[int] = np.unique(line_keys[order]).tolist()
+        """What each line is known by from one round to the next."""
+        if len(order):
+            self._value_jobs()
+            for line, key in zip(self.line_table, self.line_keys, strict=True):
+                self._describe(line, self._network.node_ids[self._network.places["node"][key // 2]])
+            self.line_table["weight"] /= self.line_table["weight"].mean() or 1
+            self._leave_surplus_parked()
+
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self.job_table) and self.vehicles)
+
+    def job(self, row: int) -> Job:
+        return self._offered[int(self.job_table["number"][row])]
+
+    def tasks(self) -> list[TaskId]:
+        return [self._offered[number].task for number in self.job_table["number"].tolist()]
+
+    def jobs_of(self, line: np.void) -> Table:
+        kinds = self.kind_table[line["first_kind"] : line["end_kind"]]
+        return self.job_table[kinds["next_job"][0] : kinds["end_job"][-1]]
+
+    def _leave_surplus_parked(self) -> None:
+        """More vehicles than cranes in free order can keep busy only crowd the roads.
+
+        With slots scarce a vehicle keeps returning to its own, so those with the worst stay there.
+        """
+        network, lines, vehicles = self._network, self.line_table, self.vehicle_table
+        jobs_per_ms = (1 / np.maximum(lines["turnover_ms"], 1)).sum()
+        enough = ceil(_RESERVE * self.job_table["worth_ms"].mean() * jobs_per_ms)
+        if lines["is_ordered"].any() or enough >= min(len(vehicles), len(self.job_table)):
+            return
+        homes = [network.parking_index.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
+        drops = network.places["node"][np.unique(self.job_table["drop"])]
+        effort = self.board.atlas.parking_effort[drops][:, homes].mean(axis=0)
+        is_parked = vehicles["fork"] == vehicles["end"] - 1
+        kept = np.sort(np.lexsort((effort, is_parked))[: max(enough, (~is_parked).sum())])
+        pickups = [self.jobs_of(line)["pickup"][0] for line in lines]
+        has_way = self.drive_ms[pickups][:, vehicles["node"]] < NEVER
+        if (has_way[:, kept] == has_way.any(axis=1, keepdims=True)).all():
+            self.vehicles = [self.vehicles[index] for index in kept]
+            self.vehicle_table = vehicles.take(kept)
+
+    def _blocked(self) -> frozenset[NodeId]:
+        """The obstacles, and where a vehicle ends on the road and no job can move it."""
+        routes, parking = self.board.routes, self._network.parking_index
+        ends = (route[-1].node for vehicle, route in routes.items() if vehicle not in self._forks)
+        return self.board.obstacles.union(end for end in ends if end not in parking)
+
+    def _node(self, vehicle: VehicleId) -> int:
+        visit = self.board.routes[vehicle][self._forks[vehicle].visit]
+        return self._network.node_index[visit.node]
+
+    def _vehicle_table(self) -> Table:
+        laden = {job.vehicle for job in self._offered}
+        rows = []
+        for vehicle in self.vehicles:
+            fork, visits = self._forks[vehicle], self.board.rows(vehicle).visits
+            if any(visit.handovers for visit in self.board.routes[vehicle][fork.visit + 1 :]):
+                raise ValueError(f"the fork of {vehicle} lies before one of its handovers")
+            free_ms, node = self.board.ready_ms(vehicle, fork), self._node(vehicle)
+            rows.append((visits[fork.visit], visits.stop, node, free_ms, vehicle in laden, 0))
+        return np.array(rows, window_tables.VEHICLE)
+
+    def _job_table(self) -> tuple[Table, Table]:
+        """The jobs as offered, and the key of each one's line: twice its place, odd if ordered."""
+        network, jobs, place = self._network, self._offered, self._network.place_index
+        numbers: dict[VehicleId | None, int] = {v: i for i, v in enumerate(self.vehicles)}
+        numbers[None] = NONE
+        table = np.zeros(len(jobs), window_tables.JOB)
+        table["number"] = np.arange(len(jobs))
+        table["ready_ms"] = [job.ready_ms for job in jobs]
+        table["vehicle"] = [numbers.get(job.vehicle, _ABSENT) for job in jobs]
+        table["drop"] = drop = np.array([place[job.drop.node] for job in jobs])
+        is_on_board = table["vehicle"] != NONE
+        pickup = np.where(is_on_board, drop, [place[job.pickup.node] for job in jobs])
+        table["pickup"] = pickup
+
+        rails = network.places["rail"]
+        has_trolley = np.array([bool(rail.trolley) for rail in network.terminal.rails.values()])
+        table["is_load"] = is_load = is_on_board | has_trolley[rails[drop]]
+        handover_ms = network.rails["handover_ms"][rails]
+        drive_ms = self.drive_ms[drop, network.places["node"][pickup]]
+        carry_ms = handover_ms[pickup] + drive_ms + 2 * network.terminal.start_ms
+        table["laden_ms"] = carry_ms * ~is_on_board + handover_ms[drop]
+        return table, 2 * np.where(is_load, drop, pickup) + (is_load | has_trolley[rails[pickup]])
+
+    def _can_be_placed(self, jobs: Table, line_keys: Table) -> Table:
+        network = self._network
+        drops, of_job = np.unique(jobs["drop"], return_inverse=True)
+        slots = self.drive_ms[len(network.place_index) :]
+        has_way_out = slots[:, network.places["node"][drops]].min(axis=0, initial=NEVER) < NEVER
+        fine = (jobs["laden_ms"] < NEVER) & has_way_out[of_job] & (jobs["vehicle"] != _ABSENT)
+        for blocker in np.flatnonzero(~fine & (line_keys % 2 == 1)):
+            fine[blocker:] &= line_keys[blocker:] != line_keys[blocker]
+        return np.asarray(fine)
+
+    def _group(self, line_keys: Table, kind_keys: Table) -> tuple[Table, Table]:
+        new_line = np.diff(line_keys, prepend=NONE) != 0
+        firsts = np.flatnonzero(new_line | np.diff(kind_keys, prepend=ALWAYS).any(axis=0))
+        kinds = np.zeros(len(firsts), window_tables.KIND)
+        kinds["next_job"], kinds["end_job"] = firsts, np.append(firsts, len(line_keys))[1:]
+        kinds["line"], kinds["rank"] = new_line.cumsum()[firsts] - 1, kind_keys[0, firsts]
+        first_kinds = np.flatnonzero(new_line[firsts])
+        lines = np.zeros(len(first_kinds), window_tables.LINE)
+        lines["first_kind"], lines["end_kind"] = first_kinds, np.append(first_kinds, len(kinds))[1:]
+        lines["is_ordered"] = line_keys[new_line] % 2
+        lines["free_ms"] = lines["done_ms"] = self.board.now_ms
+        lines["main_ms"] = lines["first_place_ms"] = lines["second_place_ms"] = ALWAYS
+        return kinds, lines
+
+    def _value_jobs(self) -> None:
+        """What each job must cost the fleet. In free order, a job earns its way back to the quay.
+
+        So neither a far quay crane nor a deep bay looks worse than one that must be served too.
+        """
+        jobs, kinds, lines, atlas = (
+            self.job_table,
+            self.kind_table,
+            self.line_table,
+            self.board.atlas,
+        )
+        line = np.repeat(kinds["line"], kinds["end_job"] - kinds["next_job"])
+        jobs["worth_ms"] = jobs["laden_ms"] + atlas.typical_drive_ms
+        free = np.flatnonzero(lines["is_ordered"] == 0)
+        if len(free):
+            pickups = jobs["pickup"][kinds["next_job"][lines["first_kind"][free]]]
+            back_ms = self.drive_ms[pickups][:, self._network.places["node"][jobs["drop"]]]
+            back_ms = np.minimum(back_ms, atlas.longest_drive_ms)
+            lines["reach_ms"][free] = reach_ms = back_ms.min(axis=1)
+            onward_ms = lines["reach_ms"][line] + (back_ms - reach_ms[:, None]).min(axis=0)
+            is_free = lines["is_ordered"][line] == 0
+            jobs["worth_ms"][is_free] = (jobs["laden_ms"] + onward_ms)[is_free]
+
+    def _describe(self, line: np.void, node: NodeId) -> None:
+        terminal, jobs = self._network.terminal, self.jobs_of(line)
+        ranks = self.kind_table["rank"][line["first_kind"] : line["end_kind"]]
+        line["has_ranks"] = ranks.min() != ranks.max()
+        line["jobs_left"] = line["jobs_at_first"] = len(jobs)
+        line["turnover_ms"] = turnover_ms(terminal, node)
+        line["weight"] = self._offered[int(jobs["number"].min())].weight
+        if line["is_ordered"]:
+            self._pace(line, jobs, terminal.rails[terminal.stations[node].rail])
+
+    def _pace(self, line: np.void, jobs: Table, rail: Rail) -> None:
+        """Gives a line in fixed order the state of its trolley, and its jobs their cycles."""
+        if rail.trolley is None:
+            return
+        traffic, state = self.board.traffic, self._trolleys.get(rail.id, TrolleyState())
+        last_lift = traffic.rails["last_lift"][self._network.rail_index[rail.id]]
+        if last_lift != NONE:
+            line["free_ms"] = max(line["free_ms"], traffic.lifts["end_ms"][last_lift])
+        line["main_ms"] = state.main_ms
+        line["first_place_ms"], line["second_place_ms"] = state.places_free_ms
+
+        is_load = jobs["is_load"]
+        was_load = is_load[0] if state.last is None else state.last is Lift.DROP
+        alternates = np.diff(is_load, prepend=was_load) != 0
+        cycle_ms = np.where(alternates, rail.trolley.alternating_cycle_ms, rail.trolley.cycle_ms)
+        turn_ms = cycle_ms.cumsum()
+        jobs["cycle_ms"], jobs["fetch_ms"] = cycle_ms, rail.trolley.cycle_ms * (1 - is_load)
+        jobs["rest_ms"] = turn_ms[-1] - turn_ms + jobs["laden_ms"][-1] * (1 - is_load[-1])
+        pickup_ms = turn_ms - jobs["laden_ms"] * is_load
+        jobs["notice_ms"] = turn_ms - np.minimum.accumulate(pickup_ms[::-1])[::-1]

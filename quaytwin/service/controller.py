@@ -1,0 +1,153 @@
+"""The live controller, wired up: journal, core, planner, bus and HTTP."""
+
+import asyncio
+import gc
+import os
+import socket
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import AsyncExitStack
+from secrets import token_hex
+
+import structlog
+
+from adapters.dispatch_messages import StatusMessage
+from adapters.gateway import Gateway
+from adapters.mqtt.connection import Connection
+from adapters.topics import TerminalTopics
+from adapters.vda5050.profile import Profile
+from controller.core.core import Core
+from controller.journal import Journal
+from controller.planning.replan import Replanner
+from controller.runtime.authority import FIRST_LISTEN_S, LISTEN_AGAIN_S, Authority
+from controller.runtime.clock import Clock
+from controller.runtime.live import Runtime
+from controller.runtime.pipeline import Pipeline
+from controller.settings import Settings
+from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
+from quaytwin.service.candidacy import Candidacy
+from twin.controls import Reply
+from twin.events import Event, EventType
+from twin.messages import Message
+from twin.names import NodeId, VehicleId
+from twin.terminal import Terminal
+
+KEEPALIVE_S = 5
+SWITCH_INTERVAL_S = 0.0001
+"""What each system call on a report's way can cost while the planner runs Python. Default: 5 ms."""
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""More than a replan makes and drops again, so that it never sets the cycle collector off."""
+
+log = structlog.get_logger()
+
+
+class ControllerService:
+    def __init__(
+        self,
+        terminal: Terminal,
+        fleet: Mapping[VehicleId, NodeId],
+        settings: Settings,
+        journal: Journal,
+        keep_days: float,
+        profiles: Mapping[VehicleId, Profile] | None = None,
+    ) -> None:
+        self.terminal = terminal
+        self.fleet = fleet
+        self.settings = settings
+        self.name = f"{socket.gethostname()[:64]}:{os.getpid()}:{token_hex(3)}"
+        self._topics = TerminalTopics(terminal.name)
+        self._authority = Authority(self.name, time.time())
+        saved = journal.load()
+        clock = Clock(*journal.resume_clock(time.time(), settings.speed))
+        core = Core(terminal, fleet, settings, saved, clock.now_ms())
+        self.gateway = Gateway(
+            terminal, fleet, clock.timescale, identity=self.name, profiles=profiles
+        )
+        pipeline = Pipeline(core, self.gateway, journal, saved.last_seq)
+        self.runtime = Runtime(pipeline, journal, clock, keep_days)
+        self.runtime.listen(_log_news)
+
+    async def serve(self, broker: str, stop: StopSignal, http: socket.socket | None) -> None:
+        """Until `stop`. Raises WorkFailed if another controller has the terminal."""
+        async with AsyncExitStack() as stack:
+            if http:
+                from quaytwin.web.server import serving
+
+                await stack.enter_async_context(serving(self, http, broker))
+            if replanner := await first_of(self._get_ready(broker), stop.wait()):
+                _tune_for_latency()
+                await self._command(broker, replanner, stop)
+        log.info("stopped", replans=self.runtime.replans.count)
+
+    async def _get_ready(self, broker: str) -> Replanner | None:
+        """Warm the planner up and look for a rival, with no will that could speak for that one."""
+        candidacy = Candidacy(self._authority, self._topics, FIRST_LISTEN_S)
+        async with Connection(
+            broker, candidacy.subscriptions, name="candidate", deliver=candidacy.hear
+        ) as bus:
+            return await first_of(self._warm_up(candidacy), candidacy.stand(bus), bus.failure())
+
+    async def _warm_up(self, candidacy: Candidacy) -> Replanner:
+        changed = asyncio.Event()
+        candidacy.on_change = changed.set
+        replanner = await in_daemon_thread(
+            lambda: Replanner(self.terminal, self.fleet, self.settings)
+        )
+        while not candidacy.holds():
+            changed.clear()
+            await changed.wait()
+        return replanner
+
+    async def _command(self, broker: str, replanner: Replanner, stop: StopSignal) -> None:
+        runtime = self.runtime
+        candidacy = Candidacy(self._authority, self._topics, LISTEN_AGAIN_S)
+        candidacy.on_change, candidacy.on_false_status = runtime.wake, runtime.repeat_status
+        candidacy.on_other_message = runtime.deliver
+
+        async def pass_on_stop() -> None:
+            await stop.wait()
+            runtime.stop()
+            await asyncio.Future()
+
+        async with Connection(
+            broker,
+            [*candidacy.subscriptions, *self.gateway.subscriptions],
+            name="controller",
+            will=self._will(),
+            manual_ack=True,
+            keepalive_s=KEEPALIVE_S,
+            deliver=candidacy.hear,
+        ) as bus:
+            work = runtime.run(bus, replanner, candidacy.may_command)
+            try:
+                await first_of(work, candidacy.stand(bus), bus.failure(), pass_on_stop())
+            except Exception:
+                if not candidacy.lost:
+                    bus.abort()  # the will tells everybody that we are gone
+                raise
+
+    def _will(self) -> Message:
+        status = StatusMessage(
+            in_command=False,
+            seq=self.runtime.pipeline.sent_seq,
+            speed=self.settings.speed,
+            controller=self.name,
+        )
+        return Message(self._topics.status, status.encode(), qos=1, retain=True)
+
+
+def _tune_for_latency() -> None:
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    gc.collect()
+    gc.freeze()  # or each full collection would walk all of numba
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
+
+def _log_news(news: Event | Reply) -> None:
+    if isinstance(news, Reply):
+        return
+    if news.type is EventType.ALARM_RAISED:
+        log.warning(news.message, seq=news.seq, alarm=str(news.alarm))
+    elif news.type in (EventType.ALARM_CLEARED, EventType.OPERATOR_COMMAND):
+        log.info(news.message, seq=news.seq, type=str(news.type))

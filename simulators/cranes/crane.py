@@ -1,0 +1,237 @@
+"""A simulated quay or yard crane. It goes where it is told, whoever is on the rail."""
+
+from json.encoder import encode_basestring_ascii as quoted
+
+from adapters.cranes.messages import CraneOrder, parse_crane_command
+from adapters.topics import TerminalTopics
+from simulators import faults
+from simulators.cranes.main_trolley import MainTrolley
+from simulators.referee.boxes import Hoist
+from simulators.referee.rail_judge import Travel
+from simulators.timeline import Ticket
+from simulators.world import Heartbeat, World
+from twin.commands import NextBox
+from twin.messages import Message
+from twin.names import CraneId, TaskId
+from twin.reports import CranePhase
+from twin.routes import Lift
+
+BUFFER_M = 1.0
+"""How far past the end of its rail a crane gets."""
+LOOKS = 100
+"""How often a crane looks for a vehicle whose state may still be on its way over the bus."""
+
+
+def hoist_of(crane: CraneId, order: CraneOrder) -> Hoist:
+    assert order.task is not None
+    first = order.queue[0].task if order.queue else None
+    lift, box, twin = Lift(order.action), order.task, order.twin
+    return Hoist(crane, lift, box, order.vehicle, order.node, order.position_m, twin, first)
+
+
+class Crane:
+    def __init__(self, id: CraneId, world: World, position_m: float, last_command: int) -> None:
+        self.id = id
+        topics = TerminalTopics(world.terminal.name)
+        self.command_topic, self._state_topic = topics.crane_command(id), topics.crane_state(id)
+        self._world, self._timeline = world, world.timeline
+        self._rail = world.terminal.rail_of[id]
+        self._heartbeat = Heartbeat(world, self.report)
+        self._troubles: list[faults.Lasting] = []
+        self._audible = False
+        self._out_of_action = self._suspended = False
+        self._counter = 0
+        self._command = last_command
+        self._phase = CranePhase.DONE if last_command else CranePhase.IDLE
+        self._travel = Travel(0, position_m, 0, position_m)
+        self._target_m = position_m
+        self._hoist: Hoist | None = None
+        self._awaited: Hoist | None = None
+        """A lift that it has taken on, and cannot begin yet."""
+        self._stacking = False
+        self._box: TaskId | None = None
+        self._work: Ticket | None = None
+        self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
+        pace = self._rail.trolley
+        self.trolley = MainTrolley(pace, world.timeline, self._go_on) if pace else None
+
+    def switch_on(self) -> None:
+        self._adapt()
+
+    def reconnected(self) -> None:
+        self.report()
+
+    def report(self) -> None:
+        if not self._audible:
+            return
+        now_ms = self._heartbeat.spoke_ms = self._timeline.now_ms
+        self._counter += 1
+        box = "" if self._box is None else f'"box":{quoted(self._box)},'
+        fault = '"fault":"out of action",' if self._out_of_action else ""
+        payload = (
+            f'{{"crane":"{self.id}","counter":{self._counter},'
+            f'"timestamp":"{self._world.timestamp()}","command":{self._command},'
+            f'"phase":"{self._phase}","position_m":{self._travel.position_m(now_ms)},'
+            f'{box}{fault}"speed":{self._world.timescale.speed}}}'
+        )
+        self._world.radio.send(self.id, Message(self._state_topic, payload.encode()))
+
+    def hear(self, message: Message) -> None:
+        """Raises Malformed."""
+        if not self._audible:
+            return
+        try:
+            order = parse_crane_command(message.payload)
+            if isinstance(order, CraneOrder) and self._may_take(order):
+                self._take(order)
+        finally:
+            self.report()
+
+    def _may_take(self, order: CraneOrder) -> bool:
+        lifting = self._phase is CranePhase.LIFTING  # a started lift is final
+        return order.id > self._command and not lifting and not self._out_of_action
+
+    def _take(self, order: CraneOrder) -> None:
+        self._stop_work()
+        self._command, self._box = order.id, None
+        if order.action == "move":
+            self._phase, self._target_m = CranePhase.MOVING, order.position_m
+        else:
+            self._phase, self._box = CranePhase.LIFTING, order.task
+            self._awaited = hoist_of(self.id, order)
+        if self.trolley:
+            queue = [NextBox(box.task, Lift(box.action)) for box in order.queue or ()]
+            hoist = self._awaited
+            if hoist is None or hoist.first_in_queue in (None, *hoist.boxes):
+                self.trolley.take_queue(queue, NextBox(hoist.box, hoist.lift) if hoist else None)
+        self._start_work()
+
+    def _look(self, hoist: Hoist, looks_left: int) -> None:
+        world, now_ms = self._world, self._timeline.now_ms
+        patient = looks_left > 0 and hoist.vehicle in world.observed
+        amiss = (patient or self.trolley) and world.referee.objection(hoist, now_ms)
+        if amiss and patient:
+            wait_ms = max(1, world.jitter_ms // LOOKS)
+            self._timeline.after(wait_ms, lambda: self._look_again(hoist, looks_left - 1))
+        elif not amiss and self.trolley and not self.trolley.allows_handover():
+            self._awaited = hoist
+        elif world.referee.lift_starts(hoist, now_ms):
+            self._hoist, self._left_ms = hoist, self._rail.handover_ms
+            if self.trolley:
+                self.trolley.handover_starts()
+            self._start_work()
+            for action in world.at_lift.pull(self.id, hoist.node):
+                action(self.id)
+        else:
+            self._phase, self._box = CranePhase.FAILED, None
+
+    def _look_again(self, hoist: Hoist, looks_left: int) -> None:
+        self._look(hoist, looks_left)
+        if self._phase is CranePhase.FAILED:
+            self.report()
+
+    def _go_on(self) -> None:
+        phase = self._phase
+        self._start_work()
+        if self._phase is not phase:
+            self.report()
+
+    def _start_work(self) -> None:
+        now_ms, rail = self._timeline.now_ms, self._rail
+        if self._suspended or self._work is not None:
+            return
+        if self._hoist or self._stacking:
+            self._ends_ms = now_ms + self._left_ms
+            then = self._lifted if self._hoist else self._stacked
+            self._work = self._timeline.after(self._left_ms, then)
+        elif self._awaited:
+            hoist, self._awaited = self._awaited, None
+            self._look(hoist, LOOKS)
+        elif self._phase is CranePhase.MOVING:
+            from_m = self._travel.position_m(now_ms)
+            to_m = min(max(self._target_m, rail.min_m - BUFFER_M), rail.max_m + BUFFER_M)
+            takes_ms = rail.travel_ms(to_m - from_m)
+            self._set_travel(Travel(now_ms, from_m, now_ms + takes_ms, to_m))
+            if takes_ms:
+                self._work = self._timeline.after(takes_ms, self._moved)
+            else:
+                self._end_move()
+
+    def _stop_work(self) -> None:
+        if self._work is not None:
+            self._timeline.cancel(self._work)
+            self._work = None
+            if self._hoist or self._stacking:
+                self._left_ms = self._ends_ms - self._timeline.now_ms
+            else:
+                self._stand()
+
+    def _stand(self) -> None:
+        now_ms = self._timeline.now_ms
+        at_m = self._travel.position_m(now_ms)
+        self._set_travel(Travel(now_ms, at_m, now_ms, at_m))
+
+    def _set_travel(self, travel: Travel) -> None:
+        self._travel = travel
+        self._world.referee.crane_travels(self.id, travel)
+
+    def _end_move(self) -> None:
+        self._stand()
+        self._phase = CranePhase.DONE if self._travel.to_m == self._target_m else CranePhase.FAILED
+
+    def _moved(self) -> None:
+        self._work = None
+        self._end_move()
+        self.report()
+
+    def _lifted(self) -> None:
+        hoist, self._hoist, self._work = self._hoist, None, None
+        assert hoist is not None
+        if self._world.referee.lift_ends(hoist, self._timeline.now_ms):
+            self._phase = CranePhase.DONE
+            self._stacking, self._left_ms = self._rail.stack_ms > 0, self._rail.stack_ms
+            self._start_work()
+            self._world.handed_over(hoist)
+        else:
+            self._phase, self._box = CranePhase.FAILED, None
+        if self.trolley:
+            self.trolley.handover_ends(succeeded=self._phase is CranePhase.DONE)
+        self.report()
+
+    def _stacked(self) -> None:
+        self._stacking, self._work = False, None
+        self._go_on()
+
+    # What befalls it
+
+    def spoil_lift(self, fault: faults.FailedHandover | faults.WrongBox) -> None:
+        assert self._hoist is not None
+        if isinstance(fault, faults.FailedHandover):
+            self._hoist.spoilt = True
+            return
+        self._box = fault.box
+        if not fault.misread and self._hoist.lift is Lift.PICKUP:
+            self._hoist.box = fault.box
+
+    def suffer(self, trouble: faults.Lasting) -> None:
+        self._troubles.append(trouble)
+        self._adapt()
+
+    def recover(self, trouble: faults.Lasting) -> None:
+        self._troubles.remove(trouble)
+        self._adapt()
+
+    def _adapt(self) -> None:
+        outages = [t for t in self._troubles if isinstance(t, faults.CraneOutage)]
+        self._audible = not any(isinstance(t, faults.Silence) for t in self._troubles)
+        self._out_of_action = bool(outages)
+        self._suspended = any(outage.suspends for outage in outages) or any(
+            isinstance(t, faults.LongHandover) for t in self._troubles
+        )
+        if self.trolley:
+            self.trolley.suspend(any(outage.suspends for outage in outages))
+        if self._suspended:
+            self._stop_work()
+        else:
+            self._start_work()
+        self.report()

@@ -1,0 +1,1 @@
+"""What physically happens, judged and recorded."""

@@ -1,0 +1,319 @@
+"""The referee judges what physically happens, as it happens, with none of the controller's code."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from simulators.referee.boxes import BoxSet, Hoist
+from simulators.referee.logbook import Logbook
+from simulators.referee.outline_judge import OutlineJudge
+from simulators.referee.rail_judge import RailJudge, Travel
+from simulators.referee.verdicts import Rule, Verdicts, Violation
+from simulators.vehicles.motion import Motion
+from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
+from twin.routes import Lift
+from twin.terminal import Terminal
+
+CRANE_IN_PLACE_M = 0.25
+
+
+@dataclass(slots=True)
+class Body:
+    """A vehicle as the referee sees it."""
+
+    node: NodeId | None = None
+    """Where it stands or last stood. None: off the road."""
+    toward: NodeId | None = None
+    left_ms: int = 0
+    box: TaskId | None = None
+    twin: TaskId | None = None
+    loaded_by_hand: bool = False
+    """Then nobody knows whether its box has a twin."""
+    hoist: Hoist | None = None
+    flat: bool = False
+
+    @property
+    def boxes(self) -> tuple[TaskId, ...]:
+        return tuple(box for box in (self.box, self.twin) if box is not None)
+
+    def fits(self, hoist: Hoist) -> bool:
+        if hoist.lift is Lift.PICKUP:
+            return self.box is None
+        return self.box == hoist.box if self.loaded_by_hand else {*self.boxes} == {*hoist.boxes}
+
+
+class Referee:
+    def __init__(
+        self,
+        terminal: Terminal,
+        crane_positions_m: Mapping[CraneId, float],
+        *,
+        logbook: Logbook | None = None,
+        observed: Collection[str] = (),
+        jitter_ms: int = 0,
+    ) -> None:
+        """The times of `observed` machines come from the bus, and may be `jitter_ms` late."""
+        self.bodies: dict[VehicleId, Body] = {}
+        self.moves_finished = 0
+        self.lowest_charge: float | None = None
+        self._terminal = terminal
+        self._travel_ms = terminal.roads.travel_ms
+        self._logbook = logbook
+        self._jitter_ms = dict.fromkeys(observed, jitter_ms)
+        self._verdicts = Verdicts()
+        self._holders: dict[NodeId, list[VehicleId]] = {node: [] for node in terminal.roads.nodes}
+        self._freed: dict[NodeId, tuple[int, VehicleId]] = {}
+        self._delivered = BoxSet()
+        self._truck_lifts: dict[CraneId, Hoist] = {}
+        self._outlines = (
+            OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
+        )
+        self._rails = {
+            rail.id: RailJudge(
+                rail, crane_positions_m, rail.speed_m_s * self._grace_ms(*rail.cranes) / 1000,
+                self._verdicts,
+            )
+            for rail in terminal.rails.values()
+        }  # fmt: skip
+
+    @property
+    def violations(self) -> list[Violation]:
+        """The first thousand."""
+        return self._verdicts.violations
+
+    @property
+    def violation_count(self) -> int:
+        return self._verdicts.count
+
+    def time_passes(self, now_ms: int) -> None:
+        if self._verdicts.suspicions:
+            self._verdicts.settle(now_ms)
+        if self._outlines:
+            self._outlines.time_passes(now_ms)
+
+    def close_books(self, now_ms: int) -> None:
+        """Also judges the machines that are still travelling."""
+        self.time_passes(now_ms)
+        if self._outlines:
+            self._outlines.judge_until(now_ms)
+        for rail in self._rails.values():
+            rail.judge_until(now_ms)
+
+    def is_free(self, node: NodeId, vehicle: VehicleId) -> bool:
+        return all(holder == vehicle for holder in self._holders[node])
+
+    # Vehicles
+
+    def placed(self, vehicle: VehicleId, node: NodeId | None, at_ms: int) -> None:
+        """It starts on a node or is carried there or, with none, is taken off the road."""
+        body = self.bodies.setdefault(vehicle, Body())
+        for held in (body.node, body.toward):
+            if held is not None:
+                self._release(vehicle, held, at_ms)
+        if body.hoist:
+            body.hoist.spoilt = True
+        body.node, body.toward = node, None
+        if node is not None:
+            self._claim(vehicle, node, at_ms)
+        if self._outlines:
+            self._outlines.placed(vehicle, node, at_ms)
+        if self._logbook:
+            self._logbook.placed(vehicle, node, at_ms)
+
+    def departs(self, vehicle: VehicleId, toward: NodeId, at_ms: int) -> None:
+        body = self.bodies[vehicle]
+        body.toward, body.left_ms = toward, at_ms
+        if (body.node, toward) not in self._travel_ms:
+            message = f"{vehicle} drives from {body.node} to {toward}, where there is no link"
+            self._convict(at_ms, Rule.OFF_ROAD, message)
+        if hoist := body.hoist:
+            message = f"{vehicle} leaves node {body.node} while {hoist.crane} is lifting"
+            grace_ms = self._grace_ms(hoist.crane)
+            hoist.spoilt |= not grace_ms
+            self._verdicts.suspect(
+                vehicle, Violation(at_ms, Rule.LEFT_DURING_LIFT, message), grace_ms
+            )
+        self._claim(vehicle, toward, at_ms)
+        if self._logbook:
+            self._logbook.departs(vehicle, toward, at_ms)
+
+    def arrives(self, vehicle: VehicleId, at_ms: int, took_ms: int | None = None) -> None:
+        """`took_ms` is for a vehicle that has a clock of its own."""
+        body = self.bodies[vehicle]
+        start, end = body.node, body.toward
+        assert start is not None and end is not None
+        took_ms = at_ms - body.left_ms if took_ms is None else took_ms
+        least_ms = self._travel_ms.get((start, end), 0)
+        if took_ms < least_ms and took_ms < least_ms - self._grace_ms(vehicle):
+            message = f"{vehicle} drives from {start} to {end} in {took_ms} ms, not {least_ms}"
+            self._convict(at_ms, Rule.TOO_FAST, message)
+        body.node, body.toward = end, None
+        self._release(vehicle, start, at_ms)
+        if self._outlines:
+            self._outlines.finished(vehicle, start, end)
+        if self._logbook:
+            self._logbook.arrives(vehicle, at_ms, self._grace_ms(vehicle))
+
+    def reverses(self, vehicle: VehicleId, at_ms: int) -> None:
+        body = self.bodies[vehicle]
+        if (body.toward, body.node) not in self._travel_ms:
+            message = f"{vehicle} backs up on the one-way link from {body.node} to {body.toward}"
+            self._convict(at_ms, Rule.OFF_ROAD, message)
+
+    def returns(self, vehicle: VehicleId, at_ms: int) -> None:
+        """It stands again on the node that it had left."""
+        body = self.bodies[vehicle]
+        assert body.toward is not None
+        self._release(vehicle, body.toward, at_ms)
+        body.toward = None
+        if self._logbook:
+            self._logbook.returns(vehicle)
+
+    def moves(self, vehicle: VehicleId, motion: Motion, at_ms: int) -> None:
+        """How it gets along its link from now on, or stands on its node."""
+        body = self.bodies[vehicle]
+        if self._outlines and body.node is not None:
+            self._outlines.moves(vehicle, body.node, body.toward or body.node, motion, at_ms)
+
+    def loses_sight_of(self, vehicle: VehicleId, at_ms: int) -> None:
+        if self._outlines:
+            self._outlines.lose_sight(vehicle, at_ms)
+
+    def battery_reads(self, vehicle: VehicleId, charge: float, at_ms: int) -> None:
+        body = self.bodies[vehicle]
+        if self.lowest_charge is None or charge < self.lowest_charge:
+            self.lowest_charge = charge
+        if charge <= 0 and not body.flat:
+            self._convict(at_ms, Rule.FLAT_BATTERY, f"{vehicle} runs flat at node {body.node}")
+        body.flat = charge <= 0
+
+    def _claim(self, vehicle: VehicleId, node: NodeId, at_ms: int) -> None:
+        holders = self._holders[node]
+        for other in holders:
+            key = (node, frozenset((vehicle, other)))
+            violation = _shared(node, other, vehicle, at_ms)
+            self._verdicts.suspect(key, violation, self._grace_ms(vehicle, other))
+        holders.append(vehicle)
+        if vehicle in self._jitter_ms and node in self._freed:
+            # Its departure may be known only afterwards, when the other has gone.
+            freed_ms, other = self._freed[node]
+            if other != vehicle and at_ms < freed_ms - self._jitter_ms[vehicle]:
+                self._verdicts.convict(_shared(node, other, vehicle, at_ms))
+
+    def _release(self, vehicle: VehicleId, node: NodeId, at_ms: int) -> None:
+        holders = self._holders[node]
+        holders.remove(vehicle)
+        self._freed[node] = (at_ms, vehicle)
+        for other in holders:
+            self._verdicts.cause_ended((node, frozenset((vehicle, other))), at_ms)
+
+    # Cranes
+
+    def crane_travels(self, crane: CraneId, travel: Travel) -> None:
+        self._rails[self._terminal.rail_of[crane].id].travels(crane, travel)
+
+    def objection(self, hoist: Hoist, at_ms: int) -> Violation | None:
+        """Why this lift cannot be done now."""
+        why = self._crane_misfit(hoist, at_ms) or self._vehicle_misfit(hoist)
+        takes_it_up = hoist.lift is Lift.PICKUP or hoist.vehicle is None
+        if why:
+            rule = Rule.BAD_LIFT
+        elif takes_it_up and any(map(self._has_left_its_place, hoist.boxes)):
+            rule, why = Rule.MOVED_TWICE, "that box has been moved already"
+        elif hoist.first_in_queue not in (None, *hoist.boxes):
+            rule, why = Rule.OUT_OF_ORDER, f"box {hoist.first_in_queue} comes first"
+        else:
+            return None
+        place = "for a truck" if hoist.vehicle is None else f"at node {hoist.node}"
+        attempt = f"{hoist.crane} tries the {hoist.lift} of {_named(hoist.boxes)} {place}"
+        return Violation(at_ms, rule, printable(f"{attempt}, but {why}"))
+
+    def _crane_misfit(self, hoist: Hoist, at_ms: int) -> str | None:
+        rail, place_m = self._terminal.rail_of[hoist.crane].id, hoist.position_m
+        if hoist.node is not None:
+            station = self._terminal.stations.get(hoist.node)
+            if station is None or station.rail != rail:
+                return "it does not serve that node"
+            place_m = station.position_m
+        elif hoist.crane in self._terminal.quay_cranes:
+            return "it serves no trucks"
+        crane_m = self._rails[rail].position_m(hoist.crane, at_ms)
+        if abs(crane_m - place_m) > CRANE_IN_PLACE_M:
+            return f"it stands at {crane_m:.1f} m, not at {place_m:.1f} m"
+        return None
+
+    def _vehicle_misfit(self, hoist: Hoist) -> str | None:
+        if hoist.vehicle is None:
+            return None
+        body = self.bodies.get(hoist.vehicle)
+        if body is None or body.node != hoist.node or body.toward is not None:
+            return f"{hoist.vehicle} does not stand there"
+        if body.hoist:
+            return f"{body.hoist.crane} is already lifting there"
+        return None if body.fits(hoist) else f"{hoist.vehicle} carries {_named(body.boxes)}"
+
+    def lift_starts(self, hoist: Hoist, at_ms: int) -> bool:
+        """False, with a violation, if it cannot."""
+        if violation := self.objection(hoist, at_ms):
+            self._verdicts.convict(violation)
+            return False
+        hoist.start_ms = at_ms
+        if hoist.vehicle is None:
+            self._truck_lifts[hoist.crane] = hoist
+        else:
+            self.bodies[hoist.vehicle].hoist = hoist
+        return True
+
+    def lift_ends(self, hoist: Hoist, at_ms: int) -> bool:
+        """Whether the box changed hands."""
+        body = None if hoist.vehicle is None else self.bodies[hoist.vehicle]
+        if body:
+            body.hoist = None
+            self._verdicts.cause_ended(hoist.vehicle, at_ms)
+        else:
+            del self._truck_lifts[hoist.crane]
+        if hoist.spoilt:
+            return False
+        if body:
+            body.box, body.twin = (
+                (hoist.box, hoist.twin) if hoist.lift is Lift.PICKUP else (None, None)
+            )
+            body.loaded_by_hand = False
+        if hoist.lift is Lift.DROP or not body:
+            for box in hoist.boxes:
+                self._delivered.add(box)
+                self.moves_finished += 1
+        if self._logbook:
+            self._logbook.handed_over(hoist, at_ms, self._grace_ms(hoist.crane))
+        return True
+
+    def loaded_by_hand(self, vehicle: VehicleId, box: TaskId | None) -> None:
+        body = self.bodies[vehicle]
+        body.box, body.twin, body.loaded_by_hand = box, None, True
+        if body.hoist:
+            body.hoist.spoilt = True
+
+    def _has_left_its_place(self, box: TaskId) -> bool:
+        return (
+            box in self._delivered
+            or any(box in hoist.boxes for hoist in self._truck_lifts.values())
+            or any(
+                box in (body.box, body.twin) or (body.hoist is not None and box in body.hoist.boxes)
+                for body in self.bodies.values()
+            )
+        )
+
+    def _grace_ms(self, *machines: str) -> int:
+        if not self._jitter_ms:
+            return 0
+        return max(self._jitter_ms.get(machine, 0) for machine in machines)
+
+    def _convict(self, at_ms: int, rule: Rule, message: str) -> None:
+        self._verdicts.convict(Violation(at_ms, rule, message))
+
+
+def _named(boxes: tuple[TaskId, ...]) -> str:
+    return " and ".join(f"box {box}" for box in boxes) or "nothing"
+
+
+def _shared(node: NodeId, first: VehicleId, second: VehicleId, at_ms: int) -> Violation:
+    return Violation(at_ms, Rule.SHARED_NODE, f"{first} and {second} both hold node {node}")

@@ -1,0 +1,154 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from controller.core.core import Core
+from controller.core.saved import Arrival, Saved, Step
+from controller.journal import Journal, JournalError
+from controller.settings import Settings
+from twin.commands import Poll
+from twin.errors import InputError, WorkFailed
+from twin.events import AlarmKind, Event, EventType
+from twin.paper import paper_terminal
+from twin.tasks import Task, TaskRecord, TaskState
+
+DAY_S = 86_400
+NOON = 1_800_000_000.0
+
+
+def record(id, state=TaskState.QUEUED, number=1):
+    task = Task(task=id, quay_crane="QC1", block="B1", bay=3, release_s=1.5)
+    return TaskRecord(task, number, 10, 1510, "B2", 7, state)
+
+
+def event(seq, time_ms=0, **fields):
+    return Event(seq, time_ms, EventType.TASK_ACCEPTED, "Accepted", **fields)
+
+
+def edit(folder, sql):
+    with closing(sqlite3.connect(folder / "journal.sqlite")) as db:
+        db.executescript(sql)
+
+
+def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(tmp_path):
+    with Journal(tmp_path, "paper") as journal:
+        tasks = [record("b", number=2), record("a"), record("done", number=3)]
+        journal.write(Step([event(1), Poll("AGV1")], tasks, {"x": {"n": 1}, "y": {}}), 5)
+        done = record("done", TaskState.COMPLETED, 3)
+        journal.write(Step([event(2)], [done], {"x": {"n": [2]}}), 6, delivered_seq=1)
+    with Journal(tmp_path, "paper") as journal:
+        assert journal.load() == Saved([tasks[1], tasks[0]], {"x": {"n": [2]}, "y": {}}, 2)
+        assert journal.finished(["a", "done", "unknown"]) == {"done": done}
+        assert journal.delivered_seq == 1
+
+
+def test_events_come_back_as_they_were_whatever_text_they_hold():
+    odd = event(2, task="\ud800\x00é", state=TaskState.QUEUED, link=("1", "2"))
+    events = [event(1), odd, event(3, alarm=AlarmKind.LONG_WAIT)]
+    with Journal(None, "paper") as journal:
+        journal.write(Step(list(events)), 0)
+        assert journal.events_since(0, 10) == events
+        assert journal.events_since(1, 1) == [odd]
+
+
+def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
+    step = Step([event(1)], [record("a")], {"x": {}})
+    with Journal(tmp_path, "paper") as journal:
+        edit(tmp_path, "CREATE TRIGGER t BEFORE UPDATE ON head BEGIN SELECT RAISE(ABORT, ''); END")
+        with pytest.raises(JournalError):
+            journal.write(step, 0)
+        assert (journal.load(), journal.events_since(0, 9)) == (Saved(), [])
+        edit(tmp_path, "DROP TRIGGER t")
+        journal.write(step, 0)
+        assert journal.load() == Saved([record("a")], {"x": {}}, 1)
+
+
+@pytest.mark.parametrize(("later_s", "speed"), [(60, 20), (60, 1), (-DAY_S, 20), (0, 500)])
+def test_terminal_time_never_runs_backwards_and_history_keeps_its_utc(tmp_path, later_s, speed):
+    with Journal(tmp_path, "paper") as journal:
+        assert journal.resume_clock(NOON, 20)[0] == 0
+        journal.write(Step([event(1, time_ms=200_000)]), 200_000)
+    with Journal(tmp_path, "paper") as journal:
+        now_ms, timescale = journal.resume_clock(NOON + later_s, speed)
+        assert now_ms == max(later_s * 20_000, 200_001)
+        assert timescale.unix_s(now_ms) == pytest.approx(NOON + later_s, abs=0.001)
+        (old,) = journal.events_since(0, 1)
+        assert timescale.unix_s(old.time_ms) == pytest.approx(NOON + 10, abs=0.001)
+
+
+def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(tmp_path):
+    sizes = []
+    with Journal(tmp_path, "paper") as journal:
+        journal.resume_clock(NOON, 1)
+        journal.write(Step(tasks=[record("open")]), 0)
+        for day in range(12):
+            now_ms, numbers = day * DAY_S * 1000, range(day * 600 + 1, day * 600 + 601)
+            step = Step([event(n, now_ms) for n in numbers])
+            step.tasks = [record(f"T{n}", TaskState.COMPLETED) for n in numbers]
+            step.arrivals = [Arrival(now_ms, "AGV1", "7", None) for _ in numbers]
+            journal.write(step, now_ms)
+            while journal.prune(NOON + (day - 1.5) * DAY_S):
+                pass
+            with closing(sqlite3.connect(journal.name)) as db:
+                sizes.append(db.execute("PRAGMA page_count").fetchone()[0])
+        assert journal.events_since(0, 1)[0].seq == 6001
+        assert list(journal.finished(["T6000", "T6001"])) == ["T6001"]
+        while journal.prune(NOON + 99 * DAY_S):
+            pass
+        assert journal.load() == Saved([record("open")], {}, 7200)
+    assert sizes[-1] <= 1.1 * sizes[3]
+
+
+@pytest.mark.parametrize(
+    ("sql", "says"),
+    [
+        ("PRAGMA user_version = 99", "format 99"),
+        ("PRAGMA application_id = 0", "other program"),
+        ("DROP TABLE head", "damaged"),
+        ("UPDATE tasks SET body = '{\"task\": 3}'", "damaged"),
+        ("UPDATE head SET terminal = 'port'", "under way on the terminal 'port'"),
+    ],
+)
+def test_a_file_that_is_not_ours_to_use_is_refused_and_left_as_it_is(tmp_path, sql, says):
+    with Journal(tmp_path, "paper") as journal:
+        journal.write(Step(tasks=[record("a")]), 0)
+    edit(tmp_path, sql)
+    before = (tmp_path / "journal.sqlite").read_bytes()
+    with pytest.raises(InputError, match=says), Journal(tmp_path, "paper") as journal:
+        journal.load()
+    assert (tmp_path / "journal.sqlite").read_bytes() == before
+
+
+def test_a_file_cut_short_is_refused(tmp_path):
+    with Journal(tmp_path, "paper") as journal:
+        journal.write(Step(tasks=[record(str(n)) for n in range(500)]), 0)
+    file = tmp_path / "journal.sqlite"
+    file.write_bytes(file.read_bytes()[:40_000])
+    with pytest.raises(InputError, match="damaged"), Journal(tmp_path, "paper") as journal:
+        journal.load()
+
+
+def test_a_journal_of_format_1_still_starts_a_controller(tmp_path):
+    edit(tmp_path, Path(__file__).with_name("journal_format_1.sql").read_text())
+    terminal = paper_terminal()
+    with Journal(tmp_path, "paper") as journal:
+        saved = journal.load()
+        core = Core(terminal, terminal.fleet(2), Settings(), saved, journal.resume_clock(0, 1)[0])
+        assert [(task.id, task.state) for task in saved.tasks] == [
+            ("T2", "picking_up"),
+            ("T4", "queued"),
+        ]
+        assert set(journal.finished(["T1", "T2", "T3"])) == {"T1", "T3"}
+        assert [event.seq for event in journal.events_since(0, 99)] == list(range(1, 26))
+    assert core.status().seq > 25
+    assert [core.live.holder(node).id for node in ("20", "107")] == ["AGV1", "AGV2"]
+    assert core.live.vehicles["AGV2"].paused
+    assert list(core.live.closed_links) == [("48", "47")]
+
+
+def test_one_journal_has_one_controller(tmp_path):
+    with Journal(tmp_path, "paper"), pytest.raises(WorkFailed, match="Another controller"):
+        Journal(tmp_path, "paper")
+    Journal(tmp_path, "paper").close()
