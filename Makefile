@@ -6,18 +6,22 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+PYTEST := $(BIN)/python -m pytest --dist worksteal
 
-.PHONY: help demo test bench lint kernel clean
+.PHONY: help demo test test-system bench lint kernel clean
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /make \1: /p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
 
 demo: $(VENV)/.product ## Discharge a ship on the simulators (ARGS: options of the demo)
 	@$(BIN)/python -m quaytwin demo $(ARGS)
 
-# Three workers fill two cores, because many tests wait for real processes.
-test: $(VENV)/.test kernel ## Run the tests (ARGS: options of pytest)
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
+test: $(VENV)/.test kernel ## Run the quick tests (ARGS: options of pytest)
+	$(PYTEST) --numprocesses 2 --ignore tests/system $(ARGS)
+
+# Three workers fill two cores, because these tests wait for real processes.
+test-system: $(VENV)/.test kernel ## Run the tests that start real processes or a browser
+	$(PYTEST) --numprocesses 3 tests/system $(ARGS)
 
 bench: $(VENV)/.test kernel ## Run the benchmarks (ARGS: --quick, or their names)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -20,8 +20,8 @@ from websockets import ConnectionClosed, connect
 from adapters.runs.run_files import run_from_routes, write_run
 from benchmarks import latency
 from quaytwin.terminals import load_terminal
-from tests.console.chromium import chromium
-from tests.shell.processes import Command, until
+from tests.processes import Command, until
+from tests.system.console.chromium import chromium
 from twin.routes import Visit
 from twin.time import FOREVER
 

@@ -6,9 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from quaytwin.cli.output import warm_up
-from tests.console.chromium import chromium
-from tests.console.stage import RunningTerminal
-from tests.shell.processes import until
+from tests.processes import until
+from tests.system.console.chromium import chromium
+from tests.system.console.stage import RunningTerminal
 
 
 def shoot(width: int, height: int, path: Path) -> None:

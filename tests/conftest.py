@@ -4,7 +4,8 @@ import pytest
 
 from controller.planning.planner import Planner
 from quaytwin.cli import exit_status
-from tests.shell.processes import Site
+from tests.processes import Site
+from tests.shift import work_a_shift
 from twin.paper import paper_terminal
 
 
@@ -32,3 +33,8 @@ def site(tmp_path, kernel):
     site = Site(tmp_path)
     yield site
     site.close()
+
+
+@pytest.fixture(scope="session")
+def shift(tmp_path_factory):
+    return work_a_shift(tmp_path_factory.mktemp("shift"))

@@ -6,7 +6,7 @@ from adapters.vda5050.fleet_files import read_fleet
 from adapters.vda5050.profile import DEFAULT
 from quaytwin.cli import exit_status
 from tests.adapters.rig import TERMINAL
-from tests.shell.processes import REPOSITORY
+from tests.processes import REPOSITORY
 from twin.errors import InputError
 
 EXAMPLE = REPOSITORY / "examples/fleet.toml"

@@ -7,7 +7,7 @@ from adapters.vda5050.stopwatch import Stopwatch
 from quaytwin.terminals import load_terminal
 from simulators import faults
 from tests.adapters.rig import LANE, Rig, drive
-from tests.shell.processes import REPOSITORY
+from tests.processes import REPOSITORY
 from tests.virtual_site import Site
 from twin.events import AlarmKind
 

@@ -13,7 +13,7 @@ from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
 from tests.adapters.rig import LANE, TERMINAL, Rig, drive
 from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
-from tests.shell.processes import REPOSITORY
+from tests.processes import REPOSITORY
 from twin.commands import CancelOrder, Poll, SetCharging, SetPaused
 from twin.messages import Message
 from twin.reports import VehicleOffline

@@ -1,0 +1,48 @@
+import json
+import re
+
+from jsonschema import Draft7Validator
+
+from adapters.claims import ClaimMessage
+from adapters.dispatch_messages import encode_control, encode_tasks
+from adapters.vda5050.profile import Profile
+from adapters.worklists.generator import generate_tasks
+from quaytwin import asyncapi
+from quaytwin.simulation.terminal import VirtualTerminal
+from simulators import faults
+from simulators.messages import fault_message
+from tests.adapters.rig import TERMINAL, TOPICS
+from tests.processes import REPOSITORY
+from twin.controls import EventsSince
+from twin.messages import Message
+
+
+def test_the_document_in_docs_is_the_one_that_the_models_give():
+    is_fresh = (REPOSITORY / "docs/asyncapi.json").read_text() == asyncapi.text()
+    assert is_fresh, "stale: run python -m quaytwin.asyncapi > docs/asyncapi.json"
+
+
+def test_all_that_crosses_the_bus_is_as_the_document_says_and_it_lists_nothing_else():
+    site = VirtualTerminal(TERMINAL, TERMINAL.fleet(2), profiles={"AGV2": Profile("3.0.0")})
+    claim = ClaimMessage(controller="c", beat=1, started_unix_s=0)
+    heard = [Message(TOPICS.claims, claim.encode()), site.equipment.status().message("paper")]
+    site.tap(lambda message, _: heard.append(message))
+    site.publish(Message(TOPICS.tasks, encode_tasks(generate_tasks(TERMINAL, 2, seed=1)), 1))
+    site.publish(Message(TOPICS.ctl("ann"), encode_control("r1", EventsSince(since=0)), 1))
+    for vehicle in site.fleet:
+        site.publish(fault_message("paper", faults.Reboot(machine=vehicle, duration_s=5)))
+    site.run_for(120)
+
+    document, used = asyncapi.document(), set()
+    patterns = {
+        name: re.sub(r"{\w+}", "[^/]+", channel["address"])
+        for name, channel in document["channels"].items()
+    }
+    for message in heard:
+        (name,) = [name for name in patterns if re.fullmatch(patterns[name], message.topic)]
+        payload = document["channels"][name]["messages"][name]["payload"]
+        schema = {"allOf": [payload], "components": document["components"]}
+        Draft7Validator(schema).validate(json.loads(message.payload))
+        assert document["operations"][name]["bindings"]["mqtt"]["qos"] == message.qos, name
+        used.add(name)
+    assert used == patterns.keys()
