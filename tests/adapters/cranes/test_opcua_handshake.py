@@ -5,6 +5,7 @@ import pytest
 from adapters.cranes.opcua.handshake import ORDER_LIFE_S, BadValue, Handshake
 from adapters.cranes.opcua.plc import Session
 from adapters.cranes.opcua.tag_map import read_tag_map
+from tests.quaytwin.cli.test_commands import cli  # noqa: F401
 from tests.system.opcua.rig import CRANES, EXAMPLE, PAPER
 from tests.system.opcua.test_bridge import order
 from twin.errors import InputError
@@ -107,7 +108,7 @@ def test_a_wrong_tag_map_is_refused_with_its_line(tmp_path, old, new, says):
     assert "sesame" not in str(error.value)
 
 
-def test_without_the_extra_the_command_says_how_to_get_it(cli, monkeypatch):
+def test_without_the_extra_the_command_says_how_to_get_it(cli, monkeypatch):  # noqa: F811
     monkeypatch.setitem(sys.modules, "asyncua", None)
     status, _, err = cli("opcua tags.toml --broker {absent}")
     assert (status, 'pip install ".[opcua]"' in err) == (2, True)

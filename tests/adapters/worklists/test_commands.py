@@ -8,6 +8,7 @@ import pytest
 import quaytwin
 from benchmarks.ships import baplie, stow
 from tests.processes import REPOSITORY
+from tests.quaytwin.cli.test_commands import cli  # noqa: F401
 
 BOXES = stow(9, ports=["NLRTM", "DEHAM"])
 OURS = {f"{box.number}-ABCD-12W" for box in BOXES if box.port == "NLRTM"}
@@ -30,14 +31,14 @@ def ship(tmp_path):
         "demo --tasks ship.txt",
     ],
 )
-def test_every_command_lists_the_ports_and_takes_one(cli, ship, line):
+def test_every_command_lists_the_ports_and_takes_one(cli, ship, line):  # noqa: F811
     status, out, err = cli(line)
     assert (status, out) == (2, "")
     assert f"NLRTM ({len(OURS)})" in err
     assert "no box for 'USNYC'" in cli(f"{line} --port USNYC")[2]
 
 
-def test_warnings_go_to_stderr_and_tasks_to_stdout(cli, ship):
+def test_warnings_go_to_stderr_and_tasks_to_stdout(cli, ship):  # noqa: F811
     status, out, err = cli("tasks ship.txt --port NLRTM --json")
     assert (status, {task["task"] for task in json.loads(out)}) == (0, OURS)
     assert err.startswith("Warning: ship.txt, line 79: UNT counts 178 segments")
