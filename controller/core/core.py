@@ -16,6 +16,7 @@ from controller.core.supervision import health, waits
 from controller.core.supervision.watchdog import Watchdog
 from controller.core.tasks import admission
 from controller.core.traffic import releases, tracking
+from controller.core.view import View
 from controller.planning.replan.snapshot import Proposal, Snapshot
 from controller.settings import Settings
 from twin.commands import Poll, SetPaused, Status
@@ -47,6 +48,7 @@ class Core:
         now_ms: int,
     ) -> None:
         self.live = live = LiveTerminal(terminal, fleet, settings, Outbox(saved.last_seq, now_ms))
+        self.view = View(live)
         self.scheduler = ReplanScheduler(live)
         self._desk = OperatorDesk(live)
         self._watchdog = Watchdog(live)

@@ -1,16 +1,13 @@
 """What a forecast is asked, and what it answers."""
 
-import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from quaytwin.history.journals import read_present
 from twin.controls import Name
-from twin.names import CraneId, NodeId, VehicleId
+from twin.names import CraneId, VehicleId
 
 REPAIR_S = 300
 """A machine that is out of action now is taken to be back after this long."""
@@ -58,18 +55,3 @@ class Present(NamedTuple):
     now_ms: int
     out_of_action: Sequence[str] = ()
     charges: Mapping[VehicleId, float] = {}
-
-
-def answer(
-    site: bytes,
-    fleet: dict[VehicleId, NodeId],
-    journal: Path,
-    present: Present,
-    change: Change,
-) -> Forecast:
-    """For the background process. It reads the journal itself, so the controller copies nothing."""
-    from quaytwin.forecast.simulation import forecast
-
-    saved, written_ms = read_present(journal)
-    present = present._replace(now_ms=max(present.now_ms, written_ms))
-    return forecast(pickle.loads(site), fleet, saved, present, change)

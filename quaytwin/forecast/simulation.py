@@ -89,7 +89,8 @@ class _Future:
         return not self.virtual.core.open_tasks or self.virtual.now_ms > self._hope_ms + STUCK_MS
 
     def apply(self, change: Change) -> None:
-        working = [v for v in self.virtual.core.live.vehicles.values() if not v.withdrawn]
+        view = self.virtual.core.view
+        working = [v for v in map(view.vehicle, view.vehicle_ids) if not v.withdrawn]
         if change.vehicles_fewer >= len(working):
             raise InputError(f"Only {len(working)} vehicles are in service, and one must stay.")
         working.sort(key=lambda vehicle: vehicle.load is not None)

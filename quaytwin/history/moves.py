@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from controller.core.view import TaskFacts
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.tasks import Direction, TaskRecord, TaskState, yard_station
 from twin.terminal import Terminal
@@ -36,7 +37,7 @@ class Move(NamedTuple):
         return self.state.is_final and bool(self.drop or (self.pickup and not self.vehicle))
 
 
-def move_of(record: TaskRecord, terminal: Terminal, now_ms: int = 0) -> Move:
+def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0) -> Move:
     """The lifts that have started. One still in the air ends when it should, but not before now."""
 
     def lifting(at_quay: bool, start_ms: int | None, end_ms: int | None) -> Lifting | None:

@@ -7,8 +7,7 @@ from itertools import combinations, pairwise
 from math import isclose
 from typing import TypeAlias
 
-from controller.core.outbox import Outbox
-from twin.events import Alarm, AlarmKind, Event
+from twin.events import Alarm, AlarmKind, Event, EventType
 from twin.names import CraneId, NodeId, VehicleId, printable
 from twin.reports import (
     BusChanged,
@@ -38,12 +37,13 @@ class Onlooker:
     def __init__(self, terminal: Terminal, vehicles: list[VehicleId], speed: float) -> None:
         self.terminal = terminal
         self.connected = False
+        self.seq = 0
         self.fleet = vehicles
         self.vehicles: dict[VehicleId, VehicleReport] = {}
         self.cranes: dict[CraneId, CraneReport] = {}
         self.sightings = {name: Sighting() for name in (*vehicles, *terminal.rail_of)}
         self._speed = speed
-        self._outbox = Outbox(0, 0)
+        self._alarms: dict[tuple[AlarmKind, str], Alarm] = {}
         self._connected_ms = 0
         # We may not ask for a state, and a real machine's 30 s between two do not follow --speed.
         self._silent_ms = with_wall_floor(45_000, 45_000, speed)
@@ -52,11 +52,7 @@ class Onlooker:
 
     @property
     def alarms(self) -> list[Alarm]:
-        return list(self._outbox.alarms.values())
-
-    @property
-    def seq(self) -> int:
-        return self._outbox.seq
+        return list(self._alarms.values())
 
     def held(self, vehicle: VehicleId) -> tuple[NodeId, ...]:
         """Its last node and those released to it, as far as we know them."""
@@ -82,13 +78,19 @@ class Onlooker:
         """Makes the alarms say what is so. While the bus is away, they stay as they were."""
         if not self.connected:
             return []
-        outbox = self._outbox
-        outbox.now_ms = now_ms
-        findings = [*self._troubles(now_ms), *self._lasting_conflicts(now_ms)]
-        due = {(kind, subject): message for kind, subject, message in findings}
-        for kind, subject in dict.fromkeys([*outbox.alarms, *due]):
-            outbox.set_alarm(kind, subject, due.get((kind, subject)))
-        return [command for command in outbox.take().commands if isinstance(command, Event)]
+        before, self._alarms, events = self._alarms, {}, []
+        for kind, subject, message in [*self._troubles(now_ms), *self._lasting_conflicts(now_ms)]:
+            since_ms = active.since_ms if (active := before.get((kind, subject))) else now_ms
+            self._alarms[kind, subject] = Alarm(kind, subject, message, since_ms)
+        for type, prefix, alarms, others in (
+            (EventType.ALARM_CLEARED, "Cleared: ", before, self._alarms),
+            (EventType.ALARM_RAISED, "", self._alarms, before),
+        ):
+            for kind, subject in (key for key in alarms if key not in others):
+                self.seq += 1
+                message = prefix + alarms[kind, subject].message
+                events.append(Event(self.seq, now_ms, type, message, alarm=kind, subject=subject))
+        return events
 
     def _troubles(self, now_ms: int) -> Iterator[_Finding]:
         for name, sighting in self.sightings.items():

@@ -44,7 +44,8 @@ class ShadowService:
             if http:
                 from quaytwin.shadow.web import showing
 
-                await stack.enter_async_context(showing(self, http, folder))
+                console = showing(self.onlooker, self.events, self.clock, http, folder)
+                await stack.enter_async_context(console)
             topics = self.gateway.machine_subscriptions
             async with Connection(broker, topics, name="shadow", deliver=self._hear) as bus:
                 await first_of(self._keep_reviewing(), bus.failure())

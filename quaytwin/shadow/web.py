@@ -2,16 +2,17 @@
 
 import socket
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Reversible
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import structlog
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
 
+from controller.runtime.clock import Clock
+from quaytwin.shadow.onlooker import Onlooker
 from quaytwin.shadow.scene import ShadowScene
 from quaytwin.web.address import url_of
 from quaytwin.web.app import console_app
@@ -22,10 +23,7 @@ from quaytwin.web.slices import Slices, encode
 from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.views import Frame, State
 from twin.errors import InputError
-from twin.events import AlarmKind
-
-if TYPE_CHECKING:
-    from quaytwin.shadow.service import ShadowService
+from twin.events import AlarmKind, Event
 
 REFUSAL = "This is a shadow, which only watches. Ask whatever controls the terminal"
 
@@ -34,15 +32,15 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def showing(
-    service: "ShadowService", listener: socket.socket, folder: Path
+    onlooker: Onlooker, events: Reversible[Event], clock: Clock, listener: socket.socket, folder: Path
 ) -> AsyncIterator[None]:
     access = Access(_tokens(folder), listener.getsockname()[0])
-    scene = ShadowScene(service.onlooker, service.events, service.clock.now_ms)
-    scale = service.clock.timescale
+    scene = ShadowScene(onlooker, events, clock.now_ms)
+    scale = clock.timescale
     origin_unix_s = scale.origin_unix_s if scale.speed == 1 else None
     about = {"speed": scale.speed, "origin_unix_s": origin_unix_s, "shadow": True}
     app = console_app(Feed(lambda _: scene, scene.layout.drawing() | about), access)
-    app.include_router(_routes(service, scene))
+    app.include_router(_routes(onlooker, scene))
     log.info("serving HTTP", url=url_of(listener), tokens=str(folder / FILE_NAME))
     async with running(app, listener):
         yield
@@ -56,8 +54,8 @@ def _tokens(folder: Path) -> Tokens:
     return Tokens.kept_in(folder)
 
 
-def _routes(service: "ShadowService", scene: ShadowScene) -> APIRouter:
-    router, onlooker = APIRouter(), service.onlooker
+def _routes(onlooker: Onlooker, scene: ShadowScene) -> APIRouter:
+    router = APIRouter()
 
     @router.get("/healthz")
     async def health() -> Response:

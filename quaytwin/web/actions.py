@@ -4,7 +4,7 @@ import asyncio
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import structlog
 from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
@@ -14,22 +14,18 @@ from pydantic import BaseModel, ConfigDict, Field
 from adapters.dispatch_messages import ReplyMessage
 from adapters.worklists.choices import ChoiceNeeded, Choices
 from adapters.worklists.task_files import TaskFileError, parse_work_list
-from controller.core.machines import Crane, Vehicle
+from controller.core.view import Activity
 from quaytwin.background_process import BackgroundProcess
-from quaytwin.forecast import question
+from quaytwin.forecast.answer import answer
 from quaytwin.forecast.question import Change, Forecast, Present
-from quaytwin.web.live_machines import activity
 from quaytwin.web.live_scene import LiveScene
+from quaytwin.web.service import Service
 from quaytwin.web.simulator_link import SimulatorLink
-from quaytwin.web.views import Activity
 from simulators.faults import CraneOutage, FatalError, Repair
 from twin.controls import Control, Name
 from twin.errors import InputError, WorkFailed
 from twin.events import Blame, EventType
 from twin.names import printable
-
-if TYPE_CHECKING:
-    from quaytwin.service.controller import ControllerService
 
 MOST_PROBLEMS = 200
 FORECAST_PATIENCE_S = 300.0
@@ -66,9 +62,9 @@ class Breakdown(BaseModel):
     """None: until it is repaired."""
 
 
-def actions(service: "ControllerService", scene: LiveScene, simulators: SimulatorLink) -> APIRouter:
+def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> APIRouter:
     router = APIRouter(prefix="/api", dependencies=[Depends(HTTPBearer(auto_error=False))])
-    runtime, terminal = service.runtime, service.terminal
+    runtime, terminal = service.runtime, scene.view.terminal
     forecasting = asyncio.Lock()
 
     @router.post("/controls", response_model=ReplyMessage, responses={409: {"model": ReplyMessage}})
@@ -125,7 +121,7 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
         if change.closed_link and change.closed_link not in terminal.roads.links:
             start, end = map(printable, change.closed_link)
             raise InputError(f"There is no link from {start} to {end}.")
-        if not runtime.core.open_tasks:
+        if not scene.view.open_tasks:
             raise InputError("There is no open task to forecast.")
         if forecasting.locked():
             raise HTTPException(429, "Another forecast is under way")
@@ -133,7 +129,7 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
         try:
             async with forecasting, asyncio.timeout(FORECAST_PATIENCE_S):
                 with closing(BackgroundProcess()) as background:
-                    return await background.call(question.answer, *asked, change)
+                    return await background.call(answer, *asked, change)
         except TimeoutError:
             raise WorkFailed("This machine is too busy to finish the forecast.") from None
 
@@ -155,12 +151,12 @@ def actions(service: "ControllerService", scene: LiveScene, simulators: Simulato
 
 
 def _present(scene: LiveScene) -> Present:
-    live, stopped = scene.live, (Activity.FAULT, Activity.UNHEARD)
-    machines: list[Vehicle | Crane] = [*live.vehicles.values(), *live.cranes.values()]
-    reports = (vehicle.report for vehicle in live.vehicles.values() if vehicle.report)
+    view, stopped = scene.view, (Activity.FAULT, Activity.UNHEARD)
+    machines = (*view.vehicle_ids, *view.crane_ids)
+    reports = filter(None, (view.vehicle(id).report for id in view.vehicle_ids))
     return Present(
         scene.now_ms,
-        out_of_action=[machine.id for machine in machines if activity(live, machine) in stopped],
+        out_of_action=[id for id in machines if view.activity(id) in stopped],
         charges={report.vehicle: report.charge for report in reports if report.charge is not None},
     )
 

@@ -2,25 +2,27 @@
 
 from collections.abc import Mapping
 
-from controller.core.state import LiveTerminal
+from controller.core.view import QueueFacts, View
 from controller.planning.bound import turnover_ms
 from quaytwin.history.figures import CraneTally
 from twin.names import CraneId
+from twin.terminal import Terminal
 from twin.time import FOREVER
 
 CYCLES_TO_TRUST = 3
 
 
 def expected_finish_ms(
-    live: LiveTerminal,
+    view: View,
     now_ms: int,
     tallies: Mapping[CraneId, CraneTally],
+    queues: Mapping[CraneId, QueueFacts | None],
     left: Mapping[CraneId, int],
 ) -> dict[CraneId, int]:
     """For the cranes that have work and can do it."""
-    cranes = (live.cranes[name] for name, boxes in left.items() if boxes and not live.paused)
+    cranes = (view.crane(name) for name, boxes in left.items() if boxes and not view.paused)
     working = [crane.id for crane in cranes if not (crane.halted or crane.withdrawn)]
-    best = {name: 1 / _shortest_cycle_ms(live, name) for name in working}
+    best = {name: 1 / _shortest_cycle_ms(view.terminal, name) for name in working}
     paces = {
         name: tally.cycles / tally.working_ms if tally.cycles >= CYCLES_TO_TRUST else best[name]
         for name, tally in tallies.items()
@@ -29,23 +31,22 @@ def expected_finish_ms(
     spans_ms = _time_to_clear_ms({name: left[name] for name in working}, paces, best)
     finish_ms = {}
     for name, span_ms in spans_ms.items():
-        queue = live.tasks.queues.unassigned[name]
-        meetings = live.meetings[live.cranes[name].rail.id]
-        known_ms = [m.handover.end_ms for m in meetings if m.handover.end_ms < FOREVER // 2]
+        queue, planned = queues[name], view.handovers(view.terminal.rail_of[name].id)
+        known_ms = [handover.end_ms for handover, _ in planned if handover.end_ms < FOREVER // 2]
         # The queue is in order of readiness, so its two ends tell of boxes released late.
         if queue:
-            known_ms.append(queue[0].ready_ms + round(len(queue) / best[name]))
-            known_ms.append(queue[-1].ready_ms + round(1 / best[name]))
+            known_ms.append(queue.first_ready_ms + round(queue.lifts / best[name]))
+            known_ms.append(queue.last_ready_ms + round(1 / best[name]))
         if queue or not known_ms:
             known_ms.append(now_ms + round(span_ms))
         finish_ms[name] = max(known_ms)
     return finish_ms
 
 
-def _shortest_cycle_ms(live: LiveTerminal, crane: CraneId) -> int:
-    trolley = live.cranes[crane].rail.trolley
-    node = live.terminal.quay_cranes[crane].node
-    return max(trolley.cycle_ms if trolley else turnover_ms(live.terminal, node), 1)
+def _shortest_cycle_ms(terminal: Terminal, crane: CraneId) -> int:
+    trolley = terminal.rail_of[crane].trolley
+    node = terminal.quay_cranes[crane].node
+    return max(trolley.cycle_ms if trolley else turnover_ms(terminal, node), 1)
 
 
 def _time_to_clear_ms(

@@ -3,10 +3,9 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, zip_longest
+from itertools import chain
 
-from controller.core.machines import Vehicle
-from controller.core.supervision import waits
+from controller.core.view import Activity, TaskFacts, VehicleFacts
 from controller.runtime.live import Runtime
 from quaytwin.history.figures import HOUR_MS, tally_crane, total
 from quaytwin.history.moves import Lifting, Move, move_of
@@ -33,7 +32,6 @@ from twin.controls import Wait
 from twin.events import Event
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Lift, Route
-from twin.tasks import TaskRecord, TaskState
 from twin.time import FOREVER
 
 CUT_OFF_LASTS_S = 3.0
@@ -43,9 +41,9 @@ BOUND_EVERY_S = 10.0
 
 class LiveScene:
     def __init__(self, runtime: Runtime, past: Recollection) -> None:
-        self.live = live = runtime.core.live
-        self.layout = Layout(live.terminal)
-        self.bound = BoundGauge(live.terminal, len(live.vehicles), BOUND_EVERY_S)
+        self.view = view = runtime.core.view
+        self.layout = Layout(view.terminal)
+        self.bound = BoundGauge(view.terminal, len(view.vehicle_ids), BOUND_EVERY_S)
         self._runtime, self._past = runtime, past
         self._cut_off: dict[VehicleId, tuple[float, Route, Wait | None]] = {}
 
@@ -54,56 +52,54 @@ class LiveScene:
         return self._runtime.clock.now_ms()
 
     async def frame(self, slices: Slices) -> Frame:
-        live, layout, now_ms = self.live, self.layout, self.now_ms
-        vehicles = [
-            live_machines.vehicle_view(live, layout, vehicle, self._wait(vehicle), now_ms)
-            async for vehicle in slices.over(list(live.vehicles.values()))
-        ]
+        view, layout, now_ms = self.view, self.layout, self.now_ms
+        vehicles = []
+        async for id in slices.over(view.vehicle_ids):
+            vehicle = view.vehicle(id)
+            wait = self._wait(vehicle)
+            vehicles.append(live_machines.vehicle_view(layout, vehicle, wait, now_ms))
         cranes = [
-            live_machines.crane_view(live, layout, crane, now_ms)
-            async for crane in slices.over(list(live.cranes.values()))
+            live_machines.crane_view(layout, view.crane(id), now_ms)
+            async for id in slices.over(view.crane_ids)
         ]
-        closed = [ClosedLink(*link, clear) for link, clear in live.closed_links.items()]
-        standstill = live.standstill
+        closed = [ClosedLink(*link, clear) for link, clear in view.closures()]
+        standstill = view.standstill
         if not self._runtime.in_command:
             standstill = "the controller is not in command"
-        alarms = list(live.outbox.alarms.values())
-        return Frame(now_ms, vehicles, cranes, closed, alarms, live.paused, standstill)
+        return Frame(now_ms, vehicles, cranes, closed, list(view.alarms()), view.paused, standstill)
 
-    def _wait(self, vehicle: Vehicle) -> Wait | None:
-        if len(vehicle.route) > 1 or vehicle.halted or vehicle.served_by:
-            return waits.vehicle_wait(self.live, vehicle)
+    def _wait(self, vehicle: VehicleFacts) -> Wait | None:
+        if len(vehicle.route) > 1 or vehicle.pinned or vehicle.activity is Activity.HANDOVER:
+            return self.view.wait(vehicle.id)
         until_s, route, wait = self._cut_off.get(vehicle.id, (0.0, (), None))
-        if wait is None or route is not vehicle.route or time.monotonic() > until_s:
-            wait = waits.vehicle_wait(self.live, vehicle)
+        if wait is None or route != vehicle.route or time.monotonic() > until_s:
+            wait = self.view.wait(vehicle.id)
             self._cut_off[vehicle.id] = time.monotonic() + CUT_OFF_LASTS_S, vehicle.route, wait
         return wait
 
     def detail(self, machine: str) -> Detail | None:
-        if vehicle := self.live.vehicles.get(machine):
-            return live_machines.vehicle_detail(self.live, vehicle)
-        crane = self.live.cranes.get(machine)
-        return live_machines.crane_detail(self.live, crane) if crane else None
+        view = self.view
+        if machine in view.vehicle_ids:
+            return live_machines.vehicle_detail(view, machine)
+        return live_machines.crane_detail(view, machine) if machine in view.crane_ids else None
 
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
         return {
-            v.id: self._past.with_trail(
-                v.id, v.route[:1] if waits.is_pinned(self.live, v) else v.route
-            )
-            async for v in slices.over(list(self.live.vehicles.values()))
+            v.id: self._past.with_trail(v.id, v.route[:1] if v.pinned else v.route)
+            async for v in slices.over(map(self.view.vehicle, self.view.vehicle_ids))
         }
 
     def events(self) -> Iterable[Event]:
         return self._past.events()
 
     async def schedule(self, slices: Slices) -> list[Booking]:
-        live, first_ms = self.live, self._past.first_planned_ms
+        view, first_ms = self.view, self._past.first_planned_ms
         planned: dict[tuple[TaskId, Lift], Lifting] = {}
-        async for rail in slices.over(live.terminal.rails):
-            for h in (meeting.handover for meeting in live.meetings[rail]):
+        async for rail in slices.over(view.terminal.rails):
+            for h, _ in view.handovers(rail):
                 if h.end_ms < FOREVER // 2:
                     planned[h.task, h.lift] = Lifting(h.crane, h.station.node, h.start_ms, h.end_ms)
-        under_way = (self._so_far(record) for record in list(live.tasks.under_way.values()))
+        under_way = map(self._so_far, view.tasks_under_way(with_twins=False))
         moves = chain(self._past.moves_since(self.now_ms - SCHEDULE_BEFORE_MS), under_way)
         return [
             Booking(
@@ -117,15 +113,15 @@ class LiveScene:
             async for move in slices.over(moves)
         ]
 
-    def _so_far(self, record: TaskRecord) -> Move:
-        return move_of(record, self.live.terminal, self.live.now_ms)
+    def _so_far(self, record: TaskFacts) -> Move:
+        return move_of(record, self.view.terminal, self.view.now_ms)
 
     async def figures(self, slices: Slices) -> Figures:
-        live, tasks = self.live, self.live.tasks
+        view = self.view
         moves = self._past.moves_since(self.now_ms - HOUR_MS)
-        at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in live.terminal.quay_cranes}
+        at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in view.terminal.quay_cranes}
         to_lift: Counter[CraneId] = Counter()
-        under_way = [box for record in tasks.under_way.values() for box in tasks.boxes(record)]
+        under_way = view.tasks_under_way()
         async for record in slices.over(under_way):
             move, crane = self._so_far(record), record.task.quay_crane
             if any(lifting.crane == crane for lifting in move.liftings):
@@ -136,11 +132,12 @@ class LiveScene:
             for lifting in move.liftings:
                 at_crane.get(lifting.crane, []).append(move)
         tallies = {
-            crane: tally_crane(its, live.terminal, crane)
+            crane: tally_crane(its, view.terminal, crane)
             async for crane, its in slices.over(at_crane.items())
         }
-        left = {name: self._queued_at(name) + to_lift[name] async for name in slices.over(tallies)}
-        finish_ms = expected_finish_ms(live, self.now_ms, tallies, left)
+        queues = {name: view.queue(name) async for name in slices.over(tallies)}
+        left = {name: to_lift[name] + (q.boxes if q else 0) for name, q in queues.items()}
+        finish_ms = expected_finish_ms(view, self.now_ms, tallies, queues, left)
         cranes = [
             CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], finish_ms.get(name))
             for name, t in tallies.items()
@@ -153,19 +150,13 @@ class LiveScene:
             crane_waiting_share=quay.waiting_share,
             empty_travel_share=self._past.empty_share(),
             bound_ratio=self.bound.read(moves),
-            queued=max(len(tasks.open) - len(under_way), 0),
+            queued=max(view.open_tasks - len(under_way), 0),
             under_way=len(under_way),
-            completed=tasks.finished_counts[TaskState.COMPLETED],
+            completed=view.completed_tasks,
             cranes=cranes,
             finish_ms=None if None in ends_ms else max(filter(None, ends_ms), default=None),
             planner_p99_ms=replans.p99_ms if replans.count else None,
         )
-
-    def _queued_at(self, crane: CraneId) -> int:
-        """In boxes: of twins, which need a fixed order, the queue holds only the first."""
-        queues = self.live.tasks.queues
-        queue = queues.unassigned[crane]
-        return len(queue) + (sum(1 for r in queue if r.twin) if crane in queues.sequences else 0)
 
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
         page, to_skip, search = (
@@ -188,17 +179,10 @@ class LiveScene:
                 break
         return page
 
-    def _records(self, group: TaskGroup) -> Iterator[TaskRecord]:
-        """Those under way, the queues in step with each other, and the latest finished."""
-        tasks = self.live.tasks
-        under_way = list(tasks.under_way.values())
+    def _records(self, group: TaskGroup) -> Iterator[TaskFacts]:
         if group in ("all", "open", "under_way"):
-            for record in sorted(under_way, key=lambda record: record.number):
-                yield from tasks.boxes(record)
+            yield from self.view.tasks_under_way()
         if group in ("all", "open", "queued"):
-            # A list may change between two steps of reading it. Copying 50,000 tasks costs more.
-            for rank in zip_longest(*tasks.queues.unassigned.values(), tasks.queues.trucks):
-                for record in filter(None, rank):
-                    yield from tasks.boxes(record)
+            yield from self.view.tasks_queued()
         if group in ("all", "finished"):
-            yield from reversed(list(tasks.finished.values()))
+            yield from self.view.tasks_finished()

@@ -2,25 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from controller.core.machines import Crane, Vehicle
+from controller.core.view import Activity
 from quaytwin.web.feed import Feed
-from quaytwin.web.live_machines import activity
 from quaytwin.web.recollection import Recollection
-from quaytwin.web.views import Activity
+from quaytwin.web.service import Service
 from twin.events import AlarmKind, EventType
 from twin.tasks import TaskState
 
-if TYPE_CHECKING:
-    from quaytwin.service.controller import ControllerService
 
-
-def registry(service: "ControllerService", past: Recollection, feed: Feed) -> CollectorRegistry:
+def registry(service: Service, past: Recollection, feed: Feed) -> CollectorRegistry:
     metrics = CollectorRegistry()
     ProcessCollector(registry=metrics)
     metrics.register(_TwinCollector(service, past, feed))
@@ -28,29 +23,28 @@ def registry(service: "ControllerService", past: Recollection, feed: Feed) -> Co
 
 
 class _TwinCollector(Collector):
-    def __init__(self, service: "ControllerService", past: Recollection, feed: Feed) -> None:
+    def __init__(self, service: Service, past: Recollection, feed: Feed) -> None:
         self._service, self._past, self._feed = service, past, feed
 
     def collect(self) -> Iterator[Metric]:
         runtime, past = self._service.runtime, self._past
-        live = runtime.core.live
+        view = runtime.core.view
 
-        def activities(machines: Iterable[Vehicle | Crane]) -> dict[str, float]:
-            return _all_of(Activity, Counter(activity(live, machine) for machine in machines))
+        def activities(machines: Iterable[str]) -> dict[str, float]:
+            return _all_of(Activity, Counter[str](map(view.activity, machines)))
 
-        store = live.tasks
-        tasks = Counter[str](b.state for r in store.under_way.values() for b in store.boxes(r))
-        tasks[TaskState.QUEUED] = len(store.open) - tasks.total()
+        tasks = Counter[str](task.state for task in view.tasks_under_way())
+        tasks[TaskState.QUEUED] = view.open_tasks - tasks.total()
         open_states = (state for state in TaskState if not state.is_final)
-        alarms = Counter[str](kind for kind, _ in live.outbox.alarms)
+        alarms = Counter[str](alarm.kind for alarm in view.alarms())
         driven = {"empty": past.driven_m[True], "laden": past.driven_m[False]}
         yield _gauge("in_command", "1 while in command.", runtime.in_command)
         yield _gauge("journal_fault", "1 while it cannot be written.", bool(runtime.journal_fault))
-        yield _gauge("paused", "1 while the whole terminal is paused.", live.paused)
-        yield _gauge("closed_links", "Links closed by operators.", len(live.closed_links))
+        yield _gauge("paused", "1 while the whole terminal is paused.", view.paused)
+        yield _gauge("closed_links", "Links closed by operators.", len(view.closures()))
         yield _gauge("tasks", "Open tasks.", _all_of(open_states, tasks), "state")
-        yield _gauge("vehicles", "Vehicles.", activities(live.vehicles.values()), "activity")
-        yield _gauge("cranes", "Cranes.", activities(live.cranes.values()), "activity")
+        yield _gauge("vehicles", "Vehicles.", activities(view.vehicle_ids), "activity")
+        yield _gauge("cranes", "Cranes.", activities(view.crane_ids), "activity")
         yield _gauge("alarms", "Active alarms.", _all_of(AlarmKind, alarms), "kind")
         yield _gauge("replan_p99_seconds", "Of recent replans.", runtime.replans.p99_ms / 1000)
         yield _gauge("consoles", "Open consoles.", self._feed.browsers)

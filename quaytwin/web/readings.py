@@ -47,7 +47,7 @@ def readings(
             in_command=runtime.in_command,
             journal_fault=runtime.journal_fault,
             seq=runtime.pipeline.sent_seq,
-            open_tasks=runtime.core.open_tasks,
+            open_tasks=scene.view.open_tasks,
             replans=runtime.replans.count,
             replan_p99_ms=runtime.replans.p99_ms,
         )
@@ -82,17 +82,17 @@ def readings(
 
 
 async def _state(runtime: Runtime, scene: LiveScene, slices: Slices) -> bytes:
-    live = scene.live
+    view = scene.view
     # Routes are immutable, so those taken at one instant stay one conflict-free plan.
-    held = [reservations(live, vehicle) for vehicle in live.vehicles.values()]
+    held = [reservations(id, *view.reserved(id)) for id in view.vehicle_ids]
     frame = await scene.frame(slices)
     page = await scene.tasks(TaskQuery(limit=MOST_TASKS), slices)
     state = State(
         **{field.name: getattr(frame, field.name) for field in fields(frame)},
-        terminal=live.terminal.name,
+        terminal=view.terminal.name,
         in_command=runtime.in_command,
         seq=runtime.pipeline.sent_seq,
-        open_tasks=runtime.core.open_tasks,
+        open_tasks=scene.view.open_tasks,
         tasks=page.tasks,
         reservations=[],
     )

@@ -6,7 +6,7 @@ from heapq import merge
 from itertools import pairwise
 
 from controller.core.saved import Arrival
-from controller.core.state import LiveTerminal
+from controller.core.view import View
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import Move, move_of
 from twin.controls import Reply
@@ -23,14 +23,14 @@ _MINUTE_MS = 60_000
 class Recollection:
     """It listens whether anybody watches or not, so each call does next to nothing."""
 
-    def __init__(self, live: LiveTerminal, earlier: Iterable[Event] = ()) -> None:
-        self._live = live
+    def __init__(self, view: View, earlier: Iterable[Event] = ()) -> None:
+        self._view = view
         self.counts: Counter[EventType] = Counter()
         self.driven_m: Counter[bool] = Counter()
         """By whether the vehicle was empty."""
         self.first_planned_ms: OrderedDict[tuple[TaskId, Lift], int] = OrderedDict()
         self._moves: deque[tuple[int, Move]] = deque(maxlen=MOVES_KEPT)
-        self._trails = {name: deque[Arrival](maxlen=TRAIL_NODES) for name in live.vehicles}
+        self._trails = {name: deque[Arrival](maxlen=TRAIL_NODES) for name in view.vehicle_ids}
         self._minutes: deque[tuple[int, Counter[bool]]] = deque(maxlen=60)
         # Apart, so that a batch of tasks cannot push the alarms out.
         self._routine: deque[Event] = deque(maxlen=EVENTS_KEPT)
@@ -45,10 +45,10 @@ class Recollection:
         self._file(news)
         self.counts[news.type] += 1
         if news.type is EventType.TASK_ASSIGNED and news.vehicle:
-            self._note_plan(news.task, self._live.vehicles[news.vehicle].route)
+            self._note_plan(news.task, self._view.vehicle(news.vehicle).route)
         elif news.state and news.state.is_final and news.type is not EventType.TASK_KNOWN:
-            record = self._live.tasks.find(news.task or "")
-            if record and (move := move_of(record, self._live.terminal)).is_delivered:
+            record = self._view.task(news.task or "")
+            if record and (move := move_of(record, self._view.terminal)).is_delivered:
                 self._moves.append((news.time_ms, move))
 
     def arrived(self, arrivals: Iterable[Arrival]) -> None:
@@ -57,12 +57,12 @@ class Recollection:
             if arrival.departed_ms is None:
                 trail.clear()
             elif trail and (
-                link := self._live.terminal.roads.links.get((trail[-1].node, arrival.node))
+                link := self._view.terminal.roads.links.get((trail[-1].node, arrival.node))
             ):
                 minute = arrival.time_ms // _MINUTE_MS
                 if not self._minutes or self._minutes[-1][0] < minute:
                     self._minutes.append((minute, Counter()))
-                empty = self._live.vehicles[arrival.vehicle].load is None
+                empty = self._view.load(arrival.vehicle) is None
                 self._minutes[-1][1][empty] += round(link.length_m)
                 self.driven_m[empty] += round(link.length_m)
             trail.append(arrival)
@@ -73,12 +73,12 @@ class Recollection:
         return merge(*rings, key=lambda event: -event.seq)
 
     def moves_since(self, time_ms: int) -> list[Move]:
-        while self._moves and self._moves[0][0] < self._live.now_ms - HOUR_MS:
+        while self._moves and self._moves[0][0] < self._view.now_ms - HOUR_MS:
             self._moves.popleft()
         return [move for ended_ms, move in self._moves if ended_ms >= time_ms]
 
     def empty_share(self) -> float | None:
-        first = (self._live.now_ms - HOUR_MS) // _MINUTE_MS
+        first = (self._view.now_ms - HOUR_MS) // _MINUTE_MS
         recent = [metres for minute, metres in self._minutes if minute > first]
         driven_m = sum(metres.total() for metres in recent)
         return sum(metres[True] for metres in recent) / driven_m if driven_m else None

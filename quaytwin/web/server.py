@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import structlog
 import uvicorn
@@ -25,11 +24,9 @@ from quaytwin.web.live_scene import LiveScene
 from quaytwin.web.past_scene import Archive, PastScene
 from quaytwin.web.readings import readings
 from quaytwin.web.recollection import EVENTS_KEPT, Recollection
+from quaytwin.web.service import Service
 from quaytwin.web.simulator_link import SimulatorLink
 from quaytwin.web.tokens import FILE_NAME, Tokens
-
-if TYPE_CHECKING:
-    from quaytwin.service.controller import ControllerService
 
 LONGEST_WISH_BYTES = 8_192
 
@@ -37,18 +34,16 @@ log = structlog.get_logger()
 
 
 @asynccontextmanager
-async def serving(
-    service: "ControllerService", listener: socket.socket, broker: str
-) -> AsyncIterator[None]:
+async def serving(service: Service, listener: socket.socket, broker: str) -> AsyncIterator[None]:
     runtime, folder = service.runtime, Path(service.runtime.journal.name).parent
     access = Access(Tokens.kept_in(folder), listener.getsockname()[0])
     earlier = []
     with suppress(JournalError):  # unreadable history is no reason to stop traffic
         earlier = runtime.journal.events_since(runtime.pipeline.sent_seq - EVENTS_KEPT, EVENTS_KEPT)
-    past = Recollection(runtime.core.live, earlier)
+    past = Recollection(runtime.core.view, earlier)
     runtime.listen(past.hear)
     runtime.pipeline.arrival_listeners.append(past.arrived)
-    scene, simulators = LiveScene(runtime, past), SimulatorLink(service.terminal.name)
+    scene, simulators = LiveScene(runtime, past), SimulatorLink(runtime.core.view.terminal.name)
     scale = runtime.clock.timescale
     clock = {
         "speed": scale.speed,

@@ -1,28 +1,16 @@
 """What the console and the API show. Times are milliseconds of terminal time, lengths metres."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Literal, NamedTuple
 
+from controller.core.view import Activity as Activity
+from controller.core.view import TaskFacts
 from quaytwin.history.moves import Lifting
 from twin.controls import Wait
 from twin.events import Alarm
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.tasks import Direction, TaskRecord, TaskState
-
-
-class Activity(StrEnum):
-    IDLE = "idle"
-    MOVING = "moving"
-    WAITING = "waiting"
-    HANDOVER = "handover"
-    PAUSED = "paused"
-    OUT_OF_SERVICE = "out_of_service"
-    FAULT = "fault"
-    """Also silent, astray, in manual mode or long overdue."""
-    UNHEARD = "unheard"
-    REMOVED = "removed"
+from twin.tasks import Direction, TaskState
 
 
 @dataclass(slots=True)
@@ -86,7 +74,7 @@ class TaskView:
     cancelling: bool = False
 
 
-def task_view(record: TaskRecord) -> TaskView:
+def task_view(record: TaskFacts) -> TaskView:
     task = record.task
     return TaskView(
         record.id, record.state, task.quay_crane or None, record.block, record.bay, record.vehicle,

@@ -27,9 +27,9 @@ def present():
     fleet = terminal.fleet(6)
     virtual = VirtualTerminal(terminal, fleet, Settings(Budget(BUDGET_S)), journal=True)
     virtual.submit(generate_tasks(terminal, 24, seed=1))
-    under_way = virtual.core.live.tasks.under_way.values()
+    under_way = virtual.core.view.tasks_under_way
     busy = {TaskState.PICKING_UP, TaskState.ON_BOARD, TaskState.DROPPING}
-    virtual.run_until(lambda: busy <= {record.state for record in under_way})
+    virtual.run_until(lambda: busy <= {record.state for record in under_way()})
     now_ms, saved = virtual.now_ms, virtual.journal.load()
     virtual.control(Pause())
     paused = virtual.journal.load()
@@ -79,8 +79,12 @@ def test_a_forecast_takes_over_loads_twins_and_trucks_on_a_real_terminal():
     fleet = terminal.fleet(10)
     virtual = VirtualTerminal(terminal, fleet, Settings(Budget(BUDGET_S)), journal=True)
     virtual.submit(generate_tasks(terminal, 30, seed=1))
-    tasks = virtual.core.live.tasks
-    virtual.run_until(lambda: any(r.twin and r.pickup_end_ms for r in tasks.under_way.values()))
+    view = virtual.core.view
+
+    def boxes_on_vehicles(with_twins):
+        return sum(bool(t.pickup_end_ms) for t in view.tasks_under_way(with_twins=with_twins))
+
+    virtual.run_until(lambda: boxes_on_vehicles(True) > boxes_on_vehicles(False))
     now_ms = virtual.now_ms
     answer = forecast(terminal, fleet, virtual.journal.load(), Present(now_ms), Change())
     virtual.run_until_done()

@@ -26,7 +26,7 @@ from tests.random_terminals import random_terminal
 def watched(tasks):
     terminal = load_terminal("paper")
     virtual = VirtualTerminal(terminal, terminal.fleet(8), Settings(Budget(0.02)))
-    past = Recollection(virtual.core.live)
+    past = Recollection(virtual.core.view)
     virtual.listen(past.hear)
     virtual._pipeline.arrival_listeners.append(past.arrived)
     clock = SimpleNamespace(now_ms=lambda: virtual.now_ms)
@@ -63,11 +63,12 @@ async def test_vehicles_and_figures_are_shown_as_the_simulators_have_them(tmp_pa
 
 async def test_the_schedule_keeps_the_first_plan_beside_what_became_of_it():
     virtual, scene = watched(16)
-    virtual.run_until(lambda: any(v.load for v in virtual.core.live.vehicles.values()))
-    vehicle = next(v for v in virtual.core.live.vehicles.values() if v.load)
-    task = vehicle.load
-    virtual.equipment.inject(Stall(machine=vehicle.id, duration_s=30), virtual.now_ms)
-    virtual.run_until(lambda: not vehicle.load)
+    view = virtual.core.view
+    virtual.run_until(lambda: any(map(view.load, view.vehicle_ids)))
+    vehicle = next(filter(view.load, view.vehicle_ids))
+    task = view.load(vehicle)
+    virtual.equipment.inject(Stall(machine=vehicle, duration_s=30), virtual.now_ms)
+    virtual.run_until(lambda: not view.load(vehicle))
     (booking,) = [b for b in await scene.schedule(Slices()) if b.task == task]
     assert booking.pickup.start_ms == pytest.approx(booking.planned_pickup_ms, abs=2_000)
     assert booking.drop.start_ms >= booking.planned_drop_ms + 20_000
@@ -75,8 +76,13 @@ async def test_the_schedule_keeps_the_first_plan_beside_what_became_of_it():
 
 async def test_the_reservations_of_a_vehicle_follow_its_path_from_the_past_into_the_future():
     virtual, scene = watched(16)
-    vehicle = virtual.core.live.vehicles["AGV1"]
-    virtual.run_until(lambda: vehicle.passed > 3 and len(vehicle.route) > 8)
+
+    def is_well_on_its_way():
+        vehicle = virtual.core.view.vehicle("AGV1")
+        return vehicle.report and vehicle.report.index > 3 and len(vehicle.route) > 8
+
+    virtual.run_until(is_well_on_its_way)
+    vehicle = virtual.core.view.vehicle("AGV1")
     rows = await link_rows(scene, ("AGV1",), Slices())
     own = [min(window for window in row.windows if window[2] == "AGV1") for row in rows]
     assert own == sorted(own) and own[0][1] <= virtual.now_ms < own[-1][0]

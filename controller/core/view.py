@@ -1,0 +1,277 @@
+"""The core as everybody else may see it: immutable values, made when they are asked for.
+
+Console, forecasts, metrics and benchmarks read this and nothing else of the core. Like the core,
+it is for one thread. A value stays as it was made, so it may be kept across an `await`.
+"""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from itertools import zip_longest
+from typing import NamedTuple
+
+from controller.core.machines import Crane, Hindrance, Vehicle
+from controller.core.plans import adoption
+from controller.core.state import LiveTerminal
+from controller.core.supervision import waits
+from twin.commands import CraneCommand
+from twin.controls import Wait
+from twin.events import Alarm
+from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
+from twin.reports import VehicleReport
+from twin.reservations import ReservationTable
+from twin.routes import Handover, Route, Visit
+from twin.tasks import Task, TaskRecord, TaskState
+from twin.time import FOREVER
+
+
+class Activity(StrEnum):
+    IDLE = "idle"
+    MOVING = "moving"
+    WAITING = "waiting"
+    HANDOVER = "handover"
+    PAUSED = "paused"
+    OUT_OF_SERVICE = "out_of_service"
+    FAULT = "fault"
+    """Also silent, astray, in manual mode or long overdue."""
+    UNHEARD = "unheard"
+    REMOVED = "removed"
+
+
+_HINDERED = {
+    Hindrance.REMOVED: Activity.REMOVED,
+    Hindrance.MISSING: Activity.UNHEARD,
+    Hindrance.UNHEARD: Activity.UNHEARD,
+    Hindrance.PAUSED: Activity.PAUSED,
+}
+
+
+class VehicleFacts(NamedTuple):
+    id: VehicleId
+    activity: Activity
+    report: VehicleReport | None
+    heard_ms: int
+    route: Route
+    """From the last node that it reported, with the handovers that have not started."""
+    base: tuple[NodeId, ...]
+    """The first nodes of the route, which it holds."""
+    under_way_ms: int
+    """Since when it has been free to drive its next link."""
+    pace: float
+    """Its recent driving times over the nominal ones."""
+    pinned: bool
+    """Nobody can say when it will move again."""
+    task: TaskId | None
+    """The box that it has, is being given, or drives to next."""
+    load: TaskId | None
+    doubt: str | None
+    """Why nobody can be sure what it carries."""
+    paused: bool
+    withdrawn: bool
+
+
+class CraneFacts(NamedTuple):
+    id: CraneId
+    activity: Activity
+    position_m: float
+    heard_ms: int
+    command: CraneCommand | None
+    """The one that it has not reported as done or failed."""
+    due_ms: int
+    """When that should be done."""
+    halted: bool
+    withdrawn: bool
+
+
+class TaskFacts(NamedTuple):
+    """The fields of a `TaskRecord`, at one moment."""
+
+    id: TaskId
+    task: Task
+    state: TaskState
+    block: str
+    bay: int
+    vehicle: VehicleId | None
+    yard_crane: CraneId | None
+    ready_ms: int
+    after: TaskId | None
+    cancelling: bool
+    pickup_start_ms: int | None
+    pickup_end_ms: int | None
+    drop_start_ms: int | None
+    drop_end_ms: int | None
+
+
+class QueueFacts(NamedTuple):
+    """The tasks of a quay crane that have no vehicle yet, if there are any."""
+
+    lifts: int
+    boxes: int
+    """More than `lifts` where there are twins."""
+    first_ready_ms: int
+    last_ready_ms: int
+
+
+class View:
+    def __init__(self, live: LiveTerminal) -> None:
+        self._live = live
+        self.terminal = live.terminal
+        self.vehicle_ids = tuple(live.vehicles)
+        self.crane_ids = tuple(live.cranes)
+
+    @property
+    def now_ms(self) -> int:
+        """When the core last ran."""
+        return self._live.now_ms
+
+    @property
+    def paused(self) -> bool:
+        return self._live.paused
+
+    @property
+    def standstill(self) -> str | None:
+        """Why nothing at all is being released, if that is so."""
+        return self._live.standstill
+
+    def alarms(self) -> tuple[Alarm, ...]:
+        return tuple(self._live.outbox.alarms.values())
+
+    def closures(self) -> tuple[tuple[LinkId, bool], ...]:
+        """The closed links, each with whether its last holder has left."""
+        return tuple(self._live.closed_links.items())
+
+    def vehicle(self, id: VehicleId) -> VehicleFacts:
+        live, vehicle = self._live, self._live.vehicles[id]
+        return VehicleFacts(
+            id=id,
+            activity=self.activity(id),
+            report=vehicle.report,
+            heard_ms=vehicle.heard_ms,
+            route=vehicle.route,
+            base=vehicle.base,
+            under_way_ms=vehicle.under_way_ms,
+            pace=vehicle.pace,
+            pinned=waits.is_pinned(live, vehicle),
+            task=adoption.current_task(live, vehicle),
+            load=vehicle.load,
+            doubt=vehicle.doubt,
+            paused=vehicle.paused,
+            withdrawn=vehicle.withdrawn,
+        )
+
+    def load(self, vehicle: VehicleId) -> TaskId | None:
+        """As in `vehicle`, but cheap enough to ask at every report."""
+        return self._live.vehicles[vehicle].load
+
+    def crane(self, id: CraneId) -> CraneFacts:
+        crane = self._live.cranes[id]
+        return CraneFacts(
+            id=id,
+            activity=self.activity(id),
+            position_m=crane.position_m,
+            heard_ms=crane.heard_ms,
+            command=crane.command,
+            due_ms=crane.due_ms,
+            halted=crane.halted,
+            withdrawn=crane.withdrawn,
+        )
+
+    def activity(self, id: VehicleId | CraneId) -> Activity:
+        machine: Vehicle | Crane = self._live.vehicles.get(id) or self._live.cranes[id]
+        if machine.hindrance:
+            return _HINDERED.get(machine.hindrance, Activity.FAULT)
+        if machine.stalled:
+            return Activity.FAULT
+        if isinstance(machine, Crane):
+            if machine.command:
+                return Activity.HANDOVER if machine.command.lift else Activity.MOVING
+            has_work = any(h.crane == id for h, _ in self.handovers(machine.rail.id))
+        elif machine.served_by:
+            return Activity.HANDOVER
+        elif machine.released > 1:
+            return Activity.MOVING
+        else:
+            route = machine.route
+            has_work = len(route) > 1 or bool(machine.load or (route and route[0].handovers))
+        if has_work:
+            return Activity.WAITING
+        return Activity.OUT_OF_SERVICE if machine.withdrawn else Activity.IDLE
+
+    def wait(self, vehicle: VehicleId) -> Wait | None:
+        """For a vehicle without a route, this may take a search of the roads."""
+        return waits.vehicle_wait(self._live, self._live.vehicles[vehicle])
+
+    def waits(self, machine: VehicleId | CraneId) -> tuple[Wait, ...]:
+        """Why `machine` waits, why its blocker waits, and so on."""
+        return tuple(waits.chain(self._live, machine))
+
+    def handovers(self, rail: RailId) -> tuple[tuple[Handover, VehicleId | None], ...]:
+        """Those planned on a rail, in order, each with its vehicle. None: an external truck."""
+        return tuple(self._live.meetings[rail])
+
+    def reserved(self, id: VehicleId) -> tuple[Route, int]:
+        """The route whose windows are a vehicle's reservations, and how much of it is released.
+
+        A pinned vehicle reserves what it was released, without end, and nothing else.
+        """
+        vehicle, now_ms = self._live.vehicles[id], self.now_ms
+        route, released = vehicle.route, vehicle.released
+        if waits.is_pinned(self._live, vehicle):
+            route = tuple(
+                Visit(v.node, FOREVER if i else min(v.arrive_ms, now_ms), min(v.depart_ms, now_ms))
+                for i, v in enumerate(route[:released])
+            )
+        return route, released
+
+    def reservations(self) -> ReservationTable:
+        routes = {id: self.reserved(id)[0] for id in self.vehicle_ids}
+        return ReservationTable({id: route for id, route in routes.items() if route})
+
+    @property
+    def open_tasks(self) -> int:
+        return len(self._live.tasks.open)
+
+    @property
+    def completed_tasks(self) -> int:
+        """Since this controller started."""
+        return self._live.tasks.finished_counts[TaskState.COMPLETED]
+
+    def task(self, id: TaskId) -> TaskFacts | None:
+        """An open task, or one of the latest finished."""
+        record = self._live.tasks.find(id)
+        return _facts(record) if record else None
+
+    def tasks_under_way(self, *, with_twins: bool = True) -> list[TaskFacts]:
+        """In order of acceptance. Without twins, the first box of a lift stands for both."""
+        store = self._live.tasks
+        records = sorted(store.under_way.values(), key=lambda record: record.number)
+        return [_facts(box) for r in records for box in (store.boxes(r) if with_twins else [r])]
+
+    def tasks_queued(self) -> Iterator[TaskFacts]:
+        """The queues in step with each other.
+
+        Copying 50,000 tasks would hold up releases, so this reads as it goes. If the core runs
+        in between, a task may be missed or come twice.
+        """
+        store = self._live.tasks
+        for rank in zip_longest(*store.queues.unassigned.values(), store.queues.trucks):
+            for record in filter(None, rank):
+                yield from map(_facts, store.boxes(record))
+
+    def tasks_finished(self) -> Iterator[TaskFacts]:
+        """The latest ones, newest first."""
+        return map(_facts, reversed(list(self._live.tasks.finished.values())))
+
+    def queue(self, crane: CraneId) -> QueueFacts | None:
+        queues = self._live.tasks.queues
+        if not (queue := queues.unassigned[crane]):
+            return None
+        # Twins need a fixed order, and the queue holds only the first of each pair.
+        twins = sum(1 for record in queue if record.twin) if crane in queues.sequences else 0
+        return QueueFacts(len(queue), len(queue) + twins, queue[0].ready_ms, queue[-1].ready_ms)
+
+
+def _facts(r: TaskRecord) -> TaskFacts:
+    return TaskFacts(
+        r.id, r.task, r.state, r.block, r.bay, r.vehicle, r.yard_crane, r.ready_ms, r.after,
+        r.cancelling, r.pickup_start_ms, r.pickup_end_ms, r.drop_start_ms, r.drop_end_ms,
+    )  # fmt: skip
