@@ -32,7 +32,11 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def showing(
-    onlooker: Onlooker, events: Reversible[Event], clock: Clock, listener: socket.socket, folder: Path
+    onlooker: Onlooker,
+    events: Reversible[Event],
+    clock: Clock,
+    listener: socket.socket,
+    folder: Path,
 ) -> AsyncIterator[None]:
     access = Access(_tokens(folder), listener.getsockname()[0])
     scene = ShadowScene(onlooker, events, clock.now_ms)

@@ -17,7 +17,7 @@ class BoundGauge:
     def __init__(self, terminal: Terminal, vehicles: int, every_s: float) -> None:
         self.site = pickle.dumps(terminal)
         self._vehicles, self._every_s = vehicles, every_s
-        self._sideline = BackgroundProcess()
+        self._background = BackgroundProcess()
         self._ratio: float | None = None
         self._of: tuple[int, Move] | None = None
         self._asking: asyncio.Task[None] | None = None
@@ -33,11 +33,11 @@ class BoundGauge:
         return self._ratio
 
     def close(self) -> None:
-        self._sideline.close()
+        self._background.close()
 
     async def _ask(self, moves: Sequence[Move]) -> None:
         try:
-            self._ratio = await self._sideline.call(_ratio, self.site, moves, self._vehicles)
+            self._ratio = await self._background.call(_ratio, self.site, moves, self._vehicles)
         except WorkFailed:
             self._ratio = None
         self._next_s = time.monotonic() + self._every_s

@@ -13,19 +13,19 @@ from fastapi import FastAPI
 
 from controller.journal import JournalError
 from quaytwin.history.period import Period
-from quaytwin.web import metrics
-from quaytwin.web.actions import actions
 from quaytwin.web.address import url_of
 from quaytwin.web.app import console_app
 from quaytwin.web.browser import link_with_token
 from quaytwin.web.feed import Feed
 from quaytwin.web.gate import Access
-from quaytwin.web.live_scene import LiveScene
-from quaytwin.web.past_scene import Archive, PastScene
-from quaytwin.web.readings import readings
-from quaytwin.web.recollection import EVENTS_KEPT, Recollection
-from quaytwin.web.service import Service
-from quaytwin.web.simulator_link import SimulatorLink
+from quaytwin.web.live import metrics
+from quaytwin.web.live.actions import actions
+from quaytwin.web.live.readings import readings
+from quaytwin.web.live.recent import EVENTS_KEPT, RecentPast
+from quaytwin.web.live.scene import LiveScene
+from quaytwin.web.live.service import Service
+from quaytwin.web.live.simulator_link import SimulatorLink
+from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.tokens import FILE_NAME, Tokens
 
 LONGEST_WISH_BYTES = 8_192
@@ -40,7 +40,7 @@ async def serving(service: Service, listener: socket.socket, broker: str) -> Asy
     earlier = []
     with suppress(JournalError):  # unreadable history is no reason to stop traffic
         earlier = runtime.journal.events_since(runtime.pipeline.sent_seq - EVENTS_KEPT, EVENTS_KEPT)
-    past = Recollection(runtime.core.view, earlier)
+    past = RecentPast(runtime.core.view, earlier)
     runtime.listen(past.hear)
     runtime.pipeline.arrival_listeners.append(past.arrived)
     scene, simulators = LiveScene(runtime, past), SimulatorLink(runtime.core.view.terminal.name)

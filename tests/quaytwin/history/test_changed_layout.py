@@ -8,7 +8,7 @@ from controller.settings import Settings
 from quaytwin import Task, load_terminal
 from quaytwin.history.journals import read_period
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
-from quaytwin.web.past_scene import Archive, PastScene
+from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
 from simulators.equipment import Start
 from tests.processes import REPOSITORY

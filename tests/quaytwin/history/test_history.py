@@ -14,7 +14,7 @@ from quaytwin.cli import exit_status
 from quaytwin.history import journals, runs
 from quaytwin.history.figures import bound_ratio, tally_crane
 from quaytwin.history.moves import Lifting, Move
-from quaytwin.web.past_scene import Archive, PastScene
+from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
 from tests.shift import FORMULA, MARKUP
 from twin.paper import paper_terminal

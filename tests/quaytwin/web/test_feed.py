@@ -15,7 +15,7 @@ from quaytwin.web.address import listen_on, url_of
 from quaytwin.web.app import console_app
 from quaytwin.web.feed import Feed, Part
 from quaytwin.web.gate import Access
-from quaytwin.web.past_scene import Archive, PastScene
+from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.server import running
 from quaytwin.web.tokens import Tokens
 from twin.errors import InputError

@@ -13,9 +13,9 @@ from quaytwin.history import runs
 from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
 from quaytwin.web.layout import Layout
-from quaytwin.web.live_scene import LiveScene
-from quaytwin.web.past_scene import Archive, PastScene
-from quaytwin.web.recollection import Recollection
+from quaytwin.web.live.recent import RecentPast
+from quaytwin.web.live.scene import LiveScene
+from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.scene import find_events, link_rows
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import TaskQuery
@@ -26,7 +26,7 @@ from tests.random_terminals import random_terminal
 def watched(tasks):
     terminal = load_terminal("paper")
     virtual = VirtualTerminal(terminal, terminal.fleet(8), Settings(Budget(0.02)))
-    past = Recollection(virtual.core.view)
+    past = RecentPast(virtual.core.view)
     virtual.listen(past.hear)
     virtual._pipeline.arrival_listeners.append(past.arrived)
     clock = SimpleNamespace(now_ms=lambda: virtual.now_ms)

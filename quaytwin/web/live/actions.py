@@ -18,9 +18,9 @@ from controller.core.view import Activity
 from quaytwin.background_process import BackgroundProcess
 from quaytwin.forecast.answer import answer
 from quaytwin.forecast.question import Change, Forecast, Present
-from quaytwin.web.live_scene import LiveScene
-from quaytwin.web.service import Service
-from quaytwin.web.simulator_link import SimulatorLink
+from quaytwin.web.live.scene import LiveScene
+from quaytwin.web.live.service import Service
+from quaytwin.web.live.simulator_link import SimulatorLink
 from simulators.faults import CraneOutage, FatalError, Repair
 from twin.controls import Control, Name
 from twin.errors import InputError, WorkFailed

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from controller.runtime.live import Runtime
 from quaytwin.web.feed import Feed, figures_part
 from quaytwin.web.gate import Access
-from quaytwin.web.live_machines import reservations
-from quaytwin.web.live_scene import LiveScene
+from quaytwin.web.live.machines import reservations
+from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.slices import Slices, encode, prepare
 from quaytwin.web.views import Figures, ReservationView, State, TaskGroup, TaskPage, TaskQuery
 

@@ -12,7 +12,7 @@ from quaytwin.history.period import Period
 from quaytwin.web import scene
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout, Point, rounded, toward
-from quaytwin.web.past_tasks import task_page, tasks_at
+from quaytwin.web.past.tasks import task_page, tasks_at
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Activity,

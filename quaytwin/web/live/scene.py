@@ -9,11 +9,11 @@ from controller.core.view import Activity, TaskFacts, VehicleFacts
 from controller.runtime.live import Runtime
 from quaytwin.history.figures import HOUR_MS, tally_crane, total
 from quaytwin.history.moves import Lifting, Move, move_of
-from quaytwin.web import live_machines
 from quaytwin.web.bound import BoundGauge
-from quaytwin.web.finish import expected_finish_ms
 from quaytwin.web.layout import Layout
-from quaytwin.web.recollection import Recollection
+from quaytwin.web.live import machines
+from quaytwin.web.live.finish import expected_finish_ms
+from quaytwin.web.live.recent import RecentPast
 from quaytwin.web.scene import SCHEDULE_BEFORE_MS, matches
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
@@ -40,7 +40,7 @@ BOUND_EVERY_S = 10.0
 
 
 class LiveScene:
-    def __init__(self, runtime: Runtime, past: Recollection) -> None:
+    def __init__(self, runtime: Runtime, past: RecentPast) -> None:
         self.view = view = runtime.core.view
         self.layout = Layout(view.terminal)
         self.bound = BoundGauge(view.terminal, len(view.vehicle_ids), BOUND_EVERY_S)
@@ -57,9 +57,9 @@ class LiveScene:
         async for id in slices.over(view.vehicle_ids):
             vehicle = view.vehicle(id)
             wait = self._wait(vehicle)
-            vehicles.append(live_machines.vehicle_view(layout, vehicle, wait, now_ms))
+            vehicles.append(machines.vehicle_view(layout, vehicle, wait, now_ms))
         cranes = [
-            live_machines.crane_view(layout, view.crane(id), now_ms)
+            machines.crane_view(layout, view.crane(id), now_ms)
             async for id in slices.over(view.crane_ids)
         ]
         closed = [ClosedLink(*link, clear) for link, clear in view.closures()]
@@ -80,8 +80,8 @@ class LiveScene:
     def detail(self, machine: str) -> Detail | None:
         view = self.view
         if machine in view.vehicle_ids:
-            return live_machines.vehicle_detail(view, machine)
-        return live_machines.crane_detail(view, machine) if machine in view.crane_ids else None
+            return machines.vehicle_detail(view, machine)
+        return machines.crane_detail(view, machine) if machine in view.crane_ids else None
 
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
         return {

@@ -20,7 +20,7 @@ TRAIL_NODES = 24
 _MINUTE_MS = 60_000
 
 
-class Recollection:
+class RecentPast:
     """It listens whether anybody watches or not, so each call does next to nothing."""
 
     def __init__(self, view: View, earlier: Iterable[Event] = ()) -> None:

@@ -9,13 +9,13 @@ from prometheus_client.registry import Collector
 
 from controller.core.view import Activity
 from quaytwin.web.feed import Feed
-from quaytwin.web.recollection import Recollection
-from quaytwin.web.service import Service
+from quaytwin.web.live.recent import RecentPast
+from quaytwin.web.live.service import Service
 from twin.events import AlarmKind, EventType
 from twin.tasks import TaskState
 
 
-def registry(service: Service, past: Recollection, feed: Feed) -> CollectorRegistry:
+def registry(service: Service, past: RecentPast, feed: Feed) -> CollectorRegistry:
     metrics = CollectorRegistry()
     ProcessCollector(registry=metrics)
     metrics.register(_TwinCollector(service, past, feed))
@@ -23,7 +23,7 @@ def registry(service: Service, past: Recollection, feed: Feed) -> CollectorRegis
 
 
 class _TwinCollector(Collector):
-    def __init__(self, service: Service, past: Recollection, feed: Feed) -> None:
+    def __init__(self, service: Service, past: RecentPast, feed: Feed) -> None:
         self._service, self._past, self._feed = service, past, feed
 
     def collect(self) -> Iterator[Metric]:
