@@ -10,7 +10,7 @@ from twin.controls import Wait
 from twin.events import Alarm
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.tasks import Direction, TaskState
+from twin.tasks import Direction, TaskRecord, TaskState
 
 
 @dataclass(slots=True)
@@ -74,7 +74,7 @@ class TaskView:
     cancelling: bool = False
 
 
-def task_view(record: TaskFacts) -> TaskView:
+def task_view(record: TaskFacts | TaskRecord) -> TaskView:
     task = record.task
     return TaskView(
         record.id, record.state, task.quay_crane or None, record.block, record.bay, record.vehicle,

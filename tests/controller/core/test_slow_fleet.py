@@ -30,7 +30,7 @@ def test_only_a_slow_fleet_gets_a_head_start_and_gains_by_it(monkeypatch, plan, 
         site.discharge(80)
         while site.core.open_tasks:
             site.run_for(11)
-            assert list(site.core.reservations().conflicts()) == []
+            assert list(site.core.view.reservations().conflicts()) == []
         return site.finish().makespan_s
 
     with_it_s = makespan_s()

@@ -40,6 +40,6 @@ def test_the_live_reservation_table_never_gives_a_node_to_two():
     site.discharge(30)
     while site.core.open_tasks:
         site.run_for(7)
-        table = site.core.reservations()
+        table = site.core.view.reservations()
         assert list(table.conflicts()) == []
         assert len({held.vehicle for windows in table.nodes.values() for held in windows}) == 12

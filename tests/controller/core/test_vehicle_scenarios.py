@@ -36,7 +36,7 @@ def test_after_a_fatal_error_its_road_stays_held_and_its_work_goes_to_others():
     site.run_for(120)
     assert dead.base == held
     assert all(
-        site.core.reservations().holder(node, site.now_ms + 10**7) == dead.id for node in held
+        site.core.view.reservations().holder(node, site.now_ms + 10**7) == dead.id for node in held
     )
     assert not any(passes(site.equipment.run(), node, since_s) for node in held)
     assert site.live.tasks.find(first.task).vehicle != dead.id
