@@ -75,8 +75,9 @@ class World:
         """A stream of its own, so that one machine's luck does not depend on another's."""
         return Random(f"{self.seed}/{purpose}")
 
-    def timestamp(self) -> str:
-        minute, ms = divmod(round(self.timescale.unix_s(self.timeline.now_ms) * 1000), 60_000)
+    def timestamp(self, offset_s: float = 0.0) -> str:
+        unix_s = self.timescale.unix_s(self.timeline.now_ms) + offset_s
+        minute, ms = divmod(round(unix_s * 1000), 60_000)
         if self._minute is None or self._minute[0] != minute:
             self._minute = (minute, strftime("%Y-%m-%dT%H:%M", gmtime(minute * 60)))
         return f"{self._minute[1]}:{ms // 1000:02}.{ms % 1000:03}Z"

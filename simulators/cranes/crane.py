@@ -6,6 +6,7 @@ from adapters.cranes.messages import CraneOrder, parse_crane_command
 from adapters.topics import TerminalTopics
 from simulators import faults
 from simulators.cranes.main_trolley import MainTrolley
+from simulators.faults.troubles import Troubles
 from simulators.referee.boxes import Hoist
 from simulators.referee.rail_judge import Travel
 from simulators.timeline import Ticket
@@ -37,7 +38,7 @@ class Crane:
         self._world, self._timeline = world, world.timeline
         self._rail = world.terminal.rail_of[id]
         self._heartbeat = Heartbeat(world, self.report)
-        self._troubles: list[faults.Lasting] = []
+        self._troubles = Troubles()
         self._audible = False
         self._out_of_action = self._suspended = False
         self._counter = 0
@@ -68,10 +69,12 @@ class Crane:
         self._counter += 1
         box = "" if self._box is None else f'"box":{quoted(self._box)},'
         fault = '"fault":"out of action",' if self._out_of_action else ""
+        errors_m = (t.offset_m for t in self._troubles.of(faults.WrongCranePosition))
         payload = (
             f'{{"crane":"{self.id}","counter":{self._counter},'
-            f'"timestamp":"{self._world.timestamp()}","command":{self._command},'
-            f'"phase":"{self._phase}","position_m":{self._travel.position_m(now_ms)},'
+            f'"timestamp":"{self._world.timestamp(self._troubles.clock_offset_s)}",'
+            f'"command":{self._command},"phase":"{self._phase}",'
+            f'"position_m":{self._travel.position_m(now_ms) + sum(errors_m)},'
             f'{box}{fault}"speed":{self._world.timescale.speed}}}'
         )
         self._world.radio.send(self.id, Message(self._state_topic, payload.encode()))
@@ -126,7 +129,8 @@ class Crane:
             self._phase, self._box = CranePhase.FAILED, None
 
     def _look_again(self, hoist: Hoist, looks_left: int) -> None:
-        self._look(hoist, looks_left)
+        if self._phase is CranePhase.LIFTING:  # unless it has rebooted meanwhile
+            self._look(hoist, looks_left)
         if self._phase is CranePhase.FAILED:
             self.report()
 
@@ -215,21 +219,36 @@ class Crane:
 
     def suffer(self, trouble: faults.Lasting) -> None:
         self._troubles.append(trouble)
+        if isinstance(trouble, faults.CraneReboot):
+            self._reboot(trouble.forgets_command)
         self._adapt()
+
+    def _reboot(self, forgets_command: bool) -> None:
+        self._stop_work()
+        if hoist := self._hoist:
+            hoist.spoilt = True
+            self._world.referee.lift_ends(hoist, self._timeline.now_ms)
+            if self.trolley:
+                self.trolley.handover_ends(succeeded=False)
+        self._hoist = self._awaited = None
+        self._counter = 0
+        if forgets_command:
+            self._command, self._phase, self._box = 0, CranePhase.IDLE, None
+        elif self._phase in (CranePhase.MOVING, CranePhase.LIFTING):
+            self._phase, self._box = CranePhase.FAILED, None
 
     def recover(self, trouble: faults.Lasting) -> None:
         self._troubles.remove(trouble)
         self._adapt()
 
     def _adapt(self) -> None:
-        outages = [t for t in self._troubles if isinstance(t, faults.CraneOutage)]
-        self._audible = not any(isinstance(t, faults.Silence) for t in self._troubles)
+        troubles, outages = self._troubles, self._troubles.of(faults.CraneOutage)
+        halted = troubles.has(faults.CraneReboot) or any(outage.suspends for outage in outages)
+        self._audible = not troubles.has(faults.Silence, faults.CraneReboot)
         self._out_of_action = bool(outages)
-        self._suspended = any(outage.suspends for outage in outages) or any(
-            isinstance(t, faults.LongHandover) for t in self._troubles
-        )
+        self._suspended = halted or troubles.has(faults.LongHandover)
         if self.trolley:
-            self.trolley.suspend(any(outage.suspends for outage in outages))
+            self.trolley.suspend(halted)
         if self._suspended:
             self._stop_work()
         else:

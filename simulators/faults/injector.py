@@ -18,7 +18,12 @@ WITHIN_MS = 120_000
 """A fault from a rate comes this soon after a pickup, about one round trip of the vehicle."""
 RETRY_MS = 1000
 _AT_NEXT_LIFT = (faults.FailedHandover, faults.LongHandover, faults.WrongBox)
-_OF_BATTERIES = (faults.BatteryLevel, faults.HighConsumption, faults.ChargeCutShort)
+_OF_BATTERIES = (
+    faults.BatteryLevel,
+    faults.HighConsumption,
+    faults.ChargeCutShort,
+    faults.ChargeLimit,
+)
 
 
 @dataclass(eq=False, slots=True)

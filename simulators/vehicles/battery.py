@@ -19,6 +19,7 @@ class Battery:
         """It stays coupled when it is full, until it is told to stop."""
         self.consumption_ratio = 1.0
         """Its consumption, as a multiple of the terminal's figures."""
+        self._limit = 1.0
         self._energy, self._timeline, self._filled = energy, timeline, filled
         self._charge = charge
         self._since_ms = 0
@@ -30,7 +31,17 @@ class Battery:
         if self.charger is None or self.charger.swap_ms is not None:
             return self._charge
         gained_kwh = self.charger.power_kw * (self._timeline.now_ms - self._since_ms) / _HOUR_MS
-        return min(self._charge + gained_kwh / self._energy.battery_kwh, 1.0)
+        return min(self._charge + gained_kwh / self._energy.battery_kwh, self._full)
+
+    @property
+    def _full(self) -> float:
+        return max(self._limit, self._charge)
+
+    def cut_off_at(self, limit: float) -> None:
+        """Below 1, the charger lets go by itself there."""
+        if limit != self._limit:
+            charge, self._limit = self.charge, limit
+            self.set_to(charge)
 
     def set_to(self, charge: float) -> None:
         charger = self.charger
@@ -49,7 +60,7 @@ class Battery:
         if charger and not self.charger:
             takes_ms = charger.swap_ms
             if takes_ms is None:
-                missing_kwh = (1 - self._charge) * self._energy.battery_kwh
+                missing_kwh = (self._full - self._charge) * self._energy.battery_kwh
                 takes_ms = ceil(_HOUR_MS * missing_kwh / charger.power_kw)
             self.charger, self._since_ms = charger, self._timeline.now_ms
             self._filling = self._timeline.after(takes_ms, self._fill)
@@ -61,5 +72,7 @@ class Battery:
         self._charge, self.charger, self._filling = self.charge, None, None
 
     def _fill(self) -> None:
-        self._charge, self._filling = 1.0, None
+        self._charge, self._filling = self._full, None
+        if self._limit < 1:
+            self.charger = None
         self._filled()

@@ -13,6 +13,7 @@ REVERSAL_DEGREES = 90.001
 
 class Lanes:
     def __init__(self, roads: Roads) -> None:
+        self.fastest_m_s = max(link.speed_m_s for link in roads.links.values())
         self._roads = roads
         self._entries_m_s: dict[tuple[NodeId, NodeId, NodeId], float] = {}
 

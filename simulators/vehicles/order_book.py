@@ -38,6 +38,8 @@ class OrderBook:
         self.update_id = 0
         self.last_node = node
         self.last_sequence_id = 0
+        self.knows_node = True
+        """False after some boots, until it is told."""
         self.base: deque[Leg] = deque()
         """What is released and not yet reached."""
         self.horizon: list[Leg] = []
@@ -61,18 +63,22 @@ class OrderBook:
         self.clear()
         self.order_id, self.update_id, self.last_sequence_id = "", 0, 0
 
+    def has(self, order: Order) -> bool:
+        return (order.order_id, order.order_update_id) == (self.order_id, self.update_id)
+
     def take(self, order: Order, position: tuple[float, float], cancelling: bool) -> bool:
         """False if it has this very update already. Raises Refusal, and then nothing changes."""
         is_new = order.order_id != self.order_id
         if not order.order_id:
             raise Refusal("validationError", "orderId is empty")
-        if not is_new and order.order_update_id == self.update_id:
+        if self.has(order):
             return False
         _check_graph(order)
         self._check_usable(order, is_new)
         if is_new:
             self._check_start(order, position, cancelling)
             self.last_node, self.last_sequence_id = order.nodes[0].node_id, 0
+            self.knows_node = True
             self.cancelled, self.action = False, next(iter(order.nodes[0].actions), None)
         else:
             self._check_stitch(order)

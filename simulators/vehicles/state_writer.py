@@ -1,19 +1,25 @@
 """What a simulated vehicle says, in VDA 5050."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from json.encoder import encode_basestring_ascii as quoted
 
+from pydantic_core import to_json
+
 from adapters.vda5050 import messages as vda
+from simulators import faults
+from simulators.faults.troubles import Troubles
+from simulators.vehicles.action_list import ActionList
 from simulators.vehicles.battery import Battery
 from simulators.vehicles.chassis import Chassis
+from simulators.vehicles.factsheet import factsheet
 from simulators.vehicles.heavy_chassis import HeavyChassis
+from simulators.vehicles.misreports import Misreports
 from simulators.vehicles.order_book import OrderBook
-from simulators.vehicles.version3 import in_version_3
 from simulators.world import World
 from twin.messages import Message
 from twin.names import TaskId, VehicleId, printable
 
-ACTIONS_LISTED, ACTIONS_REMEMBERED = 8, 64
+_LEVELS_IN_2 = {"URGENT": "WARNING", "CRITICAL": "FATAL"}
 
 
 class StateWriter:
@@ -26,10 +32,14 @@ class StateWriter:
         chassis: Chassis,
         orders: OrderBook,
         battery: Battery | None,
+        troubles: Troubles,
     ) -> None:
-        profile = world.profile(id)
+        profile = self._profile = world.profile(id)
         self.topics = profile.topics(id)
-        self._encode: Callable[[str], bytes] = in_version_3 if profile.is_version_3 else str.encode
+        self.actions = ActionList()
+        self._troubles = troubles
+        self._misreports = Misreports(troubles, chassis, profile.is_version_3)
+        self._encode = self._misreports.encode
         self._id, self._world, self._chassis, self._orders = id, world, chassis, orders
         self._sender = (
             f'"version":"{profile.version}","manufacturer":"{profile.manufacturer}",'
@@ -40,35 +50,34 @@ class StateWriter:
         self._information = vda.speed_information(world.timescale.speed).encode().decode()
         self._will: Message | None = None
         self._condition = ""
-        self._fatal: list[str] = []
+        self._errors: list[str] = []
         self._battery = battery
         self._heavy = chassis if isinstance(chassis, HeavyChassis) else None
         self.restart()
 
     def restart(self) -> None:
-        self._states = self._visualizations = self._connections = 0
+        self._states = self._visualizations = self._connections = self._factsheets = 0
         self._warnings: dict[str, str] = {}
-        self._actions: dict[str, vda.ActionState] = {}
-        self._listed: dict[str, str] = {}
-        self._of_order: str | None = None
+        self.actions.forget()
 
-    def describe(
-        self,
-        *,
-        manual: bool,
-        paused: bool,
-        stopped: bool,
-        fatal: bool,
-        flat: bool,
-        boxes: Sequence[TaskId],
-    ) -> None:
+    def describe(self, *, paused: bool, flat: bool, boxes: Sequence[TaskId]) -> None:
         """Sets the part of a state that seldom changes."""
-        self._fatal = [_DRIVE_FAILURE] * fatal + [_FLAT_BATTERY] * flat
-        loads = ",".join(vda.Load(load_id=box).encode().decode() for box in boxes)
+        troubles, own_errors = self._troubles, self._troubles.of(faults.VehicleError)
+        self._misreports.adapt()
+        self.actions.unlimited = troubles.has(faults.KeepsActionStates)
+        self._errors = [_DRIVE_FAILURE] * troubles.has(faults.FatalError) + [_FLAT_BATTERY] * flat
+        for error in own_errors:
+            level: str = error.level
+            if not self._profile.is_version_3:
+                level = _LEVELS_IN_2.get(level, level)
+            self._errors.append(_error(error.error_type, level, error.description))
+        loads = ",".join(f'{{"loadId":{quoted(box)}}}' for box in boxes)
+        mode = "MANUAL" if troubles.has(faults.ManualMode) else "AUTOMATIC"
+        e_stop = "MANUAL" if troubles.has(faults.EmergencyStop) else "NONE"
+        violated = any(error.field_violation for error in own_errors)
         self._condition = (
-            f'"paused":{_json(paused)},"operatingMode":"{"MANUAL" if manual else "AUTOMATIC"}",'
-            f'"loads":[{loads}],'
-            f'"safetyState":{{"eStop":"{"MANUAL" if stopped else "NONE"}","fieldViolation":false}},'
+            f'"paused":{_json(paused)},"operatingMode":"{mode}","loads":[{loads}],'
+            f'"safetyState":{{"eStop":"{e_stop}","fieldViolation":{_json(violated)}}},'
             f'"information":[{self._information}]'
         )
 
@@ -86,58 +95,22 @@ class StateWriter:
     def order_accepted(self, is_new: bool) -> None:
         self._warnings.clear()
         if is_new:
-            self._listed.clear()
-            action = self._orders.action
-            self._of_order = action.action_id if action else None
-            if action:
-                self.note_action(action, "RUNNING")
-
-    def note_action(self, action: vda.Action, status: vda.ActionStatus) -> None:
-        self._list(
-            vda.ActionState(
-                action_id=action.action_id, action_type=action.action_type, action_status=status
-            )
-        )
-
-    def recalls(self, action: vda.Action) -> bool:
-        """Whether this action came before. If so, its state is listed again."""
-        if known := self._actions.get(action.action_id):
-            self._list(known)
-        return known is not None
-
-    def _list(self, state: vda.ActionState) -> None:
-        self._listed.pop(state.action_id, None)
-        self._actions.pop(state.action_id, None)
-        self._actions[state.action_id] = state
-        self._listed[state.action_id] = state.encode().decode()
-        if len(self._listed) > ACTIONS_LISTED:
-            del self._listed[self._oldest(self._listed)]
-        if len(self._actions) > ACTIONS_REMEMBERED:
-            forgotten = self._oldest(self._actions)
-            del self._actions[forgotten]
-            self._listed.pop(forgotten, None)
-
-    def _oldest(self, ids: Mapping[str, object]) -> str:
-        """One that has ended, if there is any. The order's own stays until the next order."""
-        return min(
-            ids, key=lambda id: id == self._of_order or self._actions[id].action_status == "RUNNING"
-        )
+            keep_instant = self.actions.unlimited and self._profile.is_version_3
+            self.actions.new_order(self._orders.action, keep_instant)
 
     def state(self) -> Message:
         orders = self._orders
         legs = [*orders.base, *orders.horizon]
-        errors = (
-            [*self._warnings.values(), *self._fatal] if self._fatal else self._warnings.values()
-        )
+        errors = [*self._warnings.values(), *self._errors]
         payload = (
-            f'{{"headerId":{self._states},"timestamp":"{self._world.timestamp()}",{self._sender},'
+            f"{{{self._header(self._states)},"
             f'"orderId":{quoted(orders.order_id)},"orderUpdateId":{orders.update_id},'
-            f'"lastNodeId":{quoted(orders.last_node)},'
+            f'"lastNodeId":{quoted(orders.last_node if orders.knows_node else "")},'
             f'"lastNodeSequenceId":{orders.last_sequence_id},'
             f'"nodeStates":[{",".join([leg.node_state for leg in legs])}],'
             f'"edgeStates":[{",".join([leg.edge_state for leg in legs])}],'
             f'"driving":{_json(self._chassis.moving)},{self._position()},'
-            f'"actionStates":[{",".join(self._listed.values())}],'
+            f'"actionStates":[{",".join(self.actions.listed.values())}],'
             f'"errors":[{",".join(errors)}],{self._gauges()},{self._condition}}}'
         )
         self._states += 1
@@ -155,14 +128,21 @@ class StateWriter:
         return gauges
 
     def visualization(self) -> Message:
-        is_version_3 = self._world.profile(self._id).is_version_3
+        is_version_3 = self._profile.is_version_3
         reference = f'"referenceStateHeaderId":{max(self._states - 1, 0)},' * is_version_3
-        payload = (
-            f'{{"headerId":{self._visualizations},"timestamp":"{self._world.timestamp()}",'
-            f"{self._sender},{reference}{self._position()}}}"
-        )
+        payload = f"{{{self._header(self._visualizations)},{reference}{self._position()}}}"
         self._visualizations += 1
         return Message(self.topics.visualization, self._encode(payload))
+
+    def factsheet(self) -> Message:
+        sheet = factsheet(self._world, self._profile, self._troubles.of(faults.OrderLimits))
+        payload = f"{{{self._header(self._factsheets)},".encode() + to_json(sheet)[1:]
+        self._factsheets += 1
+        return Message(self.topics.factsheet, payload, retain=True)
+
+    def _header(self, number: int) -> str:
+        timestamp = self._world.timestamp(self._troubles.clock_offset_s)
+        return f'"headerId":{number},"timestamp":"{timestamp}",{self._sender}'
 
     def _position(self) -> str:
         x, y = self._chassis.position()
@@ -179,10 +159,7 @@ class StateWriter:
         return message
 
     def _connection(self, state: vda.ConnectionState) -> Message:
-        payload = (
-            f'{{"headerId":{self._connections},"timestamp":"{self._world.timestamp()}",'
-            f'{self._sender},"connectionState":"{state}"}}'
-        )
+        payload = f'{{{self._header(self._connections)},"connectionState":"{state}"}}'
         return Message(self.topics.connection, self._encode(payload), qos=1, retain=True)
 
 
@@ -190,10 +167,10 @@ def _json(truth: bool) -> str:
     return "true" if truth else "false"
 
 
-def _fatal(type: str, description: str) -> str:
-    error = vda.Error(error_type=type, error_level="FATAL", error_description=description)
-    return error.encode().decode()
+def _error(type: str, level: str, description: str) -> str:
+    error = {"errorType": type, "errorLevel": level, "errorDescription": description}
+    return to_json(error | {"errorReferences": []}).decode()
 
 
-_DRIVE_FAILURE = _fatal("driveFailure", "the drive failed")
-_FLAT_BATTERY = _fatal("batteryEmpty", "the battery is flat")
+_DRIVE_FAILURE = _error("driveFailure", "FATAL", "the drive failed")
+_FLAT_BATTERY = _error("batteryEmpty", "FATAL", "the battery is flat")

@@ -1,22 +1,30 @@
 """A simulated VDA 5050 vehicle. It drives what it is released, whoever is in the way."""
 
+from math import dist
+
 from adapters.vda5050 import messages as vda
 from adapters.vda5050.version3 import parse_order
 from adapters.wire import Malformed
 from simulators import faults
+from simulators.faults.troubles import Troubles
 from simulators.timeline import Ticket
 from simulators.vehicles.battery import STARTING_CHARGES, Battery
 from simulators.vehicles.chassis import PointChassis, Urge
+from simulators.vehicles.factsheet import check_limits
 from simulators.vehicles.heavy_chassis import HeavyChassis
+from simulators.vehicles.load_sensor import SensedLoad
 from simulators.vehicles.order_book import OrderBook, Refusal
 from simulators.vehicles.state_writer import StateWriter
-from simulators.world import Heartbeat, World
+from simulators.vehicles.transmitter import Transmitter
+from simulators.world import World
 from twin.messages import Message
 from twin.names import NodeId, VehicleId
-from twin.time import to_ms
+from twin.time import FOREVER, to_ms
 
 _SWITCH_OFF = (faults.Reboot, faults.NeverAppears, faults.Removed)
-_STOP_HARD = (faults.EmergencyStop, faults.FatalError, faults.ManualMode)
+_STOP_HARD = (faults.EmergencyStop, faults.FatalError, faults.ManualMode, faults.Startup)
+INIT_POSITION_M = 2.0
+"""How near to the truth a given position must be for the vehicle to find itself."""
 
 
 class Vehicle:
@@ -41,44 +49,33 @@ class Vehicle:
         self._stopped_short = False
         self._world, self._profile = world, world.profile(id)
         self._orders = OrderBook(world.terminal.roads, node, self._profile.pick_and_drop)
-        self._writer = StateWriter(id, world, self.chassis, self._orders, self.battery)
-        self._heartbeat = Heartbeat(world, self.report)
+        self._troubles = Troubles()
+        self._writer = StateWriter(
+            id, world, self.chassis, self._orders, self.battery, self._troubles
+        )
+        self._actions = self._writer.actions
+        self._transmitter = Transmitter(id, world, self._writer, self._troubles)
+        self.report = self._transmitter.report
+        self.reconnected, self.sign_off = self._transmitter.reconnected, self._transmitter.sign_off
         self.topics = self._writer.topics
-        self._troubles: list[faults.Lasting] = []
-        self._started = self._on = self._connected = self._audible = False
+        self._load = SensedLoad(world.timeline, self.adapt)
+        self._ordered_ms = -FOREVER
+        self._started = self._on = False
         self._manual = self._paused = self._flat = False
         self._held: Urge | None = None
         self._throttle = 1.0
         self._cancels: list[vda.Action] = []
         self._slow_cancel: Ticket | None = None
-        self._flood: Ticket | None = None
 
     def switch_on(self) -> None:
         self._started = True
         self.adapt()
 
-    def reconnected(self) -> None:
-        self._announce("ONLINE" if self._connected else "CONNECTIONBROKEN")
-        self.report()
-
-    def sign_off(self) -> None:
-        if self._connected:
-            self._announce("OFFLINE")
-
-    def report(self) -> None:
-        if self._audible:
-            self._heartbeat.spoke_ms = self._world.timeline.now_ms
-            self._world.radio.send(self.id, self._writer.state())
-
-    def _announce(self, state: vda.ConnectionState) -> None:
-        if message := self._writer.connection(state):
-            self._world.radio.publish(message)
-
     # What it is told
 
     def hear(self, message: Message) -> None:
         """Raises Malformed, after it has warned of it in a state."""
-        if not self._audible:
+        if not self._transmitter.audible:
             return
         try:
             if message.topic == self.topics.order:
@@ -101,15 +98,25 @@ class Vehicle:
 
     def _take_order(self, order: vda.Order) -> None:
         self._check_header(order)
-        is_new = order.order_id != self._orders.order_id
+        is_new, now_ms = order.order_id != self._orders.order_id, self._world.timeline.now_ms
         try:
             if self._manual:
                 raise Refusal("orderError", "it is in manual mode")
+            if self._troubles.has(faults.Startup):
+                raise Refusal("orderError", "it is starting up")
+            if not self._orders.has(order):
+                limits = self._troubles.of(faults.OrderLimits)
+                check_limits(order, now_ms - self._ordered_ms, limits)
             if self.battery and self.battery.charger:
                 raise Refusal("orderError", "it is charging")
             if self._orders.take(order, self.chassis.position(), bool(self._cancels)):
+                self._ordered_ms = now_ms
                 self._writer.order_accepted(is_new)
                 self._follow_action(if_load_fits="FAILED")  # there is nothing to pick or to drop
+                errors = self._troubles.of(faults.VehicleError) if is_new else []
+                for error in errors:
+                    if error.until_new_order:
+                        self.recover(error)
         except Refusal as refusal:
             references = {"orderId": order.order_id, "orderUpdateId": order.order_update_id}
             self._writer.warn(refusal.type, refusal.description, references)
@@ -117,13 +124,27 @@ class Vehicle:
     def _take_actions(self, message: vda.InstantActions) -> None:
         self._check_header(message)
         for action in message.actions:
-            if not self._writer.recalls(action):
-                self._writer.note_action(action, self._start(action))
+            if self._actions.recalls(action):
+                continue
+            ignores = self._troubles.of(faults.IgnoresAction)
+            instead = [t.status for t in ignores if t.action_type == action.action_type]
+            if status := instead[0] if instead else self._start(action):
+                self._actions.note(action, status)
 
     def _start(self, action: vda.Action) -> vda.ActionStatus:
         match action.action_type:
             case "stateRequest":
                 return "FINISHED"
+            case "factsheetRequest":
+                self._transmitter.send_factsheet()
+                return "FINISHED"
+            case "clearInstantActions" if self._profile.is_version_3:
+                self._actions.clear_ended()
+                return "FINISHED"
+            case "initializePosition" if self._profile.is_version_3:
+                return self._find_itself(action)
+            case "initPosition" if not self._profile.is_version_3:
+                return self._find_itself(action)
             case "startPause" | "stopPause":
                 self._paused = action.action_type == "startPause"
                 self._describe()
@@ -142,6 +163,18 @@ class Vehicle:
                 self._writer.warn("noOrderToCancel", "it has no order", references)
         return "FAILED"
 
+    def _find_itself(self, action: vda.Action) -> vda.ActionStatus:
+        given = {parameter.key: parameter.value for parameter in action.action_parameters or ()}
+        x, y = given.get("x"), given.get("y")
+        if not (isinstance(x, int | float) and isinstance(y, int | float)) or self.chassis.moving:
+            return "FAILED"
+        if not dist((x, y), self.chassis.position()) <= INIT_POSITION_M:
+            return "FAILED"
+        self._orders.knows_node = True
+        for wrong in self._troubles.of(faults.WrongPosition):
+            self.recover(wrong)
+        return "FINISHED"
+
     def _start_charging(self, battery: Battery) -> bool:
         node = self.chassis.node
         if self.chassis.toward or self._orders.base or self._cannot_charge:
@@ -154,10 +187,10 @@ class Vehicle:
 
     @property
     def _cannot_charge(self) -> bool:
-        return not self._on or self._manual or self._has(faults.ChargeCutShort)
+        return not self._on or self._manual or self._troubles.has(faults.ChargeCutShort)
 
     def _begin_cancel(self, action: vda.Action) -> None:
-        slow_s = [t.takes_s for t in self._troubles if isinstance(t, faults.SlowCancel)]
+        slow_s = [t.takes_s for t in self._troubles.of(faults.SlowCancel)]
         if slow_s and not self._cancels:
             self._slow_cancel = self._world.timeline.after(to_ms(max(slow_s)), self._cancel_is_due)
         self._orders.cancelled = True
@@ -172,7 +205,7 @@ class Vehicle:
         if self._slow_cancel is not None:
             self._world.timeline.cancel(self._slow_cancel)
         for action in self._cancels:
-            self._writer.note_action(action, "FINISHED")
+            self._actions.note(action, "FINISHED")
         self._cancels, self._slow_cancel = [], None
         self._end_action("FAILED")
         self._orders.clear()
@@ -180,8 +213,8 @@ class Vehicle:
     def _follow_action(self, if_load_fits: vda.ActionStatus) -> None:
         """A crane does the work, so a `pick` or `drop` only waits for the load to change."""
         if action := self._orders.action:
-            is_loaded = bool(self._world.referee.bodies[self.id].boxes)
-            if self._has(faults.FailedAction):
+            is_loaded = bool(self._load.boxes)
+            if self._troubles.has(faults.FailedAction):
                 self._end_action("FAILED")
             elif is_loaded == (action.action_type == "pick"):
                 self._end_action(if_load_fits)
@@ -189,7 +222,7 @@ class Vehicle:
     def _end_action(self, status: vda.ActionStatus) -> None:
         if action := self._orders.action:
             self._orders.action = None
-            self._writer.note_action(action, status)
+            self._actions.note(action, status)
 
     # Driving
 
@@ -235,10 +268,15 @@ class Vehicle:
 
     def suffer(self, trouble: faults.Lasting) -> None:
         self._troubles.append(trouble)
+        if isinstance(trouble, faults.Startup):
+            self._restart()
+            self._orders.knows_node = False
+        elif isinstance(trouble, faults.Reboot) and trouble.forgets_node:
+            self._orders.knows_node = False
         self.adapt()
 
     def recover(self, trouble: faults.Lasting) -> None:
-        self._troubles.remove(trouble)
+        self._troubles.end(trouble)
         self.adapt(says_online=not isinstance(trouble, faults.Silence) or trouble.says_online)
 
     def carry_to(self, node: NodeId | None) -> None:
@@ -266,71 +304,52 @@ class Vehicle:
 
     def adapt(self, says_online: bool = True) -> None:
         """Brings its behaviour in line with its troubles and its load, and says so."""
-        on = self._started and not self._has(*_SWITCH_OFF)
-        manual = self._has(faults.ManualMode)
-        if manual != self._manual or on != self._on:
-            self._drop_order()
+        on = self._started and not self._troubles.has(*_SWITCH_OFF)
+        manual = self._troubles.has(faults.ManualMode)
         if on != self._on:
-            self._paused = False
-            self._writer.restart()
+            self._restart()
+        elif manual != self._manual:
+            self._drop_order()
         self._on, self._manual = on, manual
         if self.battery and self._started:
             self._adapt_battery(self.battery)
+        lags_s = [t.lag_s for t in self._troubles.of(faults.LoadSensor) if t.reads == "late"]
+        self._load.follow(self._world.referee.bodies[self.id].boxes, to_ms(max(lags_s, default=0)))
         self._follow_action(if_load_fits="FINISHED")
         self._adapt_speed()
-        self._adapt_radio(says_online)
+        self._transmitter.adapt(on, says_online)
         self._describe()
         self._proceed()
         self.report()
 
     def _adapt_battery(self, battery: Battery) -> None:
-        factors = (t.factor for t in self._troubles if isinstance(t, faults.HighConsumption))
+        factors = (t.factor for t in self._troubles.of(faults.HighConsumption))
         battery.consumption_ratio = max(factors, default=1.0)
+        limits = (t.charge for t in self._troubles.of(faults.ChargeLimit))
+        battery.cut_off_at(min(limits, default=1.0))
         if self._cannot_charge:
             battery.uncouple()
         self._flat = battery.charge == 0
         self._world.referee.battery_reads(self.id, battery.charge, self._world.timeline.now_ms)
 
     def _adapt_speed(self) -> None:
-        speeds = (t.speed for t in self._troubles if isinstance(t, faults.SlowVehicle))
+        speeds = (t.speed for t in self._troubles.of(faults.SlowVehicle))
         self._throttle = min(speeds, default=1.0)
-        if not self._on or self._flat or self._has(*_STOP_HARD):
+        if not self._on or self._flat or self._troubles.has(*_STOP_HARD):
             self._held = Urge.BRAKE_HARD
         else:
-            self._held = Urge.BRAKE if self._has(faults.Stall) else None
+            may_stop = (faults.VehicleError, faults.WrongPosition)
+            stops = any(isinstance(t, may_stop) and t.stops for t in self._troubles)
+            self._held = Urge.BRAKE if stops or self._troubles.has(faults.Stall) else None
 
-    def _adapt_radio(self, says_online: bool) -> None:
-        silences = [t for t in self._troubles if isinstance(t, faults.Silence)]
-        self._audible = self._on and not silences
-        connected = self._on and not any(silence.offline for silence in silences)
-        if connected != self._connected and (says_online or not connected):
-            self._announce("ONLINE" if connected else "CONNECTIONBROKEN")
-        self._connected = connected
-        if self._flood is None and self._has(faults.PositionFlood):
-            self._flood = self._world.timeline.after(0, self._send_flood)
-
-    def _send_flood(self) -> None:
-        self._flood = None
-        if flood := next((t for t in self._troubles if isinstance(t, faults.PositionFlood)), None):
-            if flood.topic == "state":
-                self.report()
-            elif self._audible:
-                self._world.radio.send(self.id, self._writer.visualization())
-            self._flood = self._world.timeline.after(to_ms(1 / flood.per_s), self._send_flood)
+    def _restart(self) -> None:
+        self._drop_order()
+        self._paused = False
+        self._writer.restart()
 
     def _drop_order(self) -> None:
         self._end_cancel()
         self._orders.forget()
 
     def _describe(self) -> None:
-        self._writer.describe(
-            manual=self._manual,
-            paused=self._paused,
-            stopped=self._has(faults.EmergencyStop),
-            fatal=self._has(faults.FatalError),
-            flat=self._flat,
-            boxes=self._world.referee.bodies[self.id].boxes,
-        )
-
-    def _has(self, *kinds: type[faults.Lasting]) -> bool:
-        return bool(self._troubles) and any(isinstance(t, kinds) for t in self._troubles)
+        self._writer.describe(paused=self._paused, flat=self._flat, boxes=self._load.boxes)

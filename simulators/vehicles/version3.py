@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from pydantic_core import from_json, to_json
-
 from adapters.vda5050.messages import LOAD_ACTIONS
 
 _ERROR_TYPES = {
@@ -14,10 +12,22 @@ _ERROR_TYPES = {
     "noOrderToCancel": "NO_ORDER_TO_CANCEL",
 }
 """The nearest ones: 3.0.0 tells more causes apart. The description has the exact one."""
+_RENAMED = {
+    "agvPosition": "mobileRobotPosition",
+    "positionInitialized": "localized",
+    "batteryState": "powerSupply",
+    "batteryCharge": "stateOfCharge",
+    "eStop": "activeEmergencyStop",
+}
 
 
-def in_version_3(payload: str) -> bytes:
-    message: dict[str, Any] = from_json(payload)
+def paths_in_version_3(path: list[str]) -> list[list[str]]:
+    """Where a field of a 2.x state is found."""
+    path = [_RENAMED.get(name, name) for name in path]
+    return [path, ["instantActionStates", *path[1:]]] if path[0] == "actionStates" else [path]
+
+
+def reword_in_version_3(message: dict[str, Any]) -> None:
     if position := message.pop("agvPosition", None):
         position["localized"] = position.pop("positionInitialized")
         message["mobileRobotPosition"] = position
@@ -25,7 +35,6 @@ def in_version_3(payload: str) -> bytes:
         message["connectionState"] = "CONNECTION_BROKEN"
     if "orderId" in message:
         _reword_state(message)
-    return to_json(message)
 
 
 def _reword_state(state: dict[str, Any]) -> None:

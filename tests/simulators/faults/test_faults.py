@@ -341,6 +341,7 @@ def any_fault(draw):
     fields = {"machine": draw(st.sampled_from([None, "AGV1", "QC1"]))}
     fields |= {"at_node": draw(st.none() | NODES), "to_node": draw(NODES), "per_s": 2}
     fields |= {"duration_s": draw(st.sampled_from([0, 3, None])), "reordered": 0.5, "charge": 0.5}
+    fields |= {"null": ["loads"]}
     if fields["at_node"] and fields["duration_s"] is None:  # it may strike after the repair
         fields["duration_s"] = 20
     return kind(**{name: value for name, value in fields.items() if name in kind.model_fields})

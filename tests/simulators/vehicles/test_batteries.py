@@ -98,3 +98,13 @@ def test_wrong_charges_and_battery_faults_without_batteries_are_refused():
         charged(50)
     with pytest.raises(InputError, match="needs batteries, and paper has none"):
         Bench().inject(faults.HighConsumption())
+
+
+def test_a_charger_can_cut_off_early_and_does_so_again_at_once():
+    bench = charged(0.5, bench_at("n0").terminal.energy.chargers[0].node)
+    bench.inject(faults.ChargeLimit(charge=0.9))
+    for _ in range(2):
+        bench.act("startCharging")
+        assert battery(bench)[1]
+        bench.wait(3600)
+        assert battery(bench) == (90, False)
