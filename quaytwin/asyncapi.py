@@ -10,7 +10,7 @@ from adapters.claims import ClaimMessage
 from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest
 from adapters.dispatch_messages import EventMessage, PlanMessage, ReplyMessage, StatusMessage
 from adapters.topics import ANY, VDA3_PREFIX, TerminalTopics, vehicle_topics
-from adapters.vda5050.messages import Connection, InstantActions, Order, State
+from adapters.vda5050.messages import Connection, Header, InstantActions, Order, State
 from adapters.vda5050.version3 import Connection3, Order3, State3
 from simulators.faults import AnyFault
 from simulators.messages import SimStatus, fault_topic, status_topic
@@ -80,6 +80,7 @@ def channels() -> list[Channel]:
             Channel("instantActions", topics.instant_actions, InstantActions, "send", 0, summary),
             Channel("state", topics.state, state, "receive", 0, summary),
             Channel("connection", topics.connection, connection, "receive", 1, summary, True),
+            Channel("factsheet", topics.factsheet, Header, "receive", 0, summary, True),
         ]
         for channel in vehicle:
             address = _with_parameters(channel.address, "manufacturer", "vehicle")

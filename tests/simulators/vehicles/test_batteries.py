@@ -103,8 +103,8 @@ def test_wrong_charges_and_battery_faults_without_batteries_are_refused():
 def test_a_charger_can_cut_off_early_and_does_so_again_at_once():
     bench = charged(0.5, bench_at("n0").terminal.energy.chargers[0].node)
     bench.inject(faults.ChargeLimit(charge=0.9))
-    for _ in range(2):
+    for takes_s in (3600, 0):
         bench.act("startCharging")
-        assert battery(bench)[1]
-        bench.wait(3600)
+        assert bench.state()["batteryState"]["charging"]
+        bench.wait(takes_s)
         assert battery(bench) == (90, False)
