@@ -17,7 +17,6 @@ from quaytwin.service.controller import OBJECTS_BETWEEN_COLLECTIONS
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators.faults import HEAVY, BadRadio
 from twin.errors import WorkFailed
-from twin.tasks import TaskState
 
 BUDGET = Budget(0.0005)
 BATCH = 50
@@ -69,7 +68,7 @@ def work(seed: int, moves: int) -> Shift:
     shift = Shift(
         seed,
         submitted,
-        site.core.live.tasks.finished_counts[TaskState.COMPLETED],
+        site.core.view.completed_tasks,
         equipment.moves_finished,
         equipment.faults_injected,
         equipment.messages_lost,

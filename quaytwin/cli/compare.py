@@ -173,8 +173,8 @@ def _sweep_fleet(
         rows = sweep_tables.rows_of(file.results[shift] for shift in shifts)
         _write_tables(out / "fleet", sweep_tables.as_markdown(rows), tables.as_csv(rows))
         if figures.can_draw():
+            from quaytwin.comparison.fleet_figure import draw_fleet
             from quaytwin.figures.canvas import drawing
-            from quaytwin.figures.fleet import draw_fleet
 
             with drawing(out / "fleet.png") as figure:
                 draw_fleet(figure, rows, title)

@@ -8,6 +8,7 @@ from controller.baselines import published
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder, Routing
 from quaytwin.comparison.results import Result, grouped
+from quaytwin.comparison.solver_figures import draw_boxes, draw_convergence, draw_ratios
 from quaytwin.comparison.trials import TABLE_2
 from quaytwin.comparison.workers import plan_path
 from quaytwin.conflict_lists import listed, write_conflicts
@@ -15,7 +16,6 @@ from quaytwin.figures.canvas import drawing
 from quaytwin.figures.gantt import draw_gantt
 from quaytwin.figures.link_windows import draw_link_windows
 from quaytwin.figures.roads import draw_roads
-from quaytwin.figures.solvers import draw_boxes, draw_convergence, draw_ratios
 from twin.terminal import Terminal
 
 _OURS = ("roads", "link-windows", "convergence", "ratios", "boxes-*", "gantt-*")
