@@ -8,9 +8,9 @@ import numpy as np
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Fork
 from controller.planning.search.dispatch_rules import complete, first_come
+from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options
 from controller.planning.search.tree import ROOT, Tree
-from controller.planning.search.window import OpenWork
 from tests.controller.planning.makers import PAPER, idle_board, parked, random_jobs, stops_of
 from tests.controller.planning.plain_search import PlainSearch
 from twin.errors import WorkFailed

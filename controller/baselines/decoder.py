@@ -18,10 +18,10 @@ from controller.baselines.kernel.tables import Workbench
 from controller.baselines.kernel.trips import place_trips
 from controller.baselines.timetable import Timetable
 from controller.planning.kernel.tables import NEVER, QUEUED, STOP, Table, Traffic
-from controller.planning.routing.atlas import atlas_of
 from controller.planning.routing.board import Board
 from controller.planning.routing.kernel_tables import copied, with_labels
 from controller.planning.routing.network import Network
+from controller.planning.routing.road_costs import road_costs_of
 from twin.errors import WorkFailed
 from twin.routes import Visit
 from twin.time import FOREVER, to_ms
@@ -46,13 +46,13 @@ class Decoder:
     def __init__(self, encoding: Encoding, routing: Routing) -> None:
         self.encoding, self._routing = encoding, routing
         terminal, count = encoding.terminal, len(encoding.tasks)
-        self._network = network = atlas_of(terminal).network
+        self._network = network = road_costs_of(terminal).network
         places = network.place_index
         self._quay_places = np.array([0, *(places[s.node] for s in terminal.quay_cranes.values())])
         self._yard_places = _yard_places(network)
 
         parked = {v: (Visit(slot, 0, FOREVER),) for v, slot in encoding.fleet.items()}
-        board = Board(atlas_of(terminal), 0, parked, {}, {})
+        board = Board(road_costs_of(terminal), 0, parked, {}, {})
         rows = [board.rows(vehicle).visits for vehicle in parked]
         self._parked = np.array([(row.start, row.stop, 0) for row in rows], tables.VEHICLE)
         self._empty = board.traffic._replace(visits=board.traffic.visits[: len(parked)])

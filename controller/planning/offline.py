@@ -10,8 +10,8 @@ from time import perf_counter
 from controller.planning.bound import turnover_ms
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
-from controller.planning.routing.atlas import Atlas
 from controller.planning.routing.board import Board
+from controller.planning.routing.road_costs import RoadCosts
 from controller.planning.search.options import Options
 from controller.planning.workload import depths_in_view
 from twin.errors import InputError, WorkFailed
@@ -49,9 +49,13 @@ def plan_offline(
     if options.start_slack_ms is None:
         options = replace(options, start_slack_ms=START_SLACK_MS)
     planner = Planner(terminal, list(fleet), solver=solver, seed=seed, options=options)
-    started_s, counted_s, longest_drive_ms = perf_counter(), 0.0, planner.atlas.longest_drive_ms
+    started_s, counted_s, longest_drive_ms = (
+        perf_counter(),
+        0.0,
+        planner.road_costs.longest_drive_ms,
+    )
     plan, backlog = _GrowingPlan(terminal, fleet, lifts), _Backlog(terminal, jobs)
-    now_ms, job_ms = 0, _job_interval_ms(planner.atlas, backlog.stations, len(fleet))
+    now_ms, job_ms = 0, _job_interval_ms(planner.road_costs, backlog.stations, len(fleet))
     per_round = expected = max(JOBS_PER_ROUND, 4 * len(terminal.quay_cranes))
     while backlog.size:
         left_s = budget.seconds - (counted_s if budget.counted else perf_counter() - started_s)
@@ -96,15 +100,15 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _job_interval_ms(atlas: Atlas, stations: Sequence[Station], vehicles: int) -> int:
+def _job_interval_ms(road_costs: RoadCosts, stations: Sequence[Station], vehicles: int) -> int:
     """About how often a job starts."""
-    terminal, jobs_per_ms, handover_ms = atlas.network.terminal, 1e-9, 0
+    terminal, jobs_per_ms, handover_ms = road_costs.network.terminal, 1e-9, 0
     for station in stations:
         rail = terminal.rails[station.rail]
         cycle_ms = rail.trolley.cycle_ms if rail.trolley else turnover_ms(terminal, station.node)
         jobs_per_ms += 1 / max(cycle_ms, 1)
         handover_ms = max(handover_ms, rail.handover_ms)
-    trip_ms = 2 * (handover_ms + atlas.typical_drive_ms)
+    trip_ms = 2 * (handover_ms + road_costs.typical_drive_ms)
     return max(round(1 / jobs_per_ms), trip_ms // max(vehicles, 1), 1)
 
 

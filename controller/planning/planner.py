@@ -1,4 +1,4 @@
-"""The rolling horizon: search a window of jobs, commit what must start soon, keep the rest."""
+"""The rolling horizon: search the next jobs, commit what must start soon, keep the rest."""
 
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,13 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, Job, Stop
-from controller.planning.routing.atlas import atlas_of
 from controller.planning.routing.board import Board
+from controller.planning.routing.road_costs import road_costs_of
 from controller.planning.search import solvers
+from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options
-from controller.planning.search.queueing import Queue
+from controller.planning.search.queueing import QueueRules
 from controller.planning.search.tree import MAX_DEPTH, Tree
-from controller.planning.search.window import OpenWork
 from twin.errors import InputError
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit
@@ -44,13 +44,14 @@ class Planner:
         if solver not in SOLVERS:
             known = ", ".join(SOLVERS)
             raise InputError(f"There is no solver '{printable(solver)}' (known: {known}).")
-        self.atlas = atlas_of(terminal)
+        self.road_costs = road_costs_of(terminal)
         self._solver, self._options = solver, options or Options()
         self._order = {vehicle: number for number, vehicle in enumerate(vehicles)}
         cores = (self._options.cores or 1) if solver == "gsoa" else 1
         self._randoms = np.random.default_rng([abs(seed), seed < 0]).spawn(cores)
-        self._queue = Queue(terminal)
+        self._queue = QueueRules(terminal)
         self._warm: solvers.WarmStart = ()
+        self._longest_route = 0
         self._warm_up()
 
     def board(
@@ -64,7 +65,9 @@ class Planner:
         lifts: Sequence[Handover] = (),
     ) -> Board:
         """`lifts` are the handovers that are in no route: those of trucks."""
-        return Board(self.atlas, now_ms, routes, released, cranes, closed_links, obstacles, lifts)
+        return Board(
+            self.road_costs, now_ms, routes, released, cranes, closed_links, obstacles, lifts
+        )
 
     def extend(
         self,
@@ -75,7 +78,7 @@ class Planner:
         commit_before_ms: int,
         trolleys: Mapping[RailId, TrolleyState] = MappingProxyType({}),
     ) -> Extension:
-        """Adds to the board the jobs whose vehicles must act before `commit_before_ms`.
+        """Adds to the board the jobs whose vehicles or cranes must act before `commit_before_ms`.
 
         `trolleys` holds the state of each after its last booked lift.
         """
@@ -92,6 +95,10 @@ class Planner:
             return Extension((), look_again_ms, spent_s)
         self._queue.prepare(work, self._options.start_slack_ms or 0)
         tree, best = self._search(work, budget, started_s, commit_before_ms)
+        # A far slot or a long detour can need more room than the usual ways do.
+        while tree.longest_refused > self._longest_route:
+            self._longest_route = tree.longest_refused
+            tree, best = self._search(work, budget, started_s, commit_before_ms)
 
         sequence = tree.sequence(best)
         due = tree.due(sequence, commit_before_ms)
@@ -113,11 +120,18 @@ class Planner:
     ) -> tuple[Tree, int]:
         def search(random: Generator) -> tuple[Tree, int]:
             if self._solver == "greedy":
-                tree = Tree(work, self._options, Budget(0, budget.counted), started_s, MAX_DEPTH)
+                tree = Tree(
+                    work,
+                    self._options,
+                    Budget(0, budget.counted),
+                    started_s,
+                    MAX_DEPTH,
+                    self._longest_route,
+                )
                 return tree, solvers.greedy(tree, commit_before_ms)
             longest = min(len(work.job_table), MAX_DEPTH)
             room = 2 * longest + int(min(max(budget.seconds, 0), 10) * _TRIPS_PER_S)
-            tree = Tree(work, self._options, budget, started_s, room)
+            tree = Tree(work, self._options, budget, started_s, room, self._longest_route)
             return tree, solvers.gsoa(tree, commit_before_ms, self._warm, self._options, random)
 
         if len(self._randoms) == 1:
@@ -131,12 +145,14 @@ class Planner:
         job, vehicle = tree.work.job(row["job"]), tree.work.vehicles[row["vehicle"]]
         stops = [Stop(job.task, Lift.PICKUP, job.pickup), Stop(job.task, Lift.DROP, job.drop)]
         index = len(board.route(vehicle)) - int(row["old_end"] - row["cut"])
-        board.graft(vehicle, index, tree.traffic, tree.rows(trip), stops[job.vehicle is not None :])
+        board.replace_tail(
+            vehicle, index, tree.traffic, tree.rows(trip), stops[job.vehicle is not None :]
+        )
         return job.task, vehicle
 
     def _warm_up(self) -> None:
         """Calls every compiled function once, so that no real request waits for the compiler."""
-        terminal = self.atlas.network.terminal
+        terminal = self.road_costs.network.terminal
         if not terminal.stations or not terminal.slots:
             return
         station, forks = next(iter(terminal.stations.values())), {"": Fork(0, 0)}

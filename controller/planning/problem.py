@@ -65,6 +65,6 @@ class Extension:
 
     placed: tuple[tuple[TaskId, VehicleId], ...]
     next_start_ms: int | None
-    """When the first vehicle would have to act for a job that was looked at and left open."""
+    """When the first machine would have to act for a job that was looked at and left open."""
     spent_s: float
     """Of the budget, in its own kind of seconds."""

@@ -1,8 +1,8 @@
 """Shortest paths with the fewest turns (equations 11 to 14 and 21 to 24)."""
 
 from controller.baselines.kernel.tables import Workbench
+from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
-from controller.planning.kernel.queue import pop, push
 from controller.planning.kernel.tables import NEVER, NONE, TURN_BITS, ZERO, Traffic
 
 _SCATTER = 0x2545F4914F6CDD1D

@@ -36,32 +36,37 @@ def _without(rows: Table, last: int, index: int) -> int:
 @compiled
 def hold(nodes: Table, visits: Table, first: int, end: int) -> None:
     for index in range(first, end):
-        node, first_shadow = nodes[visits[index].node], visits[index].first_shadow
+        node, first_zone_hold = nodes[visits[index].node], visits[index].first_zone_hold
         _link(node, visits, index)
-        for shadow in range(first_shadow, first_shadow + node.end_near - node.first_near):
-            _link(nodes[visits[shadow].node], visits, shadow)
+        for zone_hold in range(first_zone_hold, first_zone_hold + node.end_near - node.first_near):
+            _link(nodes[visits[zone_hold].node], visits, zone_hold)
 
 
 @compiled
 def unhold(nodes: Table, visits: Table, first: int, end: int) -> None:
     for index in range(first, end):
-        node, first_shadow = nodes[visits[index].node], visits[index].first_shadow
+        node, first_zone_hold = nodes[visits[index].node], visits[index].first_zone_hold
         node.last_hold = _without(visits, node.last_hold, index)
-        for shadow in range(first_shadow, first_shadow + node.end_near - node.first_near):
-            near = nodes[visits[shadow].node]
-            near.last_hold = _without(visits, near.last_hold, shadow)
+        for zone_hold in range(first_zone_hold, first_zone_hold + node.end_near - node.first_near):
+            near = nodes[visits[zone_hold].node]
+            near.last_hold = _without(visits, near.last_hold, zone_hold)
 
 
 @entry_point
-def cast_shadows(nodes: Table, near: Table, visits: Table, first: int, end: int, row: int) -> int:
-    """Writes the shadows of these visits from `row` on, and returns the row after them."""
+def write_zone_holds(
+    nodes: Table, near: Table, visits: Table, first: int, end: int, row: int
+) -> int:
+    """From `row` on, repeats these visits' holds on the nodes near them. Returns the next row."""
     for index in range(first, end):
         visit = visits[index]
-        visit.first_shadow = row
+        visit.first_zone_hold = row
         for i in range(nodes[visit.node].first_near, nodes[visit.node].end_near):
-            shadow = visits[row]
-            shadow.node = near[i]
-            shadow.held_from_ms, shadow.held_until_ms = visit.held_from_ms, visit.held_until_ms
+            zone_hold = visits[row]
+            zone_hold.node = near[i]
+            zone_hold.held_from_ms, zone_hold.held_until_ms = (
+                visit.held_from_ms,
+                visit.held_until_ms,
+            )
             row += 1
     return row
 

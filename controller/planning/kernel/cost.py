@@ -9,6 +9,7 @@ from math import exp, log, sqrt
 
 from controller.planning.kernel.cranes import earliest_handover
 from controller.planning.kernel.jit import compiled, inlined
+from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
 from controller.planning.kernel.turns import (
     arrival_ms,
@@ -17,7 +18,6 @@ from controller.planning.kernel.turns import (
     soonest_due_ms,
     unhindered_ms,
 )
-from controller.planning.kernel.window_tables import Window
 
 _LAST_JOBS = 3
 """How many of a line's last jobs can decide when it is done."""
@@ -27,21 +27,21 @@ _VEHICLE_LINES_PER_WORK = 12
 
 
 @compiled
-def survey(traffic: Traffic, window: Window) -> float:
-    """The cost of the cursor's trip. Also sets each line's and vehicle's outlook, and urgencies."""
-    cursor, weights, lines = window.cursor[0], window.weights[0], window.lines
-    trip = window.trips[cursor.trip]
-    traffic.tally[0].work += len(lines) * (2 + len(window.vehicles) // _VEHICLE_LINES_PER_WORK)
+def estimate_cost(traffic: Traffic, schedule: Schedule) -> float:
+    """The cost of the cursor's trip. Also sets the next starts, the ends and the urgencies."""
+    cursor, weights, lines = schedule.cursor[0], schedule.weights[0], schedule.lines
+    trip = schedule.trips[cursor.trip]
+    traffic.tally[0].work += len(lines) * (2 + len(schedule.vehicles) // _VEHICLE_LINES_PER_WORK)
     latest_ms, weighed_ms = 0.0, 0.0
     for index in range(len(lines)):
         line = lines[index]
-        _look_ahead(traffic, window, line)
+        _look_ahead(traffic, schedule, line)
         latest_ms = max(latest_ms, line.finish_ms)
         weighed_ms += line.weight * line.finish_ms / len(lines)
     if cursor.jobs_left == 0:
         return float(latest_ms + weights.closing_line * weighed_ms + _TIE_BREAK * trip.waste)
 
-    fleet_ms = _fleet_finish_ms(window)
+    fleet_ms = _fleet_finish_ms(schedule)
     latest_ms = max(latest_ms, fleet_ms)
     softness_ms = weights.softness_ms + weights.softness_growth_ms * sqrt(cursor.jobs_left)
     total = fleet_share = exp((fleet_ms - latest_ms) / softness_ms)
@@ -58,7 +58,7 @@ def survey(traffic: Traffic, window: Window) -> float:
     for index in range(len(lines)):
         line = lines[index]
         line.urgency = line.urgency / total + weights.line * line.weight / len(lines)
-    cursor.fleet_urgency = (fleet_share / total + weights.fleet) / len(window.vehicles)
+    cursor.fleet_urgency = (fleet_share / total + weights.fleet) / len(schedule.vehicles)
 
     end_ms = latest_ms + softness_ms * log(total)
     steady_ms = weights.line * weighed_ms + weights.fleet * fleet_ms
@@ -67,39 +67,41 @@ def survey(traffic: Traffic, window: Window) -> float:
 
 
 @inlined
-def _look_ahead(traffic: Traffic, window: Window, line: Row) -> None:
+def _look_ahead(traffic: Traffic, schedule: Schedule, line: Row) -> None:
     """Finds when a line's next pickup could start, and when its work could end."""
     line.next_ms = line.due_ms = from_ms = NEVER
     line.finish_ms, first = line.done_ms, NONE
     for index in range(line.first_kind, line.end_kind):
-        kind = window.kinds[index]
-        if ready_ms(window, kind) < from_ms:
-            from_ms, first = ready_ms(window, kind), kind.next_job
+        kind = schedule.kinds[index]
+        if ready_ms(schedule, kind) < from_ms:
+            from_ms, first = ready_ms(schedule, kind), kind.next_job
             if from_ms <= line.free_ms:
                 break
     if first == NONE:
         return
-    job, vehicle_ms = window.jobs[first], NEVER
-    for index in range(len(window.vehicles)):
-        vehicle_ms = min(vehicle_ms, arrival_ms(traffic, window, job, index))
+    job, vehicle_ms = schedule.jobs[first], NEVER
+    for index in range(len(schedule.vehicles)):
+        vehicle_ms = min(vehicle_ms, arrival_ms(traffic, schedule, job, index))
     from_ms = max(from_ms, vehicle_ms)
     if job.is_load and job.vehicle == NONE:
-        from_ms = _just_in_time_ms(traffic, window, line, job, from_ms)
+        from_ms = _just_in_time_ms(traffic, schedule, line, job, from_ms)
     line.pickup = job.pickup
     line.next_ms = line.due_ms = earliest_handover(traffic, traffic.places[job.pickup], from_ms)
     if line.next_ms == NEVER:
         return
     if line.is_ordered:
         line.due_ms = max(unhindered_ms(line, job) - job.notice_ms, vehicle_ms)
-        line.finish_ms = _trolley_finish_ms(window, line, job)
+        line.finish_ms = _trolley_finish_ms(schedule, line, job)
     else:
-        line.finish_ms = max(_free_order_finish_ms(window, line), line.finish_ms)
+        line.finish_ms = max(_free_order_finish_ms(schedule, line), line.finish_ms)
 
 
 @inlined
-def _just_in_time_ms(traffic: Traffic, window: Window, line: Row, job: Row, from_ms: int) -> int:
+def _just_in_time_ms(
+    traffic: Traffic, schedule: Schedule, line: Row, job: Row, from_ms: int
+) -> int:
     """When to fetch an export box: as late as is safe, and sooner if its yard crane is busy."""
-    slack_ms = int(window.weights[0].load_slack_ms)
+    slack_ms = int(schedule.weights[0].load_slack_ms)
     wanted_ms = max(unhindered_ms(line, job), crane_ready_ms(line, job)) - job.laden_ms
     pickup, try_ms = traffic.places[job.pickup], wanted_ms - slack_ms
     for _ in range(_EARLIER_TRIES):
@@ -110,49 +112,51 @@ def _just_in_time_ms(traffic: Traffic, window: Window, line: Row, job: Row, from
 
 
 @inlined
-def _trolley_finish_ms(window: Window, line: Row, job: Row) -> float:
+def _trolley_finish_ms(schedule: Schedule, line: Row, job: Row) -> float:
     """When the main trolley is done. The platform lets an import box wait for two cycles."""
-    allowance_ms = job.cycle_ms * window.weights[0].buffer
+    allowance_ms = job.cycle_ms * schedule.weights[0].buffer
     hindered_ms = line.next_ms + (job.laden_ms if job.is_load else -2 * allowance_ms)
     waited_ms = max(line.first_place_ms, line.second_place_ms - allowance_ms)
     return float(max(float(unhindered_ms(line, job)), hindered_ms, waited_ms) + job.rest_ms)
 
 
 @inlined
-def _free_order_finish_ms(window: Window, line: Row) -> float:
+def _free_order_finish_ms(schedule: Schedule, line: Row) -> float:
     """When a line's last box is down if its crane never waits and its shortest jobs go last."""
     tail_ms, seen = 0, 0
     for index in range(line.first_kind, line.end_kind):
-        kind = window.kinds[index]
+        kind = schedule.kinds[index]
         if kind.next_job < kind.end_job:
-            tail_ms = max(tail_ms, window.jobs[kind.next_job].laden_ms - seen * line.turnover_ms)
+            tail_ms = max(tail_ms, schedule.jobs[kind.next_job].laden_ms - seen * line.turnover_ms)
             seen += kind.end_job - kind.next_job
             if seen >= _LAST_JOBS:
                 break
-    lifting_ms = (line.jobs_left - 1) * line.turnover_ms * window.weights[0].line_stretch
+    lifting_ms = (line.jobs_left - 1) * line.turnover_ms * schedule.weights[0].line_stretch
     return float(line.next_ms + lifting_ms + tail_ms)
 
 
 @inlined
-def _fleet_finish_ms(window: Window) -> float:
+def _fleet_finish_ms(schedule: Schedule) -> float:
     """The mean end if the vehicles shared what is left, and lost no more than they must already."""
-    cursor, weights, vehicles = window.cursor[0], window.weights[0], window.vehicles
-    set_off_ms = soonest_due_ms(window) - cursor.typical_drive_ms
+    cursor, weights, vehicles = schedule.cursor[0], schedule.weights[0], schedule.vehicles
+    set_off_ms = soonest_due_ms(schedule) - cursor.typical_drive_ms
     for index in range(len(vehicles)):
-        vehicles[index].prospect_ms = NEVER
-    for line_index in range(len(window.lines)):
-        line = window.lines[line_index]
+        vehicles[index].next_start_ms = NEVER
+    for line_index in range(len(schedule.lines)):
+        line = schedule.lines[line_index]
         if line.next_ms == NEVER or line.is_ordered:
             continue
         for index in range(len(vehicles)):
             vehicle = vehicles[index]
-            arrive_ms = vehicle.free_ms + window.drive_ms[line.pickup, vehicle.node]
+            arrive_ms = vehicle.free_ms + schedule.drive_ms[line.pickup, vehicle.node]
             start_ms = max(arrive_ms, line.next_ms)
-            vehicle.prospect_ms = min(vehicle.prospect_ms, start_ms - line.reach_ms)
+            vehicle.next_start_ms = min(vehicle.next_start_ms, start_ms - line.reach_ms)
     total_ms = cursor.worth_left_ms * weights.fleet_stretch
     for index in range(len(vehicles)):
         vehicle = vehicles[index]
-        if vehicle.prospect_ms > NEVER // 2:
-            vehicle.prospect_ms = max(vehicle.free_ms, set_off_ms if set_off_ms < NEVER // 2 else 0)
-        total_ms += vehicle.prospect_ms
+        if vehicle.next_start_ms > NEVER // 2:
+            vehicle.next_start_ms = max(
+                vehicle.free_ms, set_off_ms if set_off_ms < NEVER // 2 else 0
+            )
+        total_ms += vehicle.next_start_ms
     return float(total_ms / len(vehicles) - weights.fleet_head_start_ms)

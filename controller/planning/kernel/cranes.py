@@ -32,7 +32,7 @@ def _reaches(rail: Row, crane: int, at_m: float) -> bool:
 
 
 @inlined
-def _after_outlooks(rail: Row, cranes: Table, crane: int, at_m: float, start_ms: int) -> int:
+def _after_present_work(rail: Row, cranes: Table, crane: int, at_m: float, start_ms: int) -> int:
     for other in range(rail.first_crane, rail.end_crane):
         change_ms = changeover_ms(rail, crane, at_m, other, cranes[other].position_m)
         if change_ms != SIDE_BY_SIDE:
@@ -63,7 +63,7 @@ def earliest_lift(
     """The first start, or NEVER, and its crane. Of two, the one whose own stretch is nearer."""
     best_ms, best = NEVER, NONE
     for crane in range(rail.first_crane, rail.end_crane):
-        start_ms = _after_outlooks(rail, cranes, crane, at_m, from_ms)
+        start_ms = _after_present_work(rail, cranes, crane, at_m, from_ms)
         if start_ms >= NEVER or not _reaches(rail, crane, at_m):
             continue
         start_ms = _between_lifts(rail, lifts, crane, at_m, start_ms)
@@ -73,6 +73,25 @@ def earliest_lift(
         ):
             best_ms, best = start_ms, crane
     return best_ms, best
+
+
+@compiled
+def gantry_start_ms(rails: Table, cranes: Table, lifts: Table, lift: Row) -> int:
+    """When the first crane must begin to move for a lift that is not booked yet.
+
+    That is the lift's own crane, or one that must give way. Each starts from its last lift before.
+    """
+    rail, move_ms = rails[lift.rail], 0
+    for other in range(rail.first_crane, rail.end_crane):
+        index = rail.last_lift
+        while index != NONE and (
+            lifts[index].crane != other or lifts[index].end_ms > lift.start_ms
+        ):
+            index = lifts[index].earlier
+        from_m = cranes[other].position_m if index == NONE else lifts[index].position_m
+        change_ms = changeover_ms(rail, lift.crane, lift.position_m, other, from_m)
+        move_ms = max(move_ms, change_ms - rail.stack_ms)
+    return int(lift.start_ms - move_ms)
 
 
 @inlined

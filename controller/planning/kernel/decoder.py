@@ -1,9 +1,10 @@
 """Places jobs one after another, and takes them back."""
 
-from controller.planning.kernel.bookings import book, cast_shadows, hold, unbook, unhold
-from controller.planning.kernel.cranes import earliest_handover
+from controller.planning.kernel.bookings import book, hold, unbook, unhold, write_zone_holds
+from controller.planning.kernel.cranes import earliest_handover, gantry_start_ms
 from controller.planning.kernel.jit import compiled, entry_point, inlined
 from controller.planning.kernel.routing import route
+from controller.planning.kernel.schedule_tables import ROOT, Schedule
 from controller.planning.kernel.tables import NEVER, NONE, ZERO, Row, Table, Traffic
 from controller.planning.kernel.turns import (
     MOST_FAILURES,
@@ -13,7 +14,6 @@ from controller.planning.kernel.turns import (
     ready_ms,
     unhindered_ms,
 )
-from controller.planning.kernel.window_tables import ROOT, Window
 
 LIFTS_PER_TRIP = 2
 _ONE_MORE, _ONE_FEWER = ZERO + 1, ZERO - 1
@@ -21,31 +21,31 @@ _MIX = 0x2545F4914F6CDD1D
 
 
 @compiled
-def go_to(traffic: Traffic, window: Window, target: int) -> None:
+def go_to(traffic: Traffic, schedule: Schedule, target: int) -> None:
     """Takes back trips as far as the last one in common, then books those that lead to `target`."""
-    trips, cursor = window.trips, window.cursor[0]
+    trips, cursor = schedule.trips, schedule.cursor[0]
     common = target
     while common != cursor.trip:
         if trips[cursor.trip].depth > trips[common].depth:
-            _take_back(traffic, window, trips[cursor.trip])
+            _take_back(traffic, schedule, trips[cursor.trip])
             cursor.trip = trips[cursor.trip].parent
         else:
             trips[trips[common].parent].child = common
             common = trips[common].parent
     while cursor.trip != target:
         cursor.trip = trips[cursor.trip].child
-        _book(traffic, window, trips[cursor.trip])
+        _book(traffic, schedule, trips[cursor.trip])
 
 
 @inlined
-def _book(traffic: Traffic, window: Window, trip: Row) -> None:
-    nodes, visits, cursor = traffic.nodes, traffic.visits, window.cursor[0]
-    vehicle, job = window.vehicles[trip.vehicle], window.jobs[trip.job]
-    line = window.lines[window.kinds[trip.kind].line]
+def _book(traffic: Traffic, schedule: Schedule, trip: Row) -> None:
+    nodes, visits, cursor = traffic.nodes, traffic.visits, schedule.cursor[0]
+    vehicle, job = schedule.vehicles[trip.vehicle], schedule.jobs[trip.job]
+    line = schedule.lines[schedule.kinds[trip.kind].line]
     pickup, drop = traffic.lifts[trip.first_lift], traffic.lifts[trip.end_lift - 1]
     unhold(nodes, visits, trip.cut, vehicle.end)
-    cursor.next_shadow = cast_shadows(
-        nodes, traffic.near, visits, trip.first_visit, trip.end_visit, cursor.next_shadow
+    cursor.next_zone_hold = write_zone_holds(
+        nodes, traffic.near, visits, trip.first_visit, trip.end_visit, cursor.next_zone_hold
     )
     hold(nodes, visits, trip.first_visit, trip.end_visit)
     book(traffic.rails, traffic.lifts, trip.first_lift, trip.end_lift)
@@ -59,7 +59,7 @@ def _book(traffic: Traffic, window: Window, trip: Row) -> None:
         _advance_trolley(line, job, pickup.start_ms, drop.end_ms)
     line.free_ms = drop.end_ms if job.is_load else pickup.end_ms
     line.done_ms = max(line.done_ms, drop.end_ms)
-    _count(traffic, window, trip, _ONE_FEWER)
+    _count(traffic, schedule, trip, _ONE_FEWER)
 
 
 @inlined
@@ -72,71 +72,71 @@ def _advance_trolley(line: Row, job: Row, pickup_start_ms: int, drop_end_ms: int
 
 
 @inlined
-def _take_back(traffic: Traffic, window: Window, trip: Row) -> None:
-    vehicle, line = window.vehicles[trip.vehicle], window.lines[window.kinds[trip.kind].line]
+def _take_back(traffic: Traffic, schedule: Schedule, trip: Row) -> None:
+    vehicle, line = schedule.vehicles[trip.vehicle], schedule.lines[schedule.kinds[trip.kind].line]
     unbook(traffic.rails, traffic.lifts, trip.first_lift, trip.end_lift)
     unhold(traffic.nodes, traffic.visits, trip.first_visit, trip.end_visit)
-    window.cursor[0].next_shadow = traffic.visits[trip.first_visit].first_shadow
+    schedule.cursor[0].next_zone_hold = traffic.visits[trip.first_visit].first_zone_hold
     hold(traffic.nodes, traffic.visits, trip.cut, trip.old_end)
     vehicle.fork, vehicle.end, vehicle.free_ms = trip.old_fork, trip.old_end, trip.old_free_ms
     vehicle.node = traffic.visits[vehicle.fork].node
-    vehicle.is_laden = window.jobs[trip.job].vehicle != NONE
+    vehicle.is_laden = schedule.jobs[trip.job].vehicle != NONE
     line.free_ms, line.done_ms = trip.old_line_free_ms, trip.old_done_ms
     line.main_ms = trip.old_main_ms
     line.first_place_ms, line.second_place_ms = trip.old_place_ms, line.first_place_ms
-    _count(traffic, window, trip, _ONE_MORE)
+    _count(traffic, schedule, trip, _ONE_MORE)
 
 
 @inlined
-def _count(traffic: Traffic, window: Window, trip: Row, change: int) -> None:
+def _count(traffic: Traffic, schedule: Schedule, trip: Row, change: int) -> None:
     """Changes how many jobs like the trip's are left."""
-    cursor, kind, job = window.cursor[0], window.kinds[trip.kind], window.jobs[trip.job]
+    cursor, kind, job = schedule.cursor[0], schedule.kinds[trip.kind], schedule.jobs[trip.job]
     kind.next_job -= change
-    window.lines[kind.line].jobs_left += change
+    schedule.lines[kind.line].jobs_left += change
     cursor.jobs_left += change
     cursor.worth_left_ms += change * job.worth_ms
-    if not window.lines[kind.line].is_ordered:
+    if not schedule.lines[kind.line].is_ordered:
         rail = traffic.places[job.drop].rail
-        cursor.block_squares += 2 * change * window.left_at_rail[rail] + 1
-        cursor.point_squares += 2 * change * window.left_at_place[job.drop] + 1
-        window.left_at_rail[rail] += change
-        window.left_at_place[job.drop] += change
+        cursor.block_squares += 2 * change * schedule.left_at_rail[rail] + 1
+        cursor.point_squares += 2 * change * schedule.left_at_place[job.drop] + 1
+        schedule.left_at_rail[rail] += change
+        schedule.left_at_place[job.drop] += change
 
 
 @inlined
-def place(traffic: Traffic, window: Window, kind_index: int, vehicle: int, aim_ms: int) -> int:
+def place(traffic: Traffic, schedule: Schedule, kind_index: int, vehicle: int, aim_ms: int) -> int:
     """Routes a kind's next job after the cursor's trip. Returns a new trip, unbooked, or NONE."""
-    cursor, tally, kind = window.cursor[0], traffic.tally[0], window.kinds[kind_index]
+    cursor, tally, kind = schedule.cursor[0], traffic.tally[0], schedule.kinds[kind_index]
     index: int = cursor.trips_used if cursor.free_trip == NONE else cursor.free_trip
-    if index == len(window.trips):
+    if index == len(schedule.trips):
         return int(NONE)
-    trip = window.trips[index]
+    trip = schedule.trips[index]
     trip.kind, trip.job, trip.vehicle = kind_index, kind.next_job, vehicle
     trip.first_visit = tally.visits = cursor.first_visit + index * cursor.visits_per_trip
     trip.first_lift = tally.lifts = cursor.first_lift + index * LIFTS_PER_TRIP
     tally.visit_limit = tally.visits + cursor.visits_per_trip
-    if not _find_route(traffic, window, trip, aim_ms):
+    if not _find_route(traffic, schedule, trip, aim_ms):
         return int(NONE)
-    if is_outranked(window, kind, traffic.lifts[trip.first_lift].start_ms):
+    if is_outranked(schedule, kind, traffic.lifts[trip.first_lift].start_ms):
         return int(NONE)
     if index == cursor.trips_used:
         cursor.trips_used += 1
     else:
         cursor.free_trip = trip.next_free
     trip.end_visit, trip.end_lift, trip.mark = tally.visits, tally.lifts, NONE
-    _describe(traffic, window, trip)
+    _describe(traffic, schedule, trip)
     return index
 
 
 @inlined
-def _find_route(traffic: Traffic, window: Window, trip: Row, aim_ms: int) -> bool:
+def _find_route(traffic: Traffic, schedule: Schedule, trip: Row, aim_ms: int) -> bool:
     """A vehicle with time to spare before `aim_ms` spends it in its slot, not on the road."""
-    job, vehicle = window.jobs[trip.job], window.vehicles[trip.vehicle]
+    job, vehicle = schedule.jobs[trip.job], schedule.vehicles[trip.vehicle]
     if earliest_handover(traffic, traffic.places[job.drop], vehicle.free_ms) == NEVER:
         job.failures = MOST_FAILURES
         return False
-    stop_count, last = _write_stops(traffic, window, trip), vehicle.end - 1
-    trip.cut = last if has_time_to_park(traffic, window, job, vehicle, aim_ms) else vehicle.fork
+    stop_count, last = _write_stops(traffic, schedule, trip), vehicle.end - 1
+    trip.cut = last if has_time_to_park(traffic, schedule, job, vehicle, aim_ms) else vehicle.fork
     while True:
         from_ms = vehicle.free_ms
         if trip.cut != vehicle.fork:
@@ -149,17 +149,17 @@ def _find_route(traffic: Traffic, window: Window, trip: Row, aim_ms: int) -> boo
     # At the end of its route it could wait for any traffic to pass, so trying again is no use.
     if traffic.tally[0].stages_reached > 0:
         job.failures += 1
-        window.barred[job.drop, trip.vehicle] = True
+        schedule.barred[job.drop, trip.vehicle] = True
     else:
-        window.barred[job.pickup, trip.vehicle] = True
+        schedule.barred[job.pickup, trip.vehicle] = True
     return False
 
 
 @inlined
-def _write_stops(traffic: Traffic, window: Window, trip: Row) -> int:
-    kind, job = window.kinds[trip.kind], window.jobs[trip.job]
-    line, pickup, drop = window.lines[kind.line], traffic.stops[0], traffic.stops[1]
-    pickup.place, pickup.ready_ms = job.pickup, ready_ms(window, kind)
+def _write_stops(traffic: Traffic, schedule: Schedule, trip: Row) -> int:
+    kind, job = schedule.kinds[trip.kind], schedule.jobs[trip.job]
+    line, pickup, drop = schedule.lines[kind.line], traffic.stops[0], traffic.stops[1]
+    pickup.place, pickup.ready_ms = job.pickup, ready_ms(schedule, kind)
     if job.vehicle != NONE:
         return 1
     drop.place, drop.ready_ms = job.drop, pickup.ready_ms
@@ -169,19 +169,18 @@ def _write_stops(traffic: Traffic, window: Window, trip: Row) -> int:
 
 
 @inlined
-def _describe(traffic: Traffic, window: Window, trip: Row) -> None:
+def _describe(traffic: Traffic, schedule: Schedule, trip: Row) -> None:
     pickup, drop = traffic.lifts[trip.first_lift], traffic.lifts[trip.end_lift - 1]
-    line = window.lines[window.kinds[trip.kind].line]
-    trip.parent = window.cursor[0].trip
-    parent, weights = window.trips[trip.parent], window.weights[0]
+    line = schedule.lines[schedule.kinds[trip.kind].line]
+    trip.parent = schedule.cursor[0].trip
+    parent, weights = schedule.trips[trip.parent], schedule.weights[0]
     trip.depth = parent.depth + 1
-    trip.act_ms = min(traffic.visits[trip.first_visit].depart_ms, pickup.start_ms)
+    trip.act_ms = _first_action_ms(traffic, trip)
     trip.due_ms = line.due_ms if line.is_ordered else pickup.start_ms
-    delay_ms = drop.end_ms - pickup.start_ms - window.jobs[trip.job].laden_ms
-    empty_ms = pickup.start_ms - trip.act_ms
-    trip.act_ms = min(trip.act_ms, traffic.visits[trip.cut].depart_ms)  # or the old tail drives off
+    delay_ms = drop.end_ms - pickup.start_ms - schedule.jobs[trip.job].laden_ms
+    empty_ms = max(pickup.start_ms - traffic.visits[trip.first_visit].depart_ms, 0)
     trip.waste = parent.waste + weights.delay * delay_ms + weights.empty * empty_ms
-    trip.waste -= weights.long_first * window.jobs[trip.job].laden_ms
+    trip.waste -= weights.long_first * schedule.jobs[trip.job].laden_ms
     # A sum, so that the same handovers reached in another order are known for the same.
     mixed = ((trip.job * _MIX + pickup.start_ms) * _MIX + drop.start_ms) * _MIX
     if line.is_ordered:
@@ -189,10 +188,24 @@ def _describe(traffic: Traffic, window: Window, trip: Row) -> None:
     trip.fingerprint = parent.fingerprint + (mixed ^ (mixed >> 29)) * _MIX
 
 
+@inlined
+def _first_action_ms(traffic: Traffic, trip: Row) -> int:
+    """When the first machine must begin something for a trip, and so must know of it.
+
+    A machine that was left out here would be planned to start a little later in every round.
+    """
+    visits, lifts = traffic.visits, traffic.lifts
+    # At the cut, the vehicle would drive off along its old route.
+    act_ms: int = min(visits[trip.first_visit].depart_ms, visits[trip.cut].depart_ms)
+    for index in range(trip.first_lift, trip.end_lift):
+        act_ms = min(act_ms, gantry_start_ms(traffic.rails, traffic.cranes, lifts, lifts[index]))
+    return act_ms
+
+
 @entry_point
-def forget_all_but(window: Window, keep: Table) -> None:
+def forget_all_but(schedule: Schedule, keep: Table) -> None:
     """Frees every trip that leads neither to one in `keep` nor to the cursor's."""
-    trips, cursor = window.trips, window.cursor[0]
+    trips, cursor = schedule.trips, schedule.cursor[0]
     cursor.marks += 1
     trips[ROOT].mark = cursor.marks
     for i in range(len(keep) + 1):

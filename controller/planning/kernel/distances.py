@@ -1,7 +1,7 @@
 """Exact driving times and turns on empty roads, which guide every search."""
 
+from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import entry_point
-from controller.planning.kernel.queue import pop, push
 from controller.planning.kernel.tables import TURN_BITS, ZERO, Table
 
 

@@ -2,37 +2,37 @@
 
 from controller.planning.kernel.cranes import earliest_arrival, earliest_handover
 from controller.planning.kernel.jit import compiled, inlined
+from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
 from controller.planning.kernel.turns import arrival_ms, has_time_to_park
-from controller.planning.kernel.window_tables import Window
 
 _VEHICLES_PER_WORK = 8
 
 
 @compiled
 def choose_vehicle(
-    traffic: Traffic, window: Window, kind_index: int, from_ms: int, choice: int
+    traffic: Traffic, schedule: Schedule, kind_index: int, from_ms: int, choice: int
 ) -> tuple[int, int, float]:
     """The best vehicle for a pickup (`choice` 0) or the next best, its start, and its price."""
-    kind, cursor, weights = window.kinds[kind_index], window.cursor[0], window.weights[0]
-    line, job = window.lines[kind.line], window.jobs[kind.next_job]
-    traffic.tally[0].work += 1 + len(window.vehicles) // _VEHICLES_PER_WORK
+    kind, cursor, weights = schedule.kinds[kind_index], schedule.cursor[0], schedule.weights[0]
+    line, job = schedule.lines[kind.line], schedule.jobs[kind.next_job]
+    traffic.tally[0].work += 1 + len(schedule.vehicles) // _VEHICLES_PER_WORK
     from_ms = max(from_ms, line.next_ms)
     best, best_price, second, second_price = NONE, float(NEVER), NONE, float(NEVER)
-    in_turn = window.trips[cursor.trip].depth % len(window.vehicles)
-    for index in range(len(window.vehicles)):
-        arrive_ms = arrival_ms(traffic, window, job, index)
+    in_turn = schedule.trips[cursor.trip].depth % len(schedule.vehicles)
+    for index in range(len(schedule.vehicles)):
+        arrive_ms = arrival_ms(traffic, schedule, job, index)
         may_go = cursor.chooses_vehicles or index in (in_turn, job.vehicle)
-        if arrive_ms >= NEVER or window.barred[job.drop, index] or not may_go:
+        if arrive_ms >= NEVER or schedule.barred[job.drop, index] or not may_go:
             continue
-        vehicle, start_ms = window.vehicles[index], max(arrive_ms, from_ms)
+        vehicle, start_ms = schedule.vehicles[index], max(arrive_ms, from_ms)
         empty_ms = start_ms - vehicle.free_ms
-        if has_time_to_park(traffic, window, job, vehicle, start_ms):
-            empty_ms = window.drive_ms[job.pickup, traffic.visits[vehicle.end - 1].node]
+        if has_time_to_park(traffic, schedule, job, vehicle, start_ms):
+            empty_ms = schedule.drive_ms[job.pickup, traffic.visits[vehicle.end - 1].node]
         tight_ms = max(arrive_ms + weights.margin_ms - start_ms, 0.0)
         price = (
             line.urgency * (start_ms - line.next_ms + weights.margin * tight_ms)
-            + cursor.fleet_urgency * (start_ms - line.reach_ms - vehicle.prospect_ms)
+            + cursor.fleet_urgency * (start_ms - line.reach_ms - vehicle.next_start_ms)
             + weights.empty * empty_ms
         )
         if price < best_price:
@@ -44,18 +44,18 @@ def choose_vehicle(
     if best == NONE:
         return NONE, NEVER, best_price
     start_ms, pickup = (
-        max(arrival_ms(traffic, window, job, best), from_ms),
+        max(arrival_ms(traffic, schedule, job, best), from_ms),
         traffic.places[job.pickup],
     )
-    if window.vehicles[best].node != pickup.node:  # there it would seem to be in its own way
+    if schedule.vehicles[best].node != pickup.node:  # there it would seem to be in its own way
         start_ms = earliest_handover(traffic, pickup, start_ms)
     return best, start_ms, best_price
 
 
 @inlined
-def drop_price(traffic: Traffic, window: Window, line: Row, job: Row, start_ms: int) -> float:
+def drop_price(traffic: Traffic, schedule: Schedule, line: Row, job: Row, start_ms: int) -> float:
     """What a job picked up then adds by its drop, less what it is good for to have it done."""
-    cursor, weights = window.cursor[0], window.weights[0]
+    cursor, weights = schedule.cursor[0], schedule.weights[0]
     traffic.tally[0].work += 2
     evened = weights.line_balance * line.jobs_left
     drop = traffic.places[job.drop]
@@ -69,6 +69,6 @@ def drop_price(traffic: Traffic, window: Window, line: Row, job: Row, start_ms: 
     price -= weights.long_first * job.laden_ms
     if not line.is_ordered:
         price += line.urgency * max(lift_ms + handover_ms - line.finish_ms, 0.0)
-        evened += weights.block_balance * window.left_at_rail[drop.rail]
-        evened += weights.point_balance * window.left_at_place[job.drop]
+        evened += weights.block_balance * schedule.left_at_rail[drop.rail]
+        evened += weights.point_balance * schedule.left_at_place[job.drop]
     return float(price - 2 * evened / cursor.jobs_left - weights.haste * line.urgency)

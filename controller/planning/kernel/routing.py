@@ -25,6 +25,7 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
     new_end = first + _count_visits(traffic, last)
     if new_end > tally.visit_limit:
         tally.overflowed = True
+        tally.longest_refused = max(tally.longest_refused, new_end - first)
         return False
     _write_backwards(traffic, last, new_end - 1)
     traffic.visits[first].arrive_ms = traffic.visits[fork].arrive_ms

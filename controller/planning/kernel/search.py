@@ -13,13 +13,13 @@ from controller.planning.kernel.cranes import (
     earliest_handover,
     earliest_lift,
 )
+from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
-from controller.planning.kernel.queue import pop, push
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, TURN_BITS, ZERO, Row, Traffic
 
 _STAGE_BITS = 48
 """A rank is a time, less the stage shifted by this."""
-_ASTRAY = 1 << 40
+_UNREACHABLE = 1 << 40
 """The effort from where the chosen slot cannot be reached. Another slot still may be."""
 _SEARCH_WORK = 20
 """What a search costs besides its labels, in labels."""
@@ -45,7 +45,7 @@ def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_c
     while tally.queued and not tally.overflowed:
         index = pop(traffic.queue, tally)
         label = labels[index]
-        if label.is_beaten:
+        if label.is_dominated:
             continue
         is_there = label.node == traffic.places[traffic.stops[label.stage].place].node
         if label.stage == stop_count:
@@ -73,7 +73,7 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
         if to_go == NEVER:
             if label.stage < stop_count:
                 continue
-            to_go = _ASTRAY
+            to_go = _UNREACHABLE
         is_turn = 1 - ((label.straight_on >> (way - here.first_link)) & 1)
         travel_ms = link.travel_ms + is_turn * body.curve_ms
         effort = label.effort + link.effort + is_turn * (1 + (body.curve_ms << TURN_BITS))
@@ -90,7 +90,7 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
                 new = traffic.labels[new_index]
                 new.ready_ms, new.lift_ms = arrive_ms, arrive_ms + body.start_ms
                 new.travel_ms, new.straight_on = travel_ms, link.straight_on
-                new.effort, new.promise = effort, effort + to_go
+                new.effort, new.least_effort = effort, effort + to_go
                 _queue_up(traffic, new_index, to_go, stop_count)
             if hold == NONE:
                 break
@@ -100,7 +100,7 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
 
 @inlined
 def _is_new(
-    traffic: Traffic, link: Row, stage: int, arrive_ms: int, until_ms: int, promise: int
+    traffic: Traffic, link: Row, stage: int, arrive_ms: int, until_ms: int, least_effort: int
 ) -> bool:
     """False if the window has a label that is there sooner, or as soon and as easily.
 
@@ -112,12 +112,12 @@ def _is_new(
         other = traffic.labels[rival]
         if other.until_ms == until_ms and other.stage == stage:
             is_ahead = other.ready_ms < arrive_ms or (
-                other.ready_ms == arrive_ms and other.promise <= promise
+                other.ready_ms == arrive_ms and other.least_effort <= least_effort
             )
             if is_ahead and not (has_curves and link.straight_on & ~other.straight_on != 0):
                 return False
             if not has_curves or other.straight_on == link.straight_on:
-                other.is_beaten = promise <= other.promise and other.crane == NONE
+                other.is_dominated = least_effort <= other.least_effort and other.crane == NONE
                 break  # the newest label of its sort is the best
         rival = other.sibling
     return True
@@ -130,7 +130,7 @@ def _add_label(traffic: Traffic, parent: int, at: int, stage: int, until_ms: int
     index: int = tally.labels
     label = traffic.labels[index]
     label.node, label.stage, label.until_ms = at, stage, until_ms
-    label.parent, label.crane, label.is_beaten = parent, NONE, False
+    label.parent, label.crane, label.is_dominated = parent, NONE, False
     if index == len(traffic.labels) - 1:
         tally.overflowed = True
         return index
@@ -150,7 +150,7 @@ def _queue_up(traffic: Traffic, index: int, to_go: int, stop_count: int) -> None
         start_ms, _ = _lift_for(traffic, index)
         if start_ms != NEVER:
             due_ms = start_ms
-    push(traffic.queue, tally, due_ms - (label.stage << _STAGE_BITS), label.promise, index)
+    push(traffic.queue, tally, due_ms - (label.stage << _STAGE_BITS), label.least_effort, index)
 
 
 @inlined
@@ -211,7 +211,7 @@ def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
     """Queues the first label of a stage, unless its stop is out of reach."""
     label, tally = traffic.labels[index], traffic.tally[0]
     stop = traffic.stops[label.stage]
-    stop.floor_ms, label.effort, label.promise = label.lift_ms, 0, 0
+    stop.floor_ms, label.effort, label.least_effort = label.lift_ms, 0, 0
     tally.stages_reached = max(tally.stages_reached, label.stage)
     if label.stage == stop_count:
         stop.place = _where_to_park(traffic, label.node)

@@ -56,13 +56,13 @@ RAIL = row_type(
     "min_m max_m speed_m_s gap_m",
 )
 CRANE = row_type("free_ms", "position_m home_m")
-"""Its outlook. An unavailable crane is free NEVER."""
+"""Where and when it is free to start from. An unavailable crane is free NEVER."""
 
 VISIT = row_type(
     "node arrive_ms depart_ms held_from_ms held_until_ms earlier "
     "served_ms "  # when its last handover ends, or ALWAYS
     "is_first "  # if not, the row above is the visit before it
-    "first_shadow"  # rows of this table that repeat its hold on each node near its own
+    "first_zone_hold"  # rows of this table that repeat its hold on each node near its own
 )
 LIFT = row_type("rail crane start_ms end_ms visit earlier", "position_m")
 STOP = row_type("place ready_ms floor_ms")
@@ -72,15 +72,16 @@ LABEL = row_type(
     "node stage "  # the stage is the number of stops already served
     "ready_ms lift_ms "  # when the vehicle can go on from here, and when a handover can start
     "until_ms "  # when the node's free window ends
-    "effort promise "  # so far, and with the least that is still to come
+    "effort least_effort "  # so far, and with the least that is still to come
     "travel_ms crane "  # how it got here: by a link, or by a handover
-    "straight_on parent sibling is_beaten"
+    "straight_on parent sibling is_dominated"
 )
 QUEUED = row_type("rank tie item")
 TALLY = row_type(
     "visits lifts visit_limit "  # where the next route goes, and where it must end
     "labels queued stages_reached overflowed "  # of the last search
     "first_slot end_slot "  # of the places
+    "longest_refused "  # the most visits of a route that was found, and had no room
     "park_at "  # the place in which a route must end, or NONE for any slot
     "searches work"
 )

@@ -1,8 +1,8 @@
 """Whose turn it is: when a job is ready, and which jobs must let another go first."""
 
 from controller.planning.kernel.jit import inlined
+from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
-from controller.planning.kernel.window_tables import Window
 
 MOST_FAILURES = 6
 """After this many a job is left for the next round."""
@@ -22,65 +22,67 @@ def crane_ready_ms(line: Row, job: Row) -> int:
 
 
 @inlined
-def ready_ms(window: Window, kind: Row) -> int:
+def ready_ms(schedule: Schedule, kind: Row) -> int:
     """When the next job of a kind could be picked up, or NEVER if there is none to place now."""
-    if kind.next_job == kind.end_job or window.jobs[kind.next_job].failures >= MOST_FAILURES:
+    if kind.next_job == kind.end_job or schedule.jobs[kind.next_job].failures >= MOST_FAILURES:
         return int(NEVER)
-    job = window.jobs[kind.next_job]
+    job = schedule.jobs[kind.next_job]
     if job.is_load and job.vehicle == NONE:
         return int(job.ready_ms)
-    return crane_ready_ms(window.lines[kind.line], job)
+    return crane_ready_ms(schedule.lines[kind.line], job)
 
 
 @inlined
-def is_outranked(window: Window, kind: Row, start_ms: int) -> bool:
+def is_outranked(schedule: Schedule, kind: Row, start_ms: int) -> bool:
     """Whether a job of higher rank is ready at the same station by then."""
-    line = window.lines[kind.line]
+    line = schedule.lines[kind.line]
     if line.has_ranks:
         for index in range(line.first_kind, line.end_kind):
-            other = window.kinds[index]
-            if other.rank > kind.rank and ready_ms(window, other) <= start_ms:
+            other = schedule.kinds[index]
+            if other.rank > kind.rank and ready_ms(schedule, other) <= start_ms:
                 return True
     return False
 
 
 @inlined
-def starved_line(window: Window, soonest_ms: int) -> int:
+def starved_line(schedule: Schedule, soonest_ms: int) -> int:
     """A line that must have the next job, or NONE. One whose crane is far behind need not."""
-    for index in range(len(window.lines)):
-        line = window.lines[index]
+    for index in range(len(schedule.lines)):
+        line = schedule.lines[index]
         is_waiting = line.is_starved and line.jobs_left == line.jobs_at_first
-        if is_waiting and line.due_ms <= soonest_ms + 4 * window.cursor[0].typical_drive_ms:
+        if is_waiting and line.due_ms <= soonest_ms + 4 * schedule.cursor[0].typical_drive_ms:
             return index
     return int(NONE)
 
 
 @inlined
-def soonest_due_ms(window: Window) -> int:
+def soonest_due_ms(schedule: Schedule) -> int:
     soonest_ms: int = NEVER
-    for index in range(len(window.lines)):
-        soonest_ms = min(soonest_ms, window.lines[index].due_ms)
+    for index in range(len(schedule.lines)):
+        soonest_ms = min(soonest_ms, schedule.lines[index].due_ms)
     return soonest_ms
 
 
 @inlined
-def arrival_ms(traffic: Traffic, window: Window, job: Row, index: int) -> int:
+def arrival_ms(traffic: Traffic, schedule: Schedule, job: Row, index: int) -> int:
     """When a vehicle could stand ready for a job on empty roads: NEVER or later, if it may not."""
-    vehicle = window.vehicles[index]
+    vehicle = schedule.vehicles[index]
     may_take = not vehicle.is_laden if job.vehicle == NONE else job.vehicle == index
-    if not may_take or window.barred[job.pickup, index]:
+    if not may_take or schedule.barred[job.pickup, index]:
         return int(NEVER)
-    drive_ms = window.drive_ms[job.pickup, vehicle.node]
+    drive_ms = schedule.drive_ms[job.pickup, vehicle.node]
     return int(vehicle.free_ms + drive_ms + 2 * traffic.body[0].start_ms * (drive_ms > 0))
 
 
 @inlined
-def has_time_to_park(traffic: Traffic, window: Window, job: Row, vehicle: Row, by_ms: int) -> bool:
+def has_time_to_park(
+    traffic: Traffic, schedule: Schedule, job: Row, vehicle: Row, by_ms: int
+) -> bool:
     """Whether a vehicle could drive to its slot, and still be at a job's pickup in time."""
     is_there = vehicle.node == traffic.places[job.pickup].node
     if is_there and by_ms - vehicle.free_ms <= 2 * job.cycle_ms:
         return False  # it has brought a box, and stays under the crane for the next
     last = traffic.visits[vehicle.end - 1]
-    drive_ms = window.drive_ms[job.pickup, last.node] + 3 * traffic.body[0].start_ms
+    drive_ms = schedule.drive_ms[job.pickup, last.node] + 3 * traffic.body[0].start_ms
     arrive_ms = max(last.arrive_ms, vehicle.free_ms) + drive_ms
-    return bool(arrive_ms + window.weights[0].park_margin_ms <= by_ms)
+    return bool(arrive_ms + schedule.weights[0].park_margin_ms <= by_ms)

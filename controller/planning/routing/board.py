@@ -10,8 +10,8 @@ from controller.planning.kernel.routing import lift_alone
 from controller.planning.kernel.routing import route as find_route
 from controller.planning.kernel.tables import NEVER, NONE, Traffic
 from controller.planning.problem import CraneOutlook, Fork, Stop
-from controller.planning.routing.atlas import Atlas, Detours
 from controller.planning.routing.kernel_tables import KernelTables, Rows, with_labels
+from controller.planning.routing.road_costs import Detours, RoadCosts
 from twin.names import CraneId, LinkId, NodeId, VehicleId
 from twin.routes import Handover, Route, Visit
 
@@ -27,7 +27,7 @@ class Board:
 
     def __init__(
         self,
-        atlas: Atlas,
+        road_costs: RoadCosts,
         now_ms: int,
         routes: Mapping[VehicleId, Route],
         released: Mapping[VehicleId, int],
@@ -36,7 +36,7 @@ class Board:
         obstacles: Collection[NodeId] = (),
         lifts: Sequence[Handover] = (),
     ) -> None:
-        self.atlas, self.network = atlas, atlas.network
+        self.road_costs, self.network = road_costs, road_costs.network
         self.now_ms = now_ms
         self.routes = dict(routes)
         self.closed_links = frozenset(closed_links)
@@ -75,7 +75,7 @@ class Board:
         found = self._search(rows.visits[fork.visit :], ready_ms, stops, park_at)
         self._tables.set_lifts(dropped, booked=True)
         if found:
-            self.graft(vehicle, fork.visit, self.traffic, found, stops)
+            self.replace_tail(vehicle, fork.visit, self.traffic, found, stops)
         return found is not None
 
     def book(self, stop: Stop) -> Handover | None:
@@ -101,7 +101,7 @@ class Board:
         visit = self.routes[vehicle][fork.visit]
         return max(fork.earliest_ms, visit.arrive_ms, *(h.end_ms for h in visit.handovers))
 
-    def graft(
+    def replace_tail(
         self, vehicle: VehicleId, index: int, traffic: Traffic, rows: Rows, stops: Sequence[Stop]
     ) -> None:
         """Replaces a route from the visit `index` on with one that the kernel found."""
@@ -128,11 +128,11 @@ class Board:
 
     @cached_property
     def detours(self) -> Detours:
-        return self.atlas.detours(self.closed_links, self.obstacles)
+        return self.road_costs.detours(self.closed_links, self.obstacles)
 
     @cached_property
     def _tables(self) -> KernelTables:
-        loaded = KernelTables(self.atlas, self.detours, self.outlooks, self.obstacles)
+        loaded = KernelTables(self.road_costs, self.detours, self.outlooks, self.obstacles)
         loaded.write_lifts(self._lifts)
         return loaded
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.planning.kernel import tables
-from controller.planning.kernel.bookings import cast_shadows, set_holds, set_lifts
+from controller.planning.kernel.bookings import set_holds, set_lifts, write_zone_holds
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
 from controller.planning.problem import CraneOutlook
-from controller.planning.routing.atlas import Atlas, Detours
+from controller.planning.routing.road_costs import Detours, RoadCosts
 from twin.names import CraneId, NodeId, VehicleId
 from twin.routes import Handover, Route
 
@@ -31,12 +31,12 @@ class KernelTables:
 
     def __init__(
         self,
-        atlas: Atlas,
+        road_costs: RoadCosts,
         detours: Detours,
         outlooks: Mapping[CraneId, CraneOutlook],
         obstacles: Collection[NodeId],
     ) -> None:
-        self._network = network = atlas.network
+        self._network = network = road_costs.network
         self.rows: dict[VehicleId, Rows] = {}
         nodes, cranes = copied(network.nodes), copied(network.cranes)
         nodes["is_slot"][[network.node_index[node] for node in obstacles]] = False
@@ -53,9 +53,9 @@ class KernelTables:
             links=detours.links,
             places=network.places,
             approaches=network.approaches,
-            effort_after=atlas.effort_after,
-            distance_ms=atlas.distance_ms,
-            parking_effort=atlas.parking_effort,
+            effort_after=road_costs.effort_after,
+            distance_ms=road_costs.distance_ms,
+            parking_effort=road_costs.parking_effort,
             body=network.body,
             rails=copied(network.rails),
             cranes=cranes,
@@ -115,8 +115,8 @@ class KernelTables:
         network, visits = self._network, list(chain.from_iterable(routes))
         names = map(attrgetter("node"), visits)
         nodes = np.fromiter(map(network.node_index.__getitem__, names), np.int64, len(visits))
-        shadows = network.nodes["end_near"][nodes] - network.nodes["first_near"][nodes]
-        self.make_room(len(visits) + int(shadows.sum()), 0)
+        zone_holds = network.nodes["end_near"][nodes] - network.nodes["first_near"][nodes]
+        self.make_room(len(visits) + int(zone_holds.sum()), 0)
         traffic, first = self.traffic, int(self.traffic.tally[0]["visits"])
         end = first + len(visits)
         rows = traffic.visits[first:end]
@@ -136,7 +136,7 @@ class KernelTables:
         rows["held_from_ms"][number < np.repeat(np.maximum(released, 1), lengths)] = ALWAYS
         rows["held_until_ms"][:-1] = rows["arrive_ms"][1:]
         rows["held_until_ms"][ends - 1] = NEVER
-        used = cast_shadows(traffic.nodes, traffic.near, traffic.visits, first, end, end)
+        used = write_zone_holds(traffic.nodes, traffic.near, traffic.visits, first, end, end)
         traffic.tally[0]["visits"] = used
         set_holds(traffic.nodes, traffic.visits, first, end, True)
         return first

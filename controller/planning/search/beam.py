@@ -42,7 +42,7 @@ def beam_search(
 
 
 def _lowest(options: Table, count: int) -> Table:
-    """The cheapest, in their old order: that keeps kin together, and so saves rebooking."""
+    """The cheapest, in their old order: those of one parent stay together, to save rebooking."""
     if len(options) <= count:
         return options
     costs = np.ascontiguousarray(options["cost"])

@@ -13,9 +13,9 @@ Rule = Callable[[Tree, Table], Table]
 
 def first_come(tree: Tree, options: Table) -> Table:
     """The oldest job of the quay crane that is due first, with the best vehicle for it."""
-    window = tree.window
-    kinds = window.kinds.take(options["kind"])
-    jobs, lines = window.jobs.take(kinds["next_job"]), window.lines.take(kinds["line"])
+    schedule = tree.schedule
+    kinds = schedule.kinds.take(options["kind"])
+    jobs, lines = schedule.jobs.take(kinds["next_job"]), schedule.lines.take(kinds["line"])
     due_ms = np.maximum(lines["due_ms"], jobs["ready_ms"])
     return np.lexsort((jobs["number"], due_ms, options["choice"]))
 
@@ -29,7 +29,7 @@ def dispatch(tree: Tree, rule: Rule, commit_before_ms: int, lookahead: int) -> i
 
     Once the budget is spent, one such job for each line will do.
     """
-    trip, beyond, least = ROOT, 0, len(tree.window.lines)
+    trip, beyond, least = ROOT, 0, len(tree.schedule.lines)
     while beyond < (max(lookahead, least) if tree.left_s > 0 else least):
         following = _step(tree, trip, rule)
         if following is None:
@@ -63,4 +63,4 @@ def _step(tree: Tree, trip: int, rule: Rule) -> int | None:
 
 
 def _barred(tree: Tree) -> int:
-    return int(tree.window.barred.sum() + tree.window.jobs["failures"].sum())
+    return int(tree.schedule.barred.sum() + tree.schedule.jobs["failures"].sum())

@@ -18,7 +18,7 @@ _STALL_PER_JOB = 8
 _NEARBY = 6
 
 
-class Seagull(NamedTuple):
+class Individual(NamedTuple):
     order: Table
     """Genes, of which the first that can be placed are. The others are in reserve."""
     choices: Table
@@ -27,7 +27,7 @@ class Seagull(NamedTuple):
     rank: tuple[int, float]
 
 
-class Flock:
+class Population:
     """A gene stands for the next job of a kind, so every order keeps to the rules of the queue."""
 
     def __init__(
@@ -35,31 +35,31 @@ class Flock:
     ) -> None:
         self._tree, self._depth, self._options, self._random = tree, depth, options, random
         self._kinds = self._gene_pool(seeds)
-        self._lines = tree.window.kinds["line"][self._kinds]
-        self._seagulls: list[Seagull] = []
+        self._lines = tree.schedule.kinds["line"][self._kinds]
+        self._members: list[Individual] = []
         for seed in seeds if options.seeding else ():
             self._admit(self._encoded(seed))
         self._spare = list(seeds)
-        while not options.seeding and len(self._seagulls) < POPULATION and tree.left_s > 0:
+        while not options.seeding and len(self._members) < POPULATION and tree.left_s > 0:
             order = random.permutation(len(self._kinds))
-            self._seagulls.append(self._decoded(order, np.zeros_like(order), ()))
-        self._seagulls.sort(key=lambda seagull: seagull.rank)
+            self._members.append(self._decoded(order, np.zeros_like(order), ()))
+        self._members.sort(key=lambda member: member.rank)
 
     def evolve(self) -> int:
         """The last trip of the best order, once time is up or nothing improves any more."""
         tree, total_s, stalled = self._tree, self._tree.left_s, 0
-        while self._seagulls and tree.left_s > 0 and stalled < _STALL_PER_JOB * self._depth:
-            best = self._seagulls[0]
+        while self._members and tree.left_s > 0 and stalled < _STALL_PER_JOB * self._depth:
+            best = self._members[0]
             self._admit(self._offspring(progress=1 - tree.left_s / total_s))
             if self._options.local_search:
-                self._admit(self._neighbour(self._seagulls[0]))
-            stalled = stalled + 1 if self._seagulls[0] is best else 0
-            tree.keep([*self._spare, *(s.trips[-1] for s in self._seagulls)])
-        return self._seagulls[0].trips[-1] if self._seagulls else ROOT
+                self._admit(self._neighbour(self._members[0]))
+            stalled = stalled + 1 if self._members[0] is best else 0
+            tree.keep([*self._spare, *(s.trips[-1] for s in self._members)])
+        return self._members[0].trips[-1] if self._members else ROOT
 
-    def _offspring(self, progress: float) -> Seagull:
-        random, best = self._random, self._seagulls[0]
-        parent = self._seagulls[random.integers(len(self._seagulls))]
+    def _offspring(self, progress: float) -> Individual:
+        random, best = self._random, self._members[0]
+        parent = self._members[random.integers(len(self._members))]
         order, choices = parent.order, parent.choices
         if random.random() < operators.CROSSOVER_RATE:
             choices = best.choices
@@ -71,7 +71,7 @@ class Flock:
             order = operators.reversal(order, self._depth, random)
         return self._decoded(order, choices, (parent, best))
 
-    def _neighbour(self, best: Seagull) -> Seagull:
+    def _neighbour(self, best: Individual) -> Individual:
         """Another vehicle for one job, a job moved a little, or two jobs of a line exchanged."""
         random, order, choices = self._random, best.order.copy(), best.choices.copy()
         at, move = random.integers(self._depth), random.integers(4)
@@ -87,17 +87,17 @@ class Flock:
             choices[order[at]], choices[order[other]] = choices[order[other]], choices[order[at]]
         return self._decoded(order, choices, (best,))
 
-    def _admit(self, seagull: Seagull) -> None:
-        if all(seagull.rank != other.rank for other in self._seagulls):
-            self._seagulls.append(seagull)
-            self._seagulls.sort(key=lambda seagull: seagull.rank)
-            del self._seagulls[POPULATION:]
+    def _admit(self, member: Individual) -> None:
+        if all(member.rank != other.rank for other in self._members):
+            self._members.append(member)
+            self._members.sort(key=lambda member: member.rank)
+            del self._members[POPULATION:]
 
-    def _decoded(self, order: Table, choices: Table, kin: Sequence[Seagull]) -> Seagull:
-        """Routes an order, from the first job in which it differs from its nearest kin."""
+    def _decoded(self, order: Table, choices: Table, relatives: Sequence[Individual]) -> Individual:
+        """Routes an order, from the first job in which it differs from its nearest relative."""
         tree, kinds, ordered_choices = self._tree, self._kinds[order], choices[order]
         shared, start = 0, ROOT
-        for relative in kin:
+        for relative in relatives:
             known = tree.trips.take(relative.trips[1:])
             same = (known["kind"] == kinds[: len(known)]) & (
                 known["choice"] == ordered_choices[: len(known)]
@@ -105,7 +105,7 @@ class Flock:
             if (length := int(same.cumprod().sum())) > shared:
                 shared, start = length, relative.trips[length]
         last = tree.follow(start, kinds[shared:], ordered_choices[shared:], self._depth)
-        return Seagull(order, choices, [ROOT, *tree.sequence(last)], tree.rank(last))
+        return Individual(order, choices, [ROOT, *tree.sequence(last)], tree.rank(last))
 
     def _gene_pool(self, seeds: Sequence[int]) -> Table:
         """The kind of each gene: as many as any seed needs, and one more where there is one."""
@@ -117,7 +117,7 @@ class Flock:
         counts = np.minimum(counts + 1, kinds["end_job"] - kinds["next_job"])
         return np.repeat(np.arange(len(kinds)), counts)
 
-    def _encoded(self, trip: int) -> Seagull:
+    def _encoded(self, trip: int) -> Individual:
         tree, seen = self._tree, Counter[int]()
         sequence, genes = tree.sequence(trip), []
         for kind in tree.trips["kind"][sequence].tolist():
@@ -127,4 +127,4 @@ class Flock:
         choices[genes] = tree.trips["choice"][sequence]
         reserve = np.setdiff1d(np.arange(len(self._kinds)), genes)
         order = np.concatenate([np.array(genes, np.int64), reserve])
-        return Seagull(order, choices, [ROOT, *sequence], tree.rank(trip))
+        return Individual(order, choices, [ROOT, *sequence], tree.rank(trip))

@@ -8,20 +8,21 @@ import numpy as np
 from controller.planning.kernel.tables import NEVER, Table
 from controller.planning.problem import Job
 from controller.planning.routing.board import Board
-from controller.planning.search.window import OpenWork
+from controller.planning.search.open_work import OpenWork
 from twin.names import NodeId, RailId, TaskId
 from twin.routes import Lift
 from twin.terminal import Terminal
 
-PATIENCE = 12
+MOST_OVERTAKEN = 12
 """How many jobs that came later may pass an older one, unless even more wait at its station."""
-LINE_PATIENCE = 12
+MOST_TURNS_MISSED = 12
 """How many jobs each line may get, on average, while another that has one ready gets none."""
 _NOTICE_DRIVES = 4
-"""A job is looked at from this many of the longest drives before it is ready."""
+"""A job is looked at from this many of the longest drives before it is ready, or more if a
+gantry is that slow."""
 
 
-class Queue:
+class QueueRules:
     def __init__(self, terminal: Terminal) -> None:
         self.overdue: set[TaskId] = set()
         self._trolleys = {rail.id for rail in terminal.rails.values() if rail.trolley}
@@ -42,14 +43,15 @@ class Queue:
         """The jobs that could matter this round, and by when to look at the others."""
         if self._priorities or any(job.priority for job in jobs):
             jobs = self._behind_placed_jobs(board, jobs)
-        notice_ms = _NOTICE_DRIVES * board.atlas.longest_drive_ms
+        gantry_ms = int(board.network.rails["longest_changeover_ms"].max())
+        notice_ms = max(_NOTICE_DRIVES * board.road_costs.longest_drive_ms, 2 * gantry_ms)
         near, first_far_ms = self._before(jobs, commit_before_ms + notice_ms)
         self._age([job for job in near if job.ready_ms <= commit_before_ms])
         return near, None if first_far_ms is None else first_far_ms - notice_ms // 2
 
     def prepare(self, work: OpenWork, start_slack_ms: int) -> None:
         lines = work.line_table
-        limit = LINE_PATIENCE * len(lines)
+        limit = MOST_TURNS_MISSED * len(lines)
         lines["is_starved"] = [self._passed_over[key] >= limit for key in work.line_keys]
         free = np.flatnonzero(lines["is_ordered"] == 0)
         is_idle = not any(v.handovers for route in work.board.routes.values() for v in route)
@@ -105,7 +107,9 @@ class Queue:
         }
         self._overtaken = {key: self._overtaken.get(key, 0) for key in set(came_in.values())}
         waiting = Counter(station for station, _ in came_in.values())
-        late = {key for key, n in self._overtaken.items() if n >= max(PATIENCE, waiting[key[0]])}
+        late = {
+            key for key, n in self._overtaken.items() if n >= max(MOST_OVERTAKEN, waiting[key[0]])
+        }
         self.overdue = {task for task, key in came_in.items() if key in late} if late else set()
 
     def _behind_placed_jobs(self, board: Board, jobs: Sequence[Job]) -> list[Job]:
@@ -136,7 +140,7 @@ def _common_start_ms(work: OpenWork, lines: Table) -> int:
     """
     board, vehicles = work.board, work.vehicle_table
     start_ms, free_ms = board.now_ms, vehicles["free_ms"].copy()
-    latest_ms = free_ms.min() + board.atlas.longest_drive_ms
+    latest_ms = free_ms.min() + board.road_costs.longest_drive_ms
     queues = [work.jobs_of(line) for line in work.line_table[lines]]
     drives_ms = [work.drive_ms[jobs["pickup"][0], vehicles["node"]] for jobs in queues]
     nearest_first = sorted(range(len(queues)), key=lambda line: (free_ms + drives_ms[line]).min())

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from controller.planning.search.beam import beam_search
 from controller.planning.search.dispatch_rules import cheapest, complete, dispatch, first_come
-from controller.planning.search.gsoa import POPULATION, Flock
+from controller.planning.search.gsoa import POPULATION, Population
 from controller.planning.search.options import Options
 from controller.planning.search.tree import ROOT, Tree
 from twin.names import TaskId
@@ -33,7 +33,7 @@ def gsoa(
     if not tree.due(tree.sequence(first), commit_before_ms) or tree.left_s < pass_s:
         return first
     if not options.seeding:
-        best = Flock(tree, depth, [first], options, random).evolve()
+        best = Population(tree, depth, [first], options, random).evolve()
         return best if tree.depth(best) == depth else first
 
     seeds = [first]
@@ -44,7 +44,7 @@ def gsoa(
         seeds += found[: POPULATION - len(seeds)]
     if tree.left_s < pass_s:
         return min(seeds, key=tree.rank)
-    return Flock(tree, depth, seeds, options, random).evolve()
+    return Population(tree, depth, seeds, options, random).evolve()
 
 
 def _replayed(tree: Tree, warm: WarmStart, depth: int) -> int:

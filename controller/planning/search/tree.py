@@ -7,20 +7,20 @@ from time import perf_counter
 
 import numpy as np
 
-from controller.planning.kernel import tables, window_tables
+from controller.planning.kernel import schedule_tables, tables
 from controller.planning.kernel.decoder import LIFTS_PER_TRIP, forget_all_but
+from controller.planning.kernel.schedule_tables import OPTION, Schedule
 from controller.planning.kernel.steps import CHOICES, list_options, try_options
 from controller.planning.kernel.tables import NONE, Table, Traffic
-from controller.planning.kernel.window_tables import OPTION, Window
 from controller.planning.problem import Budget
 from controller.planning.routing.board import WORK_PER_S
 from controller.planning.routing.kernel_tables import Rows, copied, with_labels
+from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options, Weights, weights_for
-from controller.planning.search.window import OpenWork
 
-ROOT = int(window_tables.ROOT)
+ROOT = int(schedule_tables.ROOT)
 MAX_DEPTH = 400
-"""The most jobs in one window."""
+"""The most jobs in one round."""
 
 _CALL_WORK = 300
 """What the Python around one call of the kernel costs, in units of work."""
@@ -35,18 +35,30 @@ class Tree:
     """A trip's index stands for the whole sequence that ends with it."""
 
     def __init__(
-        self, work: OpenWork, options: Options, budget: Budget, started_s: float, trips: int
+        self,
+        work: OpenWork,
+        options: Options,
+        budget: Budget,
+        started_s: float,
+        trips: int,
+        longest_route: int = 0,
     ) -> None:
+        """There is room for `trips` trips, each of at least `longest_route` visits."""
         self.work = work
         self._budget, self._started_s = budget, started_s
-        self.window = _window(work, options, trips)
-        self.traffic = _own_traffic(work, self.window)
-        self.trips = self.window.trips
+        self.schedule = _schedule(work, options, trips, longest_route)
+        self.traffic = _own_traffic(work, self.schedule)
+        self.trips = self.schedule.trips
         self._calls = 0
 
     @property
     def work_done(self) -> int:
         return int(self.traffic.tally[0]["work"]) + self._calls * _CALL_WORK
+
+    @property
+    def longest_refused(self) -> int:
+        """The visits of the longest route that was found and had no room, or 0."""
+        return int(self.traffic.tally[0]["longest_refused"])
 
     @property
     def spent_s(self) -> float:
@@ -61,13 +73,13 @@ class Tree:
     def options(self, parents: Table) -> Table:
         """The ways to go on from each of these trips, with guessed costs."""
         self._calls += 1
-        options = np.empty(len(parents) * len(self.window.kinds) * CHOICES, OPTION)
-        return options[: list_options(self.traffic, self.window, parents, options)]
+        options = np.empty(len(parents) * len(self.schedule.kinds) * CHOICES, OPTION)
+        return options[: list_options(self.traffic, self.schedule, parents, options)]
 
     def route(self, options: Table) -> Table:
         """Those of the options that can be routed, each with its trip and true cost."""
         self._calls += 1
-        try_options(self.traffic, self.window, options, 0)
+        try_options(self.traffic, self.schedule, options, 0)
         return options.take(np.flatnonzero(options["trip"] != NONE))
 
     def follow(self, start: int, kinds: Table, choices: Table, depth: int) -> int:
@@ -78,10 +90,10 @@ class Tree:
             return start
         options = np.empty(len(kinds), OPTION)
         options["parent"], options["kind"], options["choice"] = start, kinds, choices
-        return try_options(self.traffic, self.window, options, wanted)
+        return try_options(self.traffic, self.schedule, options, wanted)
 
     def keep(self, trips: Iterable[int]) -> None:
-        forget_all_but(self.window, np.fromiter(trips, np.int64))
+        forget_all_but(self.schedule, np.fromiter(trips, np.int64))
 
     def depth(self, trip: int) -> int:
         return int(self.trips["depth"][trip])
@@ -112,19 +124,19 @@ class Tree:
         )
 
 
-def _window(work: OpenWork, options: Options, trip_count: int) -> Window:
-    atlas, network = work.board.atlas, work.board.network
+def _schedule(work: OpenWork, options: Options, trip_count: int, longest_route: int) -> Schedule:
+    road_costs, network = work.board.road_costs, work.board.network
     jobs, kinds = work.job_table, work.kind_table
     is_free = work.line_table["is_ordered"][kinds["line"]] == 0
     drops = jobs["drop"][np.repeat(is_free, kinds["end_job"] - kinds["next_job"])]
     left_at_place = np.bincount(drops, minlength=len(network.places))
     left_at_rail = np.bincount(network.places["rail"][drops], minlength=len(network.rails))
-    visits_per_trip = _WAYS_PER_TRIP * atlas.longest_way + _SPARE_VISITS
+    visits_per_trip = max(_WAYS_PER_TRIP * road_costs.longest_way, longest_route) + _SPARE_VISITS
     affordable = max(_MOST_BYTES // (visits_per_trip * tables.VISIT.itemsize), 4 * MAX_DEPTH)
-    trips = np.empty(min(trip_count, affordable) + 1, window_tables.TRIP)
+    trips = np.empty(min(trip_count, affordable) + 1, schedule_tables.TRIP)
     trips[:1].view(np.uint8)[:] = 0
 
-    cursors = np.zeros(1, window_tables.CURSOR)
+    cursors = np.zeros(1, schedule_tables.CURSOR)
     cursor, tally = cursors[0], work.board.traffic.tally[0]
     cursor["jobs_left"], cursor["worth_left_ms"] = len(jobs), jobs["worth_ms"].sum()
     cursor["block_squares"] = left_at_rail @ left_at_rail
@@ -132,10 +144,10 @@ def _window(work: OpenWork, options: Options, trip_count: int) -> Window:
     cursor["free_trip"], cursor["trips_used"] = NONE, 1
     cursor["first_visit"], cursor["first_lift"] = tally["visits"], tally["lifts"]
     cursor["visits_per_trip"] = visits_per_trip
-    cursor["next_shadow"] = tally["visits"] + len(trips) * visits_per_trip
-    cursor["typical_drive_ms"] = atlas.typical_drive_ms
+    cursor["next_zone_hold"] = tally["visits"] + len(trips) * visits_per_trip
+    cursor["typical_drive_ms"] = road_costs.typical_drive_ms
     cursor["chooses_vehicles"] = options.vehicle_choice
-    return Window(
+    return Schedule(
         jobs=copied(jobs),
         kinds=copied(kinds),
         lines=copied(work.line_table),
@@ -152,27 +164,29 @@ def _window(work: OpenWork, options: Options, trip_count: int) -> Window:
 
 @cache
 def _weight_table(weights: Weights) -> Table:
-    table = np.zeros(1, window_tables.WEIGHTS)
+    table = np.zeros(1, schedule_tables.WEIGHTS)
     for name, value in asdict(weights).items():
         table[name] = value
     return table
 
 
-def _own_traffic(work: OpenWork, window: Window) -> Traffic:
+def _own_traffic(work: OpenWork, schedule: Schedule) -> Traffic:
     """The tables that a search writes to, with room for its trips. Unused room costs no memory."""
-    board, cursor = work.board, window.cursor[0]
+    board, cursor = work.board, schedule.cursor[0]
     shared, nodes = board.traffic, board.network.nodes
     most_near = (nodes["end_near"] - nodes["first_near"]).max()
-    shadows = min(MAX_DEPTH, len(window.jobs)) * cursor["visits_per_trip"] * most_near
-    lifts = cursor["first_lift"] + len(window.trips) * LIFTS_PER_TRIP
+    zone_holds = min(MAX_DEPTH, len(schedule.jobs)) * cursor["visits_per_trip"] * most_near
+    lifts = cursor["first_lift"] + len(schedule.trips) * LIFTS_PER_TRIP
     tally = copied(shared.tally)
-    tally["work"] = 0
+    tally["work"] = tally["longest_refused"] = 0
     own = shared._replace(
         nodes=copied(shared.nodes),
         links=board.detours.tolled_links,
-        effort_after=board.atlas.tolled_effort_after,
+        effort_after=board.road_costs.tolled_effort_after,
         rails=copied(shared.rails),
-        visits=copied(shared.visits[: cursor["first_visit"]], cursor["next_shadow"] + shadows),
+        visits=copied(
+            shared.visits[: cursor["first_visit"]], cursor["next_zone_hold"] + zone_holds
+        ),
         lifts=copied(shared.lifts[: cursor["first_lift"]], lifts),
         stops=np.zeros(LIFTS_PER_TRIP + 1, tables.STOP),
         tally=tally,

@@ -5,6 +5,8 @@ from random import Random
 from controller.planning.planner import Planner
 from controller.planning.problem import Job, Stop
 from twin.body import Body
+from twin.layouts.assembly import assemble
+from twin.layouts.description import FORMAT, Description
 from twin.paper import paper_terminal
 from twin.roads import Link, Node, Roads
 from twin.routes import Lift, Visit
@@ -13,6 +15,17 @@ from twin.time import FOREVER
 from twin.trolley import Trolley
 
 PAPER = paper_terminal()
+
+
+def u_shape(**settings):
+    """A small U-shaped terminal. A setting is a key of `[u_shape]`, or another whole table."""
+    tables = {name: table for name, table in settings.items() if isinstance(table, dict)}
+    shape = {"quay_cranes": 1, "blocks": 1, "slots": 2}
+    shape |= {name: value for name, value in settings.items() if name not in tables}
+    file = {"format": FORMAT, "name": "u", "u_shape": shape, **tables}
+    layout = assemble(Description.model_validate(file))
+    assert not layout.errors
+    return layout.terminal
 
 
 def parked(terminal, vehicles, since_ms=0):

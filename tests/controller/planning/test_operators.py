@@ -22,7 +22,7 @@ def test_every_operator_gives_a_permutation():
             assert sorted(child) == list(BEST)
 
 
-def test_seagulls_close_in_on_the_best_as_time_runs_out():
+def test_members_close_in_on_the_best_as_time_runs_out():
     random = np.random.default_rng(0)
     order = random.permutation(20)
     early, late, last = (

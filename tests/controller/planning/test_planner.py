@@ -5,7 +5,7 @@ import pytest
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job
-from controller.planning.search.queueing import PATIENCE
+from controller.planning.search.queueing import MOST_OVERTAKEN
 from tests.controller.planning.makers import PAPER, job, parked, random_jobs
 from tests.controller.planning.rules import faults, handovers
 from twin.errors import InputError
@@ -182,7 +182,7 @@ def test_no_job_starves_under_a_steady_stream_of_easier_ones(awkward):
         waiting = [job for job in waiting if job.task not in placed]
         if "old" in placed:
             break
-    assert placed.index("old") <= 2 * 30 + PATIENCE
+    assert placed.index("old") <= 2 * 30 + MOST_OVERTAKEN
 
 
 def test_quay_cranes_start_together():

@@ -35,7 +35,7 @@ class Detours(NamedTuple):
     """By place and node: the time on open roads, or NEVER if no way is left."""
 
 
-class Atlas:
+class RoadCosts:
     """Plans go by the tolled efforts, to keep out of the way. A repair goes by the plain ones."""
 
     def __init__(self, terminal: Terminal) -> None:
@@ -126,8 +126,8 @@ class Atlas:
 
 
 @lru_cache(maxsize=4)
-def atlas_of(terminal: Terminal) -> Atlas:
-    return Atlas(terminal)
+def road_costs_of(terminal: Terminal) -> RoadCosts:
+    return RoadCosts(terminal)
 
 
 def _next_nodes(links: Table, effort_after: Table, node_count: int) -> Table:

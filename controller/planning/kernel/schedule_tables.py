@@ -45,7 +45,7 @@ LINE = row_type(
 VEHICLE = row_type(
     "fork end node free_ms "  # the visits that a job would replace
     "is_laden "
-    "prospect_ms"  # when its next job could start at best, less that line's reach
+    "next_start_ms"  # when its next job could start at best, less that line's reach
 )
 TRIP = row_type(
     "parent depth kind job vehicle choice "
@@ -61,7 +61,7 @@ CURSOR = row_type(
     "block_squares point_squares "  # of the jobs in free order left for each rail and each drop
     "free_trip trips_used marks "
     "first_visit visits_per_trip first_lift "  # trip n keeps its rows at fixed places
-    "next_shadow "  # only booked trips have shadows, so those are a stack
+    "next_zone_hold "  # only booked trips have zone holds, so those are a stack
     "typical_drive_ms chooses_vehicles",
     "fleet_urgency",
 )
@@ -77,7 +77,7 @@ WEIGHTS = row_type(
 """The fields of `options.Weights`."""
 
 
-class Window(NamedTuple):
+class Schedule(NamedTuple):
     jobs: Table
     kinds: Table
     lines: Table

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from controller.planning.bound import turnover_ms
-from controller.planning.kernel import window_tables
+from controller.planning.kernel import schedule_tables
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table
 from controller.planning.problem import Fork, Job
 from controller.planning.routing.board import Board
@@ -38,7 +38,7 @@ class OpenWork:
     ) -> None:
         self.board, self._network, self._forks = board, board.network, forks
         self._offered, self._trolleys = jobs, trolleys
-        self.drive_ms = board.atlas.detours(board.closed_links, self._blocked()).drive_ms
+        self.drive_ms = board.road_costs.detours(board.closed_links, self._blocked()).drive_ms
         can_park = self.drive_ms[len(self._network.place_index) :]
         self.vehicles = [v for v in forks if can_park[:, self._node(v)].min(initial=NEVER) < NEVER]
         self.vehicle_table = self._vehicle_table()
@@ -88,7 +88,7 @@ class OpenWork:
             return
         homes = [network.parking_index.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
         drops = network.places["node"][np.unique(self.job_table["drop"])]
-        effort = self.board.atlas.parking_effort[drops][:, homes].mean(axis=0)
+        effort = self.board.road_costs.parking_effort[drops][:, homes].mean(axis=0)
         is_parked = vehicles["fork"] == vehicles["end"] - 1
         kept = np.sort(np.lexsort((effort, is_parked))[: max(enough, (~is_parked).sum())])
         pickups = [self.jobs_of(line)["pickup"][0] for line in lines]
@@ -116,14 +116,14 @@ class OpenWork:
                 raise ValueError(f"the fork of {vehicle} lies before one of its handovers")
             free_ms, node = self.board.ready_ms(vehicle, fork), self._node(vehicle)
             rows.append((visits[fork.visit], visits.stop, node, free_ms, vehicle in laden, 0))
-        return np.array(rows, window_tables.VEHICLE)
+        return np.array(rows, schedule_tables.VEHICLE)
 
     def _job_table(self) -> tuple[Table, Table]:
         """The jobs as offered, and the key of each one's line: twice its place, odd if ordered."""
         network, jobs, place = self._network, self._offered, self._network.place_index
         numbers: dict[VehicleId | None, int] = {v: i for i, v in enumerate(self.vehicles)}
         numbers[None] = NONE
-        table = np.zeros(len(jobs), window_tables.JOB)
+        table = np.zeros(len(jobs), schedule_tables.JOB)
         table["number"] = np.arange(len(jobs))
         table["ready_ms"] = [job.ready_ms for job in jobs]
         table["vehicle"] = [numbers.get(job.vehicle, _ABSENT) for job in jobs]
@@ -154,11 +154,11 @@ class OpenWork:
     def _group(self, line_keys: Table, kind_keys: Table) -> tuple[Table, Table]:
         new_line = np.diff(line_keys, prepend=NONE) != 0
         firsts = np.flatnonzero(new_line | np.diff(kind_keys, prepend=ALWAYS).any(axis=0))
-        kinds = np.zeros(len(firsts), window_tables.KIND)
+        kinds = np.zeros(len(firsts), schedule_tables.KIND)
         kinds["next_job"], kinds["end_job"] = firsts, np.append(firsts, len(line_keys))[1:]
         kinds["line"], kinds["rank"] = new_line.cumsum()[firsts] - 1, kind_keys[0, firsts]
         first_kinds = np.flatnonzero(new_line[firsts])
-        lines = np.zeros(len(first_kinds), window_tables.LINE)
+        lines = np.zeros(len(first_kinds), schedule_tables.LINE)
         lines["first_kind"], lines["end_kind"] = first_kinds, np.append(first_kinds, len(kinds))[1:]
         lines["is_ordered"] = line_keys[new_line] % 2
         lines["free_ms"] = lines["done_ms"] = self.board.now_ms
@@ -170,19 +170,19 @@ class OpenWork:
 
         So neither a far quay crane nor a deep bay looks worse than one that must be served too.
         """
-        jobs, kinds, lines, atlas = (
+        jobs, kinds, lines, road_costs = (
             self.job_table,
             self.kind_table,
             self.line_table,
-            self.board.atlas,
+            self.board.road_costs,
         )
         line = np.repeat(kinds["line"], kinds["end_job"] - kinds["next_job"])
-        jobs["worth_ms"] = jobs["laden_ms"] + atlas.typical_drive_ms
+        jobs["worth_ms"] = jobs["laden_ms"] + road_costs.typical_drive_ms
         free = np.flatnonzero(lines["is_ordered"] == 0)
         if len(free):
             pickups = jobs["pickup"][kinds["next_job"][lines["first_kind"][free]]]
             back_ms = self.drive_ms[pickups][:, self._network.places["node"][jobs["drop"]]]
-            back_ms = np.minimum(back_ms, atlas.longest_drive_ms)
+            back_ms = np.minimum(back_ms, road_costs.longest_drive_ms)
             lines["reach_ms"][free] = reach_ms = back_ms.min(axis=1)
             onward_ms = lines["reach_ms"][line] + (back_ms - reach_ms[:, None]).min(axis=0)
             is_free = lines["is_ordered"][line] == 0
