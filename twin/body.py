@@ -1,9 +1,7 @@
 """A vehicle with a size and with inertia, and what that costs it in time."""
 
 from dataclasses import dataclass
-from math import atan2, degrees
 
-from twin.roads import Node
 from twin.time import to_ms
 
 CURVE_DEGREES = 15.0
@@ -17,7 +15,8 @@ class Body:
     """Its centre follows the links, and it drives either way round.
 
     On entering a link, its outline turns evenly from the last link's line to this one's, by the
-    smaller angle, over half its length or over the whole link if that is shorter.
+    smaller angle, over half its length or over the whole link if that is shorter. Along a curve it
+    turns with the curve.
     """
 
     length_m: float = 15.0
@@ -46,9 +45,3 @@ class Body:
     def lead_ms(self) -> int:
         """How long before it passes a node the next must be released, so that it need not brake."""
         return to_ms(self.braking_m / self.speed_m_s) + REACTION_MS
-
-
-def turn_degrees(before: Node, at: Node, after: Node) -> float:
-    """The change of direction at `at`: 0 straight on, 180 back the way it came."""
-    came, goes = atan2(at.y - before.y, at.x - before.x), atan2(after.y - at.y, after.x - at.x)
-    return abs((degrees(goes - came) + 180) % 360 - 180)

@@ -1,14 +1,16 @@
 """The road network: nodes, and one-way links between them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from math import dist
+from math import degrees, dist
 
 import networkx as nx
 
 from twin.names import LinkId, NodeId
+from twin.polyline import Point, Polyline
 from twin.time import to_ms
+from twin.vehicle_map import VehicleMap
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,8 @@ class Link:
     end: NodeId
     length_m: float
     speed_m_s: float
+    bends: tuple[Point, ...] = field(default=(), repr=False)
+    """The points of a curve, between the two nodes."""
 
     @property
     def travel_ms(self) -> int:
@@ -33,11 +37,28 @@ class Link:
 class Roads:
     """An immutable network. A two-way lane is a link each way."""
 
-    def __init__(self, nodes: Iterable[Node], links: Iterable[Link]) -> None:
+    def __init__(
+        self, nodes: Iterable[Node], links: Iterable[Link], vehicle_map: VehicleMap | None = None
+    ) -> None:
+        self.vehicle_map = vehicle_map or VehicleMap()
         self.nodes: dict[NodeId, Node] = {node.id: node for node in nodes}
         self.links: dict[LinkId, Link] = {(link.start, link.end): link for link in links}
         self.travel_ms: dict[LinkId, int] = {id: link.travel_ms for id, link in self.links.items()}
         self._shortest_from: dict[NodeId, dict[NodeId, int]] = {}
+        self._shapes: dict[LinkId, Polyline] = {}
+
+    def shape(self, start: NodeId, end: NodeId) -> Polyline:
+        """That of their link, or the straight line if there is none."""
+        if (shape := self._shapes.get((start, end))) is None:
+            a, b, link = self.nodes[start], self.nodes[end], self.links.get((start, end))
+            bends = link.bends if link else ()
+            shape = self._shapes[start, end] = Polyline([(a.x, a.y), *bends, (b.x, b.y)])
+        return shape
+
+    def turn_degrees(self, before: NodeId, at: NodeId, after: NodeId) -> float:
+        """The change of direction at `at`: 0 straight on, 180 back the way it came."""
+        came, goes = self.shape(before, at).headings[-1][1], self.shape(at, after).headings[0][1]
+        return abs((degrees(goes - came) + 180) % 360 - 180)
 
     @cached_property
     def graph(self) -> "nx.DiGraph[NodeId]":

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
-from twin.body import CURVE_DEGREES, Body, turn_degrees
+from twin.body import CURVE_DEGREES, Body
 from twin.energy import Charger, Energy
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
@@ -96,6 +96,12 @@ class Terminal:
     energy: Energy | None = None
     """None: batteries are not the controller's concern."""
     berths: dict[str, tuple[CraneId, ...]] = field(default_factory=dict)
+    split_roads: Roads | None = None
+    """The roads with nodes along each curve, on which older journals and runs were written."""
+
+    @property
+    def map_id(self) -> str:
+        return self.roads.vehicle_map.id or self.name
 
     @cached_property
     def neighbours(self) -> dict[NodeId, frozenset[NodeId]]:
@@ -142,12 +148,11 @@ class Terminal:
     def _curves_ms(self) -> dict[tuple[NodeId | None, NodeId, NodeId], int]:
         if self.body is None:
             return {}
-        nodes, graph = self.roads.nodes, self.roads.graph
         return {
             (before, here, there): self.body.curve_ms
             for before, here in self.roads.links
-            for there in graph.successors(here)
-            if turn_degrees(nodes[before], nodes[here], nodes[there]) > CURVE_DEGREES
+            for there in self.roads.graph.successors(here)
+            if self.roads.turn_degrees(before, here, there) > CURVE_DEGREES
         }
 
     @cached_property

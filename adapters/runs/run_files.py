@@ -37,6 +37,13 @@ class Place(_Part):
     y: float
 
 
+class Curve(_Part):
+    """A link that is not straight, with the points between its nodes."""
+
+    link: tuple[NodeId, NodeId]
+    bends: list[tuple[float, float]]
+
+
 class Stop(_Part):
     node: NodeId
     arrive_s: float
@@ -127,6 +134,7 @@ class Run(_Part):
     lower_bound_s: float | None = None
     nodes: list[Place]
     links: list[tuple[NodeId, NodeId]]
+    curves: list[Curve] = Field(default=[], exclude_if=lambda curves: not curves)
     tasks: list[Move]
     routes: dict[VehicleId, list[Stop]]
     metrics: Metrics = Metrics()
@@ -193,6 +201,11 @@ def run_from_routes(
         makespan_s=round(span_s, 3),
         nodes=[Place(id=node.id, x=node.x, y=node.y) for node in terminal.roads.nodes.values()],
         links=list(terminal.roads.links),
+        curves=[
+            Curve(link=id, bends=list(link.bends))
+            for id, link in terminal.roads.links.items()
+            if link.bends
+        ],
         tasks=moves,
         routes={agv: [_stop(visit) for visit in route] for agv, route in routes.items()},
         figures=figures,

@@ -1,5 +1,6 @@
 """A terminal's plan as SVG, to scale, with its problems marked. Pointing at a part names it."""
 
+from cmath import rect
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from math import atan2, degrees
@@ -9,6 +10,7 @@ import shapely
 
 from twin.layouts.problems import Problem
 from twin.names import NodeId
+from twin.polyline import Point
 from twin.terminal import Terminal
 
 _ROAD, _INK = "#8a94a0", "#1c2733"
@@ -38,7 +40,8 @@ class _Drawing:
     def __init__(self, terminal: Terminal) -> None:
         self._terminal = terminal
         nodes, body = terminal.roads.nodes.values(), terminal.body
-        xs, ys = [node.x for node in nodes] or [0.0], [node.y for node in nodes] or [0.0]
+        bends = [point for link in terminal.roads.links.values() for point in link.bends]
+        xs, ys = zip(*[(node.x, node.y) for node in nodes] + bends or [(0.0, 0.0)], strict=True)
         west, north = min(xs), max(ys)
         extent_m = max(max(xs) - west, north - min(ys), 1.0)
         link_m = median([link.length_m for link in terminal.roads.links.values()] or [extent_m])
@@ -47,13 +50,14 @@ class _Drawing:
         scale = min(scale, _MOST_WIDTH_PX / extent_m)
         self._vehicle_px = complex(*size_m) * scale
         border = _BORDER_PX + (self._vehicle_px.real / 2 if body else 0)
-        self._at = {
-            node.id: complex(node.x - west, north - node.y) * scale + complex(border, border + 30)
-            for node in nodes
-        }
+        self._origin = complex(border, border + 30) - complex(west, -north) * scale
+        self._scale = scale
+        self._at = {node.id: self._on_page((node.x, node.y)) for node in nodes}
         self._width = max((max(xs) - west) * scale + 2 * border, _LEAST_WIDTH_PX)
         self._height = (north - min(ys)) * scale + 2 * border + 30
-        self._scale = scale
+
+    def _on_page(self, point: Point) -> complex:
+        return self._origin + complex(point[0], -point[1]) * self._scale
 
     def svg(self, problems: Sequence[Problem]) -> str:
         size = f"{self._width:.0f} {self._height:.0f}"
@@ -86,12 +90,12 @@ class _Drawing:
         links = self._terminal.roads.links
         lines, arrows = [], []
         for start, end in links:
-            a, b = self._at[start], self._at[end]
-            lines.append(_path([a, b]))
+            shape = self._terminal.roads.shape(start, end)
+            lines.append(_path(map(self._on_page, shape.points)))
             is_clutter = len(self._at) > _NAMED_NODES and end in self._terminal.neighbours[start]
-            if (end, start) not in links and abs(b - a) > 16 and not is_clutter:
-                forward = (b - a) / abs(b - a)
-                tip = a + 0.6 * (b - a)  # off the middle, where links tend to cross
+            if (end, start) not in links and shape.length_m * self._scale > 16 and not is_clutter:
+                forward = rect(1, -shape.heading(0.6))
+                tip = self._on_page(shape.point(0.6))  # off the middle, where links tend to cross
                 corners = (4, -4 + 3j, -4 - 3j)
                 arrows.append(_path(tip + forward * corner for corner in corners) + "z")
         yield f'<path d="{"".join(lines)}" fill="none" stroke="{_ROAD}" stroke-width="1.2"/>'
@@ -116,8 +120,7 @@ class _Drawing:
     def _course(self, node: NodeId) -> complex:
         """The way in which a vehicle points when it has come there."""
         before = next(iter(self._terminal.roads.graph.predecessors(node)), node)
-        way = self._at[node] - self._at[before]
-        return way / abs(way) if way else 1
+        return rect(1, -self._terminal.roads.shape(before, node).heading(1))
 
     def _vehicle(self, node: NodeId, colour: str, what: str) -> str:
         at, size, course = self._at[node], self._vehicle_px, self._course(node)

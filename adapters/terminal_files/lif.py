@@ -1,61 +1,59 @@
 """Roads from a LIF file. What cannot be honoured is left out or named, never passed over."""
 
-import json
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
 from itertools import pairwise
-from math import atan2, sin
-from typing import NamedTuple
+from math import atan2, remainder, sin, tau
+from typing import NamedTuple, TypeVar
 
-from pydantic import ValidationError
-
-from adapters.terminal_files.lif_models import EdgeUse, Lif, LifEdge, LifLayout, LifNode, Use
-from adapters.terminal_files.trajectories import Point, bends
-from adapters.terminal_files.wording import complaints, shown
-from adapters.text_files import plainer
+from adapters.terminal_files.lif_models import (
+    EdgeUse,
+    Lif,
+    LifEdge,
+    LifLayout,
+    LifNode,
+    Unreadable,
+    Use,
+)
+from adapters.terminal_files.trajectories import bends, is_straight, nurbs
+from adapters.terminal_files.wording import shown
 from twin.errors import InputError
-from twin.layouts.description import MAX_LINKS, MAX_NODES, MAX_SPEED_M_S, LinkEntry, NodeEntry
+from twin.layouts.assembly import Imported
+from twin.layouts.description import (
+    MAX_LINKS,
+    MAX_NODES,
+    MAX_SPEED_M_S,
+    LinkEntry,
+    NodeEntry,
+    Omission,
+)
 from twin.layouts.problems import Problem, listed
-from twin.names import NodeId
+from twin.names import LinkId, NodeId
+from twin.polyline import Point, Polyline
+from twin.vehicle_map import Edge, Nurbs, VehicleMap
 
-_COMPLAINTS_SHOWN = 20
+_Value = TypeVar("_Value")
 _ANY_VEHICLE = EdgeUse.model_validate({"vehicleTypeId": "any"})
+_LENGTHWISE = 0.02
+"""The sine of the largest angle to the way ahead that outlines have room for."""
 
 
 class LifRoads(NamedTuple):
     nodes: list[NodeEntry]
     links: list[LinkEntry]
-    stations: dict[str, NodeId]
-    """Those that have a single node."""
+    imported: Imported
     problems: list[Problem]
 
 
-def parse_lif(text: str, name: str) -> Lif:
-    try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        flaw = plainer(error)
-        there = shown(text[flaw.pos : flaw.pos + 30].partition("\n")[0])
-        raise InputError(
-            f"{name}, line {flaw.lineno}: broken JSON ({flaw.msg}) at {there}."
-        ) from None
-    except InputError as error:
-        raise InputError(f"{name}: {error}.") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{name} is nested too deeply, or has a number without end.") from None
-    try:
-        return Lif.model_validate(document)
-    except ValidationError as error:
-        found = list(complaints(error, Lif))[:_COMPLAINTS_SHOWN]
-        lines = [f"{name} is no LIF that can be used: {problem.message}." for problem in found]
-        raise InputError("\n".join(lines)) from None
+class _Way(NamedTuple):
+    start: NodeId
+    end: NodeId
+    bends: tuple[Point, ...]
 
 
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    content = dict(pairs)
-    if len(content) < len(pairs):
-        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise InputError(f"an object has the key {shown(key)} twice")
-    return content
+_Uses = list[tuple[str, EdgeUse]]
+"""Each with the id of its edge."""
 
 
 def vehicle_types(lif: Lif) -> list[str]:
@@ -63,7 +61,12 @@ def vehicle_types(lif: Lif) -> list[str]:
     return sorted({use.vehicle_type_id for e in edges for use in e.vehicle_type_edge_properties})
 
 
-def lif_roads(lif: Lif, layout: str | None = None, vehicle_type: str | None = None) -> LifRoads:
+def lif_roads(
+    lif: Lif,
+    layout: str | None = None,
+    vehicle_type: str | None = None,
+    omit: Collection[Omission] = (),
+) -> LifRoads:
     """Of all layouts and for all types of vehicle, unless one is named."""
     layouts = [each for each in lif.layouts if layout in (None, each.layout_id)]
     if not layouts:
@@ -73,17 +76,25 @@ def lif_roads(lif: Lif, layout: str | None = None, vehicle_type: str | None = No
     if vehicle_type is not None and types and vehicle_type not in types:
         known = listed(types)
         raise InputError(f"the LIF has no vehicle type {shown(vehicle_type)} (known: {known})")
-    return _Import(lif, layouts, [vehicle_type] if vehicle_type and types else types).roads()
+    chosen = [vehicle_type] if vehicle_type and types else types
+    return _Import(lif, layouts, chosen, omit).roads()
 
 
 class _Import:
-    def __init__(self, lif: Lif, layouts: list[LifLayout], types: list[str]) -> None:
+    def __init__(
+        self, lif: Lif, layouts: list[LifLayout], types: list[str], omit: Collection[Omission]
+    ) -> None:
+        self._splits, self._orients = "trajectories" in omit, "orientations" not in omit
         self._layouts, self._types = layouts, frozenset(types)
         self._in_the_file = {node.node_id for layout in lif.layouts for node in layout.nodes}
         self._problems: list[Problem] = []
         self._remarks: defaultdict[str, list[str]] = defaultdict(list)
         """Each with the nodes or edges that it is about."""
+        self._headings: dict[NodeId, float] = {}
+        self._edges: dict[LinkId, Edge] = {}
+        self._bends: dict[LinkId, tuple[Point, ...]] = {}
         nodes = [node for layout in layouts for node in layout.nodes if self._is_ours(node)]
+        self._maps = {self._readable(node.map_id, node.node_id) for node in nodes} - {None}
         self._nodes = [
             NodeEntry(id=node.node_id, x=node.node_position.x, y=node.node_position.y)
             for node in nodes
@@ -97,17 +108,10 @@ class _Import:
             self._remarks["these layouts are taken as one level"] = ids
         if len(self._types) > 1:
             self._remarks["the roads of these vehicle types are mixed"] = sorted(self._types)
-        ways: defaultdict[tuple[NodeId, NodeId, tuple[Point, ...]], list[tuple[str, EdgeUse]]]
-        ways = defaultdict(list)
-        for edge in (edge for layout in self._layouts for edge in layout.edges):
-            ends = edge.start_node_id, edge.end_node_id
-            for use in self._uses(edge):
-                try:
-                    between = bends(use.trajectory, *(self._points[end] for end in ends))
-                    ways[(*ends, between)].append((edge.edge_id, use))
-                except InputError as error:
-                    self._remarks[f"edges are left out where {error}"].append(edge.edge_id)
-        links = [link for way, uses in ways.items() for link in self._links(*way, uses)]
+        if len(self._maps) > 1:
+            remark = "orders carry the terminal's name as mapId, since the nodes have several"
+            self._remarks[remark] = sorted(map(str, self._maps))
+        links = [link for way, uses in self._ways().items() for link in self._links(way, uses)]
         if len(self._nodes) > MAX_NODES or len(links) > MAX_LINKS:
             raise InputError(f"the LIF has more than {MAX_NODES:,} nodes or {MAX_LINKS:,} links")
         stations = {
@@ -120,7 +124,15 @@ class _Import:
             self._problems.append(
                 Problem(f"{remark}: {listed(dict.fromkeys(ids))}", is_error=False)
             )
-        return LifRoads(self._nodes, links, stations, self._problems)
+        map_id = self._maps.pop() if len(self._maps) == 1 else None
+        imported = Imported(stations, self._bends, VehicleMap(map_id, self._edges, self._headings))
+        return LifRoads(self._nodes, links, imported, self._problems)
+
+    def _readable(self, value: _Value | Unreadable, id: str) -> _Value | None:
+        if not isinstance(value, Unreadable):
+            return value
+        self._remarks["values of the wrong type are not sent to vehicles"].append(id)
+        return None
 
     def _is_ours(self, node: LifNode) -> bool:
         if not self._types or not node.vehicle_type_node_properties:
@@ -128,6 +140,8 @@ class _Import:
         uses = [u for u in node.vehicle_type_node_properties if u.vehicle_type_id in self._types]
         for use in uses:
             self._note_actions(use, node.node_id)
+            if self._orients and (theta := self._readable(use.theta, node.node_id)) is not None:
+                self._headings[node.node_id] = remainder(theta, tau)
         return bool(uses)
 
     def _note_actions(self, use: Use, id: str) -> None:
@@ -154,30 +168,106 @@ class _Import:
             self._remarks["edges for no type of vehicle are left out"].append(edge.edge_id)
         return uses
 
-    def _links(
-        self,
-        start: NodeId,
-        end: NodeId,
-        between: tuple[Point, ...],
-        uses: list[tuple[str, EdgeUse]],
-    ) -> list[LinkEntry]:
-        """Edges that run the same way are one lane, with the lowest of their speed limits."""
-        loads = [use.load_restriction for _, use in uses]
-        if not (any(load.loaded for load in loads) and any(load.unloaded for load in loads)):
-            remark = "edges for only loaded or only empty vehicles are left out"
-            self._remarks[remark] += [id for id, _ in uses]
-            return []
-        (x0, y0), (x1, y1) = self._points[start], self._points[end]
-        for id, use in uses:
-            self._note_actions(use, id)
-            course = atan2(y1 - y0, x1 - x0) if use.orientation_type == "GLOBAL" else 0.0
-            if abs(sin(use.vehicle_orientation - course)) > 0.05:
-                self._remarks["vehicles drive lengthwise, not at the angle given for"].append(id)
-        name, count = uses[0][0][:100], len(self._nodes)
-        inner = [NodeEntry(id=f"{name}~{count + n}", x=x, y=y) for n, (x, y) in enumerate(between)]
-        self._nodes += inner
-        speed_m_s = min(MAX_SPEED_M_S, *(use.max_speed or MAX_SPEED_M_S for _, use in uses))
+    def _ways(self) -> dict[_Way, _Uses]:
+        """Edges that run the same way are one lane."""
+        ways: defaultdict[_Way, _Uses] = defaultdict(list)
+        for edge in (edge for layout in self._layouts for edge in layout.edges):
+            start, end = edge.start_node_id, edge.end_node_id
+            for use in self._uses(edge):
+                curve, ends = use.trajectory, (self._points[start], self._points[end])
+                try:
+                    is_curved = curve and not is_straight(curve, *ends)
+                    between = bends(curve, *ends, few=self._splits) if curve and is_curved else ()
+                    ways[_Way(start, end, between)].append((edge.edge_id, use))
+                except InputError as error:
+                    self._remarks[f"edges are left out where {error}"].append(edge.edge_id)
+        for way, uses in list(ways.items()):
+            loads = [use.load_restriction for _, use in uses]
+            if not (any(load.loaded for load in loads) and any(load.unloaded for load in loads)):
+                remark = "edges for only loaded or only empty vehicles are left out"
+            elif way.bends and way.start == way.end and not self._splits:
+                remark = "curves that end on their own start node are left out"
+            else:
+                continue
+            self._remarks[remark] += [id for id, _ in ways.pop(way)]
+        return ways if self._splits else self._shortest(ways)
+
+    def _shortest(self, ways: dict[_Way, _Uses]) -> dict[_Way, _Uses]:
+        def length_m(way: _Way) -> float:
+            return Polyline([self._points[way.start], *way.bends, self._points[way.end]]).length_m
+
+        best = {way[:2]: way for way in sorted(ways, key=length_m, reverse=True)}
+        for way in [way for way in ways if best[way[:2]] != way]:
+            remark = "edges are left out where a shorter one joins the same nodes"
+            self._remarks[remark] += [id for id, _ in ways.pop(way)]
+        return ways
+
+    def _links(self, way: _Way, uses: _Uses) -> list[LinkEntry]:
+        """A lane has the lowest limit of its edges, and all else from the least restricted one."""
+        id, use = max(
+            uses, key=lambda u: u[1].load_restriction.loaded + u[1].load_restriction.unloaded
+        )
+        for other, its_use in uses:
+            self._note_actions(its_use, other)
+            if other != id:
+                self._remarks["orders name another edge that runs the same way as"].append(other)
+        nodes, edge = [way.start, way.end], self._edge(way, id, use)
+        if way.bends and self._splits:
+            name, count = uses[0][0][:100], len(self._nodes)
+            inner = [
+                NodeEntry(id=f"{name}~{count + n}", x=x, y=y) for n, (x, y) in enumerate(way.bends)
+            ]
+            self._nodes += inner
+            nodes[1:1] = [node.id for node in inner]
+            for a, b in pairwise(nodes):
+                self._edges[a, b] = replace(edge, id=f"{a}-{b}", rotation_allowed=None)
+        else:
+            self._edges[way.start, way.end], self._bends[way.start, way.end] = edge, way.bends
+        limits_m_s = [min(use.max_speed, MAX_SPEED_M_S) for _, use in uses if use.max_speed]
+        speed_m_s = min(limits_m_s, default=None)
         return [
             LinkEntry.model_validate({"from": a, "to": b, "speed_m_s": speed_m_s})
-            for a, b in pairwise([start, *(node.id for node in inner), end])
+            for a, b in pairwise(nodes)
         ]
+
+    def _edge(self, way: _Way, id: str, use: EdgeUse) -> Edge:
+        for key, is_set in {
+            "reentryAllowed": use.reentry_allowed is not True,
+            "rotationAtStartNodeAllowed": use.rotation_at_start_node_allowed != "BOTH",
+            "rotationAtEndNodeAllowed": use.rotation_at_end_node_allowed != "BOTH",
+            "loadSetNames": use.load_restriction.load_set_names,
+        }.items():
+            if is_set:
+                self._remarks[f"{key} has no place in an order, and is not kept to"].append(id)
+        is_global = use.orientation_type.strip().upper() == "GLOBAL"
+        return Edge(
+            id,
+            None if self._splits else self._trajectory(way, id, use),
+            self._orientation(way, id, use, is_global) if self._orients else None,
+            is_global,
+            self._readable(use.rotation_allowed, id) if self._orients else None,
+            self._readable(use.max_rotation_speed, id),
+            self._readable(use.max_height, id),
+            self._readable(use.min_height, id),
+        )
+
+    def _trajectory(self, way: _Way, id: str, use: EdgeUse) -> Nurbs | None:
+        if use.trajectory is None or not use.trajectory.control_points:
+            return None
+        try:
+            if not way.bends:  # a straight one has not been checked yet
+                bends(use.trajectory, self._points[way.start], self._points[way.end], few=True)
+            return nurbs(use.trajectory)
+        except InputError as error:
+            self._remarks[f"straight edges are sent without a trajectory where {error}"].append(id)
+            return None
+
+    def _orientation(self, way: _Way, id: str, use: EdgeUse, is_global: bool) -> float | None:
+        if (angle := use.vehicle_orientation) is None:
+            return None
+        (x0, y0), (x1, y1) = self._points[way.start], self._points[way.end]
+        course = atan2(y1 - y0, x1 - x0) if is_global else 0.0
+        if abs(sin(angle - course)) > _LENGTHWISE or (is_global and way.bends):
+            self._remarks["vehicles drive lengthwise, not at the angle given for"].append(id)
+            return None
+        return remainder(angle, tau)

@@ -5,7 +5,16 @@ Few files pass its schema, not even the standard's own examples, so only what we
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic.alias_generators import to_camel
 
 from twin.layouts.description import MAX_COORDINATE_M, MAX_LINKS, MAX_NODES, NodeName
@@ -19,6 +28,21 @@ def _no_truth_value(value: object) -> object:
 
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
 Metres = Annotated[Number, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
+
+
+class Unreadable(BaseModel):
+    """Stands for a value that roads can do without. It costs a warning, not the whole file."""
+
+
+def _or_unreadable(value: object, read: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return read(value)
+    except ValidationError:
+        return Unreadable()
+
+
+_Tolerant = WrapValidator(_or_unreadable)
+MinorNumber = Annotated[Number | Unreadable | None, _Tolerant]
 
 
 class Part(BaseModel):
@@ -59,6 +83,7 @@ class Action(Part):
 class LoadRestriction(Part):
     unloaded: bool = True
     loaded: bool = True
+    load_set_names: object = None
 
 
 class Use(Part):
@@ -68,10 +93,21 @@ class Use(Part):
     actions: list[Action] = []
 
 
+class NodeUse(Use):
+    theta: MinorNumber = None
+
+
 class EdgeUse(Use):
     max_speed: Number | None = Field(None, ge=0.05)
-    vehicle_orientation: Number = 0.0
+    vehicle_orientation: Number | None = None
     orientation_type: str = "TANGENTIAL"
+    rotation_allowed: Annotated[bool | Unreadable | None, _Tolerant] = None
+    rotation_at_start_node_allowed: object = "BOTH"
+    rotation_at_end_node_allowed: object = "BOTH"
+    reentry_allowed: Annotated[bool | Unreadable, _Tolerant] = True
+    max_rotation_speed: MinorNumber = None
+    max_height: MinorNumber = None
+    min_height: MinorNumber = None
     load_restriction: LoadRestriction = LoadRestriction()
     trajectory: Trajectory | None = None
 
@@ -79,7 +115,8 @@ class EdgeUse(Use):
 class LifNode(Part):
     node_id: NodeName
     node_position: Position
-    vehicle_type_node_properties: list[Use] = []
+    map_id: Annotated[NodeName | Unreadable | None, _Tolerant] = None
+    vehicle_type_node_properties: list[NodeUse] = []
 
 
 class LifEdge(Part):

@@ -3,19 +3,23 @@
 import json
 import re
 import tomllib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from adapters.limits import TERMINAL_FILE_BYTES
-from adapters.terminal_files.lif import LifRoads, lif_roads, parse_lif, vehicle_types
+from adapters.terminal_files.lif import LifRoads, lif_roads, vehicle_types
+from adapters.terminal_files.lif_models import Lif
+from adapters.terminal_files.lif_text import parse_lif, refuse_xml
 from adapters.terminal_files.lines import KeyLines
 from adapters.terminal_files.wording import complaints, shown
 from adapters.text_files import decode, read_bytes
 from twin.errors import InputError
 from twin.layouts.assembly import Layout, assemble, assemble_roads
-from twin.layouts.description import FORMAT, Description, RoadGraph
+from twin.layouts.description import FORMAT, Description, Omission, RoadGraph
 from twin.layouts.problems import Problem, listed
 from twin.names import printable
 
@@ -50,19 +54,18 @@ def read_layout(path: str | Path) -> tuple[Layout, Source]:
         printable(str(path)),
         read_text(path, "a terminal is described in TOML or JSON text"),
     )
+    refuse_xml(text, name)
     if text.lstrip().startswith("{") or Path(path).suffix.lower() in (".json", ".lif"):
         return _bare_lif(text, name), Source(name, is_bare_lif=True)
     source = Source(name, text)
     description = validated(source, Description, FORMAT, "terminal file")
     if description.roads is None or description.roads.lif is None:
         return assemble(description), source
-    own = description.roads
-    imported = _lif_for(own, Path(path).parent / description.roads.lif, source)
-    both = {"nodes": own.nodes + imported.nodes, "links": own.links + imported.links}
-    description = description.model_copy(update={"roads": own.model_copy(update=both)})
-    terminal, problems = assemble(description, imported.stations)
-    remarks = [problem._replace(key=("roads", "lif")) for problem in imported.problems]
-    return Layout(terminal, remarks + problems), source
+    try:
+        return _with_lif(description, description.roads, Path(path).parent), source
+    except InputError as error:
+        problem = Problem(str(error).removesuffix("."), key=("roads", "lif"))
+        raise InputError(source.report([problem])) from None
 
 
 def json_schema() -> str:
@@ -116,24 +119,51 @@ def _broken_toml(source: Source, complaint: str) -> str:
     return f"{source.name}, line {found[2]}: broken TOML ({cause}): {printable(line, 80)}"
 
 
-def _lif_for(roads: RoadGraph, path: Path, source: Source) -> LifRoads:
-    try:
-        lif = parse_lif(
-            read_text(path, "a terminal is described in JSON text"), printable(str(path))
-        )
-        if roads.lif_vehicle_type is None and len(types := vehicle_types(lif)) > 1:
-            raise InputError(f"choose one of {listed(types)} with lif_vehicle_type")
-        return lif_roads(lif, roads.lif_layout, roads.lif_vehicle_type)
-    except InputError as error:
-        problem = Problem(str(error).removesuffix("."), key=("roads", "lif"))
-        raise InputError(source.report([problem])) from None
+def _with_lif(description: Description, own: RoadGraph, folder: Path) -> Layout:
+    path = folder / (own.lif or "")
+    lif = parse_lif(read_text(path, "a terminal is described in JSON text"), printable(str(path)))
+    if own.lif_vehicle_type is None and len(types := vehicle_types(lif)) > 1:
+        raise InputError(f"choose one of {listed(types)} with lif_vehicle_type")
+    first = _assembled(description, own, lif, own.lif_omit)
+    if not first.errors:
+        return first
+    # Turns on the spot need room, and a file may name the nodes along a curve.
+    fallbacks: list[list[Omission]] = [["orientations"], ["trajectories", "orientations"]]
+    for omit in fallbacks:
+        layout = _assembled(description, own, lif, [*own.lif_omit, *omit])
+        if not layout.errors:
+            message = (
+                f"orders leave out {' and '.join(omit)}, since with them {first.errors[0].message}"
+            )
+            layout.problems.append(Problem(message, key=("roads", "lif"), is_error=False))
+            return layout
+    return first
+
+
+def _assembled(description: Description, own: RoadGraph, lif: Lif, omit: list[Omission]) -> Layout:
+    found = lif_roads(lif, own.lif_layout, own.lif_vehicle_type, omit)
+    roads = description.model_copy(update={"roads": _joined(own, found)})
+    terminal, problems = assemble(roads, found.imported)
+    if any(found.imported.bends.values()):
+        with suppress(InputError):  # too many nodes: then nothing was ever stored on such roads
+            split = lif_roads(lif, own.lif_layout, own.lif_vehicle_type, ["trajectories"])
+            bare = assemble_roads(_joined(own, split), split.imported).terminal
+            terminal = replace(terminal, split_roads=bare.roads)
+    remarks = [problem._replace(key=("roads", "lif")) for problem in found.problems]
+    return Layout(terminal, remarks + problems)
+
+
+def _joined(own: RoadGraph, found: LifRoads) -> RoadGraph:
+    both = {"nodes": own.nodes + found.nodes, "links": own.links + found.links}
+    return own.model_copy(update=both)
 
 
 def _bare_lif(text: str, name: str) -> Layout:
     lif = parse_lif(text, name)
     try:
-        imported = lif_roads(lif)
+        found = lif_roads(lif)
     except InputError as error:
         raise InputError(f"{name}: {error}.") from None
-    terminal, problems = assemble_roads(RoadGraph(nodes=imported.nodes, links=imported.links))
-    return Layout(terminal, imported.problems + problems)
+    graph = RoadGraph(nodes=found.nodes, links=found.links)
+    terminal, problems = assemble_roads(graph, found.imported)
+    return Layout(terminal, found.problems + problems)

@@ -17,6 +17,7 @@ from twin.names import LinkId, NodeId, VehicleId
 from twin.routes import Lift
 from twin.terminal import Terminal
 from twin.time import Timescale
+from twin.vehicle_map import Edge
 
 
 @lru_cache(maxsize=1024)
@@ -34,6 +35,31 @@ def _unclosed(fields: dict[str, object]) -> bytes:
     return to_json(fields).removesuffix(b"}")
 
 
+def _edge_fields(edge: Edge, is_version_3: bool) -> dict[str, object]:
+    """What the maker's map says of an edge, in the words of that version."""
+    fields: dict[str, object] = {
+        "edgeId": edge.id,
+        "maxRotationSpeed": edge.max_rotation_rad_s,
+        "maximumMobileRobotHeight" if is_version_3 else "maxHeight": edge.max_height_m,
+        "minimumLoadHandlingDeviceHeight" if is_version_3 else "minHeight": edge.min_height_m,
+    }
+    if edge.orientation is not None:
+        fields["orientation"] = edge.orientation
+        fields["orientationType"] = "GLOBAL" if edge.is_global else "TANGENTIAL"
+    if not is_version_3:
+        fields["rotationAllowed"] = edge.rotation_allowed
+    elif edge.rotation_allowed is not None:
+        fields["reachOrientationBeforeEntering"] = not edge.rotation_allowed
+    if curve := edge.trajectory:
+        points = [{"x": x, "y": y, "weight": weight} for x, y, weight in curve.control_points]
+        fields["trajectory"] = {
+            "degree": curve.degree,
+            "knotVector": curve.knots,
+            "controlPoints": points,
+        }
+    return {name: value for name, value in fields.items() if value is not None}
+
+
 class OrderBodies:
     """Writes what follows the header of an order, for all the vehicles of one profile."""
 
@@ -41,8 +67,11 @@ class OrderBodies:
         self.terminal = terminal
         self.roads = terminal.roads
         self.profile = profile
-        self._map_id = profile.map_id or terminal.name
-        self._nodes = {node: self._node(node) for node in self.roads.nodes}
+        self._map_id = profile.map_id or terminal.map_id
+        headings = self.roads.vehicle_map.headings
+        self._nodes = {
+            node: self._node(node, theta=headings.get(node)) for node in self.roads.nodes
+        }
         links = self.roads.links
         fastest_m_s = max((link.speed_m_s for link in links.values()), default=0.0)
         top_m_s = profile.speed_m_s or (terminal.body.speed_m_s if terminal.body else fastest_m_s)
@@ -64,8 +93,8 @@ class OrderBodies:
         """`path` starts at `index` in the order, and its first `released` nodes are the base."""
         nodes = list(map(self._nodes.__getitem__, path))
         edges = list(map(self._edges.__getitem__, pairwise(path)))
-        if deviation_m is not None:
-            nodes[0] = self._node(path[0], deviation_m)
+        if deviation_m is not None or (index == 0 and path[0] in self.roads.vehicle_map.headings):
+            nodes[0] = self._node(path[0], deviation_m)  # no theta: it must not turn where it is
         for place, limit_m_s in enumerate(limits_m_s[: len(edges)]):
             if limit_m_s is not None:
                 link = path[place], path[place + 1]
@@ -85,10 +114,16 @@ class OrderBodies:
         return _frame(0, 1, 1) % (to_json(order), 0, self._node(node, deviation_m, [action]))
 
     def _node(
-        self, id: NodeId, deviation_m: float | None = None, actions: Sequence[object] = ()
+        self,
+        id: NodeId,
+        deviation_m: float | None = None,
+        actions: Sequence[object] = (),
+        theta: float | None = None,
     ) -> bytes:
         node = self.roads.nodes[id]
         position: dict[str, object] = {"x": node.x, "y": node.y, "mapId": self._map_id}
+        if theta is not None:
+            position["theta"] = theta
         if deviation_m is not None:
             circle = {"a": deviation_m, "b": deviation_m, "theta": 0.0}
             position["allowedDeviationXY"] = circle if self.profile.is_version_3 else deviation_m
@@ -99,6 +134,8 @@ class OrderBodies:
     def _edge(self, link: LinkId, limit_m_s: float | None) -> bytes:
         (start, end), is_version_3 = link, self.profile.is_version_3
         edge: dict[str, object] = {"edgeId": f"{start}-{end}", "actions": []}
+        if own := self.roads.vehicle_map.edges.get(link):
+            edge |= _edge_fields(own, is_version_3)
         if not is_version_3:
             edge |= {"startNodeId": start, "endNodeId": end}
         if limit_m_s is not None:

@@ -81,7 +81,7 @@ def _as_json(terminal: "Terminal", fleet: "Fleet") -> str:
         {
             "manufacturer": fleet.profiles[vehicle].manufacturer,
             "serialNumber": vehicle,
-            "mapId": fleet.profiles[vehicle].map_id or terminal.name,
+            "mapId": fleet.profiles[vehicle].map_id or terminal.map_id,
             "x": nodes[slot].x,
             "y": nodes[slot].y,
             "lastNodeId": slot,

@@ -88,11 +88,17 @@ def _draw_links(
         if span is None or span.meets(here.depart_s or 0.0, there.arrive_s)
     )
     two_way = {(end, start) for start, end in run.links}
+    ways = {(a, b): [at[a], at[b]] for a, b in run.links}
+    for curve in run.curves:
+        if way := ways.get(curve.link):
+            way[1:1] = curve.bends
+            axes.plot(*np.array(way).T, color="#C8C8C8" if passes else BLUE, linewidth=1, zorder=0)
+            ways[curve.link] = way[len(way) // 3 : 2 * len(way) // 3 + 1]  # for its arrow
     for is_used in (False, True):
         links = [link for link in run.links if (link in passes) == is_used]
         if not links:
             continue
-        starts, ends = (np.array([at[link[side]] for link in links]) for side in (0, 1))
+        starts, ends = (np.array([ways[link][side] for link in links]) for side in (0, -1))
         lengths = np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-9)
         ahead = (ends - starts) / lengths
         margin = np.minimum(min(0.25, 10 / pitch_pt) * pitch_m, 0.3 * lengths)

@@ -6,6 +6,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -50,8 +51,7 @@ def read_period(
             raise InputError(
                 f"{path} is of the terminal '{printable(name)}': give its file with --terminal."
             )
-        terminal = terminal or load_terminal(name)
-        _check_layout(db, terminal, path)
+        terminal = _as_written(db, terminal or load_terminal(name), path)
         scales = db.execute("SELECT * FROM clocks ORDER BY from_ms").fetchall()
         clocks = Clocks(scales)
         until_ms = min(clocks.time_ms(until.timestamp()), last_ms) if until else last_ms
@@ -90,13 +90,15 @@ def read_period(
     )
 
 
-def _check_layout(db: sqlite3.Connection, terminal: Terminal, path: Path) -> None:
+def _as_written(db: sqlite3.Connection, terminal: Terminal, path: Path) -> Terminal:
     site = db.execute("SELECT body FROM documents WHERE key = ?", (restart.SITE,)).fetchone()
-    if site and json.loads(site[0])["layout"] != restart.of_site(terminal, {})["layout"]:
-        raise InputError(
-            f"{path} was written on another layout than '{terminal.name}' has: "
-            "name the right one with --terminal."
-        )
+    for each in (terminal, replace(terminal, roads=terminal.split_roads or terminal.roads)):
+        if not site or json.loads(site[0])["layout"] == restart.of_site(each, {})["layout"]:
+            return each
+    raise InputError(
+        f"{path} was written on another layout than '{terminal.name}' has: "
+        "name the right one with --terminal."
+    )
 
 
 def _layout_changed_ms(
@@ -109,7 +111,8 @@ def _layout_changed_ms(
     visits = db.execute(
         "SELECT node, max(time_ms) FROM arrivals WHERE time_ms >= ? GROUP BY node", (from_ms,)
     )
-    strange_ms = [at_ms for node, at_ms in visits if node not in terminal.roads.nodes]
+    known = (terminal.split_roads or terminal.roads).nodes
+    strange_ms = [at_ms for node, at_ms in visits if node not in known]
     strange_ms += [at_ms for record, at_ms in tasks if at_ms and not _fits(record, terminal)]
     if not strange_ms:
         return None
@@ -151,13 +154,18 @@ def _tracks(
         (from_ms, until_ms),
     )
     visits: dict[VehicleId, list[Visit]] = defaultdict(list)
+    left: dict[VehicleId, int] = {}
     for rows in (standing, driven):
         for time_ms, vehicle, node, departed_ms in rows:
             track = visits[vehicle]
-            if node not in terminal.roads.nodes or (track and track[-1].node == node):
+            if track and track[-1].node == node:
                 continue
+            # A node along a curve is passed over, but its row says when the curve was entered.
+            left.setdefault(vehicle, time_ms if departed_ms is None else departed_ms)
+            if node not in terminal.roads.nodes:
+                continue
+            left_ms = left.pop(vehicle)
             if track:
-                left_ms = time_ms if departed_ms is None else departed_ms
                 track[-1] = track[-1]._replace(depart_ms=max(left_ms, track[-1].arrive_ms))
             track.append(Visit(node, time_ms, FOREVER))
     # The shorter name first puts AGV2 before AGV10.

@@ -1,6 +1,6 @@
 """A run file as a period. It holds its own roads, so it can be shown without its terminal."""
 
-from math import dist
+from dataclasses import replace
 from pathlib import Path
 
 from adapters.runs import run_files
@@ -10,6 +10,7 @@ from quaytwin.history.period import Period
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, VehicleId, printable
+from twin.polyline import Polyline
 from twin.roads import Link, Node, Roads
 from twin.routes import Visit
 from twin.tasks import Direction
@@ -28,7 +29,9 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
         if any(lifting.node and lifting.node not in nodes for lifting in move.liftings):
             task = printable(move.task)
             raise InputError(f"{path} is not a valid run: task {task} names an unknown node.")
-    if terminal and not _fits(terminal, run, moves):
+    if named and named.split_roads and not _fits(named, run, moves):
+        named = replace(named, roads=named.split_roads, zones=())
+    if terminal and named and not _fits(named, run, moves):
         raise InputError(f"{path} was not made on the terminal '{terminal.name}'.")
     terminal = named if named and _fits(named, run, moves) else _bare_terminal(run, moves)
     tracks = {
@@ -90,10 +93,12 @@ def _fits(terminal: Terminal, run: Run, moves: list[Move]) -> bool:
 def _bare_terminal(run: Run, moves: list[Move]) -> Terminal:
     """What the file itself tells of a terminal."""
     nodes = {place.id: Node(place.id, place.x, place.y) for place in run.nodes}
-    links = [
-        Link(a, b, dist((nodes[a].x, nodes[a].y), (nodes[b].x, nodes[b].y)), speed_m_s=1.0)
-        for a, b in run.links
-    ]
+    bends = {curve.link: tuple(curve.bends) for curve in run.curves}
+    links = []
+    for a, b in run.links:
+        between = bends.get((a, b), ())
+        shape = Polyline([(nodes[a].x, nodes[a].y), *between, (nodes[b].x, nodes[b].y)])
+        links.append(Link(a, b, shape.length_m, speed_m_s=1.0, bends=between))
     quay = {
         row.quay_crane: node
         for row in run.tasks

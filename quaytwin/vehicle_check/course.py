@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from twin.body import turn_degrees
 from twin.errors import InputError, WorkFailed
 from twin.names import NodeId, printable
 from twin.terminal import Terminal
@@ -38,8 +37,7 @@ def suggest_course(start: NodeId, terminal: Terminal) -> tuple[NodeId, ...]:
                 yield from onward((*path, node))
 
     def awkwardness(path: tuple[NodeId, ...]) -> tuple[int, float]:
-        nodes = [roads.nodes[node] for node in path]
-        turns = (turn_degrees(*nodes[i : i + 3]) for i in range(NODES - 2))
+        turns = (roads.turn_degrees(*path[i : i + 3]) for i in range(NODES - 2))
         return len(occupied.intersection(path[1:-1])), sum(turns)
 
     if path := min(onward((start,)), key=awkwardness, default=None):

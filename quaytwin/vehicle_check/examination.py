@@ -107,7 +107,7 @@ class Examination:
             await self._fresh_state()
             findings.latencies_s.append(line.heard_s - asked_s)
         if at := line.seen.state.agv_position:
-            map_id = None if at.map_id == self._terminal.name else printable(at.map_id, 128)
+            map_id = None if at.map_id == self._terminal.map_id else printable(at.map_id, 128)
             findings.profile = replace(findings.profile, map_id=map_id)
         else:
             findings.remarks.append("It gives no position, so the controller cannot check it.")

@@ -48,6 +48,9 @@ class Layout:
             "terminal": terminal.name,
             "nodes": self.points,
             "links": list(terminal.roads.links),
+            "curves": [
+                (*id, link.bends) for id, link in terminal.roads.links.items() if link.bends
+            ],
             "slots": terminal.slots,
             "chargers": [asdict(charger) for charger in chargers],
             "stations": list(terminal.stations),

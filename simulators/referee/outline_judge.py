@@ -10,7 +10,7 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
-from simulators.referee.outlines import Sweep, gap_m, heading_of
+from simulators.referee.outlines import Sweep, gap_m
 from simulators.referee.verdicts import Rule, Verdicts, Violation
 from simulators.vehicles.lanes import Lanes
 from simulators.vehicles.motion import Motion, at_rest
@@ -72,8 +72,7 @@ class OutlineJudge:
         self.moves(vehicle, node, node, at_rest(), at_ms)
 
     def finished(self, vehicle: VehicleId, start: NodeId, end: NodeId) -> None:
-        nodes = self._roads.nodes
-        self._outlines[vehicle].heading = heading_of(nodes[start], nodes[end])
+        self._outlines[vehicle].heading = self._roads.shape(start, end).heading(1)
 
     def moves(
         self, vehicle: VehicleId, start: NodeId, end: NodeId, motion: Motion, at_ms: int
@@ -99,8 +98,8 @@ class OutlineJudge:
                 self._judge(pair, now_ms)
 
     def _survey(self, heading: float, start: NodeId, end: NodeId) -> _Ground:
-        nodes, length_m = self._roads.nodes, self._lanes.link(start, end).length_m
-        sweep = Sweep(self._body, heading, nodes[start], nodes[end], length_m)
+        shape, length_m = self._roads.shape(start, end), self._lanes.link(start, end).length_m
+        sweep = Sweep(self._body, heading, shape, length_m)
         west, south, east, north = (int(edge_m // CELL_M) for edge_m in sweep.bounds)
         return _Ground(sweep, tuple(product(range(west, east + 1), range(south, north + 1))))
 

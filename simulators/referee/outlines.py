@@ -1,10 +1,11 @@
 """The ground that a vehicle covers, as `twin.body.Body` describes it."""
 
-from math import atan2, cos, hypot, pi, remainder, sin, tau
+from itertools import pairwise
+from math import ceil, cos, hypot, pi, remainder, sin, tau
 from typing import NamedTuple
 
 from twin.body import Body
-from twin.roads import Node
+from twin.polyline import Polyline
 
 SAMPLES_IN_A_TURN = 16
 
@@ -30,38 +31,38 @@ class Bounds(NamedTuple):
         )
 
 
-def heading_of(start: Node, end: Node) -> float:
-    return atan2(end.y - start.y, end.x - start.x)
-
-
 class Sweep:
     """The poses along one link, for a vehicle that came to its start with `heading`."""
 
-    def __init__(self, body: Body, heading: float, start: Node, end: Node, length_m: float) -> None:
-        self._start, self._heading = start, heading
-        self._east = (end.x - start.x) / (length_m or 1.0)
-        self._north = (end.y - start.y) / (length_m or 1.0)
-        turn = remainder(heading_of(start, end) - heading, tau) if length_m else 0.0
+    def __init__(self, body: Body, heading: float, shape: Polyline, length_m: float) -> None:
+        self._shape, self._heading, self._length_m = shape, heading, length_m or 1.0
+        self._first_heading = shape.heading(0)
+        turn = remainder(self._first_heading - heading, tau) if length_m else 0.0
         self._turn = remainder(turn, pi) if abs(turn) > pi / 2 + 1e-9 else turn
         self._turning_m = min(body.length_m / 2, length_m) or 1.0
+        bending = max(abs(to - of) / (b - a) for (a, of), (b, to) in pairwise(shape.headings))
+        self._is_curve = bending > 0
+        turning = abs(self._turn) / self._turning_m + bending / self._length_m
         corner_m = hypot(body.length_m, body.width_m) / 2
-        self.swing = hypot(self._east, self._north) + corner_m * abs(self._turn) / self._turning_m
+        self.swing = shape.length_m / self._length_m + corner_m * turning
         """How far any part of it can move for each metre along the link."""
         self.bounds = self._bounds(body, length_m)
 
     def pose(self, along_m: float) -> Pose:
-        return Pose(
-            self._start.x + along_m * self._east,
-            self._start.y + along_m * self._north,
-            self._heading + self._turn * min(along_m / self._turning_m, 1.0),
-        )
+        share = along_m / self._length_m
+        heading = self._heading + self._turn * min(along_m / self._turning_m, 1.0)
+        if self._is_curve:
+            heading += self._shape.heading(share) - self._first_heading
+        return Pose(*self._shape.point(share), heading)
 
     def _bounds(self, body: Body, length_m: float) -> Bounds:
-        step_m = self._turning_m / SAMPLES_IN_A_TURN if abs(self._turn) > 1e-9 else 0.0
+        turns = self._is_curve or abs(self._turn) > 1e-9
+        step_m = self._turning_m / SAMPLES_IN_A_TURN if turns else 0.0
+        steps = ceil(length_m / step_m) if self._is_curve else SAMPLES_IN_A_TURN
         margin_m = step_m * self.swing / 2
         xs: list[float] = []
         ys: list[float] = []
-        for along_m in {length_m, *(step_m * step for step in range(SAMPLES_IN_A_TURN + 1))}:
+        for along_m in {length_m, *(min(step_m * step, length_m) for step in range(steps + 1))}:
             x, y, heading = self.pose(along_m)
             across, up = abs(cos(heading)), abs(sin(heading))
             wide_m = (body.length_m * across + body.width_m * up) / 2 + margin_m

@@ -1,7 +1,6 @@
 """Machines that are not simulated here, followed on the bus for the referee and the others."""
 
 from itertools import pairwise, takewhile
-from math import dist
 
 from adapters.cranes.messages import CraneOrder, CraneState, parse_crane_command
 from adapters.vda5050.messages import TrafficState
@@ -71,8 +70,7 @@ class SeenVehicle:
         at = state.agv_position
         if not (at and at.position_initialized):
             return 0.0
-        a, b = (self._world.terminal.roads.nodes[node] for node in (start, end))
-        return min(dist((a.x, a.y), (at.x, at.y)) / (dist((a.x, a.y), (b.x, b.y)) or 1.0), 1.0)
+        return self._world.terminal.roads.shape(start, end).nearest((at.x, at.y))[1]
 
     def _show_outline(self, state: TrafficState) -> None:
         """Only where it says it is: a guess at how it moves could convict it wrongly."""

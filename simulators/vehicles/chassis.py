@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum, auto
-from math import atan2, ceil
+from math import ceil, remainder, tau
 
 from simulators.timeline import Ticket
 from simulators.vehicles.order_book import OrderBook
@@ -34,7 +34,7 @@ class Chassis(ABC):
         """Where it stands or last stood."""
         self.toward: NodeId | None = None
         """The far end of the link that it is on, moving or not."""
-        self.theta = 0.0
+        self._theta = 0.0
         self.moving = False
         self._id, self._world, self._came = id, world, came
         self._timeline, self._roads = world.timeline, world.terminal.roads
@@ -60,12 +60,18 @@ class Chassis(ABC):
     def remaining_ms(self) -> int:
         return self._until_ms - self._timeline.now_ms if self.moving else 0
 
-    def position(self) -> tuple[float, float]:
-        start = self._roads.nodes[self.node]
+    @property
+    def theta(self) -> float:
+        """The way ahead on its link, or on the last one."""
         if self.toward is None:
-            return start.x, start.y
-        end, share = self._roads.nodes[self.toward], self._share_now()
-        return start.x + share * (end.x - start.x), start.y + share * (end.y - start.y)
+            return self._theta
+        return remainder(self._roads.shape(self.node, self.toward).heading(self._share_now()), tau)
+
+    def position(self) -> tuple[float, float]:
+        if self.toward is None:
+            node = self._roads.nodes[self.node]
+            return node.x, node.y
+        return self._roads.shape(self.node, self.toward).point(self._share_now())
 
     def carry_to(self, node: NodeId | None) -> None:
         """By hand. None: off the road."""
@@ -86,9 +92,8 @@ class Chassis(ABC):
     def _head_for(self, to: NodeId) -> None:
         """In mid-link, `to` is one of the link's ends."""
         if self.toward is None:
-            start, end = self._roads.nodes[self.node], self._roads.nodes[to]
             self.toward = to
-            self.theta = atan2(end.y - start.y, end.x - start.x)
+            self._theta = self._roads.shape(self.node, to).heading(0)
             low, high = self._pace_range
             self._pace = low if low == high else self._random.uniform(low, high)
             self._world.referee.departs(self._id, to, self._timeline.now_ms)
@@ -107,6 +112,7 @@ class Chassis(ABC):
         if self._backing:
             self._world.referee.returns(self._id, self._timeline.now_ms)
         else:
+            self._theta = remainder(self._roads.shape(left, self.toward).heading(1), tau)
             self.node = self.toward
             self._world.referee.arrives(self._id, self._timeline.now_ms)
         self.toward = None

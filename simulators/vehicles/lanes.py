@@ -2,7 +2,7 @@
 
 from math import dist
 
-from twin.body import CURVE_DEGREES, Body, turn_degrees
+from twin.body import CURVE_DEGREES, Body
 from twin.names import NodeId
 from twin.roads import Link, Roads
 
@@ -28,7 +28,7 @@ class Lanes:
         way = (before, here, there)
         if way not in self._entries_m_s:
             speed_m_s = min(body.speed_m_s, self.link(here, there).speed_m_s)
-            turn = turn_degrees(*(self._roads.nodes[node] for node in way))
+            turn = self._roads.turn_degrees(*way)
             if turn > CURVE_DEGREES:
                 speed_m_s = 0.0 if turn > REVERSAL_DEGREES else min(speed_m_s, body.curve_speed_m_s)
             self._entries_m_s[way] = speed_m_s

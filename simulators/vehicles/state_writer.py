@@ -45,7 +45,7 @@ class StateWriter:
             f'"version":"{profile.version}","manufacturer":"{profile.manufacturer}",'
             f'"serialNumber":{quoted(id)}'
         )
-        map_id = profile.map_id or world.terminal.name
+        map_id = profile.map_id or world.terminal.map_id
         self._map = f'"mapId":{quoted(map_id)},"positionInitialized":true'
         self._information = vda.speed_information(world.timescale.speed).encode().decode()
         self._will: Message | None = None

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from itertools import pairwise
-from math import dist
+from math import degrees, dist
 from typing import NamedTuple
 
+from twin.body import CURVE_DEGREES
 from twin.energy import Charger, Energy
 from twin.errors import InputError
 from twin.layouts.checks import check, check_roads
@@ -15,10 +16,12 @@ from twin.layouts.problems import Key, Problem
 from twin.layouts.u_shape import u_shaped_site
 from twin.layouts.zones import find_zones
 from twin.names import CraneId, LinkId, NodeId, RailId
+from twin.polyline import Point, Polyline
 from twin.roads import Link, Node, Roads
 from twin.terminal import Block, Rail, Station, Terminal
 from twin.time import to_ms
 from twin.trolley import Trolley
+from twin.vehicle_map import VehicleMap
 
 _SHORTEST_LINK_M = 0.1
 _LONGEST_LINK_M = 20_000
@@ -35,9 +38,17 @@ class Layout(NamedTuple):
         return [problem for problem in self.problems if problem.is_error]
 
 
-def assemble(description: Description, aliases: Mapping[str, NodeId] | None = None) -> Layout:
-    """Equipment may name a node by one of its `aliases`."""
-    assembly = _Assembly(description, aliases or {})
+class Imported(NamedTuple):
+    """What a maker's file says of the roads, beyond what a terminal file can."""
+
+    aliases: Mapping[str, NodeId] = {}
+    """Other names by which equipment may call a node."""
+    bends: Mapping[LinkId, tuple[Point, ...]] = {}
+    vehicle_map: VehicleMap | None = None
+
+
+def assemble(description: Description, imported: Imported | None = None) -> Layout:
+    assembly = _Assembly(description, imported or Imported())
     terminal = assembly.terminal()
     if any(problem.is_error for problem in assembly.problems):
         return Layout(terminal, assembly.problems)  # more checks would only echo these
@@ -52,9 +63,9 @@ def assemble(description: Description, aliases: Mapping[str, NodeId] | None = No
     return Layout(terminal, assembly.problems + found)
 
 
-def assemble_roads(graph: RoadGraph) -> Layout:
+def assemble_roads(graph: RoadGraph, imported: Imported) -> Layout:
     """Roads that have no equipment yet, to be checked and drawn."""
-    assembly = _Assembly(Description(format=FORMAT, name="roads", roads=graph), {})
+    assembly = _Assembly(Description(format=FORMAT, name="roads", roads=graph), imported)
     terminal = Terminal("roads", assembly.roads(graph), {}, {}, {}, ())
     return Layout(terminal, assembly.problems + check_roads(terminal))
 
@@ -62,9 +73,9 @@ def assemble_roads(graph: RoadGraph) -> Layout:
 class _Assembly:
     """Leaves out each entry that it cannot make sense of, and notes why."""
 
-    def __init__(self, description: Description, aliases: Mapping[str, NodeId]) -> None:
+    def __init__(self, description: Description, imported: Imported) -> None:
         self.problems: list[Problem] = []
-        self._description, self._aliases = description, aliases
+        self._description, self._imported = description, imported
         self._body = description.vehicles.body
         self._nodes: dict[NodeId, Node] = {}
         self._rails: dict[RailId, Rail] = {}
@@ -109,7 +120,7 @@ class _Assembly:
             return Site()
 
     def _node(self, name: str, key: Key, user: str) -> NodeId | None:
-        node = name if name in self._nodes else self._aliases.get(name)
+        node = name if name in self._nodes else self._imported.aliases.get(name)
         if node in self._nodes:
             return node
         known = {id.casefold(): id for id in self._nodes} if len(self.problems) < _HINTS else {}
@@ -145,23 +156,33 @@ class _Assembly:
             end = self._node(entry.end, (*key, "to"), "a link")
             if start is None or end is None:
                 continue
-            if (length_m := self._length_m(start, end, entry.length_m, key)) is None:
+            bends = self._imported.bends.get((start, end), ())
+            shape = Polyline([self._point(start), *bends, self._point(end)])
+            if (
+                length_m := self._length_m(start, end, shape.length_m, entry.length_m, key)
+            ) is None:
                 continue
-            speed_m_s = min(entry.speed_m_s or self._body.speed_m_s, self._body.speed_m_s)
+            speed_m_s = self._speed_m_s(shape, entry.speed_m_s)
             for a, b in [(start, end), (end, start)][: 1 + entry.two_way]:
                 if (a, b) in links:
                     self._error(f"there are two links from {a} to {b}", key, a, b)
-                links[a, b] = Link(a, b, length_m, speed_m_s)
-        return Roads(self._nodes.values(), links.values())
+                links[a, b] = Link(a, b, length_m, speed_m_s, bends)
+        return Roads(self._nodes.values(), links.values(), self._imported.vehicle_map)
 
-    def _apart_m(self, one: NodeId, other: NodeId) -> float:
-        a, b = self._nodes[one], self._nodes[other]
-        return dist((a.x, a.y), (b.x, b.y))
+    def _point(self, node: NodeId) -> Point:
+        return self._nodes[node].x, self._nodes[node].y
+
+    def _speed_m_s(self, shape: Polyline, limit_m_s: float | None) -> float:
+        body = self._body
+        is_curve = degrees(shape.sharpest_turn(body.length_m)) > CURVE_DEGREES
+        return min(
+            limit_m_s or (body.curve_speed_m_s if is_curve else body.speed_m_s), body.speed_m_s
+        )
 
     def _length_m(
-        self, start: NodeId, end: NodeId, given_m: float | None, key: Key
+        self, start: NodeId, end: NodeId, straight_m: float, given_m: float | None, key: Key
     ) -> float | None:
-        straight_m, link = self._apart_m(start, end), f"the link from {start} to {end}"
+        link = f"the link from {start} to {end}"
         if straight_m < _SHORTEST_LINK_M:
             flaw = "has no length: its ends are at the same place"
         elif straight_m > _LONGEST_LINK_M:
@@ -202,7 +223,7 @@ class _Assembly:
             return None
         at_m = entry.positions_m
         if at_m is None:
-            at_m = [round(self._apart_m(nodes[0], node), 2) for node in nodes]
+            at_m = [round(dist(self._point(nodes[0]), self._point(node)), 2) for node in nodes]
         if len(at_m) != len(nodes):
             counts = f"{len(nodes)} handovers but {len(at_m)} positions_m"
             self._error(f"block {entry.id} has {counts}", (*key, "positions_m"))

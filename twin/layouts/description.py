@@ -41,6 +41,7 @@ RailPosition = Annotated[float, Field(ge=-10_000, le=10_000)]
 Speed = Annotated[float, Field(ge=0.05, le=MAX_SPEED_M_S)]
 Seconds = Annotated[float, Field(ge=1, le=3_600)]
 Power = Annotated[float, Field(ge=1, le=10_000)]
+Omission = Literal["trajectories", "orientations"]
 Consumption = Annotated[float, Field(ge=0, le=100)]
 
 
@@ -149,6 +150,8 @@ class RoadGraph(Section):
     """The one layout to take from it. By default, all."""
     lif_vehicle_type: str | None = None
     """Whose roads to take from it, if it knows several types."""
+    lif_omit: list[Omission] = []
+    """What orders leave out. Without trajectories, a curve is straight links through new nodes."""
     nodes: list[NodeEntry] = Field([], max_length=MAX_NODES)
     links: list[LinkEntry] = Field([], max_length=MAX_LINKS)
     slots: list[NodeName] = Field([], max_length=MAX_SLOTS)
@@ -160,7 +163,7 @@ class RoadGraph(Section):
 
     @model_validator(mode="after")
     def _choices_need_a_file(self) -> Self:
-        if self.lif is None and (self.lif_layout or self.lif_vehicle_type):
+        if self.lif is None and (self.lif_layout or self.lif_vehicle_type or self.lif_omit):
             raise ValueError("must name a lif file to choose from")
         return self
 
@@ -208,7 +211,7 @@ class Description(Site):
 
     format: Literal["quaytwin.terminal/1"]
     name: Name
-    """It stands in topics, and is the vehicles' map id."""
+    """It stands in topics, and is the vehicles' map id unless a LIF file gives one."""
     u_shape: UShape | None = None
     vehicles: Vehicles = Vehicles()
     quay: Quay = Quay()

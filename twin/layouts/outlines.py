@@ -1,8 +1,10 @@
 """The ground that a vehicle may cover while it stands at a node or drives a link."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from functools import cache
-from math import atan2, ceil, dist, pi, radians
+from itertools import pairwise
+from math import ceil, hypot, pi, radians, remainder, tau
 
 import numpy as np
 import shapely
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from twin.body import Body
 from twin.errors import InputError
 from twin.names import NodeId
+from twin.polyline import Point, Polyline
 from twin.roads import Roads
 
 MARGIN_M = 0.5
@@ -32,11 +35,12 @@ def outlines(
     """Every hold, and its outline over all the ways in which a vehicle can have come there."""
     lines: dict[NodeId, set[float]] = {node: set() for node in roads.nodes}
     for start, end in roads.links:
-        a, b = roads.nodes[start], roads.nodes[end]
-        line = round(atan2(b.y - a.y, b.x - a.x) % pi, 6)
-        lines[end].add(line)
+        shape = roads.shape(start, end)
+        lines[end].add(round(shape.heading(1) % pi, 6))
         if start in parking:  # a vehicle that starts there has come by no link
-            lines[start].add(line)
+            lines[start].add(round(shape.heading(0) % pi, 6))
+    for node, heading in roads.vehicle_map.headings.items():
+        lines[node].add(round(heading % pi, 6))
 
     hub = max(lines, key=lambda node: len(lines[node]))
     if len(lines[hub]) > _MOST_DIRECTIONS:
@@ -47,10 +51,13 @@ def outlines(
     holds: list[Hold] = [(node,) for node in roads.nodes]
     shapes = [standing(body, frozenset(lines[node])) for node in roads.nodes]
     for (start, end), link in roads.links.items():
-        a, b = roads.nodes[start], roads.nodes[end]
-        to = round(b.x - a.x, 3), round(b.y - a.y, 3)
+        a, points = roads.nodes[start], roads.shape(start, end).points
+        way = tuple((round(x - a.x, 3), round(y - a.y, 3)) for x, y in points)
         holds.append((start, end))
-        shapes.append(swept(body, frozenset(lines[start]), to, round(link.length_m, 3)))
+        shapes.append(swept(body, frozenset(lines[start]), way, round(link.length_m, 3)))
+    places = {hold: i for i, hold in enumerate(holds)}
+    for hold, ground in _ordered_turns(roads, body, parking):
+        shapes[places[hold]] = shapes[places[hold]].union(ground)
     origins = np.array([(roads.nodes[hold[0]].x, roads.nodes[hold[0]].y) for hold in holds])
     shifts = np.repeat(origins, shapely.get_num_coordinates(shapes), axis=0)
     return holds, shapely.transform(np.array(shapes), lambda points: points + shifts)
@@ -62,15 +69,86 @@ def _standing(body: Body, lines: frozenset[float]) -> shapely.Geometry:
 
 
 def _swept(
-    body: Body, lines: frozenset[float], to: tuple[float, float], length_m: float
+    body: Body, lines: frozenset[float], way: tuple[Point, ...], length_m: float
 ) -> shapely.Geometry:
-    heading = atan2(to[1], to[0])
-    paths = [_corners(body, [(0, 0), to], [heading, heading])]
-    shares = {min(body.length_m / 2 / max(m, 0.001), 1.0) for m in (length_m, dist((0, 0), to))}
-    for turn in sorted({turn for line in lines for turn in _turns(heading - line)}):
-        done = np.linspace(0, 1, ceil(abs(turn) / _STEP) + 1)
-        for share in sorted(shares):
-            paths.append(_corners(body, np.outer(done * share, to), heading - turn * (1 - done)))
+    shape = Polyline(way)
+    stretches = (
+        np.linspace(a, b, _steps(to - of)) for (a, of), (b, to) in pairwise(shape.headings)
+    )
+    along = np.unique(np.concatenate(list(stretches)))
+
+    def poses(shares: NDArray[np.float64], off_course: ArrayLike) -> NDArray[np.float64]:
+        headings = np.array([shape.heading(share) for share in shares]) - off_course
+        return _corners(body, [shape.point(share) for share in shares], headings)
+
+    paths = [poses(along, 0.0)]
+    ends = {min(body.length_m / 2 / max(m, 0.001), 1.0) for m in (length_m, shape.length_m)}
+    for turn in sorted({turn for line in lines for turn in _turns(shape.heading(0) - line)}):
+        for end in sorted(ends):
+            shares = np.union1d(np.linspace(0, end, _steps(turn)), along[along < end])
+            paths.append(poses(shares, turn * (1 - shares / end)))
+    return _covered(paths)
+
+
+def _ordered_turns(
+    roads: Roads, body: Body, parking: Collection[NodeId]
+) -> Iterator[tuple[Hold, shapely.Geometry]]:
+    """The ground for the turns that the maker's map asks for, from the hold's first node."""
+    edges, headings = roads.vehicle_map.edges, roads.vehicle_map.headings
+    if not edges and not headings:
+        return
+
+    def facing(start: NodeId, end: NodeId, share: float) -> list[float]:
+        """Either end may lead, unless the edge says which."""
+        ahead, edge = roads.shape(start, end).heading(share), edges.get((start, end))
+        if edge is None or edge.orientation is None:
+            return [ahead, ahead + pi]
+        return [edge.orientation + (0 if edge.is_global else ahead)]
+
+    standing = defaultdict(set, {node: {heading} for node, heading in headings.items()})
+    for start, end in roads.links:
+        standing[end].update(facing(start, end, 1))
+        if start in parking:
+            standing[start].update(facing(start, end, 0))
+    for node, heading in headings.items():
+        yield (node,), _on_the_spot(body, [(was, heading) for was in standing[node]])
+    for (start, end), edge in edges.items():
+        if (start, end) not in roads.links:
+            continue
+        leaving = facing(start, end, 0)
+        turns = [(was, to) for was in standing[start] for to in leaving]
+        if edge.orientation is None:  # then the nearer end leads
+            turns = [turn for turn in turns if _angle(*turn) < pi / 2 + _NEARLY]
+        if turns and (edge.orientation is not None or edge.rotation_allowed is False):
+            yield (start, end), _on_the_spot(body, turns)
+        if end in headings:
+            turns += [(was, headings[end]) for was in facing(start, end, 1)]
+        if edge.rotation_allowed is not False and any(_angle(*t) > pi / 2 + _NEARLY for t in turns):
+            # It may turn round anywhere on the way.
+            points = np.array(roads.shape(start, end).points)
+            radius_m = hypot(body.length_m, body.width_m) / 2
+            yield (start, end), shapely.LineString(points - points[0]).buffer(radius_m)
+
+
+def _on_the_spot(body: Body, turns: list[tuple[float, float]]) -> shapely.Geometry:
+    """From each heading to its other, the shorter way. Half a circle is the same either way."""
+    paths = []
+    for was, to in turns:
+        turn = remainder(to - was, tau)
+        headings = np.linspace(was, was + turn, _steps(turn))
+        paths.append(_corners(body, [(0, 0)] * len(headings), headings))
+    return _covered(paths)
+
+
+def _angle(one: float, other: float) -> float:
+    return abs(remainder(one - other, tau))
+
+
+def _steps(turn: float) -> int:
+    return max(ceil(abs(turn) / _STEP), 1) + 1
+
+
+def _covered(paths: list[NDArray[np.float64]]) -> shapely.Geometry:
     steps = np.concatenate([np.concatenate([path[:-1], path[1:]], axis=1) for path in paths])
     return shapely.union_all(shapely.convex_hull(shapely.multipoints(steps)))
 

@@ -1,13 +1,13 @@
 """A terminal in the kernel's terms: numbered, and laid out in tables."""
 
 from collections.abc import Iterable
-from math import atan2, degrees
+from math import degrees
 
 import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.tables import NONE, Table
-from twin.body import CURVE_DEGREES, turn_degrees
+from twin.body import CURVE_DEGREES
 from twin.errors import InputError
 from twin.names import LinkId, NodeId
 from twin.terminal import Rail, Terminal
@@ -57,10 +57,12 @@ class Network:
         links["end"] = [self.node_index[end.id] for _, end in ends]
         links["travel_ms"] = [roads.travel_ms[link] for link in self.link_ids]
         links["effort"] = links["travel_ms"] << tables.TURN_BITS
-        links["heading"] = [round(degrees(atan2(b.y - a.y, b.x - a.x))) % 360 for a, b in ends]
+        links["heading"] = [
+            round(degrees(roads.shape(*ids).heading(1))) % 360 for ids in self.link_ids
+        ]
         links["straight_on"] = [
             sum(
-                (turn_degrees(before, here, roads.nodes[there]) <= CURVE_DEGREES) << bit
+                (roads.turn_degrees(before.id, here.id, there) <= CURVE_DEGREES) << bit
                 for bit, (_, there) in enumerate(exits[here.id])
             )
             for before, here in ends

@@ -41,6 +41,9 @@ def _whereabouts(layout: Layout, vehicle: VehicleFacts, now_ms: int) -> Point | 
     link = layout.terminal.roads.links[route[0].node, route[1].node]
     since_ms = vehicle.heard_ms if told else vehicle.under_way_ms
     driven_m = max(now_ms - since_ms, 0) / 1000 * link.speed_m_s / vehicle.pace
+    if link.bends:
+        shape = layout.terminal.roads.shape(link.start, link.end)
+        return shape.point(min(shape.nearest(seen)[1] + driven_m / shape.length_m, 1.0))
     return toward(seen, layout.points[link.end], driven_m)
 
 

@@ -4,7 +4,6 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import accumulate
-from math import dist
 
 from quaytwin.history import figures
 from quaytwin.history.moves import Lifting, Move
@@ -108,9 +107,9 @@ class PastScene:
         activity = Activity.IDLE
         if len(held) > 1:
             here, there = period.tracks[name][self._index[name] : self._index[name] + 2]
-            end, activity = self.layout.points[there.node], Activity.MOVING
+            shape, activity = period.terminal.roads.shape(here.node, there.node), Activity.MOVING
             share = (self.now_ms - here.depart_ms) / max(there.arrive_ms - here.depart_ms, 1)
-            at = toward(at, end, share * dist(at, end))
+            at = shape.point(min(share, 1.0))
         move = period.move_in_hand(name, self.now_ms)
         if name in self._troubles:
             activity = Activity.FAULT

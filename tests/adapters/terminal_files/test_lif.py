@@ -14,7 +14,7 @@ RESTRICTED = "only loaded or only empty vehicles"
 SAMPLES = {  # nodes and links if it can be driven, and what is said of it
     "vdma/01": (None, "all roads end at N2"),
     "vdma/02": ((2, 2), ""),
-    "vdma/03": ((2, 2), ""),
+    "vdma/03": ((2, 2), "rotationAtEndNodeAllowed has no place"),
     "vdma/04": ((2, 2), "vehicles drive lengthwise"),
     "vdma/05": (None, "all roads end at N2, N102"),
     "vdma/06": ((2, 2), ""),
@@ -72,8 +72,8 @@ def test_every_sample_imports_or_is_told_what_is_wrong(cli):
 def test_a_station_stands_for_its_node_and_a_curve_keeps_its_length_and_limit():
     terminal = load_terminal(EXAMPLES / TOML)
     assert terminal.quay_cranes["QC1"].node == "quay"
-    curve = [link for link in terminal.roads.links.values() if link.speed_m_s == 3]
-    assert sum(link.length_m for link in curve) == pytest.approx(68.87, abs=0.2)
+    curve = terminal.roads.links["NE", "SE"]
+    assert (curve.length_m, curve.speed_m_s) == (pytest.approx(68.87, abs=0.01), 3)
 
 
 def test_a_weighted_curve_is_followed():
@@ -81,10 +81,10 @@ def test_a_weighted_curve_is_followed():
     arc = Trajectory.model_validate(
         {"degree": 2, "knotVector": [0, 0, 0, 1, 1, 1], "controlPoints": points}
     )
-    between = bends(arc, (20, 0), (0, 20))
+    between = bends(arc, (20, 0), (0, 20), few=True)
     assert [hypot(*point) for point in between] == pytest.approx([20] * 7, abs=0.01)
     with pytest.raises(InputError, match="knots"):
-        bends(arc.model_copy(update={"knot_vector": [0.0] * 6}), (20, 0), (0, 20))
+        bends(arc.model_copy(update={"knot_vector": [0.0] * 6}), (20, 0), (0, 20), few=False)
 
 
 @pytest.mark.parametrize("limit", [{"maxSpeed": 1.5}, {"maxSpeed": "1.5"}, {"MaxSpeed": 1.5}])
@@ -137,10 +137,13 @@ def test_a_mistake_is_named(extra, changes, says, ring):
         ('{"layouts": [],\n}', "line 1: broken JSON (a comma before '}')"),
         ('{"layouts": 1, "layouts": 2}', 'has the key "layouts" twice'),
         ('{"tasks": []}', "layouts is missing"),
+        ('{"origins": [{"layouts": []}]}', "is in the draft format LIF 2"),
+        ('<?xml version="1.0"?><model name="a"><point name="A"/>', "is an openTCS plant model"),
+        ("<svg/>", "is XML"),
         ("[]", "the file must be a table"),
         ("[" * 100_000, "nested too deeply"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_what_is_no_lif_gets_a_sentence(text, says, cli, tmp_path):
     (tmp_path / "x.json").write_text(text)

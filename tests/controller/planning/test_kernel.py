@@ -18,7 +18,6 @@ from tests.controller.planning.makers import (
 )
 from tests.controller.planning.plain_search import PlainSearch
 from tests.controller.planning.rules import faults, handovers
-from twin.body import turn_degrees
 from twin.routes import Lift, Visit
 from twin.time import FOREVER
 
@@ -88,8 +87,7 @@ def test_routes_stay_safe_when_they_fork_anywhere_and_have_any_stops(body):
 
 
 def turns(nodes):
-    places = [PAPER.roads.nodes[node] for node in nodes]
-    return sum(turn_degrees(*places[i : i + 3]) > 0 for i in range(len(places) - 2))
+    return sum(PAPER.roads.turn_degrees(*nodes[i : i + 3]) > 0 for i in range(len(nodes) - 2))
 
 
 def test_of_the_shortest_ways_it_takes_one_with_the_fewest_turns():

@@ -9,7 +9,7 @@ from simulators import faults
 from simulators.referee.outlines import Pose, Sweep, gap_m
 from tests.simulators.yard import bench_at, lane, small_terminal
 from twin.body import Body
-from twin.roads import Node
+from twin.polyline import Polyline
 
 
 def rectangle(pose):
@@ -37,7 +37,7 @@ def test_the_gap_agrees_with_a_geometry_library():
     ],
 )
 def test_an_outline_turns_by_the_smaller_angle_and_keeps_in_bounds(end, length_m, along_m, heading):
-    sweep = Sweep(Body(), 0.0, Node("a", 0, 0), Node("b", *end), length_m)
+    sweep = Sweep(Body(), 0.0, Polyline([(0, 0), end]), length_m)
     assert sweep.pose(along_m).heading == pytest.approx(heading)
     ground = shapely.box(*sweep.bounds).buffer(1e-9)
     assert all(ground.contains(rectangle(sweep.pose(length_m * n / 99))) for n in range(100))

@@ -1,7 +1,7 @@
 // What does not move: sea, ships, lanes, slots and blocks. Drawn only when the view changes.
 
 import { fillShapes, font, ink, rem, strokeLines, write } from "../canvas.js";
-import { axes, box, distance, plus } from "./site.js";
+import { axes, box, distance, middle, plus } from "./site.js";
 
 const FAR_M = 1e5;
 const ARROW_NEEDS_PX = 15;
@@ -54,13 +54,14 @@ function drawLanes(pen, site, camera) {
   const lanes = [];
   const arrows = [];
   for (const [start, end] of site.layout.links) {
-    const [a, b] = [start, end].map((node) => camera.toScreen(site.nodes.get(node)));
-    const length = distance(a, b);
-    if (!camera.sees(a, length)) continue;
-    lanes.push([a, b]);
+    const lane = site.line([start, end]).map((point) => camera.toScreen(point));
+    const length = lane.reduce((sum, point, i) => sum + distance(lane[i - 1] ?? point, point), 0);
+    if (!camera.sees(lane[0], length)) continue;
+    lanes.push(lane);
     if (length < ARROW_NEEDS_PX || site.onward.get(end).includes(start)) continue;
-    const [dx, dy] = [(b[0] - a[0]) / length, (b[1] - a[1]) / length];
-    const at = axes(plus(a, [dx, dy], length / 2), [dx, dy], [-dy, dx]);
+    const [a, b] = middle(lane);
+    const [dx, dy] = plus(b, a, -1).map((part) => part / distance(a, b));
+    const at = axes(plus(a, [dx, dy], distance(a, b) / 2), [dx, dy], [-dy, dx]);
     const size = Math.min(length / 11, 4);
     arrows.push([at(-size / 2, -size), at(size / 2, 0), at(-size / 2, size)]);
   }

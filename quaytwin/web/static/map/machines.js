@@ -1,7 +1,7 @@
 // What moves or changes: closed links, the selected path, vehicles and cranes.
 
 import { fillShapes, font, ink, rem, strokeLines, write } from "../canvas.js";
-import { axes, box, dot, plus } from "./site.js";
+import { axes, box, distance, dot, middle, plus } from "./site.js";
 import { drawMark, drawTags } from "./tags.js";
 
 const LEAST_VEHICLE_PX = [7, 3];
@@ -12,7 +12,7 @@ const LOW_CHARGE = 0.2;
 
 /** `picture` has the frame's `closedLinks`, the ids `heldUp`, what is `selected` and its `detail`. */
 export function drawMachines(pen, site, camera, bodies, picture) {
-  const onLine = (nodes) => nodes.map((node) => camera.toScreen(site.nodes.get(node)));
+  const onLine = (nodes) => site.line(nodes).map((point) => camera.toScreen(point));
   const chosen = picture.selected.length === 1 ? bodies.get(picture.selected[0]) : undefined;
   if (picture.selected.length === 2) strokeLines(pen, [onLine(picture.selected)], ink.selected, 4);
   for (const link of picture.closedLinks) drawClosure(pen, onLine([link.start, link.end]), link.clear);
@@ -44,8 +44,9 @@ function toneOf(view, heldUp) {
   return heldUp.has(view.id) ? ink.warn : null;
 }
 
-function drawClosure(pen, [a, b], isClear) {
-  strokeLines(pen, [[a, b]], ink.warn, 2, isClear ? [] : [3, 3]);
+function drawClosure(pen, line, isClear) {
+  const [a, b] = middle(line);
+  strokeLines(pen, [line], ink.warn, 2, isClear ? [] : [3, 3]);
   const at = axes([(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], [5, 0], [0, 5]);
   const cross = [[at(-1, -1), at(1, 1)], [at(-1, 1), at(1, -1)]];
   strokeLines(pen, cross, ink.land, 6);
@@ -58,7 +59,11 @@ function drawPath(pen, camera, body, detail, onLine) {
   const released = body.ahead.length ? all.slice(0, Math.max(all.indexOf(body.before.released.at(-1)), 0) + 1) : all;
   const last = detail?.path.indexOf(released.at(-1)) ?? -1;
   const planned = last < 0 ? [] : detail.path.slice(last);
-  const driving = [...[body.at, ...body.ahead].map(camera.toScreen), ...onLine(released.slice(1))];
+  const behind = [body.at, ...body.ahead].map(camera.toScreen);
+  const link = onLine(released.slice(0, 2));
+  const gaps = link.map((point) => distance(point, behind.at(-1)));
+  const restOfCurve = link.slice(gaps.indexOf(Math.min(...gaps)) + 1, -1);
+  const driving = [...behind, ...restOfCurve, ...onLine(released.slice(1))];
   // The next job's legs would hide this one's, so the path is bright up to the next stop only.
   const stop = planned.indexOf(detail?.stops[0]?.node);
   const split = stop < 0 ? planned.length : stop;

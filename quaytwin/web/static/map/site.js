@@ -9,6 +9,9 @@ export const axes = (origin, along, across) => (a, b) => plus(plus(origin, along
 
 export const box = (at, a0, a1, b0, b1) => [at(a0, b0), at(a1, b0), at(a1, b1), at(a0, b1)];
 
+/** The two points of a line that its middle lies between. */
+export const middle = (points) => points.slice((points.length >> 1) - 1, (points.length >> 1) + 1);
+
 const range = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 
 export class Site {
@@ -17,13 +20,14 @@ export class Site {
     this.nodes = new Map(Object.entries(layout.nodes));
     this.onward = new Map([...this.nodes.keys()].map((node) => [node, []]));
     for (const [start, end] of layout.links) this.onward.get(start).push(end);
+    this.bends = new Map(layout.curves.map(([start, end, bends]) => [`${start}\n${end}`, bends]));
     [this.length, this.width] = layout.vehicle_m;
     this.quayNodes = new Map(Object.entries(layout.quay_cranes));
 
     this.seaward = layout.seaward;
     this.alongQuay = [this.seaward[1], -this.seaward[0]];
     this.quay = axes([0, 0], this.alongQuay, this.seaward);
-    const points = [...this.nodes.values()];
+    const points = [...this.nodes.values(), ...[...this.bends.values()].flat()];
     this.edge = range(points.map((point) => dot(point, this.seaward)))[1] + 0.9 * this.length;
     this.ships = Object.entries(layout.berths).filter(([, cranes]) => cranes.length).map((berth) => this.#ship(...berth));
     this.#keepShipsApart();
@@ -53,6 +57,11 @@ export class Site {
     });
   }
 
+  /** The points of the road through `nodes`, with those of its curves. */
+  line(nodes) {
+    return nodes.flatMap((node, i) => [...(this.bends.get(`${nodes[i - 1]}\n${node}`) ?? []), this.nodes.get(node)]);
+  }
+
   /** The direction in which a vehicle that has not been seen to move is likely to stand. */
   restingHeading(node) {
     const [here, there] = [node, this.onward.get(node)?.[0]].map((id) => this.nodes.get(id));
@@ -74,11 +83,13 @@ export class Site {
   linkNear(point, reach) {
     let nearest = null;
     for (const link of this.layout.links) {
-      const [start, end] = link.map((node) => this.nodes.get(node));
-      const line = plus(end, start, -1);
-      const share = Math.min(Math.max(dot(plus(point, start, -1), line) / dot(line, line), 0), 1);
-      const off = distance(point, plus(start, line, share));
-      if (off < reach) [nearest, reach] = [link, off];
+      this.line(link).reduce((start, end) => {
+        const line = plus(end, start, -1);
+        const share = Math.min(Math.max(dot(plus(point, start, -1), line) / dot(line, line), 0), 1);
+        const off = distance(point, plus(start, line, share));
+        if (off < reach) [nearest, reach] = [link, off];
+        return end;
+      });
     }
     return nearest;
   }
