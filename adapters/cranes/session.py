@@ -1,20 +1,40 @@
 """The controller's side of one crane: its newest command is repeated until a state names it."""
 
-from typing import Literal
+from dataclasses import replace
+from datetime import datetime
+from typing import Annotated, Literal
 
-from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest, QueuedBox
+from pydantic import Field, PositiveFloat
+
+from adapters.cranes.messages import CraneOrder, CraneStateRequest, QueuedBox
+from adapters.leniency import IfUnreadable, Lenient, OrNone
 from adapters.pacing import Freshness, Pace
 from adapters.wire import Malformed, unix_s
 from twin.commands import CraneCommand
 from twin.messages import Message
 from twin.names import CraneId, printable
-from twin.reports import CraneReport
+from twin.reports import CranePhase, CraneReport
 from twin.routes import Lift
 from twin.time import FOREVER, Timescale
 
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
 _STATE_REQUEST = CraneStateRequest().encode()
 _ACTIONS: dict[Lift, Literal["pickup", "drop"]] = {Lift.PICKUP: "pickup", Lift.DROP: "drop"}
 _YEAR_MS = 365 * 24 * 3600 * 1000  # a start that is planned for never must still have a date
+
+
+class _HeardState(Lenient):
+    """What we take from a `CraneState`. Only one that cannot be dated is refused."""
+
+    crane: Annotated[str, IfUnreadable("")]
+    counter: Annotated[_Count, IfUnreadable(0)]
+    timestamp: datetime
+    command: OrNone[_Count]
+    phase: OrNone[CranePhase]
+    position_m: OrNone[float]
+    box: OrNone[str]
+    fault: Annotated[str | Literal[False] | None, IfUnreadable("its fault cannot be read")] = None
+    speed: OrNone[PositiveFloat]
 
 
 class CraneSession:
@@ -32,6 +52,7 @@ class CraneSession:
         self._taken = 0
         """The highest id that it ever named. A crane that forgets is not told to lift again."""
         self._out_of_action = False
+        self._known: CraneReport | None = None
         self._reported: CraneReport | None = None
         self._reported_ms = 0
         self._polled_ms = -FOREVER
@@ -71,31 +92,36 @@ class CraneSession:
     def on_state(self, message: Message, now_ms: int) -> CraneReport | None:
         if message.retain:  # of unknown age
             return None
-        state = CraneState.parse(message.payload)
-        if state.crane != self.crane:
+        state = _HeardState.parse(message.payload)
+        if state.crane not in ("", self.crane):
             raise Malformed(f"it is signed '{printable(state.crane, 80)}', unlike its topic")
         if not self._freshness.admits(unix_s(state.timestamp), state.counter, now_ms):
             return None
-        self._taken = max(self._taken, state.command)
+        report = self._known = self._read(state)
+        self._taken = max(self._taken, report.command)
         if self._order and self._order.id <= self._taken:
             self._order, self.due_ms = None, FOREVER
-        back_in_action = self._out_of_action and not state.fault
-        self._out_of_action = bool(state.fault)
+        back_in_action = self._out_of_action and not report.fault
+        self._out_of_action = bool(report.fault)
         if back_in_action:
             self._send(now_ms)
-        report = CraneReport(
-            crane=self.crane,
-            command=state.command,
-            phase=state.phase,
-            position_m=state.position_m,
-            box=state.box,
-            fault=printable(state.fault) if state.fault else None,
-            speed=state.speed,
-        )
         if report == self._reported and now_ms - self._reported_ms < self._pace.heartbeat_ms:
             return None
         self._reported, self._reported_ms = report, now_ms
         return report
+
+    def _read(self, state: _HeardState) -> CraneReport:
+        fault = printable(state.fault) if state.fault else None
+        command, phase, position_m = state.command, state.phase, state.position_m
+        if command is not None and phase is not None and position_m is not None:
+            return CraneReport(
+                self.crane, command, phase, position_m, state.box, fault, state.speed
+            )
+        field = "command" if command is None else "phase" if phase is None else "position_m"
+        if self._known is None:
+            raise Malformed(f"its {field} cannot be read")
+        # It has made no progress that we could trust, but is heard, and with its own reason.
+        return replace(self._known, fault=fault or f"its {field} cannot be read")
 
     def _send(self, now_ms: int) -> None:
         if self._order:

@@ -1,4 +1,4 @@
-"""The VDA 5050 2.x messages that we use, in both directions, with the fields that we use.
+"""The VDA 5050 2.x messages as the standard has them, with the fields that we use.
 
 Parts are frozen and are not checked again when they go into a message, so a sender may cache them.
 """
@@ -152,9 +152,7 @@ class SafetyState(Part):
     field_violation: bool
 
 
-class TrafficState(Header):
-    """The part of a state that traffic control reads. Skipping the rest halves the parsing."""
-
+class State(Header):
     order_id: str
     order_update_id: Count
     last_node_id: str
@@ -169,10 +167,6 @@ class TrafficState(Header):
     errors: tuple[Error, ...]
     information: tuple[Information, ...] | None = None
     safety_state: SafetyState
-    battery_state: BatteryState | None = None
-
-
-class State(TrafficState):
     edge_states: tuple[EdgeState, ...]
     distance_since_last_node: float | None = None
     velocity: Velocity | None = None
@@ -187,26 +181,10 @@ class Visualization(Header):
     agv_position: AgvPosition | None = None
 
 
-def load_action_id(order: str, lift: Lift) -> str:
-    """A restarted controller can work it out again, and a state need not give `actionType`."""
-    return f"{order}.{LOAD_ACTIONS[lift]}"
-
-
-_SIMULATION = "simulation"
+SIMULATION = "simulation"
 
 
 def speed_information(speed: float) -> Information:
     """How a simulated vehicle says that its clock runs `speed` times faster than the wall's."""
     reference = Reference(reference_key="speed", reference_value=repr(float(speed)))
-    return Information(info_type=_SIMULATION, info_references=(reference,))
-
-
-def stated_speed(state: TrafficState) -> float | None:
-    for information in state.information or ():
-        if information.info_type == _SIMULATION and information.info_references:
-            try:
-                speed = float(information.info_references[0].reference_value)
-            except ValueError:
-                return None
-            return speed if 0 < speed < float("inf") else None
-    return None
+    return Information(info_type=SIMULATION, info_references=(reference,))

@@ -1,84 +1,112 @@
-"""What a vehicle's state means."""
+"""What a vehicle's state means. What that proves about the road is for the core to decide."""
 
+from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
-from adapters.vda5050 import version3
-from adapters.vda5050.messages import Error, TrafficState, load_action_id, stated_speed
+from adapters.vda5050.action_ids import load_action_id, own_type
+from adapters.vda5050.heard import Error, HeardState
+from adapters.vda5050.messages import LOAD_ACTIONS, SIMULATION
+from adapters.vda5050.profile import Profile
 from twin.names import NodeId, VehicleId, printable
-from twin.reports import ActionPhase, LoadAction, VehicleReport
+from twin.reports import ActionPhase, LoadAction, Localization, VehicleReport
 from twin.routes import Lift
 
-_ENDED = ("FINISHED", "FAILED")
+LONG_LIST = 16
+"""Of actions, or of nodes that are passed. A state that lists more is worth shortening."""
+ENDED = ("FINISHED", "FAILED")
+_AUTOMATIC = ("AUTOMATIC", "SEMIAUTOMATIC")
+_MODES = {*_AUTOMATIC, "MANUAL", "SERVICE", "TEACHIN", "TEACH_IN", "INTERVENED", "STARTUP"}
+_BUSY = {"cancelOrder", *LOAD_ACTIONS.values()}
+"""With any other action running, it is for the vehicle to say whether it takes an order."""
 _REJECTIONS = {
-    "validationError",
-    "orderError",
-    "orderUpdateError",
-    "noRouteError",
-    *version3.REJECTIONS,
+    *("validationError", "orderError", "orderUpdateError", "noRouteError"),
+    *("VALIDATION_FAILURE", "UNSUPPORTED_PARAMETER", "INVALID_ORDER_ACTION"),
+    *("OUTDATED_ORDER_UPDATE", "SAME_ORDER_UPDATE_ID", "ORDER_UPDATE_FOLLOWING_CANCEL"),
+    *("OTHER_ORDER_ACTIVE", "START_NODE_OUT_OF_RANGE", "NO_ROUTE_TO_TARGET"),
+    *("MOBILE_ROBOT_NOT_AVAILABLE", "UNKNOWN_MAP_ID", "INSUFFICIENT_MEMORY"),
 }
-_HOUSEKEEPING = ("stateRequest", "clearInstantActions")
+_ABOUT_OUR_MESSAGES = {*_REJECTIONS, "noOrderToCancel", "NO_ORDER_TO_CANCEL"}
+"""These stay until the next order, and say nothing about why a vehicle stands."""
 _PHASES = {
     "RUNNING": ActionPhase.RUNNING,
     "FINISHED": ActionPhase.FINISHED,
     "FAILED": ActionPhase.FAILED,
 }
+_by_sequence = attrgetter("sequence_id")
+
+
+class Action(NamedTuple):
+    id: str
+    type: str | None
+    status: str
+    is_ours: bool
 
 
 class Reading(NamedTuple):
-    state: TrafficState
+    state: HeardState
     report: VehicleReport
     horizon: tuple[NodeId, ...]
+    actions: tuple[Action, ...]
     running: tuple[str | None, ...]
     """The types of the actions that have not ended."""
-    cancelling: bool
-    decision_index: int
-    """The place in its order of the last node that it was released."""
+
+    @property
+    def cancelling(self) -> bool:
+        return "cancelOrder" in self.running
+
+    @property
+    def decision_index(self) -> int:
+        """The place in its order of the last node that it was released."""
+        return self.report.index + len(self.report.ahead)
 
     @property
     def decision_node(self) -> NodeId:
         return self.report.ahead[-1] if self.report.ahead else self.report.node
 
 
-def read(vehicle: VehicleId, state: TrafficState, needs_actions: bool = False) -> Reading:
-    node, sequence = state.last_node_id, state.last_node_sequence_id
-    if state.node_states and state.node_states[0].sequence_id == 0:
-        # It has taken a new order, so it stands on the first node, but still names the old order's.
-        node, sequence = state.node_states[0].node_id, 0
+def read(
+    vehicle: VehicleId, state: HeardState, profile: Profile, terminal: str, before: Reading | None
+) -> Reading:
+    node, sequence = _last_node(state, before)
     ahead: list[NodeId] = []
     horizon: list[NodeId] = []
-    for left in state.node_states:
-        if left.sequence_id > sequence:
-            (ahead if left.released else horizon).append(left.node_id)
-    running = [
-        action.action_type
-        for action in state.action_states
-        if action.action_status not in _ENDED and action.action_type not in _HOUSEKEEPING
-    ]
-    at, battery = state.agv_position, state.battery_state
+    for listed in sorted(state.node_states, key=_by_sequence):
+        if listed.sequence_id > sequence:  # some vehicles go on listing what they have passed
+            (ahead if listed.released else horizon).append(listed.node_id)
+    left = len(ahead) + len(horizon)
+    actions = _actions(state)
+    running = tuple([action.type for action in actions if action.status not in ENDED])
+    at, battery, mode = state.agv_position, state.battery_state, state.operating_mode.upper()
+    localization = _localization(state, mode, profile.map_id or terminal)
+    # In 3.0.0 the master clears the list of instant actions itself.
+    longest = max(len(state.node_states) - left, len(state.action_states))
     report = VehicleReport(
         vehicle=vehicle,
         order=state.order_id,
         node=node,
         index=sequence // 2,
         ahead=tuple(ahead),
-        idle=not state.node_states and not running,
-        driving=state.driving,
-        position=(at.x, at.y) if at and at.position_initialized else None,
-        automatic=state.operating_mode in ("AUTOMATIC", "SEMIAUTOMATIC"),
+        idle=not left and _BUSY.isdisjoint(running),
+        driving=state.driving is not False,
+        position=(at.x, at.y) if at and localization is Localization.GOOD else None,
+        localization=localization,
+        automatic=mode in _AUTOMATIC,
         paused=bool(state.paused),
-        fault=_fault(state),
+        fault=_fault(state, has_order=left > 0),
+        remark=printable("; ".join(_remarks(state, mode, actions))) or None,
+        wants_new_order=longest > LONG_LIST,
         loaded=None if state.loads is None else bool(state.loads),
-        charge=None if battery is None else _share(battery.battery_charge),
+        charge=_share(battery.battery_charge if battery else None),
         charging=battery is not None and battery.charging,
         speed=stated_speed(state),
-        needs_actions=needs_actions,
-        action=_load_action(state) if needs_actions else None,
+        needs_actions=profile.pick_and_drop,
+        action=_load_action(state.order_id, actions) if profile.pick_and_drop else None,
     )
-    cancelling, decision_index = "cancelOrder" in running, report.index + len(ahead)
-    return Reading(state, report, tuple(horizon), tuple(running), cancelling, decision_index)
+    return Reading(state, report, tuple(horizon), actions, running)
 
 
-def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:
+def refusal(state: HeardState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:
     """Why this update was rejected, if it was. A warning can be left from an `earlier` one."""
     for error in reversed(state.errors):
         about = {each.reference_key: each.reference_value for each in error.error_references}
@@ -92,26 +120,93 @@ def refusal(state: TrafficState, order: str, update: int, earlier: tuple[Error, 
     return None
 
 
-def _load_action(state: TrafficState) -> LoadAction | None:
-    lifts = {load_action_id(state.order_id, lift): lift for lift in Lift}
-    for action in state.action_states:
-        if lift := lifts.get(action.action_id):
-            return LoadAction(lift, _PHASES.get(action.action_status, ActionPhase.WAITING))
+def stated_speed(state: HeardState) -> float | None:
+    """The `--speed` of a simulated vehicle."""
+    for information in state.information:
+        if information.info_type == SIMULATION and information.info_references:
+            try:
+                speed = float(information.info_references[0].reference_value)
+            except ValueError:
+                return None
+            return speed if 0 < speed < float("inf") else None
     return None
 
 
-def _share(percent: float) -> float:
+def _last_node(state: HeardState, before: Reading | None) -> tuple[NodeId, int]:
+    """One that lists an order's first node may stand on it, and still name the old order's last."""
+    last = state.last_node_id, state.last_node_sequence_id
+    first = state.node_states[0] if state.node_states else None
+    if first is None or first.sequence_id:
+        return last
+    if before and before.report.order == state.order_id and before.report.index:
+        return last
+    has_passed_it = last[0] != first.node_id and any(
+        (each.node_id, each.sequence_id) == last for each in state.node_states
+    )
+    return last if has_passed_it else (first.node_id, 0)
+
+
+def _actions(state: HeardState) -> tuple[Action, ...]:
+    actions = []
+    for each in state.actions:
+        id, status, ours = each.action_id, each.action_status.upper(), own_type(each.action_id)
+        actions.append(Action(id, ours or each.action_type, status, ours is not None))
+    return tuple(actions)
+
+
+def _localization(state: HeardState, mode: str, map_id: str) -> Localization:
+    """The standard holds a state valid in every mode but STARTUP, the manual ones included."""
+    at = state.agv_position
+    if mode == "STARTUP":
+        return Localization.STARTING
+    if mode not in _MODES or (at and not at.position_initialized):
+        return Localization.LOST
+    return Localization.OTHER_MAP if at and at.map_id not in ("", map_id) else Localization.GOOD
+
+
+def _load_action(order: str, actions: tuple[Action, ...]) -> LoadAction | None:
+    lifts = {load_action_id(order, lift): lift for lift in Lift}
+    for action in actions:
+        if lift := lifts.get(action.id):
+            return LoadAction(lift, _PHASES.get(action.status, ActionPhase.WAITING))
+    return None
+
+
+def _share(percent: float | None) -> float | None:
     """Rounded down to a whole percent, so that a draining battery is not news in every state."""
-    return 1.0 if percent > 100 else 0.0 if percent < 0 else int(percent) / 100
+    return None if percent is None else min(int(percent), 100) / 100
 
 
-def _fault(state: TrafficState) -> str | None:
+def _fault(state: HeardState, has_order: bool) -> str | None:
     for error in state.errors:
-        if error.error_level == "FATAL":
+        level = error.error_level.upper()
+        # A critical error halts the order at hand, and may last until the vehicle takes another.
+        halts = level == "CRITICAL" and has_order and error.error_type not in _REJECTIONS
+        if halts or level == "FATAL":
             return _describe(error)
-    e_stop = state.safety_state.e_stop
-    return None if e_stop == "NONE" else f"emergency stop ({e_stop})"
+        if level not in ("WARNING", "URGENT", "CRITICAL"):
+            return f"{_describe(error)} (its errorLevel cannot be read)"
+    e_stop = state.safety_state.e_stop.upper()
+    if not e_stop:
+        return "its eStop cannot be read"
+    return None if e_stop == "NONE" else f"emergency stop ({printable(e_stop, 40)})"
+
+
+def _remarks(state: HeardState, mode: str, actions: tuple[Action, ...]) -> Iterator[str]:
+    if state.safety_state.field_violation:
+        yield "its protective field is violated"
+    for error in state.errors:
+        if error.error_level.upper() != "FATAL" and error.error_type not in _ABOUT_OUR_MESSAGES:
+            yield _describe(error)
+    for action in actions:
+        if action.status not in ENDED and not action.is_ours and (action.type or action.id):
+            yield f"its action {action.type or action.id} is {action.status or 'unreadable'}"
+    if mode not in _MODES:
+        yield "its operatingMode cannot be read"
+    if state.driving is None:
+        yield "its field `driving` cannot be read"
 
 
 def _describe(error: Error) -> str:
-    return printable(": ".join(filter(None, (error.error_type, error.error_description))))
+    words = ": ".join(filter(None, (error.error_type, error.error_description)))
+    return printable(words) or "an error without a name"

@@ -11,11 +11,10 @@ from operator import attrgetter
 
 from adapters.pacing import Freshness, Pace
 from adapters.vda5050.duplicate_publishers import DuplicatePublishers
-from adapters.vda5050.messages import Connection, Header, TrafficState
+from adapters.vda5050.heard import HeardConnection, HeardState, Signed, parse_state
 from adapters.vda5050.reading import Reading, read, refusal
 from adapters.vda5050.stopwatch import Stopwatch
 from adapters.vda5050.unconfirmed import Request, Switch, Update
-from adapters.vda5050.version3 import parse_connection, parse_state
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
 from adapters.wire import Malformed, unix_s
 from twin.commands import CancelOrder, Dismiss, Drive, SetCharging, SetPaused
@@ -86,7 +85,7 @@ class VehicleSession:
         self._reported = None  # the answer is wanted even if nothing has changed
         if self._polled_ms != now_ms and (self._seen is None or self._seen.report.automatic):
             self._polled_ms = now_ms
-            id = self._writer.action_id(now_ms)
+            id = self._writer.action_id("stateRequest", now_ms)
             self._outbox.append(self._writer.instant_action("stateRequest", id, now_ms))
 
     def reconnected(self, now_ms: int) -> None:
@@ -113,7 +112,8 @@ class VehicleSession:
             return None
         if not self._freshness.admits(said_s, state.header_id, now_ms):
             return None
-        before, seen = self._seen, read(self.vehicle, state, self._profile.pick_and_drop)
+        before = self._seen
+        seen = read(self.vehicle, state, self._profile, self._bodies.terminal.name, before)
         if not is_next and self._may_be_a_stranger(seen.report):
             self._probation_ends_ms = now_ms + _PROBATION_POLLS * self._pace.resend_ms
             self.tick(now_ms)
@@ -137,9 +137,9 @@ class VehicleSession:
     def on_connection(self, message: Message, now_ms: int) -> VehicleOffline | None:
         if not message.payload:  # somebody clears the retained message
             return None
-        connection = parse_connection(message.payload, self._profile)
+        connection = HeardConnection.parse(message.payload)
         self._check_sender(connection)
-        if connection.connection_state == "ONLINE":
+        if connection.is_online:
             self.poll(now_ms)
             return None
         if self._offline or self._is_outdated(connection, message.retain):
@@ -150,9 +150,10 @@ class VehicleSession:
         self.tick(now_ms)
         return VehicleOffline(self.vehicle)
 
-    def _check_sender(self, header: Header) -> None:
-        sender = (header.manufacturer, header.serial_number)
-        if sender != (self._profile.manufacturer, self.vehicle):
+    def _check_sender(self, header: Signed) -> None:
+        maker = self._profile.manufacturer
+        sender = (header.manufacturer or maker, header.serial_number or self.vehicle)
+        if sender != (maker, self.vehicle):
             raise Malformed(f"it is signed '{printable('/'.join(sender), 130)}', unlike its topic")
 
     def _may_be_a_stranger(self, report: VehicleReport) -> bool:
@@ -164,16 +165,17 @@ class VehicleSession:
             return False
         return last.automatic and report.node not in (last.node, *last.ahead)
 
-    def _is_outdated(self, farewell: Connection, retained: bool) -> bool:
+    def _is_outdated(self, farewell: HeardConnection, retained: bool) -> bool:
         if retained:
             return self._heard_on_this_connection
         return (
             farewell.connection_state == "OFFLINE"
+            and farewell.timestamp is not None
             and self._seen is not None
             and unix_s(farewell.timestamp) < unix_s(self._seen.state.timestamp)
         )
 
-    def _settle_update(self, state: TrafficState) -> str | None:
+    def _settle_update(self, state: HeardState) -> str | None:
         """Forgets the update in flight if `state` shows it. Returns why it is refused, if it is."""
         update = self._update
         if update is None:
@@ -212,7 +214,7 @@ class VehicleSession:
             due_ms = self._reconcile_switch(self._pause, seen.report.paused, seen, now_ms)
         if self._charging.wanted is not None:
             due_ms = min(due_ms, self._reconcile_charging(seen, now_ms))
-        if len(seen.state.action_states) > _MOST_ACTIONS_LISTED and self._profile.is_version_3:
+        if len(seen.state.actions) > _MOST_ACTIONS_LISTED and self._profile.is_version_3:
             self._request("clearInstantActions", seen, now_ms)  # or it lists them for ever
         if self._cancel or self._requests or not seen.report.ahead:
             due_ms = min(due_ms, self._reconcile_cancel(seen, now_ms))
@@ -270,8 +272,10 @@ class VehicleSession:
         request = self._requests.get(type)
         if request is None or now_ms >= request.due_ms:
             # The id stays until the vehicle lists it, so that it can tell a repeat from a new try.
-            if request is None or any(a.action_id == request.id for a in seen.state.action_states):
-                request = self._requests[type] = Request(self._writer.action_id(now_ms), now_ms)
+            if request is None or any(a.action_id == request.id for a in seen.state.actions):
+                request = self._requests[type] = Request(
+                    self._writer.action_id(type, now_ms), now_ms
+                )
             self._outbox.append(self._writer.instant_action(type, request.id, now_ms))
             request.due_ms = now_ms + self._pace.resend_ms
         return request.due_ms

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from adapters.vda5050.messages import Error
+from adapters.vda5050.heard import Error
 from twin.time import FOREVER
 
 

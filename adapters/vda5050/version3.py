@@ -1,4 +1,4 @@
-"""The messages of VDA 5050 3.0.0 where they differ from 2.x, and what they say in 2.x's terms."""
+"""The messages of VDA 5050 3.0.0 where they differ from 2.x."""
 
 from typing import Literal
 
@@ -7,21 +7,6 @@ from pydantic import Field
 from adapters.vda5050 import messages as v2
 from adapters.vda5050.messages import Count, Header, Part
 from adapters.vda5050.profile import Profile
-
-REJECTIONS = {
-    "VALIDATION_FAILURE",
-    "UNSUPPORTED_PARAMETER",
-    "INVALID_ORDER_ACTION",
-    "OUTDATED_ORDER_UPDATE",
-    "SAME_ORDER_UPDATE_ID",
-    "ORDER_UPDATE_FOLLOWING_CANCEL",
-    "OTHER_ORDER_ACTIVE",
-    "START_NODE_OUT_OF_RANGE",
-    "NO_ROUTE_TO_TARGET",
-    "MOBILE_ROBOT_NOT_AVAILABLE",
-    "UNKNOWN_MAP_ID",
-    "INSUFFICIENT_MEMORY",
-}
 
 
 class Ellipse(Part):
@@ -99,26 +84,12 @@ class ActionState3(Part):
     action_status: v2.ActionStatus | Literal["RETRIABLE"]
     action_result: str | None = None
 
-    def plain(self) -> v2.ActionState:
-        return v2.ActionState(
-            action_id=self.action_id,
-            action_type=self.action_type,
-            action_status="PAUSED" if self.action_status == "RETRIABLE" else self.action_status,
-            result_description=self.action_result,
-        )
-
 
 class Error3(Part):
     error_type: str
     error_level: Literal["WARNING", "URGENT", "CRITICAL", "FATAL"]
     error_description: str | None = None
     error_references: tuple[v2.Reference, ...] = ()
-
-    def plain(self, has_order: bool) -> v2.Error:
-        # A critical error ends the order at hand, and may last until the vehicle takes another.
-        halts = self.error_level == "CRITICAL" and has_order and self.error_type not in REJECTIONS
-        level = "FATAL" if halts or self.error_level == "FATAL" else "WARNING"
-        return v2.Error(**dict(self) | {"error_level": level})
 
 
 class PowerSupply(Part):
@@ -152,45 +123,9 @@ class State3(Header):
     safety_state: SafetyState3
     power_supply: PowerSupply
 
-    def plain(self) -> v2.State:
-        at, safety, power = self.mobile_robot_position, self.safety_state, self.power_supply
-        actions = (*self.action_states, *self.instant_action_states)
-        renamed = {
-            "agv_position": at and v2.AgvPosition(**dict(at), position_initialized=at.localized),
-            "action_states": tuple(action.plain() for action in actions),
-            "operating_mode": _MODES.get(self.operating_mode, self.operating_mode),
-            "errors": tuple(error.plain(bool(self.node_states)) for error in self.errors),
-            "safety_state": v2.SafetyState(
-                e_stop=safety.active_emergency_stop, field_violation=safety.field_violation
-            ),
-            "battery_state": v2.BatteryState(
-                battery_charge=power.state_of_charge, charging=power.charging
-            ),
-        }
-        return v2.State(**dict(self) | renamed)
-
 
 class Connection3(Header):
     connection_state: Literal["ONLINE", "OFFLINE", "HIBERNATING", "CONNECTION_BROKEN"]
-
-    def plain(self) -> v2.Connection:
-        state = _CONNECTIONS.get(self.connection_state, self.connection_state)
-        return v2.Connection(**dict(self) | {"connection_state": state})
-
-
-_MODES = {"STARTUP": "SERVICE", "INTERVENED": "MANUAL", "TEACH_IN": "TEACHIN"}
-_CONNECTIONS = {"HIBERNATING": "OFFLINE", "CONNECTION_BROKEN": "CONNECTIONBROKEN"}
-
-
-def parse_state(payload: bytes, profile: Profile) -> v2.TrafficState:
-    """Like the two below, this reads the profile's version, and raises Malformed."""
-    return State3.parse(payload).plain() if profile.is_version_3 else v2.TrafficState.parse(payload)
-
-
-def parse_connection(payload: bytes, profile: Profile) -> v2.Connection:
-    if profile.is_version_3:
-        return Connection3.parse(payload).plain()
-    return v2.Connection.parse(payload)
 
 
 def parse_order(payload: bytes, profile: Profile) -> v2.Order:

@@ -9,7 +9,8 @@ from itertools import count, pairwise
 
 from pydantic_core import to_json
 
-from adapters.vda5050.messages import LOAD_ACTIONS, load_action_id
+from adapters.vda5050.action_ids import instant_action_id, load_action_id
+from adapters.vda5050.messages import LOAD_ACTIONS
 from adapters.vda5050.profile import Profile
 from adapters.wire import iso_of_unix
 from twin.messages import Message
@@ -163,9 +164,8 @@ class VehicleWriter:
     def order(self, body: bytes, now_ms: int) -> Message:
         return Message(self._topics.order, self._header(next(self._order_headers), now_ms) + body)
 
-    def action_id(self, now_ms: int) -> str:
-        """The time keeps it unique over our own restarts."""
-        return f"{round(self._timescale.unix_s(now_ms) * 1000)}-{next(self._actions)}"
+    def action_id(self, type: str, now_ms: int) -> str:
+        return instant_action_id(type, self._timescale.unix_s(now_ms), next(self._actions))
 
     def instant_action(self, type: str, id: str, now_ms: int) -> Message:
         # Never blocking: a pause or a question must not queue behind a slow cancel.

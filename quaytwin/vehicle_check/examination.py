@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import dist
 
-from adapters.vda5050.messages import Error
+from adapters.vda5050.heard import Error
 from adapters.vda5050.reading import Reading, refusal
 from adapters.wire import unix_s
 from quaytwin.vehicle_check.course import suggest_course
@@ -89,8 +89,10 @@ class Examination:
         await line.wait(lambda _: line.connection, 0.5)
         if line.connection is None:
             self._findings.note("connection", "It keeps no retained message on `connection`.")
-        elif line.connection.connection_state != "ONLINE":
-            raise WorkFailed(f"{self._serial} is {line.connection.connection_state}.")
+        elif not line.connection.is_online:
+            raise WorkFailed(
+                f"{self._serial} is {printable(line.connection.connection_state, 40)}."
+            )
 
     async def _state(self) -> None:
         line, findings = self._line, self._findings
@@ -296,4 +298,4 @@ def _rejects(seen: Reading, earlier: tuple[Error, ...]) -> bool:
 
 
 def _status(seen: Reading, id: str) -> str | None:
-    return next((a.action_status for a in seen.state.action_states if a.action_id == id), None)
+    return next((a.action_status for a in seen.state.actions if a.action_id == id), None)

@@ -9,9 +9,10 @@ from math import inf
 
 from adapters.mqtt.connection import Connection
 from adapters.vda5050 import messages as vda
-from adapters.vda5050.profile import DEFAULT, ExtraField
+from adapters.vda5050.heard import HeardConnection, HeardState, parse_state
+from adapters.vda5050.profile import DEFAULT, STRICT, ExtraField
 from adapters.vda5050.reading import Reading, read
-from adapters.vda5050.version3 import parse_connection, parse_state
+from adapters.vda5050.version3 import Connection3, State3
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
 from adapters.wire import Malformed, unix_s
 from quaytwin.vehicle_check.discovery import CONTROLLERS, controller_in
@@ -31,7 +32,7 @@ class Line:
         self.seen: Reading | None = None
         self.heard_s = 0.0
         """When that came, on the monotonic clock."""
-        self.connection: vda.Connection | None = None
+        self.connection: HeardConnection | None = None
         self.interruption: str | None = None
         """Why the check must not go on."""
         self.has_rival = False
@@ -59,7 +60,7 @@ class Line:
 
     def act(self, type: str) -> str:
         """Returns the id of the instant action."""
-        id = self._writer.action_id(_now_ms())
+        id = self._writer.action_id(type, _now_ms())
         self.bus.publish(self._writer.instant_action(type, id, _now_ms()))
         return id
 
@@ -111,13 +112,15 @@ class Line:
             else:
                 self.interruption = self.interruption or controller_in(item)
         except Malformed as error:
-            self._findings.note(f"unreadable {name}", f"A {name} cannot be read: {error}.")
+            self._findings.note(f"unreadable {name}", f"A {name} has a flaw: {error}.")
 
     def _hear_connection(self, message: Message) -> None:
         if message.payload:
-            self.connection = parse_connection(message.payload, self._findings.profile)
+            self.connection = HeardConnection.parse(message.payload)
             if message.qos == 0:
                 self._findings.note("qos", "Its connection comes with QoS 0, where 1 is due.")
+            is_version_3 = self._findings.profile.is_version_3
+            (Connection3 if is_version_3 else vda.Connection).parse(message.payload)
 
     def _hear_state(self, message: Message) -> None:
         findings, profile = self._findings, self._findings.profile
@@ -132,11 +135,14 @@ class Line:
         before = self.seen.state if self.seen else None
         self._vet(state, before)
         if not before or unix_s(state.timestamp) >= unix_s(before.timestamp):
-            self.seen, self.heard_s = read(findings.serial, state), time.monotonic()
-        if not profile.is_version_3:
-            vda.State.parse(message.payload)  # the fields that are due, but that we can do without
+            # Whatever map it names is taken for the terminal's, and goes into its profile.
+            its_map = state.agv_position.map_id if state.agv_position else ""
+            self.seen = read(findings.serial, state, STRICT, its_map, self.seen)
+            self.heard_s = time.monotonic()
+        # The controller bears most flaws, but the maker should hear of them.
+        (State3 if profile.is_version_3 else vda.State).parse(message.payload)
 
-    def _vet(self, state: vda.TrafficState, before: vda.TrafficState | None) -> None:
+    def _vet(self, state: HeardState, before: HeardState | None) -> None:
         note, version = self._findings.note, self._findings.profile.version
         if state.version != version:
             note("version", f"It states the version {state.version}, and is sent {version}.")

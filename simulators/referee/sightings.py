@@ -3,8 +3,7 @@
 from itertools import pairwise, takewhile
 
 from adapters.cranes.messages import CraneOrder, CraneState, parse_crane_command
-from adapters.vda5050.messages import TrafficState
-from adapters.vda5050.version3 import parse_state
+from adapters.vda5050.heard import HeardState, parse_state
 from adapters.wire import Malformed
 from simulators.cranes.crane import hoist_of
 from simulators.referee.boxes import Hoist
@@ -63,16 +62,17 @@ class SeenVehicle:
             self._depart(following, on_node_ms)
         if self._world.terminal.body:
             self._show_outline(state)
-        if self._world.terminal.energy and state.battery_state:
-            self._referee.battery_reads(self._id, state.battery_state.battery_charge / 100, now_ms)
+        percent = state.battery_state.battery_charge if state.battery_state else None
+        if self._world.terminal.energy and percent is not None:
+            self._referee.battery_reads(self._id, percent / 100, now_ms)
 
-    def _share_driven(self, state: TrafficState, start: NodeId, end: NodeId) -> float:
+    def _share_driven(self, state: HeardState, start: NodeId, end: NodeId) -> float:
         at = state.agv_position
         if not (at and at.position_initialized):
             return 0.0
         return self._world.terminal.roads.shape(start, end).nearest((at.x, at.y))[1]
 
-    def _show_outline(self, state: TrafficState) -> None:
+    def _show_outline(self, state: HeardState) -> None:
         """Only where it says it is: a guess at how it moves could convict it wrongly."""
         now_ms, start, end = self._world.timeline.now_ms, self._body.node, self._body.toward
         at, along_m = state.agv_position, 0.0

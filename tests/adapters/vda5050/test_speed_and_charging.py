@@ -25,7 +25,9 @@ def test_each_limit_goes_on_its_own_edge_in_an_order_and_in_an_update(rig):
     assert limits(rig) == [1.25, None, None]
 
 
-@pytest.mark.parametrize(("percent", "share"), [(57.9, 0.57), (100, 1), (250, 1), (-3, 0)])
+@pytest.mark.parametrize(
+    ("percent", "share"), [(57.9, 0.57), (100, 1), (101, 1), (255, None), (-1, None)]
+)
 def test_the_charge_is_a_share_in_whole_percent(rig, percent, share):
     (report,) = rig.state(**battery(percent, charging=True))
     assert (report.charge, report.charging) == (share, True)

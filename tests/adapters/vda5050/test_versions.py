@@ -108,7 +108,7 @@ def test_an_order_cycle_sends_only_what_the_version_and_the_profile_name(version
         ({"mobileRobotPosition": {"x": 0, "y": 0, "theta": 0, "mapId": "m", "localized": False}},
          "position", None),
         ({"nodeStates": [], "actionStates": [{"actionId": "a", "actionStatus": "RETRIABLE"}]},
-         "idle", False),
+         "remark", "its action a is RETRIABLE"),
     ],
 )  # fmt: skip
 def test_what_only_a_3_0_0_state_can_say_is_understood(changes, field, value):
@@ -150,7 +150,7 @@ def test_a_long_list_of_instant_actions_is_cleared_where_the_master_must_do_that
 
 def test_a_state_of_the_wrong_version_is_dropped_and_counted():
     rig = Speaker("3.0.0")
-    assert rig.hear(rig.state_message()._replace(topic=rig.topics.state)) == []
+    assert rig.hear(rig.state_message(version="2.0.0")._replace(topic=rig.topics.state)) == []
     assert rig.gateway.malformed == 1
 
 

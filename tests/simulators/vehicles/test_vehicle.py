@@ -6,7 +6,8 @@ import jsonschema
 import pytest
 
 from adapters.topics import vehicle_topics
-from adapters.vda5050.messages import State, stated_speed
+from adapters.vda5050.messages import State
+from adapters.vda5050.reading import stated_speed
 from adapters.wire import unix_s
 from simulators import faults
 from tests import needs
