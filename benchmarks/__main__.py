@@ -15,7 +15,9 @@ FOLDER = Path(__file__).parent
 
 def available() -> list[str]:
     """The modules that define `run(quick)`, found without importing them."""
-    return [path.stem for path in sorted(FOLDER.glob("[a-z]*.py")) if _is_benchmark(path)]
+    modules = {path.stem: path for path in FOLDER.glob("[a-z]*.py")}
+    modules |= {path.parent.name: path for path in FOLDER.glob("*/__init__.py")}
+    return sorted(name for name, path in modules.items() if _is_benchmark(path))
 
 
 def _is_benchmark(path: Path) -> bool:

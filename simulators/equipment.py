@@ -85,8 +85,8 @@ class Equipment:
             jitter_ms, self._handed_over, profiles or {},
         )  # fmt: skip
         self._listeners: dict[str, Callable[[Message], None]] = {}
-        self._vehicles: dict[VehicleId, Vehicle] = {}
-        self._cranes: dict[CraneId, Crane] = {}
+        self.vehicles: dict[VehicleId, Vehicle] = {}
+        self.cranes: dict[CraneId, Crane] = {}
         for vehicle, slot in fleet.items():
             self._add_vehicle(
                 vehicle, start.nodes.get(vehicle, slot), world, faults, start.charges.get(vehicle)
@@ -96,7 +96,7 @@ class Equipment:
             self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
         self.subscriptions = _subscriptions(terminal, self._listeners)
-        self._injector = FaultInjector(faults, world, fleet, self._vehicles, self._cranes)
+        self._injector = FaultInjector(faults, world, fleet, self.vehicles, self.cranes)
         for machine in self._machines():
             self._timeline.after(0, machine.switch_on)
 
@@ -107,7 +107,7 @@ class Equipment:
         if id in world.observed:
             self._listeners[topics.state] = partial(self._hear, SeenVehicle(id, node, world).hear)
         else:
-            vehicle = self._vehicles[id] = Vehicle(id, node, world, plan.speed, charge)
+            vehicle = self.vehicles[id] = Vehicle(id, node, world, plan.speed, charge)
             listener = self._by_radio(vehicle)
             self._listeners |= {topics.order: listener, topics.instant_actions: listener}
 
@@ -118,7 +118,7 @@ class Equipment:
             self._listeners[topics.crane_state(id)] = partial(self._hear, seen.hear_state)
             self._listeners[topics.crane_command(id)] = partial(self._hear, seen.hear_command)
         else:
-            crane = self._cranes[id] = Crane(id, world, position_m, command)
+            crane = self.cranes[id] = Crane(id, world, position_m, command)
             self._listeners[topics.crane_command(id)] = self._by_radio(crane)
 
     def _by_radio(self, machine: Vehicle | Crane) -> Callable[[Message], None]:
@@ -126,7 +126,7 @@ class Equipment:
         return lambda message: carry(id, "to_machine", message, deliver)
 
     def _machines(self) -> list[Vehicle | Crane]:
-        return [*self._vehicles.values(), *self._cranes.values()]
+        return [*self.vehicles.values(), *self.cranes.values()]
 
     @property
     def next_due_ms(self) -> int:
@@ -148,13 +148,13 @@ class Equipment:
     @property
     def unplanned_stops(self) -> int:
         """Full stops in a lane, at the end of a base, that a vehicle left with nothing done."""
-        return sum(vehicle.unplanned_stops for vehicle in self._vehicles.values())
+        return sum(vehicle.unplanned_stops for vehicle in self.vehicles.values())
 
     def status(self) -> SimStatus:
         return SimStatus(
             running=True,
-            vehicles=tuple(self._vehicles),
-            cranes=tuple(self._cranes),
+            vehicles=tuple(self.vehicles),
+            cranes=tuple(self.cranes),
             speed=self.timescale.speed,
         )
 
@@ -180,7 +180,7 @@ class Equipment:
 
     def sign_off(self, now_ms: int) -> None:
         self.tick(now_ms)
-        for vehicle in self._vehicles.values():
+        for vehicle in self.vehicles.values():
             vehicle.sign_off()
 
     def inject(self, fault: Fault, now_ms: int) -> None:
@@ -205,10 +205,10 @@ class Equipment:
     def _add_readings(self, figures: Figures) -> None:
         if self.referee.lowest_charge is not None:
             figures.lowest_charge = round(self.referee.lowest_charge, 4)
-        if self._vehicles:
+        if self.vehicles:
             figures.unplanned_stops = self.unplanned_stops
         for id, work in figures.quay_cranes.items():
-            if id in self._cranes and (trolley := self._cranes[id].trolley):
+            if id in self.cranes and (trolley := self.cranes[id].trolley):
                 work.set_lost(trolley.lost_ms, trolley.working_ms)
 
     def _hear(self, listener: Callable[[Message], None], message: Message) -> None:
@@ -228,7 +228,7 @@ class Equipment:
     def _handed_over(self, hoist: Hoist) -> None:
         if hoist.vehicle is None:
             return
-        if vehicle := self._vehicles.get(hoist.vehicle):
+        if vehicle := self.vehicles.get(hoist.vehicle):
             vehicle.served()
         if hoist.lift is Lift.PICKUP:
             self._injector.box_picked_up(hoist.vehicle)

@@ -38,7 +38,7 @@ class Crane:
         self._world, self._timeline = world, world.timeline
         self._rail = world.terminal.rail_of[id]
         self._heartbeat = Heartbeat(world, self.report)
-        self._troubles = Troubles()
+        self.troubles = Troubles()
         self._audible = False
         self._out_of_action = self._suspended = False
         self._counter = 0
@@ -56,6 +56,10 @@ class Crane:
         pace = self._rail.trolley
         self.trolley = MainTrolley(pace, world.timeline, self._go_on) if pace else None
 
+    @property
+    def position_m(self) -> float:
+        return self._travel.position_m(self._timeline.now_ms)
+
     def switch_on(self) -> None:
         self._adapt()
 
@@ -65,16 +69,16 @@ class Crane:
     def report(self) -> None:
         if not self._audible:
             return
-        now_ms = self._heartbeat.spoke_ms = self._timeline.now_ms
+        self._heartbeat.spoke_ms = self._timeline.now_ms
         self._counter += 1
         box = "" if self._box is None else f'"box":{quoted(self._box)},'
         fault = '"fault":"out of action",' if self._out_of_action else ""
-        errors_m = (t.offset_m for t in self._troubles.of(faults.WrongCranePosition))
+        errors_m = (t.offset_m for t in self.troubles.of(faults.WrongCranePosition))
         payload = (
             f'{{"crane":"{self.id}","counter":{self._counter},'
-            f'"timestamp":"{self._world.timestamp(self._troubles.clock_offset_s)}",'
+            f'"timestamp":"{self._world.timestamp(self.troubles.clock_offset_s)}",'
             f'"command":{self._command},"phase":"{self._phase}",'
-            f'"position_m":{self._travel.position_m(now_ms) + sum(errors_m)},'
+            f'"position_m":{self.position_m + sum(errors_m)},'
             f'{box}{fault}"speed":{self._world.timescale.speed}}}'
         )
         self._world.radio.send(self.id, Message(self._state_topic, payload.encode()))
@@ -218,7 +222,7 @@ class Crane:
             self._hoist.box = fault.box
 
     def suffer(self, trouble: faults.Lasting) -> None:
-        self._troubles.append(trouble)
+        self.troubles.append(trouble)
         if isinstance(trouble, faults.CraneReboot):
             self._reboot(trouble.forgets_command)
         self._adapt()
@@ -238,11 +242,11 @@ class Crane:
             self._phase, self._box = CranePhase.FAILED, None
 
     def recover(self, trouble: faults.Lasting) -> None:
-        self._troubles.remove(trouble)
+        self.troubles.remove(trouble)
         self._adapt()
 
     def _adapt(self) -> None:
-        troubles, outages = self._troubles, self._troubles.of(faults.CraneOutage)
+        troubles, outages = self.troubles, self.troubles.of(faults.CraneOutage)
         halted = troubles.has(faults.CraneReboot) or any(outage.suspends for outage in outages)
         self._audible = not troubles.has(faults.Silence, faults.CraneReboot)
         self._out_of_action = bool(outages)

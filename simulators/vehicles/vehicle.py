@@ -49,12 +49,12 @@ class Vehicle:
         self._stopped_short = False
         self._world, self._profile = world, world.profile(id)
         self._orders = OrderBook(world.terminal.roads, node, self._profile.pick_and_drop)
-        self._troubles = Troubles()
+        self.troubles = Troubles()
         self._writer = StateWriter(
-            id, world, self.chassis, self._orders, self.battery, self._troubles
+            id, world, self.chassis, self._orders, self.battery, self.troubles
         )
         self._actions = self._writer.actions
-        self._transmitter = Transmitter(id, world, self._writer, self._troubles)
+        self._transmitter = Transmitter(id, world, self._writer, self.troubles)
         self.report = self._transmitter.report
         self.reconnected, self.sign_off = self._transmitter.reconnected, self._transmitter.sign_off
         self.topics = self._writer.topics
@@ -102,10 +102,10 @@ class Vehicle:
         try:
             if self._manual:
                 raise Refusal("orderError", "it is in manual mode")
-            if self._troubles.has(faults.Startup):
+            if self.troubles.has(faults.Startup):
                 raise Refusal("orderError", "it is starting up")
             if not self._orders.has(order):
-                limits = self._troubles.of(faults.OrderLimits)
+                limits = self.troubles.of(faults.OrderLimits)
                 check_limits(order, now_ms - self._ordered_ms, limits)
             if self.battery and self.battery.charger:
                 raise Refusal("orderError", "it is charging")
@@ -113,7 +113,7 @@ class Vehicle:
                 self._ordered_ms = now_ms
                 self._writer.order_accepted(is_new)
                 self._follow_action(if_load_fits="FAILED")  # there is nothing to pick or to drop
-                errors = self._troubles.of(faults.VehicleError) if is_new else []
+                errors = self.troubles.of(faults.VehicleError) if is_new else []
                 for error in errors:
                     if error.until_new_order:
                         self.recover(error)
@@ -126,7 +126,7 @@ class Vehicle:
         for action in message.actions:
             if self._actions.recalls(action):
                 continue
-            ignores = self._troubles.of(faults.IgnoresAction)
+            ignores = self.troubles.of(faults.IgnoresAction)
             instead = [t.status for t in ignores if t.action_type == action.action_type]
             if status := instead[0] if instead else self._start(action):
                 self._actions.note(action, status)
@@ -171,7 +171,7 @@ class Vehicle:
         if not dist((x, y), self.chassis.position()) <= INIT_POSITION_M:
             return "FAILED"
         self._orders.knows_node = True
-        for wrong in self._troubles.of(faults.WrongPosition):
+        for wrong in self.troubles.of(faults.WrongPosition):
             self.recover(wrong)
         return "FINISHED"
 
@@ -187,10 +187,10 @@ class Vehicle:
 
     @property
     def _cannot_charge(self) -> bool:
-        return not self._on or self._manual or self._troubles.has(faults.ChargeCutShort)
+        return not self._on or self._manual or self.troubles.has(faults.ChargeCutShort)
 
     def _begin_cancel(self, action: vda.Action) -> None:
-        slow_s = [t.takes_s for t in self._troubles.of(faults.SlowCancel)]
+        slow_s = [t.takes_s for t in self.troubles.of(faults.SlowCancel)]
         if slow_s and not self._cancels:
             self._slow_cancel = self._world.timeline.after(to_ms(max(slow_s)), self._cancel_is_due)
         self._orders.cancelled = True
@@ -214,7 +214,7 @@ class Vehicle:
         """A crane does the work, so a `pick` or `drop` only waits for the load to change."""
         if action := self._orders.action:
             is_loaded = bool(self._load.boxes)
-            if self._troubles.has(faults.FailedAction):
+            if self.troubles.has(faults.FailedAction):
                 self._end_action("FAILED")
             elif is_loaded == (action.action_type == "pick"):
                 self._end_action(if_load_fits)
@@ -267,7 +267,7 @@ class Vehicle:
     # What befalls it
 
     def suffer(self, trouble: faults.Lasting) -> None:
-        self._troubles.append(trouble)
+        self.troubles.append(trouble)
         if isinstance(trouble, faults.Startup):
             self._restart()
             self._orders.knows_node = False
@@ -276,7 +276,7 @@ class Vehicle:
         self.adapt()
 
     def recover(self, trouble: faults.Lasting) -> None:
-        self._troubles.end(trouble)
+        self.troubles.end(trouble)
         self.adapt(says_online=not isinstance(trouble, faults.Silence) or trouble.says_online)
 
     def carry_to(self, node: NodeId | None) -> None:
@@ -304,8 +304,8 @@ class Vehicle:
 
     def adapt(self, says_online: bool = True) -> None:
         """Brings its behaviour in line with its troubles and its load, and says so."""
-        on = self._started and not self._troubles.has(*_SWITCH_OFF)
-        manual = self._troubles.has(faults.ManualMode)
+        on = self._started and not self.troubles.has(*_SWITCH_OFF)
+        manual = self.troubles.has(faults.ManualMode)
         if on != self._on:
             self._restart()
         elif manual != self._manual:
@@ -313,7 +313,7 @@ class Vehicle:
         self._on, self._manual = on, manual
         if self.battery and self._started:
             self._adapt_battery(self.battery)
-        lags_s = [t.lag_s for t in self._troubles.of(faults.LoadSensor) if t.reads == "late"]
+        lags_s = [t.lag_s for t in self.troubles.of(faults.LoadSensor) if t.reads == "late"]
         self._load.follow(self._world.referee.bodies[self.id].boxes, to_ms(max(lags_s, default=0)))
         self._follow_action(if_load_fits="FINISHED")
         self._adapt_speed()
@@ -323,9 +323,9 @@ class Vehicle:
         self.report()
 
     def _adapt_battery(self, battery: Battery) -> None:
-        factors = (t.factor for t in self._troubles.of(faults.HighConsumption))
+        factors = (t.factor for t in self.troubles.of(faults.HighConsumption))
         battery.consumption_ratio = max(factors, default=1.0)
-        limits = (t.charge for t in self._troubles.of(faults.ChargeLimit))
+        limits = (t.charge for t in self.troubles.of(faults.ChargeLimit))
         battery.cut_off_at(min(limits, default=1.0))
         if self._cannot_charge:
             battery.uncouple()
@@ -333,14 +333,14 @@ class Vehicle:
         self._world.referee.battery_reads(self.id, battery.charge, self._world.timeline.now_ms)
 
     def _adapt_speed(self) -> None:
-        speeds = (t.speed for t in self._troubles.of(faults.SlowVehicle))
+        speeds = (t.speed for t in self.troubles.of(faults.SlowVehicle))
         self._throttle = min(speeds, default=1.0)
-        if not self._on or self._flat or self._troubles.has(*_STOP_HARD):
+        if not self._on or self._flat or self.troubles.has(*_STOP_HARD):
             self._held = Urge.BRAKE_HARD
         else:
             may_stop = (faults.VehicleError, faults.WrongPosition)
-            stops = any(isinstance(t, may_stop) and t.stops for t in self._troubles)
-            self._held = Urge.BRAKE if stops or self._troubles.has(faults.Stall) else None
+            stops = any(isinstance(t, may_stop) and t.stops for t in self.troubles)
+            self._held = Urge.BRAKE if stops or self.troubles.has(faults.Stall) else None
 
     def _restart(self) -> None:
         self._drop_order()

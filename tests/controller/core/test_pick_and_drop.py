@@ -185,7 +185,7 @@ def test_the_action_is_cancelled_when_the_crane_gives_up():
     site.run_until_told()
     site.run_for(5)
     site.inject(faults.CraneOutage(machine="QC1", suspends=False, duration_s=100))
-    site.equipment._cranes["QC1"].spoil_lift(faults.FailedHandover())
+    site.equipment.cranes["QC1"].spoil_lift(faults.FailedHandover())
     site.finish()
     assert site.outcomes() == ["pick FAILED", "pick FINISHED", "drop FINISHED"]
     assert "load_in_doubt" not in {event.alarm for event in site.told("alarm_raised")}
@@ -241,11 +241,11 @@ def test_no_box_is_put_on_a_vehicle_that_has_finished_its_pick_without_the_crane
 
 def test_a_vehicle_that_refuses_the_action_gets_no_box_and_raises_an_alarm():
     site = Quay()
-    site.equipment._vehicles["AGV1"]._orders._picks_and_drops = False
+    site.equipment.vehicles["AGV1"]._orders._picks_and_drops = False
     site.run_until_told()
     site.run_for(60)
     assert (site.lifts, site.alarms()) == ({}, {("order_refused", "AGV1")})
-    site.equipment._vehicles["AGV1"]._orders._picks_and_drops = True
+    site.equipment.vehicles["AGV1"]._orders._picks_and_drops = True
     site.finish()
     assert not site.alarms()
 

@@ -1,0 +1,195 @@
+"""Incidents that an operator decides: every control, and the work by hand that goes with some."""
+
+from collections.abc import Iterable
+from random import Random
+
+from benchmarks.soak.mishaps import a_while, free_one
+from benchmarks.soak.operators import STRAY_BOX, Operator, until
+from benchmarks.soak.stage import Failure, Script, Stage
+from simulators import faults
+from twin import controls
+
+PAUSES = "pauses"
+"""Held by one incident at a time, since resuming the terminal ends every pause."""
+
+
+def _for_a_while(
+    operator: Operator, random: Random, control: controls.Control, undoing: controls.Control
+) -> Script:
+    decision = yield from operator.decide(control)
+    end_s = operator.stage.now_s + (lasts_s := a_while(random))
+    yield from operator.await_final(decision, lasts_s)
+    yield max(end_s - operator.stage.now_s, 0)
+    yield from operator.undo(decision, undoing)
+
+
+def pause(stage: Stage, random: Random, operator: Operator) -> Script:
+    if PAUSES not in stage.in_hand:
+        id = random.choice([None, *stage.bodies])
+        with stage.holding(PAUSES), stage.cause(id or PAUSES):
+            both = controls.Pause(vehicle=id), controls.Resume(vehicle=id)
+            yield from _for_a_while(operator, random, *both)
+
+
+def close_link(stage: Stage, random: Random, operator: Operator) -> Script:
+    start, end = random.choice(list(stage.terminal.roads.links))
+    if (name := f"{start}>{end}") not in stage.in_hand:
+        with stage.holding(name), stage.cause(name):
+            both = controls.CloseLink(start=start, end=end), controls.OpenLink(start=start, end=end)
+            yield from _for_a_while(operator, random, *both)
+
+
+def withdraw(stage: Stage, random: Random, operator: Operator) -> Script:
+    if id := free_one(stage, random, [*stage.bodies, *stage.terminal.rail_of]):
+        with stage.holding(id), stage.cause(id):
+            both = controls.Withdraw(machine=id), controls.Restore(machine=id)
+            yield from _for_a_while(operator, random, *both)
+
+
+def change_task(stage: Stage, random: Random, operator: Operator) -> Script:
+    """Any of these may be refused."""
+    if not (open_tasks := stage.open_tasks):
+        return
+    task = random.choice(open_tasks[: random.choice([6, 100])])
+    block = random.choice(list(stage.terminal.blocks.values()))
+    place = {"block": block.id, "bay": random.randint(1, block.bays)}
+    control = random.choice(
+        [
+            controls.Cancel(task=task),
+            controls.Cancel(task=task, **place),
+            controls.Redirect(task=task, **place),
+            controls.Hurry(task=task),
+            controls.Skip(task=task),
+            controls.Resequence(task=task, after=random.choice(open_tasks)),
+            controls.Why(vehicle=random.choice(list(stage.bodies))),
+            controls.EventsSince(since=random.randint(0, len(stage.events))),
+        ]
+    )
+    for box in _with_possible_twin(stage, task):
+        if isinstance(control, controls.Cancel):
+            stage.may_cancel.add(box)
+        if getattr(control, "block", None):
+            stage.other_bays[box].add((block.id, place["bay"]))
+    yield from operator.ask(control)
+
+
+def _with_possible_twin(stage: Stage, id: str) -> Iterable[str]:
+    task = stage.submitted[id]
+    same_crane = [t for t in stage.submitted.values() if t.quay_crane == task.quay_crane]
+    at = same_crane.index(task)
+    beside = same_crane[max(at - 1, 0) : at + 2]
+    return [t.task for t in beside if t is task or t.size == task.size == 20]
+
+
+def remove(stage: Stage, random: Random, operator: Operator) -> Script:
+    """A vehicle is taken off the roads, before the `remove` or after it, and later brought back."""
+    id = free_one(stage, random, stage.bodies)
+    if not id or PAUSES in stage.in_hand:
+        return
+    vehicle, body = stage.equipment.vehicles[id], stage.bodies[id]
+    tows_first, dead, off = random.random() < 0.5, faults.FatalError(), faults.NeverAppears()
+
+    def tow() -> None:
+        stage.tell(f"TOWED {id}")
+        vehicle.carry_to(None)
+        stage.equipment.referee.loaded_by_hand(id, None)
+        vehicle.suffer(off)
+
+    with stage.holding(id), stage.cause(id), stage.holding(PAUSES):
+        if tows_first:
+            _by_hand(stage).vehicles[id].suffer(dead)
+        else:
+            stop = yield from _stop_all(stage, operator)
+        yield from until(lambda: _is_left_alone(stage, id))
+        box = random.choice(["delivered", "quay", "elsewhere"])
+        boxes = [each for each in body.boxes if each != STRAY_BOX]
+        stage.by_hand.update(boxes if box == "delivered" else ())
+        stage.may_cancel.update(boxes if box == "elsewhere" else ())
+        if tows_first:
+            _by_hand(stage)
+            tow()
+            yield random.uniform(1, 60)
+        place = vehicle.chassis.position()
+        removal = yield from operator.decide(controls.Remove(vehicle=id, box=box))
+        if not tows_first:
+            yield random.uniform(1, 120)
+            if vehicle.chassis.position() != place:
+                raise Failure(f"a removed vehicle drove on: {id}")
+            _by_hand(stage)
+            tow()
+            yield from _resume_all(stage, operator, stop)
+        yield a_while(random)
+        stop = yield from _stop_all(stage, operator)
+        yield from _put_on_a_slot(stage, random, id)
+        vehicle.recover(dead)
+        vehicle.recover(off)
+        yield from operator.undo(removal, controls.Restore(machine=id))
+        yield from until(lambda: _is_found(stage, id))
+        yield from _resume_all(stage, operator, stop)
+
+
+def drive_by_hand(stage: Stage, random: Random, operator: Operator) -> Script:
+    """In manual mode to a slot, while the terminal is paused."""
+    id = free_one(stage, random, stage.bodies)
+    if not id or PAUSES in stage.in_hand:
+        return
+    vehicle, manual = stage.equipment.vehicles[id], faults.ManualMode()
+    with stage.holding(id), stage.cause(id), stage.holding(PAUSES):
+        stop = yield from _stop_all(stage, operator)
+        _by_hand(stage).vehicles[id].suffer(manual)
+        yield from until(lambda: _is_left_alone(stage, id))
+        yield from _put_on_a_slot(stage, random, id)
+        vehicle.recover(manual)
+        yield from until(lambda: _is_found(stage, id))
+        yield from _resume_all(stage, operator, stop)
+
+
+def _by_hand(stage: Stage):
+    """The equipment, with its clock brought up to date."""
+    stage.equipment.tick(stage.site.now_ms)
+    return stage.equipment
+
+
+def _stop_all(stage: Stage, operator: Operator) -> Script:
+    stage.causes[PAUSES] += 1
+    decision = yield from operator.decide(controls.Pause())
+    yield from operator.await_final(decision, 1800)
+    return decision
+
+
+def _resume_all(stage: Stage, operator: Operator, decision: object) -> Script:
+    yield from operator.undo(decision, controls.Resume())
+    stage.causes -= {PAUSES: 1}
+
+
+def _is_left_alone(stage: Stage, id: str) -> bool:
+    """It stands, the controller does not count on it, and no crane has been sent to it."""
+    view, site = stage.site.core.view, stage.site
+    commands = (view.crane(crane).command for crane in view.crane_ids)
+    is_served = any(c and c.lift and c.vehicle == id for c in commands)
+    stands = not stage.equipment.vehicles[id].chassis.moving
+    is_known = view.activity(id) in ("fault", "paused") and view.load(id) == stage.bodies[id].box
+    return site.running and site.bus.up and stands and is_known and not is_served
+
+
+def _is_found(stage: Stage, id: str) -> bool:
+    base = stage.site.core.view.vehicle(id).base
+    return stage.site.running and base[:1] == (stage.bodies[id].node,)
+
+
+def _put_on_a_slot(stage: Stage, random: Random, id: str) -> Script:
+    """On one where nobody stands, and to which nobody has been released."""
+
+    def free_slots() -> list[str]:
+        view, near = stage.site.core.view, stage.terminal.neighbours
+        others = [other for other in stage.bodies if other != id]
+        taken = {node for other in others for node in view.vehicle(other).base}
+        taken |= {n for o in others for n in (stage.bodies[o].node, stage.bodies[o].toward)}
+        slots = stage.terminal.slots if stage.site.running else ()
+        return [slot for slot in slots if taken.isdisjoint({slot, *near[slot]})]
+
+    if not (yield from until(free_slots)):
+        raise Failure(f"no slot is free for {id}")
+    slot = random.choice(free_slots())
+    stage.tell(f"PUT {id} on {slot}")
+    _by_hand(stage).vehicles[id].carry_to(slot)

@@ -1,0 +1,144 @@
+"""What must hold during a run and at its end. Each check raises Failure."""
+
+import re
+
+from benchmarks.soak.decisions import PAUSES
+from benchmarks.soak.operators import Decision
+from benchmarks.soak.stage import Failure, Stage
+from twin import controls
+from twin.events import Alarm
+from twin.tasks import Direction
+
+LONGEST_UNEXPLAINED_S = 300
+LONGEST_WITHOUT_A_BOX_S = 3600
+"""While nothing is wrong. Vehicles that drive in circles pass the check on stops."""
+REMEMBERED_S = 90
+"""For this long after its end, a cause still explains an alarm."""
+
+
+class Watch:
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self._scene: object = None
+        self._explained_s = self._box_moved_s = 0.0
+        self._ended = 0
+        self._wrong_s: dict[str, float] = {}
+
+    def check(self) -> None:
+        stage = self._stage
+        if violations := stage.equipment.referee.violations:
+            raise Failure(f"{violations[0].rule}: {violations[0]}")
+        if stage.site.running:
+            for decision in list(stage.decisions.values()):
+                self._check_decision(decision)
+        self._note_causes()
+        self._check_stop()
+        self._check_progress()
+
+    def _check_decision(self, decision: Decision) -> None:
+        stage, view = self._stage, self._stage.site.core.view
+        match control := decision.control:
+            case controls.Pause(vehicle=None):
+                holds = view.paused
+            case controls.Pause():
+                holds = view.vehicle(control.vehicle).paused
+            case controls.Withdraw() if control.machine in stage.bodies:
+                holds = view.vehicle(control.machine).withdrawn
+            case controls.Withdraw():
+                holds = view.crane(control.machine).withdrawn
+            case controls.Remove():
+                holds = view.activity(control.vehicle) == "removed"
+            case controls.CloseLink():
+                link = (control.start, control.end)
+                holds = link in dict(view.closures())
+                if decision.final and any(
+                    (b.node, b.toward) == link for b in stage.bodies.values()
+                ):
+                    raise Failure(f"a vehicle is on a link that was reported closed: {link}")
+        if not holds and (decision.is_written or decision.core is stage.site.core):
+            raise Failure(f"a decision is no longer in force: {control!r}")
+
+    def _note_causes(self) -> None:
+        stage = self._stage
+        machines = {**stage.equipment.vehicles, **stage.equipment.cranes}
+        always = stage.scenario.plan.faults
+        troubled = [id for id, m in machines.items() if any(t not in always for t in m.troubles)]
+        view = stage.site.core.view
+        in_doubt = [id for id in stage.doubtful_loads if view.vehicle(id).doubt]
+        self._wrong_s |= dict.fromkeys([*stage.causes, *troubled, *in_doubt], stage.now_s)
+
+    def _causes(self) -> set[str]:
+        since_s = self._stage.now_s - REMEMBERED_S
+        return {name for name, at_s in self._wrong_s.items() if at_s >= since_s}
+
+    def _check_stop(self) -> None:
+        stage, site, equipment = self._stage, self._stage.site, self._stage.equipment
+        scene = (
+            [vehicle.chassis.position() for vehicle in equipment.vehicles.values()],
+            [vehicle.battery.charge for vehicle in equipment.vehicles.values() if vehicle.battery],
+            [crane.position_m for crane in equipment.cranes.values()],
+            [body.box for body in stage.bodies.values()],
+            equipment.moves_finished,
+        )
+        cannot_tell = not site.running or not site.bus.up
+        is_paused = PAUSES in stage.causes and site.core.view.paused
+        if scene != self._scene or cannot_tell or is_paused or not self._work_is_ready():
+            self._scene, self._explained_s = scene, stage.now_s
+            return
+        alarms, causes = site.core.status().alarms, self._causes()
+        if any(_names_one_of(alarm, causes) for alarm in alarms):
+            self._explained_s = stage.now_s
+        elif stage.now_s - self._explained_s > LONGEST_UNEXPLAINED_S:
+            said = "; ".join(f"{alarm.kind}: {alarm.message}" for alarm in alarms) or "no alarm"
+            raise Failure(f"stop without a true alarm: wrong is {sorted(causes)}; {said}")
+
+    def _work_is_ready(self) -> bool:
+        """All of it, since a box that is not released may keep those behind it waiting."""
+        stage = self._stage
+        ready_s = [stage.accepted[id] + stage.submitted[id].ready_s for id in stage.open_tasks]
+        return bool(ready_s) and max(ready_s) <= stage.now_s
+
+    def _check_progress(self) -> None:
+        stage = self._stage
+        if len(stage.ended) != self._ended or stage.causes or not stage.open_tasks:
+            self._ended, self._box_moved_s = len(stage.ended), stage.now_s
+        elif stage.now_s - self._box_moved_s > LONGEST_WITHOUT_A_BOX_S:
+            said = "; ".join(alarm.message for alarm in stage.site.core.status().alarms)
+            raise Failure(f"no task ends although nothing is wrong: {said or 'no alarm'}")
+
+
+def _names_one_of(alarm: Alarm, causes: set[str]) -> bool:
+    """A vehicle that waits is the subject of `long_wait`, and its cause is in the message."""
+    words = re.findall(r"[\w>]+(?:\.[\w>]+)*", alarm.message)
+    return not causes.isdisjoint([alarm.kind, alarm.subject, *words])
+
+
+def check_the_end(stage: Stage) -> None:
+    status, run = stage.site.core.status(), stage.equipment.run()
+    if run.violations:
+        raise Failure(f"{run.violations[0].rule}: {run.violations[0].message}")
+    if status.alarms:
+        raise Failure(f"an alarm stays: {status.alarms[0].kind}: {status.alarms[0].message}")
+    if missing := set(range(1, status.seq + 1)).symmetric_difference(stage.events):
+        raise Failure(f"events have a gap: {sorted(missing)[:10]}")
+    if stage.site.core.open_tasks:
+        raise Failure("a task is open that its last event has ended")
+    if loaded := [id for id, body in stage.bodies.items() if body.box]:
+        raise Failure(f"a box is left on a vehicle: {loaded}")
+    moves = {move.id: move for move in run.tasks}
+    for id, task in stage.submitted.items():
+        if stage.ended[id] == "task_cancelled":
+            if id not in stage.may_cancel:
+                raise Failure(f"a task was cancelled unasked: {id}")
+        elif (id in moves) == (id in stage.by_hand):
+            raise Failure(f"a task is complete, but its box was not moved exactly once: {id}")
+        elif id in moves and not task.direction.is_by_truck:
+            _check_places(stage, task, moves[id])
+
+
+def _check_places(stage: Stage, task, move) -> None:
+    bays = {(task.block, task.bay), *stage.other_bays[task.task]}
+    yard = {stage.terminal.blocks[block].station(bay).node for block, bay in bays}
+    quay = {stage.terminal.quay_cranes[task.quay_crane].node}
+    if move.drop_node not in (quay if task.direction is Direction.LOAD else yard):
+        raise Failure(f"a box was set down in the wrong place: {task.task} at {move.drop_node}")
