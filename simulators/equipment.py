@@ -14,6 +14,7 @@ from simulators.cranes.crane import Crane
 from simulators.faults import NO_FAULTS, Fault, FaultPlan
 from simulators.faults.injector import FaultInjector
 from simulators.faults.radio import Radio
+from simulators.faults.real_machines import RelayedMachine
 from simulators.messages import SimStatus, fault_topic, parse_fault
 from simulators.referee.boxes import Hoist
 from simulators.referee.logbook import Logbook
@@ -60,11 +61,15 @@ class Equipment:
         faults: FaultPlan = NO_FAULTS,
         seed: int = 0,
         simulated: Collection[str] | None = None,
+        relayed: bool = False,
         record: bool = True,
         start: Start | None = None,
         profiles: Mapping[VehicleId, Profile] | None = None,
     ) -> None:
-        """`simulated` names the machines to play, or None for all. The rest are only watched."""
+        """`simulated` names the machines to play, or None for all. The rest are only watched.
+
+        With `relayed`, the messages of those pass a relay, so faults of the radio can strike them.
+        """
         start = start or Start()
         _check(terminal, fleet, simulated or (), start)
         self.terminal, self.timescale = terminal, timescale
@@ -96,7 +101,10 @@ class Equipment:
             self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
         self.subscriptions = _subscriptions(terminal, self._listeners)
-        self._injector = FaultInjector(faults, world, fleet, self.vehicles, self.cranes)
+        self.relayed = {id: RelayedMachine(id, world) for id in sorted(observed) if relayed}
+        self.injector = FaultInjector(
+            faults, world, fleet, self.vehicles, self.cranes, self.relayed
+        )
         for machine in self._machines():
             self._timeline.after(0, machine.switch_on)
 
@@ -129,13 +137,17 @@ class Equipment:
         return [*self.vehicles.values(), *self.cranes.values()]
 
     @property
+    def now_ms(self) -> int:
+        return self._timeline.now_ms
+
+    @property
     def next_due_ms(self) -> int:
         return self._timeline.next_due_ms
 
     @property
     def faults_injected(self) -> int:
         """The equipment faults that have struck. Lost messages are counted apart."""
-        return self._injector.struck
+        return self.injector.struck
 
     @property
     def messages_lost(self) -> int:
@@ -187,7 +199,7 @@ class Equipment:
         """Raises InputError if it names a machine or a node that does not exist."""
         if now_ms > self._timeline.now_ms:  # at the very start, it comes before the first state
             self.tick(now_ms)
-        self._injector.inject(fault)
+        self.injector.inject(fault)
 
     def run(self) -> Run:
         """What has physically happened so far. The lower bound is left to the caller."""
@@ -223,7 +235,7 @@ class Equipment:
     def _take_fault(self, message: Message) -> None:
         if message.retain:
             raise Malformed("a retained fault would strike again at every reconnection")
-        self._injector.inject(parse_fault(message.payload))
+        self.injector.inject(parse_fault(message.payload))
 
     def _handed_over(self, hoist: Hoist) -> None:
         if hoist.vehicle is None:
@@ -231,7 +243,7 @@ class Equipment:
         if vehicle := self.vehicles.get(hoist.vehicle):
             vehicle.served()
         if hoist.lift is Lift.PICKUP:
-            self._injector.box_picked_up(hoist.vehicle)
+            self.injector.box_picked_up(hoist.vehicle)
 
 
 def _subscriptions(terminal: Terminal, heard: Collection[str]) -> list[tuple[str, int]]:

@@ -14,6 +14,7 @@ from twin.names import printable
 
 _MUST_BE = {
     "model_type": "must be a table",
+    "model_attributes_type": "must be a table",
     "list_type": "must be a list",
     "tuple_type": "must be a list",
     "string_type": "must be text in quotes",
@@ -39,10 +40,14 @@ def shown(value: object) -> str:
     return printable(text, 80)
 
 
-def _sentence(detail: ErrorDetails, key: Key, owner: type[BaseModel]) -> str:
-    kind = detail["type"]
+def key_name(key: Key) -> str:
     path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-    name = printable(path.removeprefix("."), 120) or "the file"
+    return printable(path.removeprefix("."), 120) or "the file"
+
+
+def _sentence(detail: ErrorDetails, key: Key, owner: type[BaseModel]) -> str:
+    kind, name = detail["type"], key_name(key)
+    tag = detail.get("ctx", {}).get("discriminator", "").strip("'")
     if kind == "missing":
         return f"{name} is missing"
     if kind == "extra_forbidden":
@@ -51,10 +56,10 @@ def _sentence(detail: ErrorDetails, key: Key, owner: type[BaseModel]) -> str:
         hint = f"did you mean {alike[0]}?" if alike else f"known: {', '.join(known)}"
         return f"{name} is no known key ({hint})"
     if kind == "union_tag_not_found":
-        return f"{name}.kind is missing"
+        return f"{name}.{tag} is missing"
     if kind == "union_tag_invalid":
         kinds = detail["ctx"]["expected_tags"].replace("'", "")
-        return f"{name} has the unknown kind {shown(detail['ctx']['tag'])} (known: {kinds})"
+        return f"{name} has the unknown {tag} {shown(detail['ctx']['tag'])} (known: {kinds})"
     rule = detail["msg"].removeprefix("Value error, ").partition(" after validation")[0]
     for subject in ("Input", "List", "String", "Value"):
         rule = rule.replace(f"{subject} should", "must")
@@ -71,7 +76,7 @@ def _as_written(location: Key, model: type[BaseModel]) -> tuple[Key, type[BaseMo
     choices = [model]
     for part in location:
         if isinstance(part, str) and len(choices) > 1:
-            choices = [choice for choice in choices if _fields(choice)["kind"].default == part]
+            choices = [choice for choice in choices if _tag(choice) == part]
             continue
         key += (part,)
         if isinstance(part, str) and choices:
@@ -79,6 +84,12 @@ def _as_written(location: Key, model: type[BaseModel]) -> tuple[Key, type[BaseMo
             field = _fields(model).get(part)
             choices = _models_in(field.annotation) if field else []
     return key, model
+
+
+def _tag(model: type[BaseModel]) -> object:
+    """What tells it from the others of a union: a fault's `kind`, or a control's `command`."""
+    fields = _fields(model)
+    return (fields.get("command") or fields["kind"]).default
 
 
 def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:

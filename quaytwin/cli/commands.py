@@ -17,6 +17,7 @@ from quaytwin.cli import (
     plot,
     serve,
     submit,
+    testing,
     watch,
 )
 
@@ -41,6 +42,7 @@ app.command(rich_help_panel=_SERVE)(serve.run)
 app.command(rich_help_panel=_SERVE)(serve.sim)
 app.command(rich_help_panel=_SERVE)(opcua.opcua)
 app.command(rich_help_panel=_SERVE)(check_vehicle.check_vehicle)
+app.command(rich_help_panel=_SERVE)(testing.test)
 app.command(rich_help_panel=_USE)(submit.submit)
 app.command(rich_help_panel=_USE)(watch.watch)
 app.add_typer(ctl.app, name="ctl", rich_help_panel=_USE)

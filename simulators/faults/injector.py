@@ -1,12 +1,13 @@
 """Makes faults happen: picks the machine and the moment, and ends each when its time is up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from simulators import faults
 from simulators.cranes.crane import Crane
 from simulators.faults import Fault, FaultPlan, Lasting, Rate
+from simulators.faults.real_machines import OF_THE_RADIO, RelayedMachine
 from simulators.timeline import Ticket
 from simulators.vehicles.vehicle import Vehicle
 from simulators.world import World
@@ -43,25 +44,54 @@ class FaultInjector:
         slots: Mapping[VehicleId, NodeId],
         vehicles: Mapping[VehicleId, Vehicle],
         cranes: Mapping[CraneId, Crane],
+        relayed: Mapping[str, RelayedMachine],
     ) -> None:
-        """Raises InputError if the plan names a machine or a node that does not exist."""
+        """Raises InputError if a fault of the plan cannot strike."""
         self.struck = 0
+        self.on_strike: Callable[[Fault], None] = lambda fault: None
         self._world, self._timeline, self._slots = world, world.timeline, slots
         self._vehicles, self._cranes = vehicles, cranes
-        self._machines: dict[str, Vehicle | Crane] = {**vehicles, **cranes}
+        self._machines: dict[str, Vehicle | Crane | RelayedMachine]
+        self._machines = {**vehicles, **cranes, **relayed}
         self._start_ms = world.timeline.now_ms
         self._random = world.random("faults")
         self._spells: list[_Spell] = []
         self._lots = [self._draw(rate) for rate in plan.rates]
-        for rate in plan.rates:
-            for fault in rate.faults:
-                self._check(fault)
+        self.check_plan(plan)
         for fault in plan.faults:
             self.inject(fault)
 
+    def check_plan(self, plan: FaultPlan) -> None:
+        for fault in plan.faults:
+            self.check(fault)
+        for rate in plan.rates:
+            for fault in rate.faults:
+                # A preset draws faults for both kinds of machine, whichever are simulated.
+                (self.check if fault.machine else self._check_names)(fault)
+
+    def check(self, fault: Fault) -> None:
+        """Raises InputError if it cannot strike."""
+        self._check_names(fault)
+        machine, about = fault.machine, f"The fault {fault.kind} cannot strike"
+        if machine is None:
+            if not self._candidates(fault):
+                kind = "crane" if fault.strikes == "crane" else "vehicle"
+                raise InputError(f"{about}: it names no machine, and no {kind} is simulated.")
+        elif machine in self._world.observed and not isinstance(fault, OF_THE_RADIO):
+            raise InputError(
+                f"{about} {machine}, which is not simulated: "
+                "only silence and bad_radio can strike a real machine."
+            )
+        elif machine not in self._machines:
+            raise InputError(
+                f"{about} {machine}, which is not simulated: give --relay, and connect it there."
+            )
+
     def inject(self, fault: Fault) -> None:
-        """A fault of a machine that is not simulated here is left to whoever simulates it."""
-        self._check(fault)
+        """A fault that cannot strike here is left to whoever simulates its machine."""
+        self._check_names(fault)
+        if fault.machine in self._world.observed and not isinstance(fault, OF_THE_RADIO):
+            return
         wait_ms = self._start_ms + to_ms(fault.at_s) - self._timeline.now_ms
         if wait_ms > 0:
             self._timeline.after(wait_ms, partial(self._aim, fault, fault.machine))
@@ -83,7 +113,13 @@ class FaultInjector:
             for move in range(rate.every_moves):
                 yield self._random.choice(rate.faults) if move == unlucky else None
 
-    def _check(self, fault: Fault) -> None:
+    def _candidates(self, fault: Fault) -> list[str]:
+        """For a fault that names no machine."""
+        if isinstance(fault, faults.BadRadio | faults.Repair):
+            return list(self._machines)
+        return list(self._cranes if fault.strikes == "crane" else self._vehicles)
+
+    def _check_names(self, fault: Fault) -> None:
         terminal = self._world.terminal
         is_vehicle, is_crane = fault.machine in self._slots, fault.machine in terminal.rail_of
         fits = {"vehicle": is_vehicle, "crane": is_crane, "machine": is_vehicle or is_crane}
@@ -111,9 +147,9 @@ class FaultInjector:
         strike = partial(self._strike, fault)
         if machine is not None and machine not in self._machines:
             return
-        on_crane = fault.strikes == "crane" or machine in self._cranes
+        on_crane = fault.strikes == "crane" or machine in world.terminal.rail_of
         if isinstance(fault, _AT_NEXT_LIFT) or (on_crane and node):
-            if self._cranes:
+            if machine or self._cranes:
                 world.at_lift.arm(machine, node, strike)
         elif isinstance(fault, faults.ChargeCutShort):
             self._cut_a_charge(fault, machine)
@@ -132,7 +168,7 @@ class FaultInjector:
         elif isinstance(fault, _OF_BATTERIES):
             for vehicle in self._vehicles:
                 strike(vehicle)
-        elif candidates := list(self._cranes if on_crane else self._vehicles):
+        elif candidates := self._candidates(fault):
             strike(self._random.choice(candidates))
 
     def _cut_a_charge(self, fault: faults.ChargeCutShort, wanted: VehicleId | None) -> None:
@@ -156,6 +192,7 @@ class FaultInjector:
     def _strike(self, fault: Fault, machine: str) -> None:
         match fault:
             case faults.Repair():
+                self.on_strike(fault)
                 for spell in [spell for spell in self._spells if spell.machine == machine]:
                     if spell.end is not None:
                         self._timeline.cancel(spell.end)
@@ -178,6 +215,7 @@ class FaultInjector:
 
     def _befall(self, fault: Fault, machine: str) -> None:
         self.struck += 1
+        self.on_strike(fault)
         match fault:
             case faults.FailedHandover() | faults.WrongBox():
                 self._cranes[machine].spoil_lift(fault)
@@ -193,6 +231,7 @@ class FaultInjector:
     def _begin(self, fault: Lasting, machine: str) -> None:
         spell = _Spell(fault, machine)
         self._spells.append(spell)
+        self.on_strike(fault)
         if fault.duration_s is not None:
             lasts_ms = to_ms(self._random.uniform(*fault.duration_s))
             spell.end = self._timeline.after(lasts_ms, partial(self._end, spell))

@@ -101,6 +101,9 @@ class Referee:
     def is_free(self, node: NodeId, vehicle: VehicleId) -> bool:
         return all(holder == vehicle for holder in self._holders[node])
 
+    def has_delivered(self, box: TaskId) -> bool:
+        return box in self._delivered
+
     # Vehicles
 
     def placed(self, vehicle: VehicleId, node: NodeId | None, at_ms: int) -> None:

@@ -1,0 +1,1 @@
+"""`quaytwin test`: scenarios with faults, steps and expectations, on simulated or real machines."""

@@ -1,0 +1,70 @@
+"""Faults for machines that are not simulated: only their radio can fail, and only by a relay."""
+
+from collections.abc import Callable
+from functools import partial
+
+from adapters.topics import TerminalTopics
+from simulators import faults
+from simulators.faults.radio import Direction
+from simulators.faults.troubles import Troubles
+from simulators.world import World
+from twin.messages import Message
+
+OF_THE_RADIO = (faults.Silence, faults.BadRadio, faults.Repair)
+
+
+class RelayedMachine:
+    def __init__(self, id: str, world: World) -> None:
+        self.id = id
+        self.on_connection: Callable[[bool], None] = lambda online: None
+        """Told when a silence breaks its connection, and when it would say that it is back."""
+        self.profile = None if id in world.terminal.rail_of else world.profile(id)
+        self._radio = world.radio
+        self._troubles = Troubles()
+        self._ways: dict[str, Direction | None]
+        if self.profile:
+            its = self.profile.topics(id)
+            self._ways = {
+                **dict.fromkeys((its.order, its.instant_actions), "to_machine"),
+                **dict.fromkeys((its.state, its.visualization, its.factsheet), "from_machine"),
+                its.connection: None,  # the broker sends it until it arrives
+            }
+        else:
+            ours = TerminalTopics(world.terminal.name)
+            self._ways = {
+                ours.crane_command(id): "to_machine",
+                ours.crane_state(id): "from_machine",
+            }
+
+    @property
+    def topics(self) -> list[str]:
+        return list(self._ways)
+
+    @property
+    def offline(self) -> bool:
+        return any(silence.offline for silence in self._troubles.of(faults.Silence))
+
+    def carry(self, message: Message, deliver: Callable[[Message], None]) -> None:
+        """Calls `deliver` now, later, twice or never."""
+        unless_silent = partial(self._deliver_unless_silent, deliver)
+        if (way := self._ways[message.topic]) and not self._troubles.has(faults.Silence):
+            self._radio.carry(self.id, way, message, unless_silent)
+        else:
+            unless_silent(message)
+
+    def suffer(self, trouble: faults.Lasting) -> None:
+        was_offline = self.offline
+        self._troubles.append(trouble)
+        if self.offline and not was_offline:
+            self.on_connection(False)
+
+    def recover(self, trouble: faults.Lasting) -> None:
+        was_offline = self.offline
+        self._troubles.end(trouble)
+        says_online = isinstance(trouble, faults.Silence) and trouble.says_online
+        if was_offline and not self.offline and says_online:
+            self.on_connection(True)
+
+    def _deliver_unless_silent(self, deliver: Callable[[Message], None], message: Message) -> None:
+        if not self._troubles.has(faults.Silence):
+            deliver(message)
