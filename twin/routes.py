@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from twin.names import CraneId, NodeId, TaskId
-from twin.terminal import Station
+from twin.station import Station
 from twin.time import FOREVER
 
 

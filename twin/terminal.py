@@ -2,29 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from twin.body import CURVE_DEGREES, Body
 from twin.energy import Charger, Energy
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
 from twin.roads import Roads
+from twin.station import Station as Station
 from twin.time import to_ms
-
-if TYPE_CHECKING:  # it needs routes, which need stations
-    from twin.trolley import Trolley
+from twin.trolley import Trolley
 
 Ground: TypeAlias = NodeId | int
 """What one vehicle at a time may hold: a node, or a zone by its number."""
-
-
-@dataclass(frozen=True, slots=True)
-class Station:
-    """A handover point: the node where a vehicle stands, and where on its rail the crane stands."""
-
-    node: NodeId
-    rail: RailId
-    position_m: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +32,7 @@ class Rail:
     gap_m: float = 0.0
     stack_ms: int = 0
     """The rest of a yard crane's cycle: after each handover it stays in place for this long."""
-    trolley: "Trolley | None" = None
+    trolley: Trolley | None = None
     """A quay crane that has one works its boxes in the order given, and at that trolley's pace."""
 
     def travel_ms(self, distance_m: float) -> int:
