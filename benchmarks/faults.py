@@ -9,6 +9,7 @@ from adapters.worklists.generator import generate_tasks
 from controller.planning.problem import Budget
 from controller.planning.replan import Replanner
 from controller.planning.replan.draft import Draft
+from controller.planning.replan.replanner import Placement
 from controller.settings import Settings
 from quaytwin import load_terminal
 from quaytwin.api import with_lower_bound
@@ -27,7 +28,7 @@ class PlanOnce(Replanner):
     def improve(self, draft: Draft) -> Draft:
         return draft
 
-    def place_work(self, draft: Draft, budget: Budget) -> tuple[int, float]:
+    def place_work(self, draft: Draft, budget: Budget) -> Placement:
         snapshot = draft.snapshot
         jobs, until_ms = list(snapshot.backlog or ()), snapshot.adoption_ms
         while jobs:
@@ -38,7 +39,7 @@ class PlanOnce(Replanner):
             placed = {task for task, _ in extension.placed}
             jobs = [job for job in jobs if job.task not in placed]
             until_ms = extension.next_start_ms or until_ms + 37_000
-        return FOREVER, 0.0
+        return Placement(FOREVER, 0.0)
 
 
 CASES = {

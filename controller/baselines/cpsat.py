@@ -11,7 +11,7 @@ from controller.baselines.search import Individual, OutOfTime, Search
 
 MODEL_SHARE = 0.6
 """Of the budget. The rest, and what a proof leaves over, is for the mending."""
-MOST_OVERTAKEN = 20_000
+MOST_TRIES_IN_VAIN = 20_000
 """How many changes in a row may find no better plan."""
 TEMPERATURE = 0.05
 """A plan that is worse by this share of the makespan per task is taken one time in e."""
@@ -29,7 +29,7 @@ def solve_and_route(search: Search, seed: int, cores: int) -> int:
 
 def _anneal(search: Search, bound_ms: int) -> None:
     current, in_vain = search.best, 0
-    while search.best.makespan_ms > bound_ms and in_vain < MOST_OVERTAKEN:
+    while search.best.makespan_ms > bound_ms and in_vain < MOST_TRIES_IN_VAIN:
         best_ms, changed = search.best.makespan_ms, _changed(search, current)
         in_vain = 0 if changed.makespan_ms < best_ms else in_vain + 1
         worse = max(changed.makespan_ms - current.makespan_ms, 0) / best_ms

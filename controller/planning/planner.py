@@ -92,7 +92,7 @@ class Planner:
         work = OpenWork(board, near, forks, trolleys, self._queue.overdue) if near else None
         if work is None or work.is_empty:
             spent_s = 0.0 if budget.counted else perf_counter() - started_s
-            return Extension((), look_again_ms, spent_s)
+            return Extension((), look_again_ms, spent_s, found_no_route=bool(near))
         self._queue.prepare(work, self._options.start_slack_ms or 0)
         tree, best = self._search(work, budget, started_s, commit_before_ms)
         # A far slot or a long detour can need more room than the usual ways do.
@@ -113,7 +113,7 @@ class Planner:
             starts_ms.append(board.now_ms)
         if look_again_ms is not None:
             starts_ms.append(look_again_ms)
-        return Extension(placed, min(starts_ms, default=None), tree.spent_s)
+        return Extension(placed, min(starts_ms, default=None), tree.spent_s, not sequence)
 
     def _search(
         self, work: OpenWork, budget: Budget, started_s: float, commit_before_ms: int

@@ -68,3 +68,5 @@ class Extension:
     """When the first machine would have to act for a job that was looked at and left open."""
     spent_s: float
     """Of the budget, in its own kind of seconds."""
+    found_no_route: bool = False
+    """Jobs were near, and not one of them could be routed."""

@@ -1,7 +1,7 @@
 """A new plan is checked before it is adopted, by code that shares nothing with the kernel.
 
-Times that rise along every route, and never overlap on a node or a rail, are a witness that the
-order they imply has no cycle.
+Times that rise along every route, and never overlap on a node or a rail, prove that the order they
+imply has no cycle.
 """
 
 from collections import defaultdict
@@ -13,8 +13,10 @@ from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Route, node_holds
-from twin.terminal import Ground, Terminal
+from twin.terminal import Ground, Rail, Terminal
 from twin.time import FOREVER
+
+_ROUNDING_M = 1e-6
 
 
 class UnsoundPlan(AssertionError):
@@ -27,19 +29,32 @@ def audit(
     routes: Mapping[VehicleId, Route],
     trucks: list[Handover],
 ) -> None:
-    lifts = [*trucks, *(handover for route in routes.values() for handover in handovers_in(route))]
+    """`routes` are those of the vehicles that are not pinned."""
+    lifts: dict[RailId, list[Handover]] = defaultdict(list)
+    for handover in chain(trucks, *map(handovers_in, routes.values())):
+        lifts[handover.station.rail].append(handover)
     for fault in chain(
-        _route_faults(terminal, routes),
-        _ground_faults(terminal, routes),
-        _rail_faults(terminal, lifts),
+        _route_faults(terminal, snapshot, routes),
+        _barrier_faults(terminal, snapshot, routes),
+        _ground_faults(terminal, snapshot, routes),
+        *(_crane_faults(terminal.rails[rail], snapshot, own) for rail, own in lifts.items()),
+        *(_changeover_faults(terminal.rails[rail], own) for rail, own in lifts.items()),
         _sequence_faults(snapshot, routes),
     ):
         raise UnsoundPlan(fault)
 
 
-def _route_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
+def _route_faults(
+    terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
+) -> Iterator[str]:
     links = terminal.roads.links
     for name, route in routes.items():
+        vehicle = snapshot.vehicles[name]
+        released = [visit.node for visit in vehicle.route[: vehicle.released]]
+        if [visit.node for visit in route[: vehicle.released]] != released:
+            yield f"{name} would not drive what it was released"
+        if route[-1].depart_ms < FOREVER:
+            yield f"the route of {name} ends at node {route[-1].node}, where it may not stay"
         for here, there in pairwise(route):
             if (here.node, there.node) not in links:
                 yield f"{name} would drive from {here.node} to {there.node}, which is no link"
@@ -52,16 +67,77 @@ def _route_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iter
                     yield f"{name} would not stand still for the {handover.lift} of {handover.task}"
 
 
-def _ground_faults(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
+def _barrier_faults(
+    terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
+) -> Iterator[str]:
+    """What is released is final, so only the rest of a route can keep clear of a barrier."""
+    pinned_at = {
+        node: name
+        for name, vehicle in snapshot.vehicles.items()
+        if vehicle.pinned
+        for visit in vehicle.route[: vehicle.released]
+        for node in (visit.node, *terminal.neighbours[visit.node])
+    }
+    if not (snapshot.closed_links or snapshot.obstacles or pinned_at):
+        return
+    for name, route in routes.items():
+        for here, there in pairwise(route[max(snapshot.vehicles[name].released - 1, 0) :]):
+            if (here.node, there.node) in snapshot.closed_links:
+                yield f"{name} would drive over the closed link {here.node}>{there.node}"
+            if there.node in snapshot.obstacles:
+                yield f"{name} would drive into the obstacle at node {there.node}"
+            if other := pinned_at.get(there.node):
+                yield f"{name} would meet {other}, which cannot move, at node {there.node}"
+
+
+def _ground_faults(
+    terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
+) -> Iterator[str]:
     holds: dict[Ground, list[tuple[int, int, VehicleId, NodeId]]] = defaultdict(list)
     for name, route in routes.items():
-        for node, from_ms, until_ms in node_holds(route):
+        released = snapshot.vehicles[name].released
+        for number, (node, from_ms, until_ms) in enumerate(node_holds(route)):
+            # Nobody can pass a released node first, however late its vehicle will be there.
+            hold = -FOREVER if number < released else from_ms, until_ms, name, node
             for ground in terminal.ground[node]:
-                holds[ground].append((from_ms, until_ms, name, node))
+                holds[ground].append(hold)
     for windows in holds.values():
         for (_, until_ms, first, node), (from_ms, _, second, _) in pairwise(sorted(windows)):
             if from_ms < until_ms and first != second:
                 yield f"{first} and {second} would meet at node {node}"
+
+
+def _crane_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) -> Iterator[str]:
+    """Each lift against the ends of the rail, and against the cranes as they stand now."""
+    for lift in lifts:
+        crane, at_m = lift.crane, lift.station.position_m
+        if crane not in rail.cranes or not _has_room(rail, rail.cranes.index(crane), at_m):
+            yield f"{crane} cannot reach the lift of {lift.task}"
+            continue
+        for name in rail.cranes:
+            other = snapshot.cranes[name]
+            changeover_ms = rail.changeover_ms(name, other.position_m, crane, at_m)
+            if changeover_ms is None:
+                continue
+            if not other.available:
+                yield f"the lift of {lift.task} needs {name} to move, which is out of action"
+            elif lift.start_ms < other.free_ms + changeover_ms:
+                yield f"the lift of {lift.task} would start before {name} can be in place"
+
+
+def _has_room(rail: Rail, number: int, at_m: float) -> bool:
+    """Whether the cranes on either side of this one can keep their gaps on the rail."""
+    lowest_m = rail.min_m + number * rail.gap_m - _ROUNDING_M
+    highest_m = rail.max_m - (len(rail.cranes) - 1 - number) * rail.gap_m + _ROUNDING_M
+    return len(rail.cranes) == 1 or lowest_m <= at_m <= highest_m
+
+
+def _changeover_faults(rail: Rail, lifts: list[Handover]) -> Iterator[str]:
+    for one, then in combinations(sorted(lifts, key=lambda lift: lift.start_ms), 2):
+        places = one.crane, one.station.position_m, then.crane, then.station.position_m
+        changeover_ms = rail.changeover_ms(*places)
+        if changeover_ms is not None and then.start_ms < one.end_ms + changeover_ms:
+            yield f"the lift of {then.task} would follow that of {one.task} too soon"
 
 
 def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
@@ -72,16 +148,3 @@ def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> I
         starts_ms = [booked[job.task][0].start_ms for job in sequence.jobs if job.task in booked]
         if starts_ms != sorted(starts_ms):
             yield f"{rail} would get its boxes out of order"
-
-
-def _rail_faults(terminal: Terminal, all_lifts: list[Handover]) -> Iterator[str]:
-    lifts: dict[RailId, list[Handover]] = defaultdict(list)
-    for handover in all_lifts:
-        lifts[handover.station.rail].append(handover)
-    for rail, handovers in lifts.items():
-        changeover_ms = terminal.rails[rail].changeover_ms
-        for one, other in combinations(handovers, 2):
-            if one.start_ms < other.end_ms and other.start_ms < one.end_ms:
-                places = one.crane, one.station.position_m, other.crane, other.station.position_m
-                if changeover_ms(*places) is not None:
-                    yield f"the lifts of {one.task} and {other.task} would share the rail of {rail}"

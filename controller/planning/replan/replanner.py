@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from time import perf_counter
+from typing import NamedTuple
 
 from controller.passing_order import Itinerary, PassingOrder
 from controller.planning.planner import Planner
-from controller.planning.problem import Budget, Fork, Job
-from controller.planning.replan import charging, repair, sequences
+from controller.planning.problem import Budget, Extension, Fork, Job
+from controller.planning.replan import charging, repair, sequences, unplaced
 from controller.planning.replan.audit import audit
 from controller.planning.replan.draft import Draft, handovers_in
 from controller.planning.replan.retime import retime
-from controller.planning.replan.snapshot import Proposal, Snapshot, VehicleOutlook
+from controller.planning.replan.snapshot import Proposal, Snapshot, Unplaced, VehicleOutlook
 from controller.settings import Settings
-from twin.names import NodeId, VehicleId
+from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.terminal import Terminal
 from twin.time import FOREVER, to_ms
@@ -26,6 +27,12 @@ RETRY_MS = 30_000
 OVERHEAD_SHARE = 0.1
 """Of the budget, kept back for checking the result and handing it over."""
 LEAST_SEARCH_SHARE = 0.2
+
+
+class Placement(NamedTuple):
+    next_search_ms: int | None
+    spent_s: float = 0.0
+    unplaced: dict[TaskId, Unplaced] | None = None
 
 
 class Replanner:
@@ -55,10 +62,9 @@ class Replanner:
         has_lost_work = any(lost.values()) or any(
             handovers_in(v.route) for v in snapshot.vehicles.values() if v.pinned
         )
-        next_search_ms = snapshot.adoption_ms if has_lost_work else None
+        placement = Placement(snapshot.adoption_ms if has_lost_work else None)
         if snapshot.backlog is not None:
-            next_search_ms, search_s = self.place_work(draft, self._budget_left(snapshot, spent_s))
-            spent_s += search_s
+            placement = self.place_work(draft, self._budget_left(snapshot, spent_s))
 
         routes, trucks = draft.routes, draft.trucks
         if draft.head_start_ms and snapshot.backlog is not None:
@@ -70,8 +76,10 @@ class Replanner:
             for name, v in snapshot.vehicles.items()
         )
         order = PassingOrder.of(terminal, itineraries)
-        spent_ms = to_ms(spent_s * self.settings.speed)
-        return Proposal(snapshot, routes, trucks, order, next_search_ms, spent_ms)
+        spent_ms = to_ms((spent_s + placement.spent_s) * self.settings.speed)
+        return Proposal(
+            snapshot, routes, trucks, order, placement.next_search_ms, spent_ms, placement.unplaced
+        )
 
     def improve(self, draft: Draft) -> Draft:
         if not repair.overtake(draft):
@@ -80,25 +88,31 @@ class Replanner:
         timed = retime(self.terminal, draft.snapshot, draft.routes, draft.trucks)
         return Draft(self.terminal, self.planner, draft.snapshot, *timed, spent_s=draft.spent_s)
 
-    def place_work(self, draft: Draft, budget: Budget) -> tuple[int, float]:
-        """Commit the jobs that are due. Returns when to search again, and the budget used."""
+    def place_work(self, draft: Draft, budget: Budget) -> Placement:
+        """Commit the jobs that are due."""
         snapshot = draft.snapshot
         progress = sequences.progress(snapshot, draft.routes)
         jobs = [*_freed_jobs(draft), *(snapshot.backlog or ()), *_next_in_order(draft, progress)]
         forks = self._forks(draft, {job.vehicle for job in jobs})
-        if not (jobs and forks):
-            is_all_placed = not jobs and not any(progress.open_jobs.values())
-            return FOREVER if is_all_placed else snapshot.now_ms + RETRY_MS, 0.0
         final_ms = snapshot.adoption_ms + snapshot.lookahead_ms
-        extension = self.planner.extend(
-            draft.board, jobs, forks, budget, final_ms + COMMIT_MS, progress.trolleys
-        )
-        for name in {vehicle for _, vehicle in extension.placed}:
+        extension = Extension((), None, 0.0)
+        if jobs and forks:
+            extension = self.planner.extend(
+                draft.board, jobs, forks, budget, final_ms + COMMIT_MS, progress.trolleys
+            )
+        placed = dict(extension.placed)
+        for name in set(placed.values()):
             draft.read_back(name)
-        if extension.next_start_ms is None:
-            return snapshot.now_ms + RETRY_MS, extension.spent_s
-        search_ms = extension.next_start_ms - NOTICE_MS - (final_ms - snapshot.now_ms)
-        return max(search_ms, snapshot.adoption_ms), extension.spent_s
+        left = (job for job in jobs if job.task not in placed)
+        reasons = unplaced.explain(draft, left, forks, found_no_route=extension.found_no_route)
+
+        search_ms = FOREVER
+        if extension.next_start_ms is not None:
+            search_ms = extension.next_start_ms - NOTICE_MS - (final_ms - snapshot.now_ms)
+        has_work = jobs or any(progress.open_jobs.values())
+        if reasons or (has_work and extension.next_start_ms is None):
+            search_ms = min(search_ms, snapshot.now_ms + RETRY_MS)
+        return Placement(max(search_ms, snapshot.adoption_ms), extension.spent_s, reasons)
 
     def _forks(self, draft: Draft, delivering: set[VehicleId | None]) -> dict[VehicleId, Fork]:
         forks = {}

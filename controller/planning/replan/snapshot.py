@@ -1,7 +1,7 @@
 """What the core hands to the planner's thread, and what it gets back. Nothing here is shared."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from controller.passing_order import PassingOrder
 from controller.planning.problem import CraneOutlook, Job, Stop
@@ -66,6 +66,16 @@ class Snapshot:
     """None: keep the routes true and whole, but place no new work."""
 
 
+class Unplaced(NamedTuple):
+    """Why a task that is ready has no plan."""
+
+    cause: Literal["no_crane", "no_vehicle", "no_road", "no_route"]
+    """`no_road`: closures or obstacles cut it off. `no_route`: the roads are open, but taken."""
+    node: NodeId | None
+    message: str
+    """To follow "No vehicle can be sent for task T1: "."""
+
+
 @dataclass(frozen=True, slots=True)
 class Proposal:
     snapshot: Snapshot
@@ -76,3 +86,5 @@ class Proposal:
     """When the open jobs need another search; None if this replan did not look."""
     spent_ms: int
     """What it cost, in terminal time."""
+    unplaced: dict[TaskId, Unplaced] | None = None
+    """Without those that only wait for their turn or time. None if this replan did not look."""

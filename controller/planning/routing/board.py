@@ -14,6 +14,7 @@ from controller.planning.routing.kernel_tables import KernelTables, Rows, with_l
 from controller.planning.routing.road_costs import Detours, RoadCosts
 from twin.names import CraneId, LinkId, NodeId, VehicleId
 from twin.routes import Handover, Route, Visit
+from twin.station import Station
 
 WORK_PER_S = 1_500_000
 """What a counted second buys. The unit of work is one label of the lower level's search."""
@@ -41,7 +42,7 @@ class Board:
         self.routes = dict(routes)
         self.closed_links = frozenset(closed_links)
         self.obstacles = frozenset(obstacles)
-        self.outlooks = dict(cranes)
+        self._cranes = dict(cranes)
         self.work = 0
         self._released = dict(released)
         self._lifts = tuple(lifts)
@@ -78,21 +79,33 @@ class Board:
             self.replace_tail(vehicle, fork.visit, self.traffic, found, stops)
         return found is not None
 
-    def book(self, stop: Stop) -> Handover | None:
-        """Books the earliest lift that needs no route, a truck's. None if no crane can make it."""
-        traffic, station = self.traffic, stop.station
-        rail, from_ms = self.network.rail_index[station.rail], max(stop.ready_ms, self.now_ms)
-        at_m = float(station.position_m)
+    def earliest_lift(self, station: Station, from_ms: int) -> tuple[int, CraneId] | None:
+        """The start and the crane of a lift that needs no route. None if no crane can make it."""
+        traffic, rail = self.traffic, self.network.rail_index[station.rail]
         start_ms, crane = lift_alone(
-            traffic.rails, traffic.cranes, traffic.lifts, rail, at_m, from_ms
+            traffic.rails, traffic.cranes, traffic.lifts, rail, float(station.position_m), from_ms
         )
-        if start_ms >= NEVER:
+        return (start_ms, self.network.crane_ids[crane]) if start_ms < NEVER else None
+
+    def book(self, stop: Stop) -> Handover | None:
+        """Books the earliest lift for a truck. None if no crane can make it."""
+        found = self.earliest_lift(stop.station, max(stop.ready_ms, self.now_ms))
+        if found is None:
             return None
-        end_ms = start_ms + self.network.terminal.rails[station.rail].handover_ms
-        crane_id = self.network.crane_ids[crane]
-        handover = Handover(stop.task, stop.lift, station, crane_id, start_ms, end_ms)
+        start_ms, crane = found
+        end_ms = start_ms + self.network.terminal.rails[stop.station.rail].handover_ms
+        handover = Handover(stop.task, stop.lift, stop.station, crane, start_ms, end_ms)
         self._tables.write_lifts([handover])
         return handover
+
+    def has_road(self, start: NodeId, goal: NodeId | None) -> bool:
+        """Whether open roads lead to a station, slot or charger. None stands for any to park at."""
+        network = self.network
+        drive_ms = self.detours.drive_ms[:, network.node_index[start]]
+        if goal is None:
+            return bool(drive_ms[len(network.place_index) :].min(initial=NEVER) < NEVER)
+        places = network.place_index if goal in network.place_index else network.parking_index
+        return bool(drive_ms[places[goal]] < NEVER)
 
     def ready_ms(self, vehicle: VehicleId, fork: Fork) -> int:
         """When a vehicle can first do something new at its fork."""
@@ -132,7 +145,7 @@ class Board:
 
     @cached_property
     def _tables(self) -> KernelTables:
-        loaded = KernelTables(self.road_costs, self.detours, self.outlooks, self.obstacles)
+        loaded = KernelTables(self.road_costs, self.detours, self._cranes, self.obstacles)
         loaded.write_lifts(self._lifts)
         return loaded
 
@@ -144,17 +157,10 @@ class Board:
 
     def _is_cut_off(self, node: NodeId, stops: Sequence[Stop], park_at: NodeId | None) -> bool:
         """A search would find that out too, but only after trying every road."""
-        network, drive_ms = self.network, self.detours.drive_ms
-        at = network.node_index[node]
-        for stop in stops:
-            if drive_ms[network.place_index[stop.station.node], at] >= NEVER:
-                return True
-            at = network.node_index[stop.station.node]
-        if park_at is not None:
-            return (
-                park_at in self.obstacles or drive_ms[network.parking_index[park_at], at] >= NEVER
-            )
-        return bool(drive_ms[len(network.place_index) :, at].min(initial=NEVER) >= NEVER)
+        starts = [node, *(stop.station.node for stop in stops)]
+        return park_at in self.obstacles or not all(
+            map(self.has_road, starts, [*starts[1:], park_at])
+        )
 
     def _search(
         self, tail: range, ready_ms: int, stops: Sequence[Stop], park_at: NodeId | None

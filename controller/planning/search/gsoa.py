@@ -18,7 +18,7 @@ _STALL_PER_JOB = 8
 _NEARBY = 6
 
 
-class Individual(NamedTuple):
+class Member(NamedTuple):
     order: Table
     """Genes, of which the first that can be placed are. The others are in reserve."""
     choices: Table
@@ -36,7 +36,7 @@ class Population:
         self._tree, self._depth, self._options, self._random = tree, depth, options, random
         self._kinds = self._gene_pool(seeds)
         self._lines = tree.schedule.kinds["line"][self._kinds]
-        self._members: list[Individual] = []
+        self._members: list[Member] = []
         for seed in seeds if options.seeding else ():
             self._admit(self._encoded(seed))
         self._spare = list(seeds)
@@ -57,7 +57,7 @@ class Population:
             tree.keep([*self._spare, *(s.trips[-1] for s in self._members)])
         return self._members[0].trips[-1] if self._members else ROOT
 
-    def _offspring(self, progress: float) -> Individual:
+    def _offspring(self, progress: float) -> Member:
         random, best = self._random, self._members[0]
         parent = self._members[random.integers(len(self._members))]
         order, choices = parent.order, parent.choices
@@ -71,7 +71,7 @@ class Population:
             order = operators.reversal(order, self._depth, random)
         return self._decoded(order, choices, (parent, best))
 
-    def _neighbour(self, best: Individual) -> Individual:
+    def _neighbour(self, best: Member) -> Member:
         """Another vehicle for one job, a job moved a little, or two jobs of a line exchanged."""
         random, order, choices = self._random, best.order.copy(), best.choices.copy()
         at, move = random.integers(self._depth), random.integers(4)
@@ -87,13 +87,13 @@ class Population:
             choices[order[at]], choices[order[other]] = choices[order[other]], choices[order[at]]
         return self._decoded(order, choices, (best,))
 
-    def _admit(self, member: Individual) -> None:
+    def _admit(self, member: Member) -> None:
         if all(member.rank != other.rank for other in self._members):
             self._members.append(member)
             self._members.sort(key=lambda member: member.rank)
             del self._members[POPULATION:]
 
-    def _decoded(self, order: Table, choices: Table, relatives: Sequence[Individual]) -> Individual:
+    def _decoded(self, order: Table, choices: Table, relatives: Sequence[Member]) -> Member:
         """Routes an order, from the first job in which it differs from its nearest relative."""
         tree, kinds, ordered_choices = self._tree, self._kinds[order], choices[order]
         shared, start = 0, ROOT
@@ -105,7 +105,7 @@ class Population:
             if (length := int(same.cumprod().sum())) > shared:
                 shared, start = length, relative.trips[length]
         last = tree.follow(start, kinds[shared:], ordered_choices[shared:], self._depth)
-        return Individual(order, choices, [ROOT, *tree.sequence(last)], tree.rank(last))
+        return Member(order, choices, [ROOT, *tree.sequence(last)], tree.rank(last))
 
     def _gene_pool(self, seeds: Sequence[int]) -> Table:
         """The kind of each gene: as many as any seed needs, and one more where there is one."""
@@ -117,7 +117,7 @@ class Population:
         counts = np.minimum(counts + 1, kinds["end_job"] - kinds["next_job"])
         return np.repeat(np.arange(len(kinds)), counts)
 
-    def _encoded(self, trip: int) -> Individual:
+    def _encoded(self, trip: int) -> Member:
         tree, seen = self._tree, Counter[int]()
         sequence, genes = tree.sequence(trip), []
         for kind in tree.trips["kind"][sequence].tolist():
@@ -127,4 +127,4 @@ class Population:
         choices[genes] = tree.trips["choice"][sequence]
         reserve = np.setdiff1d(np.arange(len(self._kinds)), genes)
         order = np.concatenate([np.array(genes, np.int64), reserve])
-        return Individual(order, choices, [ROOT, *sequence], tree.rank(trip))
+        return Member(order, choices, [ROOT, *sequence], tree.rank(trip))

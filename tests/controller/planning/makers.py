@@ -3,7 +3,8 @@
 from random import Random
 
 from controller.planning.planner import Planner
-from controller.planning.problem import Job, Stop
+from controller.planning.problem import CraneOutlook, Job, Stop
+from controller.planning.replan.snapshot import Snapshot, VehicleOutlook
 from twin.body import Body
 from twin.layouts.assembly import assemble
 from twin.layouts.description import FORMAT, Description
@@ -37,6 +38,21 @@ def idle_board(terminal, vehicles, **trouble):
     return Planner(terminal, list(routes)).board(
         0, routes, {}, trouble.pop("cranes", {}), **trouble
     )
+
+
+def snapshot_of(terminal, routes):
+    """At time 0, with each vehicle at the start of its route, idle cranes and no work."""
+    vehicles = {
+        name: VehicleOutlook(route, 0, 1, 0, 0, 1.0, None, False, True, True, False, None)
+        for name, route in routes.items()
+    }
+    cranes = {
+        crane: CraneOutlook(at_m, -rail.stack_ms)
+        for rail in terminal.rails.values()
+        for crane, at_m in zip(rail.cranes, rail.start_positions_m, strict=True)
+    }
+    nothing = frozenset()
+    return Snapshot(0, 0, 300, 2, 4_000, vehicles, cranes, nothing, nothing, {}, {}, [], [], None)
 
 
 def job(task, crane="QC1", block="B1", bay=11, **more):

@@ -1,0 +1,66 @@
+"""Why work that is ready gets no plan, so that an alarm can name the true cause."""
+
+from collections.abc import Collection, Iterable
+from functools import cache
+
+from controller.planning.problem import Job
+from controller.planning.replan.draft import Draft
+from controller.planning.replan.snapshot import Unplaced
+from twin.names import NodeId, RailId, TaskId, VehicleId
+from twin.terminal import Station
+
+
+def explain(
+    draft: Draft, jobs: Iterable[Job], vehicles: Collection[VehicleId], *, found_no_route: bool
+) -> dict[TaskId, Unplaced]:
+    """`jobs` are those left open, and `vehicles` those that could be given one.
+
+    A job that only waits for its turn or its time is not in the answer.
+    """
+    board, snapshot = draft.board, draft.snapshot
+    ends = {name: draft.routes[name][-1].node for name in vehicles}
+    empty = {node for name, node in ends.items() if not draft.box_left_on(name)}
+
+    @cache
+    def has_crane(station: Station) -> bool:
+        return board.earliest_lift(station, snapshot.now_ms) is not None
+
+    @cache
+    def can_reach(node: NodeId, carrier: VehicleId | None) -> bool:
+        return any(board.has_road(start, node) for start in ([ends[carrier]] if carrier else empty))
+
+    @cache
+    def cause(pickup: Station, drop: Station, carrier: VehicleId | None) -> Unplaced | None:
+        first = drop if carrier else pickup
+        for station in (first, drop):
+            if not has_crane(station):
+                message = f"no crane of {station.rail} can get to node {station.node}"
+                return Unplaced("no_crane", station.node, message)
+        if not (carrier in ends if carrier else empty):
+            return Unplaced("no_vehicle", None, "no vehicle can take work")
+        if not can_reach(first.node, carrier):
+            return Unplaced("no_road", first.node, f"no open road leads to node {first.node}")
+        if not board.has_road(first.node, drop.node):
+            message = f"no open road leads from node {first.node} to node {drop.node}"
+            return Unplaced("no_road", drop.node, message)
+        if not board.has_road(drop.node, None):
+            message = f"no open road leads from node {drop.node} to a slot"
+            return Unplaced("no_road", drop.node, message)
+        if found_no_route:
+            return Unplaced("no_route", first.node, "vehicles that stand still block every route")
+        return None
+
+    unplaced: dict[TaskId, Unplaced] = {}
+    seen: set[RailId] = set()
+    for job in jobs:
+        # In a fixed order, the boxes after the first wait for their turn.
+        in_order = snapshot.sequences.keys() & (job.pickup.rail, job.drop.rail)
+        is_ready = job.ready_ms <= snapshot.now_ms and seen.isdisjoint(in_order)
+        seen |= in_order
+        if is_ready and (why := cause(job.pickup, job.drop, job.vehicle)):
+            unplaced[job.task] = why
+    booked = {handover.task for handover in draft.trucks}
+    for stop in snapshot.appointments:
+        if stop.task not in booked and (why := cause(stop.station, stop.station, None)):
+            unplaced[stop.task] = why
+    return unplaced

@@ -1,0 +1,71 @@
+"""One replan, from a snapshot that the test makes."""
+
+from dataclasses import replace
+
+import pytest
+
+from controller.planning.problem import Budget, CraneOutlook, Stop
+from controller.planning.replan import Replanner, repair
+from controller.planning.replan.audit import UnsoundPlan
+from controller.planning.replan.replanner import RETRY_MS
+from controller.settings import Settings
+from tests.controller.planning.makers import PAPER, job, parked, snapshot_of
+from twin.routes import Lift
+
+T1 = job("T1")
+YARD_OUT = {
+    crane: CraneOutlook(0, 0, available=False) for crane in PAPER.rails[T1.drop.rail].cranes
+}
+
+
+def propose(snapshot, terminal=PAPER):
+    fleet = {name: vehicle.route[0].node for name, vehicle in snapshot.vehicles.items()}
+    return Replanner(terminal, fleet, Settings(Budget(0.002, counted=True))).propose(snapshot)
+
+
+def idle(vehicles=1, **changes):
+    snapshot = snapshot_of(PAPER, parked(PAPER, vehicles) if vehicles else {})
+    changes["cranes"] = snapshot.cranes | changes.get("cranes", {})
+    return replace(snapshot, **{"backlog": [T1]} | changes)
+
+
+def links_into(node):
+    return frozenset(link for link in PAPER.roads.links if link[1] == node)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "cause", "node"),
+    [
+        ({"cranes": YARD_OUT}, "no_crane", T1.drop.node),
+        ({"closed_links": links_into(T1.pickup.node)}, "no_road", T1.pickup.node),
+        ({"obstacles": frozenset({T1.drop.node})}, "no_road", T1.drop.node),
+        ({"closed_links": frozenset(PAPER.roads.graph.out_edges(T1.drop.node))}, "no_road", "115"),
+        ({"vehicles": 0}, "no_vehicle", None),
+    ],
+)
+def test_a_proposal_says_why_a_job_has_no_plan_and_tries_again(trouble, cause, node):
+    later = job("later", ready_ms=10**8)
+    proposal = propose(idle(backlog=[T1, later], **trouble))
+    assert {task: why[:2] for task, why in proposal.unplaced.items()} == {"T1": (cause, node)}
+    assert proposal.next_search_ms == RETRY_MS
+
+
+def test_a_truck_without_a_crane_is_named_too():
+    truck = Stop("truck", Lift.DROP, T1.drop)
+    proposal = propose(idle(cranes=YARD_OUT, backlog=[], appointments=[truck]))
+    assert proposal.unplaced["truck"].cause == "no_crane"
+
+
+def test_jobs_that_only_wait_for_their_turn_are_not_named():
+    proposal = propose(idle(backlog=[job(f"T{n}") for n in range(30)]))
+    assert 0 < sum(len(visit.handovers) for visit in proposal.routes["AGV1"]) < 60
+    assert proposal.unplaced == {}
+    assert propose(idle(backlog=None)).unplaced is None
+
+
+def test_a_plan_that_fails_the_audit_is_never_proposed(monkeypatch):
+    snapshot = idle(2, backlog=None)
+    intruder = snapshot.vehicles["AGV2"].route
+    monkeypatch.setattr(repair, "shorten_idle_routes", lambda draft: draft.put("AGV1", intruder))
+    with pytest.raises(UnsoundPlan):
+        propose(snapshot)
