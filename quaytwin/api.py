@@ -16,7 +16,7 @@ from controller.planning.bound import lower_bound_ms
 from controller.planning.problem import Budget
 from controller.planning.workload import check_tasks
 from quaytwin.terminals import load_terminal
-from twin.errors import InputError
+from twin.errors import InputError, WorkFailed
 from twin.tasks import Direction, Task, twins_among
 from twin.terminal import Terminal
 
@@ -104,7 +104,8 @@ def simulate(
     """What the controller and the simulators make of the tasks, in virtual time.
 
     `faults` is `none`, `light`, `heavy` or a scenario file. `budget_s` is for each replan, and is
-    counted in work, so the same seed gives the same run. Raises WorkFailed if traffic sticks.
+    counted in work, so the same seed gives the same run. If traffic sticks, it raises
+    WorkFailed, whose `run` is what happened up to then.
     """
     from simulators.faults import load_faults
 
@@ -131,11 +132,36 @@ def worked_run(
     virtual.run_for(1)  # the machines report where they are
     submitted_s = virtual.now_ms / 1000
     virtual.submit(tasks)
-    virtual.run_until_done(progress=progress)
-    run = with_lower_bound(virtual.equipment.run(), virtual.terminal)
-    add_truck_waits(run, tasks, submitted_s)
-    replans = {"replans": virtual.replans.count, "replan_p99_ms": virtual.replans.p99_ms}
-    return run.model_copy(update={"metrics": run.metrics.model_copy(update=replans)})
+
+    def run_so_far() -> Run:
+        run = with_lower_bound(virtual.equipment.run(), virtual.terminal)
+        add_truck_waits(run, tasks, submitted_s)
+        replans = {"replans": virtual.replans.count, "replan_p99_ms": virtual.replans.p99_ms}
+        return run.model_copy(update={"metrics": run.metrics.model_copy(update=replans)})
+
+    try:
+        virtual.run_until_done(stuck_after_s(virtual.terminal), progress)
+    except WorkFailed as error:
+        error.run = run_so_far().model_copy(update={"stuck": str(error)})
+        raise
+    return run_so_far()
+
+
+def stuck_after_s(terminal: Terminal) -> int:
+    """Half an hour without a lift, or longer where this terminal's machines can need longer."""
+    drive_ms = max(terminal.roads.shortest_ms(terminal.slots[0]).values())
+    crane_ms = max(
+        rail.stack_ms
+        + rail.handover_ms
+        + len(rail.cranes) * rail.travel_ms(rail.max_m - rail.min_m)
+        + (rail.trolley.cycle_ms if rail.trolley else 0)
+        for rail in terminal.rails.values()
+    )
+    charge_ms = 0.0
+    if energy := terminal.energy:
+        fills_ms = (c.swap_ms or energy.battery_kwh / c.power_kw * 3.6e6 for c in energy.chargers)
+        charge_ms = max(fills_ms, default=0)
+    return max(1800, math.ceil((4 * drive_ms + 2 * crane_ms + charge_ms) / 1000))
 
 
 def with_lower_bound(run: Run, terminal: Terminal) -> Run:

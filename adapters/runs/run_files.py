@@ -142,6 +142,8 @@ class Run(_Part):
     underway: dict[VehicleId, Underway] = {}
     violations: list[Finding] = []
     conflicts: list[Conflict] = []
+    stuck: str | None = Field(default=None, exclude_if=_is_none)
+    """Why a simulation ended with tasks still open."""
     figures: Figures | None = Field(default=None, exclude_if=_is_none)
 
     @property

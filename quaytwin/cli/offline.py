@@ -1,5 +1,6 @@
 """`plan` and `simulate`: no broker, no wall clock."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from quaytwin.cli import options, work_lists
 from quaytwin.cli.output import print_summary, progress_bar, put_out, start_logging, warm_up
-from twin.errors import InputError
+from twin.errors import InputError, WorkFailed
 
 
 def plan(
@@ -90,6 +91,7 @@ def simulate(
     """Run the real controller against the simulators in virtual time.
 
     The budget is counted in work, so the same seed gives the same run on any machine.
+    If traffic sticks, the run up to then is still written, and the exit status is 1.
     """
     from quaytwin import api
     from simulators.faults import load_faults
@@ -101,9 +103,22 @@ def simulate(
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
     load_faults(faults)
     warm_up(terminal_name)
-    with progress_bar("Simulating", len(work)) as progress:
-        run = api.simulate(
-            terminal, work, agvs=agvs, faults=faults, budget_s=budget, seed=seed, progress=progress
-        )
+    try:
+        with progress_bar("Simulating", len(work)) as progress:
+            run = api.simulate(
+                terminal,
+                work,
+                agvs=agvs,
+                faults=faults,
+                budget_s=budget,
+                seed=seed,
+                progress=progress,
+            )
+    except WorkFailed as error:
+        if error.run is not None:
+            put_out(error.run, out)
+            with suppress(WorkFailed):  # for violations, which the summary counts
+                print_summary(error.run, executed=True, out=out)
+        raise
     put_out(run, out)
     print_summary(run, executed=True, out=out)
