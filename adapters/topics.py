@@ -1,7 +1,7 @@
 """Every topic name. No other module spells one, and no name from outside can add a level."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from twin.errors import InputError
 from twin.names import CraneId, VehicleId, fits_topic, printable
@@ -11,6 +11,8 @@ ANY = "+"
 MANUFACTURER = "quaytwin"
 VDA_PREFIX = "uagv/v2"
 VDA3_PREFIX = "vda5050/v3"
+_TERMINALS = "quaytwin/v1"
+_VEHICLE_TOPICS = ("order", "instantActions", "state", "connection", "visualization", "factsheet")
 
 
 def level(name: str) -> str:
@@ -36,8 +38,18 @@ def vehicle_topics(
     serial: str, manufacturer: str = MANUFACTURER, prefix: str = VDA_PREFIX
 ) -> VehicleTopics:
     root = "/".join(map(level, [*prefix.split("/"), manufacturer, serial]))
-    names = ("order", "instantActions", "state", "connection", "visualization", "factsheet")
-    return VehicleTopics(*(f"{root}/{name}" for name in names))
+    return VehicleTopics(*(f"{root}/{name}" for name in _VEHICLE_TOPICS))
+
+
+@lru_cache(maxsize=8192)
+def vehicle_of(topic: str) -> tuple[str, VehicleTopics] | None:
+    """The serial number and all topics of the vehicle, of any make, that this is a topic of."""
+    root, _, name = topic.rpartition("/")
+    if name not in _VEHICLE_TOPICS or root.count("/") < 2 or root.startswith(f"{_TERMINALS}/"):
+        return None
+    if not topic.isprintable() or {"+", "#"} & set(topic):
+        return None
+    return root.rpartition("/")[2], VehicleTopics(*(f"{root}/{name}" for name in _VEHICLE_TOPICS))
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,7 @@ class TerminalTopics:
 
     @cached_property
     def root(self) -> str:
-        return f"quaytwin/v1/{level(self.terminal)}"
+        return f"{_TERMINALS}/{level(self.terminal)}"
 
     @cached_property
     def tasks(self) -> str:
@@ -77,6 +89,11 @@ class TerminalTopics:
 
     def crane_command(self, crane: CraneId = ANY) -> str:
         return f"{self.root}/cranes/{level(crane)}/command"
+
+    def crane_of(self, topic: str) -> CraneId | None:
+        """Whose state topic this is, if it is a crane's."""
+        crane = topic.removeprefix(f"{self.root}/cranes/").removesuffix("/state")
+        return crane if fits_topic(crane) and topic == self.crane_state(crane) else None
 
     def operator_of(self, topic: str) -> str | None:
         """Who speaks on a `ctl` topic. None for any other topic, or a name unfit for a reply."""

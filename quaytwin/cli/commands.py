@@ -15,6 +15,7 @@ from quaytwin.cli import (
     offline,
     opcua,
     plot,
+    recording,
     serve,
     submit,
     testing,
@@ -46,6 +47,8 @@ app.command(rich_help_panel=_SERVE)(testing.test)
 app.command(rich_help_panel=_USE)(submit.submit)
 app.command(rich_help_panel=_USE)(watch.watch)
 app.add_typer(ctl.app, name="ctl", rich_help_panel=_USE)
+app.command(rich_help_panel=_USE)(recording.record)
+app.command(rich_help_panel=_USE)(recording.playback)
 app.command(rich_help_panel=_USE)(history.replay)
 app.command(rich_help_panel=_USE)(history.report)
 app.command(rich_help_panel=_LOOK)(inspect.tasks)

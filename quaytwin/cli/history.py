@@ -1,4 +1,4 @@
-"""`replay` and `report`: looking back, from a state folder or a run file."""
+"""`replay` and `report`: looking back, from a state folder, a run file or a recording."""
 
 import asyncio
 import logging
@@ -12,6 +12,7 @@ import typer
 from adapters.paths import found_at
 from quaytwin.cli import options
 from quaytwin.cli.output import count, note, start_logging
+from quaytwin.cli.recording import note_what_is_missing
 from quaytwin.lifetime import StopSignal
 from twin.errors import InputError, WorkFailed
 from twin.names import printable
@@ -20,7 +21,11 @@ if TYPE_CHECKING:
     from quaytwin.history.period import Period
 
 Source = Annotated[
-    Path, typer.Argument(metavar="STATE|RUN.json", help="A controller's state folder, or a run.")
+    Path,
+    typer.Argument(
+        metavar="STATE|RUN.json|FILE.mcap",
+        help="A controller's state folder, a run or a recording.",
+    ),
 ]
 OtherTerminal = Annotated[
     str | None, typer.Option("--terminal", metavar="T", help="By default, the one that it names.")
@@ -104,8 +109,9 @@ def report(
 def _read(
     source: Path, terminal_name: str | None, since: str | None, until: str | None
 ) -> "Period":
+    from adapters.recordings import Recording, is_mcap
     from controller.journal.store import FILE_NAME
-    from quaytwin.history import journals, runs
+    from quaytwin.history import journals, recordings, runs
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name) if terminal_name else None
@@ -114,6 +120,12 @@ def _read(
         is_there = found_at(journal) == "file"
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
+    span = _time("--from", since), _time("--to", until)
+    if is_mcap(source):
+        recording = Recording(source)
+        period = recordings.read_period(recording, terminal, *span)
+        note_what_is_missing(recording)
+        return period
     if journal.name != FILE_NAME:
         if since or until:
             raise InputError("--from and --to need a state folder: a run file has no dates.")
@@ -123,7 +135,7 @@ def _read(
         return period
     if not is_there:
         raise InputError(f"{journal.parent} is no state folder: it has no {FILE_NAME}.")
-    period = journals.read_period(journal, terminal, _time("--from", since), _time("--to", until))
+    period = journals.read_period(journal, terminal, *span)
     if period.omits_earlier_layout:
         note("The layout was changed in this period. What came before that is left out.")
     return period

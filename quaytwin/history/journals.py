@@ -84,7 +84,7 @@ def read_period(
         events=events,
         records={record.id: record for record in records},
         finished_ms={record.id: at_ms for record, at_ms in tasks if at_ms is not None},
-        absences=_absences(events),
+        absences=absences_in(events),
         clocks=clocks if scales and all(speed == 1 for *_, speed in scales) else None,
         omits_earlier_layout=changed_ms is not None,
     )
@@ -173,7 +173,7 @@ def _tracks(
     return {name: tuple(visits[name]) for name in names if visits[name]}
 
 
-def _absences(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:
+def absences_in(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:
     absences: dict[VehicleId, list[tuple[int, int]]] = {}
     for event in events:
         match (event.subject or "").split():

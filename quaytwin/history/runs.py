@@ -49,7 +49,7 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
         from_ms=0,
         until_ms=max([1000, *ends_ms]),
         tracks=tracks,
-        moves=[_with_block(move, terminal) for move in moves],
+        moves=[with_block(move, terminal) for move in moves],
         finished_ms={move.task: move.liftings[-1].end_ms for move in moves},
         absences=_absences(run),
         stated_ratio=run.makespan_s / run.lower_bound_s if run.lower_bound_s else None,
@@ -74,7 +74,7 @@ def _move(row: run_files.Move) -> Move:
     )
 
 
-def _with_block(move: Move, terminal: Terminal) -> Move:
+def with_block(move: Move, terminal: Terminal) -> Move:
     # A truck's lift has no node, and is known by its crane.
     rails = {terminal.rail_of[lift.crane].id for lift in move.liftings if not lift.node}
     served = [terminal.stations.get(lift.node or "") for lift in move.liftings]

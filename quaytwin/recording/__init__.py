@@ -1,0 +1,1 @@
+"""Recording the bus to a file, and playing the machines' reports back."""
