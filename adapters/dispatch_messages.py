@@ -1,7 +1,8 @@
 """The messages between the controller and those who give it work or watch it, both ways."""
 
-from collections.abc import Iterable
-from typing import Self
+import re
+from collections.abc import Generator, Iterable
+from typing import Self, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 from pydantic_core import to_json
@@ -27,25 +28,64 @@ from twin.time import FOREVER, Timescale
 
 _CONTROL: TypeAdapter[Control] = TypeAdapter(Control)
 _ID_LENGTH = 128
+_SLICE_BYTES, _SLICE_TASKS = 1 << 16, 200
+_LIST_START = re.compile(rb"[ \t\r\n]*\[")
+_BETWEEN_OBJECTS = re.compile(rb"\}[ \t\r\n]*(,)[ \t\r\n]*\{")
 
 
 def encode_tasks(tasks: Iterable[Task]) -> bytes:
     return to_json([task.model_dump(exclude_defaults=True) for task in tasks])
 
 
-def parse_tasks(payload: bytes) -> Submission:
-    """One task or a list. Raises Malformed if it is no JSON; a wrong entry becomes Unreadable."""
+def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
+    """One task or a list. Raises Malformed if it is no JSON; a wrong entry becomes Unreadable.
+
+    It yields after each slice of a long list, so that its caller can do something else.
+    """
     check_size(payload, limits.TASKS_MESSAGE_BYTES)
-    content = parse_json(payload)
-    entries = content if isinstance(content, list) else [content]
+    entries = yield from _entries(payload)
     if len(entries) > limits.TASKS_PER_MESSAGE:
         raise BeyondLimit(
             f"{len(entries):,} tasks is more than the limit of {limits.TASKS_PER_MESSAGE:,}"
         )
-    tasks = [_task(entry) for entry in entries]
+    named: list[Task | Unreadable] = []
     # Nobody could tell apart the answers to entries without an id, so each reason is given once.
-    nameless = dict.fromkeys(task for task in tasks if task.task is None)
-    return Submission((*(task for task in tasks if task.task is not None), *nameless))
+    nameless: dict[Task | Unreadable, None] = {}
+    for index, entry in enumerate(entries):
+        if index and index % _SLICE_TASKS == 0:
+            yield
+        task, entries[index] = _task(entry), None
+        if task.task is None:
+            nameless[task] = None
+        else:
+            named.append(task)
+    return Submission((*named, *nameless))
+
+
+def _entries(payload: bytes) -> Generator[None, None, list[object]]:
+    """The parser cannot be interrupted, so a long list is cut at commas between two objects.
+
+    A cut inside a string or an entry gives no valid JSON, and is tried again further on.
+    """
+    entries: list[object] = []
+    if opening := _LIST_START.match(payload):
+        start, length = opening.end(), _SLICE_BYTES
+        while True:
+            cut = _BETWEEN_OBJECTS.search(payload, start + length)
+            piece = payload[start : cut.start(1)] + b"]" if cut else payload[start:]
+            try:
+                entries += cast(list[object], parse_json(b"[" + piece))
+            except Malformed:
+                if not cut:
+                    break  # the whole message is parsed below, which gives the error's true place
+                length = 2 * (cut.end() - start)
+            else:
+                if not cut:
+                    return entries
+                start, length = cut.end(1), _SLICE_BYTES
+            yield
+    content = parse_json(payload)
+    return content if isinstance(content, list) else [content]
 
 
 def _task(entry: object) -> Task | Unreadable:

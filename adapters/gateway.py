@@ -3,7 +3,7 @@
 It does no I/O and reads no clock, so the live controller and a simulation run the same code.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import TypeAlias, assert_never
 
 import structlog
@@ -37,7 +37,7 @@ from twin.commands import (
     Status,
     TimedPath,
 )
-from twin.controls import ControlRequest, Reply
+from twin.controls import CloseLink, ControlRequest, Pause, Reply
 from twin.events import Event
 from twin.messages import Message
 from twin.names import VehicleId, printable
@@ -70,8 +70,12 @@ class Gateway:
         self._retained: dict[str, Message] = {}
         self._due_ms: dict[_Session, int] = {}
         self._readers: dict[str, tuple[_Session, _Reader]] = {}
-        self._controls = RateLimitPerSender(
-            limits.CONTROLS_PER_S, limits.CONTROLS_BURST, limits.OPERATORS_COUNTED_APART
+        # Stops are counted apart, so that no flood of other controls uses up their rate.
+        self._controls, self._stops = (
+            RateLimitPerSender(
+                limits.CONTROLS_PER_S, limits.CONTROLS_BURST, limits.OPERATORS_COUNTED_APART
+            )
+            for _ in range(2)
         )
         self._submissions = RateLimit(limits.SUBMISSIONS_PER_S, limits.SUBMISSIONS_BURST)
         self._refusals = RateLimit(per_s=1, burst=10)
@@ -99,16 +103,34 @@ class Gateway:
         for profile in bodies:
             filters |= {profile.topics(ANY).state: 0, profile.topics(ANY).connection: 1}
         self.machine_subscriptions = list(filters.items())
-        self.subscriptions = [(topics.tasks, 1), (topics.ctl(), 1), *self.machine_subscriptions]
+        # A broker sends only a few messages ahead of their acknowledgements, and a stop must not
+        # queue there. So controls come at QoS 0, with the reply as their acknowledgement, and
+        # tasks, which are acknowledged once written, need a connection of their own.
+        self.subscriptions = [(topics.ctl(), 0), *self.machine_subscriptions]
+        self.task_subscriptions = [(topics.tasks, 1)]
+
+    def is_from_machine(self, message: Message) -> bool:
+        return message.topic in self._readers
+
+    def is_submission(self, message: Message) -> bool:
+        return message.topic == self._topics.tasks
 
     def receive(self, message: Message, now_ms: int) -> list[Report]:
         """Whatever the message holds, this does not raise. Topics not ours are ignored."""
+        return [report for report in self.receive_in_slices(message, now_ms) if report]
+
+    def receive_in_slices(self, message: Message, now_ms: int) -> Iterator[Report | None]:
+        """As `receive`, with a None after each slice of the work on a long list of tasks."""
         try:
-            report = self._read(message, now_ms)
+            if self.is_submission(message) and not message.retain:
+                report: Report | None = yield from self._submission(message, now_ms)
+            else:
+                report = self._read(message, now_ms)
         except Malformed as error:
             self._count(message, error, now_ms)
-            return []
-        return [] if report is None else [report]
+            return
+        if report:
+            yield report
 
     def send(self, command: Command, now_ms: int) -> None:
         topics, timescale = self._topics, self._timescale
@@ -165,20 +187,20 @@ class Gateway:
             return report
         if message.retain:  # a stored request would be carried out at every connection
             return None
-        if message.topic == self._topics.tasks:
-            return self._submission(message, now_ms)
         if operator := self._topics.operator_of(message.topic):
             return self._control(operator, message, now_ms)
         if message.topic.rpartition("/")[0] == self._topics.ctl().removesuffix(f"/{ANY}"):
             raise Malformed("an operator's name is up to 64 letters, digits and the signs _ . : -")
         return None
 
-    def _submission(self, message: Message, now_ms: int) -> Submission | None:
-        wall_s = self._timescale.unix_s(now_ms)
+    def _submission(
+        self, message: Message, now_ms: int
+    ) -> Generator[None, None, Submission | None]:
+        wall_s = self._wall_s(now_ms)
         try:
             if not self._submissions.allows(wall_s):
                 raise BeyondLimit(f"over the limit of {limits.SUBMISSIONS_PER_S:,} a second")
-            submission = parse_tasks(message.payload)
+            submission = yield from parse_tasks(message.payload)
         except BeyondLimit as error:
             if not self._refusals.allows(wall_s):  # each one costs a line in the journal
                 raise
@@ -189,7 +211,8 @@ class Gateway:
     def _control(self, operator: str, message: Message, now_ms: int) -> ControlRequest:
         try:
             request = parse_control(operator, message.payload)
-            if not self._controls.allows(operator, self._timescale.unix_s(now_ms)):
+            rate = self._stops if isinstance(request.control, Pause | CloseLink) else self._controls
+            if not rate.allows(operator, self._wall_s(now_ms)):
                 raise BadControl(request.id, f"over the limit of {limits.CONTROLS_PER_S} a second")
         except BadControl as error:
             self.send(Reply(operator, error.id, False, f"Request refused: {error}."), now_ms)
@@ -198,9 +221,13 @@ class Gateway:
 
     def _count(self, message: Message, error: Malformed, now_ms: int) -> None:
         self.malformed += 1
-        if self._log_lines.allows(self._timescale.unix_s(now_ms)):
+        if self._log_lines.allows(self._wall_s(now_ms)):
             topic = printable(message.topic)
             log.warning("message dropped", topic=topic, reason=str(error), total=self.malformed)
+
+    def _wall_s(self, now_ms: int) -> float:
+        """For rates. Unlike UTC, it never steps."""
+        return now_ms / 1000 / self._timescale.speed
 
     def _retain(self, topic: str, payload: bytes, qos: int) -> None:
         self._retained[topic] = Message(topic, payload, qos, retain=True)

@@ -30,6 +30,7 @@ from controller.core.state import Need
 from controller.journal import Journal
 from controller.planning.replan import Proposal
 from controller.runtime.live import Runtime
+from controller.runtime.ports import Bus
 from controller.runtime.replans import ReplanTimes
 from controller.settings import Settings
 from quaytwin.cli.output import start_logging, warm_up
@@ -196,9 +197,9 @@ def note_turns(runtime: Runtime) -> list[float]:
     turns_ms: list[float] = []
     turn = runtime._turn
 
-    def noting_turn(may_command: bool) -> None:
+    def noting_turn(bus: Bus, may_command: bool) -> None:
         started_s = time.thread_time()
-        turn(may_command)
+        turn(bus, may_command)
         turns_ms.append((time.thread_time() - started_s) * 1000)
 
     runtime._turn = noting_turn  # type: ignore[method-assign]
@@ -282,7 +283,7 @@ def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) 
         url = child.recv()
         # The machines' clock stood still until the controller was in command.
         origin_unix_s = time.time() - scene.rehearsal_s / scene.speed
-        object.__setattr__(equipment.timescale, "origin_unix_s", origin_unix_s)
+        equipment.timescale.origin_unix_s = origin_unix_s
         playing = first_of(in_daemon_thread(lambda: attend(url)), serve(equipment, broker.url))
         outcome: Any = asyncio.run(playing)
         child.send("stop")

@@ -11,12 +11,12 @@ def to_ms(seconds: float) -> int:
     return round(seconds * 1000)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Timescale:
     """Converts between terminal time and the UTC wall time that the bus speaks."""
 
     origin_unix_s: float
-    """The wall time at which terminal time was zero."""
+    """The wall time at which terminal time was zero. It moves when the wall clock is set."""
     speed: float = 1.0
 
     def unix_s(self, time_ms: int) -> float:

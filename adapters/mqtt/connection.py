@@ -24,7 +24,8 @@ log = structlog.get_logger()
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.1, 1.0
 _HOUSEKEEPING_S = 0.5
 _GOODBYE_S = 2.0
-_INBOX_MESSAGES = 100_000
+_INBOX_MESSAGES, _INBOX_BYTES = 100_000, 1 << 26
+"""Beyond either, the socket is not read until the reader has caught up."""
 
 
 class Connection:
@@ -67,7 +68,7 @@ class Connection:
         self._deliver = deliver
         self._link: Link | None = None
         self._inbox: deque[Message | BusChanged] = deque()
-        self._received = self._safe = 0
+        self._received = self._safe = self._inbox_bytes = 0
         self._unacknowledged: deque[tuple[int, MQTTMessage]] = deque()
         self._announced = self._ever_connected = self._throttled = False
         self._complaint: str | None = None
@@ -102,6 +103,11 @@ class Connection:
     @property
     def connected(self) -> bool:
         return self._link is not None and self._link.ready
+
+    @property
+    def backlog(self) -> int:
+        """How many of our messages at QoS 1 the broker has yet to acknowledge."""
+        return self._link.backlog if self._link else 0
 
     async def wait_connected(self) -> None:
         await self._until(lambda: self.connected)
@@ -178,7 +184,7 @@ class Connection:
             link.keep_alive()
             if not link.ready and asyncio.get_running_loop().time() > deadline_s:
                 link.end(Ending("does not answer (is that an MQTT port?)"))
-            if self._throttled and len(self._inbox) < _INBOX_MESSAGES:
+            if self._throttled and not self._is_full():
                 self._throttled = False
                 link.set_reading(True)
         return link.ended.result()
@@ -231,10 +237,14 @@ class Connection:
         if is_echo:
             self.acknowledge(self._safe)  # in its turn, which may be now
             return
+        self._inbox_bytes += len(message.payload)
         self._put(Message(topic, bytes(message.payload), message.qos, bool(message.retain)))
-        if len(self._inbox) >= _INBOX_MESSAGES and self._link:
+        if self._is_full() and self._link:
             self._throttled = True
             self._link.set_reading(False)
+
+    def _is_full(self) -> bool:
+        return len(self._inbox) >= _INBOX_MESSAGES or self._inbox_bytes >= _INBOX_BYTES
 
     def _put(self, item: Message | BusChanged) -> None:
         self._changed.set()
@@ -247,7 +257,9 @@ class Connection:
                 self._fail(error)
 
     def _hand_over(self, item: Message | BusChanged) -> Message | BusChanged:
-        self.handed_over += isinstance(item, Message)
+        if isinstance(item, Message):
+            self.handed_over += 1
+            self._inbox_bytes -= len(item.payload)
         return item
 
     def _fail(self, error: Exception) -> None:

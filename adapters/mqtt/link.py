@@ -92,6 +92,10 @@ class Link:
         elif self._socket:
             self._loop.remove_reader(self._socket)
 
+    @property
+    def backlog(self) -> int:
+        return len(self._backlog) + len(self._in_flight)
+
     def keep_alive(self) -> None:
         self._client.loop_misc()
         self._write()

@@ -1,7 +1,8 @@
-"""Terminal time across restarts, each of which may come with another speed."""
+"""Terminal time across restarts, changes of speed and steps of the wall clock."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from dataclasses import replace
 
 from twin.time import Timescale
 
@@ -16,8 +17,12 @@ class Clocks:
             self.add(from_ms, Timescale(origin_unix_s, speed))
 
     def add(self, from_ms: int, timescale: Timescale) -> None:
-        self._from_ms.append(from_ms)
-        self._scales.append(timescale)
+        """It keeps a copy, since a running clock moves its own."""
+        if self._from_ms and from_ms <= self._from_ms[-1]:
+            self._scales[-1] = replace(timescale)
+        else:
+            self._scales.append(replace(timescale))
+            self._from_ms.append(from_ms)
 
     def resumed(self, written_ms: int, unix_s: float, speed: float) -> tuple[int, Timescale]:
         """The terminal time now, and its scale from here on.
@@ -29,7 +34,7 @@ class Clocks:
             last = self._scales[-1]
             now_ms = max(last.time_ms(unix_s), written_ms + 1, self._from_ms[-1] + 1)
             if last.speed == speed and now_ms == last.time_ms(unix_s):
-                return now_ms, last
+                return now_ms, replace(last)
         return now_ms, Timescale(unix_s - now_ms / (1000 * speed), speed)
 
     def unix_s(self, time_ms: int) -> float:

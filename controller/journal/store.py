@@ -4,12 +4,13 @@ import fcntl
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from controller.core.saved import Saved, Step
+from controller.core.saved import Saved
 from controller.journal import schema
+from controller.journal.batch import Batch, Recovered
 from controller.journal.clocks import Clocks
 from twin.errors import InputError, WorkFailed
 from twin.events import Event
@@ -25,7 +26,7 @@ _DAMAGE = (sqlite3.DatabaseError, ValueError, TypeError, KeyError)
 
 
 class JournalError(WorkFailed):
-    """The disk refused a read or a write. Nothing was changed, and it is safe to try again."""
+    """The disk refused a read or a write. It is safe to try again."""
 
 
 class Journal:
@@ -41,11 +42,12 @@ class Journal:
             self._writer.execute("PRAGMA journal_mode = WAL")
             self._writer.execute("PRAGMA synchronous = FULL")
             self._writer.execute("PRAGMA journal_size_limit = 16777216")
-            self._writer.executescript(schema.STEP_WRITER)
             self._reader = self._writer
             if directory:
                 self._reader = stack.enter_context(closing(_connect(self.name)))
             self._dedicate_to(terminal)
+            self._is_outdated = schema.version_of(self._writer) < schema.VERSION
+            self._writer.executescript(schema.STEP_WRITER)
             self.clocks = Clocks(self._reader.execute("SELECT * FROM clocks ORDER BY from_ms"))
             self._resources = stack.pop_all()
 
@@ -69,6 +71,18 @@ class Journal:
                 self._head("last_seq"),
             )
 
+    def recover(self, most_events: int) -> Recovered:
+        """All that a controller starts from."""
+        saved, undelivered = self.load(), []
+        with self._opening():
+            since = max(self.delivered_seq, saved.last_seq - most_events)
+            query = "SELECT number, body FROM list_parts ORDER BY number"
+            rows = [] if self._is_outdated else self._reader.execute(query).fetchall()
+            parts = {number: schema.decode_part(body) for number, body in rows}
+        with suppress(JournalError):  # unreadable history is no reason to stop traffic
+            undelivered = self.events_since(since, most_events)
+        return Recovered(saved, undelivered, parts)
+
     @property
     def delivered_seq(self) -> int:
         """The events up to this one are known to have reached the broker."""
@@ -82,8 +96,9 @@ class Journal:
         self.clocks.add(now_ms, scale)
         return now_ms, scale
 
-    def write(self, step: Step, now_ms: int, delivered_seq: int = 0) -> None:
-        """Store all of a step or none of it. On return it would survive a power cut."""
+    def write(self, batch: Batch) -> None:
+        """Store all of a batch or none of it. On return it would survive a power cut."""
+        step, now_ms = batch.step, batch.now_ms
         events = [
             (event.seq, event.time_ms, schema.encode_event(event))
             for event in step.commands
@@ -94,13 +109,21 @@ class Journal:
             for task in step.tasks
         ]
         documents = [(key, schema.encode(body)) for key, body in step.documents.items()]
-        rows = map(schema.encode, (events, tasks, documents, step.arrivals))
+        parts = [(n, part and schema.encode_part(part)) for n, part in batch.parts.items()]
+        clocks = [(ms, scale.origin_unix_s, scale.speed) for ms, scale in batch.clocks.items()]
+        rows = map(schema.encode, (events, tasks, documents, step.arrivals, parts, clocks))
         last_seq = events[-1][0] if events else 0
         with self._writing() as db:
+            # Only now, so that the release before can still use a journal that we did not run on.
+            if self._is_outdated:
+                schema.upgrade(db)
+                self._is_outdated = False
             db.execute(
-                "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?)",
-                (*rows, now_ms, last_seq, delivered_seq),
+                "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (*rows, now_ms, last_seq, batch.delivered_seq),
             )
+        for from_ms, scale in batch.clocks.items():
+            self.clocks.add(from_ms, scale)
 
     def prune(self, before_unix_s: float) -> bool:
         """Delete some of the history from before a wall time. True if more may be left."""

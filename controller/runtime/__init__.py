@@ -1,1 +1,1 @@
-"""The shell round the core: the order of journal and bus, real time, and the right to command."""
+"""Around the core: the engine, which has no I/O, and its driver for real time."""

@@ -1,358 +1,227 @@
-"""The core in real time. Decisions run on the event loop, and planner and journal in threads."""
+"""The engine in real time. It runs on the event loop, and its disk and planner in threads."""
 
 import asyncio
 import time
-from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import structlog
 
-from controller.core.core import Core
-from controller.core.saved import Step
 from controller.journal import Journal, JournalError
-from controller.planning.replan import Proposal, Replanner, Snapshot
+from controller.planning.replan import Replanner
 from controller.runtime.clock import Clock
-from controller.runtime.pipeline import Pipeline, needs_writing
-from controller.runtime.ports import Bus
+from controller.runtime.engine import Engine
+from controller.runtime.events import MOST_EVENTS_KEPT
+from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes
+from controller.runtime.threads import ThreadedDisk, ThreadedPlanner
+from controller.settings import Settings
 from twin.controls import Control, ControlRequest, Reply
 from twin.errors import WorkFailed
-from twin.events import Event, EventType
+from twin.events import Event
 from twin.messages import Message
-from twin.reports import Report, Submission
+from twin.names import NodeId, VehicleId
 from twin.tasks import Task
+from twin.terminal import Terminal
 
-RETRY_WRITE_S = 0.5
 OTHERS_WAIT_S = 0.02
-"""The longest that the planner and the consoles stand back for a write."""
+"""The longest that the consoles stand back for a write."""
 PRUNE_EVERY_S = 60.0
-BROKER_MARGIN_S = 2.0
-"""A broker that dies may take with it events that it had acknowledged this long before."""
-MOST_WAITING_MESSAGES = 20_000
-MOST_UNWRITTEN_REFUSALS = 100_000
-_ANSWERS = (EventType.TASK_ACCEPTED, EventType.TASK_KNOWN, EventType.TASK_REJECTED)
+MOST_REQUESTS = 1_000
+"""In-process callers that wait for an answer."""
 
 log = structlog.get_logger()
 T = TypeVar("T")
 
 
-@dataclass(slots=True)
-class _Commit:
-    """All that shares one write, from its gathering until it is on the disk."""
-
-    waiters: list[asyncio.Future[None]] = field(default_factory=list)
-    submissions: set[Message] = field(default_factory=set)
-    step: Step = field(default_factory=Step)
-    mark: int | None = None
-    """The messages up to here may be acknowledged once it is written."""
-
-
 class Runtime:
-    """Not thread-safe: use it, and its `core`, on the event loop only."""
+    """Not thread-safe: use it, and its `engine` and `core`, on the event loop only."""
 
     def __init__(
-        self, pipeline: Pipeline, journal: Journal, clock: Clock, keep_days: float
+        self,
+        terminal: Terminal,
+        fleet: Mapping[VehicleId, NodeId],
+        settings: Settings,
+        journal: Journal,
+        clock: Clock,
+        gateway: Gateway,
+        keep_days: float,
     ) -> None:
-        self.pipeline = pipeline
         self.journal = journal
         self.clock = clock
         self.replans = ReplanTimes()
-        self.in_command = False
-        self.journal_fault: str | None = None
+        self.planner = ThreadedPlanner(
+            lambda: Replanner(terminal, fleet, settings), self.replans, self._wake_from_thread
+        )
+        self._disk = ThreadedDisk(journal, self._wake_from_thread)
+        self.engine = Engine(
+            terminal,
+            fleet,
+            settings,
+            journal.recover(MOST_EVENTS_KEPT),
+            clock.now_ms(),
+            gateway=gateway,
+            disk=self._disk,
+            planner=self.planner,
+        )
+        self.core = self.engine.core
         self._keep_s = keep_days * 86_400
-        self._inbox: deque[Message] = deque(maxlen=MOST_WAITING_MESSAGES)
-        self._requests: list[tuple[Report, asyncio.Future[None]]] = []
-        self._woken = asyncio.Event()
-        self._disk = ThreadPoolExecutor(1, "journal")
-        self._planner = ThreadPoolExecutor(1, "planner")
-        self._gathering, self._commit = _Commit(), _Commit()
-        self._writing: asyncio.Future[None] | None = None
-        self._planning: asyncio.Future[Proposal] | None = None
-        self._planner_attended_s = 0.0
-        self._terms = 0
-        self._refusals = 0
-        self._stopping = False
+        self._woken, self._turned = asyncio.Event(), asyncio.Event()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._waiters: set[asyncio.Future[Any]] = set()
+        self._has_commanded = self._stopping = False
 
     @property
-    def core(self) -> Core:
-        """To read only. Changes go through `submit` and `control`, and so through the journal."""
-        return self.pipeline.core
+    def in_command(self) -> bool:
+        return self._loop is not None and self.engine.in_command
+
+    @property
+    def journal_fault(self) -> str | None:
+        return self.engine.journal_fault
+
+    def wake(self) -> None:
+        self._woken.set()
 
     def deliver(self, message: Message) -> None:
-        self._inbox.append(message)
-        self._woken.set()
+        """A machine's report or an operator's control."""
+        self.engine.deliver(message, self.clock.now_ms())
+        self.wake()
 
-    def wake(self, *_: object) -> None:
-        self._woken.set()
+    async def deliver_tasks(self, message: Message, acknowledge: Callable[[], None]) -> None:
+        """Waits until there is room for the list."""
+        while not self.engine.deliver(message, self.clock.now_ms(), acknowledge):
+            await self._next_turn()
+        self.wake()
 
     def listen(self, listener: Callable[[Event | Reply], None]) -> Callable[[], None]:
         """Tell `listener` of events and replies once written. Returns the way to stop that."""
-        self.pipeline.listeners.append(listener)
-        return lambda: self.pipeline.listeners.remove(listener)
+        self.engine.listeners.append(listener)
+        return lambda: self.engine.listeners.remove(listener)
 
     async def submit(self, tasks: Sequence[Task]) -> list[Event]:
         """Hand in a batch. Returns the events that accept, know or reject its tasks."""
-        ids = {task.task for task in tasks}
-        events = [e for e in await self._ask(Submission(tuple(tasks))) if isinstance(e, Event)]
-        return [event for event in events if event.type in _ANSWERS and event.task in ids]
+        answer: asyncio.Future[list[Event]] = self._new_answer()
+        if self.journal_fault:
+            raise WorkFailed(f"{self.journal_fault}.")
+        if not self.engine.submit(tasks, lambda events: _settle(answer, events)):
+            raise WorkFailed("Too many lists are waiting. Send it again later.")
+        return await self._wait_for(answer)
 
     async def control(self, operator: str, control: Control, id: str = "") -> Reply:
         request = ControlRequest(operator, id or uuid4().hex, control)
-        replies = (news for news in await self._ask(request) if isinstance(news, Reply))
-        return next(r for r in replies if (r.operator, r.id) == (operator, request.id))
+        answer: asyncio.Future[Reply] = self._new_answer()
+
+        def hear(news: Event | Reply) -> None:
+            if isinstance(news, Reply) and (news.operator, news.id) == (operator, request.id):
+                _settle(answer, news)
+
+        stop_listening = self.listen(hear)
+        try:
+            self.engine.control(request, self.clock.now_ms())
+            return await self._wait_for(answer)
+        finally:
+            stop_listening()
 
     async def lull(self) -> None:
         """Lets the releases that are being written go first. It does not wait for a slow disk."""
-        if self._writing and not self.journal_fault:
-            await asyncio.wait([self._writing], timeout=OTHERS_WAIT_S)
+        writes = self.engine.writes
+        with suppress(TimeoutError):
+            async with asyncio.timeout(OTHERS_WAIT_S):
+                while self.engine.is_writing and self.engine.writes == writes:
+                    if self.journal_fault:
+                        return
+                    await self._next_turn()
 
     def repeat_status(self) -> None:
-        self.pipeline.gateway.send(self.pipeline.status(), self.clock.now_ms())
+        self.engine.repeat_status(self.clock.now_ms())
         self.wake()
 
     def stop(self) -> None:
         self._stopping = True
         self.wake()
 
-    async def run(self, bus: Bus, replanner: Replanner, may_command: Callable[[], bool]) -> None:
+    async def run(self, bus: Bus, may_command: Callable[[], bool]) -> None:
         """Until `stop`. Nothing is sent unless `may_command`; call `wake` when that changes."""
-        self._bus, self._replanner = bus, replanner
-        loop = asyncio.get_running_loop()
-        chores = [loop.create_task(self._prune()), loop.create_task(self._confirm_delivery())]
+        self._loop = loop = asyncio.get_running_loop()
+        pruning = loop.create_task(self._prune())
         try:
             while not self._stopping:
                 self._woken.clear()
-                self._turn(may_command())
-                idle_s = self.clock.wall_s_until(self.pipeline.next_due_ms) if self._terms else 1
-                timer = loop.call_later(min(idle_s, 1.0), self.wake)
+                self._turn(bus, may_command())
+                due_s = self.clock.wall_s_until(self.engine.next_due_ms)
+                timer = loop.call_later(min(due_s, 1) if self._has_commanded else 1, self.wake)
                 await self._woken.wait()
                 timer.cancel()
-            await self._leave(may_command())
+            if self.engine.in_command and may_command():
+                await asyncio.to_thread(self._disk.finish_writing)
+                self.engine.leave(self.clock.now_ms())
         finally:
-            self.in_command = False
+            self._loop = None
             self._fail_waiters("The controller has stopped.")
-            for chore in chores:
-                chore.cancel()
-            self._planner.shutdown(wait=False)
-            self._disk.shutdown()
+            pruning.cancel()
+            self._disk.close()
 
-    def _turn(self, may_command: bool) -> None:
+    def _turn(self, bus: Bus, may_command: bool) -> None:
+        engine = self.engine
+        if step_s := self.clock.follow_wall_clock():
+            log.warning("the wall clock was set, and timestamps follow it", step_s=round(step_s, 3))
+            engine.follow_clock(self.clock.timescale, self.clock.now_ms())
         now_ms = self.clock.now_ms()
-        self._follow_authority(may_command, now_ms)
-        if not self._terms:
-            return
-        self._finish_commit(now_ms)
-        self._publish()
-        if self.in_command:
-            self._read_inbox(now_ms)
-        self.pipeline.tick(now_ms)
-        self._begin_commit(now_ms)
-        if self._has_time_for_planner():
-            if self._replan(now_ms):
-                self._begin_commit(now_ms)
-            self._planner_attended_s = time.monotonic()
-        self._publish()
-
-    def _follow_authority(self, may_command: bool, now_ms: int) -> None:
-        if may_command == self.in_command:
-            return
-        self.in_command = may_command
-        if may_command:
-            self._terms += 1
-            # What came meanwhile is old news: the core must not take it for a fresh state.
-            self._read_inbox(now_ms)
-            self.pipeline.gateway.take()
-            self.pipeline.connected(now_ms)
-            log.info("in command", seq=self.pipeline.sent_seq, open_tasks=self.core.open_tasks)
-        else:
-            self.pipeline.disconnected(now_ms)
+        if may_command and not engine.in_command:
+            self._has_commanded = True
+            engine.take_command(bus, now_ms)
+            log.info("in command", seq=engine.sent_seq, open_tasks=self.core.open_tasks)
+        elif engine.in_command and not may_command:
+            engine.lose_command(now_ms)
             self._fail_waiters("The controller has lost the broker.")
             log.warning("out of command until the broker answers")
+        if self._has_commanded:  # one that may yet give way to another writes nothing
+            engine.turn(now_ms)
+        if engine.journal_fault:
+            reason = f"{engine.journal_fault}. The request may still take effect when it can."
+            self._fail_waiters(reason)
+        self._turned.set()
 
-    def _read_inbox(self, now_ms: int) -> None:
-        while self._inbox:
-            message = self._inbox.popleft()
-            # A broker may repeat a long list while it is written. One answer serves for both.
-            if message in self._gathering.submissions or message in self._commit.submissions:
-                continue
-            for report in self.pipeline.gateway.receive(message, now_ms):
-                try:
-                    self._handle(report, now_ms)
-                    if isinstance(report, Submission):
-                        self._gathering.submissions.add(message)
-                except JournalError as error:
-                    log.error("submission dropped", reason=str(error))
-        requests, self._requests = self._requests, []
-        for report, written in requests:
-            try:
-                self._handle(report, now_ms)
-                self._gathering.waiters.append(written)
-            except JournalError as error:
-                _settle([written], error)
+    async def _next_turn(self) -> None:
+        self._turned.clear()
+        await self._turned.wait()
 
-    def _handle(self, report: Report, now_ms: int) -> None:
-        if self.journal_fault and isinstance(report, Submission):
-            # A refusal is an event, and waits in memory until it can be written.
-            self._refusals += len(report.entries)
-            if self._refusals > MOST_UNWRITTEN_REFUSALS:
-                raise JournalError(self.journal_fault)
-        self.pipeline.handle(report, now_ms)
+    def _wake_from_thread(self) -> None:
+        if loop := self._loop:
+            with suppress(RuntimeError):  # the loop has closed meanwhile
+                loop.call_soon_threadsafe(self.wake)
 
-    def _has_time_for_planner(self) -> bool:
-        """Adopting a plan takes longer than a write, so releases on their way go first."""
-        return not self._writing or time.monotonic() >= self._planner_attended_s + OTHERS_WAIT_S
-
-    def _replan(self, now_ms: int) -> bool:
-        """Collect the planner's answer, or else ask it. True if the core was touched."""
-        if self._planning and self._planning.done():
-            answered, self._planning = self._planning, None
-            if error := answered.exception():
-                log.error("the planner failed", exc_info=error)
-                self.core.planner_failed(f"{type(error).__name__}: {error}", now_ms)
-            else:
-                self.core.adopt(answered.result(), now_ms)
-            # Reports that came meanwhile go before the next snapshot.
-            asyncio.get_running_loop().call_soon(self.wake)
-            return True
-        if snapshot := self.core.snapshot(now_ms):
-            self._planning = self._in_thread(self._planner, lambda: self._propose(snapshot))
-        return snapshot is not None
-
-    def _propose(self, snapshot: Snapshot) -> Proposal:
-        started_s = time.perf_counter()
-        try:
-            return self._replanner.propose(snapshot)
-        finally:
-            self.replans.add(time.perf_counter() - started_s)
-
-    def _begin_commit(self, now_ms: int) -> None:
-        """One write at a time: what comes meanwhile gathers in the core, and shares the next."""
-        if self._writing:
-            self.pipeline.send_urgent(now_ms)
-            return
-        commit, self._gathering = self._gathering, _Commit()
-        commit.step = self.pipeline.unwritten(now_ms)
-        commit.mark = None if self._inbox else self._bus.handed_over
-        if needs_writing(commit.step):
-            self._write(commit, now_ms)
-        else:
-            self._let_out(commit, now_ms)
-
-    def _write(self, commit: _Commit, now_ms: int, after_s: float = 0.0) -> None:
-        delivered_seq = self.pipeline.delivered_seq
-
-        def write() -> None:
-            if after_s:
-                time.sleep(after_s)
-            self.journal.write(commit.step, now_ms, delivered_seq)
-
-        self._commit, self._writing = commit, self._in_thread(self._disk, write)
-
-    def _finish_commit(self, now_ms: int) -> None:
-        if not (self._writing and self._writing.done()):
-            return
-        try:
-            self._writing.result()
-        except JournalError as error:
-            self._hold_back(str(error), now_ms)
-            self._write(self._commit, now_ms, RETRY_WRITE_S)
-            return
-        self._let_out(self._commit, now_ms)
-        self._commit, self._writing = _Commit(), None
-        if self.journal_fault:
-            log.info("the journal can be written again")
-            self.journal_fault, self._refusals = None, 0
-            self.core.journal_failed(None, now_ms)
-
-    def _hold_back(self, reason: str, now_ms: int) -> None:
-        if not self.journal_fault:
-            log.error("nothing is accepted or released", reason=reason)
-            self.journal_fault = reason
-            self.core.journal_failed(reason, now_ms)
-        self._fail_waiters(f"{reason}. The request may still take effect when it can.")
-        self.repeat_status()
-
-    def _let_out(self, commit: _Commit, now_ms: int) -> None:
-        if commit.mark is not None:
-            self._bus.acknowledge(commit.mark)
-        self.pipeline.send(commit.step, now_ms)
-        _settle(commit.waiters)
-
-    def _publish(self) -> None:
-        messages = self.pipeline.gateway.take()
-        if self.in_command:
-            for message in messages:
-                self._bus.publish(message)
-
-    async def _leave(self, may_command: bool) -> None:
-        self.in_command &= may_command
-        if self._writing:
-            await asyncio.wait([self._writing])
-            if not self._writing.exception():
-                self._finish_commit(self.clock.now_ms())
-        farewell = replace(self.pipeline.status(), in_command=False)
-        self.pipeline.gateway.send(farewell, self.clock.now_ms())
-        self._publish()
-
-    async def _ask(self, report: Report) -> list[Event | Reply]:
+    def _new_answer(self) -> asyncio.Future[Any]:
         if not self.in_command:
             raise WorkFailed("The controller is not in command.")
-        heard: list[Event | Reply] = []
-        stop_listening = self.listen(heard.append)
+        return asyncio.get_running_loop().create_future()
+
+    async def _wait_for(self, answer: asyncio.Future[T]) -> T:
         self.wake()
+        if len(self._waiters) >= MOST_REQUESTS and not answer.done():
+            raise WorkFailed("Too many requests are waiting. This one may still take effect.")
+        self._waiters.add(answer)
         try:
-            if not self.journal_fault:
-                written = asyncio.get_running_loop().create_future()
-                self._requests.append((report, written))
-                await written
-                return heard
-            if isinstance(report, ControlRequest):
-                self.pipeline.handle(report, now_ms := self.clock.now_ms())
-                self.pipeline.send_urgent(now_ms)
-            if not heard:
-                raise WorkFailed(f"{self.journal_fault}.")
-            return heard
+            return await answer
         finally:
-            stop_listening()
+            self._waiters.discard(answer)
 
     def _fail_waiters(self, reason: str) -> None:
-        unread, self._requests = [written for _, written in self._requests], []
-        _settle([*unread, *self._gathering.waiters, *self._commit.waiters], WorkFailed(reason))
-
-    def _in_thread(self, thread: ThreadPoolExecutor, work: Callable[[], T]) -> asyncio.Future[T]:
-        outcome = asyncio.get_running_loop().run_in_executor(thread, work)
-        outcome.add_done_callback(self.wake)
-        return outcome
+        for waiter in self._waiters:
+            if not waiter.done():
+                waiter.set_exception(WorkFailed(reason))
 
     async def _prune(self) -> None:
         while True:
             more = False
-            # A disk that cannot be written is reported by the next commit.
+            # A disk that cannot be written is reported by the next write.
             with suppress(JournalError):
-                more = await self._in_thread(
-                    self._disk, lambda: self.journal.prune(time.time() - self._keep_s)
-                )
+                more = await asyncio.wrap_future(self._disk.prune(time.time() - self._keep_s))
             await asyncio.sleep(0.05 if more else PRUNE_EVERY_S)
 
-    async def _confirm_delivery(self) -> None:
-        while True:
-            term, seq = self._terms if self.in_command else None, self.pipeline.sent_seq
-            await self._bus.flush()
-            await asyncio.sleep(BROKER_MARGIN_S)
-            if self.in_command and term == self._terms:
-                self.pipeline.delivered_seq = seq
 
-
-def _settle(waiters: list[asyncio.Future[None]], error: Exception | None = None) -> None:
-    for waiter in waiters:
-        if waiter.done():
-            continue
-        if error:
-            waiter.set_exception(error)
-        else:
-            waiter.set_result(None)
+def _settle(answer: asyncio.Future[T], result: T) -> None:
+    if not answer.done():
+        answer.set_result(result)

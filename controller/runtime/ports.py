@@ -1,10 +1,18 @@
-"""What the runtime needs of the adapters, which it may not import."""
+"""What the engine is given: a gateway, a bus, a disk and a planner. None of them ever blocks."""
 
-from typing import Protocol
+from collections.abc import Iterator, Sequence
+from typing import Protocol, TypeVar
 
+from controller.journal import Batch
+from controller.planning.replan import Proposal, Snapshot
 from twin.commands import Command
+from twin.events import Event
 from twin.messages import Message
+from twin.names import TaskId
 from twin.reports import Report
+from twin.tasks import TaskRecord
+
+T_co = TypeVar("T_co", covariant=True)
 
 
 class Gateway(Protocol):
@@ -12,7 +20,10 @@ class Gateway(Protocol):
 
     @property
     def next_due_ms(self) -> int: ...
+    def is_from_machine(self, message: Message) -> bool: ...
+    def is_submission(self, message: Message) -> bool: ...
     def receive(self, message: Message, now_ms: int) -> list[Report]: ...
+    def receive_in_slices(self, message: Message, now_ms: int) -> Iterator[Report | None]: ...
     def send(self, command: Command, now_ms: int) -> None: ...
     def tick(self, now_ms: int) -> None: ...
     def take(self) -> list[Message]: ...
@@ -20,16 +31,28 @@ class Gateway(Protocol):
 
 
 class Bus(Protocol):
-    """A connection to the broker that acknowledges a message only when told to."""
-
     @property
-    def handed_over(self) -> int:
-        """How many messages it has delivered so far."""
+    def backlog(self) -> int:
+        """How many published messages the broker has yet to acknowledge."""
 
-    def acknowledge(self, mark: int, /) -> None:
-        """Tell the broker that the first `mark` messages are safe with us."""
+    def publish(self, message: Message, /) -> object: ...
 
-    def publish(self, message: Message, /) -> bool: ...
 
-    async def flush(self) -> object:
-        """Wait until the broker has all that was published."""
+class Job(Protocol[T_co]):
+    """Work that goes on elsewhere. The driver gives the engine a turn when it is done."""
+
+    def done(self) -> bool: ...
+    def result(self) -> T_co: ...
+
+
+class Disk(Protocol):
+    """The journal. A job's result raises JournalError if the disk refused."""
+
+    def write(self, batch: Batch) -> Job[None]: ...
+    def events_since(self, seq: int, limit: int) -> Job[list[Event]]: ...
+    def finished(self, ids: Sequence[TaskId]) -> Job[dict[TaskId, TaskRecord]]: ...
+
+
+class Planner(Protocol):
+    def propose(self, snapshot: Snapshot) -> Job[Proposal]:
+        """It must start even if the job before has never ended."""

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
+from functools import partial
 from secrets import token_hex
 
 import structlog
@@ -17,13 +18,10 @@ from adapters.gateway import Gateway
 from adapters.mqtt.connection import Connection
 from adapters.topics import TerminalTopics
 from adapters.vda5050.profile import Profile
-from controller.core.core import Core
 from controller.journal import Journal
-from controller.planning.replan import Replanner
 from controller.runtime.authority import FIRST_LISTEN_S, LISTEN_AGAIN_S, Authority
 from controller.runtime.clock import Clock
 from controller.runtime.live import Runtime
-from controller.runtime.pipeline import Pipeline
 from controller.settings import Settings
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service.candidacy import Candidacy
@@ -58,14 +56,11 @@ class ControllerService:
         self.name = f"{socket.gethostname()[:64]}:{os.getpid()}:{token_hex(3)}"
         self._topics = TerminalTopics(terminal.name)
         self._authority = Authority(self.name, time.time())
-        saved = journal.load()
         clock = Clock(*journal.resume_clock(time.time(), settings.speed))
-        core = Core(terminal, fleet, settings, saved, clock.now_ms())
         self.gateway = Gateway(
             terminal, fleet, clock.timescale, identity=self.name, profiles=profiles
         )
-        pipeline = Pipeline(core, self.gateway, journal, saved.last_seq)
-        self.runtime = Runtime(pipeline, journal, clock, keep_days)
+        self.runtime = Runtime(terminal, fleet, settings, journal, clock, self.gateway, keep_days)
         self.runtime.listen(_log_news)
 
     async def serve(self, broker: str, stop: StopSignal, http: socket.socket | None) -> None:
@@ -75,12 +70,12 @@ class ControllerService:
                 from quaytwin.web.server import serving
 
                 await stack.enter_async_context(serving(self, http, broker))
-            if replanner := await first_of(self._get_ready(broker), stop.wait()):
+            if await first_of(self._get_ready(broker), stop.wait()):
                 _tune_for_latency()
-                await self._command(broker, replanner, stop)
+                await self._command(broker, stop)
         log.info("stopped", replans=self.runtime.replans.count)
 
-    async def _get_ready(self, broker: str) -> Replanner | None:
+    async def _get_ready(self, broker: str) -> bool | None:
         """Warm the planner up and look for a rival, with no will that could speak for that one."""
         candidacy = Candidacy(self._authority, self._topics, FIRST_LISTEN_S)
         async with Connection(
@@ -88,18 +83,16 @@ class ControllerService:
         ) as bus:
             return await first_of(self._warm_up(candidacy), candidacy.stand(bus), bus.failure())
 
-    async def _warm_up(self, candidacy: Candidacy) -> Replanner:
+    async def _warm_up(self, candidacy: Candidacy) -> bool:
         changed = asyncio.Event()
         candidacy.on_change = changed.set
-        replanner = await in_daemon_thread(
-            lambda: Replanner(self.terminal, self.fleet, self.settings)
-        )
+        await in_daemon_thread(self.runtime.planner.warm_up)
         while not candidacy.holds():
             changed.clear()
             await changed.wait()
-        return replanner
+        return True
 
-    async def _command(self, broker: str, replanner: Replanner, stop: StopSignal) -> None:
+    async def _command(self, broker: str, stop: StopSignal) -> None:
         runtime = self.runtime
         candidacy = Candidacy(self._authority, self._topics, LISTEN_AGAIN_S)
         candidacy.on_change, candidacy.on_false_status = runtime.wake, runtime.repeat_status
@@ -110,18 +103,32 @@ class ControllerService:
             runtime.stop()
             await asyncio.Future()
 
-        async with Connection(
+        async def pass_on_tasks() -> None:
+            async for item in tasks:
+                if isinstance(item, Message):
+                    await runtime.deliver_tasks(item, partial(tasks.acknowledge, tasks.handed_over))
+                runtime.wake()
+
+        def may_command() -> bool:
+            # Whoever sees our status may send tasks at once, so we must be listening by then.
+            return (tasks.connected or runtime.in_command) and candidacy.may_command()
+
+        bus = Connection(
             broker,
             [*candidacy.subscriptions, *self.gateway.subscriptions],
             name="controller",
             will=self._will(),
-            manual_ack=True,
             keepalive_s=KEEPALIVE_S,
             deliver=candidacy.hear,
-        ) as bus:
-            work = runtime.run(bus, replanner, candidacy.may_command)
+        )
+        # Apart, so that no report or stop waits behind a long list or an unacknowledged one.
+        tasks = Connection(
+            broker, self.gateway.task_subscriptions, name="tasks", manual_ack=True, quiet=True
+        )
+        async with tasks, bus:
+            chores = candidacy.stand(bus), bus.failure(), pass_on_tasks(), pass_on_stop()
             try:
-                await first_of(work, candidacy.stand(bus), bus.failure(), pass_on_stop())
+                await first_of(runtime.run(bus, may_command), *chores)
             except Exception:
                 if not candidacy.lost:
                     bus.abort()  # the will tells everybody that we are gone
@@ -130,7 +137,7 @@ class ControllerService:
     def _will(self) -> Message:
         status = StatusMessage(
             in_command=False,
-            seq=self.runtime.pipeline.sent_seq,
+            seq=self.runtime.engine.sent_seq,
             speed=self.settings.speed,
             controller=self.name,
         )

@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
@@ -10,8 +12,10 @@ from twin.messages import Message
 from twin.time import FOREVER
 
 ONE_WAY_MS = 5
+DELIVER_AGAIN_MS = 1_000
 
 Receiver = Callable[[Message, int], None]
+Deliver = Callable[[Message, int, Callable[[], None]], object]
 
 
 class _Client(NamedTuple):
@@ -73,3 +77,65 @@ class VirtualBus:
         self._under_way.clear()
         if forget:
             self.retained.clear()
+
+
+class ControllerLink:
+    """The controller's connection. A list of tasks comes again until it is acknowledged."""
+
+    def __init__(self, bus: VirtualBus, now_ms: Callable[[], int]) -> None:
+        self.backlog = 0
+        """This broker takes all at once, unless a test says otherwise."""
+        self.deaf_until_ms = 0
+        self.next_due_ms = FOREVER
+        self.unacknowledged: dict[int, Message] = {}
+        self.before_publish: Callable[[], None] = lambda: None
+        self._bus = bus
+        self._now_ms = now_ms
+        self._ids = count()
+        self._deliver: Deliver | None = None
+
+    def connect(self, filters: Iterable[str], deliver: Deliver) -> None:
+        self._deliver = deliver
+        self._bus.subscribe(self, filters, self._receive)
+
+    def disconnect(self) -> None:
+        self._deliver = None
+        self._bus.unsubscribe(self)
+        self.forget()
+
+    def forget(self) -> None:
+        """Each session is a clean one, so a broken link takes its messages with it."""
+        self.unacknowledged, self.next_due_ms = {}, FOREVER
+
+    def deliver_retained(self) -> None:
+        if self._deliver and self._bus.up:
+            self._bus.deliver_retained(self, self._now_ms())
+
+    def publish(self, message: Message) -> None:
+        self.before_publish()
+        self._bus.publish([message], self._now_ms())
+
+    def deliver_again(self) -> None:
+        self.next_due_ms = FOREVER
+        for id, message in list(self.unacknowledged.items()):
+            self._offer(id, message)
+
+    def _receive(self, message: Message, now_ms: int) -> None:
+        if message.qos and message.topic.endswith("/tasks"):
+            self._offer(next(self._ids), message)
+        elif self._deliver:
+            self._deliver(message, now_ms, _nothing)
+
+    def _offer(self, id: int, message: Message) -> None:
+        self.unacknowledged[id] = message
+        self.next_due_ms = min(self.next_due_ms, self._now_ms() + DELIVER_AGAIN_MS)
+        if self._deliver:
+            self._deliver(message, self._now_ms(), partial(self._acknowledge, id))
+
+    def _acknowledge(self, id: int) -> None:
+        if self._now_ms() >= self.deaf_until_ms:
+            self.unacknowledged.pop(id, None)
+
+
+def _nothing() -> None:
+    """The acknowledgement of a message that needs none."""

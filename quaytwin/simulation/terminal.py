@@ -1,23 +1,22 @@
 """The real controller against the simulators in virtual time. A seed gives the same run again."""
 
-import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import replace
-from enum import Enum, auto
 from itertools import count
-from typing import NamedTuple
 
 from adapters.gateway import Gateway
 from adapters.vda5050.profile import Profile
-from controller.core.core import Core
 from controller.core.saved import Saved
-from controller.journal import Journal
-from controller.planning.replan import Proposal, Replanner
-from controller.runtime.pipeline import Pipeline, needs_writing
+from controller.journal import Journal, Recovered
+from controller.planning.replan import Replanner
+from controller.runtime.engine import Engine
+from controller.runtime.events import MOST_EVENTS_KEPT
 from controller.runtime.replans import ReplanTimes
 from controller.settings import Settings
-from quaytwin.simulation.bus import VirtualBus
+from quaytwin.simulation.bus import ControllerLink, VirtualBus
+from quaytwin.simulation.crashes import Crash, CrashPoint, Killed
+from quaytwin.simulation.devices import Jobs, VirtualDisk, VirtualPlanner
 from simulators.equipment import Equipment, Start
 from simulators.faults import NO_FAULTS, FaultPlan
 from twin.controls import Control, ControlRequest, Reply
@@ -25,29 +24,16 @@ from twin.errors import WorkFailed
 from twin.events import Event, EventType
 from twin.messages import Message
 from twin.names import NodeId, VehicleId
-from twin.reports import Report, Submission
 from twin.tasks import Task
 from twin.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
 
+__all__ = ["ORIGIN_UNIX_S", "CrashPoint", "VirtualTerminal"]
+
 ORIGIN_UNIX_S = 1_767_225_600.0
 """Virtual time starts at midnight UTC on 1 January 2026."""
+LONGEST_ANSWER_S = 3600
 _PROGRESS = (EventType.TASK_PICKED_UP, EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)
-
-
-class CrashPoint(Enum):
-    """Where the controller dies: at once, or within the next step that it has to write."""
-
-    NOW = auto()
-    BEFORE_WRITE = auto()
-    AFTER_WRITE = auto()
-    WHILE_SENDING = auto()
-
-
-class _Crash(NamedTuple):
-    point: CrashPoint
-    down_s: float | None
-    sent: int
 
 
 class VirtualTerminal:
@@ -73,11 +59,12 @@ class VirtualTerminal:
         self._profiles = profiles
         self.settings = replace(settings, budget=replace(settings.budget, counted=True))
         self.timescale = Timescale(ORIGIN_UNIX_S, settings.speed)
+        """The controller's. The machines have a clock of their own."""
         self.journal = Journal(None, terminal.name) if journal is True else journal or None
         self.now_ms = start.time_ms if start else 0
         self._saved = saved or Saved()
         self.events: deque[Event] = deque(maxlen=None if record else 1000)
-        """Those that the controller has sent, each once."""
+        """Those that the controller has written, each once."""
         self.replans = ReplanTimes()
         self.running = False
         """Whether the controller is up."""
@@ -85,7 +72,7 @@ class VirtualTerminal:
         self.equipment = Equipment(
             terminal,
             fleet,
-            self.timescale,
+            replace(self.timescale),
             faults=faults,
             seed=seed,
             record=record,
@@ -95,29 +82,47 @@ class VirtualTerminal:
         topics = [topic for topic, _ in self.equipment.subscriptions]
         self.bus.subscribe("equipment", topics, self.equipment.receive)
         self._request_ids = count(1)
-        self._answers: list[Event | Reply] | None = None
-        self._crash: _Crash | None = None
-        self._restart_ms = self._bus_back_ms = self._adopt_ms = FOREVER
+        self._jobs = Jobs(lambda: self.now_ms)
+        self._disk = VirtualDisk(self.journal, self._jobs)
+        self._planner = VirtualPlanner(lambda: self.replanner, self.replans, self._jobs)
+        self.link = ControllerLink(self.bus, lambda: self.now_ms)
+        self._crash = Crash(None)
+        self._disk.before_write = lambda: self._crash.before_write()
+        self._disk.after_write = lambda: self._crash.after_write()
+        self.link.before_publish = lambda: self._crash.before_publish()
+        self._restart_ms = self._bus_back_ms = self._command_back_ms = FOREVER
         self._progress_ms = 0
         self.restart()
 
-    @property
-    def core(self) -> Core:
-        return self._pipeline.core
-
     def submit(self, tasks: Iterable[Task]) -> list[Event]:
-        """Hand in tasks as one batch. Returns the events that came of it at once."""
-        entries = tuple(tasks)
+        """Hand in tasks as one batch. Returns the events that accept, know or reject them.
+
+        A slow disk takes its time. If the disk fails or the controller dies, there are none.
+        """
+        entries, answers = tuple(tasks), list[list[Event]]()
         last_release_ms = to_ms(max((task.ready_s for task in entries), default=0))
         self._progress_ms = max(self._progress_ms, self.now_ms + last_release_ms)
-        return [news for news in self._ask(Submission(entries)) if isinstance(news, Event)]
+        self._ask(lambda: self.engine.submit(entries, answers.append), answers)
+        return answers[0] if answers else []
 
     def control(self, control: Control, operator: str = "operator", id: str = "") -> Reply:
+        """A slow disk takes its time. Raises WorkFailed if there is no answer."""
         request = ControlRequest(operator, id or f"request-{next(self._request_ids)}", control)
-        for news in self._ask(request):
-            if isinstance(news, Reply):
-                return news
-        raise WorkFailed("The controller went down before it answered.")
+        replies: list[Reply] = []
+
+        def hear(news: Event | Reply) -> None:
+            if isinstance(news, Reply) and (news.operator, news.id) == (operator, request.id):
+                replies.append(news)
+
+        listeners = self.engine.listeners
+        listeners.append(hear)
+        try:
+            self._ask(lambda: self.engine.control(request, self.now_ms), replies)
+        finally:
+            listeners.remove(hear)
+        if not replies:
+            raise WorkFailed("The controller or its disk went down before it answered.")
+        return replies[0]
 
     def tap(self, listener: Callable[[Message, int], None], topic: str = "#") -> None:
         """Call `listener(message, now_ms)` for each message that the bus delivers on `topic`."""
@@ -125,7 +130,7 @@ class VirtualTerminal:
 
     def listen(self, listener: Callable[[Event | Reply], None]) -> None:
         """Tell `listener` of each event and reply, until the next restart."""
-        self._pipeline.listeners.append(listener)
+        self.engine.listeners.append(listener)
 
     def publish(self, message: Message) -> None:
         self.bus.publish([message], self.now_ms)
@@ -145,7 +150,7 @@ class VirtualTerminal:
         open_at_first = self.core.open_tasks
         while (end_ms := self._progress_ms + to_ms(patience_s)) > self.now_ms:
             end_ms = min(end_ms, self.now_ms + 60_000)
-            done = self._run(lambda: self.running and not self.core.open_tasks, end_ms)
+            done = self._run(self._is_done, end_ms)
             if progress:
                 progress(open_at_first - self.core.open_tasks)
             if done:
@@ -157,133 +162,174 @@ class VirtualTerminal:
 
     def bus_outage(self, seconds: float, *, forget: bool = True) -> None:
         """Lose all messages from now on for a while and, with `forget`, the retained ones too."""
-        if self.bus.up and self.running:
-            self._pipeline.disconnected(self.now_ms)
         self.bus.fail(forget)
-        self._bus_back_ms = self.now_ms + to_ms(seconds)
+        self.link.forget()
+        self._bus_back_ms = self._in(seconds)
+        self._follow_authority()
+
+    def lose_command(self, seconds: float) -> None:
+        """The controller hears the bus, but may not send: its claims do not come back."""
+        self._command_back_ms = self._in(seconds)
+        self._follow_authority()
+
+    def lose_acknowledgements(self, seconds: float) -> None:
+        """The broker does not hear that a list is written, and delivers it again each second."""
+        self.link.deaf_until_ms = self._in(seconds)
+
+    def slow_disk(self, write_s: float, seconds: float = 1e9) -> None:
+        """For `seconds`, each write and each read of the journal takes `write_s`."""
+        self._disk.delay_ms, self._disk.slow_until_ms = to_ms(write_s), self._in(seconds)
+
+    def disk_outage(self, seconds: float, *, writes_land: bool = False) -> None:
+        """Every write fails. With `writes_land` it is stored all the same, as after a bad flush."""
+        self._disk.broken_until_ms, self._disk.failed_writes_land = self._in(seconds), writes_land
+
+    def planner_hangs(self, seconds: float) -> None:
+        """A search that starts within `seconds` answers only when they are over."""
+        self._planner.hangs_until_ms = self._in(seconds)
+
+    def planner_fails(self, seconds: float) -> None:
+        self._planner.fails_until_ms = self._in(seconds)
+
+    def step_wall_clock(self, seconds: float) -> None:
+        """Somebody sets the clock of the controller's host forward or, if negative, back."""
+        self.timescale.origin_unix_s += seconds
+        if self.running:
+            self.engine.follow_clock(self.timescale, self.now_ms)
 
     def crash(
-        self, point: CrashPoint = CrashPoint.NOW, *, down_s: float | None = None, sent: int = 1
+        self,
+        point: CrashPoint = CrashPoint.NOW,
+        *,
+        down_s: float | None = None,
+        sent: int = 1,
+        after_writes: int = 0,
     ) -> None:
-        """Kill the controller at `point`, which for WHILE_SENDING is after `sent` messages.
+        """Kill the controller at `point` of its next write, once `after_writes` more have passed.
 
-        It comes back by itself after `down_s`, or else on `restart`.
+        WHILE_SENDING is after `sent` messages. It comes back after `down_s`, or else on `restart`.
         """
-        self._crash = _Crash(point, down_s, sent)
+        self._crash = Crash(point, down_s, sent, after_writes)
         if point is CrashPoint.NOW:
-            self._die(self._crash)
+            self._die()
 
     def restart(self) -> None:
         """Start a new controller, which knows only what the journal holds."""
-        saved = self.journal.load() if self.journal else self._saved
-        core = Core(self.terminal, self.fleet, self.settings, saved, self.now_ms)
+        self._die()
+        journal = self.journal
+        recovered = journal.recover(MOST_EVENTS_KEPT) if journal else Recovered(self._saved)
         self.gateway = Gateway(self.terminal, self.fleet, self.timescale, profiles=self._profiles)
         self.replanner = Replanner(self.terminal, self.fleet, self.settings)
-        self._pipeline = Pipeline(core, self.gateway, self.journal, saved.last_seq)
-        self._pipeline.listeners.append(self._hear)
-        self._heard_seq = min(self.events[-1].seq if self.events else 0, saved.last_seq)
-        self._proposal: Proposal | None = None
-        self._restart_ms = self._adopt_ms = FOREVER
-        self._crash = None
-        self.running = True
-        topics = [topic for topic, _ in self.gateway.subscriptions]
-        self.bus.subscribe("controller", topics, self._pipeline.receive)
-        if self.bus.up:
-            self._connect_controller()
+        self.engine = Engine(
+            self.terminal,
+            self.fleet,
+            self.settings,
+            recovered,
+            self.now_ms,
+            gateway=self.gateway,
+            disk=self._disk,
+            planner=self._planner,
+        )
+        self.core = self.engine.core
+        self.engine.listeners.append(self._hear)
+        heard_seq = self.events[-1].seq if self.events else 0
+        for event in recovered.undelivered:
+            if event.seq > heard_seq:  # written, but the controller died before it could tell
+                self._hear(event)
+        self.running, self._restart_ms = True, FOREVER
+        topics = [*self.gateway.subscriptions, *self.gateway.task_subscriptions]
+        self.link.connect([topic for topic, _ in topics], self.engine.deliver)
+        self._follow_authority()
+        self.link.deliver_retained()
         self._settle()
 
     def _run(self, predicate: Callable[[], object], end_ms: int) -> bool:
-        bus, equipment = self.bus, self.equipment
+        bus, equipment, jobs, link = self.bus, self.equipment, self._jobs, self.link
         # A test may have reached into the core or the equipment since the last run.
-        self._settle()
+        engine_due_ms = self._settle()
         while not predicate():
+            outages_end_ms = min(self._bus_back_ms, self._command_back_ms, self._restart_ms)
             due_ms = min(
                 bus.next_due_ms,
                 equipment.next_due_ms,
-                self._pipeline.next_due_ms if self.running else self._restart_ms,
-                self._adopt_ms,
-                self._bus_back_ms,
+                engine_due_ms,
+                jobs.next_due_ms,
+                link.next_due_ms,
+                outages_end_ms,
             )
             if due_ms > end_ms:
-                self.now_ms = end_ms
+                self.now_ms = max(end_ms, self.now_ms)
                 return bool(predicate())
             now_ms = self.now_ms = max(due_ms, self.now_ms)
-            if self._bus_back_ms <= now_ms:
-                self._restore_bus()
-            if self._restart_ms <= now_ms:
-                self.restart()
+            if outages_end_ms <= now_ms:
+                self._end_outages()
             bus.deliver(now_ms)
+            if link.next_due_ms <= now_ms:
+                link.deliver_again()
             if equipment.next_due_ms <= now_ms:
                 equipment.tick(now_ms)
-            if self.running:
-                self._pipeline.tick(now_ms)
-            if self._proposal and self._adopt_ms <= now_ms:
-                self.core.adopt(self._proposal, now_ms)
-                self._proposal, self._adopt_ms = None, FOREVER
-            self._settle()
+            engine_due_ms = self._settle()
         return True
 
-    def _settle(self) -> None:
-        """Put on the bus all that came of this instant."""
+    def _settle(self) -> int:
+        """Put on the bus all that came of this instant. Returns when the engine is next due."""
         self.bus.publish(self.equipment.take(), self.now_ms)
-        if not self.running:
-            return
-        if snapshot := self.core.snapshot(self.now_ms):
-            started_s = time.perf_counter()
-            self._proposal = self.replanner.propose(snapshot)
-            self.replans.add(time.perf_counter() - started_s)
-            self._adopt_ms = self.now_ms + max(self._proposal.spent_ms, 1)
-        self._write_and_send()
+        try:
+            if self._jobs.next_due_ms <= self.now_ms:
+                self._jobs.finish_due()
+            while self.running:
+                self.engine.turn(self.now_ms)
+                self._crash.after_turn()
+                if (due_ms := self.engine.next_due_ms) > self.now_ms:
+                    return due_ms
+        except Killed:
+            self._die()
+        return FOREVER
 
-    def _write_and_send(self) -> None:
-        pipeline = self._pipeline
-        if self.bus.up and self.bus.next_due_ms == FOREVER:
-            pipeline.delivered_seq = pipeline.sent_seq
-        step = pipeline.unwritten(self.now_ms)
-        crash = self._crash if self._crash and needs_writing(step) else None
-        if crash and crash.point is CrashPoint.BEFORE_WRITE:
-            return self._die(crash)
-        if self.journal and needs_writing(step):
-            self.journal.write(step, self.now_ms, pipeline.delivered_seq)
-        if crash and crash.point is CrashPoint.AFTER_WRITE:
-            return self._die(crash)
-        pipeline.send(step, self.now_ms)
-        messages = self.gateway.take()
-        self.bus.publish(messages[: crash.sent] if crash else messages, self.now_ms)
-        return self._die(crash) if crash else None
+    def _die(self) -> None:
+        down_s, self._crash, self.running = self._crash.down_s, Crash(None), False
+        self._restart_ms = FOREVER if down_s is None else self._in(down_s)
+        self.link.disconnect()
+        self._jobs.clear()
 
-    def _die(self, crash: _Crash) -> None:
-        self.running = False
-        self.bus.unsubscribe("controller")
-        self._crash, self._proposal, self._adopt_ms = None, None, FOREVER
-        self._restart_ms = FOREVER if crash.down_s is None else self.now_ms + to_ms(crash.down_s)
+    def _end_outages(self) -> None:
+        if self._command_back_ms <= self.now_ms:
+            self._command_back_ms = FOREVER
+        if bus_is_back := self._bus_back_ms <= self.now_ms:
+            self._bus_back_ms, self.bus.up = FOREVER, True
+            self.equipment.reconnected(self.now_ms)
+        self._follow_authority()
+        if bus_is_back:
+            self.link.deliver_retained()
+        if self._restart_ms <= self.now_ms:
+            self.restart()
 
-    def _restore_bus(self) -> None:
-        self._bus_back_ms = FOREVER
-        self.bus.up = True
-        self.equipment.reconnected(self.now_ms)
-        if self.running:
-            self._connect_controller()
+    def _follow_authority(self) -> None:
+        may_command = self.bus.up and self._command_back_ms == FOREVER
+        if self.running and may_command and not self.engine.in_command:
+            self.engine.take_command(self.link, self.now_ms)
+        elif self.running and self.engine.in_command and not may_command:
+            self.engine.lose_command(self.now_ms)
 
-    def _connect_controller(self) -> None:
-        self._pipeline.connected(self.now_ms)
-        self.bus.deliver_retained("controller", self.now_ms)
-        self.bus.publish(self.gateway.take(), self.now_ms)
-
-    def _ask(self, report: Report) -> list[Event | Reply]:
+    def _ask(self, ask: Callable[[], object], answers: Sized) -> None:
         if not self.running:
             raise WorkFailed("The controller is down.")
-        answers = self._answers = []
-        self._pipeline.handle(report, self.now_ms)
-        self._settle()
-        self._answers = None
-        return answers
+        engine = self.engine
+        ask()
+
+        def is_over() -> object:
+            return answers or not self.running or self.engine is not engine or engine.journal_fault
+
+        self._run(is_over, self._in(LONGEST_ANSWER_S))
+
+    def _is_done(self) -> bool:
+        return self.running and not self.core.open_tasks and self.engine.is_idle
+
+    def _in(self, seconds: float) -> int:
+        return self.now_ms + to_ms(seconds)
 
     def _hear(self, news: Event | Reply) -> None:
-        if self._answers is not None:
-            self._answers.append(news)
-        if isinstance(news, Event) and news.seq > self._heard_seq:
-            self._heard_seq = news.seq
+        if isinstance(news, Event):
             self.events.append(news)
             if news.type in _PROGRESS:
                 self._progress_ms = max(self._progress_ms, self.now_ms)

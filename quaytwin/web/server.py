@@ -39,10 +39,10 @@ async def serving(service: Service, listener: socket.socket, broker: str) -> Asy
     access = Access(Tokens.kept_in(folder), listener.getsockname()[0])
     earlier = []
     with suppress(JournalError):  # unreadable history is no reason to stop traffic
-        earlier = runtime.journal.events_since(runtime.pipeline.sent_seq - EVENTS_KEPT, EVENTS_KEPT)
+        earlier = runtime.journal.events_since(runtime.engine.sent_seq - EVENTS_KEPT, EVENTS_KEPT)
     past = RecentPast(runtime.core.view, earlier)
     runtime.listen(past.hear)
-    runtime.pipeline.arrival_listeners.append(past.arrived)
+    runtime.engine.arrival_listeners.append(past.arrived)
     scene, simulators = LiveScene(runtime, past), SimulatorLink(runtime.core.view.terminal.name)
     scale = runtime.clock.timescale
     clock = {

@@ -46,8 +46,7 @@ class TaskStore:
             if self.leader(record) is record:
                 self._file(record)
 
-    def accept(self, tasks: Collection[Task]) -> None:
-        now_ms = self._outbox.now_ms
+    def accept(self, tasks: Collection[Task], now_ms: int) -> None:
         leaders = {second: first for first, second in twins_among(self._terminal, tasks).items()}
         for task in tasks:
             self.accepted += 1

@@ -46,7 +46,7 @@ def readings(
         return Health(
             in_command=runtime.in_command,
             journal_fault=runtime.journal_fault,
-            seq=runtime.pipeline.sent_seq,
+            seq=runtime.engine.sent_seq,
             open_tasks=scene.view.open_tasks,
             replans=runtime.replans.count,
             replan_p99_ms=runtime.replans.p99_ms,
@@ -91,7 +91,7 @@ async def _state(runtime: Runtime, scene: LiveScene, slices: Slices) -> bytes:
         **{field.name: getattr(frame, field.name) for field in fields(frame)},
         terminal=view.terminal.name,
         in_command=runtime.in_command,
-        seq=runtime.pipeline.sent_seq,
+        seq=runtime.engine.sent_seq,
         open_tasks=scene.view.open_tasks,
         tasks=page.tasks,
         reservations=[],

@@ -6,13 +6,15 @@ import pytest
 
 from controller.core.core import Core
 from controller.core.saved import Arrival, Saved, Step
-from controller.journal import Journal, JournalError
+from controller.core.tasks.admission import Part
+from controller.journal import Batch, Journal, JournalError
 from controller.settings import Settings
 from twin.commands import Poll
 from twin.errors import InputError, WorkFailed
 from twin.events import AlarmKind, Event, EventType
 from twin.paper import paper_terminal
 from twin.tasks import Task, TaskRecord, TaskState
+from twin.time import Timescale
 
 DAY_S = 86_400
 NOON = 1_800_000_000.0
@@ -35,9 +37,9 @@ def edit(folder, sql):
 def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(tmp_path):
     with Journal(tmp_path, "paper") as journal:
         tasks = [record("b", number=2), record("a"), record("done", number=3)]
-        journal.write(Step([event(1), Poll("AGV1")], tasks, {"x": {"n": 1}, "y": {}}), 5)
+        journal.write(Batch(Step([event(1), Poll("AGV1")], tasks, {"x": {"n": 1}, "y": {}}), 5))
         done = record("done", TaskState.COMPLETED, 3)
-        journal.write(Step([event(2)], [done], {"x": {"n": [2]}}), 6, delivered_seq=1)
+        journal.write(Batch(Step([event(2)], [done], {"x": {"n": [2]}}), 6, delivered_seq=1))
     with Journal(tmp_path, "paper") as journal:
         assert journal.load() == Saved([tasks[1], tasks[0]], {"x": {"n": [2]}, "y": {}}, 2)
         assert journal.finished(["a", "done", "unknown"]) == {"done": done}
@@ -48,7 +50,7 @@ def test_events_come_back_as_they_were_whatever_text_they_hold():
     odd = event(2, task="\ud800\x00é", state=TaskState.QUEUED, link=("1", "2"))
     events = [event(1), odd, event(3, alarm=AlarmKind.LONG_WAIT)]
     with Journal(None, "paper") as journal:
-        journal.write(Step(list(events)), 0)
+        journal.write(Batch(Step(list(events)), 0))
         assert journal.events_since(0, 10) == events
         assert journal.events_since(1, 1) == [odd]
 
@@ -58,10 +60,10 @@ def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
     with Journal(tmp_path, "paper") as journal:
         edit(tmp_path, "CREATE TRIGGER t BEFORE UPDATE ON head BEGIN SELECT RAISE(ABORT, ''); END")
         with pytest.raises(JournalError):
-            journal.write(step, 0)
+            journal.write(Batch(step, 0))
         assert (journal.load(), journal.events_since(0, 9)) == (Saved(), [])
         edit(tmp_path, "DROP TRIGGER t")
-        journal.write(step, 0)
+        journal.write(Batch(step, 0))
         assert journal.load() == Saved([record("a")], {"x": {}}, 1)
 
 
@@ -69,7 +71,7 @@ def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
 def test_terminal_time_never_runs_backwards_and_history_keeps_its_utc(tmp_path, later_s, speed):
     with Journal(tmp_path, "paper") as journal:
         assert journal.resume_clock(NOON, 20)[0] == 0
-        journal.write(Step([event(1, time_ms=200_000)]), 200_000)
+        journal.write(Batch(Step([event(1, time_ms=200_000)]), 200_000))
     with Journal(tmp_path, "paper") as journal:
         now_ms, timescale = journal.resume_clock(NOON + later_s, speed)
         assert now_ms == max(later_s * 20_000, 200_001)
@@ -82,13 +84,13 @@ def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(tmp_path):
     sizes = []
     with Journal(tmp_path, "paper") as journal:
         journal.resume_clock(NOON, 1)
-        journal.write(Step(tasks=[record("open")]), 0)
+        journal.write(Batch(Step(tasks=[record("open")]), 0))
         for day in range(12):
             now_ms, numbers = day * DAY_S * 1000, range(day * 600 + 1, day * 600 + 601)
             step = Step([event(n, now_ms) for n in numbers])
             step.tasks = [record(f"T{n}", TaskState.COMPLETED) for n in numbers]
             step.arrivals = [Arrival(now_ms, "AGV1", "7", None) for _ in numbers]
-            journal.write(step, now_ms)
+            journal.write(Batch(step, now_ms))
             while journal.prune(NOON + (day - 1.5) * DAY_S):
                 pass
             with closing(sqlite3.connect(journal.name)) as db:
@@ -113,7 +115,7 @@ def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(tmp_path):
 )
 def test_a_file_that_is_not_ours_to_use_is_refused_and_left_as_it_is(tmp_path, sql, says):
     with Journal(tmp_path, "paper") as journal:
-        journal.write(Step(tasks=[record("a")]), 0)
+        journal.write(Batch(Step(tasks=[record("a")]), 0))
     edit(tmp_path, sql)
     before = (tmp_path / "journal.sqlite").read_bytes()
     with pytest.raises(InputError, match=says), Journal(tmp_path, "paper") as journal:
@@ -123,7 +125,7 @@ def test_a_file_that_is_not_ours_to_use_is_refused_and_left_as_it_is(tmp_path, s
 
 def test_a_file_cut_short_is_refused(tmp_path):
     with Journal(tmp_path, "paper") as journal:
-        journal.write(Step(tasks=[record(str(n)) for n in range(500)]), 0)
+        journal.write(Batch(Step(tasks=[record(str(n)) for n in range(500)]), 0))
     file = tmp_path / "journal.sqlite"
     file.write_bytes(file.read_bytes()[:40_000])
     with pytest.raises(InputError, match="damaged"), Journal(tmp_path, "paper") as journal:
@@ -152,3 +154,43 @@ def test_one_journal_has_one_controller(tmp_path):
     with Journal(tmp_path, "paper"), pytest.raises(WorkFailed, match="Another controller"):
         Journal(tmp_path, "paper")
     Journal(tmp_path, "paper").close()
+
+
+def version(folder):
+    with closing(sqlite3.connect(folder / "journal.sqlite")) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_format_1_becomes_format_2_with_the_first_write_and_loses_nothing(tmp_path):
+    edit(tmp_path, Path(__file__).with_name("journal_format_1.sql").read_text())
+    with Journal(tmp_path, "paper") as journal:
+        before, events = journal.recover(100), journal.events_since(0, 99)
+        assert (version(tmp_path), before.parts) == (1, {})
+        part = Part(7, [record("é").task, record("b").task])
+        journal.write(Batch(parts={3: part, 4: part}))
+        journal.write(Batch(parts={3: None}))
+    with Journal(tmp_path, "paper") as journal:
+        after = journal.recover(100)
+        assert (version(tmp_path), after.saved, after.parts) == (2, before.saved, {4: part})
+        assert journal.events_since(0, 99) == events
+
+
+def test_a_batch_that_is_stored_twice_is_there_once(tmp_path):
+    step = Step([event(1)], [record("a")])
+    step.arrivals = [Arrival(5, "AGV1", "7", None), Arrival(5, "AGV2", "3", 2)]
+    later = Step(arrivals=[Arrival(9, "AGV1", "8", 6)])
+    with Journal(tmp_path, "paper") as journal, closing(sqlite3.connect(journal.name)) as db:
+        for each in (step, step, later, later):
+            journal.write(Batch(each))
+        assert db.execute("SELECT * FROM arrivals").fetchall() == step.arrivals + later.arrivals
+        assert (len(journal.load().tasks), journal.events_since(0, 9)) == (1, [event(1)])
+
+
+@pytest.mark.parametrize("step_s", [3600, -3600])
+def test_after_a_step_of_the_wall_clock_a_restart_goes_on_from_the_new_one(tmp_path, step_s):
+    with Journal(tmp_path, "paper") as journal:
+        journal.resume_clock(NOON, 1)
+        journal.write(Batch(now_ms=60_000, clocks={60_000: Timescale(NOON + step_s)}))
+    with Journal(tmp_path, "paper") as journal:
+        assert journal.resume_clock(NOON + step_s + 70, 1)[0] == 70_000
+        assert [journal.clocks.unix_s(ms) - NOON for ms in (59_000, 61_000)] == [59, 61 + step_s]

@@ -6,6 +6,7 @@ import sqlite3
 import threading
 import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 from structlog.testing import capture_logs
@@ -55,12 +56,14 @@ class Rig:
         terminal, settings = paper_terminal(), Settings(speed=200)
         fleet = terminal.fleet(2)
         self.journal = MoodyJournal(folder)
-        self.replanner = MoodyReplanner(terminal, fleet, settings)
         self.service = ControllerService(terminal, fleet, settings, self.journal, keep_days=1)
         self.runtime = self.service.runtime
+        self.replanner = MoodyReplanner(terminal, fleet, settings)
+        self.runtime.planner._idle.append(self.replanner)
         self.equipment = Equipment(terminal, fleet, self.runtime.clock.timescale)
         self.sent = []
-        self.handed_over = self.acknowledged = 0
+        self.handed_over = self.acknowledged = self.backlog = 0
+        self.lists = set()
         self.allowed = True
 
     def publish(self, message):
@@ -70,12 +73,12 @@ class Rig:
     def acknowledge(self, mark):
         self.acknowledged = mark
 
-    async def flush(self):
-        pass
-
     def deliver(self, message):
+        if not message.topic.endswith("/tasks"):
+            return self.runtime.deliver(message)
         self.handed_over += 1
-        self.runtime.deliver(message)
+        acknowledge = partial(self.acknowledge, self.handed_over)
+        self.lists.add(asyncio.create_task(self.runtime.deliver_tasks(message, acknowledge)))
         return self.handed_over
 
     def on(self, part):
@@ -85,9 +88,7 @@ class Rig:
         return {alarm["kind"] for alarm in self.on("/status")[-1]["alarms"]}
 
     def start(self):
-        self.task = asyncio.create_task(
-            self.runtime.run(self, self.replanner, lambda: self.allowed)
-        )
+        self.task = asyncio.create_task(self.runtime.run(self, lambda: self.allowed))
 
     async def until(self, condition):
         deadline_s = time.monotonic() + 30
@@ -222,6 +223,7 @@ async def test_traffic_goes_on_when_the_planner_raises(rig):
 
 async def test_out_of_command_nothing_is_sent_or_taken_and_nothing_is_lost(rig):
     rig.allowed = False
+    await rig.until(lambda: not rig.runtime.in_command)
     rig.sent.clear()
     mark = rig.deliver(submission(TASKS))
     await rig.run_for(40)
@@ -252,9 +254,8 @@ async def test_a_flood_from_one_vehicle_makes_no_event_and_is_worked_off_in_one_
         body = json.loads(state.payload)
         body["headerId"] += header
         rig.deliver(state._replace(payload=json.dumps(body).encode()))
-    seq = rig.runtime.pipeline.sent_seq
+    seq = rig.runtime.engine.sent_seq
     assert [event.seq for event in await rig.runtime.submit(TASKS[:1])] == [seq + 1]
-    assert rig.acknowledged == rig.handed_over
 
 
 async def test_a_clean_stop_says_that_nobody_is_in_command(rig):

@@ -28,7 +28,7 @@ def watched(tasks):
     virtual = VirtualTerminal(terminal, terminal.fleet(8), Settings(Budget(0.02)))
     past = RecentPast(virtual.core.view)
     virtual.listen(past.hear)
-    virtual._pipeline.arrival_listeners.append(past.arrived)
+    virtual.engine.arrival_listeners.append(past.arrived)
     clock = SimpleNamespace(now_ms=lambda: virtual.now_ms)
     runtime = SimpleNamespace(
         core=virtual.core, clock=clock, replans=virtual.replans, in_command=True

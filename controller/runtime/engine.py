@@ -1,0 +1,328 @@
+"""The controller as one state machine without I/O, the same in real and in virtual time.
+
+A driver delivers messages, and calls `turn` after that, when a job is done, and at `next_due_ms`.
+Each turn is short. A report goes: inbox, gateway, core, writer, disk, gateway, bus.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import structlog
+
+from controller.core.core import Core
+from controller.core.saved import Arrival
+from controller.journal import Batch, Recovered
+from controller.runtime.events import MOST_AT_THE_BROKER, EventPages, EventQueue
+from controller.runtime.inbox import Inbox
+from controller.runtime.intake import Intake, Request
+from controller.runtime.ports import Bus, Disk, Gateway, Planner
+from controller.runtime.replans import ReplanRunner
+from controller.runtime.writer import Writer
+from controller.settings import Settings
+from twin.commands import SetPaused, Status
+from twin.controls import CloseLink, Control, ControlRequest, EventsSince, Pause, Reply
+from twin.events import Event
+from twin.messages import Message
+from twin.names import NodeId, VehicleId
+from twin.reports import BusChanged
+from twin.tasks import Task
+from twin.terminal import Terminal
+from twin.time import FOREVER, Timescale, to_ms
+
+REPORTS_PER_TURN = 500
+PLANNER_WAITS_WALL_S = 0.02
+"""Adopting a plan takes longer than a write, so releases on their way go first, for this long."""
+
+log = structlog.get_logger()
+
+
+class Engine:
+    def __init__(
+        self,
+        terminal: Terminal,
+        fleet: Mapping[VehicleId, NodeId],
+        settings: Settings,
+        recovered: Recovered,
+        now_ms: int,
+        *,
+        gateway: Gateway,
+        disk: Disk,
+        planner: Planner,
+    ) -> None:
+        self.core = Core(terminal, fleet, settings, recovered.saved, now_ms)
+        """To read only. Changes go through the engine, and so through the journal."""
+        self.listeners: list[Callable[[Event | Reply], None]] = []
+        """Told of each event once it is written, and of each reply."""
+        self.arrival_listeners: list[Callable[[list[Arrival]], None]] = []
+        self.sent_seq = recovered.saved.last_seq
+        """Of the last event that is written."""
+        self.journal_fault: str | None = None
+        self._terminal, self._fleet, self._gateway = terminal, fleet, gateway
+        self._bus: Bus | None = None
+        self._inbox = Inbox(self._is_stop)
+        self._writer = Writer(disk, settings.speed)
+        self._intake = Intake(self.core, disk, self._writer, recovered.parts)
+        self._events = EventQueue(recovered, settings.speed)
+        self._pages = EventPages(disk)
+        self._replans = ReplanRunner(self.core, planner, settings.speed)
+        self._planner_waits_ms = to_ms(PLANNER_WAITS_WALL_S * settings.speed)
+        self._planner_turn_ms = 0
+        self._is_unsettled = True
+        self._unanswered_stops: dict[tuple[str, str], ControlRequest] = {}
+        self._stops_while_full: set[Control] = set()
+        self._has_missed_reports = False
+
+    @property
+    def in_command(self) -> bool:
+        return self._bus is not None
+
+    @property
+    def is_writing(self) -> bool:
+        return self._writer.is_writing
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all that was decided is written, and no list is waiting."""
+        return not (self.is_writing or self._intake.is_busy)
+
+    @property
+    def writes(self) -> int:
+        return self._writer.writes
+
+    @property
+    def next_due_ms(self) -> int:
+        if self._is_unsettled or (self._bus and self._inbox) or self._pages.is_due:
+            return 0
+        if self._has_intake_to_do():
+            return 0
+        planner_ms = 0 if self._replans.has_answer else self._replans.deadline_ms
+        return min(
+            FOREVER if self._writer.is_full else self.core.next_due_ms,
+            self._gateway.next_due_ms,
+            self._writer.next_due_ms,
+            self._events.next_due_ms if self._bus and self._events.waiting else FOREVER,
+            max(planner_ms, self._planner_turn_ms) if self.is_writing else planner_ms,
+        )
+
+    def take_command(self, bus: Bus, now_ms: int) -> None:
+        # What came meanwhile is old news: the core must not take it for a fresh state.
+        self._hear_machines(self._inbox.take_reports(), now_ms)
+        self._publish()
+        self._bus, self._is_unsettled = bus, True
+        self._events.rewind()
+        self.repeat_status(now_ms)
+        self._gateway.reconnected(now_ms)
+        self.core.handle(BusChanged(True), now_ms)
+
+    def lose_command(self, now_ms: int) -> None:
+        """Nothing is sent until `take_command`, which sends again what is still wanted."""
+        self._bus, self._is_unsettled = None, True
+        self.core.handle(BusChanged(False), now_ms)
+
+    def leave(self, now_ms: int) -> None:
+        """Send what is written, and say that nobody is in command."""
+        self._write_and_send(now_ms)
+        self._gateway.send(replace(self._status(), in_command=False), now_ms)
+        self._publish()
+
+    def repeat_status(self, now_ms: int) -> None:
+        self._gateway.send(self._status(), now_ms)
+        self._is_unsettled = True
+
+    def follow_clock(self, timescale: Timescale, now_ms: int) -> None:
+        """The wall clock has stepped, and this is how terminal time converts from now on."""
+        self._writer.gathering.clocks[now_ms] = replace(timescale)
+        self.repeat_status(now_ms)
+
+    def deliver(
+        self, message: Message, now_ms: int, acknowledge: Callable[[], None] = lambda: None
+    ) -> bool:
+        """False if a list of tasks cannot be taken now. It is acknowledged once it is written."""
+        if self._gateway.is_from_machine(message):
+            self._inbox.add_report(message)
+        elif self._gateway.is_submission(message):
+            reading = self._gateway.receive_in_slices(message, now_ms)
+            request = Request(
+                reading, len(message.payload), on_written=acknowledge, message=message
+            )
+            return self.in_command and self._intake.add(request)
+        else:
+            self._is_unsettled = True
+            for report in self._gateway.receive(message, now_ms):
+                if isinstance(report, ControlRequest):
+                    self._inbox.add_control(report)
+        return True
+
+    def submit(self, tasks: Iterable[Task], done: Callable[[list[Event]], None]) -> bool:
+        """`done` gets the events that accept, know or reject them. False if there is no room."""
+        return self._intake.add(Request.of_tasks(tuple(tasks), done))
+
+    def control(self, request: ControlRequest, now_ms: int) -> None:
+        """The listeners get the reply. A stop is on the bus when this returns."""
+        control, task = request.control, getattr(request.control, "task", None)
+        if isinstance(control, EventsSince):
+            if not self._pages.ask(request, control.since, self.sent_seq):
+                self._reply(request, False, "The journal is busy. Ask again.", now_ms)
+        elif task and self._intake.is_busy and not self.core.live.tasks.find(task):
+            # Its task may be in a list that was sent just before.
+            if not self._intake.add(Request(on_decided=lambda: self._carry_out(request, now_ms))):
+                self._reply(request, False, "Too many lists are waiting. Ask again.", now_ms)
+        else:
+            self._carry_out(request, now_ms)
+        self._is_unsettled = True
+        self._send_urgent(now_ms)
+        self._publish()
+
+    def turn(self, now_ms: int) -> None:
+        self._is_unsettled = False
+        if self.is_writing:
+            self._write_and_send(now_ms)
+        if self._bus and self._inbox:
+            for request in self._inbox.take_controls():
+                self.control(request, now_ms)
+            self._hear_machines(self._inbox.take_reports(REPORTS_PER_TURN), now_ms)
+        if self.core.next_due_ms <= now_ms and not self._writer.is_full:
+            self.core.tick(now_ms)
+        if self._gateway.next_due_ms <= now_ms:
+            self._gateway.tick(now_ms)
+        self._write_and_send(now_ms)
+        if self._do_one_long_step(now_ms):
+            self._is_unsettled = True
+            self._write_and_send(now_ms)
+
+    def _do_one_long_step(self, now_ms: int) -> bool:
+        """Only one in a turn, so that reports are heard in between."""
+        if not self.is_writing or now_ms >= self._planner_turn_ms:
+            self._planner_turn_ms = now_ms + self._planner_waits_ms
+            if self._replans.finish_if_due(now_ms) or self._replans.start_if_due(now_ms):
+                return True
+        if self._pages.is_due:
+            self._tell(self._pages.take(), now_ms)
+        elif self._has_intake_to_do():
+            self._intake.work_a_slice(now_ms)
+        else:
+            return False
+        return True
+
+    def _has_intake_to_do(self) -> bool:
+        """It goes at the pace at which the broker takes the answers."""
+        if not self._intake.is_due:
+            return False
+        return not self._bus or len(self._events.waiting) < MOST_AT_THE_BROKER
+
+    def _hear_machines(self, messages: list[Message], now_ms: int) -> None:
+        is_full = self._writer.is_full
+        self._has_missed_reports |= is_full
+        for message in messages:
+            for report in self._gateway.receive(message, now_ms):
+                if not is_full:
+                    self.core.handle(report, now_ms)
+
+    def _is_stop(self, control: Control) -> bool:
+        """Only those that name something real, of which there are not many."""
+        if isinstance(control, CloseLink):
+            return (control.start, control.end) in self._terminal.roads.links
+        return isinstance(control, Pause) and (
+            not control.vehicle or control.vehicle in self._fleet
+        )
+
+    def _carry_out(self, request: ControlRequest, now_ms: int) -> None:
+        is_stop = self._is_stop(request.control)
+        if self._writer.is_full:
+            # Each control makes an event, and there is room only for one of each stop.
+            if not is_stop or request.control in self._stops_while_full:
+                what = "That stop holds already" if is_stop else "Only a stop is taken now"
+                self._reply(request, is_stop, f"{what}: the journal cannot be written.", now_ms)
+                return
+            self._stops_while_full.add(request.control)
+        if is_stop:
+            self._unanswered_stops[request.operator, request.id] = request
+        self.core.handle(request, now_ms)
+
+    def _write_and_send(self, now_ms: int) -> None:
+        """Nothing but a stop leaves before it is in the journal."""
+        while True:
+            self._send_urgent(now_ms)
+            self._writer.gathering.add(self.core.take())
+            written = self._writer.next_written(now_ms, self._events.delivered_seq)
+            if written:
+                self._send(written, now_ms)
+            if self._writer.fault != self.journal_fault:
+                self._follow_journal(now_ms)
+            elif not (written and self._writer.gathering.size):
+                break
+        self._intake.answer_written()
+        self._send_events(now_ms)
+        self._publish()
+
+    def _send_urgent(self, now_ms: int) -> None:
+        for command in self.core.take_urgent():
+            if isinstance(command, Reply):
+                self._tell(command, now_ms)
+            else:
+                self._gateway.send(command, now_ms)
+
+    def _send(self, written: Batch, now_ms: int) -> None:
+        """Machines come first, then events, and then what refers to the events."""
+        replies, status = [], None
+        for command in written.step.commands:
+            if isinstance(command, Event):
+                self.sent_seq = command.seq
+                self._events.waiting.append(command)
+                for listener in self.listeners:
+                    listener(command)
+            elif isinstance(command, Reply):
+                replies.append(command)
+            elif isinstance(command, Status):
+                status = command
+            elif not (isinstance(command, SetPaused) and self.core.is_overruled(command)):
+                self._gateway.send(command, now_ms)
+        self._publish()
+        self._send_events(now_ms)
+        for reply in replies:
+            self._tell(reply, now_ms)
+        if status:
+            self._gateway.send(status, now_ms)
+        for arrival_listener in self.arrival_listeners:
+            arrival_listener(written.step.arrivals)
+
+    def _follow_journal(self, now_ms: int) -> None:
+        fault = self.journal_fault = self._writer.fault
+        if fault is None:
+            log.info("the journal can be written again")
+            if self._has_missed_reports and self._bus:
+                self._gateway.reconnected(now_ms)
+                self.core.handle(BusChanged(True), now_ms)
+            self._has_missed_reports = False
+            self._stops_while_full.clear()
+            self.core.journal_failed(None, now_ms)
+            return
+        log.error("nothing is accepted or released", reason=fault)
+        self.core.journal_failed(fault, now_ms)
+        self._gateway.send(self._status(), now_ms)
+        # Their replies are stuck behind the write. Asked again, the core answers at once.
+        for request in list(self._unanswered_stops.values()):
+            self.core.handle(request, now_ms)
+
+    def _send_events(self, now_ms: int) -> None:
+        if self._bus:
+            for event in self._events.take(self._bus.backlog, now_ms):
+                self._gateway.send(event, now_ms)
+
+    def _publish(self) -> None:
+        for message in self._gateway.take():
+            if self._bus:
+                self._bus.publish(message)
+
+    def _reply(self, request: ControlRequest, ok: bool, message: str, now_ms: int) -> None:
+        self._tell(Reply(request.operator, request.id, ok, message), now_ms)
+
+    def _tell(self, reply: Reply, now_ms: int) -> None:
+        self._unanswered_stops.pop((reply.operator, reply.id), None)
+        self._gateway.send(reply, now_ms)
+        for listener in self.listeners:
+            listener(reply)
+
+    def _status(self) -> Status:
+        """The core's status, with no claim to events that are not written yet."""
+        return replace(self.core.status(), seq=self.sent_seq)
