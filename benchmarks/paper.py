@@ -5,7 +5,7 @@ from time import process_time
 
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder, Routing
-from controller.baselines.solvers import solve
+from controller.solve import solve
 from quaytwin.comparison import tables
 from quaytwin.comparison.trials import Size, parse_sizes, plan_trials, tasks_of
 from quaytwin.comparison.workers import run_trial

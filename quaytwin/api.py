@@ -11,17 +11,14 @@ from typing import TYPE_CHECKING
 from adapters.runs.run_files import Move, Run, add_truck_waits, run_from_routes
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
-from controller.baselines.choices import checked_router, default_budget_s
-from controller.planning.bound import lower_bound_ms
-from controller.planning.problem import Budget
-from controller.planning.workload import check_tasks
+from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError, WorkFailed
 from twin.tasks import Direction, Task, twins_among
 from twin.terminal import Terminal
 
 if TYPE_CHECKING:
-    from controller.baselines.solvers import Solution
+    from controller.solve import Solution
     from quaytwin.simulation.terminal import VirtualTerminal
 
 __all__ = ["Run", "Task", "Terminal", "load_terminal", "plan", "read_tasks", "simulate"]
@@ -68,10 +65,11 @@ def plan(
     """
     tasks, seed, fleet = list(tasks), index(seed), terminal.fleet(index(agvs))
     check_tasks(terminal, tasks)
-    if checked_router(solver, router, terminal, tasks) != "paper" and conflicts:
+    chosen = solver_named(solver)
+    if chosen.checked_router(router, terminal, tasks) != "paper" and conflicts:
         raise InputError("Only the router paper has conflicts to list: the other never makes any.")
-    budget_s = default_budget_s(solver, len(tasks)) if budget_s is None else _checked(budget_s)
-    from controller.baselines.solvers import solve
+    budget_s = chosen.default_budget_s(len(tasks)) if budget_s is None else _checked(budget_s)
+    from controller.solve import solve
     from quaytwin.conflict_lists import listed
 
     solution = solve(

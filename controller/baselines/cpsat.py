@@ -1,13 +1,12 @@
 """The exact model's schedule, routed, and then mended where traffic has spoilt it."""
 
-from contextlib import suppress
 from math import exp
 
 import numpy as np
 
 from controller.baselines.exact import solve_exactly
 from controller.baselines.operators import swap
-from controller.baselines.search import Individual, OutOfTime, Search
+from controller.baselines.search import Individual, Search
 
 MODEL_SHARE = 0.6
 """Of the budget. The rest, and what a proof leaves over, is for the mending."""
@@ -17,19 +16,18 @@ TEMPERATURE = 0.05
 """A plan that is worse by this share of the makespan per task is taken one time in e."""
 
 
-def solve_and_route(search: Search, seed: int, cores: int) -> int:
-    """Returns the proven bound. If the model finds no schedule in time, a random one is mended."""
-    bound_ms, schedules = solve_exactly(search.encoding, MODEL_SHARE * search.left_s, seed, cores)
-    with suppress(OutOfTime):
-        for chromosome in schedules:
-            search.judge(chromosome)
-        _anneal(search, bound_ms)
-    return bound_ms
+def solve_and_route(search: Search) -> None:
+    """If the model finds no schedule in time, a random one is mended."""
+    seconds = MODEL_SHARE * search.left_s
+    search.bound_ms, schedules = solve_exactly(search.encoding, seconds, search.seed, search.cores)
+    for chromosome in schedules:
+        search.judge(chromosome)
+    _anneal(search)
 
 
-def _anneal(search: Search, bound_ms: int) -> None:
+def _anneal(search: Search) -> None:
     current, in_vain = search.best, 0
-    while search.best.makespan_ms > bound_ms and in_vain < MOST_TRIES_IN_VAIN:
+    while search.best.makespan_ms > search.bound_ms and in_vain < MOST_TRIES_IN_VAIN:
         best_ms, changed = search.best.makespan_ms, _changed(search, current)
         in_vain = 0 if changed.makespan_ms < best_ms else in_vain + 1
         worse = max(changed.makespan_ms - current.makespan_ms, 0) / best_ms

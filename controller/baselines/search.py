@@ -1,8 +1,9 @@
 """What the searches over chromosomes share: decoder, clock, chance, and the best so far."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Individual(NamedTuple):
         return genes
 
 
+class ListSearch(Protocol):
+    def __call__(self, search: "Search", /) -> None:
+        """Has `search` judge chromosomes, until it is content or OutOfTime is raised."""
+
+
 class Search:
     """Has a valid plan from its making on, whatever the budget."""
 
@@ -44,12 +50,17 @@ class Search:
         budget_s: float,
         seed: int,
         progress: Callable[[int], None] | None = None,
+        cores: int = 1,
     ) -> None:
+        self.seed, self.cores = seed, cores
         self.encoding = decoder.encoding
         self.size = len(self.encoding.tasks)
         self.chance = np.random.default_rng(seed)
         self.history_ms: list[int] = []
         """The best makespan in the first population, and after each generation."""
+        self.bound_ms = 0
+        """What the method has proven that no plan can beat."""
+        self._has_generations = False
         self._decoder, self._progress = decoder, progress
         self._started_s, self._budget_s = perf_counter(), budget_s - READING_S_PER_TASK * self.size
         first = self.encoding.random(self.chance)
@@ -65,6 +76,12 @@ class Search:
     def spent(self) -> float:
         """The share of the budget that is gone."""
         return min(1 - self.left_s / self._budget_s, 1.0) if self._budget_s > 0 else 1.0
+
+    def run(self, method: ListSearch) -> None:
+        with suppress(OutOfTime):
+            method(self)
+        if self._has_generations and self.history_ms[-1:] != [self.best.makespan_ms]:
+            self.note_generation()  # the one that the budget cut short
 
     def judge(self, chromosome: Chromosome) -> Individual:
         left_s = self.left_s
@@ -85,7 +102,7 @@ class Search:
         return self.judge(self.encoding.chromosome(tasks, vehicles))
 
     def first_population(self, count: int) -> list[Individual]:
-        population = [self.best]
+        population, self._has_generations = [self.best], True
         population += [self.judge(self.encoding.random(self.chance)) for _ in range(count - 1)]
         self.note_generation()
         return population

@@ -1,1 +1,35 @@
-"""Who takes which box, which way and when: see docs/planner.md."""
+"""Who takes which box, which way and when: see docs/planner.md.
+
+Other packages import from here alone, and `controller.solve` for a whole list at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from controller.planning.bound import lower_bound_ms, turnover_ms
+from controller.planning.problem import Budget
+from controller.planning.solvers import SOLVERS, solver_named
+from controller.planning.workload import check_tasks
+
+if TYPE_CHECKING:
+    from controller.planning.replan import Proposal, Replanner, Snapshot
+
+__all__ = [
+    "SOLVERS",
+    "Budget",
+    "Proposal",
+    "Replanner",
+    "Snapshot",
+    "check_tasks",
+    "lower_bound_ms",
+    "solver_named",
+    "turnover_ms",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        # These load the compiler, which most commands do not need.
+        if name in __all__:
+            return getattr(import_module("controller.planning.replan"), name)
+        raise AttributeError(f"module 'controller.planning' has no attribute '{name}'")

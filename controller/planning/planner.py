@@ -11,19 +11,18 @@ from numpy.random import Generator
 from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, Job, Stop
 from controller.planning.routing.board import Board
 from controller.planning.routing.road_costs import road_costs_of
-from controller.planning.search import solvers
+from controller.planning.search.dispatch_rules import dispatch, first_come
 from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options
 from controller.planning.search.queueing import QueueRules
+from controller.planning.search.rounds import Round, RoundSearch, WarmStart
 from controller.planning.search.tree import MAX_DEPTH, Tree
-from twin.errors import InputError
-from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId, printable
+from controller.planning.solvers import solver_named
+from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.terminal import Terminal
 from twin.time import FOREVER
 from twin.trolley import TrolleyState
-
-SOLVERS = ("gsoa", "greedy")
 
 _TRIPS_PER_S = 40_000
 """More than a search can make: the room that its tree is given."""
@@ -41,16 +40,15 @@ class Planner:
         seed: int = 0,
         options: Options | None = None,
     ) -> None:
-        if solver not in SOLVERS:
-            known = ", ".join(SOLVERS)
-            raise InputError(f"There is no solver '{printable(solver)}' (known: {known}).")
+        chosen = solver_named(solver, live=True)
         self.road_costs = road_costs_of(terminal)
-        self._solver, self._options = solver, options or Options()
+        self._method: RoundSearch = chosen.load()
+        self._options = options or Options()
         self._order = {vehicle: number for number, vehicle in enumerate(vehicles)}
-        cores = (self._options.cores or 1) if solver == "gsoa" else 1
+        cores = (self._options.cores or 1) if chosen.is_random else 1
         self._randoms = np.random.default_rng([abs(seed), seed < 0]).spawn(cores)
         self._queue = QueueRules(terminal)
-        self._warm: solvers.WarmStart = ()
+        self._warm: WarmStart = ()
         self._longest_route = 0
         self._warm_up()
 
@@ -119,20 +117,12 @@ class Planner:
         self, work: OpenWork, budget: Budget, started_s: float, commit_before_ms: int
     ) -> tuple[Tree, int]:
         def search(random: Generator) -> tuple[Tree, int]:
-            if self._solver == "greedy":
-                tree = Tree(
-                    work,
-                    self._options,
-                    Budget(0, budget.counted),
-                    started_s,
-                    MAX_DEPTH,
-                    self._longest_route,
-                )
-                return tree, solvers.greedy(tree, commit_before_ms)
             longest = min(len(work.job_table), MAX_DEPTH)
             room = 2 * longest + int(min(max(budget.seconds, 0), 10) * _TRIPS_PER_S)
             tree = Tree(work, self._options, budget, started_s, room, self._longest_route)
-            return tree, solvers.gsoa(tree, commit_before_ms, self._warm, self._options, random)
+            return tree, self._method(
+                tree, Round(commit_before_ms, self._warm, self._options, random)
+            )
 
         if len(self._randoms) == 1:
             return search(self._randoms[0])
@@ -162,4 +152,4 @@ class Planner:
         work = OpenWork(board, [Job("", station, station)], forks, {})
         if not work.is_empty:
             tree = Tree(work, self._options, Budget(0, counted=True), 0, 1)
-            tree.keep([solvers.greedy(tree, 0)])
+            tree.keep([dispatch(tree, first_come, 0, lookahead=0)])

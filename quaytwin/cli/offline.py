@@ -44,7 +44,7 @@ def plan(
     encoding: work_lists.Encoding = None,
 ) -> None:
     """Plan a task list offline: who takes which box, which way and when."""
-    from controller.baselines.choices import checked_router
+    from controller.planning import solver_named
     from quaytwin import api
     from quaytwin.conflict_lists import write_conflicts
 
@@ -53,7 +53,7 @@ def plan(
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
-    router = checked_router(solver, router, terminal, work)
+    router = solver_named(solver).checked_router(router, terminal, work)
     if conflicts and conflicts.resolve() == out.resolve():
         raise InputError("--conflicts and --out name the same file.")
     warm_up(terminal_name, solver, router)

@@ -99,9 +99,9 @@ def warm_up(terminal_name: str, solver: str = "gsoa", router: str | None = None)
     notice.daemon = True
     notice.start()
     try:
-        from controller.baselines import solvers
+        from controller import solve
 
-        solvers.warm_up(load_terminal(terminal_name), solver, router)
+        solve.warm_up(load_terminal(terminal_name), solver, router)
     finally:
         notice.cancel()
 

@@ -80,7 +80,7 @@ def run(
             return
         journal = stack.enter_context(Journal(state, terminal.name))
         listener = stack.enter_context(listen_on(http)) if http else None
-        from controller.planning.problem import Budget
+        from controller.planning import Budget
         from controller.settings import Settings
         from quaytwin.service.controller import ControllerService
 

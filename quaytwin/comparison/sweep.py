@@ -8,9 +8,7 @@ from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
-from controller.baselines.choices import PLANNERS
-from controller.planning.problem import Budget
-from controller.planning.workload import check_tasks
+from controller.planning import Budget, check_tasks, solver_named
 from controller.settings import Settings
 from quaytwin.api import worked_run
 from quaytwin.comparison.trials import code_in, layout_of
@@ -81,11 +79,7 @@ def plan_shifts(
     check_tasks(terminal, tasks)
     if all(task.direction.is_by_truck for task in tasks):
         raise InputError("Trucks need no vehicles, so these tasks say nothing about the fleet.")
-    chosen = dict.fromkeys(names)
-    for solver in chosen:
-        if solver not in PLANNERS:
-            known = " or ".join(PLANNERS)
-            raise InputError(f"The controller plans with {known}, not '{printable(solver)}'.")
+    chosen = dict.fromkeys(solver_named(name, live=True).name for name in names)
     question = layout_of(terminal) + repr((list(tasks), faults)).encode()
     code = code_in("twin", "controller", "adapters", "simulators")
     version = sha256(question + code).hexdigest()[:12]

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 import controller
 from adapters.worklists.generator import generate_tasks
 from controller.baselines import published
-from controller.baselines.choices import SOLVERS, default_budget_s, objection, router_for
+from controller.planning import SOLVERS, solver_named
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError
 from twin.names import printable
@@ -101,14 +101,15 @@ def plan_trials(
         raise InputError(
             "The size table2 exists only on the terminal paper: give --sizes or --agvs."
         )
-    routers = {s: router_for(s, router) for s in (SOLVERS if solvers is None else _words(solvers))}
+    names = SOLVERS if solvers is None else _words(solvers)
+    routers = {name: solver_named(name).router_or_own(router) for name in names}
     trials, version = [], _version(terminal)
     objections: dict[str, dict[str, str]] = {solver: {} for solver in routers}
     for size in sizes:
         terminal.fleet(size.vehicles)
         tasks = tasks_of(terminal, size.name, size.tasks)
         for solver, its_router in routers.items():
-            if reason := objection(solver, its_router, terminal, tasks):
+            if reason := SOLVERS[solver].objection(its_router, terminal, tasks):
                 objections[solver][size.name] = reason
                 continue
             trials += [
@@ -136,11 +137,13 @@ def plan_trials(
 def _default_budget_s(size: Size) -> float:
     if size.name in TABLE_5:
         return TABLE_5[size.name].gsoa_cpu_s / 10
-    return TABLE_2_BUDGET_S if size == TABLE_2 else round(default_budget_s("gsoa", size.tasks), 3)
+    if size == TABLE_2:
+        return TABLE_2_BUDGET_S
+    return round(SOLVERS["gsoa"].default_budget_s(size.tasks), 3)
 
 
 def _version(terminal: Terminal) -> str:
-    code = code_in("controller/planning", "controller/baselines")
+    code = code_in("controller")
     return sha256(layout_of(terminal) + code).hexdigest()[:12]
 
 

@@ -14,7 +14,7 @@ from time import perf_counter, process_time
 from typing import TypeVar
 
 from adapters.runs.run_files import write_run
-from controller.baselines.solvers import solve, warm_up
+from controller.solve import solve, warm_up
 from quaytwin.api import planned_run
 from quaytwin.comparison.results import Result
 from quaytwin.comparison.trials import Trial, tasks_of

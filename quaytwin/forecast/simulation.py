@@ -7,7 +7,7 @@ from copy import copy, deepcopy
 
 from controller.core import restart
 from controller.core.saved import Saved
-from controller.planning.problem import Budget
+from controller.planning import Budget
 from controller.settings import Settings
 from quaytwin.forecast.question import REPAIR_S, Change, Finish, Forecast, Outcome, Present
 from quaytwin.simulation.terminal import VirtualTerminal

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller.planning.bound import lower_bound_ms
+from controller.planning import lower_bound_ms
 from quaytwin.history.moves import Move
 from twin.errors import InputError
 from twin.names import CraneId

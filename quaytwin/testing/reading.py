@@ -13,7 +13,7 @@ from adapters.terminal_files.reading import Source, read_text, validated
 from adapters.terminal_files.wording import key_name
 from adapters.vda5050.profile import Fleet
 from adapters.worklists.generator import generate_tasks
-from controller.planning.workload import check_tasks
+from controller.planning import check_tasks
 from quaytwin.api import read_tasks
 from quaytwin.clients.submitter import check_size
 from quaytwin.terminals import choose_fleet, load_terminal

@@ -1,6 +1,6 @@
 """A scenario with no real machine, in virtual time. It gives the same result each time."""
 
-from controller.planning.problem import Budget
+from controller.planning import Budget
 from controller.settings import Settings
 from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.testing.results import Evidence, Result

@@ -14,7 +14,7 @@ WORTH_THE_TRIP = 0.3
 """This far above its reserve, a vehicle may be called away from its charger."""
 
 
-def schedule(draft: Draft, terminal: Terminal) -> None:
+def assign_chargers(draft: Draft, terminal: Terminal) -> None:
     batteries = {
         name: battery for name in draft.routes if (battery := draft.snapshot.vehicles[name].battery)
     }

@@ -20,7 +20,7 @@ _Places: TypeAlias = Mapping[VehicleId, NodeId]
 _Move: TypeAlias = tuple[VehicleId, list[NodeId]]
 
 
-def loosen(draft: Draft, standing: Collection[VehicleId]) -> bool:
+def make_way(draft: Draft, standing: Collection[VehicleId]) -> bool:
     """Plan the fewest short moves after which one of them can leave. False if there are none."""
     roads = _OpenRoads(draft, standing)
     gridlock = {name: draft.routes[name][-1].node for name in standing}

@@ -60,7 +60,7 @@ def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
         lost, key=lambda name: lost[name][0].not_before_ms if lost[name] else FOREVER
     )
     standing = _clear_the_roads(draft, by_urgency)
-    while standing and gridlock.loosen(draft, standing):
+    while standing and gridlock.make_way(draft, standing):
         before, standing = standing, _clear_the_roads(draft, standing)
         if standing == before:
             break

@@ -56,7 +56,7 @@ class Replanner:
         repair.deliver_stranded_boxes(draft)
         draft = self.improve(draft)
         draft.book_trucks()
-        charging.schedule(draft, terminal)
+        charging.assign_chargers(draft, terminal)
 
         spent_s = draft.spent_s if self.settings.budget.counted else perf_counter() - began_s
         has_lost_work = any(lost.values()) or any(

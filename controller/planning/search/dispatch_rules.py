@@ -5,10 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.planning.kernel.tables import Table
+from controller.planning.search.rounds import Round
 from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
 
 Rule = Callable[[Tree, Table], Table]
 """Ranks the options that follow the tree's current trip: their indices, the best first."""
+
+
+def greedy(tree: Tree, this: Round) -> int:
+    return dispatch(tree, first_come, this.commit_before_ms, lookahead=0)
 
 
 def first_come(tree: Tree, options: Table) -> Table:

@@ -1,4 +1,4 @@
-"""The upper level: a population of job orders, bred by the paper's operators."""
+"""The solver gsoa: job orders from a dispatch rule and a beam, bred by the paper's operators."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,13 +9,49 @@ from numpy.random import Generator
 
 from controller.planning.kernel.tables import Table
 from controller.planning.search import operators
+from controller.planning.search.beam import beam_search
+from controller.planning.search.dispatch_rules import cheapest, complete, dispatch
 from controller.planning.search.options import Options
+from controller.planning.search.rounds import Round, WarmStart
 from controller.planning.search.tree import ROOT, Tree
 
 POPULATION = 10
 _STALL_PER_JOB = 8
 """The search has converged after this many generations for each job have brought nothing."""
 _NEARBY = 6
+_PASSES_FOR_A_BEAM = 3
+"""A search pays only if there is time for this many more sequences."""
+
+
+def search(tree: Tree, this: Round) -> int:
+    """A dispatch rule comes first, so that there is an answer however soon time is up."""
+    commit_before_ms, warm, options, random = this
+    began_s = tree.spent_s
+    first = dispatch(tree, cheapest, commit_before_ms, options.lookahead)
+    depth, pass_s = tree.depth(first), tree.spent_s - began_s
+    if not tree.due(tree.sequence(first), commit_before_ms) or tree.left_s < pass_s:
+        return first
+    if not options.seeding:
+        best = Population(tree, depth, [first], options, random).evolve()
+        return best if tree.depth(best) == depth else first
+
+    seeds = [first]
+    if warm:
+        seeds.append(complete(tree, _replayed(tree, warm, depth), cheapest, depth))
+    if tree.left_s > _PASSES_FOR_A_BEAM * pass_s:
+        found = beam_search(tree, depth, options.seeding_share * tree.left_s, seeds, random)
+        seeds += found[: POPULATION - len(seeds)]
+    if tree.left_s < pass_s:
+        return min(seeds, key=tree.rank)
+    return Population(tree, depth, seeds, options, random).evolve()
+
+
+def _replayed(tree: Tree, warm: WarmStart, depth: int) -> int:
+    work, kinds = tree.work, tree.work.kind_table
+    kind_of_row = np.repeat(np.arange(len(kinds)), kinds["end_job"] - kinds["next_job"])
+    kind_of = dict(zip(work.tasks(), kind_of_row.tolist(), strict=True))
+    steps = np.array([(kind_of[task], choice) for task, choice in warm if task in kind_of])
+    return tree.follow(ROOT, steps[:, 0], steps[:, 1], depth) if len(steps) else ROOT
 
 
 class Member(NamedTuple):

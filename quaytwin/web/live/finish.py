@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from controller.core.view import QueueFacts, View
-from controller.planning.bound import turnover_ms
+from controller.planning import turnover_ms
 from quaytwin.history.figures import CraneTally
 from twin.names import CraneId
 from twin.terminal import Terminal

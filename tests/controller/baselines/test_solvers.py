@@ -6,13 +6,14 @@ import pytest
 
 import quaytwin
 from adapters.worklists.generator import generate_tasks
-from controller.baselines import aga, bga, choices, gsoa_paper, search
+from controller.baselines import aga, bga, gsoa_paper, search
 from controller.baselines.chromosome import VEHICLE, Encoding
 from controller.baselines.decoder import Decoder, Routing
 from controller.baselines.exact import least_changeover_ms, solve_exactly
 from controller.baselines.operators import Parameters
 from controller.baselines.published import TABLE_2, TABLE_5
 from controller.baselines.search import OutOfTime, Search
+from controller.planning.solvers import ROUTERS, SOLVERS
 from tests import needs
 from tests.controller.baselines.judging import PAPER, checker, faults, task
 from tests.needs import REPOSITORY
@@ -39,14 +40,14 @@ def ticking(monkeypatch):
     return now
 
 
-@pytest.mark.parametrize(("solver", "router"), list(product(choices.SOLVERS, choices.ROUTERS)))
+@pytest.mark.parametrize(("solver", "router"), list(product(SOLVERS, ROUTERS)))
 def test_every_solver_gives_a_valid_plan_with_either_router_even_with_no_time(solver, router):
     run = quaytwin.plan(PAPER, TASKS, agvs=6, solver=solver, router=router, budget_s=0)
     assert faults(run, TASKS) == []
     assert run.lower_bound_s <= run.makespan_s
 
 
-@pytest.mark.parametrize("solver", [*choices.GENETIC, "cpsat"])
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if not SOLVERS[name].is_live])
 def test_one_task_and_idle_vehicles_are_no_trouble(solver):
     run = quaytwin.plan(PAPER, TABLE_2[:1], agvs=4, solver=solver, budget_s=0.1)
     assert (run.makespan_s, run.lower_bound_s, len(run.routes)) == (108, 108, 4)

@@ -64,8 +64,8 @@ def test_two_that_were_put_where_neither_can_move_name_each_other():
         (49, "N4.4 N5.4 N1.3 N5.1 N3.4b B2.0"),
     ],
 )
-def test_vehicles_with_bodies_get_out_of_a_knot(monkeypatch, seed, nodes):
-    loosened, loosen = [], gridlock.loosen
-    monkeypatch.setattr(gridlock, "loosen", lambda *a: loosened.append(loosen(*a)) or loosened[-1])
+def test_vehicles_with_bodies_get_out_of_a_gridlock(monkeypatch, seed, nodes):
+    moved, make_way = [], gridlock.make_way
+    monkeypatch.setattr(gridlock, "make_way", lambda *a: moved.append(make_way(*a)) or moved[-1])
     all_park(standing_on(random_terminal(seed), *nodes.split()))
-    assert any(loosened)
+    assert any(moved)
