@@ -35,12 +35,17 @@ def read_tasks(
     berth: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    columns: str | os.PathLike[str] | None = None,
 ) -> list[Task]:
     """The tasks of a list. Raises InputError, naming the lines, if any of them is wrong.
 
     The keywords are the commands' options of the same names. A doubt is a UserWarning.
     """
-    work = task_files.read_work_list(Path(path), terminal, Choices(port, berth, sheet, encoding))
+    choices, mapping = (
+        Choices(port, berth, sheet, encoding),
+        None if columns is None else Path(columns),
+    )
+    work = task_files.read_work_list(Path(path), terminal, choices, mapping)
     for warning in work.warnings:
         warnings.warn(warning, stacklevel=2)
     return work.tasks

@@ -1,8 +1,15 @@
-"""Container numbers (ISO 6346): four letters, six digits and a check digit."""
+"""Container numbers (ISO 6346), and the cells of a ship."""
 
 import re
+from typing import NamedTuple
 
 _NUMBER = re.compile(r"[A-Z]{4}[0-9]{7}")
+"""Four letters, six digits and a check digit."""
+_CELLS = (
+    re.compile(r"([0-9]{1,3})([0-9]{2})([0-9]{2})"),
+    re.compile(r"([0-9]{3})([0-9]{2})([01][0-9]{2})"),
+    re.compile(r"([0-9]{1,3})[-./ ]([0-9]{1,2})[-./ ]([01]?[0-9]{1,2})"),
+)
 
 
 def is_container_number(text: str) -> bool:
@@ -18,3 +25,20 @@ def check_digit(first_ten: str) -> int:
 
 def has_right_check_digit(number: str) -> bool:
     return int(number[10]) == check_digit(number[:10])
+
+
+class Cell(NamedTuple):
+    """A place on a ship. Deck tiers are numbered above those of the hold."""
+
+    bay: int
+    row: int
+    tier: int
+
+    def __str__(self) -> str:
+        return f"{self.bay:03}{self.row:02}{self.tier:02}"
+
+
+def parse_cell(text: str) -> Cell | None:
+    """BBBRRTT, also without the leading zeros that a spreadsheet drops, or as 1-01-82."""
+    found = next(filter(None, (form.fullmatch(text) for form in _CELLS)), None)
+    return Cell(*map(int, found.groups())) if found else None

@@ -9,6 +9,7 @@ from itertools import islice
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from twin.box_details import DETAILS, is_detail, read_details
 from twin.errors import InputError
 from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.terminal import Station, Terminal
@@ -30,9 +31,14 @@ class Direction(StrEnum):
 
 
 class Task(BaseModel):
-    """One box to move to or from a bay. The fields are the columns of a task list."""
+    """One box to move to or from a bay. The fields are the columns of a task list.
 
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
+    Those that begin with `x_` are passed through as text, in `model_extra`.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="allow", coerce_numbers_to_str=True, str_strip_whitespace=True
+    )
 
     task: TaskId = Field(min_length=1, max_length=128)
     quay_crane: CraneId = ""
@@ -52,16 +58,27 @@ class Task(BaseModel):
     """Seconds after submission by which the ship should be done."""
     priority: int = Field(0, ge=-9, le=9)
     """When vehicles are short, the cranes with the higher priority get them first."""
+    cell: str | None = None
+    """Its place on the ship, as BBBRRTT."""
+    weight_kg: int | None = None
+    iso_type: str | None = None
+    reefer: bool = False
+    dangerous_goods: str | None = None
+    """Its IMDG classes, or any other mark."""
+    other_blocks: str | None = None
+    """Where a discharged box may go instead, parted by spaces."""
 
     @model_validator(mode="before")
     @classmethod
-    def _no_misspelt_field(cls, given: object) -> object:
+    def _known_fields(cls, given: object) -> object:
         """Other names are ignored, but under `directon` a load would become a discharge."""
-        if isinstance(given, dict) and not given.keys() <= _FIELDS:
-            for name in islice(map(str, given), _NAMES_JUDGED):
-                if (meant := _field_like(name[:32])) and meant not in given:
-                    raise ValueError(f"'{printable(name)}' is no field (did you mean {meant}?)")
-        return given
+        if not isinstance(given, dict) or given.keys() <= _FIELDS:
+            return given
+        others = {str(name): value for name, value in given.items() if name not in _FIELDS}
+        for name in islice(others, _NAMES_JUDGED):
+            if not is_detail(name) and (meant := _field_like(name[:32])) and meant not in given:
+                raise ValueError(f"'{printable(name)}' is no field (did you mean {meant}?)")
+        return {name: given[name] for name in given.keys() & _FIELDS} | read_details(others)[0]
 
     @field_validator("task", "container", "ship")
     @classmethod
@@ -81,6 +98,10 @@ class Task(BaseModel):
     def ready_s(self) -> float:
         return max(self.release_s, self.arrival_s)
 
+    def conflict_with(self, other: "Task") -> str | None:
+        """The first column that makes it another task. Details of the box do not."""
+        return next((c for c in _FIELDS if getattr(self, c) != getattr(other, c)), None)
+
     def stations(self, terminal: Terminal) -> tuple[Station, Station]:
         """Where the box is picked up and dropped: for a truck, both are its bay's station.
 
@@ -99,7 +120,8 @@ class Task(BaseModel):
         return (yard, quay) if self.direction is Direction.LOAD else (quay, yard)
 
 
-_FIELDS = frozenset(Task.model_fields)
+_FIELDS = dict.fromkeys(name for name in Task.model_fields if name not in DETAILS).keys()
+"""Those that say what is to be done, in their order."""
 
 
 @lru_cache(maxsize=256)

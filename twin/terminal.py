@@ -93,6 +93,11 @@ class Terminal:
     def map_id(self) -> str:
         return self.roads.vehicle_map.id or self.name
 
+    @property
+    def map_ids(self) -> tuple[str, ...]:
+        """What a vehicle may call our map. It may have been set up with the terminal's name."""
+        return self.map_id, self.name
+
     @cached_property
     def neighbours(self) -> dict[NodeId, frozenset[NodeId]]:
         """For each node, the others that share a zone with it."""

@@ -66,7 +66,11 @@ class Reading(NamedTuple):
 
 
 def read(
-    vehicle: VehicleId, state: HeardState, profile: Profile, terminal: str, before: Reading | None
+    vehicle: VehicleId,
+    state: HeardState,
+    profile: Profile,
+    map_ids: tuple[str, ...],
+    before: Reading | None,
 ) -> Reading:
     node, sequence = _last_node(state, before)
     ahead: list[NodeId] = []
@@ -78,7 +82,7 @@ def read(
     actions = _actions(state)
     running = tuple([action.type for action in actions if action.status not in ENDED])
     at, battery, mode = state.agv_position, state.battery_state, state.operating_mode.upper()
-    localization = _localization(state, mode, profile.map_id or terminal)
+    localization = _localization(state, mode, (profile.map_id,) if profile.map_id else map_ids)
     # In 3.0.0 the master clears the list of instant actions itself.
     longest = max(len(state.node_states) - left, len(state.action_states))
     report = VehicleReport(
@@ -154,14 +158,14 @@ def _actions(state: HeardState) -> tuple[Action, ...]:
     return tuple(actions)
 
 
-def _localization(state: HeardState, mode: str, map_id: str) -> Localization:
+def _localization(state: HeardState, mode: str, maps: tuple[str, ...]) -> Localization:
     """The standard holds a state valid in every mode but STARTUP, the manual ones included."""
     at = state.agv_position
     if mode == "STARTUP":
         return Localization.STARTING
     if mode not in _MODES or (at and not at.position_initialized):
         return Localization.LOST
-    return Localization.OTHER_MAP if at and at.map_id not in ("", map_id) else Localization.GOOD
+    return Localization.OTHER_MAP if at and at.map_id not in ("", *maps) else Localization.GOOD
 
 
 def _load_action(order: str, actions: tuple[Action, ...]) -> LoadAction | None:

@@ -113,7 +113,7 @@ class VehicleSession:
         if not self._freshness.admits(said_s, state.header_id, now_ms):
             return None
         before = self._seen
-        seen = read(self.vehicle, state, self._profile, self._bodies.terminal.name, before)
+        seen = read(self.vehicle, state, self._profile, self._bodies.terminal.map_ids, before)
         if not is_next and self._may_be_a_stranger(seen.report):
             self._probation_ends_ms = now_ms + _PROBATION_POLLS * self._pace.resend_ms
             self.tick(now_ms)

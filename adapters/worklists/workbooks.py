@@ -1,4 +1,4 @@
-"""Finds the rows of a task list in an xlsx workbook. What they say is for task_files."""
+"""Finds the rows of a task list in an xlsx workbook. What they say is for values."""
 
 import re
 import warnings
@@ -15,17 +15,9 @@ from openpyxl.utils.datetime import to_excel
 
 from adapters.limits import WORKBOOK_UNPACKED_BYTES
 from adapters.worklists.choices import ChoiceNeeded, listed
-from adapters.worklists.tables import (
-    REQUIRED,
-    TITLE_LINES,
-    Row,
-    Unreadable,
-    columns_of,
-    is_filler,
-    near_misses,
-    plain,
-    repeated,
-)
+from adapters.worklists.columns import Columns, plain, repeated
+from adapters.worklists.tables import TITLE_LINES, Row, Unreadable, header_rank, is_like_a_header
+from twin.box_details import OWN_PREFIX
 from twin.errors import InputError
 from twin.names import printable
 
@@ -41,20 +33,26 @@ _HIDDEN_ROW = re.compile(rb'row [^<>]{0,500}?hidden="(?:1|true)"')
 class _Table(NamedTuple):
     sheet: Any
     header_row: int
-    headers: Sequence[str]
-    columns: Sequence[str | None]
+    headers: list[str]
+    names: Columns
 
     @property
-    def lacking(self) -> list[str]:
-        return [column for column in REQUIRED if column not in self.columns]
+    def columns(self) -> list[str | None]:
+        return self.names.of(self.headers)
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        return header_rank(self.headers, self.names)
 
 
-def workbook_rows(data: bytes, name: str, sheet: str | None) -> tuple[list[Row], list[str]]:
+def workbook_rows(
+    data: bytes, name: str, sheet: str | None, names: Columns
+) -> tuple[list[Row], list[str]]:
     """The rows, numbered as the spreadsheet shows them, and the warnings."""
     try:
         _check_archive(data, name)
         with warnings.catch_warnings(action="ignore"):  # about styles and such, which we never read
-            return _read(data, name, sheet)
+            return _read(data, name, sheet, names)
     except InputError:
         raise
     except Exception:  # openpyxl has no error of its own for a damaged file
@@ -73,8 +71,10 @@ def _check_archive(data: bytes, name: str) -> None:
         )
 
 
-def _read(data: bytes, name: str, chosen: str | None) -> tuple[list[Row], list[str]]:
-    table = _table(_sheets(data, values=True), chosen, name)
+def _read(
+    data: bytes, name: str, chosen: str | None, names: Columns
+) -> tuple[list[Row], list[str]]:
+    table = _table(_sheets(data, values=True), chosen, name, names)
     if twice := repeated(table.columns):
         raise InputError(f"{name}, line {table.header_row}: there are two columns named {twice}.")
     # Only the streaming reader is safe from a sheet of a billion empty cells. It tells nothing of
@@ -84,7 +84,7 @@ def _read(data: bytes, name: str, chosen: str | None) -> tuple[list[Row], list[s
     formulas = None
     if _FORMULA.search(xml):
         formulas = next(s for s in _sheets(data, values=False) if s.title == table.sheet.title)
-    notes = list(near_misses(table.headers, name))
+    notes = list(names.doubts(table.headers, name))
     if hidden := len(_HIDDEN_ROW.findall(xml)):
         notes.append(f"{name}: rows that are hidden or filtered out were read too ({hidden:,}).")
     return list(_rows(table, formulas, _merged_down_to(xml))), notes
@@ -98,7 +98,7 @@ def _sheets(data: bytes, *, values: bool) -> list[Any]:
     return sheets
 
 
-def _table(sheets: Sequence[Any], chosen: str | None, name: str) -> _Table:
+def _table(sheets: Sequence[Any], chosen: str | None, name: str, names: Columns) -> _Table:
     if chosen is None:
         candidates = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     else:
@@ -107,26 +107,27 @@ def _table(sheets: Sequence[Any], chosen: str | None, name: str) -> _Table:
         if not candidates:
             known = listed([sheet.title for sheet in sheets])
             raise InputError(f"{name} has no sheet '{printable(chosen, 80)}' (known: {known}).")
-    tables = sorted(map(_best_header, candidates), key=lambda table: len(table.lacking))
-    titles = [table.sheet.title for table in tables if not table.lacking]
+    tables = sorted(
+        (_best_header(sheet, names) for sheet in candidates), key=lambda table: table.rank
+    )
+    titles = [table.sheet.title for table in tables if not names.lacking(table.headers)]
     if len(titles) > 1:
         message = f"{name} has tasks on the sheets {listed(titles)}; choose one with --sheet."
         raise ChoiceNeeded(message, {"sheet": titles})
-    if not tables or len(tables[0].lacking) == len(REQUIRED):
-        raise InputError(f"{name} has no header row with the columns {','.join(REQUIRED)}.")
-    if lacking := tables[0].lacking:
-        raise InputError(
-            f"{name}, sheet '{printable(tables[0].sheet.title)}', line {tables[0].header_row}: "
-            f"the header has no column {' or '.join(lacking)}."
-        )
-    return tables[0]
+    if titles:
+        return tables[0]
+    best = tables[0] if tables else _Table(None, 0, [], names)
+    if not any(best.columns) and not is_like_a_header(best.headers):
+        raise InputError(f"{name} has no header row with the columns {names.wanted}.")
+    where = f"{name}, sheet '{printable(best.sheet.title)}', line {best.header_row}"
+    raise InputError(f"{where}: {names.complaint(best.headers)}")
 
 
-def _best_header(sheet: Any) -> _Table:
+def _best_header(sheet: Any, names: Columns) -> _Table:
     top = sheet.iter_rows(max_row=TITLE_LINES, max_col=_HEADER_COLUMNS, values_only=True)
     lines = ([str(value or "") for value in values] for values in top)
-    tables = (_Table(sheet, n, line, columns_of(line)) for n, line in enumerate(lines, start=1))
-    return min(tables, key=lambda table: len(table.lacking), default=_Table(sheet, 0, (), ()))
+    tables = (_Table(sheet, n, line, names) for n, line in enumerate(lines, start=1))
+    return min(tables, key=lambda table: table.rank, default=_Table(sheet, 0, [], names))
 
 
 def _merged_down_to(xml: bytes) -> dict[tuple[int, int], int]:
@@ -155,13 +156,13 @@ def _rows(table: _Table, formulas: Any, merged: dict[tuple[int, int], int]) -> I
                 spans[column] = merged[line, place], values[column]
         texts = {column: str(value) for column, value in values.items()}
         is_remark = len(texts) == 1 and str(cells[0].value).startswith("#")
-        if "".join(texts.values()).strip() and not is_remark and not is_filler(texts):
+        if "".join(texts.values()).strip() and not is_remark and not table.names.is_filler(texts):
             above = {column: value for column, (last, value) in spans.items() if line <= last}
             yield Row(line, above | values)
 
 
 def _value(cell: Any, column: str, epoch: datetime) -> object:
-    value, is_seconds = cell.value, column.endswith("_s")
+    value, is_seconds = cell.value, column.endswith("_s") and not column.startswith(OWN_PREFIX)
     if cell.data_type == "e":
         return Unreadable(str(value), "is a spreadsheet's error")
     if isinstance(value, timedelta) and is_seconds:

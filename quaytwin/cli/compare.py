@@ -85,6 +85,7 @@ def compare(
     berth: work_lists.Berth = None,
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
+    columns: work_lists.Columns = None,
 ) -> None:
     """Compare solvers, or with --agvs fleet sizes. With no options, reproduce the paper.
 
@@ -109,10 +110,10 @@ def compare(
     fleets = parse_fleet_sizes(agvs, terminal)
     tasks = tasks or str(TASKS_PER_QUAY_CRANE * len(terminal.quay_cranes))
     if number := work_lists.as_count(tasks):
-        work_lists.refuse_options(port, berth, sheet, encoding)
+        work_lists.refuse_options(port, berth, sheet, encoding, columns)
         work = generate_tasks(terminal, number)
     else:
-        work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding).tasks
+        work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding, columns).tasks
     budget_s = 1.0 if budget is None else budget
     shifts = plan_shifts(
         terminal_name, work, fault_plan, fleets, solvers or "gsoa", seeds or 1, budget_s

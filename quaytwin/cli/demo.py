@@ -42,6 +42,7 @@ def demo(
     berth: work_lists.Berth = None,
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
+    columns: work_lists.Columns = None,
 ) -> None:
     """Discharge a ship: broker, controller and simulators, each in a process of its own.
 
@@ -55,7 +56,7 @@ def demo(
     from simulators.faults import load_faults
 
     start_logging(logging.WARNING)
-    options.spare_inputs(out, tasks, terminal_name, faults)
+    options.spare_inputs(out, tasks, terminal_name, faults, columns)
     terminal = load_terminal(terminal_name)
     is_paper, cranes = terminal_name == "paper", len(terminal.quay_cranes)
     if agvs is None:
@@ -67,10 +68,10 @@ def demo(
     load_faults(faults)
     number = work_lists.as_count(tasks)
     if number is None:
-        work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding).tasks
+        work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding, columns).tasks
         check_size(work)
     else:
-        work_lists.refuse_options(port, berth, sheet, encoding)
+        work_lists.refuse_options(port, berth, sheet, encoding, columns)
         work = generate_tasks(terminal, number, seed)
     if not work:
         raise InputError(f"{tasks} holds no tasks.")

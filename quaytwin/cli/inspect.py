@@ -29,6 +29,7 @@ def tasks(
     berth: work_lists.Berth = None,
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
+    columns: work_lists.Columns = None,
 ) -> None:
     """Check a task list and print it as read, or generate one. CSV, unless `--json`."""
     from adapters.worklists.generator import generate_tasks
@@ -37,9 +38,9 @@ def tasks(
 
     terminal = load_terminal(terminal_name)
     if file is not None and generate is None:
-        work = work_lists.read(file, terminal, port, berth, sheet, encoding).tasks
+        work = work_lists.read(file, terminal, port, berth, sheet, encoding, columns).tasks
     elif file is None and generate is not None:
-        work_lists.refuse_options(port, berth, sheet, encoding)
+        work_lists.refuse_options(port, berth, sheet, encoding, columns)
         work = generate_tasks(terminal, generate, seed)
     else:
         raise InputError("Give either a task list or --generate COUNT.")

@@ -42,6 +42,7 @@ def plan(
     berth: work_lists.Berth = None,
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
+    columns: work_lists.Columns = None,
 ) -> None:
     """Plan a task list offline: who takes which box, which way and when."""
     from controller.planning import solver_named
@@ -49,10 +50,10 @@ def plan(
     from quaytwin.conflict_lists import write_conflicts
 
     for target in (out, conflicts):
-        options.spare_inputs(target, tasks, terminal_name)
+        options.spare_inputs(target, tasks, terminal_name, columns)
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
-    work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
+    work = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).tasks
     router = solver_named(solver).checked_router(router, terminal, work)
     if conflicts and conflicts.resolve() == out.resolve():
         raise InputError("--conflicts and --out name the same file.")
@@ -87,6 +88,7 @@ def simulate(
     berth: work_lists.Berth = None,
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
+    columns: work_lists.Columns = None,
 ) -> None:
     """Run the real controller against the simulators in virtual time.
 
@@ -97,10 +99,10 @@ def simulate(
     from simulators.faults import load_faults
 
     start_logging()
-    options.spare_inputs(out, tasks, terminal_name, faults)
+    options.spare_inputs(out, tasks, terminal_name, faults, columns)
     terminal = api.load_terminal(terminal_name)
     terminal.fleet(agvs)
-    work = work_lists.read(tasks, terminal, port, berth, sheet, encoding).tasks
+    work = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).tasks
     load_faults(faults)
     warm_up(terminal_name)
     try:

@@ -28,6 +28,7 @@ def submit(
     berth: work_lists.Berth = None,
     sheet: work_lists.Sheet = None,
     encoding: work_lists.Encoding = None,
+    columns: work_lists.Columns = None,
 ) -> None:
     """Send a task list, again and again, until all of it is accepted.
 
@@ -43,7 +44,7 @@ def submit(
 
     start_logging(logging.WARNING)
     terminal = load_terminal(terminal_name)
-    numbered = work_lists.read(tasks, terminal, port, berth, sheet, encoding).numbered
+    numbered = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).numbered
     work = [task for _, task in numbered]
     if not work:
         raise InputError(f"{tasks} holds no tasks.")

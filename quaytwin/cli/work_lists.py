@@ -19,7 +19,7 @@ def _option(name: str, metavar: str, help: str) -> object:
 
 
 Port = Annotated[
-    str | None, _option("--port", "UNLOCODE", "BAPLIE and COPRAR: whose boxes to take, or `all`.")
+    str | None, _option("--port", "UNLOCODE", "EDIFACT: whose boxes to take, or `all`.")
 ]
 Berth = Annotated[
     str | None, _option("--berth", "NAME", "Where that ship lies. By default, the first berth.")
@@ -30,6 +30,9 @@ Sheet = Annotated[
 Encoding = Annotated[
     str | None, _option("--encoding", "NAME", "The code page of text that is not Unicode: cp1252.")
 ]
+Columns = Annotated[
+    Path | None, _option("--columns", "FILE", "A saved mapping for a table with other headers.")
+]
 
 
 def read(
@@ -39,21 +42,26 @@ def read(
     berth: str | None,
     sheet: str | None,
     encoding: str | None,
+    columns: Path | None,
 ) -> "WorkList":
     from adapters.worklists.choices import Choices
     from adapters.worklists.task_files import read_work_list
 
-    work = read_work_list(path, terminal, Choices(port, berth, sheet, encoding))
+    work = read_work_list(path, terminal, Choices(port, berth, sheet, encoding), columns)
     for warning in work.warnings:
         note(f"Warning: {warning}")
     return work
 
 
 def refuse_options(
-    port: str | None, berth: str | None, sheet: str | None, encoding: str | None
+    port: str | None,
+    berth: str | None,
+    sheet: str | None,
+    encoding: str | None,
+    columns: Path | None,
 ) -> None:
     """Where tasks are made up. Whoever writes `demo --port 8080` expects something of it."""
-    given = {"port": port, "berth": berth, "sheet": sheet, "encoding": encoding}
+    given = {"port": port, "berth": berth, "sheet": sheet, "encoding": encoding, "columns": columns}
     for option, value in given.items():
         if value is not None:
             raise InputError(f"--{option} says how to read a task list, and none is given.")

@@ -41,7 +41,12 @@ class Happenings:
 
 class ObservedVehicle:
     def __init__(
-        self, id: VehicleId, profile: Profile, terminal: str, pace: Pace, happenings: Happenings
+        self,
+        id: VehicleId,
+        profile: Profile,
+        map_ids: tuple[str, ...],
+        pace: Pace,
+        happenings: Happenings,
     ) -> None:
         self.report: VehicleReport | None = None
         self.heard_ms = 0
@@ -50,7 +55,7 @@ class ObservedVehicle:
         """It says that it drives, or it has moved since it last said that it stands."""
         self._id, self._profile, self._happenings = id, profile, happenings
         self._freshness = Freshness(pace)
-        self._terminal = terminal
+        self._map_ids = map_ids
         self._reading: Reading | None = None
         self._was_offline = False
         self._cancel_ids: set[str] = set()
@@ -60,7 +65,7 @@ class ObservedVehicle:
         if not self._freshness.admits(unix_s(state.timestamp), state.header_id, now_ms):
             return
         before = self._reading
-        self._reading = read(self._id, state, self._profile, self._terminal, before)
+        self._reading = read(self._id, state, self._profile, self._map_ids, before)
         report = self._reading.report
         if before:
             self._note_changes(before.state, state)
@@ -149,6 +154,7 @@ class Observations:
     def __init__(
         self,
         topics: TerminalTopics,
+        map_ids: tuple[str, ...],
         machines: Collection[str],
         profiles: Mapping[VehicleId, Profile],
         speed: float,
@@ -166,7 +172,7 @@ class Observations:
         for id in machines:
             if profile := profiles.get(id):
                 vehicle = self.vehicles[id] = ObservedVehicle(
-                    id, profile, topics.terminal, pace, happenings
+                    id, profile, map_ids, pace, happenings
                 )
                 its = profile.topics(id)
                 self._read(its.state, vehicle.hear_state)

@@ -56,6 +56,7 @@ class Runner:
         watched = dict.fromkeys(id for step in scenario.steps for id in step.machines)
         self.seen = Observations(
             topics,
+            scenario.terminal.map_ids,
             [*watched | dict.fromkeys(scenario.real)],
             scenario.fleet.profiles,
             speed,

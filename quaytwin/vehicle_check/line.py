@@ -137,7 +137,7 @@ class Line:
         if not before or unix_s(state.timestamp) >= unix_s(before.timestamp):
             # Whatever map it names is taken for the terminal's, and goes into its profile.
             its_map = state.agv_position.map_id if state.agv_position else ""
-            self.seen = read(findings.serial, state, STRICT, its_map, self.seen)
+            self.seen = read(findings.serial, state, STRICT, (its_map,), self.seen)
             self.heard_s = time.monotonic()
         # The controller bears most flaws, but the maker should hear of them.
         (State3 if profile.is_version_3 else vda.State).parse(message.payload)

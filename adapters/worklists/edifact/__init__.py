@@ -1,1 +1,1 @@
-"""Bay plans (BAPLIE) and load or discharge orders (COPRAR), from their text to tasks."""
+"""Bay plans (BAPLIE), orders (COPRAR) and stowage instructions (MOVINS), from text to tasks."""

@@ -6,7 +6,8 @@ from itertools import accumulate, groupby, pairwise, zip_longest
 from math import ceil, dist
 from typing import NamedTuple, TypeAlias
 
-from adapters.worklists.edifact.manifest import Box, Cell
+from adapters.worklists.edifact.manifest import Box
+from twin.containers import Cell
 from twin.names import CraneId
 from twin.tasks import Direction
 from twin.terminal import Block, Terminal
@@ -25,12 +26,11 @@ class Move(NamedTuple):
 def moves(
     boxes: Sequence[Box],
     ship_bays: Collection[int],
-    direction: Direction,
     terminal: Terminal,
     cranes: Sequence[CraneId],
 ) -> Iterator[Move]:
     """Each crane's in its order of work, and the cranes' lifts by turns."""
-    hatches = _hatches(boxes, ship_bays, direction)
+    hatches = _hatches(boxes, ship_bays)
     cuts = _even_cuts([sum(map(len, hatch)) for hatch in hatches], len(cranes))
     queues = [[lift for hatch in hatches[a:b] for lift in hatch] for a, b in pairwise(cuts)]
     for box in boxes:
@@ -46,20 +46,22 @@ def moves(
                 yield from (Move(box, crane, block.id, bay) for box in lift)
 
 
-def _hatches(
-    boxes: Sequence[Box], ship_bays: Collection[int], direction: Direction
-) -> list[list[_Lift]]:
-    """From bow to stern. Deck tiers are numbered above the hold's, so one sort serves for both."""
+def _hatches(boxes: Sequence[Box], ship_bays: Collection[int]) -> list[list[_Lift]]:
+    """From bow to stern. Each is discharged from the top down, then loaded from the bottom up."""
+
+    def layer(entry: tuple[Cell, Box]) -> tuple[bool, int, int]:
+        cell, loads = entry[0], entry[1].direction is Direction.LOAD
+        return loads, cell.tier if loads else -cell.tier, cell.row
+
     hatch_of = _hatch_numbers(ship_bays)
-    upwards = 1 if direction is Direction.LOAD else -1
     stowed: defaultdict[int, list[tuple[Cell, Box]]] = defaultdict(list)
     for box in boxes:
         if box.cell:
             stowed[hatch_of[box.cell.bay]].append((box.cell, box))
     hatches = []
     for _, hatch in sorted(stowed.items()):
-        hatch.sort(key=lambda entry: (upwards * entry[0].tier, entry[0].row, entry[0].bay))
-        slots = groupby(hatch, key=lambda entry: (entry[0].tier, entry[0].row))
+        hatch.sort(key=lambda entry: (layer(entry), entry[0].bay))
+        slots = groupby(hatch, key=layer)
         hatches.append([lift for _, slot in slots for lift in _lifts(list(slot))])
     return hatches
 

@@ -10,7 +10,11 @@ from typing import NamedTuple
 from twin.errors import InputError
 from twin.names import printable
 
-_START = re.compile(r"^[ \t]*(UNA[^\w\s,;]{2}.{4}\s*UN[BH]|UN[BH]\+)", re.MULTILINE)
+_START = re.compile(
+    r"UNA[^\w\s,;]{2}.{3,4}\s*UN[BH]|^[ \t]*UN[BH]\+|UNB\+UNO[A-Z]\W|UNH\+[^+\n]*\+[A-Z]{6}\W",
+    re.MULTILINE,
+)
+_CONTENT = re.compile(r"\b(EQD|UNT)[^\w\s]")
 _PREAMBLE_CHARACTERS = 4_000
 _STATED_SET = re.compile(rb"UNB\WUNO([C-K])\W")
 _ISO_8859_PARTS = dict(zip(b"CDEFGHIJK", (1, 2, 5, 7, 3, 4, 6, 8, 9), strict=True))
@@ -79,10 +83,28 @@ def _cut_short(name: str, why: str) -> InputError:
 
 
 def _segments(text: str, name: str) -> Iterator[Segment]:
-    start = _START.search(text)
-    assert start is not None
-    line = 1 + text.count("\n", 0, start.start(1))
-    signs, text = _signs(text[start.start(1) :], name)
+    """Each interchange has its own signs. Mail systems put their own lines around it."""
+    line = 1
+    while True:
+        start = _START.search(text)
+        around, text = (text[: start.start()], text[start.start() :]) if start else (text, "")
+        if stray := _CONTENT.search(around):
+            line += around.count("\n", 0, stray.start())
+            raise InputError(f"{name}, line {line}: {stray[1]} stands outside any message.")
+        if not start:
+            if (rest := around.strip()) and "UN".startswith(rest[:2]) and len(rest) < 60:
+                raise _cut_short(name, f"it ends inside the segment '{printable(rest)}'")
+            return
+        line += around.count("\n")
+        signs, text = _signs(text.lstrip(" \t"), name)
+        last, element = re.escape(signs.terminator), re.escape(signs.element)
+        end = re.search(f"{last}\\s*UNZ{element}[^{last}]*{last}", text)
+        interchange, text = (text[: end.end()], text[end.end() :]) if end else (text, "")
+        yield from _interchange(interchange, signs, line, name)
+        line += interchange.count("\n")
+
+
+def _interchange(text: str, signs: _Signs, line: int, name: str) -> Iterator[Segment]:
     hidden = dict(zip(signs, _STAND_INS, strict=True))
     restore = str.maketrans(_STAND_INS, "".join(signs))
     if signs.release != " ":
@@ -116,6 +138,8 @@ def _segments(text: str, name: str) -> Iterator[Segment]:
 def _signs(text: str, name: str) -> tuple[_Signs, str]:
     if not text.startswith("UNA"):
         return _Signs(), text
+    if not text[7].isspace() and text[8:].lstrip().startswith("UN"):
+        text = f"{text[:7]} {text[7:]}"  # some senders leave out the space that is reserved
     signs = _Signs(text[3], text[4], text[6], text[8])
     if len(set(signs)) < len(signs):
         raise InputError(f"{name}: '{printable(text[:9])}' gives one sign two meanings.")

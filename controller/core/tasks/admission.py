@@ -96,8 +96,7 @@ def _cut(live: LiveTerminal, tasks: Collection[Task]) -> Generator[None, None, l
 
 
 def _fault_in(live: LiveTerminal, task: Task, earlier: Task | None) -> str | None:
-    if earlier and earlier != task:
-        column = next(name for name, value in earlier if value != getattr(task, name))
+    if earlier and (column := earlier.conflict_with(task)):
         return f"the id is already used for a task with {column} {getattr(earlier, column)}"
     try:
         task.stations(live.terminal)
