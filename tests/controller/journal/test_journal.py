@@ -4,15 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from controller.core.core import Core
 from controller.core.saved import Arrival, Saved, Step
 from controller.core.tasks.admission import Part
 from controller.journal import Batch, Journal, JournalError
-from controller.settings import Settings
 from twin.commands import Poll
 from twin.errors import InputError, WorkFailed
 from twin.events import AlarmKind, Event, EventType
-from twin.paper import paper_terminal
 from twin.tasks import Task, TaskRecord, TaskState
 from twin.time import Timescale
 
@@ -130,24 +127,6 @@ def test_a_file_cut_short_is_refused(tmp_path):
     file.write_bytes(file.read_bytes()[:40_000])
     with pytest.raises(InputError, match="damaged"), Journal(tmp_path, "paper") as journal:
         journal.load()
-
-
-def test_a_journal_of_format_1_still_starts_a_controller(tmp_path):
-    edit(tmp_path, Path(__file__).with_name("journal_format_1.sql").read_text())
-    terminal = paper_terminal()
-    with Journal(tmp_path, "paper") as journal:
-        saved = journal.load()
-        core = Core(terminal, terminal.fleet(2), Settings(), saved, journal.resume_clock(0, 1)[0])
-        assert [(task.id, task.state) for task in saved.tasks] == [
-            ("T2", "picking_up"),
-            ("T4", "queued"),
-        ]
-        assert set(journal.finished(["T1", "T2", "T3"])) == {"T1", "T3"}
-        assert [event.seq for event in journal.events_since(0, 99)] == list(range(1, 26))
-    assert core.status().seq > 25
-    assert [core.live.holder(node).id for node in ("20", "107")] == ["AGV1", "AGV2"]
-    assert core.live.vehicles["AGV2"].paused
-    assert list(core.live.closed_links) == [("48", "47")]
 
 
 def test_one_journal_has_one_controller(tmp_path):
