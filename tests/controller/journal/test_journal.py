@@ -1,12 +1,12 @@
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from controller.core.saved import Arrival, Saved, Step
 from controller.core.tasks.admission import Part
 from controller.journal import Batch, Journal, JournalError
+from tests.released import RELEASES
 from twin.commands import Poll
 from twin.errors import InputError, WorkFailed
 from twin.events import AlarmKind, Event, EventType
@@ -141,7 +141,7 @@ def version(folder):
 
 
 def test_format_1_becomes_format_2_with_the_first_write_and_loses_nothing(tmp_path):
-    edit(tmp_path, Path(__file__).with_name("journal_format_1.sql").read_text())
+    edit(tmp_path, (RELEASES[0] / "journal-paper.sql").read_text())
     with Journal(tmp_path, "paper") as journal:
         before, events = journal.recover(100), journal.events_since(0, 99)
         assert (version(tmp_path), before.parts) == (1, {})
