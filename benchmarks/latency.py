@@ -42,6 +42,8 @@ from quaytwin.web.address import listen_on, url_of
 from simulators.equipment import Equipment
 from simulators.live import serve
 from twin.commands import Drive
+from twin.controls import Reply
+from twin.events import Event, EventType
 from twin.messages import Message
 from twin.reports import Report
 from twin.time import Timescale
@@ -49,6 +51,13 @@ from twin.time import Timescale
 AIM_MS = 20.0
 
 Beside = Callable[[str], AbstractContextManager[object]]
+
+
+class Addresses(NamedTuple):
+    broker: str
+    http: str
+    folder: Path
+    """The controller's state."""
 
 
 class Scene(NamedTuple):
@@ -83,6 +92,7 @@ class Measurement(NamedTuple):
     longest_turn_ms: float
     """The most CPU that the event loop spent in one go. Other programs hardly change it."""
     vehicles_moved: int
+    alarms: list[str]
     usage: dict[str, Usage]
     """Of the controller, the broker and the simulators."""
 
@@ -206,7 +216,18 @@ def note_turns(runtime: Runtime) -> list[float]:
     return turns_ms
 
 
-def control(scene: Scene, broker: str, folder: Path, seconds: float, parent: Pipe) -> None:
+def note_alarms(runtime: Runtime) -> list[str]:
+    alarms: list[str] = []
+
+    def hear(news: Event | Reply) -> None:
+        if isinstance(news, Event) and news.type is EventType.ALARM_RAISED:
+            alarms.append(news.message)
+
+    runtime.listen(hear)
+    return alarms
+
+
+def control(scene: Scene, broker: str, folder: Path, parent: Pipe) -> None:
     start_logging(logging.ERROR)
     terminal = load_terminal(scene.terminal)
 
@@ -222,10 +243,11 @@ def control(scene: Scene, broker: str, folder: Path, seconds: float, parent: Pip
             keep_planning(runtime.core)
             runtime.core.live.ask(Need.SEARCH)
         replans_s, turns_ms = note_replans(runtime.replans), note_turns(runtime)
+        alarms = note_alarms(runtime)
         releases.clear()
         parent.send("begun")
-        await asyncio.sleep(seconds)
-        parent.send((releases, replans_s, max(turns_ms)))
+        await asyncio.to_thread(parent.recv)
+        parent.send((releases, replans_s, max(turns_ms), alarms))
         await asyncio.to_thread(parent.recv)
 
     with Journal(folder, terminal.name) as journal, listen_on("127.0.0.1:0") as listener:
@@ -254,6 +276,12 @@ def rehearsed(scene: Scene, folder: Path) -> Equipment:
 
 def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) -> Measurement:
     """`beside` is given the controller's HTTP address, and is held open during the measurement."""
+    return measure_during(lambda _: time.sleep(seconds), beside, scene)
+
+
+def measure_during(
+    work: Callable[[Addresses], None], beside: Beside = nullcontext, scene: Scene = PAPER
+) -> Measurement:
     warm_up(scene.terminal)
     start_logging(logging.ERROR)
     spawn = multiprocessing.get_context("spawn")
@@ -265,6 +293,8 @@ def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) 
             child.send("go")
             child.recv()
             meters = {name: Meter(pids) for name, pids in processes.items()}
+            work(Addresses(broker.url, url, Path(folder)))
+            child.send("enough")
             return *child.recv(), {name: meter.read() for name, meter in meters.items()}
 
     # Next to the code, since the folder for temporary files may be memory and no disk.
@@ -272,7 +302,7 @@ def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) 
     with Broker() as broker, tempfile.TemporaryDirectory(dir=here, prefix=".journal-") as folder:
         processes = {"broker": descendants() - strangers, "simulators": {os.getpid()}}
         equipment = rehearsed(scene, Path(folder))
-        arguments = (scene, broker.url, Path(folder), seconds, ours)
+        arguments = (scene, broker.url, Path(folder), ours)
         controller = spawn.Process(target=control, args=arguments, daemon=True)
         controller.start()
         ours.close()
@@ -291,10 +321,12 @@ def measure(seconds: float, beside: Beside = nullcontext, scene: Scene = PAPER) 
     gc.unfreeze()
     if equipment.referee.violations:
         raise AssertionError(f"the referee saw {equipment.referee.violations[0]}")
-    releases, replans_s, longest_turn_ms, usage = outcome
+    releases, replans_s, longest_turn_ms, alarms, usage = outcome
     samples, moved = stopwatch.samples(releases), {release.vehicle for release in releases}
     latencies_ms, reported_s = [ms for _, ms in samples], [at_s for at_s, _ in samples]
-    return Measurement(latencies_ms, reported_s, replans_s, longest_turn_ms, len(moved), usage)
+    return Measurement(
+        latencies_ms, reported_s, replans_s, longest_turn_ms, len(moved), alarms, usage
+    )
 
 
 def run(quick: bool) -> str:

@@ -19,6 +19,8 @@ FIRST_RESEND_S, LONGEST_RESEND_S = 2.0, 16.0
 ANSWERS_PER_S = 2000
 """A slow controller's pace, so that a long list is not sent again while it is being answered."""
 MORE_REFUSALS_S = 0.5
+MOST_HANG_UPS = 3
+"""In a row, each after we sent the list. MQTT 3.1.1 has no other way to say "too large"."""
 
 _FINAL = {
     EventType.TASK_COMPLETED: TaskState.COMPLETED,
@@ -63,6 +65,8 @@ class Submitter:
         self._heard_s = inf
         self._resend_s = FIRST_RESEND_S
         self._controller: str | None = None
+        self._unanswered_bytes = self._hang_ups = 0
+        self._hang_up_counts_until_s = -inf
         follower.on_event, follower.on_status = self.hear_event, self.hear_status
         follower.on_missed = lambda first, last: self._doubt()
         follower.on_new_journal = self._start_again
@@ -75,6 +79,9 @@ class Submitter:
         self._now_s = now_s
         if isinstance(item, BusChanged):
             self._controller = None
+            if not item.connected:
+                self._hang_ups += now_s <= self._hang_up_counts_until_s
+                self._hang_up_counts_until_s = -inf
         self.follower.hear(item, now_s)
 
     def speak(self, now_s: float) -> list[Message]:
@@ -94,7 +101,15 @@ class Submitter:
             self._in_doubt = False
             payload = encode_tasks(list(tasks.values()))
             messages.append(Message(self._topics.tasks, payload, qos=1))
+            self._unanswered_bytes, self._hang_up_counts_until_s = len(payload), self._send_at_s
         return messages
+
+    def why_no_answer(self) -> str:
+        follower = self.follower
+        why = why_no_answer(self._topics.terminal, follower.connected, follower.status)
+        if self._unanswered_bytes and follower.in_command:  # some brokers drop it without a word
+            why += f" (can the broker pass on a message of {self._unanswered_bytes:,} bytes?)"
+        return why
 
     def hear_status(self, status: StatusMessage) -> None:
         controller = (status.controller or "") if status.in_command else None
@@ -106,6 +121,7 @@ class Submitter:
         id = event.task or ""
         # An older event under the same id may be about another box.
         if id in self.unanswered and event.seq > self._sent_after_seq.get(id, inf):
+            self._unanswered_bytes, self._hang_ups, self._hang_up_counts_until_s = 0, 0, -inf
             if event.type is EventType.TASK_REJECTED:
                 self._hear_refusal(id, event)
             elif event.type in (EventType.TASK_ACCEPTED, EventType.TASK_KNOWN):
@@ -136,6 +152,12 @@ class Submitter:
         self.open, self._sent_after_seq = {}, {}
 
     def _check_controller(self, now_s: float) -> None:
+        if self._hang_ups >= MOST_HANG_UPS:
+            raise WorkFailed(
+                f"The broker hangs up each time we send the list, whose size is "
+                f"{self._unanswered_bytes:,} bytes. Raise the broker's limit on a message (in "
+                "Mosquitto: max_packet_size), or split the list. It is safe to submit it again."
+            )
         status = self.follower.status
         for alarm in status.alarms if status and status.in_command and self.unanswered else ():
             if alarm.kind is AlarmKind.JOURNAL_FAILED:
@@ -146,5 +168,4 @@ class Submitter:
         if self._heard_s == inf or (self.follower.in_command and not self.unanswered):
             self._heard_s = now_s
         if now_s - self._heard_s > NO_CONTROLLER_S:
-            why = why_no_answer(self._topics.terminal, self.follower.connected, status)
-            raise WorkFailed(f"Gave up after {NO_CONTROLLER_S:g} s: {why}.")
+            raise WorkFailed(f"Gave up after {NO_CONTROLLER_S:g} s: {self.why_no_answer()}.")

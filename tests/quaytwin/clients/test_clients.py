@@ -161,3 +161,29 @@ def test_a_pause_for_the_wrong_terminal_names_it():
     request.hear(BusChanged(True), 0)
     with pytest.raises(WorkFailed, match=r"of the paper terminal\. The command was not sent"):
         said(request, 0, 2)
+
+
+def hang_up(submitter, now_s):
+    submitter.hear(BusChanged(False), now_s)
+    submitter.hear(BusChanged(True), now_s)
+    tell(submitter, status(10), now_s=now_s)
+
+
+def test_a_broker_that_hangs_up_on_the_list_each_time_is_named_with_its_size(submitter):
+    for now_s in range(3):
+        (message,) = submitter.speak(now_s)
+        hang_up(submitter, now_s + 0.1)
+    with pytest.raises(WorkFailed, match=f"size is {len(message.payload)} bytes.*max_packet_size"):
+        submitter.speak(3)
+
+
+def test_a_broker_that_goes_away_long_after_the_list_is_not_blamed_on_its_size(submitter):
+    for now_s in range(0, 50, 10):
+        assert len(submitter.speak(now_s)) == 1
+        hang_up(submitter, now_s + 9)
+
+
+def test_a_list_that_vanishes_without_a_word_gets_its_size_into_the_error(submitter):
+    (message,) = submitter.speak(0)
+    with pytest.raises(WorkFailed, match=f"a message of {len(message.payload)} bytes"):
+        submitter.speak(121)

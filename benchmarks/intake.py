@@ -1,0 +1,98 @@
+"""How long releases take while the controller takes in a very long list of tasks."""
+
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+from urllib.request import ProxyHandler, Request, build_opener
+
+from paho.mqtt import publish
+
+from adapters.dispatch_messages import encode_tasks
+from adapters.mqtt.settings import BrokerAddress
+from adapters.topics import TerminalTopics
+from adapters.worklists.generator import generate_tasks
+from benchmarks.latency import PAPER, Addresses, Scene, measure_during
+from benchmarks.meters import OtherPrograms
+from quaytwin.terminals import load_terminal
+from quaytwin.web.tokens import Tokens
+from twin.tasks import Task
+
+AIM_MS = 100.0
+SCENE = PAPER._replace(always_planning=False)
+PATIENCE_S = 300
+
+
+def over_the_bus(tasks: list[Task]) -> Callable[[Addresses], None]:
+    payload, topics = encode_tasks(tasks), TerminalTopics(SCENE.terminal)
+
+    def send(addresses: Addresses) -> None:
+        broker, give_up_s = BrokerAddress.parse(addresses.broker), time.monotonic() + PATIENCE_S
+        publish.single(topics.tasks, payload, qos=1, hostname=broker.host, port=broker.port)
+        while open_tasks(addresses) < len(tasks):
+            if time.monotonic() > give_up_s:
+                raise SystemExit("the list was not accepted")
+            time.sleep(0.2)
+
+    return send
+
+
+def over_http(tasks: list[Task]) -> Callable[[Addresses], None]:
+    rows = (f"{task.task},{task.quay_crane},{task.block},{task.bay}\n" for task in tasks)
+    body = f"task,quay_crane,block,bay\n{''.join(rows)}".encode()
+
+    def send(addresses: Addresses) -> None:
+        if ask(addresses, "/api/tasks", body)["accepted"] != len(tasks):
+            raise SystemExit("the list was not accepted")
+
+    return send
+
+
+def open_tasks(addresses: Addresses) -> int:
+    return int(ask(addresses, "/healthz")["open_tasks"])
+
+
+def ask(addresses: Addresses, path: str, body: bytes | None = None) -> Any:
+    token, *_ = Tokens.kept_in(addresses.folder).by_name.values()
+    headers = {"Authorization": f"Bearer {token}", "Content-Type": "text/csv"}
+    no_proxy = build_opener(ProxyHandler({}))
+    with no_proxy.open(Request(addresses.http + path, body, headers), timeout=PATIENCE_S) as answer:
+        return json.load(answer)
+
+
+def row(way: str, send: Callable[[Addresses], None], scene: Scene) -> str:
+    took_s = 0.0
+
+    def work(addresses: Addresses) -> None:
+        nonlocal took_s
+        began_s = time.monotonic()
+        send(addresses)
+        took_s = time.monotonic() - began_s
+        time.sleep(2)  # the first replan on the long queues belongs to it
+
+    result = measure_during(work, scene=scene)
+    longest_ms = max(result.latencies_ms)
+    return (
+        f"| {way} | {took_s:.1f} s | {len(result.latencies_ms):,} | "
+        f"{result.percentile_ms(50):.0f} ms | {longest_ms:.0f} ms | "
+        f"{result.longest_turn_ms:.0f} ms | {len(result.alarms)} | "
+        f"{AIM_MS:g} ms: {'met' if longest_ms <= AIM_MS else 'missed'} |"
+    )
+
+
+def run(quick: bool) -> str:
+    others, count = OtherPrograms(), 5_000 if quick else 50_000
+    scene = SCENE._replace(settling_s=20) if quick else SCENE
+    made = generate_tasks(load_terminal(scene.terminal), count)
+    tasks = [task.model_copy(update={"task": f"L{task.task}"}) for task in made]
+    rows = row("One message", over_the_bus(tasks), scene), row("HTTP", over_http(tasks), scene)
+    return f"""## Releases while {count:,} tasks are taken in
+
+{scene.vehicles} vehicles at {scene.speed:g} times real time. A release is timed from the report \
+that allows it, over the embedded broker and with the journal on disk. {others}
+
+| Sent by | Accepted in | Releases | Median | Longest | Longest turn | Alarms | Aim |
+|---|---:|---:|---:|---:|---:|---:|---|
+{rows[0]}
+{rows[1]}
+"""
