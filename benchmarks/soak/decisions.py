@@ -164,12 +164,12 @@ def _resume_all(stage: Stage, operator: Operator, decision: object) -> Script:
 
 def _is_left_alone(stage: Stage, id: str) -> bool:
     """It stands, the controller does not count on it, and no crane has been sent to it."""
-    view, site = stage.site.core.view, stage.site
+    view = stage.site.core.view
     commands = (view.crane(crane).command for crane in view.crane_ids)
     is_served = any(c and c.lift and c.vehicle == id for c in commands)
     stands = not stage.equipment.vehicles[id].chassis.moving
     is_known = view.activity(id) in ("fault", "paused") and view.load(id) == stage.bodies[id].box
-    return site.running and site.bus.up and stands and is_known and not is_served
+    return stage.in_command and stands and is_known and not is_served
 
 
 def _is_found(stage: Stage, id: str) -> bool:

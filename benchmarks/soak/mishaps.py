@@ -1,10 +1,10 @@
-"""Incidents that nobody decides: faults of machines, of the radio, and of the controller's host."""
+"""Incidents that nobody decides: faults of machines and of their radios."""
 
+from collections.abc import Iterable
 from random import Random
 
 from benchmarks.soak.operators import STRAY_BOX, Operator, until
 from benchmarks.soak.stage import Script, Stage
-from quaytwin.simulation.terminal import CrashPoint
 from simulators import faults
 
 
@@ -13,7 +13,7 @@ def a_while(random: Random) -> float:
     return round(random.uniform(400, 700) if random.random() < 0.2 else random.uniform(2, 120), 1)
 
 
-def free_one(stage: Stage, random: Random, names: object) -> str | None:
+def free_one(stage: Stage, random: Random, names: Iterable[str]) -> str | None:
     free = [name for name in names if name not in stage.in_hand]
     return random.choice(free) if free else None
 
@@ -42,7 +42,10 @@ def breakdown(stage: Stage, random: Random, _: Operator) -> Script:
         faults.IgnoresAction(action_type=random.choice(["startPause", "stateRequest"])),
         *[faults.HighConsumption(), faults.ChargeCutShort()] * bool(stage.terminal.energy),
     ]
-    yield from _suffer(stage, random, random.choice(list(stage.bodies)), random.choice(choices))
+    id, fault = random.choice(list(stage.bodies)), random.choice(choices)
+    if isinstance(fault, faults.FailedAction):
+        stage.doubtful_loads.add(id)
+    yield from _suffer(stage, random, id, fault)
 
 
 def misreport(stage: Stage, random: Random, _: Operator) -> Script:
@@ -124,19 +127,3 @@ def clock_step(stage: Stage, random: Random, _: Operator) -> Script:
     machine = random.choice([*stage.bodies, *stage.terminal.rail_of])
     fault = faults.WrongClock(offset_s=random.choice([-3600, -20, -2, 2, 20, 3600]))
     yield from _suffer(stage, random, machine, fault)
-
-
-def broker_outage(stage: Stage, random: Random, _: Operator) -> Script:
-    if stage.site.bus.up:
-        lasts_s, forget = a_while(random), random.random() < 0.5
-        stage.tell(f"OUTAGE of the broker for {lasts_s} s, forget={forget}")
-        stage.site.bus_outage(lasts_s, forget=forget)
-        yield lasts_s
-
-
-def kill(stage: Stage, random: Random, _: Operator) -> Script:
-    if stage.site.running:
-        point, down_s = random.choice(list(CrashPoint)), random.choice([0.1, 3, a_while(random)])
-        stage.tell(f"KILL {point.name} for {down_s} s")
-        stage.site.crash(point, down_s=down_s, sent=random.randint(0, 4))
-        yield down_s

@@ -47,6 +47,8 @@ class Operator:
         """Returns the reply."""
         if not self._reuses_ids or control in self._asked:  # that would rightly count as a repeat
             self._id, self._asked = self._id + 1, []
+        elif self._asked:
+            yield 2 * AGAIN_S  # for the last answers to the command before
         self._asked.append(control)
         return (yield from self.repeat())
 
@@ -58,7 +60,7 @@ class Operator:
             if second % AGAIN_S == 0:
                 stage.site.publish(message)
             yield 1
-            if reply := stage.replies.get(self.name):
+            if (reply := stage.replies.get(self.name)) and reply["id"] == str(self._id):
                 stage.tell(f"{self.name} #{self._id} {control!r}: {reply['ok']} {reply['message']}")
                 return reply
         raise Failure(f"no answer: {control!r}")

@@ -9,7 +9,7 @@ from itertools import count
 from random import Random
 from typing import NamedTuple
 
-from benchmarks.soak import decisions, mishaps
+from benchmarks.soak import decisions, mishaps, outages
 from benchmarks.soak.operators import Operator, look_after_loads, submit, until
 from benchmarks.soak.scenario import draw_scenario
 from benchmarks.soak.stage import Failure, Script, Stage
@@ -22,8 +22,11 @@ INCIDENTS = {
     mishaps.crane_trouble: 4,
     mishaps.bad_radio: 3,
     mishaps.clock_step: 1,
-    mishaps.broker_outage: 1,
-    mishaps.kill: 3,
+    outages.kill: 4,
+    outages.bus_trouble: 2,
+    outages.disk_trouble: 2,
+    outages.planner_trouble: 1,
+    outages.host_clock_step: 0.5,
     decisions.pause: 2,
     decisions.close_link: 2,
     decisions.withdraw: 2,
@@ -60,16 +63,16 @@ class Shift:
         stage = self._stage
         looker = Operator(stage, "checker", Random(stage.scenario.seed))
         for script in (self._main(), self._watch(), look_after_loads(looker)):
-            self._start(script)
+            self.start(script)
         while not self._over:
             due_s, _, script = heappop(self._agenda)
             if due_s > stage.now_s:
                 stage.site.run_for(due_s - stage.now_s)
             if (wait_s := next(script, None)) is not None:
-                self._start(script, wait_s)
+                self.start(script, wait_s)
         check_the_end(stage)
 
-    def _start(self, script: Script, wait_s: float = 0) -> None:
+    def start(self, script: Script, wait_s: float = 0) -> None:
         heappush(self._agenda, (self._stage.now_s + wait_s, next(self._numbers), script))
 
     def _watch(self) -> Script:
@@ -81,7 +84,7 @@ class Shift:
     def _main(self) -> Script:
         stage, site = self._stage, self._stage.site
         boxes = sum(map(len, stage.scenario.lists))
-        self._start(self._incidents(boxes))
+        self.start(self._incidents(boxes))
         for tasks in stage.scenario.lists:
             yield from submit(stage, tasks)
             while len(stage.open_tasks) > 8:
@@ -103,7 +106,7 @@ class Shift:
             if incident.__name__ not in self._without:
                 self.incidents[incident.__name__] += 1
                 operator = Operator(stage, f"op{number}", random)
-                self._start(self._counted(incident(stage, random, operator)))
+                self.start(self._counted(incident(stage, random, operator)))
 
     def _counted(self, script: Script) -> Script:
         self._under_way += 1

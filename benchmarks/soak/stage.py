@@ -42,7 +42,9 @@ class Stage:
         """How many commands of each operator have become events, and so are in the journal."""
         self.submitted: dict[str, Any] = {}
         self.accepted: dict[str, float] = {}
+        """When each task was accepted."""
         self.ended: dict[str, str] = {}
+        """The type of each task's last event."""
         self.causes: Counter[str] = Counter()
         """The names of all that is really wrong or decided now."""
         self.in_hand: set[str] = set()
@@ -60,6 +62,10 @@ class Stage:
     @property
     def now_s(self) -> float:
         return self.site.now_ms / 1000
+
+    @property
+    def in_command(self) -> bool:
+        return self.site.running and self.site.engine.in_command
 
     @property
     def open_tasks(self) -> list[str]:

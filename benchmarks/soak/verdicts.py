@@ -80,9 +80,8 @@ class Watch:
             [body.box for body in stage.bodies.values()],
             equipment.moves_finished,
         )
-        cannot_tell = not site.running or not site.bus.up
         is_paused = PAUSES in stage.causes and site.core.view.paused
-        if scene != self._scene or cannot_tell or is_paused or not self._work_is_ready():
+        if scene != self._scene or not stage.in_command or is_paused or not self._work_is_ready():
             self._scene, self._explained_s = scene, stage.now_s
             return
         alarms, causes = site.core.status().alarms, self._causes()

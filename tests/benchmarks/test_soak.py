@@ -1,0 +1,129 @@
+"""Each verdict of the soak fails when the thing that it guards is broken on purpose."""
+
+import json
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from benchmarks.soak.operators import Operator
+from benchmarks.soak.scenario import Scenario, draw_scenario
+from benchmarks.soak.shift import Shift
+from benchmarks.soak.stage import Failure, Stage
+from controller.core.core import Core
+from simulators import faults
+from tests.random_terminals import random_terminal
+from twin import controls
+from twin.tasks import Task
+
+
+@pytest.fixture
+def stage():
+    terminal = random_terminal(1)
+    tasks = [Task(task=f"T{n}", quay_crane="QC1", block="B1", bay=1) for n in (1, 2)]
+    quiet_s = 1e9
+    return Stage(
+        Scenario(0, terminal, terminal.fleet(2), {}, faults.NO_FAULTS, [tasks], quiet_s), tell=False
+    )
+
+
+def work(stage, *scripts):
+    shift = Shift(stage, without=())
+    for script in scripts:
+        shift.start(script)
+    shift.work()
+
+
+def test_with_nothing_broken_it_passes(stage):
+    work(stage)
+    assert stage.equipment.moves_finished == 2
+
+
+def test_a_seed_draws_the_same_again_and_seeds_differ_in_all_that_matters():
+    scenarios = [draw_scenario(seed) for seed in range(1, 25)]
+    assert draw_scenario(1).describe() == scenarios[0].describe()
+    assert {bool(each.terminal.body) for each in scenarios} == {True, False}
+    assert {bool(each.terminal.energy) for each in scenarios} == {True, False}
+    assert {1, 80} <= {block.bays for each in scenarios for block in each.terminal.blocks.values()}
+    assert len({task.direction for each in scenarios for task in each.lists[0]}) == 4
+    assert len({profile.version for each in scenarios for profile in each.profiles.values()}) == 3
+
+
+def test_a_violation_fails(stage):
+    stage.inject(faults.Misplaced(machine="AGV1", to_node=stage.scenario.fleet["AGV2"]))
+    with pytest.raises(Failure, match=r"shared_node|outlines_touch"):
+        work(stage)
+
+
+def test_a_stop_fails_unless_an_alarm_names_its_cause(stage, monkeypatch):
+    stage.inject(faults.CraneOutage(machine="QC1", duration_s=900))
+    status = Core.status
+    monkeypatch.setattr(Core, "status", lambda core: replace(status(core), alarms=()))
+    with pytest.raises(Failure, match="stop without a true alarm"):
+        work(stage)
+
+
+def test_a_stop_passes_if_an_alarm_names_its_cause(stage):
+    stage.inject(faults.CraneOutage(machine="QC1", duration_s=900))
+    work(stage)
+    assert stage.now_s > 900
+
+
+def test_an_alarm_about_something_that_is_not_wrong_explains_no_stop(stage):
+    def unasked():
+        stage.site.control(controls.Withdraw(machine="QC1"))
+        yield 0
+
+    with pytest.raises(Failure, match=r"stop without a true alarm.*QC1"):
+        work(stage, unasked())
+
+
+def test_a_decision_that_ends_without_its_undoing_fails(stage):
+    def lifted_by_another():
+        yield from Operator(stage, "ann", Random(0)).decide(controls.Withdraw(machine="AGV2"))
+        stage.site.control(controls.Restore(machine="AGV2"))
+
+    with pytest.raises(Failure, match="no longer in force"):
+        work(stage, lifted_by_another())
+
+
+def test_a_lost_event_fails(stage):
+    def lose():
+        yield 100
+        del stage.events[2]
+
+    with pytest.raises(Failure, match=r"gap: \[2\]"):
+        work(stage, lose())
+
+
+def test_a_task_that_ends_twice_fails(stage):
+    def again(message, _):
+        stage.site.publish(message._replace(payload=json.dumps(twice(message)).encode()))
+
+    def twice(message):
+        return json.loads(message.payload) | {"seq": 999}
+
+    stage.site.tap(again, stage.topics.events("task_completed"))
+    with pytest.raises(Failure, match="ended twice"):
+        work(stage)
+
+
+def test_a_task_that_is_cancelled_unasked_fails(stage):
+    def cancel():
+        yield 5
+        stage.site.control(controls.Cancel(task="T2"))
+
+    with pytest.raises(Failure, match="cancelled unasked: T2"):
+        work(stage, cancel())
+
+
+def test_a_task_that_is_complete_with_its_box_unmoved_fails(stage):
+    def pretend():
+        while not (id := next((id for id, body in stage.bodies.items() if body.box), None)):
+            yield 1
+        stage.inject(faults.Removed(machine=id))
+        yield 1
+        assert stage.site.control(controls.Remove(vehicle=id, box="delivered")).ok
+
+    with pytest.raises(Failure, match="not moved exactly once: T1"):
+        work(stage, pretend())
