@@ -3,10 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from twin.errors import InputError, WorkFailed
+from quaytwin import package_names
 
 if TYPE_CHECKING:
     from quaytwin.api import Run, Task, Terminal, load_terminal, plan, read_tasks, simulate
+    from twin.errors import InputError, WorkFailed
 
 __all__ = [
     "InputError",
@@ -24,7 +25,13 @@ if not TYPE_CHECKING:
 
     def __getattr__(name):
         # Every command imports this package, and most need little of it.
+        if name in ("InputError", "WorkFailed"):
+            package_names.check("twin")
+            return getattr(import_module("twin.errors"), name)
         if name in __all__:
+            package_names.check("twin", "controller", "adapters")
+            if name == "simulate":
+                package_names.check("simulators")
             return getattr(import_module("quaytwin.api"), name)
         raise AttributeError(f"module 'quaytwin' has no attribute '{name}'")
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import http.client
-import os
 import re
 import subprocess
 import sys
@@ -24,6 +23,7 @@ from quaytwin.clients.conversation import converse
 from quaytwin.clients.follower import EventFollower
 from quaytwin.clients.submitter import Submitter
 from quaytwin.lifetime import LIFELINE
+from quaytwin.package_names import child_environment
 from quaytwin.terminals import load_terminal
 from quaytwin.web.browser import link_with_token
 from quaytwin.web.tokens import Tokens
@@ -48,11 +48,11 @@ class Child:
         self.name, self.log = name, log
         with log.open("wb") as file:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "quaytwin", *map(str, arguments)],
+                [sys.executable, "-P", "-m", "quaytwin", *map(str, arguments)],
                 stdin=subprocess.PIPE,
                 stdout=file,
                 stderr=file,
-                env=os.environ | {LIFELINE: "1"},
+                env=child_environment() | {LIFELINE: "1"},
                 start_new_session=True,  # Ctrl-C is for us: we stop the children in order
             )
 

@@ -7,12 +7,19 @@ import threading
 from io import TextIOWrapper
 from typing import NoReturn
 
-from twin.errors import InputError, WorkFailed
+from quaytwin import package_names
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def exit_status(arguments: list[str]) -> int:
+    try:
+        package_names.check("twin", "controller", "adapters", "simulators")
+    except package_names.NameTaken as error:
+        print(f"quaytwin: {error}", file=sys.stderr)
+        return 2
+    from twin.errors import InputError, WorkFailed
+
     try:
         try:
             from quaytwin.cli.commands import app  # here, since Ctrl-C may come while it loads

@@ -78,7 +78,10 @@ def run_on_cores(
 ) -> None:
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(processes, len(runs)), context, _follow_parent) as pool:
+    with (
+        _safe_path(),
+        ProcessPoolExecutor(min(processes, len(runs)), context, _follow_parent) as pool,
+    ):
         try:
             with _deaf_to_ctrl_c():
                 futures = [pool.submit(run) for run in runs]
@@ -90,6 +93,17 @@ def run_on_cores(
             if isinstance(error, BrokenProcessPool):
                 raise WorkFailed("A solver's process died. The same command goes on.") from None
             raise
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """As -P, for which multiprocessing has no option: no module comes from the working folder."""
+    before = os.environ.get("PYTHONSAFEPATH", "")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        os.environ["PYTHONSAFEPATH"] = before  # empty counts as unset
 
 
 @contextmanager
