@@ -25,8 +25,8 @@ from adapters.mqtt.broker import Broker
 from adapters.worklists.generator import generate_tasks
 from benchmarks.meters import Meter, OtherPrograms, Usage, descendants
 from controller.core.core import Core
-from controller.core.machines import Vehicle
 from controller.core.state import Need
+from controller.core.traffic.vehicle import Vehicle
 from controller.journal import Journal
 from controller.planning.replan import Proposal
 from controller.runtime.live import Runtime
@@ -149,7 +149,7 @@ class Stopwatch:
 
 def _reach(vehicle: Vehicle) -> int:
     """How many nodes it was ever released. An order that only changes the horizon adds none."""
-    return vehicle.passed + vehicle.released
+    return vehicle.held.passed + len(vehicle.base)
 
 
 def note_causes(service: ControllerService) -> list[Release]:

@@ -60,12 +60,19 @@ class Restore(_Control):
 
 
 class Remove(_Control):
-    """Declare a dead vehicle off the roads. Everything it held is given to others."""
+    """Declare a dead vehicle off the roads. It is stopped, and all that it held is freed."""
 
     command: Literal["remove"] = "remove"
     vehicle: Name
     box: Literal["delivered", "quay", "elsewhere"] | None = None
     """Where its box went, which completes, queues again or cancels the task."""
+
+
+class Reset(_Control):
+    """Cancel a vehicle's order and give it a fresh one. It keeps its road meanwhile."""
+
+    command: Literal["reset"] = "reset"
+    vehicle: Name
 
 
 class Identify(_Control):
@@ -131,7 +138,7 @@ class EventsSince(_Control):
 
 
 Control: TypeAlias = Annotated[
-    Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Identify
+    Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | Identify
     | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince,
     Field(discriminator="command"),
 ]  # fmt: skip

@@ -46,6 +46,7 @@ class AlarmKind(StrEnum):
     VEHICLE_MANUAL = "vehicle_manual"
     VEHICLE_STALLED = "vehicle_stalled"
     VEHICLE_ASTRAY = "vehicle_astray"
+    POSITION_UNKNOWN = "position_unknown"
     DUPLICATE_SERIAL = "duplicate_serial"
     ROAD_CONFLICT = "road_conflict"
     """Only a shadow raises it: two machines have been given one place."""
@@ -57,6 +58,9 @@ class AlarmKind(StrEnum):
     CRANE_OVERDUE = "crane_overdue"
     LONG_WAIT = "long_wait"
     SPEED_MISMATCH = "speed_mismatch"
+    DECISION_NOT_APPLIED = "decision_not_applied"
+    """An operator closed or withdrew something that the present layout lacks."""
+    ROAD_CHECK_FAILED = "road_check_failed"
     PLANNER_FAILED = "planner_failed"
     JOURNAL_FAILED = "journal_failed"
 

@@ -5,21 +5,20 @@ from typing import assert_never
 
 from controller.core import restart
 from controller.core.cranes import gantry, handovers
-from controller.core.machines import Crane, Vehicle
 from controller.core.operators.desk import OperatorDesk
 from controller.core.outbox import Outbox
-from controller.core.plans import adoption
 from controller.core.plans.scheduler import ReplanScheduler
-from controller.core.saved import Saved, Step
+from controller.core.plans.timed_paths import TimedPaths
+from controller.core.saved import Alarms, Counters, Saved, Step
 from controller.core.state import LiveTerminal, Need
-from controller.core.supervision import health, waits
+from controller.core.supervision import health
 from controller.core.supervision.watchdog import Watchdog
 from controller.core.tasks import admission
 from controller.core.traffic import releases, tracking
 from controller.core.view import View
 from controller.planning.replan.snapshot import Proposal, Snapshot
 from controller.settings import Settings
-from twin.commands import Poll, SetPaused, Status
+from twin.commands import SetPaused, Status
 from twin.controls import ControlRequest, Reply
 from twin.events import AlarmKind, EventType
 from twin.names import NodeId, VehicleId
@@ -32,8 +31,6 @@ from twin.reports import (
     VehicleOffline,
     VehicleReport,
 )
-from twin.reservations import ReservationTable
-from twin.routes import Route, Visit
 from twin.terminal import Terminal
 from twin.time import FOREVER
 
@@ -47,48 +44,43 @@ class Core:
         saved: Saved,
         now_ms: int,
     ) -> None:
-        self.live = live = LiveTerminal(terminal, fleet, settings, Outbox(saved.last_seq, now_ms))
+        saved, outbox = restart.fitted(saved, terminal, fleet), Outbox(saved.last_seq, now_ms)
+        self.live = live = LiveTerminal(terminal, fleet, settings, saved, outbox)
         self.view = View(live)
         self.scheduler = ReplanScheduler(live)
         self._desk = OperatorDesk(live)
         self._watchdog = Watchdog(live)
+        self._paths = TimedPaths(live)
         self._told_seq = -1
-        self._saved_counters = (-1, -1)
-        restart.restore(live, self._desk, fleet, saved)
+        self._saved_counters: Counters | None = None
+        restart.restore(live, fleet, saved)
+        self._cordons = live.road.cordons
         message = (
             f"The controller starts with {len(fleet)} vehicles and {self.open_tasks} open tasks"
         )
-        live.outbox.tell(EventType.CONTROLLER_STARTED, message)
+        outbox.tell(EventType.CONTROLLER_STARTED, message)
 
     def handle(self, report: Report, now_ms: int) -> None:
         live = self._at(now_ms)
         match report:
             case VehicleReport():
-                vehicle = live.vehicles[report.vehicle]
-                cordons = live.cordons
-                tracking.hear(live, vehicle, report)
-                for affected in [vehicle] if live.cordons is cordons else live.vehicles.values():
-                    health.review_vehicle(live, affected)
+                tracking.hear(live, live.vehicles[report.vehicle], report)
+                health.review(live, live.vehicles[report.vehicle])
                 if live.roll_call_ends_ms == FOREVER:
                     live.roll_call_ends_ms = live.now_ms + live.timeouts.roll_call_ms
             case CraneReport():
                 handovers.hear(live, live.cranes[report.crane], report)
-                health.review_crane(live, live.cranes[report.crane])
+                health.review(live, live.cranes[report.crane])
             case VehicleOffline():
-                live.vehicles[report.vehicle].offline = True
-                health.review_vehicle(live, live.vehicles[report.vehicle])
+                live.vehicles[report.vehicle].contact.lose()
+                health.review(live, live.vehicles[report.vehicle])
             case VehicleDuplicated():
-                tracking.hear_namesakes(live, live.vehicles[report.vehicle])
-                health.review_vehicle(live, live.vehicles[report.vehicle])
+                live.vehicles[report.vehicle].contact.hear(duplicated=True)
+                health.review(live, live.vehicles[report.vehicle])
             case Submission():
                 admission.admit(live, report)
             case ControlRequest():
-                seq = live.outbox.seq
                 self._desk.handle(report)
-                if live.outbox.seq > seq:
-                    live.outbox.step.documents[restart.OPERATORS] = restart.of_operators(
-                        live, self._desk
-                    )
             case BusChanged():
                 self._call_the_roll(report.connected)
             case _:
@@ -107,7 +99,7 @@ class Core:
         timers_ms = min(
             live.vehicles_to_serve.next_due_ms,
             live.rails_to_serve.next_due_ms,
-            live.paths_to_publish.next_due_ms,
+            self._paths.due.next_due_ms,
         )
         return min(
             timers_ms, self._watchdog.next_due_ms, max(self.scheduler.next_due_ms, live.now_ms + 1)
@@ -117,14 +109,13 @@ class Core:
         """All that came of the calls since the last time: first to be written, then to be sent."""
         live, outbox = self.live, self.live.outbox
         step = outbox.take()
-        if live.unsaved:
-            step.documents.update(map(restart.of_machine, live.unsaved))
-            live.unsaved = {}
-        if (counters := (live.tasks.accepted, live.plan_version)) != self._saved_counters:
+        for name in live.unsaved.take(live.now_ms):
+            step.keep(live.machines[name].saved(), name)
+        if (counters := Counters(live.tasks.accepted, live.plan_version)) != self._saved_counters:
             self._saved_counters = counters
-            step.documents[restart.COUNTERS] = restart.of_counters(live)
+            step.keep(counters)
         if outbox.alarms_changed:
-            step.documents[restart.ALARMS] = restart.of_alarms(live)
+            step.keep(Alarms(tuple(outbox.alarms.values())))
         if outbox.alarms_changed or outbox.seq != self._told_seq:
             outbox.alarms_changed, self._told_seq = False, outbox.seq
             step.commands.append(self.status())
@@ -138,7 +129,7 @@ class Core:
 
     def is_overruled(self, command: SetPaused) -> bool:
         """Whether a later stop has overtaken this resume while it waited for the journal."""
-        return not command.paused and bool(self.live.vehicles[command.vehicle].told_to_pause)
+        return not command.paused and bool(self.live.vehicles[command.vehicle].order.told_to_pause)
 
     def snapshot(self, now_ms: int) -> Snapshot | None:
         """The input of a replan, if one is due. Answer it with `adopt` or `planner_failed`."""
@@ -147,7 +138,8 @@ class Core:
 
     def adopt(self, proposal: Proposal, now_ms: int) -> bool:
         self._at(now_ms)
-        adopted = self.scheduler.finish(proposal)
+        if adopted := self.scheduler.finish(proposal):
+            self._paths.plan_changed()
         self._settle()
         return adopted
 
@@ -169,22 +161,11 @@ class Core:
 
     def status(self) -> Status:
         outbox = self.live.outbox
-        return Status(True, outbox.seq, tuple(outbox.alarms.values()), self.live.paused)
+        return Status(True, outbox.seq, tuple(outbox.alarms.values()), self.live.decisions.paused)
 
     @property
     def open_tasks(self) -> int:
         return len(self.live.tasks.open)
-
-    def reservations(self) -> ReservationTable:
-        vehicles = self.live.vehicles.values()
-        return ReservationTable({v.id: self._reserved_route(v) for v in vehicles if v.route})
-
-    def _reserved_route(self, vehicle: Vehicle) -> Route:
-        if not waits.is_pinned(self.live, vehicle):
-            return vehicle.route
-        now_ms = self.live.now_ms
-        here, *ahead = vehicle.base
-        return Visit(here, now_ms, now_ms), *(Visit(node, FOREVER, now_ms) for node in ahead)
 
     def _at(self, now_ms: int) -> LiveTerminal:
         outbox = self.live.outbox
@@ -195,33 +176,39 @@ class Core:
         """Whatever we heard before a break in the connection is too old to release anything on."""
         live = self.live
         live.connected, live.connected_ms, live.roll_call_ends_ms = connected, live.now_ms, FOREVER
-        machines: list[Vehicle | Crane] = [*live.vehicles.values(), *live.cranes.values()]
-        for machine in machines:
-            machine.fresh = False
-            if isinstance(machine, Crane):
-                health.review_crane(live, machine)
-            else:
-                health.review_vehicle(live, machine)
-                if connected and machine.told_to_pause is not None:
-                    live.outbox.set_paused(machine.id, machine.told_to_pause)
-            if connected:
-                machine.polled_ms = live.now_ms
-                live.outbox.send(Poll(machine.id))
+        for machine in live.machines.values():
+            machine.contact.outdate()
+            health.review(live, machine)
+        if connected:
+            for vehicle in live.vehicles.values():
+                vehicle.order.repeat_pause()
+            for machine in live.machines.values():
+                machine.contact.poll()
+
+    def _end_the_roll_call(self, by_ms: int) -> None:
+        live = self.live
+        here = (m.contact.fresh or m.id in live.decisions.removed for m in live.machines.values())
+        if live.now_ms >= by_ms or all(here):
+            live.roll_call_ends_ms = None
+            live.ask(Need.SEARCH)
+            live.serve_all()
 
     def _settle(self) -> None:
         """Give every vehicle and crane that may have been unblocked what it can have now."""
         live = self.live
         if live.roll_call_ends_ms is not None and live.connected:
-            vehicles = (vehicle.fresh or vehicle.removed for vehicle in live.vehicles.values())
-            all_here = all(vehicles) and all(crane.fresh for crane in live.cranes.values())
-            if all_here or live.now_ms >= live.roll_call_ends_ms:
-                live.roll_call_ends_ms = None
-                live.ask(Need.SEARCH)
-                live.serve_all()
+            self._end_the_roll_call(live.roll_call_ends_ms)
+        if live.road.cordons is not self._cordons:
+            self._cordons = live.road.cordons
+            health.review_vehicles(live)
+            live.ask(Need.SEARCH)
+            live.serve_all()
         for name in live.vehicles_to_serve.take(live.now_ms):
             releases.serve(live, live.vehicles[name])
+        if live.road.fault:
+            message = f"Nothing is released until the controller is restarted: {live.road.fault}"
+            live.outbox.set_alarm(AlarmKind.ROAD_CHECK_FAILED, "road", message)
         while rails := live.rails_to_serve.take(live.now_ms):
             for rail in rails:
                 gantry.serve(live, live.terminal.rails[rail])
-        for name in live.paths_to_publish.take(live.now_ms):
-            adoption.publish_path(live, live.vehicles[name])
+        self._paths.publish_due()

@@ -1,177 +1,143 @@
-"""The core's memory as journal documents, and the way back from them after a restart.
-
-Only facts and promises are kept: what each machine holds, and what operators decided. The plan is
-not, because a new one can always be made from those. These shapes are part of the journal's format.
-"""
+"""Brings a new core to where the last one stopped, also on another layout or with another fleet."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
-from hashlib import sha256
+from copy import deepcopy
+from dataclasses import replace
+from itertools import pairwise
 
-from controller.core.machines import Crane, Vehicle
-from controller.core.operators.desk import OperatorDesk
-from controller.core.saved import Document, Saved
+from controller.core.saved import Decisions, Saved, SavedVehicle, Site
 from controller.core.state import LiveTerminal
-from controller.core.traffic import releases, tracking
-from twin.commands import CraneCommand, NextBox
+from controller.core.traffic import whereabouts
 from twin.errors import InputError
-from twin.events import Alarm, AlarmKind
-from twin.names import NodeId, VehicleId
-from twin.routes import Lift
+from twin.events import AlarmKind
+from twin.names import LinkId, NodeId, VehicleId
+from twin.roads import Roads
 from twin.tasks import TaskState
 from twin.terminal import Terminal
-from twin.time import FOREVER
-from twin.trolley import TrolleyState
-
-SITE, OPERATORS, ALARMS, COUNTERS = "site", "operators", "alarms", "counters"
-
-_VEHICLE_FIELDS = (
-    "order", "orders_given", "index", "presumed", "load", "doubt",
-    "withdrawn", "removed", "paused", "told_to_pause",
-)  # fmt: skip
 
 
-def of_machine(machine: Vehicle | Crane) -> tuple[str, Document]:
-    if isinstance(machine, Crane):
-        return f"crane/{machine.id}", {
-            "position_m": machine.position_m,
-            "last_id": machine.last_id,
-            "command": asdict(machine.command) if machine.command else None,
-            "withdrawn": machine.withdrawn,
-            "told_ms": dict(machine.told_ms),
-            "trolley": machine.trolley._asdict(),
-            "stacking_until_ms": machine.stacking_until_ms,
-        }
-    document = {field: getattr(machine, field) for field in _VEHICLE_FIELDS}
-    document["base"] = list(machine.base)
-    document["astray_at"], document["cordon"] = sorted(machine.astray_at), sorted(machine.cordon)
-    return f"vehicle/{machine.id}", document
-
-
-def of_operators(live: LiveTerminal, desk: OperatorDesk) -> Document:
-    return {
-        "paused": live.paused,
-        "closed_links": [list(link) for link in live.closed_links],
-        "answered": [[*request, *answer] for request, answer in desk.answered.items()],
-    }
-
-
-def of_alarms(live: LiveTerminal) -> Document:
-    return {"active": [asdict(alarm) for alarm in live.outbox.alarms.values()]}
-
-
-def of_counters(live: LiveTerminal) -> Document:
-    return {"tasks_accepted": live.tasks.accepted, "plan_version": live.plan_version}
-
-
-def of_site(terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> Document:
-    roads = terminal.roads
-    parts: dict[str, list[tuple[str | float, ...]]] = {
-        "nodes": [(node.id, node.x, node.y) for node in roads.nodes.values()],
-        "links": list(roads.links),
-        "cranes": [(rail.id, *rail.cranes) for rail in terminal.rails.values()],
-        "handover points": [(at.node, at.rail, at.position_m) for at in terminal.stations.values()],
-        "blocks": [(block.id, block.bays) for block in terminal.blocks.values()],
-        "slots": [(slot,) for slot in terminal.slots],
-    }
-    layout = {
-        name: sha256(repr(sorted(rows)).encode()).hexdigest()[:16] for name, rows in parts.items()
-    }
-    return {"layout": layout, "fleet": list(fleet)}
-
-
-def restore(
-    live: LiveTerminal, desk: OperatorDesk, fleet: Mapping[VehicleId, NodeId], saved: Saved
-) -> None:
-    """Bring a new core to where the last one stopped. Refuses to change the site under work."""
-    site = of_site(live.terminal, fleet)
-    old_site = saved.documents.get(SITE, site)
-    changes = _changes(old_site, site)
-    if changes and (work := _work_under_way(saved, old_site)):
+def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> Saved:
+    """What of `saved` holds on this site. Refuses to change the site while work is under way."""
+    site = Site.of(terminal, fleet)
+    old = saved.site or site
+    parts = [part for part, digest in old.layout.items() if site.layout.get(part) != digest]
+    vehicles = {name: saved.vehicles[name] for name in old.fleet if name in saved.vehicles}
+    changes = [
+        f"{what} {', '.join(names)}"
+        for what, names in (
+            ("the layout differs in its", parts),
+            ("the fleet lacks", [name for name in old.fleet if name not in fleet]),
+            ("the fleet has gained", [name for name in fleet if name not in old.fleet]),
+        )
+        if names
+    ]
+    if changes and (work := _work_under_way(saved, vehicles)):
         raise InputError(
             f"The journal has work under way ({work}), but {' and '.join(changes)}. "
             "Finish that work with the old layout and fleet first."
         )
-    counters = saved.documents.get(COUNTERS, {})
-    live.tasks.accepted = counters.get("tasks_accepted", 0)
-    live.plan_version = counters.get("plan_version", 0)
+    if parts:
+        vehicles = {name: _on_new_roads(each, terminal.roads) for name, each in vehicles.items()}
+    retired = dict.fromkeys(saved.vehicles, SavedVehicle(presumed=True))
+    return replace(
+        saved,
+        site=site,
+        vehicles=retired | vehicles,
+        cranes={} if parts else saved.cranes,
+        decisions=_with_links_of(terminal.roads, saved.decisions),
+    )
+
+
+def restore(live: LiveTerminal, fleet: Mapping[VehicleId, NodeId], saved: Saved) -> None:
+    """`saved` is what `fitted` gave."""
+    live.tasks.accepted = saved.counters.tasks_accepted
     live.tasks.load(saved.tasks)
     for record in list(live.tasks.under_way.values()):
         if record.state is TaskState.ASSIGNED:
             live.tasks.requeue(record, "the controller restarted")
-
-    documents = saved.documents if old_site["layout"] == site["layout"] else {}
-    known = {name: documents.get(f"vehicle/{name}") for name in old_site["fleet"] if name in fleet}
-    for name, document in known.items():
-        if document:
-            _restore_vehicle(live, live.vehicles[name], document)
-    for name, slot in fleet.items():
-        if not known.get(name):
-            releases.place(live, live.vehicles[name], () if live.holder(slot) else (slot,))
-            live.vehicles[name].presumed = True
+    _restore_road(live, fleet, {n: v for n, v in saved.vehicles.items() if n in fleet})
     for crane in live.cranes.values():
-        if document := documents.get(f"crane/{crane.id}"):
-            _restore_crane(live, crane, document)
-        live.save(crane)
-    if document := documents.get(OPERATORS):
-        _restore_operators(live, desk, document)
-    for fields in saved.documents.get(ALARMS, {}).get("active", []):
-        alarm = Alarm(**fields | {"kind": AlarmKind(fields["kind"])})
-        live.outbox.alarms[alarm.kind, alarm.subject] = alarm
-        if alarm.subject not in live.vehicles and alarm.subject not in live.cranes:
-            live.outbox.set_alarm(alarm.kind, alarm.subject, None)
-    live.outbox.step.documents |= {SITE: site, OPERATORS: of_operators(live, desk)}
+        if crane.command and crane.command.lift and crane.command.vehicle:
+            live.vehicles[crane.command.vehicle].cargo.begin_lift(crane.id)
+    _restore_alarms(live, saved)
+    for name in live.machines:
+        live.unsaved.add(name)
+    assert saved.site is not None
+    live.outbox.step.keep(saved.site)
+    live.outbox.step.keep(live.decisions)
+    live.revise()
 
 
-def _changes(old: Document, new: Document) -> list[str]:
-    changes = []
-    if parts := [
-        part for part, digest in old["layout"].items() if new["layout"].get(part) != digest
-    ]:
-        changes.append(f"the layout differs in its {', '.join(parts)}")
-    if gone := [name for name in old["fleet"] if name not in new["fleet"]]:
-        changes.append(f"the fleet lacks {', '.join(gone)}")
-    if added := [name for name in new["fleet"] if name not in old["fleet"]]:
-        changes.append(f"the fleet has gained {', '.join(added)}")
-    return changes
-
-
-def _work_under_way(saved: Saved, site: Document) -> str | None:
+def _work_under_way(saved: Saved, vehicles: Mapping[VehicleId, SavedVehicle]) -> str | None:
     if saved.tasks:
         return f"open tasks: {len(saved.tasks):,}"
-    documents = {name: saved.documents.get(f"vehicle/{name}") for name in site["fleet"]}
-    driving = [name for name, vehicle in documents.items() if vehicle and len(vehicle["base"]) > 1]
+    driving = [name for name, vehicle in vehicles.items() if len(vehicle.base) > 1]
     return f"still driving: {', '.join(driving)}" if driving else None
 
 
-def _restore_vehicle(live: LiveTerminal, vehicle: Vehicle, document: Document) -> None:
-    releases.place(live, vehicle, document["base"])
-    for field in _VEHICLE_FIELDS:
-        setattr(vehicle, field, document[field])
-    vehicle.confirmed = vehicle.index or None
-    tracking.set_astray(live, vehicle, tuple(document["astray_at"]), document["cordon"])
+def _on_new_roads(vehicle: SavedVehicle, roads: Roads) -> SavedVehicle:
+    """A node may have kept its name and moved, so the vehicle is only presumed to be on it."""
+
+    def known(nodes: tuple[NodeId, ...]) -> tuple[NodeId, ...]:
+        return tuple(node for node in nodes if node in roads.nodes)
+
+    base, astray_at, cordon = map(known, (vehicle.base, vehicle.astray_at, vehicle.cordon))
+    return replace(
+        vehicle, base=base, presumed=True, astray_at=astray_at, cordon=cordon, order="", index=0
+    )
 
 
-def _restore_crane(live: LiveTerminal, crane: Crane, document: Document) -> None:
-    crane.position_m, crane.last_id = document["position_m"], document["last_id"]
-    crane.withdrawn = document["withdrawn"]
-    crane.told_ms = document.get("told_ms", {})
-    crane.stacking_until_ms = document.get("stacking_until_ms", -FOREVER)
-    if fields := document.get("trolley"):
-        places, last = tuple(fields["places_free_ms"]), fields["last"] and Lift(fields["last"])
-        crane.trolley = TrolleyState(**fields | {"places_free_ms": places, "last": last})
-    if fields := document["command"]:
-        queue = tuple(NextBox(task, Lift(lift)) for task, lift in fields.get("queue", ()))
-        crane.command = CraneCommand(
-            **fields | {"lift": fields["lift"] and Lift(fields["lift"]), "queue": queue}
+def _with_links_of(roads: Roads, decisions: Decisions) -> Decisions:
+    links = [*decisions.closed_links, *decisions.absent_links]
+    gone = [link for link in decisions.closed_links if link not in roads.links]
+    closed = [link for link in links if link in roads.links]
+    closed += [part for link in gone for part in _parts_of(link, roads) if part not in closed]
+    absent = [link for link in links if link not in roads.links]
+    return replace(deepcopy(decisions), closed_links=closed, absent_links=absent)
+
+
+def _parts_of(link: LinkId, roads: Roads) -> list[LinkId]:
+    """The links that now lead along a link that is gone, as when a new node has split it."""
+    if not set(link) <= roads.nodes.keys():
+        return []
+    on_it = (n.id for n in roads.nodes.values() if whereabouts.is_on(roads, link, (n.x, n.y)))
+    from_start_ms = roads.shortest_ms(link[0])
+    path = sorted(set(on_it) & from_start_ms.keys(), key=from_start_ms.__getitem__)
+    return [part for part in pairwise(path) if part in roads.links]
+
+
+def _restore_road(
+    live: LiveTerminal, fleet: Mapping[VehicleId, NodeId], saved: Mapping[VehicleId, SavedVehicle]
+) -> None:
+    road = live.road
+    for name, vehicle in saved.items():
+        if road.is_free_for(name, vehicle.base):
+            road.place(name, vehicle.base, live.now_ms, presumed=vehicle.presumed)
+        elif vehicle.base:  # an old journal does not say which zones it was written with
+            live.vehicles[name].order.give_up(cancel=False)
+            road.cordon_off(name, vehicle.base, ())
+    for name, slot in fleet.items():
+        is_new = name not in saved or (saved[name].presumed and not saved[name].base)
+        if is_new and name not in live.decisions.removed:
+            nodes = () if road.holder(slot) else (slot,)
+            road.place(name, nodes, live.now_ms, presumed=True)
+    for name, vehicle in saved.items():
+        road.cordon_off(name, vehicle.astray_at, vehicle.cordon)
+
+
+def _restore_alarms(live: LiveTerminal, saved: Saved) -> None:
+    outbox, decisions = live.outbox, live.decisions
+    absent = {">".join(link): "closed link" for link in decisions.absent_links}
+    gone = decisions.withdrawn - live.machines.keys() - saved.vehicles.keys()
+    absent |= dict.fromkeys(sorted(gone), "withdrawn crane")
+    for alarm in saved.alarms.active:
+        outbox.alarms[alarm.kind, alarm.subject] = alarm
+        is_decision = alarm.kind is AlarmKind.DECISION_NOT_APPLIED
+        if alarm.subject not in (absent if is_decision else live.machines):
+            outbox.set_alarm(alarm.kind, alarm.subject, None)
+    for name, what in absent.items():
+        message = (
+            f"The {what} {name} is not part of this site. Check what should be closed or withdrawn "
+            "in its place, then undo the old decision"
         )
-        crane.due_ms = live.now_ms + (crane.rail.handover_ms // 2 if crane.command.lift else 0)
-        if crane.command.lift and crane.command.vehicle:
-            live.vehicles[crane.command.vehicle].served_by = crane.id
-
-
-def _restore_operators(live: LiveTerminal, desk: OperatorDesk, document: Document) -> None:
-    live.paused = document["paused"]
-    live.closed_links = {(link[0], link[1]): False for link in document["closed_links"]}
-    for operator, id, ok, message in document["answered"]:
-        desk.answered[operator, id] = ok, message
+        outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, name, message)

@@ -1,14 +1,118 @@
-"""What the core wants remembered, and how it hands that over with what it wants sent."""
+"""All that the core wants remembered, as typed values, and their form in the journal.
 
+Only facts and promises are kept: what each machine holds, and what operators decided. The plan is
+not, because a new one can always be made from those. These shapes are part of the journal's format.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from hashlib import sha256
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
-from twin.commands import Command
-from twin.names import NodeId, VehicleId
+from pydantic import TypeAdapter
+
+from twin.commands import Command, CraneCommand
+from twin.events import Alarm
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.tasks import TaskRecord
+from twin.terminal import Terminal
+from twin.time import FOREVER
+from twin.trolley import TrolleyState
 
 Document: TypeAlias = dict[str, Any]
 """Plain JSON."""
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class SavedVehicle:
+    base: tuple[NodeId, ...] = ()
+    presumed: bool = False
+    astray_at: tuple[NodeId, ...] = ()
+    cordon: tuple[NodeId, ...] = ()
+    order: str = ""
+    orders_given: int = 0
+    index: int = 0
+    told_to_pause: bool | None = None
+    load: TaskId | None = None
+    doubt: str | None = None
+    senses_load: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SavedCrane:
+    position_m: float
+    last_id: int = 0
+    command: CraneCommand | None = None
+    told_ms: Mapping[TaskId, int] = field(default_factory=dict)
+    trolley: TrolleyState = TrolleyState()  # noqa: RUF009 - immutable
+    stacking_until_ms: int = -FOREVER
+    doubted_m: tuple[float, float] | None = None
+
+
+class Answer(NamedTuple):
+    """To one request of an operator."""
+
+    operator: str
+    id: str
+    ok: bool
+    message: str
+    asked: str | None = None
+    """The control, as JSON. Journals of format 1 lack it."""
+
+
+@dataclass(slots=True)
+class Decisions:
+    """What operators have decided. It goes by name alone, so it outlives a change of layout."""
+
+    paused: bool = False
+    paused_vehicles: set[VehicleId] = field(default_factory=set)
+    withdrawn: set[str] = field(default_factory=set)
+    removed: set[VehicleId] = field(default_factory=set)
+    closed_links: list[LinkId] = field(default_factory=list)
+    absent_links: list[LinkId] = field(default_factory=list)
+    """Closed on an earlier layout, and not part of this one."""
+    answered: list[Answer] = field(default_factory=list)
+    """The latest requests, so that a repeat is not carried out again."""
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """The layout, as a digest of each of its parts, and the fleet."""
+
+    layout: Mapping[str, str]
+    fleet: tuple[VehicleId, ...]
+
+    @classmethod
+    def of(cls, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> Self:
+        parts = _places(terminal) | _clearances(terminal)
+        return cls({name: _digest(rows) for name, rows in parts.items()}, tuple(fleet))
+
+    def has_the_places_of(self, terminal: Terminal) -> bool:
+        return all(self.layout[name] == _digest(rows) for name, rows in _places(terminal).items())
+
+
+@dataclass(frozen=True, slots=True)
+class Alarms:
+    active: tuple[Alarm, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Counters:
+    tasks_accepted: int = 0
+    plan_version: int = 0
+
+
+SavedPart: TypeAlias = SavedVehicle | SavedCrane | Decisions | Site | Alarms | Counters
+_KEYS: dict[type, str] = {
+    SavedVehicle: "vehicle/",
+    SavedCrane: "crane/",
+    Decisions: "operators",
+    Site: "site",
+    Alarms: "alarms",
+    Counters: "counters",
+}
+_CODECS: dict[type, TypeAdapter[Any]] = {kind: TypeAdapter(kind) for kind in _KEYS}
 
 
 class Arrival(NamedTuple):
@@ -32,6 +136,10 @@ class Step:
     """Each replaces the one under its key, such as `vehicle/AGV1`."""
     arrivals: list[Arrival] = field(default_factory=list)
 
+    def keep(self, part: SavedPart, machine: str = "") -> None:
+        kind = type(part)
+        self.documents[_KEYS[kind] + machine] = _CODECS[kind].dump_python(part, mode="json")
+
 
 @dataclass(frozen=True, slots=True)
 class Saved:
@@ -39,5 +147,79 @@ class Saved:
 
     tasks: list[TaskRecord] = field(default_factory=list)
     """Those not finished."""
-    documents: dict[str, Document] = field(default_factory=dict)
     last_seq: int = 0
+    vehicles: Mapping[VehicleId, SavedVehicle] = field(default_factory=dict)
+    cranes: Mapping[CraneId, SavedCrane] = field(default_factory=dict)
+    decisions: Decisions = field(default_factory=Decisions)
+    site: Site | None = None
+    alarms: Alarms = Alarms()
+    counters: Counters = Counters()
+
+    @classmethod
+    def read(
+        cls, tasks: list[TaskRecord], documents: Mapping[str, Document], last_seq: int
+    ) -> Self:
+        """From a journal of any format. Raises ValueError if a document is damaged."""
+
+        def each(kind: type[T]) -> dict[str, T]:
+            prefix, codec = _KEYS[kind], _CODECS[kind]
+            return {
+                key.removeprefix(prefix): codec.validate_python(document)
+                for key, document in documents.items()
+                if key.startswith(prefix)
+            }
+
+        documents = _with_decisions_together(documents)
+        return cls(
+            tasks,
+            last_seq,
+            each(SavedVehicle),
+            each(SavedCrane),
+            each(Decisions)[""],
+            each(Site).get(""),
+            each(Alarms).get("", Alarms()),
+            each(Counters).get("", Counters()),
+        )
+
+
+def _with_decisions_together(documents: Mapping[str, Document]) -> Mapping[str, Document]:
+    """Format 1 kept each machine's pause, withdrawal and removal in its own document."""
+    key = _KEYS[Decisions]
+    if "withdrawn" in (decisions := documents.get(key, {})):
+        return documents
+    machines = {name.partition("/")[2]: body for name, body in documents.items() if "/" in name}
+    flags = {"paused": "paused_vehicles", "withdrawn": "withdrawn", "removed": "removed"}
+    named = {
+        to: [n for n, body in machines.items() if body.get(flag)] for flag, to in flags.items()
+    }
+    return {**documents, key: decisions | named}
+
+
+_Rows: TypeAlias = list[tuple[str | float, ...]]
+
+
+def _places(terminal: Terminal) -> dict[str, _Rows]:
+    return {
+        "nodes": [(node.id, node.x, node.y) for node in terminal.roads.nodes.values()],
+        "links": list(terminal.roads.links),
+        "cranes": [(rail.id, *rail.cranes) for rail in terminal.rails.values()],
+        "handover points": [(at.node, at.rail, at.position_m) for at in terminal.stations.values()],
+        "blocks": [(block.id, block.bays) for block in terminal.blocks.values()],
+        "slots": [(slot,) for slot in terminal.slots],
+    }
+
+
+def _clearances(terminal: Terminal) -> dict[str, _Rows]:
+    """What was safely apart under one of these may not be under another."""
+    body, rails = terminal.body, terminal.rails.values()
+    return {
+        "vehicle size": [(float(body.length_m), float(body.width_m))] if body else [],
+        "zones": [(node, *sorted(near)) for node, near in terminal.neighbours.items() if near],
+        "crane gaps": [(rail.id, float(rail.gap_m)) for rail in rails],
+        "rail ends": [(rail.id, float(rail.min_m), float(rail.max_m)) for rail in rails],
+        "main trolleys": [(rail.id,) for rail in rails if rail.trolley],
+    }
+
+
+def _digest(rows: _Rows) -> str:
+    return sha256(repr(sorted(rows)).encode()).hexdigest()[:16]

@@ -9,8 +9,9 @@ from enum import StrEnum
 from itertools import zip_longest
 from typing import NamedTuple
 
-from controller.core.machines import Crane, Hindrance, Vehicle
-from controller.core.plans import adoption
+from controller.core.cranes.crane import Crane
+from controller.core.machine import MachineState
+from controller.core.plans.timed_paths import current_task
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
 from twin.commands import CraneCommand
@@ -37,11 +38,11 @@ class Activity(StrEnum):
     REMOVED = "removed"
 
 
-_HINDERED = {
-    Hindrance.REMOVED: Activity.REMOVED,
-    Hindrance.MISSING: Activity.UNHEARD,
-    Hindrance.UNHEARD: Activity.UNHEARD,
-    Hindrance.PAUSED: Activity.PAUSED,
+_NOT_READY = {
+    MachineState.REMOVED: Activity.REMOVED,
+    MachineState.MISSING: Activity.UNHEARD,
+    MachineState.UNHEARD: Activity.UNHEARD,
+    MachineState.PAUSED: Activity.PAUSED,
 }
 
 
@@ -125,7 +126,7 @@ class View:
 
     @property
     def paused(self) -> bool:
-        return self._live.paused
+        return self._live.decisions.paused
 
     @property
     def standstill(self) -> str | None:
@@ -137,7 +138,8 @@ class View:
 
     def closures(self) -> tuple[tuple[LinkId, bool], ...]:
         """The closed links, each with whether its last holder has left."""
-        return tuple(self._live.closed_links.items())
+        live = self._live
+        return tuple((link, link in live.cleared_links) for link in live.decisions.closed_links)
 
     def vehicle(self, id: VehicleId) -> VehicleFacts:
         live, vehicle = self._live, self._live.vehicles[id]
@@ -145,22 +147,22 @@ class View:
             id=id,
             activity=self.activity(id),
             report=vehicle.report,
-            heard_ms=vehicle.heard_ms,
+            heard_ms=vehicle.contact.heard_ms,
             route=vehicle.route,
             base=vehicle.base,
-            under_way_ms=vehicle.under_way_ms,
-            pace=vehicle.pace,
-            pinned=waits.is_pinned(live, vehicle),
-            task=adoption.current_task(live, vehicle),
-            load=vehicle.load,
-            doubt=vehicle.doubt,
-            paused=vehicle.paused,
+            under_way_ms=vehicle.progress.under_way_ms,
+            pace=vehicle.progress.pace,
+            pinned=live.is_pinned(vehicle),
+            task=current_task(live, vehicle),
+            load=vehicle.cargo.load,
+            doubt=vehicle.cargo.doubt,
+            paused=id in live.decisions.paused_vehicles,
             withdrawn=vehicle.withdrawn,
         )
 
     def load(self, vehicle: VehicleId) -> TaskId | None:
         """As in `vehicle`, but cheap enough to ask at every report."""
-        return self._live.vehicles[vehicle].load
+        return self._live.vehicles[vehicle].cargo.load
 
     def crane(self, id: CraneId) -> CraneFacts:
         crane = self._live.cranes[id]
@@ -168,7 +170,7 @@ class View:
             id=id,
             activity=self.activity(id),
             position_m=crane.position_m,
-            heard_ms=crane.heard_ms,
+            heard_ms=crane.contact.heard_ms,
             command=crane.command,
             due_ms=crane.due_ms,
             halted=crane.halted,
@@ -176,29 +178,29 @@ class View:
         )
 
     def activity(self, id: VehicleId | CraneId) -> Activity:
-        machine: Vehicle | Crane = self._live.vehicles.get(id) or self._live.cranes[id]
-        if machine.hindrance:
-            return _HINDERED.get(machine.hindrance, Activity.FAULT)
+        machine = self._live.machines[id]
+        if not machine.is_ready:
+            return _NOT_READY.get(machine.state, Activity.FAULT)
         if machine.stalled:
             return Activity.FAULT
         if isinstance(machine, Crane):
             if machine.command:
                 return Activity.HANDOVER if machine.command.lift else Activity.MOVING
             has_work = any(h.crane == id for h, _ in self.handovers(machine.rail.id))
-        elif machine.served_by:
+        elif machine.cargo.served_by:
             return Activity.HANDOVER
-        elif machine.released > 1:
+        elif machine.has_road_ahead:
             return Activity.MOVING
         else:
             route = machine.route
-            has_work = len(route) > 1 or bool(machine.load or (route and route[0].handovers))
+            has_work = len(route) > 1 or bool(machine.cargo.load or (route and route[0].handovers))
         if has_work:
             return Activity.WAITING
         return Activity.OUT_OF_SERVICE if machine.withdrawn else Activity.IDLE
 
     def wait(self, vehicle: VehicleId) -> Wait | None:
         """For a vehicle without a route, this may take a search of the roads."""
-        return waits.vehicle_wait(self._live, self._live.vehicles[vehicle])
+        return waits.machine_wait(self._live, self._live.vehicles[vehicle])
 
     def waits(self, machine: VehicleId | CraneId) -> tuple[Wait, ...]:
         """Why `machine` waits, why its blocker waits, and so on."""
@@ -206,7 +208,7 @@ class View:
 
     def handovers(self, rail: RailId) -> tuple[tuple[Handover, VehicleId | None], ...]:
         """Those planned on a rail, in order, each with its vehicle. None: an external truck."""
-        return tuple(self._live.meetings[rail])
+        return self._live.bookings.on(rail)
 
     def reserved(self, id: VehicleId) -> tuple[Route, int]:
         """The route whose windows are a vehicle's reservations, and how much of it is released.
@@ -214,8 +216,8 @@ class View:
         A pinned vehicle reserves what it was released, without end, and nothing else.
         """
         vehicle, now_ms = self._live.vehicles[id], self.now_ms
-        route, released = vehicle.route, vehicle.released
-        if waits.is_pinned(self._live, vehicle):
+        route, released = vehicle.route, len(vehicle.base)
+        if self._live.is_pinned(vehicle):
             route = tuple(
                 Visit(v.node, FOREVER if i else min(v.arrive_ms, now_ms), min(v.depart_ms, now_ms))
                 for i, v in enumerate(route[:released])

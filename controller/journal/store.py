@@ -65,7 +65,7 @@ class Journal:
         with self._opening():
             tasks = self._reader.execute("SELECT body FROM tasks WHERE finished_ms IS NULL")
             documents = self._reader.execute("SELECT key, body FROM documents ORDER BY key")
-            return Saved(
+            return Saved.read(
                 sorted((schema.decode_task(body) for (body,) in tasks), key=lambda t: t.number),
                 {key: json.loads(body) for key, body in documents},
                 self._head("last_seq"),

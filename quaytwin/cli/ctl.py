@@ -158,8 +158,14 @@ def remove(
         typer.Option(help="Where its box went: this completes, requeues or cancels the task."),
     ] = None,
 ) -> Fields:
-    """Declare a dead vehicle off the roads. All the road that it held goes to others."""
+    """Declare a dead vehicle off the roads. It is stopped, and its road goes to others."""
     return {"vehicle": vehicle, "box": box and box.value}
+
+
+@_control
+def reset(vehicle: Vehicle) -> Fields:
+    """Cancel a vehicle's order and give it a fresh one. It keeps its road meanwhile."""
+    return {"vehicle": vehicle}
 
 
 @_control

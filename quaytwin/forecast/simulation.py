@@ -3,9 +3,9 @@
 import time
 from collections import Counter
 from collections.abc import Mapping
-from copy import copy, deepcopy
+from copy import copy
+from dataclasses import replace
 
-from controller.core import restart
 from controller.core.saved import Saved
 from controller.planning import Budget
 from controller.settings import Settings
@@ -50,7 +50,7 @@ def forecast(
     assumptions = []
     if out_of_action:
         assumptions.append(f"{', '.join(out_of_action)}: back in {REPAIR_S // 60} minutes.")
-    if saved.documents.get(restart.OPERATORS, {}).get("paused"):
+    if saved.decisions.paused:
         assumptions.append("The terminal is resumed now.")
     return Forecast(now_ms, until_ms, unchanged.outcome(), changed.outcome(), assumptions)
 
@@ -136,31 +136,40 @@ def _restaged(
     terminal: Terminal, fleet: Mapping[VehicleId, NodeId], saved: Saved, present: Present
 ) -> tuple[dict[VehicleId, NodeId], Saved, Start]:
     """Vehicles go on from their last node and lifts start again. Pauses and doubts are over."""
-    kept = deepcopy(saved.documents)
-    for key in (restart.SITE, restart.ALARMS):
-        kept.pop(key, None)
-    if operators := kept.get(restart.OPERATORS):
-        operators.update(paused=False, answered=[])
-    vehicles = {name: kept[f"vehicle/{name}"] for name in fleet}
-    vehicles = {name: vehicle for name, vehicle in vehicles.items() if not vehicle["removed"]}
+    vehicles = {name: saved.vehicles[name] for name in fleet if name not in saved.decisions.removed}
     if not vehicles:
         raise InputError("Every vehicle has been taken off the roads.")
-    held = {node for vehicle in vehicles.values() for node in vehicle["base"]}
+    held = {node for vehicle in vehicles.values() for node in vehicle.base}
     free_slots = (slot for slot in terminal.slots if slot not in held)
-    for vehicle in vehicles.values():
-        vehicle.update(paused=False, told_to_pause=None, doubt=None, astray_at=[], cordon=[])
-        vehicle["base"] = vehicle["base"] or [next(free_slots)]
-    cranes = {name: kept[f"crane/{name}"] for name in terminal.rail_of}
+    vehicles = {
+        name: replace(
+            vehicle,
+            base=vehicle.base or (next(free_slots),),
+            astray_at=(),
+            cordon=(),
+            told_to_pause=None,
+            doubt=None,
+        )
+        for name, vehicle in vehicles.items()
+    }
     start = Start(
         time_ms=present.now_ms,
         charges={name: charge for name, charge in present.charges.items() if name in vehicles},
-        nodes={name: vehicle["base"][0] for name, vehicle in vehicles.items()},
-        loads={name: vehicle["load"] for name, vehicle in vehicles.items() if vehicle["load"]},
-        positions_m={name: crane["position_m"] for name, crane in cranes.items()},
+        nodes={name: vehicle.base[0] for name, vehicle in vehicles.items()},
+        loads={name: vehicle.load for name, vehicle in vehicles.items() if vehicle.load},
+        positions_m={name: saved.cranes[name].position_m for name in terminal.rail_of},
         commands={
-            name: crane["command"]["id"] - 1 if crane["command"] else crane["last_id"]
-            for name, crane in cranes.items()
+            name: crane.command.id - 1 if crane.command else crane.last_id
+            for name, crane in saved.cranes.items()
+            if name in terminal.rail_of
         },
     )
-    tasks = [copy(record) for record in saved.tasks]
-    return {name: fleet[name] for name in vehicles}, Saved(tasks, kept, saved.last_seq), start
+    restaged = Saved(
+        [copy(record) for record in saved.tasks],
+        saved.last_seq,
+        vehicles,
+        saved.cranes,
+        replace(saved.decisions, paused=False, paused_vehicles=set(), answered=[]),
+        counters=saved.counters,
+    )
+    return {name: fleet[name] for name in vehicles}, restaged, start

@@ -10,8 +10,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from controller.core import restart
-from controller.core.saved import Saved
+from controller.core.saved import Document, Saved
 from controller.journal import schema
 from controller.journal.clocks import Clocks
 from quaytwin.history.figures import HOUR_MS
@@ -34,9 +33,9 @@ def read_present(path: Path) -> tuple[Saved, int]:
     with _reading(path) as db:
         time_ms, last_seq = db.execute("SELECT time_ms, last_seq FROM head").fetchone()
         tasks = db.execute("SELECT body FROM tasks WHERE finished_ms IS NULL")
-        saved = Saved(
+        saved = Saved.read(
             [schema.decode_task(body) for (body,) in tasks],
-            {key: json.loads(body) for key, body in db.execute("SELECT key, body FROM documents")},
+            _documents(db),
             last_seq,
         )
         return saved, time_ms
@@ -91,14 +90,18 @@ def read_period(
 
 
 def _as_written(db: sqlite3.Connection, terminal: Terminal, path: Path) -> Terminal:
-    site = db.execute("SELECT body FROM documents WHERE key = ?", (restart.SITE,)).fetchone()
+    site = Saved.read([], _documents(db), 0).site
     for each in (terminal, replace(terminal, roads=terminal.split_roads or terminal.roads)):
-        if not site or json.loads(site[0])["layout"] == restart.of_site(each, {})["layout"]:
+        if site is None or site.has_the_places_of(each):
             return each
     raise InputError(
         f"{path} was written on another layout than '{terminal.name}' has: "
         "name the right one with --terminal."
     )
+
+
+def _documents(db: sqlite3.Connection) -> dict[str, Document]:
+    return {key: json.loads(body) for key, body in db.execute("SELECT key, body FROM documents")}
 
 
 def _layout_changed_ms(

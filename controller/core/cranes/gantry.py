@@ -1,13 +1,17 @@
 """Moves the cranes of a rail: each to its next handover, and out of its neighbours' way."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from controller.core.cranes import handovers
-from controller.core.machines import Crane
-from controller.core.state import LiveTerminal, PlannedHandover
+from controller.core.cranes.bookings import PlannedHandover
+from controller.core.cranes.crane import IN_PLACE_M, Crane
+from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
 from twin.commands import CraneCommand
+from twin.names import CraneId
+from twin.routes import Handover
 from twin.terminal import Rail
-
-IN_PLACE_M = 0.1
 
 
 def serve(live: LiveTerminal, rail: Rail) -> None:
@@ -16,53 +20,39 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         return
     for name in rail.cranes:
         crane = live.cranes[name]
-        if crane.command or crane.hindrance:
+        if crane.command or not crane.is_ready:
             continue
         if live.now_ms < crane.stacking_until_ms:
             live.rails_to_serve.add_at(crane.stacking_until_ms, rail.id)
             continue
-        meeting, earlier = next_meeting(live, crane)
-        target_m = _clear_of_neighbours(live, crane, _wanted_m(crane, meeting, earlier))
+        planned, earlier = live.bookings.next_for(crane)
+        if crane.doubted_m:
+            # Only a move that it carries out, to a place that is its own, shows where it is.
+            if not in_the_way(live.cranes, crane, crane.position_m):
+                _move(live, crane, crane.position_m, planned)
+            continue
+        target_m = _clear_of_neighbours(live.cranes, crane, _wanted_m(crane, planned, earlier))
         if abs(target_m - crane.position_m) > IN_PLACE_M:
-            _move(live, crane, target_m, meeting)
-        elif meeting and _may_lift(live, crane, meeting, earlier):
-            handovers.start(live, crane, meeting)
-        elif _has_news(live, crane, meeting):
-            _move(live, crane, crane.position_m, meeting)
+            _move(live, crane, target_m, planned)
+        elif planned and _may_lift(live, crane, planned, earlier):
+            handovers.start(live, crane, planned)
+        elif _has_news(live, crane, planned):
+            _move(live, crane, crane.position_m, planned)
 
 
-def next_meeting(
-    live: LiveTerminal, crane: Crane
-) -> tuple[PlannedHandover | None, list[PlannedHandover]]:
-    """The crane's next handover, and those of its neighbours that are planned before it."""
-    meetings = live.meetings[crane.rail.id]
-    if not crane.withdrawn:
-        for i, meeting in enumerate(meetings):
-            if meeting.handover.crane == crane.id:
-                return meeting, meetings[:i]
-    return None, [meeting for meeting in meetings if meeting.handover.crane != crane.id]
-
-
-def goes_first(
-    crane: Crane, meeting: PlannedHandover, earlier: list[PlannedHandover]
-) -> PlannedHandover | None:
+def goes_first(crane: Crane, handover: Handover, earlier: list[PlannedHandover]) -> Handover | None:
     """A neighbour's handover that needs the same track, and so must be over before this one."""
-    at_m = meeting.handover.station.position_m
-    for other in earlier:
-        if (
-            crane.rail.overlap_m(
-                crane.id, at_m, other.handover.crane, other.handover.station.position_m
-            )
-            > 0
-        ):
+    at_m = handover.station.position_m
+    for other, _ in earlier:
+        if crane.rail.overlap_m(crane.id, at_m, other.crane, other.station.position_m) > 0:
             return other
     return None
 
 
-def in_the_way(live: LiveTerminal, crane: Crane, at_m: float) -> Crane | None:
+def in_the_way(cranes: Mapping[CraneId, Crane], crane: Crane, at_m: float) -> Crane | None:
     """The neighbour that keeps `crane` from standing at `at_m`."""
     for name in crane.rail.cranes:
-        other = live.cranes[name]
+        other = cranes[name]
         overlaps = (crane.rail.overlap_m(crane.id, at_m, name, end_m) for end_m in other.track_m)
         if other is not crane and max(overlaps) > IN_PLACE_M:
             return other
@@ -77,25 +67,23 @@ def resting_place_m(crane: Crane) -> float:
 
 
 def _wanted_m(
-    crane: Crane, meeting: PlannedHandover | None, earlier: list[PlannedHandover]
+    crane: Crane, planned: PlannedHandover | None, earlier: list[PlannedHandover]
 ) -> float:
-    if meeting:
-        wanted_m = meeting.handover.station.position_m
+    if planned:
+        wanted_m = planned.handover.station.position_m
     else:
         wanted_m = resting_place_m(crane) if crane.withdrawn else crane.position_m
-    for other in reversed(earlier):  # the soonest has the last word
-        wanted_m = _give_way(
-            crane, wanted_m, other.handover.crane, other.handover.station.position_m
-        )
+    for other, _ in reversed(earlier):  # the soonest has the last word
+        wanted_m = _give_way(crane, wanted_m, other.crane, other.station.position_m)
     return wanted_m
 
 
-def _clear_of_neighbours(live: LiveTerminal, crane: Crane, wanted_m: float) -> float:
+def _clear_of_neighbours(cranes: Mapping[CraneId, Crane], crane: Crane, wanted_m: float) -> float:
     """As far towards `wanted_m` as is safe, whatever the plan says and however late others are."""
     target_m = min(max(wanted_m, crane.rail.min_m), crane.rail.max_m)
     for name in crane.rail.cranes:
         if name != crane.id:
-            for end_m in live.cranes[name].track_m:
+            for end_m in cranes[name].track_m:
                 target_m = _give_way(crane, target_m, name, end_m)
     low_m, high_m = sorted((crane.position_m, wanted_m))
     return min(max(target_m, low_m), high_m)
@@ -108,12 +96,14 @@ def _give_way(crane: Crane, at_m: float, other: str, other_at_m: float) -> float
 
 
 def _may_lift(
-    live: LiveTerminal, crane: Crane, meeting: PlannedHandover, earlier: list[PlannedHandover]
+    live: LiveTerminal, crane: Crane, planned: PlannedHandover, earlier: list[PlannedHandover]
 ) -> bool:
-    handover = meeting.handover
+    handover, vehicle = planned
     if abs(handover.station.position_m - crane.position_m) > IN_PLACE_M:
         return False
-    if goes_first(crane, meeting, earlier) or not handovers.vehicle_is_ready(live, meeting):
+    if goes_first(crane, handover, earlier):
+        return False
+    if vehicle and not handovers.is_ready_for(live.vehicles[vehicle], handover):
         return False
     start_ms = handover.not_before_ms
     if trolley := crane.rail.trolley:
@@ -127,27 +117,26 @@ def _may_lift(
     return live.now_ms >= start_ms
 
 
-def _has_news(live: LiveTerminal, crane: Crane, meeting: PlannedHandover | None) -> bool:
-    if meeting and crane.announced != meeting.handover.task:
+def _has_news(live: LiveTerminal, crane: Crane, planned: PlannedHandover | None) -> bool:
+    if planned and crane.announced != planned.handover.task:
         return True
     return [box.task for box in jobs.work_queue(live, crane.id)] != list(crane.told_ms)
 
 
 def _move(
-    live: LiveTerminal, crane: Crane, target_m: float, meeting: PlannedHandover | None
+    live: LiveTerminal, crane: Crane, target_m: float, planned: PlannedHandover | None
 ) -> None:
     """Also with no distance to go, this tells the crane which box is next, and when."""
-    command = CraneCommand(crane.id, crane.last_id + 1, target_m, live.now_ms)
-    if meeting:
-        handover = meeting.handover
-        crane.announced = handover.task
-        command = CraneCommand(
-            crane.id,
-            command.id,
-            target_m,
-            handover.start_ms,
+    queue = jobs.work_queue(live, crane.id)
+    command = CraneCommand(crane.id, crane.last_id + 1, target_m, live.now_ms, queue=queue)
+    if planned:
+        handover, vehicle = planned
+        node = handover.station.node if vehicle else None
+        command = replace(
+            command,
+            planned_start_ms=handover.start_ms,
             task=handover.task,
-            vehicle=meeting.vehicle,
-            node=handover.station.node if meeting.vehicle else None,
+            vehicle=vehicle,
+            node=node,
         )
-    handovers.give(live, crane, command)
+    crane.give(command)

@@ -2,79 +2,49 @@
 
 from dataclasses import replace
 
-from controller.core.machines import Crane, Vehicle
-from controller.core.state import LiveTerminal, Need, PlannedHandover
+from controller.core.cranes.bookings import PlannedHandover
+from controller.core.cranes.crane import Crane, Ending
+from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs, work
 from controller.core.traffic import load_actions, releases
+from controller.core.traffic.vehicle import Vehicle
 from twin.commands import CraneCommand
 from twin.events import EventType
 from twin.names import printable
-from twin.reports import CranePhase, CraneReport
-from twin.routes import Lift
+from twin.reports import CraneReport
+from twin.routes import Handover, Lift
 from twin.tasks import TaskRecord, TaskState
 from twin.trolley import TrolleyState
 
-ATTEMPTS = 3
-REST_MS = 60_000
-"""After that many failures in a row, the crane gets no work for this long."""
 
-
-def vehicle_is_ready(live: LiveTerminal, meeting: PlannedHandover) -> bool:
+def is_ready_for(vehicle: Vehicle, handover: Handover) -> bool:
     """Whether the vehicle has reported that it stands still on the spot, and has nowhere to go."""
-    if meeting.vehicle is None:
-        return True
-    vehicle = live.vehicles[meeting.vehicle]
-    return (
-        _stands_ready(vehicle)
-        and not vehicle.served_by
-        and vehicle.route[0].handovers[:1] == (meeting.handover,)
-    )
+    is_next = not vehicle.cargo.served_by and vehicle.route[0].handovers[:1] == (handover,)
+    return is_next and _stands_ready(vehicle)
 
 
-def start(live: LiveTerminal, crane: Crane, meeting: PlannedHandover) -> None:
+def start(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> None:
     """Command the lift. From here on it is final, and no longer part of any plan.
 
     A vehicle with a part of its own is told first. Its answer brings us here again.
     """
-    handover, record = meeting.handover, live.tasks.open[meeting.handover.task]
-    if meeting.vehicle and not load_actions.allows(live.vehicles[meeting.vehicle], handover.lift):
-        releases.order_action(live, live.vehicles[meeting.vehicle], handover.lift)
-        return
-    command = CraneCommand(
-        crane.id,
-        crane.last_id + 1,
-        handover.station.position_m,
-        handover.start_ms,
-        handover.lift,
-        record.id,
-    )
-    if meeting.vehicle is None:
-        work.unbook(live, crane.rail.id, record.id)
+    handover, record = planned.handover, live.tasks.open[planned.handover.task]
+    at = handover.station
+    command = CraneCommand(crane.id, 0, at.position_m, handover.start_ms, handover.lift, record.id)
+    if planned.vehicle is None:
+        live.bookings.cancel(at.rail, record.id)
         command = replace(command, truck=True)
-    else:
-        vehicle = live.vehicles[meeting.vehicle]
+    elif load_actions.allows(vehicle := live.vehicles[planned.vehicle], handover.lift):
         work.strike(live, vehicle, handover)
-        vehicle.served_by, vehicle.progress_ms = crane.id, live.now_ms
-        command = replace(command, vehicle=vehicle.id, node=handover.station.node, twin=record.twin)
-    live.tasks.advance(
-        record, TaskState.PICKING_UP if _loads_vehicle(command) else TaskState.DROPPING
-    )
+        vehicle.cargo.begin_lift(crane.id)
+        vehicle.progress.excuse(live.now_ms)
+        command = replace(command, vehicle=vehicle.id, node=at.node, twin=record.twin)
+    else:
+        releases.order_action(vehicle, handover.lift)
+        return
+    state = TaskState.PICKING_UP if _loads_vehicle(command) else TaskState.DROPPING
+    live.tasks.advance(record, state)
     _attempt(live, crane, command, record)
-
-
-def give(live: LiveTerminal, crane: Crane, command: CraneCommand) -> None:
-    rail = crane.rail
-    if rail.trolley:
-        command = replace(command, queue=jobs.work_queue(live, crane.id))
-        crane.told_ms = {
-            box.task: crane.told_ms.get(box.task, live.now_ms) for box in command.queue
-        }
-    takes_ms = (
-        rail.handover_ms if command.lift else rail.travel_ms(command.position_m - crane.position_m)
-    )
-    crane.command, crane.last_id, crane.due_ms = command, command.id, live.now_ms + takes_ms
-    live.save(crane)
-    live.outbox.send(command)
 
 
 def trolley_after(live: LiveTerminal, crane: Crane, end_ms: int) -> TrolleyState:
@@ -89,28 +59,27 @@ def trolley_after(live: LiveTerminal, crane: Crane, end_ms: int) -> TrolleyState
 
 
 def hear(live: LiveTerminal, crane: Crane, report: CraneReport) -> None:
-    first_word, was_unaccounted_for = not crane.fresh, crane.is_unaccounted_for
-    crane.report, crane.heard_ms, crane.fresh = report, live.now_ms, True
-    crane.position_m = report.position_m
+    after_a_gap, was_unaccounted_for = not crane.contact.fresh, crane.is_unaccounted_for
+    crane.contact.hear()
+    command, ending = crane.command, crane.hear(report)
     live.rails_to_serve.add(crane.rail.id)
-    command = crane.command
-    if report.command > crane.last_id:
-        crane.last_id = report.command
-        live.save(crane)
     if was_unaccounted_for:
         live.serve_all()
-    if command is None:
-        return
-    ended = report.phase in (CranePhase.DONE, CranePhase.FAILED)
-    if report.command > command.id or (report.command == command.id and ended):
-        _end(live, crane, command, report)
-    elif first_word:
+    if command and ending:
+        crane.end(ending, trolley_after(live, crane, live.now_ms))
+        if abs(live.now_ms - crane.due_ms) > live.drift_ms or ending is not Ending.DONE:
+            live.ask(Need.RETIME)
+        if command.lift and command.task:
+            _end_lift(live, crane, command, live.tasks.open[command.task], ending)
+    elif command and after_a_gap:
         live.outbox.send(command)
 
 
 def _stands_ready(vehicle: Vehicle) -> bool:
-    still = vehicle.report is not None and not vehicle.report.driving
-    return still and vehicle.hindrance is None and vehicle.released == 1
+    report = vehicle.report
+    if report is None or report.driving or vehicle.cargo.is_contradicted_by(report.loaded):
+        return False
+    return vehicle.is_ready and not vehicle.has_road_ahead
 
 
 def _loads_vehicle(command: CraneCommand) -> bool:
@@ -132,25 +101,14 @@ def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: Ta
         f"is lifted {way} {command.vehicle or 'a truck'} by {crane.id}",
         command,
     )
-    give(live, crane, command)
+    crane.give(replace(command, id=crane.last_id + 1, queue=jobs.work_queue(live, crane.id)))
 
 
-def _end(live: LiveTerminal, crane: Crane, command: CraneCommand, report: CraneReport) -> None:
-    overruled = report.command > command.id
-    done = report.phase is CranePhase.DONE and not overruled
-    if done and command.lift:
-        crane.trolley = trolley_after(live, crane, live.now_ms)
-        crane.stacking_until_ms = live.now_ms + crane.rail.stack_ms
-    crane.command = None
-    live.save(crane)
-    if abs(live.now_ms - crane.due_ms) > live.drift_ms or not done:
-        live.ask(Need.RETIME)
-    crane.failures = 0 if done else crane.failures + 1
-    if crane.failures >= ATTEMPTS:
-        crane.failures, crane.resting_until_ms = 0, live.now_ms + REST_MS
-    if not (command.lift and command.task):
-        return
-    record = live.tasks.open[command.task]
+def _end_lift(
+    live: LiveTerminal, crane: Crane, command: CraneCommand, record: TaskRecord, ending: Ending
+) -> None:
+    assert crane.report is not None
+    done, box = ending is Ending.DONE, crane.report.box
     if not done:
         _tell(live, EventType.HANDOVER_FAILED, f"could not be lifted by {crane.id}", command)
     if command.vehicle is None:
@@ -158,25 +116,25 @@ def _end(live: LiveTerminal, crane: Crane, command: CraneCommand, report: CraneR
         return
 
     vehicle = live.vehicles[command.vehicle]
-    may_retry = crane.failures and not (overruled or report.fault or live.standstill)
-    if may_retry and _stands_ready(vehicle) and load_actions.allows(vehicle, command.lift):
-        _attempt(live, crane, replace(command, id=crane.last_id + 1), record)
+    may_retry = ending is Ending.FAILED and crane.failures and not crane.doubted_m
+    can_retry = not (crane.report.fault or live.standstill) and _stands_ready(vehicle)
+    if may_retry and can_retry and load_actions.allows(vehicle, command.lift):
+        _attempt(live, crane, command, record)
         return
-    vehicle.served_by = None
-    vehicle.served_ms = vehicle.progress_ms = live.now_ms
-    live.save(vehicle)
+    vehicle.progress.excuse(live.now_ms)
     live.vehicles_to_serve.add(vehicle.id)
     # If nobody knows how a lift ended, the box counts as on board until an operator has looked.
-    _hand_over(live, vehicle, record, command, done=_loads_vehicle(command) if overruled else done)
-    if overruled:
+    is_moved = _loads_vehicle(command) if ending is Ending.UNKNOWN else done
+    is_on_board = is_moved == _loads_vehicle(command)
+    vehicle.cargo.end_lift(record.id if is_on_board else None, vehicle.held.passed)
+    _hand_over(live, vehicle, record, command, done=is_moved)
+    if ending is Ending.UNKNOWN:
         work.doubt_load(
-            live, vehicle, f"{crane.id} took another's command while lifting task {record.id}"
+            live, vehicle, f"{crane.id} lost our command while lifting task {record.id}"
         )
-    elif done and report.box and report.box != record.id:
-        box = printable(report.box)
-        work.doubt_load(
-            live, vehicle, f"{crane.id} reports box {box} on {vehicle.id}, not {record.id}"
-        )
+    elif done and box and box != record.id:
+        doubt = f"{crane.id} reports box {printable(box)} on {vehicle.id}, not {record.id}"
+        work.doubt_load(live, vehicle, doubt)
 
 
 def _end_truck_lift(live: LiveTerminal, record: TaskRecord, *, done: bool) -> None:
@@ -194,14 +152,14 @@ def _hand_over(
     tasks = live.tasks
     match command.lift, done:
         case Lift.PICKUP, True:
-            vehicle.load, record.pickup_end_ms = record.id, live.now_ms
+            record.pickup_end_ms = live.now_ms
             tasks.advance(record, TaskState.ON_BOARD)
             _tell(live, EventType.TASK_PICKED_UP, f"is on {vehicle.id}", command)
             if record.id in tasks.awaited:
                 tasks.awaited.remove(record.id)
                 live.ask(Need.SEARCH)
         case Lift.DROP, True:
-            vehicle.load, record.drop_end_ms = None, live.now_ms
+            record.drop_end_ms = live.now_ms
             tasks.complete(record)
         case Lift.PICKUP, False:
             work.take_back(live, vehicle, "a pickup failed")

@@ -1,9 +1,9 @@
 """Operators' changes to tasks. Each takes effect at once, or is refused with its reason."""
 
-from controller.core.machines import Vehicle
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health
 from controller.core.tasks import work
+from controller.core.traffic.vehicle import Vehicle
 from twin.controls import Cancel, Redirect, Resequence
 from twin.errors import InputError
 from twin.names import TaskId, printable
@@ -92,22 +92,21 @@ def resequence(live: LiveTerminal, control: Resequence) -> str:
 
 def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
     tasks = live.tasks
-    if not vehicle.doubt:
+    if not vehicle.cargo.doubt:
         raise InputError(f"The load of {vehicle.id} is not in doubt.")
-    if vehicle.served_by:
-        raise InputError(f"{vehicle.served_by} has not finished its lift over {vehicle.id}.")
+    if vehicle.cargo.served_by:
+        raise InputError(f"{vehicle.cargo.served_by} has not finished its lift over {vehicle.id}.")
     load = tasks.leader(_open_task(live, task)).id if task else None
-    if load != vehicle.load:
+    if load != vehicle.cargo.load:
         actual = _unlifted_ship_task(live, load) if load else None
-        if vehicle.load:
-            tasks.put_back(tasks.open[vehicle.load], "its box was never lifted")
+        if vehicle.cargo.load:
+            tasks.put_back(tasks.open[vehicle.cargo.load], "its box was never lifted")
         if actual:
             _unplan(live, actual, f"its box is on {vehicle.id}")
             actual.vehicle, actual.pickup_end_ms = vehicle.id, live.now_ms
             tasks.advance(actual, TaskState.ON_BOARD)
-    vehicle.load, vehicle.doubt, vehicle.served_ms = load, None, live.now_ms
+    vehicle.cargo.settle(load)
     health.sound_alarms(live, vehicle)
-    live.save(vehicle)
     live.revise()
     return f"{vehicle.id} carries {f'task {task}' if task else 'nothing'}."
 
@@ -139,7 +138,7 @@ def _unplan(live: LiveTerminal, leader: TaskRecord, reason: str) -> None:
     if leader.vehicle:
         work.take_back(live, live.vehicles[leader.vehicle], reason, leader.id)
     elif leader.task.direction.is_by_truck:
-        work.unbook(live, yard_station(live.terminal, leader.block, leader.bay).rail, leader.id)
+        live.bookings.cancel(yard_station(live.terminal, leader.block, leader.bay).rail, leader.id)
     live.revise()
     live.serve_all()
 

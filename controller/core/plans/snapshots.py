@@ -1,15 +1,13 @@
 """Freezes the live twin into a snapshot, with a best guess for whatever is running late."""
 
 from controller.core.cranes import gantry, handovers
-from controller.core.machines import Crane, Vehicle
+from controller.core.cranes.crane import Crane
 from controller.core.state import LiveTerminal
-from controller.core.supervision import health, waits
 from controller.core.tasks import jobs
-from controller.core.traffic import batteries
+from controller.core.traffic.vehicle import Vehicle
 from controller.planning.problem import CraneOutlook
 from controller.planning.replan.snapshot import Sequence, Snapshot, VehicleOutlook
-from twin.names import RailId, TaskId
-from twin.routes import Lift
+from twin.names import RailId
 
 HICCUP_MS = 1_500
 """Lateness up to here is put down to the radio. Beyond it, something has stopped."""
@@ -21,7 +19,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
     """With no budget, the planner is shown no new work."""
     vehicles = {name: _vehicle_outlook(live, vehicle) for name, vehicle in live.vehicles.items()}
     held = (node for name, v in vehicles.items() if v.pinned for node in live.vehicles[name].base)
-    taken = [*live.cordons, *held]
+    taken = [*live.road.cordons, *held]
     return Snapshot(
         revision=live.revision,
         now_ms=live.now_ms,
@@ -30,7 +28,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
         lookahead_ms=live.lookahead_ms,
         vehicles=vehicles,
         cranes={name: _crane_outlook(live, crane) for name, crane in live.cranes.items()},
-        closed_links=frozenset(live.closed_links),
+        closed_links=frozenset(live.decisions.closed_links),
         obstacles=frozenset(
             near for node in taken for near in (node, *live.terminal.neighbours[node])
         ),
@@ -40,19 +38,10 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
             if record.vehicle
         },
         sequences=_sequences(live),
-        trucks=[
-            m.handover for meetings in live.meetings.values() for m in meetings if not m.vehicle
-        ],
+        trucks=list(live.bookings.trucks()),
         appointments=jobs.appointments(live),
         backlog=jobs.backlog(live) if budget_ms else None,
     )
-
-
-def load_after_lift(live: LiveTerminal, vehicle: Vehicle) -> TaskId | None:
-    command = live.cranes[vehicle.served_by].command if vehicle.served_by else None
-    if command is None:
-        return vehicle.load
-    return command.task if command.lift is Lift.PICKUP else None
 
 
 def _expected_ms(live: LiveTerminal, due_ms: int, leeway_ms: int = 0) -> int:
@@ -75,24 +64,24 @@ def _sequences(live: LiveTerminal) -> dict[RailId, Sequence]:
 
 def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
     leaves_ms = due_ms = live.now_ms
-    if vehicle.released > 1:
-        leaves_ms = vehicle.under_way_ms
-        due_ms = _expected_ms(live, health.arrival_due_ms(live, vehicle), live.inertia_ms)
-    elif vehicle.served_by:
-        leaves_ms = _expected_ms(live, live.cranes[vehicle.served_by].due_ms)
+    if vehicle.has_road_ahead:
+        leaves_ms = vehicle.progress.under_way_ms
+        due_ms = _expected_ms(live, vehicle.arrival_due_ms, live.inertia_ms)
+    elif vehicle.cargo.served_by:
+        leaves_ms = _expected_ms(live, live.cranes[vehicle.cargo.served_by].due_ms)
     return VehicleOutlook(
         route=vehicle.route,
-        passed=vehicle.passed,
-        released=vehicle.released,
+        passed=vehicle.held.passed,
+        released=len(vehicle.base),
         leaves_ms=leaves_ms,
         due_ms=due_ms,
-        pace=vehicle.pace,
-        load=load_after_lift(live, vehicle),
-        pinned=waits.is_pinned(live, vehicle),
-        may_deliver=not vehicle.doubt,
-        takes_work=not (vehicle.doubt or vehicle.withdrawn),
-        wants_new_route=vehicle.wants_new_route,
-        battery=batteries.battery(live, vehicle),
+        pace=vehicle.progress.pace,
+        load=live.load_after_lift(vehicle),
+        pinned=live.is_pinned(vehicle),
+        may_deliver=not vehicle.cargo.doubt,
+        takes_work=not (vehicle.cargo.doubt or vehicle.withdrawn),
+        wants_new_route=vehicle.id in live.aimless,
+        battery=vehicle.energy.battery(vehicle.route),
     )
 
 

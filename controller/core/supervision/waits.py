@@ -1,211 +1,185 @@
-"""Every wait has a name: what a vehicle or a crane waits for, down the chain of blockers."""
+"""Every wait has a name: what a machine or a task waits for, down the chain of blockers."""
 
-from itertools import pairwise
-
-import networkx as nx
+from dataclasses import replace
+from itertools import islice
 
 from controller.core.cranes import gantry
-from controller.core.machines import Crane, Hindrance, Vehicle
+from controller.core.cranes.crane import Crane
+from controller.core.machine import MachineState
 from controller.core.state import LiveTerminal
-from controller.core.supervision import health
+from controller.core.supervision import barriers, health
+from controller.core.supervision.states import describe
 from controller.core.tasks import jobs
-from controller.core.traffic import releases
+from controller.core.traffic import load_actions, releases
+from controller.core.traffic.vehicle import Vehicle
 from twin.controls import Wait
-from twin.names import NodeId, VehicleId
+from twin.names import NodeId, printable
+from twin.tasks import TaskRecord
 from twin.terminal import Station
-from twin.time import FOREVER
 
-_BY_OPERATOR = (Hindrance.PAUSED, Hindrance.REMOVED)
+_BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED)
+_MOST_VEHICLES_NAMED = 3
 
 
 def chain(live: LiveTerminal, machine: str) -> list[Wait]:
     """Why `machine` waits, why its blocker waits, and so on. Empty if it does not."""
-    waits: list[Wait] = []
-    name: str | None = machine
-    while name and name not in (wait.waiter for wait in waits):
-        if name in live.vehicles:
-            wait = vehicle_wait(live, live.vehicles[name])
-        else:
-            wait = _crane_wait(live, live.cranes[name])
-        if wait is None:
-            break
-        waits.append(wait)
-        name = wait.blocker if wait.cause in ("vehicle", "crane") else None
-    return waits
+    return _down_from(live, machine_wait(live, live.machines[machine]))
+
+
+def task_chain(live: LiveTerminal, record: TaskRecord) -> list[Wait]:
+    """Why the planner has found no place for a task. Empty if it only waits for its turn."""
+    return _down_from(live, _task_wait(live, record))
 
 
 def sentence(waits: list[Wait]) -> str:
     return "; ".join(wait.message for wait in waits)
 
 
-def vehicle_wait(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
-    name = vehicle.id
-    here = vehicle.route[0].node if vehicle.route else None
-    if trouble := health.describe(vehicle):
-        return Wait(
-            name, "operator" if vehicle.hindrance in _BY_OPERATOR else "fault", None, here, trouble
-        )
-    if health.overdue_ms(live, vehicle) > 2 * live.timeouts.poll_ms:
-        there = vehicle.route[1].node
-        return Wait(name, "fault", None, there, f"{name} is late at node {there}")
-    if here is None or vehicle.released > 1:
+def machine_wait(live: LiveTerminal, machine: Vehicle | Crane) -> Wait | None:
+    here = next(iter(machine.base), None) if isinstance(machine, Vehicle) else None
+    if trouble := describe(machine):
+        by_operator = machine.state in _BY_OPERATOR
+        return Wait(machine.id, "operator" if by_operator else "fault", None, here, trouble)
+    if isinstance(machine, Crane):
+        return _crane_wait(live, machine)
+    return _vehicle_wait(live, machine, here) if here else None
+
+
+def _down_from(live: LiveTerminal, wait: Wait | None) -> list[Wait]:
+    waits: list[Wait] = []
+    while wait:
+        waits.append(wait)
+        blocker = live.machines.get(wait.blocker or "") if wait.cause != "link" else None
+        is_new = blocker is not None and all(blocker.id != known.waiter for known in waits)
+        wait = machine_wait(live, blocker) if blocker and is_new else None
+    return waits
+
+
+def _vehicle_wait(live: LiveTerminal, vehicle: Vehicle, here: NodeId) -> Wait | None:
+    name, route, cargo, report = vehicle.id, vehicle.route, vehicle.cargo, vehicle.report
+    assert report is not None
+    if vehicle.has_road_ahead:
+        if health.overdue_ms(live, vehicle) <= 2 * live.timeouts.poll_ms:
+            return None
+        why = vehicle.evidence.flaw or (report.remark and printable(report.remark, 200))
+        late = f"{name} is late at node {route[1].node}"
+        return Wait(name, "fault", None, route[1].node, f"{late}: {why}" if why else late)
+    if crane := cargo.served_by:
+        return Wait(name, "crane", crane, here, f"{name} is being served by {crane}")
+    is_parked = len(route) == 1 and here in live.terminal.resting_places
+    if cargo.doubt and is_parked:
+        message = f"{name} waits for an operator to identify its load"
+        return Wait(name, "operator", None, here, message)
+    if is_parked and not cargo.load:
         return None
-    if vehicle.served_by:
-        return Wait(
-            name, "crane", vehicle.served_by, here, f"{name} is being served by {vehicle.served_by}"
-        )
-    is_parked = len(vehicle.route) == 1 and here in live.terminal.resting_places
-    if vehicle.doubt and is_parked:
-        return Wait(
-            name, "operator", None, here, f"{name} waits for an operator to identify its load"
-        )
-    if is_parked and not vehicle.load:
-        return None
-    if reason := live.standstill:
-        return Wait(
-            name, "operator" if live.paused else "controller", None, here, f"{name} waits: {reason}"
-        )
-    if len(vehicle.route) > 1:
+    if wait := _standstill(live, name, here):
+        return wait
+    if route[0].handovers:
+        if cargo.is_contradicted_by(report.loaded):
+            return Wait(name, "fault", None, here, load_actions.contradiction(vehicle))
+        if report.driving:
+            return Wait(name, "fault", None, here, f"{name} reports that it still drives")
+        crane = route[0].handovers[0].crane
+        message = f"{name} waits for {crane} at node {here}"
+        return load_actions.wait(vehicle) or Wait(name, "crane", crane, here, message)
+    if len(route) > 1:
         return releases.obstacle(live, vehicle)
-    if vehicle.route[0].handovers:
-        crane = vehicle.route[0].handovers[0].crane
-        return Wait(name, "crane", crane, here, f"{name} waits for {crane} at node {here}")
-    return _cut_off(live, vehicle, here, is_parked) or Wait(
-        name, "controller", None, here, f"{name} waits for a route"
-    )
+    no_route = Wait(name, "controller", None, here, f"{name} waits for a route")
+    if not (is_parked and cargo.load):
+        return barriers.on_the_road(live, name, [(here, live.terminal.slots)]) or no_route
+    record = live.tasks.open[cargo.load]
+    drop = jobs.job(live, record).drop
+    wait = _turn_wait(live, name, record, drop) or _station_wait(live, name, drop)
+    legs = [(here, [drop.node]), (drop.node, live.terminal.slots)]
+    return wait or barriers.on_the_road(live, name, legs) or no_route
 
 
 def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     name = crane.id
-    if trouble := health.describe(crane):
-        return Wait(name, "fault", None, None, trouble)
+    if crane.doubted_m and crane.report:
+        places = f"{crane.report.position_m:g} m, but was sent to {crane.position_m:g} m"
+        return Wait(name, "fault", None, None, f"{name} reports {places}")
     if crane.withdrawn:
         return Wait(name, "operator", None, None, f"{name} is out of service")
-    meeting, earlier = gantry.next_meeting(live, crane)
-    if crane.command or meeting is None:
+    planned, earlier = live.bookings.next_for(crane)
+    if crane.command or planned is None:
         return None
-    station = meeting.handover.station
-    first = gantry.goes_first(crane, meeting, earlier)
-    neighbour = (
-        live.cranes[first.handover.crane]
-        if first
-        else gantry.in_the_way(live, crane, station.position_m)
-    )
+    handover, vehicle = planned
+    node, at_m = handover.station.node, handover.station.position_m
+    first = gantry.goes_first(crane, handover, earlier)
+    neighbour = live.cranes[first.crane] if first else gantry.in_the_way(live.cranes, crane, at_m)
     if neighbour:
-        return Wait(
-            name,
-            "crane",
-            neighbour.id,
-            station.node,
-            f"{name} waits for {neighbour.id} to clear the rail",
-        )
-    if meeting.vehicle and live.vehicles[meeting.vehicle].base != (station.node,):
-        message = f"{name} waits for {meeting.vehicle} to reach node {station.node}"
-        return Wait(name, "vehicle", meeting.vehicle, station.node, message)
-    if live.now_ms < max(meeting.handover.not_before_ms, meeting.handover.start_ms):
-        return Wait(
-            name, "plan", None, station.node, f"{name} waits for the planned start of its lift"
-        )
+        message = f"{name} waits for {neighbour.id} to clear the rail"
+        return Wait(name, "crane", neighbour.id, node, message)
+    if vehicle and (live.vehicles[vehicle].base != (node,) or live.vehicles[vehicle].halted):
+        message = f"{name} waits for {vehicle} to reach node {node}"
+        return Wait(name, "vehicle", vehicle, node, message)
+    if live.now_ms < max(handover.not_before_ms, handover.start_ms):
+        return Wait(name, "plan", None, node, f"{name} waits for the planned start of its lift")
     return None
 
 
-def _cut_off(live: LiveTerminal, vehicle: Vehicle, here: NodeId, is_parked: bool) -> Wait | None:
-    """What stands between a vehicle with no route and where it has to go."""
-    name = vehicle.id
-    legs: list[tuple[NodeId, list[NodeId]]] = [(here, list(live.terminal.slots))]
-    if is_parked and vehicle.load:
-        drop = jobs.job(live, live.tasks.open[vehicle.load]).drop
-        if out_of_turn := _box_before(live, vehicle, drop):
-            return out_of_turn
-        if crane := _crane_out(live, drop):
-            return Wait(
-                name,
-                "crane",
-                crane.id,
-                drop.node,
-                f"{name} waits for {crane.id} at node {drop.node}",
-            )
-        legs = [(here, [drop.node]), (drop.node, list(live.terminal.slots))]
-    others = [other for other in live.vehicles.values() if other is not vehicle]
-    pinned = [other for other in others if is_pinned(live, other)]
-    routeless = [other for other in others if _has_no_route(live, other)]
-    # A fault is the better answer. Without one, they have locked each other in.
-    return _barrier(live, name, legs, pinned) or _barrier(live, name, legs, routeless)
+def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
+    """The planner knows what kind of thing is in the way. This finds which one it is."""
+    if (why := live.unplaced.get(record.id)) is None:
+        return None
+    name, wait = f"Task {record.id}", None
+    if why.cause == "no_vehicle":
+        unfit = filter(None, map(_why_unfit, live.vehicles.values()))
+        reasons = "; ".join(islice(unfit, _MOST_VEHICLES_NAMED))
+        message = f"{name} waits: {reasons or why.message}"
+        return Wait(name, "fault", None, None, message)
+    if why.cause == "no_crane" and why.node:
+        wait = _station_wait(live, name, live.terminal.stations[why.node])
+    elif not record.task.direction.is_by_truck:
+        job, free = jobs.job(live, record), (v for v in live.vehicles.values() if not _why_unfit(v))
+        pickup, drop = job.pickup.node, job.drop.node
+        to_pickup = [(vehicle.route[-1].node, [pickup]) for vehicle in islice(free, 1)]
+        legs = [(pickup, [drop]), (drop, live.terminal.slots), *to_pickup]
+        wait = barriers.on_the_road(live, name, legs)
+    return wait or Wait(name, "controller", None, why.node, f"{name} waits: {why.message}")
 
 
-def _has_no_route(live: LiveTerminal, vehicle: Vehicle) -> bool:
-    return len(vehicle.route) == 1 and vehicle.route[0].node not in live.terminal.resting_places
-
-
-def _barrier(
-    live: LiveTerminal,
-    name: VehicleId,
-    legs: list[tuple[NodeId, list[NodeId]]],
-    standing: list[Vehicle],
-) -> Wait | None:
-    blocked = dict(live.cordons)
-    for other in standing:
-        for node in other.base:
-            blocked |= dict.fromkeys((node, *live.terminal.neighbours[node]), other.id)
-    for start, ends in legs:
-        for link in pairwise(_least_blocked_path(live, start, ends, blocked)):
-            if link in live.closed_links:
-                closed = ">".join(link)
-                return Wait(
-                    name, "link", closed, link[1], f"{name} is cut off by the closed link {closed}"
-                )
-            if blocker := blocked.get(link[1]):
-                return Wait(
-                    name,
-                    "vehicle",
-                    blocker,
-                    link[1],
-                    f"{name} is cut off by {blocker} at node {link[1]}",
-                )
+def _why_unfit(vehicle: Vehicle) -> str | None:
+    if why := describe(vehicle) or vehicle.cargo.doubt:
+        return why
+    if vehicle.withdrawn:
+        return f"{vehicle.id} is out of service"
+    if vehicle.report and vehicle.report.charging:
+        return f"{vehicle.id} is charging"
+    battery = vehicle.energy.battery(vehicle.route)
+    if battery and battery.charge < battery.reserve:
+        return f"{vehicle.id} has too little charge"
+    if len(vehicle.route) == 1 and vehicle.cargo.load:
+        return f"{vehicle.id} cannot set down task {vehicle.cargo.load}"
     return None
 
 
-def _box_before(live: LiveTerminal, vehicle: Vehicle, drop: Station) -> Wait | None:
+def _standstill(live: LiveTerminal, waiter: str, here: NodeId | None) -> Wait | None:
+    if (reason := live.standstill) is None:
+        return None
+    by_operator = live.decisions.paused
+    message = f"{waiter} waits: {reason}"
+    return Wait(waiter, "operator" if by_operator else "controller", None, here, message)
+
+
+def _station_wait(live: LiveTerminal, waiter: str, station: Station) -> Wait | None:
+    rail = live.terminal.rails[station.rail]
+    if (crane := barriers.on_the_rail(live.cranes, rail, station.position_m)) is None:
+        return None
+    message = f"{waiter} waits for {crane.id} at node {station.node}"
+    return Wait(waiter, "crane", crane.id, station.node, message)
+
+
+def _turn_wait(live: LiveTerminal, waiter: str, record: TaskRecord, drop: Station) -> Wait | None:
     """An export box waits in a slot, where it can be passed, until it is next to be planned."""
     crane = live.terminal.rails[drop.rail].cranes[0]
-    first = next(iter(live.tasks.queues.sequences.get(crane, [])), None)
-    if first is None or first.id == vehicle.load:
+    first = next(iter(live.tasks.queues.sequences.get(crane, [])), record)
+    if first is record:
         return None
-    message = f"{vehicle.id} waits for its turn at {crane}, where task {first.id} is next"
+    message = f"{waiter} waits for its turn at {crane}, where task {first.id} is next"
     if first.vehicle:
-        return Wait(vehicle.id, "vehicle", first.vehicle, drop.node, message)
-    return Wait(vehicle.id, "crane", crane, drop.node, message)
-
-
-def is_pinned(live: LiveTerminal, vehicle: Vehicle) -> bool:
-    """Whether nobody can say when the vehicle will move again."""
-    return vehicle.halted or (
-        vehicle.served_by is not None and live.cranes[vehicle.served_by].halted
-    )
-
-
-def _crane_out(live: LiveTerminal, station: Station) -> Crane | None:
-    """A crane out of action, if it leaves `station` without one that can get there."""
-    rail = live.terminal.rails[station.rail]
-    cranes = [live.cranes[name] for name in rail.cranes]
-    out = [crane for crane in cranes if crane.halted or crane.withdrawn]
-    for crane in cranes:
-        if crane not in out and gantry.in_the_way(live, crane, station.position_m) not in out:
-            return None
-    return out[0]
-
-
-def _least_blocked_path(
-    live: LiveTerminal, start: NodeId, ends: list[NodeId], blocked: dict[NodeId, str]
-) -> list[NodeId]:
-    def cost(here: NodeId, there: NodeId, link: dict[str, int]) -> int:
-        is_barred = there in blocked or (here, there) in live.closed_links
-        return link["travel_ms"] + (FOREVER if is_barred else 0)
-
-    graph = live.terminal.roads.graph
-    before, costs = nx.dijkstra_predecessor_and_distance(graph, start, weight=cost)
-    free_ends = [end for end in ends if end in costs and (len(ends) == 1 or not live.holder(end))]
-    path = [min(free_ends, key=costs.__getitem__, default=start)]
-    while path[-1] != start:
-        path.append(before[path[-1]][0])
-    return path[::-1]
+        return Wait(waiter, "vehicle", first.vehicle, drop.node, message)
+    if its := _task_wait(live, first):
+        return replace(its, waiter=waiter, message=f"{message}; {its.message}")
+    return Wait(waiter, "crane", crane, drop.node, message)

@@ -11,6 +11,7 @@ from twin.commands import NextBox
 from twin.names import CraneId
 from twin.routes import Lift
 from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+from twin.terminal import Terminal
 from twin.time import FOREVER
 
 TRUCKS_IN_VIEW = 200
@@ -85,7 +86,7 @@ def appointments(live: LiveTerminal) -> list[Stop]:
     """The trucks that should have a crane booked by now."""
     due_ms = live.now_ms + TRUCK_NOTICE_MS
     due = takewhile(lambda record: record.ready_ms <= due_ms, live.tasks.queues.trucks)
-    return [_appointment(live, record) for record in islice(due, TRUCKS_IN_VIEW)]
+    return [_appointment(live.terminal, record) for record in islice(due, TRUCKS_IN_VIEW)]
 
 
 def next_appointment_ms(live: LiveTerminal) -> int:
@@ -94,11 +95,9 @@ def next_appointment_ms(live: LiveTerminal) -> int:
     return next((at_ms for at_ms in in_view if at_ms > live.now_ms), FOREVER)
 
 
-def _appointment(live: LiveTerminal, record: TaskRecord) -> Stop:
+def _appointment(terminal: Terminal, record: TaskRecord) -> Stop:
     lift = truck_lift(record.task)
-    return Stop(
-        record.id, lift, yard_station(live.terminal, record.block, record.bay), record.ready_ms
-    )
+    return Stop(record.id, lift, yard_station(terminal, record.block, record.bay), record.ready_ms)
 
 
 def _unhindered(live: LiveTerminal, queue: list[TaskRecord]) -> Iterator[TaskRecord]:

@@ -1,14 +1,11 @@
-"""Each vehicle's energy account. Only the charge that it reports counts, never a planned one."""
+"""A vehicle's energy account. Only the charge that it reports counts, never a planned one."""
 
 from functools import cache
 from itertools import pairwise
 
-from controller.core.machines import Vehicle
-from controller.core.state import LiveTerminal
 from controller.planning.replan.snapshot import Battery
-from twin.commands import SetCharging
-from twin.events import AlarmKind
 from twin.reports import VehicleReport
+from twin.routes import Route
 from twin.terminal import Terminal
 
 FLOOR = 0.08
@@ -19,55 +16,49 @@ ENOUGH_TO_JUDGE = 0.03
 FULL = 0.98
 
 
-def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
-    """Learn how the vehicle's real consumption compares with the terminal's figures."""
-    energy, charge = live.terminal.energy, report.charge
-    if energy is None or charge is None:
-        return
-    expected = vehicle.driven_kwh / energy.battery_kwh
-    if charge > vehicle.charge_before or report.charging:
-        vehicle.charge_before, vehicle.driven_kwh = charge, 0.0
-    elif expected > ENOUGH_TO_JUDGE:
-        vehicle.consumption_ratio = max(1.0, (vehicle.charge_before - charge) / expected)
-    message = f"The battery of {vehicle.id} is nearly flat" if charge < FLOOR else None
-    live.outbox.set_alarm(AlarmKind.BATTERY_LOW, vehicle.id, message)
+class EnergyAccount:
+    """It does nothing on a terminal without batteries."""
 
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal = terminal
+        self.charge: float | None = None
+        self.consumption_ratio = 1.0
+        """What it really uses, over what the terminal's figures say."""
+        self._charged_to = 0.0
+        self._driven_kwh = 0.0
+        """What it should have used since then."""
 
-def note_drive(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
-    if energy := live.terminal.energy:
-        metres = _length_m(live.terminal, vehicle, steps + 1)
-        vehicle.driven_kwh += energy.driving_kwh(metres, loaded=vehicle.load is not None)
+    @property
+    def is_nearly_flat(self) -> bool:
+        return self.charge is not None and self.charge < FLOOR
 
+    def hear(self, report: VehicleReport) -> None:
+        if (energy := self._terminal.energy) is None or report.charge is None:
+            return
+        self.charge, expected = report.charge, self._driven_kwh / energy.battery_kwh
+        if self.charge > self._charged_to or report.charging:
+            self._charged_to, self._driven_kwh = self.charge, 0.0
+        elif expected > ENOUGH_TO_JUDGE:
+            self.consumption_ratio = max(1.0, (self._charged_to - self.charge) / expected)
 
-def plug_in_or_out(live: LiveTerminal, vehicle: Vehicle) -> None:
-    """A vehicle charges for as long as its route ends where it stands, on a charger."""
-    if live.terminal.energy is None or vehicle.report is None:
-        return
-    is_staying = len(vehicle.route) == 1 and vehicle.route[0].node in live.terminal.chargers
-    wanted = is_staying and not vehicle.report.driving
-    if wanted != vehicle.told_to_charge:
-        vehicle.told_to_charge = wanted
-        live.outbox.send(SetCharging(vehicle.id, wanted))
+    def drive(self, driven: Route, *, loaded: bool) -> None:
+        if energy := self._terminal.energy:
+            self._driven_kwh += energy.driving_kwh(self._length_m(driven), loaded=loaded)
 
+    def battery(self, promised: Route) -> Battery | None:
+        if (energy := self._terminal.energy) is None or self.charge is None:
+            return None
+        margin = max(LEAST_MARGIN, 1.15 * self.consumption_ratio)
+        across_m = _longest_drive_m(self._terminal)
+        # The longest job: to the furthest crane, across with a box, and on to the furthest charger.
+        laden_kwh = energy.driving_kwh(self._length_m(promised) + across_m, loaded=True)
+        needed_kwh = laden_kwh + energy.driving_kwh(2 * across_m, loaded=False)
+        reserve = FLOOR + margin * needed_kwh / energy.battery_kwh
+        return Battery(self.charge, min(reserve, FULL - 0.05))
 
-def battery(live: LiveTerminal, vehicle: Vehicle) -> Battery | None:
-    energy, charge = live.terminal.energy, vehicle.report.charge if vehicle.report else None
-    if energy is None or charge is None:
-        return None
-    margin = max(LEAST_MARGIN, 1.15 * vehicle.consumption_ratio)
-    promised_m = _length_m(live.terminal, vehicle, len(vehicle.route))
-    across_m = _longest_drive_m(live.terminal)
-    # The longest job: to the furthest crane, across with a box, and on to the furthest charger.
-    laden_kwh = energy.driving_kwh(promised_m + across_m, loaded=True)
-    needed_kwh = laden_kwh + energy.driving_kwh(2 * across_m, loaded=False)
-    return Battery(
-        charge, reserve=min(FLOOR + margin * needed_kwh / energy.battery_kwh, FULL - 0.05)
-    )
-
-
-def _length_m(terminal: Terminal, vehicle: Vehicle, visits: int) -> float:
-    links = terminal.roads.links
-    return sum(links[a.node, b.node].length_m for a, b in pairwise(vehicle.route[:visits]))
+    def _length_m(self, route: Route) -> float:
+        links = self._terminal.roads.links
+        return sum(links[a.node, b.node].length_m for a, b in pairwise(route))
 
 
 @cache

@@ -4,9 +4,7 @@ Each is an order by itself, on the node where the vehicle stands, and is never e
 action means is read afresh from each report, so there is nothing here for the journal to keep.
 """
 
-from controller.core.machines import Vehicle
-from controller.core.state import LiveTerminal
-from twin.commands import Poll
+from controller.core.traffic.vehicle import Vehicle
 from twin.controls import Wait
 from twin.reports import ActionPhase, LoadAction
 from twin.routes import Lift
@@ -16,7 +14,7 @@ _WORDS = {Lift.PICKUP: "pick", Lift.DROP: "drop"}
 
 def current(vehicle: Vehicle) -> LoadAction | None:
     report = vehicle.report
-    return report.action if report and report.order == vehicle.order else None
+    return report.action if report and report.order == vehicle.order.id else None
 
 
 def allows(vehicle: Vehicle, lift: Lift | None) -> bool:
@@ -29,7 +27,7 @@ def allows(vehicle: Vehicle, lift: Lift | None) -> bool:
 def doubt(vehicle: Vehicle) -> str | None:
     """How the end of its action contradicts the crane, or spoils a lift that was to come."""
     action = current(vehicle)
-    if action is None or vehicle.served_by:
+    if action is None or vehicle.cargo.served_by:
         return None
     name, word = vehicle.id, _WORDS[action.lift]
     if action.phase is ActionPhase.FAILED and _has_a_point(vehicle, action):
@@ -42,9 +40,9 @@ def doubt(vehicle: Vehicle) -> str | None:
 def must_be_dropped(vehicle: Vehicle) -> bool:
     """Whether the vehicle has to give up the action's order before anything else can happen."""
     action = current(vehicle)
-    if action is None or vehicle.served_by:
+    if action is None or vehicle.cargo.served_by:
         return False
-    if vehicle.released > 1 or action.phase is ActionPhase.FAILED:
+    if vehicle.has_road_ahead or action.phase is ActionPhase.FAILED:
         return True
     if action.phase is ActionPhase.FINISHED:
         return not _crane_is_done(vehicle, action)
@@ -54,7 +52,7 @@ def must_be_dropped(vehicle: Vehicle) -> bool:
 def wait(vehicle: Vehicle) -> Wait | None:
     """The action that keeps the vehicle where it is, if no crane does."""
     action = current(vehicle)
-    if action is None or vehicle.served_by:
+    if action is None or vehicle.cargo.served_by:
         return None
     if action.phase is ActionPhase.FINISHED and _crane_is_done(vehicle, action):
         return None
@@ -66,13 +64,11 @@ def wait(vehicle: Vehicle) -> Wait | None:
     return Wait(name, "vehicle", None, node, message)
 
 
-def chase(live: LiveTerminal, vehicle: Vehicle) -> None:
-    """The state that ends the wait may be lost, and a standing vehicle seldom sends another."""
-    if wait(vehicle):
-        if live.now_ms >= vehicle.polled_ms + live.timeouts.poll_ms:
-            vehicle.polled_ms = live.now_ms
-            live.outbox.send(Poll(vehicle.id))
-        live.vehicles_to_serve.add_at(vehicle.polled_ms + live.timeouts.poll_ms, vehicle.id)
+def contradiction(vehicle: Vehicle) -> str:
+    """For a vehicle whose own word on its load differs from ours."""
+    if load := vehicle.cargo.load:
+        return f"{vehicle.id} reports no box, but should carry task {load}"
+    return f"{vehicle.id} carries a box, but has no task"
 
 
 def _has_a_point(vehicle: Vehicle, action: LoadAction) -> bool:
@@ -80,7 +76,7 @@ def _has_a_point(vehicle: Vehicle, action: LoadAction) -> bool:
 
 
 def _crane_is_done(vehicle: Vehicle, action: LoadAction) -> bool:
-    return (action.lift is Lift.PICKUP) == (vehicle.load is not None)
+    return (action.lift is Lift.PICKUP) == (vehicle.cargo.load is not None)
 
 
 def _is_awaited(vehicle: Vehicle, action: LoadAction) -> bool:

@@ -1,185 +1,165 @@
-"""Follows each vehicle through its reports, and finds it again when it has left its order."""
+"""Acts on what each report proves: frees the road behind a vehicle, or finds the vehicle again."""
 
-from itertools import pairwise
-
-from controller.core.machines import Vehicle
+from controller.core.machine import MachineState
 from controller.core.saved import Arrival
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import work
-from controller.core.traffic import batteries, load_actions, releases, whereabouts
-from twin.commands import CancelOrder, Dismiss
-from twin.events import AlarmKind, EventType
-from twin.names import NodeId, printable
-from twin.reports import VehicleReport
+from controller.core.traffic import load_actions, releases
+from controller.core.traffic.evidence import Proof, weigh
+from controller.core.traffic.vehicle import Vehicle
+from twin.events import EventType
+from twin.names import NodeId
+from twin.reports import Localization, VehicleReport
 
 LOAD_SETTLES_MS = 15_000
-"""A vehicle's word on its load may trail the crane's by this much."""
+"""A vehicle's load sensor may trail the crane by this much."""
 
 
 def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
-    first_word = not vehicle.fresh or vehicle.offline or vehicle.duplicated
-    _note_pause(live, vehicle, report)
-    vehicle.report, vehicle.heard_ms = report, live.now_ms
-    vehicle.fresh, vehicle.offline, vehicle.duplicated = True, False, False
+    after_a_gap, stood_paused = not vehicle.contact.is_good, vehicle.stands_paused
+    is_first = vehicle.held.presumed
+    vehicle.report = report
+    vehicle.contact.hear()
+    if vehicle.stands_paused and not stood_paused:
+        live.outbox.tell(EventType.VEHICLE_PAUSED, f"{vehicle.id} has paused", vehicle=vehicle.id)
+    elif stood_paused and not report.paused:
+        live.outbox.tell(EventType.VEHICLE_RESUMED, f"{vehicle.id} has resumed", vehicle=vehicle.id)
+    follow(live, vehicle, report)
     if vehicle.removed:
         return
-    if not _follow(live, vehicle, report):
-        locate(live, vehicle, report)
-    elif load_actions.must_be_dropped(vehicle):
-        if doubt := load_actions.doubt(vehicle):
-            work.doubt_load(live, vehicle, doubt)
-        locate(live, vehicle, report)
-    elif first_word:
-        releases.send_order(live, vehicle)
-    if report.needs_actions and report.refusal and vehicle.released == 1:
-        # With nowhere to drive it is never overdue, which is how other refusals come to light.
-        message = f"{vehicle.id} refuses its order: {printable(report.refusal, 120)}"
-        live.outbox.set_alarm(AlarmKind.ORDER_REFUSED, vehicle.id, message)
-    _check_load(live, vehicle, report)
-    batteries.hear(live, vehicle, report)
+    if vehicle.evidence.proof is Proof.ON_ORDER:
+        # Some vehicles refuse to extend an order that they have finished.
+        is_over = report.refusal and report.idle and vehicle.order.confirmed is not None
+        if is_over or load_actions.must_be_dropped(vehicle):
+            if doubt := load_actions.doubt(vehicle):
+                work.doubt_load(live, vehicle, doubt)
+            start_afresh(live, vehicle)
+        elif after_a_gap:
+            releases.send_order(vehicle)
+    if report.localization is not Localization.STARTING:
+        vehicle.cargo.hear(report.loaded, live.now_ms, after_a_gap=after_a_gap)
+        _check_load(live, vehicle, at_once=is_first)
+        vehicle.energy.hear(report)
     live.vehicles_to_serve.add(vehicle.id)
     if vehicle.route and vehicle.route[0].handovers:
         live.rails_to_serve.add(vehicle.route[0].handovers[0].station.rail)
 
 
-def hear_namesakes(live: LiveTerminal, vehicle: Vehicle) -> None:
-    """Either of two may be the real one, so it keeps its road, and gets no more."""
-    vehicle.heard_ms = live.now_ms
-    vehicle.fresh, vehicle.offline, vehicle.duplicated = True, False, True
-
-
-def locate(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
-    """Start afresh with a vehicle that is not on our order: it is new, rebooted or was moved."""
-    nodes = whereabouts.occupied(live.terminal.roads, report)
-    if not report.idle and report.ahead:
-        nodes = (report.node, *report.ahead)
-    if vehicle.order:
-        vehicle.order, vehicle.horizon = "", ()
-        live.outbox.send(Dismiss(vehicle.id))
-        live.save(vehicle)
-    if report.automatic and not report.idle:
-        live.outbox.send(CancelOrder(vehicle.id))
-
-    at = _place_in_base(vehicle, nodes)
-    if at is None:
-        if not _claim(live, vehicle, report, nodes):
-            return
-        at = 0
-    vehicle.presumed = False
-    set_astray(live, vehicle, (), [])
-    if report.automatic and report.idle:
-        # The new order repeats the old base, so a late copy of the old order can do no harm.
-        if at:
-            releases.advance(live, vehicle, at)
-        releases.start_order(live, vehicle)
-        releases.send_order(live, vehicle)
-        node = vehicle.route[0].node
-        live.outbox.step.arrivals.append(Arrival(live.now_ms, vehicle.id, node, None))
-        message = f"{vehicle.id} is at node {node}"
-        live.outbox.tell(EventType.VEHICLE_LOCATED, message, vehicle=vehicle.id, node=node)
-
-
-def set_astray(
-    live: LiveTerminal, vehicle: Vehicle, at: tuple[NodeId, ...], around: list[NodeId]
-) -> None:
-    """Cordon off where a vehicle strays. With no nodes at all, lift its cordon."""
-    cordon = frozenset([*at, *around])
-    if (frozenset(at), cordon) == (vehicle.astray_at, vehicle.cordon):
+def follow(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
+    """Bring what the vehicle holds in line with what `report` proves."""
+    road, order, name = live.road, vehicle.order, vehicle.id
+    evidence = weigh(live.terminal.roads, vehicle.held, order, report, vehicle.evidence)
+    vehicle.evidence = evidence
+    if vehicle.removed:
+        order.give_up(cancel=report.automatic and not report.idle)
+        # An operator's word counts for more than its own, until it drives by itself.
+        if report.automatic and report.driving:
+            road.cordon_off(name, evidence.nodes, evidence.around)
         return
-    vehicle.astray_at, vehicle.cordon = frozenset(at), cordon
-    live.cordons = {node: other.id for other in live.vehicles.values() for node in other.cordon}
-    live.save(vehicle)
-    live.serve_all()
-    live.ask(Need.SEARCH)
+    if evidence.proof is Proof.ON_ORDER:
+        if report.order == order.id:
+            order.confirm(report.index + len(report.ahead))
+        if vehicle.held.cordon:
+            road.confirm(name)
+        if evidence.steps:
+            _note_timing(live, vehicle, evidence.steps)
+            _advance(live, vehicle, evidence.steps)
+        return
+    if evidence.proof is Proof.NOTHING and not evidence.nodes:
+        return
+
+    order.give_up(cancel=report.automatic and not report.idle)
+    if evidence.proof is Proof.ON_BASE:
+        road.confirm(name)
+    elif evidence.proof is not Proof.MOVED or vehicle.cargo.served_by:
+        road.cordon_off(name, evidence.nodes or evidence.around[:1], evidence.around)
+        return
+    elif not _move(live, vehicle, report):
+        return
+    if report.automatic and report.idle:
+        if evidence.steps:
+            _advance(live, vehicle, evidence.steps)
+        _begin_order(live, vehicle, report)
 
 
-def _follow(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> bool:
-    """Take in a report that fits the vehicle's order. False if it does not."""
-    if not (vehicle.order and report.automatic):
-        return False
-    roads, base = live.terminal.roads, vehicle.base
-    if report.order != vehicle.order:
-        not_there_yet = vehicle.confirmed is None and report.idle
-        return not_there_yet and _place_in_base(vehicle, whereabouts.occupied(roads, report)) == 0
-    steps = report.index - vehicle.index
-    reach = report.index + len(report.ahead)
-    told = (report.node, *report.ahead)
-    if steps < 0 or told != base[steps : steps + len(told)] or reach < (vehicle.confirmed or 0):
-        return False
-    if not whereabouts.is_on(roads, base[max(steps - 1, 0) :], report.position):
-        return False
-    vehicle.confirmed = reach
-    if steps:
-        _note_timing(live, vehicle, steps)
-        releases.advance(live, vehicle, steps)
-    return True
+def start_afresh(live: LiveTerminal, vehicle: Vehicle) -> None:
+    """Cancel its order, and give it a new one once it is idle. It keeps its road meanwhile."""
+    vehicle.order.give_up(cancel=True)
+    if vehicle.report and vehicle.contact.is_good:
+        follow(live, vehicle, vehicle.report)
 
 
-def _place_in_base(vehicle: Vehicle, nodes: tuple[NodeId, ...]) -> int | None:
-    base = vehicle.base
-    if not nodes or nodes[0] not in base:
-        return None
-    at = base.index(nodes[0])
-    return at if base[at : at + len(nodes)] == nodes else None
+def look_again(live: LiveTerminal, vehicle: Vehicle) -> None:
+    """For a vehicle that was found where another was: that one may have left."""
+    is_stray = vehicle.state is MachineState.ASTRAY and vehicle.evidence.proof is Proof.MOVED
+    if is_stray and vehicle.report and vehicle.report.idle:
+        follow(live, vehicle, vehicle.report)
 
 
-def _claim(
-    live: LiveTerminal, vehicle: Vehicle, report: VehicleReport, nodes: tuple[NodeId, ...]
-) -> bool:
-    """Let a vehicle found off its base hold where it is. If that cannot be, it is astray."""
-    roads = live.terminal.roads
-    around = whereabouts.surroundings(roads, report)
-    # One that still has an order may yet drive the base that we gave it.
-    has_left = bool(around) and not vehicle.served_by and (report.idle or vehicle.presumed)
-    if has_left and vehicle.route:
-        releases.place(live, vehicle, ())
-    for node in nodes:
-        holder = live.holder(node) if node in roads.nodes else None
-        if holder and holder.presumed and holder is not vehicle:
-            releases.place(live, holder, ())
-    if report.automatic and not vehicle.route and _is_free_road(live, vehicle, nodes):
-        releases.place(live, vehicle, nodes)
+def place(live: LiveTerminal, vehicle: Vehicle, nodes: tuple[NodeId, ...]) -> None:
+    """Take all its road and planned work away, and let it hold `nodes` instead."""
+    if nodes or vehicle.route:
+        work.take_back(live, vehicle, "it was found elsewhere" if nodes else "it left its route")
+        vehicle.progress.restart(live.now_ms)
+        live.revise()
+    live.road.place(vehicle.id, nodes, live.now_ms)
+
+
+def _move(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> bool:
+    """Let it hold where it now is. False if that cannot be, and it is cordoned off there."""
+    nodes, around = vehicle.evidence.nodes, vehicle.evidence.around
+    # Two vehicles cannot stand on one node, so this disproves that another starts there.
+    if len(nodes) == 1 and (name := live.road.holder(nodes[0], vehicle.id)):
+        other = live.vehicles[name]
+        if other.held.presumed and other.base == nodes and not other.held.cordon:
+            place(live, other, ())
+    if report.automatic and live.road.is_free_for(vehicle.id, nodes):
+        place(live, vehicle, nodes)
         return True
-    known = tuple(node for node in nodes if node in roads.nodes)
-    set_astray(live, vehicle, known or tuple(around[:1]), around)
+    if vehicle.route:
+        place(live, vehicle, ())
+    live.road.cordon_off(vehicle.id, nodes or around[:1], around, instead=True)
     return False
 
 
-def _is_free_road(live: LiveTerminal, vehicle: Vehicle, nodes: tuple[NodeId, ...]) -> bool:
-    roads = live.terminal.roads
-    strays = [other for other in live.vehicles.values() if other.astray_at and other is not vehicle]
-    return (
-        0 < len(nodes) == len(set(nodes))
-        and nodes[0] in roads.nodes
-        and all(link in roads.links for link in pairwise(nodes))
-        and not any(live.holder(node) for node in nodes)
-        and all(other.astray_at.isdisjoint(nodes) for other in strays)
-    )
+def _begin_order(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
+    """The new order repeats the old base, so a late copy of the old order can do no harm."""
+    vehicle.order.start(vehicle.held, report.order)
+    releases.send_order(vehicle)
+    node = vehicle.base[0]
+    live.outbox.step.arrivals.append(Arrival(live.now_ms, vehicle.id, node, None))
+    message = f"{vehicle.id} is at node {node}"
+    live.outbox.tell(EventType.VEHICLE_LOCATED, message, vehicle=vehicle.id, node=node)
+
+
+def _advance(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
+    now_ms, driven = live.now_ms, vehicle.route[: steps + 1]
+    live.road.advance(vehicle.id, steps)
+    vehicle.energy.drive(driven, loaded=vehicle.cargo.load is not None)
+    # Reports in between were lost, so their times are spread evenly.
+    step_ms = (now_ms - vehicle.progress.under_way_ms) // steps
+    for to_go, visit in zip(range(steps - 1, -1, -1), driven[1:], strict=True):
+        at_ms = now_ms - to_go * step_ms
+        live.outbox.step.arrivals.append(Arrival(at_ms, vehicle.id, visit.node, at_ms - step_ms))
+    vehicle.progress.arrive(now_ms)
 
 
 def _note_timing(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
     if abs(live.now_ms - vehicle.route[steps].arrive_ms) > live.drift_ms:
         live.ask(Need.RETIME)
     if steps == 1 and live.terminal.body is None:
-        nominal_ms = live.terminal.roads.travel_ms[vehicle.route[0].node, vehicle.route[1].node]
-        seen = (live.now_ms - vehicle.under_way_ms) / nominal_ms
-        # A stall says nothing about the next link, so one link moves the estimate only a little.
-        vehicle.pace = max(1.0, vehicle.pace + 0.1 * (min(seen, 1.2 * vehicle.pace) - vehicle.pace))
+        here, there, *_ = vehicle.base
+        vehicle.progress.time_link(live.now_ms, live.terminal.roads.travel_ms[here, there])
 
 
-def _note_pause(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
-    was_still = vehicle.report is not None and stands_paused(vehicle.report)
-    if stands_paused(report) and not was_still:
-        live.outbox.tell(EventType.VEHICLE_PAUSED, f"{vehicle.id} has paused", vehicle=vehicle.id)
-    elif was_still and not report.paused:
-        live.outbox.tell(EventType.VEHICLE_RESUMED, f"{vehicle.id} has resumed", vehicle=vehicle.id)
-
-
-def stands_paused(report: VehicleReport) -> bool:
-    return report.paused and not report.driving
-
-
-def _check_load(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
-    explained = vehicle.load or vehicle.served_by or vehicle.doubt
-    if report.loaded and not explained and live.now_ms - vehicle.served_ms > LOAD_SETTLES_MS:
-        work.doubt_load(live, vehicle, f"{vehicle.id} carries a box, but has no task")
+def _check_load(live: LiveTerminal, vehicle: Vehicle, *, at_once: bool) -> None:
+    """A state from where it was served may be older than the lift, however late it comes."""
+    cargo = vehicle.cargo
+    if cargo.contradicted_ms is None:
+        return
+    has_driven_on = vehicle.held.passed > cargo.served_visit
+    is_by_a_crane = bool(vehicle.base) and vehicle.base[0] in live.terminal.stations
+    may_be_late = is_by_a_crane and not has_driven_on
+    limit_ms = live.timeouts.long_wait_ms if may_be_late else LOAD_SETTLES_MS
+    if at_once or live.now_ms - cargo.contradicted_ms > limit_ms:
+        work.doubt_load(live, vehicle, load_actions.contradiction(vehicle))

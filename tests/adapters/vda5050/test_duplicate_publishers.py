@@ -56,7 +56,7 @@ def test_a_namesake_raises_an_alarm_frees_no_road_and_stops_releases_until_it_is
 ):
     site = Site(agvs=1)
     site.discharge(2)
-    site.run_until(lambda: site.live.vehicles["AGV1"].passed >= 3)
+    site.run_until(lambda: site.live.vehicles["AGV1"].held.passed >= 3)
     vehicle = site.live.vehicles["AGV1"]
     namesake = Namesake(site, first_header, clock_s)
     site.run_until(lambda: ALARM in site.live.outbox.alarms, limit_s=40)

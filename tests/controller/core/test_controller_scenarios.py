@@ -42,7 +42,9 @@ def test_a_restart_keeps_what_operators_decided():
 def test_a_refused_restart_names_the_vehicle_that_is_only_driving_home():
     site = Site(1, journal=True)
     site.discharge(1)
-    site.run_until(lambda: site.told("task_completed") and site.live.vehicles["AGV1"].released > 1)
+    site.run_until(
+        lambda: site.told("task_completed") and site.live.vehicles["AGV1"].has_road_ahead
+    )
     site.crash()
     site.fleet = site.terminal.fleet(2)
     with pytest.raises(InputError, match="still driving: AGV1"):
@@ -80,7 +82,7 @@ def test_with_an_empty_journal_all_that_vehicles_hold_counts_as_held(after_s):
     driving = {
         name: v.base
         for name, v in site.live.vehicles.items()
-        if v.confirmed == v.index + v.released - 1
+        if v.order.confirmed == v.index + len(v.base) - 1
     }
     assert any(len(base) > 1 for base in driving.values())
     bodies = site.equipment.referee.bodies
@@ -88,7 +90,7 @@ def test_with_an_empty_journal_all_that_vehicles_hold_counts_as_held(after_s):
     site.crash()
     site.restart()
     site.run_until(lambda: site.live.standstill is None)
-    assert all(site.live.holder(base[-1]).id == name for name, base in driving.items())
+    assert all(site.live.road.holder(base[-1]) == name for name, base in driving.items())
     site.run_for(400)
     assert site.equipment.referee.violations == []
     assert all(site.node_of(name) in site.terminal.slots for name in site.fleet)

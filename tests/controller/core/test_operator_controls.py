@@ -39,7 +39,7 @@ def test_one_paused_vehicle_holds_up_nobody_else():
 def test_a_link_is_closing_until_its_last_holder_has_left():
     site = Site(1)
     site.submit([task("1", "QC2"), task("2", "QC2")])
-    site.run_until(lambda: ("67", "83") in site.live.vehicles["AGV1"].held_links)
+    site.run_until(lambda: site.live.road.link_holders(("67", "83")))
     close = CloseLink(start="67", end="83")
     reply = site.control(close, id="c")
     assert (reply.state, reply.pending, site.told("link_closed")) == ("closing", ("AGV1",), [])
@@ -105,7 +105,7 @@ def test_removing_a_dead_vehicle_frees_its_road_and_settles_its_box(box, state):
     assert "where the box went" in site.control(Remove(vehicle="AGV1")).message
     site.inject(faults.Removed(machine="AGV1", duration_s=60))
     assert site.control(Remove(vehicle="AGV1", box=box)).ok
-    assert (site.state("1"), any(map(site.live.holder, held))) == (state, False)
+    assert (site.state("1"), any(map(site.live.road.holder, held))) == (state, False)
     site.inject(faults.Repair())
     site.run_for(60)
     site.control(Restore(machine="AGV1"))
@@ -160,7 +160,7 @@ def test_a_late_copy_of_a_request_is_not_carried_out_again_even_after_a_restart(
     site.crash()
     site.restart()
     site.control(Pause(), id="once")
-    assert not site.live.paused
+    assert not site.live.decisions.paused
 
 
 def test_why_follows_the_chain_of_blockers_to_its_cause():

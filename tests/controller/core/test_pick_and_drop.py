@@ -210,7 +210,7 @@ def test_a_vehicle_is_released_nothing_until_it_says_that_its_action_has_ended()
     why = waits.sentence(waits.chain(site.live, "AGV1"))
     assert why == "AGV1 has yet to end its pick at node 2"
     site.run_for(2.5)
-    assert site.live.vehicles["AGV1"].released > 1
+    assert site.live.vehicles["AGV1"].has_road_ahead
 
 
 @pytest.mark.parametrize(("fails_after_s", "load"), [(None, None), (10, "T1")])
@@ -222,7 +222,7 @@ def test_a_failed_action_needs_an_operator_and_the_box_is_where_the_crane_says(f
         site.inject(faults.FailedAction())
     site.run_for(300)
     vehicle = site.live.vehicles["AGV1"]
-    assert (vehicle.load, vehicle.doubt) == (load, "AGV1 has failed its pick")
+    assert (vehicle.cargo.load, vehicle.cargo.doubt) == (load, "AGV1 has failed its pick")
     assert ("load_in_doubt", "AGV1") in site.alarms()
     assert site.outcomes() == ["pick FAILED"]
     site.inject(faults.Repair())
@@ -236,7 +236,7 @@ def test_no_box_is_put_on_a_vehicle_that_has_finished_its_pick_without_the_crane
     site.inject(faults.Loaded(machine="AGV1", box="X"))
     site.run_for(300)
     assert (site.lifts, site.outcomes()) == ({}, ["pick FINISHED"])
-    assert "no crane has moved the box" in site.live.vehicles["AGV1"].doubt
+    assert "no crane has moved the box" in site.live.vehicles["AGV1"].cargo.doubt
 
 
 def test_a_vehicle_that_refuses_the_action_gets_no_box_and_raises_an_alarm():

@@ -158,7 +158,7 @@ class WorstHour(RuleBasedStateMachine):
         site.restart()
         site.submit(self.tasks)  # as a sender does until it has an answer
         site.control(controls.Resume())
-        for start, end in list(site.live.closed_links):
+        for start, end in list(site.live.decisions.closed_links):
             site.control(controls.OpenLink(start=start, end=end))
         for machine in [*site.fleet, *site.terminal.rail_of]:
             site.control(controls.Restore(machine=machine))

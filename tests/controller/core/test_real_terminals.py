@@ -53,7 +53,9 @@ def test_an_early_export_box_never_blocks_the_one_that_must_go_first():
     site.run_for(800)
     assert at_the_quay(site) == []
     early = [
-        vehicle for vehicle in site.live.vehicles.values() if vehicle.load and vehicle is not first
+        vehicle
+        for vehicle in site.live.vehicles.values()
+        if vehicle.cargo.load and vehicle is not first
     ]
     assert early
     for vehicle in early:

@@ -49,7 +49,7 @@ def test_a_rebooted_vehicle_gets_a_fresh_order_and_no_cancel():
     site = Site(1)
     site.submit([task("1")])
     vehicle = on_the_road(site)
-    forgotten = vehicle.order
+    forgotten = vehicle.order.id
     orders, actions = site.orders_to("AGV1"), site.overhear("uagv/v2/+/AGV1/instantActions")
     site.inject(faults.Reboot(machine="AGV1", duration_s=20))
     site.run_for(22)
@@ -62,7 +62,7 @@ def test_a_rebooted_vehicle_gets_a_fresh_order_and_no_cancel():
 def test_an_order_sent_to_an_offline_vehicle_is_sent_again(noticed):
     site = Site(1)
     site.submit([task("1")])
-    site.run_until(lambda: site.live.vehicles["AGV1"].released > 1)
+    site.run_until(lambda: site.live.vehicles["AGV1"].has_road_ahead)
     site.inject(faults.Silence(machine="AGV1", duration_s=20, offline=noticed))
     site.run_for(19)
     assert site.node_of("AGV1") == "P1"
@@ -139,7 +139,7 @@ def test_a_vehicle_in_manual_mode_is_an_obstacle_and_rejoins_wherever_it_is(carr
     site.run_for(88)
     assert commands == ([], [])
     assert ("vehicle_manual", name) in site.alarms()
-    assert site.live.holder(site.node_of(name)).id == name
+    assert site.live.road.holder(site.node_of(name)) == name
     site.finish()
     assert site.alarms() == set()
 
@@ -162,7 +162,7 @@ def test_a_death_on_a_yards_only_exit_shuts_in_that_yard_alone():
         assert ("long_wait", name) in site.alarms()
     left = {(record.task.quay_crane, record.block) for record in site.live.tasks.open.values()}
     assert left.isdisjoint(product(("QC3", "QC4"), ("B3", "B4")))
-    box = "delivered" if site.live.vehicles[dead].load else None
+    box = "delivered" if site.live.vehicles[dead].cargo.load else None
     site.inject(faults.Removed(machine=dead))
     assert site.control(Remove(vehicle=dead, box=box)).ok
     site.finish()
@@ -175,7 +175,7 @@ def test_a_vehicle_that_never_appears_keeps_its_slot_and_is_named():
     site.discharge(6)
     site.finish()
     assert site.alarms() == {("vehicle_missing", "AGV2")}
-    assert site.live.holder("P2").id == "AGV2"
+    assert site.live.road.holder("P2") == "AGV2"
 
 
 @pytest.mark.parametrize("misread", [True, False])
@@ -232,8 +232,8 @@ def test_a_vehicle_found_off_its_path_stops_releases_nearby():
     site.run_for(1)
     assert ("vehicle_astray", stray) in site.alarms()
     site.run_for(200)
-    assert {"19", "35", "36"} <= site.live.cordons.keys()
-    assert not any(passes(site.equipment.run(), node, seen_s) for node in site.live.cordons)
+    assert {"19", "35", "36"} <= site.live.road.cordons.keys()
+    assert not any(passes(site.equipment.run(), node, seen_s) for node in site.live.road.cordons)
     assert site.state("1") == "completed"
     site.inject(faults.Repair())
     site.run_for(10)
@@ -245,7 +245,7 @@ def test_a_vehicle_heading_for_a_stray_one_is_told_to_stop():
     site = Site(2)
     site.submit([task("1")])
     worker = on_the_road(site)
-    site.run_until(lambda: worker.released == 3)
+    site.run_until(lambda: len(worker.base) == 3)
     stray = next(name for name in site.fleet if name != worker.id)
     site.inject(faults.Misplaced(machine=stray, to_node=worker.base[-1]))
     site.run_for(30)
@@ -263,4 +263,4 @@ def test_a_silent_vehicle_keeps_its_road_for_ever():
     site.run_for(1)
     held = vehicle.base
     site.run_for(3600)
-    assert [site.live.holder(node) for node in held] == [vehicle] * len(held)
+    assert [site.live.road.holder(node) for node in held] == [vehicle.id] * len(held)

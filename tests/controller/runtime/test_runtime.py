@@ -185,7 +185,7 @@ async def test_a_pause_overtakes_a_hanging_write_and_no_resume_in_that_write_und
     await rig.until(lambda: rig.runtime.core.live.vehicles["AGV1"].report.paused)
     rig.journal.gate.clear()
     resuming = asyncio.create_task(rig.runtime.control("ada", Resume(vehicle="AGV1")))
-    await rig.until(lambda: not rig.runtime.core.live.vehicles["AGV1"].paused)
+    await rig.until(lambda: not rig.runtime.core.live.vehicles["AGV1"].is_paused_by_operator)
     pausing = asyncio.create_task(rig.runtime.control("bob", Pause()))
     await rig.until(lambda: told(rig, "AGV2"))
     rig.journal.gate.set()

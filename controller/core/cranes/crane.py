@@ -1,0 +1,160 @@
+"""A crane as the controller knows it: its command, and the stretch of rail on which it may be."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+from controller.core.machine import Machine
+from controller.core.outbox import Outbox
+from controller.core.saved import Decisions, SavedCrane
+from twin.commands import CraneCommand
+from twin.names import CraneId, TaskId
+from twin.reports import CranePhase, CraneReport
+from twin.terminal import Rail
+from twin.time import FOREVER
+from twin.trolley import TrolleyState
+
+IN_PLACE_M = 0.1
+OFF_TRACK_M = 1.0
+"""A position this far from where we sent the crane is not believed by itself."""
+ATTEMPTS = 3
+REST_MS = 60_000
+"""After that many failures in a row, the crane gets no work for this long."""
+
+
+class Ending(Enum):
+    DONE = auto()
+    FAILED = auto()
+    UNKNOWN = auto()
+    """It has forgotten our command, or has taken another's."""
+
+
+class Crane(Machine):
+    def __init__(
+        self,
+        id: CraneId,
+        saved: SavedCrane,
+        rail: Rail,
+        outbox: Outbox,
+        decisions: Decisions,
+        on_change: Callable[[], None],
+    ) -> None:
+        super().__init__(id, outbox, decisions)
+        self.rail, self._outbox, self._on_change = rail, outbox, on_change
+        self.report: CraneReport | None = None
+        self.position_m = saved.position_m
+        self.doubted_m = saved.doubted_m
+        """Where else it may be, until it has carried out a move to `position_m`."""
+        self.last_id = saved.last_id
+        self.command = saved.command
+        """The one that it has not reported as done or failed."""
+        is_lifting = self.command is not None and self.command.lift is not None
+        self.due_ms = outbox.now_ms + is_lifting * rail.handover_ms // 2
+        """When that should be done."""
+        self.announced: TaskId | None = None
+        self.told_ms = saved.told_ms
+        """The boxes in the work queue that it was last sent, and since when each has been."""
+        self.trolley = saved.trolley
+        self.stacking_until_ms = saved.stacking_until_ms
+        self.failures = 0
+        self.resting_until_ms = -FOREVER
+
+    @property
+    def is_resting(self) -> bool:
+        return self._outbox.now_ms < self.resting_until_ms
+
+    @property
+    def is_unaccounted_for(self) -> bool:
+        """It may be doing something that we did not ask for."""
+        if self.report is None:
+            return self.last_id == 0
+        busy = self.report.phase in (CranePhase.MOVING, CranePhase.LIFTING)
+        return busy and self.command is None
+
+    @property
+    def track_m(self) -> tuple[float, float]:
+        """The stretch of rail on which it may be."""
+        if self.is_unaccounted_for:
+            return self.rail.min_m, self.rail.max_m
+        target_m = self.command.position_m if self.command else self.position_m
+        places_m = (self.position_m, target_m, *(self.doubted_m or ()))
+        return min(places_m), max(places_m)
+
+    def give(self, command: CraneCommand) -> None:
+        now_ms, rail = self._outbox.now_ms, self.rail
+        way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
+        self.due_ms = now_ms + (rail.handover_ms if command.lift else rail.travel_ms(way_m))
+        self.command, self.last_id = command, command.id
+        self.announced = command.task or self.announced
+        self.told_ms = {box.task: self.told_ms.get(box.task, now_ms) for box in command.queue}
+        self._on_change()
+        self._outbox.send(command)
+
+    def hear(self, report: CraneReport) -> Ending | None:
+        """How its command has ended, if `report` shows that. Answer with `end`."""
+        before, command = self.report, self.command
+        ending = _ending(command, before, report) if command else None
+        # These explain a crane that is not where we sent it.
+        was_free = self.is_unaccounted_for or (before.fault if before else not self.doubted_m)
+        self.report = report
+        if was_free or report.fault or self.is_unaccounted_for or report.command > self.last_id:
+            self.believe()
+        else:
+            self._follow(report.position_m, has_arrived=ending is Ending.DONE)
+        if report.command > self.last_id:
+            self.last_id = report.command
+            self._on_change()
+        missed = ending is Ending.DONE and command and not command.lift and self.doubted_m
+        return Ending.FAILED if missed else ending
+
+    def believe(self) -> None:
+        """Take the position that it reports, whatever we expected."""
+        if self.report and (self.position_m, self.doubted_m) != (self.report.position_m, None):
+            self.position_m, self.doubted_m = self.report.position_m, None
+            self._on_change()
+
+    def end(self, ending: Ending, trolley: TrolleyState) -> None:
+        """`trolley` is what the main trolley comes to, if this was a lift that is done."""
+        now_ms, done = self._outbox.now_ms, ending is Ending.DONE
+        if done and self.command and self.command.lift:
+            self.trolley, self.stacking_until_ms = trolley, now_ms + self.rail.stack_ms
+        self.command = None
+        self.failures = 0 if done else self.failures + 1
+        if self.failures >= ATTEMPTS:
+            self.failures, self.resting_until_ms = 0, now_ms + REST_MS
+        self._on_change()
+
+    def go_on(self) -> None:
+        """It is back in action, and the time that it was out does not make it overdue."""
+        self.due_ms = max(self.due_ms, self._outbox.now_ms)
+
+    def saved(self) -> SavedCrane:
+        return SavedCrane(
+            self.position_m,
+            self.last_id,
+            self.command,
+            self.told_ms,
+            self.trolley,
+            self.stacking_until_ms,
+            self.doubted_m,
+        )
+
+    def _follow(self, at_m: float, *, has_arrived: bool) -> None:
+        low_m, high_m = self.track_m
+        if has_arrived and self.command:
+            self.position_m = self.command.position_m
+            agrees = abs(at_m - self.position_m) <= IN_PLACE_M
+        else:
+            agrees = not self.doubted_m and low_m - OFF_TRACK_M <= at_m <= high_m + OFF_TRACK_M
+        doubted_m = None if agrees else (min(low_m, at_m), max(high_m, at_m))
+        if doubted_m != self.doubted_m:
+            self.doubted_m = doubted_m
+            self._on_change()
+        if agrees:
+            self.position_m = at_m
+
+
+def _ending(command: CraneCommand, before: CraneReport | None, now: CraneReport) -> Ending | None:
+    if now.command == command.id:
+        return {CranePhase.DONE: Ending.DONE, CranePhase.FAILED: Ending.FAILED}.get(now.phase)
+    has_forgotten = before is not None and before.command == command.id
+    return Ending.UNKNOWN if now.command > command.id or has_forgotten else None

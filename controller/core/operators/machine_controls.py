@@ -1,0 +1,157 @@
+"""Operators' decisions on machines and links. Each lasts until the command that undoes it."""
+
+from controller.core.cranes.crane import Crane
+from controller.core.machine import MachineState
+from controller.core.state import LiveTerminal
+from controller.core.supervision import health, watchdog
+from controller.core.tasks import work
+from controller.core.traffic import tracking
+from controller.core.traffic.vehicle import Vehicle
+from twin.errors import InputError
+from twin.events import AlarmKind
+from twin.names import LinkId, printable
+
+
+def vehicle_named(live: LiveTerminal, name: str) -> Vehicle:
+    if name not in live.vehicles:
+        raise InputError(f"There is no vehicle {printable(name)}.")
+    return live.vehicles[name]
+
+
+def machine_named(live: LiveTerminal, name: str) -> Vehicle | Crane:
+    if name not in live.machines:
+        raise InputError(f"There is no vehicle or crane {printable(name)}.")
+    return live.machines[name]
+
+
+def pause(live: LiveTerminal, name: str | None) -> str:
+    if name is None:
+        live.decisions.paused = True
+    else:
+        live.decisions.paused_vehicles.add(vehicle_named(live, name).id)
+    health.review_vehicles(live)
+    return f"{name or 'The terminal'} is told to pause."
+
+
+def resume(live: LiveTerminal, name: str | None) -> str:
+    decisions = live.decisions
+    if name is not None and decisions.paused:
+        raise InputError("The whole terminal is paused. Resume it first.")
+    named = {vehicle_named(live, name).id} if name else live.vehicles.keys()
+    resumed = sorted(decisions.paused_vehicles.intersection(named))
+    decisions.paused = False
+    decisions.paused_vehicles.difference_update(resumed)
+    health.review_vehicles(live)
+    live.serve_all()
+    if name in decisions.removed:
+        return f"{name} is no longer paused, but stays stopped until it is restored."
+    also = f" That ends the pause of {', '.join(resumed)} too." if resumed and not name else ""
+    return f"{name or 'The terminal'} is told to resume.{also}"
+
+
+def close_link(live: LiveTerminal, link: LinkId) -> str:
+    _check_link(live, link)
+    if link not in live.decisions.closed_links:
+        live.decisions.closed_links.append(link)
+    live.revise()
+    watchdog.confirm_closed_links(live)
+    return f"Link {'>'.join(link)} is given to nobody any more."
+
+
+def open_link(live: LiveTerminal, link: LinkId) -> str:
+    decisions = live.decisions
+    if link in decisions.absent_links:
+        decisions.absent_links.remove(link)
+        live.outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, ">".join(link), None)
+        return f"The closure of link {'>'.join(link)}, which this layout lacks, is dropped."
+    _check_link(live, link)
+    if link in decisions.closed_links:
+        decisions.closed_links.remove(link)
+    live.cleared_links.discard(link)
+    _replan(live)
+    return f"Link {'>'.join(link)} is open."
+
+
+def withdraw(live: LiveTerminal, name: str) -> str:
+    machine = machine_named(live, name)
+    live.decisions.withdrawn.add(name)
+    if isinstance(machine, Vehicle):
+        work.take_back_pickups(live, machine, "it is out of service")
+    _replan(live)
+    return f"{name} gets no new work."
+
+
+def restore(live: LiveTerminal, name: str) -> str:
+    decisions = live.decisions
+    if name in decisions.withdrawn and name not in live.machines:
+        decisions.withdrawn.remove(name)
+        live.outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, name, None)
+        return f"The withdrawal of {name}, which this terminal lacks, is dropped."
+    machine = machine_named(live, name)
+    decisions.withdrawn.discard(name)
+    if isinstance(machine, Crane):
+        machine.believe()
+    elif machine.removed:
+        decisions.removed.remove(name)
+        tracking.place(live, machine, ())
+        machine.contact.outdate()  # where it was put back, only a new report says
+        health.review(live, machine)
+    _replan(live)
+    stays = " It stays paused until it is resumed." if name in decisions.paused_vehicles else ""
+    return f"{name} is back in service.{stays}"
+
+
+def remove(live: LiveTerminal, name: str, box: str | None) -> str:
+    vehicle = vehicle_named(live, name)
+    load, report = vehicle.cargo.load, vehicle.report if vehicle.contact.is_good else None
+    if not vehicle.halted:
+        raise InputError(f"{name} is running. Pause it before it is taken off the roads.")
+    if report and report.automatic and report.driving:
+        raise InputError(f"{name} reports that it still drives. Wait until it has stopped.")
+    _check_not_served(vehicle)
+    if load and box is None:
+        raise InputError(
+            f"{name} carries task {load}. Say where the box went: delivered, quay or elsewhere."
+        )
+    # Its order still leads over the road that is freed here, so it must never drive that again.
+    live.decisions.removed.add(name)
+    vehicle.order.give_up(cancel=True)
+    tracking.place(live, vehicle, ())
+    if load:
+        record = live.tasks.open[load]
+        if box == "delivered":
+            live.tasks.complete(record, "delivered by hand")
+        elif box == "quay":
+            live.tasks.put_back(record, "its box is back where it was picked up")
+        else:
+            live.tasks.cancel(record, f"its box was taken off {name} by hand")
+    vehicle.cargo.settle(None)
+    health.review(live, vehicle)
+    health.sound_alarms(live, vehicle)
+    _replan(live)
+    return f"{name} is off the roads, and holds nothing. Its order is cancelled."
+
+
+def reset(live: LiveTerminal, name: str) -> str:
+    vehicle = vehicle_named(live, name)
+    if vehicle.state in (MachineState.REMOVED, MachineState.MANUAL):
+        raise InputError(f"{name} {vehicle.state}, so it takes no order.")
+    _check_not_served(vehicle)
+    tracking.start_afresh(live, vehicle)
+    health.review(live, vehicle)
+    return f"{name} is told to cancel its order, and then gets a fresh one. It keeps its road."
+
+
+def _replan(live: LiveTerminal) -> None:
+    live.revise()
+    live.serve_all()
+
+
+def _check_not_served(vehicle: Vehicle) -> None:
+    if crane := vehicle.cargo.served_by:
+        raise InputError(f"{crane} has not finished its lift over {vehicle.id}.")
+
+
+def _check_link(live: LiveTerminal, link: LinkId) -> None:
+    if link not in live.terminal.roads.links:
+        raise InputError(f"There is no link from {printable(link[0])} to {printable(link[1])}.")

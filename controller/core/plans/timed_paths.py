@@ -1,0 +1,54 @@
+"""Publishes each vehicle's path with its times, whenever a plan has changed it."""
+
+from controller.core.due_list import DueList
+from controller.core.state import LiveTerminal
+from controller.core.traffic.vehicle import Vehicle
+from twin.commands import TimedPath
+from twin.names import TaskId, VehicleId
+from twin.routes import Route, link_windows
+
+REPUBLISH_MS = 300
+"""A timed path is published again when a time on it has moved by more than this."""
+
+PATHS_AT_ONCE, BETWEEN_PATHS_MS = 10, 20
+"""A large fleet's paths go out a few at a time, so that no release has to wait for them all."""
+
+
+class TimedPaths:
+    def __init__(self, live: LiveTerminal) -> None:
+        self._live = live
+        self.due = DueList()
+        self._published: dict[VehicleId, tuple[Route, TaskId | None]] = {}
+
+    def plan_changed(self) -> None:
+        for i, name in enumerate(self._live.vehicles):
+            self.due.add_at(self._live.now_ms + i // PATHS_AT_ONCE * BETWEEN_PATHS_MS, name)
+
+    def publish_due(self) -> None:
+        live = self._live
+        for name in self.due.take(live.now_ms):
+            vehicle = live.vehicles[name]
+            # Nobody can say when a pinned vehicle will drive what it holds.
+            route = vehicle.route[:1] if live.is_pinned(vehicle) else vehicle.route
+            task = current_task(live, vehicle)
+            published, published_task = self._published.get(name, ((), None))
+            is_known = published and task == published_task and _still_true(published, route)
+            if (route or published) and not is_known:
+                self._published[name] = route, task
+                windows = tuple(link_windows(route))
+                live.outbox.send(TimedPath(name, live.plan_version, task, windows))
+
+
+def current_task(live: LiveTerminal, vehicle: Vehicle) -> TaskId | None:
+    """The box that the vehicle has, is being given, or drives to next."""
+    planned = (handover.task for visit in vehicle.route for handover in visit.handovers)
+    return vehicle.cargo.load or live.load_after_lift(vehicle) or next(planned, None)
+
+
+def _still_true(published: Route, route: Route) -> bool:
+    if len(route) <= 1 or len(published) < len(route):
+        return len(published) == 1 == len(route)
+    return all(
+        old.node == new.node and abs(old.depart_ms - new.depart_ms) <= REPUBLISH_MS
+        for old, new in zip(published[-len(route) :], route, strict=True)
+    )

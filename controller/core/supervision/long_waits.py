@@ -1,0 +1,95 @@
+"""Nothing sticks in silence: whatever has waited too long gets an alarm that names the cause."""
+
+from controller.core.cranes.crane import Crane
+from controller.core.machine import MachineState
+from controller.core.state import LiveTerminal
+from controller.core.supervision import health, waits
+from controller.core.traffic.vehicle import Vehicle
+from twin.events import AlarmKind
+from twin.names import TaskId
+from twin.tasks import TaskState
+from twin.time import FOREVER
+
+BACKLOG = "tasks"
+"""The subject of the alarm for queued tasks."""
+WORTH_A_LOOK_MS = 10_000
+
+
+class LongWaits:
+    def __init__(self, live: LiveTerminal) -> None:
+        self._live = live
+        self._since_ms: dict[TaskId, int] = {}
+        """The tasks that the planner cannot place, and since when."""
+        self._work_seen_ms = live.now_ms
+        self._busy_since_ms: dict[str, int] = {}
+
+    def inspect(self) -> None:
+        """This can take searches of the roads, so it is not for every round."""
+        live = self._live
+        for vehicle in live.vehicles.values():
+            live.outbox.set_alarm(AlarmKind.LONG_WAIT, vehicle.id, self._of_vehicle(vehicle))
+        for crane in live.cranes.values():
+            live.outbox.set_alarm(AlarmKind.LONG_WAIT, crane.id, self._of_crane(crane))
+        live.outbox.set_alarm(AlarmKind.LONG_WAIT, BACKLOG, self._of_backlog())
+
+    def clear_if_moved(self, vehicle: Vehicle) -> None:
+        live = self._live
+        if live.now_ms - vehicle.progress.last_ms <= live.timeouts.long_wait_ms:
+            live.outbox.set_alarm(AlarmKind.LONG_WAIT, vehicle.id, None)
+
+    def _of_vehicle(self, vehicle: Vehicle) -> str | None:
+        live, progress = self._live, vehicle.progress
+        is_meant_to_stand = vehicle.removed or (
+            vehicle.is_paused_by_operator and (live.decisions.paused or not vehicle.cargo.load)
+        )
+        if is_meant_to_stand or health.has_its_own_alarm(vehicle) or vehicle.cargo.doubt:
+            progress.excuse(live.now_ms)
+        if live.now_ms - progress.last_ms <= WORTH_A_LOOK_MS:
+            return None
+        chain = waits.chain(live, vehicle.id)
+        if not chain or (chain[-1].cause == "plan" and self._is_within_reach(vehicle)):
+            progress.excuse(live.now_ms)
+        is_long = live.now_ms - progress.last_ms > live.timeouts.long_wait_ms
+        return waits.sentence(chain) if is_long else None
+
+    def _is_within_reach(self, vehicle: Vehicle) -> bool:
+        """Whether the plan that it waits for has a time for it at all."""
+        return len(vehicle.route) == 1 or vehicle.route[1].arrive_ms < FOREVER
+
+    def _of_crane(self, crane: Crane) -> str | None:
+        """For those troubles of a crane that have no alarm of their own."""
+        live = self._live
+        if crane.state is not MachineState.BUSY and not (crane.doubted_m and crane.is_ready):
+            self._busy_since_ms.pop(crane.id, None)
+            return None
+        since_ms = self._busy_since_ms.setdefault(crane.id, live.now_ms)
+        is_long = live.now_ms - since_ms > live.timeouts.long_wait_ms
+        return waits.sentence(waits.chain(live, crane.id)) if is_long else None
+
+    def _of_backlog(self) -> str | None:
+        """A task can wait with no machine waiting: when none could serve it, none is sent."""
+        live, now_ms, tasks = self._live, self._live.now_ms, self._live.tasks
+        unplaced = (tasks.open.get(task) for task in ({} if live.standstill else live.unplaced))
+        queued = [record for record in unplaced if record and record.state is TaskState.QUEUED]
+        self._since_ms = {record.id: self._since_ms.get(record.id, now_ms) for record in queued}
+        for record in queued:
+            if now_ms - self._since_ms[record.id] > live.timeouts.long_wait_ms:
+                return waits.sentence(waits.task_chain(live, record))
+
+        # In case the planner's own account is wrong.
+        heads = (q[0] for q in (*tasks.queues.unassigned.values(), tasks.queues.trucks) if q)
+        ready = next((record for record in heads if record.ready_ms <= now_ms), None)
+        if ready is None or queued or live.decisions.paused or self._has_work_in_hand():
+            self._work_seen_ms = now_ms
+        elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._longest_cycle_ms():
+            return f"Task {ready.id} waits: {live.standstill or 'the planner has not placed it'}"
+        return None
+
+    def _has_work_in_hand(self) -> bool:
+        """If that does not get on, the alarm is its own vehicle's or crane's."""
+        return bool(self._live.tasks.under_way) or any(self._live.bookings.trucks())
+
+    def _longest_cycle_ms(self) -> int:
+        """A main trolley fetches a box before any vehicle need be sent for it."""
+        rails = self._live.terminal.rails.values()
+        return max(rail.trolley.cycle_ms if rail.trolley else 0 for rail in rails)

@@ -1,0 +1,106 @@
+"""A vehicle as the controller knows it. Each of its parts changes only through its own methods."""
+
+from collections.abc import Callable
+
+from controller.core.machine import Machine
+from controller.core.outbox import Outbox
+from controller.core.saved import Decisions, SavedVehicle
+from controller.core.traffic.batteries import EnergyAccount
+from controller.core.traffic.cargo import Cargo
+from controller.core.traffic.evidence import Evidence, Proof
+from controller.core.traffic.order import Order
+from controller.core.traffic.progress import Progress
+from controller.core.traffic.road import Holding, Road
+from twin.names import NodeId, VehicleId
+from twin.reports import VehicleReport
+from twin.routes import Handover, Route
+from twin.terminal import Terminal
+
+
+class Vehicle(Machine):
+    def __init__(
+        self,
+        id: VehicleId,
+        saved: SavedVehicle,
+        terminal: Terminal,
+        road: Road,
+        outbox: Outbox,
+        decisions: Decisions,
+        on_change: Callable[[], None],
+    ) -> None:
+        super().__init__(id, outbox, decisions)
+        self._terminal, self._holdings = terminal, road.holdings
+        self.report: VehicleReport | None = None
+        self.evidence = Evidence()
+        """What that report proved."""
+        self.order = Order(id, saved, outbox, on_change)
+        self.cargo = Cargo(saved, on_change)
+        self.progress = Progress(outbox.now_ms, outbox.now_ms)
+        self.energy = EnergyAccount(terminal)
+
+    @property
+    def held(self) -> Holding:
+        return self._holdings[self.id]
+
+    @property
+    def route(self) -> Route:
+        return self._holdings[self.id].route
+
+    @property
+    def base(self) -> tuple[NodeId, ...]:
+        return self._holdings[self.id].base
+
+    @property
+    def has_road_ahead(self) -> bool:
+        return len(self._holdings[self.id].base) > 1
+
+    @property
+    def handovers(self) -> list[Handover]:
+        """Those planned, and not yet begun."""
+        return [handover for visit in self.route for handover in visit.handovers]
+
+    @property
+    def index(self) -> int:
+        """The place of the route's first visit in its order."""
+        return self.held.passed - self.order.first_visit
+
+    @property
+    def is_astray(self) -> bool:
+        return bool(self.held.cordon) or not self.base or self.evidence.proof is Proof.DOUBT
+
+    @property
+    def is_paused_by_operator(self) -> bool:
+        return self._decisions.paused or self.id in self._decisions.paused_vehicles
+
+    @property
+    def removed(self) -> bool:
+        return self.id in self._decisions.removed
+
+    @property
+    def stands_paused(self) -> bool:
+        return self.report is not None and self.report.paused and not self.report.driving
+
+    @property
+    def arrival_due_ms(self) -> int:
+        """When it should be at the second node of its base."""
+        held, progress = self.held, self.progress
+        link = self._terminal.roads.links[held.base[0], held.base[1]]
+        speed_m_s = min(link.speed_m_s, self.order.limits_m_s.get(held.passed + 1, link.speed_m_s))
+        driving_ms = round(1000 * link.length_m / speed_m_s * progress.pace)
+        return progress.under_way_ms + driving_ms + progress.from_rest * self._terminal.start_ms
+
+    def saved(self) -> SavedVehicle:
+        held, order, cargo = self.held, self.order, self.cargo
+        return SavedVehicle(
+            base=held.base,
+            presumed=held.presumed,
+            astray_at=tuple(sorted(held.astray_at)),
+            cordon=tuple(sorted(held.cordon)),
+            order=order.id,
+            orders_given=order.given,
+            index=self.index,
+            told_to_pause=order.told_to_pause,
+            load=cargo.load,
+            doubt=cargo.doubt,
+            senses_load=cargo.senses_load,
+        )
