@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from controller.core.saved import Arrival, Saved, Step
+from controller.core.saved import Arrival, Counters, Saved, SavedVehicle, Step
 from controller.core.tasks.admission import Part
 from controller.journal import Batch, Journal, JournalError
 from tests.released import RELEASES
@@ -34,11 +34,18 @@ def edit(folder, sql):
 def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(tmp_path):
     with Journal(tmp_path, "paper") as journal:
         tasks = [record("b", number=2), record("a"), record("done", number=3)]
-        journal.write(Batch(Step([event(1), Poll("AGV1")], tasks, {"x": {"n": 1}, "y": {}}), 5))
+        first = Step([event(1), Poll("AGV1")], tasks)
+        first.keep(SavedVehicle(base=("1",)), "AGV1")
+        first.keep(Counters(3, 1))
+        journal.write(Batch(first, 5))
         done = record("done", TaskState.COMPLETED, 3)
-        journal.write(Batch(Step([event(2)], [done], {"x": {"n": [2]}}), 6, delivered_seq=1))
+        second, moved = Step([event(2)], [done]), SavedVehicle(base=("2", "3"), load="a")
+        second.keep(moved, "AGV1")
+        journal.write(Batch(second, 6, delivered_seq=1))
     with Journal(tmp_path, "paper") as journal:
-        assert journal.load() == Saved([tasks[1], tasks[0]], {"x": {"n": [2]}, "y": {}}, 2)
+        assert journal.load() == Saved(
+            [tasks[1], tasks[0]], 2, {"AGV1": moved}, counters=Counters(3, 1)
+        )
         assert journal.finished(["a", "done", "unknown"]) == {"done": done}
         assert journal.delivered_seq == 1
 
@@ -53,7 +60,8 @@ def test_events_come_back_as_they_were_whatever_text_they_hold():
 
 
 def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
-    step = Step([event(1)], [record("a")], {"x": {}})
+    step = Step([event(1)], [record("a")])
+    step.keep(Counters(1))
     with Journal(tmp_path, "paper") as journal:
         edit(tmp_path, "CREATE TRIGGER t BEFORE UPDATE ON head BEGIN SELECT RAISE(ABORT, ''); END")
         with pytest.raises(JournalError):
@@ -61,7 +69,7 @@ def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
         assert (journal.load(), journal.events_since(0, 9)) == (Saved(), [])
         edit(tmp_path, "DROP TRIGGER t")
         journal.write(Batch(step, 0))
-        assert journal.load() == Saved([record("a")], {"x": {}}, 1)
+        assert journal.load() == Saved([record("a")], 1, counters=Counters(1))
 
 
 @pytest.mark.parametrize(("later_s", "speed"), [(60, 20), (60, 1), (-DAY_S, 20), (0, 500)])
@@ -96,7 +104,7 @@ def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(tmp_path):
         assert list(journal.finished(["T6000", "T6001"])) == ["T6001"]
         while journal.prune(NOON + 99 * DAY_S):
             pass
-        assert journal.load() == Saved([record("open")], {}, 7200)
+        assert journal.load() == Saved([record("open")], 7200)
     assert sizes[-1] <= 1.1 * sizes[3]
 
 
