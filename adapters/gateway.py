@@ -31,6 +31,7 @@ from twin.commands import (
     CraneCommand,
     Dismiss,
     Drive,
+    InitPosition,
     Poll,
     SetCharging,
     SetPaused,
@@ -95,13 +96,15 @@ class Gateway:
             its = profile_of[vehicle].topics(vehicle)
             self._readers[its.state] = session, session.on_state
             self._readers[its.connection] = session, session.on_connection
+            self._readers[its.factsheet] = session, session.on_factsheet
         for name, crane in self._cranes.items():
             self._readers[topics.crane_state(name)] = crane, crane.on_state
 
         # Not `visualization`: the cheapest way to bear a flood is not to ask for it.
         filters = {topics.crane_state(): 0}
         for profile in bodies:
-            filters |= {profile.topics(ANY).state: 0, profile.topics(ANY).connection: 1}
+            its = profile.topics(ANY)
+            filters |= {its.state: 0, its.connection: 1, its.factsheet: 0}
         self.machine_subscriptions = list(filters.items())
         # A broker sends only a few messages ahead of their acknowledgements, and a stop must not
         # queue there. So controls come at QoS 0, with the reply as their acknowledgement, and
@@ -135,7 +138,7 @@ class Gateway:
     def send(self, command: Command, now_ms: int) -> None:
         topics, timescale = self._topics, self._timescale
         match command:
-            case Drive() | CancelOrder() | Dismiss() | SetPaused() | SetCharging():
+            case Drive() | CancelOrder() | Dismiss() | SetPaused() | SetCharging() | InitPosition():
                 vehicle = self._vehicles[command.vehicle]
                 vehicle.command(command, now_ms)
                 self._schedule(vehicle)

@@ -1,8 +1,11 @@
 """What the exchanges with vehicles and cranes share: when to say it again, and what is news."""
 
+from bisect import bisect_left
+from collections import deque
 from dataclasses import dataclass
 from math import inf
-from typing import Self
+from operator import attrgetter
+from typing import NamedTuple, Self
 
 from twin.time import with_wall_floor
 
@@ -11,55 +14,124 @@ from twin.time import with_wall_floor
 class Pace:
     """Intervals in terminal time."""
 
+    speed: float
     resend_ms: int
     retry_ms: int
     """For a machine that has said no, or is away."""
+    rest_ms: int
+    """For one that keeps saying no."""
+    quiet_ms: int
+    """A vehicle speaks at least this often without being asked."""
     straggler_ms: int
-    """The longest that we expect a message to be under way."""
+    """The longest that a message is usually under way. Nothing is safe only because of this."""
     heartbeat_ms: int = 250
     """A report with no news is passed on no more often than this."""
 
     @classmethod
     def at(cls, speed: float) -> Self:
         return cls(
+            speed=speed,
             resend_ms=with_wall_floor(1_000, 200, speed),
             retry_ms=with_wall_floor(5_000, 1_000, speed),
+            rest_ms=with_wall_floor(60_000, 5_000, speed),
+            quiet_ms=with_wall_floor(31_000, 1_500, speed),
             straggler_ms=with_wall_floor(30_000, 5_000, speed),
         )
 
 
-class Freshness:
-    """Tells a machine's newest state from one that is late or repeated.
+class _Stamp(NamedTuple):
+    unix_s: float
+    counter: int
 
-    The timestamp leads, since the counter starts again after a reboot. A clock that was set back
-    shows as a steady run of old timestamps that lasts longer than any straggler, and is believed.
+
+class _Series:
+    """A machine's states from one reboot, or step back of its clock, to the next."""
+
+    _FIRST_KEPT, _MOST_KEPT = 16, 128
+    _LONGEST_GAP_S = 60
+
+    def __init__(self, first: _Stamp) -> None:
+        self._stamps = [first]
+        self.until_s = -inf
+        """Once it has ended: how late it may have said something that we never heard."""
+
+    def add(self, stamp: _Stamp) -> None:
+        self._stamps.append(stamp)
+        if len(self._stamps) > self._MOST_KEPT:
+            del self._stamps[self._FIRST_KEPT : -1 : 2]
+
+    def explains(self, stamp: _Stamp) -> bool:
+        """Whether this series had that counter at that time, as far as we know."""
+        stamps = self._stamps
+        place = bisect_left(stamps, stamp.counter, key=attrgetter("counter"))
+        if place == len(stamps):
+            return stamps[-1].unix_s <= stamp.unix_s <= self.until_s
+        later = stamps[place]
+        if place and later.counter > stamp.counter:
+            earliest_s = stamps[place - 1].unix_s
+        else:
+            earliest_s = later.unix_s - self._LONGEST_GAP_S * (later.counter - stamp.counter)
+        return earliest_s <= stamp.unix_s <= later.unix_s
+
+
+class Freshness:
+    """Tells a machine's newest state from one that is late or repeated, at any age.
+
+    The timestamp leads, since the counter starts again after a reboot. A late state has a counter
+    that fits its time. A steady run of old timestamps that do not fit is from a clock set back.
     """
 
     _RUN_LENGTH = 3
     _SET_BACK_AGAIN_S = 60
+    _FITTING_RUN_FACTOR = 20
+    """A machine with no clock of its own repeats its past after each boot, but has to be heard."""
 
     def __init__(self, pace: Pace) -> None:
-        self._straggler_ms = pace.straggler_ms
-        self._newest = self._newest_stale = (-inf, 0)
-        self._run_length = 0
-        self._run_start_ms = 0
+        self._pace = pace
+        self._newest = self._newest_stale = _Stamp(-inf, 0)
+        self._heard_ms = 0
+        self._series: deque[_Series] = deque(maxlen=4)
+        self._run_length = self._run_start_ms = 0
+        self._run_fits = True
 
-    def admits(self, unix_s: float, counter: int, now_ms: int) -> bool:
-        stamp = (unix_s, counter)
-        if stamp <= self._newest and not self._clock_was_set_back(stamp, now_ms):
+    def is_late(self, unix_s: float, counter: int, now_ms: int) -> bool:
+        """Whether it fits what the machine said before its newest state."""
+        goes_on = counter > self._newest.counter and unix_s >= self._newest.unix_s
+        if goes_on and unix_s <= self._its_time_s(now_ms + self._pace.straggler_ms):
             return False
-        self._newest = stamp
-        self._run_length = 0
+        return any(series.explains(_Stamp(unix_s, counter)) for series in self._series)
+
+    def admits(self, unix_s: float, counter: int, now_ms: int, *, is_answer: bool = False) -> bool:
+        """`is_answer`: it shows something that we first sent after we heard the newest state."""
+        stamp = _Stamp(unix_s, counter)
+        if not is_answer:
+            is_late = self.is_late(unix_s, counter, now_ms)
+            if (is_late or stamp <= self._newest) and not self._persists(stamp, is_late, now_ms):
+                return False
+        newest = self._newest
+        if self._series and stamp.counter > newest.counter and stamp.unix_s >= newest.unix_s:
+            self._series[-1].add(stamp)
+        else:
+            if self._series:
+                self._series[-1].until_s = self._its_time_s(now_ms)
+            self._series.append(_Series(stamp))
+        self._newest, self._heard_ms, self._run_length = stamp, now_ms, 0
         return True
 
-    def _clock_was_set_back(self, stamp: tuple[float, int], now_ms: int) -> bool:
+    def _its_time_s(self, now_ms: int) -> float:
+        return self._newest.unix_s + (now_ms - self._heard_ms) / 1000 / self._pace.speed
+
+    def _persists(self, stamp: _Stamp, fits: bool, now_ms: int) -> bool:
+        """Whether old-looking states have gone on for too long to be late ones."""
         if stamp == self._newest:
             return False
-        if self._run_length == 0 or stamp[0] < self._newest_stale[0] - self._SET_BACK_AGAIN_S:
-            self._run_length, self._run_start_ms = 0, now_ms
+        is_set_back = stamp.unix_s < self._newest_stale.unix_s - self._SET_BACK_AGAIN_S
+        if self._run_length == 0 or is_set_back:
+            self._run_length, self._run_start_ms, self._run_fits = 0, now_ms, True
         elif stamp <= self._newest_stale:
             return False
         self._newest_stale = stamp
         self._run_length += 1
-        lasted_ms = now_ms - self._run_start_ms
-        return self._run_length >= self._RUN_LENGTH and lasted_ms >= self._straggler_ms
+        self._run_fits &= fits
+        needed_ms = self._pace.straggler_ms * (self._FITTING_RUN_FACTOR if self._run_fits else 1)
+        return self._run_length >= self._RUN_LENGTH and now_ms - self._run_start_ms >= needed_ms

@@ -27,11 +27,13 @@ class Drive:
     """For each link of the base, the speed that times its arrival. Empty: none has one."""
     lift: Lift | None = None
     """The order is one node, where the vehicle is to do its own part in such a lift."""
+    load: str | None = None
+    """What the box of that lift is called."""
 
 
 @dataclass(frozen=True, slots=True)
 class CancelOrder:
-    """The vehicle should give up whatever order it has. Holds until it is idle or gets a Drive."""
+    """The vehicle should give up whatever order it has. Holds until the next Drive."""
 
     vehicle: VehicleId
 
@@ -53,6 +55,18 @@ class SetPaused:
 class SetCharging:
     vehicle: VehicleId
     charging: bool
+
+
+@dataclass(frozen=True, slots=True)
+class InitPosition:
+    """An operator's word on where a vehicle stands. Unlike the rest, it is sent only once."""
+
+    vehicle: VehicleId
+    node: NodeId
+    heading_rad: float
+
+
+VehicleCommand: TypeAlias = Drive | CancelOrder | Dismiss | SetPaused | SetCharging | InitPosition
 
 
 class NextBox(NamedTuple):
@@ -107,16 +121,4 @@ class Status:
     paused: bool = False
 
 
-Command: TypeAlias = (
-    Drive
-    | CancelOrder
-    | Dismiss
-    | SetPaused
-    | SetCharging
-    | CraneCommand
-    | Poll
-    | TimedPath
-    | Status
-    | Event
-    | Reply
-)
+Command: TypeAlias = VehicleCommand | CraneCommand | Poll | TimedPath | Status | Event | Reply

@@ -48,7 +48,7 @@ class VehicleReport:
     ahead: tuple[NodeId, ...] = ()
     """The released nodes that it has yet to reach."""
     idle: bool = True
-    """No node is left, released or not, and no action (a cancel, say) is still running."""
+    """No node is left, released or not, and no cancel, pick or drop is still running."""
     driving: bool = False
     position: tuple[float, float] | None = None
     """None: it gives none, or none that can be read."""
@@ -63,6 +63,8 @@ class VehicleReport:
     """Its own words on what else may keep it standing: a warning, a field violation, an action."""
     wants_new_order: bool = False
     """Its state has grown long, and only an order with a new id makes it forget the old entries."""
+    contradiction: str | None = None
+    """What its factsheet gives, where that differs from the fleet file or the terminal."""
     loaded: bool | None = None
     charge: float | None = None
     """Of its battery, from 0 to 1."""

@@ -95,7 +95,9 @@ class CraneSession:
         state = _HeardState.parse(message.payload)
         if state.crane not in ("", self.crane):
             raise Malformed(f"it is signed '{printable(state.crane, 80)}', unlike its topic")
-        if not self._freshness.admits(unix_s(state.timestamp), state.counter, now_ms):
+        stamp = unix_s(state.timestamp), state.counter
+        is_answer = self._order is not None and state.command == self._order.id
+        if not self._freshness.admits(*stamp, now_ms, is_answer=is_answer):
             return None
         report = self._known = self._read(state)
         self._taken = max(self._taken, report.command)

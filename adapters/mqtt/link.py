@@ -209,7 +209,7 @@ class Link:
         self, _: Client, __: Any, _mid: int, codes: list[ReasonCode], ___: Any
     ) -> None:
         for (topic, _qos), code in zip(self._subscriptions, codes, strict=False):
-            if code.is_failure:
+            if code.is_failure and not topic.endswith("/factsheet"):  # we can do without those
                 self.end(Ending(f"does not let us read {topic}", lasting=True))
                 return
         self._subscribed = True

@@ -137,11 +137,14 @@ def stated_speed(state: HeardState) -> float | None:
 
 
 def _last_node(state: HeardState, before: Reading | None) -> tuple[NodeId, int]:
-    """One that lists an order's first node may stand on it, and still name the old order's last."""
+    """One that has just taken an order may still name the last node of the order before."""
     last = state.last_node_id, state.last_node_sequence_id
     first = state.node_states[0] if state.node_states else None
-    if first is None or first.sequence_id:
+    if first is None or first.sequence_id > 2:
         return last
+    if first.sequence_id:
+        is_stale = not first.released and not state.order_update_id  # nothing to have driven yet
+        return (last[0], 0) if is_stale else last
     if before and before.report.order == state.order_id and before.report.index:
         return last
     has_passed_it = last[0] != first.node_id and any(
@@ -200,7 +203,9 @@ def _remarks(state: HeardState, mode: str, actions: tuple[Action, ...]) -> Itera
     if state.safety_state.field_violation:
         yield "its protective field is violated"
     for error in state.errors:
-        if error.error_level.upper() != "FATAL" and error.error_type not in _ABOUT_OUR_MESSAGES:
+        asked = {own_type(each.reference_value) for each in error.error_references}
+        is_aside = error.error_type in _ABOUT_OUR_MESSAGES or "factsheetRequest" in asked
+        if error.error_level.upper() != "FATAL" and not is_aside:
             yield _describe(error)
     for action in actions:
         if action.status not in ENDED and not action.is_ours and (action.type or action.id):

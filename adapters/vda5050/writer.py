@@ -3,7 +3,7 @@
 An order is mostly the same nodes and edges as the one before it, so their JSON is kept and joined.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import count, pairwise
 
@@ -34,6 +34,10 @@ def _frame(index: int, nodes: int, released: int) -> bytes:
 
 def _unclosed(fields: dict[str, object]) -> bytes:
     return to_json(fields).removesuffix(b"}")
+
+
+def _pairs(parameters: Mapping[str, object]) -> list[dict[str, object]]:
+    return [{"key": key, "value": value} for key, value in parameters.items()]
 
 
 def _edge_fields(edge: Edge, is_version_3: bool) -> dict[str, object]:
@@ -68,7 +72,7 @@ class OrderBodies:
         self.terminal = terminal
         self.roads = terminal.roads
         self.profile = profile
-        self._map_id = profile.map_id or terminal.map_id
+        self.map_id = profile.map_id or terminal.map_id
         headings = self.roads.vehicle_map.headings
         self._nodes = {
             node: self._node(node, theta=headings.get(node)) for node in self.roads.nodes
@@ -76,6 +80,7 @@ class OrderBodies:
         links = self.roads.links
         fastest_m_s = max((link.speed_m_s for link in links.values()), default=0.0)
         top_m_s = profile.speed_m_s or (terminal.body.speed_m_s if terminal.body else fastest_m_s)
+        self.top_m_s = top_m_s
         self._edges = {
             id: self._edge(id, link.speed_m_s if link.speed_m_s < top_m_s else None)
             for id, link in links.items()
@@ -103,14 +108,18 @@ class OrderBodies:
                 edges[place] = self._edge(link, slowest_m_s)
         return _frame(index, len(path), released) % (to_json(order), update, *nodes, *edges)
 
-    def load_action(self, order: str, node: NodeId, lift: Lift, deviation_m: float | None) -> bytes:
-        """An order of one node. It names no load: only the crane can say which box it has."""
+    def load_action(
+        self, order: str, node: NodeId, lift: Lift, deviation_m: float | None, load: str | None
+    ) -> bytes:
+        """An order of one node."""
         parameters = {"stationType": self.profile.station_type, "loadType": self.profile.load_type}
+        if load:
+            parameters["loadId"] = load
         action = {
             "actionType": LOAD_ACTIONS[lift],
             "actionId": load_action_id(order, lift),
             "blockingType": "HARD",
-            "actionParameters": [{"key": key, "value": value} for key, value in parameters.items()],
+            "actionParameters": _pairs(parameters),
         }
         return _frame(0, 1, 1) % (to_json(order), 0, self._node(node, deviation_m, [action]))
 
@@ -122,7 +131,7 @@ class OrderBodies:
         theta: float | None = None,
     ) -> bytes:
         node = self.roads.nodes[id]
-        position: dict[str, object] = {"x": node.x, "y": node.y, "mapId": self._map_id}
+        position: dict[str, object] = {"x": node.x, "y": node.y, "mapId": self.map_id}
         if theta is not None:
             position["theta"] = theta
         if deviation_m is not None:
@@ -160,6 +169,7 @@ class VehicleWriter:
             }
         )
         self._order_headers, self._action_headers, self._actions = count(), count(), count()
+        self.header_bytes = len(self._header(2**32, 0))
 
     def order(self, body: bytes, now_ms: int) -> Message:
         return Message(self._topics.order, self._header(next(self._order_headers), now_ms) + body)
@@ -167,9 +177,14 @@ class VehicleWriter:
     def action_id(self, type: str, now_ms: int) -> str:
         return instant_action_id(type, self._timescale.unix_s(now_ms), next(self._actions))
 
-    def instant_action(self, type: str, id: str, now_ms: int) -> Message:
+    def instant_action(
+        self, type: str, id: str, now_ms: int, parameters: Mapping[str, object] | None = None
+    ) -> Message:
         # Never blocking: a pause or a question must not queue behind a slow cancel.
-        actions = to_json([{"actionType": type, "actionId": id, "blockingType": "NONE"}])
+        action: dict[str, object] = {"actionType": type, "actionId": id, "blockingType": "NONE"}
+        if parameters:
+            action["actionParameters"] = _pairs(parameters)
+        actions = to_json([action])
         payload = self._header(next(self._action_headers), now_ms) + b',"actions":' + actions
         if self.profile.sends("instantActions"):
             payload += b',"instantActions":' + actions

@@ -5,6 +5,7 @@ from itertools import count
 
 from adapters.gateway import Gateway
 from adapters.topics import TerminalTopics, vehicle_topics
+from adapters.vda5050.profile import DEFAULT
 from adapters.wire import iso_of_unix
 from twin.commands import Drive
 from twin.messages import Message
@@ -35,12 +36,15 @@ def outline(order):
 
 
 class Rig:
-    def __init__(self, speed=1.0, **options):
+    def __init__(self, speed=1.0, factsheet=b"{}", terminal=TERMINAL, **options):
         self.timescale = Timescale(ORIGIN_UNIX_S, speed)
-        self.gateway = Gateway(TERMINAL, ["AGV1", "AGV2"], self.timescale, **options)
+        self.gateway = Gateway(terminal, ["AGV1", "AGV2"], self.timescale, **options)
         self.now_ms = 0
         self.sent = []
         self.headers = count(100)
+        if factsheet:
+            topics = options.get("profiles", {}).get("AGV1", DEFAULT).topics("AGV1")
+            self.hear(Message(topics.factsheet, factsheet, retain=True))
 
     def wait(self, seconds):
         end_ms = self.now_ms + round(seconds * 1000)

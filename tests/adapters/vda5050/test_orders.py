@@ -8,10 +8,9 @@ from twin.time import FOREVER
 @pytest.fixture
 def driving(rig):
     """AGV1 has acknowledged order A: released to place 2, with two nodes of horizon."""
-    rig.state()
-    rig.send(drive(0, 2, horizon=2))
     rig.state("A", 0, at=0, to=2, horizon=2)
-    assert rig.orders() == [("A", 0, 0, LANE[:3], LANE[3:5])]
+    rig.send(drive(0, 2, horizon=2))
+    assert rig.orders() == []
     return rig
 
 
@@ -30,14 +29,14 @@ def test_nothing_is_sent_before_a_first_state(rig):
     rig.wait(60)
     assert rig.gateway.take() == []
     rig.state()
-    assert rig.orders() == [("A", 0, 0, LANE[:3], ())]
+    assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:3])]
 
 
 def test_an_order_is_repeated_until_a_state_shows_it(rig):
     rig.state()
     rig.send(drive(0, 2))
     rig.wait(2.5)
-    assert rig.orders() == [("A", 0, 0, LANE[:3], ())] * 3
+    assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:3])] * 3
     rig.state("A", 0, to=2)
     assert rig.gateway.next_due_ms == FOREVER
 
@@ -105,7 +104,7 @@ def test_a_new_order_waits_until_the_vehicle_is_idle(rig):
     rig.state("old", 0, actionStates=[action("pick", "RUNNING")])
     assert rig.gateway.take() == []
     rig.state("old", 0, actionStates=[action("pick", "FINISHED")])
-    assert rig.orders() == [("A", 0, 0, LANE[:3], ())]
+    assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:3])]
 
 
 def test_the_horizon_of_a_former_order_is_cancelled_to_make_way(rig):
@@ -119,7 +118,7 @@ def test_a_new_order_that_leads_nowhere_needs_no_message(rig):
     rig.send(drive(0, 0))
     assert rig.gateway.take() == []
     rig.send(drive(0, 1))
-    assert rig.orders() == [("A", 0, 0, LANE[:2], ())]
+    assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:2])]
 
 
 @pytest.mark.parametrize(("past_m", "deviation_m"), [(0.1, None), (7, 7.5), (20, 20.5), (90, 20.5)])
@@ -140,7 +139,7 @@ def test_an_order_that_the_vehicle_gave_up_is_never_sent_again(driving, order_af
     driving.wait(60)
     assert driving.orders() == []
     driving.send(drive(0, 1, order="B"))
-    assert driving.orders() == [("B", 0, 0, LANE[:2], ())]
+    assert driving.orders() == [("B", 0, 0, LANE[:1], LANE[1:2])]
 
 
 @pytest.mark.parametrize("mode", ["MANUAL", "SERVICE", "TEACHIN"])
@@ -197,7 +196,7 @@ def test_a_slow_cancel_is_not_repeated_and_no_order_comes_before_its_end(driving
     driving.wait(10)
     assert driving.gateway.take() == []
     driving.state("A", 0, actionStates=[action("cancelOrder", "FINISHED", id)])
-    assert driving.orders() == [("B", 0, 0, LANE[:3], ())]
+    assert driving.orders() == [("B", 0, 0, LANE[:1], LANE[1:3])]
 
 
 def test_a_failed_cancel_is_tried_again_under_a_new_id(driving):
@@ -224,24 +223,57 @@ def test_an_order_that_lands_after_its_cancel_is_cancelled_too(rig):
     assert rig.actions() == ["cancelOrder"]
 
 
-def test_a_pause_is_repeated_until_shown_and_again_after_a_reboot(rig):
+def test_a_start_releases_no_road_until_a_state_shows_it(rig):
     rig.state()
-    rig.send(SetPaused("AGV1", True))
-    rig.wait(1)
-    rig.state(paused=True)
-    rig.wait(60)
-    assert rig.actions() == ["startPause"] * 2
-    rig.state(paused=False)
-    assert rig.actions() == ["startPause"]
+    rig.send(drive(0, 2, horizon=1))
+    rig.state("A", 0, horizon=3)
+    assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:4]), ("A", 1, 0, LANE[:3], LANE[3:4])]
 
 
-def test_a_pause_that_lands_after_the_resume_is_undone_but_a_local_one_is_not(rig):
-    rig.state()
-    rig.send(SetPaused("AGV1", True), SetPaused("AGV1", False))
-    rig.wait(2)
-    rig.state(paused=True)
-    assert rig.actions() == ["startPause", "stopPause"]
-    rig.state(paused=False)
-    rig.wait(60)
-    rig.state(paused=True)
-    assert rig.actions() == []
+def test_a_vehicle_may_take_a_start_and_still_give_the_old_orders_sequence_id(rig):
+    rig.send(drive(0, 2))
+    rig.state("A", 0, horizon=2, lastNodeSequenceId=40)
+    assert rig.orders() == [("A", 1, 0, LANE[:3], ())]
+
+
+def test_a_late_copy_of_a_former_start_gets_no_road_and_is_cancelled(rig):
+    rig.state("A", 7)
+    rig.wait(3600)
+    rig.send(drive(0, 2, order="B"))
+    rig.orders()
+    rig.state("former", 0, horizon=3)
+    assert (rig.orders(), rig.actions()) == ([], ["cancelOrder"])
+
+
+def test_a_late_cancel_that_takes_only_the_horizon_ends_the_order_all_the_same(driving):
+    driving.state("A", 0, at=2, horizon=2)
+    driving.wait(3600)
+    late = {"actionId": "1-1.cancelOrder", "actionStatus": "FINISHED"}
+    (report,) = driving.state("A", 0, at=2, actionStates=[late])
+    driving.send(drive(2, 4))
+    assert (report.refusal, driving.orders()) == ("it has dropped the order", [])
+
+
+def test_a_cancel_is_known_by_its_id_alone(driving):
+    driving.send(CancelOrder("AGV1"))
+    (id,) = driving.actions("actionId")
+    (report,) = driving.state("A", 0, actionStates=[{"actionId": id, "actionStatus": "RUNNING"}])
+    driving.wait(60)
+    assert (report.idle, driving.actions()) == (False, [])
+
+
+def test_an_action_of_its_own_holds_no_order_back_and_is_cancelled_once_if_it_refuses(rig):
+    own = [action("logReport", "RUNNING")]
+    rig.state(actionStates=own)
+    rig.send(drive(0, 2))
+    assert (len(rig.orders()), rig.actions()) == (1, [])
+    for _ in range(60):
+        rig.wait(5)
+        rig.state(actionStates=own, errors=[rejection(orderId="A")])
+    assert rig.actions() == ["cancelOrder"]
+
+
+def test_an_order_that_leads_nowhere_is_sent_to_shorten_a_long_state(rig):
+    rig.state(actionStates=[action("stateRequest", "FINISHED", str(id)) for id in range(17)])
+    rig.send(drive(0, 0))
+    assert rig.orders() == [("A", 0, 0, LANE[:1], ())]

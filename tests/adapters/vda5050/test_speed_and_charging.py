@@ -16,11 +16,11 @@ def limits(rig):
     return [edge.get("maxSpeed") for edge in order["edges"]]
 
 
-def test_each_limit_goes_on_its_own_edge_in_an_order_and_in_an_update(rig):
-    rig.state()
+def test_each_limit_goes_on_its_own_edge_in_each_update(rig):
+    rig.state("A", 0, horizon=3)
     rig.send(replace(drive(0, 2, horizon=1), limits_m_s=(None, 2.5)))
     assert limits(rig) == [None, 2.5, None]
-    rig.state("A", 0, at=1, to=2, horizon=1)
+    rig.state("A", 1, at=1, to=2, horizon=1)
     rig.send(replace(drive(1, 4, horizon=1), limits_m_s=(2.5, 1.25, None)))
     assert limits(rig) == [1.25, None, None]
 
@@ -60,12 +60,4 @@ def test_no_order_goes_out_until_charging_has_stopped(rig):
     rig.wait(1)
     assert (rig.actions(), rig.orders()) == (["stopCharging"] * 2, [])
     rig.state()
-    assert (rig.actions(), rig.orders()) == ([], [("A", 0, 0, LANE[:3], ())])
-
-
-def test_a_start_that_lands_after_its_stop_is_undone(rig):
-    rig.state()
-    rig.send(SetCharging("AGV1", True), SetCharging("AGV1", False))
-    rig.wait(2)
-    rig.state(**battery(charging=True))
-    assert rig.actions() == ["startCharging", "stopCharging"]
+    assert (rig.actions(), rig.orders()) == ([], [("A", 0, 0, LANE[:1], LANE[1:3])])

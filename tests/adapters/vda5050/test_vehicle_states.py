@@ -1,3 +1,5 @@
+from itertools import count
+
 import pytest
 
 from adapters.vda5050.messages import speed_information
@@ -76,6 +78,64 @@ def test_a_burst_of_stragglers_is_not_taken_for_a_clock_set_back(rig):
         assert rig.hear(straggler) == []
 
 
+@pytest.mark.parametrize("were_heard", [True, False], ids=["copies", "overtaken"])
+@pytest.mark.parametrize("reboots", [False, True])
+@pytest.mark.parametrize("kind", ["state_message", "crane_message"])
+def test_a_long_run_of_late_states_is_never_believed(rig, kind, reboots, were_heard):
+    write, late = getattr(rig, kind), []
+    rig.hear(write())
+    for _ in range(300):
+        rig.wait(1)
+        late.append(write())
+        if were_heard:
+            rig.hear(late[-1])
+    if reboots:
+        rig.headers = count()
+    for _ in range(400):
+        rig.wait(20)
+        assert rig.hear(write())
+    for message in late:
+        rig.wait(1)
+        assert rig.hear(message) == []
+
+
+def test_late_states_among_fresh_ones_are_no_namesake(rig):
+    said = []
+    for step in range(200):
+        rig.wait(2)
+        said.append(rig.state_message())
+        assert isinstance(rig.hear(said[-1])[0], VehicleReport)
+        assert step < 100 or rig.hear(said[step - 100]) == []
+
+
+def test_a_state_from_before_the_clock_was_set_back_is_late_too(rig):
+    rig.state(at=0)
+    rig.wait(1)
+    late = rig.state_message(at=0)
+    for _ in range(5):
+        rig.wait(10)
+        heard = rig.state(at=0, age_s=3600)
+    assert heard and rig.hear(late) == []
+
+
+def test_an_answer_to_our_newest_question_is_fresh_whatever_its_clock_says(rig):
+    rig.state()
+    rig.wait(1)
+    rig.send(Poll("AGV1"))
+    (id,) = rig.actions("actionId")
+    answer = [{"actionId": id, "actionStatus": "FINISHED"}]
+    assert rig.state(headerId=0, age_s=60, actionStates=answer)
+
+
+def test_a_crane_that_repeats_its_past_after_a_boot_is_heard_in_the_end(rig):
+    rig.crane(counter=5000)
+    rig.headers, heard = count(), []
+    for _ in range(70):
+        rig.wait(10)
+        heard.append(bool(rig.crane(age_s=5000)))
+    assert heard == [False] * 60 + [True] * 10
+
+
 def test_a_flood_of_states_is_passed_on_four_times_a_second(rig):
     reports = []
     for step in range(1000):
@@ -114,7 +174,7 @@ def test_an_order_for_an_offline_vehicle_goes_out_when_a_state_shows_it_back(rig
     rig.wait(11)
     assert (rig.orders(), rig.actions()) == ([], ["stateRequest"] * 3)
     assert len(rig.state()) == 1
-    assert rig.orders() == [("A", 0, 0, LANE[:3], ())]
+    assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:3])]
 
 
 def test_a_late_will_does_not_outlive_the_next_state(rig):
