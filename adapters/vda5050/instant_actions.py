@@ -89,6 +89,11 @@ class InstantActions:
         self._outbox.append(self._writer.instant_action(type, request.id, now_ms, parameters))
         return request.due_ms
 
+    def answer_due_ms(self, type: str) -> int:
+        """Until when one that no state has listed may still be on its way."""
+        request = self._requests.get(type)
+        return request.due_ms if request and request.status is None else -FOREVER
+
     def settle(self, type: str) -> None:
         self._requests.pop(type, None)
 
@@ -130,8 +135,7 @@ class Switch:
     def want(self, on: bool) -> None:
         if on != self._wanted:
             self._wanted, self.is_ours_to_stop = on, not on
-            self._actions.settle(self._start)
-            self._actions.settle(self._stop)
+            self._actions.settle(self._start if on else self._stop)
 
     def hear(self, says_on: bool | None, seen: Reading, news: list[Action]) -> None:
         was_on, types = self.is_on, (self._start, self._stop)
@@ -157,16 +161,22 @@ class Switch:
         """Returns when to look again."""
         if self._wanted:
             return self._switch_on(seen, now_ms)
-        if not self.is_ours_to_stop:
-            return FOREVER
+        return self._switch_off(now_ms) if self.is_ours_to_stop else FOREVER
+
+    def _switch_off(self, now_ms: int) -> int:
+        actions = self._actions
+        if not self.is_on and now_ms < (due_ms := actions.answer_due_ms(self._start)):
+            return due_ms  # a vehicle may refuse a stop that comes on the heels of the start
+        actions.settle(self._start)
         if self.is_on is False and not self._owes_a_stop and self._running != self._start:
             self.is_ours_to_stop = False
-            self._actions.settle(self._stop)
+            actions.settle(self._stop)
             return FOREVER
         self._owes_a_stop = False
-        return FOREVER if self._running == self._stop else self._actions.request(self._stop, now_ms)
+        return FOREVER if self._running == self._stop else actions.request(self._stop, now_ms)
 
     def _switch_on(self, seen: Reading, now_ms: int) -> int:
+        self._actions.settle(self._stop)
         moves = seen.report.driving
         if self.is_on and self._running != self._stop:
             if self._halts:  # a charge that cuts out again and again is no reason to hurry

@@ -49,7 +49,8 @@ class Lister(Rig):
     def run(self, seconds, each_second=lambda: None):
         for _ in range(seconds):
             each_second()
-            self.obey()
+            while actions := self.in_the_air():
+                self.obey(actions)
             self.wait(1)
             if self.now_ms % 30_000 == 0:
                 self.report()
@@ -89,13 +90,19 @@ def test_a_hand_on_the_button_is_never_undone(says_paused):
     car.send(SetPaused("AGV1", True))
     late = car.in_the_air()
     car.send(SetPaused("AGV1", False))
-    car.run(2)
+    car.run(3)
     car.paused = True
     car.report()
     car.obey(late)
     car.send(SetPaused("AGV1", False))  # as after each reconnection
     car.run(60)
     assert car.paused and car.last.paused
+
+
+def test_a_resume_that_follows_its_pause_closely_is_sent_once(car):
+    car.send(SetPaused("AGV1", True), SetPaused("AGV1", False))
+    car.run(60)
+    assert car.heard == ["startPause", "stopPause"]
 
 
 def test_a_lost_pause_is_repeated_under_its_id(rig):

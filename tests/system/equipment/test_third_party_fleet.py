@@ -12,6 +12,7 @@ from itertools import count
 import pytest
 
 from adapters.gateway import Gateway
+from adapters.mqtt.broker import Broker
 from adapters.mqtt.connection import Connection
 from adapters.vda5050.profile import DEFAULT
 from tests.adapters.rig import AGV1, LANE, TERMINAL, drive
@@ -26,6 +27,12 @@ from twin.time import Timescale
 SPEED = 20
 CRAWL_M_S = 0.05
 """A link then takes 20 s of wall time, so even a busy computer stops it in the middle."""
+
+
+@pytest.fixture(scope="module")
+def broker():
+    with Broker() as broker:
+        yield broker
 
 
 @pytest.fixture
