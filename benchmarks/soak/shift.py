@@ -9,6 +9,8 @@ from itertools import count
 from random import Random
 from typing import NamedTuple
 
+from structlog.testing import capture_logs
+
 from benchmarks.soak import decisions, mishaps, outages
 from benchmarks.soak.operators import Operator, look_after_loads, submit, until
 from benchmarks.soak.scenario import draw_scenario
@@ -121,7 +123,8 @@ def run_seed(seed: int, without: Collection[str] = (), tell: bool = False) -> Ou
     stage = Stage(scenario, tell)
     shift = Shift(stage, without)
     try:
-        shift.work()
+        with capture_logs():  # the controller rightly logs each fault of its disk and planner
+            shift.work()
     except Failure as error:
         failure = f"at {stage.now_s:.0f} s, {error}"
     except Exception as error:  # the other seeds go on
