@@ -1,21 +1,21 @@
 """How long releases take while the controller takes in a very long list of tasks."""
 
+import asyncio
 import json
 import time
 from collections.abc import Callable
 from typing import Any
 from urllib.request import ProxyHandler, Request, build_opener
 
-from paho.mqtt import publish
-
 from adapters.dispatch_messages import encode_tasks
-from adapters.mqtt.settings import BrokerAddress
+from adapters.mqtt.connection import Connection
 from adapters.topics import TerminalTopics
 from adapters.worklists.generator import generate_tasks
 from benchmarks.latency import PAPER, Addresses, Scene, measure_during
 from benchmarks.meters import OtherPrograms
 from quaytwin.terminals import load_terminal
 from quaytwin.web.tokens import Tokens
+from twin.messages import Message
 from twin.tasks import Task
 
 AIM_MS = 100.0
@@ -26,9 +26,15 @@ PATIENCE_S = 300
 def over_the_bus(tasks: list[Task]) -> Callable[[Addresses], None]:
     payload, topics = encode_tasks(tasks), TerminalTopics(SCENE.terminal)
 
+    async def publish(broker: str) -> None:
+        async with Connection(broker) as bus:
+            await bus.wait_connected()
+            bus.publish(Message(topics.tasks, payload, qos=1))
+            await bus.flush()
+
     def send(addresses: Addresses) -> None:
-        broker, give_up_s = BrokerAddress.parse(addresses.broker), time.monotonic() + PATIENCE_S
-        publish.single(topics.tasks, payload, qos=1, hostname=broker.host, port=broker.port)
+        give_up_s = time.monotonic() + PATIENCE_S
+        asyncio.run(publish(addresses.broker))
         while open_tasks(addresses) < len(tasks):
             if time.monotonic() > give_up_s:
                 raise SystemExit("the list was not accepted")

@@ -11,8 +11,9 @@ import structlog
 
 from controller.core.core import Core
 from controller.core.saved import Arrival
+from controller.core.tasks.admission import PART_TASKS
 from controller.journal import Batch, Recovered
-from controller.runtime.events import MOST_AT_THE_BROKER, EventPages, EventQueue
+from controller.runtime.events import EventPages, EventQueue
 from controller.runtime.inbox import Inbox
 from controller.runtime.intake import Intake, Request
 from controller.runtime.ports import Bus, Disk, Gateway, Planner
@@ -122,10 +123,14 @@ class Engine:
     def leave(self, now_ms: int) -> None:
         """Send what is written, and say that nobody is in command."""
         self._write_and_send(now_ms)
+        for event in self._events.waiting:
+            self._gateway.send(event, now_ms)
         self._gateway.send(replace(self._status(), in_command=False), now_ms)
         self._publish()
 
     def repeat_status(self, now_ms: int) -> None:
+        """At once, ahead of any events that are waiting."""
+        self._events.statuses.clear()
         self._gateway.send(self._status(), now_ms)
         self._is_unsettled = True
 
@@ -208,7 +213,7 @@ class Engine:
         """It goes at the pace at which the broker takes the answers."""
         if not self._intake.is_due:
             return False
-        return not self._bus or len(self._events.waiting) < MOST_AT_THE_BROKER
+        return not self._bus or len(self._events.waiting) < PART_TASKS
 
     def _hear_machines(self, messages: list[Message], now_ms: int) -> None:
         is_full = self._writer.is_full
@@ -249,7 +254,7 @@ class Engine:
                 self._send(written, now_ms)
             if self._writer.fault != self.journal_fault:
                 self._follow_journal(now_ms)
-            elif not (written and self._writer.gathering.size):
+            elif not (written and (self._writer.gathering.size or self.journal_fault)):
                 break
         self._intake.answer_written()
         self._send_events(now_ms)
@@ -263,7 +268,7 @@ class Engine:
                 self._gateway.send(command, now_ms)
 
     def _send(self, written: Batch, now_ms: int) -> None:
-        """Machines come first, then events, and then what refers to the events."""
+        """Machines come first, then events, and then replies."""
         replies, status = [], None
         for command in written.step.commands:
             if isinstance(command, Event):
@@ -277,12 +282,12 @@ class Engine:
                 status = command
             elif not (isinstance(command, SetPaused) and self.core.is_overruled(command)):
                 self._gateway.send(command, now_ms)
+        if status:  # one from before a fault would seem to clear its alarm
+            self._events.statuses.append(self._status() if self._writer.fault else status)
         self._publish()
         self._send_events(now_ms)
         for reply in replies:
             self._tell(reply, now_ms)
-        if status:
-            self._gateway.send(status, now_ms)
         for arrival_listener in self.arrival_listeners:
             arrival_listener(written.step.arrivals)
 
@@ -299,15 +304,15 @@ class Engine:
             return
         log.error("nothing is accepted or released", reason=fault)
         self.core.journal_failed(fault, now_ms)
-        self._gateway.send(self._status(), now_ms)
+        self.repeat_status(now_ms)
         # Their replies are stuck behind the write. Asked again, the core answers at once.
         for request in list(self._unanswered_stops.values()):
             self.core.handle(request, now_ms)
 
     def _send_events(self, now_ms: int) -> None:
         if self._bus:
-            for event in self._events.take(self._bus.backlog, now_ms):
-                self._gateway.send(event, now_ms)
+            for news in self._events.take(self._bus.backlog, now_ms):
+                self._gateway.send(news, now_ms)
 
     def _publish(self) -> None:
         for message in self._gateway.take():

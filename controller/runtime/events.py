@@ -4,16 +4,16 @@ from collections import deque
 
 from controller.journal import JournalError, Recovered
 from controller.runtime.ports import Disk, Job
+from twin.commands import Status
 from twin.controls import ControlRequest, Reply
 from twin.events import Event
 from twin.time import FOREVER, to_ms
 
 MOST_EVENTS_KEPT = 60_000
 """For a broker that is away. Watchers can ask the journal for anything older."""
-EVENTS_PER_TURN = 50
-MOST_AT_THE_BROKER = 200
-"""The rest waits here, where the status and the answer to a stop can overtake it."""
-LOOK_AGAIN_WALL_S = 0.002
+MOST_AT_THE_BROKER = 16
+"""A broker takes one connection's messages in turn, so an order or a stop waits behind these."""
+LOOK_AGAIN_WALL_S = 0.001
 BROKER_MARGIN_WALL_S = 2.0
 """A broker that dies may take with it events that it had acknowledged this long before."""
 EVENTS_PER_PAGE = 200
@@ -24,6 +24,8 @@ class EventQueue:
     def __init__(self, recovered: Recovered, speed: float) -> None:
         self.waiting = deque(recovered.undelivered, maxlen=MOST_EVENTS_KEPT)
         self.delivered_seq = self.waiting[0].seq - 1 if self.waiting else recovered.saved.last_seq
+        self.statuses: deque[Status] = deque(maxlen=100)
+        """Each follows the last event that it counts, or a watcher would think that one lost."""
         self.next_due_ms = 0
         """For the next of those that are waiting."""
         self._speed = speed
@@ -36,7 +38,7 @@ class EventQueue:
         self._published.clear()
         self._safe_ms = FOREVER
 
-    def take(self, backlog: int, now_ms: int) -> list[Event]:
+    def take(self, backlog: int, now_ms: int) -> list[Event | Status]:
         """Those to publish now, given how many messages the broker has yet to acknowledge."""
         if now_ms >= self._safe_ms:
             self.delivered_seq, self._safe_ms = self._acknowledged_seq, FOREVER
@@ -45,13 +47,18 @@ class EventQueue:
         if self._published and not backlog and self._safe_ms == FOREVER:
             self._acknowledged_seq = self._published[-1].seq
             self._safe_ms = now_ms + to_ms(BROKER_MARGIN_WALL_S * self._speed)
-        if not self.waiting:
-            return []
-        count = min(len(self.waiting), EVENTS_PER_TURN, MOST_AT_THE_BROKER - backlog)
-        events = [self.waiting.popleft() for _ in range(count)]
-        self._published += events
-        self.next_due_ms = now_ms if events else now_ms + 1 + to_ms(LOOK_AGAIN_WALL_S * self._speed)
-        return events
+        due: list[Event | Status] = []
+        if self.waiting:
+            count = min(len(self.waiting), MOST_AT_THE_BROKER - backlog)
+            events = [self.waiting.popleft() for _ in range(count)]
+            self._published += events
+            due += events
+            self.next_due_ms = now_ms + (
+                0 if events else 1 + to_ms(LOOK_AGAIN_WALL_S * self._speed)
+            )
+        while self.statuses and not (self.waiting and self.waiting[0].seq <= self.statuses[0].seq):
+            due.append(self.statuses.popleft())
+        return due
 
 
 class EventPages:

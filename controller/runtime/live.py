@@ -18,7 +18,7 @@ from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes
 from controller.runtime.threads import ThreadedDisk, ThreadedPlanner
 from controller.settings import Settings
-from twin.controls import Control, ControlRequest, Reply
+from twin.controls import Control, ControlRequest, EventsSince, Reply
 from twin.errors import WorkFailed
 from twin.events import Event
 from twin.messages import Message
@@ -70,7 +70,8 @@ class Runtime:
         self._keep_s = keep_days * 86_400
         self._woken, self._turned = asyncio.Event(), asyncio.Event()
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._waiters: set[asyncio.Future[Any]] = set()
+        self._waiters: dict[asyncio.Future[Any], bool] = {}
+        """Each with whether its answer needs a write."""
         self._has_commanded = self._stopping = False
 
     @property
@@ -120,7 +121,7 @@ class Runtime:
         stop_listening = self.listen(hear)
         try:
             self.engine.control(request, self.clock.now_ms())
-            return await self._wait_for(answer)
+            return await self._wait_for(answer, not isinstance(control, EventsSince))
         finally:
             stop_listening()
 
@@ -181,7 +182,7 @@ class Runtime:
             engine.turn(now_ms)
         if engine.journal_fault:
             reason = f"{engine.journal_fault}. The request may still take effect when it can."
-            self._fail_waiters(reason)
+            self._fail_waiters(reason, only_writes=True)
         self._turned.set()
 
     async def _next_turn(self) -> None:
@@ -198,19 +199,19 @@ class Runtime:
             raise WorkFailed("The controller is not in command.")
         return asyncio.get_running_loop().create_future()
 
-    async def _wait_for(self, answer: asyncio.Future[T]) -> T:
+    async def _wait_for(self, answer: asyncio.Future[T], needs_write: bool = True) -> T:
         self.wake()
         if len(self._waiters) >= MOST_REQUESTS and not answer.done():
             raise WorkFailed("Too many requests are waiting. This one may still take effect.")
-        self._waiters.add(answer)
+        self._waiters[answer] = needs_write
         try:
             return await answer
         finally:
-            self._waiters.discard(answer)
+            del self._waiters[answer]
 
-    def _fail_waiters(self, reason: str) -> None:
-        for waiter in self._waiters:
-            if not waiter.done():
+    def _fail_waiters(self, reason: str, *, only_writes: bool = False) -> None:
+        for waiter, needs_write in self._waiters.items():
+            if not waiter.done() and (needs_write or not only_writes):
                 waiter.set_exception(WorkFailed(reason))
 
     async def _prune(self) -> None:

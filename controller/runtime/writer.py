@@ -6,7 +6,7 @@ from twin.time import FOREVER, to_ms
 
 RETRY_WALL_S = 0.5
 DEADLINE_WALL_S = 3.0
-"""A write that takes longer counts as failed until it ends."""
+"""A write that takes longer is a fault, which lasts until a write is quick again."""
 MOST_GATHERED = 100_000
 """Commands, events and records."""
 
@@ -21,6 +21,7 @@ class Writer:
         self._speed = speed
         self._batch: Batch | None = None
         self._job: Job[None] | None = None
+        self._is_overdue = False
 
     @property
     def is_writing(self) -> bool:
@@ -39,10 +40,10 @@ class Writer:
     def next_written(self, now_ms: int, delivered_seq: int) -> Batch | None:
         """Move the writing on. Returns the next batch that may be sent, if there is one."""
         if self._batch is None:
-            if not self.gathering.size:
+            if not (self.gathering.size or self.fault):
                 return None
             batch, self.gathering = self.gathering, Batch()
-            if not batch.needs_writing:
+            if not (batch.needs_writing or self.fault):
                 return batch
             batch.now_ms, batch.delivered_seq = now_ms, delivered_seq
             self._batch, self.next_due_ms = batch, now_ms
@@ -50,11 +51,12 @@ class Writer:
             if now_ms < self.next_due_ms:
                 return None
             self.next_due_ms = now_ms + to_ms(DEADLINE_WALL_S * self._speed)
+            self._is_overdue = False
             self._job = self._disk.write(self._batch)
         if not self._job.done():
             if now_ms >= self.next_due_ms or self.is_full:
                 self.fault = self.fault or "the disk takes too long over a write"
-                self.next_due_ms = FOREVER
+                self._is_overdue, self.next_due_ms = True, FOREVER
             return None
         job, self._job = self._job, None
         try:
@@ -65,5 +67,7 @@ class Writer:
             self.next_due_ms = now_ms + to_ms(RETRY_WALL_S * self._speed)
             return None
         self.writes += 1
-        batch, self._batch, self.fault, self.next_due_ms = self._batch, None, None, FOREVER
+        if not self._is_overdue:
+            self.fault = None
+        batch, self._batch, self.next_due_ms = self._batch, None, FOREVER
         return batch

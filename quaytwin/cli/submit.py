@@ -37,7 +37,7 @@ def submit(
     from adapters.topics import TerminalTopics
     from adapters.worklists.task_files import Problem, TaskFileError
     from quaytwin.clients.conversation import converse
-    from quaytwin.clients.follower import EventFollower, why_no_answer
+    from quaytwin.clients.follower import EventFollower
     from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
     from quaytwin.terminals import load_terminal
     from twin.tasks import TaskState
@@ -63,7 +63,7 @@ def submit(
             if left and timeout is not None and time.monotonic() - started_s > timeout:
                 why = f"{count(left, 'task')} accepted but not done"
                 if submitter.unanswered or not follower.in_command:
-                    why = why_no_answer(terminal.name, follower.connected, follower.status)
+                    why = submitter.why_no_answer()
                 raise WorkFailed(f"Gave up after {timeout:g} s: {why}.")
             return not left
 

@@ -63,6 +63,7 @@ class ShadowService:
 
     async def _keep_reviewing(self) -> None:
         while True:
+            self.clock.follow_wall_clock()
             for event in self.onlooker.review(self.clock.now_ms()):
                 self.events.append(event)
                 tell = log.warning if event.type is EventType.ALARM_RAISED else log.info

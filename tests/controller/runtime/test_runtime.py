@@ -6,6 +6,8 @@ import sqlite3
 import threading
 import time
 from contextlib import closing
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 
 import pytest
@@ -16,6 +18,7 @@ from adapters.worklists.generator import generate_tasks
 from controller.journal import Journal, JournalError
 from controller.planning.replan import Replanner
 from controller.runtime import live
+from controller.runtime.clock import STEP_S
 from controller.settings import Settings
 from quaytwin.service.controller import ControllerService
 from simulators.equipment import Equipment
@@ -60,7 +63,7 @@ class Rig:
         self.runtime = self.service.runtime
         self.replanner = MoodyReplanner(terminal, fleet, settings)
         self.runtime.planner._idle.append(self.replanner)
-        self.equipment = Equipment(terminal, fleet, self.runtime.clock.timescale)
+        self.equipment = Equipment(terminal, fleet, replace(self.runtime.clock.timescale))
         self.sent = []
         self.handed_over = self.acknowledged = self.backlog = 0
         self.lists = set()
@@ -172,6 +175,7 @@ async def test_with_a_full_disk_an_operator_can_still_stop_everything_but_not_re
     reply = await rig.runtime.control("ada", Pause(vehicle="AGV1"))
     assert reply.ok and "a restart would forget this" in reply.message
     assert not (await rig.runtime.control("ada", Resume())).ok
+    assert (await rig.runtime.control("ada", EventsSince())).events
     rig.deliver(Message("quaytwin/v1/paper/ctl/bob", b'{"id": "7", "command": "pause"}', qos=1))
     await rig.until(lambda: rig.on("bob/reply") and told(rig, "AGV2"))
     assert set(told(rig, "AGV1") + told(rig, "AGV2")) == {"startPause"}
@@ -261,3 +265,17 @@ async def test_a_flood_from_one_vehicle_makes_no_event_and_is_worked_off_in_one_
 async def test_a_clean_stop_says_that_nobody_is_in_command(rig):
     await rig.stop()
     assert rig.on("/status")[-1]["in_command"] is False
+
+
+async def test_timestamps_follow_a_step_of_the_wall_clock_and_terminal_time_does_not(
+    rig, monkeypatch
+):
+    clock, real = rig.runtime.clock, time.time
+    before_ms, began_s = clock.now_ms(), time.monotonic()
+    monkeypatch.setattr(time, "time", lambda: real() + 3600)
+    earliest_s = time.time()
+    await rig.until(lambda: rig.journal.clocks.unix_s(clock.now_ms()) > earliest_s - 1)
+    await rig.runtime.control("ada", Pause())
+    said_s = datetime.fromisoformat(rig.on("operator_command")[0]["time"]).timestamp()
+    assert earliest_s - STEP_S <= said_s <= time.time() + STEP_S
+    assert 0 <= clock.now_ms() - before_ms < (time.monotonic() - began_s + 60) * 200_000
