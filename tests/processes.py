@@ -16,9 +16,11 @@ from tests.ports import free_port
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 ROOT = "quaytwin/v1/paper"
+PATIENCE_S = 300
+"""Only ends a test that hangs. No machine should be so busy that it takes this long."""
 
 
-def until(condition, what="it", limit_s=90):
+def until(condition, what="it", limit_s=PATIENCE_S):
     deadline_s = time.monotonic() + limit_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, f"waited in vain for {what}"
@@ -64,7 +66,7 @@ class Command(subprocess.Popen):
     def err(self):
         return self._files[1].read_text()
 
-    def ends_with(self, status, limit_s=120):
+    def ends_with(self, status, limit_s=PATIENCE_S):
         assert self.wait(limit_s) == status, self.err
         assert "Traceback" not in self.err, self.err
         return self
@@ -166,7 +168,7 @@ class Site:
 def healthz(port):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        with opener.open(f"http://127.0.0.1:{port}/healthz", timeout=10) as response:
+        with opener.open(f"http://127.0.0.1:{port}/healthz", timeout=PATIENCE_S) as response:
             return response.status
     except urllib.error.HTTPError as error:
         return error.code

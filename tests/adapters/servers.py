@@ -1,15 +1,16 @@
 import asyncio
 
+from tests.processes import PATIENCE_S
 from twin.messages import Message
 
 
 async def soon(awaitable):
-    async with asyncio.timeout(20):
+    async with asyncio.timeout(PATIENCE_S):
         return await awaitable
 
 
 async def until(condition):
-    async with asyncio.timeout(20):
+    async with asyncio.timeout(PATIENCE_S):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.005)
 

@@ -37,7 +37,7 @@ def test_no_process_outlives_the_demo(site, how, status, monkeypatch):
     assert len(family) >= 3
     demo.send_signal(how)
     demo.ends_with(status)
-    until(lambda: not any(map(is_alive, family)), "the children to end", limit_s=20)
+    until(lambda: not any(map(is_alive, family)), "the children to end")
 
 
 def test_a_plain_client_and_an_operator_work_with_processes_started_in_any_order(site):

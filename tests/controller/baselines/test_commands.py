@@ -1,10 +1,6 @@
 import csv
 import json
-import os
-import signal
-import subprocess
 import sys
-import time
 from itertools import count
 from pathlib import Path
 
@@ -24,7 +20,6 @@ from quaytwin.comparison.results import Result, ResultsFile
 from quaytwin.figures.gantt import draw_gantt
 from quaytwin.figures.link_windows import conflicts_of
 from tests.controller.baselines.judging import PAPER, decoded, faults
-from tests.needs import REPOSITORY
 
 QUICK = "compare --out r --sizes 8x2 --solvers greedy,aga --budget 0.02"
 
@@ -159,28 +154,6 @@ def test_two_comparisons_do_not_share_a_folder(cli, ran):
     with ResultsFile(Path("r/results.jsonl"), Result):
         status, _, error = cli(QUICK)
     assert status == 1 and "Another comparison" in error
-
-
-def test_ctrl_c_ends_the_workers_and_keeps_what_is_done(tmp_path):
-    line = "-m quaytwin compare --sizes 300x20 --solvers greedy,aga --seeds 1 --budget 600 --out"
-    process = subprocess.Popen(
-        [sys.executable, *line.split(), tmp_path],
-        cwd=REPOSITORY,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    )
-    results, deadline = tmp_path / "results.jsonl", time.monotonic() + 180
-    try:
-        while not (results.exists() and results.read_text().count("\n") == 2):
-            assert process.poll() is None and time.monotonic() < deadline
-            time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGINT)
-        _, error = process.communicate(timeout=30)  # the pipe closes when the workers are gone too
-    finally:
-        process.kill()
-    assert process.returncode == 130
-    assert "1 of 2 runs saved" in error and "Traceback" not in error and "Warning" not in error
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from controller.runtime.clock import STEP_S
 from controller.settings import Settings
 from quaytwin.service.controller import ControllerService
 from simulators.equipment import Equipment
+from tests.processes import PATIENCE_S
 from twin.controls import EventsSince, Pause, Resume
 from twin.errors import WorkFailed
 from twin.events import EventType
@@ -39,7 +40,7 @@ class MoodyJournal(Journal):
         self.gate.set()
 
     def write(self, *arguments):
-        assert self.gate.wait(20)
+        assert self.gate.wait(PATIENCE_S)
         if self.full:
             raise JournalError("the disk is full")
         super().write(*arguments)
@@ -94,7 +95,7 @@ class Rig:
         self.task = asyncio.create_task(self.runtime.run(self, lambda: self.allowed))
 
     async def until(self, condition):
-        deadline_s = time.monotonic() + 30
+        deadline_s = time.monotonic() + PATIENCE_S
         while not condition():
             assert time.monotonic() < deadline_s and not self.task.done()
             self.equipment.tick(self.runtime.clock.now_ms())

@@ -5,6 +5,12 @@ from tests.system.console.chromium import chromium
 from tests.system.console.stage import RunningTerminal
 from twin.paper import paper_terminal
 
+NOTICES_STAY = """{
+  const later = setTimeout;
+  window.setTimeout = (action, ms, ...rest) => (ms >= 7000 ? 0 : later(action, ms, ...rest));
+}"""
+"""A notice goes after some seconds, which a test on a busy machine could miss."""
+
 
 @pytest.fixture(scope="package")
 def terminal(tmp_path_factory):
@@ -30,6 +36,7 @@ def browser():
 def page(browser):
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.set_default_timeout(60_000)
+    page.add_init_script(NOTICES_STAY)
     page.errors = []
     page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
     page.on("pageerror", lambda error: page.errors.append(str(error)))

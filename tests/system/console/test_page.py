@@ -48,6 +48,7 @@ def upload(page, text):
 
 
 def test_vehicles_move_on_the_map_also_between_frames(console, terminal):
+    # The page's clock is ours, and with no receipt the server sends no further frame.
     glided = f"""async () => {{
       const {{ motion }} = {MAP};
       const {{ store }} = await import("./static/store.js");
@@ -56,8 +57,21 @@ def test_vehicles_move_on_the_map_also_between_frames(console, terminal):
         const places = [...motion.bodies.values()].filter((b) => b.view.released).map((b) => b.at);
         return [store.frame, String(places), document.getElementById("machines").toDataURL()];
       }};
-      const [before, after] = [await look(), await look()];
-      return before[0] === after[0] && before[1] !== after[1] && before[2] !== after[2];
+      const [send, held] = [WebSocket.prototype.send, []];
+      let nowMs = performance.now();
+      performance.now = () => nowMs;
+      WebSocket.prototype.send = function (text) {{ held.push([this, text]); }};
+      let hasGlided = false;
+      for (let step = 0; step < 5 && !hasGlided; step++) {{
+        const before = await look();
+        nowMs += 10;
+        const after = await look();
+        hasGlided = before[0] === after[0] && before[1] !== after[1] && before[2] !== after[2];
+      }}
+      delete performance.now;
+      WebSocket.prototype.send = send;
+      for (const [socket, text] of held) if (socket.readyState === socket.OPEN) socket.send(text);
+      return hasGlided;
     }}"""
     until(lambda: terminal.keep_busy() or console.evaluate(glided), "a vehicle to glide")
     assert "token" not in console.url
@@ -248,15 +262,19 @@ def test_without_a_token_one_can_look_and_is_asked_for_it_at_the_first_control(p
 
 
 def test_a_forecast_is_shown_beside_the_unchanged_one_and_touches_nothing(console, terminal):
-    # They are not ready before the test is over, so they are still there whenever it starts.
-    rows = "".join(f"late{n},QC4,B4,{n},3000\n" for n in range(1, 4))
-    terminal.api.post("/api/tasks", content=f"task,quay_crane,block,bay,release_s\n{rows}")
-    console.click("#what-if-tab")
-    console.get_by_label("Crane out").select_option("QC4")
-    console.get_by_label("Minutes").fill("80")
-    press(console, "Forecast")
-    ship = console.locator("#what-if [data-key=Ship]")
-    expect(ship).to_contain_text(re.compile("later|more left"), timeout=300_000)
-    assert "QC4" not in [alarm["subject"] for alarm in terminal.state()["alarms"]]
-    for number in range(1, 4):
-        terminal.control("cancel", task=f"late{number}")
+    # Paused, so that the work is still there whenever the forecast starts, and little of it,
+    # because a forecast that takes too long is cut short.
+    terminal.control("pause")
+    try:
+        for task in terminal.api.get("/api/tasks?group=queued&limit=1000").json()["tasks"]:
+            terminal.control("cancel", task=task["task"])
+        terminal.api.post("/api/tasks", content=f"{HEADER}last,QC4,B4,1\n").raise_for_status()
+        console.click("#what-if-tab")
+        console.get_by_label("Crane out").select_option("QC4")
+        console.get_by_label("Minutes").fill("20")
+        press(console, "Forecast")
+        ship = console.locator("#what-if [data-key=Ship]")
+        expect(ship).to_contain_text(re.compile("later|more left"), timeout=300_000)
+        assert "QC4" not in [alarm["subject"] for alarm in terminal.state()["alarms"]]
+    finally:
+        terminal.control("resume")
