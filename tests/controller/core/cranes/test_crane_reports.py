@@ -1,0 +1,43 @@
+import pytest
+
+from simulators import faults
+from tests.virtual_site import Site, task
+from twin.controls import Identify, Restore, Why
+
+
+@pytest.mark.parametrize("offset_m", [-40, 40])
+def test_a_crane_that_reports_another_place_holds_both_and_lifts_nothing(offset_m):
+    site = Site(2)
+    site.run_for(5)
+    site.inject(faults.WrongCranePosition(machine="YC1", offset_m=offset_m, duration_s=400))
+    site.submit([task("1", bay=1), task("2", bay=20)])
+    site.run_for(380)
+    low_m, high_m = site.live.cranes["YC1"].track_m
+    assert high_m - low_m >= abs(offset_m)
+    assert "YC1" not in {event.crane for event in site.told("handover_started")}
+    assert "YC1" in {event.subject for event in site.told("alarm_raised")}
+    assert " m" in site.control(Why(vehicle="YC1")).message
+    site.finish()
+
+
+def test_restoring_a_crane_accepts_the_place_that_it_reports():
+    site = Site(1)
+    site.run_for(5)
+    crane = site.live.cranes["YC1"]
+    site.inject(faults.WrongCranePosition(machine="YC1", offset_m=10))
+    site.run_until(lambda: crane.is_resting)
+    site.control(Restore(machine="YC1"))
+    assert crane.track_m == (crane.report.position_m,) * 2
+
+
+def test_a_crane_that_forgets_its_lift_leaves_the_load_in_doubt_and_frees_the_vehicle():
+    site = Site(1)
+    site.submit([task("1")])
+    site.run_until_state("1", "picking_up")
+    site.run_for(5)
+    site.inject(faults.CraneReboot(machine="QC1", duration_s=10))
+    site.run_for(200)
+    assert site.alarms() == {("load_in_doubt", "AGV1")}
+    assert site.node_of("AGV1") in site.terminal.slots
+    assert site.control(Identify(vehicle="AGV1")).ok
+    assert len(site.finish().tasks) == 1
