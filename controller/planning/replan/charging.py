@@ -39,9 +39,10 @@ def assign_chargers(draft: Draft, terminal: Terminal) -> None:
         if not free:
             break
         here = draft.routes[name][draft.fork_after_work(name).visit].node
-        nearest = min(free, key=lambda charger: _distance_m2(terminal, here, charger))
-        if _park(draft, name, nearest):
-            free.remove(nearest)
+        for charger in sorted(free, key=lambda node: _distance_m2(terminal, here, node)):
+            if _park(draft, name, charger):
+                free.remove(charger)
+                break
 
 
 def is_fit_for_work(draft: Draft, terminal: Terminal, vehicle: VehicleId) -> bool:

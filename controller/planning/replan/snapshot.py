@@ -57,6 +57,7 @@ class Snapshot:
     cranes: dict[CraneId, CraneOutlook]
     closed_links: frozenset[LinkId]
     obstacles: frozenset[NodeId]
+    """Where something stands that will not move, and the nodes that share a zone with those."""
     under_way: dict[TaskId, Job]
     sequences: dict[RailId, Sequence]
     trucks: list[Handover]

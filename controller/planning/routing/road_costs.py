@@ -111,14 +111,13 @@ class RoadCosts:
         return np.ascontiguousarray(effort)
 
     def _detours(self, closed: frozenset[LinkId], obstacles: frozenset[NodeId]) -> Detours:
-        """An obstacle, or a node near one, can be left but not entered."""
+        """An obstacle can be left but not entered. The nodes near one must be listed too."""
         network = self.network
         if not closed and not obstacles:
             return Detours(network.links, self._tolled_links, self.distance_ms)
-        blocked = obstacles.union(*(network.terminal.neighbours[node] for node in obstacles))
         links, tolled = network.links.copy(), self._tolled_links.copy()
         links["is_open"] = tolled["is_open"] = [
-            link not in closed and link[1] not in blocked for link in network.link_ids
+            link not in closed and link[1] not in obstacles for link in network.link_ids
         ]
         group, leads_to = _connections(links[links["is_open"] != 0], len(network.nodes))
         has_way = leads_to[:, group[network.places["node"]]].T[:, group]

@@ -101,7 +101,10 @@ class OpenWork:
         """The obstacles, and where a vehicle ends on the road and no job can move it."""
         routes, parking = self.board.routes, self._network.parking_index
         ends = (route[-1].node for vehicle, route in routes.items() if vehicle not in self._forks)
-        return self.board.obstacles.union(end for end in ends if end not in parking)
+        near = self._network.terminal.neighbours
+        return self.board.obstacles.union(
+            *({end, *near[end]} for end in ends if end not in parking)
+        )
 
     def _node(self, vehicle: VehicleId) -> int:
         visit = self.board.routes[vehicle][self._forks[vehicle].visit]

@@ -15,7 +15,7 @@ class PlainSearch:
         self.terminal, self.closed_links = terminal, closed_links
         self.holds, self.lifts = defaultdict(list), defaultdict(list)
         for node in obstacles:
-            self.hold(node, -FOREVER, FOREVER)
+            self.holds[node].append((-FOREVER, FOREVER))
         for route in others:
             self.add(route)
 

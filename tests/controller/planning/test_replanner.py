@@ -8,8 +8,9 @@ from controller.planning.problem import Budget, CraneOutlook, Stop
 from controller.planning.replan import Replanner, repair
 from controller.planning.replan.audit import UnsoundPlan
 from controller.planning.replan.replanner import RETRY_MS
+from controller.planning.replan.snapshot import Battery
 from controller.settings import Settings
-from tests.controller.planning.makers import PAPER, job, parked, snapshot_of
+from tests.controller.planning.makers import PAPER, job, parked, snapshot_of, u_shape
 from twin.routes import Lift
 
 T1 = job("T1")
@@ -69,3 +70,21 @@ def test_a_plan_that_fails_the_audit_is_never_proposed(monkeypatch):
     monkeypatch.setattr(repair, "shorten_idle_routes", lambda draft: draft.put("AGV1", intruder))
     with pytest.raises(UnsoundPlan):
         propose(snapshot)
+
+
+def test_a_vehicle_that_cannot_move_bars_its_own_zone_and_no_more():
+    slot, drop = PAPER.slots[1], T1.drop.node
+    between = PAPER.slots[-1]
+    terminal = replace(PAPER, zones=((slot, between), (between, drop)))
+    snapshot = idle(2, obstacles=frozenset({slot, between}))
+    snapshot.vehicles["AGV2"] = snapshot.vehicles["AGV2"]._replace(pinned=True)
+    assert drop in [visit.node for visit in propose(snapshot, terminal).routes["AGV1"]]
+
+
+@pytest.mark.parametrize("closed", ["C1", "C2"])
+def test_a_low_battery_goes_to_the_charger_that_it_can_reach(closed):
+    terminal = u_shape(chargers=2, energy={})
+    snapshot = snapshot_of(terminal, parked(terminal, 1))
+    snapshot.vehicles["AGV1"] = snapshot.vehicles["AGV1"]._replace(battery=Battery(0.1, 0.2))
+    snapshot = replace(snapshot, closed_links=frozenset(terminal.roads.graph.in_edges(closed)))
+    assert {propose(snapshot, terminal).routes["AGV1"][-1].node, closed} == {"C1", "C2"}
