@@ -24,6 +24,12 @@ def level(name: str) -> str:
     return name
 
 
+def fits_manufacturer(name: str) -> bool:
+    """The standard limits the alphabet of a serial number, but not that of "Müller & Co"."""
+    is_plain = name.isprintable() and name == name.strip() and not set(name) & set('/+#$"\\')
+    return is_plain and 0 < len(name) <= 64
+
+
 @dataclass(frozen=True, slots=True)
 class VehicleTopics:
     order: str
@@ -37,7 +43,8 @@ class VehicleTopics:
 def vehicle_topics(
     serial: str, manufacturer: str = MANUFACTURER, prefix: str = VDA_PREFIX
 ) -> VehicleTopics:
-    root = "/".join(map(level, [*prefix.split("/"), manufacturer, serial]))
+    maker = manufacturer if fits_manufacturer(manufacturer) else level(manufacturer)
+    root = "/".join([*map(level, prefix.split("/")), maker, level(serial)])
     return VehicleTopics(*(f"{root}/{name}" for name in _VEHICLE_TOPICS))
 
 

@@ -210,7 +210,8 @@ class Link:
     ) -> None:
         for (topic, _qos), code in zip(self._subscriptions, codes, strict=False):
             if code.is_failure and not topic.endswith("/factsheet"):  # we can do without those
-                self.end(Ending(f"does not let us read {topic}", lasting=True))
+                hint = " (the embedded broker takes no space in a topic)" if " " in topic else ""
+                self.end(Ending(f"does not let us read {topic}{hint}", lasting=True))
                 return
         self._subscribed = True
 

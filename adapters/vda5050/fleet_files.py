@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field
 
 from adapters.terminal_files.reading import Source, read_text, validated
 from adapters.terminal_files.wording import shown
+from adapters.topics import fits_manufacturer
 from adapters.vda5050.profile import BUILT_IN, ExtraField, Fleet, Profile, Version
 from twin.errors import InputError
 from twin.layouts.description import MAX_SLOTS, Name, NodeName, Section, Speed
@@ -25,11 +26,17 @@ def _fit_for_a_prefix(prefix: str) -> str:
     return prefix
 
 
+def _fit_for_a_manufacturer(name: str) -> str:
+    if not fits_manufacturer(name):
+        raise ValueError('must have up to 64 characters, and none of / + # $ " \\')
+    return name
+
+
 class _Settings(Section):
     """The fields of a Profile. A vehicle may set any of them for itself."""
 
     version: Version | None = None
-    manufacturer: Name | None = None
+    manufacturer: Annotated[NodeName, AfterValidator(_fit_for_a_manufacturer)] | None = None
     topic_prefix: (
         Annotated[str, Field(max_length=256), AfterValidator(_fit_for_a_prefix)] | None
     ) = None

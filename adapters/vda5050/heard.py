@@ -20,6 +20,10 @@ _Text = Annotated[str, IfUnreadable("")]
 _Count = Annotated[Count, IfUnreadable(0)]
 
 
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name)).lower()
+
+
 class Heard(Lenient):
     model_config = ConfigDict(alias_generator=to_camel)
 
@@ -27,6 +31,14 @@ class Heard(Lenient):
 class Signed(Heard):
     manufacturer: _Text
     serial_number: _Text
+
+    def check_sender(self, serial: str, profile: Profile) -> None:
+        """Raises Malformed. A maker may write "Acme AG" in a header and Acme_AG in its topic."""
+        maker, ours = self.manufacturer, profile.manufacturer
+        is_its_maker = maker in (ours, "") or _letters(maker) == _letters(ours)
+        if not (is_its_maker and self.serial_number in (serial, "")):
+            sender = printable(f"{maker}/{self.serial_number}", 130)
+            raise Malformed(f"it is signed '{sender}', unlike its topic")
 
 
 class NodeState(Heard):

@@ -18,7 +18,7 @@ from adapters.vda5050.orders import OrderSender
 from adapters.vda5050.reading import ENDED, LONG_LIST, Reading, read
 from adapters.vda5050.stopwatch import Stopwatch
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
-from adapters.wire import Malformed, unix_s
+from adapters.wire import unix_s
 from twin.commands import (
     CancelOrder,
     Dismiss,
@@ -29,7 +29,7 @@ from twin.commands import (
     VehicleCommand,
 )
 from twin.messages import Message
-from twin.names import VehicleId, printable
+from twin.names import VehicleId
 from twin.reports import VehicleDuplicated, VehicleOffline, VehicleReport
 from twin.time import FOREVER, Timescale
 
@@ -102,7 +102,7 @@ class VehicleSession:
         if message.retain:  # of unknown age
             return None
         listener, state = self._listener, parse_state(message.payload, self._profile)
-        self._check_sender(state)
+        state.check_sender(self.vehicle, self._profile)
         if not listener.is_fresh(state, now_ms):
             self._is_awaited |= listener.has_namesake(now_ms)
             return VehicleDuplicated(self.vehicle) if listener.has_namesake(now_ms) else None
@@ -128,7 +128,7 @@ class VehicleSession:
         if not message.payload:  # somebody clears the retained message
             return None
         connection = HeardConnection.parse(message.payload)
-        self._check_sender(connection)
+        connection.check_sender(self.vehicle, self._profile)
         has_left = self._listener.says_farewell(connection, message.retain)
         if has_left or connection.is_online:
             self._is_awaited = True
@@ -139,17 +139,11 @@ class VehicleSession:
     def on_factsheet(self, message: Message, now_ms: int) -> None:
         """What it contradicts goes out with the next report."""
         if message.payload:
-            self._check_sender(Signed.parse(message.payload))
+            Signed.parse(message.payload).check_sender(self.vehicle, self._profile)
             self._orders.factsheet = factsheet = Factsheet.parse(message.payload)
             self._contradiction = "; ".join(factsheet.contradictions(self._bodies)) or None
             self._factsheet_requests_left = 0
             self.tick(now_ms)
-
-    def _check_sender(self, header: Signed) -> None:
-        maker = self._profile.manufacturer
-        sender = (header.manufacturer or maker, header.serial_number or self.vehicle)
-        if sender != (maker, self.vehicle):
-            raise Malformed(f"it is signed '{printable('/'.join(sender), 130)}', unlike its topic")
 
     def _may_have_restarted(self, now_ms: int) -> None:
         self._actions.forget()

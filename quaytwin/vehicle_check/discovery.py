@@ -7,7 +7,7 @@ from typing import get_args
 
 from adapters.dispatch_messages import StatusMessage
 from adapters.mqtt.connection import Connection
-from adapters.topics import ANY, TerminalTopics, vehicle_topics
+from adapters.topics import ANY, TerminalTopics, fits_manufacturer, vehicle_topics
 from adapters.vda5050.messages import Header
 from adapters.vda5050.profile import STRICT, Profile, Version
 from adapters.wire import Malformed
@@ -64,7 +64,9 @@ async def discover(broker: str, serial: VehicleId, given: Profile | None) -> Pro
 
 def _profile_in(message: Message) -> Profile | None:
     *prefix, manufacturer, _, _ = message.topic.split("/")
-    if not message.payload or not all(map(fits_topic, [*prefix, manufacturer])):
+    if not message.payload or not (
+        all(map(fits_topic, prefix)) and fits_manufacturer(manufacturer)
+    ):
         return None
     profile = replace(STRICT, manufacturer=manufacturer)
     with suppress(Malformed):

@@ -9,13 +9,15 @@ from math import dist
 
 from adapters.vda5050.heard import Error
 from adapters.vda5050.reading import Reading, refusal
+from adapters.vda5050.writer import OrderBodies
 from adapters.wire import unix_s
 from quaytwin.vehicle_check.course import suggest_course
 from quaytwin.vehicle_check.discovery import reach
 from quaytwin.vehicle_check.findings import STEPS, Findings
-from quaytwin.vehicle_check.line import Line
+from quaytwin.vehicle_check.line import Line, is_paused, rejects, status_of
 from twin.errors import WorkFailed
 from twin.names import NodeId, printable
+from twin.reports import Localization
 from twin.terminal import Terminal
 
 ANSWER_S = 3.0
@@ -46,6 +48,7 @@ class Examination:
         finally:
             if self._line.connection or self._line.seen:
                 passed.append("connection")
+        await self._factsheet()
         start = await self._standing_start()
         passed.append("state")
         path = path or suggest_course(start, self._terminal)
@@ -74,15 +77,15 @@ class Examination:
                 self._may_be_moving = not await line.wait(self._is_at_rest, 1.0)
         if self._paused_by_us and not (self._may_be_moving or line.has_rival):
             line.act("stopPause")
-            await line.wait(lambda seen: not seen.report.paused, ANSWER_S)
+            await line.wait(lambda seen: not is_paused(seen), ANSWER_S)
         if line.seen and line.seen.report.order.startswith(self._order):
-            node, paused = printable(line.seen.report.node, 60), line.seen.report.paused
+            node, paused = printable(line.seen.report.node, 60), is_paused(line.seen)
             self._findings.remarks.append(f"Its last node is {node}.{' It is paused.' * paused}")
         return not self._may_be_moving
 
     def _is_at_rest(self, seen: Reading) -> bool:
         report = seen.report
-        return not report.driving and (report.paused if self._line.has_rival else report.idle)
+        return not report.driving and (is_paused(seen) if self._line.has_rival else report.idle)
 
     async def _connection(self) -> None:
         line = self._line
@@ -114,13 +117,24 @@ class Examination:
         else:
             findings.remarks.append("It gives no position, so the controller cannot check it.")
 
+    async def _factsheet(self) -> None:
+        line, findings = self._line, self._findings
+        if line.factsheet is None:
+            line.act("factsheetRequest")
+            await line.wait(lambda _: line.factsheet, ANSWER_S)
+        if line.factsheet is None:
+            findings.remarks.append("It gives no factsheet, so its limits are not known.")
+            return
+        found = line.factsheet.contradictions(OrderBodies(self._terminal, findings.profile))
+        findings.remarks += (f"Its factsheet gives {each}." for each in found)
+
     async def _is_answered(self) -> bool:
         """Whether a state request is taken. A state that only brings a new error is no answer."""
         line, asked_s = self._line, time.monotonic()
         earlier = self._errors()
         id = line.act("stateRequest")
-        seen = await line.wait(lambda seen: _status(seen, id) or _rejects(seen, earlier), ANSWER_S)
-        if seen and _status(seen, id):
+        seen = await line.wait(lambda seen: status_of(seen, id) or rejects(seen, earlier), ANSWER_S)
+        if seen and status_of(seen, id):
             return True
         if line.heard_s > asked_s and set(self._errors()) <= set(earlier):
             self._findings.note("listed", "It does not list a stateRequest among its actions.")
@@ -131,32 +145,36 @@ class Examination:
         line, asked_s = self._line, time.monotonic()
         id, is_listed = line.act("stateRequest"), "listed" not in self._findings.departures
         return await self._expect(
-            lambda seen: _status(seen, id) if is_listed else line.heard_s > asked_s,
+            lambda seen: status_of(seen, id) if is_listed else line.heard_s > asked_s,
             "answer a stateRequest",
         )
 
     async def _standing_start(self) -> NodeId:
         report = (await self._fresh_state()).report
-        node = self._terminal.roads.nodes.get(report.node)
+        roads, start = self._terminal.roads, report.node
+        if start not in roads.nodes and report.position:  # after a boot it may know no last node
+            start = next(iter(roads.within(*report.position, ON_NODE_M)), start)
         for hindered, how in (
             (not report.automatic, "is not in automatic mode"),
+            (report.localization is not Localization.GOOD, report.localization),
             (report.fault, f"has a fault: {report.fault}"),
             (report.driving or not report.idle, "is busy with an order"),
             (report.paused, "is paused"),
             (report.charging, "is charging"),
-            (node is None, f"is at '{printable(report.node, 60)}', no node of this terminal"),
+            (start not in roads.nodes, f"is at '{printable(start, 60)}', no node of this terminal"),
         ):
             if hindered:
                 raise WorkFailed(f"{self._serial} {how}, so it is sent no order.")
-        if (away_m := self._away_m(report.node)) > ON_NODE_M:
-            raise WorkFailed(f"{self._serial} is {away_m:.1f} m from its last node, {report.node}.")
-        if report.node in self._terminal.slots:
-            self._findings.slot = report.node
-        return report.node
+        if (away_m := self._away_m(start)) > ON_NODE_M:
+            raise WorkFailed(f"{self._serial} is {away_m:.1f} m from its last node, {start}.")
+        if start in self._terminal.slots:
+            self._findings.slot = start
+        return start
 
     async def _order_step(self, path: Path) -> None:
         self._may_be_moving = True
-        await self._send(self._order, 0, 0, path[:3], released=2)
+        await self._send(self._order, 0, 0, path[:3], released=1)  # as the controller starts one
+        await self._send(self._order, 1, 0, path[:3], released=2)
         await self._arrival(path, 1)
         if await self._line.wait(lambda seen: seen.report.index > 1, STANDS_S):
             raise WorkFailed(f"{self._serial} drives on beyond what it was released.")
@@ -167,11 +185,11 @@ class Examination:
             self._findings.note("horizon", "It does not list the horizon in `nodeStates`.")
 
     async def _update_step(self, path: Path) -> None:
-        taken = await self._send(self._order, 1, 1, path[1:4], released=2)
+        taken = await self._send(self._order, 2, 1, path[1:4], released=2)
         earlier = self._errors()
-        self._line.order(self._order, 1, 1, path[1:4], released=2)
+        await self._line.order(self._order, 2, 1, path[1:4], released=2)
         arrived = await self._arrival(path, 2)
-        if refusal((await self._fresh_state()).state, self._order, 1, earlier):
+        if refusal((await self._fresh_state()).state, self._order, 2, earlier):
             self._findings.note("repeat", "It complains of a repeated update, not ignoring it.")
         link = self._terminal.roads.links[path[1], path[2]]
         took_s = (unix_s(arrived.state.timestamp) - unix_s(taken.state.timestamp)) * self._speed
@@ -185,11 +203,11 @@ class Examination:
 
     async def _pause_step(self, path: Path) -> None:
         line = self._line
-        await self._send(self._order, 2, 2, path[2:], released=2)
+        await self._send(self._order, 3, 2, path[2:], released=2)
         await asyncio.sleep(self._terminal.roads.travel_ms[path[2], path[3]] / 4000 / self._speed)
         self._paused_by_us = True
         line.act("startPause")
-        await self._expect(lambda seen: seen.report.paused, "report a pause", BRAKING_S)
+        await self._expect(is_paused, "report a pause", BRAKING_S)
         await self._expect(lambda seen: not seen.report.driving, "stop for a pause", BRAKING_S)
         before = (await self._fresh_state()).report
         await asyncio.sleep(STANDS_S)
@@ -199,7 +217,7 @@ class Examination:
         if after.idle:
             raise WorkFailed(f"{self._serial} drops its order at a pause.")
         line.act("stopPause")
-        await self._expect(lambda seen: not seen.report.paused, "end a pause")
+        await self._expect(lambda seen: not is_paused(seen), "end a pause")
         self._paused_by_us = False
 
     async def _cancel_step(self, path: Path) -> None:
@@ -211,7 +229,7 @@ class Examination:
         )
         if seen.report.node == path[-1]:
             raise WorkFailed(f"{self._serial} drives on beyond what it was released.")
-        if not await self._line.wait(lambda seen: _status(seen, id) == "FINISHED", ANSWER_S):
+        if not await self._line.wait(lambda seen: status_of(seen, id) == "FINISHED", ANSWER_S):
             self._findings.note("cancel", "It does not report a cancelOrder as FINISHED.")
         if seen.report.order != self._order:
             self._findings.note("forgets", "It does not keep its orderId after a cancelOrder.")
@@ -252,7 +270,7 @@ class Examination:
         def is_shown(seen: Reading) -> bool:
             return (seen.state.order_id, seen.state.order_update_id) == (id, update)
 
-        self._line.order(id, update, index, nodes, released, deviation_m)
+        await self._line.order(id, update, index, nodes, released, deviation_m)
         seen = await self._expect(
             lambda seen: is_shown(seen) or refusal(seen.state, id, update, earlier),
             "acknowledge an order",
@@ -291,11 +309,3 @@ class Examination:
 
     def _errors(self) -> tuple[Error, ...]:
         return self._line.seen.state.errors if self._line.seen else ()
-
-
-def _rejects(seen: Reading, earlier: tuple[Error, ...]) -> bool:
-    return any(e.error_type == "validationError" and e not in earlier for e in seen.state.errors)
-
-
-def _status(seen: Reading, id: str) -> str | None:
-    return next((a.action_status for a in seen.state.actions if a.action_id == id), None)

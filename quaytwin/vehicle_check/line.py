@@ -9,7 +9,8 @@ from math import inf
 
 from adapters.mqtt.connection import Connection
 from adapters.vda5050 import messages as vda
-from adapters.vda5050.heard import HeardConnection, HeardState, parse_state
+from adapters.vda5050.factsheet import Factsheet
+from adapters.vda5050.heard import Error, HeardConnection, HeardState, parse_state
 from adapters.vda5050.profile import DEFAULT, STRICT, ExtraField
 from adapters.vda5050.reading import Reading, read
 from adapters.vda5050.version3 import Connection3, State3
@@ -33,6 +34,7 @@ class Line:
         self.heard_s = 0.0
         """When that came, on the monotonic clock."""
         self.connection: HeardConnection | None = None
+        self.factsheet: Factsheet | None = None
         self.interruption: str | None = None
         """Why the check must not go on."""
         self.has_rival = False
@@ -42,9 +44,10 @@ class Line:
         self._timescale = Timescale(0.0)
         self._topics = topics = findings.profile.topics(findings.serial)
         self._writer = VehicleWriter(findings.serial, findings.profile, self._timescale)
+        self._ordered_s = -inf
         self._ours: set[bytes] = set()
         self._changed = asyncio.Event()
-        own = [(topics.connection, 1), (topics.state, 0), (topics.order, 0)]
+        own = [(topics.connection, 1), (topics.state, 0), (topics.order, 0), (topics.factsheet, 0)]
         # Should this process be killed, the broker stops the vehicle for it.
         heir = replace(findings.profile, extra_fields=DEFAULT.extra_fields)
         writer, now_ms = VehicleWriter(findings.serial, heir, self._timescale), _now_ms()
@@ -64,7 +67,7 @@ class Line:
         self.bus.publish(self._writer.instant_action(type, id, _now_ms()))
         return id
 
-    def order(
+    async def order(
         self,
         id: str,
         update: int,
@@ -74,6 +77,9 @@ class Line:
         deviation_m: float | None = None,
     ) -> None:
         """Every edge has its speed limit: we do not know yet how fast this vehicle can go."""
+        interval_s = self.factsheet.order_interval_s if self.factsheet else 0.0
+        await asyncio.sleep(max(0.0, self._ordered_s + interval_s - time.monotonic()))
+        self._ordered_s = time.monotonic()
         if self.interruption:
             raise WorkFailed(self.interruption)
         bodies = OrderBodies(self._terminal, replace(self._findings.profile, speed_m_s=inf))
@@ -106,6 +112,8 @@ class Line:
                 self._hear_state(item)
             elif item.topic == self._topics.connection:
                 self._hear_connection(item)
+            elif item.topic == self._topics.factsheet:
+                self.factsheet = Factsheet.parse(item.payload) if item.payload else None
             elif item.topic == self._topics.order and item.payload not in self._ours:
                 self.has_rival = True
                 self.interruption = f"Something else sends orders to {self._findings.serial}."
@@ -128,10 +136,7 @@ class Line:
             findings.note("retained", "Its state is retained.")
             return
         state = parse_state(message.payload, profile)
-        if (state.manufacturer, state.serial_number) != (profile.manufacturer, findings.serial):
-            raise Malformed(
-                f"it is signed {state.manufacturer}/{state.serial_number}, unlike its topic"
-            )
+        state.check_sender(findings.serial, profile)
         before = self.seen.state if self.seen else None
         self._vet(state, before)
         if not before or unix_s(state.timestamp) >= unix_s(before.timestamp):
@@ -153,6 +158,22 @@ class Line:
         if before and state.header_id != before.header_id + 1:
             step = f"from {before.header_id} to {state.header_id}"
             note("counter", f"Its headerId went {step}: a wrong count, or a state lost or late.")
+
+
+def rejects(seen: Reading, earlier: tuple[Error, ...]) -> bool:
+    return any(e.error_type == "validationError" and e not in earlier for e in seen.state.errors)
+
+
+def is_paused(seen: Reading) -> bool:
+    """`paused` is optional. Without it, the last of the two actions that has finished tells."""
+    if seen.state.paused is not None:
+        return seen.state.paused
+    done = [each.type for each in seen.actions if each.status == "FINISHED"]
+    return [type for type in done if type in ("startPause", "stopPause")][-1:] == ["startPause"]
+
+
+def status_of(seen: Reading, id: str) -> str | None:
+    return next((each.status for each in seen.actions if each.id == id), None)
 
 
 def _now_ms() -> int:

@@ -26,6 +26,17 @@ def test_a_vehicle_has_its_profile_with_its_own_settings_on_top_and_the_first_fr
     assert (profiles["A-101"].speed_m_s, profiles["AGV1"]) == (6.0, DEFAULT)
 
 
+def test_a_manufacturer_may_have_spaces_but_nothing_that_changes_a_topic(tmp_path):
+    path = tmp_path / "fleet.toml"
+    path.write_text(TEXT.replace('manufacturer = "acme"', 'manufacturer = "Müller & Co"'))
+    topics = read_fleet(path, TERMINAL).profiles["A-101"].topics("A-101")
+    assert topics.order == "vda5050/v3/Müller & Co/A-101/order"
+    for name in ("a/b", "+", "#", " a", ""):
+        path.write_text(TEXT.replace('manufacturer = "acme"', f'manufacturer = "{name}"'))
+        with pytest.raises(InputError, match="manufacturer"):
+            read_fleet(path, TERMINAL)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_a_file_as_windows_saves_it_gives_the_same_fleet(tmp_path, encoding):
     path = tmp_path / "fleet.toml"

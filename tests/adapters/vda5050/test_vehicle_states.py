@@ -161,6 +161,10 @@ def test_a_state_must_be_signed_as_its_topic_says(rig, forged):
     assert rig.gateway.malformed == 1
 
 
+def test_a_header_may_spell_the_manufacturer_with_a_space_that_its_topic_lacks(rig):
+    assert rig.state(manufacturer="Quay Twin")
+
+
 def test_a_retained_online_with_an_old_header_makes_us_ask_for_the_state(rig):
     assert rig.connection("ONLINE", age_s=86_400, retain=True) == []
     assert rig.actions() == ["stateRequest"]

@@ -72,6 +72,29 @@ def test_the_third_party_vehicles_quirks_are_found_and_go_into_its_profile(site,
     assert suggested(site, command) == replace(STRICT, extra_fields=DEFAULT.extra_fields)
 
 
+def test_a_vehicle_fresh_from_a_boot_that_never_says_paused_passes_under_its_makers_name(site):
+    fleet, quirks = site.folder / "fleet.toml", site.folder / "quirks.toml"
+    fleet.write_text(
+        'format = "quaytwin.fleet/1"\n[[vehicles]]\nserial = "AGV1"\nmanufacturer = "Acme&Co"'
+    )
+    quirks.write_text(
+        'format = "quaytwin.faults/1"\n'
+        '[[faults]]\nkind = "startup"\nmachine = "AGV1"\nduration_s = 1\n'
+        '[[faults]]\nkind = "wrong_fields"\nmachine = "AGV1"\nomit = ["paused"]'
+    )
+    site.speed = 10
+    site.broker()
+    bus = site.listen("#")
+    site.client("sim", "--fleet", fleet, "--faults", quirks, "--speed", site.speed)
+
+    def has_booted(state):
+        return state["lastNodeId"] == "" and state["agvPosition"]["positionInitialized"]
+
+    until(lambda: any(map(has_booted, bus.on("/AGV1/state"))), "the end of its boot")
+    command = check(site, "AGV1", "--yes").ends_with(0)
+    assert suggested(site, command) == replace(STRICT, manufacturer="Acme&Co")
+
+
 def test_no_order_goes_out_unless_the_path_is_confirmed(yard):
     arguments = ["check-vehicle", "AGV2", "--broker", yard.url]
     command = [sys.executable, "-m", "quaytwin", *arguments]
