@@ -13,7 +13,15 @@ from adapters.topics import ANY, VDA3_PREFIX, TerminalTopics, vehicle_topics
 from adapters.vda5050.messages import Connection, Header, InstantActions, Order, State
 from adapters.vda5050.version3 import Connection3, Order3, State3
 from simulators.faults import AnyFault
-from simulators.messages import SimStatus, fault_topic, status_topic
+from simulators.messages import (
+    FindingMessage,
+    Memory,
+    SimStatus,
+    fault_topic,
+    findings_topic,
+    memory_topic,
+    status_topic,
+)
 from twin.controls import Control
 from twin.tasks import Task
 
@@ -24,6 +32,7 @@ _PARAMETERS = {
     "vehicle": "The vehicle's serial number.",
     "manufacturer": "As in the fleet file: quaytwin by default.",
     "operator": "Who asks. The broker's ACL binds it to a login.",
+    "machine": "A vehicle or a crane.",
     "crane": "A quay or yard crane.",
 }
 
@@ -69,6 +78,12 @@ def channels() -> list[Channel]:
                 "A fault for the simulators to play, from the console or anybody else."),
         Channel("simulatorStatus", own(status_topic(ANY)), SimStatus, "receive", 1,
                 "Which machines are simulated. Also their last will.", retain=True),
+        Channel("simulatorFindings", own(findings_topic(ANY)), FindingMessage, "receive", 1,
+                "The referee's findings, as they happen. The controller does not read them."),
+        Channel("simulatorMemory", own(memory_topic(ANY, ANY, simulated=True), "machine"), Memory,
+                "receive", 0, "Where a simulated machine is, for a restart.", retain=True),
+        Channel("refereeMemory", own(memory_topic(ANY, ANY, simulated=False), "machine"), Memory,
+                "receive", 0, "Where a real machine was last seen, for a restart.", retain=True),
     ]  # fmt: skip
     for version, topics, order, state, connection in (
         (2, v2, Order, State, Connection),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
+from adapters.cranes.messages import CraneOrder
 from adapters.limits import MACHINE_MESSAGE_BYTES
 from adapters.runs.figures import Figures
 from adapters.runs.run_files import Metrics, Run
@@ -11,21 +12,31 @@ from adapters.topics import TerminalTopics
 from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed
 from simulators.cranes.crane import Crane
-from simulators.faults import NO_FAULTS, Fault, FaultPlan
+from simulators.faults import NO_FAULTS, Fault, FaultPlan, Removed
 from simulators.faults.injector import FaultInjector
 from simulators.faults.radio import Radio
 from simulators.faults.real_machines import RelayedMachine
-from simulators.messages import SimStatus, fault_topic, parse_fault
+from simulators.messages import (
+    FindingMessage,
+    Memory,
+    SimStatus,
+    fault_topic,
+    findings_topic,
+    memory_topic,
+    parse_fault,
+)
 from simulators.referee.boxes import Hoist
 from simulators.referee.logbook import Logbook
 from simulators.referee.referee import Referee
 from simulators.referee.sightings import SeenCrane, SeenVehicle
+from simulators.referee.verdicts import Violation
 from simulators.timeline import Timeline
 from simulators.vehicles.vehicle import Vehicle
 from simulators.world import World
 from twin.errors import InputError
 from twin.messages import Message
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
+from twin.reports import CranePhase
 from twin.routes import Lift
 from twin.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
@@ -47,6 +58,11 @@ class Start:
     """The last command of each crane. It reports that one as done."""
     charges: Mapping[VehicleId, float] = field(default_factory=dict)
     """From 0 to 1. The others are drawn by lot."""
+    removed: Collection[VehicleId] = ()
+    unfinished: Collection[CraneId] = ()
+    """These report their last command as failed."""
+    lifts: Mapping[CraneId, CraneOrder] = field(default_factory=dict)
+    """What cranes that are not simulated have been told to lift."""
 
 
 class Equipment:
@@ -73,6 +89,10 @@ class Equipment:
         start = start or Start()
         _check(terminal, fleet, simulated or (), start)
         self.terminal, self.timescale = terminal, timescale
+        self._start_ms = start.time_ms
+        self._site = Memory.site_of(terminal, fleet)
+        self._remembered: dict[str, Memory] = {}
+        self._seen_cranes: dict[CraneId, SeenCrane] = {}
         self.malformed = 0
         self.last_malformed = ""
         machines = {*fleet, *terminal.rail_of}
@@ -81,8 +101,9 @@ class Equipment:
         positions_m = {**_starting_places(terminal), **start.positions_m}
         self._logbook = Logbook(terminal, start.time_ms) if record else None
         self.referee = Referee(
-            terminal, positions_m, logbook=self._logbook, observed=observed, jitter_ms=jitter_ms
-        )
+            terminal, positions_m, logbook=self._logbook, observed=observed, jitter_ms=jitter_ms,
+            announce=self._announce,
+        )  # fmt: skip
         self._timeline = Timeline(start.time_ms)
         self._radio = Radio(self._timeline, seed)
         world = World(
@@ -98,13 +119,15 @@ class Equipment:
             )
             self.referee.loaded_by_hand(vehicle, start.loads.get(vehicle))
         for crane in terminal.rail_of:
-            self._add_crane(crane, positions_m[crane], start.commands.get(crane, 0), world)
+            self._add_crane(crane, positions_m[crane], start, world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
         self.subscriptions = _subscriptions(terminal, self._listeners)
         self.relayed = {id: RelayedMachine(id, world) for id in sorted(observed) if relayed}
         self.injector = FaultInjector(
             faults, world, fleet, self.vehicles, self.cranes, self.relayed
         )
+        for vehicle in start.removed:
+            self.injector.inject(Removed(machine=vehicle))
         for machine in self._machines():
             self._timeline.after(0, machine.switch_on)
 
@@ -119,14 +142,18 @@ class Equipment:
             listener = self._by_radio(vehicle)
             self._listeners |= {topics.order: listener, topics.instant_actions: listener}
 
-    def _add_crane(self, id: CraneId, position_m: float, command: int, world: World) -> None:
+    def _add_crane(self, id: CraneId, position_m: float, start: Start, world: World) -> None:
         topics = TerminalTopics(world.terminal.name)
         if id in world.observed:
-            seen = SeenCrane(id, world)
+            seen = self._seen_cranes[id] = SeenCrane(id, world)
+            if id in start.lifts:
+                seen.expect(start.lifts[id])
             self._listeners[topics.crane_state(id)] = partial(self._hear, seen.hear_state)
             self._listeners[topics.crane_command(id)] = partial(self._hear, seen.hear_command)
         else:
-            crane = self.cranes[id] = Crane(id, world, position_m, command)
+            crane = self.cranes[id] = Crane(
+                id, world, position_m, start.commands.get(id, 0), id in start.unfinished
+            )
             self._listeners[topics.crane_command(id)] = self._by_radio(crane)
 
     def _by_radio(self, machine: Vehicle | Crane) -> Callable[[Message], None]:
@@ -184,6 +211,35 @@ class Equipment:
         messages, self._radio.outbox = self._radio.outbox, []
         return messages
 
+    def take_memories(self, *, again: bool = False) -> list[Message]:
+        """Those that have changed or, `again`, all. To be published before what `take` gives."""
+        changed, messages = self._radio.changed, []
+        if again:
+            changed |= {*self.vehicles, *self.cranes, *self._remembered}
+            self._remembered.clear()
+        while changed:
+            id = changed.pop()
+            if (memory := self._memory(id)) and memory != self._remembered.get(id):
+                self._remembered[id] = memory
+                simulated = id in self.vehicles or id in self.cranes
+                topic = memory_topic(self.terminal.name, id, simulated=simulated)
+                messages.append(Message(topic, memory.encode(), retain=True))
+        return messages
+
+    def _memory(self, id: str) -> Memory | None:
+        if body := self.referee.bodies.get(id):
+            battery = self.vehicles[id].battery if id in self.vehicles else None
+            charge = round(battery.charge, 3) if battery else None
+            return Memory(site=self._site, node=body.node, box=body.box, charge=charge)
+        if crane := self.cranes.get(id):
+            at_m, command, phase = crane.progress
+            unfinished = phase not in (CranePhase.IDLE, CranePhase.DONE)
+            return Memory(site=self._site, position_m=at_m, command=command, unfinished=unfinished)
+        seen = self._seen_cranes[id]
+        if seen.position_m is None:
+            return None
+        return Memory(site=self._site, position_m=seen.position_m, lift=seen.open_lift)
+
     def reconnected(self, now_ms: int) -> None:
         """The broker may have forgotten everything, so every machine speaks up."""
         self.tick(now_ms)
@@ -237,9 +293,21 @@ class Equipment:
             raise Malformed("a retained fault would strike again at every reconnection")
         self.injector.inject(parse_fault(message.payload))
 
+    def _announce(self, violation: Violation) -> None:
+        finding = FindingMessage(
+            number=self.referee.violation_count,
+            time=self.timescale.utc(violation.time_ms),
+            time_s=(violation.time_ms - self._start_ms) / 1000,
+            rule=violation.rule,
+            message=violation.message,
+        )
+        self._radio.publish(Message(findings_topic(self.terminal.name), finding.encode(), qos=1))
+
     def _handed_over(self, hoist: Hoist) -> None:
+        self._radio.changed.add(hoist.crane)
         if hoist.vehicle is None:
             return
+        self._radio.changed.add(hoist.vehicle)
         if vehicle := self.vehicles.get(hoist.vehicle):
             vehicle.served()
         if hoist.lift is Lift.PICKUP:

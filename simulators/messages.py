@@ -1,13 +1,20 @@
-"""The simulators' own two topics: faults in, and which machines are simulated out."""
+"""The simulators' own topics: faults in; out, what is simulated, findings and memories."""
 
-from pydantic import TypeAdapter, ValidationError
+from collections.abc import Mapping
+from typing import Literal
+from zlib import crc32
 
+from pydantic import Field, TypeAdapter, ValidationError
+
+from adapters.cranes.messages import CraneOrder
 from adapters.limits import CONTROL_MESSAGE_BYTES
-from adapters.topics import TerminalTopics
-from adapters.wire import Malformed, Wire, explain
+from adapters.topics import TerminalTopics, level
+from adapters.wire import Malformed, Timestamp, Wire, explain
 from simulators.faults import AnyFault, Fault
+from simulators.referee.verdicts import Rule
 from twin.messages import Message
-from twin.names import CraneId, VehicleId
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.terminal import Terminal
 
 _FAULT: TypeAdapter[AnyFault] = TypeAdapter(AnyFault)
 
@@ -18,6 +25,16 @@ def fault_topic(terminal: str) -> str:
 
 def status_topic(terminal: str) -> str:
     return f"{TerminalTopics(terminal).root}/sim/status"
+
+
+def findings_topic(terminal: str) -> str:
+    return f"{TerminalTopics(terminal).root}/sim/findings"
+
+
+def memory_topic(terminal: str, machine: str, *, simulated: bool) -> str:
+    """Two simulators may remember one machine: one plays it, and the other's referee sees it."""
+    role = "played" if simulated else "seen"
+    return f"{TerminalTopics(terminal).root}/sim/memory/{role}/{level(machine)}"
 
 
 def fault_message(terminal: str, fault: Fault) -> Message:
@@ -44,3 +61,40 @@ class SimStatus(Wire):
 
     def message(self, terminal: str) -> Message:
         return Message(status_topic(terminal), self.encode(), qos=1, retain=True)
+
+
+class FindingMessage(Wire):
+    """A violation, as soon as the referee is sure of it."""
+
+    number: int
+    """Counted from 1 since the simulators' start, so that a lost one shows."""
+    time: Timestamp
+    time_s: float
+    """Of terminal time since the simulators' start, as in a run file."""
+    rule: Rule
+    message: str
+
+
+class Memory(Wire):
+    """Retained. Where a machine is, for the simulators' next start."""
+
+    format: Literal["quaytwin.memory/1"] = "quaytwin.memory/1"
+    site: str
+    """A checksum of the layout and the fleet."""
+    node: NodeId | None = None
+    """Where a vehicle stands or last stood. None: off the road."""
+    box: TaskId | None = None
+    charge: float | None = Field(default=None, ge=0, le=1)
+    position_m: float = 0.0
+    command: int = Field(default=0, ge=0)
+    """The last that a crane took."""
+    unfinished: bool = False
+    lift: CraneOrder | None = None
+    """What a real crane has been told to lift, and has not been seen to finish."""
+
+    @staticmethod
+    def site_of(terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> str:
+        nodes = [(node.id, node.x, node.y) for node in terminal.roads.nodes.values()]
+        return (
+            f"{crc32(repr([sorted(nodes), sorted(terminal.rail_of), sorted(fleet)]).encode()):08x}"
+        )

@@ -31,9 +31,15 @@ class Tripwires:
         """Those that this machine alone would set off, and anywhere."""
         self.armed = [wire for wire in self.armed if wire[:2] != (machine, None)]
 
-    def pull(self, machine: str, node: NodeId | None) -> list[Callable[[str], None]]:
-        """Disarms and returns the actions that this machine sets off at this node."""
-        hit = [w for w in self.armed if w[0] in (None, machine) and w[1] in (None, node)]
+    def pull(
+        self, machine: str, node: NodeId | None, *, anyone: bool = True
+    ) -> list[Callable[[str], None]]:
+        """Disarms and returns the actions that this machine sets off at this node.
+
+        Without `anyone`, only those that name it.
+        """
+        names = (None, machine) if anyone else (machine,)
+        hit = [w for w in self.armed if w[0] in names and w[1] in (None, node)]
         for wire in hit:
             self.armed.remove(wire)
         return [action for _, _, action in hit]

@@ -73,7 +73,7 @@ def read(
     before: Reading | None,
 ) -> Reading:
     node, sequence = _last_node(state, before)
-    ahead: list[NodeId] = []
+    ahead = _left_out(state, sequence, before)
     horizon: list[NodeId] = []
     for listed in sorted(state.node_states, key=_by_sequence):
         if listed.sequence_id > sequence:  # some vehicles go on listing what they have passed
@@ -151,6 +151,15 @@ def _last_node(state: HeardState, before: Reading | None) -> tuple[NodeId, int]:
         (each.node_id, each.sequence_id) == last for each in state.node_states
     )
     return last if has_passed_it else (first.node_id, 0)
+
+
+def _left_out(state: HeardState, sequence: int, before: Reading | None) -> list[NodeId]:
+    """Some vehicles list only the nodes of their last update, and not the base before its start."""
+    if not (state.node_states and before and before.report.order == state.order_id):
+        return []
+    first = min(each.sequence_id for each in state.node_states)
+    released = enumerate(before.report.ahead, before.report.index + 1)
+    return [node for index, node in released if sequence < 2 * index < first]
 
 
 def _actions(state: HeardState) -> tuple[Action, ...]:

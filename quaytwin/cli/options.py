@@ -61,10 +61,11 @@ def spare_inputs(out: Path | None, *inputs: str | Path | None) -> None:
                 raise InputError(f"Cannot write {out}: this command reads it.")
 
 
-def _broker_url(url: str) -> str:
+def _broker_url(url: str | None) -> str | None:
     from adapters.mqtt.settings import BrokerAddress
 
-    BrokerAddress.parse(url)
+    if url is not None:
+        BrokerAddress.parse(url)
     return url
 
 
@@ -129,14 +130,21 @@ _OUT = typer.Option(
 )
 Out = Annotated[Path, _OUT]
 OptionalOut = Annotated[Path | None, _OUT]
-BrokerUrl = Annotated[
-    str,
+_BROKER = typer.Option(
+    "--broker",
+    metavar="URL",
+    envvar="QUAYTWIN_BROKER",
+    callback=_broker_url,
+    help="mqtt://host:port or mqtts://host:port.",
+)
+BrokerUrl = Annotated[str, _BROKER]
+OptionalBrokerUrl = Annotated[str | None, _BROKER]
+RelayAddress = Annotated[
+    str | None,
     typer.Option(
-        "--broker",
-        metavar="URL",
-        envvar="QUAYTWIN_BROKER",
-        callback=_broker_url,
-        help="mqtt://host:port or mqtts://host:port.",
+        "--relay",
+        metavar="[HOST:]PORT",
+        help="Real machines connect here, so that radio faults can strike them.",
     ),
 ]
 Operator = Annotated[

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import AsyncExitStack, ExitStack
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -103,32 +103,65 @@ def sim(
     seed: options.Seed = 0,
     speed: options.Speed = 1.0,
     out: options.OptionalOut = None,
+    relay_address: options.RelayAddress = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Put every machine at its starting place.")
+    ] = False,
 ) -> None:
-    """Run simulated vehicles and cranes. When stopped, they write what physically happened."""
+    """Run simulated vehicles and cranes. Started again, they go on from where they were."""
     stop = StopSignal()
     follow_parent()
     from quaytwin.api import load_terminal, with_lower_bound
     from quaytwin.terminals import choose_fleet
-    from simulators.equipment import Equipment
+    from quaytwin.web.address import listen_on
+    from simulators.equipment import Equipment, Start
     from simulators.faults import load_faults
-    from simulators.live import serve
+    from simulators.live import LiveEquipment
+    from simulators.memory import Recollection, recall
+    from simulators.relay import Relay
     from twin.time import Timescale
 
     start_logging()
     options.spare_inputs(out, terminal_name, fleet_file, faults)
-    terminal = load_terminal(terminal_name)
-    fleet, profiles = choose_fleet(terminal, agvs, fleet_file)
-    equipment = Equipment(
-        terminal,
-        fleet,
-        Timescale(time.time(), speed),
-        faults=load_faults(faults),
-        seed=seed,
-        simulated=_simulated(fleet, terminal.rail_of, only, real or []),
-        record=out is not None,
-        profiles=profiles,
-    )
-    asyncio.run(first_of(serve(equipment, broker), stop.wait()))
+    terminal, plan = load_terminal(terminal_name), load_faults(faults)
+    fleet = choose_fleet(terminal, agvs, fleet_file)
+    simulated = _simulated(fleet.slots, terminal.rail_of, only, real or [])
+    if relay_address and not (only or real):
+        raise InputError("--relay is for real machines: name them with --except or --only.")
+
+    def equip(start: Start | None) -> Equipment:
+        return Equipment(
+            terminal,
+            fleet.slots,
+            Timescale(time.time(), speed),
+            faults=plan,
+            seed=seed,
+            simulated=simulated,
+            relayed=bool(relay_address),
+            record=out is not None,
+            start=start,
+            profiles=fleet.profiles,
+        )
+
+    equipment = equip(None)  # wrong faults are refused before we wait for a broker
+
+    async def play() -> None:
+        nonlocal equipment
+        async with AsyncExitStack() as stack:
+            relay = None
+            if relay_address:
+                listener = stack.enter_context(listen_on(relay_address, "--relay"))
+                relay = await stack.enter_async_context(Relay(broker, listener, "machines"))
+                note(f"Connect the real machines to the relay at {relay.address}.")
+            start = (
+                None if fresh else await recall(broker, Recollection(terminal, fleet, simulated))
+            )
+            if start:
+                note("The machines go on from where they were. --fresh puts them at the start.")
+            equipment = equip(start)
+            await LiveEquipment(equipment, broker, relay=relay, remember=True).serve()
+
+    asyncio.run(first_of(play(), stop.wait()))
     if out:
         record = with_lower_bound(equipment.run(), terminal)
         put_out(record, out)

@@ -21,6 +21,7 @@ VEHICLE_STATES: dict[str, Callable[[ObservedVehicle], object]] = {
     "driving": lambda vehicle: vehicle.report and vehicle.report.driving,
     "standing": lambda vehicle: not vehicle.moving,
     "paused": lambda vehicle: vehicle.report and vehicle.report.paused,
+    "ignoring a pause": lambda vehicle: vehicle.ignores_pause,
     "idle": lambda vehicle: vehicle.report and vehicle.report.idle,
     "charging": lambda vehicle: vehicle.report and vehicle.report.charging,
     "faulty": lambda vehicle: vehicle.report and vehicle.report.fault,

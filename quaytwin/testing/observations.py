@@ -1,7 +1,6 @@
 """What a scenario knows of the terminal: the machines' own reports, and the controller's events."""
 
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from functools import partial
 from math import dist
 
@@ -53,6 +52,9 @@ class ObservedVehicle:
         self.online = False
         self.moving = False
         """It says that it drives, or it has moved since it last said that it stands."""
+        self.ignores_pause = False
+        """It had room to stop after startPause, and drove on to the end of its base."""
+        self._must_stop_short = False
         self._id, self._profile, self._happenings = id, profile, happenings
         self._freshness = Freshness(pace)
         self._map_ids = map_ids
@@ -71,6 +73,10 @@ class ObservedVehicle:
             self._note_changes(before.state, state)
             self.moving = not before.report.driving and _has_moved(before.report, report)
         self.moving |= report.driving
+        if before and report.paused and not before.report.paused and report.ahead:
+            self._must_stop_short = True
+        if before and self._must_stop_short and not report.ahead:
+            self.ignores_pause |= report.node in before.report.ahead
         self.report, self.heard_ms, self.online, self._was_offline = report, now_ms, True, False
 
     def hear_connection(self, message: Message, now_ms: int) -> None:
@@ -81,6 +87,10 @@ class ObservedVehicle:
         for action in InstantActions.parse(message.payload).actions:
             if action.action_type == "cancelOrder":
                 self._cancel_ids.add(action.action_id)
+            elif action.action_type == "startPause" and self.report and len(self.report.ahead) > 1:
+                self._must_stop_short = True
+            elif action.action_type == "stopPause":
+                self._must_stop_short = self.ignores_pause = False
 
     def _note_changes(self, old: HeardState, new: HeardState) -> None:
         finished = {a.action_id for a in new.actions if a.action_status.upper() == "FINISHED"}
@@ -109,6 +119,8 @@ class ObservedVehicle:
             "no order" if report.idle else f"order {report.order}, {len(report.ahead)} nodes ahead",
         ]
         facts += filter(None, [report.fault, "" if self.online else "offline since"])
+        if self.ignores_pause:
+            facts.append("at the end of its base, to which it drove on after startPause")
         return f"{self._id} last reported at {self.heard_ms / 1000:.1f} s: {', '.join(facts)}"
 
 
@@ -168,6 +180,8 @@ class Observations:
         self.alarms: dict[tuple[str, str], str] = {}
         """The messages of the active ones, by kind and subject."""
         self.readers: dict[str, Callable[[Message, int], None]] = {}
+        self.flaws: dict[str, str] = {}
+        """Why the last message that could not be used on each topic was dropped."""
         pace = Pace.at(speed)
         for id in machines:
             if profile := profiles.get(id):
@@ -207,10 +221,11 @@ class Observations:
         return f"Active alarms: {'; '.join(active[:5])}{more}" if active else "No alarm is active"
 
     def _read(self, topic: str, reader: Callable[[Message, int], None]) -> None:
-        self.readers[topic] = partial(_read_if_usable, reader)
+        self.readers[topic] = partial(self._try, reader)
 
-
-def _read_if_usable(reader: Callable[[Message, int], None], message: Message, now_ms: int) -> None:
-    if not message.retain:  # of unknown age
-        with suppress(Malformed):
-            reader(message, now_ms)
+    def _try(self, reader: Callable[[Message, int], None], message: Message, now_ms: int) -> None:
+        try:
+            if not message.retain:  # of unknown age
+                reader(message, now_ms)
+        except Malformed as error:
+            self.flaws[message.topic] = str(error)

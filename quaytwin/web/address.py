@@ -8,13 +8,13 @@ from twin.errors import InputError
 from twin.names import printable
 
 
-def listen_on(address: str) -> socket.socket:
+def listen_on(address: str, option: str = "--http") -> socket.socket:
     """`HOST:PORT`. With no host it is loopback, and with port 0 any free port."""
     host, _, port = address.rpartition(":")
     host = host.strip("[]") or "127.0.0.1"
     if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
         raise InputError(
-            f"--http needs HOST:PORT, like 127.0.0.1:8080, not '{printable(address)}'."
+            f"{option} needs HOST:PORT, like 127.0.0.1:8080, not '{printable(address)}'."
         )
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
@@ -22,7 +22,7 @@ def listen_on(address: str) -> socket.socket:
     except (OSError, TypeError) as error:
         number = getattr(error, "errno", None) or 0
         if number == errno.EADDRINUSE:
-            raise InputError(f"Port {port} is in use: give --http another one.") from None
+            raise InputError(f"Port {port} is in use: give {option} another one.") from None
         reason = os.strerror(number) if number > 0 else "no such host"
         raise InputError(f"Cannot listen on {printable(address)}: {reason}.") from None
 

@@ -31,7 +31,9 @@ def hoist_of(crane: CraneId, order: CraneOrder) -> Hoist:
 
 
 class Crane:
-    def __init__(self, id: CraneId, world: World, position_m: float, last_command: int) -> None:
+    def __init__(
+        self, id: CraneId, world: World, position_m: float, last_command: int, failed: bool = False
+    ) -> None:
         self.id = id
         topics = TerminalTopics(world.terminal.name)
         self.command_topic, self._state_topic = topics.crane_command(id), topics.crane_state(id)
@@ -43,7 +45,8 @@ class Crane:
         self._out_of_action = self._suspended = False
         self._counter = 0
         self._command = last_command
-        self._phase = CranePhase.DONE if last_command else CranePhase.IDLE
+        ended = CranePhase.FAILED if failed else CranePhase.DONE
+        self._phase = ended if last_command else CranePhase.IDLE
         self._travel = Travel(0, position_m, 0, position_m)
         self._target_m = position_m
         self._hoist: Hoist | None = None
@@ -59,6 +62,11 @@ class Crane:
     @property
     def position_m(self) -> float:
         return self._travel.position_m(self._timeline.now_ms)
+
+    @property
+    def progress(self) -> tuple[float, int, CranePhase]:
+        """Its true position, its last command, and how far it is with that."""
+        return self._travel.position_m(self._timeline.now_ms), self._command, self._phase
 
     def switch_on(self) -> None:
         self._adapt()

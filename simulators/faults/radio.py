@@ -25,6 +25,8 @@ class Radio:
     def __init__(self, timeline: Timeline, seed: int) -> None:
         self.outbox: list[Message] = []
         self.lost = 0
+        self.changed: set[str] = set()
+        """The machines with news, heard or not. Whoever follows them empties it."""
         self._timeline = timeline
         self._seed = seed
         self._troubles: dict[str, list[BadRadio]] = {}
@@ -39,11 +41,22 @@ class Radio:
     def mend(self, machine: str, trouble: BadRadio) -> None:
         self._troubles[machine].remove(trouble)
 
+    def is_troubled(self, machine: str) -> bool:
+        """Also while messages that were held up are still to come."""
+        ways: tuple[Direction, ...] = ("to_machine", "from_machine")
+        return machine in self._troubles and (
+            bool(self._troubles[machine])
+            or any(
+                self._channels[machine, w].blocked_until_ms >= self._timeline.now_ms for w in ways
+            )
+        )
+
     def publish(self, message: Message) -> None:
         """Straight onto the bus, as from the broker itself."""
         self.outbox.append(message)
 
     def send(self, machine: str, message: Message) -> None:
+        self.changed.add(machine)
         self.carry(machine, "from_machine", message, self.publish)
 
     def carry(

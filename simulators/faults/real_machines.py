@@ -1,7 +1,6 @@
 """Faults for machines that are not simulated: only their radio can fail, and only by a relay."""
 
 from collections.abc import Callable
-from functools import partial
 
 from adapters.topics import TerminalTopics
 from simulators import faults
@@ -44,13 +43,21 @@ class RelayedMachine:
     def offline(self) -> bool:
         return any(silence.offline for silence in self._troubles.of(faults.Silence))
 
-    def carry(self, message: Message, deliver: Callable[[Message], None]) -> None:
-        """Calls `deliver` now, later, twice or never."""
-        unless_silent = partial(self._deliver_unless_silent, deliver)
-        if (way := self._ways[message.topic]) and not self._troubles.has(faults.Silence):
-            self._radio.carry(self.id, way, message, unless_silent)
+    @property
+    def has_radio_trouble(self) -> bool:
+        return bool(self._troubles) or self._radio.is_troubled(self.id)
+
+    def carry(self, topic: str, deliver: Callable[[], None]) -> None:
+        """Calls `deliver` for a message on this topic now, later, twice or never."""
+
+        def arrive(_: Message | None = None) -> None:
+            if not self._troubles.has(faults.Silence):
+                deliver()
+
+        if (way := self._ways[topic]) and not self._troubles.has(faults.Silence):
+            self._radio.carry(self.id, way, Message(topic, b""), arrive)
         else:
-            unless_silent(message)
+            arrive()
 
     def suffer(self, trouble: faults.Lasting) -> None:
         was_offline = self.offline
@@ -64,7 +71,3 @@ class RelayedMachine:
         says_online = isinstance(trouble, faults.Silence) and trouble.says_online
         if was_offline and not self.offline and says_online:
             self.on_connection(True)
-
-    def _deliver_unless_silent(self, deliver: Callable[[Message], None], message: Message) -> None:
-        if not self._troubles.has(faults.Silence):
-            deliver(message)

@@ -1,6 +1,6 @@
 """The referee judges what physically happens, as it happens, with none of the controller's code."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from simulators.referee.boxes import BoxSet, Hoist
@@ -50,6 +50,7 @@ class Referee:
         logbook: Logbook | None = None,
         observed: Collection[str] = (),
         jitter_ms: int = 0,
+        announce: Callable[[Violation], None] = lambda violation: None,
     ) -> None:
         """The times of `observed` machines come from the bus, and may be `jitter_ms` late."""
         self.bodies: dict[VehicleId, Body] = {}
@@ -59,7 +60,7 @@ class Referee:
         self._travel_ms = terminal.roads.travel_ms
         self._logbook = logbook
         self._jitter_ms = dict.fromkeys(observed, jitter_ms)
-        self._verdicts = Verdicts()
+        self._verdicts = Verdicts(announce)
         self._holders: dict[NodeId, list[VehicleId]] = {node: [] for node in terminal.roads.nodes}
         self._freed: dict[NodeId, tuple[int, VehicleId]] = {}
         self._delivered = BoxSet()

@@ -4,6 +4,7 @@ from itertools import pairwise, takewhile
 
 from adapters.cranes.messages import CraneOrder, CraneState, parse_crane_command
 from adapters.vda5050.heard import HeardState, parse_state
+from adapters.vda5050.reading import Reading, read
 from adapters.wire import Malformed
 from simulators.cranes.crane import hoist_of
 from simulators.referee.boxes import Hoist
@@ -13,7 +14,7 @@ from simulators.vehicles.motion import at_rest
 from simulators.world import World
 from twin.messages import Message
 from twin.names import CraneId, NodeId, VehicleId
-from twin.reports import CranePhase
+from twin.reports import CranePhase, Localization
 
 ORDERS_KEPT = 8
 
@@ -28,20 +29,25 @@ class SeenVehicle:
         self._arrived_ms = self._left_ms = self._start_ms  # by its clock
         self._seen = self._manual = False
         self._ahead: list[NodeId] = []
+        self._reading: Reading | None = None
         world.referee.placed(id, slot, self._start_ms)
         self._body = world.referee.bodies[id]
 
     def hear(self, message: Message) -> None:
         """Raises Malformed."""
-        state = parse_state(message.payload, self._world.profile(self._id))
-        if state.serial_number != self._id:
+        profile, terminal = self._world.profile(self._id), self._world.terminal
+        state = parse_state(message.payload, profile)
+        if state.serial_number not in ("", self._id):
             raise Malformed("the header names another vehicle than the topic")
-        if not self._clock.admits(state.timestamp, state.header_id):
+        if message.retain or not self._clock.admits(state.timestamp, state.header_id):
             return
-        roads, now_ms = self._world.terminal.roads, self._world.timeline.now_ms
-        manual = state.operating_mode not in ("AUTOMATIC", "SEMIAUTOMATIC")
-        node = state.last_node_id
-        ahead = [n.node_id for n in state.node_states if n.released and n.node_id in roads.nodes]
+        self._reading = read(self._id, state, profile, terminal.map_ids, self._reading)
+        report, roads, now_ms = self._reading.report, terminal.roads, self._world.timeline.now_ms
+        if report.localization is not Localization.GOOD:
+            return
+        self._world.radio.changed.add(self._id)
+        manual, node = not report.automatic, report.node
+        ahead = [each for each in report.ahead if each in roads.nodes]
         # If the state from the node itself was lost, this one is from further on.
         on_node_ms = self._clock.said_ms
         if (onward := _following(ahead, node)) and (node, onward) in roads.links:
@@ -54,7 +60,7 @@ class SeenVehicle:
                 self._referee.placed(self._id, node, self._clock.date())
             else:
                 self._drove_to(node, on_node_ms)
-        if not self._seen and state.loads:
+        if not self._seen and state.loads and not self._body.boxes:
             self._referee.loaded_by_hand(self._id, state.loads[0].load_id or "unknown")
         self._seen, self._manual, self._ahead = True, manual, ahead
         following = _following(ahead, self._body.node)
@@ -107,6 +113,8 @@ class SeenVehicle:
             self._arrived_ms = max(at_ms, self._left_ms)
             took_ms = self._arrived_ms - self._left_ms
             self._referee.arrives(self._id, self._clock.date(self._arrived_ms), took_ms)
+            for strike in self._world.at_node.pull(self._id, node, anyone=False):
+                strike(self._id)
 
 
 def _following(ahead: list[NodeId], here: NodeId | None) -> NodeId | None:
@@ -125,23 +133,38 @@ class SeenCrane:
         self._begun = 0
         self._hoist: Hoist | None = None
 
+    @property
+    def position_m(self) -> float | None:
+        return self._state.position_m if self._state else None
+
+    @property
+    def open_lift(self) -> CraneOrder | None:
+        """The last that it was told to do, until it has been seen to end."""
+        order = self._orders.get(max(self._orders, default=0))
+        is_open = order and order.action != "move" and (self._hoist or order.id != self._begun)
+        return order if is_open else None
+
     def hear_command(self, message: Message) -> None:
         """Raises Malformed."""
-        order = parse_crane_command(message.payload)
-        if isinstance(order, CraneOrder):
-            self._orders.setdefault(order.id, order)
-            if len(self._orders) > ORDERS_KEPT:
-                del self._orders[next(iter(self._orders))]
-            if self._state and self._state.command == order.id:
-                self._follow_lift(self._state)  # the answer overtook the command
+        if isinstance(order := parse_crane_command(message.payload), CraneOrder):
+            self.expect(order)
+
+    def expect(self, order: CraneOrder) -> None:
+        self._world.radio.changed.add(self._id)
+        self._orders.setdefault(order.id, order)
+        if len(self._orders) > ORDERS_KEPT:
+            del self._orders[next(iter(self._orders))]
+        if self._state and self._state.command == order.id:
+            self._follow_lift(self._state)  # the answer overtook the command
 
     def hear_state(self, message: Message) -> None:
         """Raises Malformed."""
         state = CraneState.parse(message.payload)
         if state.crane != self._id:
             raise Malformed("the state names another crane than the topic")
-        if not self._clock.admits(state.timestamp, state.counter):
+        if message.retain or not self._clock.admits(state.timestamp, state.counter):
             return
+        self._world.radio.changed.add(self._id)
         if self._state is None and state.phase is not CranePhase.LIFTING:
             self._begun = 0 if state.command in self._orders else state.command  # before our time
         self._state = state
@@ -163,6 +186,8 @@ class SeenCrane:
                 self._hoist, hoist.start_ms = hoist, self._clock.date()
                 if state.phase is CranePhase.DONE:  # its start went unseen
                     hoist.start_ms -= self._rail.handover_ms
+                for strike in self._world.at_lift.pull(self._id, hoist.node, anyone=False):
+                    strike(self._id)
         if self._hoist and state.phase in (CranePhase.DONE, CranePhase.FAILED):
             self._end_lift(succeeded=state.phase is CranePhase.DONE)
 

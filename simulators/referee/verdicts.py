@@ -1,6 +1,6 @@
 """The referee's findings, and the suspicions that may yet turn out to be bad timing."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -32,7 +32,8 @@ class Violation(NamedTuple):
 
 
 class Verdicts:
-    def __init__(self) -> None:
+    def __init__(self, announce: Callable[[Violation], None] = lambda violation: None) -> None:
+        self._announce = announce
         self.violations: list[Violation] = []
         self.count = 0
         self.suspicions: dict[Hashable, tuple[int, Violation]] = {}
@@ -41,6 +42,7 @@ class Verdicts:
         self.count += 1
         if len(self.violations) < KEPT:
             self.violations.append(violation)
+        self._announce(violation)
 
     def suspect(self, key: Hashable, violation: Violation, grace_ms: int) -> None:
         """A violation, unless its cause ends within the grace. With none, in the same instant."""

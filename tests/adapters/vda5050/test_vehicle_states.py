@@ -35,6 +35,14 @@ def test_a_vehicle_that_has_just_taken_an_order_is_on_its_first_node(rig):
     assert (report.node, report.index, report.ahead) == (LANE[5], 0, LANE[6:8])
 
 
+def test_the_base_before_an_update_counts_though_the_vehicle_lists_it_no_more(rig):
+    rig.state("A", 0, at=0, to=3)
+    nodes = [{"nodeId": LANE[i], "sequenceId": 2 * i, "released": True} for i in (3, 4)]
+    for at in (0, 1):
+        (report,) = rig.state("A", 1, at=at, nodeStates=nodes)
+        assert report.ahead == LANE[at + 1 : 5]
+
+
 def test_a_fatal_error_is_a_fault_and_a_warning_is_not(rig):
     error = {"errorType": "motor", "errorDescription": "too hot", "errorLevel": "WARNING"}
     assert rig.state(errors=[error])[0].fault is None
