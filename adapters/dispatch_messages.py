@@ -4,7 +4,7 @@ import re
 from collections.abc import Generator, Iterable
 from typing import Self, cast
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import to_json
 
 from adapters import limits
@@ -23,7 +23,7 @@ from twin.controls import Control, ControlRequest, Reply, Wait
 from twin.events import AlarmKind, Event, EventType
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
 from twin.reports import Submission, Unreadable
-from twin.tasks import Task, TaskState
+from twin.tasks import Direction, Task, TaskState
 from twin.time import FOREVER, Timescale
 
 _CONTROL: TypeAdapter[Control] = TypeAdapter(Control)
@@ -136,6 +136,10 @@ def parse_control(operator: str, payload: bytes) -> ControlRequest:
 
 
 class EventMessage(Wire):
+    """An event about a task also has the task's `x_` columns."""
+
+    model_config = ConfigDict(extra="allow")
+
     seq: int
     time: Timestamp
     type: EventType
@@ -151,11 +155,24 @@ class EventMessage(Wire):
     alarm: AlarmKind | None = None
     subject: str | None = None
     operator: str | None = None
+    container: str | None = None
+    ship: str | None = None
+    quay_crane: CraneId | None = None
+    block: str | None = None
+    bay: int | None = None
+    direction: Direction | None = None
+    size: int | None = None
+    cell: str | None = None
+    weight_kg: int | None = None
+    iso_type: str | None = None
+    reefer: bool | None = None
+    dangerous_goods: str | None = None
 
     @classmethod
     def of(cls, event: Event, timescale: Timescale) -> Self:
         fields = {name: getattr(event, name) for name in Event.__slots__}
         fields["time"] = timescale.utc(fields.pop("time_ms"))
+        fields |= fields.pop("identity") or {}
         if event.type is EventType.TASK_REJECTED:
             fields["task"] = event.task or ""
         return cls.model_validate(fields)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
-from twin.tasks import TaskState
+from twin.tasks import Identity, TaskState
 
 
 class EventType(StrEnum):
@@ -91,3 +91,5 @@ class Event:
     alarm: AlarmKind | None = None
     subject: str | None = None
     operator: str | None = None
+    identity: Identity | None = None
+    """Of the task's box. On the bus, its entries stand beside the other fields."""

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from enum import StrEnum
 from functools import lru_cache
 from itertools import islice
+from typing import TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -15,7 +16,16 @@ from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.terminal import Station, Terminal
 
 MAX_RELEASE_S = 14 * 24 * 3600
+FULL_20_FT_KG = 30_480
+"""What a 20 ft box of unknown weight is taken to weigh: the most that ISO 668 rates it for."""
 _NAMES_JUDGED = 64
+_IDENTITY = (
+    "container", "ship", "quay_crane", "block", "bay", "direction", "size",
+    "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods",
+)  # fmt: skip
+
+Identity: TypeAlias = dict[str, str | int | bool]
+"""What is known of a box and its journey, by the columns of a task list."""
 
 
 class Direction(StrEnum):
@@ -98,6 +108,11 @@ class Task(BaseModel):
     def ready_s(self) -> float:
         return max(self.release_s, self.arrival_s)
 
+    @property
+    def identity(self) -> Identity:
+        known = {name: value for name in _IDENTITY if (value := getattr(self, name))}
+        return known | (self.model_extra or {})
+
     def conflict_with(self, other: "Task") -> str | None:
         """The first column that makes it another task. Details of the box do not."""
         return next((c for c in _FIELDS if getattr(self, c) != getattr(other, c)), None)
@@ -131,11 +146,15 @@ def _field_like(name: str) -> str | None:
     return stems[alike[0]] if alike else None
 
 
-def are_twins(first: Task, second: Task) -> bool:
+def are_twins(terminal: Terminal, first: Task, second: Task) -> bool:
     """Whether two boxes that follow each other at a crane can share one lift and one vehicle."""
     shared = ("quay_crane", "direction", "block", "ship", "ready_s")
+    if first.direction.is_by_truck or not first.size == second.size == 20:
+        return False
+    trolley = terminal.rail_of[first.quay_crane].trolley
+    weight_kg = sum(box.weight_kg or FULL_20_FT_KG for box in (first, second))
     alike = all(getattr(first, name) == getattr(second, name) for name in shared)
-    return alike and first.size == second.size == 20 and not first.direction.is_by_truck
+    return alike and trolley is not None and weight_kg <= trolley.twin_limit_kg
 
 
 def twins_among(terminal: Terminal, batch: Iterable[Task]) -> dict[TaskId, TaskId]:
@@ -144,7 +163,7 @@ def twins_among(terminal: Terminal, batch: Iterable[Task]) -> dict[TaskId, TaskI
     single: dict[CraneId, Task] = {}
     for task in batch:
         before = single.pop(task.quay_crane, None)
-        if before and are_twins(before, task):
+        if before and are_twins(terminal, before, task):
             twins[before.task] = task.task
         elif task.quay_crane and terminal.rail_of[task.quay_crane].trolley:
             single[task.quay_crane] = task
@@ -220,6 +239,11 @@ class TaskRecord:
     @property
     def id(self) -> TaskId:
         return self.task.task
+
+    @property
+    def identity(self) -> Identity:
+        """With the place in the yard that holds now."""
+        return self.task.identity | {"block": self.block, "bay": self.bay}
 
     def advance(self, state: TaskState) -> None:
         if state not in _NEXT_STATES[self.state]:

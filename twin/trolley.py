@@ -27,6 +27,8 @@ class Trolley:
     cycle_ms: int = 110_000
     alternating_cycle_ms: int = 80_000
     """Per box when loading and discharge alternate, so that the trolley never travels empty."""
+    twin_limit_kg: int = 61_000
+    """The most that two boxes may weigh together, to share a lift and a vehicle."""
 
     def earliest_ms(self, state: TrolleyState, lift: Lift, ready_ms: int) -> int:
         """When the handover of the next box can start. A vehicle's PICKUP is a discharge."""

@@ -8,7 +8,7 @@ from twin.commands import Command, SetPaused
 from twin.controls import Reply
 from twin.events import Alarm, AlarmKind, Event, EventType
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
-from twin.tasks import TaskRecord, TaskState
+from twin.tasks import Identity, TaskRecord, TaskState
 
 
 class EventFields(TypedDict, total=False):
@@ -22,6 +22,7 @@ class EventFields(TypedDict, total=False):
     alarm: AlarmKind | None
     subject: str | None
     operator: str | None
+    identity: Identity | None
 
 
 class Outbox:

@@ -72,6 +72,14 @@ class TaskView:
     finished_ms: int | None = None
     after: TaskId | None = None
     cancelling: bool = False
+    container: str | None = None
+    ship: str | None = None
+    size: int | None = None
+    cell: str | None = None
+    weight_kg: int | None = None
+    iso_type: str | None = None
+    reefer: bool = False
+    dangerous_goods: str | None = None
 
 
 def task_view(record: TaskFacts | TaskRecord) -> TaskView:
@@ -79,6 +87,8 @@ def task_view(record: TaskFacts | TaskRecord) -> TaskView:
     return TaskView(
         record.id, record.state, task.quay_crane or None, record.block, record.bay, record.vehicle,
         task.direction, record.ready_ms, record.drop_end_ms, record.after, record.cancelling,
+        task.container, task.ship, task.size, task.cell, task.weight_kg, task.iso_type,
+        task.reefer, task.dangerous_goods,
     )  # fmt: skip
 
 

@@ -202,7 +202,7 @@ class _Assembly:
         self, site: Site
     ) -> tuple[dict[CraneId, Station], dict[str, tuple[CraneId, ...]]]:
         quay = self._description.quay
-        dual = Trolley(to_ms(quay.cycle_s), to_ms(quay.alternating_cycle_s))
+        dual = Trolley(to_ms(quay.cycle_s), to_ms(quay.alternating_cycle_s), quay.twin_limit_kg)
         trolley, handover_ms = dual if quay.dual_trolley else None, to_ms(quay.handover_s)
         stations: dict[CraneId, Station] = {}
         berths: dict[str, tuple[CraneId, ...]] = {}

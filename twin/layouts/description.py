@@ -78,6 +78,8 @@ class Quay(Section):
     """Of the main trolley."""
     alternating_cycle_s: Seconds = 80.0
     """For each box while loading and discharge alternate."""
+    twin_limit_kg: int = Field(61_000, ge=0, le=200_000)
+    """The most that two 20 ft boxes may weigh together, to share a lift and a vehicle."""
 
 
 class Yard(Section):

@@ -183,4 +183,5 @@ def _tell(live: LiveTerminal, type: EventType, what: str, command: CraneCommand)
             vehicle=command.vehicle,
             crane=command.crane,
             node=command.node,
+            identity=live.tasks.open[task].identity,
         )

@@ -3,7 +3,7 @@
 A long list is checked and accepted in parts, so that traffic is served in between.
 """
 
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
 from typing import NamedTuple
 
 from controller.core.state import LiveTerminal, Need
@@ -41,14 +41,14 @@ def decide(
     is checked. With an `obstacle`, nothing is accepted, for that reason.
     """
     new: dict[TaskId, Task] = {}
-    wrong: list[Unreadable] = []
+    wrong: list[tuple[Task | Unreadable, str]] = []
     for count, entry in enumerate(submission.entries, start=1):
         if isinstance(entry, Unreadable):
-            wrong.append(entry)
+            wrong.append((entry, entry.reason))
         else:
             known = live.tasks.find(entry.task) or submission.archived.get(entry.task)
             if reason := _fault_in(live, entry, known.task if known else new.get(entry.task)):
-                wrong.append(Unreadable(entry.task, reason))
+                wrong.append((entry, reason))
             elif known:
                 what = f"was sent again, and is {known.state}"
                 live.tasks.tell(EventType.TASK_KNOWN, known, what)
@@ -58,11 +58,12 @@ def decide(
             yield None
 
     if wrong:
-        yield from _reject(live, ((entry.task, entry.reason) for entry in wrong), Blame.TASK)
-        guilty, reason = {entry.task for entry in wrong}, "another task sent with it is wrong"
-        yield from _reject(live, ((id, reason) for id in new if id not in guilty), Blame.MESSAGE)
+        yield from _reject(live, wrong, Blame.TASK)
+        guilty, reason = {entry.task for entry, _ in wrong}, "another task sent with it is wrong"
+        others = ((task, reason) for id, task in new.items() if id not in guilty)
+        yield from _reject(live, others, Blame.MESSAGE)
     elif reason := obstacle or _why_not_now(live, len(new)):
-        yield from _reject(live, ((id, reason) for id in new), Blame.CONTROLLER)
+        yield from _reject(live, ((task, reason) for task in new.values()), Blame.CONTROLLER)
     else:
         parts = yield from _cut(live, new.values())
         yield from [Part(live.now_ms, tasks) for tasks in parts]
@@ -82,7 +83,7 @@ def _cut(live: LiveTerminal, tasks: Collection[Task]) -> Generator[None, None, l
     single: dict[CraneId, tuple[Task, list[Task]]] = {}
     for task in tasks:
         before = single.pop(task.quay_crane, None)
-        if before and are_twins(before[0], task):
+        if before and are_twins(live.terminal, before[0], task):
             before[1].append(task)
             continue
         if parts and len(parts[-1]) >= PART_TASKS:
@@ -114,10 +115,18 @@ def _why_not_now(live: LiveTerminal, count: int) -> str | None:
 
 
 def _reject(
-    live: LiveTerminal, refusals: Iterator[tuple[TaskId | None, str]], blame: Blame
+    live: LiveTerminal, refusals: Iterable[tuple[Task | Unreadable, str]], blame: Blame
 ) -> Iterator[None]:
-    for count, (task, reason) in enumerate(refusals, start=1):
+    for count, (entry, reason) in enumerate(refusals, start=1):
+        task, identity = entry.task, entry.identity if isinstance(entry, Task) else None
         message = f"{'A task' if task is None else f'Task {task}'} is refused: {reason}"
-        live.outbox.tell(EventType.TASK_REJECTED, message, task=task, reason=reason, subject=blame)
+        live.outbox.tell(
+            EventType.TASK_REJECTED,
+            message,
+            task=task,
+            reason=reason,
+            subject=blame,
+            identity=identity,
+        )
         if count % PART_TASKS == 0:
             yield

@@ -122,6 +122,7 @@ class TaskStore:
                 state=box.state,
                 vehicle=vehicle,
                 reason=reason,
+                identity=box.identity,
             )
 
     def put_back(self, record: TaskRecord, reason: str) -> None:
@@ -164,9 +165,14 @@ class TaskStore:
     def tell(
         self, type: EventType, record: TaskRecord, what: str, reason: str | None = None
     ) -> None:
-        message = f"Task {record.id} {what}"
         self._outbox.tell(
-            type, message, task=record.id, state=record.state, vehicle=record.vehicle, reason=reason
+            type,
+            f"Task {record.id} {what}",
+            task=record.id,
+            state=record.state,
+            vehicle=record.vehicle,
+            reason=reason,
+            identity=record.identity,
         )
 
     def _file(self, record: TaskRecord) -> None:
