@@ -46,6 +46,22 @@ def withdraw(stage: Stage, random: Random, operator: Operator) -> Script:
             yield from _for_a_while(operator, random, *both)
 
 
+def reset(stage: Stage, random: Random, operator: Operator) -> Script:
+    """For no reason, or for an error that nothing but a new order ends."""
+    id = random.choice(list(stage.bodies))
+    error = faults.VehicleError(machine=id, level="CRITICAL", until_new_order=True)
+    if random.random() < 0.5:
+        stage.inject(error)
+        yield a_while(random)
+    yield from operator.ask(controls.Reset(vehicle=id))
+    troubles = stage.equipment.vehicles[id].troubles
+    for _ in range(120):
+        if (yield from until(lambda: error not in troubles, 60)):
+            return
+        yield from operator.ask(controls.Reset(vehicle=id))
+    raise Failure(f"reset does not end an error: {id}")
+
+
 def change_task(stage: Stage, random: Random, operator: Operator) -> Script:
     """Any of these may be refused."""
     if not (open_tasks := stage.open_tasks):

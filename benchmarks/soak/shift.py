@@ -32,6 +32,7 @@ INCIDENTS = {
     decisions.pause: 2,
     decisions.close_link: 2,
     decisions.withdraw: 2,
+    decisions.reset: 2,
     decisions.change_task: 5,
     decisions.remove: 1,
     decisions.drive_by_hand: 1,
