@@ -117,10 +117,13 @@ class OrderSender:
     def _start(self, drive: Drive, seen: Reading) -> _Update | None:
         bodies, path = self._bodies, drive.base + drive.horizon
         first = bodies.roads.nodes[path[0]]
-        away_m = dist(seen.report.position, (first.x, first.y)) if seen.report.position else 0.0
+        link = bodies.roads.links[path[0], path[1]] if path[1:] and not drive.lift else None
+        if seen.report.position:
+            away_m = dist(seen.report.position, (first.x, first.y))
+        else:  # it may have stopped anywhere on a link that it was released
+            away_m = link.length_m if link and drive.base[1:] else 0.0
         if away_m > bodies.profile.on_node_m:
             # Any further off, it is not where the order assumes, and had better refuse it.
-            link = bodies.roads.links[path[0], path[1]] if path[1:] and not drive.lift else None
             covered_m = min(ceil(away_m * 100) / 100, link.length_m if link else _OFF_THE_SPOT_M)
             self._start_deviation_m = covered_m + bodies.profile.deviation_margin_m
         deviation_m = self._start_deviation_m

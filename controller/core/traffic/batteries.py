@@ -4,6 +4,7 @@ from functools import cache
 from itertools import pairwise
 
 from controller.planning.replan.snapshot import Battery
+from twin.energy import Energy
 from twin.reports import VehicleReport
 from twin.routes import Route
 from twin.terminal import Terminal
@@ -14,6 +15,9 @@ LEAST_MARGIN = 1.5
 """On every estimate, for detours and for a vehicle that uses more than it has so far."""
 ENOUGH_TO_JUDGE = 0.03
 FULL = 0.98
+STILL_RISING_MS = 90_000
+"""On top of the time that the slowest charger needs to show a gain."""
+NEARLY_FULL = 0.8
 
 
 class EnergyAccount:
@@ -27,14 +31,24 @@ class EnergyAccount:
         self._charged_to = 0.0
         self._driven_kwh = 0.0
         """What it should have used since then."""
+        self._stops_at = 1.0
+        """The charge at which its last charge stopped rising."""
+        self._rose_ms: int | None = None
+        """While it is told to charge: when that began, or last showed a gain."""
 
     @property
     def is_nearly_flat(self) -> bool:
         return self.charge is not None and self.charge < FLOOR
 
-    def hear(self, report: VehicleReport) -> None:
+    def hear(self, report: VehicleReport, now_ms: int, *, told_to_charge: bool) -> None:
         if (energy := self._terminal.energy) is None or report.charge is None:
             return
+        if not told_to_charge:
+            self._rose_ms = None
+        elif self._rose_ms is None or report.charge > (self.charge or 0):
+            self._rose_ms, self._stops_at = now_ms, 1.0
+        elif now_ms - self._rose_ms > STILL_RISING_MS + _time_to_gain_ms(energy):
+            self._stops_at = report.charge
         self.charge, expected = report.charge, self._driven_kwh / energy.battery_kwh
         if self.charge > self._charged_to or report.charging:
             self._charged_to, self._driven_kwh = self.charge, 0.0
@@ -54,11 +68,20 @@ class EnergyAccount:
         laden_kwh = energy.driving_kwh(self._length_m(promised) + across_m, loaded=True)
         needed_kwh = laden_kwh + energy.driving_kwh(2 * across_m, loaded=False)
         reserve = FLOOR + margin * needed_kwh / energy.battery_kwh
-        return Battery(self.charge, min(reserve, FULL - 0.05))
+        # Where a charge stops early, that counts as full, unless it is too little for a job.
+        full = self._stops_at if self._stops_at >= min(reserve, NEARLY_FULL) else 1.0
+        return Battery(min(self.charge / full, 1.0), min(reserve / full, FULL - 0.05))
 
     def _length_m(self, route: Route) -> float:
         links = self._terminal.roads.links
         return sum(links[a.node, b.node].length_m for a, b in pairwise(route))
+
+
+def _time_to_gain_ms(energy: Energy) -> float:
+    """A whole percent, which is the least that a report shows."""
+    percent_kwh = energy.battery_kwh / 100
+    times_ms = (c.swap_ms or 3_600_000 * percent_kwh / c.power_kw for c in energy.chargers)
+    return max(times_ms, default=0)
 
 
 @cache

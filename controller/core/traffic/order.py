@@ -26,7 +26,7 @@ class Order:
         self.limits_m_s: dict[int, float] = {}
         """The speeds that time its arrivals, by the number of the visit that each link leads to."""
         self.told_to_pause = saved.told_to_pause
-        self._told_to_charge: bool | None = None
+        self.told_to_charge: bool | None = None
 
     def start(self, held: Holding, its_last: str) -> None:
         """Begin anew from the first node of the route, under an id that the vehicle lacks."""
@@ -75,6 +75,6 @@ class Order:
             self._outbox.set_paused(self._vehicle, self.told_to_pause)
 
     def set_charging(self, charging: bool) -> None:
-        if charging != self._told_to_charge:
-            self._told_to_charge = charging
+        if charging != self.told_to_charge:
+            self.told_to_charge = charging
             self._outbox.send(SetCharging(self._vehicle, charging))

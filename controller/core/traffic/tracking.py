@@ -39,7 +39,7 @@ def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
     if report.localization is not Localization.STARTING:
         vehicle.cargo.hear(report.loaded, live.now_ms, after_a_gap=after_a_gap)
         _check_load(live, vehicle, at_once=is_first)
-        vehicle.energy.hear(report)
+        vehicle.energy.hear(report, live.now_ms, told_to_charge=bool(vehicle.order.told_to_charge))
     live.vehicles_to_serve.add(vehicle.id)
     if vehicle.route and vehicle.route[0].handovers:
         live.rails_to_serve.add(vehicle.route[0].handovers[0].station.rail)
