@@ -10,6 +10,7 @@ from adapters.worklists.generator import generate_tasks
 from quaytwin import asyncapi
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
+from simulators.equipment import Equipment
 from simulators.messages import fault_message
 from tests.adapters.rig import TERMINAL, TOPICS
 from tests.processes import REPOSITORY
@@ -32,6 +33,13 @@ def test_all_that_crosses_the_bus_is_as_the_document_says_and_it_lists_nothing_e
     for vehicle in site.fleet:
         site.publish(fault_message("paper", faults.Reboot(machine=vehicle, duration_s=5)))
     site.run_for(120)
+    site.equipment.inject(faults.Misplaced(machine="AGV1", to_node="P9"), site.now_ms)
+    site.equipment.inject(faults.Misplaced(machine="AGV2", to_node="P9"), site.now_ms)
+    site.run_for(15)
+    onlooker = Equipment(TERMINAL, site.fleet, site.timescale, simulated=["QC1"])
+    for message in heard:
+        onlooker.receive(message, site.now_ms)
+    heard += onlooker.take_memories()
 
     document, used = asyncapi.document(), set()
     patterns = {

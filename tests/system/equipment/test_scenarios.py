@@ -49,7 +49,7 @@ def test_vda_5050_lib_passes_the_acceptance_suite_unattended(site, fleet_folder)
     assert asked(), accept.out
     with vehicle(*place.read_text().split()):
         accept.ends_with(0)
-    assert list(outcomes(report).values()) == 4 * [[]]
+    assert list(outcomes(report).values()) == 5 * [[]]
 
 
 def test_a_vehicle_that_drives_on_after_start_pause_fails_that_step(site):
