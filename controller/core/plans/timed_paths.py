@@ -6,6 +6,7 @@ from controller.core.traffic.vehicle import Vehicle
 from twin.commands import TimedPath
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
+from twin.time import FOREVER
 
 REPUBLISH_MS = 300
 """A timed path is published again when a time on it has moved by more than this."""
@@ -28,8 +29,11 @@ class TimedPaths:
         live = self._live
         for name in self.due.take(live.now_ms):
             vehicle = live.vehicles[name]
-            # Nobody can say when a pinned vehicle will drive what it holds.
-            route = vehicle.route[:1] if live.is_pinned(vehicle) else vehicle.route
+            route = vehicle.route
+            # Nobody can say when a pinned vehicle will drive what it holds. Nor has that any
+            # times if it is from before a restart, until a plan has seen the vehicle free again.
+            if live.is_pinned(vehicle) or any(visit.depart_ms == FOREVER for visit in route[:-1]):
+                route = route[:1]
             task = current_task(live, vehicle)
             published, published_task = self._published.get(name, ((), None))
             is_known = published and task == published_task and _still_true(published, route)
