@@ -335,6 +335,6 @@ class VirtualTerminal:
                 self._progress_ms = max(self._progress_ms, self.now_ms)
 
     def _alarms(self) -> str:
-        messages = [alarm.message for alarm in self.core.status().alarms]
+        messages = [f"{alarm.message} ({alarm.kind})." for alarm in self.core.status().alarms]
         more = f" And {len(messages) - 8} more." if len(messages) > 8 else ""
         return f"Alarms: {' '.join(messages[:8])}{more}" if messages else "No alarm is active."
