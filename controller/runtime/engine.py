@@ -1,7 +1,7 @@
 """The controller as one state machine without I/O, the same in real and in virtual time.
 
 A driver delivers messages, and calls `turn` after that, when a job is done, and at `next_due_ms`.
-Each turn is short. A report goes: inbox, gateway, core, writer, disk, gateway, bus.
+Each turn is short. A report goes: inbox, gateway, core, writer, disk, sender, gateway, bus.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -10,17 +10,16 @@ from dataclasses import replace
 import structlog
 
 from controller.core.core import Core
-from controller.core.saved import Arrival
 from controller.core.tasks.admission import PART_TASKS
-from controller.journal import Batch, Recovered
-from controller.runtime.events import EventPages, EventQueue
+from controller.journal import Recovered
+from controller.runtime.events import EventPages
 from controller.runtime.inbox import Inbox
 from controller.runtime.intake import Intake, Request
 from controller.runtime.ports import Bus, Disk, Gateway, Planner
 from controller.runtime.replans import ReplanRunner
+from controller.runtime.sender import Sender
 from controller.runtime.writer import Writer
 from controller.settings import Settings
-from twin.commands import SetPaused, Status
 from twin.controls import CloseLink, Control, ControlRequest, EventsSince, Pause, Reply
 from twin.events import Event
 from twin.messages import Message
@@ -52,18 +51,16 @@ class Engine:
     ) -> None:
         self.core = Core(terminal, fleet, settings, recovered.saved, now_ms)
         """To read only. Changes go through the engine, and so through the journal."""
-        self.listeners: list[Callable[[Event | Reply], None]] = []
+        self._sender = Sender(self.core, gateway, recovered, settings.speed)
+        self.listeners = self._sender.listeners
         """Told of each event once it is written, and of each reply."""
-        self.arrival_listeners: list[Callable[[list[Arrival]], None]] = []
-        self.sent_seq = recovered.saved.last_seq
-        """Of the last event that is written."""
+        self.listeners.append(self._note_reply)
+        self.arrival_listeners = self._sender.arrival_listeners
         self.journal_fault: str | None = None
         self._terminal, self._fleet, self._gateway = terminal, fleet, gateway
-        self._bus: Bus | None = None
         self._inbox = Inbox(self._is_stop)
         self._writer = Writer(disk, settings.speed)
         self._intake = Intake(self.core, disk, self._writer, recovered.parts)
-        self._events = EventQueue(recovered, settings.speed)
         self._pages = EventPages(disk)
         self._replans = ReplanRunner(self.core, planner, settings.speed)
         self._planner_waits_ms = to_ms(PLANNER_WAITS_WALL_S * settings.speed)
@@ -75,7 +72,12 @@ class Engine:
 
     @property
     def in_command(self) -> bool:
-        return self._bus is not None
+        return self._sender.bus is not None
+
+    @property
+    def sent_seq(self) -> int:
+        """Of the last event that is written."""
+        return self._sender.sent_seq
 
     @property
     def is_writing(self) -> bool:
@@ -92,46 +94,43 @@ class Engine:
 
     @property
     def next_due_ms(self) -> int:
-        if self._is_unsettled or (self._bus and self._inbox) or self._pages.is_due:
+        if self._is_unsettled or (self.in_command and self._inbox) or self._pages.is_due:
             return 0
         if self._has_intake_to_do():
             return 0
+        events = self._sender.events
         planner_ms = 0 if self._replans.has_answer else self._replans.deadline_ms
         return min(
             FOREVER if self._writer.is_full else self.core.next_due_ms,
             self._gateway.next_due_ms,
             self._writer.next_due_ms,
-            self._events.next_due_ms if self._bus and self._events.waiting else FOREVER,
+            events.next_due_ms if self.in_command and events.waiting else FOREVER,
             max(planner_ms, self._planner_turn_ms) if self.is_writing else planner_ms,
         )
 
     def take_command(self, bus: Bus, now_ms: int) -> None:
         # What came meanwhile is old news: the core must not take it for a fresh state.
         self._hear_machines(self._inbox.take_reports(), now_ms)
-        self._publish()
-        self._bus, self._is_unsettled = bus, True
-        self._events.rewind()
+        self._sender.publish()
+        self._sender.bus, self._is_unsettled = bus, True
+        self._sender.events.rewind()
         self.repeat_status(now_ms)
         self._gateway.reconnected(now_ms)
         self.core.handle(BusChanged(True), now_ms)
 
     def lose_command(self, now_ms: int) -> None:
         """Nothing is sent until `take_command`, which sends again what is still wanted."""
-        self._bus, self._is_unsettled = None, True
+        self._sender.bus, self._is_unsettled = None, True
         self.core.handle(BusChanged(False), now_ms)
 
     def leave(self, now_ms: int) -> None:
         """Send what is written, and say that nobody is in command."""
         self._write_and_send(now_ms)
-        for event in self._events.waiting:
-            self._gateway.send(event, now_ms)
-        self._gateway.send(replace(self._status(), in_command=False), now_ms)
-        self._publish()
+        self._sender.send_farewell(now_ms)
+        self._sender.publish()
 
     def repeat_status(self, now_ms: int) -> None:
-        """At once, ahead of any events that are waiting."""
-        self._events.statuses.clear()
-        self._gateway.send(self._status(), now_ms)
+        self._sender.send_status(now_ms)
         self._is_unsettled = True
 
     def follow_clock(self, timescale: Timescale, now_ms: int) -> None:
@@ -152,10 +151,10 @@ class Engine:
             )
             return self.in_command and self._intake.add(request)
         else:
-            self._is_unsettled = True
             for report in self._gateway.receive(message, now_ms):
                 if isinstance(report, ControlRequest):
                     self._inbox.add_control(report)
+            self._sender.publish()  # the gateway's own refusal, if any
         return True
 
     def submit(self, tasks: Iterable[Task], done: Callable[[list[Event]], None]) -> bool:
@@ -175,14 +174,14 @@ class Engine:
         else:
             self._carry_out(request, now_ms)
         self._is_unsettled = True
-        self._send_urgent(now_ms)
-        self._publish()
+        self._sender.send_urgent(now_ms)
+        self._sender.publish()
 
     def turn(self, now_ms: int) -> None:
         self._is_unsettled = False
         if self.is_writing:
             self._write_and_send(now_ms)
-        if self._bus and self._inbox:
+        if self.in_command and self._inbox:
             for request in self._inbox.take_controls():
                 self.control(request, now_ms)
             self._hear_machines(self._inbox.take_reports(REPORTS_PER_TURN), now_ms)
@@ -202,7 +201,7 @@ class Engine:
             if self._replans.finish_if_due(now_ms) or self._replans.start_if_due(now_ms):
                 return True
         if self._pages.is_due:
-            self._tell(self._pages.take(), now_ms)
+            self._sender.reply(self._pages.take(), now_ms)
         elif self._has_intake_to_do():
             self._intake.work_a_slice(now_ms)
         else:
@@ -213,7 +212,7 @@ class Engine:
         """It goes at the pace at which the broker takes the answers."""
         if not self._intake.is_due:
             return False
-        return not self._bus or len(self._events.waiting) < PART_TASKS
+        return not self.in_command or len(self._sender.events.waiting) < PART_TASKS
 
     def _hear_machines(self, messages: list[Message], now_ms: int) -> None:
         is_full = self._writer.is_full
@@ -247,55 +246,26 @@ class Engine:
     def _write_and_send(self, now_ms: int) -> None:
         """Nothing but a stop leaves before it is in the journal."""
         while True:
-            self._send_urgent(now_ms)
+            self._sender.send_urgent(now_ms)
             self._writer.gathering.add(self.core.take())
-            written = self._writer.next_written(now_ms, self._events.delivered_seq)
+            written = self._writer.next_written(now_ms, self._sender.events.delivered_seq)
             if written:
-                self._send(written, now_ms)
+                self._sender.send_written(
+                    written.step, now_ms, is_outdated=bool(self._writer.fault)
+                )
             if self._writer.fault != self.journal_fault:
                 self._follow_journal(now_ms)
             elif not (written and (self._writer.gathering.size or self.journal_fault)):
                 break
         self._intake.answer_written()
-        self._send_events(now_ms)
-        self._publish()
-
-    def _send_urgent(self, now_ms: int) -> None:
-        for command in self.core.take_urgent():
-            if isinstance(command, Reply):
-                self._tell(command, now_ms)
-            else:
-                self._gateway.send(command, now_ms)
-
-    def _send(self, written: Batch, now_ms: int) -> None:
-        """Machines come first, then events, and then replies."""
-        replies, status = [], None
-        for command in written.step.commands:
-            if isinstance(command, Event):
-                self.sent_seq = command.seq
-                self._events.waiting.append(command)
-                for listener in self.listeners:
-                    listener(command)
-            elif isinstance(command, Reply):
-                replies.append(command)
-            elif isinstance(command, Status):
-                status = command
-            elif not (isinstance(command, SetPaused) and self.core.is_overruled(command)):
-                self._gateway.send(command, now_ms)
-        if status:  # one from before a fault would seem to clear its alarm
-            self._events.statuses.append(self._status() if self._writer.fault else status)
-        self._publish()
-        self._send_events(now_ms)
-        for reply in replies:
-            self._tell(reply, now_ms)
-        for arrival_listener in self.arrival_listeners:
-            arrival_listener(written.step.arrivals)
+        self._sender.send_events(now_ms)
+        self._sender.publish()
 
     def _follow_journal(self, now_ms: int) -> None:
         fault = self.journal_fault = self._writer.fault
         if fault is None:
             log.info("the journal can be written again")
-            if self._has_missed_reports and self._bus:
+            if self._has_missed_reports and self.in_command:
                 self._gateway.reconnected(now_ms)
                 self.core.handle(BusChanged(True), now_ms)
             self._has_missed_reports = False
@@ -309,25 +279,9 @@ class Engine:
         for request in list(self._unanswered_stops.values()):
             self.core.handle(request, now_ms)
 
-    def _send_events(self, now_ms: int) -> None:
-        if self._bus:
-            for news in self._events.take(self._bus.backlog, now_ms):
-                self._gateway.send(news, now_ms)
-
-    def _publish(self) -> None:
-        for message in self._gateway.take():
-            if self._bus:
-                self._bus.publish(message)
-
     def _reply(self, request: ControlRequest, ok: bool, message: str, now_ms: int) -> None:
-        self._tell(Reply(request.operator, request.id, ok, message), now_ms)
+        self._sender.reply(Reply(request.operator, request.id, ok, message), now_ms)
 
-    def _tell(self, reply: Reply, now_ms: int) -> None:
-        self._unanswered_stops.pop((reply.operator, reply.id), None)
-        self._gateway.send(reply, now_ms)
-        for listener in self.listeners:
-            listener(reply)
-
-    def _status(self) -> Status:
-        """The core's status, with no claim to events that are not written yet."""
-        return replace(self.core.status(), seq=self.sent_seq)
+    def _note_reply(self, news: Event | Reply) -> None:
+        if isinstance(news, Reply):
+            self._unanswered_stops.pop((news.operator, news.id), None)

@@ -70,6 +70,7 @@ def test_a_kill_on_a_slow_and_failing_disk_loses_nothing(busy, point, writes_lan
         busy.run_until(lambda: not busy.running)
         busy.run_for(20)
     busy.finish()
+    assert busy.alarms() == set()
     busy.assert_gapless()
 
 
