@@ -75,6 +75,16 @@ class Reset(_Control):
     vehicle: Name
 
 
+class InitPosition(_Control):
+    """Tell a vehicle that has lost its position which node it stands on."""
+
+    command: Literal["init_position"] = "init_position"
+    vehicle: Name
+    node: Name
+    heading_deg: float | None = Field(None, ge=-360, le=360)
+    """The way that it faces, anticlockwise from the x axis. None: that of its lane."""
+
+
 class Identify(_Control):
     """Settle a doubt about a vehicle's load: it carries this task's box or, with none, nothing."""
 
@@ -138,8 +148,8 @@ class EventsSince(_Control):
 
 
 Control: TypeAlias = Annotated[
-    Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | Identify
-    | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince,
+    Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | InitPosition
+    | Identify | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince,
     Field(discriminator="command"),
 ]  # fmt: skip
 

@@ -58,6 +58,7 @@ class AlarmKind(StrEnum):
     CRANE_OVERDUE = "crane_overdue"
     LONG_WAIT = "long_wait"
     SPEED_MISMATCH = "speed_mismatch"
+    FACTSHEET_MISMATCH = "factsheet_mismatch"
     DECISION_NOT_APPLIED = "decision_not_applied"
     """An operator closed or withdrew something that the present layout lacks."""
     ROAD_CHECK_FAILED = "road_check_failed"

@@ -57,6 +57,8 @@ class VehicleReport:
     paused: bool = False
     fault: str | None = None
     """Why it cannot move: a fatal error or an emergency stop."""
+    is_blocked: bool = False
+    """Its only fault is that it cannot reach its next node. With a new order it tries again."""
     refusal: str | None = None
     """Why it rejects the order that we are sending."""
     remark: str | None = None

@@ -50,6 +50,8 @@ class Reading(NamedTuple):
     actions: tuple[Action, ...]
     running: tuple[str | None, ...]
     """The types of the actions that have not ended."""
+    always_listed: int
+    """How many entries a new order has not cleared from its lists."""
 
     @property
     def cancelling(self) -> bool:
@@ -85,6 +87,10 @@ def read(
     localization = _localization(state, mode, (profile.map_id,) if profile.map_id else map_ids)
     # In 3.0.0 the master clears the list of instant actions itself.
     longest = max(len(state.node_states) - left, len(state.action_states))
+    always_listed = longest if before else 0
+    if before and before.report.order == state.order_id:
+        always_listed = min(longest, before.always_listed)
+    faults = list(_faults(state, has_order=left > 0))
     report = VehicleReport(
         vehicle=vehicle,
         order=state.order_id,
@@ -97,9 +103,10 @@ def read(
         localization=localization,
         automatic=mode in _AUTOMATIC,
         paused=bool(state.paused),
-        fault=_fault(state, has_order=left > 0),
+        fault=faults[0][0] if faults else None,
+        is_blocked=bool(faults) and all(is_a_block for _, is_a_block in faults),
         remark=printable("; ".join(_remarks(state, mode, actions))) or None,
-        wants_new_order=longest > LONG_LIST,
+        wants_new_order=longest - always_listed > LONG_LIST,
         loaded=None if state.loads is None else bool(state.loads),
         charge=_share(battery.battery_charge if battery else None),
         charging=battery is not None and battery.charging,
@@ -107,7 +114,7 @@ def read(
         needs_actions=profile.pick_and_drop,
         action=_load_action(state.order_id, actions) if profile.pick_and_drop else None,
     )
-    return Reading(state, report, tuple(horizon), actions, running)
+    return Reading(state, report, tuple(horizon), actions, running, always_listed)
 
 
 def refusal(state: HeardState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:
@@ -193,19 +200,20 @@ def _share(percent: float | None) -> float | None:
     return None if percent is None else min(int(percent), 100) / 100
 
 
-def _fault(state: HeardState, has_order: bool) -> str | None:
+def _faults(state: HeardState, has_order: bool) -> Iterator[tuple[str, bool]]:
+    """Each with whether it is only a blocked way."""
     for error in state.errors:
         level = error.error_level.upper()
-        # A critical error halts the order at hand, and may last until the vehicle takes another.
-        halts = level == "CRITICAL" and has_order and error.error_type not in _REJECTIONS
-        if halts or level == "FATAL":
-            return _describe(error)
-        if level not in ("WARNING", "URGENT", "CRITICAL"):
-            return f"{_describe(error)} (its errorLevel cannot be read)"
-    e_stop = state.safety_state.e_stop.upper()
-    if not e_stop:
-        return "its eStop cannot be read"
-    return None if e_stop == "NONE" else f"emergency stop ({printable(e_stop, 40)})"
+        if level == "FATAL":
+            yield _describe(error), False
+        elif level not in ("WARNING", "URGENT", "CRITICAL"):
+            yield f"{_describe(error)} (its errorLevel cannot be read)", False
+        elif level == "CRITICAL" and has_order and error.error_type not in _REJECTIONS:
+            # It halts the order at hand, and may last until the vehicle takes another.
+            yield f"{_describe(error)} (a reset may end it)", error.error_type == "NODE_UNREACHABLE"
+    e_stop = printable(state.safety_state.e_stop.upper(), 40)
+    if e_stop != "NONE":
+        yield f"emergency stop ({e_stop})" if e_stop else "its eStop cannot be read", False
 
 
 def _remarks(state: HeardState, mode: str, actions: tuple[Action, ...]) -> Iterator[str]:
@@ -214,7 +222,7 @@ def _remarks(state: HeardState, mode: str, actions: tuple[Action, ...]) -> Itera
     for error in state.errors:
         asked = {own_type(each.reference_value) for each in error.error_references}
         is_aside = error.error_type in _ABOUT_OUR_MESSAGES or "factsheetRequest" in asked
-        if error.error_level.upper() != "FATAL" and not is_aside:
+        if error.error_level.upper() in ("WARNING", "URGENT") and not is_aside:
             yield _describe(error)
     for action in actions:
         if action.status not in ENDED and not action.is_ours and (action.type or action.id):

@@ -169,6 +169,22 @@ def reset(vehicle: Vehicle) -> Fields:
 
 
 @_control
+def init_position(
+    vehicle: Vehicle,
+    node: Annotated[str, typer.Argument(metavar="NODE", help="The node that it stands on.")],
+    heading: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DEGREES",
+            help="The way that it faces, anticlockwise from the x axis. By default, its lane's.",
+        ),
+    ] = None,
+) -> Fields:
+    """Tell a vehicle that has lost its position where it stands. Look before you do."""
+    return {"vehicle": vehicle, "node": node, "heading_deg": heading}
+
+
+@_control
 def identify(
     vehicle: Vehicle,
     task: Annotated[str | None, typer.Argument(metavar="TASK", help="None: it is empty.")] = None,

@@ -104,6 +104,8 @@ class OperatorDesk:
                 return machine_controls.remove(live, control.vehicle, control.box)
             case controls.Reset():
                 return machine_controls.reset(live, control.vehicle)
+            case controls.InitPosition():
+                return machine_controls.init_position(live, control)
             case controls.Identify():
                 vehicle = machine_controls.vehicle_named(live, control.vehicle)
                 return task_controls.identify(live, vehicle, control.task)

@@ -1,5 +1,8 @@
 """Operators' decisions on machines and links. Each lasts until the command that undoes it."""
 
+from itertools import pairwise
+from math import degrees, radians, remainder, tau
+
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.state import LiveTerminal
@@ -7,9 +10,11 @@ from controller.core.supervision import health, watchdog
 from controller.core.tasks import work
 from controller.core.traffic import tracking
 from controller.core.traffic.vehicle import Vehicle
+from twin import commands, controls
 from twin.errors import InputError
 from twin.events import AlarmKind
-from twin.names import LinkId, printable
+from twin.names import LinkId, NodeId, printable
+from twin.roads import Roads
 
 
 def vehicle_named(live: LiveTerminal, name: str) -> Vehicle:
@@ -140,6 +145,42 @@ def reset(live: LiveTerminal, name: str) -> str:
     tracking.start_afresh(live, vehicle)
     health.review(live, vehicle)
     return f"{name} is told to cancel its order, and then gets a fresh one. It keeps its road."
+
+
+def init_position(live: LiveTerminal, control: controls.InitPosition) -> str:
+    """This frees no road. That takes a report in which the vehicle vouches for the position."""
+    vehicle, node, roads = vehicle_named(live, control.vehicle), control.node, live.terminal.roads
+    name, report = vehicle.id, vehicle.report
+    if node not in roads.nodes:
+        raise InputError(f"There is no node {printable(node)}.")
+    if not (vehicle.contact.is_good and report):
+        raise InputError(f"{name} {vehicle.state}, so it would not hear this.")
+    if not report.automatic:
+        raise InputError(f"{name} is not in automatic mode, so it takes no instructions.")
+    if report.driving or (vehicle.is_ready and vehicle.has_road_ahead):
+        raise InputError(f"{name} is running. Pause it, and wait until it has stopped.")
+    _check_not_served(vehicle)
+    given = control.heading_deg
+    heading = remainder(
+        _lane_heading(roads, vehicle, node) if given is None else radians(given), tau
+    )
+    tracking.start_afresh(live, vehicle)  # its order was made for where it thought it was
+    live.outbox.send(commands.InitPosition(name, node, heading))
+    health.review(live, vehicle)
+    return f"{name} is told that it stands on node {node}, facing {round(degrees(heading))}°."
+
+
+def _lane_heading(roads: Roads, vehicle: Vehicle, node: NodeId) -> float:
+    """As the maker's map has it, or else as the vehicle would have arrived there."""
+    if node in roads.vehicle_map.headings:
+        return roads.vehicle_map.headings[node]
+    starts = [start for start, end in pairwise(vehicle.base) if end == node][:1]
+    headings = [
+        roads.shape(s, node).headings[-1][1] for s in starts or roads.graph.predecessors(node)
+    ]
+    if not headings or any(abs(remainder(each - headings[0], tau)) > 0.05 for each in headings):
+        raise InputError(f"A vehicle on node {node} may face several ways. Give its heading.")
+    return headings[0]
 
 
 def _replan(live: LiveTerminal) -> None:

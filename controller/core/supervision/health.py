@@ -9,6 +9,7 @@ from controller.core.supervision.states import CRANE_RULES, VEHICLE_RULES, descr
 from controller.core.traffic.evidence import Proof
 from controller.core.traffic.vehicle import Vehicle
 from twin.events import AlarmKind
+from twin.names import printable
 
 _VEHICLE_ALARMS = {rule.state: rule.alarm for rule in VEHICLE_RULES if rule.alarm}
 _CRANE_ALARMS = {rule.state: rule.alarm for rule in CRANE_RULES if rule.alarm}
@@ -70,6 +71,10 @@ def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:
             is_flat = machine.energy.is_nearly_flat and not machine.removed
             flat = f"The battery of {name} is nearly flat"
             set_alarm(AlarmKind.BATTERY_LOW, name, flat if is_flat else None)
+        if machine.report:
+            gives = machine.report.contradiction
+            mismatch = gives and f"The factsheet of {name} gives {printable(gives, 400)}"
+            set_alarm(AlarmKind.FACTSHEET_MISMATCH, name, mismatch)
 
 
 def has_its_own_alarm(machine: Vehicle | Crane) -> bool:

@@ -149,7 +149,8 @@ def _why_unfit(vehicle: Vehicle) -> str | None:
         return f"{vehicle.id} is charging"
     battery = vehicle.energy.battery(vehicle.route)
     if battery and battery.charge < battery.reserve:
-        return f"{vehicle.id} has too little charge"
+        remark = vehicle.report and vehicle.report.remark
+        return f"{vehicle.id} has too little charge{f': {remark}' if remark else ''}"
     if len(vehicle.route) == 1 and vehicle.cargo.load:
         return f"{vehicle.id} cannot set down task {vehicle.cargo.load}"
     return None

@@ -1,18 +1,21 @@
 """Notices what does not happen: reports that are due, waits that last, and links that fall free."""
 
 from controller.core.cranes.crane import Crane
+from controller.core.machine import MachineState
 from controller.core.state import LiveTerminal, Need
 from controller.core.supervision import health
 from controller.core.supervision.long_waits import LongWaits
 from controller.core.traffic import tracking
 from controller.core.traffic.vehicle import Vehicle
 from twin.events import AlarmKind, EventType
-from twin.names import printable
+from twin.names import VehicleId, printable
 
 ROUND_MS = 1_000
 ROUNDS_PER_INSPECTION = 10
 ROUNDS_PER_BATTERY_CHECK = 120
 """Charges change even when nothing else does."""
+RETRIES_WHEN_BLOCKED = (2, 5, 14)
+"""The inspections at which a blocked vehicle gets a fresh order. After that it needs an operator."""
 
 
 class Watchdog:
@@ -20,6 +23,8 @@ class Watchdog:
         self._live = live
         self._long_waits = LongWaits(live)
         self._rounds = 0
+        self._blocked: dict[VehicleId, tuple[int, int]] = {}
+        """The visit at which each was last blocked, and for how many inspections."""
         self.next_due_ms = live.now_ms
 
     def patrol(self) -> None:
@@ -38,6 +43,7 @@ class Watchdog:
                 health.sound_alarms(live, machine)
             for vehicle in live.vehicles.values():
                 self._retry_order(vehicle)
+                self._retry_blocked(vehicle)
             self._long_waits.inspect()
         if live.terminal.energy and self._rounds % ROUNDS_PER_BATTERY_CHECK == 0:
             live.ask(Need.SEARCH)
@@ -88,6 +94,19 @@ class Watchdog:
             live.outbox.set_alarm(AlarmKind.ORDER_REFUSED, vehicle.id, None)
         if vehicle.stalled and (report.refusal or (report.idle and not vehicle.evidence.flaw)):
             tracking.start_afresh(live, vehicle)
+
+    def _retry_blocked(self, vehicle: Vehicle) -> None:
+        """A fresh order has the same road, and the vehicle itself sees whether that is clear."""
+        report, passed = vehicle.report, vehicle.held.passed
+        if not (vehicle.state is MachineState.FAULT and report and report.is_blocked):
+            return
+        if report.driving or vehicle.cargo.served_by:
+            return
+        at, inspections = self._blocked.get(vehicle.id, (passed, 0))
+        inspections = inspections + 1 if at == passed else 1
+        self._blocked[vehicle.id] = passed, inspections
+        if inspections in RETRIES_WHEN_BLOCKED:
+            tracking.start_afresh(self._live, vehicle)
 
 
 def confirm_closed_links(live: LiveTerminal) -> None:

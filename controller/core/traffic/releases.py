@@ -7,6 +7,7 @@ from controller.core.traffic import load_actions
 from controller.core.traffic.vehicle import Vehicle
 from twin.controls import Wait
 from twin.names import NodeId
+from twin.reports import VehicleReport
 from twin.routes import Lift, Visit
 from twin.terminal import Terminal
 
@@ -35,6 +36,9 @@ def serve(live: LiveTerminal, vehicle: Vehicle) -> None:
         if len(vehicle.base) == 2:
             _set_off(vehicle, live.now_ms)
         _limit_speed(live.terminal, vehicle)
+    if _has_parked_for_too_long(live.terminal, vehicle):
+        vehicle.order.start(vehicle.held, vehicle.order.id)
+        send_order(vehicle)
     sent = vehicle.order.horizon
     if not live.road.fault and (vehicle.base != had or sent != _horizon(vehicle)[: len(sent)]):
         send_order(vehicle)
@@ -105,10 +109,21 @@ def _set_off(vehicle: Vehicle, now_ms: int) -> None:
     report, order = vehicle.report, vehicle.order
     assert report is not None
     vehicle.progress.set_off(now_ms, from_rest=not report.driving)
-    is_finished = report.idle and order.confirmed == vehicle.index and not order.horizon
     is_spent = report.action or report.wants_new_order or vehicle.index >= LONGEST_ORDER_NODES
-    if is_finished and is_spent:
+    if is_spent and _has_finished_its_order(vehicle, report):
         order.start(vehicle.held, report.order)
+
+
+def _has_parked_for_too_long(terminal: Terminal, vehicle: Vehicle) -> bool:
+    """Its state would grow without end, unless it gets a new order where it stands."""
+    report = vehicle.report
+    if not (report and report.wants_new_order) or report.charging or len(vehicle.route) > 1:
+        return False
+    return vehicle.base[0] not in terminal.stations and _has_finished_its_order(vehicle, report)
+
+
+def _has_finished_its_order(vehicle: Vehicle, report: VehicleReport) -> bool:
+    return report.idle and vehicle.order.confirmed == vehicle.index and not vehicle.order.horizon
 
 
 def _limit_speed(terminal: Terminal, vehicle: Vehicle) -> None:

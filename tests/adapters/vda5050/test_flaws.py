@@ -139,6 +139,13 @@ def test_a_long_list_of_actions_asks_for_a_new_order_before_3_0_0(count, wanted)
     assert not Speaker("3.0.0").state(actionStates=ended)[0].wants_new_order
 
 
+def test_a_list_that_a_new_order_does_not_clear_asks_for_no_other_at_once(rig):
+    ended = [action("stateRequest", "FINISHED", str(id)) for id in range(40)]
+    assert rig.state("A", actionStates=ended[:20])[0].wants_new_order
+    assert not rig.state("B", actionStates=ended[:20])[0].wants_new_order
+    assert rig.state("B", actionStates=ended)[0].wants_new_order
+
+
 def test_nodes_that_are_passed_may_stay_listed_even_on_a_way_back(rig):
     path = (*LANE[:3], LANE[1], LANE[0])
     nodes = [{"nodeId": id, "sequenceId": 2 * i, "released": True} for i, id in enumerate(path)]
