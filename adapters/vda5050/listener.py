@@ -75,7 +75,7 @@ class Listener:
     def is_worth_asking(self, unchanged_since_ms: int, now_ms: int) -> bool:
         """The longer a vehicle has said the same, the older its last state may be."""
         pace = self._pace
-        good_for_ms = min((now_ms - unchanged_since_ms - pace.rest_ms) // 4, pace.quiet_ms)
+        good_for_ms = min((now_ms - unchanged_since_ms - pace.straggler_ms) // 2, pace.quiet_ms)
         return not self._heard_on_this_connection or now_ms - self._heard_ms >= good_for_ms
 
     def reconcile(self, now_ms: int) -> int:

@@ -19,6 +19,8 @@ from twin.messages import Message
 from twin.time import FOREVER
 
 _OFF_THE_SPOT_M = 0.5
+_INTERVAL_MARGIN = 1.1
+"""The network may bring two messages closer together than they were sent."""
 
 
 @dataclass(slots=True)
@@ -92,8 +94,7 @@ class OrderSender:
             write = self._start
         else:
             return FOREVER
-        # By the vehicle's own clock, which is faster than the wall's only in a simulation.
-        gap_ms = ceil(1000 * self.factsheet.order_interval_s * pace.speed / (report.speed or 1))
+        gap_ms = ceil(1000 * self.factsheet.order_interval_s * pace.speed * _INTERVAL_MARGIN)
         if now_ms < self._sent_ms + gap_ms:
             return self._sent_ms + gap_ms
         update = self._update = self._update or write(drive, seen)

@@ -40,7 +40,7 @@ def start(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> None:
         vehicle.progress.excuse(live.now_ms)
         command = replace(command, vehicle=vehicle.id, node=at.node, twin=record.twin)
     else:
-        releases.order_action(vehicle, handover.lift)
+        releases.order_action(vehicle, handover.lift, record.task.container or record.id)
         return
     state = TaskState.PICKING_UP if _loads_vehicle(command) else TaskState.DROPPING
     live.tasks.advance(record, state)

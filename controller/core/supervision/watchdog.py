@@ -15,7 +15,7 @@ ROUNDS_PER_INSPECTION = 10
 ROUNDS_PER_BATTERY_CHECK = 120
 """Charges change even when nothing else does."""
 RETRIES_WHEN_BLOCKED = (2, 5, 14)
-"""The inspections at which a blocked vehicle gets a fresh order. After that it needs an operator."""
+"""The inspections at which a blocked vehicle gets a fresh order. Then it needs an operator."""
 
 
 class Watchdog:

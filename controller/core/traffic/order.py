@@ -45,7 +45,13 @@ class Order:
     def limit_speed(self, visit: int, speed_m_s: float) -> None:
         self.limits_m_s[visit] = speed_m_s
 
-    def send(self, held: Holding, horizon: tuple[NodeId, ...], lift: Lift | None = None) -> None:
+    def send(
+        self,
+        held: Holding,
+        horizon: tuple[NodeId, ...],
+        lift: Lift | None = None,
+        load: str | None = None,
+    ) -> None:
         self.horizon = horizon
         limits: tuple[float | None, ...] = ()
         if self.limits_m_s:
@@ -53,7 +59,9 @@ class Order:
         if self.limits_m_s:
             limits = tuple(self.limits_m_s.get(held.passed + i) for i in range(1, len(held.base)))
         index = held.passed - self.first_visit
-        self._outbox.send(Drive(self._vehicle, self.id, index, held.base, horizon, limits, lift))
+        self._outbox.send(
+            Drive(self._vehicle, self.id, index, held.base, horizon, limits, lift, load)
+        )
 
     def give_up(self, *, cancel: bool) -> None:
         """Send this order no more. With `cancel`, the vehicle is to drop whatever order it has."""

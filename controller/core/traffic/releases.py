@@ -59,13 +59,13 @@ def send_order(vehicle: Vehicle) -> None:
     vehicle.order.send(vehicle.held, _horizon(vehicle))
 
 
-def order_action(vehicle: Vehicle, lift: Lift) -> None:
+def order_action(vehicle: Vehicle, lift: Lift, load: str) -> None:
     """Have a vehicle that stands at a handover begin its own part in it. Safe to repeat."""
     if vehicle.report is None or not vehicle.report.idle or load_actions.wait(vehicle):
         return
     if vehicle.order.confirmed is not None:
         vehicle.order.start(vehicle.held, vehicle.report.order)
-    vehicle.order.send(vehicle.held, (), lift)
+    vehicle.order.send(vehicle.held, (), lift, load)
 
 
 def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:

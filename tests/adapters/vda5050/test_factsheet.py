@@ -85,7 +85,7 @@ def test_orders_and_their_repeats_keep_its_interval_by_its_own_clock(speed):
     rig.send(drive(0, 2))
     rig.wait(2.9 * speed)
     assert len(rig.orders()) == 1
-    rig.wait(3.2 * speed)
+    rig.wait(3.8 * speed)
     assert rig.orders() == [("A", 1, 0, LANE[:3], ())] * 2
 
 

@@ -141,7 +141,8 @@ def test_a_paused_vehicle_is_seldom_asked_for_its_state():
     site.run_for(1)
     site.control(Pause())
     site.run_for(1800)
-    assert (len(actions()) < 25, site.alarms()) == (True, set())
+    assert len(actions()) < 25
+    assert site.alarms() == set()
 
 
 def test_a_parked_vehicles_long_list_of_actions_is_cleared_by_a_new_order():
@@ -170,6 +171,16 @@ def test_a_charge_that_has_stopped_rising_ends_and_the_vehicle_works_again(limit
     assert 1 < actions().count("startCharging") < 12
     site.submit([task("1")])
     assert len(site.finish().tasks) == 1
+
+
+def test_a_pick_and_its_drop_name_the_container_or_else_the_task():
+    site = Site(1, profiles={"AGV1": replace(STRICT, pick_and_drop=True)})
+    orders = site.orders_to("AGV1")
+    site.submit([task("1", container="CSQU3054383"), task("2")])
+    site.finish()
+    actions = [action for _, order in orders for action in order["nodes"][0]["actions"]]
+    named = [action["actionParameters"][-1] for action in actions]
+    assert named == [{"key": "loadId", "value": id} for id in ["CSQU3054383"] * 2 + ["2"] * 2]
 
 
 def test_a_factsheet_that_contradicts_the_terminal_raises_an_alarm_and_work_goes_on():
