@@ -1,6 +1,7 @@
 """The columns of a task that describe its box, and never decide whether the task is accepted."""
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
@@ -10,6 +11,8 @@ OWN_PREFIX = "x_"
 MOST_OWN_COLUMNS = 64
 MOST_CHARACTERS = 1_000
 _HEAVIEST_KG = 200_000
+_CLASS = re.compile(r"^([1-6]),([1-6])$")
+"""As a spreadsheet with decimal commas saves it."""
 _YES = ("yes", "y", "true", "1", "x")
 _NO = ("no", "n", "false", "0", "-", "none", "n/a")
 
@@ -35,7 +38,9 @@ def _reefer(text: str) -> bool:
 
 def _dangerous_goods(text: str) -> str | None:
     """Whatever does not say no is a mark."""
-    return {**dict.fromkeys(_NO), "true": "yes", "y": "yes"}.get(text.lower(), _words(text))
+    if text.lower() in _NO:
+        return None
+    return "yes" if text.lower() in ("true", "y") else _CLASS.sub(r"\1.\2", _words(text))
 
 
 def _words(text: str) -> str:

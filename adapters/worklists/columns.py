@@ -121,8 +121,8 @@ class Columns:
 
     def is_filler(self, cells: Mapping[str, str]) -> bool:
         """Files that were joined, or printed in pages, repeat the header."""
-        names = self.of(cells.get(column, "") for column in self.required)
-        return (bool(names) and names == self.required) or _is_frame(cells)
+        names = (self._by_key.get(_key(cells.get(c, ""))) == c for c in self.required)
+        return (bool(self.required) and all(names)) or _is_frame(cells)
 
 
 OUR_COLUMNS = Columns()
@@ -133,11 +133,11 @@ def repeated(columns: Sequence[str | None]) -> str | None:
 
 
 def _own_column(header: str) -> str | None:
-    """It keeps its spelling, unless even its prefix was put in capitals."""
+    """It keeps its spelling, unless even its prefix was changed, as in `X Note`."""
     name = header.strip().strip("\u200b")
     if name.startswith(OWN_PREFIX):
         return name
-    return name.lower() if name.startswith(OWN_PREFIX.upper()) else None
+    return "_".join(name.lower().split()) if name[:2].lower() in (OWN_PREFIX, "x ") else None
 
 
 def _is_frame(cells: Mapping[str, str]) -> bool:
@@ -145,6 +145,6 @@ def _is_frame(cells: Mapping[str, str]) -> bool:
     if any(c.isalnum() for c in cells.get("quay_crane", "") + cells.get("block", "")):
         return False
     task, bay = _key(cells.get("task", "")), _key(cells.get("bay", ""))
-    units = _key(cells.get("release_s", "")), _key(cells.get("weight_kg", ""))
-    is_units = not task and not bay and (units[0] in ("s", "sec", "seconds") or units[1] == "kg")
+    units = cells.get("release_s", "").strip() + cells.get("weight_kg", "").strip()
+    is_units = not task and not bay and bool(units) and not any(map(str.isdigit, units))
     return is_units or task in ("total", "totals", "sum")

@@ -32,9 +32,15 @@ def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) 
         if names
     ]
     if changes and (work := _work_under_way(saved, vehicles)):
+        advice = "Finish that work with the old layout and fleet first."
+        split = terminal.split_roads
+        if split and old.has_the_places_of(replace(terminal, roads=split)):
+            advice = (
+                "It was begun with nodes along the LIF's curves. To finish it, set "
+                'lif_omit = ["trajectories"] under [roads] in the terminal file.'
+            )
         raise InputError(
-            f"The journal has work under way ({work}), but {' and '.join(changes)}. "
-            "Finish that work with the old layout and fleet first."
+            f"The journal has work under way ({work}), but {' and '.join(changes)}. {advice}"
         )
     if parts:
         vehicles = {name: _on_new_roads(each, terminal.roads) for name, each in vehicles.items()}
@@ -44,7 +50,7 @@ def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) 
         site=site,
         vehicles=retired | vehicles,
         cranes={} if parts else saved.cranes,
-        decisions=_with_links_of(terminal.roads, saved.decisions),
+        decisions=_with_links_of(terminal, saved.decisions),
     )
 
 
@@ -87,13 +93,26 @@ def _on_new_roads(vehicle: SavedVehicle, roads: Roads) -> SavedVehicle:
     )
 
 
-def _with_links_of(roads: Roads, decisions: Decisions) -> Decisions:
-    links = [*decisions.closed_links, *decisions.absent_links]
-    gone = [link for link in decisions.closed_links if link not in roads.links]
+def _with_links_of(terminal: Terminal, decisions: Decisions) -> Decisions:
+    roads = terminal.roads
+    were_closed = list(dict.fromkeys(_whole(link, terminal) for link in decisions.closed_links))
+    links = [*were_closed, *decisions.absent_links]
+    gone = [link for link in were_closed if link not in roads.links]
     closed = [link for link in links if link in roads.links]
     closed += [part for link in gone for part in _parts_of(link, roads) if part not in closed]
     absent = [link for link in links if link not in roads.links]
     return replace(deepcopy(decisions), closed_links=closed, absent_links=absent)
+
+
+def _whole(link: LinkId, terminal: Terminal) -> LinkId:
+    """The curve that a link is a piece of, if it was saved with nodes along curves."""
+    (start, end), split = link, terminal.split_roads
+    if split and link in split.links:
+        while start not in terminal.roads.nodes:
+            start = next(split.graph.predecessors(start))
+        while end not in terminal.roads.nodes:
+            end = next(split.graph.successors(end))
+    return start, end
 
 
 def _parts_of(link: LinkId, roads: Roads) -> list[LinkId]:

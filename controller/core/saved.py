@@ -7,6 +7,7 @@ not, because a new one can always be made from those. These shapes are part of t
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from hashlib import sha256
+from itertools import chain
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from pydantic import TypeAdapter
@@ -201,7 +202,7 @@ _Rows: TypeAlias = list[tuple[str | float, ...]]
 def _places(terminal: Terminal) -> dict[str, _Rows]:
     return {
         "nodes": [(node.id, node.x, node.y) for node in terminal.roads.nodes.values()],
-        "links": list(terminal.roads.links),
+        "links": [(*id, *chain(*link.bends)) for id, link in terminal.roads.links.items()],
         "cranes": [(rail.id, *rail.cranes) for rail in terminal.rails.values()],
         "handover points": [(at.node, at.rail, at.position_m) for at in terminal.stations.values()],
         "blocks": [(block.id, block.bays) for block in terminal.blocks.values()],

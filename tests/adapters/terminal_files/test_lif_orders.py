@@ -1,6 +1,7 @@
 """A maker's own edges: in orders, in zones, under a moving vehicle, and in older journals."""
 
 import json
+from dataclasses import replace
 from math import atan2, dist, pi
 
 import numpy as np
@@ -10,6 +11,9 @@ from shapely.affinity import rotate, translate
 
 from adapters.vda5050.profile import Profile
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
+from controller.core import saved
+from controller.core.restart import fitted
+from controller.core.saved import Decisions, Saved
 from controller.core.traffic import whereabouts
 from quaytwin import InputError, Task, load_terminal, simulate
 from quaytwin.history import journals, runs
@@ -19,6 +23,7 @@ from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
 from tests.quaytwin.history.test_changed_layout import work
 from tests.virtual_site import Site
 from twin.layouts.outlines import outlines
+from twin.tasks import TaskRecord
 from twin.time import Timescale
 
 TOML = (EXAMPLES / "from-lif.toml").read_text()
@@ -172,6 +177,23 @@ def test_a_journal_with_nodes_along_curves_opens_whole_before_and_after_a_restar
         next(v.depart_ms for v in p.tracks["AGV1"] if v.node == "NE") for p in (before, both)
     ]
     assert left_ms[0] == left_ms[1]
+
+
+def test_a_restart_in_mid_work_says_how_to_go_on_and_a_closed_piece_closes_its_curve(site):
+    split, whole = load_terminal(site(SPLIT)), load_terminal(site())
+    fleet = whole.fleet(1)
+    decisions = Decisions(closed_links=[("NE_SE~10", "NE_SE~11")])
+    idle = Saved(site=saved.Site.of(split, fleet), decisions=decisions)
+    assert fitted(idle, whole, fleet).decisions.closed_links == [("NE", "SE")]
+    busy = replace(idle, tasks=[TaskRecord(TASK, 1, 0, 0, "B1", 1)])
+    assert fitted(busy, split, fleet).tasks
+    with pytest.raises(InputError, match="set lif_omit"):
+        fitted(busy, whole, fleet)
+    points = [{"x": 80, "y": 0}, {"x": 120, "y": -30}, {"x": 80, "y": -60}]
+    wider = {"trajectory": {"degree": 2, "knotVector": [0, 0, 0, 1, 1, 1], "controlPoints": points}}
+    busy = replace(busy, site=saved.Site.of(whole, fleet))
+    with pytest.raises(InputError, match="differs in its links"):
+        fitted(busy, load_terminal(site(NE_SE=wider)), fleet)
 
 
 @pytest.mark.parametrize("toml", [TOML, SPLIT], ids=["curves", "nodes"])

@@ -29,6 +29,15 @@ def read(data):
     return parse_work_list(data if isinstance(data, bytes) else data.encode(), PAPER, "list")
 
 
+def from_the_bus(payload):
+    parsing = parse_tasks(payload)
+    try:
+        while True:
+            next(parsing)
+    except StopIteration as end:
+        return end.value.entries
+
+
 def with_column(header, value):
     return f"task;quay_crane;block;bay;{header}\n1;QC1;B1;3;{value}\n"
 
@@ -38,7 +47,7 @@ def test_they_survive_every_file_the_bus_and_the_journal():
     table = format_tasks([TASK])
     for data in (table, encode_tasks([TASK]), workbook(list(csv.reader(table.splitlines())))):
         assert (read(data).tasks, read(data).warnings) == ([TASK], [])
-    assert parse_tasks(encode_tasks([TASK])).entries == (TASK,)
+    assert from_the_bus(encode_tasks([TASK])) == (TASK,)
     record = TaskRecord(TASK, 1, 0, 0, "B1", 3)
     assert schema.decode_task(schema.encode_task(record)).task == TASK
 
@@ -53,6 +62,7 @@ def test_they_survive_every_file_the_bus_and_the_journal():
         ("weight_kg", "21 500,4 kg", 21500),
         ("reefer", "N", False),
         ("dangerous_goods", "no", None),
+        ("dangerous_goods", "2,3", "2.3"),
         ("dangerous_goods", "TRUE", "yes"),
         ("other_blocks", "b2, B3", "B2 B3"),
     ],
@@ -70,7 +80,7 @@ def test_a_value_that_cannot_be_read_is_kept_as_text_and_refuses_nothing(column,
     work = read(with_column(column, value))
     assert work.tasks == [Task(**PLAIN, **{f"x_{column}": value})]
     assert f"line 2: {column} is " in work.warnings[0]
-    assert parse_tasks(json.dumps(PLAIN | {column: value}).encode()).entries == tuple(work.tasks)
+    assert from_the_bus(json.dumps(PLAIN | {column: value}).encode()) == tuple(work.tasks)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +100,14 @@ def test_no_other_flaw_in_them_refuses_a_list(data, says):
     assert says in work.warnings[0]
 
 
+@pytest.mark.parametrize("header", ["X Seal No", "X_SEAL_NO", " x_seal_no "])
+def test_an_own_column_is_found_in_a_header_that_was_restyled(header):
+    assert read(with_column(header, "7")).tasks[0].model_extra == {"x_seal_no": "7"}
+
+
 def test_names_like_theirs_are_still_ignored_on_the_bus():
     entry = PLAIN | {"cells": 4, "weight": 2, "x_direction": {"a": 1}}
-    [task] = parse_tasks(json.dumps(entry).encode()).entries
+    [task] = from_the_bus(json.dumps(entry).encode())
     assert task.model_extra == {"x_direction": '{"a": 1}'}
 
 

@@ -13,6 +13,7 @@ MAPPING = (REPOSITORY / "examples/own-columns.toml").read_text()
 FORMS = {
     "csv": str.encode,
     "title and semicolons": lambda text: ("Moves, Monday\n\n" + text.replace(",", ";")).encode(),
+    "units": lambda text: text.replace("NOTE\n", "NOTE\n,,,,,[kg],\n").encode(),
     "joined": lambda text: (text + text).encode(),
     "json": lambda text: json.dumps(list(csv.DictReader(text.splitlines()))).encode(),
     "xlsx": lambda text: workbook(list(csv.reader(text.splitlines()))),
