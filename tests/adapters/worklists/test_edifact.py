@@ -117,7 +117,7 @@ def test_a_full_ship_is_split_by_the_rules():
         for first, second in pairwise(task for task in work.tasks if task.quay_crane == crane):
             one, other = ours[first.container].cell, ours[second.container].cell
             end_to_end = one[3:] == other[3:] and int(other[:3]) - int(one[:3]) == 2
-            assert are_twins(first, second) == end_to_end
+            assert are_twins(terminal, first, second) == end_to_end
     assert parse_task_file(format_tasks(work.tasks).encode(), terminal) == work.tasks
 
 

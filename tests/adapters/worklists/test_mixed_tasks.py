@@ -38,7 +38,7 @@ def test_each_crane_has_runs_both_ways_double_cycles_and_twins():
         runs = [(way, len(list(run))) for way, run in groupby(task.direction for task in boxes)]
         assert {way for way, length in runs if length >= 5} == {Direction.DISCHARGE, Direction.LOAD}
         assert sum(length <= 2 for _, length in runs) >= 8
-        assert any(are_twins(*pair) for pair in pairwise(boxes))
+        assert any(are_twins(PORT, *pair) for pair in pairwise(boxes))
 
 
 def test_each_berth_has_one_ship_that_can_be_on_time():
