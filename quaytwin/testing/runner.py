@@ -146,6 +146,9 @@ class Runner:
                 reply = ReplyMessage.parse(item.payload)
                 if asked := self._unanswered.pop(reply.id, None):
                     asked[0].answered(reply, self._now_ms)
+        elif isinstance(item, BusChanged) and item.connected:
+            for id, (run, _) in self._unanswered.items():
+                self._send_control(id, run)
 
     def _hear_event(self, event: EventMessage) -> None:
         self._submitter.hear_event(event)
