@@ -18,11 +18,9 @@ from simulators.faults.radio import Radio
 from simulators.faults.real_machines import RelayedMachine
 from simulators.messages import (
     FindingMessage,
-    Memory,
     SimStatus,
     fault_topic,
     findings_topic,
-    memory_topic,
     parse_fault,
 )
 from simulators.referee.boxes import Hoist
@@ -36,7 +34,6 @@ from simulators.world import World
 from twin.errors import InputError
 from twin.messages import Message
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
-from twin.reports import CranePhase
 from twin.routes import Lift
 from twin.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
@@ -90,9 +87,7 @@ class Equipment:
         _check(terminal, fleet, simulated or (), start)
         self.terminal, self.timescale = terminal, timescale
         self._start_ms = start.time_ms
-        self._site = Memory.site_of(terminal, fleet)
-        self._remembered: dict[str, Memory] = {}
-        self._seen_cranes: dict[CraneId, SeenCrane] = {}
+        self.seen_cranes: dict[CraneId, SeenCrane] = {}
         self.malformed = 0
         self.last_malformed = ""
         machines = {*fleet, *terminal.rail_of}
@@ -145,7 +140,7 @@ class Equipment:
     def _add_crane(self, id: CraneId, position_m: float, start: Start, world: World) -> None:
         topics = TerminalTopics(world.terminal.name)
         if id in world.observed:
-            seen = self._seen_cranes[id] = SeenCrane(id, world)
+            seen = self.seen_cranes[id] = SeenCrane(id, world)
             if id in start.lifts:
                 seen.expect(start.lifts[id])
             self._listeners[topics.crane_state(id)] = partial(self._hear, seen.hear_state)
@@ -211,34 +206,10 @@ class Equipment:
         messages, self._radio.outbox = self._radio.outbox, []
         return messages
 
-    def take_memories(self, *, again: bool = False) -> list[Message]:
-        """Those that have changed or, `again`, all. To be published before what `take` gives."""
-        changed, messages = self._radio.changed, []
-        if again:
-            changed |= {*self.vehicles, *self.cranes, *self._remembered}
-            self._remembered.clear()
-        while changed:
-            id = changed.pop()
-            if (memory := self._memory(id)) and memory != self._remembered.get(id):
-                self._remembered[id] = memory
-                simulated = id in self.vehicles or id in self.cranes
-                topic = memory_topic(self.terminal.name, id, simulated=simulated)
-                messages.append(Message(topic, memory.encode(), retain=True))
-        return messages
-
-    def _memory(self, id: str) -> Memory | None:
-        if body := self.referee.bodies.get(id):
-            battery = self.vehicles[id].battery if id in self.vehicles else None
-            charge = round(battery.charge, 3) if battery else None
-            return Memory(site=self._site, node=body.node, box=body.box, charge=charge)
-        if crane := self.cranes.get(id):
-            at_m, command, phase = crane.progress
-            unfinished = phase not in (CranePhase.IDLE, CranePhase.DONE)
-            return Memory(site=self._site, position_m=at_m, command=command, unfinished=unfinished)
-        seen = self._seen_cranes[id]
-        if seen.position_m is None:
-            return None
-        return Memory(site=self._site, position_m=seen.position_m, lift=seen.open_lift)
+    def take_changed(self) -> set[str]:
+        """The machines that may have changed since the last call, heard or not."""
+        changed, self._radio.changed = self._radio.changed, set()
+        return changed
 
     def reconnected(self, now_ms: int) -> None:
         """The broker may have forgotten everything, so every machine speaks up."""

@@ -9,6 +9,7 @@ import structlog
 from adapters.mqtt.connection import Connection
 from adapters.mqtt.settings import MqttSettings
 from simulators.equipment import Equipment
+from simulators.memory import MemoryWriter
 from simulators.messages import SimStatus
 from simulators.relay import Relay
 from twin.messages import Message
@@ -40,7 +41,7 @@ class LiveEquipment:
         self.listener: Callable[[Message | BusChanged, int], None] = lambda item, now_ms: None
         """Hears all that comes from the bus, after the equipment has."""
         self._equipment = equipment
-        self._remember = remember
+        self._memories = MemoryWriter(equipment) if remember else None
         self._relay = relay
         self._bypasses_logged: set[str] = set()
         self._loop = asyncio.get_running_loop()
@@ -106,9 +107,8 @@ class LiveEquipment:
             self._alarm = self._loop.call_later(min(sleep_s, LONGEST_SLEEP_S), self._wake)
 
     def _publish(self, *, all_memories: bool = False) -> None:
-        equipment = self._equipment
-        memories = equipment.take_memories(again=all_memories) if self._remember else []
-        for message in (*memories, *equipment.take()):
+        memories = self._memories.take(again=all_memories) if self._memories else []
+        for message in (*memories, *self._equipment.take()):
             self.bus.publish(message)
 
     def _wake(self) -> None:

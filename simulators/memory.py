@@ -5,10 +5,11 @@ what the controller knows, even after a kill.
 """
 
 import asyncio
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
+from zlib import crc32
 
 from adapters.claims import ClaimMessage
 from adapters.dispatch_messages import PlanMessage
@@ -17,17 +18,55 @@ from adapters.topics import TerminalTopics
 from adapters.vda5050.heard import parse_state
 from adapters.vda5050.profile import Fleet
 from adapters.wire import Malformed, unix_s
-from simulators.equipment import Start
+from simulators.equipment import Equipment, Start
 from simulators.messages import Memory, memory_topic
 from twin.errors import WorkFailed
 from twin.layouts.problems import listed
 from twin.messages import Message
+from twin.reports import CranePhase
 from twin.terminal import Terminal
 
 RETAINED_S = 0.5
 """A broker does not say when it has sent all that it has stored. This long a pause tells."""
 ROLL_CALL_S = 35.0
 """VDA 5050 lets a vehicle be quiet for 30 s."""
+
+
+class MemoryWriter:
+    def __init__(self, equipment: Equipment) -> None:
+        self._equipment = equipment
+        self._site = _site_of(equipment.terminal, equipment.referee.bodies)
+        self._simulated = {*equipment.vehicles, *equipment.cranes}
+        self._written: dict[str, Memory] = {}
+
+    def take(self, *, again: bool = False) -> list[Message]:
+        """The memories that have changed or, `again`, all of them."""
+        changed, terminal = self._equipment.take_changed(), self._equipment.terminal.name
+        if again:
+            changed |= {*self._simulated, *self._written}
+            self._written.clear()
+        messages = []
+        for id in changed:
+            if (memory := self._memory(id)) and memory != self._written.get(id):
+                self._written[id] = memory
+                topic = memory_topic(terminal, id, simulated=id in self._simulated)
+                messages.append(Message(topic, memory.encode(), retain=True))
+        return messages
+
+    def _memory(self, id: str) -> Memory | None:
+        equipment, site = self._equipment, self._site
+        if body := equipment.referee.bodies.get(id):
+            battery = equipment.vehicles[id].battery if id in self._simulated else None
+            charge = round(battery.charge, 3) if battery else None
+            return Memory(site=site, node=body.node, box=body.box, charge=charge)
+        if crane := equipment.cranes.get(id):
+            at_m, command, phase = crane.progress
+            unfinished = phase not in (CranePhase.IDLE, CranePhase.DONE)
+            return Memory(site=site, position_m=at_m, command=command, unfinished=unfinished)
+        seen = equipment.seen_cranes[id]
+        if seen.position_m is None:
+            return None
+        return Memory(site=site, position_m=seen.position_m, lift=seen.open_lift)
 
 
 class Recollection:
@@ -78,7 +117,7 @@ class Recollection:
     def start(self) -> Start | None:
         """None: from the starting places. Raises WorkFailed if that would mislead a controller."""
         memories, nodes = self._memories, self._terminal.roads.nodes
-        site = Memory.site_of(self._terminal, self._fleet.slots)
+        site = _site_of(self._terminal, self._fleet.slots)
         misfits = self._unreadable | {id for id, its in memories.items() if its.site != site}
         if misfits:
             memories = {}
@@ -96,6 +135,12 @@ class Recollection:
         start = _start_from(memories, self._fleet)
         now_at = {id: node for id, node in self._reported.items() if node in nodes}
         return replace(start, nodes={**start.nodes, **now_at})
+
+
+def _site_of(terminal: Terminal, vehicles: Iterable[str]) -> str:
+    nodes = [(node.id, node.x, node.y) for node in terminal.roads.nodes.values()]
+    parts = [sorted(nodes), sorted(terminal.rail_of), sorted(vehicles)]
+    return f"{crc32(repr(parts).encode()):08x}"
 
 
 def _start_from(memories: Mapping[str, Memory], fleet: Fleet) -> Start:

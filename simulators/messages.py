@@ -1,8 +1,6 @@
 """The simulators' own topics: faults in; out, what is simulated, findings and memories."""
 
-from collections.abc import Mapping
 from typing import Literal
-from zlib import crc32
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -14,7 +12,6 @@ from simulators.faults import AnyFault, Fault
 from simulators.referee.verdicts import Rule
 from twin.messages import Message
 from twin.names import CraneId, NodeId, TaskId, VehicleId
-from twin.terminal import Terminal
 
 _FAULT: TypeAdapter[AnyFault] = TypeAdapter(AnyFault)
 
@@ -91,10 +88,3 @@ class Memory(Wire):
     unfinished: bool = False
     lift: CraneOrder | None = None
     """What a real crane has been told to lift, and has not been seen to finish."""
-
-    @staticmethod
-    def site_of(terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> str:
-        nodes = [(node.id, node.x, node.y) for node in terminal.roads.nodes.values()]
-        return (
-            f"{crc32(repr([sorted(nodes), sorted(terminal.rail_of), sorted(fleet)]).encode()):08x}"
-        )

@@ -5,10 +5,14 @@ from quaytwin.testing.observations import Observations
 from quaytwin.testing.scenario import Scenario
 from quaytwin.testing.steps import seconds
 from simulators.referee.referee import Referee
+from simulators.referee.verdicts import Rule
 from twin.controls import Cancel, Remove
 from twin.events import EventType
 from twin.layouts.problems import listed
 from twin.names import TaskId, printable
+
+_ENDS = (EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)
+_TOO_FAST_HINT = " If its clock runs fast, give the scenario the same speed."
 
 
 class Judge:
@@ -60,6 +64,8 @@ class Judge:
                 failures.append(
                     f"referee: expected no violation {violation.rule}. "
                     f"At {seconds(violation.time_ms)}, {violation.message}."
+                    + _TOO_FAST_HINT
+                    * (violation.rule is Rule.TOO_FAST)
                 )
         late_ms = self._last_done_ms if self.work_is_done else now_ms
         if limit_ms is not None and late_ms > limit_ms:
@@ -99,6 +105,3 @@ class Judge:
     def _progress(self) -> str:
         still_open = f" Still open: {listed(self._open)}." if self._open else ""
         return f"{self._done:,} were done.{still_open} {self._seen.describe_alarms()}."
-
-
-_ENDS = (EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)

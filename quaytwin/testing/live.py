@@ -21,7 +21,7 @@ from quaytwin.testing.results import Evidence, Result
 from quaytwin.testing.roll_call import RollCall
 from quaytwin.testing.runner import TICK_MS, Question, Runner, Verdict
 from quaytwin.testing.scenario import Scenario
-from simulators.equipment import Equipment, Start
+from simulators.equipment import Equipment
 from simulators.live import LiveEquipment
 from simulators.relay import Relay
 from twin.errors import InputError, WorkFailed
@@ -73,7 +73,7 @@ class _LiveRun:
         listener = bench.listener or stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         relay = Relay(bench.broker, listener, "machines" if bench.listener else "controller")
         await stack.enter_async_context(relay)
-        start = await self._call_the_roll(relay)
+        roll_call = await self._call_the_roll(relay)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="quaytwin-test-")))
         controller = await self._start_controller(stack, folder, relay)
         self.equipment = equipment = Equipment(
@@ -84,7 +84,7 @@ class _LiveRun:
             seed=scenario.seed,
             simulated=scenario.simulated,
             relayed=True,
-            start=start,
+            start=roll_call.start(),
             profiles=scenario.fleet.profiles,
         )
         live = LiveEquipment(equipment, bench.broker, relay=relay, subscriptions=self._filters())
@@ -96,10 +96,12 @@ class _LiveRun:
             runner.hear(item, now_ms)
 
         live.listener = hear
+        for state in roll_call.last_states.values():
+            runner.hear(state, 0)
         runner.tick(0)  # a fault at time 0 comes before the first state
         await first_of(self._follow(runner, live, controller), live.serve())
 
-    async def _call_the_roll(self, relay: Relay) -> Start:
+    async def _call_the_roll(self, relay: Relay) -> RollCall:
         scenario, bench = self._scenario, self._bench
         roll_call = RollCall(scenario, Timescale(time.time()), resume=bench.resume)
         deadline_s = time.monotonic() + bench.wait_s
@@ -117,7 +119,7 @@ class _LiveRun:
             return not missing
 
         await converse(bench.broker, "test", roll_call, is_complete)
-        return roll_call.start()
+        return roll_call
 
     async def _start_controller(self, stack: AsyncExitStack, folder: Path, relay: Relay) -> Child:
         scenario, bench = self._scenario, self._bench

@@ -39,6 +39,8 @@ class RollCall:
         self._gateway = Gateway(terminal, self._seen.vehicles, timescale, profiles=profiles)
         own = (topics.claims, status_topic(terminal.name))
         self.subscriptions = [(topic, 0) for topic in (*own, *map(self.topic_of, scenario.real))]
+        self.last_states: dict[str, Message] = {}
+        """By topic. The scenario counts changes from these."""
         self._first_s = self._speak_at_s = inf
         self._has_spoken = False
 
@@ -52,6 +54,7 @@ class RollCall:
         if isinstance(item, BusChanged):
             self._speak_at_s, self._has_spoken = now_s + LISTEN_S if item.connected else inf, False
         elif reader := self._seen.readers.get(item.topic):
+            self.last_states[item.topic] = item
             reader(item, to_ms(now_s - self._first_s))
             self._gateway.receive(item, to_ms(now_s - self._first_s))
         else:

@@ -11,6 +11,7 @@ from quaytwin import asyncapi
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
 from simulators.equipment import Equipment
+from simulators.memory import MemoryWriter
 from simulators.messages import fault_message
 from tests.adapters.rig import TERMINAL, TOPICS
 from tests.processes import REPOSITORY
@@ -39,7 +40,7 @@ def test_all_that_crosses_the_bus_is_as_the_document_says_and_it_lists_nothing_e
     onlooker = Equipment(TERMINAL, site.fleet, site.timescale, simulated=["QC1"])
     for message in heard:
         onlooker.receive(message, site.now_ms)
-    heard += onlooker.take_memories()
+    heard += MemoryWriter(onlooker).take()
 
     document, used = asyncapi.document(), set()
     patterns = {

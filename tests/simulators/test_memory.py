@@ -11,7 +11,7 @@ from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from quaytwin.terminals import choose_fleet, load_terminal
 from simulators import faults
 from simulators.equipment import Equipment
-from simulators.memory import Recollection
+from simulators.memory import MemoryWriter, Recollection
 from tests.simulators.bench import PAPER, Bench
 from twin.errors import WorkFailed
 from twin.events import EventType
@@ -40,7 +40,7 @@ def working(terminal, agvs=4, tasks=8):
 
 def restart_simulators(site):
     assert site.equipment.referee.violations == []
-    memories = site.equipment.take_memories(again=True)
+    memories = MemoryWriter(site.equipment).take(again=True)
     start = recalled(site.terminal, len(site.fleet), memories).start()
     start = replace(start, time_ms=site.now_ms)
     site.equipment = Equipment(site.terminal, site.fleet, site.timescale, start=start)
@@ -63,26 +63,27 @@ def test_the_work_goes_on_through_restarts_at_any_moment(name, every_s):
 
 def test_a_memory_goes_out_with_each_change_and_only_then():
     bench = Bench({"AGV1": "6"})
-    assert len(bench.equipment.take_memories()) == 1 + len(PAPER.rail_of)
+    writer = MemoryWriter(bench.equipment)
+    assert len(writer.take()) == 1 + len(PAPER.rail_of)
     bench.wait(60)
-    assert bench.equipment.take_memories() == []
+    assert writer.take() == []
     bench.order("6 5 4")
     bench.wait(5)
-    [memory] = bench.equipment.take_memories()
+    [memory] = writer.take()
     assert (memory.retain, recalled(PAPER, 1, [memory]).start().nodes) == (True, {"AGV1": "5"})
 
 
 def test_a_removed_vehicle_stays_off_the_road():
     bench = Bench(PAPER.fleet(1))
     bench.inject(faults.Removed(machine="AGV1"))
-    start = recalled(PAPER, 1, bench.equipment.take_memories(again=True)).start()
+    start = recalled(PAPER, 1, MemoryWriter(bench.equipment).take(again=True)).start()
     assert Bench(PAPER.fleet(1), start=start).equipment.referee.bodies["AGV1"].node is None
 
 
 def test_a_real_vehicle_keeps_its_simulated_box_and_is_taken_to_be_where_it_now_reports():
     bench = Bench({"AGV1": "6"}, split=["AGV1"])
     bench.equipment.referee.loaded_by_hand("AGV1", "T1")
-    recollection = recalled(PAPER, 1, bench.equipment.take_memories(), real=["AGV1"])
+    recollection = recalled(PAPER, 1, MemoryWriter(bench.equipment).take(), real=["AGV1"])
     assert recollection.unheard == {"AGV1"}
     bench.order("6 5 4")
     bench.wait(10)
@@ -98,7 +99,7 @@ def test_a_real_vehicle_keeps_its_simulated_box_and_is_taken_to_be_where_it_now_
 def test_without_a_fitting_memory_they_start_afresh_unless_a_controller_has_moved_them():
     site = working(PAPER)
     site.run_for(60)
-    plans, memories = [*site.bus.retained.values()], site.equipment.take_memories()
+    plans, memories = [*site.bus.retained.values()], MemoryWriter(site.equipment).take()
     assert recalled(PAPER, 4, [IN_COMMAND]).start() is None
     assert recalled(PAPER, 5, [*plans, *memories]).start() is None
     with pytest.raises(WorkFailed, match="is not on the broker"):

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -86,7 +85,7 @@ def test_a_vehicle_on_vda5050_sdk_completes_tasks_though_it_starts_in_anothers_s
 
 def test_a_test_does_not_start_without_its_machine_or_beside_another_controller(site):
     site.broker()
-    scenario = Path(site.folder / "case.toml")
+    scenario = site.folder / "case.toml"
     scenario.write_text('format = "quaytwin.test/1"\nagvs = 1\ntasks = 1\nreal = ["QC1"]')
     test = "test", scenario, "--out", site.folder
     absent = site.client(*test, "--wait", 2).ends_with(1)
