@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from random import Random
 
 from benchmarks.soak.mishaps import a_while, free_one
-from benchmarks.soak.operators import STRAY_BOX, Operator, until
+from benchmarks.soak.operators import NEEDS_A_RESET, STRAY_BOX, Operator, until
 from benchmarks.soak.stage import Failure, Script, Stage
 from simulators import faults
 from twin import controls
@@ -49,17 +49,10 @@ def withdraw(stage: Stage, random: Random, operator: Operator) -> Script:
 def reset(stage: Stage, random: Random, operator: Operator) -> Script:
     """For no reason, or for an error that nothing but a new order ends."""
     id = random.choice(list(stage.bodies))
-    error = faults.VehicleError(machine=id, level="CRITICAL", until_new_order=True)
-    if random.random() < 0.5:
-        stage.inject(error)
-        yield a_while(random)
-    yield from operator.ask(controls.Reset(vehicle=id))
-    troubles = stage.equipment.vehicles[id].troubles
-    for _ in range(120):
-        if (yield from until(lambda: error not in troubles, 60)):
-            return
+    if stage.scenario.profiles[id].is_version_3 and random.random() < 0.7:
+        stage.inject(NEEDS_A_RESET.model_copy(update={"machine": id}))
+    else:
         yield from operator.ask(controls.Reset(vehicle=id))
-    raise Failure(f"reset does not end an error: {id}")
 
 
 def change_task(stage: Stage, random: Random, operator: Operator) -> Script:

@@ -118,9 +118,11 @@ def bad_radio(stage: Stage, random: Random, _: Operator) -> Script:
     how = random.choice(["lost", "late", "reordered", "repeated"])
     delay_s = random.choice([5, 40, 300])
     fault = faults.BadRadio(**{how: random.choice([0.1, 0.5])}, delay_s=(0.1, delay_s))
+    stage.late_radios[machine] += 1
     with stage.cause(machine):
         yield from _suffer(stage, random, machine, fault)
         yield delay_s
+    stage.late_radios -= {machine: 1}
 
 
 def clock_step(stage: Stage, random: Random, _: Operator) -> Script:

@@ -15,6 +15,7 @@ from twin.tasks import Task
 AGAIN_S = 10
 PATIENCE_S = 7200
 STRAY_BOX = "STRAY"
+NEEDS_A_RESET = faults.VehicleError(error_type="NO_WAY_ON", level="CRITICAL", until_new_order=True)
 
 
 @dataclass
@@ -116,17 +117,25 @@ def submit(stage: Stage, tasks: list[Task]) -> Script:
     raise Failure(f"never accepted: the list from {tasks[0].task}")
 
 
-def look_after_loads(operator: Operator) -> Script:
-    """Goes to each vehicle whose load is rightly in doubt, and says what it carries."""
+def answer_alarms(operator: Operator) -> Script:
+    """Does what the manual says for the alarms that need a person, if their cause is real."""
     stage = operator.stage
     while True:
         yield 60
         for alarm in stage.site.core.view.alarms() if stage.site.running else ():
             id = alarm.subject
-            if alarm.kind is not AlarmKind.LOAD_IN_DOUBT or id not in stage.doubtful_loads:
-                continue
-            if stage.bodies[id].box == STRAY_BOX:
-                stage.inject(faults.Loaded(machine=id))
-                yield 5
-            if not stage.bodies[id].hoist:
-                yield from operator.ask(controls.Identify(vehicle=id, task=stage.bodies[id].box))
+            if alarm.kind is AlarmKind.LOAD_IN_DOUBT and id in stage.doubtful_loads:
+                yield from _identify(operator, id)
+            elif (
+                alarm.kind is AlarmKind.VEHICLE_FAULT and NEEDS_A_RESET.error_type in alarm.message
+            ):
+                yield from operator.ask(controls.Reset(vehicle=id))
+
+
+def _identify(operator: Operator, id: str) -> Script:
+    body = operator.stage.bodies[id]
+    if body.box == STRAY_BOX:
+        operator.stage.inject(faults.Loaded(machine=id))
+        yield 5
+    if not body.hoist:
+        yield from operator.ask(controls.Identify(vehicle=id, task=body.box))

@@ -55,4 +55,5 @@ def host_clock_step(stage: Stage, random: Random, _: Operator) -> Script:
     step_s = random.choice([-3600, -5, 5, 3600])
     stage.tell(f"CLOCK of the controller steps by {step_s} s")
     stage.site.step_wall_clock(step_s)
+    stage.clock_has_stepped = True
     yield 0

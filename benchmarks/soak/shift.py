@@ -12,7 +12,7 @@ from typing import NamedTuple
 from structlog.testing import capture_logs
 
 from benchmarks.soak import decisions, mishaps, outages
-from benchmarks.soak.operators import Operator, look_after_loads, submit, until
+from benchmarks.soak.operators import Operator, answer_alarms, submit, until
 from benchmarks.soak.scenario import draw_scenario
 from benchmarks.soak.stage import Failure, Script, Stage
 from benchmarks.soak.verdicts import Watch, check_the_end
@@ -64,8 +64,8 @@ class Shift:
 
     def work(self) -> None:
         stage = self._stage
-        looker = Operator(stage, "checker", Random(stage.scenario.seed))
-        for script in (self._main(), self._watch(), look_after_loads(looker)):
+        on_duty = Operator(stage, "on-duty", Random(stage.scenario.seed))
+        for script in (self._main(), self._watch(), answer_alarms(on_duty)):
             self.start(script)
         while not self._over:
             due_s, _, script = heappop(self._agenda)

@@ -40,6 +40,7 @@ class Stage:
         """The latest to each operator."""
         self.recorded: Counter[str] = Counter()
         """How many commands of each operator have become events, and so are in the journal."""
+        self.clock_has_stepped = False
         self.submitted: dict[str, Any] = {}
         self.accepted: dict[str, float] = {}
         """When each task was accepted."""
@@ -52,6 +53,8 @@ class Stage:
         self.decisions: dict[Any, Any] = {}
         self.doubtful_loads: set[str] = set()
         """The vehicles whose load the controller has had a reason to doubt."""
+        self.late_radios: Counter[str] = Counter()
+        """The machines to which a very old message may still come."""
         self.may_cancel: set[str] = set()
         self.by_hand: set[str] = set()
         """Boxes that reached their place without a crane."""
@@ -101,7 +104,8 @@ class Stage:
     def _hear_event(self, message: Message, _: int) -> None:
         event = json.loads(message.payload)
         if known := self.events.get(event["seq"]):
-            if known != event:
+            # After a step of the host's clock, the same instant has another date.
+            if known != event | ({"time": known["time"]} if self.clock_has_stepped else {}):
                 raise Failure(f"two events under one seq: {known} and {event}")
             return
         self.events[event["seq"]] = event

@@ -1,6 +1,7 @@
 """What must hold during a run and at its end. Each check raises Failure."""
 
 import re
+from collections.abc import Iterable
 
 from benchmarks.soak.decisions import PAUSES
 from benchmarks.soak.operators import Decision
@@ -55,8 +56,17 @@ class Watch:
                     (b.node, b.toward) == link for b in stage.bodies.values()
                 ):
                     raise Failure(f"a vehicle is on a link that was reported closed: {link}")
+        if isinstance(control, controls.Pause) and decision.final:
+            self._check_stands([control.vehicle] if control.vehicle else stage.bodies)
         if not holds and (decision.is_written or decision.core is stage.site.core):
             raise Failure(f"a decision is no longer in force: {control!r}")
+
+    def _check_stands(self, vehicles: Iterable[str]) -> None:
+        """A late copy of an old `stopPause` can set a vehicle off, and nothing prevents that."""
+        stage = self._stage
+        for id in vehicles:
+            if stage.equipment.vehicles[id].chassis.moving and id not in stage.late_radios:
+                raise Failure(f"a vehicle drives that was reported paused: {id}")
 
     def _note_causes(self) -> None:
         stage = self._stage
