@@ -57,7 +57,7 @@ def _on_order(roads: Roads, held: Holding, order: Order, report: VehicleReport) 
         return None
     if report.order != order.id:
         not_there_yet = order.confirmed is None and report.idle
-        at_start = _place_in(held.base, _standing_on(roads, held, report)) == 0
+        at_start = _place_in(held.base, whereabouts.occupied(roads, report, held.base)) == 0
         return Evidence(Proof.ON_ORDER) if not_there_yet and at_start else None
     claimed, told = order.first_visit + report.index - held.passed, (report.node, *report.ahead)
     has_dropped_some = report.index + len(report.ahead) < (order.confirmed or 0)
@@ -72,7 +72,7 @@ def _on_order(roads: Roads, held: Holding, order: Order, report: VehicleReport) 
 
 
 def _off_order(roads: Roads, held: Holding, report: VehicleReport, by_hand: bool) -> Evidence:
-    standing, listed = _standing_on(roads, held, report), _listed(report)
+    standing, listed = whereabouts.occupied(roads, report, held.base), _listed(report)
     around = tuple(whereabouts.surroundings(roads, report))
     if not report.automatic and not by_hand:
         by_hand = not held.base or not set(held.base).isdisjoint((*standing, *around))
@@ -110,14 +110,6 @@ def _why_not_moved(
 
 def _listed(report: VehicleReport) -> tuple[NodeId, ...]:
     return (report.node, *report.ahead) if report.ahead else ()
-
-
-def _standing_on(roads: Roads, held: Holding, report: VehicleReport) -> tuple[NodeId, ...]:
-    """One node, or the two ends of a link. After a boot, only its base can tell which link."""
-    if nodes := whereabouts.occupied(roads, report):
-        return nodes
-    links = (held.base[i : i + 2] for i in range(len(held.base) - 1) if report.position)
-    return next((link for link in links if whereabouts.is_on(roads, link, report.position)), ())
 
 
 def _place_in(base: tuple[NodeId, ...], nodes: tuple[NodeId, ...]) -> int | None:

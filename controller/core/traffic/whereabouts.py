@@ -14,7 +14,7 @@ OFF_LANE_M = 3.0
 CORDON_M = 30.0
 
 
-def occupied(roads: Roads, report: VehicleReport) -> tuple[NodeId, ...]:
+def occupied(roads: Roads, report: VehicleReport, base: Sequence[NodeId]) -> tuple[NodeId, ...]:
     """The node that it stands on, or the two ends of the link that it is on. Empty: neither."""
     last = roads.nodes.get(report.node)
     if report.position is None:
@@ -29,7 +29,12 @@ def occupied(roads: Roads, report: VehicleReport) -> tuple[NodeId, ...]:
         )
         if end and off_m <= AT_NODE_M:
             return last.id, end
-    # A vehicle that was moved by hand may not know its last node.
+    # After a boot it may not know its last node. Just short of one, it is still on the link.
+    legs = [*pairwise(base), *((node,) for node in base)]
+    offs_m = [round(_distance_m(roads, report.position, leg[0], leg[-1]), 2) for leg in legs]
+    if legs and min(offs_m) <= OFF_LANE_M:
+        return min(zip(offs_m, legs, strict=True), key=lambda it: (it[0], len(it[1])))[1]
+    # It was moved by hand.
     return tuple(roads.within(*report.position, OFF_LANE_M)[:1])
 
 

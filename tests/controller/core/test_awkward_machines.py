@@ -1,5 +1,7 @@
 """Work goes on with machines that say less than they should, or do less."""
 
+import pytest
+
 from simulators import faults
 from tests.controller.core.test_real_terminals import small_batteries
 from tests.virtual_site import Site, task
@@ -21,3 +23,14 @@ def test_a_charge_that_stops_rising_ends_and_the_vehicle_works_again():
     site.run_until(lambda: site.node_of("AGV1") in site.terminal.chargers)
     site.run_until(lambda: site.node_of("AGV1") in site.terminal.slots, limit_s=900)
     assert site.equipment.vehicles["AGV1"].battery.charge < 0.9
+
+
+@pytest.mark.parametrize("short_ms", [60, 400])
+def test_a_vehicle_that_boots_just_short_of_its_crane_drives_up_before_the_lift(short_ms):
+    site = Site(1)
+    site.submit([task("T1")])
+    chassis = site.equipment.vehicles["AGV1"].chassis
+    site.run_until(lambda: chassis.toward == "2")
+    site.run_for((chassis.remaining_ms - short_ms) / 1000)
+    site.inject(faults.Reboot(duration_s=10, forgets_node=True))
+    assert len(site.finish().tasks) == 1
