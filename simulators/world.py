@@ -6,14 +6,16 @@ from random import Random
 from time import gmtime, strftime
 
 from adapters.vda5050.profile import DEFAULT, Profile
+from simulators.faults import RareReports
 from simulators.faults.radio import Radio
+from simulators.faults.troubles import Troubles
 from simulators.referee.boxes import Hoist
 from simulators.referee.referee import Referee
 from simulators.timeline import Timeline
 from simulators.vehicles.lanes import Lanes
 from twin.names import NodeId, VehicleId
 from twin.terminal import Terminal
-from twin.time import Timescale, with_wall_floor
+from twin.time import Timescale, to_ms, with_wall_floor
 
 HEARTBEAT_MS, HEARTBEAT_WALL_FLOOR_MS = 10_000, 250
 
@@ -92,18 +94,20 @@ class World:
 class Heartbeat:
     """Has a machine report whenever it has said nothing for a while."""
 
-    def __init__(self, world: World, report: Callable[[], None]) -> None:
+    def __init__(self, world: World, report: Callable[[], None], troubles: Troubles) -> None:
         self.spoke_ms = world.timeline.now_ms
         self._timeline = world.timeline
-        self._report = report
+        self._report, self._troubles = report, troubles
         self._period_ms = with_wall_floor(
             HEARTBEAT_MS, HEARTBEAT_WALL_FLOOR_MS, world.timescale.speed
         )
         self._timeline.after(self._period_ms, self._check)
 
     def _check(self) -> None:
-        wait_ms = self.spoke_ms + self._period_ms - self._timeline.now_ms
+        rarer_ms = [to_ms(rare.every_s) for rare in self._troubles.of(RareReports)]
+        period_ms = max([self._period_ms, *rarer_ms])
+        wait_ms = self.spoke_ms + period_ms - self._timeline.now_ms
         if wait_ms <= 0:
             self._report()
-            wait_ms = self._period_ms
+            wait_ms = period_ms
         self._timeline.after(wait_ms, self._check)

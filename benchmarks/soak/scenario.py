@@ -15,8 +15,8 @@ from twin.tasks import Direction, Task
 from twin.terminal import Terminal
 
 BUDGET = Budget(0.0005)
-BOXES = (45, 85)
-MOST_VEHICLES = 6
+BOXES = (48, 78)
+FLEETS = (1, 2, 2, 3, 3, 3, 4, 4, 5, 6, 8)
 _MINOR_FIELDS = ("velocity", "information", "edgeStates", "errors.errorReferences", "zoneSetId")
 
 
@@ -57,9 +57,11 @@ def in_words(fault: faults.Fault) -> str:
 def draw_scenario(seed: int) -> Scenario:
     random = Random(f"{seed}/scenario")
     terminal = _terminal(random)
-    fleet = terminal.fleet(random.randint(1, min(len(terminal.slots), MOST_VEHICLES)))
+    fleet = terminal.fleet(min(random.choice(FLEETS), len(terminal.slots)))
     profiles = {id: _profile(random) for id in fleet}
     always = [quirk for id in fleet for quirk in _quirks(random, terminal, id)]
+    if random.random() < 0.9:  # idle machines' heartbeats are half of all messages
+        always += [faults.RareReports(machine=id) for id in (*fleet, *terminal.rail_of)]
     if lost := random.choice([0, 0, 0.01, 0.05]):
         always.append(faults.BadRadio(lost=lost, late=lost / 5, reordered=lost / 5))
     plan = faults.FaultPlan(speed=(random.choice([1, 0.9, 0.7]), 1), faults=always)

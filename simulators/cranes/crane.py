@@ -39,8 +39,8 @@ class Crane:
         self.command_topic, self._state_topic = topics.crane_command(id), topics.crane_state(id)
         self._world, self._timeline = world, world.timeline
         self._rail = world.terminal.rail_of[id]
-        self._heartbeat = Heartbeat(world, self.report)
         self.troubles = Troubles()
+        self._heartbeat = Heartbeat(world, self.report, self.troubles)
         self._audible = False
         self._out_of_action = self._suspended = False
         self._counter = 0

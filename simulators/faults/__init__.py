@@ -15,7 +15,7 @@ from simulators.faults.of_cranes import (
     WrongBox,
     WrongCranePosition,
 )
-from simulators.faults.of_machines import BadRadio, Repair, Silence, WrongClock
+from simulators.faults.of_machines import BadRadio, RareReports, Repair, Silence, WrongClock
 from simulators.faults.of_vehicles import (
     BatteryLevel,
     ChargeCutShort,
@@ -55,10 +55,10 @@ __all__ = [
     "ChargeCutShort", "ChargeLimit", "CraneOutage", "CraneReboot", "EmergencyStop", "FailedAction",
     "FailedHandover", "FatalError", "Fault", "FaultPlan", "HighConsumption", "IgnoresAction",
     "KeepsActionStates", "KeepsPassedNodes", "Lasting", "LoadSensor", "Loaded", "LongHandover",
-    "ManualMode", "Misplaced", "NeverAppears", "OrderLimits", "OwnAction", "PositionFlood", "Rate",
-    "Reboot", "Removed", "Repair", "Silence", "SlowCancel", "SlowVehicle", "Stall", "Startup",
-    "VehicleError", "WrongBox", "WrongClock", "WrongCranePosition", "WrongFields", "WrongPosition",
-    "load_faults",
+    "ManualMode", "Misplaced", "NeverAppears", "OrderLimits", "OwnAction", "PositionFlood",
+    "RareReports", "Rate", "Reboot", "Removed", "Repair", "Silence", "SlowCancel", "SlowVehicle",
+    "Stall", "Startup", "VehicleError", "WrongBox", "WrongClock", "WrongCranePosition",
+    "WrongFields", "WrongPosition", "load_faults",
 ]  # fmt: skip
 
 FORMAT: Final = "quaytwin.faults/1"
@@ -67,7 +67,8 @@ AnyFault: TypeAlias = Annotated[
     SlowVehicle | Stall | Reboot | Startup | EmergencyStop | FatalError | VehicleError | ManualMode
     | NeverAppears | SlowCancel | FailedAction | PositionFlood | Removed | Loaded | Misplaced
     | BatteryLevel | HighConsumption | ChargeCutShort | FailedHandover | LongHandover | WrongBox
-    | CraneOutage | CraneReboot | WrongCranePosition | Silence | BadRadio | WrongClock | Repair
+    | CraneOutage | CraneReboot | WrongCranePosition | Silence | BadRadio | WrongClock | RareReports
+    | Repair
     | WrongFields | WrongPosition | LoadSensor | OwnAction | KeepsPassedNodes | KeepsActionStates
     | IgnoresAction | ChargeLimit | OrderLimits,
     Field(discriminator="kind"),

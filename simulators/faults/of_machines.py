@@ -41,6 +41,14 @@ class WrongClock(Lasting):
     offset_s: float = Field(default=-3600, ge=-1e9, le=1e9, strict=True)
 
 
+class RareReports(Lasting):
+    """With nothing to say, it reports only this often. VDA 5050 allows 30 s."""
+
+    strikes = "machine"
+    kind: Literal["rare_reports"] = "rare_reports"
+    every_s: float = Field(default=30, ge=10, le=3600, strict=True)
+
+
 class Repair(Fault):
     """Ends every lasting fault and a flat battery, of one machine or, with none named, of all."""
 

@@ -17,7 +17,7 @@ class Transmitter:
         self.audible = False
         """Whether it hears, and is heard."""
         self._id, self._world, self._writer, self._troubles = id, world, writer, troubles
-        self._heartbeat = Heartbeat(world, self.report)
+        self._heartbeat = Heartbeat(world, self.report, troubles)
         self._connected = False
         self._flood: Ticket | None = None
         self._stated_limits: list[faults.OrderLimits] | None = None

@@ -221,3 +221,10 @@ def test_a_crane_that_reboots_gives_up_its_lift(forgets, says):
     bench.wait(90)
     assert (bench.crane("QC1")["command"], bench.crane("QC1")["phase"]) == says
     assert bench.state()["loads"] == [] and bench.rules_broken() == []
+
+
+def test_a_machine_with_nothing_to_say_can_report_rarely():
+    bench = bench_with(faults.RareReports(machine="AGV1"), faults.RareReports(machine="QC1"))
+    bench.wait(70)
+    for topic in ("AGV1/state", "QC1/state"):
+        assert sorted({ms for ms, _ in bench.said(topic)}) == [0, 30_000, 60_000]
