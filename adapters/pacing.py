@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass
 from math import inf
-from operator import attrgetter
-from typing import NamedTuple, Self
+from operator import itemgetter
+from typing import Self, TypeAlias
 
 from twin.time import with_wall_floor
 
@@ -39,9 +39,8 @@ class Pace:
         )
 
 
-class _Stamp(NamedTuple):
-    unix_s: float
-    counter: int
+_Stamp: TypeAlias = tuple[float, int]
+"""A state's time in seconds, and its counter."""
 
 
 class _Series:
@@ -60,18 +59,16 @@ class _Series:
         if len(self._stamps) > self._MOST_KEPT:
             del self._stamps[self._FIRST_KEPT : -1 : 2]
 
-    def explains(self, stamp: _Stamp) -> bool:
+    def explains(self, unix_s: float, counter: int) -> bool:
         """Whether this series had that counter at that time, as far as we know."""
         stamps = self._stamps
-        place = bisect_left(stamps, stamp.counter, key=attrgetter("counter"))
+        place = bisect_left(stamps, counter, key=itemgetter(1))
         if place == len(stamps):
-            return stamps[-1].unix_s <= stamp.unix_s <= self.until_s
-        later = stamps[place]
-        if place and later.counter > stamp.counter:
-            earliest_s = stamps[place - 1].unix_s
-        else:
-            earliest_s = later.unix_s - self._LONGEST_GAP_S * (later.counter - stamp.counter)
-        return earliest_s <= stamp.unix_s <= later.unix_s
+            return stamps[-1][0] <= unix_s <= self.until_s
+        latest_s, later = stamps[place]
+        if place and later > counter:
+            return stamps[place - 1][0] <= unix_s <= latest_s
+        return latest_s - self._LONGEST_GAP_S * (later - counter) <= unix_s <= latest_s
 
 
 class Freshness:
@@ -88,7 +85,7 @@ class Freshness:
 
     def __init__(self, pace: Pace) -> None:
         self._pace = pace
-        self._newest = self._newest_stale = _Stamp(-inf, 0)
+        self._newest = self._newest_stale = (-inf, 0)
         self._heard_ms = 0
         self._series: deque[_Series] = deque(maxlen=4)
         self._run_length = self._run_start_ms = 0
@@ -96,20 +93,21 @@ class Freshness:
 
     def is_late(self, unix_s: float, counter: int, now_ms: int) -> bool:
         """Whether it fits what the machine said before its newest state."""
-        goes_on = counter > self._newest.counter and unix_s >= self._newest.unix_s
-        if goes_on and unix_s <= self._its_time_s(now_ms + self._pace.straggler_ms):
+        goes_on = counter > self._newest[1] and unix_s >= self._newest[0]
+        if goes_on and (
+            len(self._series) < 2 or unix_s <= self._its_time_s(now_ms + self._pace.straggler_ms)
+        ):
             return False
-        return any(series.explains(_Stamp(unix_s, counter)) for series in self._series)
+        return any(series.explains(unix_s, counter) for series in self._series)
 
     def admits(self, unix_s: float, counter: int, now_ms: int, *, is_answer: bool = False) -> bool:
         """`is_answer`: it shows something that we first sent after we heard the newest state."""
-        stamp = _Stamp(unix_s, counter)
+        stamp = (unix_s, counter)
         if not is_answer:
             is_late = self.is_late(unix_s, counter, now_ms)
             if (is_late or stamp <= self._newest) and not self._persists(stamp, is_late, now_ms):
                 return False
-        newest = self._newest
-        if self._series and stamp.counter > newest.counter and stamp.unix_s >= newest.unix_s:
+        if self._series and counter > self._newest[1] and unix_s >= self._newest[0]:
             self._series[-1].add(stamp)
         else:
             if self._series:
@@ -119,13 +117,13 @@ class Freshness:
         return True
 
     def _its_time_s(self, now_ms: int) -> float:
-        return self._newest.unix_s + (now_ms - self._heard_ms) / 1000 / self._pace.speed
+        return self._newest[0] + (now_ms - self._heard_ms) / 1000 / self._pace.speed
 
     def _persists(self, stamp: _Stamp, fits: bool, now_ms: int) -> bool:
         """Whether old-looking states have gone on for too long to be late ones."""
         if stamp == self._newest:
             return False
-        is_set_back = stamp.unix_s < self._newest_stale.unix_s - self._SET_BACK_AGAIN_S
+        is_set_back = stamp[0] < self._newest_stale[0] - self._SET_BACK_AGAIN_S
         if self._run_length == 0 or is_set_back:
             self._run_length, self._run_start_ms, self._run_fits = 0, now_ms, True
         elif stamp <= self._newest_stale:

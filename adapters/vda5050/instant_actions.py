@@ -139,7 +139,8 @@ class Switch:
 
     def hear(self, says_on: bool | None, seen: Reading, news: list[Action]) -> None:
         was_on, types = self.is_on, (self._start, self._stop)
-        news = [each for each in news if each.type in types and each.status != "FAILED"]
+        if news:
+            news = [each for each in news if each.type in types and each.status != "FAILED"]
         if says_on is not None or self._has_said_on:  # some leave out every field that is false
             self.is_on = bool(says_on)
             self._has_said_on |= self.is_on

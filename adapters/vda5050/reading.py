@@ -1,6 +1,7 @@
 """What a vehicle's state means. What that proves about the road is for the core to decide."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ _PHASES = {
     "FINISHED": ActionPhase.FINISHED,
     "FAILED": ActionPhase.FAILED,
 }
+_action_fields = attrgetter("action_id", "action_type", "action_status")
 _by_sequence = attrgetter("sequence_id")
 
 
@@ -47,6 +49,8 @@ class Reading(NamedTuple):
     state: HeardState
     report: VehicleReport
     horizon: tuple[NodeId, ...]
+    as_listed: list[tuple[str, str | None, str]]
+    """Its actions in its own words. Most states repeat them, and are then read faster."""
     actions: tuple[Action, ...]
     running: tuple[str | None, ...]
     """The types of the actions that have not ended."""
@@ -81,8 +85,12 @@ def read(
         if listed.sequence_id > sequence:  # some vehicles go on listing what they have passed
             (ahead if listed.released else horizon).append(listed.node_id)
     left = len(ahead) + len(horizon)
-    actions = _actions(state)
-    running = tuple([action.type for action in actions if action.status not in ENDED])
+    as_listed = list(map(_action_fields, state.actions))
+    if before and as_listed == before.as_listed:
+        actions, running = before.actions, before.running
+    else:
+        actions = tuple(starmap(_action, as_listed))
+        running = tuple([action.type for action in actions if action.status not in ENDED])
     at, battery, mode = state.agv_position, state.battery_state, state.operating_mode.upper()
     localization = _localization(state, mode, (profile.map_id,) if profile.map_id else map_ids)
     # In 3.0.0 the master clears the list of instant actions itself.
@@ -90,7 +98,11 @@ def read(
     always_listed = longest if before else 0
     if before and before.report.order == state.order_id:
         always_listed = min(longest, before.always_listed)
-    faults = list(_faults(state, has_order=left > 0))
+    safety = state.safety_state
+    is_well = not (state.errors or running or safety.field_violation) and safety.e_stop == "NONE"
+    is_well = is_well and mode in _MODES and state.driving is not None
+    faults = [] if is_well else list(_faults(state, has_order=left > 0))
+    remark = "" if is_well else "; ".join(_remarks(state, mode, actions))
     report = VehicleReport(
         vehicle=vehicle,
         order=state.order_id,
@@ -105,7 +117,7 @@ def read(
         paused=bool(state.paused),
         fault=faults[0][0] if faults else None,
         is_blocked=bool(faults) and all(is_a_block for _, is_a_block in faults),
-        remark=printable("; ".join(_remarks(state, mode, actions))) or None,
+        remark=printable(remark) if remark else None,
         wants_new_order=longest - always_listed > LONG_LIST,
         loaded=None if state.loads is None else bool(state.loads),
         charge=_share(battery.battery_charge if battery else None),
@@ -114,7 +126,7 @@ def read(
         needs_actions=profile.pick_and_drop,
         action=_load_action(state.order_id, actions) if profile.pick_and_drop else None,
     )
-    return Reading(state, report, tuple(horizon), actions, running, always_listed)
+    return Reading(state, report, tuple(horizon), as_listed, actions, running, always_listed)
 
 
 def refusal(state: HeardState, order: str, update: int, earlier: tuple[Error, ...]) -> str | None:
@@ -164,17 +176,16 @@ def _left_out(state: HeardState, sequence: int, before: Reading | None) -> list[
     """Some vehicles list only the nodes of their last update, and not the base before its start."""
     if not (state.node_states and before and before.report.order == state.order_id):
         return []
+    if state.node_states[0].sequence_id <= sequence + 2:
+        return []
     first = min(each.sequence_id for each in state.node_states)
     released = enumerate(before.report.ahead, before.report.index + 1)
     return [node for index, node in released if sequence < 2 * index < first]
 
 
-def _actions(state: HeardState) -> tuple[Action, ...]:
-    actions = []
-    for each in state.actions:
-        id, status, ours = each.action_id, each.action_status.upper(), own_type(each.action_id)
-        actions.append(Action(id, ours or each.action_type, status, ours is not None))
-    return tuple(actions)
+def _action(id: str, type: str | None, status: str) -> Action:
+    ours = own_type(id)
+    return Action(id, ours or type, status.upper(), ours is not None)
 
 
 def _localization(state: HeardState, mode: str, maps: tuple[str, ...]) -> Localization:
@@ -211,9 +222,11 @@ def _faults(state: HeardState, has_order: bool) -> Iterator[tuple[str, bool]]:
         elif level == "CRITICAL" and has_order and error.error_type not in _REJECTIONS:
             # It halts the order at hand, and may last until the vehicle takes another.
             yield f"{_describe(error)} (a reset may end it)", error.error_type == "NODE_UNREACHABLE"
-    e_stop = printable(state.safety_state.e_stop.upper(), 40)
-    if e_stop != "NONE":
-        yield f"emergency stop ({e_stop})" if e_stop else "its eStop cannot be read", False
+    if (e_stop := state.safety_state.e_stop.upper()) != "NONE":
+        yield (
+            f"emergency stop ({printable(e_stop, 40)})" if e_stop else "its eStop cannot be read",
+            False,
+        )
 
 
 def _remarks(state: HeardState, mode: str, actions: tuple[Action, ...]) -> Iterator[str]:

@@ -115,7 +115,7 @@ class VehicleSession:
             self._factsheet_due_ms = now_ms + self._pace.retry_ms
         elif was_offline or state.header_id < before.state.header_id:
             self._may_have_restarted(now_ms)
-        elif _hindrances(before) != _hindrances(seen):
+        elif _hindrances(before.report) != _hindrances(seen.report):
             self._actions.hurry(now_ms)
         news = self._actions.hear(seen.actions)
         self._pause.hear(state.paused, seen, news)
@@ -247,7 +247,7 @@ class VehicleSession:
         self._actions.send(type, now_ms, pose | {"lastNodeId": node.id})
 
 
-_hindrances = attrgetter("report.automatic", "report.fault")
+_hindrances = attrgetter("automatic", "fault")
 _progress = attrgetter("order", "index", "ahead", "driving", "paused", "fault", "action")
 
 

@@ -190,3 +190,17 @@ def test_a_factsheet_that_contradicts_the_terminal_raises_an_alarm_and_work_goes
     assert len(site.finish().tasks) == 2
     (alarm,) = site.core.status().alarms
     assert alarm.message == "The factsheet of AGV1 gives a top speed of 8 m/s, not 5 m/s"
+
+
+@pytest.mark.parametrize("pick_and_drop", [False, True])
+def test_copies_of_any_age_in_both_directions_do_no_harm_among_pauses_and_reboots(pick_and_drop):
+    profile = replace(STRICT, pick_and_drop=pick_and_drop)
+    profiles = {f"AGV{i + 1}": replace(profile, version=VERSIONS[i % 2]) for i in range(3)}
+    reboots = [faults.Reboot(machine=f"AGV{i}", at_s=90 * i, duration_s=8) for i in (1, 2, 3)]
+    site = Site(3, faults.BadRadio(repeated=0.5, delay_s=(1, 400)), *reboots, profiles=profiles)
+    site.discharge(10)
+    for control in (Pause(), Resume()) * 3:
+        site.run_for(40)
+        site.control(control)
+    assert len(site.finish().tasks) == 10
+    assert [event.alarm for event in site.told("alarm_raised")] == ["vehicle_silent"] * 3
