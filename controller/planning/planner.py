@@ -1,5 +1,6 @@
 """The rolling horizon: search the next jobs, commit what must start soon, keep the rest."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
@@ -99,8 +100,9 @@ class Planner:
             tree, best = self._search(work, budget, started_s, commit_before_ms)
 
         sequence = tree.sequence(best)
-        due = tree.due(sequence, commit_before_ms)
         trips = tree.trips.take(sequence)
+        takers = [work.vehicles[index] for index in trips["vehicle"]]
+        due = _within_limits(takers[: tree.due(sequence, commit_before_ms)], forks)
         placed = tuple(self._commit(tree, trip) for trip in sequence[:due])
         self._queue.note_placed(work, trips[:due], commit_before_ms)
         self._warm = [(work.job(trip["job"]).task, int(trip["choice"])) for trip in trips[due:]]
@@ -153,3 +155,13 @@ class Planner:
         if not work.is_empty:
             tree = Tree(work, self._options, Budget(0, counted=True), 0, 1)
             tree.keep([dispatch(tree, first_come, 0, lookahead=0)])
+
+
+def _within_limits(takers: Sequence[VehicleId], forks: Mapping[VehicleId, Fork]) -> int:
+    """How many of these jobs, each given by its vehicle, come before the first that is too many."""
+    taken = Counter[VehicleId]()
+    for number, vehicle in enumerate(takers):
+        if taken[vehicle] == forks[vehicle].most_jobs:
+            return number
+        taken[vehicle] += 1
+    return len(takers)

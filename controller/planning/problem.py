@@ -39,6 +39,8 @@ class Fork(NamedTuple):
     """The index of the last visit that stays."""
     earliest_ms: int
     """Nothing new, a departure or a handover, starts before this."""
+    most_jobs: int | None = None
+    """How many one round may give the vehicle, if its battery sets a limit."""
 
 
 class CraneOutlook(NamedTuple):

@@ -57,6 +57,12 @@ def is_fit_for_work(draft: Draft, terminal: Terminal, vehicle: VehicleId) -> boo
     return battery.charge >= min(battery.reserve + WORTH_THE_TRIP, FULL)
 
 
+def most_jobs(draft: Draft, vehicle: VehicleId) -> int | None:
+    """A reserve covers one job, and slow cranes can make many due at once."""
+    battery = draft.snapshot.vehicles[vehicle].battery
+    return max(int(battery.charge / battery.reserve), 1) if battery else None
+
+
 def _wants_charge(draft: Draft, vehicle: VehicleId, battery: Battery) -> bool:
     route = draft.routes[vehicle]
     if draft.box_left_on(vehicle):

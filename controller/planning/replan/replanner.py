@@ -125,7 +125,9 @@ class Replanner:
             if (is_free or name in delivering) and route[-1].node in self.terminal.resting_places:
                 fork = draft.fork_after_work(name)
                 notice_ms = NOTICE_MS if len(route) == 1 else 0
-                forks[name] = fork._replace(earliest_ms=fork.earliest_ms + notice_ms)
+                forks[name] = Fork(
+                    fork.visit, fork.earliest_ms + notice_ms, charging.most_jobs(draft, name)
+                )
         return forks
 
     def _budget_left(self, snapshot: Snapshot, spent_s: float) -> Budget:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.planning.problem import Budget, CraneOutlook, Stop
+from controller.planning.problem import Budget, CraneOutlook, Job, Stop
 from controller.planning.replan import Replanner, repair
 from controller.planning.replan.audit import UnsoundPlan
 from controller.planning.replan.replanner import RETRY_MS
@@ -88,3 +88,20 @@ def test_a_low_battery_goes_to_the_charger_that_it_can_reach(closed):
     snapshot.vehicles["AGV1"] = snapshot.vehicles["AGV1"]._replace(battery=Battery(0.1, 0.2))
     snapshot = replace(snapshot, closed_links=frozenset(terminal.roads.graph.in_edges(closed)))
     assert {propose(snapshot, terminal).routes["AGV1"][-1].node, closed} == {"C1", "C2"}
+
+
+@pytest.mark.parametrize(("battery", "jobs"), [(None, 6), (Battery(0.7, 0.3), 2)])
+def test_a_vehicle_gets_no_more_jobs_at_once_than_its_battery_covers(battery, jobs):
+    """One gantry must start now on a long way, so the jobs that go before its box are due too."""
+    terminal = u_shape(
+        blocks=6, cranes_per_block=1, yard={"gantry_m_s": 0.05}, quay={"dual_trolley": False}
+    )
+    snapshot, quay = snapshot_of(terminal, parked(terminal, 1)), terminal.quay_cranes["QC1"]
+    snapshot.vehicles["AGV1"] = snapshot.vehicles["AGV1"]._replace(battery=battery)
+    for block in terminal.blocks.values():
+        rail = terminal.rails[block.stations[0].rail]
+        at_m = block.station(1 if block.id == "B6" else 40).position_m
+        snapshot.cranes[rail.cranes[0]] = CraneOutlook(at_m, -rail.stack_ms)
+    backlog = [Job(block.id, block.station(40), quay) for block in terminal.blocks.values()]
+    route = propose(replace(snapshot, backlog=backlog), terminal).routes["AGV1"]
+    assert sum(len(visit.handovers) for visit in route) == 2 * jobs
