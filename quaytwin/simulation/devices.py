@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
 from controller.journal import Batch, Journal, JournalError
-from controller.planning.replan import Proposal, Replanner, Snapshot
+from controller.planning import Proposal, Replanner, Snapshot
 from controller.runtime.replans import ReplanTimes
 from twin.events import Event
 from twin.names import TaskId

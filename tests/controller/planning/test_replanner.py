@@ -12,6 +12,7 @@ from controller.planning.replan.snapshot import Battery
 from controller.settings import Settings
 from tests.controller.planning.makers import PAPER, job, parked, snapshot_of, u_shape
 from twin.routes import Lift
+from twin.time import FOREVER
 
 T1 = job("T1")
 YARD_OUT = {
@@ -105,3 +106,52 @@ def test_a_vehicle_gets_no_more_jobs_at_once_than_its_battery_covers(battery, jo
     backlog = [Job(block.id, block.station(40), quay) for block in terminal.blocks.values()]
     route = propose(replace(snapshot, backlog=backlog), terminal).routes["AGV1"]
     assert sum(len(visit.handovers) for visit in route) == 2 * jobs
+
+
+def on_the_road(**changes):
+    """AGV1 has left its slot for T1, and holds the next node. Returns that, and the old route."""
+    route = propose(idle()).routes["AGV1"]
+    snapshot = idle(backlog=None, under_way={"T1": T1})
+    leaving = {"route": route, "released": 2, "due_ms": route[1].arrive_ms}
+    snapshot.vehicles["AGV1"] = snapshot.vehicles["AGV1"]._replace(**leaving | changes)
+    return snapshot, route
+
+
+def lift_starts_ms(route):
+    return [handover.start_ms for visit in route for handover in visit.handovers]
+
+
+def test_a_vehicle_whose_work_is_cut_off_goes_to_a_slot():
+    snapshot, _ = on_the_road()
+    route = propose(replace(snapshot, closed_links=links_into(T1.pickup.node))).routes["AGV1"]
+    assert lift_starts_ms(route) == []
+    assert route[-1].node in PAPER.slots
+
+
+def test_a_vehicle_that_is_shut_in_stays_at_the_end_of_what_it_holds():
+    snapshot, old = on_the_road()
+    route = propose(replace(snapshot, closed_links=frozenset(PAPER.roads.links))).routes["AGV1"]
+    assert [visit.node for visit in route] == [old[0].node, old[1].node]
+    assert route[-1].depart_ms == FOREVER
+
+
+def test_a_search_with_no_time_still_places_what_is_due():
+    assert len(lift_starts_ms(propose(idle(budget_ms=0)).routes["AGV1"])) == 2
+
+
+def test_times_follow_a_late_vehicle():
+    snapshot, old = on_the_road(due_ms=100_000)
+    drive_ms = PAPER.roads.shortest_ms(old[1].node)[T1.pickup.node]
+    assert lift_starts_ms(propose(snapshot).routes["AGV1"])[0] == 100_000 + drive_ms
+
+
+def test_times_follow_the_measured_pace():
+    snapshot, old = on_the_road(pace=2.0)
+    route = propose(snapshot).routes["AGV1"]
+    assert route[2].arrive_ms - route[1].depart_ms == 2 * (old[2].arrive_ms - old[1].depart_ms)
+
+
+def test_times_follow_a_late_crane():
+    snapshot, _ = on_the_road()
+    snapshot.cranes["QC1"] = CraneOutlook(0, 500_000)
+    assert lift_starts_ms(propose(snapshot).routes["AGV1"])[0] == 500_000
