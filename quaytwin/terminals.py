@@ -1,6 +1,7 @@
 """Terminals and fleets: built in, or from a file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from twin.terminal import Terminal
 
 if TYPE_CHECKING:  # geometry takes a while to import, and `paper` needs none
     from adapters.terminal_files.reading import Source
+    from controller.core.saved import Saved
     from twin.layouts.assembly import Layout
 
 BUILT_IN = ("paper", "port", "mega")
@@ -29,6 +31,17 @@ def load_terminal(name: str | Path = "paper") -> Terminal:
     if layout.errors:
         raise InputError(source.report(layout.errors))
     return layout.terminal
+
+
+def as_work_began(terminal: Terminal, name: str | Path, saved: "Saved") -> Terminal:
+    """Release 0.1.0 put nodes along a LIF file's curves. Its work is finished on those."""
+    split, site = terminal.split_roads, saved.site
+    is_at_work = saved.tasks or any(len(vehicle.base) > 1 for vehicle in saved.vehicles.values())
+    if split and site and is_at_work and site.has_the_places_of(replace(terminal, roads=split)):
+        from adapters.terminal_files.reading import read_layout
+
+        return read_layout(name, ["trajectories", "orientations"])[0].terminal
+    return terminal
 
 
 def choose_fleet(terminal: Terminal, size: int | None, path: Path | None) -> Fleet:

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -48,7 +49,7 @@ class Source(NamedTuple):
         return "\n".join(lines)
 
 
-def read_layout(path: str | Path) -> tuple[Layout, Source]:
+def read_layout(path: str | Path, also_omit: Sequence[Omission] = ()) -> tuple[Layout, Source]:
     """Raises InputError if the file describes no terminal at all, not even a faulty one."""
     name, text = (
         printable(str(path)),
@@ -61,8 +62,10 @@ def read_layout(path: str | Path) -> tuple[Layout, Source]:
     description = validated(source, Description, FORMAT, "terminal file")
     if description.roads is None or description.roads.lif is None:
         return assemble(description), source
+    omit = [*description.roads.lif_omit, *also_omit]
     try:
-        return _with_lif(description, description.roads, Path(path).parent), source
+        roads = description.roads.model_copy(update={"lif_omit": omit})
+        return _with_lif(description, roads, Path(path).parent), source
     except InputError as error:
         problem = Problem(str(error).removesuffix("."), key=("roads", "lif"))
         raise InputError(source.report([problem])) from None

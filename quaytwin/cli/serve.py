@@ -64,7 +64,7 @@ def run(
     stop = StopSignal()
     follow_parent()
     from controller.journal import Journal
-    from quaytwin.terminals import choose_fleet, load_terminal
+    from quaytwin.terminals import as_work_began, choose_fleet, load_terminal
     from quaytwin.web.address import listen_on
 
     start_logging()
@@ -79,6 +79,8 @@ def run(
             asyncio.run(first_of(watcher.serve(broker, listener, state), stop.wait()))
             return
         journal = stack.enter_context(Journal(state, terminal.name))
+        if terminal.split_roads:
+            terminal = as_work_began(terminal, terminal_name, journal.load())
         listener = stack.enter_context(listen_on(http)) if http else None
         from controller.planning import Budget
         from controller.settings import Settings

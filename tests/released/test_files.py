@@ -6,17 +6,13 @@ import pytest
 from tests.released import RELEASES
 from tests.released.readings import differences, reading
 
-BROKEN = {
-    "0.1.0/from-lif.toml": pytest.mark.xfail(
-        reason="a curve of a LIF file had nodes along it, and is now one link", strict=True
-    )
-}
+HAS_CURVES = "0.1.0/from-lif.toml"
+"""The release put nodes along its curves that the vehicles' map lacks. It has a test of its own."""
 READINGS = [
-    pytest.param(
-        release, name, values, id=(id := f"{release.name}/{name}"), marks=BROKEN.get(id, ())
-    )
+    pytest.param(release, name, values, id=id)
     for release in RELEASES
     for name, values in json.loads((release / "readings.json").read_text()).items()
+    if (id := f"{release.name}/{name}") != HAS_CURVES
 ]
 
 

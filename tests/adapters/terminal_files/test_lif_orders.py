@@ -17,7 +17,7 @@ from controller.core.saved import Decisions, Saved
 from controller.core.traffic import whereabouts
 from quaytwin import InputError, Task, load_terminal, simulate
 from quaytwin.history import journals, runs
-from quaytwin.terminals import examine_terminal
+from quaytwin.terminals import as_work_began, examine_terminal
 from tests.adapters.terminal_files.conftest import EXAMPLES
 from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
 from tests.quaytwin.history.test_changed_layout import work
@@ -179,7 +179,7 @@ def test_a_journal_with_nodes_along_curves_opens_whole_before_and_after_a_restar
     assert left_ms[0] == left_ms[1]
 
 
-def test_a_restart_in_mid_work_says_how_to_go_on_and_a_closed_piece_closes_its_curve(site):
+def test_a_restart_in_mid_work_keeps_its_nodes_and_a_closed_piece_closes_its_curve(site):
     split, whole = load_terminal(site(SPLIT)), load_terminal(site())
     fleet = whole.fleet(1)
     decisions = Decisions(closed_links=[("NE_SE~10", "NE_SE~11")])
@@ -187,8 +187,8 @@ def test_a_restart_in_mid_work_says_how_to_go_on_and_a_closed_piece_closes_its_c
     assert fitted(idle, whole, fleet).decisions.closed_links == [("NE", "SE")]
     busy = replace(idle, tasks=[TaskRecord(TASK, 1, 0, 0, "B1", 1)])
     assert fitted(busy, split, fleet).tasks
-    with pytest.raises(InputError, match="set lif_omit"):
-        fitted(busy, whole, fleet)
+    assert fitted(busy, as_work_began(whole, site(), busy), fleet).tasks
+    assert as_work_began(whole, site(), idle) is whole
     points = [{"x": 80, "y": 0}, {"x": 120, "y": -30}, {"x": 80, "y": -60}]
     wider = {"trajectory": {"degree": 2, "knotVector": [0, 0, 0, 1, 1, 1], "controlPoints": points}}
     busy = replace(busy, site=saved.Site.of(whole, fleet))
