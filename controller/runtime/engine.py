@@ -89,6 +89,10 @@ class Engine:
         return not (self.is_writing or self._intake.is_busy)
 
     @property
+    def has_long_list(self) -> bool:
+        return self._intake.has_long_list
+
+    @property
     def writes(self) -> int:
         return self._writer.writes
 

@@ -69,6 +69,10 @@ class Intake:
         return bool(self._work or self._waiting)
 
     @property
+    def has_long_list(self) -> bool:
+        return self.is_busy and self._bytes > 10 * PART_TASKS * _BYTES_PER_TASK
+
+    @property
     def is_due(self) -> bool:
         """A release shares its write with one slice at most. Refusals need not wait for a disk."""
         if not self.is_busy or (self._job and not self._job.done()):

@@ -1,6 +1,7 @@
 """The engine in real time. It runs on the event loop, and its disk and planner in threads."""
 
 import asyncio
+import gc
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -29,6 +30,7 @@ from twin.terminal import Terminal
 OTHERS_WAIT_S = 0.02
 """The longest that the consoles stand back for a write."""
 PRUNE_EVERY_S = 60.0
+FREEZE_EVERY_S = 0.05
 MOST_REQUESTS = 1_000
 """In-process callers that wait for an answer."""
 
@@ -100,6 +102,13 @@ class Runtime:
         """Tell `listener` of events and replies once written. Returns the way to stop that."""
         self.engine.listeners.append(listener)
         return lambda: self.engine.listeners.remove(listener)
+
+    async def read_list(self, read: Callable[[], T]) -> T:
+        """Run the reader of a task list in a thread, without its objects holding up a release."""
+        reading = asyncio.get_running_loop().run_in_executor(None, read)
+        while not (await asyncio.wait([reading], timeout=FREEZE_EVERY_S))[0]:
+            _freeze_new_objects()
+        return reading.result()
 
     async def submit(self, tasks: Sequence[Task]) -> list[Event]:
         """Hand in a batch. Returns the events that accept, know or reject its tasks."""
@@ -183,6 +192,8 @@ class Runtime:
         if engine.journal_fault:
             reason = f"{engine.journal_fault}. The request may still take effect when it can."
             self._fail_waiters(reason, only_writes=True)
+        elif engine.has_long_list:
+            _freeze_new_objects()
         self._turned.set()
 
     async def _next_turn(self) -> None:
@@ -221,6 +232,15 @@ class Runtime:
             with suppress(JournalError):
                 more = await asyncio.wrap_future(self._disk.prune(time.time() - self._keep_s))
             await asyncio.sleep(0.05 if more else PRUNE_EVERY_S)
+
+
+def _freeze_new_objects() -> None:
+    """Those of a long list would pile up for one run of the cycle collector, of over 100 ms.
+
+    Frozen objects are never searched again, and are still freed by their reference counts.
+    """
+    gc.collect(0)
+    gc.freeze()
 
 
 def _settle(answer: asyncio.Future[T], result: T) -> None:
