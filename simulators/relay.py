@@ -47,7 +47,7 @@ class Relay:
         self._machines: dict[str, RelayedMachine] = {}
         self._pump: Callable[[], None] = lambda: None
         self._clients: dict[asyncio.StreamWriter, set[str]] = {}
-        """With the machines that each has spoken for."""
+        """With the topics of the messages that each has sent or got."""
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def __aenter__(self) -> Self:
@@ -69,7 +69,7 @@ class Relay:
 
     def is_bypassed_by(self, topic: str) -> bool:
         """Whether a state that the broker has on this topic has not come through here."""
-        is_a_state = topic in self._machines and topic.endswith("/state")
+        is_a_state = topic in self._machines and topic == self._machines[topic].state_topic
         return self._for_machines and is_a_state and topic not in self.published
 
     def _accept(self, reader: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
@@ -119,16 +119,16 @@ class Relay:
         """False if the packet is none of the radio's business."""
         if (topic := packet.topic) is None:
             return False
-        if sender in self._clients:
+        is_from_client = sender in self._clients
+        self._clients[sender if is_from_client else to].add(topic)
+        if is_from_client:
             self.published.add(topic)
         if (machine := self._machines.get(topic)) is None:
             return False
         self._pump()
-        if self._for_machines and sender in self._clients:
-            self._clients[sender].add(machine.id)
-            if machine.offline:
-                sender.transport.abort()
-                return True
+        if self._for_machines and is_from_client and machine.offline:
+            sender.transport.abort()
+            return True
         if not machine.has_radio_trouble:
             return False
         machine.carry(topic, partial(_write, to, packet.at_qos_0()))
@@ -136,11 +136,11 @@ class Relay:
         return True
 
     def _connection_changed(self, machine: RelayedMachine, online: bool) -> None:
-        for client, machines in self._clients.items():
-            if not self._for_machines and machine.profile:
-                _write(client, Packet.publishing(_connection_message(machine, online)))
-            elif machine.id in machines and not online:
+        for client, topics in self._clients.items():
+            if self._for_machines and not online and topics.intersection(machine.topics):
                 client.transport.abort()
+            elif not self._for_machines and machine.profile and machine.state_topic in topics:
+                _write(client, Packet.publishing(_connection_message(machine, online)))
 
 
 def _write(to: asyncio.StreamWriter, packet: Packet | None) -> None:

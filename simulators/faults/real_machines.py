@@ -23,6 +23,7 @@ class RelayedMachine:
         self._ways: dict[str, Direction | None]
         if self.profile:
             its = self.profile.topics(id)
+            self.state_topic = its.state
             self._ways = {
                 **dict.fromkeys((its.order, its.instant_actions), "to_machine"),
                 **dict.fromkeys((its.state, its.visualization, its.factsheet), "from_machine"),
@@ -30,6 +31,7 @@ class RelayedMachine:
             }
         else:
             ours = TerminalTopics(world.terminal.name)
+            self.state_topic = ours.crane_state(id)
             self._ways = {
                 ours.crane_command(id): "to_machine",
                 ours.crane_state(id): "from_machine",

@@ -102,8 +102,13 @@ async def test_a_silence_breaks_the_machines_connection_and_the_broker_tells_its
 
 
 async def test_before_the_controller_a_silence_looks_like_a_broken_connection(broker):
-    async with relayed(broker, "controller") as (url, equipment), Connection(url) as controller:
+    async with (
+        relayed(broker, "controller") as (url, equipment),
+        Connection(url, [(AGV1.state, 0)]) as controller,
+    ):
         assert (await controller.receive()).connected
+        controller.publish(Message(AGV1.state, b"here"))
+        assert (await controller.receive()).payload == b"here"
         equipment.inject(faults.Silence(machine="AGV1", duration_s=5), 0)
         equipment.tick(10_000)
         said = [json.loads((await controller.receive()).payload) for _ in range(2)]
