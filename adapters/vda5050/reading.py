@@ -166,8 +166,9 @@ def _last_node(state: HeardState, before: Reading | None) -> tuple[NodeId, int]:
         return (last[0], 0) if is_stale else last
     if before and before.report.order == state.order_id and before.report.index:
         return last
-    has_passed_it = last[0] != first.node_id and any(
-        (each.node_id, each.sequence_id) == last for each in state.node_states
+    # We never release one node twice at a time, so this holds after a loop to the first node too.
+    has_passed_it = any(
+        (each.node_id, each.sequence_id) == last and each.released for each in state.node_states
     )
     return last if has_passed_it else (first.node_id, 0)
 

@@ -155,6 +155,13 @@ def test_nodes_that_are_passed_may_stay_listed_even_on_a_way_back(rig):
     assert report.idle
 
 
+def test_after_our_restart_a_loop_of_passed_nodes_is_not_taken_for_road_ahead(rig):
+    path = (*LANE[:3], LANE[1], LANE[0])
+    nodes = [{"nodeId": id, "sequenceId": 2 * i, "released": True} for i, id in enumerate(path)]
+    (report,) = rig.state("A", nodeStates=nodes, lastNodeId=LANE[0], lastNodeSequenceId=8)
+    assert (report.index, report.ahead, report.idle) == (4, (), True)
+
+
 @pytest.mark.parametrize("flaw", FLAWS)
 @pytest.mark.parametrize("path", ["headerId", "timestamp", "version", "connectionState"])
 def test_a_flawed_farewell_still_counts(rig, path, flaw):
