@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Generator, Iterable
+from itertools import chain
 from typing import Self, cast
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic_core import to_json
 
 from adapters import limits
+from adapters.ship_messages import RevisionHeader
 from adapters.wire import (
     BeyondLimit,
     Malformed,
@@ -33,8 +35,9 @@ _LIST_START = re.compile(rb"[ \t\r\n]*\[")
 _BETWEEN_OBJECTS = re.compile(rb"\}[ \t\r\n]*(,)[ \t\r\n]*\{")
 
 
-def encode_tasks(tasks: Iterable[Task]) -> bytes:
-    return to_json([task.model_dump(exclude_defaults=True) for task in tasks])
+def encode_tasks(tasks: Iterable[Task], header: RevisionHeader | None = None) -> bytes:
+    entries = chain([header] if header else [], tasks)
+    return to_json([entry.model_dump(exclude_defaults=True) for entry in entries])
 
 
 def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
@@ -44,6 +47,13 @@ def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
     """
     check_size(payload, limits.TASKS_MESSAGE_BYTES)
     entries = yield from _entries(payload)
+    revision = None
+    if entries and RevisionHeader.is_one(entries[0]):
+        try:
+            revision = RevisionHeader.model_validate(entries.pop(0)).revision_of(payload)
+        except ValidationError as error:
+            return Submission((Unreadable(None, f"revision refused: {explain(error)}"),))
+    amending = set()
     if len(entries) > limits.TASKS_PER_MESSAGE:
         raise BeyondLimit(
             f"{len(entries):,} tasks is more than the limit of {limits.TASKS_PER_MESSAGE:,}"
@@ -59,7 +69,9 @@ def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
             nameless[task] = None
         else:
             named.append(task)
-    return Submission((*named, *nameless))
+            if isinstance(entry, dict) and entry.get("amend"):
+                amending.add(task.task)
+    return Submission((*named, *nameless), amending=frozenset(amending), revision=revision)
 
 
 def _entries(payload: bytes) -> Generator[None, None, list[object]]:
@@ -92,9 +104,12 @@ def _task(entry: object) -> Task | Unreadable:
     if not isinstance(entry, dict):
         return Unreadable(None, "a task is an object with task, quay_crane, block and bay")
     try:
-        return Task.model_validate({k: v for k, v in entry.items() if v is not None and v != ""})
+        if entry.get("amend") in (None, "", True, False):
+            return Task.model_validate({k: v for k, v in entry.items() if v not in (None, "")})
+        reason = "amend: must be true or false"
     except ValidationError as error:
-        return Unreadable(printable(_id(entry.get("task")), _ID_LENGTH) or None, explain(error))
+        reason = explain(error)
+    return Unreadable(printable(_id(entry.get("task")), _ID_LENGTH) or None, reason)
 
 
 def _id(value: object) -> str:

@@ -20,6 +20,7 @@ from adapters.dispatch_messages import (
     parse_tasks,
 )
 from adapters.limits import RateLimit, RateLimitPerSender
+from adapters.ship_messages import RevisionReplyMessage, ShipMessage
 from adapters.topics import ANY, TerminalTopics
 from adapters.vda5050.profile import DEFAULT, Profile
 from adapters.vda5050.session import VehicleSession
@@ -43,6 +44,8 @@ from twin.events import Event
 from twin.messages import Message
 from twin.names import VehicleId, printable
 from twin.reports import Report, Submission, Unreadable
+from twin.revisions import RevisionReply
+from twin.ships import ShipForgotten, ShipProgress
 from twin.terminal import Terminal
 from twin.time import FOREVER, Timescale
 
@@ -159,6 +162,16 @@ class Gateway:
             case Reply():
                 payload = ReplyMessage.of(command, timescale).encode()
                 self._outbox.append(Message(topics.reply(command.operator), payload, qos=1))
+            case RevisionReply():
+                payload = RevisionReplyMessage.of(command).encode()
+                self._outbox.append(Message(topics.revision_replies, payload, qos=1))
+            case ShipProgress():
+                self._retain(
+                    topics.ship(command.ship), ShipMessage.of(command, timescale).encode(), 1
+                )
+            case ShipForgotten():
+                self._retain(topics.ship(command.ship), b"", qos=1)
+                del self._retained[topics.ship(command.ship)]
             case _:
                 assert_never(command)
 
@@ -209,7 +222,7 @@ class Gateway:
                 raise
             self._count(message, error, now_ms)
             return Submission((Unreadable(None, f"message refused: {error}"),))
-        return submission if submission.entries else None
+        return submission if submission.entries or submission.revision else None
 
     def _control(self, operator: str, message: Message, now_ms: int) -> ControlRequest:
         try:

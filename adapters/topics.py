@@ -12,6 +12,7 @@ MANUFACTURER = "quaytwin"
 VDA_PREFIX = "uagv/v2"
 VDA3_PREFIX = "vda5050/v3"
 _TERMINALS = "quaytwin/v1"
+_ESCAPES = {ord(sign): f"%{ord(sign):02X}" for sign in "/+#%"}
 _VEHICLE_TOPICS = ("order", "instantActions", "state", "connection", "visualization", "factsheet")
 
 
@@ -84,6 +85,14 @@ class TerminalTopics:
 
     def plan(self, vehicle: VehicleId = ANY) -> str:
         return f"{self.root}/plan/{level(vehicle)}"
+
+    def ship(self, name: str | None = None) -> str:
+        """A ship's name is free text. What has a meaning in a topic is written as in a URL."""
+        return f"{self.root}/ships/{ANY if name is None else name.translate(_ESCAPES)}"
+
+    @cached_property
+    def revision_replies(self) -> str:
+        return f"{self.tasks}/reply"
 
     def ctl(self, operator: str = ANY) -> str:
         return f"{self.root}/ctl/{level(operator)}"

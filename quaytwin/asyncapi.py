@@ -2,13 +2,15 @@
 
 import json
 import re
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
+from adapters import limits
 from adapters.claims import ClaimMessage
 from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest
 from adapters.dispatch_messages import EventMessage, PlanMessage, ReplyMessage, StatusMessage
+from adapters.ship_messages import RevisionHeader, RevisionReplyMessage, ShipMessage
 from adapters.topics import ANY, VDA3_PREFIX, TerminalTopics, vehicle_topics
 from adapters.vda5050.messages import Connection, Header, InstantActions, Order, State
 from adapters.vda5050.version3 import Connection3, Order3, State3
@@ -25,7 +27,15 @@ from simulators.messages import (
 from twin.controls import Control
 from twin.tasks import Task
 
+_THEN_TASKS: dict[str, Any] = {
+    "maxItems": limits.TASKS_PER_MESSAGE + 1,
+    "additionalItems": {"type": "object", "description": "A task."},
+}
 _REQUEST_ID = {"type": "string", "minLength": 1, "maxLength": 128}
+_REVISION: Any = Annotated[
+    tuple[RevisionHeader],
+    Field(json_schema_extra=lambda schema: schema.update(_THEN_TASKS)),
+]
 _PARAMETERS = {
     "terminal": "The terminal's name.",
     "type": "The event's type.",
@@ -33,6 +43,7 @@ _PARAMETERS = {
     "manufacturer": "As in the fleet file: quaytwin by default.",
     "operator": "Who asks. The broker's ACL binds it to a login.",
     "machine": "A vehicle or a crane.",
+    "ship": "The ship's name, with / + # and % written as in a URL.",
     "crane": "A quay or yard crane.",
 }
 
@@ -56,8 +67,13 @@ def channels() -> list[Channel]:
         return _with_parameters(topic, "terminal", *more)
 
     listed = [
-        Channel("tasks", own(ours.tasks), Task | list[Task], "receive", 1,
-                "One task or a list, accepted whole or not at all."),
+        Channel("tasks", own(ours.tasks), Task | list[Task] | _REVISION, "receive", 1,
+                "One task or a list, accepted whole or not at all. A header, as the first entry, "
+                "makes the list a revision. A task with amend: true may change a known one."),
+        Channel("revisionReply", own(ours.revision_replies), RevisionReplyMessage, "send", 1,
+                "The answer to a list with a header."),
+        Channel("ship", own(ours.ship(), "ship"), ShipMessage, "send", 1,
+                "A ship's progress.", retain=True),
         Channel("events", own(ours.events(), "type"), EventMessage, "send", 1,
                 "Dispatch events. seq rises without gaps."),
         Channel("plan", own(ours.plan(), "vehicle"), PlanMessage, "send", 0,

@@ -10,7 +10,9 @@ from typing import NamedTuple, TypeAlias
 from twin.controls import Reply
 from twin.events import Alarm, Event
 from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.revisions import RevisionReply
 from twin.routes import Lift, LinkWindow
+from twin.ships import ShipForgotten, ShipProgress
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,4 +123,7 @@ class Status:
     paused: bool = False
 
 
-Command: TypeAlias = VehicleCommand | CraneCommand | Poll | TimedPath | Status | Event | Reply
+Command: TypeAlias = (
+    VehicleCommand | CraneCommand | Poll | TimedPath | Status | Event | Reply
+    | RevisionReply | ShipProgress | ShipForgotten
+)  # fmt: skip

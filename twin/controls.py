@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from twin.events import Event
+from twin.tasks import MAX_RELEASE_S
 
 Name = Annotated[str, Field(min_length=1, max_length=128)]
 
@@ -133,6 +134,36 @@ class Resequence(_Control):
     after: Name
 
 
+class SetShip(_Control):
+    """Give a ship's arrival or due time, in seconds from now. They go before those of its lists."""
+
+    command: Literal["set_ship"] = "set_ship"
+    ship: Name
+    arrival_s: float | None = Field(None, ge=0, le=MAX_RELEASE_S, allow_inf_nan=False)
+    due_s: float | None = Field(None, ge=0, le=2 * MAX_RELEASE_S, allow_inf_nan=False)
+
+
+class HoldShip(_Control):
+    """Begin no lift for a ship until it is released. Export boxes on vehicles go back."""
+
+    command: Literal["hold_ship"] = "hold_ship"
+    ship: Name
+
+
+class ReleaseShip(_Control):
+    """Undo the hold of a ship."""
+
+    command: Literal["release_ship"] = "release_ship"
+    ship: Name
+
+
+class CancelShip(_Control):
+    """Cancel all of a ship's tasks. Import boxes that have left it are still delivered."""
+
+    command: Literal["cancel_ship"] = "cancel_ship"
+    ship: Name
+
+
 class Why(_Control):
     """Ask what a vehicle waits for."""
 
@@ -149,7 +180,8 @@ class EventsSince(_Control):
 
 Control: TypeAlias = Annotated[
     Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | InitPosition
-    | Identify | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince,
+    | Identify | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince
+    | SetShip | HoldShip | ReleaseShip | CancelShip,
     Field(discriminator="command"),
 ]  # fmt: skip
 

@@ -13,11 +13,16 @@ class EventType(StrEnum):
     TASK_REJECTED = "task_rejected"
     TASK_KNOWN = "task_known"
     """The answer to a task sent again: `state` says how far it is."""
+    TASK_AMENDED = "task_amended"
+    """`reason` says what has changed."""
     TASK_ASSIGNED = "task_assigned"
     TASK_UNASSIGNED = "task_unassigned"
     TASK_PICKED_UP = "task_picked_up"
     TASK_COMPLETED = "task_completed"
     TASK_CANCELLED = "task_cancelled"
+    SHIP_FINISHED = "ship_finished"
+    SHIP_BEHIND_SCHEDULE = "ship_behind_schedule"
+    """It is expected to miss its due time."""
     HANDOVER_STARTED = "handover_started"
     HANDOVER_FAILED = "handover_failed"
     VEHICLE_LOCATED = "vehicle_located"
@@ -37,6 +42,8 @@ class Blame(StrEnum):
     """The task is fine, but another that came with it is wrong."""
     CONTROLLER = "controller"
     """It cannot take tasks now."""
+    TOO_LATE = "too_late"
+    """A revision came after the box was lifted. The rest of its list is taken."""
 
 
 class AlarmKind(StrEnum):
@@ -93,4 +100,4 @@ class Event:
     subject: str | None = None
     operator: str | None = None
     identity: Identity | None = None
-    """Of the task's box. On the bus, its entries stand beside the other fields."""
+    """Of the box, or the ship. On the bus, its entries stand beside the other fields."""

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from twin.controls import ControlRequest
 from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.revisions import Revision
 from twin.routes import Lift
 from twin.tasks import Task, TaskRecord
 
@@ -136,6 +137,9 @@ class Submission:
     entries: tuple[Task | Unreadable, ...]
     archived: dict[TaskId, TaskRecord] = field(default_factory=dict)
     """Finished tasks with these ids, from the journal: the core remembers only recent ones."""
+    amending: frozenset[TaskId] = frozenset()
+    """The entries that may change a known task. In a revision, all may."""
+    revision: Revision | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Tasks: what was asked, and how far each has come."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -14,11 +15,13 @@ from twin.box_details import DETAILS, is_detail, read_details
 from twin.errors import InputError
 from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.terminal import Station, Terminal
+from twin.time import to_ms
 
 MAX_RELEASE_S = 14 * 24 * 3600
 FULL_20_FT_KG = 30_480
 """What a 20 ft box of unknown weight is taken to weigh: the most that ISO 668 rates it for."""
 _NAMES_JUDGED = 64
+_NO_PART_OF_A_NUMBER = re.compile(r"[\W_]")
 _IDENTITY = (
     "container", "ship", "quay_crane", "block", "bay", "direction", "size",
     "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods",
@@ -112,6 +115,25 @@ class Task(BaseModel):
     def identity(self) -> Identity:
         known = {name: value for name in _IDENTITY if (value := getattr(self, name))}
         return known | (self.model_extra or {})
+
+    @property
+    def call(self) -> str | None:
+        """The ship whose work it is. A truck's task is not, even if it names one."""
+        return self.ship or None if self.quay_crane else None
+
+    @property
+    def box_move(self) -> tuple[str, Direction] | None:
+        """What only one open task may do. A mark without a digit, such as TBN, is no number."""
+        number = _NO_PART_OF_A_NUMBER.sub("", self.container or "").upper()
+        is_number = self.quay_crane and number and not number.isalpha()
+        return (number, self.direction) if is_number else None
+
+    def differences(self, other: "Task") -> list[str]:
+        """The columns in which they differ, details too."""
+        if self == other:
+            return []
+        ours, theirs = (vars(task) | (task.model_extra or {}) for task in (self, other))
+        return [column for column in ours | theirs if ours.get(column) != theirs.get(column)]
 
     def conflict_with(self, other: "Task") -> str | None:
         """The first column that makes it another task. Details of the box do not."""
@@ -209,7 +231,7 @@ _NEXT_STATES: dict[TaskState, set[TaskState]] = {
 
 @dataclass(slots=True)
 class TaskRecord:
-    """A task in the terminal's care. `task` stays as submitted, so that a repeat is recognised."""
+    """A task in the terminal's care. `task` is as last listed, so that a repeat is recognised."""
 
     task: Task
     number: int
@@ -235,6 +257,19 @@ class TaskRecord:
     pickup_end_ms: int | None = None
     drop_start_ms: int | None = None
     drop_end_ms: int | None = None
+    returning: bool = False
+    """An export box that cannot be loaded now. It is set down in its bay, and queues again."""
+    release_ms: int = -1
+    """With the next two, the moments that the task's time columns stand for."""
+    arrival_ms: int = -1
+    due_ms: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.release_ms < 0:
+            task, sent_ms = self.task, self.accepted_ms
+            self.release_ms = sent_ms + to_ms(task.release_s)
+            self.arrival_ms = sent_ms + to_ms(task.arrival_s)
+            self.due_ms = None if task.due_s is None else sent_ms + to_ms(task.due_s)
 
     @property
     def id(self) -> TaskId:
@@ -244,6 +279,28 @@ class TaskRecord:
     def identity(self) -> Identity:
         """With the place in the yard that holds now."""
         return self.task.identity | {"block": self.block, "bay": self.bay}
+
+    @property
+    def is_lifted(self) -> bool:
+        return self.state not in (_S.QUEUED, _S.ASSIGNED)
+
+    @property
+    def goes_back(self) -> bool:
+        """Of an export box: it is on its way to the yard."""
+        return self.cancelling or self.returning
+
+    @property
+    def is_bound_for_ship(self) -> bool:
+        """An export box that has left its bay, and can still be stopped."""
+        is_on_its_way = self.state in (_S.PICKING_UP, _S.ON_BOARD) and not self.goes_back
+        return is_on_its_way and self.task.direction is Direction.LOAD
+
+    @property
+    def is_at_quay_crane(self) -> bool:
+        """Its handover there is going on."""
+        if self.task.direction is Direction.LOAD:
+            return self.state is _S.DROPPING and not self.goes_back
+        return self.state is _S.PICKING_UP
 
     def advance(self, state: TaskState) -> None:
         if state not in _NEXT_STATES[self.state]:

@@ -187,6 +187,9 @@ def run_from_routes(
     ship += [
         m.model_copy(update={"id": twins[m.id], "twin_of": m.id}) for m in ship if m.id in twins
     ]
+    # An export box that went back to the yard and was fetched again counts by its last trip.
+    last_s = {m.id: m.start_s for m in sorted(ship, key=lambda move: move.start_s)}
+    ship = [m for m in ship if m.quay_crane or m.start_s == last_s[m.id]]
     moves = sorted([*ship, *map(_truck_move, trucks)], key=lambda move: move.start_s)
     # Trucks come when they like, so they say nothing of how fast the ships were worked.
     timed = ship or moves

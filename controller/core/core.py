@@ -10,6 +10,7 @@ from controller.core.outbox import Outbox
 from controller.core.plans.scheduler import ReplanScheduler
 from controller.core.plans.timed_paths import TimedPaths
 from controller.core.saved import Alarms, Counters, Saved, Step
+from controller.core.ships.watch import ShipWatch
 from controller.core.state import LiveTerminal, Need
 from controller.core.supervision import health
 from controller.core.supervision.watchdog import Watchdog
@@ -46,7 +47,8 @@ class Core:
     ) -> None:
         saved, outbox = restart.fitted(saved, terminal, fleet), Outbox(saved.last_seq, now_ms)
         self.live = live = LiveTerminal(terminal, fleet, settings, saved, outbox)
-        self.view = View(live)
+        self._ships = ShipWatch(live)
+        self.view = View(live, self._ships.published)
         self.scheduler = ReplanScheduler(live)
         self._desk = OperatorDesk(live)
         self._watchdog = Watchdog(live)
@@ -91,6 +93,7 @@ class Core:
         live = self._at(now_ms)
         if live.now_ms >= self._watchdog.next_due_ms:
             self._watchdog.patrol()
+        self._ships.go_on()
         self._settle()
 
     @property
@@ -100,6 +103,7 @@ class Core:
             live.vehicles_to_serve.next_due_ms,
             live.rails_to_serve.next_due_ms,
             self._paths.due.next_due_ms,
+            self._ships.next_due_ms,
         )
         return min(
             timers_ms, self._watchdog.next_due_ms, max(self.scheduler.next_due_ms, live.now_ms + 1)
@@ -107,6 +111,7 @@ class Core:
 
     def take(self) -> Step:
         """All that came of the calls since the last time: first to be written, then to be sent."""
+        self._ships.review()
         live, outbox = self.live, self.live.outbox
         step = outbox.take()
         for name in live.unsaved.take(live.now_ms):

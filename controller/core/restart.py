@@ -57,7 +57,7 @@ def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) 
 def restore(live: LiveTerminal, fleet: Mapping[VehicleId, NodeId], saved: Saved) -> None:
     """`saved` is what `fitted` gave."""
     live.tasks.accepted = saved.counters.tasks_accepted
-    live.tasks.load(saved.tasks)
+    live.tasks.load(saved.tasks, saved.ships.known)
     for record in list(live.tasks.under_way.values()):
         if record.state is TaskState.ASSIGNED:
             live.tasks.requeue(record, "the controller restarted")

@@ -15,6 +15,8 @@ from pydantic import TypeAdapter
 from twin.commands import Command, CraneCommand
 from twin.events import Alarm
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
+from twin.revisions import RevisionReply
+from twin.ships import Ship
 from twin.tasks import TaskRecord
 from twin.terminal import Terminal
 from twin.time import FOREVER
@@ -104,7 +106,20 @@ class Counters:
     plan_version: int = 0
 
 
-SavedPart: TypeAlias = SavedVehicle | SavedCrane | Decisions | Site | Alarms | Counters
+@dataclass(frozen=True, slots=True)
+class Ships:
+    known: tuple[Ship, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Revisions:
+    answered: Mapping[str, RevisionReply] = field(default_factory=dict)
+    """The latest ones, by id and digest, so that a late copy does not undo a newer list."""
+
+
+SavedPart: TypeAlias = (
+    SavedVehicle | SavedCrane | Decisions | Site | Alarms | Counters | Ships | Revisions
+)
 _KEYS: dict[type, str] = {
     SavedVehicle: "vehicle/",
     SavedCrane: "crane/",
@@ -112,6 +127,8 @@ _KEYS: dict[type, str] = {
     Site: "site",
     Alarms: "alarms",
     Counters: "counters",
+    Ships: "ships",
+    Revisions: "revisions",
 }
 _CODECS: dict[type, TypeAdapter[Any]] = {kind: TypeAdapter(kind) for kind in _KEYS}
 
@@ -155,6 +172,8 @@ class Saved:
     site: Site | None = None
     alarms: Alarms = Alarms()
     counters: Counters = Counters()
+    ships: Ships = Ships()
+    revisions: Revisions = field(default_factory=Revisions)
 
     @classmethod
     def read(
@@ -180,6 +199,8 @@ class Saved:
             each(Site).get(""),
             each(Alarms).get("", Alarms()),
             each(Counters).get("", Counters()),
+            each(Ships).get("", Ships()),
+            each(Revisions).get("", Revisions()),
         )
 
 

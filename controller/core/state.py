@@ -100,6 +100,9 @@ class LiveTerminal:
         self.roll_call_ends_ms: int | None = FOREVER
         """FOREVER until a first vehicle answers, and None once it is over."""
         self.journal_fault: str | None = None
+        self.is_revising = False
+        """A revision is being checked or applied. Vehicles drive on, but no lift begins."""
+        self.revisions = dict(saved.revisions.answered)
 
     @property
     def now_ms(self) -> int:

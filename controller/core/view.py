@@ -4,7 +4,7 @@ Console, forecasts, metrics and benchmarks read this and nothing else of the cor
 it is for one thread. A value stays as it was made, so it may be kept across an `await`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from itertools import zip_longest
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from typing import NamedTuple
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.plans.timed_paths import current_task
+from controller.core.ships import finish
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
 from twin.commands import CraneCommand
@@ -21,6 +22,7 @@ from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.reports import VehicleReport
 from twin.reservations import ReservationTable
 from twin.routes import Handover, Route, Visit
+from twin.ships import ShipProgress
 from twin.tasks import Task, TaskRecord, TaskState
 from twin.time import FOREVER
 
@@ -102,19 +104,9 @@ class TaskFacts(NamedTuple):
     drop_end_ms: int | None
 
 
-class QueueFacts(NamedTuple):
-    """The tasks of a quay crane that have no vehicle yet, if there are any."""
-
-    lifts: int
-    boxes: int
-    """More than `lifts` where there are twins."""
-    first_ready_ms: int
-    last_ready_ms: int
-
-
 class View:
-    def __init__(self, live: LiveTerminal) -> None:
-        self._live = live
+    def __init__(self, live: LiveTerminal, ships: Mapping[str, ShipProgress]) -> None:
+        self._live, self._ships = live, ships
         self.terminal = live.terminal
         self.vehicle_ids = tuple(live.vehicles)
         self.crane_ids = tuple(live.cranes)
@@ -255,7 +247,8 @@ class View:
         in between, a task may be missed or come twice.
         """
         store = self._live.tasks
-        for rank in zip_longest(*store.queues.unassigned.values(), store.queues.trucks):
+        queues = *store.queues.unassigned.values(), *store.queues.stopped.values()
+        for rank in zip_longest(*queues, store.queues.trucks):
             for record in filter(None, rank):
                 yield from map(_facts, store.boxes(record))
 
@@ -263,13 +256,19 @@ class View:
         """The latest ones, newest first."""
         return map(_facts, reversed(list(self._live.tasks.finished.values())))
 
-    def queue(self, crane: CraneId) -> QueueFacts | None:
-        queues = self._live.tasks.queues
-        if not (queue := queues.unassigned[crane]):
-            return None
-        # Twins need a fixed order, and the queue holds only the first of each pair.
-        twins = sum(1 for record in queue if record.twin) if crane in queues.sequences else 0
-        return QueueFacts(len(queue), len(queue) + twins, queue[0].ready_ms, queue[-1].ready_ms)
+    def boxes_queued(self, crane: CraneId) -> int:
+        return sum(ship.boxes for ship in self._live.tasks.queues.backlog(crane).values())
+
+    def crane_finishes_ms(self) -> dict[CraneId, int | None]:
+        """When each quay crane should have lifted its last box. None if nobody can say."""
+        return {
+            crane: None if None in ends.values() else max(filter(None, ends.values()), default=None)
+            for crane, ends in finish.expected_ms(self._live).items()
+        }
+
+    def ships(self) -> tuple[ShipProgress, ...]:
+        """As last published: those with open tasks, and the latest finished."""
+        return tuple(self._ships.values())
 
 
 def _facts(r: TaskRecord) -> TaskFacts:

@@ -39,7 +39,12 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
             task.task,
             *task.stations(terminal),
             to_ms(task.ready_s),
-            weight=weight(terminal, task, lifts[task.quay_crane], 0),
+            weight=weight(
+                terminal,
+                task,
+                lifts[task.quay_crane],
+                None if task.due_s is None else to_ms(task.due_s),
+            ),
         )
         for task in leaders
     ]
@@ -64,11 +69,11 @@ def truck_lift(task: Task) -> Lift:
     return Lift.DROP if task.direction is Direction.TRUCK_IN else Lift.PICKUP
 
 
-def weight(terminal: Terminal, task: Task, lifts_left: int, since_submission_ms: int) -> float:
+def weight(terminal: Terminal, task: Task, lifts_left: int, until_due_ms: int | None) -> float:
     """How much a delay counts: more for a high priority, and double when time is very short."""
     by_priority = PRIORITY_FACTOR**task.priority
     trolley = terminal.rail_of[task.quay_crane].trolley
-    if task.due_s is None or trolley is None:
+    if until_due_ms is None or trolley is None:
         return by_priority
-    has_ms = max(to_ms(task.due_s) - since_submission_ms, 1)
+    has_ms = max(until_due_ms, 1)
     return by_priority * min(max(lifts_left * trolley.cycle_ms / has_ms, 0.5), 2.0)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import structlog
 
 from controller.core.core import Core
-from controller.core.tasks.admission import PART_TASKS
+from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Recovered
 from controller.runtime.events import EventPages
 from controller.runtime.inbox import Inbox
@@ -20,11 +20,12 @@ from controller.runtime.replans import ReplanRunner
 from controller.runtime.sender import Sender
 from controller.runtime.writer import Writer
 from controller.settings import Settings
-from twin.controls import CloseLink, Control, ControlRequest, EventsSince, Pause, Reply
+from twin.controls import CancelShip, CloseLink, Control, ControlRequest, EventsSince, Pause, Reply
 from twin.events import Event
 from twin.messages import Message
 from twin.names import NodeId, VehicleId
 from twin.reports import BusChanged
+from twin.revisions import Revision, RevisionReply
 from twin.tasks import Task
 from twin.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
@@ -165,14 +166,19 @@ class Engine:
         """`done` gets the events that accept, know or reject them. False if there is no room."""
         return self._intake.add(Request.of_tasks(tuple(tasks), done))
 
+    def revise(
+        self, tasks: Iterable[Task], revision: Revision, done: Callable[[RevisionReply], None]
+    ) -> bool:
+        """As `submit`, for a list that may change known tasks."""
+        return self._intake.add(Request.of_revision(tuple(tasks), revision, done))
+
     def control(self, request: ControlRequest, now_ms: int) -> None:
         """The listeners get the reply. A stop is on the bus when this returns."""
-        control, task = request.control, getattr(request.control, "task", None)
+        control = request.control
         if isinstance(control, EventsSince):
             if not self._pages.ask(request, control.since, self.sent_seq):
                 self._reply(request, False, "The journal is busy. Ask again.", now_ms)
-        elif task and self._intake.is_busy and not self.core.live.tasks.find(task):
-            # Its task may be in a list that was sent just before.
+        elif self._intake.is_busy and self._follows_the_lists(control):
             if not self._intake.add(Request(on_decided=lambda: self._carry_out(request, now_ms))):
                 self._reply(request, False, "Too many lists are waiting. Ask again.", now_ms)
         else:
@@ -225,6 +231,14 @@ class Engine:
             for report in self._gateway.receive(message, now_ms):
                 if not is_full:
                     self.core.handle(report, now_ms)
+
+    def _follows_the_lists(self, control: Control) -> bool:
+        """Whether what it is about may be in a list that was sent just before."""
+        live = self.core.live
+        if ship := getattr(control, "ship", None):
+            return isinstance(control, CancelShip) or ship not in live.tasks.ships.ships
+        task = getattr(control, "task", None)
+        return task is not None and (live.is_revising or not live.tasks.find(task))
 
     def _is_stop(self, control: Control) -> bool:
         """Only those that name something real, of which there are not many."""

@@ -12,13 +12,15 @@ from typing import TypeAlias
 
 from controller.core.core import Core
 from controller.core.tasks import admission
-from controller.core.tasks.admission import PART_TASKS, Part
+from controller.core.tasks.admission import Decision, Part
+from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Batch, JournalError
 from controller.runtime.ports import Disk, Job
 from controller.runtime.writer import MOST_GATHERED, Writer
 from twin.events import Event, EventType
 from twin.messages import Message
 from twin.reports import Report, Submission
+from twin.revisions import Revision, RevisionReply
 from twin.tasks import Task
 
 MOST_LISTS, MOST_LIST_BYTES = 10_000, 1 << 26
@@ -38,6 +40,8 @@ class Request:
     on_written: Callable[[], None] = lambda: None
     answers: list[Event] | None = None
     """If it is a list, it gets the events that accept, know or reject the tasks."""
+    on_reply: Callable[[RevisionReply], None] = lambda reply: None
+    """It gets the answer to a revision, before that is written."""
     message: Message | None = None
     submission: Submission = field(default=Submission(()), init=False)
 
@@ -47,6 +51,18 @@ class Request:
         size_bytes = _BYTES_PER_TASK * len(tasks)
         return cls(
             [Submission(tasks)], size_bytes, on_written=lambda: done(answers), answers=answers
+        )
+
+    @classmethod
+    def of_revision(
+        cls, tasks: tuple[Task, ...], revision: Revision, done: Callable[[RevisionReply], None]
+    ) -> "Request":
+        replies: list[RevisionReply] = []
+        return cls(
+            [Submission(tasks, revision=revision)],
+            _BYTES_PER_TASK * len(tasks),
+            on_written=lambda: done(replies[0]),
+            on_reply=replies.append,
         )
 
 
@@ -60,6 +76,7 @@ class Intake:
         self._count = self._bytes = 0
         self._messages: set[Message | None] = set()
         self._work: _Slices | None = self._resume(parts) if parts else None
+        core.live.is_revising = 0 not in parts and any(part.edits for part in parts.values())
         self._job: Job[object] | None = None
         self._last_batch: Batch | None = None
         """Where the last slice went."""
@@ -142,19 +159,17 @@ class Intake:
             request.on_decided()
 
     def _decide_and_accept(self, submission: Submission, obstacle: str | None) -> Iterator[None]:
-        parts: dict[int, Part] = {}
-        for part in admission.decide(self._core.live, submission, obstacle):
-            if part is None:
-                yield
-            else:
-                parts[len(parts)] = part
+        decision = Decision(self._core.live, submission, obstacle)
+        yield from decision.make()
+        parts = dict(enumerate(decision.parts))
         if len(parts) == 1:
             admission.accept(self._core.live, parts[0], is_last=True)
-            return
-        for number, part in parts.items():
-            self._writer.gathering.parts[number] = part
-            yield
-        yield from self._accept(parts)
+        else:
+            for number, part in parts.items():
+                self._writer.gathering.parts[number] = part
+                yield
+            yield from self._accept(parts)
+        decision.answer()
 
     def _accept(self, parts: dict[int, Part]) -> Iterator[None]:
         last = max(parts, default=0)
@@ -173,6 +188,9 @@ class Intake:
     def _gather(self, request: Request) -> None:
         step = self._core.take()
         self._writer.gathering.add(step)
+        for command in step.commands:
+            if isinstance(command, RevisionReply):
+                request.on_reply(command)
         if request.answers is not None:
             events = (command for command in step.commands if isinstance(command, Event))
             request.answers += (event for event in events if event.type in _ANSWERS)

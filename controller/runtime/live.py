@@ -5,6 +5,7 @@ import gc
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -24,6 +25,7 @@ from twin.errors import WorkFailed
 from twin.events import Event
 from twin.messages import Message
 from twin.names import NodeId, VehicleId
+from twin.revisions import Revision, RevisionReply
 from twin.tasks import Task
 from twin.terminal import Terminal
 
@@ -112,10 +114,16 @@ class Runtime:
 
     async def submit(self, tasks: Sequence[Task]) -> list[Event]:
         """Hand in a batch. Returns the events that accept, know or reject its tasks."""
-        answer: asyncio.Future[list[Event]] = self._new_answer()
+        return await self._hand_in(partial(self.engine.submit, tasks))
+
+    async def revise(self, tasks: Sequence[Task], revision: Revision) -> RevisionReply:
+        return await self._hand_in(partial(self.engine.revise, tasks, revision))
+
+    async def _hand_in(self, add: Callable[[Callable[[T], None]], bool]) -> T:
+        answer: asyncio.Future[T] = self._new_answer()
         if self.journal_fault:
             raise WorkFailed(f"{self.journal_fault}.")
-        if not self.engine.submit(tasks, lambda events: _settle(answer, events)):
+        if not add(partial(_settle, answer)):
             raise WorkFailed("Too many lists are waiting. Send it again later.")
         return await self._wait_for(answer)
 

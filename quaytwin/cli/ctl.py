@@ -21,7 +21,7 @@ app = typer.Typer(
     no_args_is_help=True, help="Step in: pause, close a link, move a task, ask why a vehicle waits."
 )
 
-_CONFIRMED = ("paused", "closed", "withdrawn")
+_CONFIRMED = ("paused", "closed", "withdrawn", "held")
 """The message tells only what was ordered, and people wait for these words before they walk in."""
 
 Fields = dict[str, Any]
@@ -29,6 +29,7 @@ Vehicle = Annotated[str, typer.Argument(metavar="VEHICLE", help="A vehicle, such
 OneOrAll = Annotated[str | None, typer.Argument(metavar="VEHICLE", help="By default, all.")]
 Machine = Annotated[str, typer.Argument(metavar="MACHINE", help="A vehicle or a crane.")]
 Task = Annotated[str, typer.Argument(metavar="TASK", help="A task's id.")]
+Ship = Annotated[str, typer.Argument(metavar="SHIP", help="As in the task list.")]
 Start = Annotated[str, typer.Argument(metavar="FROM", help="The node where the link starts.")]
 End = Annotated[str, typer.Argument(metavar="TO", help="The node where it ends.")]
 
@@ -233,6 +234,40 @@ def resequence(
 ) -> Fields:
     """Pick a task up only after another of the same crane."""
     return {"task": task, "after": after}
+
+
+@_control
+def set_ship(
+    ship: Ship,
+    arrival_s: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds from now until it can be worked.")
+    ] = None,
+    due_s: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds from now until it should be done.")
+    ] = None,
+) -> Fields:
+    """Change a ship's arrival or due time. These go before the times in its lists."""
+    if arrival_s is None and due_s is None:
+        raise InputError("Give --arrival-s, --due-s or both.")
+    return {"ship": ship, "arrival_s": arrival_s, "due_s": due_s}
+
+
+@_control
+def hold_ship(ship: Ship) -> Fields:
+    """Begin no lift for a ship until it is released. Export boxes on vehicles go back."""
+    return {"ship": ship}
+
+
+@_control
+def release_ship(ship: Ship) -> Fields:
+    """Undo the hold of a ship."""
+    return {"ship": ship}
+
+
+@_control
+def cancel_ship(ship: Ship) -> Fields:
+    """Cancel all of a ship's tasks. Import boxes that have left it are still delivered."""
+    return {"ship": ship}
 
 
 @_control

@@ -3,13 +3,17 @@
 import asyncio
 import logging
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from quaytwin.cli import options, work_lists
-from quaytwin.cli.output import count, note, progress_bar, start_logging
+from quaytwin.cli.output import count, progress_bar, start_logging
 from twin.errors import InputError, WorkFailed
+from twin.names import printable
+
+if TYPE_CHECKING:
+    from adapters.ship_messages import RevisionReplyMessage
 
 
 def submit(
@@ -17,6 +21,18 @@ def submit(
     broker: options.BrokerUrl,
     terminal_name: options.TerminalName = "paper",
     wait: Annotated[bool, typer.Option("--wait", help="Go on until every task is done.")] = False,
+    amend: Annotated[
+        bool, typer.Option("--amend", help="Change known tasks, and open cancelled ones again.")
+    ] = False,
+    replace: Annotated[
+        bool,
+        typer.Option(
+            "--replace", help="Amend, and make this all the work left of its ships, in its order."
+        ),
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only print what --amend or --replace would do.")
+    ] = False,
     timeout: Annotated[
         float | None,
         typer.Option(
@@ -38,10 +54,14 @@ def submit(
     from adapters.worklists.task_files import Problem, TaskFileError
     from quaytwin.clients.conversation import converse
     from quaytwin.clients.follower import EventFollower
+    from quaytwin.clients.reviser import Reviser
     from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
     from quaytwin.terminals import load_terminal
+    from twin.revisions import Effect
     from twin.tasks import TaskState
 
+    if dry_run and (wait or not (amend or replace)):
+        raise InputError("--dry-run goes with --amend or --replace, and not with --wait.")
     start_logging(logging.WARNING)
     terminal = load_terminal(terminal_name)
     numbered = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).numbered
@@ -50,10 +70,32 @@ def submit(
         raise InputError(f"{tasks} holds no tasks.")
     check_size(work)
     topics = TerminalTopics(terminal.name)
+    started_s = time.monotonic()
+
+    def refusal(reasons: dict[str, str]) -> TaskFileError:
+        wrong = ((line, task.task) for line, task in numbered if task.task in reasons)
+        problems = [Problem(line, id, f"task '{id}': {reasons[id]}") for line, id in wrong]
+        return TaskFileError(str(tasks), problems)
+
+    if amend or replace:
+        reviser = Reviser(topics, work, replace=replace, dry_run=dry_run, timeout_s=timeout)
+        asyncio.run(converse(broker, "submit", reviser, lambda: reviser.reply is not None))
+        reply = reviser.reply
+        assert reply is not None
+        if reasons := {
+            x.task: printable(x.detail) for x in reply.lines if x.effect is Effect.WRONG
+        }:
+            raise refusal(reasons)
+        late = _print_outcome(reply)
+        if late and not (replace or dry_run):
+            raise WorkFailed(f"Too late for {count(len(late), 'task')}. Any other change is made.")
+        work = [task for task in work if task.task not in late]
+        if not (wait and work):
+            return
+
     follower = EventFollower(topics, operator or "")
     submitter = Submitter(topics, follower)
     submitter.add(work)
-    started_s = time.monotonic()
 
     with progress_bar("Done" if wait else "Accepted", len(work)) as progress:
 
@@ -70,17 +112,29 @@ def submit(
         try:
             asyncio.run(converse(broker, "submit", submitter, finished))
         except WrongTasks as wrong:
-            problems = [
-                Problem(line, task.task, f"task '{task.task}': {wrong.reasons[task.task]}")
-                for line, task in numbered
-                if task.task in wrong.reasons
-            ]
-            raise TaskFileError(str(tasks), problems) from None
+            raise refusal(wrong.reasons) from None
 
-    known = f" ({submitter.known_before:,} known already)" if submitter.known_before else ""
+    is_known = submitter.known_before and not (amend or replace)
+    known = f" ({submitter.known_before:,} known already)" if is_known else ""
     cancelled = [id for id, state in submitter.finished.items() if state is TaskState.CANCELLED]
     if wait and cancelled:
         raise WorkFailed(f"{len(cancelled):,} of {len(work):,} cancelled, first '{cancelled[0]}'.")
     if cancelled:
-        note(f"{count(len(cancelled), 'task')} had been cancelled, and will not be done.")
+        raise WorkFailed(
+            f"{count(len(cancelled), 'task')} had been cancelled, and will not be done, first "
+            f"'{cancelled[0]}'. Any other is accepted. --amend opens cancelled tasks again."
+        )
     print(f"{count(len(work), 'task')} {'done' if wait else 'accepted'}{known}.")
+
+
+def _print_outcome(reply: "RevisionReplyMessage") -> set[str]:
+    """Returns the tasks for which the revision is too late."""
+    from twin.revisions import Effect
+
+    if not reply.ok:
+        raise WorkFailed(printable(reply.message))
+    for effect in Effect:
+        for line in (line for line in reply.lines if line.effect is effect):
+            print(printable(f"{effect.replace('_', ' '):<9}  {line.task}  {line.detail}", 1000))
+    print(printable(reply.message))
+    return {line.task for line in reply.lines if line.effect is Effect.TOO_LATE}

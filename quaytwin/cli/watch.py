@@ -22,6 +22,7 @@ _STYLES: dict[EventType, tuple[str, str | None]] = {
     EventType.CONTROLLER_STARTED: ("started", "cyan"),
     EventType.TASK_REJECTED: ("REJECTED", "yellow"),
     EventType.TASK_COMPLETED: ("completed", "green"),
+    EventType.SHIP_BEHIND_SCHEDULE: ("BEHIND", "yellow"),
     EventType.HANDOVER_STARTED: ("handover", None),
     EventType.HANDOVER_FAILED: ("FAILED", "yellow"),
     EventType.ALARM_RAISED: ("ALARM", "red"),

@@ -74,7 +74,9 @@ class _Future:
         self._left = Counter(self._crane_of.values())
         self._lifted_ms: dict[CraneId, int] = {}
         self._done_ms: int | None = None
-        self._hope_ms = max(now_ms + REPAIR_S * 1000, *(record.ready_ms for record in saved.tasks))
+        ready_ms = [record.ready_ms for record in saved.tasks]
+        ready_ms += [ship.arrival_ms or 0 for ship in saved.ships.known]
+        self._hope_ms = max(now_ms + REPAIR_S * 1000, *ready_ms)
         settings = Settings(Budget(BUDGET_S), max_queued_tasks=len(saved.tasks))
         self.virtual = VirtualTerminal(
             terminal, fleet, settings, record=False, start=start, saved=saved

@@ -24,6 +24,7 @@ from twin.errors import WorkFailed
 from twin.events import Event, EventType
 from twin.messages import Message
 from twin.names import NodeId, VehicleId
+from twin.revisions import Revision, RevisionReply
 from twin.tasks import Task
 from twin.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
@@ -104,6 +105,12 @@ class VirtualTerminal:
         self._progress_ms = max(self._progress_ms, self.now_ms + last_release_ms)
         self._ask(lambda: self.engine.submit(entries, answers.append), answers)
         return answers[0] if answers else []
+
+    def revise(self, tasks: Iterable[Task], revision: Revision) -> RevisionReply | None:
+        """As `submit`, for a list that may change known tasks."""
+        replies: list[RevisionReply] = []
+        self._ask(lambda: self.engine.revise(tasks, revision, replies.append), replies)
+        return replies[0] if replies else None
 
     def control(self, control: Control, operator: str = "operator", id: str = "") -> Reply:
         """A slow disk takes its time. Raises WorkFailed if there is no answer."""

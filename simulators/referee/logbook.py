@@ -7,7 +7,7 @@ from adapters.runs.run_files import ByHand, Finding, Run, Underway, run_from_rou
 from simulators.referee.boxes import Hoist
 from simulators.referee.verdicts import Violation
 from twin.names import NodeId, TaskId, VehicleId
-from twin.routes import Handover, Visit
+from twin.routes import Handover, Lift, Visit
 from twin.terminal import Station, Terminal
 from twin.time import FOREVER
 
@@ -84,6 +84,8 @@ class Logbook:
         start_ms, end_ms = hoist.start_ms - self._origin_ms, at_ms - self._origin_ms
         if hoist.twin is not None:
             self._twins[hoist.box] = hoist.twin
+        elif hoist.lift is Lift.PICKUP:  # it may have had one, before it went back to the yard
+            self._twins.pop(hoist.box, None)
         if hoist.vehicle is None or hoist.node is None:
             bay = Station("", self._terminal.rail_of[hoist.crane].id, hoist.position_m)
             self._trucks.append(Handover(hoist.box, hoist.lift, bay, hoist.crane, start_ms, end_ms))

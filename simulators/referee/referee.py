@@ -28,6 +28,7 @@ class Body:
     twin: TaskId | None = None
     loaded_by_hand: bool = False
     """Then nobody knows whether its box has a twin."""
+    loaded_in_yard: bool = False
     hoist: Hoist | None = None
     flat: bool = False
 
@@ -64,6 +65,9 @@ class Referee:
         self._holders: dict[NodeId, list[VehicleId]] = {node: [] for node in terminal.roads.nodes}
         self._freed: dict[NodeId, tuple[int, VehicleId]] = {}
         self._delivered = BoxSet()
+        self._quay_cranes = terminal.quay_cranes
+        self._back_in_yard: dict[TaskId, NodeId | None] = {}
+        """Boxes that came from the yard and went back: they can be fetched where they are."""
         self._truck_lifts: dict[CraneId, Hoist] = {}
         self._outlines = (
             OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
@@ -221,7 +225,7 @@ class Referee:
         takes_it_up = hoist.lift is Lift.PICKUP or hoist.vehicle is None
         if why:
             rule = Rule.BAD_LIFT
-        elif takes_it_up and any(map(self._has_left_its_place, hoist.boxes)):
+        elif takes_it_up and any(self._has_left(box, hoist.node) for box in hoist.boxes):
             rule, why = Rule.MOVED_TWICE, "that box has been moved already"
         elif hoist.first_in_queue not in (None, *hoist.boxes):
             rule, why = Rule.OUT_OF_ORDER, f"box {hoist.first_in_queue} comes first"
@@ -281,7 +285,13 @@ class Referee:
             body.box, body.twin = (
                 (hoist.box, hoist.twin) if hoist.lift is Lift.PICKUP else (None, None)
             )
-            body.loaded_by_hand = False
+            body.loaded_by_hand, in_yard = False, hoist.crane not in self._quay_cranes
+            for box in hoist.boxes:
+                if hoist.lift is Lift.DROP and in_yard and body.loaded_in_yard:
+                    self._back_in_yard[box] = hoist.node
+                elif self._back_in_yard.pop(box, None):
+                    self.moves_finished -= 1
+            body.loaded_in_yard = in_yard and hoist.lift is Lift.PICKUP
         if hoist.lift is Lift.DROP or not body:
             for box in hoist.boxes:
                 self._delivered.add(box)
@@ -296,9 +306,9 @@ class Referee:
         if body.hoist:
             body.hoist.spoilt = True
 
-    def _has_left_its_place(self, box: TaskId) -> bool:
+    def _has_left(self, box: TaskId, node: NodeId | None) -> bool:
         return (
-            box in self._delivered
+            (box in self._delivered and self._back_in_yard.get(box, "") != node)
             or any(box in hoist.boxes for hoist in self._truck_lifts.values())
             or any(
                 box in (body.box, body.twin) or (body.hoist is not None and box in body.hoist.boxes)

@@ -5,6 +5,7 @@ from jsonschema import Draft7Validator
 
 from adapters.claims import ClaimMessage
 from adapters.dispatch_messages import encode_control, encode_tasks
+from adapters.ship_messages import RevisionHeader
 from adapters.vda5050.profile import Profile
 from adapters.worklists.generator import generate_tasks
 from quaytwin import asyncapi
@@ -17,6 +18,7 @@ from tests.adapters.rig import TERMINAL, TOPICS
 from tests.processes import REPOSITORY
 from twin.controls import EventsSince
 from twin.messages import Message
+from twin.tasks import Task
 
 
 def test_the_document_in_docs_is_the_one_that_the_models_give():
@@ -30,6 +32,8 @@ def test_all_that_crosses_the_bus_is_as_the_document_says_and_it_lists_nothing_e
     heard = [Message(TOPICS.claims, claim.encode()), site.equipment.status().message("paper")]
     site.tap(lambda message, _: heard.append(message))
     site.publish(Message(TOPICS.tasks, encode_tasks(generate_tasks(TERMINAL, 2, seed=1)), 1))
+    revised = [Task(task="s", quay_crane="QC1", block="B1", bay=1, ship="M/V 1", x_note="a")]
+    site.publish(Message(TOPICS.tasks, encode_tasks(revised, RevisionHeader(revision="r")), 1))
     site.publish(Message(TOPICS.ctl("ann"), encode_control("r1", EventsSince(since=0)), 1))
     for vehicle in site.fleet:
         site.publish(fault_message("paper", faults.Reboot(machine=vehicle, duration_s=5)))

@@ -16,7 +16,7 @@ from twin.terminal import Rail
 
 def serve(live: LiveTerminal, rail: Rail) -> None:
     """Give each free crane of `rail` the command that it may have."""
-    if live.standstill:
+    if live.standstill or live.is_revising:
         return
     for name in rail.cranes:
         crane = live.cranes[name]

@@ -161,6 +161,9 @@ def _hand_over(
         case Lift.DROP, True:
             record.drop_end_ms = live.now_ms
             tasks.complete(record)
+            if record.state is TaskState.QUEUED:  # an export box that has come back
+                live.revise()
+                live.serve_all()
         case Lift.PICKUP, False:
             work.take_back(live, vehicle, "a pickup failed")
             tasks.advance(record, TaskState.ASSIGNED)

@@ -6,6 +6,7 @@ from typing import NamedTuple, assert_never
 from controller.core.cranes.crane import Crane
 from controller.core.operators import machine_controls, task_controls
 from controller.core.saved import Answer
+from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
 from controller.core.traffic.vehicle import Vehicle
@@ -17,7 +18,7 @@ from twin.names import printable
 from twin.tasks import TaskState
 
 REQUESTS_REMEMBERED = 200
-_SAFE_UNWRITTEN = (controls.Pause, controls.CloseLink, controls.Why)
+_SAFE_UNWRITTEN = (controls.Pause, controls.CloseLink, controls.HoldShip, controls.Why)
 _PROTECTIVE = (controls.Pause, controls.CloseLink, controls.Withdraw)
 _UNWRITTEN = "The journal cannot be written, so a restart would forget this."
 _UNDONE = "That was done earlier, and has been undone since. Send it under a new id to do it again."
@@ -119,8 +120,20 @@ class OperatorDesk:
                 return task_controls.skip(live, control.task)
             case controls.Resequence():
                 return task_controls.resequence(live, control)
+            case controls.SetShip():
+                return calls.set_times(live, control)
+            case controls.HoldShip():
+                return calls.hold(live, control.ship)
+            case controls.ReleaseShip():
+                return calls.release(live, control.ship)
+            case controls.CancelShip():
+                return calls.cancel(live, control.ship)
             case controls.Why():
-                return f"{machine_controls.machine_named(live, control.vehicle).id} is not waiting."
+                name = machine_controls.machine_named(live, control.vehicle).id
+                why = calls.why_stopped(live)
+                return f"{name} is not waiting." + (
+                    f" There is work left, but {why}." if why else ""
+                )
             case controls.EventsSince():
                 raise InputError("This controller keeps no history of events.")
             case _:
@@ -151,6 +164,10 @@ class OperatorDesk:
                     return Outcome(False, _UNDONE, "restored")
                 busy = [machine.id] * self._is_busy(machine)
                 return _progress(message, "withdrawing", "withdrawn", busy)
+            case controls.HoldShip():
+                if not ((ship := live.tasks.ships.ships.get(control.ship)) and ship.held):
+                    return Outcome(False, _UNDONE, "released")
+                return _progress(message, "holding", "held", calls.lifting_cranes(live, ship.name))
             case controls.Why():
                 chain = waits.chain(live, control.vehicle)
                 why = f"{waits.sentence(chain)}." if chain else message

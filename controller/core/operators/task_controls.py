@@ -41,7 +41,7 @@ def redirect(live: LiveTerminal, control: Redirect) -> str:
     _check_bay(live, control.block, control.bay)
     if record.state in _NOT_LIFTED:
         _single_out(live, record, "an operator redirected it")
-    elif record.task.direction is Direction.LOAD and not record.cancelling:
+    elif record.task.direction is Direction.LOAD and not record.goes_back:
         raise InputError(f"Task {record.id} is on its way to the ship. Cancel it to bring it back.")
     _send_to(live, live.tasks.leader(record), control.block, control.bay)
     names = " and ".join(box.id for box in live.tasks.boxes(record))
@@ -135,11 +135,7 @@ def _single_out(live: LiveTerminal, record: TaskRecord, reason: str) -> None:
 
 
 def _unplan(live: LiveTerminal, leader: TaskRecord, reason: str) -> None:
-    if leader.vehicle:
-        work.take_back(live, live.vehicles[leader.vehicle], reason, leader.id)
-    elif leader.task.direction.is_by_truck:
-        live.bookings.cancel(yard_station(live.terminal, leader.block, leader.bay).rail, leader.id)
-    live.revise()
+    work.unplan(live, leader, reason)
     live.serve_all()
 
 

@@ -32,7 +32,7 @@ class ReplanScheduler:
     def next_due_ms(self) -> int:
         """When a replan falls due. The watchdog's round stands in while none can start."""
         live = self._live
-        if self._running or live.standstill:
+        if self._running or live.standstill or live.is_revising:
             return FOREVER
         due_ms = self._next_search_ms
         if live.need is not Need.NOTHING:

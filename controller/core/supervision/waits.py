@@ -6,6 +6,7 @@ from itertools import islice
 from controller.core.cranes import gantry
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
+from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import barriers, health
 from controller.core.supervision.states import describe
@@ -102,8 +103,14 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if crane.withdrawn:
         return Wait(name, "operator", None, None, f"{name} is out of service")
     planned, earlier = live.bookings.next_for(crane)
-    if crane.command or planned is None:
+    if crane.command:
         return None
+    if planned is None:
+        has_work = live.tasks.queues.unassigned.get(name) or live.tasks.queues.sequences.get(name)
+        why = None if has_work else calls.why_stopped(live, name)
+        return Wait(name, "operator", None, None, f"{name} waits: {why}") if why else None
+    if live.is_revising:
+        return Wait(name, "controller", None, None, f"{name} waits while a revision is taken in")
     handover, vehicle = planned
     node, at_m = handover.station.node, handover.station.position_m
     first = gantry.goes_first(crane, handover, earlier)

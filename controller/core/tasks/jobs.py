@@ -28,7 +28,7 @@ def job(live: LiveTerminal, record: TaskRecord) -> Job:
     quay = live.terminal.quay_cranes[task.quay_crane]
     pickup, drop = quay, yard
     if task.direction is Direction.LOAD:
-        pickup, drop = yard, yard if record.cancelling else quay
+        pickup, drop = yard, yard if record.goes_back else quay
     return Job(
         record.id,
         pickup,
@@ -66,12 +66,14 @@ def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:
     depth = FIXED_ORDER_DEPTH + sum(
         r.task.quay_crane == crane for r in live.tasks.under_way.values()
     )
-    return [job(live, record) for record in records[:depth] if record.id != lifting]
+    return [
+        job(live, record) for record in _until_a_return(records[:depth]) if record.id != lifting
+    ]
 
 
 def work_queue(live: LiveTerminal, crane: CraneId) -> tuple[NextBox, ...]:
     """What the crane's main trolley should know. It is told again when the next box is ready."""
-    head = live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED]
+    head = _until_a_return(live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED])
     ready = list(takewhile(lambda record: record.ready_ms <= live.now_ms, head))
     if len(ready) < len(head):
         live.rails_to_serve.add_at(head[len(ready)].ready_ms, live.cranes[crane].rail.id)
@@ -100,6 +102,11 @@ def _appointment(terminal: Terminal, record: TaskRecord) -> Stop:
     return Stop(record.id, lift, yard_station(terminal, record.block, record.bay), record.ready_ms)
 
 
+def _until_a_return(sequence: list[TaskRecord]) -> list[TaskRecord]:
+    """A box on its way back to the yard keeps its turn, and is fetched again from there."""
+    return list(takewhile(lambda record: not record.returning, sequence))
+
+
 def _unhindered(live: LiveTerminal, queue: list[TaskRecord]) -> Iterator[TaskRecord]:
     for record in queue:
         first = live.tasks.open.get(record.after) if record.after else None
@@ -109,4 +116,6 @@ def _unhindered(live: LiveTerminal, queue: list[TaskRecord]) -> Iterator[TaskRec
 
 def _weight(live: LiveTerminal, record: TaskRecord) -> float:
     lifts_left = len(live.tasks.queues.sequences.get(record.task.quay_crane, ()))
-    return weight(live.terminal, record.task, lifts_left, live.now_ms - record.accepted_ms)
+    due_ms = live.tasks.ships.due_ms(record)
+    left_ms = None if due_ms is None else due_ms - live.now_ms
+    return weight(live.terminal, record.task, lifts_left, left_ms)

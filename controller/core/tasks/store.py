@@ -9,18 +9,19 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from controller.core.outbox import Outbox
+from controller.core.ships.register import ShipRegister
 from controller.core.tasks.queues import Queues
-from twin.events import EventType
+from twin.events import Blame, EventType
 from twin.names import TaskId, VehicleId
-from twin.tasks import Direction, Task, TaskRecord, TaskState, twins_among
+from twin.ships import Ship
+from twin.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
 from twin.terminal import Terminal
-from twin.time import to_ms
 
 FINISHED_IN_MEMORY = 2_000
 """Enough to cover what the journal has not written yet. It knows the older ones."""
 
 _SHARED_BY_TWINS = (
-    "state", "vehicle", "yard_crane",
+    "state", "vehicle", "yard_crane", "returning",
     "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms",
 )  # fmt: skip
 
@@ -30,6 +31,8 @@ class TaskStore:
         self._terminal, self._outbox = terminal, outbox
         self.open: dict[TaskId, TaskRecord] = {}
         self.queues = Queues(terminal)
+        self.ships = ShipRegister(outbox)
+        self.by_container: dict[tuple[str, Direction], TaskId] = {}
         self.under_way: dict[TaskId, TaskRecord] = {}
         self.finished: OrderedDict[TaskId, TaskRecord] = OrderedDict()
         self.finished_counts: Counter[TaskState] = Counter()
@@ -38,29 +41,39 @@ class TaskStore:
         self.awaited: set[TaskId] = set()
         """Tasks that an operator has made others wait for."""
 
-    def load(self, records: Iterable[TaskRecord]) -> None:
+    def load(self, records: Iterable[TaskRecord], ships: Iterable[Ship]) -> None:
+        self.ships.load(ships)
         self.open = {record.id: record for record in records}
         self.awaited = {record.after for record in self.open.values() if record.after}
         for record in self.open.values():
             record.rank = record.rank or [record.ready_ms, record.number]
+            self._index(record)
+            if (ship := self.ships.of(record)) and ship.listed_arrival is None:
+                self.ships.note_times(record)
             if self.leader(record) is record:
                 self._file(record)
+        for ship in self.ships.ships.values():
+            if ship.has_been_steered:
+                self.refile(ship)
 
-    def accept(self, tasks: Collection[Task], now_ms: int) -> None:
+    def accept(self, tasks: Collection[Task], now_ms: int, *, is_revision: bool = False) -> None:
         leaders = {second: first for first, second in twins_among(self._terminal, tasks).items()}
         for task in tasks:
             self.accepted += 1
-            ready_ms = now_ms + to_ms(task.ready_s)
-            record = TaskRecord(task, self.accepted, now_ms, ready_ms, task.block, task.bay)
-            in_order = task.quay_crane in self.queues.sequences
-            record.rank = [now_ms + to_ms(task.arrival_s) if in_order else ready_ms, record.number]
-            self.open[record.id] = record
+            record = TaskRecord(task, self.accepted, now_ms, now_ms, task.block, task.bay)
+            if is_revision:
+                record.arrival_ms, record.due_ms = self.ships.listed_times(task, now_ms)
+            self.finished.pop(record.id, None)
+            self.open[record.id], record.rank = record, [0, record.number]
+            self._index(record)
+            self.ships.note_times(record)
+            self._time(record)
             if leader := leaders.get(record.id):
                 self.open[leader].twin, record.twin = record.id, leader
             else:
                 self._file(record)
             self._outbox.remember(record)
-            self.tell(EventType.TASK_ACCEPTED, record, f"is accepted: {_journey(record)}")
+            self.tell(EventType.TASK_ACCEPTED, record, f"is accepted: {journey(task, record)}")
 
     def find(self, task: TaskId) -> TaskRecord | None:
         return self.open.get(task) or self.finished.get(task)
@@ -83,6 +96,13 @@ class TaskStore:
                 box.rank = [*leader.rank, box.number]
                 self._file(box)
 
+    def pair(self, first: TaskRecord, second: TaskRecord) -> None:
+        """Make twins of two queued tasks."""
+        self.queues.take_out(second)
+        with self.changing(first):
+            first.twin, second.twin = second.id, first.id
+            first.number, second.number = sorted((first.number, second.number))
+
     @contextmanager
     def changing(self, record: TaskRecord) -> Iterator[None]:
         """Every change to a task is made in here, which keeps its queues, twin and journal true."""
@@ -91,6 +111,8 @@ class TaskStore:
         try:
             yield
         finally:
+            if record.task.ship in self.queues.stopped_ships and record.is_bound_for_ship:
+                record.returning = True  # as when its last lift has failed
             self._file(record)
             self._outbox.remember(record)
             for twin in self.boxes(record)[1:]:
@@ -98,9 +120,42 @@ class TaskStore:
                     setattr(twin, field, getattr(record, field))
                 self._outbox.remember(twin)
 
+    @contextmanager
+    def amending(self, record: TaskRecord) -> Iterator[None]:
+        """As `changing`, for either twin, and also for the task itself and its times."""
+        before = record.task.quay_crane, record.release_ms, self.ships.start_ms(record)
+        with self.changing(self.leader(record)):
+            self._unindex(record)
+            yield
+            self._index(record)
+            self.ships.note_times(record)
+            if before != (record.task.quay_crane, record.release_ms, self.ships.start_ms(record)):
+                self._time(record)
+
+    def put_last(self, record: TaskRecord, place: int | None, arrival_ms: int) -> None:
+        """Behind its ship's other tasks at its crane. `place` keeps them ahead of another's."""
+        self.accepted += 1
+        with self.changing(self.leader(record)):
+            record.rank = [0, self.accepted] if place is None else [0, place, self.accepted]
+            record.priority, record.after, record.arrival_ms = 0, None, arrival_ms
+            self._time(record)
+
+    def refile(self, ship: Ship) -> None:
+        """After a change to the ship. Its tasks need no saving: a restart does this again."""
+        records, stopped = self.ships.open[ship.name].values(), self.queues.stopped_ships
+        leaders = [r for r in records if r.twin is None or self.leader(r) is r]
+        with self.queues.refiling(ship.name, leaders):
+            (stopped.add if self.ships.is_stopped(ship) else stopped.discard)(ship.name)
+            for record in records if ship.arrival_ms or ship.released_ms else ():
+                self._time(record)
+        self.ships.changed[ship.name], self.ships.estimate_due_ms = None, 0
+
     def advance(self, record: TaskRecord, state: TaskState) -> None:
+        was_at_quay_crane = record.is_at_quay_crane
         with self.changing(record):
             record.advance(state)
+        if was_at_quay_crane:
+            self.ships.note_quay_lift(record)
 
     def assign(self, record: TaskRecord, vehicle: VehicleId) -> None:
         record.vehicle = vehicle
@@ -113,6 +168,9 @@ class TaskStore:
         with self.changing(record):
             record.advance(TaskState.QUEUED)
             record.vehicle = record.pickup_start_ms = record.pickup_end_ms = None
+            record.drop_start_ms = record.drop_end_ms = None
+            record.returning = False
+            record.ready_ms = max(record.release_ms, self.ships.start_ms(record))
         for box in self.boxes(record):
             message = f"Task {box.id} is taken from {vehicle}: {reason}"
             self._outbox.tell(
@@ -128,13 +186,18 @@ class TaskStore:
     def put_back(self, record: TaskRecord, reason: str) -> None:
         """The box is where it came from. It queues again, unless it was cancelled meanwhile."""
         self.requeue(record, reason)
-        if cancelled := [box for box in self.boxes(record) if box.cancelling]:
+        boxes = self.boxes(record)
+        cancelled = [box for box in boxes if box.cancelling]
+        if cancelled or (record.twin and not are_twins(self._terminal, *(b.task for b in boxes))):
             self.split(record)
-            for box in cancelled:
-                self.cancel(box, reason)
+        for box in cancelled:
+            self.cancel(box, reason)
 
     def complete(self, record: TaskRecord, reason: str | None = None) -> None:
         """The box is set down. If its task was cancelled on the way, that is how it ends."""
+        if record.returning and not all(box.cancelling for box in self.boxes(record)):
+            self.put_back(record, f"its box is back in {record.block} bay {record.bay}")
+            return
         self.advance(record, TaskState.COMPLETED)
         for box in self.boxes(record):
             if box.cancelling:
@@ -163,7 +226,12 @@ class TaskStore:
                     other.priority = priority
 
     def tell(
-        self, type: EventType, record: TaskRecord, what: str, reason: str | None = None
+        self,
+        type: EventType,
+        record: TaskRecord,
+        what: str,
+        reason: str | None = None,
+        blame: Blame | None = None,
     ) -> None:
         self._outbox.tell(
             type,
@@ -172,8 +240,28 @@ class TaskStore:
             state=record.state,
             vehicle=record.vehicle,
             reason=reason,
+            subject=blame,
             identity=record.identity,
         )
+
+    def _time(self, record: TaskRecord) -> None:
+        """A crane with a fixed order works ship by ship, and any other takes what is ready."""
+        start_ms = self.ships.start_ms(record)
+        ready_ms = max(record.release_ms, start_ms)
+        in_order = record.task.quay_crane in self.queues.sequences
+        record.rank = [start_ms if in_order else ready_ms, *record.rank[1:]]
+        if not record.is_lifted:
+            record.ready_ms = ready_ms
+
+    def _index(self, record: TaskRecord) -> None:
+        self.ships.add(record)
+        if move := record.task.box_move:
+            self.by_container[move] = record.id
+
+    def _unindex(self, record: TaskRecord) -> None:
+        self.ships.remove(record)
+        if (move := record.task.box_move) and self.by_container.get(move) == record.id:
+            del self.by_container[move]
 
     def _file(self, record: TaskRecord) -> None:
         self.queues.put(record)
@@ -182,16 +270,19 @@ class TaskStore:
 
     def _close(self, record: TaskRecord, reason: str | None) -> None:
         if record.state is TaskState.COMPLETED:
-            self.tell(EventType.TASK_COMPLETED, record, f"is done: {_journey(record)}", reason)
+            self.tell(
+                EventType.TASK_COMPLETED, record, f"is done: {journey(record.task, record)}", reason
+            )
         else:
             self.tell(EventType.TASK_CANCELLED, record, f"is cancelled: {reason}", reason)
+        self._unindex(record)
         self.finished[record.id] = self.open.pop(record.id)
         self.finished_counts[record.state] += 1
         if len(self.finished) > FINISHED_IN_MEMORY:
             self.finished.popitem(last=False)
 
 
-def _journey(record: TaskRecord) -> str:
-    bay, other_end = f"{record.block} bay {record.bay}", record.task.quay_crane or "a truck"
-    leaves_yard = record.task.direction in (Direction.LOAD, Direction.TRUCK_OUT)
+def journey(task: Task, yard: Task | TaskRecord) -> str:
+    bay, other_end = f"{yard.block} bay {yard.bay}", task.quay_crane or "a truck"
+    leaves_yard = task.direction in (Direction.LOAD, Direction.TRUCK_OUT)
     return f"{bay} to {other_end}" if leaves_yard else f"{other_end} to {bay}"

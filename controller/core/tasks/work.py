@@ -1,11 +1,16 @@
 """Takes planned work out of a vehicle's route. The road stays its own until the next plan."""
 
+from itertools import dropwhile
+
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
 from twin.events import AlarmKind
 from twin.names import TaskId
 from twin.routes import Handover, Lift
-from twin.tasks import TaskState
+from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+
+LONGEST_WAIT_LIFTS = 12
+"""An export box on a vehicle waits there for at most this many others that a change put first."""
 
 
 def take_back(
@@ -24,6 +29,78 @@ def take_back(
     live.aimless.add(vehicle.id)
     live.vehicles_to_serve.add(vehicle.id)
     live.revise()
+
+
+def unplan(live: LiveTerminal, leader: TaskRecord, reason: str) -> None:
+    if leader.vehicle:
+        take_back(live, live.vehicles[leader.vehicle], reason, leader.id)
+    elif leader.task.direction.is_by_truck:
+        live.bookings.cancel(yard_station(live.terminal, leader.block, leader.bay).rail, leader.id)
+    live.revise()
+
+
+def send_back(live: LiveTerminal, leader: TaskRecord, reason: str) -> None:
+    """Have an export box that has left its bay set down there again."""
+    if not leader.goes_back:
+        unplan(live, leader, reason)
+    with live.tasks.changing(leader):
+        leader.returning = True
+
+
+def can_be_cancelled(record: TaskRecord) -> bool:
+    """An import box that has left the ship is discharged, and its task must say so."""
+    is_load = record.task.direction is Direction.LOAD
+    return not record.is_lifted or record.cancelling or (is_load and not record.is_at_quay_crane)
+
+
+def cancel(live: LiveTerminal, record: TaskRecord, reason: str) -> bool:
+    """False if it is too late. The task of an export box ends once that is back in the yard."""
+    tasks, leader = live.tasks, live.tasks.leader(record)
+    if not can_be_cancelled(record):
+        return False
+    if not record.is_lifted:
+        unplan(live, leader, f"task {record.id} was cancelled")
+        tasks.split(record)
+        tasks.cancel(record, reason)
+    elif not record.cancelling:
+        send_back(live, leader, f"task {record.id} was cancelled")
+        with tasks.changing(leader):
+            record.cancelling = True
+    return True
+
+
+def may_be_fetched(live: LiveTerminal, record: TaskRecord) -> bool:
+    """Whether a main trolley may have taken the box off the ship. Cranes do not report that."""
+    if record.is_lifted or record.task.direction is not Direction.DISCHARGE:
+        return False
+    return live.tasks.leader(record).id in live.cranes[record.task.quay_crane].told_ms
+
+
+def restore_order(live: LiveTerminal) -> None:
+    """After fixed orders have changed: drop the plans that follow the old ones.
+
+    Export boxes that are now early go back to the yard, as far as they would wait long or leave
+    too few vehicles to fetch those that come first.
+    """
+    if live.is_revising:
+        return
+    early: list[tuple[int, TaskRecord]] = []
+    for crane, sequence in live.tasks.queues.sequences.items():
+        in_turn = (record.id for record in sequence if not record.is_at_quay_crane)
+        booked = [handover.task for handover, _ in live.bookings.on(live.cranes[crane].rail.id)]
+        for task in dropwhile(lambda task: task == next(in_turn, None), booked):  # noqa: B023
+            unplan(live, live.tasks.open[task], f"the order at {crane} has changed")
+    for sequence in live.tasks.queues.sequences.values():
+        rest = dropwhile(
+            lambda each: each[1].vehicle and not each[1].returning, enumerate(sequence)
+        )
+        early += [(place, r) for place, r in rest if r.vehicle and r.is_bound_for_ship]
+    may_wait = sum(not (v.withdrawn or v.removed) for v in live.vehicles.values()) // 2
+    for count, (place, record) in enumerate(sorted(early, key=lambda each: each[0])):
+        if count >= may_wait or place > LONGEST_WAIT_LIFTS:
+            send_back(live, record, "other boxes are now loaded first")
+    live.revise()
+    live.serve_all()
 
 
 def take_back_pickups(live: LiveTerminal, vehicle: Vehicle, reason: str) -> None:

@@ -3,8 +3,10 @@
 import asyncio
 from collections import Counter
 from contextlib import closing
+from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from uuid import uuid4
 
 import structlog
 from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
@@ -26,6 +28,8 @@ from twin.controls import Control, Name
 from twin.errors import InputError, WorkFailed
 from twin.events import Blame, EventType
 from twin.names import printable
+from twin.revisions import Effect, Line, Revision, RevisionReply
+from twin.tasks import TaskState
 
 MOST_PROBLEMS = 200
 FORECAST_PATIENCE_S = 300.0
@@ -51,6 +55,9 @@ class Receipt(BaseModel):
     warnings: list[str] = []
     choose: dict[str, list[str]] = {}
     """Send it again with one value for each of these query parameters."""
+    counts: dict[Effect, int] = {}
+    """Of a revision, like `lines`."""
+    lines: tuple[Line, ...] = ()
 
 
 class Breakdown(BaseModel):
@@ -84,8 +91,17 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
         response: Response,
         choices: Annotated[Choices, Depends()],
         name: str = "upload",
+        amend: bool = False,
+        replace: bool = False,
+        dry_run: bool = False,
+        id: Annotated[str, Query(pattern=r"^[!-~]{0,128}$")] = "",
     ) -> Receipt:
-        """A task list, as `quaytwin submit` reads it. All of it is accepted, or none."""
+        """A task list, as `quaytwin submit` reads it. All of it is accepted, or none.
+
+        With `amend` or `replace` it is a revision. Sent again under one `id`, it is done only once.
+        """
+        if dry_run and not (amend or replace):
+            raise InputError("dry_run needs amend or replace.")
         try:
             data = await request.body()
             work = await asyncio.to_thread(parse_work_list, data, terminal, name, choices)
@@ -98,6 +114,13 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
             return _refusal(response, problems, len(error.problems))
         if not (tasks := work.tasks):
             raise InputError(f"{printable(name)} holds no tasks.")
+        if amend or replace:
+            digest = f"{replace}:{sha256(data).hexdigest()[:16]}"
+            reply = await runtime.revise(
+                tasks, Revision(id or uuid4().hex, digest, replace, dry_run)
+            )
+            log.info("tasks revised", operator=request.state.operator, outcome=reply.message)
+            return _receipt(response, reply, work.warnings)
         events = await runtime.submit(tasks)
         if refused := [event for event in events if event.type is EventType.TASK_REJECTED]:
             if refused[0].subject == Blame.CONTROLLER:
@@ -109,8 +132,15 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
         accepted, known = counts[EventType.TASK_ACCEPTED], counts[EventType.TASK_KNOWN]
         log.info("tasks uploaded", operator=request.state.operator, accepted=accepted)
         message = f"Accepted: {accepted:,}." + (f" Known already: {known:,}." if known else "")
+        if cancelled := sum(event.state is TaskState.CANCELLED for event in events):
+            message += f" Cancelled earlier, and not done unless you amend them: {cancelled:,}."
+            response.status_code = 409
         return Receipt(
-            ok=True, message=message, accepted=accepted, known=known, warnings=work.warnings
+            ok=not cancelled,
+            message=message,
+            accepted=accepted,
+            known=known,
+            warnings=work.warnings,
         )
 
     @router.post("/what-if")
@@ -158,6 +188,23 @@ def _present(scene: LiveScene) -> Present:
         scene.now_ms,
         out_of_action=[id for id in machines if view.activity(id) in stopped],
         charges={report.vehicle: report.charge for report in reports if report.charge is not None},
+    )
+
+
+def _receipt(response: Response, reply: RevisionReply, warnings: list[str]) -> Receipt:
+    if wrong := reply.counts.get(Effect.WRONG):
+        shown = reply.lines[:MOST_PROBLEMS]
+        return _refusal(response, [Problem(task=x.task, reason=x.detail) for x in shown], wrong)
+    if not reply.ok:
+        raise WorkFailed(reply.message)
+    return Receipt(
+        ok=True,
+        message=reply.message,
+        accepted=reply.counts[Effect.ADDED],
+        known=reply.counts[Effect.UNCHANGED],
+        warnings=warnings,
+        counts=reply.counts,
+        lines=reply.lines,
     )
 
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from pydantic import BaseModel
 
+from adapters.ship_messages import ShipMessage
 from controller.runtime.live import Runtime
 from quaytwin.web.feed import Feed, figures_part
 from quaytwin.web.gate import Access
@@ -77,6 +78,11 @@ def readings(
         """A page of the open tasks and the last 2,000 finished."""
         page = await scene.tasks(TaskQuery(group, search, offset, limit), Slices())
         return Response(encode(TaskPage, page), media_type=_JSON)
+
+    @router.get("/api/ships")
+    async def ships() -> list[ShipMessage]:
+        """Those with open tasks, and the last 50 finished."""
+        return [ShipMessage.of(ship, runtime.clock.timescale) for ship in scene.view.ships()]
 
     return router
 

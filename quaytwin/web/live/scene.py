@@ -12,7 +12,6 @@ from quaytwin.history.moves import Lifting, Move, move_of
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout
 from quaytwin.web.live import machines
-from quaytwin.web.live.finish import expected_finish_ms
 from quaytwin.web.live.recent import RecentPast
 from quaytwin.web.scene import SCHEDULE_BEFORE_MS, matches
 from quaytwin.web.slices import Slices
@@ -135,9 +134,10 @@ class LiveScene:
             crane: tally_crane(its, view.terminal, crane)
             async for crane, its in slices.over(at_crane.items())
         }
-        queues = {name: view.queue(name) async for name in slices.over(tallies)}
-        left = {name: to_lift[name] + (q.boxes if q else 0) for name, q in queues.items()}
-        finish_ms = expected_finish_ms(view, self.now_ms, tallies, queues, left)
+        left = {
+            name: to_lift[name] + view.boxes_queued(name) async for name in slices.over(tallies)
+        }
+        finish_ms = view.crane_finishes_ms()
         cranes = [
             CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], finish_ms.get(name))
             for name, t in tallies.items()

@@ -113,6 +113,16 @@ function destination(required) {
   ];
 }
 
+const LINES_SHOWN = 200;
+
+function revisionLines({ message, lines, warnings }) {
+  const first = (effect) => lines.filter((line) => line.effect === effect).slice(0, LINES_SHOWN);
+  const item = ({ effect, task, detail }) => h("li", {}, h("b", {}, `${words(effect)}, task ${task}: `), detail);
+  const items = [...warnings.map((warning) => h("li", {}, warning)), ...["too_late", "cancelled", "changed", "added"].flatMap(first).map(item)];
+  return [h("p", {}, message), items.length > 0 && h("ul", { tabindex: 0 }, items)];
+}
+
+/** A revision is first sent with `dry_run`, and carried out once the user has seen its effect. */
 export async function upload(file, choices = {}) {
   const answer = await post(`tasks?${new URLSearchParams({ name: file.name, ...choices })}`, file);
   const open = Object.entries(answer?.choose ?? {});
@@ -121,6 +131,12 @@ export async function upload(file, choices = {}) {
     const chosen = await ask({ title: file.name, content: [h("p", {}, answer.message), ...fields], confirm: "Upload" });
     return chosen && upload(file, { ...choices, ...chosen });
   }
+  if (answer?.ok && choices.dry_run) {
+    const confirm = choices.replace ? "Replace" : "Amend";
+    const isWanted = await ask({ title: `${confirm} with ${file.name}?`, content: revisionLines(answer), confirm });
+    return isWanted && upload(file, { ...choices, dry_run: false });
+  }
+  if (answer?.counts?.too_late) return ask({ title: `${file.name} came too late for some boxes`, content: revisionLines(answer) });
   if (answer?.warnings?.length) {
     const warnings = h("ul", { tabindex: 0 }, answer.warnings.map((warning) => h("li", {}, warning)));
     return ask({ title: `${file.name} was accepted, with warnings`, content: [h("p", {}, answer.message), warnings] });

@@ -5,6 +5,7 @@ from enum import Enum
 
 from pydantic import BaseModel
 
+from adapters.worklists.generator import generate_tasks
 from controller.core.view import Activity
 from simulators.faults import FatalError
 from tests.virtual_site import Site
@@ -26,7 +27,7 @@ def is_immutable(value):
 def in_traffic():
     """With AGV1 broken down on the road."""
     site = Site(4)
-    site.discharge(20)
+    site.submit(t.model_copy(update={"ship": "A"}) for t in generate_tasks(site.terminal, 20, 0))
     view = site.core.view
     site.run_until(lambda: view.completed_tasks and len(view.vehicle("AGV1").base) > 1)
     site.inject(FatalError(machine="AGV1"))
@@ -44,7 +45,7 @@ def test_every_value_is_immutable():
         "cranes": map(view.crane, view.crane_ids),
         "waits": map(view.waits, machines),
         "handovers": map(view.handovers, view.terminal.rails),
-        "queues": map(view.queue, view.terminal.quay_cranes),
+        "ships": view.ships(),
         "tasks": (*view.tasks_under_way(), *view.tasks_queued(), *view.tasks_finished()),
         "alarms": view.alarms(),
         "closures": view.closures(),

@@ -19,18 +19,20 @@ function turnTo(row) {
 const group = choice({ "aria-label": "Which tasks", onchange: () => turnTo(0) }, GROUPS);
 const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search the tasks", maxlength: 200, oninput: () => turnTo(0) });
 const file = h("input", { type: "file", hidden: true, onchange: send });
+const MODES = [["", "Add"], ["amend", "Amend"], ["replace", "Replace"]];
+const mode = choice({ "aria-label": "What an upload does" }, MODES);
 const tools = h("div", { class: "buttons" });
 const list = h("div", { class: "scrolls" });
 
 async function send() {
-  if (file.files.length) await upload(file.files[0]);
+  if (file.files.length) await upload(file.files[0], mode.value ? { [mode.value]: true, dry_run: true } : {});
   file.value = ""; // or the same file, once mended, could not be chosen again
 }
 
 export const tasks = {
   id: "tasks",
   title: "Tasks",
-  content: [h("div", { class: "toolbar buttons" }, group, search, h("span", { class: "spacer" }), tools, file), list],
+  content: [h("div", { class: "toolbar buttons" }, group, search, h("span", { class: "spacer" }), tools, mode, file), list],
   wish: () => ({ panel: "tasks", task_group: group.value, search: search.value, offset }),
   watches: ["tasks", "task"],
   render() {
@@ -41,6 +43,7 @@ export const tasks = {
       button("Next", () => turnTo(offset + PAGE), { disabled: !page.more }),
     ];
     update(tools, page.offset || page.more ? paging : [], isLive() && button("Upload\u2026", () => file.click()));
+    mode.hidden = !isLive();
     const heads = [["Task", "name"], ["State", "state"], "Direction", "Crane", "Yard", "Vehicle", ["Done", "number"]];
     update(list, page.tasks.length ? table(heads, page.tasks.map(row)) : emptyNote("No tasks."));
   },

@@ -1,0 +1,91 @@
+"""The messages of a ship call: a revision's header and reply, and a ship's progress."""
+
+from hashlib import sha256
+from typing import Self
+
+from pydantic import ConfigDict, Field, StrictBool
+
+from adapters.wire import Timestamp, Wire
+from twin.names import CraneId
+from twin.revisions import Effect, Line, Revision, RevisionReply
+from twin.ships import ShipProgress, ShipState
+from twin.time import Timescale
+
+
+class RevisionHeader(Wire):
+    """As the first entry of a list, it makes every task of the list an amendment."""
+
+    # A misspelt `dry_run` must not cancel a ship's work.
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    revision: str = Field(min_length=1, max_length=128)
+    """An id of the sender's choice. The same message is carried out only once."""
+    replace: StrictBool = False
+    dry_run: StrictBool = False
+
+    @classmethod
+    def is_one(cls, entry: object) -> bool:
+        return (
+            isinstance(entry, dict)
+            and "task" not in entry
+            and bool(entry.keys() & cls.model_fields)
+        )
+
+    def revision_of(self, payload: bytes) -> Revision:
+        return Revision(self.revision, sha256(payload).hexdigest()[:16], self.replace, self.dry_run)
+
+
+class RevisionReplyMessage(Wire):
+    revision: str
+    ok: bool
+    message: str
+    dry_run: bool = False
+    counts: dict[Effect, int] = Field(default_factory=dict)
+    lines: tuple[Line, ...] = ()
+
+    @classmethod
+    def of(cls, reply: RevisionReply) -> Self:
+        return cls(
+            revision=reply.id,
+            ok=reply.ok,
+            message=reply.message,
+            dry_run=reply.dry_run,
+            counts=reply.counts,
+            lines=reply.lines,
+        )
+
+
+class ShipMessage(Wire):
+    ship: str
+    state: ShipState
+    done: int
+    left: int
+    cranes: tuple[CraneId, ...]
+    """Those that still have a box of it to lift."""
+    arrival: Timestamp | None
+    due: Timestamp | None
+    finish: Timestamp | None
+    """The end of its last quay lift, expected or past. Null if nobody can say."""
+    finish_early: Timestamp | None = None
+    finish_late: Timestamp | None = None
+
+    @classmethod
+    def of(cls, ship: ShipProgress, timescale: Timescale) -> Self:
+        arrival, due, finish = (
+            None if at_ms is None else timescale.utc(at_ms)
+            for at_ms in (ship.arrival_ms, ship.due_ms, ship.finish_ms)
+        )
+        return cls(
+            ship=ship.ship,
+            state=ship.state,
+            done=ship.done,
+            left=ship.left,
+            cranes=ship.cranes,
+            arrival=arrival,
+            due=due,
+            finish=finish,
+        )
+
+    def encode(self) -> bytes:
+        """With its nulls."""
+        return self.model_dump_json().encode()

@@ -1,0 +1,1 @@
+"""Ships: their arrival, holds, progress and expected finish."""

@@ -1,0 +1,124 @@
+"""Follows each ship from its arrival to its last box, and publishes how far it is."""
+
+from dataclasses import replace
+
+from controller.core.saved import Ships
+from controller.core.ships import calls, finish
+from controller.core.state import LiveTerminal
+from twin.events import EventType
+from twin.ships import Ship, ShipForgotten, ShipProgress, ShipState
+from twin.time import FOREVER
+
+ESTIMATE_EVERY_MS = 10_000
+WORTH_TELLING_MS = 15_000
+"""An expected finish is published again when it has moved by more than this."""
+BACK_IN_TIME_MS = 300_000
+"""A ship that was behind must gain this margin, so that a close call is announced only once."""
+FINISHED_SHIPS_KEPT = 50
+
+
+class ShipWatch:
+    def __init__(self, live: LiveTerminal) -> None:
+        self._live, self._register = live, live.tasks.ships
+        self._finishes: finish.Finishes = {}
+        self._has_work = False
+        self.published: dict[str, ShipProgress] = {}
+
+    @property
+    def next_due_ms(self) -> int:
+        live, register = self._live, self._register
+        if live.is_revising or not self._has_work:
+            return FOREVER
+        due_ms = register.estimate_due_ms
+        for name in live.tasks.queues.stopped_ships:
+            ship = register.ships[name]
+            if ship.cancelling and not live.journal_fault:
+                return live.now_ms + 1
+            if not (ship.held or ship.cancelling):
+                due_ms = min(due_ms, ship.arrival_ms or 0)
+        return max(due_ms, live.now_ms + 1)
+
+    def go_on(self) -> None:
+        """Let in the ships that have arrived, and cancel some more of those that are cancelled."""
+        live = self._live
+        for name in [] if live.is_revising else sorted(live.tasks.queues.stopped_ships):
+            ship = self._register.ships[name]
+            if ship.cancelling and not live.journal_fault:
+                calls.cancel_some(live, ship)
+            elif not self._register.is_stopped(ship):
+                calls.follow(live, ship)
+
+    def review(self) -> None:
+        """Half a revision is never shown."""
+        live, register = self._live, self._register
+        is_due = live.now_ms >= register.estimate_due_ms and (self._has_work or register.changed)
+        if live.is_revising and register.changed:
+            self._save()
+        if live.is_revising or not (is_due or register.changed):
+            return
+        if is_due:
+            self._finishes = finish.expected_ms(live)
+            register.estimate_due_ms = live.now_ms + ESTIMATE_EVERY_MS
+        for name in list(register.ships if is_due else register.changed):
+            self._review(register.ships[name])
+        self._has_work = any(register.open.values())
+        if register.changed:
+            self._forget_old_ships()
+            self._save()
+            register.changed.clear()
+
+    def _save(self) -> None:
+        self._live.outbox.step.keep(Ships(tuple(self._register.ships.values())))
+
+    def _review(self, ship: Ship) -> None:
+        progress = self._progress(ship)
+        if not progress.left and ship.closed_ms is None:
+            ship.closed_ms, self._register.changed[ship.name] = self._live.now_ms, None
+            self._tell(EventType.SHIP_FINISHED, ship, f"is finished. Boxes moved: {ship.done:,}")
+        elif progress.left and progress.due_ms is not None:
+            self._check_due_time(ship, progress.finish_ms or self._live.now_ms, progress.due_ms)
+        if _is_news(self.published.get(ship.name), progress):
+            self.published[ship.name] = progress
+            self._live.outbox.send(progress)
+
+    def _progress(self, ship: Ship) -> ShipProgress:
+        name, left = ship.name, len(self._register.open[ship.name])
+        ends_ms = {c: its[name] for c, its in self._finishes.items() if left and name in its}
+        finish_ms = None if None in ends_ms.values() else ship.last_lift_ms
+        if ends_ms and None not in ends_ms.values():
+            finish_ms = max(filter(None, ends_ms.values()))
+        state = ShipState.WORKING if left else ShipState.FINISHED
+        if ship.held:
+            state = ShipState.HELD
+        elif left and (ship.arrives_ms or 0) > self._live.now_ms:
+            state = ShipState.EXPECTED
+        times_ms = ship.arrives_ms, ship.deadline_ms, finish_ms
+        return ShipProgress(name, state, ship.done, left, tuple(ends_ms), *times_ms)
+
+    def _check_due_time(self, ship: Ship, finish_ms: int, due_ms: int) -> None:
+        is_behind = finish_ms > due_ms - ship.is_behind * BACK_IN_TIME_MS
+        if is_behind == ship.is_behind:
+            return
+        ship.is_behind, self._register.changed[ship.name] = is_behind, None
+        if is_behind:
+            minutes = -((due_ms - finish_ms) // 60_000)
+            what = f"is expected to miss its due time, by {minutes:,} min as things stand"
+            self._tell(EventType.SHIP_BEHIND_SCHEDULE, ship, what)
+
+    def _forget_old_ships(self) -> None:
+        register, stopped = self._register, self._live.tasks.queues.stopped_ships
+        closed = [s for s in register.ships.values() if s.closed_ms and s.name not in stopped]
+        for ship in sorted(closed, key=lambda ship: ship.closed_ms or 0)[:-FINISHED_SHIPS_KEPT]:
+            register.forget(ship.name)
+            del self.published[ship.name]
+            self._live.outbox.send(ShipForgotten(ship.name))
+
+    def _tell(self, type: EventType, ship: Ship, what: str) -> None:
+        self._live.outbox.tell(type, f"Ship {ship.name} {what}", identity={"ship": ship.name})
+
+
+def _is_news(old: ShipProgress | None, new: ShipProgress) -> bool:
+    if old and old.finish_ms and new.finish_ms and new.cranes:
+        is_near = abs(old.finish_ms - new.finish_ms) <= WORTH_TELLING_MS
+        return not is_near or replace(old, finish_ms=new.finish_ms) != new
+    return old != new

@@ -1,0 +1,189 @@
+"""Compares a list with the tasks that are known: what it would add, change and cancel."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from controller.core.state import LiveTerminal
+from controller.core.tasks import amendments, work
+from controller.core.tasks.store import journey
+from twin.errors import InputError
+from twin.events import EventType
+from twin.names import CraneId, TaskId
+from twin.reports import Submission, Unreadable
+from twin.revisions import Effect, Line
+from twin.tasks import Direction, Task, TaskRecord, TaskState
+
+PART_TASKS = 200
+"""A few milliseconds of work."""
+MOST_LINES = 10_000
+"""Of each effect, in a reply."""
+_STAYS_CANCELLED = "it stays cancelled, unless it is sent as an amendment"
+
+
+class ListCheck:
+    """It changes no task."""
+
+    def __init__(self, live: LiveTerminal, submission: Submission) -> None:
+        self._live, self._submission = live, submission
+        self._replaces = submission.revision is not None and submission.revision.replace
+        self._named: dict[TaskId, Task] = {}
+        self._freed: set[TaskId] = set()
+        """Open tasks that give up their container."""
+        self._steps = 0
+        self.ships: dict[str, None] = {}
+        self.asked: dict[TaskId, Task] = {}
+        """The entries that ask for something, and so need an answer."""
+        self.listed: dict[TaskId, Task] = {}
+        """The tasks to open, amend or put in order, as they will be."""
+        self.opens: set[TaskId] = set()
+        self.cancels: list[TaskId] = []
+        self.places: dict[CraneId, int] | None = {} if self._replaces else None
+        self.too_late: list[tuple[TaskRecord, str]] = []
+        self.wrong: list[tuple[Task | Unreadable, str]] = []
+        self.counts: Counter[Effect] = Counter()
+        self.lines: list[Line] = []
+
+    def run(self) -> Iterator[None]:
+        """Yields wherever it may pause."""
+        for entry in self._submission.entries:
+            self._read(entry)
+            yield from self._pause()
+        for task in self._named.values():
+            self._compare(task)
+            yield from self._pause()
+        for ship in self.ships if self._replaces else ():
+            for record in list(self._live.tasks.ships.open.get(ship, {}).values()):
+                self._note_remaining(record)
+                yield from self._pause()
+        claimed: dict[tuple[str, Direction], TaskId] = {}
+        for task in self.listed.values():
+            self._claim_container(task, claimed)
+            yield from self._pause()
+
+    def _pause(self) -> Iterable[None]:
+        """Each task is looked at in up to four rounds."""
+        self._steps += 1
+        return (None,) if self._steps % (4 * PART_TASKS) == 0 else ()
+
+    def _read(self, entry: Task | Unreadable) -> None:
+        if isinstance(entry, Unreadable):
+            self._refuse(entry, entry.reason)
+        elif reason := _conflict(self._named.get(entry.task), entry) or self._no_place(entry):
+            self._refuse(entry, reason)
+        else:
+            self._named.setdefault(entry.task, entry)
+            if entry.call:
+                self.ships[entry.call] = None
+
+    def _compare(self, task: Task) -> None:
+        submission, id = self._submission, task.task
+        known = self._live.tasks.find(id) or submission.archived.get(id)
+        if known is None:
+            self._open(task)
+        elif submission.revision or id in submission.amending:
+            self._compare_amendment(known, task)
+        elif reason := _conflict(known.task, task):
+            self._refuse(task, reason)
+        else:
+            self._know(known)
+
+    def _compare_amendment(self, known: TaskRecord, task: Task) -> None:
+        if known.state is TaskState.CANCELLED:
+            if _has_left_the_ship(known, task):
+                self._be_too_late(known, "too late to open again: its box has been moved")
+            else:
+                self._open(task)
+            return
+        becomes, too_late = amendments.judge(self._live, known, task, self._named)
+        if too_late:
+            self._be_too_late(known, too_late)
+        if becomes != known.task or (known.cancelling and not too_late):
+            self.asked[known.id], self.listed[known.id] = task, becomes
+            self._note(Effect.CHANGED, known.id, amendments.describe(self._live, known, becomes))
+            if becomes.box_move != known.task.box_move:
+                self._freed.add(known.id)
+            return
+        if not too_late:
+            self._know(known)
+        if self._replaces and task.call and not (known.state.is_final or known.cancelling):
+            self.listed[known.id] = becomes
+
+    def _note_remaining(self, record: TaskRecord) -> None:
+        """An open task of a ship whose work is replaced."""
+        assert self.places is not None
+        crane, place = record.task.quay_crane, record.rank[1]
+        self.places[crane] = min(self.places.get(crane, place), place)
+        if record.id in self._named or record.cancelling or record.state.is_final:
+            return
+        if not work.can_be_cancelled(record):
+            self._be_too_late(record, "too late to cancel: its box has been lifted")
+            return
+        self.cancels.append(record.id)
+        note = amendments.fetched_note(self._live, record)
+        if record.is_lifted:
+            note = " (its box is on a vehicle, and goes back to the yard)"
+        else:
+            self._freed.add(record.id)
+        self._note(Effect.CANCELLED, record.id, journey(record.task, record) + note)
+
+    def _claim_container(self, task: Task, claimed: dict[tuple[str, Direction], TaskId]) -> None:
+        move = task.box_move
+        if move is None or not (task.task in self.opens or task.task in self._freed):
+            return
+        holder = self._live.tasks.by_container.get(move)
+        if holder is None or holder in self._freed:
+            holder = claimed.setdefault(move, task.task)
+        if holder != task.task:
+            verb = "loaded" if task.direction is Direction.LOAD else "discharged"
+            self._refuse(
+                task, f"container {task.container} is already to be {verb} by task {holder}"
+            )
+
+    def _no_place(self, task: Task) -> str | None:
+        try:
+            task.stations(self._live.terminal)
+        except InputError as error:
+            return str(error)
+        return None
+
+    def _open(self, task: Task) -> None:
+        self.asked[task.task] = self.listed[task.task] = task
+        self.opens.add(task.task)
+        if self._submission.revision:
+            self._note(Effect.ADDED, task.task, journey(task, task))
+
+    def _know(self, record: TaskRecord) -> None:
+        self.counts[Effect.UNCHANGED] += 1
+        if self._submission.revision is None:
+            reason = _STAYS_CANCELLED if record.state is TaskState.CANCELLED else None
+            what = f"was sent again, and {reason or f'is {record.state}'}"
+            self._live.tasks.tell(EventType.TASK_KNOWN, record, what, reason)
+
+    def _be_too_late(self, record: TaskRecord, reason: str) -> None:
+        self.asked[record.id] = self._named.get(record.id, record.task)
+        self.too_late.append((record, reason))
+        self._note(Effect.TOO_LATE, record.id, reason)
+
+    def _refuse(self, entry: Task | Unreadable, reason: str) -> None:
+        self.wrong.append((entry, reason))
+        self._note(Effect.WRONG, entry.task, reason)
+
+    def _note(self, effect: Effect, task: TaskId | None, detail: str) -> None:
+        self.counts[effect] += 1
+        if self.counts[effect] <= MOST_LINES:
+            self.lines.append(Line(effect, task or "", detail))
+
+
+def _conflict(earlier: Task | None, task: Task) -> str | None:
+    if earlier and (column := earlier.conflict_with(task)):
+        return f"the id is already used for a task with {column} {getattr(earlier, column)}"
+    return None
+
+
+def _has_left_the_ship(cancelled: TaskRecord, task: Task) -> bool:
+    """Whether `task` asks again for a discharge that was cancelled with the box on a vehicle."""
+    old = cancelled.task
+    is_same = (
+        old.direction is task.direction is Direction.DISCHARGE and old.box_move == task.box_move
+    )
+    return is_same and cancelled.pickup_end_ms is not None
