@@ -104,7 +104,7 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
             raise InputError("dry_run needs amend or replace.")
         try:
             data = await request.body()
-            work = await asyncio.to_thread(parse_work_list, data, terminal, name, choices)
+            work = await runtime.read_list(lambda: parse_work_list(data, terminal, name, choices))
         except ChoiceNeeded as error:
             response.status_code = 422
             return Receipt(ok=False, message=str(error), choose=error.offers)
