@@ -7,14 +7,22 @@ from quaytwin import package_names
 
 if TYPE_CHECKING:
     from quaytwin.api import Run, Task, Terminal, load_terminal, plan, read_tasks, simulate
+    from quaytwin.clients.client import Client, Event, Receipt, Reply, connect
+    from quaytwin.clients.stream import EventsMissed
     from twin.errors import InputError, WorkFailed
 
 __all__ = [
+    "Client",
+    "Event",
+    "EventsMissed",
     "InputError",
+    "Receipt",
+    "Reply",
     "Run",
     "Task",
     "Terminal",
     "WorkFailed",
+    "connect",
     "load_terminal",
     "plan",
     "read_tasks",
@@ -28,6 +36,10 @@ if not TYPE_CHECKING:
         if name in ("InputError", "WorkFailed"):
             package_names.check("twin")
             return getattr(import_module("twin.errors"), name)
+        if name in ("Client", "Event", "EventsMissed", "Receipt", "Reply", "connect"):
+            package_names.check("twin", "adapters")
+            module = "stream" if name == "EventsMissed" else "client"
+            return getattr(import_module(f"quaytwin.clients.{module}"), name)
         if name in __all__:
             package_names.check("twin", "controller", "adapters")
             if name == "simulate":

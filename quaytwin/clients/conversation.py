@@ -1,4 +1,4 @@
-"""Clients are state machines without I/O. This connects one to a broker."""
+"""A party to a conversation is a state machine without I/O. This connects one to a broker."""
 
 import asyncio
 import getpass
@@ -15,7 +15,7 @@ from twin.reports import BusChanged
 LOOK_EVERY_S = 0.1
 
 
-class Client(Protocol):
+class Party(Protocol):
     @property
     def subscriptions(self) -> list[tuple[str, int]]: ...
 
@@ -25,7 +25,7 @@ class Client(Protocol):
         """What is due to be said. Raises to give up."""
 
 
-async def converse(broker: str, name: str, client: Client, until: Callable[[], bool]) -> None:
+async def converse(broker: str, name: str, party: Party, until: Callable[[], bool]) -> None:
     heard: list[Message | BusChanged] = []
     woken = asyncio.Event()
 
@@ -38,17 +38,17 @@ async def converse(broker: str, name: str, client: Client, until: Callable[[], b
             woken.clear()
             now_s = time.monotonic()
             for item in heard:
-                client.hear(item, now_s)
+                party.hear(item, now_s)
             heard.clear()
             if until():
                 return
-            for message in client.speak(now_s):
+            for message in party.speak(now_s):
                 bus.publish(message)
             timer = asyncio.get_running_loop().call_later(LOOK_EVERY_S, woken.set)
             await woken.wait()
             timer.cancel()
 
-    async with Connection(broker, client.subscriptions, name=name, deliver=deliver) as bus:
+    async with Connection(broker, party.subscriptions, name=name, deliver=deliver) as bus:
         await first_of(talk(bus), bus.failure())
 
 

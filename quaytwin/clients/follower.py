@@ -32,6 +32,9 @@ class EventFollower:
         self.status: StatusMessage | None = None
         self.seq = since
         """Of the last event passed on."""
+        self.most_asks = MOST_ASKS
+        self.is_answered = False
+        """Whether our last request for missing events was."""
         self._topics = topics
         self._operator = operator
         self._controller: str | None = None
@@ -44,6 +47,10 @@ class EventFollower:
     @property
     def in_command(self) -> bool:
         return self.status is not None and self.status.in_command
+
+    @property
+    def is_up_to_date(self) -> bool:
+        return self.in_command and self._newest <= (self.seq or 0)
 
     def hear(self, item: Message | BusChanged, now_s: float) -> None:
         if isinstance(item, BusChanged):
@@ -64,11 +71,11 @@ class EventFollower:
             self._asks, self._ask_at_s = 0, inf
         elif self._ask_at_s == inf:
             self._ask_at_s = now_s + GRACE_S
-        elif now_s >= self._ask_at_s and self._asks == MOST_ASKS:
+        elif now_s >= self._ask_at_s and self._asks >= self.most_asks:
             self._skip_to(min(self._early, default=self._newest + 1))
             self._asks, self._ask_at_s = 0, inf
         elif now_s >= self._ask_at_s:
-            self._request = self._request or uuid4().hex
+            self._request, self.is_answered = self._request or uuid4().hex, False
             self._asks, self._ask_at_s = self._asks + 1, now_s + ASK_AGAIN_S
             payload = encode_control(self._request, EventsSince(since=self.seq))
             return [Message(self._topics.ctl(self._operator), payload, qos=1)]
@@ -99,6 +106,7 @@ class EventFollower:
         if reply.id != self._request or not reply.ok:
             return
         self._request, self._asks, self._ask_at_s = "", 0, now_s
+        self.is_answered = True
         self._skip_to(reply.events[0].seq if reply.events else self._newest + 1)
         for event in reply.events:
             self._hear_event(event)
