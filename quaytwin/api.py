@@ -8,7 +8,7 @@ from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from adapters.runs.run_files import Move, Run, add_truck_waits, run_from_routes
+from adapters.runs.run_files import Move, Run, add_identities, add_truck_waits, run_from_routes
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
 from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named
@@ -139,6 +139,7 @@ def worked_run(
     def run_so_far() -> Run:
         run = with_lower_bound(virtual.equipment.run(), virtual.terminal)
         add_truck_waits(run, tasks, submitted_s)
+        add_identities(run, {task.task: task.identity for task in tasks})
         replans = {"replans": virtual.replans.count, "replan_p99_ms": virtual.replans.p99_ms}
         return run.model_copy(update={"metrics": run.metrics.model_copy(update=replans)})
 

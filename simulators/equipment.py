@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from adapters.cranes.messages import CraneOrder
+from adapters.dispatch_messages import EventMessage
 from adapters.limits import MACHINE_MESSAGE_BYTES
 from adapters.runs.figures import Figures
-from adapters.runs.run_files import Metrics, Run
+from adapters.runs.run_files import Metrics, Run, add_identities, identity_in
 from adapters.topics import TerminalTopics
 from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed
@@ -32,15 +33,19 @@ from simulators.timeline import Timeline
 from simulators.vehicles.vehicle import Vehicle
 from simulators.world import World
 from twin.errors import InputError
+from twin.events import EventType
 from twin.messages import Message
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Lift
+from twin.tasks import Identity
 from twin.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
 
 JITTER_MS, JITTER_WALL_FLOOR_MS = 1000, 250
-MOST_CRANES_BY_NAME = 30
+MOST_CRANES_BY_NAME = 28
 """The embedded broker gives a client 63 subscriptions at QoS 1, and a crane can need two."""
+_NAMING_A_BOX = (EventType.TASK_PICKED_UP, EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)
+"""Only the record hears these events: no machine acts on them."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,8 @@ class Equipment:
         self.terminal, self.timescale = terminal, timescale
         self._start_ms = start.time_ms
         self.seen_cranes: dict[CraneId, SeenCrane] = {}
+        self.on_wall_clock = False
+        """Its timescale gives true dates, which virtual time does not."""
         self.malformed = 0
         self.last_malformed = ""
         machines = {*fleet, *terminal.rail_of}
@@ -116,6 +123,10 @@ class Equipment:
         for crane in terminal.rail_of:
             self._add_crane(crane, positions_m[crane], start, world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
+        self._identities: dict[TaskId, Identity] = {}
+        for type in _NAMING_A_BOX if record else ():
+            topic = TerminalTopics(terminal.name).events(type)
+            self._listeners[topic] = partial(self._hear, self._take_identity)
         self.subscriptions = _subscriptions(terminal, self._listeners)
         self.relayed = {id: RelayedMachine(id, world) for id in sorted(observed) if relayed}
         self.injector = FaultInjector(
@@ -237,6 +248,9 @@ class Equipment:
         run.metrics = Metrics(
             violations=self.referee.violation_count, faults_injected=self.faults_injected
         )
+        add_identities(run, self._identities)
+        if self.on_wall_clock:
+            run.started, run.speed = self.timescale.utc(self._start_ms), self.timescale.speed
         if run.figures:
             self._add_readings(run.figures)
         return run
@@ -263,6 +277,10 @@ class Equipment:
         if message.retain:
             raise Malformed("a retained fault would strike again at every reconnection")
         self.injector.inject(parse_fault(message.payload))
+
+    def _take_identity(self, message: Message) -> None:
+        event = EventMessage.parse(message.payload)
+        self._identities[event.task or ""] = identity_in(event)
 
     def _announce(self, violation: Violation) -> None:
         finding = FindingMessage(

@@ -41,6 +41,7 @@ class LiveEquipment:
         self.listener: Callable[[Message | BusChanged, int], None] = lambda item, now_ms: None
         """Hears all that comes from the bus, after the equipment has."""
         self._equipment = equipment
+        equipment.on_wall_clock = True
         self._memories = MemoryWriter(equipment) if remember else None
         self._relay = relay
         self._bypasses_logged: set[str] = set()

@@ -7,23 +7,38 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, Final, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from adapters.paths import found_at
 from adapters.runs.figures import Figures, figures_of
 from adapters.text_files import plainer
+from twin.box_details import OWN_PREFIX
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit
-from twin.tasks import Direction, Task
+from twin.tasks import Direction, Identity, Task
 from twin.terminal import Terminal
 from twin.time import FOREVER, to_ms
 
 FORMAT: Final = "quaytwin.run/1"
+BOX_FIELDS = (
+    "container", "ship", "block", "bay", "size",
+    "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods",
+)  # fmt: skip
 
 
 def _is_none(value: object) -> bool:
     return value is None
+
+
+def _is_of_the_box(field: str) -> bool:
+    return field in BOX_FIELDS or field.startswith(OWN_PREFIX)
+
+
+def identity_in(fields: Iterable[tuple[str, Any]]) -> Identity:
+    """Of a move, or of an event on the bus."""
+    journey = ("quay_crane", "direction")
+    return {k: value for k, value in fields if value and (_is_of_the_box(k) or k in journey)}
 
 
 class _Part(BaseModel):
@@ -68,6 +83,21 @@ class Move(_Part):
     """None: a discharge, in a run that has nothing else."""
     twin_of: TaskId | None = Field(default=None, exclude_if=_is_none)
     """The box whose vehicle and lifts this one shared."""
+    container: str | None = Field(default=None, exclude_if=_is_none)
+    """This and what follows are as in its task. So are its `x_` columns."""
+    ship: str | None = Field(default=None, exclude_if=_is_none)
+    block: str | None = Field(default=None, exclude_if=_is_none)
+    bay: int | None = Field(default=None, exclude_if=_is_none)
+    size: int | None = Field(default=None, exclude_if=_is_none)
+    cell: str | None = Field(default=None, exclude_if=_is_none)
+    weight_kg: int | None = Field(default=None, exclude_if=_is_none)
+    iso_type: str | None = Field(default=None, exclude_if=_is_none)
+    reefer: bool | None = Field(default=None, exclude_if=_is_none)
+    dangerous_goods: str | None = Field(default=None, exclude_if=_is_none)
+
+    @property
+    def identity(self) -> Identity:
+        return identity_in(self)
 
     @property
     def is_by_truck(self) -> bool:
@@ -130,6 +160,10 @@ class Metrics(_Part):
 class Run(_Part):
     format: Literal["quaytwin.run/1"] = FORMAT
     terminal: str | None = None
+    started: AwareDatetime | None = Field(default=None, exclude_if=_is_none)
+    """The wall time of its time 0. None in a plan, and in virtual time."""
+    speed: float | None = Field(default=None, ge=0.001, exclude_if=_is_none)
+    """How much faster than the wall clock its time ran."""
     makespan_s: float
     lower_bound_s: float | None = None
     nodes: list[Place]
@@ -216,7 +250,16 @@ def run_from_routes(
         figures=figures,
     )
     add_truck_waits(run, tasks or ())
+    add_identities(run, {task.task: task.identity for task in tasks or ()})
     return run
+
+
+def add_identities(run: Run, identities: Mapping[TaskId, Identity]) -> None:
+    """Say which box each move was, where the move does not say so yet."""
+    for move in run.tasks:
+        for name, value in identities.get(move.id, {}).items() if move.block is None else ():
+            if _is_of_the_box(name):
+                setattr(move, name, value)
 
 
 def add_truck_waits(

@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from os.path import realpath
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
@@ -18,7 +19,9 @@ from twin.errors import InputError, WorkFailed
 from twin.names import printable
 
 if TYPE_CHECKING:
+    from adapters.worklists.edifact.coarri import Header
     from quaytwin.history.period import Period
+    from quaytwin.history.quay_lifts import Box
 
 Source = Annotated[
     Path,
@@ -69,6 +72,10 @@ def replay(
         asyncio.run(serve())
 
 
+def _header_option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="COARRI", show_default=False)
+
+
 def report(
     source: Source,
     out: Annotated[
@@ -79,66 +86,154 @@ def report(
         Path | None,
         typer.Option(metavar="FILE.csv", callback=options.writable, help="The moves, one a row."),
     ] = None,
+    coarri: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", callback=options.writable, help="What --ship discharged and loaded."
+        ),
+    ] = None,
     terminal_name: OtherTerminal = None,
     since: Since = None,
     until: Until = None,
+    ship: Annotated[str, _header_option("NAME", "As in the task list.")] = "",
+    voyage: Annotated[str, _header_option("NUMBER", "The ship's voyage.")] = "",
+    call_sign: Annotated[str, _header_option("SIGN", "The ship's radio call sign.")] = "",
+    port: Annotated[str, _header_option("UNLOCODE", "This port.")] = "",
+    carrier: Annotated[str, _header_option("CODE", "The line that operates the boxes.")] = "",
+    sender: Annotated[str, _header_option("ID", "Your EDI address.")] = "",
+    receiver: Annotated[str, _header_option("ID", "The receiver's EDI address.")] = "",
+    time_zone: Annotated[str, _header_option("ZONE", "Such as Europe/Paris. Default: UTC.")] = "",
+    start: Annotated[str | None, _header_option("TIME", "When a plan or a run began.")] = None,
 ) -> None:
-    """Write a shift report as one HTML file, and the moves as CSV."""
+    """Write a shift report as one HTML file, the moves as CSV, or a ship's COARRI."""
+    from adapters.worklists.edifact.coarri import Header
     from controller.journal.store import FILE_NAME
     from quaytwin.history.report import finished_moves, moves_csv, report_html
 
-    targets = [path.resolve() for path in (out, csv) if path]
+    targets = [path.resolve() for path in (out, csv, coarri) if path]
     if not targets:
-        raise InputError("Say what to write: --out FILE.html, --csv FILE.csv, or both.")
+        raise InputError("Say what to write: --out FILE.html, --csv FILE.csv or --coarri FILE.")
     real = Path(realpath(source))  # before Python 3.13, resolve() raises on a loop of links
     if len(set(targets) - {real, real / FILE_NAME}) < len(targets):
-        raise InputError("The source, --out and --csv must be different files.")
+        raise InputError("The source, --out, --csv and --coarri must be different files.")
+    if bool(ship) != bool(coarri):
+        raise InputError("Give both --ship and --coarri, or neither.")
     for target in targets:
         options.spare_inputs(target, terminal_name)
-    period = _read(source, terminal_name, since, until)
-    # Without a byte order mark, a spreadsheet guesses the encoding.
-    for path, render, encoding in ((out, report_html, "utf-8"), (csv, moves_csv, "utf-8-sig")):
-        if path:
-            try:
-                path.write_bytes(render(period).encode(encoding, "replace"))
-            except OSError as error:
-                raise WorkFailed(f"Cannot write {path}: {error.strerror}.") from None
-    note(f"Reported on {count(len(finished_moves(period)), 'move')}.")
+    period = _read(source, terminal_name, since, until) if out or csv else None
+    if coarri:
+        header = Header(ship, voyage, call_sign, port.upper(), carrier, sender, receiver)
+        zone, span = _zone(time_zone), (_time("--from", since), _time("--to", until))
+        boxes = _boxes(source, terminal_name, _time("--start", start))
+        _write_coarri(coarri, header, boxes, span, zone)
+    if period:
+        # Without a byte order mark, a spreadsheet guesses the encoding.
+        for path, render, encoding in ((out, report_html, "utf-8"), (csv, moves_csv, "utf-8-sig")):
+            if path:
+                _write(path, render(period).encode(encoding, "replace"))
+        note(f"Reported on {count(len(finished_moves(period)), 'move')}.")
+
+
+def _write_coarri(
+    path: Path,
+    header: "Header",
+    boxes: "list[Box]",
+    span: tuple[datetime | None, datetime | None],
+    zone: tzinfo,
+) -> None:
+    from adapters.worklists.edifact.coarri import write_coarri
+    from quaytwin.history.quay_lifts import of_ship
+    from twin.tasks import Direction
+
+    ship, lifts, warnings = of_ship(boxes, header.ship, *span)
+    lifts = [lift._replace(ended=lift.ended.astimezone(zone)) for lift in lifts]
+    content, more = write_coarri(header._replace(ship=ship), lifts, datetime.now(zone))
+    if lacking := [name for name, value in header._asdict().items() if not value.strip()]:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in lacking)
+        more.append(f"The header lacks values that the receiver may need. Give them with {flags}.")
+    _write(path, content)
+    for warning in (*warnings, *more):
+        note(f"Warning: {warning}")
+    loaded = sum(lift.direction is Direction.LOAD for lift in lifts)
+    note(f"{printable(ship)}: {len(lifts) - loaded:,} discharged, {loaded:,} loaded.")
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise WorkFailed(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def _read(
     source: Path, terminal_name: str | None, since: str | None, until: str | None
 ) -> "Period":
     from adapters.recordings import Recording, is_mcap
-    from controller.journal.store import FILE_NAME
     from quaytwin.history import journals, recordings, runs
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name) if terminal_name else None
-    try:
-        journal = source / FILE_NAME if found_at(source) == "folder" else source
-        is_there = found_at(journal) == "file"
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
-    span = _time("--from", since), _time("--to", until)
+    journal, span = _journal_at(source), (_time("--from", since), _time("--to", until))
     if is_mcap(source):
         recording = Recording(source)
         period = recordings.read_period(recording, terminal, *span)
         note_what_is_missing(recording)
         return period
-    if journal.name != FILE_NAME:
+    if not journal:
         if since or until:
             raise InputError("--from and --to need a state folder: a run file has no dates.")
         period = runs.read_period(source, terminal)
         if not period.terminal.blocks:
             note("A run file holds no blocks. For those, name its terminal with --terminal.")
         return period
-    if not is_there:
-        raise InputError(f"{journal.parent} is no state folder: it has no {FILE_NAME}.")
     period = journals.read_period(journal, terminal, *span)
     if period.omits_earlier_layout:
         note("The layout was changed in this period. What came before that is left out.")
     return period
+
+
+def _boxes(source: Path, terminal_name: str | None, start: datetime | None) -> "list[Box]":
+    from adapters.recordings import Recording, is_mcap
+    from adapters.runs.run_files import read_run
+    from quaytwin.history import quay_lifts, recordings
+
+    journal = _journal_at(source)
+    if start and (journal or is_mcap(source)):
+        raise InputError("--start is for a run file: this source has its own dates.")
+    if is_mcap(source):
+        period = _read(source, terminal_name, None, None)
+        return quay_lifts.of_recording(period, recordings.timescale_of(Recording(source)))
+    if journal:
+        return quay_lifts.of_journal(journal)
+    run = read_run(source)
+    if start is None and run.started:
+        return quay_lifts.of_run(run, run.started, run.speed or 1.0)
+    if start is None:
+        note("Warning: This run has no dates, so it is taken to start now. Give --start.")
+    return quay_lifts.of_run(run, start or datetime.now(UTC), 1.0)
+
+
+def _journal_at(source: Path) -> Path | None:
+    """None if the source is of another kind."""
+    from controller.journal.store import FILE_NAME
+
+    try:
+        journal = source / FILE_NAME if found_at(source) == "folder" else source
+        is_there = found_at(journal) == "file"
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
+    if journal.name == FILE_NAME and not is_there:
+        raise InputError(f"{journal.parent} is no state folder: it has no {FILE_NAME}.")
+    return journal if journal.name == FILE_NAME else None
+
+
+def _zone(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name) if name else UTC
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"--time-zone needs a name like Europe/Paris, not '{printable(name)}'."
+        ) from None
 
 
 def _time(option: str, text: str | None) -> datetime | None:

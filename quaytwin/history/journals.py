@@ -30,7 +30,7 @@ DEFAULT_SPAN_MS = 24 * HOUR_MS
 
 def read_present(path: Path) -> tuple[Saved, int]:
     """What a controller would start from, and the terminal time of the last write."""
-    with _reading(path) as db:
+    with reading(path) as db:
         time_ms, last_seq = db.execute("SELECT time_ms, last_seq FROM head").fetchone()
         tasks = db.execute("SELECT body FROM tasks WHERE finished_ms IS NULL")
         saved = Saved.read(
@@ -44,7 +44,7 @@ def read_present(path: Path) -> tuple[Saved, int]:
 def read_period(
     path: Path, terminal: Terminal | None, since: datetime | None, until: datetime | None
 ) -> Period:
-    with _reading(path) as db:
+    with reading(path) as db:
         name, last_ms = db.execute("SELECT terminal, time_ms FROM head").fetchone()
         if terminal is None and name not in BUILT_IN:
             raise InputError(
@@ -188,7 +188,7 @@ def absences_in(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """One transaction, so that all that is read is of one moment."""
     # SQLite cannot share a file in a read-only folder, but then nobody is writing to it either.
     frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()

@@ -12,7 +12,7 @@ from quaytwin.history.moves import Move
 from twin.events import Alarm, AlarmKind, Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
-from twin.tasks import TaskRecord
+from twin.tasks import Identity, TaskRecord
 from twin.terminal import Terminal
 from twin.time import FOREVER
 
@@ -36,6 +36,8 @@ class Period:
     events: list[Event] = field(default_factory=list)
     """In order. Alarms and operators' commands from before the period are among them."""
     records: dict[TaskId, TaskRecord] = field(default_factory=dict)
+    identities: dict[TaskId, Identity] = field(default_factory=dict)
+    """Of the tasks that have no record."""
     finished_ms: dict[TaskId, int] = field(default_factory=dict)
     absences: dict[VehicleId, list[tuple[int, int]]] = field(default_factory=dict)
     """From when to when each vehicle was off the roads."""
@@ -52,6 +54,10 @@ class Period:
         for move in sorted(self.moves, key=_start_ms):
             moves.get(move.vehicle or "", []).append(move)
         return moves
+
+    def identity(self, task: TaskId) -> Identity:
+        record = self.records.get(task)
+        return record.identity if record else self.identities.get(task, {})
 
     def move_in_hand(self, vehicle: VehicleId, at_ms: int) -> Move | None:
         """The move that a vehicle is on or, between two, its next."""

@@ -10,6 +10,7 @@ from adapters.cranes.messages import CraneOrder, CraneState, parse_crane_command
 from adapters.dispatch_messages import EventMessage, StatusMessage
 from adapters.pacing import Freshness, Pace
 from adapters.recordings import Recording
+from adapters.runs.run_files import identity_in
 from adapters.topics import TerminalTopics, vehicle_of
 from adapters.vda5050.heard import HeardState, parse_state
 from adapters.vda5050.profile import DEFAULT, Profile
@@ -27,7 +28,7 @@ from twin.messages import Message
 from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.reports import CranePhase
 from twin.routes import Visit
-from twin.tasks import TaskState
+from twin.tasks import Identity, TaskState
 from twin.terminal import Terminal
 from twin.time import FOREVER, Timescale
 
@@ -45,7 +46,7 @@ def read_period(
     terminal = terminal or load_terminal(name)
     if terminal.name != name:
         raise InputError(f"{path} is of the terminal '{name}', not of '{terminal.name}'.")
-    scale = _timescale(recording)
+    scale = timescale_of(recording)
     from_ms = max(scale.time_ms(since.timestamp()), 0) if since else 0
     last_ms = scale.time_ms(until.timestamp()) if until else FOREVER
     story, now_ms = _Story(terminal, scale.speed), 0
@@ -68,13 +69,14 @@ def read_period(
         tracks={vehicle: tuple(story.tracks[vehicle]) for vehicle in vehicles},
         moves=[with_block(move, terminal) for move in story.moves.values() if move.liftings],
         events=events,
+        identities=story.identities,
         finished_ms=story.finished_ms,
         absences=absences_in(events),
         clocks=Clocks([(0, scale.origin_unix_s, 1.0)]) if scale.speed == 1 else None,
     )
 
 
-def _timescale(recording: Recording) -> Timescale:
+def timescale_of(recording: Recording) -> Timescale:
     """Time starts with the first message, at the `--speed` that a controller or simulator says."""
     topics, origin_s, speed = TerminalTopics(recording.terminal), None, None
     for heard_s, (topic, payload, _, retained) in islice(recording, _MESSAGES_TO_FIND_SPEED):
@@ -102,6 +104,7 @@ class _Story:
     def __init__(self, terminal: Terminal, speed: float) -> None:
         self.tracks: dict[VehicleId, list[Visit]] = {}
         self.moves: dict[TaskId, Move] = {}
+        self.identities: dict[TaskId, Identity] = {}
         self.finished_ms: dict[TaskId, int] = {}
         self.events: dict[object, Event] = {}
         """Keyed so that one that is sent again counts once."""
@@ -183,6 +186,8 @@ class _Story:
     def _hear_event(self, told: EventMessage, now_ms: int) -> None:
         fields = {name: value for name, value in told if name in Event.__slots__}
         self.events.setdefault((told.seq, told.time), Event(time_ms=now_ms, **fields))
+        if told.task and told.block and told.type is not EventType.TASK_REJECTED:
+            self.identities[told.task] = identity_in(told)
         if told.task and told.type is EventType.TASK_COMPLETED:
             self._finish(told.task, TaskState.COMPLETED, now_ms)
         elif told.task and told.type is EventType.TASK_CANCELLED:

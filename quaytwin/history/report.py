@@ -9,9 +9,11 @@ from importlib.resources import files
 from io import StringIO
 from unicodedata import normalize
 
+from adapters.runs.run_files import BOX_FIELDS
 from quaytwin.history import figures
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
+from twin.box_details import OWN_PREFIX
 from twin.events import EventType
 from twin.tasks import TaskState
 
@@ -39,12 +41,17 @@ def finished_moves(period: Period) -> list[Move]:
 def moves_csv(period: Period) -> str:
     text = StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)  # quoted, a ";" starts no new cell
-    writer.writerow([*MOVE_COLUMNS, "finished_utc"])
-    for move in finished_moves(period):
+    boxes = [(move, period.identity(move.task)) for move in finished_moves(period)]
+    own = {name: None for _, box in boxes for name in box if name.startswith(OWN_PREFIX)}
+    details = [*(name for name in BOX_FIELDS if name not in MOVE_COLUMNS), *own]
+    writer.writerow([*MOVE_COLUMNS, "finished_utc", *details])
+    for move, box in boxes:
         lifts = [*_cells(move.pickup), *_cells(move.drop)]
-        cells = [move.task, move.state, move.vehicle, move.block, move.bay, *lifts]
+        place = box.get("block", move.block), box.get("bay", move.bay)
         ended = _utc(period, period.end_ms(move))
-        writer.writerow([*map(_inert, cells), ended and ended.isoformat(timespec="seconds")])
+        utc = ended and ended.isoformat(timespec="seconds")
+        cells = [move.task, move.state, move.vehicle, *place, *lifts, utc, *map(box.get, details)]
+        writer.writerow(map(_inert, cells))
     return text.getvalue()
 
 
@@ -54,6 +61,8 @@ def _cells(lift: Lifting | None) -> Sequence[str | float | None]:
 
 def _inert(cell: object) -> object:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    if cell is True:
+        return "yes"
     is_live = isinstance(cell, str) and normalize("NFKC", cell).lstrip().startswith(tuple("=+-@"))
     return f"'{cell}" if is_live else cell
 

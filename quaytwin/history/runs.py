@@ -50,6 +50,7 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
         until_ms=max([1000, *ends_ms]),
         tracks=tracks,
         moves=[with_block(move, terminal) for move in moves],
+        identities={row.id: row.identity for row in run.tasks},
         finished_ms={move.task: move.liftings[-1].end_ms for move in moves},
         absences=_absences(run),
         stated_ratio=run.makespan_s / run.lower_bound_s if run.lower_bound_s else None,
