@@ -1,6 +1,7 @@
 """One replan, from a snapshot that the test makes."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -128,10 +129,13 @@ def test_a_vehicle_whose_work_is_cut_off_goes_to_a_slot():
     assert route[-1].node in PAPER.slots
 
 
-def test_a_vehicle_that_is_shut_in_stays_at_the_end_of_what_it_holds():
+def test_a_vehicle_that_is_shut_in_stops_soon_and_keeps_that_node_for_ever():
     snapshot, old = on_the_road()
-    route = propose(replace(snapshot, closed_links=frozenset(PAPER.roads.links))).routes["AGV1"]
-    assert [visit.node for visit in route] == [old[0].node, old[1].node]
+    nodes = [visit.node for visit in old[:5]]
+    closed = frozenset(PAPER.roads.links) - set(pairwise(nodes))
+    route = propose(replace(snapshot, closed_links=closed)).routes["AGV1"]
+    assert 2 <= len(route) < len(nodes)
+    assert [visit.node for visit in route] == nodes[: len(route)]
     assert route[-1].depart_ms == FOREVER
 
 
