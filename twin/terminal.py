@@ -151,6 +151,10 @@ class Terminal:
         }
 
     @cached_property
+    def longest_gantry_move_ms(self) -> int:
+        return max(rail.travel_ms(rail.max_m - rail.min_m) for rail in self.rails.values())
+
+    @cached_property
     def rail_of(self) -> dict[CraneId, Rail]:
         """The rail of every crane, quay and yard."""
         return {crane: rail for rail in self.rails.values() for crane in rail.cranes}

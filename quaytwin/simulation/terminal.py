@@ -9,7 +9,7 @@ from adapters.gateway import Gateway
 from adapters.vda5050.profile import Profile
 from controller.core.saved import Saved
 from controller.journal import Journal, Recovered
-from controller.planning.replan import Replanner
+from controller.planning import Replanner
 from controller.runtime.engine import Engine
 from controller.runtime.events import MOST_EVENTS_KEPT
 from controller.runtime.replans import ReplanTimes

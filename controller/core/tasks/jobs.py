@@ -86,15 +86,21 @@ def quay_lift(record: TaskRecord) -> Lift:
 
 def appointments(live: LiveTerminal) -> list[Stop]:
     """The trucks that should have a crane booked by now."""
-    due_ms = live.now_ms + TRUCK_NOTICE_MS
+    due_ms = live.now_ms + _truck_notice_ms(live.terminal)
     due = takewhile(lambda record: record.ready_ms <= due_ms, live.tasks.queues.trucks)
     return [_appointment(live.terminal, record) for record in islice(due, TRUCKS_IN_VIEW)]
 
 
 def next_appointment_ms(live: LiveTerminal) -> int:
     """When the next truck comes into view."""
-    in_view = (record.ready_ms - TRUCK_NOTICE_MS for record in live.tasks.queues.trucks)
+    notice_ms = _truck_notice_ms(live.terminal)
+    in_view = (record.ready_ms - notice_ms for record in live.tasks.queues.trucks)
     return next((at_ms for at_ms in in_view if at_ms > live.now_ms), FOREVER)
+
+
+def _truck_notice_ms(terminal: Terminal) -> int:
+    """A slow gantry needs more: its longest move, and the wait for the next replan."""
+    return max(TRUCK_NOTICE_MS, terminal.longest_gantry_move_ms + TRUCK_NOTICE_MS // 3)
 
 
 def _appointment(terminal: Terminal, record: TaskRecord) -> Stop:

@@ -12,8 +12,8 @@ from tests.virtual_site import Site, task
 from twin.roads import Link, Node, Roads
 
 
-def far_and_near(direction, bays=(1, 40, 1, 40), **more):
-    return [task(f"T{n}", bay=bay, direction=direction, **more) for n, bay in enumerate(bays)]
+def far_and_near(direction):
+    return [task(f"T{n}", bay=bay, direction=direction) for n, bay in enumerate([1, 40, 1, 40])]
 
 
 @pytest.mark.parametrize("dual_trolley", [True, False])
@@ -29,10 +29,12 @@ def test_a_slow_gantry_far_from_its_next_box_gets_there(direction, cranes, dual_
     assert site.told("alarm_raised") == []
 
 
-def test_the_gantry_is_there_when_a_box_is_released():
+@pytest.mark.parametrize("direction", ["load", "truck_out"])
+def test_the_gantry_is_there_when_a_box_is_released(direction):
     terminal = u_shape(cranes_per_block=1, yard={"gantry_m_s": 0.1})
     site = Site(1, terminal=terminal)
-    site.submit(far_and_near("load", bays=[40], release_s=5_000))
+    quay_crane = "QC1" if direction == "load" else ""
+    site.submit([task("T", quay_crane, bay=40, direction=direction, release_s=5_000)])
     [move] = site.finish().tasks
     assert move.start_s == pytest.approx(5_000, abs=20)
 
