@@ -106,7 +106,7 @@ def simulate(
 ) -> Run:
     """What the controller and the simulators make of the tasks, in virtual time.
 
-    `faults` is `none`, `light`, `heavy` or a scenario file. `budget_s` is for each replan, and is
+    `faults` is `none`, `light`, `heavy` or a fault file. `budget_s` is for each replan, and is
     counted in work, so the same seed gives the same run. If traffic sticks, it raises
     WorkFailed, whose `run` is what happened up to then.
     """

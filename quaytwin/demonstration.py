@@ -32,7 +32,7 @@ from twin.events import EventType
 from twin.names import TaskId, printable
 from twin.tasks import Task
 
-PATIENCE_TERMINAL_S, PATIENCE_WALL_S = 1800.0, 120.0
+STUCK_TERMINAL_S, STUCK_WALL_S = 1800.0, 120.0
 """With no task finished for the longer of these, the demonstration has failed."""
 ROLL_CALL_S = 5.0
 """How long the first tasks wait for the last vehicle, once the first has reported."""
@@ -119,14 +119,14 @@ class Demonstration:
         feed = _Feed(submitter, tasks, self._agvs, tell, bit_by_bit)
         self._tasks, self._open_wall_s = tasks, feed.open_wall_s
         latest_release_s = max(task.ready_s for task in tasks)
-        patience_s = max((PATIENCE_TERMINAL_S + latest_release_s) / self._speed, PATIENCE_WALL_S)
+        stuck_s = max((STUCK_TERMINAL_S + latest_release_s) / self._speed, STUCK_WALL_S)
 
         def finished() -> bool:
             self._check_processes()
             feed.top_up()
             progress(len(submitter.finished))
-            if time.monotonic() - feed.progress_s > patience_s:
-                raise WorkFailed(f"No task has been finished for {patience_s:.0f} s.")
+            if time.monotonic() - feed.progress_s > stuck_s:
+                raise WorkFailed(f"No task has been finished for {stuck_s:.0f} s.")
             return len(submitter.finished) == len(tasks)
 
         await converse(self.broker_url, "demo", submitter, finished)

@@ -19,7 +19,7 @@ class Profile:
     topic_prefix: str | None = None
     """None: the one that its version suggests."""
     map_id: str | None = None
-    """None: the terminal's name."""
+    """None: the terminal's map id."""
     speed_m_s: float | None = None
     """Its top speed. None: that of the terminal's vehicles."""
     extra_fields: frozenset[ExtraField] = frozenset({"instantActions", "allowedDeviationXy"})

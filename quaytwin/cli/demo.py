@@ -29,7 +29,7 @@ SPEED, LARGE_FLEET_SPEED, LARGE_FLEET = 20.0, 8.0, 100
 def demo(
     tasks: Annotated[
         str | None,
-        typer.Option(metavar="FILE|COUNT", help="A task list, or how many tasks to make up."),
+        typer.Option(metavar="FILE|COUNT", help="A task list, or how many tasks to generate."),
     ] = None,
     terminal_name: options.TerminalName = "paper",
     agvs: options.OptionalAgvs = None,

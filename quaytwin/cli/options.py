@@ -96,7 +96,9 @@ FleetFile = Annotated[
 ]
 Seed = Annotated[
     int,
-    typer.Option(metavar="N", callback=within("--seed", 0, 2**32 - 1), help="Seeds all chance."),
+    typer.Option(
+        metavar="N", callback=within("--seed", 0, 2**32 - 1), help="For all random choices."
+    ),
 ]
 Router = Annotated[
     str | None,

@@ -140,7 +140,7 @@ class _Session:
 
     def _why_skip(self, scenario: "Scenario") -> str | None:
         if self.unattended and any(step.ask for step in scenario.steps):
-            return "It needs a person: run it at a terminal, or give --on-ask."
+            return "It needs a person: run it in an interactive shell, or give --on-ask."
         return None
 
     def _prepare_outputs(self, scenarios: Sequence["Scenario"]) -> None:

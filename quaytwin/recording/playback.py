@@ -23,7 +23,7 @@ from twin.messages import Message
 from twin.names import printable
 from twin.reports import BusChanged
 
-BROKER_PATIENCE_S = 30.0
+BROKER_TIMEOUT_S = 30.0
 LOOK_EVERY_S = 0.1
 _UNFLUSHED_MESSAGES = 100
 _ANY_TERMINAL = TerminalTopics(ANY)
@@ -122,10 +122,10 @@ class Playback:
                 await bus.flush()
 
     async def _until_clear(self, bus: Connection) -> None:
-        give_up_s = time.monotonic() + BROKER_PATIENCE_S
+        give_up_s = time.monotonic() + BROKER_TIMEOUT_S
         while not self._guard.is_clear(time.monotonic()):
             if time.monotonic() > give_up_s:
                 raise WorkFailed(
-                    f"The broker at {bus.address} was out of reach for {BROKER_PATIENCE_S:g} s."
+                    f"The broker at {bus.address} was out of reach for {BROKER_TIMEOUT_S:g} s."
                 )
             await asyncio.sleep(LOOK_EVERY_S)

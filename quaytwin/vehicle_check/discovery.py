@@ -16,7 +16,7 @@ from twin.errors import InputError, WorkFailed
 from twin.messages import Message
 from twin.names import VehicleId, fits_topic
 
-BROKER_PATIENCE_S = 10.0
+BROKER_TIMEOUT_S = 10.0
 CONTROLLERS = [(TerminalTopics(ANY).claims, 0), (TerminalTopics(ANY).status, 0)]
 """Of every terminal, so that a forgotten --terminal does not hide one."""
 
@@ -37,7 +37,7 @@ def controller_in(message: Message) -> str | None:
 
 async def reach(bus: Connection) -> None:
     try:
-        await asyncio.wait_for(bus.wait_connected(), BROKER_PATIENCE_S)
+        await asyncio.wait_for(bus.wait_connected(), BROKER_TIMEOUT_S)
     except TimeoutError:
         raise WorkFailed(f"The broker at {bus.address} does not answer.") from None
 

@@ -225,7 +225,7 @@ class Examination:
         seen = await self._expect(
             lambda seen: seen.report.idle and not seen.report.driving,
             "come to rest after a cancelOrder",
-            self._driving_patience_s(path, 3),
+            self._driving_timeout_s(path, 3),
         )
         if seen.report.node == path[-1]:
             raise WorkFailed(f"{self._serial} drives on beyond what it was released.")
@@ -284,7 +284,7 @@ class Examination:
         seen = await self._expect(
             lambda seen: seen.report.node in path[place:] or seen.report.fault,
             f"reach node {path[place]}",
-            self._driving_patience_s(path, place),
+            self._driving_timeout_s(path, place),
         )
         if seen.report.fault:
             raise WorkFailed(f"{self._serial} has a fault: {seen.report.fault}.")
@@ -293,13 +293,13 @@ class Examination:
         return seen
 
     async def _expect(
-        self, holds: Callable[[Reading], object], what: str, patience_s: float = ANSWER_S
+        self, holds: Callable[[Reading], object], what: str, timeout_s: float = ANSWER_S
     ) -> Reading:
-        if seen := await self._line.wait(holds, patience_s):
+        if seen := await self._line.wait(holds, timeout_s):
             return seen
-        raise WorkFailed(f"{self._serial} does not {what} within {patience_s:,.0f} s.")
+        raise WorkFailed(f"{self._serial} does not {what} within {timeout_s:,.0f} s.")
 
-    def _driving_patience_s(self, path: Path, place: int) -> float:
+    def _driving_timeout_s(self, path: Path, place: int) -> float:
         travel_s = self._terminal.roads.travel_ms[path[place - 1], path[place]] / 1000
         return BRAKING_S + 10 * travel_s / min(self._speed, 1)
 

@@ -88,10 +88,10 @@ class Line:
         self._ours.add(message.payload)
         self.bus.publish(message)
 
-    async def wait(self, holds: Callable[[Reading], object], patience_s: float) -> Reading | None:
+    async def wait(self, holds: Callable[[Reading], object], timeout_s: float) -> Reading | None:
         """The state that fulfils it, or None if there is none in time."""
         with suppress(TimeoutError):
-            async with asyncio.timeout(patience_s):
+            async with asyncio.timeout(timeout_s):
                 while self.is_ending or not self.interruption:
                     if self.seen and holds(self.seen):
                         return self.seen

@@ -37,7 +37,7 @@ SOONEST_S = 0.04
 """Between two messages to one browser, however quickly its user clicks."""
 MOST_LOOP_SHARE = 0.04
 """A part that takes long to build is built less often, so that it takes no more than this."""
-PATIENCE_S = 10.0
+BROWSER_TIMEOUT_S = 10.0
 MOST_BROWSERS = 50
 NEEDS_TOKEN, TOO_SLOW, TOO_MANY, NOT_A_WISH = 4401, 4408, 4429, 4400
 
@@ -104,7 +104,7 @@ class Feed:
         # A RuntimeError is Starlette's word for a socket that has closed.
         with suppress(WebSocketDisconnect, RuntimeError):
             try:
-                first = await _next_request(socket, monotonic() + PATIENCE_S)
+                first = await _next_request(socket, monotonic() + BROWSER_TIMEOUT_S)
                 code = await self._seat(socket, first.wish, admit(first.token))
             except TimeoutError:
                 self.dropped += 1
@@ -139,9 +139,11 @@ class Feed:
         await self._lull()
         receipt, sent_s = token_hex(4), monotonic()
         fields = b"".join(b',"%s":%s' % (name.encode(), body) for name, body in news.items())
-        async with asyncio.timeout(PATIENCE_S):
+        async with asyncio.timeout(BROWSER_TIMEOUT_S):
             await socket.send_text(f'{{"receipt":"{receipt}"{fields.decode()}}}')
-        while (request := await _next_request(socket, sent_s + PATIENCE_S)).receipt != receipt:
+        while (
+            request := await _next_request(socket, sent_s + BROWSER_TIMEOUT_S)
+        ).receipt != receipt:
             pass
         if request.wish == wish:
             with suppress(TimeoutError):

@@ -1,4 +1,4 @@
-"""What can go wrong, as data: single faults, rates of them, the presets and scenario files."""
+"""What can go wrong, as data: single faults, rates of them, the presets and fault files."""
 
 from pathlib import Path
 from typing import Annotated, Final, Literal, TypeAlias
@@ -123,11 +123,11 @@ PRESETS = {"none": NO_FAULTS, "light": LIGHT, "heavy": HEAVY}
 
 
 def load_faults(source: str | Path) -> FaultPlan:
-    """A preset by its name, or a scenario file. Raises InputError."""
+    """A preset by its name, or a fault file. Raises InputError."""
     if isinstance(source, str) and source in PRESETS:
         return PRESETS[source]
     try:
-        text = read_text(source, "a fault scenario is TOML text")
+        text = read_text(source, "a fault file is TOML text")
     except InputError as error:
-        raise InputError(f"{error} Give {', '.join(PRESETS)} or a scenario file.") from None
-    return validated(Source(printable(str(source)), text), FaultPlan, FORMAT, "fault scenario")
+        raise InputError(f"{error} Give {', '.join(PRESETS)} or a fault file.") from None
+    return validated(Source(printable(str(source)), text), FaultPlan, FORMAT, "fault file")

@@ -97,7 +97,7 @@ def test_the_whole_fleet_cannot_be_taken_away(present):
         present.ask(vehicles_fewer=6)
 
 
-async def test_the_sideline_is_another_process_at_low_priority_that_ends_when_closed():
+async def test_the_background_process_has_low_priority_and_ends_when_closed():
     with closing(BackgroundProcess()) as background:
         pid = await background.call(os.getpid)
         assert pid != os.getpid()

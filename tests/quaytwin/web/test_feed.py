@@ -65,7 +65,7 @@ async def test_beyond_loopback_or_behind_a_proxy_viewing_needs_a_token(
 
 
 async def test_a_browser_with_no_receipt_gets_nothing_more_and_is_dropped(feed, monkeypatch):
-    monkeypatch.setattr(feed_module, "PATIENCE_S", 1.0)
+    monkeypatch.setattr(feed_module, "BROWSER_TIMEOUT_S", 1.0)
     async with served(feed) as (_, watch), watch() as socket:
         assert len((await ask(socket))["frame"]["vehicles"]) == 6
         with pytest.raises(ConnectionClosed):
