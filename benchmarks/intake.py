@@ -1,9 +1,10 @@
-"""How long releases take while the controller takes in a very long list of tasks."""
+"""How long releases take while the controller takes in a very long list, or a revision."""
 
 import asyncio
 import json
 import time
 from collections.abc import Callable
+from math import inf
 from typing import Any
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -13,6 +14,8 @@ from adapters.topics import TerminalTopics
 from adapters.worklists.generator import generate_tasks
 from benchmarks.latency import PAPER, Addresses, Scene, measure_during
 from benchmarks.meters import OtherPrograms
+from quaytwin.clients.conversation import converse
+from quaytwin.clients.reviser import Reviser
 from quaytwin.terminals import load_terminal
 from quaytwin.web.tokens import Tokens
 from twin.messages import Message
@@ -21,6 +24,7 @@ from twin.tasks import Task
 AIM_MS = 100.0
 SCENE = PAPER._replace(always_planning=False)
 PATIENCE_S = 300
+REPLACED, REPLACEMENT_AIM_S = 10_000, 5.0
 
 
 def over_the_bus(tasks: list[Task]) -> Callable[[Addresses], None]:
@@ -54,6 +58,21 @@ def over_http(tasks: list[Task]) -> Callable[[Addresses], None]:
     return send
 
 
+def replacing(tasks: list[Task]) -> Callable[[Addresses], None]:
+    """The worst case: the order is reversed, a tenth is dropped, and the rest gets another bay."""
+    kept = tasks[len(tasks) // 10 :]
+    new = [task.model_copy(update={"task": f"N{task.task}"}) for task in tasks[: -len(kept)]]
+    moved = [task.model_copy(update={"bay": task.bay % 20 + 1}) for task in reversed(kept)]
+    reviser = Reviser(TerminalTopics(SCENE.terminal), moved + new, replace=True, dry_run=False)
+
+    def send(addresses: Addresses) -> None:
+        asyncio.run(converse(addresses.broker, "revise", reviser, lambda: bool(reviser.reply)))
+        if not (reviser.reply and reviser.reply.ok):
+            raise SystemExit("the replacement was not accepted")
+
+    return send
+
+
 def open_tasks(addresses: Addresses) -> int:
     return int(ask(addresses, "/healthz")["open_tasks"])
 
@@ -66,11 +85,18 @@ def ask(addresses: Addresses, path: str, body: bytes | None = None) -> Any:
         return json.load(answer)
 
 
-def row(way: str, send: Callable[[Addresses], None], scene: Scene) -> str:
+def row(
+    way: str,
+    send: Callable[[Addresses], None],
+    scene: Scene,
+    before: Callable[[Addresses], None] = lambda _: None,
+    aim_s: float = inf,
+) -> str:
     took_s = 0.0
 
     def work(addresses: Addresses) -> None:
         nonlocal took_s
+        before(addresses)
         began_s = time.monotonic()
         send(addresses)
         took_s = time.monotonic() - began_s
@@ -78,12 +104,22 @@ def row(way: str, send: Callable[[Addresses], None], scene: Scene) -> str:
 
     result = measure_during(work, scene=scene)
     longest_ms = max(result.latencies_ms)
+    aim = f"{AIM_MS:g} ms" + (f" and {aim_s:g} s" if aim_s < inf else "")
+    is_met = longest_ms <= AIM_MS and took_s <= aim_s
     return (
         f"| {way} | {took_s:.1f} s | {len(result.latencies_ms):,} | "
         f"{result.percentile_ms(50):.0f} ms | {longest_ms:.0f} ms | "
         f"{result.longest_turn_ms:.0f} ms | {len(result.alarms)} | "
-        f"{AIM_MS:g} ms: {'met' if longest_ms <= AIM_MS else 'missed'} |"
+        f"{aim}: {'met' if is_met else 'missed'} |"
     )
+
+
+def replacement_row(scene: Scene) -> str:
+    """The releases during the first list count too."""
+    made = generate_tasks(load_terminal(scene.terminal), REPLACED)
+    tasks = [task.model_copy(update={"task": f"L{task.task}", "ship": "ALPHA"}) for task in made]
+    way = f"One message that replaces {REPLACED:,}"
+    return row(way, replacing(tasks), scene, over_the_bus(tasks), REPLACEMENT_AIM_S)
 
 
 def run(quick: bool) -> str:
@@ -101,4 +137,5 @@ that allows it, over the embedded broker and with the journal on disk. {others}
 |---|---:|---:|---:|---:|---:|---:|---|
 {rows[0]}
 {rows[1]}
+{replacement_row(scene)}
 """

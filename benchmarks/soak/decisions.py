@@ -84,6 +84,11 @@ def change_task(stage: Stage, random: Random, operator: Operator) -> Script:
 
 def _with_possible_twin(stage: Stage, id: str) -> Iterable[str]:
     task = stage.submitted[id]
+    if task.ship in stage.revised:  # twins have been paired anew
+        return [
+            id,
+            *(t.task for t in stage.submitted.values() if (t.ship, t.size) == (task.ship, 20)),
+        ]
     same_crane = [t for t in stage.submitted.values() if t.quay_crane == task.quay_crane]
     at = same_crane.index(task)
     beside = same_crane[max(at - 1, 0) : at + 2]

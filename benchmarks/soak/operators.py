@@ -94,7 +94,12 @@ class Operator:
         end_s = self.stage.now_s + limit_s
         while not decision.final and self.stage.now_s < end_s:
             reply = yield from self.repeat()
-            decision.final = reply["ok"] and reply.get("state") in ("paused", "closed", "withdrawn")
+            decision.final = reply["ok"] and reply.get("state") in (
+                "paused",
+                "closed",
+                "withdrawn",
+                "held",
+            )
             yield 0 if decision.final else AGAIN_S
         return decision.final
 

@@ -65,7 +65,7 @@ def draw_scenario(seed: int) -> Scenario:
     if lost := random.choice([0, 0, 0.01, 0.05]):
         always.append(faults.BadRadio(lost=lost, late=lost / 5, reordered=lost / 5))
     plan = faults.FaultPlan(speed=(random.choice([1, 0.9, 0.7]), 1), faults=always)
-    lists = _lists(random, terminal)
+    lists = _with_ships(Random(f"{seed}/ships"), _lists(random, terminal))
     return Scenario(seed, terminal, fleet, profiles, plan, lists, random.choice([150, 300, 900]))
 
 
@@ -146,6 +146,19 @@ def _quirks(random: Random, terminal: Terminal, id: str) -> list[faults.Lasting]
     ]
     chosen = random.sample(quirks, random.choice([0, 0, 1, 1, 3]))
     return [quirk.model_copy(update={"machine": id}) for quirk in chosen]
+
+
+def _with_ships(random: Random, lists: list[list[Task]]) -> list[list[Task]]:
+    """Each list brings up to two ships, so that ships follow each other at a crane."""
+    for number, tasks in enumerate(lists):
+        cranes = sorted({task.quay_crane for task in tasks} - {""})
+        ships = {
+            crane: f"S{number}{random.choice('AAB')}" for crane in cranes if random.random() < 0.9
+        }
+        for at, task in enumerate(tasks):
+            identity = {"ship": ships.get(task.quay_crane), "container": f"C-{task.task}"}
+            tasks[at] = task.model_copy(update=identity)
+    return lists
 
 
 def _lists(random: Random, terminal: Terminal) -> list[list[Task]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from structlog.testing import capture_logs
 
-from benchmarks.soak import decisions, mishaps, outages
+from benchmarks.soak import decisions, mishaps, outages, ship_calls
 from benchmarks.soak.operators import Operator, answer_alarms, submit, until
 from benchmarks.soak.scenario import draw_scenario
 from benchmarks.soak.stage import Failure, Script, Stage
@@ -36,6 +36,10 @@ INCIDENTS = {
     decisions.change_task: 5,
     decisions.remove: 1,
     decisions.drive_by_hand: 1,
+    ship_calls.revise: 6,
+    ship_calls.hold_ship: 2,
+    ship_calls.delay_ship: 1,
+    ship_calls.cancel_ship: 0.5,
 }
 """With how often each is drawn."""
 MOST_INCIDENTS = 40
@@ -103,7 +107,7 @@ class Shift:
         for number in range(MOST_INCIDENTS):
             random = Random(f"{seed}/incident/{number}")
             yield random.expovariate(1 / stage.scenario.incident_gap_s)
-            if len(stage.ended) == boxes:
+            if len(stage.ended) >= boxes and not stage.open_tasks:
                 return
             (incident,) = random.choices(list(INCIDENTS), list(INCIDENTS.values()))
             if incident.__name__ not in self._without:

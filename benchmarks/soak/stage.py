@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from adapters.topics import TerminalTopics
@@ -19,6 +20,16 @@ Script = Generator[float, None, Any]
 
 class Failure(Exception):
     """A verdict against the product."""
+
+
+@dataclass
+class Ban:
+    """No quay crane may begin to hand these boxes over in this time."""
+
+    boxes: set[str]
+    from_s: float
+    until_s: float
+    why: str
 
 
 class Stage:
@@ -59,6 +70,16 @@ class Stage:
         self.by_hand: set[str] = set()
         """Boxes that reached their place without a crane."""
         self.other_bays: dict[str, set[tuple[str, int]]] = defaultdict(set)
+        self.revision_replies: dict[str, dict] = {}
+        self.revised: set[str] = set()
+        """Ships."""
+        self.may_reopen: set[str] = set()
+        self.lifted: set[str] = set()
+        self.called_too_late: set[str] = set()
+        self.unjudged: set[str] = set()
+        """Boxes of which we cannot tell whether a revision came in time."""
+        self.bans: list[Ban] = []
+        self.site.tap(self._hear_revision_reply, self.topics.revision_replies)
         self.site.tap(self._hear_event, self.topics.events())
         self.site.tap(self._hear_reply, self.topics.reply())
 
@@ -101,6 +122,10 @@ class Stage:
     def _hear_reply(self, message: Message, _: int) -> None:
         self.replies[message.topic.split("/")[-2]] = json.loads(message.payload)
 
+    def _hear_revision_reply(self, message: Message, _: int) -> None:
+        reply = json.loads(message.payload)
+        self.revision_replies.setdefault(reply["revision"], reply)
+
     def _hear_event(self, message: Message, _: int) -> None:
         event = json.loads(message.payload)
         if known := self.events.get(event["seq"]):
@@ -114,6 +139,15 @@ class Stage:
         match event["type"]:
             case "operator_command":
                 self.recorded[event["operator"]] += 1
+            case "handover_started":
+                self.lifted.add(task)
+            case "task_unassigned" if "is back in" in event["reason"]:
+                self.by_hand.discard(task)  # it was on its way back, and so went to the yard
+            case "task_accepted" if (
+                task in self.may_reopen and self.ended.get(task) == "task_cancelled"
+            ):
+                self.accepted[task] = self.now_s
+                del self.ended[task]
             case "task_accepted" if task in self.accepted:
                 raise Failure(f"task accepted twice: {task}")
             case "task_accepted":

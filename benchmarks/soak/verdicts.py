@@ -1,6 +1,7 @@
 """What must hold during a run and at its end. Each check raises Failure."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 from benchmarks.soak.decisions import PAUSES
@@ -49,6 +50,8 @@ class Watch:
                 holds = view.crane(control.machine).withdrawn
             case controls.Remove():
                 holds = view.activity(control.vehicle) == "removed"
+            case controls.HoldShip():
+                return  # judged at the end, by the lifts
             case controls.CloseLink():
                 link = (control.start, control.end)
                 holds = link in dict(view.closures())
@@ -104,7 +107,9 @@ class Watch:
     def _work_is_ready(self) -> bool:
         """All of it, since a box that is not released may keep those behind it waiting."""
         stage = self._stage
-        ready_s = [stage.accepted[id] + stage.submitted[id].ready_s for id in stage.open_tasks]
+        tasks = map(stage.submitted.__getitem__, stage.open_tasks)
+        at_berth = (task for task in tasks if task.ship not in stage.causes)
+        ready_s = [stage.accepted[task.task] + task.ready_s for task in at_berth]
         return bool(ready_s) and max(ready_s) <= stage.now_s
 
     def _check_progress(self) -> None:
@@ -134,19 +139,37 @@ def check_the_end(stage: Stage) -> None:
         raise Failure("a task is open that its last event has ended")
     if loaded := [id for id, body in stage.bodies.items() if body.box]:
         raise Failure(f"a box is left on a vehicle: {loaded}")
-    moves = {move.id: move for move in run.tasks}
+    trips = [m for m in run.tasks if m.quay_crane or m.direction is not Direction.LOAD]
+    if twice := [id for id, count in Counter(move.id for move in trips).items() if count > 1]:
+        raise Failure(f"a box was moved twice: {twice}")
+    moves = {move.id: move for move in trips}
+    _check_bans(stage, moves)
+    if untrue := stage.called_too_late - stage.lifted:
+        raise Failure(f"a revision was called too late for a box that was never lifted: {untrue}")
     for id, task in stage.submitted.items():
         if stage.ended[id] == "task_cancelled":
             if id not in stage.may_cancel:
                 raise Failure(f"a task was cancelled unasked: {id}")
         elif (id in moves) == (id in stage.by_hand):
             raise Failure(f"a task is complete, but its box was not moved exactly once: {id}")
-        elif id in moves and not task.direction.is_by_truck:
+        elif id in moves and not task.direction.is_by_truck and id not in stage.unjudged:
             _check_places(stage, task, moves[id])
 
 
+def _check_bans(stage: Stage, moves: dict) -> None:
+    for ban in stage.bans:
+        for move in (moves[id] for id in ban.boxes if id in moves and moves[id].quay_crane):
+            at_s = move.drop_start_s if move.direction is Direction.LOAD else move.pickup_start_s
+            if ban.from_s < at_s < ban.until_s:
+                raise Failure(f"{move.id} was handed over at {at_s:.0f} s, although {ban.why}")
+
+
 def _check_places(stage: Stage, task, move) -> None:
+    if move.quay_crane not in (None, task.quay_crane):
+        raise Failure(f"a box went by the wrong quay crane: {task.task} by {move.quay_crane}")
     bays = {(task.block, task.bay), *stage.other_bays[task.task]}
+    if (twin := stage.submitted.get(move.twin_of)) and twin.block == task.block:
+        bays.add((twin.block, twin.bay))  # both are set down at the first one's place
     yard = {stage.terminal.blocks[block].station(bay).node for block, bay in bays}
     quay = {stage.terminal.quay_cranes[task.quay_crane].node}
     if move.drop_node not in (quay if task.direction is Direction.LOAD else yard):

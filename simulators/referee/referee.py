@@ -65,9 +65,8 @@ class Referee:
         self._holders: dict[NodeId, list[VehicleId]] = {node: [] for node in terminal.roads.nodes}
         self._freed: dict[NodeId, tuple[int, VehicleId]] = {}
         self._delivered = BoxSet()
-        self._quay_cranes = terminal.quay_cranes
-        self._back_in_yard: dict[TaskId, NodeId | None] = {}
-        """Boxes that came from the yard and went back: they can be fetched where they are."""
+        self._back_in_yard: dict[TaskId, str] = {}
+        """Boxes that came from the yard and went back: they can be fetched from that block."""
         self._truck_lifts: dict[CraneId, Hoist] = {}
         self._outlines = (
             OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
@@ -225,7 +224,7 @@ class Referee:
         takes_it_up = hoist.lift is Lift.PICKUP or hoist.vehicle is None
         if why:
             rule = Rule.BAD_LIFT
-        elif takes_it_up and any(self._has_left(box, hoist.node) for box in hoist.boxes):
+        elif takes_it_up and any(self._has_left(box, hoist.crane) for box in hoist.boxes):
             rule, why = Rule.MOVED_TWICE, "that box has been moved already"
         elif hoist.first_in_queue not in (None, *hoist.boxes):
             rule, why = Rule.OUT_OF_ORDER, f"box {hoist.first_in_queue} comes first"
@@ -285,10 +284,10 @@ class Referee:
             body.box, body.twin = (
                 (hoist.box, hoist.twin) if hoist.lift is Lift.PICKUP else (None, None)
             )
-            body.loaded_by_hand, in_yard = False, hoist.crane not in self._quay_cranes
+            body.loaded_by_hand, in_yard = False, hoist.crane not in self._terminal.quay_cranes
             for box in hoist.boxes:
                 if hoist.lift is Lift.DROP and in_yard and body.loaded_in_yard:
-                    self._back_in_yard[box] = hoist.node
+                    self._back_in_yard[box] = self._terminal.rail_of[hoist.crane].id
                 elif self._back_in_yard.pop(box, None):
                     self.moves_finished -= 1
             body.loaded_in_yard = in_yard and hoist.lift is Lift.PICKUP
@@ -306,9 +305,12 @@ class Referee:
         if body.hoist:
             body.hoist.spoilt = True
 
-    def _has_left(self, box: TaskId, node: NodeId | None) -> bool:
+    def _has_left(self, box: TaskId, crane: CraneId) -> bool:
         return (
-            (box in self._delivered and self._back_in_yard.get(box, "") != node)
+            (
+                box in self._delivered
+                and self._back_in_yard.get(box) != self._terminal.rail_of[crane].id
+            )
             or any(box in hoist.boxes for hoist in self._truck_lifts.values())
             or any(
                 box in (body.box, body.twin) or (body.hoist is not None and box in body.hoist.boxes)

@@ -2,12 +2,13 @@
 
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
+from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health, waits
 from controller.core.traffic.vehicle import Vehicle
 from twin.events import AlarmKind
 from twin.names import TaskId
-from twin.tasks import TaskState
+from twin.tasks import TaskRecord, TaskState
 from twin.time import FOREVER
 
 BACKLOG = "tasks"
@@ -82,8 +83,14 @@ class LongWaits:
         if ready is None or queued or live.decisions.paused or self._has_work_in_hand():
             self._work_seen_ms = now_ms
         elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._longest_cycle_ms():
-            return f"Task {ready.id} waits: {live.standstill or 'the planner has not placed it'}"
+            why = live.standstill or self._why_hindered(ready) or "the planner has not placed it"
+            return f"Task {ready.id} waits: {why}"
         return None
+
+    def _why_hindered(self, record: TaskRecord) -> str | None:
+        first = self._live.tasks.open.get(record.after or "")
+        why = first and calls.why_stopped(self._live, first.task.quay_crane)
+        return f"it is to follow task {record.after}, and {why}" if why else None
 
     def _has_work_in_hand(self) -> bool:
         """If that does not get on, the alarm is its own vehicle's or crane's."""

@@ -104,7 +104,7 @@ class Decision:
         ]
         for part in self.parts:
             opens = [task.task for task in part.tasks if task.task in check.opens]
-            parts.append(part._replace(edits=Edits(opens, [], check.places)))
+            parts.append(part._replace(edits=Edits(opens, [], check.places, check.found_at)))
         if revision and reply:
             first, *others = parts or [Part(now_ms, [], Edits([], [], None))]
             late = [line for line in reply.lines if line.effect is Effect.TOO_LATE]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.core.state import LiveTerminal
 from controller.core.tasks import work
+from controller.core.tasks.store import Place
 from twin.events import Blame, EventType
 from twin.names import CraneId, TaskId
 from twin.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
@@ -24,6 +25,8 @@ class Edits(NamedTuple):
     cancels: list[TaskId]
     places: dict[CraneId, int] | None
     """For a replacement: where in each crane's queue its tasks stand, among other ships'."""
+    found_at: dict[TaskId, Place] | None = None
+    """For export boxes that open again, and were set down elsewhere than the list knows."""
 
 
 class Verdict(NamedTuple):
@@ -103,7 +106,7 @@ def apply(live: LiveTerminal, tasks: list[Task], edits: Edits, sent_ms: int) -> 
         _part_twins(live, store.open[id], listed, twins if id in placed else None)
     for id, task in listed.items():
         if id in opens:
-            store.accept([task], sent_ms, is_revision=True)
+            store.accept([task], sent_ms, edits.found_at or {})
         else:
             _amend(live, store.open[id], task, listed, sent_ms)
         if id in placed:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from controller.core.state import LiveTerminal
 from controller.core.tasks import amendments, work
-from controller.core.tasks.store import journey
+from controller.core.tasks.store import Place, journey
 from twin.errors import InputError
 from twin.events import EventType
 from twin.names import CraneId, TaskId
@@ -36,6 +36,7 @@ class ListCheck:
         self.listed: dict[TaskId, Task] = {}
         """The tasks to open, amend or put in order, as they will be."""
         self.opens: set[TaskId] = set()
+        self.found_at: dict[TaskId, Place] = {}
         self.cancels: list[TaskId] = []
         self.places: dict[CraneId, int] | None = {} if self._replaces else None
         self.too_late: list[tuple[TaskRecord, str]] = []
@@ -91,8 +92,13 @@ class ListCheck:
         if known.state is TaskState.CANCELLED:
             if _has_left_the_ship(known, task):
                 self._be_too_late(known, "too late to open again: its box has been moved")
-            else:
-                self._open(task)
+                return
+            self._open(task)
+            is_as_listed = not {"container", "direction", "block", "bay"} & {
+                *known.task.differences(task)
+            }
+            if known.drop_end_ms is not None and is_as_listed:
+                self.found_at[known.id] = known.block, known.bay
             return
         becomes, too_late = amendments.judge(self._live, known, task, self._named)
         if too_late:

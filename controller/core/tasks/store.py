@@ -5,8 +5,9 @@ whatever happens to it is copied to the second.
 """
 
 from collections import Counter, OrderedDict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import TypeAlias
 
 from controller.core.outbox import Outbox
 from controller.core.ships.register import ShipRegister
@@ -19,6 +20,9 @@ from twin.terminal import Terminal
 
 FINISHED_IN_MEMORY = 2_000
 """Enough to cover what the journal has not written yet. It knows the older ones."""
+
+Place: TypeAlias = tuple[str, int]
+"""A block and a bay."""
 
 _SHARED_BY_TWINS = (
     "state", "vehicle", "yard_crane", "returning",
@@ -56,12 +60,16 @@ class TaskStore:
             if ship.has_been_steered:
                 self.refile(ship)
 
-    def accept(self, tasks: Collection[Task], now_ms: int, *, is_revision: bool = False) -> None:
+    def accept(
+        self, tasks: Collection[Task], now_ms: int, places: Mapping[TaskId, Place] | None = None
+    ) -> None:
+        """A revision gives `places`: those of its boxes that are not where it says."""
         leaders = {second: first for first, second in twins_among(self._terminal, tasks).items()}
         for task in tasks:
             self.accepted += 1
-            record = TaskRecord(task, self.accepted, now_ms, now_ms, task.block, task.bay)
-            if is_revision:
+            place = (places or {}).get(task.task, (task.block, task.bay))
+            record = TaskRecord(task, self.accepted, now_ms, now_ms, *place)
+            if places is not None:
                 record.arrival_ms, record.due_ms = self.ships.listed_times(task, now_ms)
             self.finished.pop(record.id, None)
             self.open[record.id], record.rank = record, [0, record.number]
@@ -195,6 +203,9 @@ class TaskStore:
 
     def complete(self, record: TaskRecord, reason: str | None = None) -> None:
         """The box is set down. If its task was cancelled on the way, that is how it ends."""
+        if record.goes_back and record.task.direction is Direction.LOAD:
+            for box in self.boxes(record):  # twins are set down at the first one's place
+                box.block, box.bay = record.block, record.bay
         if record.returning and not all(box.cancelling for box in self.boxes(record)):
             self.put_back(record, f"its box is back in {record.block} bay {record.bay}")
             return

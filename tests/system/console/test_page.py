@@ -193,6 +193,24 @@ def test_an_upload_with_a_bad_line_shows_that_line_and_adds_nothing(console, ter
     assert terminal.api.get("/api/tasks?search=fine").json()["tasks"] == []
 
 
+def test_a_replacement_shows_what_it_would_do_and_asks_first(console, terminal):
+    def states():
+        rows = terminal.api.get("/api/tasks?search=call-").json()["tasks"]
+        return {row["task"]: row["state"] for row in rows if row["ship"] == "ALPHA"}
+
+    header = "task,quay_crane,block,bay,ship,release_s\n"
+    upload(console, f"{header}call-1,QC1,B1,1,ALPHA,900000\n")
+    expect(console.locator("#notice")).to_have_text("Accepted: 1.")
+    console.get_by_label("What an upload does").select_option("replace")
+    upload(console, f"{header}call-2,QC1,B1,1,ALPHA,900000\n")
+    expect(console.locator("dialog li")).to_contain_text(["task call-1", "task call-2"])
+    assert states() == {"call-1": "queued"}
+    press(console, "Replace")
+    expect(console.locator("#notice")).to_contain_text("1 added, 0 changed, 1 cancelled")
+    assert states() == {"call-1": "cancelled", "call-2": "queued"}
+    terminal.control("cancel_ship", ship="ALPHA")
+
+
 def test_markup_in_a_task_stays_text_and_its_cancelling_asks_first(console, terminal):
     def state():
         return terminal.api.get("/api/tasks?search=onerror").json()["tasks"][0]["state"]

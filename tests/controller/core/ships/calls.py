@@ -37,7 +37,7 @@ def boxes(ship, count, crane="QC1", first=0, **more):
     ]
 
 
-def changed(task, **columns):
+def changed(task, /, **columns):
     return task.model_copy(update=columns)
 
 
