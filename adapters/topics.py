@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from urllib.parse import quote
 
 from twin.errors import InputError
 from twin.names import CraneId, VehicleId, fits_topic, printable
@@ -12,7 +13,6 @@ MANUFACTURER = "quaytwin"
 VDA_PREFIX = "uagv/v2"
 VDA3_PREFIX = "vda5050/v3"
 _TERMINALS = "quaytwin/v1"
-_ESCAPES = {ord(sign): f"%{ord(sign):02X}" for sign in "/+#%"}
 _VEHICLE_TOPICS = ("order", "instantActions", "state", "connection", "visualization", "factsheet")
 
 
@@ -87,8 +87,8 @@ class TerminalTopics:
         return f"{self.root}/plan/{level(vehicle)}"
 
     def ship(self, name: str | None = None) -> str:
-        """A ship's name is free text. What has a meaning in a topic is written as in a URL."""
-        return f"{self.root}/ships/{ANY if name is None else name.translate(_ESCAPES)}"
+        """A ship's name is free text, written as in a URL: some brokers hang up on a space."""
+        return f"{self.root}/ships/{ANY if name is None else quote(name, safe='')}"
 
     @cached_property
     def revision_replies(self) -> str:

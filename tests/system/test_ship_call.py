@@ -50,6 +50,6 @@ def test_a_late_ship_is_revised_held_through_a_kill_and_finished(site):
 
     (ship,) = httpx.get(f"http://127.0.0.1:{port}/api/ships", trust_env=False).json()
     assert (ship["ship"], ship["done"], ship["left"]) == (SHIP, 4, 0)
-    assert bus.on("/ships/MSC A%2FB")[-1] == ship
+    assert bus.on("/ships/MSC%20A%2FB")[-1] == ship
     containers = {event["container"] for event in bus.events("task_completed")}
     assert containers == {f"ZZZU00000{id}" for id in "1234"}
