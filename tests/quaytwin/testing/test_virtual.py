@@ -138,3 +138,20 @@ def test_a_failure_says_what_was_expected_what_happened_and_when(cli, scenario, 
 def test_what_the_scenario_itself_orders_is_no_failure(cli, scenario, body):
     status, out, _ = cli("test", scenario(body))
     assert status == 0, out
+
+
+@pytest.mark.parametrize(("quirk", "status"), [("", 0), (fault("ignores_action"), 1)])
+def test_standing_at_the_end_of_the_base_is_not_obeying_a_pause(cli, scenario, quirk, status):
+    steps = """
+        [[steps]]
+        when = "AGV1 is loaded"
+        [[steps]]
+        when = "AGV1 has taken an order update"
+        control = { command = "pause", vehicle = "AGV1" }
+        expect = "AGV1 is not ignoring a pause"
+        for_s = 30
+        [[steps]]
+        control = { command = "resume" }
+    """
+    ended_with, out, _ = cli("test", scenario(steps + quirk))
+    assert (ended_with, "drove on after startPause" in out) == (status, bool(status)), out

@@ -60,7 +60,6 @@ def test_a_vehicle_that_drives_on_after_start_pause_fails_that_step(site):
         site.client("test", scenario, "--junit", report, "--out", site.folder).ends_with(1)
     [failure] = outcomes(report)["2-pause"]
     assert failure.startswith('step 2 "stands still after startPause": expected "AGV1 is paused"')
-    assert "drove on after startPause" in failure
     assert any(b"startPause" in m.payload for _, m in Recording(site.folder / "2-pause.mcap"))
 
 
