@@ -21,7 +21,11 @@ def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
     id, times = Counter(task.task for task in tasks).most_common(1)[0]
     if times > 1:
         raise InputError(f"The task id '{id}' is used {times} times.")
+    firsts: dict[tuple[str, Direction], Task] = {}
     for task in tasks:
+        if (move := task.box_move) and (first := firsts.setdefault(move, task)) is not task:
+            both = f"Tasks {first.task} and {task.task} both {task.direction}"
+            raise InputError(f"{both} the container {task.container}.")
         try:
             task.stations(terminal)
         except InputError as error:

@@ -6,21 +6,28 @@ from random import Random
 
 import pytest
 
+from benchmarks.soak import ship_calls
 from benchmarks.soak.operators import Operator
 from benchmarks.soak.scenario import Scenario, draw_scenario
 from benchmarks.soak.shift import Shift
 from benchmarks.soak.stage import Failure, Stage
 from controller.core.core import Core
+from controller.core.tasks import amendments
+from controller.core.tasks import work as task_work
 from simulators import faults
 from tests.random_terminals import random_terminal
 from twin import controls
+from twin.paper import paper_terminal
 from twin.tasks import Task
 
 
 @pytest.fixture
 def stage():
-    terminal = random_terminal(1)
-    tasks = [Task(task=f"T{n}", quay_crane="QC1", block="B1", bay=1) for n in (1, 2)]
+    return stage_on(random_terminal(1))
+
+
+def stage_on(terminal):
+    tasks = [Task(task=f"T{n}", quay_crane="QC1", block="B1", bay=1, ship="A") for n in (1, 2)]
     quiet_s = 1e9
     return Stage(
         Scenario(0, terminal, terminal.fleet(2), {}, faults.NO_FAULTS, [tasks], quiet_s), tell=False
@@ -85,6 +92,35 @@ def test_a_decision_that_ends_without_its_undoing_fails(stage):
 
     with pytest.raises(Failure, match="no longer in force"):
         work(stage, lifted_by_another())
+
+
+def test_a_lift_for_a_held_ship_fails(stage, monkeypatch):
+    def hold():
+        yield 2
+        yield from ship_calls.hold_ship(stage, Random(0), Operator(stage, "ann", Random(0)))
+
+    monkeypatch.setattr(ship_calls, "a_while", lambda _: 300)
+    monkeypatch.setattr("controller.core.ships.register.ShipRegister.is_stopped", lambda *_: False)
+    with pytest.raises(Failure, match="although its ship was held"):
+        work(stage, hold())
+
+
+@pytest.mark.parametrize(
+    ("module", "ignored", "verdict"),
+    [(amendments, "_amend", "wrong place: T1"), (task_work, "cancel", "T2 .* had dropped it")],
+)
+def test_a_revision_that_is_accepted_and_not_followed_fails(monkeypatch, module, ignored, verdict):
+    def revise():
+        yield 2
+        yield from ship_calls.revise(stage, Random(0), Operator(stage, "ann", Random(0)))
+
+    stage = stage_on(paper_terminal())
+    moved = stage.scenario.lists[0][0].model_copy(update={"block": "B2"})
+    monkeypatch.setattr(ship_calls, "_revised", lambda *_: {"T1": moved})
+    monkeypatch.setattr(Random, "random", lambda _: 0.5)
+    monkeypatch.setattr(module, ignored, lambda *_: True)
+    with pytest.raises(Failure, match=verdict):
+        work(stage, revise())
 
 
 def test_a_lost_event_fails(stage):

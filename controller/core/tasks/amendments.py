@@ -64,9 +64,8 @@ def judge(
 
 
 def describe(live: LiveTerminal, record: TaskRecord, task: Task) -> str:
-    old, new = dict(record.task), dict(task)
     columns = record.task.differences(task)
-    changes = [f"{c} {_shown(old.get(c))} to {_shown(new.get(c))}" for c in columns]
+    changes = [f"{c} {_shown(record.task, c)} to {_shown(task, c)}" for c in columns]
     text = ", ".join([*changes, *["no longer cancelled"] * record.cancelling])
     is_other_lift = set(columns).intersection(("quay_crane", "cell", *_THE_BOX))
     return text + (fetched_note(live, record) if is_other_lift else "")
@@ -78,7 +77,7 @@ def fetched_note(live: LiveTerminal, record: TaskRecord) -> str:
 
 
 def tell_too_late(live: LiveTerminal, record: TaskRecord, reason: str) -> None:
-    what = f"goes on as it was: {reason}" if not record.state.is_final else f"has ended: {reason}"
+    what = f"{'has ended' if record.state.is_final else 'goes on'}, and it is {reason}"
     live.tasks.tell(EventType.TASK_REJECTED, record, what, reason, Blame.TOO_LATE)
 
 
@@ -175,6 +174,7 @@ def _amend(
     store.tell(EventType.TASK_AMENDED, record, f"is amended: {what}", what)
 
 
-def _shown(value: object) -> str:
+def _shown(task: Task, column: str) -> str:
+    value = getattr(task, column, None)
     text = f"{value:g}" if isinstance(value, float) else str(value)
     return "none" if value in (None, "") else text[:40]

@@ -87,7 +87,8 @@ class TaskStore:
         return self.open.get(task) or self.finished.get(task)
 
     def leader(self, record: TaskRecord) -> TaskRecord:
-        return min(self.boxes(record), key=lambda box: box.number)
+        twin = self.find(record.twin) if record.twin else None
+        return twin if twin and twin.number < record.number else record
 
     def boxes(self, record: TaskRecord) -> list[TaskRecord]:
         """The task and, if it has one, its twin."""
@@ -151,7 +152,7 @@ class TaskStore:
     def refile(self, ship: Ship) -> None:
         """After a change to the ship. Its tasks need no saving: a restart does this again."""
         records, stopped = self.ships.open[ship.name].values(), self.queues.stopped_ships
-        leaders = [r for r in records if r.twin is None or self.leader(r) is r]
+        leaders = [r for r in records if self.leader(r) is r]
         with self.queues.refiling(ship.name, leaders):
             (stopped.add if self.ships.is_stopped(ship) else stopped.discard)(ship.name)
             for record in records if ship.arrival_ms or ship.released_ms else ():

@@ -46,7 +46,7 @@ class RecentPast:
         self.counts[news.type] += 1
         if news.type is EventType.TASK_ASSIGNED and news.vehicle:
             self._note_plan(news.task, self._view.vehicle(news.vehicle).route)
-        elif news.state and news.state.is_final and news.type is not EventType.TASK_KNOWN:
+        elif news.type in (EventType.TASK_COMPLETED, EventType.TASK_CANCELLED):
             record = self._view.task(news.task or "")
             if record and (move := move_of(record, self._view.terminal)).is_delivered:
                 self._moves.append((news.time_ms, move))

@@ -4,10 +4,12 @@ import json
 
 import pytest
 
+from quaytwin import load_terminal, simulate
 from quaytwin.simulation.terminal import CrashPoint
 from tests.controller.core.ships.calls import Port, boxes, changed, effects, ids
 from tests.virtual_site import task
 from twin.controls import Cancel
+from twin.errors import InputError
 from twin.messages import Message
 
 
@@ -139,6 +141,12 @@ def test_a_container_is_discharged_and_loaded_by_one_open_task_each():
     ).ok
     site.finish()
     assert site.submit([task("9", **box)])[0].type == "task_accepted"
+
+
+def test_a_simulation_names_a_container_that_is_listed_twice():
+    tasks = [task(id, container="ZZZU0000010") for id in "12"]
+    with pytest.raises(InputError, match="Tasks 1 and 2 both discharge the container ZZZU0000010"):
+        simulate(load_terminal("paper"), tasks, agvs=1)
 
 
 def test_one_wrong_task_refuses_all_of_a_replacement():
