@@ -7,7 +7,7 @@ from quaytwin import package_names
 
 if TYPE_CHECKING:
     from quaytwin.api import Run, Task, Terminal, load_terminal, plan, read_tasks, simulate
-    from quaytwin.clients.client import Client, Event, Receipt, Reply, connect
+    from quaytwin.clients.client import Client, Event, Receipt, Reply, Revision, connect
     from quaytwin.clients.stream import EventsMissed
     from twin.errors import InputError, WorkFailed
 
@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "Receipt",
     "Reply",
+    "Revision",
     "Run",
     "Task",
     "Terminal",
@@ -36,7 +37,7 @@ if not TYPE_CHECKING:
         if name in ("InputError", "WorkFailed"):
             package_names.check("twin")
             return getattr(import_module("twin.errors"), name)
-        if name in ("Client", "Event", "EventsMissed", "Receipt", "Reply", "connect"):
+        if name in ("Client", "Event", "EventsMissed", "Receipt", "Reply", "Revision", "connect"):
             package_names.check("twin", "adapters")
             module = "stream" if name == "EventsMissed" else "client"
             return getattr(import_module(f"quaytwin.clients.{module}"), name)

@@ -1,6 +1,5 @@
 """`ctl`: an operator's commands."""
 
-import asyncio
 import inspect
 import logging
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import typer
 
 from quaytwin.cli import options
 from quaytwin.cli.output import start_logging
-from twin.errors import InputError, WorkFailed
+from twin.errors import InputError
 from twin.names import printable
 
 if TYPE_CHECKING:
@@ -59,30 +58,11 @@ def _send(
     ] = 10.0,
     as_json: options.Json = False,
 ) -> None:
-    from pydantic import TypeAdapter, ValidationError
-
-    from adapters.topics import TerminalTopics
-    from adapters.wire import explain
-    from quaytwin.clients.conversation import converse
-    from quaytwin.clients.request import Request
-    from quaytwin.terminals import load_terminal
-    from twin.controls import Control
+    from quaytwin.clients.client import Client
 
     start_logging(logging.ERROR)
-    try:
-        control: Control = TypeAdapter(Control).validate_python(fields)
-    except ValidationError as error:
-        raise InputError(f"{explain(error)}.") from None
-    topics = TerminalTopics(load_terminal(terminal_name).name)
-    request = Request(topics, operator or "", control, timeout)
-    request.on_reply = lambda reply: _print_reply(reply, as_json)
-
-    def final() -> bool:
-        return request.reply is not None and not (wait and request.reply.pending)
-
-    asyncio.run(converse(broker, "ctl", request, final))
-    if request.reply and not request.reply.ok:
-        raise WorkFailed(printable(request.reply.message, 1000))
+    client = Client(broker, terminal_name, operator=operator, timeout_s=timeout, command="ctl")
+    client.control(wait=wait, on_reply=lambda reply: _print_reply(reply, as_json), **fields)
 
 
 def _print_reply(reply: "ReplyMessage", as_json: bool) -> None:

@@ -1,6 +1,5 @@
 """`submit`: hand a task list to a running controller."""
 
-import asyncio
 import logging
 import time
 from typing import TYPE_CHECKING, Annotated
@@ -50,15 +49,10 @@ def submit(
 
     A list is accepted whole or not at all. Sending it twice is safe: no task is done twice.
     """
-    from adapters.topics import TerminalTopics
     from adapters.worklists.task_files import Problem, TaskFileError
-    from quaytwin.clients.conversation import converse
-    from quaytwin.clients.follower import EventFollower
-    from quaytwin.clients.reviser import Reviser
-    from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
+    from quaytwin.clients.client import Client
+    from quaytwin.clients.submitter import WrongTasks
     from quaytwin.terminals import load_terminal
-    from twin.revisions import Effect
-    from twin.tasks import TaskState
 
     if dry_run and (wait or not (amend or replace)):
         raise InputError("--dry-run goes with --amend or --replace, and not with --wait.")
@@ -68,55 +62,33 @@ def submit(
     work = [task for _, task in numbered]
     if not work:
         raise InputError(f"{tasks} holds no tasks.")
-    check_size(work)
-    topics = TerminalTopics(terminal.name)
-    started_s = time.monotonic()
+    client = Client(broker, terminal, operator=operator, timeout_s=None, command="submit")
+    try:
+        if amend or replace:
+            began_s = time.monotonic()
+            reply = client.revise(work, replace=replace, dry_run=dry_run, timeout_s=timeout)
+            late = _print_outcome(reply)
+            if late and not (replace or dry_run):
+                why = f"Too late for {count(len(late), 'task')}. Any other change is made."
+                raise WorkFailed(why)
+            work = [task for task in work if task.task not in late]
+            if not (wait and work):
+                return
+            timeout = timeout and max(round(timeout - (time.monotonic() - began_s), 1), 0.1)
+        with progress_bar("Done" if wait else "Accepted", len(work)) as progress:
+            receipt = client.submit(work, wait=wait, timeout_s=timeout, progress=progress)
+    except WrongTasks as wrong:
+        problems = [
+            Problem(line, task.task, f"task '{task.task}': {wrong.reasons[task.task]}")
+            for line, task in numbered
+            if task.task in wrong.reasons
+        ]
+        raise TaskFileError(str(tasks), problems) from None
 
-    def refusal(reasons: dict[str, str]) -> TaskFileError:
-        wrong = ((line, task.task) for line, task in numbered if task.task in reasons)
-        problems = [Problem(line, id, f"task '{id}': {reasons[id]}") for line, id in wrong]
-        return TaskFileError(str(tasks), problems)
-
-    if amend or replace:
-        reviser = Reviser(topics, work, replace=replace, dry_run=dry_run, timeout_s=timeout)
-        asyncio.run(converse(broker, "submit", reviser, lambda: reviser.reply is not None))
-        reply = reviser.reply
-        assert reply is not None
-        if reasons := {
-            x.task: printable(x.detail) for x in reply.lines if x.effect is Effect.WRONG
-        }:
-            raise refusal(reasons)
-        late = _print_outcome(reply)
-        if late and not (replace or dry_run):
-            raise WorkFailed(f"Too late for {count(len(late), 'task')}. Any other change is made.")
-        work = [task for task in work if task.task not in late]
-        if not (wait and work):
-            return
-
-    follower = EventFollower(topics, operator or "")
-    submitter = Submitter(topics, follower)
-    submitter.add(work)
-
-    with progress_bar("Done" if wait else "Accepted", len(work)) as progress:
-
-        def finished() -> bool:
-            left = len(submitter.unanswered) + (len(submitter.open) if wait else 0)
-            progress(len(work) - left)
-            if left and timeout is not None and time.monotonic() - started_s > timeout:
-                why = f"{count(left, 'task')} accepted but not done"
-                if submitter.unanswered or not follower.in_command:
-                    why = submitter.why_no_answer()
-                raise WorkFailed(f"Gave up after {timeout:g} s: {why}.")
-            return not left
-
-        try:
-            asyncio.run(converse(broker, "submit", submitter, finished))
-        except WrongTasks as wrong:
-            raise refusal(wrong.reasons) from None
-
-    is_known = submitter.known_before and not (amend or replace)
-    known = f" ({submitter.known_before:,} known already)" if is_known else ""
-    cancelled = [id for id, state in submitter.finished.items() if state is TaskState.CANCELLED]
+    known = (
+        f" ({receipt.known:,} known already)" if receipt.known and not (amend or replace) else ""
+    )
+    cancelled = receipt.cancelled
     if wait and cancelled:
         raise WorkFailed(f"{len(cancelled):,} of {len(work):,} cancelled, first '{cancelled[0]}'.")
     if cancelled:
@@ -131,8 +103,6 @@ def _print_outcome(reply: "RevisionReplyMessage") -> set[str]:
     """Returns the tasks for which the revision is too late."""
     from twin.revisions import Effect
 
-    if not reply.ok:
-        raise WorkFailed(printable(reply.message))
     for effect in Effect:
         for line in (line for line in reply.lines if line.effect is effect):
             print(printable(f"{effect.replace('_', ' '):<9}  {line.task}  {line.detail}", 1000))

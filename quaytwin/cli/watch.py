@@ -1,6 +1,5 @@
 """`watch`: the terminal's story as it happens."""
 
-import asyncio
 import logging
 import time
 from math import inf
@@ -10,7 +9,7 @@ import typer
 
 from quaytwin.cli import options
 from quaytwin.cli.output import note, start_logging
-from quaytwin.lifetime import StopSignal, first_of
+from quaytwin.lifetime import StopSignal
 from twin.events import EventType
 from twin.names import printable
 
@@ -48,25 +47,24 @@ def watch(
 ) -> None:
     """Print the active alarms, then each dispatch event, in order and once, until Ctrl-C."""
     stop = StopSignal()
-    from adapters.topics import TerminalTopics
-    from quaytwin.clients.conversation import converse
-    from quaytwin.clients.follower import EventFollower
+    from quaytwin.clients.client import Client
     from quaytwin.terminals import load_terminal
 
     start_logging(logging.WARNING)
-    topics = TerminalTopics(load_terminal(terminal_name).name)
-    follower = EventFollower(topics, operator or "", since)
+    terminal = load_terminal(terminal_name)
+    client = Client(broker, terminal, operator=operator, command="watch")
+    follower = client.follower(since)
     follower.on_event = lambda event: print_event(event, as_json)
-    status_lines = _StatusLines(topics.terminal, to_stderr=as_json)
+    status_lines = _StatusLines(terminal.name, to_stderr=as_json)
     follower.on_status = status_lines.show
     follower.on_missed = lambda first, last: note(f"Events {first} to {last} cannot be had.")
     follower.on_new_journal = lambda: note("The controller has a new journal: seq starts again.")
 
-    def never_done() -> bool:
+    def is_stopped() -> bool:
         status_lines.note_silence(follower.connected, time.monotonic())
-        return False
+        return stop.received
 
-    asyncio.run(first_of(converse(broker, "watch", follower, never_done), stop.wait()))
+    client.converse(follower, is_stopped)
 
 
 def print_event(event: "EventMessage", as_json: bool) -> None:

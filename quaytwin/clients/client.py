@@ -11,18 +11,21 @@ from pydantic import TypeAdapter, ValidationError
 
 from adapters.dispatch_messages import EventMessage, ReplyMessage
 from adapters.mqtt.settings import BrokerAddress
+from adapters.ship_messages import RevisionReplyMessage
 from adapters.topics import TerminalTopics
 from adapters.wire import explain
 from quaytwin.clients.conversation import Party, login_name
 from quaytwin.clients.follower import ASK_AGAIN_S, EventFollower
 from quaytwin.clients.request import Request
+from quaytwin.clients.reviser import Reviser
 from quaytwin.clients.stream import EventStream
-from quaytwin.clients.submitter import Submitter, check_size
+from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
 from quaytwin.clients.threaded import ThreadedConnection
 from quaytwin.terminals import load_terminal
 from twin.controls import Control
 from twin.errors import InputError, WorkFailed
 from twin.names import TaskId, fits_topic, printable
+from twin.revisions import Effect
 from twin.tasks import Task, TaskState
 from twin.terminal import Terminal
 
@@ -31,6 +34,7 @@ _CONTROL: TypeAdapter[Control] = TypeAdapter(Control)
 
 Event: TypeAlias = EventMessage
 Reply: TypeAlias = ReplyMessage
+Revision: TypeAlias = RevisionReplyMessage
 
 
 class Receipt(NamedTuple):
@@ -128,6 +132,29 @@ class Client:
         cancelled = (id for id, state in submitter.finished.items() if state is TaskState.CANCELLED)
         return Receipt(len(work), submitter.known_before, tuple(cancelled))
 
+    def revise(
+        self,
+        tasks: Iterable[Task | Mapping[str, object]],
+        *,
+        replace: bool = False,
+        dry_run: bool = False,
+        timeout_s: float | None = None,
+    ) -> Revision:
+        """Changes known tasks. With `replace`, the list becomes all the work left of its ships.
+
+        Raises InputError if any is wrong: then nothing is changed. What is too late is no error.
+        """
+        work, timeout_s = _as_tasks(tasks, amending=True), _checked(timeout_s) or self._timeout_s
+        reviser = Reviser(self._topics, work, replace=replace, dry_run=dry_run, timeout_s=timeout_s)
+        self.converse(reviser, lambda: reviser.reply is not None)
+        reply = reviser.reply
+        assert reply is not None
+        if wrong := {x.task: printable(x.detail) for x in reply.lines if x.effect is Effect.WRONG}:
+            raise WrongTasks(wrong)
+        if not reply.ok:
+            raise WorkFailed(printable(reply.message))
+        return reply
+
     def control(
         self,
         command: str,
@@ -204,13 +231,15 @@ class Client:
         return connection
 
 
-def _as_tasks(given: Iterable[Task | Mapping[str, object]]) -> list[Task]:
+def _as_tasks(given: Iterable[Task | Mapping[str, object]], amending: bool = False) -> list[Task]:
     if isinstance(given, str | bytes | Path | Mapping | Task):
         raise InputError("Give a list of tasks. quaytwin.read_tasks makes one from a file.")
     tasks: dict[TaskId, Task] = {}
     for number, entry in enumerate(given, 1):
         if isinstance(entry, Mapping):  # a row of a table: blank and NaN are no values
             entry = {k: v for k, v in entry.items() if v is not None and v == v and v != ""}
+            if entry.get("amend") and not amending:
+                raise InputError(f"Entry {number} is an amendment: give it to revise().")
         try:
             task = Task.model_validate(entry)
         except ValidationError as error:

@@ -52,6 +52,18 @@ async def test_a_notebook_submits_steers_and_listens_while_its_loop_runs(client,
     assert capsys.readouterr().out == ""
 
 
+def test_a_revision_says_what_it_changes(client):
+    client.submit(rows("R1", "R2", ship="ALPHA"))
+    revised = rows("R1", ship="ALPHA", bay=9)
+    for dry_run in (True, False):
+        revision = client.revise(revised, replace=True, dry_run=dry_run)
+        effects = {(line.task, line.effect) for line in revision.lines}
+        assert effects == {("R1", "changed"), ("R2", "cancelled")}
+    assert client.control("hold-ship", ship="ALPHA", wait=True).state == "held"
+    with pytest.raises(quaytwin.InputError, match="give it to revise"):
+        client.submit(rows("R1", amend=True))
+
+
 def test_what_is_wrong_or_refused_raises(client):
     with pytest.raises(quaytwin.InputError, match="unknown block 'B9'"):
         client.submit(rows("C", block="B9"))
