@@ -27,6 +27,7 @@ from quaytwin.web.live.service import Service
 from quaytwin.web.live.simulator_link import SimulatorLink
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.tokens import FILE_NAME, Tokens
+from quaytwin.web.utc_times import describe_utc
 
 LONGEST_WISH_BYTES = 8_192
 
@@ -57,7 +58,7 @@ async def serving(service: Service, listener: socket.socket, broker: str) -> Asy
         readings(runtime, scene, feed, access, metrics.registry(service, past, feed))
     )
     app.include_router(actions(service, scene, simulators))
-    app.openapi()  # now, since it takes longer than a release may
+    describe_utc(app.openapi())  # now, since it takes longer than a release may
     listening = asyncio.create_task(simulators.listen(broker))
     log.info("serving HTTP", url=url_of(listener), tokens=str(folder / FILE_NAME))
     try:

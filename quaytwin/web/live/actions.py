@@ -23,6 +23,8 @@ from quaytwin.forecast.question import Change, Forecast, Present
 from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.live.service import Service
 from quaytwin.web.live.simulator_link import SimulatorLink
+from quaytwin.web.slices import encode
+from quaytwin.web.utc_times import with_utc
 from simulators.faults import CraneOutage, FatalError, Repair
 from twin.controls import Control, Name
 from twin.errors import InputError, WorkFailed
@@ -143,8 +145,8 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
             warnings=work.warnings,
         )
 
-    @router.post("/what-if")
-    async def what_if(change: Change) -> Forecast:
+    @router.post("/what-if", response_model=Forecast)
+    async def what_if(change: Change) -> Response:
         """Simulate the open tasks to their end, with this change and without. One at a time."""
         if change.crane_out and change.crane_out not in terminal.rail_of:
             raise InputError(f"There is no crane {printable(change.crane_out)}.")
@@ -159,9 +161,11 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
         try:
             async with forecasting, asyncio.timeout(FORECAST_PATIENCE_S):
                 with closing(BackgroundProcess()) as background:
-                    return await background.call(answer, *asked, change)
+                    forecast = await background.call(answer, *asked, change)
         except TimeoutError:
             raise WorkFailed("This machine is too busy to finish the forecast.") from None
+        body = with_utc(encode(Forecast, forecast), runtime.clock.timescale.unix_s)
+        return Response(body, media_type="application/json")
 
     @router.post("/simulators", include_in_schema=False)
     async def break_down(request: Request, order: Breakdown) -> Receipt:

@@ -1,5 +1,6 @@
 """The routes that only look. Each is `async`, since the twin is for its event loop alone."""
 
+from collections.abc import Iterator
 from dataclasses import fields
 from typing import Annotated
 
@@ -14,9 +15,11 @@ from quaytwin.web.gate import Access
 from quaytwin.web.live.machines import reservations
 from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.slices import Slices, encode, prepare
+from quaytwin.web.utc_times import with_utc
 from quaytwin.web.views import Figures, ReservationView, State, TaskGroup, TaskPage, TaskQuery
 
 MOST_TASKS = 1_000
+_PIECE_BYTES = 4_096
 _JSON = "application/json"
 
 
@@ -66,7 +69,8 @@ def readings(
     @router.get("/api/figures", response_model=Figures)
     async def figures() -> Response:
         """How the last hour went, and when the work should be done."""
-        return Response(await feed.content(figures_part(scene)), media_type=_JSON)
+        content = await feed.content(figures_part(scene))
+        return Response(with_utc(content, runtime.clock.timescale.unix_s), media_type=_JSON)
 
     @router.get("/api/tasks", response_model=TaskPage)
     async def tasks(
@@ -76,8 +80,10 @@ def readings(
         limit: Annotated[int, Query(ge=1, le=MOST_TASKS)] = 100,
     ) -> Response:
         """A page of the open tasks and the last 2,000 finished."""
-        page = await scene.tasks(TaskQuery(group, search, offset, limit), Slices())
-        return Response(encode(TaskPage, page), media_type=_JSON)
+        slices = Slices()
+        page = await scene.tasks(TaskQuery(group, search, offset, limit), slices)
+        content = await _dated(runtime, encode(TaskPage, page), slices)
+        return Response(content, media_type=_JSON)
 
     @router.get("/api/ships")
     async def ships() -> list[ShipMessage]:
@@ -104,4 +110,23 @@ async def _state(runtime: Runtime, scene: LiveScene, slices: Slices) -> bytes:
     )
     # They are the bulk of it and the last field, so they are encoded vehicle by vehicle.
     lists = [encode(list[ReservationView], list(its))[1:-1] async for its in slices.over(held)]
-    return encode(State, state).removesuffix(b"]}") + b",".join(filter(None, lists)) + b"]}"
+    whole = encode(State, state).removesuffix(b"]}") + b",".join(filter(None, lists)) + b"]}"
+    return await _dated(runtime, whole, slices)
+
+
+async def _dated(runtime: Runtime, json: bytes, slices: Slices) -> bytes:
+    """A large answer takes a while, so it is cut between fields."""
+
+    def pieces() -> Iterator[bytes]:
+        start = 0
+        while (end := json.find(b",", start + _PIECE_BYTES)) > 0:
+            yield json[start:end]
+            start = end
+        yield json[start:]
+
+    scale, restated_ms = runtime.clock.timescale, runtime.journal.clocks.restated_ms
+
+    def unix_s(time_ms: int) -> float:
+        return scale.unix_s(restated_ms(time_ms))
+
+    return b"".join([with_utc(piece, unix_s) async for piece in slices.over(pieces())])

@@ -1,5 +1,6 @@
 import json
 import stat
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -23,6 +24,22 @@ def test_the_state_has_the_twin_with_a_plan_free_of_conflicts(terminal):
     assert sum(t["state"] not in ("completed", "cancelled") for t in state["tasks"]) > 20
     released = [hold["node"] for hold in state["reservations"] if hold["released"]]
     assert len(released) == len(set(released)) >= 12
+
+
+def test_times_are_also_in_utc(terminal):
+    terminal.keep_busy()
+    before = datetime.now(UTC)
+    state = terminal.stranger.get("/api/state").json()
+    now = datetime.fromisoformat(state["time"])
+    assert abs(now - before) < datetime.now(UTC) - before + timedelta(seconds=2)
+    page = terminal.stranger.get("/api/tasks").json()
+    moments = [(row, "ready") for row in state["tasks"] + page["tasks"]]
+    for row, name in moments + [(hold, "from") for hold in state["reservations"]]:
+        later_s = (datetime.fromisoformat(row[name]) - now).total_seconds()
+        assert later_s == pytest.approx((row[f"{name}_ms"] - state["time_ms"]) / 40_000, abs=0.01)
+    assert "finish" in terminal.stranger.get("/api/figures").json()
+    schemas = terminal.stranger.get("/openapi.json").json()["components"]["schemas"]
+    assert "ready" in schemas["TaskView"]["properties"]
 
 
 def test_the_metrics_are_prometheus_text_that_follows_the_terminal(terminal):
