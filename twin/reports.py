@@ -120,6 +120,8 @@ class CraneReport:
     fault: str | None = None
     """Why it is out of action. It takes no new command meanwhile, and keeps the one it has."""
     speed: float | None = None
+    done_ms: int | None = field(default=None, compare=False)
+    """When its lift ended, if it says so. That may be long before we hear of it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -75,6 +75,8 @@ class CraneState(Wire):
     """The box that it holds or, when done, that it handed over."""
     fault: str | None = None
     """Why it is out of action. It takes no new command meanwhile, and keeps the one it has."""
+    done_at: Timestamp | None = None
+    """When the lift ended, while the phase is `done`. By the same clock as `timestamp`."""
     speed: float | None = Field(default=None, gt=0)
     """The `--speed` of a simulated crane. Real ones leave it out."""
 

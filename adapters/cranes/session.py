@@ -34,6 +34,7 @@ class _HeardState(Lenient):
     position_m: OrNone[float]
     box: OrNone[str]
     fault: Annotated[str | Literal[False] | None, IfUnreadable("its fault cannot be read")] = None
+    done_at: OrNone[datetime]
     speed: OrNone[PositiveFloat]
 
 
@@ -99,7 +100,7 @@ class CraneSession:
         is_answer = self._order is not None and state.command == self._order.id
         if not self._freshness.admits(*stamp, now_ms, is_answer=is_answer):
             return None
-        report = self._known = self._read(state)
+        report = self._known = self._read(state, now_ms)
         self._taken = max(self._taken, report.command)
         if self._order and self._order.id <= self._taken:
             self._order, self.due_ms = None, FOREVER
@@ -112,12 +113,16 @@ class CraneSession:
         self._reported, self._reported_ms = report, now_ms
         return report
 
-    def _read(self, state: _HeardState) -> CraneReport:
+    def _read(self, state: _HeardState, now_ms: int) -> CraneReport:
         fault = printable(state.fault) if state.fault else None
         command, phase, position_m = state.command, state.phase, state.position_m
         if command is not None and phase is not None and position_m is not None:
+            done_ms = None
+            if state.done_at:  # only the difference counts, so its clock may be wrong
+                ago_s = unix_s(state.timestamp) - unix_s(state.done_at)
+                done_ms = now_ms - round(ago_s * 1000 * self._timescale.speed)
             return CraneReport(
-                self.crane, command, phase, position_m, state.box, fault, state.speed
+                self.crane, command, phase, position_m, state.box, fault, state.speed, done_ms
             )
         field = "command" if command is None else "phase" if phase is None else "position_m"
         if self._known is None:

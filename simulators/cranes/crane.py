@@ -54,6 +54,8 @@ class Crane:
         """A lift that it has taken on, and cannot begin yet."""
         self._stacking = False
         self._box: TaskId | None = None
+        self._done: tuple[int, int] | None = None
+        """The last lift that succeeded: its command, and when it ended."""
         self._work: Ticket | None = None
         self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
         pace = self._rail.trolley
@@ -81,13 +83,17 @@ class Crane:
         self._counter += 1
         box = "" if self._box is None else f'"box":{quoted(self._box)},'
         fault = '"fault":"out of action",' if self._out_of_action else ""
+        done = ""
+        if self._done and self._done[0] == self._command:
+            ago_s = (self._timeline.now_ms - self._done[1]) / 1000 / self._world.timescale.speed
+            done = f'"done_at":"{self._world.timestamp(self.troubles.clock_offset_s - ago_s)}",'
         errors_m = (t.offset_m for t in self.troubles.of(faults.WrongCranePosition))
         payload = (
             f'{{"crane":"{self.id}","counter":{self._counter},'
             f'"timestamp":"{self._world.timestamp(self.troubles.clock_offset_s)}",'
             f'"command":{self._command},"phase":"{self._phase}",'
             f'"position_m":{self.position_m + sum(errors_m)},'
-            f'{box}{fault}"speed":{self._world.timescale.speed}}}'
+            f'{box}{fault}{done}"speed":{self._world.timescale.speed}}}'
         )
         self._world.radio.send(self.id, Message(self._state_topic, payload.encode()))
 
@@ -204,7 +210,7 @@ class Crane:
         hoist, self._hoist, self._work = self._hoist, None, None
         assert hoist is not None
         if self._world.referee.lift_ends(hoist, self._timeline.now_ms):
-            self._phase = CranePhase.DONE
+            self._phase, self._done = CranePhase.DONE, (self._command, self._timeline.now_ms)
             self._stacking, self._left_ms = self._rail.stack_ms > 0, self._rail.stack_ms
             self._start_work()
             self._world.handed_over(hoist)

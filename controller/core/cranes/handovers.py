@@ -111,8 +111,9 @@ def _end_lift(
     done, box = ending is Ending.DONE, crane.report.box
     if not done:
         _tell(live, EventType.HANDOVER_FAILED, f"could not be lifted by {crane.id}", command)
+    end_ms = _end_ms(live, crane.report, command, record) if done else live.now_ms
     if command.vehicle is None:
-        _end_truck_lift(live, record, done=done)
+        _end_truck_lift(live, record, end_ms, done=done)
         return
 
     vehicle = live.vehicles[command.vehicle]
@@ -127,7 +128,7 @@ def _end_lift(
     is_moved = _loads_vehicle(command) if ending is Ending.UNKNOWN else done
     is_on_board = is_moved == _loads_vehicle(command)
     vehicle.cargo.end_lift(record.id if is_on_board else None, vehicle.held.passed)
-    _hand_over(live, vehicle, record, command, done=is_moved)
+    _hand_over(live, vehicle, record, command, end_ms, done=is_moved)
     if ending is Ending.UNKNOWN:
         work.doubt_load(
             live, vehicle, f"{crane.id} lost our command while lifting task {record.id}"
@@ -137,9 +138,19 @@ def _end_lift(
         work.doubt_load(live, vehicle, doubt)
 
 
-def _end_truck_lift(live: LiveTerminal, record: TaskRecord, *, done: bool) -> None:
+def _end_ms(
+    live: LiveTerminal, report: CraneReport, command: CraneCommand, record: TaskRecord
+) -> int:
+    """After an outage the news is old, and a box's record should have its true time."""
+    start_ms = record.pickup_start_ms if _loads_vehicle(command) else record.drop_start_ms
+    if report.done_ms is not None and start_ms is not None and start_ms < report.done_ms:
+        return min(report.done_ms, live.now_ms)
+    return live.now_ms
+
+
+def _end_truck_lift(live: LiveTerminal, record: TaskRecord, end_ms: int, *, done: bool) -> None:
     if done:
-        record.drop_end_ms = live.now_ms
+        record.drop_end_ms = end_ms
         live.tasks.complete(record)
     else:
         live.tasks.advance(record, TaskState.QUEUED)
@@ -147,19 +158,25 @@ def _end_truck_lift(live: LiveTerminal, record: TaskRecord, *, done: bool) -> No
 
 
 def _hand_over(
-    live: LiveTerminal, vehicle: Vehicle, record: TaskRecord, command: CraneCommand, *, done: bool
+    live: LiveTerminal,
+    vehicle: Vehicle,
+    record: TaskRecord,
+    command: CraneCommand,
+    end_ms: int,
+    *,
+    done: bool,
 ) -> None:
     tasks = live.tasks
     match command.lift, done:
         case Lift.PICKUP, True:
-            record.pickup_end_ms = live.now_ms
+            record.pickup_end_ms = end_ms
             tasks.advance(record, TaskState.ON_BOARD)
             _tell(live, EventType.TASK_PICKED_UP, f"is on {vehicle.id}", command)
             if record.id in tasks.awaited:
                 tasks.awaited.remove(record.id)
                 live.ask(Need.SEARCH)
         case Lift.DROP, True:
-            record.drop_end_ms = live.now_ms
+            record.drop_end_ms = end_ms
             tasks.complete(record)
             if record.state is TaskState.QUEUED:  # an export box that has come back
                 live.revise()
