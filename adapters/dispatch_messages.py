@@ -182,6 +182,8 @@ class EventMessage(Wire):
     iso_type: str | None = None
     reefer: bool | None = None
     dangerous_goods: str | None = None
+    from_block: str | None = None
+    from_bay: int | None = None
 
     @classmethod
     def of(cls, event: Event, timescale: Timescale) -> Self:

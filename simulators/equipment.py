@@ -244,7 +244,8 @@ class Equipment:
         if self._logbook is None:
             raise RuntimeError("this equipment keeps no record")
         self.referee.close_books(self._timeline.now_ms)
-        run = self._logbook.run(self.referee.violations)
+        shifts = [id for id, box in self._identities.items() if box.get("direction") == "shift"]
+        run = self._logbook.run(self.referee.violations, shifts)
         run.metrics = Metrics(
             violations=self.referee.violation_count, faults_injected=self.faults_injected
         )

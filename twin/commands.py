@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from twin.controls import Reply
+from twin.directions import Direction
 from twin.events import Alarm, Event
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.revisions import RevisionReply
@@ -76,6 +77,7 @@ class NextBox(NamedTuple):
 
     task: TaskId
     lift: Lift
+    cell: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +99,9 @@ class CraneCommand:
     """The lift is over the other cantilever, for an external truck: no vehicle and no node."""
     queue: tuple[NextBox, ...] = ()
     """For a main trolley to work ahead: the next boxes that are ready, in order."""
+    work: Direction | None = None
+    """The lift is a quay crane's own, at `cell`: no vehicle and no node."""
+    cell: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

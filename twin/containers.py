@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 _NUMBER = re.compile(r"[A-Z]{4}[0-9]{7}")
 """Four letters, six digits and a check digit."""
+_LOWEST_DECK_TIER = 60
+"""Most ships begin at 80 or 82, and the tallest at 72. No hold comes near."""
 _CELLS = (
     re.compile(r"([0-9]{1,3})([0-9]{2})([0-9]{2})"),
     re.compile(r"([0-9]{3})([0-9]{2})([01][0-9]{2})"),
@@ -34,8 +36,21 @@ class Cell(NamedTuple):
     row: int
     tier: int
 
+    @property
+    def is_on_deck(self) -> bool:
+        return self.tier >= _LOWEST_DECK_TIER
+
     def __str__(self) -> str:
         return f"{self.bay:03}{self.row:02}{self.tier:02}"
+
+
+def hatch_of(bay: int) -> int:
+    """In the usual numbering, bays 1 to 3 are one hatch, 5 to 7 the next, and so on."""
+    return bay // 4
+
+
+def bay_of(cell: str | None) -> int | None:
+    return found.bay if cell and (found := parse_cell(cell)) else None
 
 
 def parse_cell(text: str) -> Cell | None:

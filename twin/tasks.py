@@ -12,6 +12,9 @@ from typing import TypeAlias
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from twin.box_details import DETAILS, is_detail, read_details
+from twin.containers import bay_of
+from twin.directions import CRANE_ONLY
+from twin.directions import Direction as Direction
 from twin.errors import InputError
 from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.terminal import Station, Terminal
@@ -24,23 +27,11 @@ _NAMES_JUDGED = 64
 _NO_PART_OF_A_NUMBER = re.compile(r"[\W_]")
 _IDENTITY = (
     "container", "ship", "quay_crane", "block", "bay", "direction", "size",
-    "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods",
+    "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods", "from_block", "from_bay",
 )  # fmt: skip
 
 Identity: TypeAlias = dict[str, str | int | bool]
 """What is known of a box and its journey, by the columns of a task list."""
-
-
-class Direction(StrEnum):
-    DISCHARGE = "discharge"
-    LOAD = "load"
-    TRUCK_IN = "truck_in"
-    """An external truck brings a box to the bay. No vehicle and no quay crane take part."""
-    TRUCK_OUT = "truck_out"
-
-    @property
-    def is_by_truck(self) -> bool:
-        return self in (Direction.TRUCK_IN, Direction.TRUCK_OUT)
 
 
 class Task(BaseModel):
@@ -55,8 +46,9 @@ class Task(BaseModel):
 
     task: TaskId = Field(min_length=1, max_length=128)
     quay_crane: CraneId = ""
-    """Empty for a truck."""
+    """Empty for a truck or a shift."""
     block: str
+    """With `bay`, not needed for the work of a quay crane alone."""
     bay: int
     release_s: float = Field(0.0, ge=0, le=MAX_RELEASE_S, allow_inf_nan=False)
     """Seconds after submission before which the box is not available: a truck's appointment."""
@@ -80,6 +72,21 @@ class Task(BaseModel):
     """Its IMDG classes, or any other mark."""
     other_blocks: str | None = None
     """Where a discharged box may go instead, parted by spaces."""
+    from_block: str | None = None
+    """With `from_bay`: where a shift begins."""
+    from_bay: int | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_its_own_places(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        direction = given.get("direction")
+        if direction in CRANE_ONLY:
+            given = given | {"block": "", "bay": 0}
+        if direction != Direction.SHIFT and ("from_block" in given or "from_bay" in given):
+            given = given | {"from_block": None, "from_bay": None}
+        return given
 
     @model_validator(mode="before")
     @classmethod
@@ -100,7 +107,9 @@ class Task(BaseModel):
             raise ValueError("must not contain control characters")
         return id
 
-    @field_validator("bay", "release_s", "arrival_s", "due_s", "priority", mode="before")
+    @field_validator(
+        "bay", "from_bay", "release_s", "arrival_s", "due_s", "priority", mode="before"
+    )
     @classmethod
     def _no_truth_value(cls, value: object) -> object:
         if isinstance(value, bool):
@@ -110,6 +119,10 @@ class Task(BaseModel):
     @property
     def ready_s(self) -> float:
         return max(self.release_s, self.arrival_s)
+
+    @property
+    def ship_bay(self) -> int | None:
+        return bay_of(self.cell)
 
     @property
     def identity(self) -> Identity:
@@ -125,8 +138,9 @@ class Task(BaseModel):
     def box_move(self) -> tuple[str, Direction] | None:
         """What only one open task may do. A mark without a digit, such as TBN, is no number."""
         number = _NO_PART_OF_A_NUMBER.sub("", self.container or "").upper()
-        is_number = self.quay_crane and number and not number.isalpha()
-        return (number, self.direction) if is_number else None
+        if not number or number.isalpha() or self.direction.is_by_truck:
+            return None
+        return None if self.direction.is_hatch_cover else (number, self.direction)
 
     def differences(self, other: "Task") -> list[str]:
         """The columns in which they differ, details too."""
@@ -140,23 +154,47 @@ class Task(BaseModel):
         return next((c for c in _FIELDS if getattr(self, c) != getattr(other, c)), None)
 
     def stations(self, terminal: Terminal) -> tuple[Station, Station]:
-        """Where the box is picked up and dropped: for a truck, both are its bay's station.
+        """Where the box is picked up and dropped. With no vehicle, both are its crane's station.
 
-        Raises InputError if there is no such place.
+        Raises InputError if there is no such place, or the crane cannot do such work.
         """
         if self.direction.is_by_truck:
             if self.quay_crane:
                 raise InputError("a truck's task has no quay crane")
             return (yard_station(terminal, self.block, self.bay),) * 2
+        if self.direction is Direction.SHIFT:
+            return self._shift_stations(terminal)
         if self.quay_crane not in terminal.quay_cranes:
             name = f"unknown quay crane '{printable(self.quay_crane)}'"
             known = ", ".join(terminal.quay_cranes)
             raise InputError(f"{name if self.quay_crane else 'no quay crane'} (known: {known})")
         quay = terminal.quay_cranes[self.quay_crane]
+        if self.direction.is_crane_only:
+            trolley = terminal.rail_of[self.quay_crane].trolley
+            if trolley is None or trolley.crane_only_ms(self.direction) is None:
+                key = "hatch_cover_s" if self.direction.is_hatch_cover else "restow_s"
+                keys = key if trolley else f"dual_trolley and {key}"
+                raise InputError(f"{self.direction} needs {keys} under [quay] in the terminal file")
+            return quay, quay
         yard = yard_station(terminal, self.block, self.bay)
         return (yard, quay) if self.direction is Direction.LOAD else (quay, yard)
 
+    def origin(self, terminal: Terminal) -> Station:
+        """Of a shift."""
+        if self.from_block is None or self.from_bay is None:
+            raise InputError("a shift needs from_block and from_bay")
+        return yard_station(terminal, self.from_block, self.from_bay)
 
+    def _shift_stations(self, terminal: Terminal) -> tuple[Station, Station]:
+        if self.quay_crane:
+            raise InputError("a shift has no quay crane")
+        origin, yard = self.origin(terminal), yard_station(terminal, self.block, self.bay)
+        if origin == yard:
+            raise InputError("both bays have one handover point, so no vehicle can shift the box")
+        return origin, yard
+
+
+_IN_TWINS = (Direction.DISCHARGE, Direction.LOAD)
 _FIELDS = dict.fromkeys(name for name in Task.model_fields if name not in DETAILS).keys()
 """Those that say what is to be done, in their order."""
 
@@ -171,7 +209,7 @@ def _field_like(name: str) -> str | None:
 def are_twins(terminal: Terminal, first: Task, second: Task) -> bool:
     """Whether two boxes that follow each other at a crane can share one lift and one vehicle."""
     shared = ("quay_crane", "direction", "block", "ship", "ready_s")
-    if first.direction.is_by_truck or not first.size == second.size == 20:
+    if first.direction not in _IN_TWINS or not first.size == second.size == 20:
         return False
     trolley = terminal.rail_of[first.quay_crane].trolley
     weight_kg = sum(box.weight_kg or FULL_20_FT_KG for box in (first, second))
@@ -218,7 +256,7 @@ class TaskState(StrEnum):
 
 _S = TaskState
 _NEXT_STATES: dict[TaskState, set[TaskState]] = {
-    # On board at once if an operator identifies a load. A truck's one lift counts as a drop.
+    # On board at once if an operator identifies a load. A lift with no vehicle counts as a drop.
     _S.QUEUED: {_S.ASSIGNED, _S.ON_BOARD, _S.DROPPING, _S.CANCELLED},
     _S.ASSIGNED: {_S.QUEUED, _S.PICKING_UP, _S.CANCELLED},
     _S.PICKING_UP: {_S.ON_BOARD, _S.ASSIGNED},  # back, if the lift fails
@@ -263,6 +301,8 @@ class TaskRecord:
     """With the next two, the moments that the task's time columns stand for."""
     arrival_ms: int = -1
     due_ms: int | None = None
+    pickup_crane: CraneId | None = None
+    """Of a shift, whose `yard_crane` sets the box down."""
 
     def __post_init__(self) -> None:
         if self.release_ms < 0:
@@ -278,7 +318,7 @@ class TaskRecord:
     @property
     def identity(self) -> Identity:
         """With the place in the yard that holds now."""
-        return self.task.identity | {"block": self.block, "bay": self.bay}
+        return self.task.identity | ({"block": self.block, "bay": self.bay} if self.block else {})
 
     @property
     def is_lifted(self) -> bool:
@@ -297,10 +337,10 @@ class TaskRecord:
 
     @property
     def is_at_quay_crane(self) -> bool:
-        """Its handover there is going on."""
-        if self.task.direction is Direction.LOAD:
-            return self.state is _S.DROPPING and not self.goes_back
-        return self.state is _S.PICKING_UP
+        """Its lift there is going on."""
+        if self.task.direction is Direction.DISCHARGE:
+            return self.state is _S.PICKING_UP
+        return bool(self.task.quay_crane) and self.state is _S.DROPPING and not self.goes_back
 
     def advance(self, state: TaskState) -> None:
         if state not in _NEXT_STATES[self.state]:

@@ -6,6 +6,8 @@ Both trolleys take the boxes in one fixed order, and use the platform's two plac
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from twin.containers import hatch_of
+from twin.directions import Direction
 from twin.routes import Lift
 from twin.time import FOREVER
 
@@ -20,6 +22,8 @@ class TrolleyState(NamedTuple):
     last: Lift | None = None
     lost_ms: int = 0
     """All the time that the main trolley has stood waiting for vehicles."""
+    bay: int | None = None
+    """The ship's bay of the last lift that had a cell."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,28 +33,56 @@ class Trolley:
     """Per box when loading and discharge alternate, so that the trolley never travels empty."""
     twin_limit_kg: int = 61_000
     """The most that two boxes may weigh together, to share a lift and a vehicle."""
+    bay_change_ms: int = 0
+    hatch_cover_ms: int | None = None
+    """None, here and in the next: the crane does not know the command."""
+    restow_ms: int | None = None
 
-    def earliest_ms(self, state: TrolleyState, lift: Lift, ready_ms: int) -> int:
+    def change_ms(self, bay: int | None, next_bay: int | None) -> int:
+        """What it costs to go from one bay of the ship to another. Within a hatch, nothing."""
+        if not bay or not next_bay or abs(bay - next_bay) <= 1:
+            return 0
+        return 0 if hatch_of(bay) == hatch_of(next_bay) else self.bay_change_ms
+
+    def crane_only_ms(self, work: Direction) -> int | None:
+        return self.hatch_cover_ms if work.is_hatch_cover else self.restow_ms
+
+    def earliest_ms(
+        self, state: TrolleyState, lift: Lift, ready_ms: int, bay: int | None = None
+    ) -> int:
         """When the handover of the next box can start. A vehicle's PICKUP is a discharge."""
         if lift is Lift.PICKUP:
-            return max(self._unhindered_ms(state, lift, ready_ms), state.places_free_ms[0])
+            return max(self._unhindered_ms(state, lift, ready_ms, bay), state.places_free_ms[0])
         return max(ready_ms, state.places_free_ms[0])
 
     def after(
-        self, state: TrolleyState, lift: Lift, ready_ms: int, start_ms: int, end_ms: int
+        self,
+        state: TrolleyState,
+        lift: Lift,
+        ready_ms: int,
+        start_ms: int,
+        end_ms: int,
+        bay: int | None = None,
     ) -> TrolleyState:
-        unhindered_ms = self._unhindered_ms(state, lift, ready_ms)
+        unhindered_ms = self._unhindered_ms(state, lift, ready_ms, bay)
         if lift is Lift.PICKUP:
-            main_ms, free_ms = self.earliest_ms(state, lift, ready_ms), start_ms
+            main_ms, free_ms = self.earliest_ms(state, lift, ready_ms, bay), start_ms
         else:
             main_ms = free_ms = max(unhindered_ms, end_ms)
         # The wait for a ship's first box is the ship's start, not a gap in its work.
         lost_ms = main_ms - unhindered_ms if state.main_ms >= ready_ms else 0
+        places_free_ms = state.places_free_ms[1], free_ms
         return TrolleyState(
-            main_ms, (state.places_free_ms[1], free_ms), lift, state.lost_ms + lost_ms
+            main_ms, places_free_ms, lift, state.lost_ms + lost_ms, bay or state.bay
         )
 
-    def _unhindered_ms(self, state: TrolleyState, lift: Lift, ready_ms: int) -> int:
+    def after_crane_only(self, state: TrolleyState, end_ms: int, bay: int | None) -> TrolleyState:
+        """After a hatch cover or a restow, during which no box is fetched or handed over."""
+        return TrolleyState(end_ms, (end_ms, end_ms), None, state.lost_ms, bay or state.bay)
+
+    def _unhindered_ms(
+        self, state: TrolleyState, lift: Lift, ready_ms: int, bay: int | None
+    ) -> int:
         cycle_ms = self.cycle_ms if state.last in (None, lift) else self.alternating_cycle_ms
         fetch_ms = self.cycle_ms if lift is Lift.PICKUP else 0
-        return max(state.main_ms + cycle_ms, ready_ms + fetch_ms)
+        return max(state.main_ms + cycle_ms, ready_ms + fetch_ms) + self.change_ms(state.bay, bay)

@@ -16,17 +16,25 @@ from twin.reports import CranePhase
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
+CraneOnlyAction = Literal["hatch_off", "hatch_on", "restow_off", "restow_on"]
+
+
 class QueuedBox(Wire):
     task: TaskId
     action: Literal["pickup", "drop"]
+    cell: str | None = None
+    """Its place on the ship, as BBBRRTT."""
 
 
 class CraneOrder(Wire):
     """Move to `position_m` on the rail or, having been moved there before, hand a box over."""
 
     id: _Count
-    action: Literal["move", "pickup", "drop"]
-    """As the vehicle sees it. `pickup`: the crane puts the box on it. `drop`: it takes it off."""
+    action: Literal["move", "pickup", "drop", CraneOnlyAction]
+    """As the vehicle sees it. `pickup`: the crane puts the box on it. `drop`: it takes it off.
+
+    The others are a quay crane's own, and are sent only if the terminal file gives their time.
+    """
     position_m: float
     planned_start: Timestamp
     """For information. The crane starts as soon as it has the command."""
@@ -40,14 +48,17 @@ class CraneOrder(Wire):
     """The lift is for an external truck, over the other cantilever: no vehicle and no node."""
     queue: tuple[QueuedBox, ...] | None = None
     """For a main trolley to work ahead: the next boxes in order, with the one being handed over."""
+    cell: str | None = None
+    """Where on the ship a hatch cover or a restow is, as BBBRRTT."""
 
     @model_validator(mode="after")
     def _a_lift_names_its_parts(self) -> Self:
         if self.action == "move":
             return self
-        if self.truck:
+        if self.truck or self.action not in ("pickup", "drop"):
             if self.task is None or (self.vehicle, self.node) != (None, None):
-                raise ValueError(f"a truck's {self.action} has a task, and no vehicle or node")
+                what = f"truck's {self.action}" if self.truck else self.action
+                raise ValueError(f"a {what} has a task, and no vehicle or node")
         elif None in (self.task, self.vehicle, self.node):
             raise ValueError(f"a {self.action} needs task, vehicle and node")
         return self

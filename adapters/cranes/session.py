@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 from pydantic import Field, PositiveFloat
 
-from adapters.cranes.messages import CraneOrder, CraneStateRequest, QueuedBox
+from adapters.cranes.messages import CraneOnlyAction, CraneOrder, CraneStateRequest, QueuedBox
 from adapters.leniency import IfUnreadable, Lenient, OrNone
 from adapters.pacing import Freshness, Pace
 from adapters.wire import Malformed, unix_s
@@ -61,9 +61,13 @@ class CraneSession:
     def command(self, command: CraneCommand, now_ms: int) -> None:
         if command.id <= self._taken:
             return
+        work = cast(CraneOnlyAction, command.work.value) if command.work else None
+        queue = (
+            QueuedBox(task=b.task, action=_ACTIONS[b.lift], cell=b.cell) for b in command.queue
+        )
         self._order = CraneOrder(
             id=command.id,
-            action=_ACTIONS[command.lift] if command.lift else "move",
+            action=work or (_ACTIONS[command.lift] if command.lift else "move"),
             position_m=command.position_m,
             planned_start=self._timescale.utc(min(command.planned_start_ms, now_ms + _YEAR_MS)),
             task=command.task,
@@ -71,8 +75,8 @@ class CraneSession:
             node=None if command.truck else command.node,
             twin=command.twin,
             truck=command.truck or None,
-            queue=tuple(QueuedBox(task=task, action=_ACTIONS[lift]) for task, lift in command.queue)
-            or None,
+            queue=tuple(queue) or None,
+            cell=command.cell,
         )
         self._send(now_ms)
 

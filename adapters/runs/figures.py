@@ -8,7 +8,9 @@ from pydantic import BaseModel, ConfigDict
 
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route
+from twin.tasks import Task
 from twin.terminal import Terminal
+from twin.time import to_ms
 from twin.trolley import Trolley, TrolleyState
 
 _HOUR_MS = 3_600_000
@@ -50,7 +52,7 @@ def figures_of(
     terminal: Terminal,
     routes: Mapping[VehicleId, Route],
     twinned: Collection[TaskId],
-    ready_ms: Mapping[TaskId, int] | None,
+    tasks: Mapping[TaskId, Task] | None,
     moves: int,
     makespan_s: float,
 ) -> Figures:
@@ -62,7 +64,7 @@ def figures_of(
     for lift in sorted(lifts, key=lambda lift: lift.start_ms):
         at_quay[lift.crane].append(lift)
     figures.quay_cranes = {
-        crane: _work(terminal.rail_of[crane].trolley, at_quay[crane], twinned, ready_ms)
+        crane: _work(terminal.rail_of[crane].trolley, at_quay[crane], twinned, tasks)
         for crane in terminal.quay_cranes
         if crane in at_quay
     }
@@ -96,19 +98,20 @@ def _work(
     trolley: Trolley | None,
     lifts: Sequence[Handover],
     twinned: Collection[TaskId],
-    ready_ms: Mapping[TaskId, int] | None,
+    tasks: Mapping[TaskId, Task] | None,
 ) -> CraneWork:
     moves = len(lifts) + sum(lift.task in twinned for lift in lifts)
     end_ms = lifts[-1].start_ms + trolley.cycle_ms if trolley else lifts[-1].end_ms
     hours = max(end_ms - lifts[0].start_ms, 1) / _HOUR_MS
     work = CraneWork(moves=moves, moves_per_hour=round(moves / hours, 2))
-    if trolley and ready_ms is not None:
+    if trolley and tasks is not None:
         state, working_ms = TrolleyState(), 0
         for each in lifts:
             alternates = state.last not in (None, each.lift)
             working_ms += trolley.alternating_cycle_ms if alternates else trolley.cycle_ms
-            state = trolley.after(
-                state, each.lift, ready_ms.get(each.task, 0), each.start_ms, each.end_ms
-            )
+            task = tasks.get(each.task)
+            ready_ms, bay = (to_ms(task.ready_s), task.ship_bay) if task else (0, None)
+            working_ms += trolley.change_ms(state.bay, bay)
+            state = trolley.after(state, each.lift, ready_ms, each.start_ms, each.end_ms, bay)
         work.set_lost(state.lost_ms, working_ms)
     return work

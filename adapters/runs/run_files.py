@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from statistics import fmean
 from typing import Any, Final, Literal, Self
@@ -18,7 +18,7 @@ from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit
 from twin.tasks import Direction, Identity, Task
 from twin.terminal import Terminal
-from twin.time import FOREVER, to_ms
+from twin.time import FOREVER
 
 FORMAT: Final = "quaytwin.run/1"
 BOX_FIELDS = (
@@ -83,6 +83,8 @@ class Move(_Part):
     """None: a discharge, in a run that has nothing else."""
     twin_of: TaskId | None = Field(default=None, exclude_if=_is_none)
     """The box whose vehicle and lifts this one shared."""
+    pickup_crane: CraneId | None = Field(default=None, exclude_if=_is_none)
+    """Of a shift, whose `yard_crane` sets the box down."""
     container: str | None = Field(default=None, exclude_if=_is_none)
     """This and what follows are as in its task. So are its `x_` columns."""
     ship: str | None = Field(default=None, exclude_if=_is_none)
@@ -183,7 +185,7 @@ class Run(_Part):
     @property
     def moves_per_crane_hour(self) -> float:
         """Over the makespan, for the quay cranes that had work."""
-        cranes = [move.quay_crane for move in self.tasks if move.quay_crane]
+        cranes = [move.quay_crane for move in self.tasks if move.quay_crane and move.agv]
         crane_hours = len(set(cranes)) * self.makespan_s / 3600
         return len(cranes) / crane_hours if crane_hours else 0.0
 
@@ -209,32 +211,38 @@ def run_from_routes(
     *,
     twins: Mapping[TaskId, TaskId] | None = None,
     trucks: Iterable[Handover] = (),
+    crane_only: Iterable[tuple[Handover, Direction]] = (),
+    shifts: Collection[TaskId] = (),
     tasks: Iterable[Task] | None = None,
 ) -> Run:
     """The run that these routes describe. A task is finished when its box is dropped.
 
-    `twins` gives the second box for each that the routes name, and `trucks` the lifts that need no
-    vehicle. `tasks`, submitted at time 0, add the trucks' waits and the main trolleys' lost time.
+    `twins` gives the second box for each that the routes name, and `trucks` and `crane_only` the
+    lifts that need no vehicle. Only `shifts` tells those from export boxes that went back.
+    `tasks`, submitted at time 0, add the trucks' waits and the main trolleys' lost time.
     """
     twins, tasks = twins or {}, None if tasks is None else list(tasks)
-    ship = [move for agv, route in routes.items() for move in _moves(terminal, agv, route)]
+    shifts = {*shifts, *(t.task for t in tasks or () if t.direction is Direction.SHIFT)}
+    ship = [m for agv, route in routes.items() for m in _moves(terminal, agv, route, shifts)]
     ship += [
         m.model_copy(update={"id": twins[m.id], "twin_of": m.id}) for m in ship if m.id in twins
     ]
     # An export box that went back to the yard and was fetched again counts by its last trip.
     last_s = {m.id: m.start_s for m in sorted(ship, key=lambda move: move.start_s)}
     ship = [m for m in ship if m.quay_crane or m.start_s == last_s[m.id]]
-    moves = sorted([*ship, *map(_truck_move, trucks)], key=lambda move: move.start_s)
-    # Trucks come when they like, so they say nothing of how fast the ships were worked.
-    timed = ship or moves
+    in_yard, ship = [m for m in ship if m.id in shifts], [m for m in ship if m.id not in shifts]
+    alone = [_crane_only_move(lift, work) for lift, work in crane_only]
+    moves = sorted([*ship, *alone, *in_yard, *map(_truck_move, trucks)], key=lambda m: m.start_s)
+    # Trucks and shifts say nothing of how fast the ships were worked.
+    timed = [*ship, *alone] or moves
     span_s = max(m.end_s for m in timed) - min(m.start_s for m in timed) if timed else 0.0
     figures = None
     if _is_plain_discharge(terminal, moves):
         for move in moves:
             move.direction = None
     else:
-        ready_ms = None if tasks is None else {task.task: to_ms(task.ready_s) for task in tasks}
-        figures = figures_of(terminal, routes, twins, ready_ms, len(ship), span_s)
+        by_id = None if tasks is None else {task.task: task for task in tasks}
+        figures = figures_of(terminal, routes, twins, by_id, len(ship), span_s)
     run = Run(
         terminal=terminal.name,
         makespan_s=round(span_s, 3),
@@ -289,13 +297,22 @@ def _stop(visit: Visit) -> Stop:
     return Stop(node=visit.node, arrive_s=visit.arrive_ms / 1000, depart_s=depart_s)
 
 
-def _moves(terminal: Terminal, agv: VehicleId, route: Route) -> Iterator[Move]:
+def _moves(
+    terminal: Terminal, agv: VehicleId, route: Route, shifts: Collection[TaskId]
+) -> Iterator[Move]:
     pickups: dict[TaskId, Handover] = {}
     for handover in (handover for visit in route for handover in visit.handovers):
         if handover.lift is Lift.PICKUP:
             pickups[handover.task] = handover
         else:
-            yield _move(terminal, agv, pickups.pop(handover.task, None), handover)
+            pickup = pickups.pop(handover.task, None)
+            move = _move(terminal, agv, pickup, handover)
+            if move.id in shifts:
+                move.direction, move.pickup_crane = (
+                    Direction.SHIFT,
+                    pickup.crane if pickup else None,
+                )
+            yield move
 
 
 def _move(terminal: Terminal, agv: VehicleId, pickup: Handover | None, drop: Handover) -> Move:
@@ -315,6 +332,11 @@ def _move(terminal: Terminal, agv: VehicleId, pickup: Handover | None, drop: Han
         drop_end_s=drop.end_ms / 1000,
         direction=Direction.LOAD if is_load else Direction.DISCHARGE,
     )
+
+
+def _crane_only_move(lift: Handover, work: Direction) -> Move:
+    changes = {"quay_crane": lift.crane, "yard_crane": None, "direction": work}
+    return _truck_move(lift._replace(lift=Lift.DROP)).model_copy(update=changes)
 
 
 def _truck_move(lift: Handover) -> Move:

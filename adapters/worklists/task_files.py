@@ -13,6 +13,7 @@ from adapters.worklists.choices import NO_CHOICES, Choices
 from adapters.worklists.columns import OUR_COLUMNS, REQUIRED, Columns
 from adapters.worklists.edifact.segments import is_edifact, stated_encoding
 from adapters.worklists.edifact.tasks import edifact_tasks
+from adapters.worklists.stow_order import order_doubts
 from adapters.worklists.tables import Row, is_table, rows
 from adapters.worklists.values import Problem as Problem
 from adapters.worklists.values import RowReader, as_cell
@@ -123,12 +124,16 @@ def _work_list(
                 )
     if reader.problems:
         raise TaskFileError(name, reader.problems)
-    return WorkList(list(found.values()), [*warnings, *reader.warnings(name)])
+    numbered = list(found.values())
+    reader.doubts.update(order_doubts(numbered, terminal))
+    return WorkList(numbered, [*warnings, *reader.warnings(name)])
 
 
 def format_tasks(tasks: Iterable[Task]) -> str:
     """CSV that reads back as the same tasks."""
     entries = [task.model_dump(mode="json", exclude_defaults=True) for task in tasks]
+    for entry in entries:
+        entry["bay"] = entry["bay"] or None
     used = dict.fromkeys([*REQUIRED, *(column for entry in entries for column in entry)])
     columns = [column for column in dict.fromkeys([*Task.model_fields, *used]) if column in used]
     text = StringIO()

@@ -17,6 +17,7 @@ from adapters.worklists.choices import listed
 from adapters.worklists.columns import REQUIRED, plain
 from adapters.worklists.tables import Row, Unreadable
 from twin.box_details import is_detail, read_details
+from twin.directions import CRANE_ONLY
 from twin.errors import InputError
 from twin.names import printable
 from twin.tasks import MAX_RELEASE_S, Direction, Task, yard_station
@@ -28,6 +29,9 @@ _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"(?<=\d)\s?(s|secs?|seconds?)$", re.I)
 _FEET = re.compile(r"(?<=\d)\s?(ft|feet|foot|['\u2019])$", re.I)
 _DIRECTIONS = {"import": Direction.DISCHARGE, "export": Direction.LOAD, "loading": Direction.LOAD}
+_ORIGIN = ("from_block", "from_bay")
+_UNUSED = {Direction.SHIFT.value: (), **{plain(d): ("block", "bay", *_ORIGIN) for d in CRANE_ONLY}}
+"""The columns that are not read, by direction."""
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 _SPREADSHEET_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 _KILOGRAMS = re.compile(r"(?<=\d)\s?(kgs?|kgm)$", re.I)
@@ -72,6 +76,7 @@ class RowReader:
             "release_s": _release_s,
             "direction": _direction,
             "size": _size,
+            "from_block": lambda value: _name(value, terminal.blocks, "block"),
         }
         for column in Task.model_fields:  # for the others, Task itself says what is allowed
             if not is_detail(column):
@@ -89,9 +94,10 @@ class RowReader:
             return None
         problems_before = len(self.problems)
         fields: dict[str, object] = {}
+        unused = _UNUSED.get(plain(_text(row.cells.get("direction"))), _ORIGIN)
         for column, read in self._columns.items():
             value = row.cells.get(column)
-            if value is None and column not in REQUIRED:
+            if column in unused or (value is None and column not in REQUIRED):
                 continue
             text = _text(value)
             try:

@@ -76,7 +76,7 @@ def change_task(stage: Stage, random: Random, operator: Operator) -> Script:
     )
     for box in _with_possible_twin(stage, task):
         if isinstance(control, controls.Cancel):
-            stage.may_cancel.add(box)
+            stage.may_cancel.update((box, f"{box}x"))  # with the load of its restow
         if getattr(control, "block", None):
             stage.other_bays[box].add((block.id, place["bay"]))
     yield from operator.ask(control)

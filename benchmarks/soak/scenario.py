@@ -5,6 +5,7 @@ from itertools import pairwise
 from random import Random
 
 from adapters.vda5050.profile import DEFAULT, STRICT, Profile
+from benchmarks.soak.other_moves import with_crane_times, with_other_moves
 from controller.planning.problem import Budget
 from quaytwin import load_terminal
 from simulators import faults
@@ -17,6 +18,7 @@ from twin.terminal import Terminal
 BUDGET = Budget(0.0005)
 BOXES = (48, 78)
 FLEETS = (1, 2, 2, 3, 3, 3, 4, 4, 5, 6, 8)
+_PLAIN_WORK = (Direction.DISCHARGE, Direction.LOAD, Direction.TRUCK_IN, Direction.TRUCK_OUT)
 _MINOR_FIELDS = ("velocity", "information", "edgeStates", "errors.errorReferences", "zoneSetId")
 
 
@@ -66,6 +68,9 @@ def draw_scenario(seed: int) -> Scenario:
         always.append(faults.BadRadio(lost=lost, late=lost / 5, reordered=lost / 5))
     plan = faults.FaultPlan(speed=(random.choice([1, 0.9, 0.7]), 1), faults=always)
     lists = _with_ships(Random(f"{seed}/ships"), _lists(random, terminal))
+    if (other := Random(f"{seed}/other moves")).random() < 0.4:
+        terminal = with_crane_times(other, terminal)
+        lists = [with_other_moves(other, terminal, tasks) for tasks in lists]
     return Scenario(seed, terminal, fleet, profiles, plan, lists, random.choice([150, 300, 900]))
 
 
@@ -170,7 +175,7 @@ def _lists(random: Random, terminal: Terminal) -> list[list[Task]]:
     twin_share, late_share = random.choice([0, 0.2, 0.6]), random.choice([0, 0, 0.1])
     count, tasks = random.randint(*BOXES), []
     while len(tasks) < count:
-        (direction,) = random.choices(list(Direction), shares)
+        (direction,) = random.choices(_PLAIN_WORK, shares)
         (block,) = random.choices(blocks, block_shares)
         (crane,) = [""] if direction.is_by_truck else random.choices(cranes, crane_shares)
         is_late = direction.is_by_truck or random.random() < late_share

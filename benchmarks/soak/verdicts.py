@@ -152,14 +152,27 @@ def check_the_end(stage: Stage) -> None:
                 raise Failure(f"a task was cancelled unasked: {id}")
         elif (id in moves) == (id in stage.by_hand):
             raise Failure(f"a task is complete, but its box was not moved exactly once: {id}")
-        elif id in moves and not task.direction.is_by_truck and id not in stage.unjudged:
+        elif id in moves and moves[id].agv and id not in stage.unjudged:
             _check_places(stage, task, moves[id])
+            if task.direction is Direction.LOAD and id.endswith("x"):
+                discharge = moves.get(id.removesuffix("x"))
+                _check_restow(moves[id], discharge, is_redirected=bool(stage.other_bays[id]))
+
+
+def _check_restow(load, discharge, *, is_redirected: bool) -> None:
+    """`discharge` is None if people moved that box."""
+    if discharge and load.pickup_node:
+        if load.pickup_start_s < discharge.drop_end_s:
+            raise Failure(f"a box was fetched before it was in the yard: {load.id}")
+        if load.pickup_node != discharge.drop_node and not is_redirected:
+            raise Failure(f"a box was fetched where it never was: {load.id}")
 
 
 def _check_bans(stage: Stage, moves: dict) -> None:
     for ban in stage.bans:
         for move in (moves[id] for id in ban.boxes if id in moves and moves[id].quay_crane):
-            at_s = move.drop_start_s if move.direction is Direction.LOAD else move.pickup_start_s
+            is_discharge = move.direction in (None, Direction.DISCHARGE)
+            at_s = move.pickup_start_s if is_discharge else move.drop_start_s
             if ban.from_s < at_s < ban.until_s:
                 raise Failure(f"{move.id} was handed over at {at_s:.0f} s, although {ban.why}")
 
@@ -171,6 +184,7 @@ def _check_places(stage: Stage, task, move) -> None:
     if (twin := stage.submitted.get(move.twin_of)) and twin.block == task.block:
         bays.add((twin.block, twin.bay))  # both are set down at the first one's place
     yard = {stage.terminal.blocks[block].station(bay).node for block, bay in bays}
-    quay = {stage.terminal.quay_cranes[task.quay_crane].node}
-    if move.drop_node not in (quay if task.direction is Direction.LOAD else yard):
+    is_load = task.direction is Direction.LOAD
+    quay = {stage.terminal.quay_cranes[task.quay_crane].node} if is_load else None
+    if move.drop_node not in (quay or yard):
         raise Failure(f"a box was set down in the wrong place: {task.task} at {move.drop_node}")

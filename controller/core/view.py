@@ -102,6 +102,7 @@ class TaskFacts(NamedTuple):
     pickup_end_ms: int | None
     drop_start_ms: int | None
     drop_end_ms: int | None
+    pickup_crane: CraneId | None = None
 
 
 class View:
@@ -275,4 +276,5 @@ def _facts(r: TaskRecord) -> TaskFacts:
     return TaskFacts(
         r.id, r.task, r.state, r.block, r.bay, r.vehicle, r.yard_crane, r.ready_ms, r.after,
         r.cancelling, r.pickup_start_ms, r.pickup_end_ms, r.drop_start_ms, r.drop_end_ms,
+        r.pickup_crane,
     )  # fmt: skip

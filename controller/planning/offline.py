@@ -149,7 +149,7 @@ class _Backlog:
                 lift = next(h for h in handovers if h.task == task and h.station == station)
                 state = self.trolleys.get(station.rail, TrolleyState())
                 self.trolleys[station.rail] = trolley.after(
-                    state, lift.lift, job.ready_ms, lift.start_ms, lift.end_ms
+                    state, lift.lift, job.ready_ms, lift.start_ms, lift.end_ms, job.ship_bay
                 )
 
     def _station(self, job: Job) -> Station:

@@ -21,6 +21,7 @@ class Job(NamedTuple):
     """The box is on this vehicle already, which takes nothing else before its drop."""
     weight: float = 1.0
     """How much the time counts that its quay crane loses."""
+    ship_bay: int | None = None
 
 
 class Stop(NamedTuple):

@@ -9,6 +9,7 @@ from twin.routes import Lift
 from twin.tasks import Direction, Task, twins_among
 from twin.terminal import Terminal
 from twin.time import to_ms
+from twin.trolley import Trolley
 
 PRIORITY_FACTOR = 1.5
 JOBS_IN_VIEW = 200
@@ -33,16 +34,18 @@ def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
 
 
 def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
-    """One for each lift at the quay. A crane with a trolley works its ships in order of arrival."""
+    """One for each trip. A crane with a trolley works its ships in order of arrival."""
+    _refuse_what_waits_for_reports(tasks)
     seconds = set(twins_among(terminal, tasks).values())
     leaders = [t for t in tasks if not t.direction.is_by_truck and t.task not in seconds]
-    leaders.sort(key=lambda t: to_ms(t.arrival_s) if terminal.rail_of[t.quay_crane].trolley else 0)
+    leaders.sort(key=lambda t: to_ms(t.arrival_s) if _trolley(terminal, t) else 0)
     lifts = Counter(task.quay_crane for task in leaders)
     return [
         Job(
             task.task,
             *task.stations(terminal),
             to_ms(task.ready_s),
+            ship_bay=task.ship_bay,
             weight=weight(
                 terminal,
                 task,
@@ -52,6 +55,26 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
         )
         for task in leaders
     ]
+
+
+def _trolley(terminal: Terminal, task: Task) -> Trolley | None:
+    return terminal.rail_of[task.quay_crane].trolley if task.quay_crane else None
+
+
+def _refuse_what_waits_for_reports(tasks: Sequence[Task]) -> None:
+    """The live controller orders these as the cranes report, which a plan at once cannot."""
+    brought: dict[str, Task] = {}
+    for task in tasks:
+        number = task.box_move[0] if task.box_move else None
+        if task.direction.is_crane_only:
+            what = f"is a {task.direction}"
+        elif number in brought and task.direction is not Direction.DISCHARGE:
+            what = f"must wait for the box of task {brought[number].task}"
+        else:
+            if number and task.direction is not Direction.LOAD:
+                brought[number] = task
+            continue
+        raise InputError(f"Task {task.task} {what}, which plan cannot schedule. Use simulate.")
 
 
 def depths_in_view(lengths: Sequence[int]) -> list[int]:
@@ -76,7 +99,7 @@ def truck_lift(task: Task) -> Lift:
 def weight(terminal: Terminal, task: Task, lifts_left: int, until_due_ms: int | None) -> float:
     """How much a delay counts: more for a high priority, and double when time is very short."""
     by_priority = PRIORITY_FACTOR**task.priority
-    trolley = terminal.rail_of[task.quay_crane].trolley
+    trolley = _trolley(terminal, task)
     if until_due_ms is None or trolley is None:
         return by_priority
     has_ms = max(until_due_ms, 1)

@@ -21,7 +21,7 @@ def draw_gantt(
     moves = sorted((move for move in run.tasks if _times_s(move)), key=_times_s)
     moves = [move for move in moves if span is None or span.meets(*_extent_s(move))]
     by_task = len(moves) <= MOST_ROWS_OF_TASKS
-    owners = [move.id if by_task else move.agv or "trucks" for move in moves]
+    owners = [move.id if by_task else move.agv or move.quay_crane or "trucks" for move in moves]
     names = owners if by_task else [*run.routes, *({*owners} - run.routes.keys())]
     rows = {name: row for row, name in enumerate(names)}
     figure.set_size_inches(11, min(2.2 + 0.22 * len(rows), 10))
@@ -33,7 +33,11 @@ def draw_gantt(
         loads = move.drop_node in quay_nodes or (terminal is not None and move.quay_crane is None)
         pickup, drop = (
             (GREEN if loads else ORANGE),
-            (ORANGE if move.drop_node in quay_nodes else GREEN),
+            (
+                ORANGE
+                if move.drop_node in quay_nodes or (move.quay_crane and not move.agv)
+                else GREEN
+            ),
         )
         for colour, start_s, end_s in (
             (pickup, move.pickup_start_s, move.pickup_end_s),
@@ -48,7 +52,7 @@ def draw_gantt(
     if len(moves) <= _MOST_MARKED_TASKS and span is None:
         for row, move in enumerate(moves):
             start_s, end_s = _extent_s(move)
-            mark = f"  {move.agv or 'truck'}: {end_s - start_s:,.0f} s"
+            mark = f"  {move.agv or move.quay_crane or 'truck'}: {end_s - start_s:,.0f} s"
             axes.text(end_s, row, mark, va="center", size=8, bbox=_BEHIND_TEXT)
         left_s, right_s = axes.get_xlim()
         axes.set_xlim(left_s, right_s + 0.07 * (right_s - left_s))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from controller.planning import lower_bound_ms
 from quaytwin.history.moves import Move
@@ -35,6 +36,15 @@ class CraneTally:
         return self.waiting_ms / self.working_ms if self.working_ms else None
 
 
+class _Box(NamedTuple):
+    start_ms: int
+    end_ms: int
+    lift: Lift
+    ready_ms: int
+    ship_bay: int
+    is_crane_only: bool
+
+
 def tally_cranes(
     moves: Iterable[Move], terminal: Terminal, cranes: Iterable[CraneId]
 ) -> dict[CraneId, CraneTally]:
@@ -47,23 +57,34 @@ def tally_cranes(
 
 def tally_crane(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> CraneTally:
     boxes = sorted(
-        (lifting.start_ms, lifting.end_ms, lift, move.ready_ms or 0)
+        _Box(
+            lifting.start_ms,
+            lifting.end_ms,
+            lift,
+            move.ready_ms or 0,
+            move.ship_bay or 0,
+            bool(move.direction and move.direction.is_crane_only),
+        )
         for move in moves
         for lift, lifting in ((Lift.PICKUP, move.pickup), (Lift.DROP, move.drop))
         if lifting and lifting.crane == crane
     )
-    tally = CraneTally(moves=len(boxes))
+    moved = [box for box in boxes if not box.is_crane_only]
+    tally = CraneTally(moves=len(moved))
     lifts = list({box[0]: box for box in boxes}.values())  # twins share one
-    for (_, before_ms, _, _), (start_ms, end_ms, _, ready_ms) in pairwise(lifts):
+    for (_, before_ms, *_), (start_ms, end_ms, _, ready_ms, *_) in pairwise(lifts):
         free_ms = min(max(before_ms, ready_ms), start_ms)
         tally.working_ms += end_ms - free_ms
         tally.waiting_ms += start_ms - free_ms
-    tally.cycles = sum(box[0] > boxes[0][0] for box in boxes)
+    tally.cycles = sum(box[0] > boxes[0][0] for box in moved)
     if lifts and (trolley := terminal.rail_of[crane].trolley):
         # Its main trolley works on between handovers, and waits only when the platform stops it.
         state, opening_ms = TrolleyState(), lifts[0][0] - trolley.cycle_ms
-        for start_ms, end_ms, lift, ready_ms in lifts:
-            state = trolley.after(state, lift, max(ready_ms, opening_ms), start_ms, end_ms)
+        for start_ms, end_ms, lift, ready_ms, bay, is_crane_only in lifts:
+            if is_crane_only:
+                state = trolley.after_crane_only(state, end_ms, bay)
+            else:
+                state = trolley.after(state, lift, max(ready_ms, opening_ms), start_ms, end_ms, bay)
         tally.waiting_ms = min(state.lost_ms, tally.waiting_ms)
     return tally
 

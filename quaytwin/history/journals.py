@@ -128,10 +128,16 @@ def _layout_changed_ms(
 
 def _fits(record: TaskRecord, terminal: Terminal) -> bool:
     try:
-        yard_station(terminal, record.block, record.bay)
+        if record.block:
+            yard_station(terminal, record.block, record.bay)
+        if record.task.from_block:
+            record.task.origin(terminal)
     except InputError:
         return False
-    return {record.task.quay_crane, record.yard_crane} - {"", None} <= terminal.rail_of.keys()
+    return {record.task.quay_crane, record.yard_crane, record.pickup_crane} - {
+        "",
+        None,
+    } <= terminal.rail_of.keys()
 
 
 def _events(db: sqlite3.Connection, from_ms: int, until_ms: int) -> list[Event]:

@@ -19,7 +19,7 @@ class Lifting(NamedTuple):
 class Move(NamedTuple):
     task: TaskId
     vehicle: VehicleId | None
-    """None: an external truck, with a single lift."""
+    """None: an external truck or a quay crane alone, with a single lift."""
     pickup: Lifting | None
     drop: Lifting | None
     state: TaskState = TaskState.COMPLETED
@@ -27,6 +27,8 @@ class Move(NamedTuple):
     """When the box could first have been lifted. A run file does not say."""
     block: str | None = None
     bay: int | None = None
+    direction: Direction | None = None
+    ship_bay: int | None = None
 
     @property
     def liftings(self) -> list[Lifting]:
@@ -40,12 +42,16 @@ class Move(NamedTuple):
 def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0) -> Move:
     """The lifts that have started. One still in the air ends when it should, but not before now."""
 
-    def lifting(at_quay: bool, start_ms: int | None, end_ms: int | None) -> Lifting | None:
-        crane = record.task.quay_crane if at_quay else record.yard_crane
+    def lifting(
+        at_quay: bool, start_ms: int | None, end_ms: int | None, from_crane: CraneId | None = None
+    ) -> Lifting | None:
+        crane = record.task.quay_crane if at_quay else from_crane or record.yard_crane
         if start_ms is None or not crane:
             return None
         if at_quay:
             station = terminal.quay_cranes[crane]
+        elif from_crane:
+            station = record.task.origin(terminal)
         else:
             station = yard_station(terminal, record.block, record.bay)
         if end_ms is None:
@@ -53,11 +59,16 @@ def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0)
         return Lifting(crane, station.node, start_ms, end_ms)
 
     direction = record.task.direction
-    pickup = lifting(direction is Direction.DISCHARGE, record.pickup_start_ms, record.pickup_end_ms)
+    pickup = lifting(
+        direction is Direction.DISCHARGE,
+        record.pickup_start_ms,
+        record.pickup_end_ms,
+        record.pickup_crane,
+    )
     # A cancelled export box goes back to the yard.
     to_ship = direction is Direction.LOAD and not record.cancelling
-    drop = lifting(to_ship, record.drop_start_ms, record.drop_end_ms)
+    drop = lifting(to_ship or direction.is_crane_only, record.drop_start_ms, record.drop_end_ms)
     return Move(
         record.id, record.vehicle, pickup, drop, record.state, record.ready_ms,
-        record.block, record.bay,
+        record.block or None, record.bay or None, direction, record.task.ship_bay,
     )  # fmt: skip

@@ -42,7 +42,7 @@ def of_journal(path: Path) -> list[Box]:
             record = schema.decode_task(body)
             if not (record.task.ship and record.task.quay_crane):
                 continue
-            if record.task.direction is Direction.LOAD:
+            if record.task.direction is not Direction.DISCHARGE:
                 is_moved, ended_ms = record.state is TaskState.COMPLETED, record.drop_end_ms
             else:
                 # A box that was cancelled on its way has still left the ship.
@@ -59,7 +59,8 @@ def of_journal(path: Path) -> list[Box]:
 def of_run(run: Run, started: datetime, speed: float) -> list[Box]:
     boxes = []
     for move in run.tasks:
-        end_s = move.drop_end_s if move.direction is Direction.LOAD else move.pickup_end_s
+        is_discharge = move.direction in (None, Direction.DISCHARGE)
+        end_s = move.pickup_end_s if is_discharge else move.drop_end_s
         if move.quay_crane and end_s is not None:
             boxes.append(Box(move.id, move.identity, started.timestamp() + end_s / speed))
     return boxes
@@ -104,7 +105,8 @@ def of_ship(
         ended = None if ended_s is None else _dated(task, ended_s)
         if ended and (since is None or since <= ended) and (until is None or ended < until):
             direction = Direction(str(identity.get("direction", Direction.DISCHARGE)))
-            lifts.append(QuayLift(task, direction, ended, identity))
+            if not direction.is_hatch_cover:
+                lifts.append(QuayLift(task, direction, ended, identity))
     if not lifts:
         when = "in that period" if since or until else "yet"
         raise InputError(f"No box of {printable(alike[0])} has been discharged or loaded {when}.")

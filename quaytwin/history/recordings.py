@@ -22,6 +22,7 @@ from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
 from quaytwin.history.runs import with_block
 from quaytwin.terminals import BUILT_IN, load_terminal
+from twin.directions import CRANE_ONLY, Direction
 from twin.errors import InputError
 from twin.events import Event, EventType
 from twin.messages import Message
@@ -137,7 +138,7 @@ class _Story:
 
     def _hear_lift_order(self, crane: CraneId, order: CraneOrder) -> None:
         key = crane, order.id, order.task
-        if key not in self._ordered and (order.truck or order.node in self._terminal.stations):
+        if key not in self._ordered and (not order.node or order.node in self._terminal.stations):
             self._ordered.add(key)
             self._lifts[crane] = order, None
 
@@ -171,6 +172,8 @@ class _Story:
             lifting = lifting if state.phase is CranePhase.DONE else None
         for task in filter(None, (order.task, order.twin)):
             move = self.moves.get(task) or Move(task, None, None, None, TaskState.ON_BOARD)
+            if order.action in CRANE_ONLY:
+                move = move._replace(direction=Direction(order.action))
             if order.action == "pickup" and not order.truck:
                 self.moves[task] = move._replace(vehicle=order.vehicle, pickup=lifting)
             else:
@@ -186,7 +189,11 @@ class _Story:
     def _hear_event(self, told: EventMessage, now_ms: int) -> None:
         fields = {name: value for name, value in told if name in Event.__slots__}
         self.events.setdefault((told.seq, told.time), Event(time_ms=now_ms, **fields))
-        if told.task and told.block and told.type is not EventType.TASK_REJECTED:
+        if (
+            told.task
+            and (told.block or told.quay_crane)
+            and told.type is not EventType.TASK_REJECTED
+        ):
             self.identities[told.task] = identity_in(told)
         if told.task and told.type is EventType.TASK_COMPLETED:
             self._finish(told.task, TaskState.COMPLETED, now_ms)

@@ -67,11 +67,14 @@ def _move(row: run_files.Move) -> Move:
 
     quay, yard = row.quay_crane or row.yard_crane, row.yard_crane
     first, second = (yard, quay) if row.direction == Direction.LOAD else (quay, yard)
+    if row.direction and row.direction.is_crane_only:
+        second = quay
     return Move(
         row.id,
         row.agv,
-        lifting(first, row.pickup_node, row.pickup_start_s, row.pickup_end_s),
+        lifting(row.pickup_crane or first, row.pickup_node, row.pickup_start_s, row.pickup_end_s),
         lifting(second, row.drop_node, row.drop_start_s, row.drop_end_s),
+        direction=row.direction,
     )
 
 
@@ -79,6 +82,8 @@ def with_block(move: Move, terminal: Terminal) -> Move:
     # A truck's lift has no node, and is known by its crane.
     rails = {terminal.rail_of[lift.crane].id for lift in move.liftings if not lift.node}
     served = [terminal.stations.get(lift.node or "") for lift in move.liftings]
+    if move.direction is Direction.SHIFT:
+        served = served[1:]
     for block in terminal.blocks.values():
         if any(station in served or station.rail in rails for station in block.stations):
             return move._replace(block=block.id)

@@ -85,7 +85,8 @@ class TaskView:
 def task_view(record: TaskFacts | TaskRecord) -> TaskView:
     task = record.task
     return TaskView(
-        record.id, record.state, task.quay_crane or None, record.block, record.bay, record.vehicle,
+        record.id, record.state, task.quay_crane or None,
+        record.block or None, record.bay or None, record.vehicle,
         task.direction, record.ready_ms, record.drop_end_ms, record.after, record.cancelling,
         task.container, task.ship, task.size, task.cell, task.weight_kg, task.iso_type,
         task.reefer, task.dangerous_goods,

@@ -12,6 +12,7 @@ from simulators.referee.rail_judge import Travel
 from simulators.timeline import Ticket
 from simulators.world import Heartbeat, World
 from twin.commands import NextBox
+from twin.directions import CRANE_ONLY, Direction
 from twin.messages import Message
 from twin.names import CraneId, TaskId
 from twin.reports import CranePhase
@@ -26,8 +27,10 @@ LOOKS = 100
 def hoist_of(crane: CraneId, order: CraneOrder) -> Hoist:
     assert order.task is not None
     first = order.queue[0].task if order.queue else None
-    lift, box, twin = Lift(order.action), order.task, order.twin
-    return Hoist(crane, lift, box, order.vehicle, order.node, order.position_m, twin, first)
+    work = Direction(order.action) if order.action in CRANE_ONLY else None
+    lift, box = work.quay_lift if work else Lift(order.action), order.task
+    at = order.vehicle, order.node, order.position_m
+    return Hoist(crane, lift, box, *at, order.twin, first, work=work, cell=order.cell)
 
 
 class Crane:
@@ -121,10 +124,14 @@ class Crane:
             self._phase, self._box = CranePhase.LIFTING, order.task
             self._awaited = hoist_of(self.id, order)
         if self.trolley:
-            queue = [NextBox(box.task, Lift(box.action)) for box in order.queue or ()]
+            queue = [NextBox(box.task, Lift(box.action), box.cell) for box in order.queue or ()]
             hoist = self._awaited
             if hoist is None or hoist.first_in_queue in (None, *hoist.boxes):
-                self.trolley.take_queue(queue, NextBox(hoist.box, hoist.lift) if hoist else None)
+                cells = {box.task: box.cell for box in queue}
+                lifting = None
+                if hoist and not hoist.work:
+                    lifting = NextBox(hoist.box, hoist.lift, cells.get(hoist.box))
+                self.trolley.take_queue(queue, lifting)
         self._start_work()
 
     def _look(self, hoist: Hoist, looks_left: int) -> None:
@@ -134,12 +141,12 @@ class Crane:
         if amiss and patient:
             wait_ms = max(1, world.jitter_ms // LOOKS)
             self._timeline.after(wait_ms, lambda: self._look_again(hoist, looks_left - 1))
-        elif not amiss and self.trolley and not self.trolley.allows_handover():
+        elif not amiss and self.trolley and not self.trolley.allows(hoist):
             self._awaited = hoist
         elif world.referee.lift_starts(hoist, now_ms):
             self._hoist, self._left_ms = hoist, self._rail.handover_ms
             if self.trolley:
-                self.trolley.handover_starts()
+                self._left_ms = self.trolley.lift_starts(hoist) or self._left_ms
             self._start_work()
             for action in world.at_lift.pull(self.id, hoist.node):
                 action(self.id)
@@ -217,7 +224,7 @@ class Crane:
         else:
             self._phase, self._box = CranePhase.FAILED, None
         if self.trolley:
-            self.trolley.handover_ends(succeeded=self._phase is CranePhase.DONE)
+            self.trolley.lift_ends(hoist, succeeded=self._phase is CranePhase.DONE)
         self.report()
 
     def _stacked(self) -> None:
@@ -247,7 +254,7 @@ class Crane:
             hoist.spoilt = True
             self._world.referee.lift_ends(hoist, self._timeline.now_ms)
             if self.trolley:
-                self.trolley.handover_ends(succeeded=False)
+                self.trolley.lift_ends(hoist, succeeded=False)
         self._hoist = self._awaited = None
         self._counter = 0
         if forgets_command:

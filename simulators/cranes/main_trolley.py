@@ -8,8 +8,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from simulators.referee.boxes import Hoist
 from simulators.timeline import Ticket, Timeline
 from twin.commands import NextBox
+from twin.containers import bay_of
 from twin.routes import Lift
 from twin.time import FOREVER
 from twin.trolley import Trolley
@@ -37,6 +39,7 @@ class MainTrolley:
         self._unseen_known_ms: int | None = None
         self._left_ms = -FOREVER
         self._last: Lift | None = None
+        self._bay: int | None = None
         self._on_its_way: Ticket | None = None
         self._suspended_ms: int | None = None
         self._down_ms = 0
@@ -59,17 +62,33 @@ class MainTrolley:
         self._unseen_known_ms = known_ms if len(queue) >= FULL_QUEUE else None
         self._work()
 
-    def allows_handover(self) -> bool:
-        """Whether the next box is there for the vehicle, or a place for the vehicle's box."""
+    def allows(self, hoist: Hoist) -> bool:
+        """Whether the next box is there for the vehicle, or a place for the vehicle's box.
+
+        Its own work waits until the last box is on the ship.
+        """
+        if hoist.work:
+            return not any(box.handed_over for box in self._boxes)
         box = self._next_handover()
         return box.carried if box.name.lift is Lift.PICKUP else self._has_room()
 
-    def handover_starts(self) -> None:
+    def lift_starts(self, hoist: Hoist) -> int | None:
+        """How long it takes, if it is the main trolley's own work."""
+        if hoist.work:
+            bay = bay_of(hoist.cell)
+            change_ms, self._bay = self._pace.change_ms(self._bay, bay), bay or self._bay
+            takes_ms = change_ms + (self._pace.crane_only_ms(hoist.work) or 0)
+            self.working_ms += takes_ms
+            return takes_ms
         box = self._next_handover()
         box.on_platform = box.name.lift is Lift.DROP
         self._work()
+        return None
 
-    def handover_ends(self, succeeded: bool) -> None:
+    def lift_ends(self, hoist: Hoist, succeeded: bool) -> None:
+        if hoist.work:
+            self._left_ms, self._last = self._now_ms, None
+            return
         box = self._next_handover()
         if succeeded:
             box.handed_over = True
@@ -111,6 +130,9 @@ class MainTrolley:
         from_ship = lift is Lift.PICKUP
         cycle_ms = pace.cycle_ms if self._last in (None, lift) else pace.alternating_cycle_ms
         there_ms = max(self._left_ms + cycle_ms, box.known_ms + (pace.cycle_ms if from_ship else 0))
+        bay = bay_of(box.name.cell)
+        change_ms = pace.change_ms(self._bay, bay)
+        there_ms += change_ms
         if now_ms < there_ms:
             self._on_its_way = self._timeline.after(there_ms - now_ms, self._come)
             return False
@@ -118,9 +140,9 @@ class MainTrolley:
             return False
         if box.known_ms <= self._left_ms:  # otherwise its work had run out, and begins anew
             self.lost_ms += now_ms - there_ms
-        self.working_ms += cycle_ms
+        self.working_ms += cycle_ms + change_ms
         box.carried, box.on_platform = True, from_ship
-        self._left_ms, self._last = now_ms, lift
+        self._left_ms, self._last, self._bay = now_ms, lift, bay or self._bay
         return True
 
     def _come(self) -> None:

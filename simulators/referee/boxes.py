@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from twin.directions import Direction
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
 
@@ -14,7 +15,7 @@ class Hoist:
     lift: Lift
     box: TaskId
     vehicle: VehicleId | None
-    """None: it is for a truck, and has no node either."""
+    """None: it is for a truck or is `work`, and has no node either."""
     node: NodeId | None
     position_m: float = 0.0
     twin: TaskId | None = None
@@ -22,6 +23,9 @@ class Hoist:
     start_ms: int = 0
     spoilt: bool = False
     """The box will stay where it was."""
+    work: Direction | None = None
+    """A hatch cover or a restow."""
+    cell: str | None = None
 
     @property
     def boxes(self) -> tuple[TaskId, ...]:

@@ -1,11 +1,12 @@
 """The record of what physically happened, from which a run file is written."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from adapters.runs.run_files import ByHand, Finding, Run, Underway, run_from_routes
 from simulators.referee.boxes import Hoist
 from simulators.referee.verdicts import Violation
+from twin.directions import Direction
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Visit
 from twin.terminal import Station, Terminal
@@ -36,6 +37,7 @@ class Logbook:
         self._by_hand: list[ByHand] = []
         self._twins: dict[TaskId, TaskId] = {}
         self._trucks: list[Handover] = []
+        self._crane_only: list[tuple[Handover, Direction]] = []
 
     def placed(self, vehicle: VehicleId, node: NodeId | None, at_ms: int) -> None:
         at_ms -= self._origin_ms
@@ -88,7 +90,11 @@ class Logbook:
             self._twins.pop(hoist.box, None)
         if hoist.vehicle is None or hoist.node is None:
             bay = Station("", self._terminal.rail_of[hoist.crane].id, hoist.position_m)
-            self._trucks.append(Handover(hoist.box, hoist.lift, bay, hoist.crane, start_ms, end_ms))
+            lift = Handover(hoist.box, hoist.lift, bay, hoist.crane, start_ms, end_ms)
+            if hoist.work:
+                self._crane_only.append((lift, hoist.work))
+            else:
+                self._trucks.append(lift)
             return
         stay = next(
             stay for stay in reversed(self._stays[hoist.vehicle]) if stay.node == hoist.node
@@ -102,7 +108,7 @@ class Logbook:
         station = self._terminal.stations[hoist.node]
         stay.handovers += (Handover(hoist.box, hoist.lift, station, hoist.crane, start_ms, end_ms),)
 
-    def run(self, violations: Iterable[Violation]) -> Run:
+    def run(self, violations: Iterable[Violation], shifts: Collection[TaskId] = ()) -> Run:
         routes, underway = {}, {}
         for vehicle, stays in self._stays.items():
             visits = [Visit(s.node, s.arrive_ms, s.depart_ms, s.handovers) for s in stays]
@@ -111,7 +117,14 @@ class Logbook:
                 underway[vehicle] = Underway(to_node=toward, depart_s=stays[-1].depart_ms / 1000)
                 visits[-1] = visits[-1]._replace(depart_ms=FOREVER)
             routes[vehicle] = tuple(visits)
-        run = run_from_routes(self._terminal, routes, twins=self._twins, trucks=self._trucks)
+        run = run_from_routes(
+            self._terminal,
+            routes,
+            twins=self._twins,
+            trucks=self._trucks,
+            crane_only=self._crane_only,
+            shifts=shifts,
+        )
         run.underway, run.by_hand = underway, list(self._by_hand)
         run.violations = [
             Finding(time_s=(time_ms - self._origin_ms) / 1000, rule=rule.value, message=message)

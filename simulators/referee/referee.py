@@ -67,7 +67,8 @@ class Referee:
         self._delivered = BoxSet()
         self._back_in_yard: dict[TaskId, str] = {}
         """Boxes that came from the yard and went back: they can be fetched from that block."""
-        self._truck_lifts: dict[CraneId, Hoist] = {}
+        self._lone_lifts: dict[CraneId, Hoist] = {}
+        """Those going on with no vehicle."""
         self._outlines = (
             OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
         )
@@ -232,6 +233,8 @@ class Referee:
             return None
         place = "for a truck" if hoist.vehicle is None else f"at node {hoist.node}"
         attempt = f"{hoist.crane} tries the {hoist.lift} of {_named(hoist.boxes)} {place}"
+        if hoist.work:
+            attempt = f"{hoist.crane} tries the {hoist.work} of task {hoist.box}"
         return Violation(at_ms, rule, printable(f"{attempt}, but {why}"))
 
     def _crane_misfit(self, hoist: Hoist, at_ms: int) -> str | None:
@@ -241,6 +244,10 @@ class Referee:
             if station is None or station.rail != rail:
                 return "it does not serve that node"
             place_m = station.position_m
+        elif hoist.work:
+            trolley = self._terminal.rails[rail].trolley
+            if trolley is None or trolley.crane_only_ms(hoist.work) is None:
+                return "it cannot do such work"
         elif hoist.crane in self._terminal.quay_cranes:
             return "it serves no trucks"
         crane_m = self._rails[rail].position_m(hoist.crane, at_ms)
@@ -265,7 +272,7 @@ class Referee:
             return False
         hoist.start_ms = at_ms
         if hoist.vehicle is None:
-            self._truck_lifts[hoist.crane] = hoist
+            self._lone_lifts[hoist.crane] = hoist
         else:
             self.bodies[hoist.vehicle].hoist = hoist
         return True
@@ -277,7 +284,7 @@ class Referee:
             body.hoist = None
             self._verdicts.cause_ended(hoist.vehicle, at_ms)
         else:
-            del self._truck_lifts[hoist.crane]
+            del self._lone_lifts[hoist.crane]
         if hoist.spoilt:
             return False
         if body:
@@ -311,7 +318,7 @@ class Referee:
                 box in self._delivered
                 and self._back_in_yard.get(box) != self._terminal.rail_of[crane].id
             )
-            or any(box in hoist.boxes for hoist in self._truck_lifts.values())
+            or any(box in hoist.boxes for hoist in self._lone_lifts.values())
             or any(
                 box in (body.box, body.twin) or (body.hoist is not None and box in body.hoist.boxes)
                 for body in self.bodies.values()

@@ -196,7 +196,8 @@ class SeenCrane:
         assert hoist is not None
         hoist.spoilt |= not succeeded
         end_ms = self._clock.date()
-        if self._rail.stack_ms or self._rail.trolley:  # it says `lifting` while it waits to begin
+        # It says `lifting` while it waits to begin.
+        if (self._rail.stack_ms or self._rail.trolley) and not hoist.work:
             hoist.start_ms = max(hoist.start_ms, end_ms - self._rail.handover_ms)
         if self._referee.lift_ends(hoist, end_ms):
             self._world.handed_over(hoist)

@@ -202,7 +202,14 @@ class _Assembly:
         self, site: Site
     ) -> tuple[dict[CraneId, Station], dict[str, tuple[CraneId, ...]]]:
         quay = self._description.quay
-        dual = Trolley(to_ms(quay.cycle_s), to_ms(quay.alternating_cycle_s), quay.twin_limit_kg)
+        dual = Trolley(
+            to_ms(quay.cycle_s),
+            to_ms(quay.alternating_cycle_s),
+            quay.twin_limit_kg,
+            to_ms(quay.bay_change_s),
+            None if quay.hatch_cover_s is None else to_ms(quay.hatch_cover_s),
+            None if quay.restow_s is None else to_ms(quay.restow_s),
+        )
         trolley, handover_ms = dual if quay.dual_trolley else None, to_ms(quay.handover_s)
         stations: dict[CraneId, Station] = {}
         berths: dict[str, tuple[CraneId, ...]] = {}

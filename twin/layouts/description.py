@@ -80,6 +80,12 @@ class Quay(Section):
     """For each box while loading and discharge alternate."""
     twin_limit_kg: int = Field(61_000, ge=0, le=200_000)
     """The most that two 20 ft boxes may weigh together, to share a lift and a vehicle."""
+    bay_change_s: float = Field(0.0, ge=0, le=3_600)
+    """Before a lift whose cell is in another hatch than the last."""
+    hatch_cover_s: Seconds | None = None
+    """To take one off, or put it on. Without it, such tasks are refused."""
+    restow_s: Seconds | None = None
+    """To set a box from the ship on the quay, or to put it back. Likewise."""
 
 
 class Yard(Section):

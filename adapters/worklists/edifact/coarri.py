@@ -46,6 +46,8 @@ class _Codes(NamedTuple):
     time: str
 
 
+_BY_THE_QUAY = "14"
+"""The status of a box that is restowed so."""
 _CODES = {
     Direction.DISCHARGE: _Codes(document="119", port="11", status="3", time="403"),
     Direction.LOAD: _Codes(document="122", port="9", status="2", time="404"),
@@ -80,7 +82,7 @@ class _Writer:
 
     def messages(self, lifts: Sequence[QuayLift]) -> Iterator[list[_Segment]]:
         for direction, codes in _CODES.items():
-            its = [lift for lift in lifts if lift.direction is direction]
+            its = [lift for lift in lifts if lift.direction.quay_lift is direction.quay_lift]
             for start in range(0, len(its), MOST_BOXES):
                 yield self._message(codes, its[start : start + MOST_BOXES])
 
@@ -114,7 +116,14 @@ class _Writer:
         box = lift.box
         number = self.fit(container_number(box), 17)
         iso_type = self._coded(box.get("iso_type"), 10, "102", "5")
-        yield ["EQD", "CN", number, iso_type, "", codes.status]
+        yield [
+            "EQD",
+            "CN",
+            number,
+            iso_type,
+            "",
+            _BY_THE_QUAY if lift.direction.is_crane_only else codes.status,
+        ]
         yield ["DTM", (codes.time, f"{lift.ended:%Y%m%d%H%M}", "203")]
         if cell := box.get("cell"):
             yield ["LOC", "147", self._coded(cell, 25, "", "5")]

@@ -21,6 +21,7 @@ class Move(NamedTuple):
     quay_crane: CraneId
     block: str
     bay: int
+    direction: Direction
 
 
 def moves(
@@ -37,13 +38,29 @@ def moves(
         if box.cell is None:
             min(queues, key=len).append([box])
     blocks, visits = _nearest_blocks(terminal, cranes), Counter[str]()
-    for turn, lifts in enumerate(zip_longest(*queues)):
+    turns = list(zip_longest(*queues))
+    if _restows_across_hatches(hatches):  # such a box must be off the ship before it is loaded
+        turns = [
+            turn
+            for way in (Direction.DISCHARGE, Direction.LOAD)
+            for turn in zip_longest(*([x for x in q if x[0].direction is way] for q in queues))
+        ]
+    for turn, lifts in enumerate(turns):
         for place, (crane, lift) in enumerate(zip(cranes, lifts, strict=True)):
             if lift:
                 block = blocks[(place * len(blocks) // len(cranes) + turn) % len(blocks)]
                 bay = _yard_bay(block, visits[block.id])
                 visits[block.id] += 1
-                yield from (Move(box, crane, block.id, bay) for box in lift)
+                for box in lift:
+                    yield Move(box, crane, block.id, bay, box.direction or Direction.DISCHARGE)
+
+
+def _restows_across_hatches(hatches: Sequence[Sequence[_Lift]]) -> bool:
+    placed = [(n, box) for n, hatch in enumerate(hatches) for lift in hatch for box in lift]
+    taken_from = {
+        b.number: n for n, b in placed if b.is_named and b.direction is Direction.DISCHARGE
+    }
+    return any(taken_from.get(b.number, n) != n for n, b in placed if b.direction is Direction.LOAD)
 
 
 def _hatches(boxes: Sequence[Box], ship_bays: Collection[int]) -> list[list[_Lift]]:

@@ -49,6 +49,13 @@ class Box:
     verified_kg: float | None = None
     is_reefer: bool = False
     dangers: tuple[str, ...] = ()
+    new_place: str = ""
+    """Where a restow or a shift puts it."""
+
+    @property
+    def is_named(self) -> bool:
+        """A mark without a digit, such as TBN, is no number."""
+        return any(map(str.isdigit, self.number))
 
 
 class Call(NamedTuple):
@@ -177,6 +184,8 @@ def _boxes(body: Sequence[Segment], common: Box, kind: str) -> Iterator[Box]:
             box.feet, has_equipment = _FEET.get(box.iso_type[:1]), True
         elif segment.tag == "HAN" and kind == "MOVINS":
             common.handling = segment.get(1).upper()
+        elif segment.tag == "RFF" and segment.get(1).upper() == "DSI":
+            box.new_place = segment.get(1, 1)
         elif segment.tag == "GID" and not has_equipment:  # breakbulk
             box.kind = None
         else:

@@ -9,6 +9,7 @@ from adapters.worklists.choices import ChoiceNeeded, Choices, listed
 from adapters.worklists.columns import plain
 from adapters.worklists.edifact.crane_split import moves
 from adapters.worklists.edifact.manifest import CONTAINER, Box, Manifest, joined, read_manifest
+from adapters.worklists.edifact.restows import Restows, with_ways
 from adapters.worklists.edifact.revisions import in_force
 from adapters.worklists.edifact.segments import messages
 from twin.containers import Cell, has_right_check_digit, is_container_number
@@ -33,19 +34,15 @@ def edifact_tasks(
         return [], warnings
     manifest = joined(parts, name)
     chosen = _of_port(manifest, choices.port, name, terminal)
-    work = [box for box in chosen if box.direction]
+    restows = Restows(chosen)
+    work = restows.work
     boxes, repeats = _without_repeats([box for box in work if box.kind == CONTAINER])
     doubts = {
         "no container, so left out": [box for box in work if box.kind != CONTAINER],
         "listed again, and counted once": repeats,
         **_doubts(boxes),
+        **restows.doubts,
     }
-    for box in chosen:
-        if not box.direction:
-            what = (
-                f"HAN+{printable(box.handling, 20)} is neither discharge nor loading, so left out"
-            )
-            doubts.setdefault(what, []).append(box)
     if chosen is not manifest.boxes:
         doubts["no port, so left out"] = [box for box in manifest.boxes if not _ports(box)]
     warnings += [f"{name}: {what}: {_examples(found)}." for what, found in doubts.items() if found]
@@ -114,13 +111,16 @@ def _without_repeats(boxes: Sequence[Box]) -> tuple[list[Box], list[Box]]:
 
 def _doubts(boxes: Sequence[Box]) -> dict[str, list[Box]]:
     cells = Counter((box.cell, box.direction) for box in boxes if box.cell)
-    numbers = Counter(box.number for box in boxes if is_container_number(box.number))
+    moved = Counter((b.number, b.direction) for b in boxes if is_container_number(b.number))
+    numbers = {number for number, _ in moved}
     return {
         "wrong check digit": [
             box for box in boxes if box.number in numbers and not has_right_check_digit(box.number)
         ],
         "not a container number": [b for b in boxes if b.number and b.number not in numbers],
-        "one number in several cells": [box for box in boxes if numbers[box.number] > 1],
+        "one number in several cells": [
+            box for box in boxes if moved[box.number, box.direction] > 1
+        ],
         "repeated cell": [box for box in boxes if box.cell and cells[box.cell, box.direction] > 1],
         "no cell that can be read, so worked last": [
             box for box in boxes if not box.cell and (box.place or cells)
@@ -150,9 +150,11 @@ def _tasks(
     # A box comes back on later ships, and the controller never does one id twice.
     visit = [_code(call.ship_code or call.ship_name), _code(call.voyage)]
     ship = printable(call.ship_name or call.ship_code)[:64]
-    ship_bays = {box.cell.bay for box in manifest.boxes if box.cell}
+    ship_bays = {box.cell.bay for box in (*manifest.boxes, *boxes) if box.cell}
     uses = Counter[tuple[str, str]]()
-    for box, crane, block, bay in moves(boxes, ship_bays, terminal, cranes):
+    for box, crane, block, bay, direction in with_ways(
+        list(moves(boxes, ship_bays, terminal, cranes)), terminal
+    ):
         stem = _code(box.number) or str(box.cell or "BOX")
         suffix = "L" if box.direction is Direction.LOAD else ""
         uses[stem, suffix] += 1
@@ -163,7 +165,7 @@ def _tasks(
             quay_crane=crane,
             block=block,
             bay=bay,
-            direction=box.direction or Direction.DISCHARGE,
+            direction=direction,
             size=box.feet,
             container=printable(box.number)[:32] or None,
             ship=ship or None,

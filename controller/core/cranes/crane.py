@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
-from controller.core.machine import Machine
+from controller.core.machine import Machine, MachineState
 from controller.core.outbox import Outbox
 from controller.core.saved import Decisions, SavedCrane
 from twin.commands import CraneCommand
+from twin.containers import bay_of
 from twin.names import CraneId, TaskId
 from twin.reports import CranePhase, CraneReport
 from twin.terminal import Rail
@@ -48,12 +49,12 @@ class Crane(Machine):
         self.command = saved.command
         """The one that it has not reported as done or failed."""
         is_lifting = self.command is not None and self.command.lift is not None
-        self.due_ms = outbox.now_ms + is_lifting * rail.handover_ms // 2
+        self.trolley = saved.trolley
+        self.due_ms = self._work_ends_ms() or outbox.now_ms + is_lifting * rail.handover_ms // 2
         """When that should be done."""
         self.announced: TaskId | None = None
         self.told_ms = saved.told_ms
         """The boxes in the work queue that it was last sent, and since when each has been."""
-        self.trolley = saved.trolley
         self.stacking_until_ms = saved.stacking_until_ms
         self.failures = 0
         self.resting_until_ms = -FOREVER
@@ -82,8 +83,9 @@ class Crane(Machine):
     def give(self, command: CraneCommand) -> None:
         now_ms, rail = self._outbox.now_ms, self.rail
         way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
-        self.due_ms = now_ms + (rail.handover_ms if command.lift else rail.travel_ms(way_m))
+        takes_ms = rail.handover_ms if command.lift else rail.travel_ms(way_m)
         self.command, self.last_id = command, command.id
+        self.due_ms = self._work_ends_ms() or now_ms + takes_ms
         self.announced = command.task or self.announced
         self.told_ms = {box.task: self.told_ms.get(box.task, now_ms) for box in command.queue}
         self._on_change()
@@ -125,7 +127,8 @@ class Crane(Machine):
 
     def go_on(self) -> None:
         """It is back in action, and the time that it was out does not make it overdue."""
-        self.due_ms = max(self.due_ms, self._outbox.now_ms)
+        resumed_ms = self._work_ends_ms() if self.state is MachineState.FAULT else None
+        self.due_ms = max(self.due_ms, resumed_ms or self._outbox.now_ms)
 
     def saved(self) -> SavedCrane:
         return SavedCrane(
@@ -137,6 +140,15 @@ class Crane(Machine):
             self.stacking_until_ms,
             self.doubted_m,
         )
+
+    def _work_ends_ms(self) -> int | None:
+        """If it began its hatch cover or restow now. Its main trolley first clears the platform."""
+        command, trolley = self.command, self.rail.trolley
+        if not (command and command.work and trolley):
+            return None
+        start_ms = max(self._outbox.now_ms, self.trolley.main_ms)
+        change_ms = trolley.change_ms(self.trolley.bay, bay_of(command.cell))
+        return start_ms + change_ms + (trolley.crane_only_ms(command.work) or 0)
 
     def _follow(self, at_m: float, *, has_arrived: bool) -> None:
         low_m, high_m = self.track_m

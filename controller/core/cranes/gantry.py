@@ -34,6 +34,8 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         target_m = _clear_of_neighbours(live.cranes, crane, _wanted_m(crane, planned, earlier))
         if abs(target_m - crane.position_m) > IN_PLACE_M:
             _move(live, crane, target_m, planned)
+        elif not crane.withdrawn and (record := jobs.crane_only_work(live, name)):
+            handovers.start_crane_only(live, crane, record)
         elif planned and _may_lift(live, crane, planned, earlier):
             handovers.start(live, crane, planned)
         elif _has_news(live, crane, planned):
@@ -111,7 +113,8 @@ def _may_lift(
         if live.tasks.queues.sequences[crane.id][:1] != [record]:
             return False
         ready_ms = jobs.ready_ms(live, record)
-        start_ms = max(start_ms, trolley.earliest_ms(crane.trolley, handover.lift, ready_ms))
+        box = handover.lift, ready_ms, record.task.ship_bay
+        start_ms = max(start_ms, trolley.earliest_ms(crane.trolley, *box))
     if live.now_ms < start_ms:
         live.rails_to_serve.add_at(start_ms, crane.rail.id)
     return live.now_ms >= start_ms

@@ -5,7 +5,7 @@ from dataclasses import replace
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.cranes.crane import Crane, Ending
 from controller.core.state import LiveTerminal, Need
-from controller.core.tasks import jobs, work
+from controller.core.tasks import jobs, restows, work
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.vehicle import Vehicle
 from twin.commands import CraneCommand
@@ -13,7 +13,7 @@ from twin.events import EventType
 from twin.names import printable
 from twin.reports import CraneReport
 from twin.routes import Handover, Lift
-from twin.tasks import TaskRecord, TaskState
+from twin.tasks import Direction, TaskRecord, TaskState
 from twin.trolley import TrolleyState
 
 
@@ -47,15 +47,25 @@ def start(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> None:
     _attempt(live, crane, command, record)
 
 
+def start_crane_only(live: LiveTerminal, crane: Crane, record: TaskRecord) -> None:
+    """Command a hatch cover or a restow. The boxes after it can now be planned."""
+    work, cell = record.task.direction, record.task.cell
+    command = CraneCommand(crane.id, 0, crane.position_m, live.now_ms, work.quay_lift, record.id)
+    live.tasks.advance(record, TaskState.DROPPING)
+    _attempt(live, crane, replace(command, work=work, cell=cell), record)
+    live.revise()
+
+
 def trolley_after(live: LiveTerminal, crane: Crane, end_ms: int) -> TrolleyState:
     """The crane's main trolley and platform, if the lift that it has ends at `end_ms`."""
     command, trolley = crane.command, crane.rail.trolley
     if not (trolley and command and command.lift and command.task):
         return crane.trolley
-    ready_ms = jobs.ready_ms(live, live.tasks.open[command.task])
-    return trolley.after(
-        crane.trolley, command.lift, ready_ms, end_ms - crane.rail.handover_ms, end_ms
-    )
+    record, start_ms = live.tasks.open[command.task], end_ms - crane.rail.handover_ms
+    ready_ms, bay = jobs.ready_ms(live, record), record.task.ship_bay
+    if command.work:
+        return trolley.after_crane_only(crane.trolley, end_ms, bay)
+    return trolley.after(crane.trolley, command.lift, ready_ms, start_ms, end_ms, bay)
 
 
 def hear(live: LiveTerminal, crane: Crane, report: CraneReport) -> None:
@@ -83,7 +93,7 @@ def _stands_ready(vehicle: Vehicle) -> bool:
 
 
 def _loads_vehicle(command: CraneCommand) -> bool:
-    return command.lift is Lift.PICKUP and not command.truck
+    return command.lift is Lift.PICKUP and command.vehicle is not None
 
 
 def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: TaskRecord) -> None:
@@ -92,15 +102,15 @@ def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: Ta
             record.yard_crane = crane.id
         if _loads_vehicle(command):
             record.pickup_start_ms = live.now_ms
+            if record.task.direction is Direction.SHIFT:
+                record.pickup_crane = crane.id
         else:
             record.drop_start_ms = live.now_ms
     way = "onto" if command.lift is Lift.PICKUP else "off"
-    _tell(
-        live,
-        EventType.HANDOVER_STARTED,
-        f"is lifted {way} {command.vehicle or 'a truck'} by {crane.id}",
-        command,
-    )
+    what = f"{way} {command.vehicle or 'a truck'}"
+    if command.work:
+        what = "off the ship" if command.lift is Lift.PICKUP else "onto the ship"
+    _tell(live, EventType.HANDOVER_STARTED, f"is lifted {what} by {crane.id}", command)
     crane.give(replace(command, id=crane.last_id + 1, queue=jobs.work_queue(live, crane.id)))
 
 
@@ -113,7 +123,7 @@ def _end_lift(
         _tell(live, EventType.HANDOVER_FAILED, f"could not be lifted by {crane.id}", command)
     end_ms = _end_ms(live, crane.report, command, record) if done else live.now_ms
     if command.vehicle is None:
-        _end_truck_lift(live, record, end_ms, done=done)
+        _end_lift_without_vehicle(live, record, end_ms, done=done)
         return
 
     vehicle = live.vehicles[command.vehicle]
@@ -148,11 +158,14 @@ def _end_ms(
     return live.now_ms
 
 
-def _end_truck_lift(live: LiveTerminal, record: TaskRecord, end_ms: int, *, done: bool) -> None:
+def _end_lift_without_vehicle(
+    live: LiveTerminal, record: TaskRecord, end_ms: int, *, done: bool
+) -> None:
     if done:
         record.drop_end_ms = end_ms
         live.tasks.complete(record)
     else:
+        record.drop_start_ms = None
         live.tasks.advance(record, TaskState.QUEUED)
         live.revise()
 
@@ -178,6 +191,8 @@ def _hand_over(
         case Lift.DROP, True:
             record.drop_end_ms = end_ms
             tasks.complete(record)
+            for box in tasks.boxes(record):
+                restows.note_set_down(live, box)
             if record.state is TaskState.QUEUED:  # an export box that has come back
                 live.revise()
                 live.serve_all()

@@ -2,7 +2,7 @@
 
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health
-from controller.core.tasks import work
+from controller.core.tasks import restows, work
 from controller.core.traffic.vehicle import Vehicle
 from twin.controls import Cancel, Redirect, Resequence
 from twin.errors import InputError
@@ -19,7 +19,12 @@ def cancel(live: LiveTerminal, control: Cancel) -> str:
     if record.state in _NOT_LIFTED:
         _single_out(live, record, "an operator cancelled it")
         tasks.cancel(record, "by an operator")
-        return f"Task {record.id} is cancelled."
+        later = restows.waiting_for(live, record) if record.task.quay_crane else []
+        for other in later:
+            _single_out(live, other, "its box stays on the ship")
+            tasks.cancel(other, f"its box stays on the ship, since task {record.id} is cancelled")
+        too = "".join(f" So is task {other.id}, which needs its box." for other in later)
+        return f"Task {record.id} is cancelled.{too}"
     if record.state is TaskState.DROPPING and record.task.direction is not Direction.DISCHARGE:
         raise InputError(f"The last lift of task {record.id} has begun.")
     leader, is_export = tasks.leader(record), record.task.direction is Direction.LOAD
@@ -39,7 +44,11 @@ def cancel(live: LiveTerminal, control: Cancel) -> str:
 def redirect(live: LiveTerminal, control: Redirect) -> str:
     record = _open_task(live, control.task)
     _check_bay(live, control.block, control.bay)
+    if record.task.direction.is_crane_only:
+        raise InputError(f"Task {record.id} is a {record.task.direction}, and has no bay.")
     if record.state in _NOT_LIFTED:
+        if record.task.direction is Direction.SHIFT:
+            _check_shift(live, record, control)
         _single_out(live, record, "an operator redirected it")
     elif record.task.direction is Direction.LOAD and not record.goes_back:
         raise InputError(f"Task {record.id} is on its way to the ship. Cancel it to bring it back.")
@@ -50,20 +59,26 @@ def redirect(live: LiveTerminal, control: Redirect) -> str:
 
 def hurry(live: LiveTerminal, task: TaskId) -> str:
     record = live.tasks.leader(_unlifted_ship_task(live, task))
+    _check_restow(live, record, may_advance=False)
     with live.tasks.changing(record):
         record.after = None
     if record.state is TaskState.ASSIGNED:
         return f"{record.vehicle} is already on its way to task {task}."
     live.tasks.move_in_queue(record, to_front=True)
     _unplan(live, record, "an operator hurried it")
-    return f"Task {task} is the next that {record.task.quay_crane} gets a vehicle for."
+    crane, caution = record.task.quay_crane or "the yard", _caution(live, record)
+    if record.task.direction.is_crane_only:
+        return f"Task {task} is the next of {crane}, after the boxes that have a vehicle.{caution}"
+    return f"Task {task} is the next that {crane} gets a vehicle for.{caution}"
 
 
 def skip(live: LiveTerminal, task: TaskId) -> str:
     record = _unlifted_ship_task(live, task)
+    _check_restow(live, record, may_go_back=False)
     _single_out(live, record, "an operator skipped it")
     live.tasks.move_in_queue(record, to_front=False)
-    return f"Task {record.id} is now the last of {record.task.quay_crane}."
+    crane = record.task.quay_crane or "the yard"
+    return f"Task {record.id} is now the last of {crane}.{_caution(live, record)}"
 
 
 def resequence(live: LiveTerminal, control: Resequence) -> str:
@@ -74,6 +89,7 @@ def resequence(live: LiveTerminal, control: Resequence) -> str:
     )
     if record.task.quay_crane != first.task.quay_crane:
         raise InputError(f"Tasks {record.id} and {first.id} belong to different quay cranes.")
+    _check_restow(live, record, may_advance=False, may_go_back=False)
     link: TaskRecord | None = first
     while link:
         if link is record:
@@ -87,7 +103,7 @@ def resequence(live: LiveTerminal, control: Resequence) -> str:
         else:
             record.after = first.id
             tasks.awaited.add(first.id)
-    return f"Task {record.id} comes after task {first.id}."
+    return f"Task {record.id} comes after task {first.id}.{_caution(live, record)}"
 
 
 def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
@@ -99,6 +115,8 @@ def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
     load = tasks.leader(_open_task(live, task)).id if task else None
     if load != vehicle.cargo.load:
         actual = _unlifted_ship_task(live, load) if load else None
+        if actual and actual.task.direction.is_crane_only:
+            raise InputError(f"Task {actual.id} is a {actual.task.direction}, for no vehicle.")
         if vehicle.cargo.load:
             tasks.put_back(tasks.open[vehicle.cargo.load], "its box was never lifted")
         if actual:
@@ -109,6 +127,28 @@ def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
     health.sound_alarms(live, vehicle)
     live.revise()
     return f"{vehicle.id} carries {f'task {task}' if task else 'nothing'}."
+
+
+def _check_restow(
+    live: LiveTerminal, record: TaskRecord, *, may_advance: bool = True, may_go_back: bool = True
+) -> None:
+    """A load that came before the discharge of its own box would stop its crane for good."""
+    if not may_advance and (first := restows.awaited(live, record)):
+        raise InputError(f"Task {record.id} needs the box of task {first.id}, and keeps its place.")
+    if not may_go_back and (later := restows.waiting_for(live, record)):
+        raise InputError(f"Task {later[0].id} needs the box of {record.id}, which keeps its place.")
+
+
+def _caution(live: LiveTerminal, record: TaskRecord) -> str:
+    sequence = live.tasks.queues.sequences.get(record.task.quay_crane, ())
+    if any(other.task.direction.is_crane_only for other in sequence):
+        return " This crane has hatch covers or restows: check that it can follow the new order."
+    return ""
+
+
+def _check_shift(live: LiveTerminal, record: TaskRecord, control: Redirect) -> None:
+    if record.task.origin(live.terminal) == yard_station(live.terminal, control.block, control.bay):
+        raise InputError(f"Task {record.id} would end at the handover point where it begins.")
 
 
 def _check_bay(live: LiveTerminal, block: str, bay: int) -> None:

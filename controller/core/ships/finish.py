@@ -61,7 +61,7 @@ def _lifts_left(live: LiveTerminal) -> dict[CraneId, dict[str | None, int]]:
     work: dict[CraneId, dict[str | None, int]] = {name: {} for name in live.terminal.quay_cranes}
     for record in live.tasks.under_way.values():
         task = record.task
-        if task.direction is Direction.LOAD:
+        if task.direction is not Direction.DISCHARGE:
             is_ahead = not record.cancelling
         else:
             is_ahead = record.state in (TaskState.ASSIGNED, TaskState.PICKING_UP)

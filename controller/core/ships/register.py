@@ -57,7 +57,8 @@ class ShipRegister:
     def remove(self, record: TaskRecord) -> None:
         if ship := self.of(record):
             del self.open[ship.name][record.id]
-            ship.done += record.state is TaskState.COMPLETED
+            is_box = not record.task.direction.is_hatch_cover
+            ship.done += is_box and record.state is TaskState.COMPLETED
             self.changed[ship.name] = None
 
     def note_times(self, record: TaskRecord) -> None:
@@ -103,7 +104,7 @@ class ShipRegister:
     def note_quay_lift(self, record: TaskRecord) -> None:
         """Its handover at the quay has ended. One that failed has no end time."""
         start_ms, end_ms = record.pickup_start_ms, record.pickup_end_ms
-        if record.task.direction is Direction.LOAD:
+        if record.task.direction is not Direction.DISCHARGE:
             start_ms, end_ms = record.drop_start_ms, record.drop_end_ms
         if start_ms is None or end_ms is None:
             return

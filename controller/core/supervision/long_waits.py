@@ -5,6 +5,7 @@ from controller.core.machine import MachineState
 from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health, waits
+from controller.core.tasks import restows
 from controller.core.traffic.vehicle import Vehicle
 from twin.events import AlarmKind
 from twin.names import TaskId
@@ -79,13 +80,17 @@ class LongWaits:
 
         # In case the planner's own account is wrong.
         heads = (q[0] for q in (*tasks.queues.unassigned.values(), tasks.queues.trucks) if q)
-        ready = next((record for record in heads if record.ready_ms <= now_ms), None)
+        ready = next((record for record in heads if self._is_ready(record)), None)
         if ready is None or queued or live.decisions.paused or self._has_work_in_hand():
             self._work_seen_ms = now_ms
         elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._longest_cycle_ms():
             why = live.standstill or self._why_hindered(ready) or "the planner has not placed it"
-            return f"Task {ready.id} waits: {why}"
+            return waits.sentence(waits.task_chain(live, ready)) or f"Task {ready.id} waits: {why}"
         return None
+
+    def _is_ready(self, record: TaskRecord) -> bool:
+        first = restows.awaited(self._live, record) or record
+        return max(first.ready_ms, record.ready_ms) <= self._live.now_ms
 
     def _why_hindered(self, record: TaskRecord) -> str | None:
         first = self._live.tasks.open.get(record.after or "")

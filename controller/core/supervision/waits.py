@@ -10,7 +10,7 @@ from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import barriers, health
 from controller.core.supervision.states import describe
-from controller.core.tasks import jobs
+from controller.core.tasks import jobs, restows
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.vehicle import Vehicle
 from twin.controls import Wait
@@ -103,8 +103,10 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if crane.withdrawn:
         return Wait(name, "operator", None, None, f"{name} is out of service")
     planned, earlier = live.bookings.next_for(crane)
-    if crane.command:
-        return None
+    if command := crane.command:
+        if command.work is None or crane.stalled:
+            return None
+        return Wait(name, "plan", None, None, f"{name} does task {command.task} ({command.work})")
     if planned is None:
         has_work = live.tasks.queues.unassigned.get(name) or live.tasks.queues.sequences.get(name)
         why = None if has_work else calls.why_stopped(live, name)
@@ -128,6 +130,15 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
 
 def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
     """The planner knows what kind of thing is in the way. This finds which one it is."""
+    if first := restows.awaited(live, record):
+        message = f"Task {record.id} waits for task {first.id} to bring its box to the yard"
+        name, crane = f"Task {record.id}", first.task.quay_crane or None
+        if first.vehicle:
+            return Wait(name, "vehicle", first.vehicle, None, message)
+        return Wait(name, "crane" if crane else "controller", crane, None, message)
+    if record.task.direction.is_crane_only:
+        station = live.terminal.quay_cranes[record.task.quay_crane]
+        return _station_wait(live, f"Task {record.id}", station)
     if (why := live.unplaced.get(record.id)) is None:
         return None
     name, wait = f"Task {record.id}", None

@@ -13,8 +13,21 @@ from twin.time import to_ms
 
 DROPPED = "a revised list no longer has it"
 _THE_BOX = ("container", "direction", "ship", "size")
-_ORIGIN = {Direction.DISCHARGE: ("quay_crane", "cell"), Direction.LOAD: ("block", "bay")}
-_ROUTE = ("quay_crane", "block", "bay", "direction", "ship", "release_s", "arrival_s")
+_ORIGIN = {
+    Direction.DISCHARGE: ("quay_crane", "cell"),
+    Direction.LOAD: ("block", "bay"),
+    Direction.SHIFT: ("from_block", "from_bay"),
+}
+_ROUTE = (
+    "quay_crane",
+    "block",
+    "bay",
+    "direction",
+    "ship",
+    "release_s",
+    "arrival_s",
+    *_ORIGIN[Direction.SHIFT],
+)
 
 
 class Edits(NamedTuple):

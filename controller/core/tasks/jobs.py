@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 
 from controller.core.state import LiveTerminal
+from controller.core.tasks import restows
 from controller.core.tasks.queues import queue_key
 from controller.planning.problem import Job, Stop
 from controller.planning.workload import depths_in_view, truck_lift, weight
 from twin.commands import NextBox
-from twin.names import CraneId
-from twin.routes import Lift
+from twin.names import CraneId, TaskId
 from twin.tasks import Direction, TaskRecord, TaskState, yard_station
 from twin.terminal import Terminal
 from twin.time import FOREVER
@@ -25,10 +25,11 @@ TRUCK_NOTICE_MS = 240_000
 def job(live: LiveTerminal, record: TaskRecord) -> Job:
     task = record.task
     yard = yard_station(live.terminal, record.block, record.bay)
-    quay = live.terminal.quay_cranes[task.quay_crane]
-    pickup, drop = quay, yard
+    pickup, drop = task.stations(live.terminal)
     if task.direction is Direction.LOAD:
-        pickup, drop = yard, yard if record.goes_back else quay
+        pickup, drop = yard, yard if record.goes_back else drop
+    else:
+        drop = yard
     return Job(
         record.id,
         pickup,
@@ -36,13 +37,14 @@ def job(live: LiveTerminal, record: TaskRecord) -> Job:
         ready_ms(live, record),
         record.priority,
         weight=_weight(live, record),
+        ship_bay=task.ship_bay,
     )
 
 
 def ready_ms(live: LiveTerminal, record: TaskRecord) -> int:
     """A main trolley cannot start on a box before it has been told of it."""
-    crane = live.cranes[record.task.quay_crane]
-    if crane.rail.trolley is None:
+    crane = live.cranes.get(record.task.quay_crane)
+    if crane is None or crane.rail.trolley is None:
         return record.ready_ms
     return max(record.ready_ms, crane.told_ms.get(record.id, live.now_ms))
 
@@ -66,22 +68,27 @@ def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:
     depth = FIXED_ORDER_DEPTH + sum(
         r.task.quay_crane == crane for r in live.tasks.under_way.values()
     )
-    return [
-        job(live, record) for record in _until_a_return(records[:depth]) if record.id != lifting
-    ]
+    return [job(live, r) for r in _boxes_in_turn(live, records[:depth], lifting)]
+
+
+def crane_only_work(live: LiveTerminal, crane: CraneId) -> TaskRecord | None:
+    """The hatch cover or restow that the crane is to do now."""
+    record = next(iter(live.tasks.queues.sequences.get(crane, ())), None)
+    if record is None or not record.task.direction.is_crane_only:
+        return None
+    if live.now_ms < record.ready_ms:
+        live.rails_to_serve.add_at(record.ready_ms, live.cranes[crane].rail.id)
+        return None
+    return record
 
 
 def work_queue(live: LiveTerminal, crane: CraneId) -> tuple[NextBox, ...]:
     """What the crane's main trolley should know. It is told again when the next box is ready."""
-    head = _until_a_return(live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED])
+    head = _boxes_in_turn(live, live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED])
     ready = list(takewhile(lambda record: record.ready_ms <= live.now_ms, head))
     if len(ready) < len(head):
         live.rails_to_serve.add_at(head[len(ready)].ready_ms, live.cranes[crane].rail.id)
-    return tuple(NextBox(record.id, quay_lift(record)) for record in ready)
-
-
-def quay_lift(record: TaskRecord) -> Lift:
-    return Lift.DROP if record.task.direction is Direction.LOAD else Lift.PICKUP
+    return tuple(NextBox(r.id, r.task.direction.quay_lift, r.task.cell) for r in ready)
 
 
 def appointments(live: LiveTerminal) -> list[Stop]:
@@ -108,15 +115,26 @@ def _appointment(terminal: Terminal, record: TaskRecord) -> Stop:
     return Stop(record.id, lift, yard_station(terminal, record.block, record.bay), record.ready_ms)
 
 
-def _until_a_return(sequence: list[TaskRecord]) -> list[TaskRecord]:
-    """A box on its way back to the yard keeps its turn, and is fetched again from there."""
-    return list(takewhile(lambda record: not record.returning, sequence))
+def _boxes_in_turn(
+    live: LiveTerminal, sequence: list[TaskRecord], lifting: TaskId | None = None
+) -> list[TaskRecord]:
+    """A fixed order, as far as vehicles can work it now. What stops it keeps its turn.
+
+    That is work of the crane alone, or an export box that is still on its way to the yard.
+    """
+
+    def can_be_planned(record: TaskRecord) -> bool:
+        is_crane_only = record.task.direction.is_crane_only
+        return not (is_crane_only or record.returning or restows.awaited(live, record))
+
+    return list(takewhile(can_be_planned, (r for r in sequence if r.id != lifting)))
 
 
 def _unhindered(live: LiveTerminal, queue: list[TaskRecord]) -> Iterator[TaskRecord]:
     for record in queue:
         first = live.tasks.open.get(record.after) if record.after else None
-        if first is None or first.state in (TaskState.ON_BOARD, TaskState.DROPPING):
+        is_next = first is None or first.state in (TaskState.ON_BOARD, TaskState.DROPPING)
+        if is_next and not restows.awaited(live, record):
             yield record
 
 

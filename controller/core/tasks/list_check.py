@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from controller.core.state import LiveTerminal
-from controller.core.tasks import amendments, work
+from controller.core.tasks import amendments, restows, work
 from controller.core.tasks.store import Place, journey
 from twin.errors import InputError
 from twin.events import EventType
@@ -17,6 +17,7 @@ PART_TASKS = 200
 """A few milliseconds of work."""
 MOST_LINES = 10_000
 """Of each effect, in a reply."""
+_VERBS = {Direction.LOAD: "loaded", Direction.DISCHARGE: "discharged"}
 _STAYS_CANCELLED = "it stays cancelled, unless it is sent as an amendment"
 
 
@@ -57,8 +58,12 @@ class ListCheck:
                 self._note_remaining(record)
                 yield from self._pause()
         claimed: dict[tuple[str, Direction], TaskId] = {}
+        earlier: set[TaskId] = set()
         for task in self.listed.values():
             self._claim_container(task, claimed)
+            if self._replaces:
+                self._keep_restow_in_order(task, earlier)
+                earlier.add(task.task)
             yield from self._pause()
 
     def _pause(self) -> Iterable[None]:
@@ -140,10 +145,18 @@ class ListCheck:
         if holder is None or holder in self._freed:
             holder = claimed.setdefault(move, task.task)
         if holder != task.task:
-            verb = "loaded" if task.direction is Direction.LOAD else "discharged"
+            verb = _VERBS.get(task.direction, "moved")
             self._refuse(
                 task, f"container {task.container} is already to be {verb} by task {holder}"
             )
+
+    def _keep_restow_in_order(self, task: Task, earlier: set[TaskId]) -> None:
+        record = self._live.tasks.open.get(task.task)
+        if record is None or record.is_lifted or task.task in self._freed:
+            return
+        for later in restows.waiting_for(self._live, record):
+            if later.id in earlier and later.id not in self._freed:
+                self._refuse(task, f"it is listed after task {later.id}, which needs its box")
 
     def _no_place(self, task: Task) -> str | None:
         try:

@@ -34,8 +34,9 @@ class Queues:
 
     def __init__(self, terminal: Terminal) -> None:
         self.unassigned: dict[CraneId, list[TaskRecord]] = {
-            name: [] for name in terminal.quay_cranes
+            name: [] for name in (*terminal.quay_cranes, "")
         }
+        """Shifts, which have no quay crane, are under the empty name."""
         self.sequences: dict[CraneId, list[TaskRecord]] = {
             name: [] for name in terminal.quay_cranes if terminal.rail_of[name].trolley
         }
@@ -65,7 +66,7 @@ class Queues:
         """`take_out` and `put` for all of a ship's lifts, much faster than one by one."""
         queues = [*self.unassigned.values(), *self.sequences.values(), *self.stopped.values()]
         for queue in queues:
-            queue[:] = [record for record in queue if record.task.ship != ship]
+            queue[:] = [record for record in queue if record.task.call != ship]
         self.jobs.clear()
         self._backlogs.clear()
         yield
@@ -91,7 +92,7 @@ class Queues:
         crane, is_queued = record.task.quay_crane, record.state is TaskState.QUEUED
         if record.task.direction.is_by_truck:
             return [self.trucks] if is_queued else []
-        if record.task.ship in self.stopped_ships and not record.is_at_quay_crane:
+        if record.task.call in self.stopped_ships and not record.is_at_quay_crane:
             return [self.stopped[crane]] if is_queued else []
         queues = [self.unassigned[crane]] if is_queued else []
         if crane in self.sequences and _needs_quay_crane(record):
@@ -100,6 +101,6 @@ class Queues:
 
 
 def _needs_quay_crane(record: TaskRecord) -> bool:
-    if record.task.direction is Direction.LOAD:
+    if record.task.direction is not Direction.DISCHARGE:
         return not (record.state.is_final or record.cancelling)
     return record.state in _BOX_ON_SHIP

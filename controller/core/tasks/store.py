@@ -295,6 +295,10 @@ class TaskStore:
 
 
 def journey(task: Task, yard: Task | TaskRecord) -> str:
+    if task.direction.is_crane_only:
+        return f"{task.direction} by {task.quay_crane}"
     bay, other_end = f"{yard.block} bay {yard.bay}", task.quay_crane or "a truck"
+    if task.direction is Direction.SHIFT:
+        other_end = f"{task.from_block} bay {task.from_bay}"
     leaves_yard = task.direction in (Direction.LOAD, Direction.TRUCK_OUT)
     return f"{bay} to {other_end}" if leaves_yard else f"{other_end} to {bay}"

@@ -92,7 +92,8 @@ def restore_order(live: LiveTerminal) -> None:
             unplan(live, live.tasks.open[task], f"the order at {crane} has changed")
     for sequence in live.tasks.queues.sequences.values():
         rest = dropwhile(
-            lambda each: each[1].vehicle and not each[1].returning, enumerate(sequence)
+            lambda each: each[1].state is not TaskState.QUEUED and not each[1].returning,
+            enumerate(sequence),
         )
         early += [(place, r) for place, r in rest if r.vehicle and r.is_bound_for_ship]
     may_wait = sum(not (v.withdrawn or v.removed) for v in live.vehicles.values()) // 2

@@ -155,9 +155,11 @@ class _Rails:
             turns, state = self._turns[rail.id], self._states[rail.id]
             if not turns or turns[0].task != handover.task:
                 return None
-            box = state, handover.lift, turns.popleft().ready_ms
-            start_ms = max(start_ms, rail.trolley.earliest_ms(*box))
-            self._states[rail.id] = rail.trolley.after(*box, start_ms, start_ms + rail.handover_ms)
+            job = turns.popleft()
+            box = state, handover.lift, job.ready_ms
+            start_ms = max(start_ms, rail.trolley.earliest_ms(*box, job.ship_bay))
+            end_ms = start_ms + rail.handover_ms
+            self._states[rail.id] = rail.trolley.after(*box, start_ms, end_ms, job.ship_bay)
         timed = handover._replace(start_ms=start_ms, end_ms=start_ms + rail.handover_ms)
         self._untimed[rail.id].remove(handover)
         self._timed[rail.id].append(timed)

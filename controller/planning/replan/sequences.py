@@ -50,10 +50,10 @@ def progress(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Progress:
         while count < len(jobs) and jobs[count].task in planned:
             job = jobs[count]
             handover, _ = planned[job.task]
-            ready_ms = trolley.earliest_ms(state, handover.lift, job.ready_ms)
+            ready_ms = trolley.earliest_ms(state, handover.lift, job.ready_ms, job.ship_bay)
             result.earliest_ms[job.task] = max(ready_ms, free_ms)
             state = trolley.after(
-                state, handover.lift, job.ready_ms, handover.start_ms, handover.end_ms
+                state, handover.lift, job.ready_ms, handover.start_ms, handover.end_ms, job.ship_bay
             )
             count, free_ms = count + 1, handover.end_ms
         result.trolleys[rail], result.open_jobs[rail] = state, jobs[count:]

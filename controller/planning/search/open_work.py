@@ -216,8 +216,14 @@ class OpenWork:
         was_load = is_load[0] if state.last is None else state.last is Lift.DROP
         alternates = np.diff(is_load, prepend=was_load) != 0
         cycle_ms = np.where(alternates, rail.trolley.alternating_cycle_ms, rail.trolley.cycle_ms)
-        turn_ms = cycle_ms.cumsum()
         jobs["cycle_ms"], jobs["fetch_ms"] = cycle_ms, rail.trolley.cycle_ms * (1 - is_load)
+        bay = state.bay
+        for job in jobs if rail.trolley.bay_change_ms else ():
+            next_bay = self._offered[int(job["number"])].ship_bay
+            change_ms, bay = rail.trolley.change_ms(bay, next_bay), next_bay or bay
+            job["cycle_ms"] += change_ms
+            job["fetch_ms"] += change_ms
+        turn_ms = jobs["cycle_ms"].cumsum()
         jobs["rest_ms"] = turn_ms[-1] - turn_ms + jobs["laden_ms"][-1] * (1 - is_load[-1])
         pickup_ms = turn_ms - jobs["laden_ms"] * is_load
         jobs["notice_ms"] = turn_ms - np.minimum.accumulate(pickup_ms[::-1])[::-1]

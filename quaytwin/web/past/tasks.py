@@ -52,6 +52,7 @@ def _view(period: Period, move: Move) -> TaskView:
     direction = Direction.LOAD if at_quay is move.drop else Direction.DISCHARGE
     if at_quay is None:
         direction = Direction.TRUCK_IN if move.drop else Direction.TRUCK_OUT
+    direction = move.direction or direction
     crane = at_quay.crane if at_quay else None
     view = TaskView(move.task, move.state, crane, move.block, move.bay, move.vehicle, direction)
     view.finished_ms = period.end_ms(move)

@@ -123,7 +123,7 @@ MOVINS = message(
     "MOVINS",
     *("BGM++M1+9", SHIP, "LOC+5+NLRTM"),
     *("HAN+LOA", "LOC+147+0020182", "LOC+11+USNYC", "EQD+CN++45R1+++5", "LOC+147+0020102"),
-    *("HAN+RES", "LOC+147+0060182", f"EQD+CN+{C}"),
+    *("HAN+COD", "LOC+147+0060182", f"EQD+CN+{C}"),
     *("HAN+DIS", "LOC+147+0020102", f"EQD+CN+{A}", "LOC+147+0020182", f"EQD+CN+{B}"),
 )
 
@@ -140,7 +140,7 @@ def test_a_stowage_instruction_empties_a_hatch_from_the_top_and_fills_it_from_th
     assert len({task.quay_crane for task in work.tasks}) == 1
     assert work.tasks[2].task == "0020102-ZZ9A-07W-L"
     [warning] = work.warnings
-    assert f"HAN+RES is neither discharge nor loading, so left out: {C}" in warning
+    assert f"HAN+COD asks for no move that is known, so left out: {C}" in warning
 
 
 def test_a_stowage_instruction_for_another_port_or_without_handling_is_refused():

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -6,7 +7,7 @@ from pytest import approx
 from adapters.runs.run_files import add_truck_waits
 from simulators import faults
 from simulators.equipment import Start
-from tests.simulators.yard import TROLLEY, bench_at, lane
+from tests.simulators.yard import SMALL, TROLLEY, bench_at, lane
 from twin.routes import Lift
 from twin.tasks import Task
 from twin.trolley import TrolleyState
@@ -167,3 +168,35 @@ def test_a_double_cycle_with_twins_and_a_truck_makes_a_run_with_its_figures(spli
     assert figures.co2_kg_per_move == approx(figures.kwh_per_move * 0.35, abs=0.001)
     assert figures.moves_per_crane_hour == approx(3 / 290 * 3600, abs=0.01)
     assert figures.truck_wait_worst_s == 40
+
+
+def bench_with_covers():
+    trolley = replace(TROLLEY, bay_change_ms=40_000, hatch_cover_ms=200_000)
+    return bench_at(rails=SMALL.rails | {"QC1": replace(SMALL.rails["QC1"], trolley=trolley)})
+
+
+def test_a_cover_waits_for_the_last_load_and_for_the_change_of_bay():
+    bench = bench_with_covers()
+    for task in ("T1", "T2"):
+        hand_over(bench, task, "drop", [{"task": task, "action": "drop", "cell": "0020102"}])
+    bench.command("QC1", "hatch_on", task="H", cell="0060000")
+    assert finish(bench) == approx(30 + 100 + 40 + 200, abs=3)
+    assert bench.equipment.referee.violations == []
+
+
+@pytest.mark.parametrize(
+    ("crane", "action", "task", "more", "rule"),
+    [
+        ("QC1", "hatch_off", "H", {}, "moved_twice"),
+        ("QC1", "hatch_on", "H2", {"queue": discharges("T1")}, "out_of_order"),
+        ("QC1", "restow_off", "R", {}, "bad_lift"),
+        ("YC1", "hatch_off", "H2", {}, "bad_lift"),
+    ],
+)
+def test_the_referee_judges_the_work_of_a_crane_alone(crane, action, task, more, rule):
+    bench = bench_with_covers()
+    bench.command("QC1", "hatch_off", task="H")
+    finish(bench)
+    bench.command(crane, action, task=task, **more)
+    finish(bench, crane)
+    assert [violation.rule for violation in bench.equipment.referee.violations] == [rule]
