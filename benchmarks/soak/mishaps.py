@@ -62,7 +62,11 @@ def misreport(stage: Stage, random: Random, _: Operator) -> Script:
         faults.LoadSensor(reads=random.choice(["late", "empty", "loaded"]), lag_s=40),
     ]
     if not stage.has_quirk(id, faults.WrongFields, omits="agvPosition"):
-        choices += [faults.Startup(), faults.Reboot(forgets_node=True)]
+        # A stale pose on its own route is just what a vehicle says that has really got there.
+        route = {visit.node for visit in stage.site.core.view.vehicle(id).route}
+        shows = stage.scenario.profiles[id].is_version_3 or stage.scenario.fleet[id] not in route
+        localized = shows and random.random() < 0.7
+        choices += [faults.Startup(localized=localized), faults.Reboot(forgets_node=True)]
     if isinstance(fault := random.choice(choices), faults.LoadSensor):
         stage.doubtful_loads.add(id)
     with stage.holding(id):

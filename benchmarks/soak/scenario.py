@@ -32,7 +32,7 @@ class Scenario:
     """What lasts for the whole run. The controller has to work with it, and it excuses no stop."""
     lists: list[list[Task]]
     incident_gap_s: float
-    """The mean time from one incident to the next."""
+    """The mean time from one burst of incidents to the next."""
 
     def describe(self) -> str:
         terminal = self.terminal
@@ -47,7 +47,7 @@ class Scenario:
             ),
             *(f"  always: {in_words(fault)}" for fault in self.plan.faults),
             f"  lists of {[len(tasks) for tasks in self.lists]} boxes, "
-            f"and an incident about every {self.incident_gap_s:.0f} s",
+            f"and incidents about every {self.incident_gap_s:.0f} s",
         ]
         return "\n".join(lines)
 
@@ -71,7 +71,7 @@ def draw_scenario(seed: int) -> Scenario:
     if (other := Random(f"{seed}/other moves")).random() < 0.4:
         terminal = with_crane_times(other, terminal)
         lists = [with_other_moves(other, terminal, tasks) for tasks in lists]
-    return Scenario(seed, terminal, fleet, profiles, plan, lists, random.choice([150, 300, 900]))
+    return Scenario(seed, terminal, fleet, profiles, plan, lists, random.choice([150, 250, 600]))
 
 
 def _terminal(random: Random) -> Terminal:

@@ -42,7 +42,7 @@ INCIDENTS = {
     ship_calls.cancel_ship: 0.5,
 }
 """With how often each is drawn."""
-MOST_INCIDENTS = 40
+MOST_INCIDENTS = 60
 CHECK_EVERY_S = 4
 SETTLING_S = 900
 """After the last task and the last incident, every alarm must clear within this time."""
@@ -106,7 +106,8 @@ class Shift:
         stage, seed = self._stage, self._stage.scenario.seed
         for number in range(MOST_INCIDENTS):
             random = Random(f"{seed}/incident/{number}")
-            yield random.expovariate(1 / stage.scenario.incident_gap_s)
+            is_on_its_heels = random.random() < 0.5  # faults that meet are the hard ones
+            yield random.expovariate(1 / (4 if is_on_its_heels else stage.scenario.incident_gap_s))
             if len(stage.ended) >= boxes and not stage.open_tasks:
                 return
             (incident,) = random.choices(list(INCIDENTS), list(INCIDENTS.values()))

@@ -29,10 +29,12 @@ class Reboot(Lasting):
 class Startup(Lasting):
     """Restarts at once, and reports the place where it was first switched on, and no last node.
 
-    In 3.0.0 its mode is STARTUP meanwhile. 2.x has no such mode, so it is not `localized`.
+    In 3.0.0 its mode is STARTUP meanwhile. 2.x has no such mode.
     """
 
     kind: Literal["startup"] = "startup"
+    localized: bool = False
+    """Whether it vouches for that stale position."""
 
 
 class EmergencyStop(Lasting):

@@ -62,9 +62,9 @@ class Misreports:
             position.update(x=x + wrong.offset_m[0], y=y + wrong.offset_m[1])
             position["positionInitialized"] &= wrong.localized
             position["mapId"] = wrong.map_id or position["mapId"]
-        if self._troubles.has(faults.Startup):
+        for startup in self._troubles.of(faults.Startup):
             x, y = self._first_place
-            position.update(x=x, y=y, positionInitialized=self._is_version_3)
+            position.update(x=x, y=y, positionInitialized=startup.localized)
 
     def _bend_state(self, state: Json) -> None:
         troubles = self._troubles

@@ -50,7 +50,7 @@ def test_a_vehicle_in_startup_gives_a_stale_pose_and_later_its_true_one_without_
 
 
 def test_version_3_has_a_mode_for_startup():
-    state = last(bench_with(faults.Startup(), version="3.0.0"))
+    state = last(bench_with(faults.Startup(localized=True), version="3.0.0"))
     assert state["operatingMode"] == "STARTUP" and state["mobileRobotPosition"]["localized"]
     assert not unknown_fields(state, "3.0.0", "state")
 
