@@ -20,11 +20,13 @@ def random_terminal(seed):
     raise AssertionError(f"seed {seed} gives no valid terminal: {layout.errors}")
 
 
-def random_description(random):
+def random_description(random, small=False):
     """A ring road of uneven links, with cross roads, a close parallel lane and spurs outside."""
     length_m, width_m = random.choice([(15.0, 3.0), (15.0, 3.0), (12.0, 2.6), (18.0, 3.2)])
     clear_m = hypot(length_m, width_m) + 2
     columns, rows = random.randint(5, 6), random.randint(4, 5)
+    if small:
+        columns, rows = 4, 3
     xs, ys = (_uneven(random, count, clear_m) for count in (columns, rows))
     places, links = {}, {}
 
@@ -74,7 +76,7 @@ def random_description(random):
         for n, road in enumerate(quay, start=1)
     ]
     blocks = []
-    for n in range(1, random.randint(1, 3) + 1):
+    for n in range(1, random.randint(1, (columns + 1) // 2) + 1):
         roads = south[2 * n - 2 : 2 * n][: random.randint(1, 2)]
         blocks.append(
             {

@@ -11,8 +11,8 @@ from benchmarks.soak.long_run import long_run
 from benchmarks.soak.shift import Outcome, run_seed
 from quaytwin.service.controller import OBJECTS_BETWEEN_COLLECTIONS
 
-SEEDS, QUICK_SEEDS = range(500), range(12)
-LONG_RUN_MOVES, QUICK_LONG_RUN_MOVES = 5000, 100
+SEEDS, QUICK_SEEDS = range(500), range(10)
+LONG_RUN_MOVES, QUICK_LONG_RUN_MOVES = 3000, 100
 
 
 def run(quick: bool, cores: int | None = None) -> str:

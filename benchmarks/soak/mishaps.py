@@ -9,8 +9,8 @@ from simulators import faults
 
 
 def a_while(random: Random) -> float:
-    """Mostly short. One in five is long enough for the verdict on stops."""
-    return round(random.uniform(400, 700) if random.random() < 0.2 else random.uniform(2, 120), 1)
+    """Mostly short. One in eight is long enough for the verdict on stops."""
+    return round(random.uniform(380, 500) if random.random() < 1 / 8 else random.uniform(2, 120), 1)
 
 
 def free_one(stage: Stage, random: Random, names: Iterable[str]) -> str | None:

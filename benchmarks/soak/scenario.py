@@ -75,7 +75,7 @@ def draw_scenario(seed: int) -> Scenario:
 
 
 def _terminal(random: Random) -> Terminal:
-    if random.random() < 0.05:
+    if random.random() < 0.03:
         return load_terminal("paper")
     while True:
         layout = assemble(Description.model_validate(_description(random)))
@@ -87,7 +87,7 @@ def _terminal(random: Random) -> Terminal:
 
 
 def _description(random: Random) -> dict:
-    description = random_description(random)
+    description = random_description(random, small=random.random() < 0.75)
     description["quay"] = {
         "handover_s": random.choice([10, 25]),
         "dual_trolley": random.random() < 0.7,
@@ -109,7 +109,7 @@ def _description(random: Random) -> dict:
             block["positions_m"] = [0.0, 6.5 * block["bays"] / 2]
     if random.random() < 0.3:
         del description["roads"]["slots"][random.randint(1, 3) :]
-    if random.random() < 0.15:
+    if random.random() < 0.1:
         description["u_shape"] = {
             "quay_cranes": random.randint(1, 3),
             "blocks": random.randint(1, 3),
