@@ -18,7 +18,7 @@ from simulators import faults
 from tests.random_terminals import random_terminal
 from twin import controls
 from twin.paper import paper_terminal
-from twin.tasks import Task
+from twin.tasks import Direction, Task
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_a_seed_draws_the_same_again_and_seeds_differ_in_all_that_matters():
     assert {bool(each.terminal.body) for each in scenarios} == {True, False}
     assert {bool(each.terminal.energy) for each in scenarios} == {True, False}
     assert {1, 80} <= {block.bays for each in scenarios for block in each.terminal.blocks.values()}
-    assert len({task.direction for each in scenarios for task in each.lists[0]}) == 4
+    assert {task.direction for each in scenarios for task in each.lists[0]} == set(Direction)
     assert len({profile.version for each in scenarios for profile in each.profiles.values()}) == 3
 
 
