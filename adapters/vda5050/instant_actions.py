@@ -164,6 +164,13 @@ class Switch:
             return self._switch_on(seen, now_ms)
         return self._switch_off(now_ms) if self.is_ours_to_stop else FOREVER
 
+    def start_unseen(self, now_ms: int) -> int:
+        """As `reconcile`, with no state to go by: it only ever starts."""
+        if not self._wanted or self.is_on:
+            return FOREVER
+        self._owes_a_stop = True
+        return self._actions.request(self._start, now_ms)
+
     def _switch_off(self, now_ms: int) -> int:
         actions = self._actions
         if not self.is_on and now_ms < (due_ms := actions.answer_due_ms(self._start)):

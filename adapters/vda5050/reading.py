@@ -62,6 +62,10 @@ class Reading(NamedTuple):
         return "cancelOrder" in self.running
 
     @property
+    def has_known_mode(self) -> bool:
+        return self.state.operating_mode.upper() in _MODES
+
+    @property
     def decision_index(self) -> int:
         """The place in its order of the last node that it was released."""
         return self.report.index + len(self.report.ahead)

@@ -186,8 +186,9 @@ class VehicleSession:
     def _reconcile(self, now_ms: int) -> int:
         """Sends what is missing and due, stops first. Returns when to look again."""
         listener, seen = self._listener, self._listener.seen
-        if seen is None:
-            return FOREVER
+        if seen is None or not seen.has_known_mode:
+            # It may be driving, and may hear us though we cannot hear or understand it.
+            return self._pause.start_unseen(now_ms)
         if not seen.report.automatic:
             # An order outlasts this mode, and a cancel is all that the standard allows in it.
             may_cancel = seen.state.operating_mode == "INTERVENED" and not listener.is_offline

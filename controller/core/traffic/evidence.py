@@ -103,6 +103,8 @@ def _why_not_moved(
         return None
     if held.base and not held.presumed and (report.driving or not report.idle):
         return "it has not come to rest"
+    if report.position is None:
+        return "nothing but its last node says that it has moved"
     if not (report.automatic and nodes[0] == report.node):
         return "nothing but its position says that it has moved"
     return None

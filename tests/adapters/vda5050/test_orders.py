@@ -24,10 +24,10 @@ def rejection(**references):
     }
 
 
-def test_nothing_is_sent_before_a_first_state(rig):
+def test_nothing_but_a_stop_is_sent_before_a_first_state(rig):
     rig.send(drive(0, 2), SetPaused("AGV1", True))
     rig.wait(60)
-    assert rig.gateway.take() == []
+    assert (set(rig.actions()), rig.orders()) == ({"startPause"}, [])
     rig.state()
     assert rig.orders() == [("A", 0, 0, LANE[:1], LANE[1:3])]
 

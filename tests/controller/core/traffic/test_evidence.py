@@ -75,6 +75,7 @@ def test_what_a_lost_vehicle_lists_is_held_but_not_what_a_starting_one_does():
         (on_order("4", at("3")), "3"),
         (rebooted("", at("P1")), "P1"),
         (rebooted("6", at("P1")), "P1"),
+        (rebooted("P1", None), "P1"),
         (rebooted("40", at("40"), driving=True), "40"),
         (rebooted("P1", at("P1"), automatic=False), "P1"),
     ],
@@ -95,6 +96,11 @@ def test_a_vehicle_has_moved_if_node_and_position_agree_or_if_we_saw_a_person_ta
     for reports in ([rebooted("40", at("40"))], [taken, rebooted("", at("40"))]):
         evidence = proven(*reports)
         assert (evidence.proof, evidence.nodes) == (Proof.MOVED, ("40",))
+
+
+def test_a_vehicle_that_gives_no_position_can_still_be_moved_by_hand():
+    evidence = proven(rebooted("5", None, automatic=False), rebooted("40", None))
+    assert (evidence.proof, evidence.nodes) == (Proof.MOVED, ("40",))
 
 
 def test_a_stale_pose_is_not_believed_for_being_repeated_in_manual_mode():

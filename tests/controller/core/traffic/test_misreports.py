@@ -9,7 +9,7 @@ from quaytwin import load_terminal
 from simulators import faults
 from tests.needs import REPOSITORY
 from tests.virtual_site import Site, passes, task
-from twin.controls import Identify, Why
+from twin.controls import Identify, Pause, Resume, Why
 
 
 def loaded_and_driving(site):
@@ -46,6 +46,32 @@ def test_a_vehicle_that_is_not_on_our_map_is_stopped_and_gets_no_road_and_no_lif
     assert (vehicle.base, vehicle.report.paused, site.state("1")) == (held, True, "on_board")
     assert site.alarms() == {("position_unknown", "AGV1")}
     assert words in site.control(Why(vehicle="AGV1")).message
+    site.finish()
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"omit": ["operatingMode"]}, {"values": {"operatingMode": "AUTO"}}]
+)
+def test_a_vehicle_whose_mode_cannot_be_read_is_stopped(wrong):
+    site = Site(1)
+    vehicle = loaded_and_driving(site)
+    site.inject(faults.WrongFields(machine="AGV1", duration_s=60, **wrong))
+    site.run_for(50)
+    assert vehicle.stands_paused
+    assert site.node_of("AGV1") != vehicle.base[-1]
+    site.finish()
+
+
+def test_a_pause_goes_to_a_vehicle_that_has_not_been_heard_since_a_restart():
+    site = Site(1, journal=True)
+    base = loaded_and_driving(site).base
+    site.inject(faults.BadRadio(machine="AGV1", lost=1, direction="from_machine", duration_s=60))
+    site.crash()
+    site.restart()
+    site.control(Pause(vehicle="AGV1"))
+    site.run_for(50)
+    assert site.node_of("AGV1") != base[-1]
+    site.control(Resume(vehicle="AGV1"))
     site.finish()
 
 
