@@ -43,7 +43,7 @@ _PARAMETERS = {
     "manufacturer": "As in the fleet file: quaytwin by default.",
     "operator": "Who asks. The broker's ACL binds it to a login.",
     "machine": "A vehicle or a crane.",
-    "ship": "The ship's name, with / + # and % written as in a URL.",
+    "ship": "The ship's name, written as in a URL.",
     "crane": "A quay or yard crane.",
 }
 
