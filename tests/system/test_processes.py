@@ -25,6 +25,8 @@ def test_the_demo_does_the_papers_nine_tasks_by_the_rules(site):
     run = check_plan(tasks, out)
     assert run["lower_bound_s"] == pytest.approx(398.7, abs=0.1)
     assert run["metrics"]["replans"] > 0
+    assert all(move["block"] and move["bay"] for move in run["tasks"])
+    assert run["started"].endswith("Z") and run["speed"] == 60
     assert demo.out.split()[-2:] == ["Violations", "0"]
 
 

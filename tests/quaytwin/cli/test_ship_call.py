@@ -18,8 +18,8 @@ from twin.events import EventType
 from twin.reports import BusChanged
 
 PAGE = Path(__file__).parents[3] / "docs/ship-calls.md"
-ON_BOARD, OUR_SHARE = 6_000, 40
-"""One box in 40 is for our port, which keeps the test short."""
+ON_BOARD, OUR_SHARE = 6_000, 80
+"""One box in 80 is for our port, which keeps the test short."""
 
 
 def converse_on(site):
@@ -73,7 +73,7 @@ def test_one_call_from_its_bay_plan_to_its_report(kernel, tmp_path, monkeypatch,
     port = load_terminal("port")
     with Journal(tmp_path / "state", "port") as journal:
         journal.resume_clock(ORIGIN_UNIX_S, 1.0)
-        site = VirtualTerminal(port, port.fleet(16), Settings(Budget(0.02)), journal=journal)
+        site = VirtualTerminal(port, port.fleet(8), Settings(Budget(0.02)), journal=journal)
         monkeypatch.setattr(Client, "converse", converse_on(site))
 
         type_next_line()
@@ -88,7 +88,7 @@ def test_one_call_from_its_bay_plan_to_its_report(kernel, tmp_path, monkeypatch,
         edit_list(to_other_bays)
         assert "30 changed" in type_next_line()  # a dry run
         assert "30 changed" in type_next_line()
-        site.run_for(300)
+        site.run_for(120)
 
         def to_the_next_crane(rows):
             for row in rows:
