@@ -91,7 +91,7 @@ class Listener:
         return self._polled_ms + interval_ms if self._polled_ms < until_ms else FOREVER
 
     def _may_be_a_stranger(self, report: VehicleReport, drive: Drive | None) -> bool:
-        """It is suddenly elsewhere. Believing a namesake would free the real vehicle's road."""
+        """It is suddenly elsewhere. Believing another publisher would free this vehicle's road."""
         if self.seen is None or self.is_offline or self._probation_ends_ms is not None:
             return False
         if report.localization is Localization.STARTING:  # frees nothing, and cannot be asked

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from adapters.dispatch_messages import ReplyMessage
 
 app = typer.Typer(
-    no_args_is_help=True, help="Step in: pause, close a link, move a task, ask why a vehicle waits."
+    no_args_is_help=True, help="Pause, close a link, move a task, ask why a vehicle waits."
 )
 
 _CONFIRMED = ("paused", "closed", "withdrawn", "held")
@@ -46,7 +46,7 @@ def _send(
     terminal_name: options.TerminalName = "paper",
     operator: options.Operator = None,
     wait: Annotated[
-        bool, typer.Option("--wait", help="Go on until it is final on the ground.")
+        bool, typer.Option("--wait", help="Go on until it has taken full effect.")
     ] = False,
     timeout: Annotated[
         float,
@@ -109,7 +109,7 @@ def resume(vehicle: OneOrAll = None) -> Fields:
 
 @_control
 def close_link(start: Start, end: End) -> Fields:
-    """Release a link to nobody any more. It is closing until those that hold it have left."""
+    """Close a link to traffic. It is closing until the vehicles that hold it have left."""
     return {"start": start, "end": end}
 
 
@@ -139,7 +139,7 @@ def remove(
         typer.Option(help="Where its box went: this completes, requeues or cancels the task."),
     ] = None,
 ) -> Fields:
-    """Declare a dead vehicle off the roads. It is stopped, and its road goes to others."""
+    """Say that a broken vehicle is off the roads. It is stopped, and its road goes to others."""
     return {"vehicle": vehicle, "box": box and box.value}
 
 

@@ -60,7 +60,7 @@ def close_link(live: LiveTerminal, link: LinkId) -> str:
         live.decisions.closed_links.append(link)
     live.revise()
     watchdog.confirm_closed_links(live)
-    return f"Link {'>'.join(link)} is given to nobody any more."
+    return f"No further vehicle is given link {'>'.join(link)}."
 
 
 def open_link(live: LiveTerminal, link: LinkId) -> str:
