@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from quaytwin.cli import options, work_lists
-from quaytwin.cli.output import count, progress_bar, start_logging
+from quaytwin.cli.output import count, note, progress_bar, start_logging
 from twin.errors import InputError, WorkFailed
 from twin.names import printable
 
@@ -92,10 +92,14 @@ def submit(
     if wait and cancelled:
         raise WorkFailed(f"{len(cancelled):,} of {len(work):,} cancelled, first '{cancelled[0]}'.")
     if cancelled:
-        raise WorkFailed(
+        undone = (
             f"{count(len(cancelled), 'task')} had been cancelled, and will not be done, first "
-            f"'{cancelled[0]}'. Any other is accepted. --amend opens cancelled tasks again."
+            f"'{cancelled[0]}'. --amend opens cancelled tasks again."
         )
+        # A script may send its whole list again after an operator has cancelled a part of it.
+        if len(cancelled) == len(work):
+            raise WorkFailed(undone)
+        note(undone)
     print(f"{count(len(work), 'task')} {'done' if wait else 'accepted'}{known}.")
 
 

@@ -36,6 +36,8 @@ def test_a_late_ship_is_revised_held_through_a_kill_and_finished(site):
     assert trial[:-1] == done[:-1]
     cancelled = write(site.folder / "cancelled.csv", [(3, "QC1", 3)])
     assert "--amend" in site.client("submit", cancelled).ends_with(1).err
+    again = write(site.folder / "again.csv", [(3, "QC1", 3), (4, "QC1", 4)])
+    assert "will not be done" in site.client("submit", again).ends_with(0).err
 
     controller.sigkill()
     site.controller("--http", f"127.0.0.1:{port}")
