@@ -71,7 +71,13 @@ class LongWaits:
     def _of_backlog(self) -> str | None:
         """A task can wait with no machine waiting: when none could serve it, none is sent."""
         live, now_ms, tasks = self._live, self._live.now_ms, self._live.tasks
-        unplaced = (tasks.open.get(task) for task in ({} if live.standstill else live.unplaced))
+        # While vehicles are about their work or their charging, a lack of them is no fault.
+        any_drives = any(len(v.route) > 1 and not v.halted for v in live.vehicles.values())
+        unplaced = (
+            tasks.open.get(task)
+            for task, why in live.unplaced.items()
+            if not (live.standstill or (why.cause == "no_vehicle" and any_drives))
+        )
         queued = [record for record in unplaced if record and record.state is TaskState.QUEUED]
         self._since_ms = {record.id: self._since_ms.get(record.id, now_ms) for record in queued}
         for record in queued:

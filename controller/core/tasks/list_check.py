@@ -65,6 +65,9 @@ class ListCheck:
                 self._keep_restow_in_order(task, earlier)
                 earlier.add(task.task)
             yield from self._pause()
+        if self.wrong:  # senders read these beside their list
+            rows = {entry.task: row for row, entry in enumerate(self._submission.entries)}
+            self.wrong.sort(key=lambda refused: rows.get(refused[0].task, 0))
 
     def _pause(self) -> Iterable[None]:
         """Each task is looked at in up to four rounds."""
