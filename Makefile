@@ -17,11 +17,11 @@ demo: $(VENV)/.product ## Discharge a ship on the simulators (ARGS: options of t
 	@$(BIN)/python -m quaytwin demo $(ARGS)
 
 test: $(VENV)/.test kernel ## Run the quick tests (ARGS: options of pytest)
-	$(PYTEST) --numprocesses 2 --ignore tests/system $(ARGS)
+	$(PYTEST) --numprocesses 2 --ignore tests/system -m "not slow" $(ARGS)
 
-# Three workers fill two cores, because these tests wait for real processes.
-test-system: $(VENV)/.test kernel ## Run the tests that start real processes or a browser
-	$(PYTEST) --numprocesses 3 tests/system $(ARGS)
+# Three workers fill two cores, because most of these tests wait for real processes.
+test-system: $(VENV)/.test kernel ## Run the slow tests: real processes, a browser, long runs
+	$(PYTEST) --numprocesses 3 -m slow $(ARGS)
 
 bench: $(VENV)/.test kernel ## Run the benchmarks (ARGS: --quick, or their names)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -46,6 +46,7 @@ def test_with_nothing_broken_it_passes(stage):
     assert stage.equipment.moves_finished == 2
 
 
+@pytest.mark.slow
 def test_a_seed_draws_the_same_again_and_seeds_differ_in_all_that_matters():
     scenarios = [draw_scenario(seed) for seed in range(1, 25)]
     assert draw_scenario(1).describe() == scenarios[0].describe()

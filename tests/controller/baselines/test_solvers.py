@@ -80,6 +80,7 @@ def test_the_lower_level_of_bga_changes_the_vehicle_row(ticking):
     assert run.best.vehicles.tolist() != run.encoding.in_turn.tolist()
 
 
+@pytest.mark.slow
 def test_cpsat_proves_422_s_for_table_2_and_routes_it_in_at_most_428(monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 1)  # several workers race, each to another schedule
     run = quaytwin.plan(PAPER, TABLE_2, agvs=3, solver="cpsat", budget_s=3600)

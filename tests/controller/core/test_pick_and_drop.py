@@ -135,6 +135,7 @@ def test_a_discharge_has_one_action_for_each_lift_and_every_message_passes_its_s
             assert not unknown_fields(message, message["version"], kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_discharge_ends_in_spite_of_heavy_faults_a_bad_radio_and_crashes(seed):
     heavy = faults.PRESETS["heavy"]

@@ -1,5 +1,6 @@
 """Whatever happens, in whatever order: no two vehicles meet, and every task ends once."""
 
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -11,6 +12,8 @@ from tests.virtual_site import Site, task
 from twin import controls
 from twin.errors import WorkFailed
 from twin.paper import paper_terminal
+
+pytestmark = pytest.mark.slow
 
 QUICK = settings(
     derandomize=True,

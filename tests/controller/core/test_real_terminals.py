@@ -166,6 +166,7 @@ def test_when_vehicles_are_short_the_ship_with_priority_is_done_first():
     assert ends_s[1]["QC5"] < ends_s[1]["QC4"]
 
 
+@pytest.mark.slow
 def test_mixed_work_goes_on_through_crashes():
     site = port(12, journal=True, plan=faults.LIGHT)
     tasks = site.discharge(80)
@@ -201,6 +202,7 @@ def test_after_a_charge_is_cut_short_the_reported_charge_decides():
     assert vehicle.report.charge < 0.25
 
 
+@pytest.mark.slow
 def test_consumption_thirty_percent_above_the_estimate_runs_no_battery_flat():
     site = small_batteries(
         *(faults.HighConsumption(machine=name, factor=1.3) for name in ("AGV1", "AGV2"))

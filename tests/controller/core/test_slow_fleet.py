@@ -23,6 +23,7 @@ def test_a_slow_vehicle_with_the_roads_to_itself_is_offered_no_better_route(monk
     assert tried and not any(tried)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plan", "gains"), [(SLOW, True), (FaultPlan(), False)])
 def test_only_a_slow_fleet_gets_a_head_start_and_gains_by_it(monkeypatch, plan, gains):
     def makespan_s():

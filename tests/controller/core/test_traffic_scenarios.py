@@ -11,6 +11,7 @@ from twin.roads import Link, Node, Roads
 from twin.terminal import Block, Rail, Station, Terminal
 
 
+@pytest.mark.slow
 def test_two_vehicles_swap_destinations_two_hundred_times():
     site = Site(2, budget_s=0.0002)
     for swap in range(200):
@@ -56,6 +57,7 @@ def test_at_a_crossing_one_goes_at_once_and_the_other_right_after():
     assert second[0].depart_s == pytest.approx(first[2].arrive_s, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_stream_of_tasks_does_not_make_routes_flap_or_cost_throughput():
     streamed, up_front = Site(10), Site(10)
     tasks = generate_tasks(streamed.terminal, 100, seed=1)

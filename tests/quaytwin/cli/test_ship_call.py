@@ -6,6 +6,8 @@ import shlex
 from datetime import UTC, datetime
 from pathlib import Path
 
+import pytest
+
 from benchmarks.ships import baplie, stow
 from controller.journal import Journal
 from controller.planning.problem import Budget
@@ -16,6 +18,8 @@ from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from tests.edifact import reported_boxes
 from twin.events import EventType
 from twin.reports import BusChanged
+
+pytestmark = pytest.mark.slow
 
 PAGE = Path(__file__).parents[3] / "docs/ship-calls.md"
 ON_BOARD, OUR_SHARE = 6_000, 80

@@ -42,6 +42,7 @@ def rows():
     return list(csv.DictReader(Path("r/fleet.csv").read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_a_sweep_tabulates_and_draws_what_simulate_gives(cli):
     status, out, _ = cli(f"{SWEEP} --agvs 1,3 --tasks 8 --cores 1 --terminal", str(SMALL))
     assert (status, out) == (0, Path("r/fleet.md").read_text())

@@ -8,6 +8,7 @@ from tests.virtual_site import task
 from twin.controls import CancelShip, HoldShip, Hurry, ReleaseShip, Resume, SetShip, Why
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminal", ["paper", "port"])
 @pytest.mark.parametrize("direction", ["discharge", "load"])
 @pytest.mark.parametrize("control", [HoldShip(ship="A"), SetShip(ship="A", arrival_s=7200)])
