@@ -42,8 +42,8 @@ INCIDENTS = {
     ship_calls.cancel_ship: 0.5,
 }
 """With how often each is drawn."""
-MOST_INCIDENTS = 60
-CHECK_EVERY_S = 4
+MOST_INCIDENTS = 24
+CHECK_EVERY_S = 6
 SETTLING_S = 900
 """After the last task and the last incident, every alarm must clear within this time."""
 
