@@ -95,10 +95,11 @@ class Crane(Machine):
         """How its command has ended, if `report` shows that. Answer with `end`."""
         before, command = self.report, self.command
         ending = _ending(command, before, report) if command else None
-        # These explain a crane that is not where we sent it.
-        was_free = self.is_unaccounted_for or (before.fault if before else not self.doubted_m)
+        # Only another's command explains a crane that is not where we sent it. A fault does not:
+        # what has failed may be its position sensor.
+        was_free = self.is_unaccounted_for
         self.report = report
-        if was_free or report.fault or self.is_unaccounted_for or report.command > self.last_id:
+        if was_free or self.is_unaccounted_for or report.command > self.last_id:
             self.believe()
         else:
             self._follow(report.position_m, has_arrived=ending is Ending.DONE)

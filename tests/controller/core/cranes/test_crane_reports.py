@@ -2,7 +2,7 @@ import pytest
 
 from simulators import faults
 from tests.virtual_site import Site, task
-from twin.controls import Identify, Restore, Why
+from twin.controls import Identify, Restore, Why, Withdraw
 
 
 @pytest.mark.parametrize("offset_m", [-40, 40])
@@ -18,6 +18,28 @@ def test_a_crane_that_reports_another_place_holds_both_and_lifts_nothing(offset_
     assert "YC1" in {event.subject for event in site.told("alarm_raised")}
     assert " m" in site.control(Why(vehicle="YC1")).message
     site.finish()
+
+
+@pytest.mark.parametrize("excuse", ["fault", "restart"])
+def test_no_neighbour_is_sent_to_where_a_crane_with_a_wrong_position_stands(excuse):
+    site = Site(1, journal=True)
+    site.submit([task("1", bay=9)])
+    site.finish()
+    crane = site.live.cranes[site.told("handover_started")[-1].crane]
+    end_m = crane.rail.min_m if crane.id == crane.rail.cranes[0] else crane.rail.max_m
+    if excuse == "fault":
+        site.inject(faults.CraneOutage(machine=crane.id, duration_s=300))
+        site.run_for(1)
+    else:
+        site.crash()
+    wrong = {"offset_m": end_m - crane.position_m, "duration_s": 300}
+    site.inject(faults.WrongCranePosition(machine=crane.id, **wrong))
+    if excuse == "restart":
+        site.restart()
+    site.run_for(15)
+    site.control(Withdraw(machine=crane.id))
+    site.submit([task("2", bay=9)])
+    assert len(site.finish().tasks) == 2
 
 
 def test_restoring_a_crane_accepts_the_place_that_it_reports():
