@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from twin.events import Event
 from twin.tasks import MAX_RELEASE_S
@@ -178,11 +178,19 @@ class EventsSince(_Control):
     since: int = Field(0, ge=0, lt=2**63)
 
 
+def _with_underscores(control: object) -> object:
+    """`quaytwin ctl` spells the commands with hyphens, so people write them so elsewhere too."""
+    if isinstance(control, dict) and isinstance(command := control.get("command"), str):
+        return control | {"command": command.replace("-", "_")}
+    return control
+
+
 Control: TypeAlias = Annotated[
     Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | InitPosition
     | Identify | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince
     | SetShip | HoldShip | ReleaseShip | CancelShip,
     Field(discriminator="command"),
+    BeforeValidator(_with_underscores),
 ]  # fmt: skip
 
 

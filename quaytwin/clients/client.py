@@ -169,7 +169,7 @@ class Client:
         Raises WorkFailed if the controller refuses it.
         """
         try:
-            control = _CONTROL.validate_python({"command": command.replace("-", "_"), **fields})
+            control = _CONTROL.validate_python({"command": command, **fields})
         except ValidationError as error:
             raise InputError(f"{explain(error)}.") from None
         timeout_s = _checked(timeout_s) or self._timeout_s or TIMEOUT_S
