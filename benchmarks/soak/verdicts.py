@@ -92,6 +92,7 @@ class Watch:
             [crane.position_m for crane in equipment.cranes.values()],
             [body.box for body in stage.bodies.values()],
             equipment.moves_finished,
+            [stage.now_s for crane in equipment.cranes.values() if crane.is_working_alone],
         )
         is_paused = PAUSES in stage.causes and site.core.view.paused
         if scene != self._scene or not stage.in_command or is_paused or not self._work_is_ready():

@@ -73,6 +73,11 @@ class Crane:
         """Its true position, its last command, and how far it is with that."""
         return self._travel.position_m(self._timeline.now_ms), self._command, self._phase
 
+    @property
+    def is_working_alone(self) -> bool:
+        """A hatch cover or a restow is in the air, and moving."""
+        return bool(self._hoist and self._hoist.work and self._work is not None)
+
     def switch_on(self) -> None:
         self._adapt()
 
