@@ -32,15 +32,9 @@ def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) 
         if names
     ]
     if changes and (work := _work_under_way(saved, vehicles)):
-        advice = "Finish that work with the old layout and fleet first."
-        split = terminal.split_roads
-        if split and old.has_the_places_of(replace(terminal, roads=split)):
-            advice = (
-                "It was begun with nodes along the LIF's curves. To finish it, set "
-                'lif_omit = ["trajectories"] under [roads] in the terminal file.'
-            )
         raise InputError(
-            f"The journal has work under way ({work}), but {' and '.join(changes)}. {advice}"
+            f"The journal has work under way ({work}), but {' and '.join(changes)}. "
+            "Finish that work with the old layout and fleet first."
         )
     if parts:
         vehicles = {name: _on_new_roads(each, terminal.roads) for name, each in vehicles.items()}

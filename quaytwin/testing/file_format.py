@@ -62,7 +62,7 @@ class ScenarioFile(Section):
     speed: float = Field(1, ge=0.01, le=1000)
     seed: int = Field(0, ge=0, lt=2**32)
     budget_s: float = Field(1, ge=0, le=86_400)
-    patience_s: float = Field(600, ge=1, le=1e7)
+    stuck_after_s: float = Field(600, ge=1, le=1e7)
     random_faults: _Text = "none"
     faults: list[Annotated[AnyFault, BeforeValidator(_without_when)]] = Field(default_factory=list)
     steps: list[StepEntry] = Field(default_factory=list)

@@ -117,7 +117,7 @@ class _Reader:
             speed=file.speed,
             seed=file.seed,
             budget_s=file.budget_s,
-            patience_ms=to_ms(file.patience_s),
+            stuck_after_ms=to_ms(file.stuck_after_s),
             random_faults=random_faults,
             steps=(*steps, *faults),
             expect=expectations,

@@ -208,7 +208,7 @@ class Runner:
         if now_ms <= max(due_ms, default=0):
             return False
         quiet_since_ms = max(self._progress_ms, 0 if done else self._repaired_ms)
-        return now_ms >= quiet_since_ms + self._scenario.patience_ms
+        return now_ms >= quiet_since_ms + self._scenario.stuck_after_ms
 
     def _log(self, text: str) -> None:
         self.verdict.log.append(f"{seconds(self._now_ms):>10}  {text}")

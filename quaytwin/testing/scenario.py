@@ -60,7 +60,7 @@ class Scenario:
     speed: float
     seed: int
     budget_s: float
-    patience_ms: int
+    stuck_after_ms: int
     random_faults: FaultPlan
     steps: tuple[Step, ...]
     expect: Expectations
