@@ -20,13 +20,13 @@ from adapters.wire import (
     iso_of_unix,
     parse_json,
 )
-from twin.commands import Status, TimedPath
-from twin.controls import Control, ControlRequest, Reply, Wait
-from twin.events import AlarmKind, Event, EventType
+from twin.messages.commands import Status, TimedPath
+from twin.messages.controls import Control, ControlRequest, Reply, Wait
+from twin.messages.events import AlarmKind, Event, EventType
+from twin.messages.reports import Submission, Unreadable
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
-from twin.reports import Submission, Unreadable
-from twin.tasks import Direction, Task, TaskState
 from twin.time import FOREVER, Timescale
+from twin.work.tasks import Direction, Task, TaskState
 
 _CONTROL: TypeAdapter[Control] = TypeAdapter(Control)
 _ID_LENGTH = 128

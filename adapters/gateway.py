@@ -26,7 +26,8 @@ from adapters.vda5050.profile import DEFAULT, Profile
 from adapters.vda5050.session import VehicleSession
 from adapters.vda5050.writer import OrderBodies
 from adapters.wire import BeyondLimit, Malformed, check_size
-from twin.commands import (
+from twin.messages.bus import Message
+from twin.messages.commands import (
     CancelOrder,
     Command,
     CraneCommand,
@@ -39,15 +40,14 @@ from twin.commands import (
     Status,
     TimedPath,
 )
-from twin.controls import CloseLink, ControlRequest, Pause, Reply
-from twin.events import Event
-from twin.messages import Message
+from twin.messages.controls import CloseLink, ControlRequest, Pause, Reply
+from twin.messages.events import Event
+from twin.messages.reports import Report, Submission, Unreadable
+from twin.messages.revisions import RevisionReply
 from twin.names import VehicleId, printable
-from twin.reports import Report, Submission, Unreadable
-from twin.revisions import RevisionReply
-from twin.ships import ShipForgotten, ShipProgress
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale
+from twin.work.ships import ShipForgotten, ShipProgress
 
 log = structlog.get_logger()
 

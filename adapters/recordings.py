@@ -17,7 +17,7 @@ from mcap.writer import MCAP0_MAGIC, IndexType, Writer
 from adapters.paths import found_at
 from adapters.wire import Malformed, parse_json
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import fits_topic, printable
 
 FORMAT = "quaytwin.recording/1"

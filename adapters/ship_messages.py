@@ -6,10 +6,10 @@ from typing import Self
 from pydantic import ConfigDict, Field, StrictBool
 
 from adapters.wire import Timestamp, Wire
+from twin.messages.revisions import Effect, Line, Revision, RevisionReply
 from twin.names import CraneId
-from twin.revisions import Effect, Line, Revision, RevisionReply
-from twin.ships import ShipProgress, ShipState
 from twin.time import Timescale
+from twin.work.ships import ShipProgress, ShipState
 
 
 class RevisionHeader(Wire):

@@ -18,8 +18,8 @@ from quaytwin.clients.conversation import converse
 from quaytwin.clients.reviser import Reviser
 from quaytwin.terminals import load_terminal
 from quaytwin.web.tokens import Tokens
-from twin.messages import Message
-from twin.tasks import Task
+from twin.messages.bus import Message
+from twin.work.tasks import Task
 
 AIM_MS = 100.0
 SCENE = PAPER._replace(always_planning=False)

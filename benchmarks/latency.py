@@ -41,11 +41,11 @@ from quaytwin.terminals import load_terminal
 from quaytwin.web.address import listen_on, url_of
 from simulators.equipment import Equipment
 from simulators.live import serve
-from twin.commands import Drive
-from twin.controls import Reply
-from twin.events import Event, EventType
-from twin.messages import Message
-from twin.reports import Report
+from twin.messages.bus import Message
+from twin.messages.commands import Drive
+from twin.messages.controls import Reply
+from twin.messages.events import Event, EventType
+from twin.messages.reports import Report
 from twin.time import Timescale
 
 AIM_MS = 20.0

@@ -9,7 +9,7 @@ from controller.solve import solve
 from quaytwin.comparison import tables
 from quaytwin.comparison.trials import Size, parse_sizes, plan_trials, tasks_of
 from quaytwin.comparison.workers import run_trial
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 SIZES = "table2,40x10,120x20,200x50,800x40"
 QUICK_SIZES = "table2,120x20"

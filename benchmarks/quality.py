@@ -26,8 +26,8 @@ from controller.planning.problem import Budget, Job
 from controller.planning.search.options import Options
 from quaytwin.comparison.tables import markdown_table
 from twin.errors import WorkFailed
-from twin.paper import paper_terminal
-from twin.tasks import Task
+from twin.site.paper import paper_terminal
+from twin.work.tasks import Task
 
 TOOLS = Path(__file__).resolve().parents[2] / "shared" / "tools"
 """An independent list maker and checker. Without them, lists of the same kind are our own."""

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from twin.names import NodeId, VehicleId
 from twin.routes import Route
-from twin.terminal import Ground, Terminal
+from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
 
 

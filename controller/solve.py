@@ -16,8 +16,8 @@ from controller.planning.solvers import solver_named
 from controller.planning.workload import appointments_of, jobs_of
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 _ROUTING = {"safe-interval": Routing.SAFE_INTERVAL, "paper": Routing.PAPER}
 _REROUTING_S_PER_TASK = 0.000_5

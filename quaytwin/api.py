@@ -14,8 +14,8 @@ from adapters.worklists.choices import Choices
 from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError, WorkFailed
-from twin.tasks import Direction, Task, twins_among
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, Task, twins_among
 
 if TYPE_CHECKING:
     from controller.solve import Solution

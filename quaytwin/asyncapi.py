@@ -24,8 +24,8 @@ from simulators.messages import (
     memory_topic,
     status_topic,
 )
-from twin.controls import Control
-from twin.tasks import Task
+from twin.messages.controls import Control
+from twin.work.tasks import Task
 
 _THEN_TASKS: dict[str, Any] = {
     "maxItems": limits.TASKS_PER_MESSAGE + 1,

@@ -28,9 +28,9 @@ from quaytwin.terminals import load_terminal
 from quaytwin.web.browser import link_with_token
 from quaytwin.web.tokens import Tokens
 from twin.errors import WorkFailed
-from twin.events import EventType
+from twin.messages.events import EventType
 from twin.names import TaskId, printable
-from twin.tasks import Task
+from twin.work.tasks import Task
 
 STUCK_TERMINAL_S, STUCK_WALL_S = 1800.0, 120.0
 """With no task finished for the longer of these, the demonstration has failed."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from adapters.vda5050.profile import DEFAULT, Fleet
 from twin.errors import InputError
 from twin.names import printable
-from twin.paper import paper_terminal
-from twin.terminal import Terminal
+from twin.site.paper import paper_terminal
+from twin.site.terminal import Terminal
 
 if TYPE_CHECKING:  # geometry takes a while to import, and `paper` needs none
     from adapters.terminal_files.reading import Source

@@ -33,13 +33,13 @@ from simulators.timeline import Timeline
 from simulators.vehicles.vehicle import Vehicle
 from simulators.world import World
 from twin.errors import InputError
-from twin.events import EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import EventType
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Lift
-from twin.tasks import Identity
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
+from twin.work.tasks import Identity
 
 JITTER_MS, JITTER_WALL_FLOOR_MS = 1000, 250
 MOST_CRANES_BY_NAME = 28

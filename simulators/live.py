@@ -12,8 +12,8 @@ from simulators.equipment import Equipment
 from simulators.memory import MemoryWriter
 from simulators.messages import SimStatus
 from simulators.relay import Relay
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 log = structlog.get_logger()
 

@@ -22,9 +22,9 @@ from simulators.equipment import Equipment, Start
 from simulators.messages import Memory, memory_topic
 from twin.errors import WorkFailed
 from twin.layouts.problems import listed
-from twin.messages import Message
-from twin.reports import CranePhase
-from twin.terminal import Terminal
+from twin.messages.bus import Message
+from twin.messages.reports import CranePhase
+from twin.site.terminal import Terminal
 
 RETAINED_S = 0.5
 """A broker does not say when it has sent all that it has stored. This long a pause tells."""

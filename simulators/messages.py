@@ -10,7 +10,7 @@ from adapters.topics import TerminalTopics, level
 from adapters.wire import Malformed, Timestamp, Wire, explain
 from simulators.faults import AnyFault, Fault
 from simulators.referee.verdicts import Rule
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 
 _FAULT: TypeAdapter[AnyFault] = TypeAdapter(AnyFault)

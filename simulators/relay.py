@@ -19,7 +19,7 @@ from adapters.vda5050.messages import Connection
 from adapters.wire import Malformed
 from simulators.faults.real_machines import RelayedMachine
 from twin.errors import InputError
-from twin.messages import Message
+from twin.messages.bus import Message
 
 _CONNECT_S = 10.0
 

@@ -14,7 +14,7 @@ from simulators.referee.referee import Referee
 from simulators.timeline import Timeline
 from simulators.vehicles.lanes import Lanes
 from twin.names import NodeId, VehicleId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import Timescale, to_ms, with_wall_floor
 
 HEARTBEAT_MS, HEARTBEAT_WALL_FLOOR_MS = 10_000, 250

@@ -7,7 +7,7 @@ from controller.planning.planner import Planner
 from quaytwin.cli import exit_status
 from tests.processes import Site
 from tests.shift import work_a_shift
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 # Both would fail a test for the time that it takes on a busy machine.
 settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])

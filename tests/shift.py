@@ -10,9 +10,9 @@ from controller.settings import Settings
 from quaytwin.api import with_lower_bound
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from simulators.faults import FatalError
-from twin.controls import CloseLink, OpenLink
-from twin.paper import paper_terminal
-from twin.tasks import Task
+from twin.messages.controls import CloseLink, OpenLink
+from twin.site.paper import paper_terminal
+from twin.work.tasks import Task
 
 MARKUP = "<img src=x onerror=alert(1)>"
 FORMULA = '=HYPERLINK("x";"y")'

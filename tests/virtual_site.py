@@ -9,9 +9,9 @@ from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators.faults import FaultPlan
-from twin.events import EventType
-from twin.paper import paper_terminal
-from twin.tasks import Task
+from twin.messages.events import EventType
+from twin.site.paper import paper_terminal
+from twin.work.tasks import Task
 
 
 def task(id, quay_crane="QC1", block="B1", bay=11, **more):

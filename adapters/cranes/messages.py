@@ -10,8 +10,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, RootModel, ValidationError, model_validator
 
 from adapters.wire import Malformed, Timestamp, Wire, explain
+from twin.messages.reports import CranePhase
 from twin.names import CraneId, NodeId, TaskId, VehicleId
-from twin.reports import CranePhase
 
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
 

@@ -10,10 +10,10 @@ from adapters.cranes.messages import CraneOnlyAction, CraneOrder, CraneStateRequ
 from adapters.leniency import IfUnreadable, Lenient, OrNone
 from adapters.pacing import Freshness, Pace
 from adapters.wire import Malformed, unix_s
-from twin.commands import CraneCommand
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.commands import CraneCommand
+from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, printable
-from twin.reports import CranePhase, CraneReport
 from twin.routes import Lift
 from twin.time import FOREVER, Timescale
 

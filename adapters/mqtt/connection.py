@@ -16,8 +16,8 @@ from adapters.mqtt.echoes import Echoes
 from adapters.mqtt.link import Ending, Link
 from adapters.mqtt.settings import BrokerAddress, MqttSettings
 from twin.errors import WorkFailed
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 log = structlog.get_logger()
 

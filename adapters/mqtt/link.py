@@ -15,7 +15,7 @@ from paho.mqtt.client import MQTT_ERR_QUEUE_SIZE, MQTT_LOG_ERR, Client, MQTTMess
 from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.mqtt.settings import BrokerAddress
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import printable
 
 _IN_FLIGHT = 200

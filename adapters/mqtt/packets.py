@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from adapters.limits import BROKER_PAYLOAD_BYTES
 from adapters.wire import Malformed
-from twin.messages import Message
+from twin.messages.bus import Message
 
 _PUBLISH, _PUBACK, _PUBREC, _PUBREL, _PUBCOMP = 3, 4, 5, 6, 7
 _LONGEST_HEAD_BYTES = 2**16 + 4

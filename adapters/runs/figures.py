@@ -8,10 +8,10 @@ from pydantic import BaseModel, ConfigDict
 
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.site.trolley import Trolley, TrolleyState
 from twin.time import to_ms
-from twin.trolley import Trolley, TrolleyState
+from twin.work.tasks import Task
 
 _HOUR_MS = 3_600_000
 

@@ -12,13 +12,13 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from adapters.paths import found_at
 from adapters.runs.figures import Figures, figures_of
 from adapters.text_files import plainer
-from twin.box_details import OWN_PREFIX
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Handover, Lift, Route, Visit
-from twin.tasks import Direction, Identity, Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
+from twin.work.box_details import OWN_PREFIX
+from twin.work.tasks import Direction, Identity, Task
 
 FORMAT: Final = "quaytwin.run/1"
 BOX_FIELDS = (

@@ -10,8 +10,8 @@ import shapely
 
 from twin.layouts.problems import Problem
 from twin.names import NodeId
-from twin.polyline import Point
-from twin.terminal import Terminal
+from twin.site.polyline import Point
+from twin.site.terminal import Terminal
 
 _ROAD, _INK = "#8a94a0", "#1c2733"
 _QUAY, _YARD, _SLOT, _CHARGER = "#0072b2", "#a0522d", "#c3cad2", "#009e73"

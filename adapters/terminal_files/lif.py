@@ -30,8 +30,8 @@ from twin.layouts.description import (
 )
 from twin.layouts.problems import Problem, listed
 from twin.names import LinkId, NodeId
-from twin.polyline import Point, Polyline
-from twin.vehicle_map import Edge, Nurbs, VehicleMap
+from twin.site.polyline import Point, Polyline
+from twin.site.vehicle_map import Edge, Nurbs, VehicleMap
 
 _Value = TypeVar("_Value")
 _ANY_VEHICLE = EdgeUse.model_validate({"vehicleTypeId": "any"})

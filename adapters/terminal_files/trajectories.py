@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from adapters.terminal_files.lif_models import Trajectory
 from twin.errors import InputError
 from twin.layouts.outlines import MARGIN_M
-from twin.polyline import Point
-from twin.vehicle_map import Nurbs
+from twin.site.polyline import Point
+from twin.site.vehicle_map import Nurbs
 
 _STRAIGHT_M = MARGIN_M / 2
 _FINE_M = 0.005

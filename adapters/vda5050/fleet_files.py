@@ -15,7 +15,7 @@ from twin.errors import InputError
 from twin.layouts.description import MAX_SLOTS, Name, NodeName, Section, Speed
 from twin.layouts.problems import Key, Problem, listed
 from twin.names import NodeId, VehicleId, fits_topic, printable
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 FORMAT: Final = "quaytwin.fleet/1"
 

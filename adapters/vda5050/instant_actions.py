@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from adapters.pacing import Pace
 from adapters.vda5050.reading import ENDED, Action, Reading
 from adapters.vda5050.writer import VehicleWriter
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.time import FOREVER
 
 _QUICK_REPEATS = 10

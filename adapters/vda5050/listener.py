@@ -6,8 +6,8 @@ from adapters.vda5050.heard import HeardConnection, HeardState
 from adapters.vda5050.instant_actions import InstantActions
 from adapters.vda5050.reading import Reading
 from adapters.wire import unix_s
-from twin.commands import Drive
-from twin.reports import Localization, VehicleReport
+from twin.messages.commands import Drive
+from twin.messages.reports import Localization, VehicleReport
 from twin.time import FOREVER
 
 _PROBATION_POLLS = 4

@@ -14,8 +14,8 @@ from adapters.vda5050.factsheet import Factsheet
 from adapters.vda5050.heard import Error
 from adapters.vda5050.reading import Action, Reading, refusal
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
-from twin.commands import Drive
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.commands import Drive
 from twin.time import FOREVER
 
 _OFF_THE_SPOT_M = 0.5

@@ -9,8 +9,8 @@ from adapters.vda5050.action_ids import load_action_id, own_type
 from adapters.vda5050.heard import Error, HeardState
 from adapters.vda5050.messages import LOAD_ACTIONS, SIMULATION
 from adapters.vda5050.profile import Profile
+from twin.messages.reports import ActionPhase, LoadAction, Localization, VehicleReport
 from twin.names import NodeId, VehicleId, printable
-from twin.reports import ActionPhase, LoadAction, Localization, VehicleReport
 from twin.routes import Lift
 
 LONG_LIST = 16

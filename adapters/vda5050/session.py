@@ -19,7 +19,8 @@ from adapters.vda5050.reading import ENDED, LONG_LIST, Reading, read
 from adapters.vda5050.stopwatch import Stopwatch
 from adapters.vda5050.writer import OrderBodies, VehicleWriter
 from adapters.wire import unix_s
-from twin.commands import (
+from twin.messages.bus import Message
+from twin.messages.commands import (
     CancelOrder,
     Dismiss,
     Drive,
@@ -28,9 +29,8 @@ from twin.commands import (
     SetPaused,
     VehicleCommand,
 )
-from twin.messages import Message
+from twin.messages.reports import VehicleDuplicated, VehicleOffline, VehicleReport
 from twin.names import VehicleId
-from twin.reports import VehicleDuplicated, VehicleOffline, VehicleReport
 from twin.time import FOREVER, Timescale
 
 _NEWSWORTHY_M = 0.5

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from twin.commands import Drive
+from twin.messages.commands import Drive
+from twin.messages.reports import VehicleReport
 from twin.names import LinkId
-from twin.reports import VehicleReport
-from twin.roads import Link
-from twin.terminal import Terminal
+from twin.site.roads import Link
+from twin.site.terminal import Terminal
 
 TOLERANCE = 1.5
 LINKS_TO_RAISE, LINKS_TO_CLEAR = 5, 3

@@ -13,12 +13,12 @@ from adapters.vda5050.action_ids import instant_action_id, load_action_id
 from adapters.vda5050.messages import LOAD_ACTIONS
 from adapters.vda5050.profile import Profile
 from adapters.wire import iso_of_unix
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import LinkId, NodeId, VehicleId
 from twin.routes import Lift
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.site.vehicle_map import Edge
 from twin.time import Timescale
-from twin.vehicle_map import Edge
 
 
 @lru_cache(maxsize=1024)

@@ -8,9 +8,9 @@ from difflib import get_close_matches
 from typing import Final
 
 from adapters.worklists.choices import listed
-from twin.box_details import OWN_PREFIX, is_detail
 from twin.names import printable
-from twin.tasks import Task
+from twin.work.box_details import OWN_PREFIX, is_detail
+from twin.work.tasks import Task
 
 FORMAT: Final = "quaytwin.columns/1"
 REQUIRED = ("task", "quay_crane", "block", "bay")

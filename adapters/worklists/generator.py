@@ -11,8 +11,8 @@ from typing import NamedTuple
 from twin.containers import check_digit
 from twin.errors import InputError
 from twin.names import CraneId
-from twin.tasks import MAX_RELEASE_S, Direction, Task
-from twin.terminal import Block, Terminal
+from twin.site.terminal import Block, Terminal
+from twin.work.tasks import MAX_RELEASE_S, Direction, Task
 
 _TRUCK_SHARE = 0.1
 _SIZES, _SIZE_SHARES = (20, 40, 45), (20, 72, 8)

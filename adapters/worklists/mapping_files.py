@@ -7,12 +7,12 @@ from pydantic import AfterValidator, Field
 
 from adapters.terminal_files.reading import Source, read_text, validated
 from adapters.worklists.columns import FORMAT, Columns
-from twin.box_details import OWN_PREFIX
 from twin.errors import InputError
 from twin.layouts.description import NodeName, Section
 from twin.layouts.problems import Problem
 from twin.names import printable
-from twin.tasks import Task
+from twin.work.box_details import OWN_PREFIX
+from twin.work.tasks import Task
 
 
 def _text_or_number(value: object) -> object:

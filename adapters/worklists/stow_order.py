@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from twin.containers import Cell, hatch_of, parse_cell
 from twin.routes import Lift
-from twin.tasks import Direction, Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, Task
 
 _Stowed = tuple[int, Task, Cell]
 

@@ -19,8 +19,8 @@ from adapters.worklists.values import Problem as Problem
 from adapters.worklists.values import RowReader, as_cell
 from twin.errors import InputError
 from twin.names import printable
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 _PROBLEMS_SHOWN = 100
 _ZIP = b"PK\x03\x04"

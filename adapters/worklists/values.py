@@ -16,12 +16,12 @@ from adapters.wire import explain
 from adapters.worklists.choices import listed
 from adapters.worklists.columns import REQUIRED, plain
 from adapters.worklists.tables import Row, Unreadable
-from twin.box_details import is_detail, read_details
 from twin.directions import CRANE_ONLY
 from twin.errors import InputError
 from twin.names import printable
-from twin.tasks import MAX_RELEASE_S, Direction, Task, yard_station
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.box_details import is_detail, read_details
+from twin.work.tasks import MAX_RELEASE_S, Direction, Task, yard_station
 
 _NUMBER = re.compile(r"[+-]?(\d{1,20}([.,]\d{0,20})?|[.,]\d{1,20})(e[+-]?\d{1,2})?", re.I)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d{1,20})?")

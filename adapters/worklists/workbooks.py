@@ -17,9 +17,9 @@ from adapters.limits import WORKBOOK_UNPACKED_BYTES
 from adapters.worklists.choices import ChoiceNeeded, listed
 from adapters.worklists.columns import Columns, plain, repeated
 from adapters.worklists.tables import TITLE_LINES, Row, Unreadable, header_rank, is_like_a_header
-from twin.box_details import OWN_PREFIX
 from twin.errors import InputError
 from twin.names import printable
+from twin.work.box_details import OWN_PREFIX
 
 _SHEET_ROWS, _HEADER_COLUMNS = 1 << 20, 512
 _EXACT_DIGITS = 15

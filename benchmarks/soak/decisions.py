@@ -7,7 +7,7 @@ from benchmarks.soak.mishaps import a_while, free_one
 from benchmarks.soak.operators import NEEDS_A_RESET, STRAY_BOX, Operator, until
 from benchmarks.soak.stage import Failure, Script, Stage
 from simulators import faults
-from twin import controls
+from twin.messages import controls
 
 PAUSES = "pauses"
 """Held by one incident at a time, since resuming the terminal ends every pause."""

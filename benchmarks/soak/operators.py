@@ -7,10 +7,10 @@ from random import Random
 from adapters.dispatch_messages import encode_control, encode_tasks
 from benchmarks.soak.stage import Failure, Script, Stage
 from simulators import faults
-from twin import controls
-from twin.events import AlarmKind
-from twin.messages import Message
-from twin.tasks import Task
+from twin.messages import controls
+from twin.messages.bus import Message
+from twin.messages.events import AlarmKind
+from twin.work.tasks import Task
 
 AGAIN_S = 10
 PATIENCE_S = 7200

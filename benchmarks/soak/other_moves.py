@@ -6,8 +6,8 @@ from random import Random
 
 from twin.directions import CRANE_ONLY, Direction
 from twin.errors import InputError
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 SHARE = 0.2
 

@@ -6,7 +6,7 @@ from benchmarks.soak.mishaps import a_while
 from benchmarks.soak.operators import Operator
 from benchmarks.soak.stage import Script, Stage
 from quaytwin.simulation.terminal import CrashPoint
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 
 
 def kill(stage: Stage, random: Random, _: Operator) -> Script:

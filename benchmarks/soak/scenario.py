@@ -12,8 +12,8 @@ from simulators import faults
 from tests.random_terminals import random_description
 from twin.layouts.assembly import assemble
 from twin.layouts.description import Description
-from twin.tasks import Direction, Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, Task
 
 BUDGET = Budget(0.0005)
 BOXES = (48, 78)

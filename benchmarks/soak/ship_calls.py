@@ -9,9 +9,9 @@ from adapters.ship_messages import RevisionHeader
 from benchmarks.soak.mishaps import a_while
 from benchmarks.soak.operators import AGAIN_S, PATIENCE_S, Operator, until
 from benchmarks.soak.stage import Ban, Failure, Script, Stage
-from twin import controls
-from twin.messages import Message
-from twin.tasks import Task
+from twin.messages import controls
+from twin.messages.bus import Message
+from twin.work.tasks import Task
 
 
 def revise(stage: Stage, random: Random, operator: Operator) -> Script:

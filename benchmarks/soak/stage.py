@@ -12,7 +12,7 @@ from benchmarks.soak.scenario import BUDGET, Scenario, in_words
 from controller.settings import Settings
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
-from twin.messages import Message
+from twin.messages.bus import Message
 
 Script = Generator[float, None, Any]
 """Something that takes time. It yields the seconds that it wants to wait."""

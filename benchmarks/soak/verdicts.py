@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from benchmarks.soak.decisions import PAUSES
 from benchmarks.soak.operators import Decision
 from benchmarks.soak.stage import Failure, Stage
-from twin import controls
-from twin.events import Alarm
-from twin.tasks import Direction
+from twin.messages import controls
+from twin.messages.events import Alarm
+from twin.work.tasks import Direction
 
 LONGEST_UNEXPLAINED_S = 300
 LONGEST_WITHOUT_A_BOX_S = 3600

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from twin.names import NodeId, VehicleId
 from twin.routes import Lift, Route
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 Genes: TypeAlias = NDArray[np.int64]
 """One row."""

@@ -15,7 +15,7 @@ from ortools.sat.python import cp_model
 
 from controller.baselines.chromosome import Chromosome, Encoding
 from controller.planning.bound import lower_bound_ms, turnover_ms
-from twin.terminal import Rail, Station
+from twin.site.terminal import Rail, Station
 
 _DEPOT = 0
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from twin.tasks import Task
+from twin.work.tasks import Task
 
 TABLE_2 = tuple(
     Task(task=str(number), quay_crane=crane, block=block, bay=bay)

@@ -19,11 +19,10 @@ from controller.core.traffic import releases, tracking
 from controller.core.view import View
 from controller.planning.replan.snapshot import Proposal, Snapshot
 from controller.settings import Settings
-from twin.commands import SetPaused, Status
-from twin.controls import ControlRequest, Reply
-from twin.events import AlarmKind, EventType
-from twin.names import NodeId, VehicleId
-from twin.reports import (
+from twin.messages.commands import SetPaused, Status
+from twin.messages.controls import ControlRequest, Reply
+from twin.messages.events import AlarmKind, EventType
+from twin.messages.reports import (
     BusChanged,
     CraneReport,
     Report,
@@ -32,7 +31,8 @@ from twin.reports import (
     VehicleOffline,
     VehicleReport,
 )
-from twin.terminal import Terminal
+from twin.names import NodeId, VehicleId
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 

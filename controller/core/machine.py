@@ -4,7 +4,7 @@ from enum import StrEnum
 
 from controller.core.outbox import Outbox
 from controller.core.saved import Decisions
-from twin.commands import Poll
+from twin.messages.commands import Poll
 from twin.time import FOREVER
 
 

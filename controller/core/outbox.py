@@ -4,11 +4,11 @@ from copy import copy
 from typing import TypedDict, Unpack
 
 from controller.core.saved import Step
-from twin.commands import Command, SetPaused
-from twin.controls import Reply
-from twin.events import Alarm, AlarmKind, Event, EventType
+from twin.messages.commands import Command, SetPaused
+from twin.messages.controls import Reply
+from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
-from twin.tasks import Identity, TaskRecord, TaskState
+from twin.work.tasks import Identity, TaskRecord, TaskState
 
 
 class EventFields(TypedDict, total=False):

@@ -9,11 +9,11 @@ from controller.core.saved import Decisions, Saved, SavedVehicle, Site
 from controller.core.state import LiveTerminal
 from controller.core.traffic import whereabouts
 from twin.errors import InputError
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 from twin.names import LinkId, NodeId, VehicleId
-from twin.roads import Roads
-from twin.tasks import TaskState
-from twin.terminal import Terminal
+from twin.site.roads import Roads
+from twin.site.terminal import Terminal
+from twin.work.tasks import TaskState
 
 
 def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> Saved:

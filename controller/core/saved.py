@@ -12,15 +12,15 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from pydantic import TypeAdapter
 
-from twin.commands import Command, CraneCommand
-from twin.events import Alarm
+from twin.messages.commands import Command, CraneCommand
+from twin.messages.events import Alarm
+from twin.messages.revisions import RevisionReply
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
-from twin.revisions import RevisionReply
-from twin.ships import Ship
-from twin.tasks import TaskRecord
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
-from twin.trolley import TrolleyState
+from twin.work.ships import Ship
+from twin.work.tasks import TaskRecord
 
 Document: TypeAlias = dict[str, Any]
 """Plain JSON."""

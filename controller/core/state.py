@@ -16,7 +16,7 @@ from controller.planning.replan.snapshot import Unplaced
 from controller.settings import Settings, Timeouts
 from twin.names import LinkId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 RELEASE_EARLY_MS = 4_000

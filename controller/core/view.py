@@ -15,16 +15,16 @@ from controller.core.plans.timed_paths import current_task
 from controller.core.ships import finish
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
-from twin.commands import CraneCommand
-from twin.controls import Wait
-from twin.events import Alarm
+from twin.messages.commands import CraneCommand
+from twin.messages.controls import Wait
+from twin.messages.events import Alarm
+from twin.messages.reports import VehicleReport
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
-from twin.reports import VehicleReport
 from twin.reservations import ReservationTable
 from twin.routes import Handover, Route, Visit
-from twin.ships import ShipProgress
-from twin.tasks import Task, TaskRecord, TaskState
 from twin.time import FOREVER
+from twin.work.ships import ShipProgress
+from twin.work.tasks import Task, TaskRecord, TaskState
 
 
 class Activity(StrEnum):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from controller.core.saved import Saved, Step
 from controller.core.tasks.admission import Part
-from twin.events import Event
+from twin.messages.events import Event
 from twin.time import Timescale
 
 

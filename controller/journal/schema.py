@@ -9,8 +9,8 @@ from pydantic import TypeAdapter
 
 from controller.core.tasks.admission import Part
 from twin.errors import InputError
-from twin.events import AlarmKind, Event, EventType
-from twin.tasks import Task, TaskRecord, TaskState
+from twin.messages.events import AlarmKind, Event, EventType
+from twin.work.tasks import Task, TaskRecord, TaskState
 
 APPLICATION_ID = int.from_bytes(b"QTWN", "big")
 VERSION = 2

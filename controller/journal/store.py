@@ -13,10 +13,10 @@ from controller.journal import schema
 from controller.journal.batch import Batch, Recovered
 from controller.journal.clocks import Clocks
 from twin.errors import InputError, WorkFailed
-from twin.events import Event
+from twin.messages.events import Event
 from twin.names import TaskId, printable
-from twin.tasks import TaskRecord
 from twin.time import Timescale
+from twin.work.tasks import TaskRecord
 
 FILE_NAME = "journal.sqlite"
 PRUNE_ROWS = 500

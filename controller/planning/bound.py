@@ -8,7 +8,7 @@ import networkx as nx
 
 from twin.errors import InputError
 from twin.names import NodeId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 Trip = tuple[NodeId, NodeId]
 

@@ -17,9 +17,9 @@ from controller.planning.workload import depths_in_view
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
 from twin.routes import Handover, Route, Visit
-from twin.terminal import Station, Terminal
+from twin.site.terminal import Station, Terminal
+from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
-from twin.trolley import TrolleyState
 
 JOBS_PER_ROUND = 32
 START_SLACK_MS = 24_000

@@ -21,9 +21,9 @@ from controller.planning.search.tree import MAX_DEPTH, Tree
 from controller.planning.solvers import solver_named
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
-from twin.trolley import TrolleyState
 
 _TRIPS_PER_S = 40_000
 """More than a search can make: the room that its tree is given."""

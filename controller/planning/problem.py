@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from twin.names import TaskId, VehicleId
 from twin.routes import Lift
-from twin.terminal import Station
+from twin.site.terminal import Station
 
 
 class Job(NamedTuple):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from twin.errors import InputError
 from twin.names import printable
-from twin.tasks import Direction, Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, Task
 
 ROUTERS = ("safe-interval", "paper")
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from controller.planning.problem import Job, Stop
 from twin.errors import InputError
 from twin.routes import Lift
-from twin.tasks import Direction, Task, twins_among
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.site.trolley import Trolley
 from twin.time import to_ms
-from twin.trolley import Trolley
+from twin.work.tasks import Direction, Task, twins_among
 
 PRIORITY_FACTOR = 1.5
 JOBS_IN_VIEW = 200

@@ -20,15 +20,23 @@ from controller.runtime.replans import ReplanRunner
 from controller.runtime.sender import Sender
 from controller.runtime.writer import Writer
 from controller.settings import Settings
-from twin.controls import CancelShip, CloseLink, Control, ControlRequest, EventsSince, Pause, Reply
-from twin.events import Event
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import (
+    CancelShip,
+    CloseLink,
+    Control,
+    ControlRequest,
+    EventsSince,
+    Pause,
+    Reply,
+)
+from twin.messages.events import Event
+from twin.messages.reports import BusChanged
+from twin.messages.revisions import Revision, RevisionReply
 from twin.names import NodeId, VehicleId
-from twin.reports import BusChanged
-from twin.revisions import Revision, RevisionReply
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
+from twin.work.tasks import Task
 
 REPORTS_PER_TURN = 500
 PLANNER_WAITS_WALL_S = 0.02

@@ -4,9 +4,9 @@ from collections import deque
 
 from controller.journal import JournalError, Recovered
 from controller.runtime.ports import Disk, Job
-from twin.commands import Status
-from twin.controls import ControlRequest, Reply
-from twin.events import Event
+from twin.messages.commands import Status
+from twin.messages.controls import ControlRequest, Reply
+from twin.messages.events import Event
 from twin.time import FOREVER, to_ms
 
 MOST_EVENTS_KEPT = 60_000

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable
 
-from twin.controls import Control, ControlRequest
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import Control, ControlRequest
 
 MOST_REPORTS, MOST_REPORT_BYTES = 20_000, 1 << 26
 MOST_CONTROLS = 2_000

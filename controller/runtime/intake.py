@@ -17,11 +17,11 @@ from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Batch, JournalError
 from controller.runtime.ports import Disk, Job
 from controller.runtime.writer import MOST_GATHERED, Writer
-from twin.events import Event, EventType
-from twin.messages import Message
-from twin.reports import Report, Submission
-from twin.revisions import Revision, RevisionReply
-from twin.tasks import Task
+from twin.messages.bus import Message
+from twin.messages.events import Event, EventType
+from twin.messages.reports import Report, Submission
+from twin.messages.revisions import Revision, RevisionReply
+from twin.work.tasks import Task
 
 MOST_LISTS, MOST_LIST_BYTES = 10_000, 1 << 26
 _ANSWERS = (EventType.TASK_ACCEPTED, EventType.TASK_KNOWN, EventType.TASK_REJECTED)

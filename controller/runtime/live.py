@@ -20,14 +20,14 @@ from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes
 from controller.runtime.threads import ThreadedDisk, ThreadedPlanner
 from controller.settings import Settings
-from twin.controls import Control, ControlRequest, EventsSince, Reply
 from twin.errors import WorkFailed
-from twin.events import Event
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import Control, ControlRequest, EventsSince, Reply
+from twin.messages.events import Event
+from twin.messages.revisions import Revision, RevisionReply
 from twin.names import NodeId, VehicleId
-from twin.revisions import Revision, RevisionReply
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 OTHERS_WAIT_S = 0.02
 """The longest that the consoles stand back for a write."""

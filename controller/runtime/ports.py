@@ -5,12 +5,12 @@ from typing import Protocol, TypeVar
 
 from controller.journal import Batch
 from controller.planning.replan import Proposal, Snapshot
-from twin.commands import Command
-from twin.events import Event
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.commands import Command
+from twin.messages.events import Event
+from twin.messages.reports import Report
 from twin.names import TaskId
-from twin.reports import Report
-from twin.tasks import TaskRecord
+from twin.work.tasks import TaskRecord
 
 T_co = TypeVar("T_co", covariant=True)
 

@@ -8,9 +8,9 @@ from controller.core.saved import Arrival, Step
 from controller.journal import Recovered
 from controller.runtime.events import EventQueue
 from controller.runtime.ports import Bus, Gateway
-from twin.commands import SetPaused, Status
-from twin.controls import Reply
-from twin.events import Event
+from twin.messages.commands import SetPaused, Status
+from twin.messages.controls import Reply
+from twin.messages.events import Event
 
 
 class Sender:

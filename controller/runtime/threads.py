@@ -10,9 +10,9 @@ from controller.journal import Batch, Journal
 from controller.planning.replan import Proposal, Replanner, Snapshot
 from controller.runtime.replans import ReplanTimes
 from twin.errors import WorkFailed
-from twin.events import Event
+from twin.messages.events import Event
 from twin.names import TaskId
-from twin.tasks import TaskRecord
+from twin.work.tasks import TaskRecord
 
 MOST_HUNG_SEARCHES = 8
 

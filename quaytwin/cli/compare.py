@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from quaytwin.comparison.sweep import Shift
     from quaytwin.comparison.trials import Trial
     from simulators.faults import FaultPlan
-    from twin.tasks import Task
+    from twin.work.tasks import Task
 
 TASKS_PER_QUAY_CRANE = 50
 

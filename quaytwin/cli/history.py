@@ -143,7 +143,7 @@ def _write_coarri(
 ) -> None:
     from adapters.worklists.edifact.coarri import write_coarri
     from quaytwin.history.quay_lifts import of_ship
-    from twin.tasks import Direction
+    from twin.work.tasks import Direction
 
     ship, lifts, warnings = of_ship(boxes, header.ship, *span)
     lifts = [lift._replace(ended=lift.ended.astimezone(zone)) for lift in lifts]

@@ -14,7 +14,7 @@ from twin.errors import InputError, WorkFailed
 
 if TYPE_CHECKING:
     from adapters.vda5050.profile import Fleet
-    from twin.terminal import Terminal
+    from twin.site.terminal import Terminal
 
 
 def _svg_file(path: Path | None) -> Path | None:

@@ -12,7 +12,7 @@ from twin.errors import InputError
 
 if TYPE_CHECKING:
     from adapters.runs.run_files import Run
-    from twin.terminal import Terminal
+    from twin.site.terminal import Terminal
 
 _LATEST_S = 10**9
 

@@ -105,7 +105,7 @@ def submit(
 
 def _print_outcome(reply: "RevisionReplyMessage") -> set[str]:
     """Returns the tasks for which the revision is too late."""
-    from twin.revisions import Effect
+    from twin.messages.revisions import Effect
 
     for effect in Effect:
         for line in (line for line in reply.lines if line.effect is effect):

@@ -10,7 +10,7 @@ import typer
 from quaytwin.cli import options
 from quaytwin.cli.output import note, start_logging
 from quaytwin.lifetime import StopSignal
-from twin.events import EventType
+from twin.messages.events import EventType
 from twin.names import printable
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from twin.errors import InputError
 
 if TYPE_CHECKING:
     from adapters.worklists.task_files import WorkList
-    from twin.terminal import Terminal
+    from twin.site.terminal import Terminal
 
 
 def _option(name: str, metavar: str, help: str) -> object:

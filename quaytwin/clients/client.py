@@ -22,12 +22,12 @@ from quaytwin.clients.stream import EventStream
 from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
 from quaytwin.clients.threaded import ThreadedConnection
 from quaytwin.terminals import load_terminal
-from twin.controls import Control
 from twin.errors import InputError, WorkFailed
+from twin.messages.controls import Control
+from twin.messages.revisions import Effect
 from twin.names import TaskId, fits_topic, printable
-from twin.revisions import Effect
-from twin.tasks import Task, TaskState
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task, TaskState
 
 TIMEOUT_S = 30.0
 _CONTROL: TypeAdapter[Control] = TypeAdapter(Control)

@@ -9,8 +9,8 @@ from typing import Protocol
 
 from adapters.mqtt.connection import Connection
 from quaytwin.lifetime import first_of
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 LOOK_EVERY_S = 0.1
 

@@ -8,10 +8,10 @@ from uuid import uuid4
 from adapters.dispatch_messages import EventMessage, ReplyMessage, StatusMessage, encode_control
 from adapters.topics import TerminalTopics
 from adapters.wire import Malformed
-from twin.controls import EventsSince
-from twin.events import AlarmKind
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.controls import EventsSince
+from twin.messages.events import AlarmKind
+from twin.messages.reports import BusChanged
 
 GRACE_S = 0.5
 """A gap often closes by itself, since a broker may deliver a repeat late."""

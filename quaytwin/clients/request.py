@@ -9,10 +9,10 @@ from adapters.dispatch_messages import ReplyMessage, StatusMessage, encode_contr
 from adapters.topics import TerminalTopics
 from adapters.wire import Malformed
 from quaytwin.clients.follower import why_no_answer
-from twin.controls import Control
 from twin.errors import WorkFailed
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.controls import Control
+from twin.messages.reports import BusChanged
 
 RESEND_S = 0.5
 

@@ -12,11 +12,11 @@ from adapters.wire import Malformed
 from quaytwin.clients.follower import why_no_answer
 from quaytwin.clients.submitter import ANSWERS_PER_S, FIRST_RESEND_S, NO_CONTROLLER_S
 from twin.errors import WorkFailed
-from twin.events import AlarmKind
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import AlarmKind
+from twin.messages.reports import BusChanged
 from twin.names import printable
-from twin.reports import BusChanged
-from twin.tasks import Task
+from twin.work.tasks import Task
 
 _FATE = "It may still take effect, and it is safe to submit it again."
 

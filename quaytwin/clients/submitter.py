@@ -8,11 +8,11 @@ from adapters.dispatch_messages import EventMessage, StatusMessage, encode_tasks
 from adapters.topics import TerminalTopics
 from quaytwin.clients.follower import EventFollower, why_no_answer
 from twin.errors import InputError, WorkFailed
-from twin.events import AlarmKind, Blame, EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import AlarmKind, Blame, EventType
+from twin.messages.reports import BusChanged
 from twin.names import TaskId, printable
-from twin.reports import BusChanged
-from twin.tasks import Task, TaskState
+from twin.work.tasks import Task, TaskState
 
 NO_CONTROLLER_S = 120.0
 FIRST_RESEND_S, LONGEST_RESEND_S = 2.0, 16.0

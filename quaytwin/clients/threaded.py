@@ -11,8 +11,8 @@ from adapters.mqtt.connection import Connection
 from quaytwin.clients.conversation import LOOK_EVERY_S, Party
 from quaytwin.lifetime import first_of
 from twin.errors import WorkFailed
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 MOST_UNREAD = 100_000
 

@@ -16,7 +16,7 @@ from quaytwin.figures.canvas import drawing
 from quaytwin.figures.gantt import draw_gantt
 from quaytwin.figures.link_windows import draw_link_windows
 from quaytwin.figures.roads import draw_roads
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 _OURS = ("roads", "link-windows", "convergence", "ratios", "boxes-*", "gantt-*")
 

@@ -17,8 +17,8 @@ from quaytwin.terminals import load_terminal
 from simulators.faults import FaultPlan
 from twin.errors import InputError, WorkFailed
 from twin.names import printable
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 
 class Shift(BaseModel):

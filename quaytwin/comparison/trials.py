@@ -16,8 +16,8 @@ from controller.planning import SOLVERS, solver_named
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError
 from twin.names import printable
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 MOST_TASKS = 100_000
 TABLE_2_BUDGET_S = 10.0

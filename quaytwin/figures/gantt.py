@@ -6,7 +6,7 @@ from matplotlib.patches import Patch
 
 from adapters.runs.run_files import Move, Run
 from quaytwin.figures.canvas import BLUE, GREEN, INK, ORANGE, Bar, Span, draw_bars
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 MOST_ROWS_OF_TASKS = 150
 """With more tasks, each vehicle gets a row."""

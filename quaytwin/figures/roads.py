@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from adapters.runs.run_files import Run
 from quaytwin.figures.canvas import BLUE, GREEN, GREY, INK, ORANGE, SKY, Span
 from twin.names import NodeId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 _ROOM_FOR_A_NAME_PT = 24.0
 _NAME_PT = 6.5

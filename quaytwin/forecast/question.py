@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from twin.controls import Name
+from twin.messages.controls import Name
 from twin.names import CraneId, VehicleId
 
 REPAIR_S = 300

@@ -13,12 +13,12 @@ from quaytwin.forecast.question import REPAIR_S, Change, Finish, Forecast, Outco
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators import faults
 from simulators.equipment import Start
-from twin.controls import CloseLink, Reply, Withdraw
 from twin.errors import InputError
-from twin.events import Event, EventType
+from twin.messages.controls import CloseLink, Reply, Withdraw
+from twin.messages.events import Event, EventType
 from twin.names import CraneId, NodeId, VehicleId
-from twin.tasks import Direction
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction
 
 BUDGET_S = 0.03
 STEP_S = 30

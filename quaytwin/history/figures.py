@@ -10,8 +10,8 @@ from quaytwin.history.moves import Move
 from twin.errors import InputError
 from twin.names import CraneId
 from twin.routes import Lift
-from twin.terminal import Terminal
-from twin.trolley import TrolleyState
+from twin.site.terminal import Terminal
+from twin.site.trolley import TrolleyState
 
 HOUR_MS = 3_600_000
 

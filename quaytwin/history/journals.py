@@ -18,12 +18,12 @@ from quaytwin.history.moves import move_of
 from quaytwin.history.period import Period
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
-from twin.events import Event, EventType
+from twin.messages.events import Event, EventType
 from twin.names import VehicleId, printable
 from twin.routes import Route, Visit
-from twin.tasks import TaskRecord, yard_station
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
+from twin.work.tasks import TaskRecord, yard_station
 
 DEFAULT_SPAN_MS = 24 * HOUR_MS
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from controller.core.view import TaskFacts
 from twin.names import CraneId, NodeId, TaskId, VehicleId
-from twin.tasks import Direction, TaskRecord, TaskState, yard_station
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
 
 class Lifting(NamedTuple):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from controller.journal.clocks import Clocks
 from quaytwin.history.moves import Move
-from twin.events import Alarm, AlarmKind, Event, EventType
+from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
-from twin.tasks import Identity, TaskRecord
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
+from twin.work.tasks import Identity, TaskRecord
 
 
 class Drive(NamedTuple):

@@ -15,10 +15,10 @@ from quaytwin.history.journals import reading
 from quaytwin.history.period import Period
 from twin.containers import is_container_number
 from twin.errors import InputError
-from twin.events import EventType
+from twin.messages.events import EventType
 from twin.names import TaskId, printable
-from twin.tasks import Direction, Identity, TaskState
 from twin.time import Timescale
+from twin.work.tasks import Direction, Identity, TaskState
 
 _YEAR_9999_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 _OFF_THE_SHIP = (TaskState.ON_BOARD, TaskState.DROPPING, TaskState.COMPLETED)

@@ -24,14 +24,14 @@ from quaytwin.history.runs import with_block
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.directions import CRANE_ONLY, Direction
 from twin.errors import InputError
-from twin.events import Event, EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import Event, EventType
+from twin.messages.reports import CranePhase
 from twin.names import CraneId, TaskId, VehicleId, printable
-from twin.reports import CranePhase
 from twin.routes import Visit
-from twin.tasks import Identity, TaskState
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale
+from twin.work.tasks import Identity, TaskState
 
 ON_NODE_M = 0.5
 _MESSAGES_TO_FIND_SPEED = 2_000

@@ -13,9 +13,9 @@ from adapters.runs.run_files import BOX_FIELDS
 from quaytwin.history import figures
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
-from twin.box_details import OWN_PREFIX
-from twin.events import EventType
-from twin.tasks import TaskState
+from twin.messages.events import EventType
+from twin.work.box_details import OWN_PREFIX
+from twin.work.tasks import TaskState
 
 MOVE_COLUMNS = (
     "task", "state", "agv", "block", "bay",

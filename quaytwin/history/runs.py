@@ -10,12 +10,12 @@ from quaytwin.history.period import Period
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, VehicleId, printable
-from twin.polyline import Polyline
-from twin.roads import Link, Node, Roads
 from twin.routes import Visit
-from twin.tasks import Direction
-from twin.terminal import Rail, Station, Terminal
+from twin.site.polyline import Polyline
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Rail, Station, Terminal
 from twin.time import FOREVER, to_ms
+from twin.work.tasks import Direction
 
 
 def read_period(path: Path, terminal: Terminal | None) -> Period:

@@ -19,9 +19,9 @@ from adapters.wire import Malformed
 from controller.runtime.authority import FIRST_LISTEN_S
 from quaytwin.lifetime import first_of
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 from twin.names import printable
-from twin.reports import BusChanged
 
 BROKER_TIMEOUT_S = 30.0
 LOOK_EVERY_S = 0.1

@@ -12,9 +12,9 @@ from adapters.recordings import RecordingWriter
 from adapters.topics import ANY, VDA3_PREFIX, VDA_PREFIX, TerminalTopics, vehicle_topics
 from adapters.vda5050.profile import Profile
 from quaytwin.lifetime import first_of
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 from twin.names import VehicleId
-from twin.reports import BusChanged
 
 FLUSH_EVERY_S = 0.5
 """The most that a kill can cost. Each flush adds an entry to an index that stays in memory."""

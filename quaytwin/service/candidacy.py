@@ -14,9 +14,9 @@ from adapters.topics import TerminalTopics
 from adapters.wire import Malformed
 from controller.runtime.authority import BEAT_S, PATIENCE_S, Authority, Claim
 from twin.errors import WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 from twin.names import printable
-from twin.reports import BusChanged
 
 log = structlog.get_logger()
 

@@ -25,11 +25,11 @@ from controller.runtime.live import Runtime
 from controller.settings import Settings
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service.candidacy import Candidacy
-from twin.controls import Reply
-from twin.events import Event, EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import Reply
+from twin.messages.events import Event, EventType
 from twin.names import NodeId, VehicleId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 KEEPALIVE_S = 5
 SWITCH_INTERVAL_S = 0.0001

@@ -7,9 +7,8 @@ from itertools import combinations, pairwise
 from math import isclose
 from typing import TypeAlias
 
-from twin.events import Alarm, AlarmKind, Event, EventType
-from twin.names import CraneId, NodeId, VehicleId, printable
-from twin.reports import (
+from twin.messages.events import Alarm, AlarmKind, Event, EventType
+from twin.messages.reports import (
     BusChanged,
     CraneReport,
     Report,
@@ -17,7 +16,8 @@ from twin.reports import (
     VehicleOffline,
     VehicleReport,
 )
-from twin.terminal import Terminal
+from twin.names import CraneId, NodeId, VehicleId, printable
+from twin.site.terminal import Terminal
 from twin.time import with_wall_floor
 
 GAP_TOLERANCE_M = 0.1

@@ -18,9 +18,9 @@ from quaytwin.web.views import (
     TaskQuery,
     VehicleView,
 )
-from twin.events import AlarmKind, Event
+from twin.messages.events import AlarmKind, Event
+from twin.messages.reports import CranePhase, VehicleReport
 from twin.names import CraneId, VehicleId
-from twin.reports import CranePhase, VehicleReport
 from twin.routes import Route
 
 _CRANE_AT_WORK = {CranePhase.MOVING: Activity.MOVING, CranePhase.LIFTING: Activity.HANDOVER}

@@ -16,11 +16,11 @@ from adapters.vda5050.profile import Profile
 from controller.runtime.clock import Clock
 from quaytwin.lifetime import first_of
 from quaytwin.shadow.onlooker import Onlooker
-from twin.events import Event, EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import Event, EventType
+from twin.messages.reports import BusChanged
 from twin.names import VehicleId
-from twin.reports import BusChanged
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import Timescale
 
 REVIEW_EVERY_S = 0.2

@@ -23,7 +23,7 @@ from quaytwin.web.slices import Slices, encode
 from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.views import Frame, State
 from twin.errors import InputError
-from twin.events import AlarmKind, Event
+from twin.messages.events import AlarmKind, Event
 
 REFUSAL = "This is a shadow, which only watches. Ask whatever controls the terminal"
 

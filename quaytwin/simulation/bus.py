@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
 
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.time import FOREVER
 
 ONE_WAY_MS = 5

@@ -7,10 +7,10 @@ from typing import Generic, TypeVar
 from controller.journal import Batch, Journal, JournalError
 from controller.planning import Proposal, Replanner, Snapshot
 from controller.runtime.replans import ReplanTimes
-from twin.events import Event
+from twin.messages.events import Event
 from twin.names import TaskId
-from twin.tasks import TaskRecord
 from twin.time import FOREVER
+from twin.work.tasks import TaskRecord
 
 T = TypeVar("T")
 

@@ -19,15 +19,15 @@ from quaytwin.simulation.crashes import Crash, CrashPoint, Killed
 from quaytwin.simulation.devices import Jobs, VirtualDisk, VirtualPlanner
 from simulators.equipment import Equipment, Start
 from simulators.faults import NO_FAULTS, FaultPlan
-from twin.controls import Control, ControlRequest, Reply
 from twin.errors import WorkFailed
-from twin.events import Event, EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import Control, ControlRequest, Reply
+from twin.messages.events import Event, EventType
+from twin.messages.revisions import Revision, RevisionReply
 from twin.names import NodeId, VehicleId
-from twin.revisions import Revision, RevisionReply
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
+from twin.work.tasks import Task
 
 __all__ = ["ORIGIN_UNIX_S", "CrashPoint", "VirtualTerminal"]
 

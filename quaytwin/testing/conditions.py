@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 
 from quaytwin.testing.observations import Observations, ObservedCrane, ObservedVehicle
 from twin.errors import InputError
-from twin.events import AlarmKind, EventType
 from twin.layouts.problems import listed
+from twin.messages.events import AlarmKind, EventType
+from twin.messages.reports import CranePhase
 from twin.names import printable
-from twin.reports import CranePhase
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 _Test: TypeAlias = Callable[[Observations, int], bool]
 """The number is the count of happenings at the moment from which they are of interest."""

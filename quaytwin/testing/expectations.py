@@ -6,9 +6,9 @@ from quaytwin.testing.scenario import Scenario
 from quaytwin.testing.steps import seconds
 from simulators.referee.referee import Referee
 from simulators.referee.verdicts import Rule
-from twin.controls import Cancel, Remove
-from twin.events import EventType
 from twin.layouts.problems import listed
+from twin.messages.controls import Cancel, Remove
+from twin.messages.events import EventType
 from twin.names import TaskId, printable
 
 _ENDS = (EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)

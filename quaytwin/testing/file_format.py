@@ -5,8 +5,8 @@ from typing import Annotated, Final, Literal
 from pydantic import BeforeValidator, Field
 
 from simulators.faults import AnyFault
-from twin.controls import Control
 from twin.layouts.description import Section
+from twin.messages.controls import Control
 
 FORMAT: Final = "quaytwin.test/1"
 

@@ -25,8 +25,8 @@ from simulators.equipment import Equipment
 from simulators.live import LiveEquipment
 from simulators.relay import Relay
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 from twin.time import Timescale
 
 CONTROLLER_START_S = 300.0

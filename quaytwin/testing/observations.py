@@ -13,10 +13,10 @@ from adapters.vda5050.messages import InstantActions
 from adapters.vda5050.profile import Profile
 from adapters.vda5050.reading import Reading, read
 from adapters.wire import Malformed, unix_s
-from twin.events import EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import EventType
+from twin.messages.reports import VehicleReport
 from twin.names import CraneId, VehicleId
-from twin.reports import VehicleReport
 
 STANDS_STILL_M = 0.25
 """A position may wander this far while the vehicle stands."""

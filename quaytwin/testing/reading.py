@@ -23,14 +23,14 @@ from quaytwin.testing.scenario import Expectations, Scenario, Step
 from simulators.equipment import Equipment
 from simulators.faults import NO_FAULTS, PRESETS, Fault, load_faults
 from simulators.referee.verdicts import Rule
-from twin.controls import Control
 from twin.errors import InputError
-from twin.events import AlarmKind
 from twin.layouts.problems import Key, Problem
+from twin.messages.controls import Control
+from twin.messages.events import AlarmKind
 from twin.names import printable
-from twin.tasks import Task, yard_station
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import Timescale, to_ms
+from twin.work.tasks import Task, yard_station
 
 T = TypeVar("T")
 MOST_GENERATED_TASKS = 10_000

@@ -15,7 +15,7 @@ from quaytwin.testing.runner import Verdict
 from quaytwin.testing.scenario import Scenario
 from simulators.equipment import Equipment
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import printable
 
 

@@ -13,12 +13,12 @@ from quaytwin.testing.observations import Observations
 from quaytwin.testing.scenario import Scenario
 from simulators.equipment import Start
 from simulators.messages import SimStatus, status_topic
-from twin.commands import Poll, SetPaused
 from twin.errors import WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.commands import Poll, SetPaused
+from twin.messages.reports import BusChanged, CranePhase
 from twin.names import printable
-from twin.reports import BusChanged, CranePhase
-from twin.terminal import Rail
+from twin.site.terminal import Rail
 from twin.time import Timescale, to_ms
 
 LISTEN_S = 4 * BEAT_S

@@ -16,9 +16,9 @@ from quaytwin.testing.scenario import Scenario
 from quaytwin.testing.steps import Phase, StepRun, seconds
 from simulators.equipment import Equipment
 from simulators.faults import Fault, Lasting
-from twin.events import EventType
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.events import EventType
+from twin.messages.reports import BusChanged
 from twin.time import to_ms, with_wall_floor
 
 OPERATOR = "test"

@@ -6,9 +6,9 @@ from pathlib import Path
 from adapters.vda5050.profile import Fleet
 from quaytwin.testing.conditions import Condition
 from simulators.faults import Fault, FaultPlan
-from twin.controls import Control
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.messages.controls import Control
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from adapters.dispatch_messages import ReplyMessage
 from quaytwin.testing.conditions import Condition
 from quaytwin.testing.observations import Observations
 from quaytwin.testing.scenario import Step
-from twin.controls import Control
+from twin.messages.controls import Control
 from twin.names import printable
 
 

@@ -7,8 +7,8 @@ from quaytwin.testing.results import Evidence, Result
 from quaytwin.testing.runner import TICK_MS, Runner
 from quaytwin.testing.scenario import Scenario
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 
 def run_virtually(scenario: Scenario, evidence: Evidence) -> Result:

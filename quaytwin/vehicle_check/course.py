@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from twin.errors import InputError, WorkFailed
 from twin.names import NodeId, printable
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 NODES = 5
 """The last is only ever a horizon, so that there is always an order left to cancel."""

@@ -13,7 +13,7 @@ from adapters.vda5050.profile import STRICT, Profile, Version
 from adapters.wire import Malformed
 from controller.runtime.authority import FIRST_LISTEN_S
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import VehicleId, fits_topic
 
 BROKER_TIMEOUT_S = 10.0

@@ -16,9 +16,9 @@ from quaytwin.vehicle_check.discovery import reach
 from quaytwin.vehicle_check.findings import STEPS, Findings
 from quaytwin.vehicle_check.line import Line, is_paused, rejects, status_of
 from twin.errors import WorkFailed
+from twin.messages.reports import Localization
 from twin.names import NodeId, printable
-from twin.reports import Localization
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 ANSWER_S = 3.0
 BRAKING_S = 30.0

@@ -19,10 +19,10 @@ from adapters.wire import Malformed, unix_s
 from quaytwin.vehicle_check.discovery import CONTROLLERS, controller_in
 from quaytwin.vehicle_check.findings import Findings
 from twin.errors import WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 from twin.names import NodeId
-from twin.reports import BusChanged
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import Timescale
 
 CLOCK_TOLERANCE_S = 2.0

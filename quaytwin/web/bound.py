@@ -10,7 +10,7 @@ from quaytwin.background_process import BackgroundProcess
 from quaytwin.history.figures import bound_ratio
 from quaytwin.history.moves import Move
 from twin.errors import WorkFailed
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 
 class BoundGauge:

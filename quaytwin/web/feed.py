@@ -29,7 +29,7 @@ from quaytwin.web.views import (
     TaskPage,
     TaskQuery,
 )
-from twin.events import Event
+from twin.messages.events import Event
 
 BEAT_S = 0.25
 PANEL_S = 1.0

@@ -7,7 +7,7 @@ from statistics import fmean, median
 from typing import Any, TypeAlias
 
 from twin.names import LinkId, NodeId, RailId
-from twin.terminal import Block, Terminal
+from twin.site.terminal import Block, Terminal
 
 Point: TypeAlias = tuple[float, float]
 

@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 from quaytwin.web.layout import Layout
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import Booking, Detail, Figures, Frame, LinkRow, TaskPage, TaskQuery
-from twin.events import Event, EventType
+from twin.messages.events import Event, EventType
 from twin.names import LinkId, VehicleId
 from twin.routes import Route
 

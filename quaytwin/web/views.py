@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 from controller.core.view import Activity as Activity
 from controller.core.view import TaskFacts
 from quaytwin.history.moves import Lifting
-from twin.controls import Wait
-from twin.events import Alarm
+from twin.messages.controls import Wait
+from twin.messages.events import Alarm
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.tasks import Direction, TaskRecord, TaskState
+from twin.work.tasks import Direction, TaskRecord, TaskState
 
 
 @dataclass(slots=True)

@@ -11,11 +11,11 @@ from simulators.referee.boxes import Hoist
 from simulators.referee.rail_judge import Travel
 from simulators.timeline import Ticket
 from simulators.world import Heartbeat, World
-from twin.commands import NextBox
 from twin.directions import CRANE_ONLY, Direction
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.commands import NextBox
+from twin.messages.reports import CranePhase
 from twin.names import CraneId, TaskId
-from twin.reports import CranePhase
 from twin.routes import Lift
 
 BUFFER_M = 1.0

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 from simulators.referee.boxes import Hoist
 from simulators.timeline import Ticket, Timeline
-from twin.commands import NextBox
 from twin.containers import bay_of
+from twin.messages.commands import NextBox
 from twin.routes import Lift
+from twin.site.trolley import Trolley
 from twin.time import FOREVER
-from twin.trolley import Trolley
 
 PLACES = 2
 FULL_QUEUE = 3

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from simulators.faults import BadRadio
 from simulators.timeline import Timeline
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.time import to_ms
 
 Direction: TypeAlias = Literal["to_machine", "from_machine"]

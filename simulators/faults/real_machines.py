@@ -7,7 +7,7 @@ from simulators import faults
 from simulators.faults.radio import Direction
 from simulators.faults.troubles import Troubles
 from simulators.world import World
-from twin.messages import Message
+from twin.messages.bus import Message
 
 OF_THE_RADIO = (faults.Silence, faults.BadRadio, faults.Repair)
 

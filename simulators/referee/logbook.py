@@ -9,7 +9,7 @@ from simulators.referee.verdicts import Violation
 from twin.directions import Direction
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Visit
-from twin.terminal import Station, Terminal
+from twin.site.terminal import Station, Terminal
 from twin.time import FOREVER
 
 

@@ -14,9 +14,9 @@ from simulators.referee.outlines import Sweep, gap_m
 from simulators.referee.verdicts import Rule, Verdicts, Violation
 from simulators.vehicles.lanes import Lanes
 from simulators.vehicles.motion import Motion, at_rest
-from twin.body import Body
 from twin.names import NodeId, VehicleId
-from twin.roads import Roads
+from twin.site.body import Body
+from twin.site.roads import Roads
 from twin.time import FOREVER
 
 ROUNDING_M = 0.01

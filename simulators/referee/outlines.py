@@ -1,11 +1,11 @@
-"""The ground that a vehicle covers, as `twin.body.Body` describes it."""
+"""The ground that a vehicle covers, as `twin.site.body.Body` describes it."""
 
 from itertools import pairwise
 from math import ceil, cos, hypot, pi, remainder, sin, tau
 from typing import NamedTuple
 
-from twin.body import Body
-from twin.polyline import Polyline
+from twin.site.body import Body
+from twin.site.polyline import Polyline
 
 SAMPLES_IN_A_TURN = 16
 

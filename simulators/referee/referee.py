@@ -11,7 +11,7 @@ from simulators.referee.verdicts import Rule, Verdicts, Violation
 from simulators.vehicles.motion import Motion
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Lift
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 CRANE_IN_PLACE_M = 0.25
 

@@ -12,9 +12,9 @@ from simulators.referee.machine_clock import MachineClock
 from simulators.referee.rail_judge import Travel
 from simulators.vehicles.motion import at_rest
 from simulators.world import World
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.reports import CranePhase, Localization
 from twin.names import CraneId, NodeId, VehicleId
-from twin.reports import CranePhase, Localization
 
 ORDERS_KEPT = 8
 

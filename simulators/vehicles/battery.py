@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import ceil
 
 from simulators.timeline import Ticket, Timeline
-from twin.energy import Charger, Energy
 from twin.names import NodeId
+from twin.site.energy import Charger, Energy
 
 STARTING_CHARGES = (0.45, 1.0)
 _HOUR_MS = 3_600_000

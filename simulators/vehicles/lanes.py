@@ -2,9 +2,9 @@
 
 from math import dist
 
-from twin.body import CURVE_DEGREES, Body
 from twin.names import NodeId
-from twin.roads import Link, Roads
+from twin.site.body import CURVE_DEGREES, Body
+from twin.site.roads import Link, Roads
 
 OFF_ROAD_M_S = 5.0
 REVERSAL_DEGREES = 90.001

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from adapters.vda5050.messages import LOAD_ACTIONS, Action, Order, OrderEdge, OrderNode
 from twin.names import NodeId
-from twin.roads import Roads
+from twin.site.roads import Roads
 
 DEFAULT_DEVIATION_M = 0.5
 SLOWEST_M_S = 0.01

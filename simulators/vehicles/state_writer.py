@@ -16,7 +16,7 @@ from simulators.vehicles.heavy_chassis import HeavyChassis
 from simulators.vehicles.misreports import Misreports
 from simulators.vehicles.order_book import OrderBook
 from simulators.world import World
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import TaskId, VehicleId, printable
 
 _LEVELS_IN_2 = {"URGENT": "WARNING", "CRITICAL": "FATAL"}

@@ -17,7 +17,7 @@ from simulators.vehicles.order_book import OrderBook, Refusal
 from simulators.vehicles.state_writer import StateWriter
 from simulators.vehicles.transmitter import Transmitter
 from simulators.world import World
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.names import NodeId, VehicleId
 from twin.time import FOREVER, to_ms
 

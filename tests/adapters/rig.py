@@ -7,9 +7,9 @@ from adapters.gateway import Gateway
 from adapters.topics import TerminalTopics, vehicle_topics
 from adapters.vda5050.profile import DEFAULT
 from adapters.wire import iso_of_unix
-from twin.commands import Drive
-from twin.messages import Message
-from twin.paper import paper_terminal
+from twin.messages.bus import Message
+from twin.messages.commands import Drive
+from twin.site.paper import paper_terminal
 from twin.time import Timescale
 
 ORIGIN_UNIX_S = 1_767_268_800.0  # 2026-01-01T12:00:00Z

@@ -1,7 +1,7 @@
 import asyncio
 
 from tests.processes import PATIENCE_S
-from twin.messages import Message
+from twin.messages.bus import Message
 
 
 async def soon(awaitable):

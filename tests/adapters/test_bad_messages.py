@@ -8,10 +8,10 @@ from structlog.testing import capture_logs
 from adapters import limits
 from adapters.dispatch_messages import encode_control
 from tests.adapters.rig import AGV1, TOPICS, Rig, action, drive
-from twin.commands import SetPaused
-from twin.controls import Pause
-from twin.messages import Message
-from twin.reports import Submission
+from twin.messages.bus import Message
+from twin.messages.commands import SetPaused
+from twin.messages.controls import Pause
+from twin.messages.reports import Submission
 
 TOPICS_READ = [
     AGV1.state,

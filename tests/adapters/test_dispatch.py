@@ -15,15 +15,15 @@ from adapters.dispatch_messages import (
 from adapters.topics import vehicle_topics
 from tests.adapters.rig import AGV1, TOPICS, Rig, drive
 from tests.needs import REPOSITORY
-from twin.commands import CraneCommand, Status, TimedPath
-from twin.controls import Cancel, ControlRequest, EventsSince, Pause, Reply, Wait
 from twin.errors import InputError
-from twin.events import Alarm, AlarmKind, Event, EventType
-from twin.messages import Message
-from twin.reports import Submission
+from twin.messages.bus import Message
+from twin.messages.commands import CraneCommand, Status, TimedPath
+from twin.messages.controls import Cancel, ControlRequest, EventsSince, Pause, Reply, Wait
+from twin.messages.events import Alarm, AlarmKind, Event, EventType
+from twin.messages.reports import Submission
 from twin.routes import LinkWindow
-from twin.tasks import Task
 from twin.time import FOREVER
+from twin.work.tasks import Task
 
 TASK = Task(task="1", quay_crane="QC1", block="B1", bay=11)
 EVENT = Event(5, 20_000, EventType.TASK_ASSIGNED, "Assigned.", task="1", vehicle="AGV1")

@@ -10,7 +10,7 @@ from mcap.writer import Writer
 from adapters import recordings
 from adapters.recordings import Recording, RecordingWriter
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
 
 START_S = 1_800_000_000.25
 MESSAGES = [

@@ -16,9 +16,9 @@ from controller.core.tasks import amendments
 from controller.core.tasks import work as task_work
 from simulators import faults
 from tests.random_terminals import random_terminal
-from twin import controls
-from twin.paper import paper_terminal
-from twin.tasks import Direction, Task
+from twin.messages import controls
+from twin.site.paper import paper_terminal
+from twin.work.tasks import Direction, Task
 
 
 @pytest.fixture

@@ -16,9 +16,9 @@ from simulators.memory import MemoryWriter
 from simulators.messages import fault_message
 from tests.adapters.rig import TERMINAL, TOPICS
 from tests.processes import REPOSITORY
-from twin.controls import EventsSince
-from twin.messages import Message
-from twin.tasks import Task
+from twin.messages.bus import Message
+from twin.messages.controls import EventsSince
+from twin.work.tasks import Task
 
 
 def test_the_document_in_docs_is_the_one_that_the_models_give():

@@ -10,7 +10,7 @@ import typer
 from adapters.dispatch_messages import ReplyMessage
 from quaytwin.cli import ctl
 from quaytwin.cli.commands import app
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 
 REPOSITORY = Path(__file__).parents[2]
 DOCS = REPOSITORY / "docs"

@@ -10,7 +10,7 @@ from controller.planning.problem import Budget
 from controller.planning.workload import jobs_of
 from quaytwin import Task
 from tests.random_terminals import random_terminal
-from twin.tasks import Direction
+from twin.work.tasks import Direction
 
 terminal_named = cache(quaytwin.load_terminal)
 

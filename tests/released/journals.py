@@ -9,7 +9,7 @@ import quaytwin
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.simulation.terminal import VirtualTerminal
-from twin.messages import Message
+from twin.messages.bus import Message
 
 OPERATOR = "shift-lead"
 

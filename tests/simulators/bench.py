@@ -7,8 +7,8 @@ import networkx as nx
 
 from adapters.topics import TerminalTopics, vehicle_topics
 from simulators.equipment import Equipment
-from twin.messages import Message
-from twin.paper import paper_terminal
+from twin.messages.bus import Message
+from twin.site.paper import paper_terminal
 from twin.time import Timescale, to_ms
 
 PAPER = paper_terminal()

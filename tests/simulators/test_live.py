@@ -15,7 +15,7 @@ from simulators.live import serve
 from simulators.messages import fault_message, status_topic
 from tests.ports import free_port
 from tests.simulators.bench import PAPER, order
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.time import Timescale
 
 AGV1 = vehicle_topics("AGV1")

@@ -14,8 +14,8 @@ from simulators.equipment import Equipment
 from simulators.memory import MemoryWriter, Recollection
 from tests.simulators.bench import PAPER, Bench
 from twin.errors import WorkFailed
-from twin.events import EventType
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.events import EventType
 
 CLAIM = ClaimMessage(
     controller="c", beat=1, started_unix_s=0, commanding_since_unix_s=ORIGIN_UNIX_S

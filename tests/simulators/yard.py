@@ -8,11 +8,11 @@ from itertools import pairwise
 from math import dist
 
 from tests.simulators.bench import Bench
-from twin.body import Body
-from twin.energy import Charger, Energy
-from twin.roads import Link, Node, Roads
-from twin.terminal import Block, Rail, Station, Terminal
-from twin.trolley import Trolley
+from twin.site.body import Body
+from twin.site.energy import Charger, Energy
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.trolley import Trolley
 
 TROLLEY = Trolley(cycle_ms=100_000, alternating_cycle_ms=70_000)
 

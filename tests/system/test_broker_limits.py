@@ -13,7 +13,7 @@ from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import format_tasks
 from tests.needs import program
 from tests.processes import ROOT, until
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from adapters.worklists.task_files import format_tasks
 from tests.needs import shared
 from tests.ports import free_port
 from tests.processes import ROOT, check_plan, descendants, healthz, is_alive, until
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 
 def task_file(site, count):

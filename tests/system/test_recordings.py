@@ -11,8 +11,8 @@ from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import format_tasks
 from quaytwin.recording.playback import reports
 from tests.processes import ROOT, free_port, healthz, until
-from twin.messages import Message
-from twin.paper import paper_terminal
+from twin.messages.bus import Message
+from twin.site.paper import paper_terminal
 
 STATE = "uagv/v2/quaytwin/AGV1/state"
 

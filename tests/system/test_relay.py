@@ -16,7 +16,7 @@ from simulators import faults
 from simulators.equipment import Equipment
 from simulators.relay import Relay
 from tests.simulators.bench import PAPER
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.time import Timescale
 
 AGV1, AGV2 = vehicle_topics("AGV1"), vehicle_topics("AGV2")

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import TypeAdapter
 
-from twin.controls import Control, HoldShip
+from twin.messages.controls import Control, HoldShip
 
 
 @pytest.mark.parametrize("command", ["hold_ship", "hold-ship"])

@@ -7,9 +7,9 @@ import pytest
 from quaytwin import InputError, load_terminal
 from tests.random_terminals import random_terminal
 from tests.twin.poses import unguarded
-from twin.body import Body
 from twin.layouts.zones import find_zones
-from twin.roads import Link, Node, Roads
+from twin.site.body import Body
+from twin.site.roads import Link, Node, Roads
 
 
 def roads_of(places, *lanes):

@@ -7,8 +7,6 @@ from itertools import pairwise
 from math import degrees, dist
 from typing import NamedTuple
 
-from twin.body import CURVE_DEGREES
-from twin.energy import Charger, Energy
 from twin.errors import InputError
 from twin.layouts.checks import check, check_roads
 from twin.layouts.description import FORMAT, Batteries, BlockEntry, Description, RoadGraph, Site
@@ -16,12 +14,14 @@ from twin.layouts.problems import Key, Problem
 from twin.layouts.u_shape import u_shaped_site
 from twin.layouts.zones import find_zones
 from twin.names import CraneId, LinkId, NodeId, RailId
-from twin.polyline import Point, Polyline
-from twin.roads import Link, Node, Roads
-from twin.terminal import Block, Rail, Station, Terminal
+from twin.site.body import CURVE_DEGREES
+from twin.site.energy import Charger, Energy
+from twin.site.polyline import Point, Polyline
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.trolley import Trolley
+from twin.site.vehicle_map import VehicleMap
 from twin.time import to_ms
-from twin.trolley import Trolley
-from twin.vehicle_map import VehicleMap
 
 _SHORTEST_LINK_M = 0.1
 _LONGEST_LINK_M = 20_000

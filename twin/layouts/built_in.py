@@ -4,7 +4,7 @@ from functools import cache
 
 from twin.layouts.assembly import Layout, assemble
 from twin.layouts.description import FORMAT, Description, UShape
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 SHAPES = {
     "port": UShape(berths=2, quay_cranes=8, blocks=16, slots=60, chargers=8),

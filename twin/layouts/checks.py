@@ -7,7 +7,7 @@ import networkx as nx
 
 from twin.layouts.problems import Problem, listed
 from twin.names import NodeId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 
 def check(terminal: Terminal) -> list[Problem]:

@@ -4,8 +4,8 @@ from typing import Annotated, Final, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from twin.body import Body
 from twin.names import fits_topic
+from twin.site.body import Body
 
 FORMAT: Final = "quaytwin.terminal/1"
 MAX_NODES = 10_000

@@ -10,11 +10,11 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from twin.body import Body
 from twin.errors import InputError
 from twin.names import NodeId
-from twin.polyline import Point, Polyline
-from twin.roads import Roads
+from twin.site.body import Body
+from twin.site.polyline import Point, Polyline
+from twin.site.roads import Roads
 
 MARGIN_M = 0.5
 """How far a vehicle may stray from where it should be."""

@@ -8,7 +8,6 @@ room for a quay crane. Between two spans, the two crossings run on into the yard
 from itertools import cycle, pairwise
 from math import ceil, hypot, radians, sin, tan
 
-from twin.body import CURVE_DEGREES, Body
 from twin.errors import InputError
 from twin.layouts.description import (
     MAX_NODES,
@@ -23,6 +22,7 @@ from twin.layouts.description import (
 )
 from twin.layouts.outlines import CLEARANCE_M
 from twin.names import NodeId
+from twin.site.body import CURVE_DEGREES, Body
 
 _SLANT = radians(CURVE_DEGREES - 0.5)
 """Into a lay-by and out of it: gentle enough to be no curve."""

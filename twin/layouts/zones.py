@@ -11,11 +11,11 @@ from math import dist
 import numpy as np
 import shapely
 
-from twin.body import Body
 from twin.errors import InputError
 from twin.layouts.outlines import CLEARANCE_M, Hold, outlines
 from twin.names import NodeId
-from twin.roads import Roads
+from twin.site.body import Body
+from twin.site.roads import Roads
 
 Zone = tuple[NodeId, ...]
 _Pair = tuple[NodeId, NodeId]

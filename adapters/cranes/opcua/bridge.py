@@ -15,8 +15,8 @@ from adapters.limits import MACHINE_MESSAGE_BYTES
 from adapters.mqtt.connection import Connection
 from adapters.topics import TerminalTopics
 from adapters.wire import Malformed, check_size
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 log = structlog.get_logger()
 

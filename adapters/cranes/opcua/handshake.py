@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 
 from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest
 from adapters.cranes.opcua.tag_map import QUEUE, CraneMap
+from twin.messages.reports import CranePhase
 from twin.names import printable
-from twin.reports import CranePhase
 
 Values: TypeAlias = Mapping[str, object]
 """By tag."""

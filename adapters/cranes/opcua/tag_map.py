@@ -15,7 +15,7 @@ from twin.errors import InputError
 from twin.layouts.description import Name, Section
 from twin.layouts.problems import Key, Problem, listed
 from twin.names import CraneId, printable
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 FORMAT: Final = "quaytwin.opcua/1"
 REQUIRED = (

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from adapters.worklists.choices import listed
 from twin.containers import is_container_number
 from twin.names import TaskId
-from twin.tasks import Direction, Identity
+from twin.work.tasks import Direction, Identity
 
 UNKNOWN = "UNKNOWN"
 """Stands in the envelope, which may not be left empty."""

@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeAlias
 from adapters.worklists.edifact.manifest import Box
 from twin.containers import Cell
 from twin.names import CraneId
-from twin.tasks import Direction
-from twin.terminal import Block, Terminal
+from twin.site.terminal import Block, Terminal
+from twin.work.tasks import Direction
 
 _Lift: TypeAlias = list[Box]
 """One box, or two of 20 ft that stand end to end."""

@@ -10,7 +10,7 @@ from adapters.worklists.edifact.segments import Segment
 from twin.containers import Cell
 from twin.errors import InputError
 from twin.names import printable
-from twin.tasks import Direction
+from twin.work.tasks import Direction
 
 CONTAINER = "CN"
 _KINDS = ("BAPLIE", "COPRAR", "MOVINS")

@@ -8,8 +8,8 @@ from adapters.worklists.edifact.crane_split import Move
 from adapters.worklists.edifact.manifest import Box
 from twin.containers import parse_cell
 from twin.names import printable
-from twin.tasks import Direction
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction
 
 _RESTOWS = ("RES", "SHI")
 

@@ -15,8 +15,8 @@ from adapters.worklists.edifact.segments import messages
 from twin.containers import Cell, has_right_check_digit, is_container_number
 from twin.errors import InputError
 from twin.names import CraneId, printable
-from twin.tasks import Direction, Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, Task
 
 EVERY_PORT = "ALL"
 _EXAMPLES = 5

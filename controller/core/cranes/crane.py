@@ -6,13 +6,13 @@ from enum import Enum, auto
 from controller.core.machine import Machine, MachineState
 from controller.core.outbox import Outbox
 from controller.core.saved import Decisions, SavedCrane
-from twin.commands import CraneCommand
 from twin.containers import bay_of
+from twin.messages.commands import CraneCommand
+from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, TaskId
-from twin.reports import CranePhase, CraneReport
-from twin.terminal import Rail
+from twin.site.terminal import Rail
+from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
-from twin.trolley import TrolleyState
 
 IN_PLACE_M = 0.1
 OFF_TRACK_M = 1.0

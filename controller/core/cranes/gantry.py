@@ -8,10 +8,10 @@ from controller.core.cranes.bookings import PlannedHandover
 from controller.core.cranes.crane import IN_PLACE_M, Crane
 from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
-from twin.commands import CraneCommand
+from twin.messages.commands import CraneCommand
 from twin.names import CraneId
 from twin.routes import Handover
-from twin.terminal import Rail
+from twin.site.terminal import Rail
 
 
 def serve(live: LiveTerminal, rail: Rail) -> None:

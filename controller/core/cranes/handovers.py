@@ -8,13 +8,13 @@ from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs, restows, work
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.vehicle import Vehicle
-from twin.commands import CraneCommand
-from twin.events import EventType
+from twin.messages.commands import CraneCommand
+from twin.messages.events import EventType
+from twin.messages.reports import CraneReport
 from twin.names import printable
-from twin.reports import CraneReport
 from twin.routes import Handover, Lift
-from twin.tasks import Direction, TaskRecord, TaskState
-from twin.trolley import TrolleyState
+from twin.site.trolley import TrolleyState
+from twin.work.tasks import Direction, TaskRecord, TaskState
 
 
 def is_ready_for(vehicle: Vehicle, handover: Handover) -> bool:

@@ -10,12 +10,12 @@ from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
 from controller.core.traffic.vehicle import Vehicle
-from twin import controls
-from twin.controls import Control, ControlRequest, Reply, Wait
 from twin.errors import InputError
-from twin.events import EventType
+from twin.messages import controls
+from twin.messages.controls import Control, ControlRequest, Reply, Wait
+from twin.messages.events import EventType
 from twin.names import printable
-from twin.tasks import TaskState
+from twin.work.tasks import TaskState
 
 REQUESTS_REMEMBERED = 200
 _SAFE_UNWRITTEN = (controls.Pause, controls.CloseLink, controls.HoldShip, controls.Why)

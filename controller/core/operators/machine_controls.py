@@ -10,11 +10,11 @@ from controller.core.supervision import health, watchdog
 from controller.core.tasks import work
 from controller.core.traffic import tracking
 from controller.core.traffic.vehicle import Vehicle
-from twin import commands, controls
 from twin.errors import InputError
-from twin.events import AlarmKind
+from twin.messages import commands, controls
+from twin.messages.events import AlarmKind
 from twin.names import LinkId, NodeId, printable
-from twin.roads import Roads
+from twin.site.roads import Roads
 
 
 def vehicle_named(live: LiveTerminal, name: str) -> Vehicle:

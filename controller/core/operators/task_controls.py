@@ -4,10 +4,10 @@ from controller.core.state import LiveTerminal
 from controller.core.supervision import health
 from controller.core.tasks import restows, work
 from controller.core.traffic.vehicle import Vehicle
-from twin.controls import Cancel, Redirect, Resequence
 from twin.errors import InputError
+from twin.messages.controls import Cancel, Redirect, Resequence
 from twin.names import TaskId, printable
-from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
 _NOT_LIFTED = (TaskState.QUEUED, TaskState.ASSIGNED)
 

@@ -8,7 +8,7 @@ from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Proposal
 from twin.names import VehicleId
 from twin.routes import Handover, Lift, Route
-from twin.tasks import TaskState
+from twin.work.tasks import TaskState
 
 _NOT_STARTED = {
     Lift.PICKUP: (TaskState.QUEUED, TaskState.ASSIGNED),

@@ -4,7 +4,7 @@ from controller.core.plans import adoption, snapshots
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs
 from controller.planning.replan.snapshot import Proposal, Snapshot
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 from twin.time import FOREVER, to_ms, with_wall_floor
 
 BETWEEN_RETIMES_MS = 3_000

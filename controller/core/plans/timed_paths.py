@@ -3,7 +3,7 @@
 from controller.core.due_list import DueList
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
-from twin.commands import TimedPath
+from twin.messages.commands import TimedPath
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
 from twin.time import FOREVER

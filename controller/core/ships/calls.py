@@ -9,12 +9,12 @@ from itertools import islice
 
 from controller.core.state import LiveTerminal
 from controller.core.tasks import work
-from twin.controls import SetShip
 from twin.errors import InputError
+from twin.messages.controls import SetShip
 from twin.names import printable
-from twin.ships import Ship
-from twin.tasks import Direction, TaskState
 from twin.time import to_ms
+from twin.work.ships import Ship
+from twin.work.tasks import Direction, TaskState
 
 CANCELLED_AT_ONCE = 200
 _SHIPS_NAMED = 10

@@ -7,9 +7,9 @@ from controller.core.state import LiveTerminal
 from controller.core.tasks.queues import Backlog
 from controller.planning import turnover_ms
 from twin.names import CraneId
-from twin.tasks import Direction, TaskState
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
+from twin.work.tasks import Direction, TaskState
 
 CYCLES_TO_TRUST = 3
 PACE_OVER_MS = 3_600_000

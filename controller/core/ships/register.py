@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from controller.core.outbox import Outbox
 from twin.names import CraneId, TaskId
-from twin.ships import ListedTime, Ship
-from twin.tasks import Direction, Task, TaskRecord, TaskState
 from twin.time import to_ms
+from twin.work.ships import ListedTime, Ship
+from twin.work.tasks import Direction, Task, TaskRecord, TaskState
 
 NEW_CALL_AFTER_MS = 12 * 3_600_000
 """Work for a ship that finished this long ago belongs to its next call, and is counted afresh."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 from controller.core.saved import Ships
 from controller.core.ships import calls, finish
 from controller.core.state import LiveTerminal
-from twin.events import EventType
-from twin.ships import Ship, ShipForgotten, ShipProgress, ShipState
+from twin.messages.events import EventType
 from twin.time import FOREVER
+from twin.work.ships import Ship, ShipForgotten, ShipProgress, ShipState
 
 ESTIMATE_EVERY_MS = 10_000
 WORTH_TELLING_MS = 15_000

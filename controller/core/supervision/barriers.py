@@ -10,9 +10,9 @@ from controller.core.cranes import gantry
 from controller.core.cranes.crane import Crane
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
-from twin.controls import Wait
+from twin.messages.controls import Wait
 from twin.names import CraneId, NodeId, VehicleId
-from twin.terminal import Rail
+from twin.site.terminal import Rail
 from twin.time import FOREVER
 
 Leg: TypeAlias = tuple[NodeId, Sequence[NodeId]]

@@ -8,7 +8,7 @@ from controller.core.state import LiveTerminal, Need
 from controller.core.supervision.states import CRANE_RULES, VEHICLE_RULES, describe, state_of
 from controller.core.traffic.evidence import Proof
 from controller.core.traffic.vehicle import Vehicle
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 from twin.names import printable
 
 _VEHICLE_ALARMS = {rule.state: rule.alarm for rule in VEHICLE_RULES if rule.alarm}

@@ -7,10 +7,10 @@ from controller.core.state import LiveTerminal
 from controller.core.supervision import health, waits
 from controller.core.tasks import restows
 from controller.core.traffic.vehicle import Vehicle
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 from twin.names import TaskId
-from twin.tasks import TaskRecord, TaskState
 from twin.time import FOREVER
+from twin.work.tasks import TaskRecord, TaskState
 
 BACKLOG = "tasks"
 """The subject of the alarm for queued tasks."""

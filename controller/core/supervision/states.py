@@ -11,9 +11,9 @@ from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState as State
 from controller.core.traffic.evidence import Proof
 from controller.core.traffic.vehicle import Vehicle
-from twin.events import AlarmKind as Alarm
+from twin.messages.events import AlarmKind as Alarm
+from twin.messages.reports import Localization
 from twin.names import printable
-from twin.reports import Localization
 
 M = TypeVar("M", Vehicle, Crane)
 

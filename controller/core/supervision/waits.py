@@ -13,10 +13,10 @@ from controller.core.supervision.states import describe
 from controller.core.tasks import jobs, restows
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.vehicle import Vehicle
-from twin.controls import Wait
+from twin.messages.controls import Wait
 from twin.names import NodeId, printable
-from twin.tasks import TaskRecord
-from twin.terminal import Station
+from twin.site.terminal import Station
+from twin.work.tasks import TaskRecord
 
 _BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED)
 _MOST_VEHICLES_NAMED = 3

@@ -7,7 +7,7 @@ from controller.core.supervision import health
 from controller.core.supervision.long_waits import LongWaits
 from controller.core.traffic import tracking
 from controller.core.traffic.vehicle import Vehicle
-from twin.events import AlarmKind, EventType
+from twin.messages.events import AlarmKind, EventType
 from twin.names import VehicleId, printable
 
 ROUND_MS = 1_000

@@ -14,11 +14,11 @@ from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import amendments, work
 from controller.core.tasks.amendments import Edits
 from controller.core.tasks.list_check import PART_TASKS, ListCheck
-from twin.events import Blame, EventType
+from twin.messages.events import Blame, EventType
+from twin.messages.reports import Submission, Unreadable
+from twin.messages.revisions import Effect, Revision, RevisionReply
 from twin.names import CraneId
-from twin.reports import Submission, Unreadable
-from twin.revisions import Effect, Revision, RevisionReply
-from twin.tasks import Task, are_twins
+from twin.work.tasks import Task, are_twins
 
 REVISIONS_REMEMBERED = 500
 LINES_REMEMBERED = 10

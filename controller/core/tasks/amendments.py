@@ -6,10 +6,10 @@ from typing import NamedTuple
 from controller.core.state import LiveTerminal
 from controller.core.tasks import work
 from controller.core.tasks.store import Place
-from twin.events import Blame, EventType
+from twin.messages.events import Blame, EventType
 from twin.names import CraneId, TaskId
-from twin.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
 from twin.time import to_ms
+from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
 
 DROPPED = "a revised list no longer has it"
 _THE_BOX = ("container", "direction", "ship", "size")

@@ -8,11 +8,11 @@ from controller.core.tasks import restows
 from controller.core.tasks.queues import queue_key
 from controller.planning.problem import Job, Stop
 from controller.planning.workload import depths_in_view, truck_lift, weight
-from twin.commands import NextBox
+from twin.messages.commands import NextBox
 from twin.names import CraneId, TaskId
-from twin.tasks import Direction, TaskRecord, TaskState, yard_station
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
+from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
 TRUCKS_IN_VIEW = 200
 FIXED_ORDER_DEPTH = 24

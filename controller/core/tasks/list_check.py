@@ -7,11 +7,11 @@ from controller.core.state import LiveTerminal
 from controller.core.tasks import amendments, restows, work
 from controller.core.tasks.store import Place, journey
 from twin.errors import InputError
-from twin.events import EventType
+from twin.messages.events import EventType
+from twin.messages.reports import Submission, Unreadable
+from twin.messages.revisions import Effect, Line
 from twin.names import CraneId, TaskId
-from twin.reports import Submission, Unreadable
-from twin.revisions import Effect, Line
-from twin.tasks import Direction, Task, TaskRecord, TaskState
+from twin.work.tasks import Direction, Task, TaskRecord, TaskState
 
 PART_TASKS = 200
 """A few milliseconds of work."""

@@ -8,8 +8,8 @@ from itertools import chain
 
 from controller.planning.problem import Job
 from twin.names import CraneId, TaskId
-from twin.tasks import Direction, TaskRecord, TaskState
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Direction, TaskRecord, TaskState
 
 _BOX_ON_SHIP = (TaskState.QUEUED, TaskState.ASSIGNED, TaskState.PICKING_UP)
 

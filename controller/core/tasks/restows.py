@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import work
-from twin.tasks import Direction, TaskRecord
+from twin.work.tasks import Direction, TaskRecord
 
 _BRING = (Direction.DISCHARGE, Direction.SHIFT)
 _FETCH = (Direction.LOAD, Direction.SHIFT)

@@ -12,11 +12,11 @@ from typing import TypeAlias
 from controller.core.outbox import Outbox
 from controller.core.ships.register import ShipRegister
 from controller.core.tasks.queues import Queues
-from twin.events import Blame, EventType
+from twin.messages.events import Blame, EventType
 from twin.names import TaskId, VehicleId
-from twin.ships import Ship
-from twin.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.ships import Ship
+from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
 
 FINISHED_IN_MEMORY = 2_000
 """Enough to cover what the journal has not written yet. It knows the older ones."""

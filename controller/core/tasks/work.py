@@ -4,10 +4,10 @@ from itertools import dropwhile
 
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 from twin.names import TaskId
 from twin.routes import Handover, Lift
-from twin.tasks import Direction, TaskRecord, TaskState, yard_station
+from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
 LONGEST_WAIT_LIFTS = 12
 """An export box on a vehicle waits there for at most this many others that a change put first."""

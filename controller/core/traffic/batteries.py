@@ -4,10 +4,10 @@ from functools import cache
 from itertools import pairwise
 
 from controller.planning.replan.snapshot import Battery
-from twin.energy import Energy
-from twin.reports import VehicleReport
+from twin.messages.reports import VehicleReport
 from twin.routes import Route
-from twin.terminal import Terminal
+from twin.site.energy import Energy
+from twin.site.terminal import Terminal
 
 FLOOR = 0.08
 """The share of a battery that no plan counts on. Below it there is an alarm."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from controller.core.traffic import whereabouts
 from controller.core.traffic.order import Order
 from controller.core.traffic.road import Holding
+from twin.messages.reports import Localization, VehicleReport
 from twin.names import NodeId, printable
-from twin.reports import Localization, VehicleReport
-from twin.roads import Roads
+from twin.site.roads import Roads
 
 _OFF_ITS_PATH = "its position is off the path that it lists"
 

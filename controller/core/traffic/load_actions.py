@@ -5,8 +5,8 @@ action means is read afresh from each report, so there is nothing here for the j
 """
 
 from controller.core.traffic.vehicle import Vehicle
-from twin.controls import Wait
-from twin.reports import ActionPhase, LoadAction
+from twin.messages.controls import Wait
+from twin.messages.reports import ActionPhase, LoadAction
 from twin.routes import Lift
 
 _WORDS = {Lift.PICKUP: "pick", Lift.DROP: "drop"}

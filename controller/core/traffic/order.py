@@ -5,7 +5,7 @@ from collections.abc import Callable
 from controller.core.outbox import Outbox
 from controller.core.saved import SavedVehicle
 from controller.core.traffic.road import Holding
-from twin.commands import CancelOrder, Dismiss, Drive, SetCharging
+from twin.messages.commands import CancelOrder, Dismiss, Drive, SetCharging
 from twin.names import NodeId, VehicleId
 from twin.routes import Lift
 

@@ -5,11 +5,11 @@ from itertools import pairwise
 from controller.core.state import RELEASE_EARLY_MS, LiveTerminal
 from controller.core.traffic import load_actions
 from controller.core.traffic.vehicle import Vehicle
-from twin.controls import Wait
+from twin.messages.controls import Wait
+from twin.messages.reports import VehicleReport
 from twin.names import NodeId
-from twin.reports import VehicleReport
 from twin.routes import Lift, Visit
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 HORIZON_NODES = 3
 LONGEST_ROLLING_WAIT_MS = 20_000

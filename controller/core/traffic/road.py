@@ -9,10 +9,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.passing_order import PassingOrder, Turn
-from twin.controls import Wait
+from twin.messages.controls import Wait
 from twin.names import LinkId, NodeId, VehicleId
 from twin.routes import Handover, Route, Visit
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 

@@ -7,9 +7,9 @@ from controller.core.tasks import work
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.evidence import Proof, weigh
 from controller.core.traffic.vehicle import Vehicle
-from twin.events import EventType
+from twin.messages.events import EventType
+from twin.messages.reports import Localization, VehicleReport
 from twin.names import NodeId
-from twin.reports import Localization, VehicleReport
 
 LOAD_SETTLES_MS = 15_000
 """A vehicle's load sensor may trail the crane by this much."""

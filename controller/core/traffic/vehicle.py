@@ -11,10 +11,10 @@ from controller.core.traffic.evidence import Evidence, Proof
 from controller.core.traffic.order import Order
 from controller.core.traffic.progress import Progress
 from controller.core.traffic.road import Holding, Road
+from twin.messages.reports import VehicleReport
 from twin.names import NodeId, VehicleId
-from twin.reports import VehicleReport
 from twin.routes import Handover, Route
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 
 class Vehicle(Machine):

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from twin.messages.reports import VehicleReport
 from twin.names import NodeId
-from twin.polyline import Point
-from twin.reports import VehicleReport
-from twin.roads import Roads
+from twin.site.polyline import Point
+from twin.site.roads import Roads
 
 AT_NODE_M = 0.5
 """VDA 5050 vehicles take an order whose first node is this near, unless told otherwise."""

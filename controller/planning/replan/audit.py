@@ -13,7 +13,7 @@ from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Route, node_holds
-from twin.terminal import Ground, Rail, Terminal
+from twin.site.terminal import Ground, Rail, Terminal
 from twin.time import FOREVER
 
 _ROUNDING_M = 1e-6

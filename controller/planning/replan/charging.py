@@ -3,7 +3,7 @@
 from controller.planning.replan.draft import Draft, handovers_in
 from controller.planning.replan.snapshot import Battery
 from twin.names import NodeId, VehicleId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 FULL = 0.95
 TOP_UP_BELOW = 0.8

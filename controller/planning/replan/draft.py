@@ -9,7 +9,7 @@ from controller.planning.problem import Fork, Stop
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit, node_holds
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 HEAD_START_MS = 30_000

@@ -13,7 +13,7 @@ from controller.planning.replan.draft import Draft, handovers_in, last_final_vis
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 WORTH_A_NEW_ROUTE_MS = 3_000

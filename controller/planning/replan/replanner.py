@@ -15,7 +15,7 @@ from controller.planning.replan.snapshot import Proposal, Snapshot, Unplaced, Ve
 from controller.settings import Settings
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Lift, Route
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER, to_ms
 
 NOTICE_MS = 10_000

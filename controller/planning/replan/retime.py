@@ -12,7 +12,7 @@ from controller.passing_order import Itinerary, PassingOrder, Turn
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Route, Visit
-from twin.terminal import Ground, Terminal
+from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
 
 _Cause: TypeAlias = Turn | RailId | None

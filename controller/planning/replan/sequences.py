@@ -7,7 +7,7 @@ from controller.planning.problem import Job
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import RailId, TaskId, VehicleId
 from twin.routes import Handover, Route
-from twin.trolley import TrolleyState
+from twin.site.trolley import TrolleyState
 
 Booked = dict[TaskId, tuple[Handover, VehicleId]]
 

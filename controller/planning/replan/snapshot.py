@@ -7,7 +7,7 @@ from controller.passing_order import PassingOrder
 from controller.planning.problem import CraneOutlook, Job, Stop
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Route
-from twin.trolley import Trolley, TrolleyState
+from twin.site.trolley import Trolley, TrolleyState
 
 
 class Battery(NamedTuple):

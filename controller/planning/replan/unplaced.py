@@ -7,7 +7,7 @@ from controller.planning.problem import Job
 from controller.planning.replan.draft import Draft
 from controller.planning.replan.snapshot import Unplaced
 from twin.names import NodeId, RailId, TaskId, VehicleId
-from twin.terminal import Station
+from twin.site.terminal import Station
 
 
 def explain(

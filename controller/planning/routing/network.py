@@ -7,10 +7,10 @@ import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.tables import NONE, Table
-from twin.body import CURVE_DEGREES
 from twin.errors import InputError
 from twin.names import LinkId, NodeId
-from twin.terminal import Rail, Terminal
+from twin.site.body import CURVE_DEGREES
+from twin.site.terminal import Rail, Terminal
 
 _MOST_EXITS = 62
 """Each link that leaves a node has a bit in `straight_on`."""

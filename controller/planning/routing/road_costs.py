@@ -11,7 +11,7 @@ from controller.planning.kernel.distances import measure_roads
 from controller.planning.kernel.tables import NEVER, NONE, TURN_BITS, Table
 from controller.planning.routing.network import Network
 from twin.names import LinkId, NodeId
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 QUAY_TOLL_MS = 30_000
 """For driving under a quay crane without stopping, which takes a whole turn from it."""

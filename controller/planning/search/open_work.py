@@ -12,8 +12,8 @@ from controller.planning.problem import Fork, Job
 from controller.planning.routing.board import Board
 from twin.names import NodeId, RailId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.terminal import Rail
-from twin.trolley import TrolleyState
+from twin.site.terminal import Rail
+from twin.site.trolley import TrolleyState
 
 _RESERVE = 1.6
 """How many times the vehicles that the cranes would need on empty roads are worth using."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 
 @dataclass(frozen=True, slots=True)

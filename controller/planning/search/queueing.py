@@ -11,7 +11,7 @@ from controller.planning.routing.board import Board
 from controller.planning.search.open_work import OpenWork
 from twin.names import NodeId, RailId, TaskId
 from twin.routes import Lift
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
 
 MOST_OVERTAKEN = 12
 """How many jobs that came later may pass an older one, unless even more wait at its station."""

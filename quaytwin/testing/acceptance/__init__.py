@@ -13,8 +13,8 @@ from quaytwin.testing.conditions import one_of
 from quaytwin.testing.file_format import FORMAT
 from twin.errors import InputError, WorkFailed
 from twin.names import fits_topic, printable
-from twin.tasks import Task
-from twin.terminal import Terminal
+from twin.site.terminal import Terminal
+from twin.work.tasks import Task
 
 VEHICLES_FOR_A_CRANE = 2
 _LONE_VEHICLE = """format = "quaytwin.fleet/1"

@@ -26,12 +26,12 @@ from quaytwin.web.live.simulator_link import SimulatorLink
 from quaytwin.web.slices import encode
 from quaytwin.web.utc_times import with_utc
 from simulators.faults import CraneOutage, FatalError, Repair
-from twin.controls import Control, Name
 from twin.errors import InputError, WorkFailed
-from twin.events import Blame, EventType
+from twin.messages.controls import Control, Name
+from twin.messages.events import Blame, EventType
+from twin.messages.revisions import Effect, Line, Revision, RevisionReply
 from twin.names import printable
-from twin.revisions import Effect, Line, Revision, RevisionReply
-from twin.tasks import TaskState
+from twin.work.tasks import TaskState
 
 MOST_PROBLEMS = 200
 FORECAST_PATIENCE_S = 300.0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from controller.core.view import Activity, CraneFacts, VehicleFacts, View
 from quaytwin.web.layout import Layout, Point, rounded, toward
 from quaytwin.web.views import CraneView, Detail, ReservationView, StopView, VehicleView
-from twin.controls import Wait
+from twin.messages.controls import Wait
 from twin.names import CraneId, VehicleId
 from twin.routes import Route, node_holds
 from twin.time import FOREVER

@@ -11,8 +11,8 @@ from controller.core.view import Activity
 from quaytwin.web.feed import Feed
 from quaytwin.web.live.recent import RecentPast
 from quaytwin.web.live.service import Service
-from twin.events import AlarmKind, EventType
-from twin.tasks import TaskState
+from twin.messages.events import AlarmKind, EventType
+from twin.work.tasks import TaskState
 
 
 def registry(service: Service, past: RecentPast, feed: Feed) -> CollectorRegistry:

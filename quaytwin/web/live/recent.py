@@ -9,8 +9,8 @@ from controller.core.saved import Arrival
 from controller.core.view import View
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import Move, move_of
-from twin.controls import Reply
-from twin.events import Event, EventType
+from twin.messages.controls import Reply
+from twin.messages.events import Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Lift, Route, Visit
 

@@ -27,8 +27,8 @@ from quaytwin.web.views import (
     TaskQuery,
     task_view,
 )
-from twin.controls import Wait
-from twin.events import Event
+from twin.messages.controls import Wait
+from twin.messages.events import Event
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER

@@ -7,9 +7,9 @@ from adapters.wire import Malformed
 from simulators.faults import Fault
 from simulators.messages import SimStatus, fault_message, status_topic
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 from twin.names import printable
-from twin.reports import BusChanged
 
 
 class SimulatorLink:

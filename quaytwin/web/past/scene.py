@@ -27,11 +27,11 @@ from quaytwin.web.views import (
     TaskQuery,
     VehicleView,
 )
-from twin.controls import Wait
-from twin.events import AlarmKind, Event, EventType
+from twin.messages.controls import Wait
+from twin.messages.events import AlarmKind, Event, EventType
 from twin.names import CraneId, NodeId, VehicleId
 from twin.routes import Lift, Route
-from twin.tasks import TaskState
+from twin.work.tasks import TaskState
 
 MOST_PATH_NODES = 150
 

@@ -7,8 +7,8 @@ from quaytwin.history.moves import Move
 from quaytwin.history.period import Period
 from quaytwin.web.scene import matches
 from quaytwin.web.views import TaskPage, TaskQuery, TaskView, task_view
-from twin.tasks import Direction, TaskState
 from twin.time import FOREVER
+from twin.work.tasks import Direction, TaskState
 
 
 @lru_cache(maxsize=1)

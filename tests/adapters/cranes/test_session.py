@@ -3,8 +3,8 @@ import pytest
 from adapters.cranes.messages import CraneStateRequest, parse_crane_command
 from adapters.wire import Malformed
 from tests.adapters.rig import TOPICS
-from twin.commands import CraneCommand, NextBox, Poll
-from twin.reports import CranePhase, CraneReport
+from twin.messages.commands import CraneCommand, NextBox, Poll
+from twin.messages.reports import CranePhase, CraneReport
 from twin.routes import Lift
 from twin.time import FOREVER
 

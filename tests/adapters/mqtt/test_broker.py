@@ -12,7 +12,7 @@ from adapters.mqtt.connection import Connection
 from tests.adapters.servers import soon
 from tests.needs import REPOSITORY
 from twin.errors import InputError
-from twin.reports import BusChanged
+from twin.messages.reports import BusChanged
 
 
 def listens(port, host="127.0.0.1"):

@@ -11,8 +11,8 @@ from adapters.mqtt.settings import BrokerAddress
 from tests.adapters.servers import next_message, soon, until
 from tests.ports import free_port
 from twin.errors import InputError
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.reports import BusChanged
 
 
 @pytest.mark.parametrize("qos", [0, 1])

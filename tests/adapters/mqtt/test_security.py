@@ -15,7 +15,7 @@ from tests.adapters.servers import next_message, soon, until
 from tests.needs import program
 from tests.ports import free_port
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
+from twin.messages.bus import Message
 
 PASSWORD = "correct horse"
 

@@ -7,10 +7,10 @@ import pytest
 from adapters.runs.run_files import read_run, run_from_routes, write_run
 from tests.simulators.yard import SMALL
 from twin.errors import InputError, WorkFailed
-from twin.paper import paper_terminal
 from twin.routes import Handover, Lift, Visit
-from twin.tasks import Task
+from twin.site.paper import paper_terminal
 from twin.time import FOREVER
+from twin.work.tasks import Task
 
 PAPER = paper_terminal()
 

@@ -23,8 +23,8 @@ from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
 from tests.quaytwin.history.test_changed_layout import work
 from tests.virtual_site import Site
 from twin.layouts.outlines import outlines
-from twin.tasks import TaskRecord
 from twin.time import Timescale
+from twin.work.tasks import TaskRecord
 
 TOML = (EXAMPLES / "from-lif.toml").read_text()
 SPLIT = TOML.replace("slots =", 'lif_omit = ["trajectories"]\nslots =')

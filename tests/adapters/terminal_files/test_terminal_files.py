@@ -10,10 +10,10 @@ from adapters.terminal_files.lines import KeyLines
 from adapters.terminal_files.reading import json_schema
 from quaytwin import InputError, load_terminal
 from tests.adapters.terminal_files.conftest import EXAMPLES
-from twin.body import Body
-from twin.energy import Charger, Energy
 from twin.layouts.description import Description
-from twin.trolley import Trolley
+from twin.site.body import Body
+from twin.site.energy import Charger, Energy
+from twin.site.trolley import Trolley
 
 OWN, U = "own-roads.toml", "u-shape.toml"
 TERMINALS = [OWN, U, "from-lif.toml"]

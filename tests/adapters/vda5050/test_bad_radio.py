@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from tests.adapters.rig import AGV1, LANE, Rig, drive, outline
-from twin.commands import Poll
+from twin.messages.commands import Poll
 
 LAST = len(LANE) - 1
 

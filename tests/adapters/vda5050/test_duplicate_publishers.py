@@ -13,7 +13,7 @@ from adapters.wire import iso_of_unix
 from simulators.equipment import Equipment
 from tests.adapters.rig import AGV1, TERMINAL, TOPICS
 from tests.virtual_site import Site
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 from twin.time import FOREVER
 
 ALARM = (AlarmKind.DUPLICATE_SERIAL, "AGV1")

@@ -6,10 +6,10 @@ import pytest
 
 from adapters.vda5050.factsheet import Factsheet
 from tests.adapters.rig import AGV1, LANE, TERMINAL, Rig, action, drive
-from twin.body import Body
-from twin.commands import Drive
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.commands import Drive
 from twin.routes import Lift
+from twin.site.body import Body
 
 
 def rig_with(terminal=TERMINAL, speed=1.0, **factsheet):

@@ -7,8 +7,8 @@ import pytest
 
 from tests.adapters.rig import AGV1, LANE, action
 from tests.adapters.vda5050.test_versions import Speaker
-from twin.messages import Message
-from twin.reports import CranePhase, Localization, VehicleOffline
+from twin.messages.bus import Message
+from twin.messages.reports import CranePhase, Localization, VehicleOffline
 
 MISSING = object()
 FLAWS = [None, MISSING, nan, "?", -1e308, [[]], {"a": 1}]

@@ -7,7 +7,7 @@ import pytest
 from tests.adapters.rig import AGV1, LANE, Rig, action
 from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
 from tests.adapters.vda5050.test_versions import Speaker
-from twin.commands import CancelOrder, InitPosition, Poll, SetCharging, SetPaused
+from twin.messages.commands import CancelOrder, InitPosition, Poll, SetCharging, SetPaused
 
 
 class Lister(Rig):

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.adapters.rig import AGV1, LANE, Rig, action, drive
-from twin.commands import CancelOrder, Dismiss, Poll, SetPaused
+from twin.messages.commands import CancelOrder, Dismiss, Poll, SetPaused
 from twin.time import FOREVER
 
 

@@ -9,7 +9,7 @@ from simulators import faults
 from tests.adapters.rig import LANE, Rig, drive
 from tests.processes import REPOSITORY
 from tests.virtual_site import Site
-from twin.events import AlarmKind
+from twin.messages.events import AlarmKind
 
 ALARM = (AlarmKind.SPEED_MISMATCH, "AGV1")
 

@@ -10,7 +10,7 @@ from adapters.vda5050.messages import InstantActions, Order
 from adapters.vda5050.profile import DEFAULT, STRICT
 from tests.adapters.rig import AGV1, Rig, drive
 from tests.needs import shared
-from twin.commands import CancelOrder, Poll, SetPaused
+from twin.messages.commands import CancelOrder, Poll, SetPaused
 
 
 def unknown_fields(value, schema, root):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from tests.adapters.rig import AGV1, LANE, action, drive
-from twin.commands import SetCharging
+from twin.messages.commands import SetCharging
 from twin.time import FOREVER
 
 

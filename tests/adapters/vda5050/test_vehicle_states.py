@@ -4,9 +4,9 @@ import pytest
 
 from adapters.vda5050.messages import speed_information
 from tests.adapters.rig import AGV1, LANE, action, drive
-from twin.commands import Poll
-from twin.messages import Message
-from twin.reports import VehicleOffline, VehicleReport
+from twin.messages.bus import Message
+from twin.messages.commands import Poll
+from twin.messages.reports import VehicleOffline, VehicleReport
 
 
 def test_a_state_becomes_a_report(rig):

@@ -14,10 +14,10 @@ from simulators import faults
 from tests.adapters.rig import LANE, TERMINAL, Rig, drive
 from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
 from tests.processes import REPOSITORY
-from twin.commands import CancelOrder, Poll, SetCharging, SetPaused
-from twin.messages import Message
-from twin.reports import VehicleOffline
-from twin.roads import Roads
+from twin.messages.bus import Message
+from twin.messages.commands import CancelOrder, Poll, SetCharging, SetPaused
+from twin.messages.reports import VehicleOffline
+from twin.site.roads import Roads
 
 
 class Speaker(Rig):

@@ -9,7 +9,7 @@ from benchmarks.ships import workbook
 from controller.journal import schema
 from quaytwin import Task, load_terminal
 from tests.virtual_site import Site
-from twin.tasks import TaskRecord
+from twin.work.tasks import TaskRecord
 
 PAPER = load_terminal("paper")
 PLAIN = {"task": "1", "quay_crane": "QC1", "block": "B1", "bay": 3}

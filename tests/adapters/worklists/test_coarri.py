@@ -5,7 +5,7 @@ import pytest
 from adapters.worklists.edifact import coarri
 from adapters.worklists.edifact.coarri import Header, QuayLift, write_coarri
 from tests.edifact import read_messages
-from twin.tasks import Direction
+from twin.work.tasks import Direction
 
 NOON = datetime(2026, 3, 1, 12, 0, 59, tzinfo=UTC)
 

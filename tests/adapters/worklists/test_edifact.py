@@ -17,7 +17,7 @@ from quaytwin import load_terminal
 from tests.needs import shared
 from twin.containers import has_right_check_digit
 from twin.errors import InputError
-from twin.tasks import are_twins
+from twin.work.tasks import are_twins
 
 PAPER = load_terminal("paper")
 SMALL = stow(12, ports=["NLRTM", "DEHAM"])

@@ -8,7 +8,7 @@ from adapters.worklists.generator import container_number, generate_tasks
 from adapters.worklists.task_files import TaskFileError, format_tasks, parse_task_file
 from quaytwin import load_terminal
 from tests.random_terminals import random_terminal
-from twin.tasks import Direction, are_twins
+from twin.work.tasks import Direction, are_twins
 
 PORT = load_terminal("port")
 TASKS = generate_tasks(PORT, 800, seed=1)

@@ -10,7 +10,7 @@ from adapters.worklists.task_files import TaskFileError, format_tasks, parse_tas
 from tests.adapters.rig import TERMINAL
 from tests.needs import shared
 from twin.errors import InputError
-from twin.tasks import Task
+from twin.work.tasks import Task
 
 HEADER = "task,quay_crane,block,bay,release_s\n"
 CLEAN = HEADER + "1,QC1,B1,11,\nÜ2,QC2,B4,3,1500.5\n"

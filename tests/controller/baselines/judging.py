@@ -9,8 +9,8 @@ from adapters.runs.run_files import run_from_routes
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder
 from tests import needs
-from twin.paper import paper_terminal
-from twin.tasks import Task
+from twin.site.paper import paper_terminal
+from twin.work.tasks import Task
 
 PAPER = paper_terminal()
 

@@ -16,7 +16,7 @@ from tests.controller.baselines.judging import PAPER, decoded, faults, task
 from tests.random_terminals import random_terminal
 from twin.errors import WorkFailed
 from twin.reservations import ReservationTable
-from twin.roads import Roads
+from twin.site.roads import Roads
 
 ROUTERS = [Routing.PAPER, Routing.SAFE_INTERVAL]
 # The shortest path and the best alternative, with numbers for QC1, QC2, B1 and B2.

@@ -9,10 +9,10 @@ from controller.settings import Settings
 from quaytwin.simulation.terminal import CrashPoint
 from simulators import faults
 from tests.virtual_site import Site, passes, task
-from twin.controls import Cancel, CloseLink, Pause, Redirect, Resume, Withdraw
 from twin.errors import InputError
-from twin.events import Blame
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import Cancel, CloseLink, Pause, Redirect, Resume, Withdraw
+from twin.messages.events import Blame
 
 
 @pytest.mark.parametrize("point", CrashPoint)

@@ -8,8 +8,8 @@ from controller.planning.replan import gridlock
 from simulators.faults import Misplaced
 from tests.random_terminals import random_terminal
 from tests.virtual_site import Site
-from twin.roads import Link, Node, Roads
-from twin.terminal import Block, Rail, Station, Terminal
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
 
 
 def narrows(*zones):

@@ -2,8 +2,17 @@ import pytest
 
 from simulators import faults
 from tests.virtual_site import Site, passes, task
-from twin import controls
-from twin.controls import CloseLink, OpenLink, Pause, Remove, Restore, Resume, Why, Withdraw
+from twin.messages import controls
+from twin.messages.controls import (
+    CloseLink,
+    OpenLink,
+    Pause,
+    Remove,
+    Restore,
+    Resume,
+    Why,
+    Withdraw,
+)
 
 
 def pickups(run):

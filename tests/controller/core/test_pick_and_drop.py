@@ -15,9 +15,9 @@ from tests.adapters.vda5050.schemas import VERSIONS, unknown_fields
 from tests.adapters.vda5050.test_versions import Speaker
 from tests.simulators.bench import Bench, order
 from tests.virtual_site import Site, task
-from twin.commands import Drive
-from twin.controls import Cancel, Identify
-from twin.reports import ActionPhase
+from twin.messages.commands import Drive
+from twin.messages.controls import Cancel, Identify
+from twin.messages.reports import ActionPhase
 from twin.routes import Lift
 
 PICKER = replace(STRICT, pick_and_drop=True)

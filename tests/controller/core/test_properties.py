@@ -9,9 +9,9 @@ from quaytwin.simulation.terminal import CrashPoint
 from simulators import faults
 from tests.random_terminals import random_terminal
 from tests.virtual_site import Site, task
-from twin import controls
 from twin.errors import WorkFailed
-from twin.paper import paper_terminal
+from twin.messages import controls
+from twin.site.paper import paper_terminal
 
 pytestmark = pytest.mark.slow
 

@@ -10,8 +10,8 @@ from quaytwin.simulation.terminal import CrashPoint
 from simulators import faults
 from tests.random_terminals import random_terminal
 from tests.virtual_site import Site, task
-from twin import controls
-from twin.tasks import Direction
+from twin.messages import controls
+from twin.work.tasks import Direction
 
 
 def port(agvs, *mishaps, **options):

@@ -2,7 +2,7 @@ from controller.core.saved import Saved
 from simulators.faults import HEAVY
 from tests.random_terminals import random_terminal
 from tests.virtual_site import Site
-from twin.controls import Pause, Withdraw
+from twin.messages.controls import Pause, Withdraw
 
 
 def test_after_every_step_the_journal_has_all_that_the_machines_would_save():

@@ -5,7 +5,7 @@ from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators.faults import FatalError, Repair
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 
 def test_road_from_before_a_restart_is_published_only_once_it_has_times():

@@ -6,9 +6,9 @@ import pytest
 from adapters.worklists.generator import generate_tasks
 from simulators import faults
 from tests.virtual_site import Site, passes, task
-from twin.controls import Redirect
-from twin.roads import Link, Node, Roads
-from twin.terminal import Block, Rail, Station, Terminal
+from twin.messages.controls import Redirect
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
 
 
 @pytest.mark.slow

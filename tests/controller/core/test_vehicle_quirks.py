@@ -8,8 +8,8 @@ from adapters.vda5050.profile import STRICT
 from quaytwin import load_terminal
 from simulators import faults
 from tests.virtual_site import Site, task
-from twin.controls import InitPosition, Pause, Remove, Reset, Resume, Why
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import InitPosition, Pause, Remove, Reset, Resume, Why
 
 VERSIONS = ("2.0.0", "3.0.0")
 QUIRKS = {

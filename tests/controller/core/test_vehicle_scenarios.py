@@ -5,9 +5,9 @@ import pytest
 
 from simulators import faults
 from tests.virtual_site import Site, passes, task
-from twin.controls import Identify, Remove
-from twin.messages import Message
-from twin.reports import VehicleReport
+from twin.messages.bus import Message
+from twin.messages.controls import Identify, Remove
+from twin.messages.reports import VehicleReport
 
 
 def released(order):

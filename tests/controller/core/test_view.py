@@ -9,7 +9,7 @@ from adapters.worklists.generator import generate_tasks
 from controller.core.view import Activity
 from simulators.faults import FatalError
 from tests.virtual_site import Site
-from twin.controls import CloseLink
+from twin.messages.controls import CloseLink
 from twin.time import FOREVER
 
 

@@ -7,11 +7,11 @@ from controller.core.saved import Arrival, Counters, Saved, SavedVehicle, Step
 from controller.core.tasks.admission import Part
 from controller.journal import Batch, Journal, JournalError
 from tests.released import RELEASES
-from twin.commands import Poll
 from twin.errors import InputError, WorkFailed
-from twin.events import AlarmKind, Event, EventType
-from twin.tasks import Task, TaskRecord, TaskState
+from twin.messages.commands import Poll
+from twin.messages.events import AlarmKind, Event, EventType
 from twin.time import Timescale
+from twin.work.tasks import Task, TaskRecord, TaskState
 
 DAY_S = 86_400
 NOON = 1_800_000_000.0

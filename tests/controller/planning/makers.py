@@ -5,15 +5,15 @@ from random import Random
 from controller.planning.planner import Planner
 from controller.planning.problem import CraneOutlook, Job, Stop
 from controller.planning.replan.snapshot import Snapshot, VehicleOutlook
-from twin.body import Body
 from twin.layouts.assembly import assemble
 from twin.layouts.description import FORMAT, Description
-from twin.paper import paper_terminal
-from twin.roads import Link, Node, Roads
 from twin.routes import Lift, Visit
-from twin.terminal import Block, Rail, Station, Terminal
+from twin.site.body import Body
+from twin.site.paper import paper_terminal
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.trolley import Trolley
 from twin.time import FOREVER
-from twin.trolley import Trolley
 
 PAPER = paper_terminal()
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from itertools import combinations, pairwise
 
 from twin.routes import Lift, node_holds
+from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
-from twin.trolley import TrolleyState
 
 
 def handovers(routes):

@@ -6,8 +6,8 @@ from controller.planning.planner import Planner
 from controller.planning.problem import CraneOutlook, Fork, Stop
 from tests.controller.planning.makers import PAPER, idle_board, job, parked, stops_of
 from tests.controller.planning.rules import faults, handovers
-from twin.energy import Charger, Energy
 from twin.routes import Lift, Visit
+from twin.site.energy import Charger, Energy
 from twin.time import FOREVER
 
 START = Fork(0, 0)

@@ -9,7 +9,7 @@ from controller.planning.problem import Budget, CraneOutlook
 from tests.controller.planning.makers import PAPER, job, u_shape
 from tests.controller.planning.test_planner import Rounds, tasks
 from tests.virtual_site import Site, task
-from twin.roads import Link, Node, Roads
+from twin.site.roads import Link, Node, Roads
 
 
 def far_and_near(direction):

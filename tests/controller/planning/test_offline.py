@@ -18,8 +18,8 @@ from tests.controller.planning.rules import faults, handovers, job_faults, makes
 from tests.needs import shared
 from twin.errors import InputError, WorkFailed
 from twin.layouts.built_in import built_in_layout
-from twin.roads import Roads
 from twin.routes import Lift
+from twin.site.roads import Roads
 
 
 def plan(jobs, vehicles, seconds=0.1, terminal=PAPER, solver="gsoa", seed=0, **more):

@@ -9,11 +9,11 @@ from controller.planning.search.queueing import MOST_OVERTAKEN
 from tests.controller.planning.makers import PAPER, job, parked, random_jobs
 from tests.controller.planning.rules import faults, handovers
 from twin.errors import InputError
-from twin.roads import Link, Node, Roads
 from twin.routes import Lift
-from twin.terminal import Block, Rail, Station, Terminal
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.trolley import Trolley, TrolleyState
 from twin.time import FOREVER
-from twin.trolley import Trolley, TrolleyState
 
 SMALL = Budget(0.02, counted=True)
 TINY = Budget(0.002, counted=True)

@@ -5,7 +5,7 @@ import json
 from adapters.dispatch_messages import encode_control, encode_tasks
 from adapters.topics import TerminalTopics
 from tests.virtual_site import Site
-from twin.messages import Message
+from twin.messages.bus import Message
 
 
 class HeardSite(Site):

@@ -10,8 +10,8 @@ from controller.runtime import inbox, writer
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, CrashPoint
 from tests.controller.runtime.site import HeardSite
 from tests.virtual_site import task
-from twin.controls import CloseLink, EventsSince, Hurry, Pause, Resume
-from twin.events import EventType
+from twin.messages.controls import CloseLink, EventsSince, Hurry, Pause, Resume
+from twin.messages.events import EventType
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from quaytwin.simulation.terminal import CrashPoint
 from quaytwin.terminals import load_terminal
 from tests.controller.runtime.site import HeardSite
 from tests.virtual_site import task
-from twin.events import EventType
-from twin.tasks import twins_among
+from twin.messages.events import EventType
+from twin.work.tasks import twins_among
 
 PART = 5
 LIST = [task(f"L{n}", f"QC{n % 4 + 1}", release_s=1000) for n in range(4 * PART - 2)]

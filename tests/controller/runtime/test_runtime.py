@@ -23,11 +23,11 @@ from controller.settings import Settings
 from quaytwin.service.controller import ControllerService
 from simulators.equipment import Equipment
 from tests.processes import PATIENCE_S
-from twin.controls import EventsSince, Pause, Resume
 from twin.errors import WorkFailed
-from twin.events import EventType
-from twin.messages import Message
-from twin.paper import paper_terminal
+from twin.messages.bus import Message
+from twin.messages.controls import EventsSince, Pause, Resume
+from twin.messages.events import EventType
+from twin.site.paper import paper_terminal
 
 TASKS = generate_tasks(paper_terminal(), 3)
 

@@ -13,7 +13,7 @@ import quaytwin
 from quaytwin.cli import ctl, exit_status
 from tests.ports import free_port
 from tests.processes import REPOSITORY, check_plan
-from twin.controls import Control
+from twin.messages.controls import Control
 
 HEADER = "task,quay_crane,block,bay\n"
 

@@ -16,8 +16,8 @@ from quaytwin import Client, load_terminal
 from quaytwin.cli import exit_status
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from tests.edifact import reported_boxes
-from twin.events import EventType
-from twin.reports import BusChanged
+from twin.messages.events import EventType
+from twin.messages.reports import BusChanged
 
 pytestmark = pytest.mark.slow
 

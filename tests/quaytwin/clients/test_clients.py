@@ -11,11 +11,11 @@ from quaytwin.cli.watch import _StatusLines, print_event
 from quaytwin.clients.follower import EventFollower
 from quaytwin.clients.request import Request
 from quaytwin.clients.submitter import Submitter, WrongTasks, check_size
-from twin.controls import Pause
 from twin.errors import InputError, WorkFailed
-from twin.messages import Message
-from twin.paper import paper_terminal
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.controls import Pause
+from twin.messages.reports import BusChanged
+from twin.site.paper import paper_terminal
 
 TOPICS = TerminalTopics("paper")
 NOW = datetime(2026, 1, 1, tzinfo=UTC)

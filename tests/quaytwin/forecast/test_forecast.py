@@ -15,9 +15,9 @@ from quaytwin.forecast.simulation import BUDGET_S, forecast
 from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
 from tests.processes import is_alive, until
-from twin.controls import Pause, Resume
 from twin.errors import InputError, WorkFailed
-from twin.tasks import TaskState
+from twin.messages.controls import Pause, Resume
+from twin.work.tasks import TaskState
 
 
 @pytest.fixture(scope="module")

@@ -15,8 +15,8 @@ from quaytwin.cli import exit_status
 from quaytwin.recording.recorder import Recorder
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from tests.edifact import reported_boxes
-from twin.controls import Cancel, Redirect
-from twin.tasks import TaskState
+from twin.messages.controls import Cancel, Redirect
+from twin.work.tasks import TaskState
 
 SHIP = "O'Hara + Söhne: 1?"
 ORIGIN = datetime.fromtimestamp(ORIGIN_UNIX_S, UTC)

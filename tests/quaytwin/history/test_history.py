@@ -17,9 +17,9 @@ from quaytwin.history.moves import Lifting, Move
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
 from tests.shift import FORMULA, MARKUP
-from twin.paper import paper_terminal
 from twin.routes import Handover, Lift
-from twin.trolley import Trolley
+from twin.site.paper import paper_terminal
+from twin.site.trolley import Trolley
 
 
 def report(tmp_path, *arguments):

@@ -8,7 +8,7 @@ from adapters.vda5050.profile import Profile
 from quaytwin.recording.recorder import Recorder
 from simulators.faults import FatalError
 from tests.virtual_site import Site
-from twin.controls import Pause, Resume
+from twin.messages.controls import Pause, Resume
 
 
 @pytest.fixture(scope="package")

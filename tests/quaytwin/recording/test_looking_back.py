@@ -11,7 +11,7 @@ from adapters.recordings import Recording, RecordingWriter
 from quaytwin.history import recordings, runs
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
-from twin.messages import Message
+from twin.messages.bus import Message
 
 
 def period_of(path, since=None, until=None):

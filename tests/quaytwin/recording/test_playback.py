@@ -14,9 +14,9 @@ from quaytwin.recording.recorder import Recorder
 from quaytwin.shadow.onlooker import Onlooker
 from tests.ports import free_port
 from twin.errors import WorkFailed
-from twin.events import EventType
-from twin.messages import Message
-from twin.reports import BusChanged
+from twin.messages.bus import Message
+from twin.messages.events import EventType
+from twin.messages.reports import BusChanged
 from twin.time import Timescale
 
 ROOT, AGV = "quaytwin/v1/paper", "uagv/v2/acme/A1"

@@ -9,8 +9,14 @@ from quaytwin.shadow.onlooker import Onlooker
 from simulators import faults
 from tests.adapters.rig import LANE, TERMINAL
 from tests.virtual_site import Site
-from twin.events import AlarmKind
-from twin.reports import BusChanged, CranePhase, CraneReport, VehicleDuplicated, VehicleReport
+from twin.messages.events import AlarmKind
+from twin.messages.reports import (
+    BusChanged,
+    CranePhase,
+    CraneReport,
+    VehicleDuplicated,
+    VehicleReport,
+)
 
 
 def watching(terminal=TERMINAL, fleet=("AGV1", "AGV2")):

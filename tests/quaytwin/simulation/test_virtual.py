@@ -7,10 +7,10 @@ from controller.core.tasks import store
 from controller.planning.problem import Budget
 from controller.settings import Settings
 from quaytwin.simulation.terminal import CrashPoint, VirtualTerminal
-from twin.controls import EventsSince, Withdraw
 from twin.errors import WorkFailed
-from twin.events import EventType
-from twin.paper import paper_terminal
+from twin.messages.controls import EventsSince, Withdraw
+from twin.messages.events import EventType
+from twin.site.paper import paper_terminal
 
 TASKS = generate_tasks(paper_terminal(), 6)
 

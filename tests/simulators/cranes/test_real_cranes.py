@@ -9,8 +9,8 @@ from simulators import faults
 from simulators.equipment import Start
 from tests.simulators.yard import SMALL, TROLLEY, bench_at, lane
 from twin.routes import Lift
-from twin.tasks import Task
-from twin.trolley import TrolleyState
+from twin.site.trolley import TrolleyState
+from twin.work.tasks import Task
 
 
 def queue(*boxes):

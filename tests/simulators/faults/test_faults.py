@@ -13,9 +13,9 @@ from simulators.faults import FaultPlan, load_faults
 from simulators.messages import fault_message, fault_topic
 from tests.needs import REPOSITORY
 from tests.simulators.bench import PAPER, Bench
-from twin.body import Body
-from twin.energy import Charger, Energy
 from twin.errors import InputError
+from twin.site.body import Body
+from twin.site.energy import Charger, Energy
 
 HEAD = 'format = "quaytwin.faults/1"\n'
 

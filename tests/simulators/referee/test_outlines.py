@@ -8,8 +8,8 @@ from shapely import affinity
 from simulators import faults
 from simulators.referee.outlines import Pose, Sweep, gap_m
 from tests.simulators.yard import bench_at, lane, small_terminal
-from twin.body import Body
-from twin.polyline import Polyline
+from twin.site.body import Body
+from twin.site.polyline import Polyline
 
 
 def rectangle(pose):

@@ -3,7 +3,7 @@ import pytest
 from controller.planning.planner import Planner
 from tests.system.console.chromium import chromium
 from tests.system.console.stage import RunningTerminal
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 NOTICES_STAY = """{
   const later = setTimeout;

@@ -6,7 +6,7 @@ from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import format_tasks
 from tests.ports import free_port
 from tests.processes import Site, healthz, until
-from twin.paper import paper_terminal
+from twin.site.paper import paper_terminal
 
 HEADER = "task,quay_crane,block,bay\n"
 

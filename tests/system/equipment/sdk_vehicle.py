@@ -11,7 +11,7 @@ from math import dist
 from vda5050 import VehicleClient, VehicleConfig
 
 from adapters.mqtt.connection import Connection
-from twin.messages import Message
+from twin.messages.bus import Message
 
 SPEED_M_S, STEP_M = 5.0, 2.5
 

@@ -18,9 +18,9 @@ from adapters.vda5050.profile import DEFAULT
 from tests.adapters.rig import AGV1, LANE, TERMINAL, drive
 from tests.adapters.servers import soon, until
 from tests.needs import program, shared
-from twin.commands import CancelOrder, Drive, SetPaused
-from twin.messages import Message
-from twin.reports import ActionPhase, VehicleOffline, VehicleReport
+from twin.messages.bus import Message
+from twin.messages.commands import CancelOrder, Drive, SetPaused
+from twin.messages.reports import ActionPhase, VehicleOffline, VehicleReport
 from twin.routes import Lift
 from twin.time import Timescale
 

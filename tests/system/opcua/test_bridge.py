@@ -19,7 +19,7 @@ from adapters.topics import TerminalTopics
 from tests.needs import program
 from tests.system.opcua.rig import CRANES, Plc, make_server, running, until
 from twin.errors import InputError
-from twin.messages import Message
+from twin.messages.bus import Message
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 TOPICS = TerminalTopics("paper")

@@ -10,7 +10,7 @@ from adapters.mqtt.connection import Connection
 from adapters.topics import TerminalTopics
 from simulators.equipment import Equipment
 from tests.system.opcua.rig import CRANES, EXAMPLE, PAPER, Cable, Plc, running, until
-from twin.messages import Message
+from twin.messages.bus import Message
 from twin.time import Timescale
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")

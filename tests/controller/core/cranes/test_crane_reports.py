@@ -2,7 +2,7 @@ import pytest
 
 from simulators import faults
 from tests.virtual_site import Site, task
-from twin.controls import Identify, Restore, Why, Withdraw
+from twin.messages.controls import Identify, Restore, Why, Withdraw
 
 
 @pytest.mark.parametrize("offset_m", [-40, 40])

@@ -6,10 +6,19 @@ import pytest
 
 from simulators import faults
 from tests.virtual_site import Site, task
-from twin.body import Body
-from twin.controls import CloseLink, OpenLink, Pause, Remove, Reset, Restore, Resume, Withdraw
 from twin.errors import InputError
-from twin.roads import Link, Node, Roads
+from twin.messages.controls import (
+    CloseLink,
+    OpenLink,
+    Pause,
+    Remove,
+    Reset,
+    Restore,
+    Resume,
+    Withdraw,
+)
+from twin.site.body import Body
+from twin.site.roads import Link, Node, Roads
 
 
 def driving(site):

@@ -4,7 +4,7 @@ from itertools import count
 
 from quaytwin import load_terminal
 from tests.virtual_site import Site, task
-from twin.revisions import Revision
+from twin.messages.revisions import Revision
 
 _ids = count(1)
 

@@ -4,8 +4,8 @@ import pytest
 
 from quaytwin import load_terminal
 from tests.virtual_site import Site, task
-from twin import controls
-from twin.tasks import twins_among
+from twin.messages import controls
+from twin.work.tasks import twins_among
 
 BOX = {
     "container": "ZZZU0000010",

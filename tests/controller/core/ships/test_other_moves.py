@@ -17,12 +17,12 @@ from quaytwin.history.moves import move_of
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S
 from simulators.faults import CraneOutage, FailedHandover
 from tests.virtual_site import Site, task
-from twin.controls import Cancel, HoldShip, Hurry, Redirect, ReleaseShip, Skip, Withdraw
 from twin.errors import InputError
 from twin.layouts.assembly import assemble
 from twin.layouts.description import FORMAT, Description
-from twin.revisions import Revision
-from twin.tasks import Task
+from twin.messages.controls import Cancel, HoldShip, Hurry, Redirect, ReleaseShip, Skip, Withdraw
+from twin.messages.revisions import Revision
+from twin.work.tasks import Task
 
 BOX = "CSQU3054383"
 

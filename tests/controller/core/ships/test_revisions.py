@@ -8,9 +8,9 @@ from quaytwin import load_terminal, simulate
 from quaytwin.simulation.terminal import CrashPoint
 from tests.controller.core.ships.calls import Port, boxes, changed, effects, ids
 from tests.virtual_site import task
-from twin.controls import Cancel
 from twin.errors import InputError
-from twin.messages import Message
+from twin.messages.bus import Message
+from twin.messages.controls import Cancel
 
 
 def test_a_replacement_adds_changes_cancels_and_reorders_and_a_dry_run_says_the_same():

@@ -5,7 +5,7 @@ import pytest
 from simulators import faults
 from tests.controller.core.ships.calls import Port, boxes, ids
 from tests.virtual_site import task
-from twin.controls import CancelShip, HoldShip, Hurry, ReleaseShip, Resume, SetShip, Why
+from twin.messages.controls import CancelShip, HoldShip, Hurry, ReleaseShip, Resume, SetShip, Why
 
 
 @pytest.mark.slow

@@ -6,8 +6,8 @@ from controller.planning.replan.replanner import Placement, Replanner
 from quaytwin import load_terminal
 from simulators import faults
 from tests.virtual_site import Site, task
-from twin.controls import CloseLink, Pause, Withdraw
-from twin.tasks import Task
+from twin.messages.controls import CloseLink, Pause, Withdraw
+from twin.work.tasks import Task
 
 
 def long_waits(site):

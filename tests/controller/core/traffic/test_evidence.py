@@ -6,8 +6,8 @@ import pytest
 
 from controller.core.traffic.evidence import Evidence, Proof, weigh
 from controller.core.traffic.road import Holding
-from twin.paper import paper_terminal
-from twin.reports import Localization, VehicleReport
+from twin.messages.reports import Localization, VehicleReport
+from twin.site.paper import paper_terminal
 
 ROADS = paper_terminal().roads
 ORDER = SimpleNamespace(id="ours", first_visit=0, confirmed=2)

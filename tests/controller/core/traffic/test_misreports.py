@@ -9,7 +9,7 @@ from quaytwin import load_terminal
 from simulators import faults
 from tests.needs import REPOSITORY
 from tests.virtual_site import Site, passes, task
-from twin.controls import Identify, Pause, Resume, Why
+from twin.messages.controls import Identify, Pause, Resume, Why
 
 
 def loaded_and_driving(site):

@@ -6,8 +6,8 @@ from controller.core.traffic.road import Road
 from controller.passing_order import Itinerary, PassingOrder
 from simulators import faults
 from tests.virtual_site import Site, task
-from twin.paper import paper_terminal
 from twin.routes import Visit
+from twin.site.paper import paper_terminal
 
 PAPER = paper_terminal()
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from twin.events import Event
-from twin.tasks import MAX_RELEASE_S
+from twin.messages.events import Event
+from twin.work.tasks import MAX_RELEASE_S
 
 Name = Annotated[str, Field(min_length=1, max_length=128)]
 

@@ -11,14 +11,14 @@ from typing import TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from twin.box_details import DETAILS, is_detail, read_details
 from twin.containers import bay_of
 from twin.directions import CRANE_ONLY
 from twin.directions import Direction as Direction
 from twin.errors import InputError
 from twin.names import CraneId, TaskId, VehicleId, printable
-from twin.terminal import Station, Terminal
+from twin.site.terminal import Station, Terminal
 from twin.time import to_ms
+from twin.work.box_details import DETAILS, is_detail, read_details
 
 MAX_RELEASE_S = 14 * 24 * 3600
 FULL_20_FT_KG = 30_480

@@ -5,8 +5,8 @@ from functools import cache
 from itertools import pairwise
 
 from twin.names import NodeId
-from twin.roads import Link, Node, Roads
-from twin.terminal import Block, Rail, Station, Terminal
+from twin.site.roads import Link, Node, Roads
+from twin.site.terminal import Block, Rail, Station, Terminal
 
 Cell = tuple[int, int]
 """A place on the lattice: column from the west, row from the quay."""

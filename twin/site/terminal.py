@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
-from twin.body import CURVE_DEGREES, Body
-from twin.energy import Charger, Energy
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
-from twin.roads import Roads
+from twin.site.body import CURVE_DEGREES, Body
+from twin.site.energy import Charger, Energy
+from twin.site.roads import Roads
+from twin.site.trolley import Trolley
 from twin.station import Station as Station
 from twin.time import to_ms
-from twin.trolley import Trolley
 
 Ground: TypeAlias = NodeId | int
 """What one vehicle at a time may hold: a node, or a zone by its number."""

@@ -8,9 +8,9 @@ from math import degrees, dist
 import networkx as nx
 
 from twin.names import LinkId, NodeId
-from twin.polyline import Point, Polyline
+from twin.site.polyline import Point, Polyline
+from twin.site.vehicle_map import VehicleMap
 from twin.time import to_ms
-from twin.vehicle_map import VehicleMap
 
 
 @dataclass(frozen=True, slots=True)

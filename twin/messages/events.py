@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
-from twin.tasks import Identity, TaskState
+from twin.work.tasks import Identity, TaskState
 
 
 class EventType(StrEnum):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, TypeAlias
 
-from twin.controls import ControlRequest
+from twin.messages.controls import ControlRequest
+from twin.messages.revisions import Revision
 from twin.names import CraneId, NodeId, TaskId, VehicleId
-from twin.revisions import Revision
 from twin.routes import Lift
-from twin.tasks import Task, TaskRecord
+from twin.work.tasks import Task, TaskRecord
 
 
 class ActionPhase(StrEnum):

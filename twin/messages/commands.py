@@ -7,13 +7,13 @@ and sends whatever it takes, as often as it takes, until the machine's state agr
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from twin.controls import Reply
 from twin.directions import Direction
-from twin.events import Alarm, Event
+from twin.messages.controls import Reply
+from twin.messages.events import Alarm, Event
+from twin.messages.revisions import RevisionReply
 from twin.names import CraneId, NodeId, TaskId, VehicleId
-from twin.revisions import RevisionReply
 from twin.routes import Lift, LinkWindow
-from twin.ships import ShipForgotten, ShipProgress
+from twin.work.ships import ShipForgotten, ShipProgress
 
 
 @dataclass(frozen=True, slots=True)

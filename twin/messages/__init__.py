@@ -1,0 +1,1 @@
+"""What passes between the parts: reports and controls in, commands and events out."""

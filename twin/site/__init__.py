@@ -1,0 +1,1 @@
+"""The fixed things of a terminal: roads, cranes, vehicles and chargers."""

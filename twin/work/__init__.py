@@ -1,0 +1,1 @@
+"""What is to be done: tasks, their boxes and their ships."""
