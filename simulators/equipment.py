@@ -7,8 +7,9 @@ from functools import partial
 from adapters.cranes.messages import CraneOrder
 from adapters.dispatch_messages import EventMessage
 from adapters.limits import MACHINE_MESSAGE_BYTES
+from adapters.runs.building import add_identities
 from adapters.runs.figures import Figures
-from adapters.runs.run_files import Metrics, Run, add_identities, identity_in
+from adapters.runs.run_files import Metrics, Run, identity_in
 from adapters.topics import TerminalTopics
 from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed

@@ -42,6 +42,10 @@ class BoxSet:
         family, bit = _split(box)
         self._bits[family] = self._bits.get(family, 0) | 1 << bit
 
+    def discard(self, box: TaskId) -> None:
+        family, bit = _split(box)
+        self._bits[family] = self._bits.get(family, 0) & ~(1 << bit)
+
     def __contains__(self, box: TaskId) -> bool:
         family, bit = _split(box)
         return bool(self._bits.get(family, 0) >> bit & 1)

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from adapters.runs.run_files import ByHand, Finding, Run, Underway, run_from_routes
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import ByHand, Finding, Run, Underway
 from simulators.referee.boxes import Hoist
 from simulators.referee.verdicts import Violation
 from twin.directions import Direction

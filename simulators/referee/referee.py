@@ -296,6 +296,7 @@ class Referee:
                 if hoist.lift is Lift.DROP and in_yard and body.loaded_in_yard:
                     self._back_in_yard[box] = self._terminal.rail_of[hoist.crane].id
                 elif self._back_in_yard.pop(box, None):
+                    self._delivered.discard(box)  # its move goes on
                     self.moves_finished -= 1
             body.loaded_in_yard = in_yard and hoist.lift is Lift.PICKUP
         if hoist.lift is Lift.DROP or not body:
