@@ -17,7 +17,8 @@ from typing import Any
 
 from websockets import ConnectionClosed, connect
 
-from adapters.runs.run_files import run_from_routes, write_run
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import write_run
 from benchmarks import latency
 from quaytwin.terminals import load_terminal
 from tests.processes import Command, until

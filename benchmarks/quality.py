@@ -14,7 +14,8 @@ from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 
 import quaytwin
-from adapters.runs.run_files import Run, run_from_routes, write_run
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import Run, write_run
 from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import format_tasks, parse_task_file
 from benchmarks.meters import Meter

@@ -8,7 +8,8 @@ from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from adapters.runs.run_files import Move, Run, add_identities, add_truck_waits, run_from_routes
+from adapters.runs.building import add_identities, add_truck_waits, run_from_routes
+from adapters.runs.run_files import Move, Run
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
 from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named

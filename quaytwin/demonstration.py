@@ -17,7 +17,8 @@ from typing import Self
 
 from adapters.dispatch_messages import EventMessage
 from adapters.mqtt.broker import Broker
-from adapters.runs.run_files import Run, add_truck_waits, read_run
+from adapters.runs.building import add_truck_waits
+from adapters.runs.run_files import Run, read_run
 from adapters.topics import TerminalTopics
 from quaytwin.clients.conversation import converse
 from quaytwin.clients.follower import EventFollower

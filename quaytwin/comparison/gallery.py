@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from adapters.runs.run_files import read_run, run_from_routes
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import read_run
 from controller.baselines import published
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder, Routing

@@ -3,7 +3,7 @@ from functools import cache
 import pytest
 
 import quaytwin
-from adapters.runs.run_files import run_from_routes
+from adapters.runs.building import run_from_routes
 from adapters.worklists.generator import generate_tasks
 from controller.planning.offline import plan_offline
 from controller.planning.problem import Budget

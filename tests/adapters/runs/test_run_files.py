@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from adapters.runs.run_files import read_run, run_from_routes, write_run
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import read_run, write_run
 from tests.simulators.yard import SMALL
 from twin.errors import InputError, WorkFailed
 from twin.routes import Handover, Lift, Visit

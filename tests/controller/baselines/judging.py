@@ -5,7 +5,7 @@ import json
 import sys
 from functools import cache
 
-from adapters.runs.run_files import run_from_routes
+from adapters.runs.building import run_from_routes
 from controller.baselines.chromosome import Encoding
 from controller.baselines.decoder import Decoder
 from tests import needs

@@ -8,7 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from adapters.runs.run_files import read_run, run_from_routes, write_run
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import read_run, write_run
 from adapters.worklists.task_files import format_tasks
 from controller.baselines import search
 from controller.baselines.decoder import Routing

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from adapters.runs.run_files import run_from_routes
+from adapters.runs.building import run_from_routes
 from adapters.worklists.generator import generate_tasks
 from controller.baselines import decoder
 from controller.baselines.chromosome import Encoding

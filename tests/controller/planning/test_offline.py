@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from adapters.runs.run_files import run_from_routes, write_run
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import write_run
 from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import read_tasks
 from controller.planning.bound import lower_bound_ms

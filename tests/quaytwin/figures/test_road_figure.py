@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from adapters.runs.run_files import run_from_routes
+from adapters.runs.building import run_from_routes
 from quaytwin import load_terminal
 from quaytwin.figures.canvas import drawing
 from quaytwin.figures.roads import draw_roads

@@ -8,7 +8,8 @@ from math import dist
 
 import pytest
 
-from adapters.runs.run_files import run_from_routes, write_run
+from adapters.runs.building import run_from_routes
+from adapters.runs.run_files import write_run
 from quaytwin import load_terminal
 from quaytwin.cli import exit_status
 from quaytwin.history import journals, runs

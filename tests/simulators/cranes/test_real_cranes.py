@@ -4,7 +4,7 @@ from random import Random
 import pytest
 from pytest import approx
 
-from adapters.runs.run_files import add_truck_waits
+from adapters.runs.building import add_truck_waits
 from simulators import faults
 from simulators.equipment import Start
 from tests.simulators.yard import SMALL, TROLLEY, bench_at, lane
