@@ -13,7 +13,7 @@ from twin.messages.revisions import Effect, Line
 from twin.names import CraneId, TaskId
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState
 
-PART_TASKS = 200
+PART_TASKS = 100
 """A few milliseconds of work."""
 MOST_LINES = 10_000
 """Of each effect, in a reply."""
