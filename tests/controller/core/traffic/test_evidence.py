@@ -54,7 +54,7 @@ def test_road_is_freed_only_as_far_as_node_and_position_agree(report, proof, ste
     assert proven(report)[:2] == (proof, steps)
 
 
-@pytest.mark.parametrize("localization", set(Localization) - {Localization.GOOD})
+@pytest.mark.parametrize("localization", sorted(set(Localization) - {Localization.GOOD}))
 @pytest.mark.parametrize("report", [on_order, rebooted])
 def test_a_vehicle_that_does_not_vouch_for_its_position_proves_nothing(localization, report):
     assert proven(report("4", None, localization=localization)) == Evidence(Proof.NOTHING)
