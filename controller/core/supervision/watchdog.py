@@ -33,12 +33,19 @@ class Watchdog:
         self._rounds += 1
         if not live.connected:
             return
+        inspects = self._rounds % ROUNDS_PER_INSPECTION == 0
         for crane in live.cranes.values():
-            health.review(live, crane)
-            self._chase(crane)
+            if inspects or not self._is_on_time(crane):
+                health.review(live, crane)
+                self._chase(crane)
         for vehicle in live.vehicles.values():
+            if inspects or not self._is_on_time(vehicle) or _has_more_to_say(vehicle):
+                tracking.look_again(live, vehicle)
+                health.review(live, vehicle)
+                if not vehicle.removed:
+                    self._chase(vehicle)
             self._watch(vehicle)
-        if self._rounds % ROUNDS_PER_INSPECTION == 0:
+        if inspects:
             for machine in live.machines.values():
                 health.sound_alarms(live, machine)
             for vehicle in live.vehicles.values():
@@ -49,15 +56,19 @@ class Watchdog:
             live.ask(Need.SEARCH)
         confirm_closed_links(live)
 
+    def _is_on_time(self, machine: Vehicle | Crane) -> bool:
+        """Then time alone cannot have changed its state. Most machines are, in most rounds."""
+        live, timeouts = self._live, self._live.timeouts
+        return (
+            not machine.halted
+            and live.now_ms - machine.contact.heard_ms < timeouts.quiet_ms
+            and health.overdue_ms(live, machine) < timeouts.poll_ms // 2
+        )
+
     def _watch(self, vehicle: Vehicle) -> None:
         live = self._live
-        tracking.look_again(live, vehicle)
-        health.review(live, vehicle)
         if (AlarmKind.LONG_WAIT, vehicle.id) in live.outbox.alarms:
             self._long_waits.clear_if_moved(vehicle)
-        if vehicle.removed:
-            return
-        self._chase(vehicle)
         if len(route := vehicle.route) > 1 and not vehicle.halted:
             expected_ms = route[1].arrive_ms if vehicle.has_road_ahead else route[0].depart_ms
             if live.now_ms > expected_ms + live.drift_ms:
