@@ -14,7 +14,6 @@ from controller.core.ships.watch import ShipWatch
 from controller.core.state import LiveTerminal, Need
 from controller.core.supervision import health
 from controller.core.supervision.watchdog import Watchdog
-from controller.core.tasks import admission
 from controller.core.traffic import releases, tracking
 from controller.core.view import View
 from controller.planning.replan.snapshot import Proposal, Snapshot
@@ -80,7 +79,7 @@ class Core:
                 live.vehicles[report.vehicle].contact.hear(duplicated=True)
                 health.review(live, live.vehicles[report.vehicle])
             case Submission():
-                admission.admit(live, report)
+                raise AssertionError("lists go through the engine's intake, a part at a time")
             case ControlRequest():
                 self._desk.handle(report)
             case BusChanged():

@@ -36,16 +36,6 @@ class Part(NamedTuple):
     """In a revision's first part: its digest, and what to tell whoever sends it again."""
 
 
-def admit(live: LiveTerminal, submission: Submission) -> None:
-    """All in one step, however long the list is."""
-    decision = Decision(live, submission)
-    for _ in decision.make():
-        pass
-    for part in decision.parts:
-        accept(live, part, is_last=part is decision.parts[-1])
-    decision.answer()
-
-
 class Decision:
     """`make` it, `accept` its parts, and `answer`, all before the next list is checked."""
 
