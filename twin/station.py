@@ -1,8 +1,8 @@
 """Where a crane and a vehicle meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from twin.names import NodeId, RailId
+from twin.names import CraneId, NodeId, RailId
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,3 +12,15 @@ class Station:
     node: NodeId
     rail: RailId
     position_m: float
+    lanes: tuple[NodeId, ...] = ()
+    """If the planner may choose: every node at which the same lift can be made, `node` too."""
+    crane: CraneId | None = None
+    """The only one that may lift, as for a quay crane's task on a shared rail. None: any."""
+
+    @property
+    def nodes(self) -> tuple[NodeId, ...]:
+        return self.lanes or (self.node,)
+
+    def in_lane(self, node: NodeId) -> "Station":
+        """The same lift, with its lane chosen."""
+        return replace(self, node=node, lanes=()) if self.lanes else self
