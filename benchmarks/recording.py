@@ -1,10 +1,12 @@
 """`quaytwin record` on `mega` with 300 vehicles: is anything lost, and does its memory stay flat?
 
 The traffic is worked out in virtual time first, so that every message is known. It is then
-published on the embedded broker at its own pace. The `mcap` package reads the file back.
+published on the embedded broker at its own pace. The recorder is frozen during the first burst,
+as on a busy host. The `mcap` package reads the file back.
 """
 
 import asyncio
+import signal
 import subprocess
 import sys
 import time
@@ -30,6 +32,7 @@ SECONDS, QUICK_SECONDS = 600.0, 10.0
 SETTLED_SHARE = 0.2
 FLAT_MB = 10.0
 LAST_MESSAGES_S = 2.0
+STALL_S = 2.0
 
 
 def run(quick: bool) -> str:
@@ -81,15 +84,21 @@ def _record(traffic: Path, out: Path, seconds: float) -> tuple[Usage, Usage]:
     ):
         try:
             assert recorder.stderr and any(b"recording" in line for line in recorder.stderr)
-            return asyncio.run(_publish(traffic, broker.url, Meter([recorder.pid]), seconds))
+            return asyncio.run(_publish(traffic, broker.url, recorder, seconds))
         finally:
+            recorder.send_signal(signal.SIGCONT)
             recorder.terminate()
             recorder.communicate()
 
 
-async def _publish(traffic: Path, broker: str, meter: Meter, seconds: float) -> tuple[Usage, Usage]:
+async def _publish(
+    traffic: Path, broker: str, recorder: subprocess.Popen[bytes], seconds: float
+) -> tuple[Usage, Usage]:
+    meter = Meter([recorder.pid])
     async with Connection(broker, name="traffic") as bus:
         await bus.wait_connected()
+        recorder.send_signal(signal.SIGSTOP)
+        asyncio.get_running_loop().call_later(STALL_S, recorder.send_signal, signal.SIGCONT)
         began_s, settled = time.monotonic(), None
         for at_s, message in Recording(traffic):
             await asyncio.sleep(max(began_s + at_s - time.monotonic(), 0))

@@ -20,6 +20,8 @@ from twin.names import printable
 HOST = "127.0.0.1"
 _ANY_PORT = -1
 _START_S = 30.0
+_REPEAT_AFTER = "10s"
+"""A reader that lags for longer gets repeats under new packet ids, and messages out of order."""
 _LISTENING = re.compile(r"Listening for MQTT clients on mqtt://[\d.]+:(\d+)")
 
 
@@ -96,7 +98,7 @@ class Broker:
             "max_payload": BROKER_PAYLOAD_BYTES,
             "max_pending": 8 * BROKER_PAYLOAD_BYTES,
             "jetstream": {"store_dir": str(self.folder)},
-            "mqtt": {"host": HOST, "port": self.port or _ANY_PORT, "ack_wait": "1s"},
+            "mqtt": {"host": HOST, "port": self.port or _ANY_PORT, "ack_wait": _REPEAT_AFTER},
         }
 
     def _follow_log(self, keeper: subprocess.Popen[str], settled: threading.Event) -> None:
