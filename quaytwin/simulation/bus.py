@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import count
-from typing import NamedTuple
+from typing import Any
 
-from paho.mqtt.client import topic_matches_sub
+from paho.mqtt.matcher import MQTTMatcher
 
 from twin.messages.bus import Message
 from twin.time import FOREVER
@@ -18,12 +18,15 @@ Receiver = Callable[[Message, int], None]
 Deliver = Callable[[Message, int, Callable[[], None]], object]
 
 
-class _Client(NamedTuple):
-    filters: tuple[str, ...]
-    receive: Receiver
+class _Client:
+    def __init__(self, filters: Iterable[str], receive: Receiver) -> None:
+        self.receive = receive
+        self._filters: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
+        for filter in filters:
+            self._filters[filter] = True
 
     def wants(self, topic: str) -> bool:
-        return any(topic_matches_sub(filter, topic) for filter in self.filters)
+        return any(self._filters.iter_match(topic))
 
 
 class VirtualBus:
@@ -39,7 +42,7 @@ class VirtualBus:
         return self._under_way[0][0] if self._under_way else FOREVER
 
     def subscribe(self, who: object, filters: Iterable[str], receive: Receiver) -> None:
-        self._clients[who] = _Client(tuple(filters), receive)
+        self._clients[who] = _Client(filters, receive)
         self._receivers.clear()
 
     def unsubscribe(self, who: object) -> None:
