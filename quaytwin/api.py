@@ -8,19 +8,21 @@ from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from adapters.runs.building import add_identities, add_truck_waits, run_from_routes
-from adapters.runs.run_files import Move, Run
+from adapters.runs.building import add_identities, add_truck_waits, run_from_routes, ship_finishes
+from adapters.runs.run_files import Move, RaisedAlarm, Run
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
 from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named
-from quaytwin.terminals import load_terminal
+from quaytwin.terminals import check_actual, load_terminal
 from twin.errors import InputError, WorkFailed
+from twin.messages.events import EventType
 from twin.site.terminal import Terminal
 from twin.work.tasks import Direction, Task, twins_among
 
 if TYPE_CHECKING:
     from controller.solve import Solution
     from quaytwin.simulation.terminal import VirtualTerminal
+    from simulators.faults import FaultPlan
 
 __all__ = ["Run", "Task", "Terminal", "load_terminal", "plan", "read_tasks", "simulate"]
 
@@ -101,13 +103,15 @@ def simulate(
     *,
     agvs: int,
     faults: str | os.PathLike[str] = "none",
+    actual: Terminal | None = None,
     budget_s: float = 1.0,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Run:
     """What the controller and the simulators make of the tasks, in virtual time.
 
-    `faults` is `none`, `light`, `heavy` or a fault file. `budget_s` is for each replan, and is
+    `faults` is `none`, `light`, `heavy`, `field` or a fault file. The simulators follow the figures
+    of `actual`, while the controller believes `terminal`. `budget_s` is for each replan, and is
     counted in work, so the same seed gives the same run. If traffic sticks, it raises
     WorkFailed, whose `run` is what happened up to then.
     """
@@ -115,13 +119,15 @@ def simulate(
 
     tasks, seed, fleet = list(tasks), index(seed), terminal.fleet(index(agvs))
     fault_plan = load_faults(os.fspath(faults))
+    actual = actual and check_actual(terminal, actual)
     check_tasks(terminal, tasks)
     budget = Budget(_checked(budget_s), counted=True)
     from controller.settings import Settings
     from quaytwin.simulation.terminal import VirtualTerminal
 
     settings = Settings(budget=budget, seed=seed, max_queued_tasks=len(tasks))
-    return worked_run(VirtualTerminal(terminal, fleet, settings, fault_plan, seed), tasks, progress)
+    virtual = VirtualTerminal(terminal, fleet, settings, fault_plan, seed, actual=actual)
+    return worked_run(virtual, tasks, progress)
 
 
 def planned_run(terminal: Terminal, tasks: Sequence[Task], solution: "Solution") -> Run:
@@ -136,16 +142,25 @@ def worked_run(
     virtual.run_for(1)  # the machines report where they are
     submitted_s = virtual.now_ms / 1000
     virtual.submit(tasks)
+    actual = virtual.equipment.terminal
 
     def run_so_far() -> Run:
-        run = with_lower_bound(virtual.equipment.run(), virtual.terminal)
+        run = with_lower_bound(virtual.equipment.run(), actual, virtual.faults)
         add_truck_waits(run, tasks, submitted_s)
         add_identities(run, {task.task: task.identity for task in tasks})
-        replans = {"replans": virtual.replans.count, "replan_p99_ms": virtual.replans.p99_ms}
-        return run.model_copy(update={"metrics": run.metrics.model_copy(update=replans)})
+        run.ships = ship_finishes(run, tasks)
+        run.alarms = [
+            RaisedAlarm(time_s=event.time_ms / 1000, kind=event.alarm, subject=event.subject or "")
+            for event in virtual.events
+            if event.type is EventType.ALARM_RAISED and event.alarm
+        ]
+        metrics = run.metrics
+        metrics.replans, metrics.replan_p99_ms = virtual.replans.count, virtual.replans.p99_ms
+        metrics.unassignments = sum(e.type is EventType.TASK_UNASSIGNED for e in virtual.events)
+        return run
 
     try:
-        virtual.run_until_done(stuck_after_s(virtual.terminal), progress)
+        virtual.run_until_done(max(map(stuck_after_s, (virtual.terminal, actual))), progress)
     except WorkFailed as error:
         error.run = run_so_far().model_copy(update={"stuck": str(error)})
         raise
@@ -169,7 +184,9 @@ def stuck_after_s(terminal: Terminal) -> int:
     return max(1800, math.ceil((4 * drive_ms + 2 * crane_ms + charge_ms) / 1000))
 
 
-def with_lower_bound(run: Run, terminal: Terminal) -> Run:
+def with_lower_bound(run: Run, terminal: Terminal, faults: "FaultPlan | None" = None) -> Run:
+    if faults and (faults.variation.spread or faults.variation.bias):
+        return run  # lifts may then be quicker than the figures on which a bound rests
     leaders = sorted((move for move in run.tasks if move.twin_of is None), key=_at_the_quay_s)
     trips = [(m.pickup_node, m.drop_node) for m in leaders if m.pickup_node and m.drop_node]
     bound_ms = lower_bound_ms(terminal, trips, len(run.routes))

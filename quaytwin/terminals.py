@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from adapters.vda5050.profile import DEFAULT, Fleet
 from twin.errors import InputError
 from twin.names import printable
+from twin.site.comparison import differing_part
 from twin.site.paper import paper_terminal
 from twin.site.terminal import Terminal
 
@@ -31,6 +32,16 @@ def load_terminal(name: str | Path = "paper") -> Terminal:
     if layout.errors:
         raise InputError(source.report(layout.errors))
     return layout.terminal
+
+
+def check_actual(believed: Terminal, actual: Terminal) -> Terminal:
+    """The terminal for the simulators. Raises InputError if more than its figures differ."""
+    if part := differing_part(believed, actual):
+        raise InputError(
+            f"The actual terminal differs from {believed.name} in its {part}. "
+            "Only times, speeds and energy figures may differ."
+        )
+    return actual
 
 
 def as_work_began(terminal: Terminal, name: str | Path, saved: "Saved") -> Terminal:

@@ -84,10 +84,12 @@ class Equipment:
         record: bool = True,
         start: Start | None = None,
         profiles: Mapping[VehicleId, Profile] | None = None,
+        rated: Terminal | None = None,
     ) -> None:
         """`simulated` names the machines to play, or None for all. The rest are only watched.
 
         With `relayed`, the messages of those pass a relay, so faults of the radio can strike them.
+        Factsheets give the figures of `rated`, where those are not the true ones.
         """
         start = start or Start()
         _check(terminal, fleet, simulated or (), start)
@@ -111,7 +113,7 @@ class Equipment:
         self._radio = Radio(self._timeline, seed)
         world = World(
             terminal, timescale, self._timeline, self._radio, self.referee, seed, observed,
-            jitter_ms, self._handed_over, profiles or {},
+            jitter_ms, self._handed_over, profiles or {}, faults.variation, rated or terminal,
         )  # fmt: skip
         self._listeners: dict[str, Callable[[Message], None]] = {}
         self.vehicles: dict[VehicleId, Vehicle] = {}
@@ -145,7 +147,8 @@ class Equipment:
         if id in world.observed:
             self._listeners[topics.state] = partial(self._hear, SeenVehicle(id, node, world).hear)
         else:
-            vehicle = self.vehicles[id] = Vehicle(id, node, world, plan.speed, charge)
+            paces = world.durations(id).paces(plan.speed)
+            vehicle = self.vehicles[id] = Vehicle(id, node, world, paces, charge)
             listener = self._by_radio(vehicle)
             self._listeners |= {topics.order: listener, topics.instant_actions: listener}
 

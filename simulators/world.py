@@ -9,6 +9,7 @@ from adapters.vda5050.profile import DEFAULT, Profile
 from simulators.faults import RareReports
 from simulators.faults.radio import Radio
 from simulators.faults.troubles import Troubles
+from simulators.faults.variation import Durations, Variation
 from simulators.referee.boxes import Hoist
 from simulators.referee.referee import Referee
 from simulators.timeline import Timeline
@@ -60,7 +61,10 @@ class World:
     jitter_ms: int
     """How late news of them may be."""
     handed_over: Callable[[Hoist], None]
-    profiles: Mapping[VehicleId, Profile] = field(default_factory=dict)
+    profiles: Mapping[VehicleId, Profile]
+    variation: Variation
+    rated: Terminal
+    """The figures on the makers' data sheets. `terminal` has those that the machines achieve."""
     at_node: Tripwires = field(default_factory=Tripwires)
     on_link: Tripwires = field(default_factory=Tripwires)
     at_lift: Tripwires = field(default_factory=Tripwires)
@@ -82,6 +86,9 @@ class World:
     def random(self, purpose: str) -> Random:
         """A stream of its own, so that one machine's luck does not depend on another's."""
         return Random(f"{self.seed}/{purpose}")
+
+    def durations(self, machine: str) -> Durations:
+        return Durations(self.variation, self.random(f"{machine}/durations"))
 
     def timestamp(self, offset_s: float = 0.0) -> str:
         unix_s = self.timescale.unix_s(self.timeline.now_ms) + offset_s

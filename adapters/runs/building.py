@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from statistics import fmean
 
 from adapters.runs.figures import figures_of
-from adapters.runs.run_files import Curve, Move, Place, Run, Stop, is_of_the_box
+from adapters.runs.run_files import Curve, Move, Place, Run, ShipFinish, Stop, is_of_the_box
 from twin.names import TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.terminal import Terminal
@@ -90,6 +90,20 @@ def add_truck_waits(
     if waits_s and run.figures:
         run.figures.truck_wait_mean_s = round(fmean(waits_s), 1)
         run.figures.truck_wait_worst_s = round(max(waits_s), 1)
+
+
+def ship_finishes(run: Run, tasks: Iterable[Task]) -> list[ShipFinish]:
+    """Of the ships whose tasks are all in the run."""
+    ends_s = {move.id: move.quay_end_s for move in run.tasks if move.quay_crane}
+    calls: dict[str | None, list[TaskId]] = {}
+    for task in tasks:
+        if task.quay_crane:
+            calls.setdefault(task.call, []).append(task.task)
+    return [
+        ShipFinish(ship=ship, finish_s=max(ends_s[id] for id in ids))
+        for ship, ids in calls.items()
+        if all(id in ends_s for id in ids)
+    ]
 
 
 def _is_plain_discharge(terminal: Terminal, moves: Iterable[Move]) -> bool:

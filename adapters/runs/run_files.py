@@ -109,6 +109,12 @@ class Move(_Part):
     def end_s(self) -> float:
         return self.drop_end_s or self.pickup_end_s or 0.0
 
+    @property
+    def quay_end_s(self) -> float:
+        """When its quay crane was done with it."""
+        is_discharge = self.direction in (None, Direction.DISCHARGE)
+        return self.pickup_end_s or 0.0 if is_discharge else self.end_s
+
 
 class ByHand(_Part):
     """A vehicle carried to another node, taken off the road (no `to_node`) or put back."""
@@ -148,11 +154,36 @@ class Conflict(_Part):
     remedy: str
 
 
+class ShipFinish(_Part):
+    """The end of its last quay lift."""
+
+    ship: str | None
+    """None: the tasks that name no ship."""
+    finish_s: float
+
+
+class ShipForecast(_Part):
+    """What the controller expected at `time_s`. `early_s` to `late_s` is an 80% range."""
+
+    time_s: float
+    ship: str | None
+    finish_s: float
+    early_s: float
+    late_s: float
+
+
+class RaisedAlarm(_Part):
+    time_s: float
+    kind: str
+    subject: str
+
+
 class Metrics(_Part):
     violations: int = 0
     faults_injected: int = 0
     replans: int | None = None
     replan_p99_ms: float | None = None
+    unassignments: int | None = Field(default=None, exclude_if=_is_none)
 
 
 class Run(_Part):
@@ -177,6 +208,10 @@ class Run(_Part):
     stuck: str | None = Field(default=None, exclude_if=_is_none)
     """Why a simulation ended with tasks still open."""
     figures: Figures | None = Field(default=None, exclude_if=_is_none)
+    ships: list[ShipFinish] | None = Field(default=None, exclude_if=_is_none)
+    """This and what follows are only in a run from virtual time."""
+    forecasts: list[ShipForecast] | None = Field(default=None, exclude_if=_is_none)
+    alarms: list[RaisedAlarm] | None = Field(default=None, exclude_if=_is_none)
 
     @property
     def moves_per_crane_hour(self) -> float:

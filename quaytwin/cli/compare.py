@@ -79,7 +79,8 @@ def compare(
         _of_a_sweep("FILE|COUNT", "A task list, or a count. By default, 50 for each quay crane."),
     ] = None,
     faults: Annotated[
-        str | None, _of_a_sweep("none|light|heavy|FILE", "What goes wrong with the equipment.")
+        str | None,
+        _of_a_sweep("none|light|heavy|field|FILE", "What goes wrong with the equipment."),
     ] = None,
     port: work_lists.Port = None,
     berth: work_lists.Berth = None,

@@ -82,6 +82,7 @@ def simulate(
     out: options.Out,
     terminal_name: options.TerminalName = "paper",
     faults: options.Faults = "none",
+    actual_name: options.Actual = None,
     budget: options.ReplanBudget = 1.0,
     seed: options.Seed = 0,
     port: work_lists.Port = None,
@@ -96,11 +97,13 @@ def simulate(
     If traffic sticks, the run up to then is still written, and the exit status is 1.
     """
     from quaytwin import api
+    from quaytwin.terminals import check_actual
     from simulators.faults import load_faults
 
     start_logging()
-    options.spare_inputs(out, tasks, terminal_name, faults, columns)
+    options.spare_inputs(out, tasks, terminal_name, actual_name, faults, columns)
     terminal = api.load_terminal(terminal_name)
+    actual = check_actual(terminal, api.load_terminal(actual_name)) if actual_name else None
     terminal.fleet(agvs)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).tasks
     load_faults(faults)
@@ -112,6 +115,7 @@ def simulate(
                 work,
                 agvs=agvs,
                 faults=faults,
+                actual=actual,
                 budget_s=budget,
                 seed=seed,
                 progress=progress,

@@ -125,7 +125,12 @@ ReplanBudget = Annotated[
     ),
 ]
 Faults = Annotated[
-    str, typer.Option(metavar="none|light|heavy|FILE", help="What goes wrong with the equipment.")
+    str,
+    typer.Option(metavar="none|light|heavy|field|FILE", help="What goes wrong with the equipment."),
+]
+Actual = Annotated[
+    str | None,
+    typer.Option("--actual", metavar="FILE", help="A terminal file with the true figures."),
 ]
 _OUT = typer.Option(
     "--out", metavar="FILE.json", callback=_run_target, help="Where to write the run; - is stdout."

@@ -102,6 +102,7 @@ def sim(
         typer.Option("--except", metavar="ID", help="Leave a machine to hardware. Repeatable."),
     ] = None,
     faults: options.Faults = "none",
+    actual_name: options.Actual = None,
     seed: options.Seed = 0,
     speed: options.Speed = 1.0,
     out: options.OptionalOut = None,
@@ -114,7 +115,7 @@ def sim(
     stop = StopSignal()
     follow_parent()
     from quaytwin.api import load_terminal, with_lower_bound
-    from quaytwin.terminals import choose_fleet
+    from quaytwin.terminals import check_actual, choose_fleet
     from quaytwin.web.address import listen_on
     from simulators.equipment import Equipment, Start
     from simulators.faults import load_faults
@@ -124,8 +125,9 @@ def sim(
     from twin.time import Timescale
 
     start_logging()
-    options.spare_inputs(out, terminal_name, fleet_file, faults)
+    options.spare_inputs(out, terminal_name, actual_name, fleet_file, faults)
     terminal, plan = load_terminal(terminal_name), load_faults(faults)
+    actual = check_actual(terminal, load_terminal(actual_name)) if actual_name else terminal
     fleet = choose_fleet(terminal, agvs, fleet_file)
     simulated = _simulated(fleet.slots, terminal.rail_of, only, real or [])
     if relay_address and not (only or real):
@@ -133,7 +135,7 @@ def sim(
 
     def equip(start: Start | None) -> Equipment:
         return Equipment(
-            terminal,
+            actual,
             fleet.slots,
             Timescale(time.time(), speed),
             faults=plan,
@@ -143,6 +145,7 @@ def sim(
             record=out is not None,
             start=start,
             profiles=fleet.profiles,
+            rated=terminal,
         )
 
     equipment = equip(None)  # wrong faults are refused before we wait for a broker
@@ -165,7 +168,7 @@ def sim(
 
     asyncio.run(first_of(play(), stop.wait()))
     if out:
-        record = with_lower_bound(equipment.run(), terminal)
+        record = with_lower_bound(equipment.run(), actual, plan)
         put_out(record, out)
         print_summary(record, executed=True, out=out)
     elif violations := equipment.referee.violation_count:

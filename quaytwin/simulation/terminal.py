@@ -52,9 +52,16 @@ class VirtualTerminal:
         start: Start | None = None,
         saved: Saved | None = None,
         profiles: Mapping[VehicleId, Profile] | None = None,
+        actual: Terminal | None = None,
     ) -> None:
-        """`start` and `saved` put the machines and the controller in the middle of their work."""
+        """`start` and `saved` put the machines and the controller in the middle of their work.
+
+        The machines follow `actual`, if it is given, while the controller believes `terminal`.
+        """
         settings = settings or Settings(seed=seed)
+        if faults != NO_FAULTS:  # the seed then decides their luck, which is not for the controller
+            settings = replace(settings, seed=Settings().seed)
+        self.faults = faults
         self.terminal = terminal
         self.fleet = fleet
         self._profiles = profiles
@@ -71,7 +78,7 @@ class VirtualTerminal:
         """Whether the controller is up."""
         self.bus = VirtualBus()
         self.equipment = Equipment(
-            terminal,
+            actual or terminal,
             fleet,
             replace(self.timescale),
             faults=faults,
@@ -79,6 +86,7 @@ class VirtualTerminal:
             record=record,
             start=start,
             profiles=profiles,
+            rated=terminal,
         )
         topics = [topic for topic, _ in self.equipment.subscriptions]
         self.bus.subscribe("equipment", topics, self.equipment.receive)

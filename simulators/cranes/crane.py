@@ -62,7 +62,8 @@ class Crane:
         self._work: Ticket | None = None
         self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
         pace = self._rail.trolley
-        self.trolley = MainTrolley(pace, world.timeline, self._go_on) if pace else None
+        self._durations = world.durations(id)
+        self.trolley = pace and MainTrolley(pace, self._durations, world.timeline, self._go_on)
 
     @property
     def position_m(self) -> float:
@@ -152,6 +153,7 @@ class Crane:
             self._hoist, self._left_ms = hoist, self._rail.handover_ms
             if self.trolley:
                 self._left_ms = self.trolley.lift_starts(hoist) or self._left_ms
+            self._left_ms = self._durations.work_ms(self._left_ms)
             self._start_work()
             for action in world.at_lift.pull(self.id, hoist.node):
                 action(self.id)
@@ -184,7 +186,7 @@ class Crane:
         elif self._phase is CranePhase.MOVING:
             from_m = self._travel.position_m(now_ms)
             to_m = min(max(self._target_m, rail.min_m - BUFFER_M), rail.max_m + BUFFER_M)
-            takes_ms = rail.travel_ms(to_m - from_m)
+            takes_ms = self._durations.gantry_ms(rail.travel_ms(to_m - from_m))
             self._set_travel(Travel(now_ms, from_m, now_ms + takes_ms, to_m))
             if takes_ms:
                 self._work = self._timeline.after(takes_ms, self._moved)
@@ -223,7 +225,8 @@ class Crane:
         assert hoist is not None
         if self._world.referee.lift_ends(hoist, self._timeline.now_ms):
             self._phase, self._done = CranePhase.DONE, (self._command, self._timeline.now_ms)
-            self._stacking, self._left_ms = self._rail.stack_ms > 0, self._rail.stack_ms
+            self._left_ms = self._durations.work_ms(self._rail.stack_ms)
+            self._stacking = self._left_ms > 0
             self._start_work()
             self._world.handed_over(hoist)
         else:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from simulators.faults.variation import Durations
 from simulators.referee.boxes import Hoist
 from simulators.timeline import Ticket, Timeline
 from twin.containers import bay_of
@@ -31,9 +32,13 @@ class _Box:
 
 
 class MainTrolley:
-    def __init__(self, pace: Trolley, timeline: Timeline, came: Callable[[], None]) -> None:
+    def __init__(
+        self, pace: Trolley, durations: Durations, timeline: Timeline, came: Callable[[], None]
+    ) -> None:
         self.working_ms = self.lost_ms = 0
         self._pace, self._timeline, self._came = pace, timeline, came
+        self._durations, self._factor = durations, durations.factor()
+        """How much longer than nominal its next cycle takes."""
         self._boxes: list[_Box] = []
         self._gone: deque[NextBox] = deque(maxlen=FULL_QUEUE)
         self._unseen_known_ms: int | None = None
@@ -129,9 +134,10 @@ class MainTrolley:
         lift, pace, now_ms = box.name.lift, self._pace, self._now_ms
         from_ship = lift is Lift.PICKUP
         cycle_ms = pace.cycle_ms if self._last in (None, lift) else pace.alternating_cycle_ms
-        there_ms = max(self._left_ms + cycle_ms, box.known_ms + (pace.cycle_ms if from_ship else 0))
+        cycle_ms, fetch_ms = round(cycle_ms * self._factor), round(pace.cycle_ms * self._factor)
+        there_ms = max(self._left_ms + cycle_ms, box.known_ms + (fetch_ms if from_ship else 0))
         bay = bay_of(box.name.cell)
-        change_ms = pace.change_ms(self._bay, bay)
+        change_ms = round(pace.change_ms(self._bay, bay) * self._factor)
         there_ms += change_ms
         if now_ms < there_ms:
             self._on_its_way = self._timeline.after(there_ms - now_ms, self._come)
@@ -141,6 +147,7 @@ class MainTrolley:
         if box.known_ms <= self._left_ms:  # otherwise its work had run out, and begins anew
             self.lost_ms += now_ms - there_ms
         self.working_ms += cycle_ms + change_ms
+        self._factor = self._durations.factor()
         box.carried, box.on_platform = True, from_ship
         self._left_ms, self._last, self._bay = now_ms, lift, bay or self._bay
         return True

@@ -47,18 +47,19 @@ from simulators.faults.quirks import (
     WrongFields,
     WrongPosition,
 )
+from simulators.faults.variation import Variation
 from twin.errors import InputError
 from twin.names import printable
 
 __all__ = [
-    "FORMAT", "HEAVY", "LIGHT", "NO_FAULTS", "PRESETS", "AnyFault", "BadRadio", "BatteryLevel",
-    "ChargeCutShort", "ChargeLimit", "CraneOutage", "CraneReboot", "EmergencyStop", "FailedAction",
-    "FailedHandover", "FatalError", "Fault", "FaultPlan", "HighConsumption", "IgnoresAction",
-    "KeepsActionStates", "KeepsPassedNodes", "Lasting", "LoadSensor", "Loaded", "LongHandover",
-    "ManualMode", "Misplaced", "NeverAppears", "OrderLimits", "OwnAction", "PositionFlood",
-    "RareReports", "Rate", "Reboot", "Removed", "Repair", "Silence", "SlowCancel", "SlowVehicle",
-    "Stall", "Startup", "VehicleError", "WrongBox", "WrongClock", "WrongCranePosition",
-    "WrongFields", "WrongPosition", "load_faults",
+    "FIELD", "FORMAT", "HEAVY", "LIGHT", "NO_FAULTS", "PRESETS", "AnyFault", "BadRadio",
+    "BatteryLevel", "ChargeCutShort", "ChargeLimit", "CraneOutage", "CraneReboot", "EmergencyStop",
+    "FailedAction", "FailedHandover", "FatalError", "Fault", "FaultPlan", "HighConsumption",
+    "IgnoresAction", "KeepsActionStates", "KeepsPassedNodes", "Lasting", "LoadSensor", "Loaded",
+    "LongHandover", "ManualMode", "Misplaced", "NeverAppears", "OrderLimits", "OwnAction",
+    "PositionFlood", "RareReports", "Rate", "Reboot", "Removed", "Repair", "Silence", "SlowCancel",
+    "SlowVehicle", "Stall", "Startup", "Variation", "VehicleError", "WrongBox", "WrongClock",
+    "WrongCranePosition", "WrongFields", "WrongPosition", "load_faults",
 ]  # fmt: skip
 
 FORMAT: Final = "quaytwin.faults/1"
@@ -86,6 +87,7 @@ class FaultPlan(Strict):
     format: Literal["quaytwin.faults/1"] = FORMAT
     speed: Paces = (1, 1)
     """Each vehicle's speed on each link is drawn from this range."""
+    variation: Variation = Variation()
     rates: tuple[Rate, ...] = ()
     faults: tuple[AnyFault, ...] = ()
 
@@ -119,7 +121,8 @@ HEAVY = FaultPlan(
     ),
     faults=(BadRadio(lost=0.05),),
 )
-PRESETS = {"none": NO_FAULTS, "light": LIGHT, "heavy": HEAVY}
+FIELD = FaultPlan(speed=(0.9, 1.0), variation=Variation(spread=0.25, bias=0.15))
+PRESETS = {"none": NO_FAULTS, "light": LIGHT, "heavy": HEAVY, "field": FIELD}
 
 
 def load_faults(source: str | Path) -> FaultPlan:

@@ -307,7 +307,7 @@ def test_a_wrong_scenario_gets_a_sentence(tmp_path, text, complaint):
 
 
 def test_a_misspelt_preset_is_answered_with_the_presets():
-    with pytest.raises(InputError, match="none, light, heavy or a fault file"):
+    with pytest.raises(InputError, match="none, light, heavy, field or a fault file"):
         load_faults("hevy")
 
 
