@@ -103,6 +103,8 @@ class TaskFacts(NamedTuple):
     drop_start_ms: int | None
     drop_end_ms: int | None
     pickup_crane: CraneId | None = None
+    pickup_node: NodeId | None = None
+    drop_node: NodeId | None = None
 
 
 class View:
@@ -276,5 +278,5 @@ def _facts(r: TaskRecord) -> TaskFacts:
     return TaskFacts(
         r.id, r.task, r.state, r.block, r.bay, r.vehicle, r.yard_crane, r.ready_ms, r.after,
         r.cancelling, r.pickup_start_ms, r.pickup_end_ms, r.drop_start_ms, r.drop_end_ms,
-        r.pickup_crane,
+        r.pickup_crane, r.pickup_node, r.drop_node,
     )  # fmt: skip

@@ -27,7 +27,9 @@ def draw_gantt(
     figure.set_size_inches(11, min(2.2 + 0.22 * len(rows), 10))
     axes = figure.subplots()
 
-    quay_nodes = {station.node for station in terminal.quay_cranes.values()} if terminal else set()
+    quay_rails = {at.rail for at in terminal.quay_cranes.values()} if terminal else set()
+    stations = terminal.stations if terminal else {}
+    quay_nodes = {node for node, at in stations.items() if at.rail in quay_rails}
     bars: dict[str, list[Bar]] = {ORANGE: [], BLUE: [], GREEN: []}
     for move, owner in zip(moves, owners, strict=True):
         loads = move.drop_node in quay_nodes or (terminal is not None and move.quay_crane is None)

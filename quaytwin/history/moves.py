@@ -43,7 +43,11 @@ def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0)
     """The lifts that have started. One still in the air ends when it should, but not before now."""
 
     def lifting(
-        at_quay: bool, start_ms: int | None, end_ms: int | None, from_crane: CraneId | None = None
+        at_quay: bool,
+        lane: NodeId | None,
+        start_ms: int | None,
+        end_ms: int | None,
+        from_crane: CraneId | None = None,
     ) -> Lifting | None:
         crane = record.task.quay_crane if at_quay else from_crane or record.yard_crane
         if start_ms is None or not crane:
@@ -56,18 +60,21 @@ def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0)
             station = yard_station(terminal, record.block, record.bay)
         if end_ms is None:
             end_ms = max(start_ms + terminal.rail_of[crane].handover_ms, now_ms)
-        return Lifting(crane, station.node, start_ms, end_ms)
+        node = lane if lane in terminal.stations else station.node
+        return Lifting(crane, node, start_ms, end_ms)
 
     direction = record.task.direction
     pickup = lifting(
         direction is Direction.DISCHARGE,
+        record.pickup_node,
         record.pickup_start_ms,
         record.pickup_end_ms,
         record.pickup_crane,
     )
     # A cancelled export box goes back to the yard.
     to_ship = direction is Direction.LOAD and not record.cancelling
-    drop = lifting(to_ship or direction.is_crane_only, record.drop_start_ms, record.drop_end_ms)
+    at_quay = to_ship or direction.is_crane_only
+    drop = lifting(at_quay, record.drop_node, record.drop_start_ms, record.drop_end_ms)
     return Move(
         record.id, record.vehicle, pickup, drop, record.state, record.ready_ms,
         record.block or None, record.bay or None, direction, record.task.ship_bay,

@@ -15,7 +15,7 @@ from twin.containers import bay_of
 from twin.directions import CRANE_ONLY
 from twin.directions import Direction as Direction
 from twin.errors import InputError
-from twin.names import CraneId, TaskId, VehicleId, printable
+from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.site.terminal import Station, Terminal
 from twin.time import to_ms
 from twin.work.box_details import DETAILS, is_detail, read_details
@@ -303,6 +303,9 @@ class TaskRecord:
     due_ms: int | None = None
     pickup_crane: CraneId | None = None
     """Of a shift, whose `yard_crane` sets the box down."""
+    pickup_node: NodeId | None = None
+    """With `drop_node`: the lane in which the lift was last begun."""
+    drop_node: NodeId | None = None
 
     def __post_init__(self) -> None:
         if self.release_ms < 0:

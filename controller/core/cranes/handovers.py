@@ -101,11 +101,11 @@ def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: Ta
         if crane.id != record.task.quay_crane:
             record.yard_crane = crane.id
         if _loads_vehicle(command):
-            record.pickup_start_ms = live.now_ms
+            record.pickup_start_ms, record.pickup_node = live.now_ms, command.node
             if record.task.direction is Direction.SHIFT:
                 record.pickup_crane = crane.id
         else:
-            record.drop_start_ms = live.now_ms
+            record.drop_start_ms, record.drop_node = live.now_ms, command.node
     way = "onto" if command.lift is Lift.PICKUP else "off"
     what = f"{way} {command.vehicle or 'a truck'}"
     if command.work:

@@ -15,8 +15,8 @@ from twin.names import CraneId, NodeId, VehicleId
 from twin.site.terminal import Rail
 from twin.time import FOREVER
 
-Leg: TypeAlias = tuple[NodeId, Sequence[NodeId]]
-"""From a node to the best of several."""
+Leg: TypeAlias = tuple[Sequence[NodeId], Sequence[NodeId]]
+"""From the best of some nodes, such as a station's lanes, to the best of others."""
 
 
 def on_the_road(live: LiveTerminal, waiter: str, legs: Sequence[Leg]) -> Wait | None:
@@ -44,14 +44,19 @@ def _barrier(
     for other in standing:
         for node in other.base:
             blocked |= dict.fromkeys((node, *live.terminal.neighbours[node]), other.id)
-    for start, ends in legs:
-        for here, there in pairwise(_least_blocked_path(live, start, ends, blocked)):
-            if (here, there) in live.decisions.closed_links:
+    closed = set(live.decisions.closed_links)
+    for starts, ends in legs:
+        paths = (_least_blocked_path(live, start, ends, blocked) for start in starts)
+        barred = (
+            [link for link in pairwise(path) if link in closed or link[1] in blocked]
+            for path in paths
+        )
+        for here, there in min(barred, key=len):
+            if (here, there) in closed:
                 message = f"{waiter} is cut off by the closed link {here}>{there}"
                 return Wait(waiter, "link", f"{here}>{there}", there, message)
-            if blocker := blocked.get(there):
-                message = f"{waiter} is cut off by {blocker} at node {there}"
-                return Wait(waiter, "vehicle", blocker, there, message)
+            message = f"{waiter} is cut off by {blocked[there]} at node {there}"
+            return Wait(waiter, "vehicle", blocked[there], there, message)
     return None
 
 

@@ -87,11 +87,11 @@ def _vehicle_wait(live: LiveTerminal, vehicle: Vehicle, here: NodeId) -> Wait | 
         return releases.obstacle(live, vehicle)
     no_route = Wait(name, "controller", None, here, f"{name} waits for a route")
     if not (is_parked and cargo.load):
-        return barriers.on_the_road(live, name, [(here, live.terminal.slots)]) or no_route
+        return barriers.on_the_road(live, name, [([here], live.terminal.slots)]) or no_route
     record = live.tasks.open[cargo.load]
     drop = jobs.job(live, record).drop
     wait = _turn_wait(live, name, record, drop) or _station_wait(live, name, drop)
-    legs = [(here, [drop.node]), (drop.node, live.terminal.slots)]
+    legs = [([here], drop.nodes), (drop.nodes, live.terminal.slots)]
     return wait or barriers.on_the_road(live, name, legs) or no_route
 
 
@@ -151,9 +151,9 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         wait = _station_wait(live, name, live.terminal.stations[why.node])
     elif not record.task.direction.is_by_truck:
         job, free = jobs.job(live, record), (v for v in live.vehicles.values() if not _why_unfit(v))
-        pickup, drop = job.pickup.node, job.drop.node
-        to_pickup = [(vehicle.route[-1].node, [pickup]) for vehicle in islice(free, 1)]
-        legs = [(pickup, [drop]), (drop, live.terminal.slots), *to_pickup]
+        pickup, drop = job.pickup.nodes, job.drop.nodes
+        to_pickup = [([vehicle.route[-1].node], pickup) for vehicle in islice(free, 1)]
+        legs = [(pickup, drop), (drop, live.terminal.slots), *to_pickup]
         wait = barriers.on_the_road(live, name, legs)
     return wait or Wait(name, "controller", None, why.node, f"{name} waits: {why.message}")
 

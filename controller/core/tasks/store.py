@@ -25,7 +25,7 @@ Place: TypeAlias = tuple[str, int]
 """A block and a bay."""
 
 _SHARED_BY_TWINS = (
-    "state", "vehicle", "yard_crane", "returning",
+    "state", "vehicle", "yard_crane", "returning", "pickup_node", "drop_node",
     "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms",
 )  # fmt: skip
 
