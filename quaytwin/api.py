@@ -171,11 +171,12 @@ def stuck_after_s(terminal: Terminal) -> int:
     """Half an hour without a lift, or longer where this terminal's machines can need longer."""
     drive_ms = max(terminal.roads.shortest_ms(terminal.slots[0]).values())
     crane_ms = max(
-        rail.stack_ms
-        + rail.handover_ms
-        + len(rail.cranes) * rail.travel_ms(rail.max_m - rail.min_m)
-        + (rail.trolley.cycle_ms if rail.trolley else 0)
+        figures.stack_ms
+        + figures.handover_ms
+        + len(rail.cranes) * rail.longest_move_ms
+        + (figures.trolley.cycle_ms if figures.trolley else 0)
         for rail in terminal.rails.values()
+        for figures in rail.figures
     )
     charge_ms = 0.0
     if energy := terminal.energy:

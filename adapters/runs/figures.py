@@ -64,7 +64,7 @@ def figures_of(
     for lift in sorted(lifts, key=lambda lift: lift.start_ms):
         at_quay[lift.crane].append(lift)
     figures.quay_cranes = {
-        crane: _work(terminal.rail_of[crane].trolley, at_quay[crane], twinned, tasks)
+        crane: _work(terminal.figures[crane].trolley, at_quay[crane], twinned, tasks)
         for crane in terminal.quay_cranes
         if crane in at_quay
     }

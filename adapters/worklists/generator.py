@@ -136,16 +136,16 @@ class _Mix:
         return self._random.choices(_SIZES, _SIZE_SHARES)[0]
 
     def _queue(self, crane: CraneId, boxes: int) -> list[_Lift]:
-        rail, directions = self._terminal.rail_of[crane], self._directions()
+        figures, directions = self._terminal.figures[crane], self._directions()
         lifts: list[_Lift] = []
         at_s = 0.0
         while boxes:
             direction, size = next(directions), self._size()
             cycle_ms = 0
-            if trolley := rail.trolley:
+            if trolley := figures.trolley:
                 alternates = lifts and lifts[-1].direction is not direction
                 cycle_ms = trolley.alternating_cycle_ms if alternates else trolley.cycle_ms
-            at_s += max(cycle_ms, rail.handover_ms + 2 * self._terminal.start_ms) / 1000
+            at_s += max(cycle_ms, figures.handover_ms + 2 * self._terminal.start_ms) / 1000
             lifts.append(_Lift(at_s, crane, direction, size, min(boxes, 2 if size == 20 else 1)))
             boxes -= lifts[-1].boxes
         return lifts

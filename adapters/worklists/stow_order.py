@@ -59,7 +59,7 @@ def _in_stacks(stowed: Iterable[_Stowed], terminal: Terminal) -> Iterator[tuple[
             key, crane = (task.ship, bay, cell.row), task.quay_crane
             if key in stacks and stacks[key].crane != crane:
                 yield line, "two cranes work this stack, and neither waits for the other"
-            elif key in stacks and not terminal.rail_of[crane].trolley:
+            elif key in stacks and not terminal.figures[crane].trolley:
                 yield line, f"{crane} has no main trolley, and takes a stack in any order"
             stack = stacks.setdefault(key, _Stack(crane))
             is_loaded = task.direction.quay_lift is Lift.DROP

@@ -18,11 +18,13 @@ def with_crane_times(random: Random, terminal: Terminal) -> Terminal:
         "hatch_cover_ms": random.choice([20_000, 240_000]),
         "restow_ms": random.choice([20_000, 110_000]),
     }
-    rails = {
-        id: replace(rail, trolley=rail.trolley and replace(rail.trolley, **times_ms))
-        for id, rail in terminal.rails.items()
-    }
-    return replace(terminal, rails=rails)
+    return terminal.with_figures(
+        {
+            crane: replace(figures, trolley=replace(figures.trolley, **times_ms))
+            for crane, figures in terminal.figures.items()
+            if figures.trolley
+        }
+    )
 
 
 def with_other_moves(random: Random, terminal: Terminal, tasks: list[Task]) -> list[Task]:

@@ -15,7 +15,8 @@ from ortools.sat.python import cp_model
 
 from controller.baselines.chromosome import Chromosome, Encoding
 from controller.planning.bound import lower_bound_ms, turnover_ms
-from twin.site.terminal import Rail, Station
+from twin.site.rail import Rail
+from twin.site.terminal import Station
 
 _DEPOT = 0
 
@@ -49,10 +50,11 @@ def least_changeover_ms(
     rail: Rail, crane: str, at_m: float, then: str, then_m: float
 ) -> int | None:
     """`Rail.changeover_ms` without its caution: what physics alone asks."""
+    figures = rail.figures_of(None)
     if crane == then:
-        return rail.travel_ms(then_m - at_m)
+        return figures.travel_ms(then_m - at_m)
     overlap_m = rail.overlap_m(crane, at_m, then, then_m)
-    return rail.travel_ms(overlap_m) if overlap_m > 0 else None
+    return figures.travel_ms(overlap_m) if overlap_m > 0 else None
 
 
 class _Lift(NamedTuple):

@@ -56,7 +56,7 @@ def _trolleys_ms(
         for node in filter(queues.__contains__, trip):
             queues[node].append(trip)
     for node, queue in queues.items():
-        trolley = terminal.rails[terminal.stations[node].rail].trolley
+        trolley = terminal.figures_at(terminal.stations[node]).trolley
         if trolley is None or len(queue) < 5:
             continue
         is_load = [drop == node for _, drop in queue]
@@ -73,7 +73,7 @@ def _trolleys_ms(
 
 
 def _handover_ms(terminal: Terminal, node: NodeId) -> int:
-    return terminal.rails[terminal.stations[node].rail].handover_ms
+    return terminal.figures_at(terminal.stations[node]).handover_ms
 
 
 def _laden_ms(terminal: Terminal, pickup: NodeId, drop: NodeId) -> int:

@@ -104,10 +104,10 @@ def _job_interval_ms(road_costs: RoadCosts, stations: Sequence[Station], vehicle
     """About how often a job starts."""
     terminal, jobs_per_ms, handover_ms = road_costs.network.terminal, 1e-9, 0
     for station in stations:
-        rail = terminal.rails[station.rail]
-        cycle_ms = rail.trolley.cycle_ms if rail.trolley else turnover_ms(terminal, station.node)
+        crane = terminal.figures_at(station)
+        cycle_ms = crane.trolley.cycle_ms if crane.trolley else turnover_ms(terminal, station.node)
         jobs_per_ms += 1 / max(cycle_ms, 1)
-        handover_ms = max(handover_ms, rail.handover_ms)
+        handover_ms = max(handover_ms, crane.handover_ms)
     trip_ms = 2 * (handover_ms + road_costs.typical_drive_ms)
     return max(round(1 / jobs_per_ms), trip_ms // max(vehicles, 1), 1)
 
@@ -118,7 +118,7 @@ class _Backlog:
     def __init__(self, terminal: Terminal, jobs: Sequence[Job]) -> None:
         self.size = len(jobs)
         self.trolleys: dict[RailId, TrolleyState] = {}
-        self._rails, self._jobs = terminal.rails, jobs
+        self._terminal, self._jobs = terminal, jobs
         self._numbers = {job.task: number for number, job in enumerate(jobs)}
         if len(self._numbers) < len(jobs):
             [(task, _)] = Counter(job.task for job in jobs).most_common(1)
@@ -127,7 +127,7 @@ class _Backlog:
         for number, job in enumerate(jobs):
             queues.setdefault(self._station(job), []).append(number)
         for station, numbers in queues.items():
-            if not self._rails[station.rail].trolley:
+            if not terminal.figures_at(station).trolley:
                 numbers.sort(key=lambda number: jobs[number].ready_ms)
         self._open = {station: dict.fromkeys(numbers) for station, numbers in queues.items()}
         self.stations = list(queues)
@@ -144,7 +144,7 @@ class _Backlog:
             station = self._station(job)
             del self._open[station][self._numbers[task]]
             self.size -= 1
-            if trolley := self._rails[station.rail].trolley:
+            if trolley := self._terminal.figures_at(station).trolley:
                 handovers = (h for visit in board.route(vehicle) for h in visit.handovers)
                 lift = next(h for h in handovers if h.task == task and h.station == station)
                 state = self.trolleys.get(station.rail, TrolleyState())
@@ -153,7 +153,7 @@ class _Backlog:
                 )
 
     def _station(self, job: Job) -> Station:
-        return job.drop if self._rails[job.drop.rail].trolley else job.pickup
+        return job.drop if self._terminal.figures_at(job.drop).trolley else job.pickup
 
 
 class _GrowingPlan:

@@ -1,11 +1,13 @@
 """What the planner is asked, and what it answers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from twin.names import TaskId, VehicleId
+from twin.names import CraneId, RailId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.site.terminal import Station
+from twin.site.rail import CraneFigures, Rail
+from twin.site.terminal import Station, Terminal
 
 
 class Job(NamedTuple):
@@ -51,6 +53,14 @@ class CraneOutlook(NamedTuple):
     free_ms: int
     available: bool = True
     """If not, it stays where it is, and bars its rail there."""
+    figures: CraneFigures | None = None
+    """None: those of the terminal."""
+
+
+def paced_rails(terminal: Terminal, cranes: Mapping[CraneId, CraneOutlook]) -> dict[RailId, Rail]:
+    """The terminal's rails, with the figures that the outlooks give."""
+    figures = {crane: outlook.figures for crane, outlook in cranes.items() if outlook.figures}
+    return {id: rail.with_figures(figures) for id, rail in terminal.rails.items()}
 
 
 @dataclass(frozen=True, slots=True)

@@ -107,7 +107,7 @@ def solver_named(name: str, *, live: bool = False) -> Solver:
 
 
 def _beyond_the_paper(terminal: Terminal, tasks: Sequence[Task]) -> str | None:
-    has_cycles = any(rail.trolley or rail.stack_ms for rail in terminal.rails.values())
+    has_cycles = any(crane.trolley or crane.stack_ms for crane in terminal.figures.values())
     if terminal.body or terminal.zones or terminal.energy or has_cycles:
         return (
             "keeps to the paper's model, which has no vehicle outlines, batteries or crane "

@@ -58,7 +58,7 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
 
 
 def _trolley(terminal: Terminal, task: Task) -> Trolley | None:
-    return terminal.rail_of[task.quay_crane].trolley if task.quay_crane else None
+    return terminal.figures[task.quay_crane].trolley if task.quay_crane else None
 
 
 def _refuse_what_waits_for_reports(tasks: Sequence[Task]) -> None:

@@ -77,7 +77,7 @@ def tally_crane(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> Cr
         tally.working_ms += end_ms - free_ms
         tally.waiting_ms += start_ms - free_ms
     tally.cycles = sum(box[0] > boxes[0][0] for box in moved)
-    if lifts and (trolley := terminal.rail_of[crane].trolley):
+    if lifts and (trolley := terminal.figures[crane].trolley):
         # Its main trolley works on between handovers, and waits only when the platform stops it.
         state, opening_ms = TrolleyState(), lifts[0][0] - trolley.cycle_ms
         for start_ms, end_ms, lift, ready_ms, bay, is_crane_only in lifts:

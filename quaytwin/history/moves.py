@@ -59,7 +59,7 @@ def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0)
         else:
             station = yard_station(terminal, record.block, record.bay)
         if end_ms is None:
-            end_ms = max(start_ms + terminal.rail_of[crane].handover_ms, now_ms)
+            end_ms = max(start_ms + terminal.figures[crane].handover_ms, now_ms)
         node = lane if lane in terminal.stations else station.node
         return Lifting(crane, node, start_ms, end_ms)
 

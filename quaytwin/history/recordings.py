@@ -165,7 +165,7 @@ class _Story:
         self._lifts[crane] = order, start_ms
         lifting: Lifting | None = Lifting(crane, order.node, start_ms, now_ms)
         if state.phase is CranePhase.LIFTING:
-            due_ms = start_ms + self._terminal.rail_of[crane].handover_ms
+            due_ms = start_ms + self._terminal.figures[crane].handover_ms
             lifting = Lifting(crane, order.node, start_ms, max(due_ms, now_ms))
         else:
             del self._lifts[crane]

@@ -12,8 +12,9 @@ from twin.errors import InputError
 from twin.names import CraneId, NodeId, VehicleId, printable
 from twin.routes import Visit
 from twin.site.polyline import Polyline
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Rail, Station, Terminal
+from twin.site.terminal import Station, Terminal
 from twin.time import FOREVER, to_ms
 from twin.work.tasks import Direction
 
@@ -115,7 +116,7 @@ def _bare_terminal(run: Run, moves: list[Move]) -> Terminal:
     return Terminal(
         name=printable(run.terminal or "unnamed", 64),
         roads=Roads(nodes.values(), links),
-        rails={crane: Rail(crane, (crane,), (0.0,), handover_ms=0) for crane in cranes},
+        rails={crane: Rail(crane, (crane,), (0.0,), (CraneFigures(0),)) for crane in cranes},
         quay_cranes={crane: Station(quay[crane], crane, 0.0) for crane in sorted(quay)},
         blocks={},
         slots=tuple(stops[0].node for stops in run.routes.values()),

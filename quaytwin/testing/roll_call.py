@@ -18,7 +18,7 @@ from twin.messages.bus import Message
 from twin.messages.commands import Poll, SetPaused
 from twin.messages.reports import BusChanged, CranePhase
 from twin.names import printable
-from twin.site.terminal import Rail
+from twin.site.rail import Rail
 from twin.time import Timescale, to_ms
 
 LISTEN_S = 4 * BEAT_S

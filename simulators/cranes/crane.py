@@ -41,7 +41,7 @@ class Crane:
         topics = TerminalTopics(world.terminal.name)
         self.command_topic, self._state_topic = topics.crane_command(id), topics.crane_state(id)
         self._world, self._timeline = world, world.timeline
-        self._rail = world.terminal.rail_of[id]
+        self._rail, self._figures = world.terminal.rail_of[id], world.terminal.figures[id]
         self.troubles = Troubles()
         self._heartbeat = Heartbeat(world, self.report, self.troubles)
         self._audible = False
@@ -61,9 +61,11 @@ class Crane:
         """The last lift that succeeded: its command, and when it ended."""
         self._work: Ticket | None = None
         self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
-        pace = self._rail.trolley
+        pace = self._figures.trolley
         self._durations = world.durations(id)
-        self.trolley = pace and MainTrolley(pace, self._durations, world.timeline, self._go_on)
+        self.trolley = (
+            MainTrolley(pace, self._durations, world.timeline, self._go_on) if pace else None
+        )
 
     @property
     def position_m(self) -> float:
@@ -150,7 +152,7 @@ class Crane:
         elif not amiss and self.trolley and not self.trolley.allows(hoist):
             self._awaited = hoist
         elif world.referee.lift_starts(hoist, now_ms):
-            self._hoist, self._left_ms = hoist, self._rail.handover_ms
+            self._hoist, self._left_ms = hoist, self._figures.handover_ms
             if self.trolley:
                 self._left_ms = self.trolley.lift_starts(hoist) or self._left_ms
             self._left_ms = self._durations.work_ms(self._left_ms)
@@ -186,7 +188,7 @@ class Crane:
         elif self._phase is CranePhase.MOVING:
             from_m = self._travel.position_m(now_ms)
             to_m = min(max(self._target_m, rail.min_m - BUFFER_M), rail.max_m + BUFFER_M)
-            takes_ms = self._durations.gantry_ms(rail.travel_ms(to_m - from_m))
+            takes_ms = self._durations.gantry_ms(self._figures.travel_ms(to_m - from_m))
             self._set_travel(Travel(now_ms, from_m, now_ms + takes_ms, to_m))
             if takes_ms:
                 self._work = self._timeline.after(takes_ms, self._moved)
@@ -225,7 +227,7 @@ class Crane:
         assert hoist is not None
         if self._world.referee.lift_ends(hoist, self._timeline.now_ms):
             self._phase, self._done = CranePhase.DONE, (self._command, self._timeline.now_ms)
-            self._left_ms = self._durations.work_ms(self._rail.stack_ms)
+            self._left_ms = self._durations.work_ms(self._figures.stack_ms)
             self._stacking = self._left_ms > 0
             self._start_work()
             self._world.handed_over(hoist)

@@ -103,7 +103,7 @@ class Logbook:
         if jitter_ms:
             if end_ms - stay.depart_ms <= jitter_ms:
                 end_ms = min(end_ms, stay.depart_ms)
-            latest_ms = end_ms - self._terminal.rail_of[hoist.crane].handover_ms
+            latest_ms = end_ms - self._terminal.figures[hoist.crane].handover_ms
             if 0 < start_ms - latest_ms <= jitter_ms:
                 start_ms = max(latest_ms, stay.arrive_ms)
         station = self._terminal.stations[hoist.node]

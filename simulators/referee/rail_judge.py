@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from simulators.referee.verdicts import Rule, Verdicts, Violation
 from twin.names import CraneId
-from twin.site.terminal import Rail
+from twin.site.rail import Rail
 
 ROUNDING_M = 0.01
 

@@ -245,7 +245,7 @@ class Referee:
                 return "it does not serve that node"
             place_m = station.position_m
         elif hoist.work:
-            trolley = self._terminal.rails[rail].trolley
+            trolley = self._terminal.figures[hoist.crane].trolley
             if trolley is None or trolley.crane_only_ms(hoist.work) is None:
                 return "it cannot do such work"
         elif hoist.crane in self._terminal.quay_cranes:

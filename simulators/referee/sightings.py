@@ -126,7 +126,7 @@ class SeenCrane:
 
     def __init__(self, id: CraneId, world: World) -> None:
         self._id, self._world, self._referee = id, world, world.referee
-        self._rail = world.terminal.rail_of[id]
+        self._figures = world.terminal.figures[id]
         self._clock = MachineClock(world)
         self._orders: dict[int, CraneOrder] = {}
         self._state: CraneState | None = None
@@ -185,7 +185,7 @@ class SeenCrane:
             if state.phase is not CranePhase.FAILED and self._referee.lift_starts(hoist, now_ms):
                 self._hoist, hoist.start_ms = hoist, self._clock.date()
                 if state.phase is CranePhase.DONE:  # its start went unseen
-                    hoist.start_ms -= self._rail.handover_ms
+                    hoist.start_ms -= self._figures.handover_ms
                 for strike in self._world.at_lift.pull(self._id, hoist.node, anyone=False):
                     strike(self._id)
         if self._hoist and state.phase in (CranePhase.DONE, CranePhase.FAILED):
@@ -197,7 +197,7 @@ class SeenCrane:
         hoist.spoilt |= not succeeded
         end_ms = self._clock.date()
         # It says `lifting` while it waits to begin.
-        if (self._rail.stack_ms or self._rail.trolley) and not hoist.work:
-            hoist.start_ms = max(hoist.start_ms, end_ms - self._rail.handover_ms)
+        if (self._figures.stack_ms or self._figures.trolley) and not hoist.work:
+            hoist.start_ms = max(hoist.start_ms, end_ms - self._figures.handover_ms)
         if self._referee.lift_ends(hoist, end_ms):
             self._world.handed_over(hoist)

@@ -84,11 +84,19 @@ def _roads(source):
     }
 
 
+_OF_A_RAIL = "id cranes start_positions_m handover_ms min_m max_m speed_m_s gap_m stack_ms trolley"
+
+
 def _terminal(path):
     terminal = quaytwin.load_terminal(path)
-    parts = ("name", "rails", "quay_cranes", "blocks", "body", "energy", "berths")
+    parts = ("name", "quay_cranes", "blocks", "body", "energy", "berths")
     drives = _digest(terminal.roads.travel_ms.items())
-    return {part: getattr(terminal, part) for part in parts} | _roads(path) | {"drives": drives}
+    rails = {
+        id: {name: getattr(rail, name) for name in _OF_A_RAIL.split()}
+        for id, rail in terminal.rails.items()
+    }
+    read = {part: getattr(terminal, part) for part in parts}
+    return read | _roads(path) | {"rails": rails, "drives": drives}
 
 
 def _run(path):

@@ -10,8 +10,9 @@ from math import dist
 from tests.simulators.bench import Bench
 from twin.site.body import Body
 from twin.site.energy import Charger, Energy
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.terminal import Block, Station, Terminal
 from twin.site.trolley import Trolley
 
 TROLLEY = Trolley(cycle_ms=100_000, alternating_cycle_ms=70_000)
@@ -33,8 +34,8 @@ def small_terminal(beside_m=4.0, slow=None):
         name="small",
         roads=Roads([Node(id, *at) for id, at in places.items()], links),
         rails={
-            "QC1": Rail("QC1", ("QC1",), (0.0,), 30_000, trolley=TROLLEY),
-            "B1": Rail("B1", ("YC1",), (0.0,), 30_000, max_m=100, speed_m_s=2, stack_ms=60_000),
+            "QC1": Rail("QC1", ("QC1",), (0.0,), (CraneFigures(30_000, trolley=TROLLEY),)),
+            "B1": Rail("B1", ("YC1",), (0.0,), (CraneFigures(30_000, 60_000, 2),), max_m=100),
         },
         quay_cranes={"QC1": Station("n0", "QC1", 0.0)},
         blocks={"B1": Block("B1", 10, (Station("n10", "B1", 0.0),))},

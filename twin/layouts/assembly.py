@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from twin.errors import InputError
 from twin.layouts.checks import check, check_roads
+from twin.layouts.crane_figures import misplaced_figures, quay_figures, yard_figures
 from twin.layouts.description import FORMAT, Batteries, BlockEntry, Description, RoadGraph, Site
 from twin.layouts.problems import Key, Problem
 from twin.layouts.u_shape import u_shaped_site
@@ -17,9 +18,9 @@ from twin.names import CraneId, LinkId, NodeId, RailId
 from twin.site.body import CURVE_DEGREES
 from twin.site.energy import Charger, Energy
 from twin.site.polyline import Point, Polyline
+from twin.site.rail import Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
-from twin.site.trolley import Trolley
+from twin.site.terminal import Block, Station, Terminal
 from twin.site.vehicle_map import VehicleMap
 from twin.time import to_ms
 
@@ -88,6 +89,9 @@ class _Assembly:
         quay_cranes, berths = self._quay_cranes(site)
         found = (self._block(entry, ("blocks", i)) for i, entry in enumerate(site.blocks))
         blocks = {block.id: block for block in found if block}
+        if not any(p.is_error for p in self.problems):  # else cranes may be missing
+            yard_cranes = [crane for entry in site.blocks for crane in entry.cranes]
+            self.problems += misplaced_figures(self._description, quay_cranes, yard_cranes)
         slots = self._known(graph.slots, ("roads", "slots"), "a slot")
         energy = self._energy(site)
         parking = [*slots, *(charger.node for charger in (energy.chargers if energy else ()))]
@@ -201,23 +205,13 @@ class _Assembly:
     def _quay_cranes(
         self, site: Site
     ) -> tuple[dict[CraneId, Station], dict[str, tuple[CraneId, ...]]]:
-        quay = self._description.quay
-        dual = Trolley(
-            to_ms(quay.cycle_s),
-            to_ms(quay.alternating_cycle_s),
-            quay.twin_limit_kg,
-            to_ms(quay.bay_change_s),
-            None if quay.hatch_cover_s is None else to_ms(quay.hatch_cover_s),
-            None if quay.restow_s is None else to_ms(quay.restow_s),
-        )
-        trolley, handover_ms = dual if quay.dual_trolley else None, to_ms(quay.handover_s)
         stations: dict[CraneId, Station] = {}
         berths: dict[str, tuple[CraneId, ...]] = {}
         for i, crane in enumerate(site.quay_cranes):
             node = self._node(crane.node, ("quay_cranes", i, "node"), f"quay crane {crane.id}")
             if self._claim(crane.id, ("quay_cranes", i, "id")) and node is not None:
                 id = crane.id
-                self._rails[id] = Rail(id, (id,), (0.0,), handover_ms, trolley=trolley)
+                self._rails[id] = Rail(id, (id,), (0.0,), (quay_figures(self._description, id),))
                 stations[id] = Station(node, id, 0.0)
                 berths[crane.berth] = (*berths.get(crane.berth, ()), id)
         return stations, berths
@@ -254,12 +248,10 @@ class _Assembly:
             id=entry.id,
             cranes=tuple(entry.cranes),
             start_positions_m=tuple(starts_m),
-            handover_ms=to_ms(yard.handover_s),
+            figures=tuple(yard_figures(self._description, crane) for crane in entry.cranes),
             min_m=min_m,
             max_m=max_m,
-            speed_m_s=yard.gantry_m_s,
             gap_m=yard.gap_m,
-            stack_ms=to_ms(yard.stack_s),
         )
 
     def _energy(self, site: Site) -> Energy | None:

@@ -99,6 +99,20 @@ class Yard(Section):
     """The least distance between two cranes of a block, centre to centre."""
 
 
+class OwnFigures(Section):
+    """What sets one crane apart from `quay` or `yard`, where the keys are explained."""
+
+    handover_s: Seconds | None = None
+    gantry_m_s: Speed | None = None
+    stack_s: float | None = Field(None, ge=0, le=3_600)
+    cycle_s: Seconds | None = None
+    alternating_cycle_s: Seconds | None = None
+    twin_limit_kg: int | None = Field(None, ge=0, le=200_000)
+    bay_change_s: float | None = Field(None, ge=0, le=3_600)
+    hatch_cover_s: Seconds | None = None
+    restow_s: Seconds | None = None
+
+
 class Batteries(Section):
     """Batteries, chargers, and the factors for energy reports."""
 
@@ -224,6 +238,8 @@ class Description(Site):
     vehicles: Vehicles = Vehicles()
     quay: Quay = Quay()
     yard: Yard = Yard()
+    cranes: dict[Name, OwnFigures] = {}
+    """By the crane's name."""
     energy: Batteries | None = None
 
     @model_validator(mode="after")

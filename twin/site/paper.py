@@ -5,8 +5,9 @@ from functools import cache
 from itertools import pairwise
 
 from twin.names import NodeId
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.terminal import Block, Station, Terminal
 
 Cell = tuple[int, int]
 """A place on the lattice: column from the west, row from the quay."""
@@ -41,7 +42,7 @@ def paper_terminal() -> Terminal:
         (Node(name, column * PITCH_M, -row * PITCH_M) for (column, row), name in names.items()),
         (Link(names[start], names[end], PITCH_M, VEHICLE_M_S) for start, end in steps),
     )
-    rails = [Rail(crane, (crane,), (0.0,), HANDOVER_MS) for crane in QUAY_CRANES]
+    rails = [Rail(crane, (crane,), (0.0,), (CraneFigures(HANDOVER_MS),)) for crane in QUAY_CRANES]
     rails += [_yard_rail(block, number) for number, block in enumerate(BLOCK_AND_EXIT_COLUMNS)]
     return Terminal(
         name="paper",
@@ -115,9 +116,8 @@ def _yard_rail(block: str, number: int) -> Rail:
         id=block,
         cranes=(f"YC{2 * number + 1}", f"YC{2 * number + 2}"),
         start_positions_m=(PITCH_M, 4 * PITCH_M),
-        handover_ms=HANDOVER_MS,
+        figures=(CraneFigures(HANDOVER_MS, speed_m_s=GANTRY_M_S),) * 2,
         min_m=-PITCH_M,
         max_m=len(YARD_ROWS) * PITCH_M,
-        speed_m_s=GANTRY_M_S,
         gap_m=PITCH_M,
     )

@@ -1,6 +1,7 @@
 """A terminal as data: its roads, its cranes, where they meet vehicles, and where vehicles park."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -8,54 +9,13 @@ from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
 from twin.site.body import CURVE_DEGREES, Body
 from twin.site.energy import Charger, Energy
+from twin.site.rail import CraneFigures
+from twin.site.rail import Rail as Rail
 from twin.site.roads import Roads
-from twin.site.trolley import Trolley
 from twin.station import Station as Station
-from twin.time import to_ms
 
 Ground: TypeAlias = NodeId | int
 """What one vehicle at a time may hold: a node, or a zone by its number."""
-
-
-@dataclass(frozen=True, slots=True)
-class Rail:
-    """Cranes that share a track and cannot pass. A quay crane is alone on a rail of no length."""
-
-    id: RailId
-    cranes: tuple[CraneId, ...]
-    """In order of rising position."""
-    start_positions_m: tuple[float, ...]
-    handover_ms: int
-    min_m: float = 0.0
-    max_m: float = 0.0
-    speed_m_s: float = 1.0
-    gap_m: float = 0.0
-    stack_ms: int = 0
-    """The rest of a yard crane's cycle: after each handover it stays in place for this long."""
-    trolley: Trolley | None = None
-    """A quay crane that has one works its boxes in the order given, and at that trolley's pace."""
-
-    def travel_ms(self, distance_m: float) -> int:
-        return to_ms(abs(distance_m) / self.speed_m_s)
-
-    def overlap_m(self, crane: CraneId, at_m: float, other: CraneId, other_at_m: float) -> float:
-        """How far one of two cranes must give way for both to stand there, if above zero."""
-        places = self.cranes.index(other) - self.cranes.index(crane)
-        apart_m = other_at_m - at_m if places > 0 else at_m - other_at_m
-        return abs(places) * self.gap_m - apart_m
-
-    def changeover_ms(
-        self, crane: CraneId, at_m: float, then: CraneId, then_at_m: float
-    ) -> int | None:
-        """The time needed between two lifts on this rail, or None if they may run side by side.
-
-        A crane moves only onto track that its neighbour has reported clear, so giving way and
-        moving up come one after the other.
-        """
-        if crane == then:
-            return self.stack_ms + self.travel_ms(then_at_m - at_m)
-        overlap_m = self.overlap_m(crane, at_m, then, then_at_m)
-        return self.stack_ms + 2 * self.travel_ms(overlap_m) if overlap_m > 0 else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -152,12 +112,24 @@ class Terminal:
 
     @cached_property
     def longest_gantry_move_ms(self) -> int:
-        return max(rail.travel_ms(rail.max_m - rail.min_m) for rail in self.rails.values())
+        return max(rail.longest_move_ms for rail in self.rails.values())
 
     @cached_property
     def rail_of(self) -> dict[CraneId, Rail]:
         """The rail of every crane, quay and yard."""
         return {crane: rail for rail in self.rails.values() for crane in rail.cranes}
+
+    @cached_property
+    def figures(self) -> dict[CraneId, CraneFigures]:
+        """Of every crane, as the terminal file gives them."""
+        return {crane: rail.figures_of(crane) for crane, rail in self.rail_of.items()}
+
+    def figures_at(self, station: Station) -> CraneFigures:
+        """Those of the station's crane or, where several may lift, the best of theirs."""
+        return self.rails[station.rail].figures_of(station.crane)
+
+    def with_figures(self, figures: Mapping[CraneId, CraneFigures]) -> "Terminal":
+        return replace(self, rails={id: r.with_figures(figures) for id, r in self.rails.items()})
 
     @cached_property
     def stations(self) -> dict[NodeId, Station]:

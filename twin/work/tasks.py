@@ -170,7 +170,7 @@ class Task(BaseModel):
             raise InputError(f"{name if self.quay_crane else 'no quay crane'} (known: {known})")
         quay = terminal.quay_cranes[self.quay_crane]
         if self.direction.is_crane_only:
-            trolley = terminal.rail_of[self.quay_crane].trolley
+            trolley = terminal.figures[self.quay_crane].trolley
             if trolley is None or trolley.crane_only_ms(self.direction) is None:
                 key = "hatch_cover_s" if self.direction.is_hatch_cover else "restow_s"
                 keys = key if trolley else f"dual_trolley and {key}"
@@ -211,7 +211,7 @@ def are_twins(terminal: Terminal, first: Task, second: Task) -> bool:
     shared = ("quay_crane", "direction", "block", "ship", "ready_s")
     if first.direction not in _IN_TWINS or not first.size == second.size == 20:
         return False
-    trolley = terminal.rail_of[first.quay_crane].trolley
+    trolley = terminal.figures[first.quay_crane].trolley
     weight_kg = sum(box.weight_kg or FULL_20_FT_KG for box in (first, second))
     alike = all(getattr(first, name) == getattr(second, name) for name in shared)
     return alike and trolley is not None and weight_kg <= trolley.twin_limit_kg
@@ -225,7 +225,7 @@ def twins_among(terminal: Terminal, batch: Iterable[Task]) -> dict[TaskId, TaskI
         before = single.pop(task.quay_crane, None)
         if before and are_twins(terminal, before, task):
             twins[before.task] = task.task
-        elif task.quay_crane and terminal.rail_of[task.quay_crane].trolley:
+        elif task.quay_crane and terminal.figures[task.quay_crane].trolley:
             single[task.quay_crane] = task
     return twins
 

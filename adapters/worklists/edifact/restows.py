@@ -51,7 +51,7 @@ def with_ways(moves: Sequence[Move], terminal: Terminal) -> list[Move]:
         if move.direction is Direction.DISCHARGE and move.box.is_named:
             taken_off[move.box.number] = place
         elif (first := taken_off.pop(move.box.number, None)) is not None:
-            off, trolley = moves[first], terminal.rail_of[move.quay_crane].trolley
+            off, trolley = moves[first], terminal.figures[move.quay_crane].trolley
             if off.quay_crane == move.quay_crane and trolley and trolley.restow_ms is not None:
                 ways[first] = off._replace(direction=Direction.RESTOW_OFF)
                 ways[place] = move._replace(direction=Direction.RESTOW_ON)

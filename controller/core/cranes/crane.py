@@ -10,7 +10,7 @@ from twin.containers import bay_of
 from twin.messages.commands import CraneCommand
 from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, TaskId
-from twin.site.terminal import Rail
+from twin.site.rail import Rail
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
 
@@ -41,6 +41,8 @@ class Crane(Machine):
     ) -> None:
         super().__init__(id, outbox, decisions)
         self.rail, self._outbox, self._on_change = rail, outbox, on_change
+        self.figures = rail.figures_of(id)
+        """How long it is expected to take. The planner is given the same."""
         self.report: CraneReport | None = None
         self.position_m = saved.position_m
         self.doubted_m = saved.doubted_m
@@ -50,7 +52,9 @@ class Crane(Machine):
         """The one that it has not reported as done or failed."""
         is_lifting = self.command is not None and self.command.lift is not None
         self.trolley = saved.trolley
-        self.due_ms = self._work_ends_ms() or outbox.now_ms + is_lifting * rail.handover_ms // 2
+        self.due_ms = (
+            self._work_ends_ms() or outbox.now_ms + is_lifting * self.figures.handover_ms // 2
+        )
         """When that should be done."""
         self.announced: TaskId | None = None
         self.told_ms = saved.told_ms
@@ -81,9 +85,9 @@ class Crane(Machine):
         return min(places_m), max(places_m)
 
     def give(self, command: CraneCommand) -> None:
-        now_ms, rail = self._outbox.now_ms, self.rail
+        now_ms, figures = self._outbox.now_ms, self.figures
         way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
-        takes_ms = rail.handover_ms if command.lift else rail.travel_ms(way_m)
+        takes_ms = figures.handover_ms if command.lift else figures.travel_ms(way_m)
         self.command, self.last_id = command, command.id
         self.due_ms = self._work_ends_ms() or now_ms + takes_ms
         self.announced = command.task or self.announced
@@ -119,7 +123,7 @@ class Crane(Machine):
         """`trolley` is what the main trolley comes to, if this was a lift that is done."""
         now_ms, done = self._outbox.now_ms, ending is Ending.DONE
         if done and self.command and self.command.lift:
-            self.trolley, self.stacking_until_ms = trolley, now_ms + self.rail.stack_ms
+            self.trolley, self.stacking_until_ms = trolley, now_ms + self.figures.stack_ms
         self.command = None
         self.failures = 0 if done else self.failures + 1
         if self.failures >= ATTEMPTS:
@@ -144,7 +148,7 @@ class Crane(Machine):
 
     def _work_ends_ms(self) -> int | None:
         """If it began its hatch cover or restow now. Its main trolley first clears the platform."""
-        command, trolley = self.command, self.rail.trolley
+        command, trolley = self.command, self.figures.trolley
         if not (command and command.work and trolley):
             return None
         start_ms = max(self._outbox.now_ms, self.trolley.main_ms)

@@ -11,7 +11,7 @@ from controller.core.tasks import jobs
 from twin.messages.commands import CraneCommand
 from twin.names import CraneId
 from twin.routes import Handover
-from twin.site.terminal import Rail
+from twin.site.rail import Rail
 
 
 def serve(live: LiveTerminal, rail: Rail) -> None:
@@ -108,7 +108,7 @@ def _may_lift(
     if vehicle and not handovers.is_ready_for(live.vehicles[vehicle], handover):
         return False
     start_ms = handover.not_before_ms
-    if trolley := crane.rail.trolley:
+    if trolley := crane.figures.trolley:
         record = live.tasks.open[handover.task]
         if live.tasks.queues.sequences[crane.id][:1] != [record]:
             return False

@@ -58,10 +58,10 @@ def start_crane_only(live: LiveTerminal, crane: Crane, record: TaskRecord) -> No
 
 def trolley_after(live: LiveTerminal, crane: Crane, end_ms: int) -> TrolleyState:
     """The crane's main trolley and platform, if the lift that it has ends at `end_ms`."""
-    command, trolley = crane.command, crane.rail.trolley
+    command, trolley = crane.command, crane.figures.trolley
     if not (trolley and command and command.lift and command.task):
         return crane.trolley
-    record, start_ms = live.tasks.open[command.task], end_ms - crane.rail.handover_ms
+    record, start_ms = live.tasks.open[command.task], end_ms - crane.figures.handover_ms
     ready_ms, bay = jobs.ready_ms(live, record), record.task.ship_bay
     if command.work:
         return trolley.after_crane_only(crane.trolley, end_ms, bay)

@@ -27,7 +27,10 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
         budget_ms=budget_ms,
         lookahead_ms=live.lookahead_ms,
         vehicles=vehicles,
-        cranes={name: _crane_outlook(live, crane) for name, crane in live.cranes.items()},
+        cranes={
+            name: _crane_outlook(live, crane)._replace(figures=crane.figures)
+            for name, crane in live.cranes.items()
+        },
         closed_links=frozenset(live.decisions.closed_links),
         obstacles=frozenset(
             near for node in taken for near in (node, *live.terminal.neighbours[node])
@@ -53,12 +56,12 @@ def _expected_ms(live: LiveTerminal, due_ms: int, leeway_ms: int = 0) -> int:
 def _sequences(live: LiveTerminal) -> dict[RailId, Sequence]:
     return {
         crane.rail.id: Sequence(
-            crane.rail.trolley,
+            crane.figures.trolley,
             handovers.trolley_after(live, crane, _expected_ms(live, crane.due_ms)),
             jobs.sequence(live, crane.id),
         )
         for crane in live.cranes.values()
-        if crane.rail.trolley
+        if crane.figures.trolley
     }
 
 
@@ -93,7 +96,7 @@ def _crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
     if crane.withdrawn:
         return CraneOutlook(gantry.resting_place_m(crane), live.now_ms, available=False)
     # The planner takes an outlook for a lift that ends then, and adds the stacking itself.
-    command, stack_ms = crane.command, crane.rail.stack_ms
+    command, stack_ms = crane.command, crane.figures.stack_ms
     if command:
         end_ms = _expected_ms(live, crane.due_ms)
         return CraneOutlook(command.position_m, end_ms if command.lift else end_ms - stack_ms)

@@ -90,7 +90,7 @@ def _measured_pace(live: LiveTerminal, crane: CraneId) -> float | None:
 
 
 def _shortest_cycle_ms(terminal: Terminal, crane: CraneId) -> int:
-    trolley = terminal.rail_of[crane].trolley
+    trolley = terminal.figures[crane].trolley
     node = terminal.quay_cranes[crane].node
     return max(trolley.cycle_ms if trolley else turnover_ms(terminal, node), 1)
 

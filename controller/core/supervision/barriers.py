@@ -12,7 +12,7 @@ from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.controls import Wait
 from twin.names import CraneId, NodeId, VehicleId
-from twin.site.terminal import Rail
+from twin.site.rail import Rail
 from twin.time import FOREVER
 
 Leg: TypeAlias = tuple[Sequence[NodeId], Sequence[NodeId]]

@@ -109,5 +109,5 @@ class LongWaits:
 
     def _longest_cycle_ms(self) -> int:
         """A main trolley fetches a box before any vehicle need be sent for it."""
-        rails = self._live.terminal.rails.values()
-        return max(rail.trolley.cycle_ms if rail.trolley else 0 for rail in rails)
+        trolleys = (crane.figures.trolley for crane in self._live.cranes.values())
+        return max(trolley.cycle_ms if trolley else 0 for trolley in trolleys)

@@ -44,7 +44,7 @@ def job(live: LiveTerminal, record: TaskRecord) -> Job:
 def ready_ms(live: LiveTerminal, record: TaskRecord) -> int:
     """A main trolley cannot start on a box before it has been told of it."""
     crane = live.cranes.get(record.task.quay_crane)
-    if crane is None or crane.rail.trolley is None:
+    if crane is None or crane.figures.trolley is None:
         return record.ready_ms
     return max(record.ready_ms, crane.told_ms.get(record.id, live.now_ms))
 

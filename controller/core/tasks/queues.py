@@ -38,7 +38,7 @@ class Queues:
         }
         """Shifts, which have no quay crane, are under the empty name."""
         self.sequences: dict[CraneId, list[TaskRecord]] = {
-            name: [] for name in terminal.quay_cranes if terminal.rail_of[name].trolley
+            name: [] for name in terminal.quay_cranes if terminal.figures[name].trolley
         }
         """For a crane that works in a fixed order: all that it has yet to hand over."""
         self.trucks: list[TaskRecord] = []

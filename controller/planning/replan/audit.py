@@ -13,7 +13,8 @@ from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Route, node_holds
-from twin.site.terminal import Ground, Rail, Terminal
+from twin.site.rail import Rail
+from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
 
 _ROUNDING_M = 1e-6

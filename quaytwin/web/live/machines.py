@@ -50,8 +50,9 @@ def _whereabouts(layout: Layout, vehicle: VehicleFacts, now_ms: int) -> Point | 
 def crane_view(layout: Layout, crane: CraneFacts, now_ms: int) -> CraneView:
     command, at_m, rail = crane.command, crane.position_m, layout.terminal.rail_of[crane.id]
     if command and not crane.halted:
-        since_ms = max(crane.heard_ms, crane.due_ms - rail.travel_ms(command.position_m - at_m))
-        reach_m = max(now_ms - since_ms, 0) / 1000 * rail.speed_m_s
+        figures = rail.figures_of(crane.id)
+        since_ms = max(crane.heard_ms, crane.due_ms - figures.travel_ms(command.position_m - at_m))
+        reach_m = max(now_ms - since_ms, 0) / 1000 * figures.speed_m_s
         at_m += min(max(command.position_m - at_m, -reach_m), reach_m)
     return CraneView(
         crane.id,

@@ -165,7 +165,8 @@ class PastScene:
                 not move.vehicle,
             )
         elif begun < len(lifts) and (node := lifts[begun][0].node):
-            reach_m = (lifts[begun][0].start_ms - self.now_ms) / 1000 * rail.speed_m_s
+            speed_m_s = rail.figures_of(lifts[begun][0].crane).speed_m_s
+            reach_m = (lifts[begun][0].start_ms - self.now_ms) / 1000 * speed_m_s
             at = toward(points[node], at or points[node], reach_m)
         has_work = begun < len(lifts) and (lifts[begun][1].ready_ms or 0) <= self.now_ms
         if (

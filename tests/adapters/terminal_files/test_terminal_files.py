@@ -13,6 +13,7 @@ from tests.adapters.terminal_files.conftest import EXAMPLES
 from twin.layouts.description import Description
 from twin.site.body import Body
 from twin.site.energy import Charger, Energy
+from twin.site.rail import CraneFigures
 from twin.site.trolley import Trolley
 
 OWN, U = "own-roads.toml", "u-shape.toml"
@@ -57,8 +58,8 @@ def test_a_road_graph_is_read_as_written():
         ("stack1", 0),
         ("stack2", 80),
     ]
-    assert (rail.cranes, rail.handover_ms, rail.stack_ms) == (("YC1", "YC2"), 30_000, 65_000)
-    assert (terminal.body, terminal.rails["QC1"].trolley) == (Body(), Trolley())
+    assert (rail.cranes, rail.figures) == (("YC1", "YC2"), (CraneFigures(30_000, 65_000, 2),) * 2)
+    assert (terminal.body, terminal.figures["QC1"].trolley) == (Body(), Trolley())
     assert terminal.energy == Energy((Charger("plug", 150),))
     assert terminal.berths == {"barges": ("QC1",)}
 
@@ -69,7 +70,7 @@ def test_every_figure_reaches_the_terminal(edited):
     terminal = load_terminal(edited(U, *changes, "co2_kg_kwh = 0.35", "co2_kg_kwh = 0"))
     assert terminal.body == Body(speed_m_s=2, curve_speed_m_s=2)
     assert {link.speed_m_s for link in terminal.roads.links.values()} == {2}
-    assert (terminal.rails["QC1"].trolley, terminal.rails["B1"].gap_m) == (None, 25)
+    assert (terminal.figures["QC1"].trolley, terminal.rails["B1"].gap_m) == (None, 25)
     assert (terminal.energy.chargers[0].swap_ms, terminal.energy.co2_kg_kwh) == (90_000, 0)
 
 

@@ -128,8 +128,8 @@ def test_any_chromosome_gives_a_valid_plan(routing, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_plans_are_free_of_conflicts_on_uneven_and_two_way_roads(routing, seed):
     terminal = random_terminal(seed)
-    rails = {id: replace(rail, trolley=None, stack_ms=0) for id, rail in terminal.rails.items()}
-    terminal = replace(terminal, body=None, zones=(), energy=None, rails=rails)
+    plain = {id: replace(own, trolley=None, stack_ms=0) for id, own in terminal.figures.items()}
+    terminal = replace(terminal.with_figures(plain), body=None, zones=(), energy=None)
     tasks = generate_tasks(terminal, 30, seed)
     routes = decoded(tasks, len(terminal.slots), routing, terminal=terminal).routes()
     assert list(ReservationTable(routes).conflicts()) == []

@@ -8,8 +8,9 @@ from controller.planning.replan import gridlock
 from simulators.faults import Misplaced
 from tests.random_terminals import random_terminal
 from tests.virtual_site import Site
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.terminal import Block, Station, Terminal
 
 
 def narrows(*zones):
@@ -22,7 +23,9 @@ def narrows(*zones):
     return Terminal(
         name="narrows",
         roads=Roads((Node(name, *xy) for name, xy in places.items()), links),
-        rails={name: Rail(name, (name,), (0.0,), 30_000) for name in ("QC1", "YC1")},
+        rails={
+            name: Rail(name, (name,), (0.0,), (CraneFigures(30_000),)) for name in ("QC1", "YC1")
+        },
         quay_cranes={"QC1": Station("A1", "QC1", 0.0)},
         blocks={"B1": Block("B1", 1, (Station("B1", "YC1", 0.0),))},
         slots=("P1", "P2"),

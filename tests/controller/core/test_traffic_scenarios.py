@@ -7,8 +7,9 @@ from adapters.worklists.generator import generate_tasks
 from simulators import faults
 from tests.virtual_site import Site, passes, task
 from twin.messages.controls import Redirect
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.terminal import Block, Station, Terminal
 
 
 @pytest.mark.slow
@@ -37,7 +38,10 @@ def crossing():
     return Terminal(
         name="crossing",
         roads=Roads((Node(name, *xy) for name, xy in places.items()), links),
-        rails={name: Rail(name, (name,), (0.0,), 30_000) for name in ("QC1", "QC2", "YC1", "YC2")},
+        rails={
+            name: Rail(name, (name,), (0.0,), (CraneFigures(30_000),))
+            for name in ("QC1", "QC2", "YC1", "YC2")
+        },
         quay_cranes={"QC1": Station("E", "QC1", 0.0), "QC2": Station("S", "QC2", 0.0)},
         blocks={
             "B1": Block("B1", 1, (Station("YE", "YC1", 0.0),)),

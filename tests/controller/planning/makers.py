@@ -10,8 +10,9 @@ from twin.layouts.description import FORMAT, Description
 from twin.routes import Lift, Visit
 from twin.site.body import Body
 from twin.site.paper import paper_terminal
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.terminal import Block, Station, Terminal
 from twin.site.trolley import Trolley
 from twin.time import FOREVER
 
@@ -47,7 +48,7 @@ def snapshot_of(terminal, routes):
         for name, route in routes.items()
     }
     cranes = {
-        crane: CraneOutlook(at_m, -rail.stack_ms)
+        crane: CraneOutlook(at_m, -rail.figures_of(crane).stack_ms)
         for rail in terminal.rails.values()
         for crane, at_m in zip(rail.cranes, rail.start_positions_m, strict=True)
     }
@@ -92,13 +93,17 @@ def random_terminal(seed, *, body=False, trolleys=False):
     )
     places = iter(random.sample(ring, 8))
     trolley = Trolley(60_000, 45_000) if trolleys else None
-    rails = [Rail(name, (name,), (0.0,), 20_000, trolley=trolley) for name in ("QC1", "QC2")]
+    rails = [
+        Rail(name, (name,), (0.0,), (CraneFigures(20_000, trolley=trolley),))
+        for name in ("QC1", "QC2")
+    ]
     blocks = {}
     for name in ("B1", "B2"):
         cranes = tuple(f"{name}Y{number}" for number in range(random.randint(1, 3)))
         starts_m = tuple(25.0 * number for number in range(len(cranes)))
         stack_ms = random.choice([0, 17_000])
-        rails.append(Rail(name, cranes, starts_m, 25_000, -50, 150, 1.7, 25, stack_ms))
+        figures = (CraneFigures(25_000, stack_ms, 1.7) for n in range(len(cranes)))
+        rails.append(Rail(name, cranes, starts_m, tuple(figures), -50, 150, 25))
         stations = [Station(next(places), name, random.uniform(0, 100)) for _ in range(3)]
         blocks[name] = Block(name, 9, tuple(stations))
     return Terminal(

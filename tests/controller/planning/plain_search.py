@@ -56,7 +56,7 @@ class PlainSearch:
             elif node == stops[0].station.node:
                 halted_ms = lift_ms if state == start else arrive_ms + halt_ms
                 start_ms = self.lift(stops[0].station, max(halted_ms, stops[0].ready_ms))
-                end_ms = start_ms + self.terminal.rails[stops[0].station.rail].handover_ms
+                end_ms = start_ms + self.terminal.figures_at(stops[0].station).handover_ms
                 if end_ms < until_ms:
                     rest = self.onward(state, end_ms + halt_ms, end_ms, stops[1:])
                     if rest is not None:
@@ -90,12 +90,15 @@ class PlainSearch:
 
     def lift_by(self, rail, crane, at_m, from_ms):
         busy = [
-            (other, start_m, -FOREVER, -rail.stack_ms)
+            (other, start_m, -FOREVER, -rail.figures_of(other).stack_ms)
             for other, start_m in zip(rail.cranes, rail.start_positions_m, strict=True)
         ]
         busy += [(h.crane, h.station.position_m, h.start_ms, h.end_ms) for h in self.lifts[rail.id]]
         barred = [
-            (start_ms - gap_ms - rail.handover_ms, end_ms + gap_ms)
+            (
+                start_ms - gap_ms - rail.figures_of(crane).handover_ms,
+                end_ms + rail.changeover_ms(other, other_m, crane, at_m),
+            )
             for other, other_m, start_ms, end_ms in busy
             if (gap_ms := rail.changeover_ms(crane, at_m, other, other_m)) is not None
         ]

@@ -43,7 +43,7 @@ def job_faults(terminal, routes, jobs):
     ready_ms = {job.task: job.ready_ms for job in jobs}
     yield from (f"{h.task} is early" for h in handovers(routes) if h.start_ms < ready_ms[h.task])
     for station in terminal.quay_cranes.values():
-        if trolley := terminal.rails[station.rail].trolley:
+        if trolley := terminal.figures_at(station).trolley:
             lifts, state = [h for h in handovers(routes) if h.station == station], TrolleyState()
             if [h.task for h in lifts] != [j.task for j in jobs if station in (j.pickup, j.drop)]:
                 yield f"{station.rail} works out of order"

@@ -43,7 +43,9 @@ def with_cranes(**cranes):
 
 def truck(task, crane, at_m, start_ms):
     station = Station("115", RAIL.id, at_m)
-    return Handover(task, Lift.DROP, station, crane, start_ms, start_ms + RAIL.handover_ms)
+    return Handover(
+        task, Lift.DROP, station, crane, start_ms, start_ms + RAIL.figures[0].handover_ms
+    )
 
 
 def test_a_closed_link_may_be_driven_only_if_it_was_released(plan):

@@ -9,6 +9,7 @@ from controller.planning.problem import Budget, CraneOutlook
 from tests.controller.planning.makers import PAPER, job, u_shape
 from tests.controller.planning.test_planner import Rounds, tasks
 from tests.virtual_site import Site, task
+from twin.site.rail import CraneFigures
 from twin.site.roads import Link, Node, Roads
 
 
@@ -41,7 +42,7 @@ def test_the_gantry_is_there_when_a_box_is_released(direction):
 
 def test_a_job_is_due_when_a_neighbour_must_begin_to_give_way():
     station = PAPER.blocks["B1"].station(1)
-    rail = replace(PAPER.rails[station.rail], speed_m_s=0.02)
+    rail = replace(PAPER.rails[station.rail], figures=(CraneFigures(30_000, speed_m_s=0.02),) * 2)
     first, second = rail.cranes
     terminal = replace(PAPER, rails=PAPER.rails | {rail.id: rail})
     load = job("T")._replace(pickup=station, drop=PAPER.quay_cranes["QC1"])

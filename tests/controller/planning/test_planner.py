@@ -10,8 +10,9 @@ from tests.controller.planning.makers import PAPER, job, parked, random_jobs
 from tests.controller.planning.rules import faults, handovers
 from twin.errors import InputError
 from twin.routes import Lift
+from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
-from twin.site.terminal import Block, Rail, Station, Terminal
+from twin.site.terminal import Block, Station, Terminal
 from twin.site.trolley import Trolley, TrolleyState
 from twin.time import FOREVER
 
@@ -20,7 +21,9 @@ TINY = Budget(0.002, counted=True)
 WITH_TROLLEYS = replace(
     PAPER,
     rails={
-        id: replace(rail, trolley=Trolley()) if id in PAPER.quay_cranes else rail
+        id: replace(rail, figures=(CraneFigures(30_000, trolley=Trolley()),))
+        if id in PAPER.quay_cranes
+        else rail
         for id, rail in PAPER.rails.items()
     },
 )
@@ -139,7 +142,7 @@ def test_a_job_that_only_one_vehicle_can_park_after_goes_to_that_one():
     terminal = Terminal(
         name="crossing",
         roads=Roads(nodes, links),
-        rails={name: Rail(name, (name,), (0.0,), 30_000) for name in at},
+        rails={name: Rail(name, (name,), (0.0,), (CraneFigures(30_000),)) for name in at},
         quay_cranes={name: at[name] for name in ("Q1", "Q2")},
         blocks={name: Block(name, 1, (at[name],)) for name in ("Y1", "Y2")},
         slots=("P1", "P2"),

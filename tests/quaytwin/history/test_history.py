@@ -58,8 +58,8 @@ def test_twins_are_two_moves_in_the_time_of_one():
 
 def test_a_main_trolley_waits_only_once_its_platform_is_full():
     paper = paper_terminal()
-    rail = replace(paper.rails["QC1"], trolley=Trolley(cycle_ms=100_000))
-    terminal = replace(paper, rails=paper.rails | {"QC1": rail})
+    figures = replace(paper.figures["QC1"], trolley=Trolley(cycle_ms=100_000))
+    terminal = paper.with_figures({"QC1": figures})
     assert tally_crane(lifts_at_qc1(1000, 1100, 1250, 1300), terminal, "QC1").waiting_ms == 0
     late = lifts_at_qc1(1000, 1500, 1540, 1580)
     assert tally_crane(late, terminal, "QC1").waiting_ms == 200_000

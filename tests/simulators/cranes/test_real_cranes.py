@@ -172,7 +172,8 @@ def test_a_double_cycle_with_twins_and_a_truck_makes_a_run_with_its_figures(spli
 
 def bench_with_covers():
     trolley = replace(TROLLEY, bay_change_ms=40_000, hatch_cover_ms=200_000)
-    return bench_at(rails=SMALL.rails | {"QC1": replace(SMALL.rails["QC1"], trolley=trolley)})
+    figures = replace(SMALL.figures["QC1"], trolley=trolley)
+    return bench_at(rails=SMALL.with_figures({"QC1": figures}).rails)
 
 
 def test_a_cover_waits_for_the_last_load_and_for_the_change_of_bay():
