@@ -17,7 +17,7 @@ if TYPE_CHECKING:  # geometry takes a while to import, and `paper` needs none
     from controller.core.saved import Saved
     from twin.layouts.assembly import Layout
 
-BUILT_IN = ("paper", "port", "mega")
+BUILT_IN = ("paper", "port", "mega", "perpendicular")
 
 
 def load_terminal(name: str | Path = "paper") -> Terminal:

@@ -16,6 +16,14 @@ class Station:
     """If the planner may choose: every node at which the same lift can be made, `node` too."""
     crane: CraneId | None = None
     """The only one that may lift, as for a quay crane's task on a shared rail. None: any."""
+    bay_m: float | None = None
+    """Where on the rail the box's bay lies, if the crane must carry it there or from there."""
+
+    @property
+    def stretch_m(self) -> tuple[float, float]:
+        """The part of the rail that the crane works, from its lower end."""
+        bay_m = self.position_m if self.bay_m is None else self.bay_m
+        return min(self.position_m, bay_m), max(self.position_m, bay_m)
 
     @property
     def nodes(self) -> tuple[NodeId, ...]:

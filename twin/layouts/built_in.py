@@ -1,14 +1,31 @@
-"""The built-in terminals. The figures of `port` and `mega` are assumptions (docs/terminals.md)."""
+"""The built-in terminals. docs/terminals.md says which of their figures are assumptions."""
 
 from functools import cache
 
 from twin.layouts.assembly import Layout, assemble
-from twin.layouts.description import FORMAT, Description, UShape
+from twin.layouts.description import FORMAT, Description, Perpendicular, UShape, Yard
 from twin.site.paper import paper_terminal
 
-SHAPES = {
-    "port": UShape(berths=2, quay_cranes=8, blocks=16, slots=60, chargers=8),
-    "mega": UShape(berths=6, quay_cranes=26, blocks=60, slots=300, chargers=30),
+DESCRIPTIONS = {
+    description.name: description
+    for description in (
+        Description(
+            format=FORMAT,
+            name="port",
+            u_shape=UShape(berths=2, quay_cranes=8, blocks=16, slots=60, chargers=8),
+        ),
+        Description(
+            format=FORMAT,
+            name="mega",
+            u_shape=UShape(berths=6, quay_cranes=26, blocks=60, slots=300, chargers=30),
+        ),
+        Description(
+            format=FORMAT,
+            name="perpendicular",
+            perpendicular=Perpendicular(quay_cranes=4, blocks=10, slots=32, chargers=4),
+            yard=Yard(stack_s=35, gantry_m_s=4),
+        ),
+    )
 }
 
 
@@ -16,4 +33,4 @@ SHAPES = {
 def built_in_layout(name: str) -> Layout:
     if name == "paper":
         return Layout(paper_terminal(), [])
-    return assemble(Description(format=FORMAT, name=name, u_shape=SHAPES[name]))
+    return assemble(DESCRIPTIONS[name])

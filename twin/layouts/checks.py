@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import networkx as nx
 
 from twin.layouts.problems import Problem, listed
 from twin.names import NodeId
 from twin.site.terminal import Terminal
+from twin.station import Station
 
 
 def check(terminal: Terminal) -> list[Problem]:
@@ -31,11 +33,16 @@ def check_roads(terminal: Terminal) -> list[Problem]:
 
 def _uses(terminal: Terminal) -> dict[NodeId, list[str]]:
     uses = defaultdict(list)
-    for crane, station in terminal.quay_cranes.items():
-        uses[station.node].append(f"the handover of {crane}")
+    taken: set[Station] = set()
+    for crane, home in terminal.quay_cranes.items():
+        for station in [stand.station for stand in terminal.stands.get(crane, ())] or [home]:
+            if (shared := replace(station, crane=None)) not in taken:
+                taken.add(shared)
+                for node in station.nodes:
+                    uses[node].append(f"{'a lane' if station.lanes else 'the handover'} of {crane}")
     for block in terminal.blocks.values():
-        for station in block.stations:
-            uses[station.node].append(f"a handover of block {block.id}")
+        for node in (node for station in block.stations for node in station.nodes):
+            uses[node].append(f"a {'lane' if block.ends else 'handover'} of block {block.id}")
     for slot in terminal.slots:
         uses[slot].append("a slot")
     for charger in terminal.energy.chargers if terminal.energy else ():
@@ -69,7 +76,7 @@ def _shared_nodes(uses: dict[NodeId, list[str]]) -> Iterator[Problem]:
 
 def _rails(terminal: Terminal) -> Iterator[Problem]:
     for number, block in enumerate(terminal.blocks.values()):
-        rail, key = terminal.rails[block.stations[0].rail], ("blocks", number, "rail_m")
+        rail, key = terminal.rails[block.rail], ("blocks", number, "rail_m")
         track = f"the rail of block {block.id} ({rail.min_m:g} to {rail.max_m:g} m)"
         if block.bays < len(block.stations):
             message = f"block {block.id} has more handovers than bays, so some are never used"

@@ -23,7 +23,9 @@ def quay_figures(description: Description, crane: CraneId) -> CraneFigures:
         None if quay.hatch_cover_s is None else to_ms(quay.hatch_cover_s),
         None if quay.restow_s is None else to_ms(quay.restow_s),
     )
-    return CraneFigures(to_ms(quay.handover_s), trolley=trolley if quay.dual_trolley else None)
+    return CraneFigures(
+        to_ms(quay.handover_s), 0, quay.gantry_m_s, trolley if quay.dual_trolley else None
+    )
 
 
 def yard_figures(description: Description, crane: CraneId) -> CraneFigures:

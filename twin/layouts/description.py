@@ -41,6 +41,9 @@ RailPosition = Annotated[float, Field(ge=-10_000, le=10_000)]
 Speed = Annotated[float, Field(ge=0.05, le=MAX_SPEED_M_S)]
 Seconds = Annotated[float, Field(ge=1, le=3_600)]
 Power = Annotated[float, Field(ge=1, le=10_000)]
+BayLength = Annotated[float, Field(ge=1, le=30)]
+ShipBay = Annotated[int, Field(ge=0, le=999)]
+Lanes = Annotated[list[NodeName], Field(min_length=1, max_length=16)]
 Omission = Literal["trajectories", "orientations"]
 Consumption = Annotated[float, Field(ge=0, le=100)]
 
@@ -49,6 +52,14 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, strict=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def _exactly_one(section: Section, *keys: str) -> None:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if not given:
+        raise ValueError(f"needs {', '.join(keys[:-1])} or {keys[-1]}")
+    if len(given) > 1:
+        raise ValueError(f"has both {given[0]} and {given[1]}, but may have only one")
 
 
 class Vehicles(Section):
@@ -86,6 +97,10 @@ class Quay(Section):
     """To take one off, or put it on. Without it, such tasks are refused."""
     restow_s: Seconds | None = None
     """To set a box from the ship on the quay, or to put it back. Likewise."""
+    gantry_m_s: Speed = 1.0
+    """Along the quay, for cranes with stands."""
+    gap_m: float = Field(30.0, ge=1, le=200)
+    """The least distance between two such cranes, centre to centre."""
 
 
 class Yard(Section):
@@ -97,6 +112,8 @@ class Yard(Section):
     gantry_m_s: Speed = 2.0
     gap_m: float = Field(20.0, ge=1, le=200)
     """The least distance between two cranes of a block, centre to centre."""
+    rack_s: Seconds = 20.0
+    """For a vehicle to set a box on a rack, or to take it off."""
 
 
 class OwnFigures(Section):
@@ -136,13 +153,38 @@ class UShape(Section):
     cranes_per_block: int = Field(2, ge=1, le=4)
     bays: int = Field(40, ge=1, le=200)
     """In each block."""
-    bay_length_m: float = Field(6.5, ge=1, le=30)
+    bay_length_m: BayLength = 6.5
     handover_points: int = Field(4, ge=1, le=8)
     """Along each block."""
     aisle_pitch_m: float = Field(100.0, ge=5, le=500)
     """From one vehicle aisle to the next, with two blocks between. Quay cranes are as far apart."""
     lanes_each_way: int = Field(2, ge=1, le=5)
     """Along the apron."""
+    slots: int = Field(ge=1, le=MAX_SLOTS)
+    chargers: int = Field(0, ge=0, le=100)
+
+
+class Perpendicular(Section):
+    """A terminal with blocks at right angles to the quay, whose roads are generated."""
+
+    berths: int = Field(1, ge=1, le=20)
+    quay_cranes: int = Field(ge=1, le=60)
+    quay_lanes: int = Field(3, ge=1, le=8)
+    """Under each crane."""
+    stands_per_crane: int = Field(1, ge=1, le=4)
+    """With more than 1, the cranes of a berth move, and share its stands of 12 ship's bays each."""
+    blocks: int = Field(ge=1, le=120)
+    block_lanes: int = Field(4, ge=1, le=8)
+    """At the sea end of each block."""
+    racks: bool = False
+    """Whether each of those has a rack."""
+    bays: int = Field(37, ge=1, le=200)
+    """In each block."""
+    bay_length_m: BayLength = 6.5
+    block_pitch_m: float | None = Field(None, ge=1, le=500)
+    """From one block to the next, and one stand to the next. By default, the least that fits."""
+    lanes_each_way: int = Field(2, ge=1, le=5)
+    """Of the highway between the quay and the blocks."""
     slots: int = Field(ge=1, le=MAX_SLOTS)
     chargers: int = Field(0, ge=0, le=100)
 
@@ -190,10 +232,37 @@ class RoadGraph(Section):
         return self
 
 
+class StandEntry(Section):
+    """Where a quay crane stands for some of a ship's bays."""
+
+    bays: Annotated[list[ShipBay], Field(min_length=2, max_length=2)]
+    """The first and the last."""
+    position_m: RailPosition
+    """On the rail of its berth."""
+    nodes: Lanes
+    """Its lanes there."""
+
+    @model_validator(mode="after")
+    def _bays_in_order(self) -> Self:
+        if self.bays[0] > self.bays[1]:
+            raise ValueError("must give the lower of its bays first")
+        return self
+
+
 class QuayCraneEntry(Section):
     id: Name
-    node: NodeName
+    node: NodeName | None = None
+    nodes: Lanes | None = None
+    """In place of node: its lanes, of which the planner picks one for each box."""
+    stands: Annotated[list[StandEntry], Field(min_length=1, max_length=250)] | None = None
+    """In place of node, for a crane that moves along the quay. It starts at the first."""
     berth: Name = "berth1"
+    """The cranes with stands at one berth share a rail."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_place(self) -> Self:
+        _exactly_one(self, "node", "nodes", "stands")
+        return self
 
 
 class BlockEntry(Section):
@@ -201,12 +270,29 @@ class BlockEntry(Section):
     bays: int = Field(ge=1, le=999)
     cranes: list[Name] = Field(min_length=1, max_length=8)
     """From the sea side."""
-    handovers: list[NodeName] = Field(min_length=1, max_length=100)
+    handovers: Annotated[list[NodeName], Field(min_length=1, max_length=100)] | None = None
     """The nodes where its cranes meet vehicles, from the sea side. Bays share them evenly."""
     positions_m: list[RailPosition] | None = None
     """Where each handover is on the rail. By default, its distance from the first."""
     rail_m: Annotated[list[RailPosition], Field(min_length=2, max_length=2)] | None = None
     """Where the rail starts and ends. By default, every crane can reach every handover."""
+    lanes: Lanes | None = None
+    """In place of handovers, for a block that is served at its ends: any lane serves any bay."""
+    bay_length_m: BayLength = 6.5
+    """With lanes."""
+    racks: bool = False
+    """With lanes: whether each has a rack."""
+
+    @model_validator(mode="after")
+    def _served_in_one_way(self) -> Self:
+        _exactly_one(self, "handovers", "lanes")
+        needs = "handovers" if self.lanes else "lanes"
+        for key in ("positions_m", "rail_m") if self.lanes else ("bay_length_m", "racks"):
+            if key in self.model_fields_set:
+                raise ValueError(f"has {key}, which is only for a block with {needs}")
+        if self.lanes and len(self.cranes) > 2:
+            raise ValueError("has lanes, so it may have two cranes at most: one for each end")
+        return self
 
 
 class ChargerEntry(Section):
@@ -227,7 +313,7 @@ class Site(Section):
 
 
 class Description(Site):
-    """A container terminal, with either `u_shape`, or `roads` and the equipment on them."""
+    """A container terminal: `u_shape`, `perpendicular`, or `roads` and the equipment on them."""
 
     model_config = ConfigDict(title="quaytwin terminal file")
 
@@ -235,6 +321,7 @@ class Description(Site):
     name: Name
     """It stands in topics, and is the vehicles' map id unless a LIF file gives one."""
     u_shape: UShape | None = None
+    perpendicular: Perpendicular | None = None
     vehicles: Vehicles = Vehicles()
     quay: Quay = Quay()
     yard: Yard = Yard()
@@ -244,9 +331,13 @@ class Description(Site):
 
     @model_validator(mode="after")
     def _one_source_of_roads(self) -> Self:
-        if self.u_shape is None and self.roads is None:
-            raise ValueError("needs a [u_shape] or a [roads] table")
-        placed = [key for key in Site.model_fields if getattr(self, key)]
-        if self.u_shape and placed:
-            raise ValueError(f"has both u_shape and {placed[0]}, but a U shape places everything")
+        tables = [
+            key for key in ("u_shape", "perpendicular", *Site.model_fields) if getattr(self, key)
+        ]
+        if not (self.u_shape or self.perpendicular or self.roads):
+            raise ValueError("needs a [u_shape], a [perpendicular] or a [roads] table")
+        if tables[0] != "roads" and tables[1:]:
+            raise ValueError(
+                f"has both {tables[0]} and {tables[1]}, but {tables[0]} places everything"
+            )
         return self

@@ -6,21 +6,12 @@ room for a quay crane. Between two spans, the two crossings run on into the yard
 """
 
 from itertools import cycle, pairwise
-from math import ceil, hypot, radians, sin, tan
+from math import ceil, radians, sin, tan
 
 from twin.errors import InputError
-from twin.layouts.description import (
-    MAX_NODES,
-    BlockEntry,
-    ChargerEntry,
-    LinkEntry,
-    NodeEntry,
-    QuayCraneEntry,
-    RoadGraph,
-    Site,
-    UShape,
-)
+from twin.layouts.description import BlockEntry, ChargerEntry, QuayCraneEntry, Site, UShape
 from twin.layouts.outlines import CLEARANCE_M
+from twin.layouts.surveying import RoadBuilder, Room
 from twin.names import NodeId
 from twin.site.body import CURVE_DEGREES, Body
 
@@ -33,21 +24,13 @@ def u_shaped_site(shape: UShape, body: Body) -> Site:
     return _Surveyor(shape, body).site()
 
 
-class _Room:
-    """The distances that keep vehicles of one size clear of each other."""
-
+class _Room(Room):
     def __init__(self, body: Body) -> None:
-        length_m, width_m = body.length_m, body.width_m
-        self.turning_m = ceil(hypot(length_m, width_m) + CLEARANCE_M + 0.1)
-        """Between two vehicles, whichever way they point."""
-        self.lay_by_m = length_m / 2 * sin(_SLANT) + width_m + CLEARANCE_M + 0.25
+        super().__init__(body)
+        self.lay_by_m = body.length_m / 2 * sin(_SLANT) + body.width_m + CLEARANCE_M + 0.25
         self.ramp_m = self.lay_by_m / tan(_SLANT)
         self.handover_m = 2 * self.ramp_m + self.turning_m
         """The length of lane beside a lay-by."""
-        self.slot_pitch_m = width_m + max(width_m, length_m / 5, 2 * CLEARANCE_M)
-        self.slot_entry_m = max(1.5 * length_m + CLEARANCE_M, self.turning_m)
-        """To straighten up between the vehicles on either side."""
-        self.buffer_edge_m = (self.turning_m + width_m) / 2 + 1
 
 
 class _Surveyor:
@@ -56,13 +39,10 @@ class _Surveyor:
         self._span_m = shape.aisle_pitch_m - self._room.turning_m
         self._refuse_what_does_not_fit()
         self._aisles = ceil(shape.blocks / 2)
-        buffer_m = self._span_m - 2 * self._room.buffer_edge_m
-        self._buffer_places = int(buffer_m / self._room.slot_pitch_m) + 1
+        self._buffer_places = self._room.buffer_places(self._span_m)
         buffers = ceil((shape.slots + shape.chargers) / self._buffer_places)
         self._spans = max(self._aisles + 1, shape.quay_cranes, buffers)
-        self._nodes: dict[NodeId, NodeEntry] = {}
-        self._links: list[LinkEntry] = []
-        self._zones: list[list[NodeId]] = []
+        self._roads = RoadBuilder(self._room)
 
         self._quay_lane_y = -self._room.lay_by_m
         self._exit_y = self._quay_lane_y - self._room.turning_m
@@ -99,34 +79,18 @@ class _Surveyor:
                 node = self._lay_by(crane, quay_lane[2 * span], quay_lane[2 * span + 1], side=1)
                 cranes.append(QuayCraneEntry(id=crane, node=node, berth=f"berth{number}"))
         blocks = [block for aisle in range(self._aisles) for block in self._aisle(aisle, lanes[-1])]
-        if len(self._nodes) > MAX_NODES:
-            raise InputError(f"a terminal of this size has more than {MAX_NODES:,} nodes")
-        roads = RoadGraph(
-            nodes=list(self._nodes.values()),
-            links=self._links,
-            slots=[f"P{number + 1}" for number in range(shape.slots)],
-            zones=self._zones,
-        )
+        roads = self._roads.graph(shape.slots)
         chargers = [ChargerEntry(node=f"C{number + 1}") for number in range(shape.chargers)]
         return Site(roads=roads, quay_cranes=cranes, blocks=blocks, chargers=chargers)
-
-    def _node(self, id: NodeId, x: float, y: float) -> NodeId:
-        self._nodes[id] = NodeEntry(id=id, x=round(x, 2), y=round(y, 2) + 0.0)
-        return id
-
-    def _lane(self, *nodes: NodeId, two_way: bool = False) -> None:
-        for start, end in pairwise(nodes):
-            entry = {"from": start, "to": end, "two_way": two_way}
-            self._links.append(LinkEntry.model_validate(entry))
 
     def _along_the_quay(self, name: str, y: float, shares: tuple[float, ...]) -> list[NodeId]:
         pitch_m = self._shape.aisle_pitch_m
         xs = [span * pitch_m + at * self._span_m for span in range(self._spans) for at in shares]
-        return [self._node(f"{name}.{number}", x, y) for number, x in enumerate(xs, start=1)]
+        return [self._roads.node(f"{name}.{number}", x, y) for number, x in enumerate(xs, start=1)]
 
     def _quay_lane(self) -> list[NodeId]:
         lane = self._along_the_quay("Q", self._quay_lane_y, (0, 1))
-        self._lane(*lane)
+        self._roads.lane(*lane)
         return lane
 
     def _apron_lanes(self) -> list[list[NodeId]]:
@@ -135,7 +99,7 @@ class _Surveyor:
         for row in range(1, 2 * self._shape.lanes_each_way + 1):
             y = self._entry_y - row * self._room.turning_m
             lanes.append(self._along_the_quay(f"A{row}", y, (0, 0.5, 1)))
-            self._lane(*(lanes[-1] if row % 2 else reversed(lanes[-1])))
+            self._roads.lane(*(lanes[-1] if row % 2 else reversed(lanes[-1])))
         return lanes
 
     def _crane_spans(self) -> list[range]:
@@ -165,53 +129,46 @@ class _Surveyor:
         self, span: int, quay_lane: list[NodeId], lanes: list[list[NodeId]], places: list[NodeId]
     ) -> None:
         west_x = span * self._shape.aisle_pitch_m
-        way_in = self._node(f"X{span + 1}.in", west_x, self._entry_y)
-        way_out = self._node(f"X{span + 1}.out", west_x, self._exit_y)
-        way_back = self._node(f"X{span + 1}.back", west_x + self._span_m, self._slot_y)
+        way_in = self._roads.node(f"X{span + 1}.in", west_x, self._entry_y)
+        way_out = self._roads.node(f"X{span + 1}.out", west_x, self._exit_y)
+        way_back = self._roads.node(f"X{span + 1}.back", west_x + self._span_m, self._slot_y)
         seaward = [lane[3 * span] for lane in reversed(lanes)]
-        self._lane(*seaward, way_in, way_out, quay_lane[2 * span])
-        self._lane(quay_lane[2 * span + 1], way_back, *(lane[3 * span + 2] for lane in lanes))
-
-        # Slots are too close for a lane with a node at each, so each has links of its own along
-        # the buffer's two sides, and each side is one zone.
-        entries, exits = [way_in], [way_out]
-        for number, place in enumerate(places):
-            x = west_x + self._room.buffer_edge_m + number * self._room.slot_pitch_m
-            entries.append(self._node(f"{place}.in", x, self._entry_y))
-            exits.append(self._node(f"{place}.out", x, self._exit_y))
-            self._lane(way_in, entries[-1], two_way=True)  # a way back, if the slot stays taken
-            self._lane(entries[-1], self._node(place, x, self._slot_y), exits[-1], way_out)
-        if places:
-            self._zones += [entries, exits]
+        self._roads.lane(*seaward, way_in, way_out, quay_lane[2 * span])
+        self._roads.lane(quay_lane[2 * span + 1], way_back, *(lane[3 * span + 2] for lane in lanes))
+        self._roads.buffer(places, way_in, way_out)
 
     def _lay_by(self, name: str, start: NodeId, end: NodeId, side: int) -> NodeId:
         """A handover point to the left (1) or right (-1) of a link, after a place to wait."""
-        a, b = (complex(self._nodes[node].x, self._nodes[node].y) for node in (start, end))
+        a, b = (
+            complex(self._roads.nodes[node].x, self._roads.nodes[node].y) for node in (start, end)
+        )
         forward, room = (b - a) / abs(b - a), self._room
         wait_at = a + forward * complex(room.ramp_m, side * room.lay_by_m)
         stand_at = wait_at + forward * room.turning_m
-        wait = self._node(f"{name}.wait", wait_at.real, wait_at.imag)
-        stand = self._node(f"{name}.lift", stand_at.real, stand_at.imag)
-        self._lane(start, wait, stand, end)
+        wait = self._roads.node(f"{name}.wait", wait_at.real, wait_at.imag)
+        stand = self._roads.node(f"{name}.lift", stand_at.real, stand_at.imag)
+        self._roads.lane(start, wait, stand, end)
         return stand
 
     def _aisle(self, aisle: int, last_lane: list[NodeId]) -> list[BlockEntry]:
         """A U: landward beside one block and back beside the other, with short cuts across."""
         span = aisle + (self._spans - 1 - self._aisles) // 2
         shape, ends = self._shape, last_lane[3 * span + 2 : 3 * span + 4]
-        head_y = self._nodes[ends[0]].y - self._room.turning_m
+        head_y = self._roads.nodes[ends[0]].y - self._room.turning_m
         step_m = shape.bays * shape.bay_length_m / shape.handover_points
         landward, seaward = (
             [
-                self._node(f"Y{2 * aisle + side}.{row}", self._nodes[end].x, head_y - row * step_m)
+                self._roads.node(
+                    f"Y{2 * aisle + side}.{row}", self._roads.nodes[end].x, head_y - row * step_m
+                )
                 for row in range(shape.handover_points + 1)
             ]
             for side, end in enumerate(ends, start=1)
         )
-        self._lane(ends[0], *landward)
-        self._lane(*reversed(seaward), ends[1])
+        self._roads.lane(ends[0], *landward)
+        self._roads.lane(*reversed(seaward), ends[1])
         for across in zip(landward[1:], seaward[1:], strict=True):
-            self._lane(*across)
+            self._roads.lane(*across)
         sides = [list(pairwise(landward)), [(far, near) for near, far in pairwise(seaward)]]
         numbers = range(2 * aisle, shape.blocks)
         return [self._block(n, links, head_y) for n, links in zip(numbers, sides, strict=False)]
@@ -224,5 +181,5 @@ class _Surveyor:
             bays=self._shape.bays,
             cranes=[f"YC{number * cranes + n + 1}" for n in range(cranes)],
             handovers=handovers,
-            positions_m=[round(head_y - self._nodes[node].y, 2) for node in handovers],
+            positions_m=[round(head_y - self._roads.nodes[node].y, 2) for node in handovers],
         )

@@ -7,27 +7,17 @@ from typing import TypeAlias
 
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
+from twin.site.block import Block as Block
 from twin.site.body import CURVE_DEGREES, Body
 from twin.site.energy import Charger, Energy
 from twin.site.rail import CraneFigures
 from twin.site.rail import Rail as Rail
 from twin.site.roads import Roads
+from twin.site.stand import Stand
 from twin.station import Station as Station
 
 Ground: TypeAlias = NodeId | int
 """What one vehicle at a time may hold: a node, or a zone by its number."""
-
-
-@dataclass(frozen=True, slots=True)
-class Block:
-    """A yard block. Its bays share its handover points evenly, both counted from the sea side."""
-
-    id: str
-    bays: int
-    stations: tuple[Station, ...]
-
-    def station(self, bay: int) -> Station:
-        return self.stations[(bay - 1) * len(self.stations) // self.bays]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +26,7 @@ class Terminal:
     roads: Roads
     rails: dict[RailId, Rail]
     quay_cranes: dict[CraneId, Station]
+    """Where each stands at the start, and for tasks that name no cell."""
     blocks: dict[str, Block]
     slots: tuple[NodeId, ...]
     """Parking places, in the order in which a fleet fills them."""
@@ -48,6 +39,12 @@ class Terminal:
     berths: dict[str, tuple[CraneId, ...]] = field(default_factory=dict)
     split_roads: Roads | None = None
     """The roads with nodes along each curve, on which older journals and runs were written."""
+    stands: dict[CraneId, tuple[Stand, ...]] = field(default_factory=dict)
+    """Of the quay cranes that move along the quay."""
+    racks: frozenset[NodeId] = frozenset()
+    """The lanes of blocks where a vehicle leaves or takes one lift's load without the crane."""
+    rack_ms: int = 0
+    """The time that a vehicle needs for that."""
 
     @property
     def map_id(self) -> str:
@@ -133,8 +130,20 @@ class Terminal:
 
     @cached_property
     def stations(self) -> dict[NodeId, Station]:
+        """By the node of each lane."""
+        moving = [stand.station for stands in self.stands.values() for stand in stands]
         yard = [station for block in self.blocks.values() for station in block.stations]
-        return {station.node: station for station in [*self.quay_cranes.values(), *yard]}
+        return {
+            node: replace(station, node=node, crane=None)
+            for station in [*self.quay_cranes.values(), *moving, *yard]
+            for node in station.nodes
+        }
+
+    def quay_station(self, crane: CraneId, ship_bay: int | None) -> Station:
+        """Where a crane works that bay. For a bay that none of its stands has, the nearest."""
+        if ship_bay is None or crane not in self.stands:
+            return self.quay_cranes[crane]
+        return min(self.stands[crane], key=lambda stand: stand.bays_away(ship_bay)).station
 
     def fleet(self, size: int) -> dict[VehicleId, NodeId]:
         """The vehicles AGV1 to AGV`size`, each with the slot that it starts in."""

@@ -168,7 +168,7 @@ class Task(BaseModel):
             name = f"unknown quay crane '{printable(self.quay_crane)}'"
             known = ", ".join(terminal.quay_cranes)
             raise InputError(f"{name if self.quay_crane else 'no quay crane'} (known: {known})")
-        quay = terminal.quay_cranes[self.quay_crane]
+        quay = terminal.quay_station(self.quay_crane, self.ship_bay)
         if self.direction.is_crane_only:
             trolley = terminal.figures[self.quay_crane].trolley
             if trolley is None or trolley.crane_only_ms(self.direction) is None:

@@ -187,7 +187,7 @@ def test_a_warning_is_given_and_the_terminal_is_used(changes, says, edited, cli)
         (b"task,quay_crane\n", "line 1: broken TOML"),
         (b"a = " + b"[" * 5_000, "nested too deeply"),
         (b"a = " + b"9" * 5_000, "a number without end"),
-        (b'format = "quaytwin.terminal/1"\nname = "x"', "needs a [u_shape] or a [roads] table"),
+        (b'format = "quaytwin.terminal/1"\nname = "x"', "a [perpendicular] or a [roads] table"),
         (b'format = "quaytwin.terminal/1"\nname = "x"\n[roads]', "there are no links"),
         (b'format = "quaytwin.terminal/1"\nname = "x"\n[roads]\nslots=["\xe9"]', "must be UTF-8"),
     ],
