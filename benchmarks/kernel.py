@@ -41,7 +41,7 @@ def _one_board(seed: int) -> tuple[float, float, float]:
     board, jobs = idle_board(PAPER, VEHICLES), random_jobs(PAPER, VEHICLES, seed)
     plain_s = board_s = 0.0
     for (vehicle, slot), job in zip(PAPER.fleet(VEHICLES).items(), jobs, strict=True):
-        plain = PlainSearch(PAPER, [route for v, route in board.routes.items() if v != vehicle])
+        plain = PlainSearch(PAPER, {v: route for v, route in board.routes.items() if v != vehicle})
         began_s = process_time()
         expected = plain.starts(slot, 0, stops_of(job))
         between_s = process_time()

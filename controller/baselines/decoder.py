@@ -17,7 +17,7 @@ from controller.baselines.kernel import tables
 from controller.baselines.kernel.tables import Workbench
 from controller.baselines.kernel.trips import place_trips
 from controller.baselines.timetable import Timetable
-from controller.planning.kernel.tables import NEVER, QUEUED, STOP, Table, Traffic
+from controller.planning.kernel.tables import NEVER, NOMINAL, QUEUED, STOP, Table, Traffic
 from controller.planning.routing.board import Board
 from controller.planning.routing.kernel_tables import copied, with_labels
 from controller.planning.routing.network import Network
@@ -75,7 +75,7 @@ class Decoder:
     def _ready_times(self) -> Table:
         """The makespan runs from the first pickup, so that one waits until all cranes can start."""
         quay = self._quay_places[1:]
-        drives_ms = self._empty.distance_ms[quay][:, self._empty.visits["node"]]
+        drives_ms = self._empty.distance_ms[NOMINAL][quay][:, self._empty.visits["node"]]
         start_ms = int(drives_ms[drives_ms < NEVER].max(initial=0)) + _SETTLING_MS
         return np.array([0, *(max(to_ms(t.ready_s), start_ms) for t in self.encoding.tasks)])
 
@@ -143,7 +143,7 @@ def _yard_places(network: Network) -> Table:
 
 
 def _workbench(traffic: Traffic, conflicts: int) -> Workbench:
-    nodes, links = traffic.nodes, len(traffic.links)
+    nodes, links = traffic.nodes, len(traffic.links[NOMINAL])
     most_exits = (nodes["end_link"] - nodes["first_link"]).max()
     paths = _REMEMBERED_LINKS // len(nodes)
     return Workbench(

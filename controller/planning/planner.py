@@ -21,6 +21,7 @@ from controller.planning.search.tree import MAX_DEPTH, Tree
 from controller.planning.solvers import solver_named
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
+from twin.site.driving import Pace
 from twin.site.terminal import Terminal
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
@@ -62,10 +63,11 @@ class Planner:
         closed_links: Collection[LinkId] = (),
         obstacles: Collection[NodeId] = (),
         lifts: Sequence[Handover] = (),
+        paces: Mapping[VehicleId, Pace] = MappingProxyType({}),
     ) -> Board:
         """`lifts` are the handovers that are in no route: those of trucks."""
         return Board(
-            self.road_costs, now_ms, routes, released, cranes, closed_links, obstacles, lifts
+            self.road_costs, now_ms, routes, released, cranes, closed_links, obstacles, lifts, paces
         )
 
     def extend(

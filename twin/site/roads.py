@@ -21,6 +21,18 @@ class Node:
 
 
 @dataclass(frozen=True, slots=True)
+class Access:
+    """The classes of vehicle that may drive a link."""
+
+    only: frozenset[str] | None = None
+    """None: all."""
+    barred: frozenset[str] = frozenset()
+
+    def admits(self, name: str) -> bool:
+        return name not in self.barred and (self.only is None or name in self.only)
+
+
+@dataclass(frozen=True, slots=True)
 class Link:
     start: NodeId
     end: NodeId
@@ -28,6 +40,8 @@ class Link:
     speed_m_s: float
     bends: tuple[Point, ...] = field(default=(), repr=False)
     """The points of a curve, between the two nodes."""
+    when_empty: Access = field(default=Access(), repr=False)
+    when_loaded: Access = field(default=Access(), repr=False)
 
     @property
     def travel_ms(self) -> int:
@@ -54,6 +68,14 @@ class Roads:
             bends = link.bends if link else ()
             shape = self._shapes[start, end] = Polyline([(a.x, a.y), *bends, (b.x, b.y)])
         return shape
+
+    def barred_to(self, name: str, *, loaded: bool) -> frozenset[LinkId]:
+        """The links that a class of vehicle may not drive."""
+        return frozenset(
+            id
+            for id, link in self.links.items()
+            if not (link.when_loaded if loaded else link.when_empty).admits(name)
+        )
 
     def turn_degrees(self, before: NodeId, at: NodeId, after: NodeId) -> float:
         """The change of direction at `at`: 0 straight on, 180 back the way it came."""

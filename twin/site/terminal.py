@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeAlias
 
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, RailId, VehicleId
 from twin.site.block import Block as Block
 from twin.site.body import CURVE_DEGREES, Body
+from twin.site.driving import Driving, VehicleType
 from twin.site.energy import Charger, Energy
 from twin.site.rail import CraneFigures
 from twin.site.rail import Rail as Rail
@@ -45,6 +46,8 @@ class Terminal:
     """The lanes of blocks where a vehicle leaves or takes one lift's load without the crane."""
     rack_ms: int = 0
     """The time that a vehicle needs for that."""
+    vehicle_types: dict[VehicleId, VehicleType] = field(default_factory=dict)
+    """Of the vehicles that a fleet file describes. Any other is the terminal's own."""
 
     @property
     def map_id(self) -> str:
@@ -92,20 +95,54 @@ class Terminal:
         """The time that a vehicle loses in each start and each stop."""
         return self.body.start_ms if self.body else 0
 
-    def leg_ms(self, before: NodeId | None, here: NodeId, there: NodeId) -> int:
-        """The driving time from `here` to `there`, with what a curve at `here` costs."""
-        return self.roads.travel_ms[here, there] + self._curves_ms.get((before, here, there), 0)
+    def type_of(self, vehicle: VehicleId) -> VehicleType:
+        return self.vehicle_types.get(vehicle, self._own_type)
+
+    def driving(self, vehicle: VehicleId, *, loaded: bool) -> Driving:
+        return self._drivings.get(vehicle, self._drivings[None])[loaded]
 
     @cached_property
-    def _curves_ms(self) -> dict[tuple[NodeId | None, NodeId, NodeId], int]:
-        if self.body is None:
-            return {}
+    def drivings(self) -> list[Driving]:
+        """All the ways in which its vehicles drive."""
+        return list(dict.fromkeys(each for both in self._drivings.values() for each in both))
+
+    @cached_property
+    def nominal(self) -> Driving:
+        """That of the terminal's own vehicle, if no link were barred."""
+        return self._own_type.driving(loaded=False)
+
+    @cached_property
+    def _own_type(self) -> VehicleType:
+        return VehicleType(self.body)
+
+    @cached_property
+    def _drivings(self) -> dict[VehicleId | None, list[Driving]]:
+        """Empty, and loaded."""
+        types = [(None, self._own_type), *self.vehicle_types.items()]
+        barred = cache(self.roads.barred_to)
         return {
-            (before, here, there): self.body.curve_ms
-            for before, here in self.roads.links
+            vehicle: [
+                type.driving(barred(type.name, loaded=load), loaded=load) for load in (False, True)
+            ]
+            for vehicle, type in types
+        }
+
+    def leg_ms(
+        self, before: NodeId | None, here: NodeId, there: NodeId, driving: Driving | None = None
+    ) -> int:
+        """The driving time from `here` to `there`, with what a curve at `here` costs."""
+        driving = driving or self.nominal
+        curve_ms = driving.curve_ms if (before, here, there) in self._curves else 0
+        return driving.travel_ms(self.roads.links[here, there]) + curve_ms
+
+    @cached_property
+    def _curves(self) -> frozenset[tuple[NodeId | None, NodeId, NodeId]]:
+        return frozenset(
+            (before, here, there)
+            for before, here in (self.roads.links if self.body else ())
             for there in self.roads.graph.successors(here)
             if self.roads.turn_degrees(before, here, there) > CURVE_DEGREES
-        }
+        )
 
     @cached_property
     def longest_gantry_move_ms(self) -> int:

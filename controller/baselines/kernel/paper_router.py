@@ -5,7 +5,7 @@ from controller.baselines.kernel.tables import LEGS, STOPS, Workbench
 from controller.baselines.kernel.windows import fit_windows
 from controller.planning.kernel.bookings import hold, is_free_in_the_end, unhold
 from controller.planning.kernel.jit import compiled, inlined
-from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, ZERO, Row, Traffic
+from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, ZERO, Row, Traffic
 
 Ends = tuple[int, int, int]
 """When the pickup is over, the drop, and the drive to the slot. The lesser is the faster."""
@@ -35,10 +35,10 @@ def _slot_near(traffic: Traffic, node: int) -> int:
     """The nearest that is free. The vehicle's own is, so there always is one."""
     nearest, nearest_ms = NONE, NEVER
     for place in range(traffic.tally[0].first_slot, len(traffic.places)):
-        if traffic.distance_ms[place, node] <= nearest_ms:
+        if traffic.distance_ms[NOMINAL, place, node] <= nearest_ms:
             slot = traffic.nodes[traffic.places[place].node]
             if is_free_in_the_end(slot, traffic.visits):
-                nearest, nearest_ms = place, traffic.distance_ms[place, node]
+                nearest, nearest_ms = place, traffic.distance_ms[NOMINAL, place, node]
     return int(nearest)
 
 
@@ -81,7 +81,7 @@ def _attempt(traffic: Traffic, bench: Workbench, fork: int, ready_ms: int, noted
         if path == NONE:
             return NEVER, NEVER, NEVER
         for i in range(bench.paths[path].length - 1, -1, -1):
-            link = traffic.links[bench.path_links[path, i]]
+            link = traffic.links[NOMINAL, bench.path_links[path, i]]
             _begin(steps[count], link.end, leg, link.travel_ms)
             count += 1
         if leg < STOPS:

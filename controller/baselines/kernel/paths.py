@@ -3,7 +3,7 @@
 from controller.baselines.kernel.tables import Workbench
 from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
-from controller.planning.kernel.tables import NEVER, NONE, TURN_BITS, ZERO, Traffic
+from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, TURN_BITS, ZERO, Traffic
 
 _SCATTER = 0x2545F4914F6CDD1D
 
@@ -28,7 +28,7 @@ def find_path(traffic: Traffic, bench: Workbench, start: int, goal: int, barred:
 @inlined
 def _dijkstra(traffic: Traffic, bench: Workbench, start: int, goal: int, barred: int) -> int:
     """The last link of the best path. It searches over links, since a turn lies between two."""
-    links, marks, tally = traffic.links, bench.marks, traffic.tally[0]
+    links, marks, tally = traffic.links[NOMINAL], bench.marks, traffic.tally[0]
     for index in range(len(marks)):
         marks[index].effort = NEVER
     tally.queued = 0

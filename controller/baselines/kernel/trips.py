@@ -9,7 +9,7 @@ from controller.baselines.kernel.tables import STOPS, Workbench
 from controller.planning.kernel.bookings import book, hold, unhold
 from controller.planning.kernel.jit import entry_point, inlined, source_digest
 from controller.planning.kernel.routing import route
-from controller.planning.kernel.tables import Row, Table, Traffic
+from controller.planning.kernel.tables import NOMINAL, Row, Table, Traffic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +42,9 @@ def place_trips(
         # A vehicle with time to spare spends it in its slot, where it also can outwait any jam.
         slot = vehicle.end - 1
         parked_ms = traffic.visits[slot].arrive_ms
-        set_out_ms = pickup.ready_ms - traffic.distance_ms[trip.pickup, traffic.visits[slot].node]
+        set_out_ms = (
+            pickup.ready_ms - traffic.distance_ms[NOMINAL, trip.pickup, traffic.visits[slot].node]
+        )
         cut = slot if parked_ms <= set_out_ms else vehicle.fork
         while True:
             from_ms = parked_ms if cut == slot else vehicle.free_ms

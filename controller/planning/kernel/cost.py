@@ -14,6 +14,7 @@ from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
 from controller.planning.kernel.turns import (
     arrival_ms,
     crane_ready_ms,
+    drive_ms,
     ready_ms,
     soonest_due_ms,
     unhindered_ms,
@@ -41,7 +42,7 @@ def estimate_cost(traffic: Traffic, schedule: Schedule) -> float:
     if cursor.jobs_left == 0:
         return float(latest_ms + weights.closing_line * weighed_ms + _TIE_BREAK * trip.waste)
 
-    fleet_ms = _fleet_finish_ms(schedule)
+    fleet_ms = _fleet_finish_ms(traffic, schedule)
     latest_ms = max(latest_ms, fleet_ms)
     softness_ms = weights.softness_ms + weights.softness_growth_ms * sqrt(cursor.jobs_left)
     total = fleet_share = exp((fleet_ms - latest_ms) / softness_ms)
@@ -136,7 +137,7 @@ def _free_order_finish_ms(schedule: Schedule, line: Row) -> float:
 
 
 @inlined
-def _fleet_finish_ms(schedule: Schedule) -> float:
+def _fleet_finish_ms(traffic: Traffic, schedule: Schedule) -> float:
     """The mean end if the vehicles shared what is left, and lost no more than they must already."""
     cursor, weights, vehicles = schedule.cursor[0], schedule.weights[0], schedule.vehicles
     set_off_ms = soonest_due_ms(schedule) - cursor.typical_drive_ms
@@ -148,7 +149,8 @@ def _fleet_finish_ms(schedule: Schedule) -> float:
             continue
         for index in range(len(vehicles)):
             vehicle = vehicles[index]
-            arrive_ms = vehicle.free_ms + schedule.drive_ms[line.pickup, vehicle.node]
+            empty = traffic.drivings[vehicle.empty]
+            arrive_ms = vehicle.free_ms + drive_ms(schedule, empty, line.pickup, vehicle.node)
             start_ms = max(arrive_ms, line.next_ms)
             vehicle.next_start_ms = min(vehicle.next_start_ms, start_ms - line.reach_ms)
     total_ms = cursor.worth_left_ms * weights.fleet_stretch
@@ -158,5 +160,5 @@ def _fleet_finish_ms(schedule: Schedule) -> float:
             vehicle.next_start_ms = max(
                 vehicle.free_ms, set_off_ms if set_off_ms < NEVER // 2 else 0
             )
-        total_ms += vehicle.next_start_ms
+        total_ms += vehicle.rate * vehicle.next_start_ms
     return float(total_ms / len(vehicles) - weights.fleet_head_start_ms)

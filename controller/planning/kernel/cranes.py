@@ -3,7 +3,8 @@
 import numpy as np
 
 from controller.planning.kernel.jit import compiled, inlined
-from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Row, Table, Traffic
+from controller.planning.kernel.pace import least_ms
+from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Row, Table, Traffic
 
 SIDE_BY_SIDE = -1
 _ROUNDING_M = 1e-6
@@ -96,15 +97,23 @@ def gantry_start_ms(rails: Table, cranes: Table, lifts: Table, lift: Row) -> int
 
 @inlined
 def earliest_handover(traffic: Traffic, place: Row, from_ms: int) -> int:
+    nominal = traffic.drivings[NOMINAL]
+    return earliest_handover_for(traffic, nominal, nominal, place, from_ms)
+
+
+@inlined
+def earliest_handover_for(
+    traffic: Traffic, coming: Row, going: Row, place: Row, from_ms: int
+) -> int:
     """The first time at which a vehicle could drive in, be served, and drive out again."""
     node, rail = traffic.nodes[place.node], traffic.rails[place.rail]
-    halt_ms = traffic.body[0].start_ms
-    stay_ms = rail.handover_ms + halt_ms + node.leave_ms
+    enter_ms = coming.lead_ms + least_ms(coming, node.enter_ms) + coming.start_ms
+    stay_ms = rail.handover_ms + going.start_ms + least_ms(going, node.leave_ms)
     best_ms: int = NEVER
     until_ms, index = NEVER, node.last_hold
     while from_ms + stay_ms <= until_ms:
         free_ms = ALWAYS if index == NONE else traffic.visits[index].held_until_ms
-        start_ms = max(from_ms, free_ms + node.enter_ms + halt_ms)
+        start_ms = max(from_ms, free_ms + enter_ms)
         if start_ms + stay_ms <= until_ms:
             start_ms, _ = earliest_lift(
                 rail, traffic.cranes, traffic.lifts, place.position_m, start_ms
@@ -119,23 +128,28 @@ def earliest_handover(traffic: Traffic, place: Row, from_ms: int) -> int:
 
 
 @inlined
-def earliest_arrival(traffic: Traffic, place: Row, drive_ms: int, from_ms: int) -> int:
+def earliest_arrival(
+    traffic: Traffic, driving: Row, place: Row, drive_ms: int, from_ms: int
+) -> int:
     """A time before which no vehicle that is `drive_ms` away at `from_ms` can be at a station.
 
+    `drive_ms` is the time in its class of roads, before its pace is counted.
     Where a single lane leads there, it must get past every vehicle that stands in that lane.
     """
     nodes, visits, lost_ms = traffic.nodes, traffic.visits, 0
     for i in range(place.first_approach, place.end_approach):
-        approach = traffic.approaches[i]
+        approach = traffic.approaches[driving.roads, i]
         if approach.to_go_ms >= drive_ms:
             continue
         node = nodes[approach.node]
-        there_ms = from_ms + lost_ms + drive_ms - approach.to_go_ms
+        enter_ms = driving.lead_ms + least_ms(driving, node.enter_ms)
+        leave_ms = least_ms(driving, node.leave_ms)
+        there_ms = from_ms + lost_ms + least_ms(driving, drive_ms - approach.to_go_ms)
         best_ms, until_ms, index = NEVER, NEVER, node.last_hold
-        while there_ms + node.leave_ms <= until_ms:
+        while there_ms + leave_ms <= until_ms:
             free_ms = ALWAYS if index == NONE else visits[index].held_until_ms
-            if max(there_ms, free_ms + node.enter_ms) + node.leave_ms <= until_ms:
-                best_ms = max(there_ms, free_ms + node.enter_ms)
+            if max(there_ms, free_ms + enter_ms) + leave_ms <= until_ms:
+                best_ms = max(there_ms, free_ms + enter_ms)
             if index == NONE:
                 break
             until_ms = min(until_ms, visits[index].held_from_ms)
@@ -143,4 +157,4 @@ def earliest_arrival(traffic: Traffic, place: Row, drive_ms: int, from_ms: int) 
         if best_ms == NEVER:
             return int(NEVER)
         lost_ms += best_ms - there_ms
-    return from_ms + drive_ms + lost_ms
+    return from_ms + least_ms(driving, drive_ms) + lost_ms

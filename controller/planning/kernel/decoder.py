@@ -9,8 +9,10 @@ from controller.planning.kernel.tables import NEVER, NONE, ZERO, Row, Table, Tra
 from controller.planning.kernel.turns import (
     MOST_FAILURES,
     crane_ready_ms,
+    driving_of,
     has_time_to_park,
     is_outranked,
+    longer_carry_ms,
     ready_ms,
     unhindered_ms,
 )
@@ -140,7 +142,8 @@ def _find_route(traffic: Traffic, schedule: Schedule, trip: Row, aim_ms: int) ->
     while True:
         from_ms = vehicle.free_ms
         if trip.cut != vehicle.fork:
-            from_ms = max(from_ms, traffic.visits[last].arrive_ms + 2 * traffic.body[0].start_ms)
+            halt_ms = driving_of(traffic, vehicle).start_ms
+            from_ms = max(from_ms, traffic.visits[last].arrive_ms + 2 * halt_ms)
         if route(traffic, trip.cut, vehicle.end, from_ms, stop_count):
             return True
         if trip.cut == last:
@@ -160,11 +163,17 @@ def _write_stops(traffic: Traffic, schedule: Schedule, trip: Row) -> int:
     kind, job = schedule.kinds[trip.kind], schedule.jobs[trip.job]
     line, pickup, drop = schedule.lines[kind.line], traffic.stops[0], traffic.stops[1]
     pickup.place, pickup.ready_ms = job.pickup, ready_ms(schedule, kind)
+    vehicle = schedule.vehicles[trip.vehicle]
     if job.vehicle != NONE:
+        pickup.driving, drop.driving = vehicle.loaded, vehicle.empty
         return 1
+    pickup.driving = traffic.stops[LIFTS_PER_TRIP].driving = vehicle.empty
+    drop.driving = vehicle.loaded
     drop.place, drop.ready_ms = job.drop, pickup.ready_ms
     if job.is_load:
-        pickup.ready_ms, drop.ready_ms = line.next_ms, crane_ready_ms(line, job)
+        sooner_ms = max(longer_carry_ms(traffic, schedule, job, vehicle), 0)
+        pickup.ready_ms = max(line.next_ms - sooner_ms, pickup.ready_ms)
+        drop.ready_ms = crane_ready_ms(line, job)
     return LIFTS_PER_TRIP
 
 

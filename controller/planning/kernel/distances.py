@@ -29,6 +29,8 @@ def measure_roads(
         if known > effort_after[index]:
             continue
         link = links[index]
+        if not link.is_open:
+            continue
         effort = known + link.effort
         distance_ms[link.start] = min(distance_ms[link.start], effort >> TURN_BITS)
         start = nodes[link.start]

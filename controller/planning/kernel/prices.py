@@ -3,8 +3,14 @@
 from controller.planning.kernel.cranes import earliest_arrival, earliest_handover
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.schedule_tables import Schedule
-from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
-from controller.planning.kernel.turns import arrival_ms, has_time_to_park
+from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Row, Traffic
+from controller.planning.kernel.turns import (
+    arrival_ms,
+    drive_ms,
+    driving_of,
+    has_time_to_park,
+    longer_carry_ms,
+)
 
 _VEHICLES_PER_WORK = 8
 
@@ -26,14 +32,21 @@ def choose_vehicle(
         if arrive_ms >= NEVER or schedule.barred[job.drop, index] or not may_go:
             continue
         vehicle, start_ms = schedule.vehicles[index], max(arrive_ms, from_ms)
+        longer_ms = longer_carry_ms(traffic, schedule, job, vehicle)
+        if longer_ms == NEVER:
+            continue
         empty_ms = start_ms - vehicle.free_ms
         if has_time_to_park(traffic, schedule, job, vehicle, start_ms):
-            empty_ms = schedule.drive_ms[job.pickup, traffic.visits[vehicle.end - 1].node]
+            slot = traffic.visits[vehicle.end - 1].node
+            empty_ms = drive_ms(schedule, driving_of(traffic, vehicle), job.pickup, slot)
         tight_ms = max(arrive_ms + weights.margin_ms - start_ms, 0.0)
         price = (
             line.urgency * (start_ms - line.next_ms + weights.margin * tight_ms)
-            + cursor.fleet_urgency * (start_ms - line.reach_ms - vehicle.next_start_ms)
+            + cursor.fleet_urgency
+            * vehicle.rate
+            * (start_ms - line.reach_ms - vehicle.next_start_ms)
             + weights.empty * empty_ms
+            + line.urgency * _later_end_ms(line, job, start_ms, longer_ms)
         )
         if price < best_price:
             best, best_price, second, second_price = index, price, best, best_price
@@ -53,17 +66,27 @@ def choose_vehicle(
 
 
 @inlined
+def _later_end_ms(line: Row, job: Row, start_ms: int, longer_ms: int) -> float:
+    """What it adds to the end of a line that this box is carried for longer than the mean."""
+    if job.is_load:
+        return float(longer_ms)
+    spare_ms = line.finish_ms - start_ms - job.laden_ms
+    return float(max(longer_ms - spare_ms, 0.0) - max(-spare_ms, 0.0))
+
+
+@inlined
 def drop_price(traffic: Traffic, schedule: Schedule, line: Row, job: Row, start_ms: int) -> float:
     """What a job picked up then adds by its drop, less what it is good for to have it done."""
     cursor, weights = schedule.cursor[0], schedule.weights[0]
     traffic.tally[0].work += 2
     evened = weights.line_balance * line.jobs_left
     drop = traffic.places[job.drop]
-    handover_ms, halt_ms = traffic.rails[drop.rail].handover_ms, traffic.body[0].start_ms
+    nominal = traffic.drivings[NOMINAL]
+    handover_ms, halt_ms = traffic.rails[drop.rail].handover_ms, nominal.start_ms
     unhindered_ms = lift_ms = start_ms + job.laden_ms - handover_ms
     if not job.is_load:
-        drive_ms = traffic.distance_ms[job.drop, traffic.places[job.pickup].node]
-        arrive_ms = earliest_arrival(traffic, drop, drive_ms, lift_ms - halt_ms - drive_ms)
+        way_ms = traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].node]
+        arrive_ms = earliest_arrival(traffic, nominal, drop, way_ms, lift_ms - halt_ms - way_ms)
         lift_ms = earliest_handover(traffic, drop, arrive_ms + halt_ms)
     price = (weights.delay + cursor.fleet_urgency) * (lift_ms - unhindered_ms)
     price -= weights.long_first * job.laden_ms

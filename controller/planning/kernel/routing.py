@@ -3,8 +3,18 @@
 from controller.planning.kernel.bookings import hold, unhold
 from controller.planning.kernel.cranes import earliest_lift
 from controller.planning.kernel.jit import entry_point, inlined
+from controller.planning.kernel.pace import driving_to
 from controller.planning.kernel.search import find_way
-from controller.planning.kernel.tables import ALWAYS, ANY_WAY, NEVER, NONE, Table, Traffic
+from controller.planning.kernel.tables import (
+    ALWAYS,
+    ANY_WAY,
+    NEVER,
+    NOMINAL,
+    NONE,
+    ZERO,
+    Table,
+    Traffic,
+)
 
 
 @entry_point
@@ -16,7 +26,7 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
     """
     own = _first_in_own_way(traffic, fork)
     unhold(traffic.nodes, traffic.visits, own, end)
-    last = find_way(traffic, fork, ready_ms, _heading_at(traffic, fork), stop_count)
+    last = find_way(traffic, fork, ready_ms, _heading_at(traffic, fork, stop_count), stop_count)
     hold(traffic.nodes, traffic.visits, own, end)
     if last == NONE:
         return False
@@ -47,7 +57,7 @@ def lift_alone(
 @inlined
 def _first_in_own_way(traffic: Traffic, fork: int) -> int:
     """A hold begins early enough to brake, so those that a vehicle keeps may overlap its new."""
-    visits, lead_ms = traffic.visits, traffic.body[0].lead_ms
+    visits, lead_ms = traffic.visits, driving_to(traffic, ZERO).lead_ms
     own = fork
     while lead_ms > 0 and not visits[own].is_first:
         if visits[own - 1].held_until_ms <= visits[fork].arrive_ms - lead_ms:
@@ -57,14 +67,15 @@ def _first_in_own_way(traffic: Traffic, fork: int) -> int:
 
 
 @inlined
-def _heading_at(traffic: Traffic, fork: int) -> int:
+def _heading_at(traffic: Traffic, fork: int, stop_count: int) -> int:
     """The `straight_on` of the link that led to a visit."""
     visit = traffic.visits[fork]
-    if traffic.body[0].curve_ms > 0 and not visit.is_first:
+    curve_ms = driving_to(traffic, ZERO).curve_ms + driving_to(traffic, min(stop_count, 1)).curve_ms
+    if curve_ms > 0 and not visit.is_first:
         before = traffic.nodes[traffic.visits[fork - 1].node]
         for way in range(before.first_link, before.end_link):
-            if traffic.links[way].end == visit.node:
-                return int(traffic.links[way].straight_on)
+            if traffic.links[NOMINAL, way].end == visit.node:
+                return int(traffic.links[NOMINAL, way].straight_on)
     return int(ANY_WAY)
 
 
@@ -91,7 +102,7 @@ def _write_backwards(traffic: Traffic, index: int, at: int) -> None:
     while label.parent != NONE:
         before = labels[label.parent]
         if label.crane != NONE:
-            latest_ms = _write_lift(traffic, index, at) - traffic.body[0].start_ms
+            latest_ms = _write_lift(traffic, index, at) - driving_to(traffic, before.stage).start_ms
             least_traffic = traffic.nodes[label.node].traffic
         else:
             visits[at].arrive_ms = label.travel_ms
@@ -124,6 +135,6 @@ def _time_forwards(traffic: Traffic, first: int, end: int) -> None:
         before, visit = traffic.visits[at - 1], traffic.visits[at]
         visit.arrive_ms += before.depart_ms
         visit.depart_ms, visit.is_first = max(visit.depart_ms, visit.arrive_ms), False
-        visit.held_from_ms = before.depart_ms - traffic.body[0].lead_ms
+        visit.held_from_ms = before.depart_ms - driving_to(traffic, ZERO).lead_ms
         before.held_until_ms = visit.arrive_ms
     traffic.visits[end - 1].held_until_ms = NEVER

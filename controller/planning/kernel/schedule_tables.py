@@ -18,6 +18,7 @@ JOB = row_type(
     "pickup drop ready_ms "
     "vehicle "  # that has the box already, or NONE; then the drop is the pickup too
     "laden_ms "  # from the start of the pickup to the end of the drop, on empty roads
+    "carry_ms "  # the part of that which is driving, with the start and the stop: the fleet's mean
     "worth_ms "  # the vehicle time that it must cost, the way to the next job included
     "failures "  # with how many vehicles it was tried, and found no way
     # The rest is for a line in fixed order.
@@ -45,7 +46,9 @@ LINE = row_type(
 VEHICLE = row_type(
     "fork end node free_ms "  # the visits that a job would replace
     "is_laden "
-    "next_start_ms"  # when its next job could start at best, less that line's reach
+    "empty loaded "  # its drivings
+    "next_start_ms",  # when its next job could start at best, less that line's reach
+    "rate",  # the work that it does in a given time, where the mean of the fleet is 1
 )
 TRIP = row_type(
     "parent depth kind job vehicle choice "
@@ -86,7 +89,7 @@ class Schedule(NamedTuple):
     left_at_rail: Table
     left_at_place: Table
     drive_ms: Table
-    """By place and node: the time on empty roads, or NEVER if it is cut off."""
+    """By class of roads, place and node: the time on empty roads, or NEVER if it is cut off."""
     barred: Table
     """By place and vehicle: it was tried, and found no way to or on from there."""
     weights: Table

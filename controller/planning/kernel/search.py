@@ -10,11 +10,12 @@ from controller.planning.kernel.cranes import (
     SIDE_BY_SIDE,
     changeover_ms,
     earliest_arrival,
-    earliest_handover,
+    earliest_handover_for,
     earliest_lift,
 )
 from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
+from controller.planning.kernel.pace import driven_ms, driving_to, least_ms
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, TURN_BITS, ZERO, Row, Traffic
 
 _STAGE_BITS = 48
@@ -35,7 +36,7 @@ def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_c
     start = labels[_add_label(traffic, NONE, visit.node, ZERO, until_ms)]
     start.ready_ms = start.lift_ms = from_ms
     start.straight_on = straight_on
-    halt_ms = traffic.body[0].start_ms
+    halt_ms = driving_to(traffic, ZERO).start_ms
     if halt_ms > 0:
         start.ready_ms = max(from_ms, visit.served_ms + halt_ms)
         start.lift_ms = max(from_ms, visit.arrive_ms + halt_ms)
@@ -63,10 +64,14 @@ def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_c
 @inlined
 def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
     """Offers a label for each free window of each next node that can be reached in time."""
-    label, visits, body = traffic.labels[index], traffic.visits, traffic.body[0]
+    label, visits = traffic.labels[index], traffic.visits
+    driving = driving_to(traffic, label.stage)
+    onward = driving_to(traffic, min(label.stage + 1, stop_count))
+    quicker = onward if onward.pace < driving.pace else driving  # it may leave a stop as either
+    roads, curve_ms = driving.roads, driving.curve_ms
     here, goal = traffic.nodes[label.node], traffic.stops[label.stage].place
     for way in range(here.first_link, here.end_link):
-        link, to_go = traffic.links[way], traffic.effort_after[goal, way]
+        link, to_go = traffic.links[roads, way], traffic.effort_after[roads, goal, way]
         there = traffic.nodes[link.end]
         if not link.is_open or (there.is_private and link.end != traffic.places[goal].node):
             continue
@@ -75,20 +80,21 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
                 continue
             to_go = _UNREACHABLE
         is_turn = 1 - ((label.straight_on >> (way - here.first_link)) & 1)
-        travel_ms = link.travel_ms + is_turn * body.curve_ms
-        effort = label.effort + link.effort + is_turn * (1 + (body.curve_ms << TURN_BITS))
+        travel_ms = driven_ms(driving, link.travel_ms + is_turn * curve_ms)
+        effort = label.effort + link.effort + is_turn * (1 + (curve_ms << TURN_BITS))
+        leave_ms = least_ms(quicker, there.leave_ms)
         until_ms, hold = NEVER, there.last_hold
         while label.ready_ms + travel_ms <= until_ms:
             free_ms = ALWAYS if hold == NONE else visits[hold].held_until_ms
-            arrive_ms = max(label.ready_ms, free_ms + body.lead_ms) + travel_ms
+            arrive_ms = max(label.ready_ms, free_ms + driving.lead_ms) + travel_ms
             if (
                 arrive_ms <= label.until_ms
-                and arrive_ms + there.leave_ms <= until_ms
+                and arrive_ms + leave_ms <= until_ms
                 and _is_new(traffic, link, label.stage, arrive_ms, until_ms, effort + to_go)
             ):
                 new_index = _add_label(traffic, index, link.end, label.stage, until_ms)
                 new = traffic.labels[new_index]
-                new.ready_ms, new.lift_ms = arrive_ms, arrive_ms + body.start_ms
+                new.ready_ms, new.lift_ms = arrive_ms, arrive_ms + driving.start_ms
                 new.travel_ms, new.straight_on = travel_ms, link.straight_on
                 new.effort, new.least_effort = effort, effort + to_go
                 _queue_up(traffic, new_index, to_go, stop_count)
@@ -106,7 +112,7 @@ def _is_new(
 
     Where curves cost time, it must also go straight on wherever the new label would.
     """
-    node, has_curves = traffic.nodes[link.end], traffic.body[0].curve_ms > 0
+    node, has_curves = traffic.nodes[link.end], driving_to(traffic, stage).curve_ms > 0
     rival = node.last_label if node.search == traffic.tally[0].searches else NONE
     while rival != NONE:
         other = traffic.labels[rival]
@@ -145,7 +151,8 @@ def _queue_up(traffic: Traffic, index: int, to_go: int, stop_count: int) -> None
     label, tally = traffic.labels[index], traffic.tally[0]
     if tally.overflowed:
         return
-    due_ms = max(label.lift_ms + (to_go >> TURN_BITS), traffic.stops[label.stage].floor_ms)
+    to_go_ms = least_ms(driving_to(traffic, label.stage), to_go >> TURN_BITS)
+    due_ms = max(label.lift_ms + to_go_ms, traffic.stops[label.stage].floor_ms)
     if to_go == 0 and label.stage < stop_count:
         start_ms, _ = _lift_for(traffic, index)
         if start_ms != NEVER:
@@ -160,7 +167,9 @@ def _lift_for(traffic: Traffic, index: int) -> tuple[int, int]:
     stop = traffic.stops[label.stage]
     place = traffic.places[stop.place]
     rail = traffic.rails[place.rail]
-    stay_ms = rail.handover_ms + traffic.body[0].start_ms + traffic.nodes[label.node].leave_ms
+    onward = driving_to(traffic, label.stage + 1)
+    leave_ms = onward.start_ms + least_ms(onward, traffic.nodes[label.node].leave_ms)
+    stay_ms = rail.handover_ms + leave_ms
     from_ms = max(label.lift_ms, stop.ready_ms)
     while True:
         start_ms, crane = earliest_lift(
@@ -202,7 +211,7 @@ def _serve(traffic: Traffic, index: int, stop_count: int) -> None:
     served = traffic.labels[served_index]
     served.crane, served.straight_on = crane, label.straight_on
     served.lift_ms = start_ms + rail.handover_ms
-    served.ready_ms = served.lift_ms + traffic.body[0].start_ms
+    served.ready_ms = served.lift_ms + driving_to(traffic, served.stage).start_ms
     _set_out(traffic, served_index, stop_count)
 
 
@@ -210,19 +219,20 @@ def _serve(traffic: Traffic, index: int, stop_count: int) -> None:
 def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
     """Queues the first label of a stage, unless its stop is out of reach."""
     label, tally = traffic.labels[index], traffic.tally[0]
-    stop = traffic.stops[label.stage]
+    stop, driving = traffic.stops[label.stage], driving_to(traffic, label.stage)
     stop.floor_ms, label.effort, label.least_effort = label.lift_ms, 0, 0
     tally.stages_reached = max(tally.stages_reached, label.stage)
     if label.stage == stop_count:
-        stop.place = _where_to_park(traffic, label.node)
+        stop.place = _where_to_park(traffic, driving.roads, label.node)
         if stop.place == NONE:
             return
     elif traffic.places[stop.place].node != label.node:
         # Without this floor, a wait for the crane would have every detour tried that fits into it.
-        place, drive_ms = traffic.places[stop.place], traffic.distance_ms[stop.place, label.node]
-        halted_ms = earliest_arrival(traffic, place, drive_ms, label.ready_ms)
-        halted_ms += traffic.body[0].start_ms
-        stop.floor_ms = earliest_handover(traffic, place, max(halted_ms, stop.ready_ms))
+        place, onward = traffic.places[stop.place], driving_to(traffic, label.stage + 1)
+        drive_ms = traffic.distance_ms[driving.roads, stop.place, label.node]
+        arrive_ms = earliest_arrival(traffic, driving, place, drive_ms, label.ready_ms)
+        from_ms = max(arrive_ms + driving.start_ms, stop.ready_ms)
+        stop.floor_ms = earliest_handover_for(traffic, driving, onward, place, from_ms)
         if stop.floor_ms == NEVER:
             return
     if not tally.overflowed:
@@ -230,7 +240,7 @@ def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
 
 
 @inlined
-def _where_to_park(traffic: Traffic, node: int) -> int:
+def _where_to_park(traffic: Traffic, roads: int, node: int) -> int:
     """The place to head for: the one that was asked for, or the handiest slot that is free."""
     tally, nodes, places = traffic.tally[0], traffic.nodes, traffic.places
     if tally.park_at != NONE:
@@ -241,6 +251,7 @@ def _where_to_park(traffic: Traffic, node: int) -> int:
     for place in range(tally.first_slot, tally.end_slot):
         if traffic.parking_effort[node, place] < least:
             slot = nodes[places[place].node]
-            if slot.is_slot and is_free_in_the_end(slot, traffic.visits):
+            has_way = traffic.distance_ms[roads, place, node] < NEVER
+            if has_way and slot.is_slot and is_free_in_the_end(slot, traffic.visits):
                 best, least = place, traffic.parking_effort[node, place]
     return best

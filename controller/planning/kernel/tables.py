@@ -18,6 +18,10 @@ ALWAYS: Any = np.int64(-FOREVER)
 ANY_WAY: Any = np.int64(-1)
 """The `straight_on` of a vehicle whose heading is not known."""
 
+NOMINAL: Any = np.int64(0)
+"""The driving, and the class of roads, of the terminal's own vehicle with no link barred."""
+NOMINAL_PACE = 1000
+
 TURN_BITS = 10
 """An effort is driving time shifted by this, plus turns: the shortest way, then the straightest."""
 
@@ -31,7 +35,7 @@ NODE = row_type(
     "first_link end_link "  # the links that leave it
     "first_inbound end_inbound "  # the links that reach it, through Link.inbound
     "first_near end_near "  # the nodes that share a zone with it
-    "enter_ms leave_ms "  # how long it is held at least, before an arrival and after a departure
+    "enter_ms leave_ms "  # the least nominal time of a link that reaches it, and that leaves it
     "is_slot is_private "  # a private node, such as a charger, is entered only to park there
     "traffic "  # how much a vehicle that waits here is in the way
     "last_hold "  # a visit; the list runs back in time through Visit.earlier
@@ -48,8 +52,12 @@ PLACE = row_type("node rail first_approach end_approach", "position_m")
 APPROACH = row_type("node to_go_ms")
 """A node of the single lane that leads to a station, the farthest first."""
 
-BODY = row_type("lead_ms start_ms curve_ms")
-"""What the twin's `Body` costs in time. All 0 for vehicles that are points."""
+DRIVING = row_type(
+    "roads "  # its class: the first index of the tables of links and distances
+    "pace "  # its driving times over those of its class, where NOMINAL_PACE is the same
+    "lead_ms start_ms curve_ms"  # as in the twin. All 0 for vehicles that are points
+)
+"""How a vehicle drives, either empty or loaded."""
 
 RAIL = row_type(
     "first_crane end_crane handover_ms stack_ms longest_changeover_ms last_lift",
@@ -65,8 +73,11 @@ VISIT = row_type(
     "first_zone_hold"  # rows of this table that repeat its hold on each node near its own
 )
 LIFT = row_type("rail crane start_ms end_ms visit earlier", "position_m")
-STOP = row_type("place ready_ms floor_ms")
-"""The last stop of a search is where to park. It cannot be served before `floor_ms`."""
+STOP = row_type("place ready_ms floor_ms driving")
+"""The last stop of a search is where to park. It cannot be served before `floor_ms`.
+
+`driving` is for the way there.
+"""
 
 LABEL = row_type(
     "node stage "  # the stage is the number of stops already served
@@ -93,15 +104,17 @@ class Traffic(NamedTuple):
     nodes: Table
     near: Table
     links: Table
+    """By class of roads and link."""
     places: Table
     approaches: Table
+    """By class of roads and row."""
     effort_after: Table
-    """By place and link: the least effort from the end of that link to the place."""
+    """By class, place and link: the least effort from the end of that link to the place."""
     distance_ms: Table
-    """By place and node."""
+    """By class, place and node."""
     parking_effort: Table
     """By node and place: how unwelcome the way to a slot is, and the way back to work."""
-    body: Table
+    drivings: Table
     rails: Table
     cranes: Table
     visits: Table

@@ -1,6 +1,7 @@
 """Whose turn it is: when a job is ready, and which jobs must let another go first."""
 
 from controller.planning.kernel.jit import inlined
+from controller.planning.kernel.pace import least_ms
 from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
 
@@ -64,14 +65,36 @@ def soonest_due_ms(schedule: Schedule) -> int:
 
 
 @inlined
+def driving_of(traffic: Traffic, vehicle: Row) -> Row:
+    return traffic.drivings[vehicle.loaded if vehicle.is_laden else vehicle.empty]
+
+
+@inlined
+def drive_ms(schedule: Schedule, driving: Row, place: int, node: int) -> int:
+    """From a node to a place on empty roads, or NEVER."""
+    return least_ms(driving, schedule.drive_ms[driving.roads, place, node])
+
+
+@inlined
+def longer_carry_ms(traffic: Traffic, schedule: Schedule, job: Row, vehicle: Row) -> int:
+    """How much longer than the fleet's mean a vehicle carries a box. NEVER if it has no way."""
+    if job.vehicle != NONE:
+        return 0
+    loaded = traffic.drivings[vehicle.loaded]
+    own_ms = drive_ms(schedule, loaded, job.drop, traffic.places[job.pickup].node)
+    return int(NEVER if own_ms >= NEVER else own_ms + 2 * loaded.start_ms - job.carry_ms)
+
+
+@inlined
 def arrival_ms(traffic: Traffic, schedule: Schedule, job: Row, index: int) -> int:
     """When a vehicle could stand ready for a job on empty roads: NEVER or later, if it may not."""
     vehicle = schedule.vehicles[index]
     may_take = not vehicle.is_laden if job.vehicle == NONE else job.vehicle == index
     if not may_take or schedule.barred[job.pickup, index]:
         return int(NEVER)
-    drive_ms = schedule.drive_ms[job.pickup, vehicle.node]
-    return int(vehicle.free_ms + drive_ms + 2 * traffic.body[0].start_ms * (drive_ms > 0))
+    driving = driving_of(traffic, vehicle)
+    way_ms = drive_ms(schedule, driving, job.pickup, vehicle.node)
+    return int(vehicle.free_ms + way_ms + 2 * driving.start_ms * (way_ms > 0))
 
 
 @inlined
@@ -82,7 +105,7 @@ def has_time_to_park(
     is_there = vehicle.node == traffic.places[job.pickup].node
     if is_there and by_ms - vehicle.free_ms <= 2 * job.cycle_ms:
         return False  # it has brought a box, and stays under the crane for the next
-    last = traffic.visits[vehicle.end - 1]
-    drive_ms = schedule.drive_ms[job.pickup, last.node] + 3 * traffic.body[0].start_ms
-    arrive_ms = max(last.arrive_ms, vehicle.free_ms) + drive_ms
+    last, driving = traffic.visits[vehicle.end - 1], driving_of(traffic, vehicle)
+    way_ms = drive_ms(schedule, driving, job.pickup, last.node) + 3 * driving.start_ms
+    arrive_ms = max(last.arrive_ms, vehicle.free_ms) + way_ms
     return bool(arrive_ms + schedule.weights[0].park_margin_ms <= by_ms)

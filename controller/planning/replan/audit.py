@@ -12,7 +12,7 @@ from controller.planning.replan import sequences
 from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, RailId, VehicleId
-from twin.routes import Handover, Route, node_holds
+from twin.routes import Handover, Lift, Route, node_holds
 from twin.site.rail import Rail
 from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
@@ -37,6 +37,7 @@ def audit(
     for fault in chain(
         _route_faults(terminal, snapshot, routes),
         _barrier_faults(terminal, snapshot, routes),
+        _access_faults(terminal, snapshot, routes),
         _ground_faults(terminal, snapshot, routes),
         *(_crane_faults(terminal.rails[rail], snapshot, own) for rail, own in lifts.items()),
         *(_changeover_faults(terminal.rails[rail], own) for rail, own in lifts.items()),
@@ -89,6 +90,21 @@ def _barrier_faults(
                 yield f"{name} would drive into the obstacle at node {there.node}"
             if other := pinned_at.get(there.node):
                 yield f"{name} would meet {other}, which cannot move, at node {there.node}"
+
+
+def _access_faults(
+    terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
+) -> Iterator[str]:
+    if not any(driving.barred for driving in terminal.drivings):
+        return
+    for name, route in routes.items():
+        vehicle = snapshot.vehicles[name]
+        loaded = vehicle.load is not None
+        for number, (here, there) in enumerate(pairwise(route), start=1):
+            loaded = here.handovers[-1].lift is Lift.PICKUP if here.handovers else loaded
+            barred = terminal.driving(name, loaded=loaded).barred
+            if number >= vehicle.released and (here.node, there.node) in barred:
+                yield f"{name} would drive over {here.node}>{there.node}, which is barred to it"
 
 
 def _ground_faults(

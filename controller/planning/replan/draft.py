@@ -2,25 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise, takewhile
-from statistics import fmean
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Fork, Stop
 from controller.planning.replan.snapshot import Snapshot
+from controller.planning.routing.drivings import paced_ms
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit, node_holds
+from twin.site.driving import Driving
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
-
-HEAD_START_MS = 30_000
-"""A slow fleet may end a planned wait this much sooner, where the passing order allows it."""
-SLOW_PACE = 1.03
-
-
-def head_start_ms(snapshot: Snapshot) -> int:
-    """Routes are searched at nominal speed, so a slow vehicle that leaves just in time is late."""
-    paces = [vehicle.pace for vehicle in snapshot.vehicles.values() if len(vehicle.route) > 1]
-    return HEAD_START_MS if paces and fmean(paces) >= SLOW_PACE else 0
 
 
 def handovers_in(visits: Sequence[Visit]) -> list[Handover]:
@@ -48,14 +39,14 @@ class Draft:
         self.routes, self.trucks = dict(routes), trucks
         released = {name: snapshot.vehicles[name].released for name in routes}
         barriers = snapshot.closed_links, snapshot.obstacles
+        paces = {name: snapshot.vehicles[name].pace for name in routes}
         self.board = planner.board(
-            snapshot.now_ms, routes, released, snapshot.cranes, *barriers, trucks
+            snapshot.now_ms, routes, released, snapshot.cranes, *barriers, trucks, paces
         )
         self._final = {
             name: last_final_visit(snapshot, name, route) for name, route in routes.items()
         }
         self._spent_before_s = spent_s
-        self.head_start_ms = head_start_ms(snapshot)
 
     @property
     def spent_s(self) -> float:
@@ -65,7 +56,7 @@ class Draft:
         """The first place and time from which the vehicle's route may change."""
         outlook = self.snapshot.vehicles[vehicle]
         free_ms = max(self.snapshot.adoption_ms, outlook.leaves_ms)
-        return Fork(self._final[vehicle], free_ms + self.terminal.lead_ms)
+        return Fork(self._final[vehicle], free_ms + self.terminal.type_of(vehicle).lead_ms)
 
     def fork_after_work(self, vehicle: VehicleId) -> Fork:
         fork = self.fork(vehicle)
@@ -75,11 +66,15 @@ class Draft:
     def open_handovers(self, vehicle: VehicleId) -> list[Handover]:
         return handovers_in(self.routes[vehicle][self._final[vehicle] + 1 :])
 
-    def box_left_on(self, vehicle: VehicleId) -> TaskId | None:
-        """The box that the vehicle would still carry at the end of its route."""
-        if planned := handovers_in(self.routes[vehicle]):
+    def box_left_on(self, vehicle: VehicleId, visits: int | None = None) -> TaskId | None:
+        """The box that the vehicle would still carry after so many visits, or all of its route."""
+        if planned := handovers_in(self.routes[vehicle][:visits]):
             return planned[-1].task if planned[-1].lift is Lift.PICKUP else None
         return self.snapshot.vehicles[vehicle].load
+
+    def driving(self, vehicle: VehicleId) -> Driving:
+        """How the vehicle would drive on from the end of its route."""
+        return self.terminal.driving(vehicle, loaded=self.box_left_on(vehicle) is not None)
 
     def stop(self, task: TaskId, lift: Lift) -> Stop:
         job = self.snapshot.under_way[task]
@@ -98,7 +93,8 @@ class Draft:
     def reroute(
         self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop], park_at: NodeId | None = None
     ) -> bool:
-        found = self.board.reroute(vehicle, fork, stops, park_at)
+        loaded = self.box_left_on(vehicle, fork.visit + 1) is not None
+        found = self.board.reroute(vehicle, fork, stops, park_at, loaded=loaded)
         if found:
             self.read_back(vehicle)
         return found
@@ -108,16 +104,18 @@ class Draft:
 
         The vehicle leaves once everybody else has passed, and the move is final for this draft.
         """
-        terminal, route = self.terminal, self.routes[vehicle]
+        terminal, route, driving = self.terminal, self.routes[vehicle], self.driving(vehicle)
+        pace, loaded = self.snapshot.vehicles[vehicle].pace, self.box_left_on(vehicle) is not None
         ground = {near for node in path for near in (node, *terminal.neighbours[node])}
         others = (other for name, other in self.routes.items() if name != vehicle)
         holds = (hold for other in others for hold in node_holds(other))
         clear_ms = max((until_ms for node, _, until_ms in holds if node in ground), default=0)
         ready_ms = self.board.ready_ms(vehicle, self.fork(vehicle))
-        at_ms = max(ready_ms, clear_ms + terminal.lead_ms) + 2 * terminal.start_ms
+        at_ms = max(ready_ms, clear_ms + driving.lead_ms) + 2 * pace.start_ms(driving)
         visits, before = [*route[:-1], route[-1]._replace(depart_ms=at_ms)], None
         for here, there in pairwise([route[-1].node, *path]):
-            at_ms, before = at_ms + terminal.leg_ms(before, here, there), here
+            at_ms += paced_ms(terminal.leg_ms(before, here, there, driving), pace.of(loaded=loaded))
+            before = here
             visits.append(Visit(there, at_ms, at_ms))
         self.put(vehicle, (*visits[:-1], visits[-1]._replace(depart_ms=FOREVER)))
         self._final[vehicle] = len(visits) - 1
@@ -135,16 +133,13 @@ class Draft:
         unchanged = {
             _booking(handover): handover for handover in handovers_in(old[kept : kept + 1])
         }
-        planned = (_as_planned(visit, unchanged, self.terminal.start_ms) for visit in new[kept:])
-        self.routes[vehicle] = (*old[:kept], *map(self._with_head_start, planned))
-
-    def _with_head_start(self, visit: Visit) -> Visit:
-        if not (visit.not_before_ms and self.head_start_ms):
-            return visit
-        soonest_ms = min(self.snapshot.adoption_ms, visit.not_before_ms)
-        return visit._replace(
-            not_before_ms=max(visit.not_before_ms - self.head_start_ms, soonest_ms)
-        )
+        pace = self.snapshot.vehicles[vehicle].pace
+        start_ms = {
+            lift: pace.start_ms(self.terminal.driving(vehicle, loaded=lift is Lift.PICKUP))
+            for lift in Lift
+        }
+        planned = (_as_planned(visit, unchanged, start_ms) for visit in new[kept:])
+        self.routes[vehicle] = (*old[:kept], *planned)
 
 
 def _booking(handover: Handover) -> Handover:
@@ -155,7 +150,9 @@ def _timing(visit: Visit) -> tuple[str, int, int, int]:
     return visit.node, visit.arrive_ms, visit.depart_ms, len(visit.handovers)
 
 
-def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover], start_ms: int) -> Visit:
+def _as_planned(
+    visit: Visit, unchanged: Mapping[Handover, Handover], start_ms: Mapping[Lift, int]
+) -> Visit:
     if visit.depart_ms == visit.arrive_ms:
         return Visit(visit.node, visit.arrive_ms, visit.depart_ms)
     handovers = tuple(
@@ -164,7 +161,7 @@ def _as_planned(visit: Visit, unchanged: Mapping[Handover, Handover], start_ms: 
     )
     # A vehicle that leaves as soon as its crane is done needs no time of its own.
     waits = visit.depart_ms < FOREVER and not (
-        handovers and handovers[-1].end_ms + start_ms >= visit.depart_ms
+        handovers and handovers[-1].end_ms + start_ms[handovers[-1].lift] >= visit.depart_ms
     )
     return Visit(
         visit.node, visit.arrive_ms, visit.depart_ms, handovers, visit.depart_ms if waits else 0

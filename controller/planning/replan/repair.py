@@ -128,18 +128,12 @@ def try_better_route(draft: Draft, vehicle: VehicleId, in_turn_ms: Mapping[TaskI
         return False
     after = handovers_in(draft.routes[vehicle])[-len(stops) :]
     pairs = list(zip(before, after, strict=True))
-    gain_ms = max(was.start_ms - _at_its_pace_ms(draft, vehicle, now) for was, now in pairs)
+    gain_ms = max(was.start_ms - now.start_ms for was, now in pairs)
     is_none_later = all(now.start_ms <= was.start_ms for was, now in pairs)
     if is_none_later and gain_ms >= WORTH_A_NEW_ROUTE_MS + draft.terminal.start_ms:
         return True
     draft.put(vehicle, old)
     return False
-
-
-def _at_its_pace_ms(draft: Draft, vehicle: VehicleId, handover: Handover) -> float:
-    """The old route is timed at the vehicle's own pace, so a new one must be judged at it too."""
-    now_ms = draft.snapshot.now_ms
-    return now_ms + (handover.start_ms - now_ms) * draft.snapshot.vehicles[vehicle].pace
 
 
 def _turn_ms(draft: Draft, handover: Handover, in_turn_ms: Mapping[TaskId, int]) -> int:

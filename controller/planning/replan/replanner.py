@@ -67,8 +67,6 @@ class Replanner:
             placement = self.place_work(draft, self._budget_left(snapshot, spent_s))
 
         routes, trucks = draft.routes, draft.trucks
-        if draft.head_start_ms and snapshot.backlog is not None:
-            routes, trucks = retime(terminal, snapshot, routes, trucks)
         audit(terminal, snapshot, routes, trucks)
         routes = {name: routes.get(name) or _held_only(v) for name, v in snapshot.vehicles.items()}
         itineraries = (

@@ -10,8 +10,10 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from controller.passing_order import Itinerary, PassingOrder, Turn
 from controller.planning.replan.snapshot import Snapshot
+from controller.planning.routing.drivings import paced_ms
 from twin.names import NodeId, RailId, VehicleId
-from twin.routes import Handover, Route, Visit
+from twin.routes import Handover, Lift, Route, Visit
+from twin.site.driving import Driving
 from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
 
@@ -75,10 +77,13 @@ class _Pass:
         terminal, route, visits = self._terminal, self._routes[name], self._visits[name]
         vehicle = self._snapshot.vehicles[name]
         arrive_ms, ready_ms = min(route[0].arrive_ms, vehicle.leaves_ms), vehicle.leaves_ms
-        before, is_at_rest = None, vehicle.released == 1
+        before, is_at_rest, loaded = None, vehicle.released == 1, vehicle.load is not None
+        driving, pace = terminal.driving(name, loaded=loaded), vehicle.pace
         for i, (here, _, _, handovers, not_before_ms) in enumerate(route):
             if handovers:
-                ready_ms += 0 if is_at_rest else terminal.start_ms
+                ready_ms += 0 if is_at_rest else pace.start_ms(driving)
+                loaded = handovers[-1].lift is Lift.PICKUP
+                driving = terminal.driving(name, loaded=loaded)
                 is_at_rest, planned, handovers = True, handovers, _never(route[i]).handovers
                 for j, handover in enumerate(planned):
                     visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
@@ -89,18 +94,20 @@ class _Pass:
                 return
             there = route[i + 1].node
             if i + 1 >= vehicle.released:
-                while (cause := self._in_the_way(Turn(name, i + 1), here, there)) is not False:
+                turn = Turn(name, i + 1)
+                while (cause := self._in_the_way(turn, driving, here, there)) is not False:
                     visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
                     yield cause
-                ready_ms += terminal.start_ms if is_at_rest else 0
+                ready_ms += pace.start_ms(driving) if is_at_rest else 0
                 ready_ms = max(
-                    ready_ms, not_before_ms, self._free_ms(name, there) + terminal.lead_ms
+                    ready_ms, not_before_ms, self._free_ms(name, there) + driving.lead_ms
                 )
             visits[i:] = [Visit(here, arrive_ms, ready_ms, handovers, not_before_ms)]
             if i == 0 and vehicle.released > 1:
                 arrive_ms = vehicle.due_ms
             else:
-                arrive_ms = ready_ms + round(terminal.leg_ms(before, here, there) * vehicle.pace)
+                leg_ms = terminal.leg_ms(before, here, there, driving)
+                arrive_ms = ready_ms + paced_ms(leg_ms, pace.of(loaded=loaded))
             self._leave(Turn(name, i), here, arrive_ms)
             ready_ms, before, is_at_rest = arrive_ms, here, False
 
@@ -113,8 +120,11 @@ class _Pass:
         self._ready += self._waiting.pop(handover.station.rail, ())
         return timed
 
-    def _in_the_way(self, turn: Turn, here: NodeId, there: NodeId) -> _Cause | Literal[False]:
-        if there in self._snapshot.obstacles or (here, there) in self._snapshot.closed_links:
+    def _in_the_way(
+        self, turn: Turn, driving: Driving, here: NodeId, there: NodeId
+    ) -> _Cause | Literal[False]:
+        link, snapshot = (here, there), self._snapshot
+        if there in snapshot.obstacles or link in snapshot.closed_links or link in driving.barred:
             return None
         return self._order.before(there, turn) or False
 

@@ -7,6 +7,7 @@ from controller.passing_order import PassingOrder
 from controller.planning.problem import CraneOutlook, Job, Stop
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Route
+from twin.site.driving import Pace
 from twin.site.trolley import Trolley, TrolleyState
 
 
@@ -34,7 +35,7 @@ class VehicleOutlook(NamedTuple):
     """When it left the route's first node or, if it is still there, the earliest that it can."""
     due_ms: int
     """If it has left: when it is now expected at the second node."""
-    pace: float
+    pace: Pace
     load: TaskId | None
     """The box that it has once any lift now running is over."""
     pinned: bool

@@ -2,18 +2,21 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.routing import lift_alone
 from controller.planning.kernel.routing import route as find_route
-from controller.planning.kernel.tables import NEVER, NONE, Traffic
+from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Traffic
 from controller.planning.problem import CraneOutlook, Fork, Stop
+from controller.planning.routing.drivings import Drivings
 from controller.planning.routing.kernel_tables import KernelTables, Rows, with_labels
 from controller.planning.routing.road_costs import Detours, RoadCosts
 from twin.names import CraneId, LinkId, NodeId, VehicleId
-from twin.routes import Handover, Route, Visit
+from twin.routes import Handover, Lift, Route, Visit
+from twin.site.driving import Pace
 from twin.station import Station
 
 WORK_PER_S = 1_500_000
@@ -36,6 +39,7 @@ class Board:
         closed_links: Collection[LinkId] = (),
         obstacles: Collection[NodeId] = (),
         lifts: Sequence[Handover] = (),
+        paces: Mapping[VehicleId, Pace] = MappingProxyType({}),
     ) -> None:
         self.road_costs, self.network = road_costs, road_costs.network
         self.now_ms = now_ms
@@ -47,6 +51,7 @@ class Board:
         self._released = dict(released)
         self._lifts = tuple(lifts)
         self._stale = dict(routes)
+        self._paces = paces
 
     @property
     def spent_s(self) -> float:
@@ -61,19 +66,29 @@ class Board:
         self.routes[vehicle] = self._stale[vehicle] = route
 
     def reroute(
-        self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop], park_at: NodeId | None = None
+        self,
+        vehicle: VehicleId,
+        fork: Fork,
+        stops: Sequence[Stop],
+        park_at: NodeId | None = None,
+        *,
+        loaded: bool = False,
     ) -> bool:
         """Routes on from the fork through the stops to a free slot. False: nothing has changed.
 
-        `park_at` names the slot or charger in which the route must end.
+        `park_at` names the slot or charger in which the route must end. `loaded` says whether the
+        vehicle has a box at the fork, which only counts if there is no stop to show it.
         """
         kept, ready_ms = self.routes[vehicle][: fork.visit + 1], self.ready_ms(vehicle, fork)
-        if self._is_cut_off(kept[-1].node, stops, park_at):
+        loads = [stop.lift is Lift.DROP for stop in stops]
+        loads.append(stops[-1].lift is Lift.PICKUP if stops else loaded)
+        drivings = [self.drivings.row(vehicle, loaded=load) for load in loads]
+        if self._is_cut_off(kept[-1].node, stops, park_at, drivings):
             return False
         rows = self.rows(vehicle)
         dropped = rows.lifts[sum(len(visit.handovers) for visit in kept) :]
         self._tables.set_lifts(dropped, booked=False)
-        found = self._search(rows.visits[fork.visit :], ready_ms, stops, park_at)
+        found = self._search(rows.visits[fork.visit :], ready_ms, stops, park_at, drivings)
         self._tables.set_lifts(dropped, booked=True)
         if found:
             self.replace_tail(vehicle, fork.visit, self.traffic, found, stops)
@@ -98,10 +113,13 @@ class Board:
         self._tables.write_lifts([handover])
         return handover
 
-    def has_road(self, start: NodeId, goal: NodeId | None) -> bool:
-        """Whether open roads lead to a station, slot or charger. None stands for any to park at."""
-        network = self.network
-        drive_ms = self.detours.drive_ms[:, network.node_index[start]]
+    def has_road(self, start: NodeId, goal: NodeId | None, driving: int = NOMINAL) -> bool:
+        """Whether open roads lead to a station, slot or charger. None stands for any to park at.
+
+        `driving` is a row of `drivings`, for the links that are barred to it.
+        """
+        network, roads = self.network, self.drivings.table["roads"][driving]
+        drive_ms = self.detours.drive_ms[roads, :, network.node_index[start]]
         if goal is None:
             return bool(drive_ms[len(network.place_index) :].min(initial=NEVER) < NEVER)
         places = network.place_index if goal in network.place_index else network.parking_index
@@ -140,12 +158,18 @@ class Board:
         return self._loaded().traffic
 
     @cached_property
+    def drivings(self) -> Drivings:
+        return Drivings(self.network, self.routes, self._paces)
+
+    @cached_property
     def detours(self) -> Detours:
         return self.road_costs.detours(self.closed_links, self.obstacles)
 
     @cached_property
     def _tables(self) -> KernelTables:
-        loaded = KernelTables(self.road_costs, self.detours, self._cranes, self.obstacles)
+        loaded = KernelTables(
+            self.road_costs, self.detours, self._cranes, self.obstacles, self.drivings.table
+        )
         loaded.write_lifts(self._lifts)
         return loaded
 
@@ -155,19 +179,28 @@ class Board:
             self._stale = {}
         return self._tables
 
-    def _is_cut_off(self, node: NodeId, stops: Sequence[Stop], park_at: NodeId | None) -> bool:
+    def _is_cut_off(
+        self, node: NodeId, stops: Sequence[Stop], park_at: NodeId | None, drivings: list[int]
+    ) -> bool:
         """A search would find that out too, but only after trying every road."""
         starts = [node, *(stop.station.node for stop in stops)]
         return park_at in self.obstacles or not all(
-            map(self.has_road, starts, [*starts[1:], park_at])
+            map(self.has_road, starts, [*starts[1:], park_at], drivings)
         )
 
     def _search(
-        self, tail: range, ready_ms: int, stops: Sequence[Stop], park_at: NodeId | None
+        self,
+        tail: range,
+        ready_ms: int,
+        stops: Sequence[Stop],
+        park_at: NodeId | None,
+        drivings: list[int],
     ) -> Rows | None:
         loaded, network = self._tables, self.network
-        wanted = [(network.place_index[s.station.node], s.ready_ms, 0) for s in stops]
-        loaded.traffic = loaded.traffic._replace(stops=np.array([*wanted, (0, 0, 0)], tables.STOP))
+        wanted = [(network.place_index[s.station.node], s.ready_ms, 0, 0) for s in stops]
+        stop_table = np.array([*wanted, (0, 0, 0, 0)], tables.STOP)
+        stop_table["driving"] = drivings
+        loaded.traffic = loaded.traffic._replace(stops=stop_table)
         loaded.make_room(0, len(stops))
         tally = loaded.traffic.tally[0]
         visits, lifts = int(tally["visits"]), int(tally["lifts"])

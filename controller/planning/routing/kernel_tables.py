@@ -35,6 +35,7 @@ class KernelTables:
         detours: Detours,
         outlooks: Mapping[CraneId, CraneOutlook],
         obstacles: Collection[NodeId],
+        drivings: Table,
     ) -> None:
         self._network = network = road_costs.network
         self.rows: dict[VehicleId, Rows] = {}
@@ -56,7 +57,7 @@ class KernelTables:
             effort_after=road_costs.effort_after,
             distance_ms=road_costs.distance_ms,
             parking_effort=road_costs.parking_effort,
-            body=network.body,
+            drivings=drivings,
             rails=copied(network.rails),
             cranes=cranes,
             visits=np.empty(0, tables.VISIT),
@@ -74,7 +75,11 @@ class KernelTables:
             set_holds(self.traffic.nodes, self.traffic.visits, *_ends(old.visits), False)
             self.set_lifts(old.lifts, booked=False)
         handovers = [[h for v in route for h in v.handovers] for route in routes.values()]
-        row = self._write_visits(list(routes.values()), [released.get(v, 1) for v in routes])
+        row = self._write_visits(
+            list(routes.values()),
+            [released.get(v, 1) for v in routes],
+            [self._network.terminal.type_of(v).lead_ms for v in routes],
+        )
         lift = self.write_lifts(chain.from_iterable(handovers))
         for (vehicle, route), own in zip(routes.items(), handovers, strict=True):
             self.rows[vehicle] = Rows(range(row, row + len(route)), range(lift, lift + len(own)))
@@ -111,7 +116,9 @@ class KernelTables:
             traffic = traffic._replace(lifts=copied(traffic.lifts[:used_lifts], size))
         self.traffic = traffic
 
-    def _write_visits(self, routes: Sequence[Route], released: Sequence[int]) -> int:
+    def _write_visits(
+        self, routes: Sequence[Route], released: Sequence[int], leads_ms: Sequence[int]
+    ) -> int:
         network, visits = self._network, list(chain.from_iterable(routes))
         names = map(attrgetter("node"), visits)
         nodes = np.fromiter(map(network.node_index.__getitem__, names), np.int64, len(visits))
@@ -132,7 +139,7 @@ class KernelTables:
         ends = lengths.cumsum()
         number = np.arange(len(visits)) - np.repeat(ends - lengths, lengths)
         rows["is_first"] = number == 0
-        rows["held_from_ms"][1:] = rows["depart_ms"][:-1] - network.terminal.lead_ms
+        rows["held_from_ms"][1:] = rows["depart_ms"][:-1] - np.repeat(leads_ms, lengths)[1:]
         rows["held_from_ms"][number < np.repeat(np.maximum(released, 1), lengths)] = ALWAYS
         rows["held_until_ms"][:-1] = rows["arrive_ms"][1:]
         rows["held_until_ms"][ends - 1] = NEVER

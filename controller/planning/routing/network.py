@@ -7,9 +7,11 @@ import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.tables import NONE, Table
+from controller.planning.routing.road_classes import road_classes
 from twin.errors import InputError
 from twin.names import LinkId, NodeId
 from twin.site.body import CURVE_DEGREES
+from twin.site.driving import Driving
 from twin.site.terminal import Rail, Terminal
 
 _MOST_EXITS = 62
@@ -36,9 +38,9 @@ class Network:
         """Of the slots and chargers, which follow the stations in `places`."""
         self.quay_places = [self.place_index[s.node] for s in terminal.quay_cranes.values()]
 
-        curve_ms = terminal.body.curve_ms if terminal.body else 0
-        self.body = np.array([(terminal.lead_ms, terminal.start_ms, curve_ms)], tables.BODY)
+        self.classes, self.class_of = road_classes(terminal)
         self.links = self._link_table()
+        self.class_links = np.stack([self._links_for(driving) for driving in self.classes])
         self.nodes, self.near = self._node_tables()
         self.places, self.approaches = self._place_tables(parking)
         self.rails = self._rail_table()
@@ -71,6 +73,13 @@ class Network:
         links["is_open"] = True
         return links
 
+    def _links_for(self, driving: Driving) -> Table:
+        links, roads = self.links.copy(), self.terminal.roads
+        links["travel_ms"] = [driving.travel_ms(roads.links[link]) for link in self.link_ids]
+        links["effort"] = links["travel_ms"] << tables.TURN_BITS
+        links["is_open"] = [link not in driving.barred for link in self.link_ids]
+        return links
+
     def _node_tables(self) -> tuple[Table, Table]:
         nodes, links = np.zeros(len(self.node_ids), tables.NODE), self.links
         numbers = np.arange(len(nodes))
@@ -81,7 +90,6 @@ class Network:
         for field, side in (("enter_ms", "end"), ("leave_ms", "start")):
             nodes[field] = links["travel_ms"].max(initial=0)
             np.minimum.at(nodes[field], links[side], links["travel_ms"])
-        nodes["enter_ms"] += self.terminal.lead_ms
         nodes["is_slot"] = [node in self.slots for node in self.node_ids]
         nodes["is_private"][[self.node_index[node] for node in self.chargers]] = True
         nodes["last_hold"] = NONE
@@ -95,16 +103,19 @@ class Network:
 
     def _place_tables(self, parking: list[NodeId]) -> tuple[Table, Table]:
         places = []
-        approaches: list[tuple[int, int]] = []
+        approaches: list[list[tuple[int, int]]] = [[] for _ in self.classes]
         for node, station in self.terminal.stations.items():
-            first = len(approaches)
-            approaches += self._single_lane_to(node)
+            first = len(approaches[0])
+            for own, driving in zip(approaches, self.classes, strict=True):
+                own += self._single_lane_to(node, driving)
             rail = self.rail_index[station.rail]
-            places.append((self.node_index[node], rail, first, len(approaches), station.position_m))
+            places.append(
+                (self.node_index[node], rail, first, len(approaches[0]), station.position_m)
+            )
         places += [(self.node_index[node], NONE, 0, 0, 0.0) for node in parking]
         return np.array(places, tables.PLACE), np.array(approaches, tables.APPROACH)
 
-    def _single_lane_to(self, node: NodeId) -> list[tuple[int, int]]:
+    def _single_lane_to(self, node: NodeId, driving: Driving) -> list[tuple[int, int]]:
         """The nodes that every way to `node` ends with, each with the time from there."""
         graph, lane = self.terminal.roads.graph, [node]
         while len(before := list(graph.predecessors(lane[-1]))) == 1 and before[0] not in lane:
@@ -113,7 +124,7 @@ class Network:
         befores = lane[2:] if self.terminal.body else [*lane[2:], None]
         approaches, to_go_ms = [], 0
         for came_from, here, there in zip(befores, lane[1:], lane, strict=False):
-            to_go_ms += self.terminal.leg_ms(came_from, here, there)
+            to_go_ms += self.terminal.leg_ms(came_from, here, there, driving)
             approaches.append((self.node_index[here], to_go_ms))
         return approaches[::-1]
 

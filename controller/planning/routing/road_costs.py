@@ -1,6 +1,7 @@
 """What is known of the roads before any search: distances, busy nodes, and what is cut off."""
 
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import networkx as nx
@@ -8,7 +9,7 @@ import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.distances import measure_roads
-from controller.planning.kernel.tables import NEVER, NONE, TURN_BITS, Table
+from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, TURN_BITS, Table
 from controller.planning.routing.network import Network
 from twin.names import LinkId, NodeId
 from twin.site.terminal import Terminal
@@ -32,21 +33,24 @@ class Detours(NamedTuple):
     links: Table
     tolled_links: Table
     drive_ms: Table
-    """By place and node: the time on open roads, or NEVER if no way is left."""
+    """By class of roads, place and node: the time on open roads, or NEVER if no way is left."""
 
 
 class RoadCosts:
-    """Plans go by the tolled efforts, to keep out of the way. A repair goes by the plain ones."""
+    """Plans go by the tolled efforts, to keep out of the way. A repair goes by the plain ones.
+
+    Efforts and distances are by class of roads first. No measured pace is in them.
+    """
 
     def __init__(self, terminal: Terminal) -> None:
         self.network = network = Network(terminal)
         stations, everywhere = range(len(network.place_index)), range(len(network.places))
-        self.effort_after, self.distance_ms = self._measure(network.links, everywhere)
+        self.effort_after, self.distance_ms = self._measure(network.class_links, everywhere)
 
-        self._tolled_links = tolled = network.links.copy()
+        self._tolled_links = tolled = network.class_links.copy()
         under_crane = np.isin(tolled["start"], network.places["node"][network.quay_places])
         tolled["effort"] += under_crane * (QUAY_TOLL_MS << TURN_BITS)
-        network.nodes["traffic"], self.longest_way = self._expected_traffic(tolled)
+        network.nodes["traffic"], self.longest_way = self._expected_traffic(tolled[NOMINAL])
         """The most nodes on a way between the quay and the yard."""
         busy = network.nodes["traffic"][tolled["start"]] / max(network.nodes["traffic"].max(), 1)
         tolled["effort"] += (busy * BUSY_TOLL_TURNS).astype(np.int64)
@@ -57,26 +61,31 @@ class RoadCosts:
         slots = everywhere[len(stations) :]
         parking_after, parking_ms = self._measure(parking, [*slots, *network.quay_places])
         for efforts in (self.effort_after, self.tolled_effort_after):
-            efforts[slots] = parking_after[slots]
-        self.parking_effort = self._parking_effort(parking_ms)
+            efforts[:, slots] = parking_after[:, slots]
+        self.parking_effort = self._parking_effort(parking_ms[NOMINAL])
 
-        between = self.distance_ms[: len(stations), network.places["node"]]
+        between = self.distance_ms[:, : len(stations), network.places["node"]]
         self.longest_drive_ms = int(between[between < NEVER].max(initial=1))
-        to_quay = self.distance_ms[network.quay_places][:, network.places["node"][stations]]
+        to_quay = self.distance_ms[NOMINAL][network.quay_places][
+            :, network.places["node"][stations]
+        ]
         self.typical_drive_ms = int(np.median(to_quay[to_quay < NEVER])) if to_quay.size else 1
+        self.stretch = np.array([_stretch(own, between[NOMINAL]) for own in between])
+        """By class of roads: its driving times over the nominal ones, on average."""
         self.detours = lru_cache(maxsize=4)(self._detours)
 
     def _measure(self, links: Table, places: range | list[int]) -> tuple[Table, Table]:
-        network = self.network
-        nodes, curve_ms = network.nodes, network.body["curve_ms"][0]
-        effort_after = np.full((len(network.places), len(links)), NEVER)
-        distance_ms = np.full((len(network.places), len(nodes)), NEVER)
+        """`links` are by class of roads, and may be those of the first classes only."""
+        network, nodes = self.network, self.network.nodes
+        effort_after = np.full((len(links), len(network.places), len(network.links)), NEVER)
+        distance_ms = np.full((len(links), len(network.places), len(nodes)), NEVER)
         exits = nodes["end_link"] - nodes["first_link"]
-        queue = np.empty(len(links) * (exits.max() + 1) + 1, tables.QUEUED)
+        queue = np.empty(len(network.links) * (exits.max() + 1) + 1, tables.QUEUED)
         tally = np.zeros(1, tables.TALLY)
-        for place in places:
-            goal, found = network.places["node"][place], (effort_after[place], distance_ms[place])
-            measure_roads(nodes, links, goal, curve_ms, *found, queue, tally)
+        for roads, place in product(range(len(links)), places):
+            goal, curve_ms = network.places["node"][place], network.classes[roads].curve_ms
+            found = effort_after[roads, place], distance_ms[roads, place]
+            measure_roads(nodes, links[roads], goal, curve_ms, *found, queue, tally)
         return effort_after, distance_ms
 
     def _expected_traffic(self, links: Table) -> tuple[Table, int]:
@@ -85,7 +94,7 @@ class RoadCosts:
         quay = network.quay_places
         yard = [place for place in network.place_index.values() if place not in quay]
         sample = yard[:: len(yard) // _SAMPLED_STATIONS | 1]
-        effort_after, _ = self._measure(links, [*quay, *sample])
+        (effort_after,), _ = self._measure(links[np.newaxis], [*quay, *sample])
         passes, longest = np.ones(len(network.nodes), np.int64), 1
         for goals, starts in ((quay, sample), (sample, quay)):
             for goal in goals:
@@ -114,19 +123,27 @@ class RoadCosts:
         """An obstacle can be left but not entered. The nodes near one must be listed too."""
         network = self.network
         if not closed and not obstacles:
-            return Detours(network.links, self._tolled_links, self.distance_ms)
-        links, tolled = network.links.copy(), self._tolled_links.copy()
-        links["is_open"] = tolled["is_open"] = [
-            link not in closed and link[1] not in obstacles for link in network.link_ids
-        ]
-        group, leads_to = _connections(links[links["is_open"] != 0], len(network.nodes))
-        has_way = leads_to[:, group[network.places["node"]]].T[:, group]
+            return Detours(network.class_links, self._tolled_links, self.distance_ms)
+        links, tolled = network.class_links.copy(), self._tolled_links.copy()
+        is_open = [link not in closed and link[1] not in obstacles for link in network.link_ids]
+        links["is_open"] = tolled["is_open"] = links["is_open"] & is_open
+        ways: dict[frozenset[LinkId], Table] = {}
+        for driving, own in zip(network.classes, links, strict=True):
+            if driving.barred not in ways:
+                group, leads_to = _connections(own[own["is_open"] != 0], len(network.nodes))
+                ways[driving.barred] = leads_to[:, group[network.places["node"]]].T[:, group]
+        has_way = np.stack([ways[driving.barred] for driving in network.classes])
         return Detours(links, tolled, np.where(has_way, self.distance_ms, NEVER))
 
 
 @lru_cache(maxsize=4)
 def road_costs_of(terminal: Terminal) -> RoadCosts:
     return RoadCosts(terminal)
+
+
+def _stretch(own_ms: Table, nominal_ms: Table) -> float:
+    has_way = own_ms < NEVER
+    return float(max(own_ms[has_way].sum(), 1) / max(nominal_ms[has_way].sum(), 1))
 
 
 def _next_nodes(links: Table, effort_after: Table, node_count: int) -> Table:

@@ -7,9 +7,10 @@ import numpy as np
 
 from controller.planning.bound import turnover_ms
 from controller.planning.kernel import schedule_tables
-from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table
+from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Table
 from controller.planning.problem import Fork, Job
 from controller.planning.routing.board import Board
+from controller.planning.search.fleet_times import FleetTimes
 from twin.names import NodeId, RailId, TaskId, VehicleId
 from twin.routes import Lift
 from twin.site.terminal import Rail
@@ -17,6 +18,8 @@ from twin.site.trolley import TrolleyState
 
 _RESERVE = 1.6
 """How many times the vehicles that the cranes would need on empty roads are worth using."""
+_RATE_STEP = 0.2
+"""Of those that are not needed, the slowest stay parked, if they are slower by about this much."""
 _ABSENT = -2
 """The vehicle of a job whose box is on one that may not be given work."""
 
@@ -38,10 +41,12 @@ class OpenWork:
     ) -> None:
         self.board, self._network, self._forks = board, board.network, forks
         self._offered, self._trolleys = jobs, trolleys
-        self.drive_ms = board.road_costs.detours(board.closed_links, self._blocked()).drive_ms
+        self.class_drive_ms = board.road_costs.detours(board.closed_links, self._blocked()).drive_ms
+        self.drive_ms = self.class_drive_ms[NOMINAL]
         can_park = self.drive_ms[len(self._network.place_index) :]
         self.vehicles = [v for v in forks if can_park[:, self._node(v)].min(initial=NEVER) < NEVER]
         self.vehicle_table = self._vehicle_table()
+        self._fleet = FleetTimes(board, self.class_drive_ms, self.vehicle_table)
 
         table, line_keys = self._job_table()
         is_ordered = line_keys % 2 == 1
@@ -55,16 +60,22 @@ class OpenWork:
         self.kind_table, self.line_table = self._group(line_keys[order], kind_keys[:, order])
         self.line_keys: list[int] = np.unique(line_keys[order]).tolist()
         """What each line is known by from one round to the next."""
-        if len(order):
+        if len(order) and self.vehicles:
             self._value_jobs()
             for line, key in zip(self.line_table, self.line_keys, strict=True):
                 self._describe(line, self._network.node_ids[self._network.places["node"][key // 2]])
             self.line_table["weight"] /= self.line_table["weight"].mean() or 1
+            self.vehicle_table["rate"] = self._fleet.rates(self.job_table)
             self._leave_surplus_parked()
 
     @property
     def is_empty(self) -> bool:
         return not (len(self.job_table) and self.vehicles)
+
+    @property
+    def dead_ends(self) -> Table:
+        """By station and vehicle: barred links leave it no way from there to a slot."""
+        return self._fleet.dead_ends(self.vehicle_table)
 
     def job(self, row: int) -> Job:
         return self._offered[int(self.job_table["number"][row])]
@@ -86,16 +97,23 @@ class OpenWork:
         enough = ceil(_RESERVE * self.job_table["worth_ms"].mean() * jobs_per_ms)
         if lines["is_ordered"].any() or enough >= min(len(vehicles), len(self.job_table)):
             return
+        if any(driving.barred for driving in network.classes):  # a job may need just that one
+            return
         homes = [network.parking_index.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
         drops = network.places["node"][np.unique(self.job_table["drop"])]
         effort = self.board.road_costs.parking_effort[drops][:, homes].mean(axis=0)
         is_parked = vehicles["fork"] == vehicles["end"] - 1
-        kept = np.sort(np.lexsort((effort, is_parked))[: max(enough, (~is_parked).sum())])
+        kept = np.sort(
+            np.lexsort((effort, -np.round(np.log(vehicles["rate"]) / _RATE_STEP), is_parked))[
+                : max(enough, (~is_parked).sum())
+            ]
+        )
         pickups = [self.jobs_of(line)["pickup"][0] for line in lines]
         has_way = self.drive_ms[pickups][:, vehicles["node"]] < NEVER
         if (has_way[:, kept] == has_way.any(axis=1, keepdims=True)).all():
             self.vehicles = [self.vehicles[index] for index in kept]
             self.vehicle_table = vehicles.take(kept)
+            self.vehicle_table["rate"] /= self.vehicle_table["rate"].mean()
 
     def _blocked(self) -> frozenset[NodeId]:
         """The obstacles, and where a vehicle ends on the road and no job can move it."""
@@ -118,7 +136,9 @@ class OpenWork:
             if any(visit.handovers for visit in self.board.routes[vehicle][fork.visit + 1 :]):
                 raise ValueError(f"the fork of {vehicle} lies before one of its handovers")
             free_ms, node = self.board.ready_ms(vehicle, fork), self._node(vehicle)
-            rows.append((visits[fork.visit], visits.stop, node, free_ms, vehicle in laden, 0))
+            drivings = (self.board.drivings.row(vehicle, loaded=load) for load in (False, True))
+            place = visits[fork.visit], visits.stop, node
+            rows.append((*place, free_ms, vehicle in laden, *drivings, 0, 1.0))
         return np.array(rows, schedule_tables.VEHICLE)
 
     def _job_table(self) -> tuple[Table, Table]:
@@ -139,9 +159,8 @@ class OpenWork:
         has_trolley = np.array([bool(rail.trolley) for rail in network.terminal.rails.values()])
         table["is_load"] = is_load = is_on_board | has_trolley[rails[drop]]
         handover_ms = network.rails["handover_ms"][rails]
-        drive_ms = self.drive_ms[drop, network.places["node"][pickup]]
-        carry_ms = handover_ms[pickup] + drive_ms + 2 * network.terminal.start_ms
-        table["laden_ms"] = carry_ms * ~is_on_board + handover_ms[drop]
+        table["carry_ms"] = carry_ms = self._fleet.carry_ms(pickup, drop) * ~is_on_board
+        table["laden_ms"] = carry_ms + handover_ms[pickup] * ~is_on_board + handover_ms[drop]
         return table, 2 * np.where(is_load, drop, pickup) + (is_load | has_trolley[rails[pickup]])
 
     def _can_be_placed(self, jobs: Table, line_keys: Table) -> Table:
@@ -180,12 +199,12 @@ class OpenWork:
             self.board.road_costs,
         )
         line = np.repeat(kinds["line"], kinds["end_job"] - kinds["next_job"])
-        jobs["worth_ms"] = jobs["laden_ms"] + road_costs.typical_drive_ms
+        jobs["worth_ms"] = jobs["laden_ms"] + self._fleet.empty_ms(road_costs.typical_drive_ms)
         free = np.flatnonzero(lines["is_ordered"] == 0)
         if len(free):
             pickups = jobs["pickup"][kinds["next_job"][lines["first_kind"][free]]]
             back_ms = self.drive_ms[pickups][:, self._network.places["node"][jobs["drop"]]]
-            back_ms = np.minimum(back_ms, road_costs.longest_drive_ms)
+            back_ms = self._fleet.empty_ms(np.minimum(back_ms, road_costs.longest_drive_ms))
             lines["reach_ms"][free] = reach_ms = back_ms.min(axis=1)
             onward_ms = lines["reach_ms"][line] + (back_ms - reach_ms[:, None]).min(axis=0)
             is_free = lines["is_ordered"][line] == 0

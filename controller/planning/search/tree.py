@@ -155,8 +155,8 @@ def _schedule(work: OpenWork, options: Options, trip_count: int, longest_route: 
         trips=trips,
         left_at_rail=left_at_rail,
         left_at_place=left_at_place,
-        drive_ms=work.drive_ms,
-        barred=np.zeros((len(network.place_index), len(work.vehicles)), np.bool_),
+        drive_ms=work.class_drive_ms,
+        barred=work.dead_ends.copy(),
         weights=_weight_table(options.weights or weights_for(network.terminal)),
         cursor=cursors,
     )

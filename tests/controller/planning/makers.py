@@ -1,5 +1,6 @@
 """Terminals, boards and jobs to plan on."""
 
+from dataclasses import replace
 from random import Random
 
 from controller.planning.planner import Planner
@@ -9,9 +10,10 @@ from twin.layouts.assembly import assemble
 from twin.layouts.description import FORMAT, Description
 from twin.routes import Lift, Visit
 from twin.site.body import Body
+from twin.site.driving import Pace, VehicleType
 from twin.site.paper import paper_terminal
 from twin.site.rail import CraneFigures, Rail
-from twin.site.roads import Link, Node, Roads
+from twin.site.roads import Access, Link, Node, Roads
 from twin.site.terminal import Block, Station, Terminal
 from twin.site.trolley import Trolley
 from twin.time import FOREVER
@@ -44,7 +46,7 @@ def idle_board(terminal, vehicles, **trouble):
 def snapshot_of(terminal, routes):
     """At time 0, with each vehicle at the start of its route, idle cranes and no work."""
     vehicles = {
-        name: VehicleOutlook(route, 0, 1, 0, 0, 1.0, None, False, True, True, False, None)
+        name: VehicleOutlook(route, 0, 1, 0, 0, Pace(), None, False, True, True, False, None)
         for name, route in routes.items()
     }
     cranes = {
@@ -115,4 +117,28 @@ def random_terminal(seed, *, body=False, trolleys=False):
         slots=tuple(slots),
         body=Body() if body else None,
         zones=tuple(tuple(random.sample(ring, random.randint(2, 3))) for _ in range(4 * body)),
+    )
+
+
+def mixed(terminal, seed):
+    """With three types of vehicle, and a few links barred to one of them or to any with a load."""
+    random = Random(seed)
+    types = [
+        VehicleType(
+            terminal.body and Body(acceleration_m_s2=random.choice([0.3, 0.5, 1.0])),
+            random.choice([2, 4, 9]),
+            random.choice([1.5, 3, 9]),
+            name=name,
+        )
+        for name in "abc"
+    ]
+    links = dict(terminal.roads.links)
+    one, other = random.sample(list(links), 2)
+    not_a = Access(barred=frozenset("a"))
+    links[one] = replace(links[one], when_empty=not_a, when_loaded=not_a)
+    links[other] = replace(links[other], when_loaded=Access(only=frozenset()))
+    return replace(
+        terminal,
+        roads=Roads(terminal.roads.nodes.values(), links.values()),
+        vehicle_types={name: random.choice(types) for name in terminal.fleet(len(terminal.slots))},
     )

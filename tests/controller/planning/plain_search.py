@@ -4,7 +4,9 @@ from collections import defaultdict
 from heapq import heappop, heappush
 from itertools import count
 
+from tests.controller.planning.rules import leg_ms
 from twin.routes import node_holds
+from twin.site.driving import Pace
 from twin.time import FOREVER
 
 
@@ -16,12 +18,13 @@ class PlainSearch:
         self.holds, self.lifts = defaultdict(list), defaultdict(list)
         for node in obstacles:
             self.holds[node].append((-FOREVER, FOREVER))
-        for route in others:
-            self.add(route)
+        self.vehicle, self.pace = "", Pace()
+        for name, route in others.items():
+            self.add(route, name)
 
-    def add(self, route):
+    def add(self, route, name=""):
         for number, (node, from_ms, until_ms) in enumerate(
-            node_holds(route, self.terminal.lead_ms)
+            node_holds(route, self.terminal.type_of(name).lead_ms)
         ):
             self.hold(node, from_ms if number else -FOREVER, until_ms)
         for handover in (h for visit in route for h in visit.handovers):
@@ -43,12 +46,15 @@ class PlainSearch:
     def starts(self, node, ready_ms, stops):
         """The earliest start of each stop in turn, of the routes that end in a slot, or None."""
         until_ms = next((end for _, end in self.windows(node) if end > ready_ms), -FOREVER)
-        lift_ms = max(ready_ms, self.terminal.start_ms)
+        lift_ms = max(ready_ms, self.driving(loaded=False).start_ms)
         return self.onward((None, node, until_ms), ready_ms, lift_ms, stops)
 
-    def onward(self, start, ready_ms, lift_ms, stops):
-        halt_ms = self.terminal.start_ms
-        for state, arrive_ms in self.reach(start, ready_ms):
+    def driving(self, *, loaded):
+        return self.terminal.driving(self.vehicle, loaded=loaded)
+
+    def onward(self, start, ready_ms, lift_ms, stops, *, loaded=False):
+        halt_ms = self.driving(loaded=loaded).start_ms
+        for state, arrive_ms in self.reach(start, ready_ms, loaded):
             _, node, until_ms = state
             if not stops:
                 if node in self.terminal.slots and until_ms == FOREVER:
@@ -58,14 +64,15 @@ class PlainSearch:
                 start_ms = self.lift(stops[0].station, max(halted_ms, stops[0].ready_ms))
                 end_ms = start_ms + self.terminal.figures_at(stops[0].station).handover_ms
                 if end_ms < until_ms:
-                    rest = self.onward(state, end_ms + halt_ms, end_ms, stops[1:])
+                    leave_ms = end_ms + self.driving(loaded=not loaded).start_ms
+                    rest = self.onward(state, leave_ms, end_ms, stops[1:], loaded=not loaded)
                     if rest is not None:
                         return [start_ms, *rest]
         return None
 
-    def reach(self, start, ready_ms):
+    def reach(self, start, ready_ms, loaded):
         """Each (node before, node, end of window) with its earliest arrival, earliest first."""
-        terminal, tie = self.terminal, count()
+        terminal, tie, driving = self.terminal, count(), self.driving(loaded=loaded)
         queue, seen = [(ready_ms, next(tie), start)], set()
         while queue:
             at_ms, _, state = heappop(queue)
@@ -75,11 +82,13 @@ class PlainSearch:
             yield state, at_ms
             before, here, until_ms = state
             for there in terminal.roads.graph.successors(here):
-                if (here, there) in self.closed_links:
+                if (here, there) in self.closed_links or (here, there) in driving.barred:
                     continue
                 for from_ms, end_ms in self.windows(there):
-                    depart_ms = max(at_ms, from_ms + terminal.lead_ms)
-                    arrive_ms = depart_ms + terminal.leg_ms(before, here, there)
+                    depart_ms = max(at_ms, from_ms + driving.lead_ms)
+                    arrive_ms = depart_ms + leg_ms(
+                        terminal, self.vehicle, self.pace, loaded, before, here, there
+                    )
                     if arrive_ms <= until_ms and arrive_ms < end_ms:
                         came_from = here if terminal.body else None
                         heappush(queue, (arrive_ms, next(tie), (came_from, there, end_ms)))

@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from itertools import combinations, pairwise
+from math import ceil
 
 from twin.routes import Lift, node_holds
+from twin.site.driving import Pace
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
 
@@ -18,12 +20,12 @@ def makespan_ms(routes):
     return max(h.end_ms for h in lifts) - lifts[0].start_ms
 
 
-def faults(terminal, routes, lifts=()):
+def faults(terminal, routes, lifts=(), paces=None):
     return [
         *(
             fault
             for name, route in routes.items()
-            for fault in _route_faults(terminal, name, route)
+            for fault in _route_faults(terminal, name, route, (paces or {}).get(name, Pace()))
         ),
         *_hold_faults(terminal, routes),
         *_rail_faults(terminal, [*handovers(routes), *lifts]),
@@ -53,18 +55,30 @@ def job_faults(terminal, routes, jobs):
                 state = trolley.after(state, h.lift, ready_ms[h.task], h.start_ms, h.end_ms)
 
 
-def _route_faults(terminal, name, route):
+def leg_ms(terminal, name, pace, loaded, *nodes):
+    nominal_ms = terminal.leg_ms(*nodes, terminal.driving(name, loaded=loaded))
+    return ceil(round(nominal_ms * pace.of(loaded=loaded), 6))
+
+
+def _route_faults(terminal, name, route, pace):
     if route[-1].depart_ms != FOREVER:
         yield f"{name} vanishes"
     befores = [None, *(visit.node for visit in route)]
+    loaded = any(h.lift is Lift.DROP for h in handovers({name: route})[:1])
     for before, (here, there) in zip(befores, pairwise(route), strict=False):
-        if there.arrive_ms - here.depart_ms != terminal.leg_ms(before, here.node, there.node):
+        loaded = here.handovers[-1].lift is Lift.PICKUP if here.handovers else loaded
+        if (here.node, there.node) in terminal.driving(name, loaded=loaded).barred:
+            yield f"{name} may not drive from {here.node} to {there.node}"
+        takes_ms = leg_ms(terminal, name, pace, loaded, before, here.node, there.node)
+        if there.arrive_ms - here.depart_ms != takes_ms:
             yield f"{name} takes the wrong time from {here.node} to {there.node}"
         if here.depart_ms < here.arrive_ms:
             yield f"{name} leaves {here.node} before it arrives"
     for visit in route:
         for h in visit.handovers:
-            at_rest = visit.arrive_ms + terminal.start_ms, visit.depart_ms - terminal.start_ms
+            came = terminal.driving(name, loaded=visit.handovers[0].lift is Lift.DROP)
+            goes = terminal.driving(name, loaded=visit.handovers[-1].lift is Lift.PICKUP)
+            at_rest = visit.arrive_ms + came.start_ms, visit.depart_ms - goes.start_ms
             if h.station.node != visit.node or h.start_ms < at_rest[0] or h.end_ms > at_rest[1]:
                 yield f"{name} does not stand still for {h.task}"
 
@@ -72,7 +86,7 @@ def _route_faults(terminal, name, route):
 def _hold_faults(terminal, routes):
     holds = defaultdict(list)
     for name, route in routes.items():
-        for node, from_ms, until_ms in node_holds(route, terminal.lead_ms):
+        for node, from_ms, until_ms in node_holds(route, terminal.type_of(name).lead_ms):
             holds[node].append((from_ms, until_ms, name, node))
     for nodes in [*([node] for node in list(holds)), *terminal.zones]:
         held = []

@@ -12,6 +12,7 @@ from tests.controller.planning.makers import (
     PAPER,
     idle_board,
     job,
+    mixed,
     random_jobs,
     random_terminal,
     stops_of,
@@ -19,25 +20,30 @@ from tests.controller.planning.makers import (
 from tests.controller.planning.plain_search import PlainSearch
 from tests.controller.planning.rules import faults, handovers
 from twin.routes import Lift, Visit
+from twin.site.driving import Pace
 from twin.time import FOREVER
 
 
-def routed_both_ways(terminal, vehicles, seed):
+def routed_both_ways(terminal, vehicles, seed, paces=None):
     """Each vehicle in turn, with the starts that the kernel and the plain search find for it."""
     random = Random(seed)
     closed = random.sample(list(terminal.roads.links), random.choice([0, 0, 2]))
     roads = [node for node in terminal.roads.nodes if node not in terminal.slots]
     obstacles = random.sample(roads, random.choice([0, 0, 0, 1]))
-    board = idle_board(terminal, vehicles, closed_links=closed, obstacles=obstacles)
+    board = idle_board(
+        terminal, vehicles, closed_links=closed, obstacles=obstacles, paces=paces or {}
+    )
     jobs = random_jobs(terminal, vehicles, seed, loads=0.3, spread_ms=90_000)
     for (vehicle, slot), work in zip(terminal.fleet(vehicles).items(), jobs, strict=True):
         stops, ready_ms = stops_of(work)[: random.choice([1, 2, 2, 2])], random.randint(0, 60_000)
-        others = [route for other, route in board.routes.items() if other != vehicle]
-        expected = PlainSearch(terminal, others, closed, obstacles).starts(slot, ready_ms, stops)
+        others = {other: route for other, route in board.routes.items() if other != vehicle}
+        plain = PlainSearch(terminal, others, closed, obstacles)
+        plain.vehicle, plain.pace = vehicle, (paces or {}).get(vehicle, Pace())
+        expected = plain.starts(slot, ready_ms, stops)
         found = board.reroute(vehicle, Fork(0, ready_ms), stops)
         starts = [h.start_ms for h in handovers({vehicle: board.route(vehicle)})]
         yield starts if found else None, expected
-    assert faults(terminal, board.routes) == []
+    assert faults(terminal, board.routes, paces=paces) == []
     for visits in board.routes.values():
         assert visits[-1].node in terminal.slots
         assert not {(a.node, b.node) for a, b in pairwise(visits)} & set(closed)
@@ -61,6 +67,25 @@ def test_it_agrees_on_the_first_stop_for_vehicles_with_a_body():
     for seed in range(150):
         for found, expected in routed_both_ways(random_terminal(seed, body=True), 7, seed):
             assert (found and found[0]) == (expected and expected[0]), seed
+
+
+@pytest.mark.parametrize("body", [False, True])
+@pytest.mark.parametrize("types", [False, True])
+def test_it_agrees_at_any_pace_and_for_any_type_of_vehicle(body, types):
+    """An estimate that was too high would make it miss the earliest handover."""
+    routed = 0
+    for seed in range(100):
+        random, terminal = Random(seed), random_terminal(seed, body=body)
+        terminal = mixed(terminal, seed) if types else terminal
+        paces = {
+            name: Pace(random.randint(300, 2500) / 1000, random.randint(300, 2500) / 1000)
+            for name in terminal.fleet(7)
+        }
+        for found, expected in routed_both_ways(terminal, 7, seed, paces):
+            stops = 1 if body else 2
+            assert (found and found[:stops]) == (expected and expected[:stops]), seed
+            routed += found is not None
+    assert routed > 250
 
 
 @pytest.mark.parametrize("body", [False, True])

@@ -13,6 +13,7 @@ from controller.planning.replan.snapshot import Battery
 from controller.settings import Settings
 from tests.controller.planning.makers import PAPER, job, parked, snapshot_of, u_shape
 from twin.routes import Lift
+from twin.site.driving import Pace
 from twin.time import FOREVER
 
 T1 = job("T1")
@@ -150,7 +151,7 @@ def test_times_follow_a_late_vehicle():
 
 
 def test_times_follow_the_measured_pace():
-    snapshot, old = on_the_road(pace=2.0)
+    snapshot, old = on_the_road(pace=Pace(2.0, 1.0))
     route = propose(snapshot).routes["AGV1"]
     assert route[2].arrive_ms - route[1].depart_ms == 2 * (old[2].arrive_ms - old[1].depart_ms)
 
