@@ -4,21 +4,23 @@ from cmath import rect
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from math import atan2, degrees
-from statistics import median
 
 import shapely
 
 from twin.layouts.problems import Problem
 from twin.names import NodeId
+from twin.site.plan_view import PlanView
 from twin.site.polyline import Point
 from twin.site.terminal import Terminal
 
 _ROAD, _INK = "#8a94a0", "#1c2733"
 _QUAY, _YARD, _SLOT, _CHARGER = "#0072b2", "#a0522d", "#c3cad2", "#009e73"
 _ZONE, _ERROR, _WARNING = "#9467bd", "#d7191c", "#e69f00"
+_SEA, _HULL, _STACK, _RACK = "#e3f0f8", "#b9cbd8", "#eadfd3", "#d9a066"
 _LEGEND = {
     "quay crane": _QUAY,
     "yard handover": _YARD,
+    "rack": _RACK,
     "slot": _SLOT,
     "charger": _CHARGER,
     "zone": _ZONE,
@@ -26,6 +28,7 @@ _LEGEND = {
     "warning": _WARNING,
 }
 _HALO = 'stroke="white" stroke-width="3" paint-order="stroke"'
+_NAME = f'font-weight="bold" text-anchor="middle" {_HALO}'
 _LEAST_WIDTH_PX, _MOST_WIDTH_PX, _BORDER_PX = 900, 12_000, 60
 _VEHICLE_PX = 28
 _NAMED_NODES = 80
@@ -38,14 +41,19 @@ def draw(terminal: Terminal, problems: Sequence[Problem] = ()) -> str:
 
 class _Drawing:
     def __init__(self, terminal: Terminal) -> None:
-        self._terminal = terminal
+        self._terminal, self._view = terminal, PlanView(terminal)
+        self._ships = self._view.ships()
+        self._stacks = {id: self._view.stacks(block) for id, block in terminal.blocks.items()}
         nodes, body = terminal.roads.nodes.values(), terminal.body
         bends = [point for link in terminal.roads.links.values() for point in link.bends]
-        xs, ys = zip(*[(node.x, node.y) for node in nodes] + bends or [(0.0, 0.0)], strict=True)
+        points = [(node.x, node.y) for node in nodes] + bends
+        points += [point for ship in self._ships for point in ship.hull]
+        for id, (axes, along_m, across_m) in self._stacks.items():
+            points += axes.box((along_m[0], self._end_m(id)), across_m)
+        xs, ys = zip(*points or [(0.0, 0.0)], strict=True)
         west, north = min(xs), max(ys)
         extent_m = max(max(xs) - west, north - min(ys), 1.0)
-        link_m = median([link.length_m for link in terminal.roads.links.values()] or [extent_m])
-        size_m = (body.length_m, body.width_m) if body else (0.6 * link_m, 0.2 * link_m)
+        size_m = self._view.vehicle_m
         scale = max(_VEHICLE_PX / size_m[0], (_LEAST_WIDTH_PX - 2 * _BORDER_PX) / extent_m)
         scale = min(scale, _MOST_WIDTH_PX / extent_m)
         self._vehicle_px = complex(*size_m) * scale
@@ -55,6 +63,13 @@ class _Drawing:
         self._at = {node.id: self._on_page((node.x, node.y)) for node in nodes}
         self._width = max((max(xs) - west) * scale + 2 * border, _LEAST_WIDTH_PX)
         self._height = (north - min(ys)) * scale + 2 * border + 30
+
+    def _end_m(self, block: str) -> float:
+        ends = self._terminal.blocks[block].ends
+        return ends.trucks_m if ends else self._stacks[block].along_m[1]
+
+    def _outline(self, points: Iterable[Point]) -> str:
+        return _path(map(self._on_page, points)) + "z"
 
     def _on_page(self, point: Point) -> complex:
         return self._origin + complex(point[0], -point[1]) * self._scale
@@ -68,15 +83,64 @@ class _Drawing:
                 'stroke-linejoin="round" stroke-linecap="round">',
                 f"<title>{escape(self._terminal.name)}</title>",
                 '<rect width="100%" height="100%" fill="white"/>',
+                *self._sea(),
+                *self._blocks(),
                 *self._zones(),
                 *self._links(),
                 *self._places(),
+                *self._quay_cranes(),
                 *self._nodes(),
                 *self._marks(problems),
                 *self._legend(),
                 "</svg>\n",
             ]
         )
+
+    def _sea(self) -> Iterator[str]:
+        if not self._ships:
+            return
+        view, far_m = self._view, 2 * (self._width + self._height) / self._scale
+        middle_m, _ = view.quay.place(complex(*self._ships[0].middle))
+        sea = view.quay.box(
+            (middle_m - far_m, middle_m + far_m), (view.edge_m, view.edge_m + far_m)
+        )
+        yield f'<path d="{self._outline(sea)}" fill="{_SEA}" stroke="{_ROAD}"/>'
+        for ship in self._ships:
+            outlines = "".join(map(self._outline, [ship.hull, *ship.hatches]))
+            style = f'fill="{_HULL}" fill-rule="evenodd"'
+            yield _named("path", f'd="{outlines}" {style}', f"a ship at {ship.berth or 'the quay'}")
+
+    def _blocks(self) -> Iterator[str]:
+        for id, (axes, (from_m, to_m), across_m) in self._stacks.items():
+            block = self._terminal.blocks[id]
+            bay_m = (to_m - from_m) / block.bays
+            bays = [
+                (from_m + (n + 0.05) * bay_m, from_m + (n + 0.95) * bay_m)
+                for n in range(block.bays)
+            ]
+            outlines = "".join(self._outline(axes.box(bay, across_m)) for bay in bays)
+            yield _named("path", f'd="{outlines}" fill="{_STACK}"', f"the stacks of block {id}")
+            rail, width_m = self._terminal.rails[block.rail], self._view.vehicle_m[1]
+            span_m = min(across_m[0], -width_m / 2) - width_m / 2, across_m[1] + width_m / 2
+            for crane, at_m in zip(rail.cranes, rail.start_positions_m, strict=True):
+                frame = self._outline(axes.box((at_m - width_m, at_m + width_m), span_m))
+                yield _named("path", f'd="{frame}" fill="none" stroke="{_YARD}"', crane)
+            middle = self._on_page(axes.point((from_m + to_m) / 2, sum(across_m) / 2))
+            yield _text(middle + 4j, id, f'fill="{_YARD}" {_NAME}')
+
+    def _quay_cranes(self) -> Iterator[str]:
+        view, length_m = self._view, self._view.vehicle_m[0]
+        for crane, station in self._terminal.quay_cranes.items():
+            at = view.on_rail(station.rail, station.position_m) or (0.0, 0.0)
+            along_m, across_m = view.quay.place(complex(*at))
+            back_m, tip_m = (
+                across_m - view.reach_m(crane) - length_m / 3,
+                view.edge_m + 2.9 * length_m,
+            )
+            frame = view.quay.box((along_m - length_m / 3, along_m + length_m / 3), (back_m, tip_m))
+            yield _named("path", f'd="{self._outline(frame)}" fill="none" stroke="{_QUAY}"', crane)
+            place = self._on_page(view.quay.point(along_m, view.edge_m + 1.4 * length_m))
+            yield _text(place + 4j, crane, f'fill="{_QUAY}" {_NAME}')
 
     def _zones(self) -> Iterator[str]:
         for zone in self._terminal.zones:
@@ -107,15 +171,13 @@ class _Drawing:
             yield self._vehicle(slot, _SLOT, "slot")
         for charger in terminal.energy.chargers if terminal.energy else ():
             yield self._vehicle(charger.node, _CHARGER, "charger")
-        for crane, station in terminal.quay_cranes.items():
-            yield self._vehicle(station.node, _QUAY, crane)
-            yield self._label(station.node, crane, _QUAY)
-        for block in terminal.blocks.values():
-            nodes = [station.node for station in block.stations]
-            rail = _path(self._at[node] for node in nodes)
-            yield f'<path d="{rail}" fill="none" stroke="{_YARD}" stroke-dasharray="1 5"/>'
-            yield from (self._vehicle(node, _YARD, f"block {block.id}") for node in nodes)
-            yield self._label(nodes[0], block.id, _YARD)
+        for node, station in terminal.stations.items():
+            if station.rail not in terminal.blocks:
+                yield self._vehicle(node, _QUAY, ", ".join(terminal.rails[station.rail].cranes))
+            elif node in terminal.racks:
+                yield self._vehicle(node, _RACK, f"a rack of block {station.rail}")
+            else:
+                yield self._vehicle(node, _YARD, f"block {station.rail}")
 
     def _course(self, node: NodeId) -> complex:
         """The way in which a vehicle points when it has come there."""
@@ -129,15 +191,6 @@ class _Drawing:
         box = f'x="{corner.real:.1f}" y="{corner.imag:.1f}" '
         box += f'width="{size.real:.1f}" height="{size.imag:.1f}"'
         return _named("rect", f'{box} fill="{colour}" transform="{turn}"', f"{what} at {node}")
-
-    def _label(self, node: NodeId, text: str, colour: str) -> str:
-        """On the side where there are fewer roads."""
-        at, across = self._at[node], self._course(node) * 1j
-        roads = sum(self._at[after] - at for after in self._terminal.roads.graph.successors(node))
-        side = -1 if (roads / across).real > 0.1 else 1
-        away_px = self._vehicle_px.imag / 2 + 14 + 4 * len(text) * abs(across.real)
-        place = at + side * across * away_px
-        return _text(place + 4j, text, f'fill="{colour}" font-weight="bold" text-anchor="middle"')
 
     def _nodes(self) -> Iterator[str]:
         for node, at in self._at.items():

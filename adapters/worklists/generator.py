@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import cycle, islice
+from itertools import count as counting
 from math import dist
 from random import Random
 from string import ascii_uppercase
 from typing import NamedTuple
 
-from twin.containers import check_digit
+from adapters.worklists.made_up_cells import Hatches
+from twin.containers import bay_of, check_digit
 from twin.errors import InputError
 from twin.names import CraneId
 from twin.site.terminal import Block, Terminal
@@ -77,6 +78,7 @@ class _Lift(NamedTuple):
     direction: Direction
     size: int
     boxes: int
+    cells: tuple[str, ...] = ()
 
 
 class _Ship(NamedTuple):
@@ -107,7 +109,7 @@ class _Mix:
         for lift in sorted(lifts, key=lambda lift: lift.at_s):
             block, ship = self._block(lift.crane), ships.get(lift.crane)
             bay = 1 + self._random.randrange(block.bays)
-            for _ in range(lift.boxes):
+            for box in range(lift.boxes):
                 task = Task(
                     task=f"T{len(tasks) + 1}",
                     quay_crane=lift.crane,
@@ -120,35 +122,50 @@ class _Mix:
                     ship=ship.name if ship else None,
                     due_s=ship.due_s if ship else None,
                     priority=ship.priority if ship else 0,
+                    cell=lift.cells[box] if lift.cells else None,
                 )
                 tasks.append(task)
         return tasks
 
-    def _directions(self) -> Iterator[Direction]:
+    def _directions(self) -> Iterator[tuple[int, Direction]]:
         """Hatch by hatch: clear the deck, fill each row as the next is emptied, load the rest."""
-        both = (Direction.DISCHARGE, Direction.LOAD)
-        while True:
-            yield from [Direction.DISCHARGE] * self._random.randint(*_RUN_LIFTS)
-            yield from islice(cycle(both), 2 * self._random.randint(*_ALTERNATING_PAIRS))
-            yield from [Direction.LOAD] * self._random.randint(*_RUN_LIFTS)
+        both, random = (Direction.DISCHARGE, Direction.LOAD), self._random
+        for hatch in counting():
+            yield from [(hatch, Direction.DISCHARGE)] * random.randint(*_RUN_LIFTS)
+            yield from [(hatch, way) for way in both] * random.randint(*_ALTERNATING_PAIRS)
+            yield from [(hatch, Direction.LOAD)] * random.randint(*_RUN_LIFTS)
 
     def _size(self) -> int:
         return self._random.choices(_SIZES, _SIZE_SHARES)[0]
 
     def _queue(self, crane: CraneId, boxes: int) -> list[_Lift]:
         figures, directions = self._terminal.figures[crane], self._directions()
+        hatches = Hatches(self._terminal, crane)
+        # A short first hatch, so that a crane moves even in a short list.
+        first_lifts = self._random.randint(*_RUN_LIFTS) if hatches.bays else 0
         lifts: list[_Lift] = []
         at_s = 0.0
         while boxes:
-            direction, size = next(directions), self._size()
+            (hatch, direction), size = next(directions), self._size()
             cycle_ms = 0
             if trolley := figures.trolley:
                 alternates = lifts and lifts[-1].direction is not direction
                 cycle_ms = trolley.alternating_cycle_ms if alternates else trolley.cycle_ms
+            cells = hatches.cells(hatch + (len(lifts) >= first_lifts), direction, size)
+            at_s += self._change_ms(crane, lifts[-1].cells if lifts else (), cells) / 1000
             at_s += max(cycle_ms, figures.handover_ms + 2 * self._terminal.start_ms) / 1000
-            lifts.append(_Lift(at_s, crane, direction, size, min(boxes, 2 if size == 20 else 1)))
+            share = min(boxes, 2 if size == 20 else 1)
+            lifts.append(_Lift(at_s, crane, direction, size, share, cells))
             boxes -= lifts[-1].boxes
         return lifts
+
+    def _change_ms(self, crane: CraneId, before: tuple[str, ...], after: tuple[str, ...]) -> int:
+        """From the cells of one lift to those of the next."""
+        bays = [bay_of(next(iter(cells), None)) for cells in (before, after)]
+        start, end = (self._terminal.quay_station(crane, bay).position_m for bay in bays)
+        figures = self._terminal.figures[crane]
+        change_ms = figures.trolley.change_ms(*bays) if figures.trolley else 0
+        return change_ms + figures.travel_ms(end - start)
 
     def _ships(self, ends_s: dict[CraneId, float]) -> dict[CraneId, _Ship]:
         berths = list(self._terminal.berths.values()) or [tuple(ends_s)]
@@ -184,7 +201,7 @@ class _Mix:
 
         def cost(candidate: tuple[float, Block]) -> float:
             away_m, block = candidate
-            cranes = len(self._terminal.rails[block.stations[0].rail].cranes)
+            cranes = len(self._terminal.rails[block.rail].cranes)
             work = self._lifts_in[block.id] / cranes
             return work + away_m / _DETOUR_M + _CHANCE * self._random.random()
 

@@ -27,7 +27,8 @@ def layout(
     name: Annotated[
         str | None,
         typer.Argument(
-            metavar="T", help="paper (the default), port, mega, a terminal or LIF file."
+            metavar="T",
+            help="paper (the default), port, mega, perpendicular, a terminal or LIF file.",
         ),
     ] = None,
     terminal_name: Annotated[
@@ -103,12 +104,17 @@ def _in_words(terminal: "Terminal", vehicles: int) -> Iterator[str]:
     yield f"Terminal {terminal.name}: {roads}{zones}"
     for berth, cranes in terminal.berths.items():
         yield f"Berth {berth}: {', '.join(cranes)}"
-    for crane, station in terminal.quay_cranes.items():
-        yield f"Quay crane {crane} at node {station.node}"
+    for crane, home in terminal.quay_cranes.items():
+        stands = terminal.stands.get(crane)
+        moves = f", the first of {count(len(stands), 'stand')}" if stands else ""
+        place = f"{'nodes' if home.lanes else 'node'} {', '.join(home.nodes)}"
+        yield f"Quay crane {crane} at {place}{moves}"
     for block in terminal.blocks.values():
-        names = ", ".join(terminal.rails[block.stations[0].rail].cranes)
-        points = ", ".join(station.node for station in block.stations)
-        yield f"Block {block.id}: {count(block.bays, 'bay')}, cranes {names}, at nodes {points}"
+        names = ", ".join(terminal.rails[block.rail].cranes)
+        nodes = [node for station in block.stations for node in station.nodes]
+        kind = "racks" if terminal.racks.issuperset(nodes) else "lanes"
+        place = f"{f'at its end, {kind}' if block.ends else 'at nodes'} {', '.join(nodes)}"
+        yield f"Block {block.id}: {count(block.bays, 'bay')}, cranes {names}, {place}"
     if terminal.energy:
         yield f"Chargers at nodes {', '.join(each.node for each in terminal.energy.chargers)}"
     yield f"Parking: {count(len(terminal.slots), 'slot')}, {count(vehicles, 'vehicle')}"

@@ -84,7 +84,7 @@ TaskList = Annotated[
     typer.Argument(metavar="TASKS", help="A task list: CSV, xlsx, JSON, BAPLIE or COPRAR."),
 ]
 TerminalName = Annotated[
-    str, typer.Option("--terminal", metavar="T", help="paper, port, mega or a terminal file.")
+    str, typer.Option("--terminal", metavar="T", help="paper, port, mega, perpendicular or a file.")
 ]
 Agvs = Annotated[int, typer.Option("--agvs", metavar="N", help="The number of vehicles.")]
 OptionalAgvs = Annotated[

@@ -118,7 +118,7 @@ def _draw_links(
 
 def _kinds_of_node(run: Run, terminal: Terminal | None) -> dict[str, tuple[str, set[NodeId]]]:
     if terminal:
-        quay = {station.node for station in terminal.quay_cranes.values()}
+        quay = {node for node, at in terminal.stations.items() if at.rail not in terminal.blocks}
         kinds = {
             "Quay crane": (ORANGE, quay),
             "Yard handover": (GREEN, terminal.stations.keys() - quay),

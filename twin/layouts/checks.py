@@ -34,8 +34,8 @@ def check_roads(terminal: Terminal) -> list[Problem]:
 def _uses(terminal: Terminal) -> dict[NodeId, list[str]]:
     uses = defaultdict(list)
     taken: set[Station] = set()
-    for crane, home in terminal.quay_cranes.items():
-        for station in [stand.station for stand in terminal.stands.get(crane, ())] or [home]:
+    for crane in terminal.quay_cranes:
+        for station in terminal.quay_stations(crane):
             if (shared := replace(station, crane=None)) not in taken:
                 taken.add(shared)
                 for node in station.nodes:

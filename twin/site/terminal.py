@@ -168,13 +168,17 @@ class Terminal:
     @cached_property
     def stations(self) -> dict[NodeId, Station]:
         """By the node of each lane."""
-        moving = [stand.station for stands in self.stands.values() for stand in stands]
+        quay = [station for crane in self.quay_cranes for station in self.quay_stations(crane)]
         yard = [station for block in self.blocks.values() for station in block.stations]
         return {
             node: replace(station, node=node, crane=None)
-            for station in [*self.quay_cranes.values(), *moving, *yard]
+            for station in [*quay, *yard]
             for node in station.nodes
         }
+
+    def quay_stations(self, crane: CraneId) -> list[Station]:
+        """One for each of its stands."""
+        return [stand.station for stand in self.stands.get(crane, ())] or [self.quay_cranes[crane]]
 
     def quay_station(self, crane: CraneId, ship_bay: int | None) -> Station:
         """Where a crane works that bay. For a bay that none of its stands has, the nearest."""

@@ -5,9 +5,11 @@ from statistics import median
 import pytest
 
 from adapters.worklists.generator import container_number, generate_tasks
+from adapters.worklists.stow_order import order_doubts
 from adapters.worklists.task_files import TaskFileError, format_tasks, parse_task_file
 from quaytwin import load_terminal
 from tests.random_terminals import random_terminal
+from tests.twin.test_equipment import perpendicular
 from twin.work.tasks import Direction, are_twins
 
 PORT = load_terminal("port")
@@ -115,3 +117,19 @@ def test_direction_and_size_are_read_as_people_write_them(row, direction, size):
 def test_a_wrong_direction_or_size_is_named(row, says):
     with pytest.raises(TaskFileError, match=f"line 2: {says}"):
         parse_task_file((HEADER + row).encode(), PORT)
+
+
+def test_cranes_that_can_move_get_cells_at_several_stands_and_stay_clear_of_each_other():
+    terminal = perpendicular(quay_cranes=3, stands_per_crane=2).terminal
+    tasks = [task for task in generate_tasks(terminal, 60) if task.quay_crane]
+    stands = {crane: set() for crane in terminal.quay_cranes}
+    for task in tasks:
+        stands[task.quay_crane].add(terminal.quay_station(task.quay_crane, task.ship_bay).node)
+    assert stands == {"QC1": {"Q1.1", "Q2.1"}, "QC2": {"Q3.1", "Q4.1"}, "QC3": {"Q5.1", "Q6.1"}}
+
+
+def test_generated_cells_can_be_worked_in_the_order_of_the_list():
+    terminal = perpendicular(stands_per_crane=2).terminal
+    tasks = [task for task in generate_tasks(terminal, 800) if task.quay_crane]
+    assert len({task.cell for task in tasks}) == len(tasks)
+    assert order_doubts(list(enumerate(tasks)), terminal) == {}

@@ -14,38 +14,35 @@ export function drawGround(pen, site, camera) {
   drawBlocks(pen, site, camera, onScreen);
   drawLanes(pen, site, camera);
   drawPlaces(pen, site, camera, onScreen);
-  for (const { name, stern, bow, far } of site.ships) {
-    if (name) write(pen, name, ...plus(camera.toScreen(site.quay((stern + bow) / 2, far + site.length / 4)), [0, -1.9 * rem()]), ink.quiet);
+  for (const { berth, middle: at } of site.ships) {
+    if (berth) write(pen, berth, ...plus(camera.toScreen(plus(at, site.seaward, site.length / 4)), [0, -1.9 * rem()]), ink.quiet);
   }
 }
 
-function drawSea(pen, { quay, edge, ships, length }, onScreen) {
+function drawSea(pen, { quay, edge, ships }, onScreen) {
   fillShapes(pen, onScreen([box(quay, -FAR_M, FAR_M, edge, FAR_M)]), ink.sea);
   strokeLines(pen, onScreen([[quay(-FAR_M, edge), quay(FAR_M, edge)]]), ink.faint, 1.5);
-  for (const { stern, bow, near, far } of ships) {
-    const beam = far - near;
-    const shoulder = Math.max(bow - 1.2 * beam, stern);
-    const side = (sign) => [0, 0.3, 0.55, 0.75, 0.9, 1].map((t) => quay(shoulder + t * (bow - shoulder), near + (beam / 2) * (1 + sign * (1 - t ** 2.4))));
-    const hull = [quay(stern, near + beam / 8), quay(stern + beam / 6, near), ...side(-1), ...side(1).reverse(), quay(stern + beam / 6, far), quay(stern, far - beam / 8)];
+  for (const { hull, hatches } of ships) {
     fillShapes(pen, onScreen([hull]), ink.hull);
     strokeLines(pen, onScreen([[...hull, hull[0]]]), ink.lane);
-    const bays = [];
-    for (let at = stern + 0.7 * length; at + length < shoulder + beam / 4; at += length) {
-      bays.push(box(quay, at, at + 0.86 * length, near + beam / 8, far - beam / 8));
-    }
-    fillShapes(pen, onScreen(bays), ink.sea);
+    fillShapes(pen, onScreen(hatches), ink.sea);
   }
 }
 
 function drawBlocks(pen, site, camera, onScreen) {
   const nameWidth = Math.max(...site.blocks.map(({ id }) => pen.measureText(id).width));
-  for (const { id, at, bays, along_m: [from, to], across_m: [near, far] } of site.blocks) {
+  for (const { id, at, bays, trucks_m, along_m: [from, to], across_m: [near, far] } of site.blocks) {
     const pitch = (to - from) / bays;
     const stacks = Array.from({ length: bays }, (_, i) => box(at, from + (i + 0.1) * pitch, from + (i + 0.9) * pitch, near, far));
     fillShapes(pen, onScreen(pitch * camera.scale > 3 ? stacks : [box(at, from, to, near, far)]), ink.stack);
+    const end = trucks_m === null ? to : trucks_m + site.length / 2;
+    if (trucks_m !== null) {
+      const rails = [near - site.width / 2, far + site.width / 2].map((side) => [at(-site.length / 2, side), at(end, side)]);
+      strokeLines(pen, onScreen(rails), ink.lane);
+    }
     const room = Math.max(far - near, 2 * site.length) * camera.scale;
     if (room > 0.8 * nameWidth) {
-      write(pen, id, ...camera.toScreen(at(to + rem() / camera.scale, (near + far) / 2)), ink.quiet);
+      write(pen, id, ...camera.toScreen(at(end + rem() / camera.scale, (near + far) / 2)), ink.quiet);
     }
   }
 }
@@ -71,10 +68,13 @@ function drawLanes(pen, site, camera) {
 
 function drawPlaces(pen, site, camera, onScreen) {
   const [halfLength, halfWidth] = [site.length, site.width].map((size) => size / 2 + 0.05 * site.length);
-  const bay = (node) => {
+  const axesAt = (node) => {
     const heading = site.restingHeading(node);
     const along = [Math.cos(heading), Math.sin(heading)];
-    const at = axes(site.nodes.get(node), along, [-along[1], along[0]]);
+    return axes(site.nodes.get(node), along, [-along[1], along[0]]);
+  };
+  const bay = (node) => {
+    const at = axesAt(node);
     const outline = box(at, -halfLength, halfLength, -halfWidth, halfWidth);
     return [...outline, outline[0]];
   };
@@ -82,6 +82,8 @@ function drawPlaces(pen, site, camera, onScreen) {
   const bays = onScreen([...site.layout.slots, ...chargers].map(bay));
   fillShapes(pen, bays, ink.land);
   strokeLines(pen, bays, ink.lane);
+  const beams = (at) => [-halfWidth, halfWidth].map((side) => [at(-halfLength, side), at(halfLength, side)]);
+  strokeLines(pen, onScreen(site.layout.racks.map(axesAt).flatMap(beams)), ink.faint, 1.5);
   const size = Math.min(Math.max(site.width * camera.scale, 4), 9);
   const bolt = (node) => [[0.2, -1], [-0.55, 0.15], [0, 0.15], [-0.2, 1], [0.55, -0.15], [0, -0.15]].map((corner) => plus(camera.toScreen(site.nodes.get(node)), corner, size));
   fillShapes(pen, chargers.map(bolt), ink.steel);

@@ -111,16 +111,19 @@ export function craneShape(site, { view, at }) {
     const place = axes(at, site.alongQuay, site.seaward);
     const toQuay = site.edge - dot(at, site.seaward);
     const tip = toQuay + 2.9 * site.length;
-    return { place, half, from: -0.7 * site.length, to: tip, legs: [-0.55 * site.length, toQuay - 0.25 * site.length] };
+    const back = -site.layout.reach_m[view.id];
+    return { place, half, from: back - 0.7 * site.length, to: tip, legs: [back - 0.55 * site.length, toQuay - 0.25 * site.length] };
   }
   const block = site.blockOf.get(view.id);
   const place = block ? axes(at, block.along, block.across) : axes(at, [0, 1], [1, 0]);
-  const [from, to] = [-0.8 * site.width, block ? block.across_m[1] + 0.1 * site.width : 0.9 * site.width];
-  return { place, half: 0.6 * half, from, to, legs: [from, to] };
+  const straddles = block?.trucks_m != null;
+  const to = block ? block.across_m[1] + (straddles ? 0.5 : 0.1) * site.width : 0.9 * site.width;
+  const from = straddles ? -to : -0.8 * site.width;
+  return { place, half: 0.6 * half, from, to, legs: [from, to], truck: straddles ? -0.45 * site.width : to + 0.3 * site.width };
 }
 
 function drawCrane(pen, site, camera, body, colour) {
-  const { place, half, from, to, legs } = craneShape(site, body);
+  const { place, half, from, to, legs, truck } = craneShape(site, body);
   const at = (a, b) => camera.toScreen(place(a, b));
   const { id, activity, for_truck } = body.view;
   const steel = colour ?? (activity === "handover" ? ink.text : activity === "out_of_service" ? ink.faint : ink.steel);
@@ -129,8 +132,7 @@ function drawCrane(pen, site, camera, body, colour) {
   strokeLines(pen, [[...outline, outline[0]]], steel, weight, activity === "out_of_service" ? [3, 3] : []);
   strokeLines(pen, legs.map((b) => [at(-1.9 * half, b), at(1.9 * half, b)]), steel, 2 * weight);
   if (for_truck && activity === "handover") {
-    const truck = box(at, -0.5 * site.length, 0.5 * site.length, to + 0.3 * site.width, to + 1.2 * site.width);
-    fillShapes(pen, [truck], ink.faint);
+    fillShapes(pen, [box(at, -0.5 * site.length, 0.5 * site.length, truck, truck + 0.9 * site.width)], ink.faint);
   }
   const isQuay = site.quayNodes.has(id);
   if (site.length * camera.scale < (isQuay ? 0.6 : 2.4) * CRANE_NAME_NEEDS_PX) return;

@@ -28,33 +28,16 @@ export class Site {
     this.alongQuay = [this.seaward[1], -this.seaward[0]];
     this.quay = axes([0, 0], this.alongQuay, this.seaward);
     const points = [...this.nodes.values(), ...[...this.bends.values()].flat()];
-    this.edge = range(points.map((point) => dot(point, this.seaward)))[1] + 0.9 * this.length;
-    this.ships = Object.entries(layout.berths).filter(([, cranes]) => cranes.length).map((berth) => this.#ship(...berth));
-    this.#keepShipsApart();
+    this.edge = layout.edge_m;
+    this.ships = layout.ships;
 
     this.blocks = layout.blocks.map((block) => ({ ...block, at: axes(block.origin, block.along, block.across) }));
     this.blockOf = new Map(this.blocks.flatMap((block) => block.cranes.map((crane) => [crane, block])));
     const corners = [
-      ...this.ships.flatMap((ship) => box(this.quay, ship.stern, ship.bow, ship.near, ship.far)),
-      ...this.blocks.flatMap((block) => box(block.at, ...block.along_m, ...block.across_m)),
+      ...this.ships.flatMap((ship) => ship.hull),
+      ...this.blocks.flatMap((block) => box(block.at, block.along_m[0], block.trucks_m ?? block.along_m[1], ...block.across_m)),
     ];
     this.bounds = [0, 1].map((axis) => range([...points, ...corners].map((point) => point[axis])));
-  }
-
-  #ship(name, cranes) {
-    const [first, last] = range(cranes.map((crane) => dot(this.nodes.get(this.quayNodes.get(crane)), this.alongQuay)));
-    const near = this.edge + 0.25 * this.length;
-    return { name, first, last, stern: first - 2 * this.length, bow: last + 4.5 * this.length, near, far: near + 2.4 * this.length };
-  }
-
-  #keepShipsApart() {
-    this.ships.sort((a, b) => a.first - b.first);
-    this.ships.slice(1).forEach((ship, i) => {
-      const before = this.ships[i];
-      const gap = ship.first - before.last;
-      before.bow = Math.min(before.bow, before.last + 0.6 * gap);
-      ship.stern = Math.max(ship.stern, ship.first - 0.3 * gap);
-    });
   }
 
   /** The points of the road through `nodes`, with those of its curves. */
