@@ -66,6 +66,7 @@ class Start:
     """These report their last command as failed."""
     lifts: Mapping[CraneId, CraneOrder] = field(default_factory=dict)
     """What cranes that are not simulated have been told to lift."""
+    racks: Mapping[NodeId, TaskId] = field(default_factory=dict)
 
 
 class Equipment:
@@ -123,6 +124,8 @@ class Equipment:
                 vehicle, start.nodes.get(vehicle, slot), world, faults, start.charges.get(vehicle)
             )
             self.referee.loaded_by_hand(vehicle, start.loads.get(vehicle))
+        for node, box in start.racks.items():
+            self.referee.racks[node].box, self.referee.racks[node].loaded_by_hand = box, True
         for crane in terminal.rail_of:
             self._add_crane(crane, positions_m[crane], start, world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
@@ -254,6 +257,9 @@ class Equipment:
             violations=self.referee.violation_count, faults_injected=self.faults_injected
         )
         add_identities(run, self._identities)
+        run.on_racks = {
+            node: [*rack.boxes] for node, rack in self.referee.racks.items() if rack.box
+        }
         if self.on_wall_clock:
             run.started, run.speed = self.timescale.utc(self._start_ms), self.timescale.speed
         if run.figures:
@@ -298,7 +304,7 @@ class Equipment:
         self._radio.publish(Message(findings_topic(self.terminal.name), finding.encode(), qos=1))
 
     def _handed_over(self, hoist: Hoist) -> None:
-        self._radio.changed.add(hoist.crane)
+        self._radio.changed.update(self.terminal.rail_of[hoist.crane].cranes)
         if hoist.vehicle is None:
             return
         self._radio.changed.add(hoist.vehicle)
@@ -333,6 +339,7 @@ def _check(
         ("machine", simulated, {*fleet, *terminal.rail_of}),
         ("vehicle", [*start.nodes, *start.loads, *start.charges], fleet),
         ("crane", [*start.positions_m, *start.commands], terminal.rail_of),
+        ("rack", start.racks, terminal.racks),
         ("node", [*fleet.values(), *start.nodes.values()], terminal.roads.nodes),
     ):
         for name in names:

@@ -59,14 +59,19 @@ class MemoryWriter:
             battery = equipment.vehicles[id].battery if id in self._simulated else None
             charge = round(battery.charge, 3) if battery else None
             return Memory(site=site, node=body.node, box=body.box, charge=charge)
+        rail, stations = equipment.terminal.rail_of[id].id, equipment.terminal.stations
+        its = (each for each in equipment.referee.racks.items() if stations[each[0]].rail == rail)
+        racks = {node: rack.box for node, rack in its if rack.box} or None
         if crane := equipment.cranes.get(id):
             at_m, command, phase = crane.progress
             unfinished = phase not in (CranePhase.IDLE, CranePhase.DONE)
-            return Memory(site=site, position_m=at_m, command=command, unfinished=unfinished)
+            return Memory(
+                site=site, position_m=at_m, command=command, unfinished=unfinished, racks=racks
+            )
         seen = equipment.seen_cranes[id]
         if seen.position_m is None:
             return None
-        return Memory(site=site, position_m=seen.position_m, lift=seen.open_lift)
+        return Memory(site=site, position_m=seen.position_m, lift=seen.open_lift, racks=racks)
 
 
 class Recollection:
@@ -155,6 +160,7 @@ def _start_from(memories: Mapping[str, Memory], fleet: Fleet) -> Start:
         commands={id: its.command for id, its in cranes.items()},
         unfinished=[id for id, its in cranes.items() if its.unfinished],
         lifts={id: its.lift for id, its in cranes.items() if its.lift},
+        racks={node: box for its in cranes.values() for node, box in (its.racks or {}).items()},
     )
 
 

@@ -88,3 +88,5 @@ class Memory(Wire):
     unfinished: bool = False
     lift: CraneOrder | None = None
     """What a real crane has been told to lift, and has not been seen to finish."""
+    racks: dict[NodeId, TaskId] | None = None
+    """The boxes on the racks of a crane's block."""

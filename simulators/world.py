@@ -14,7 +14,8 @@ from simulators.referee.boxes import Hoist
 from simulators.referee.referee import Referee
 from simulators.timeline import Timeline
 from simulators.vehicles.lanes import Lanes
-from twin.names import NodeId, VehicleId
+from twin.names import NodeId, TaskId, VehicleId
+from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.time import Timescale, to_ms, with_wall_floor
 
@@ -82,6 +83,15 @@ class World:
 
     def profile(self, vehicle: VehicleId) -> Profile:
         return self.profiles.get(vehicle, DEFAULT)
+
+    def use_rack(self, vehicle: VehicleId, lift: Lift, box: TaskId | None, start_ms: int) -> bool:
+        """Moves the box between a vehicle and the rack where it stands, if that can be done."""
+        now_ms, node = self.timeline.now_ms, self.referee.bodies[vehicle].node
+        if is_possible := self.referee.may_use_rack(vehicle, lift, box, now_ms):
+            self.referee.uses_rack(vehicle, lift, start_ms, now_ms)
+            cranes = self.terminal.rails[self.terminal.stations[node or ""].rail].cranes
+            self.radio.changed.update((vehicle, *cranes))  # they remember what is on their racks
+        return is_possible
 
     def random(self, purpose: str) -> Random:
         """A stream of its own, so that one machine's luck does not depend on another's."""

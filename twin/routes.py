@@ -22,10 +22,22 @@ class Handover(NamedTuple):
     lift: Lift
     station: Station
     crane: CraneId
+    """Empty where the vehicle does it alone, at a rack."""
     start_ms: int
     end_ms: int
     not_before_ms: int = 0
     """In a live plan: the start first planned. `start_ms` follows reality, and this stays."""
+    rack_lift: "Handover | None" = None
+    """The crane's part at a rack, if it is planned: before a pickup, or after a drop."""
+
+    @property
+    def is_at_rack(self) -> bool:
+        return self.station.has_rack
+
+    @property
+    def by_crane(self) -> "Handover | None":
+        """What it asks of a crane."""
+        return self if self.crane else self.rack_lift
 
 
 class Visit(NamedTuple):

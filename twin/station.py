@@ -18,6 +18,8 @@ class Station:
     """The only one that may lift, as for a quay crane's task on a shared rail. None: any."""
     bay_m: float | None = None
     """Where on the rail the box's bay lies, if the crane must carry it there or from there."""
+    has_rack: bool = False
+    """In each lane. A vehicle and a crane then come one after the other, and never meet."""
 
     @property
     def stretch_m(self) -> tuple[float, float]:

@@ -46,6 +46,8 @@ class CraneOrder(Wire):
     """A second 20 ft box in the same lift."""
     truck: bool | None = None
     """The lift is for an external truck, over the other cantilever: no vehicle and no node."""
+    rack: bool | None = None
+    """The lift is onto (`pickup`) or off (`drop`) the rack at `node`: no vehicle."""
     queue: tuple[QueuedBox, ...] | None = None
     """For a main trolley to work ahead: the next boxes in order, with the one being handed over."""
     cell: str | None = None
@@ -55,7 +57,11 @@ class CraneOrder(Wire):
     def _a_lift_names_its_parts(self) -> Self:
         if self.action == "move":
             return self
-        if self.truck or self.action not in ("pickup", "drop"):
+        if self.rack:
+            is_handover = self.action in ("pickup", "drop") and not self.truck
+            if not is_handover or None in (self.task, self.node) or self.vehicle is not None:
+                raise ValueError("a lift at a rack is a pickup or a drop with task and node alone")
+        elif self.truck or self.action not in ("pickup", "drop"):
             if self.task is None or (self.vehicle, self.node) != (None, None):
                 what = f"truck's {self.action}" if self.truck else self.action
                 raise ValueError(f"a {what} has a task, and no vehicle or node")

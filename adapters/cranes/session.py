@@ -75,6 +75,7 @@ class CraneSession:
             node=None if command.truck else command.node,
             twin=command.twin,
             truck=command.truck or None,
+            rack=command.rack or None,
             queue=tuple(queue) or None,
             cell=command.cell,
         )

@@ -4,8 +4,17 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from statistics import fmean
 
 from adapters.runs.figures import figures_of
-from adapters.runs.run_files import Curve, Move, Place, Run, ShipFinish, Stop, is_of_the_box
-from twin.names import TaskId, VehicleId
+from adapters.runs.run_files import (
+    Curve,
+    Move,
+    Place,
+    RackLift,
+    Run,
+    ShipFinish,
+    Stop,
+    is_of_the_box,
+)
+from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
@@ -125,19 +134,16 @@ def _moves(
     for handover in (handover for visit in route for handover in visit.handovers):
         if handover.lift is Lift.PICKUP:
             pickups[handover.task] = handover
-        else:
+        elif handover.by_crane:  # or else its box is still on a rack
             pickup = pickups.pop(handover.task, None)
             move = _move(terminal, agv, pickup, handover)
             if move.id in shifts:
-                move.direction, move.pickup_crane = (
-                    Direction.SHIFT,
-                    pickup.crane if pickup else None,
-                )
+                move.direction, move.pickup_crane = Direction.SHIFT, _crane_of(pickup)
             yield move
 
 
 def _move(terminal: Terminal, agv: VehicleId, pickup: Handover | None, drop: Handover) -> Move:
-    cranes = [drop.crane, pickup.crane] if pickup else [drop.crane]
+    cranes = list(filter(None, map(_crane_of, (drop, pickup))))
     quay = terminal.quay_cranes
     is_load = drop.crane in quay or (pickup is not None and pickup.crane not in quay)
     return Move(
@@ -152,7 +158,18 @@ def _move(terminal: Terminal, agv: VehicleId, pickup: Handover | None, drop: Han
         drop_start_s=drop.start_ms / 1000,
         drop_end_s=drop.end_ms / 1000,
         direction=Direction.LOAD if is_load else Direction.DISCHARGE,
+        onto_rack=_rack_lift(pickup),
+        off_rack=_rack_lift(drop),
     )
+
+
+def _crane_of(handover: Handover | None) -> CraneId | None:
+    return lift.crane if handover and (lift := handover.by_crane) else None
+
+
+def _rack_lift(handover: Handover | None) -> RackLift | None:
+    lift = handover.rack_lift if handover else None
+    return RackLift(start_s=lift.start_ms / 1000, end_s=lift.end_ms / 1000) if lift else None
 
 
 def _crane_only_move(lift: Handover, work: Direction) -> Move:

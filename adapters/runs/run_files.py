@@ -62,6 +62,13 @@ class Stop(_Part):
     """None: it stays for ever."""
 
 
+class RackLift(_Part):
+    """A yard crane's lift onto or off a rack. The move's own times there are the vehicle's."""
+
+    start_s: float
+    end_s: float
+
+
 class Move(_Part):
     """A finished task, with the handovers that succeeded."""
 
@@ -81,6 +88,10 @@ class Move(_Part):
     """The box whose vehicle and lifts this one shared."""
     pickup_crane: CraneId | None = Field(default=None, exclude_if=_is_none)
     """Of a shift, whose `yard_crane` sets the box down."""
+    onto_rack: RackLift | None = Field(default=None, exclude_if=_is_none)
+    """Before its pickup."""
+    off_rack: RackLift | None = Field(default=None, exclude_if=_is_none)
+    """After its drop."""
     container: str | None = Field(default=None, exclude_if=_is_none)
     """This and what follows are as in its task. So are its `x_` columns."""
     ship: str | None = Field(default=None, exclude_if=_is_none)
@@ -107,7 +118,7 @@ class Move(_Part):
 
     @property
     def end_s(self) -> float:
-        return self.drop_end_s or self.pickup_end_s or 0.0
+        return self.off_rack.end_s if self.off_rack else self.drop_end_s or self.pickup_end_s or 0.0
 
     @property
     def quay_end_s(self) -> float:
@@ -203,6 +214,8 @@ class Run(_Part):
     metrics: Metrics = Metrics()
     by_hand: list[ByHand] = []
     underway: dict[VehicleId, Underway] = {}
+    on_racks: dict[NodeId, list[TaskId]] = Field(default={}, exclude_if=lambda racks: not racks)
+    """The boxes that stood on racks when the run ended."""
     violations: list[Finding] = []
     conflicts: list[Conflict] = []
     stuck: str | None = Field(default=None, exclude_if=_is_none)

@@ -34,6 +34,7 @@ _PHASES = {
     "FINISHED": ActionPhase.FINISHED,
     "FAILED": ActionPhase.FAILED,
 }
+_LIFTS: dict[str | None, Lift] = {type: lift for lift, type in LOAD_ACTIONS.items()}
 _action_fields = attrgetter("action_id", "action_type", "action_status")
 _by_sequence = attrgetter("sequence_id")
 
@@ -128,7 +129,7 @@ def read(
         charging=battery is not None and battery.charging,
         speed=stated_speed(state),
         needs_actions=profile.pick_and_drop,
-        action=_load_action(state.order_id, actions) if profile.pick_and_drop else None,
+        action=_load_action(state.order_id, actions),
     )
     return Reading(state, report, tuple(horizon), as_listed, actions, running, always_listed)
 
@@ -204,9 +205,8 @@ def _localization(state: HeardState, mode: str, maps: tuple[str, ...]) -> Locali
 
 
 def _load_action(order: str, actions: tuple[Action, ...]) -> LoadAction | None:
-    lifts = {load_action_id(order, lift): lift for lift in Lift}
     for action in actions:
-        if lift := lifts.get(action.id):
+        if (lift := _LIFTS.get(action.type)) and action.id == load_action_id(order, lift):
             return LoadAction(lift, _PHASES.get(action.status, ActionPhase.WAITING))
     return None
 

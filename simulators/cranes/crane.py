@@ -144,7 +144,9 @@ class Crane:
 
     def _look(self, hoist: Hoist, looks_left: int) -> None:
         world, now_ms = self._world, self._timeline.now_ms
-        patient = looks_left > 0 and hoist.vehicle in world.observed
+        is_at_rack = hoist.node is not None and hoist.vehicle is None
+        is_hearsay = bool(world.observed) if is_at_rack else hoist.vehicle in world.observed
+        patient = looks_left > 0 and is_hearsay
         amiss = (patient or self.trolley) and world.referee.objection(hoist, now_ms)
         if amiss and patient:
             wait_ms = max(1, world.jitter_ms // LOOKS)

@@ -15,7 +15,7 @@ class Hoist:
     lift: Lift
     box: TaskId
     vehicle: VehicleId | None
-    """None: it is for a truck or is `work`, and has no node either."""
+    """None: it is at the rack on `node`. With no node either, it is for a truck or is `work`."""
     node: NodeId | None
     position_m: float = 0.0
     twin: TaskId | None = None
@@ -30,6 +30,35 @@ class Hoist:
     @property
     def boxes(self) -> tuple[TaskId, ...]:
         return (self.box,) if self.twin is None else (self.box, self.twin)
+
+
+@dataclass(slots=True, kw_only=True)
+class Carrier:
+    """What a box can stand on: a vehicle or a rack."""
+
+    box: TaskId | None = None
+    twin: TaskId | None = None
+    loaded_by_hand: bool = False
+    """Then nobody knows whether its box has a twin."""
+    loaded_in_yard: bool = False
+    hoist: Hoist | None = None
+
+    @property
+    def boxes(self) -> tuple[TaskId, ...]:
+        return tuple(box for box in (self.box, self.twin) if box is not None)
+
+    def fits(self, hoist: Hoist) -> bool:
+        if hoist.lift is Lift.PICKUP:
+            return self.box is None
+        return self.box == hoist.box if self.loaded_by_hand else {*self.boxes} == {*hoist.boxes}
+
+    def pass_to(self, other: "Carrier") -> None:
+        other.box, other.twin, self.box, self.twin = self.box, self.twin, None, None
+        other.loaded_by_hand, other.loaded_in_yard = self.loaded_by_hand, self.loaded_in_yard
+
+
+def named(boxes: tuple[TaskId, ...]) -> str:
+    return " and ".join(f"box {box}" for box in boxes) or "nothing"
 
 
 class BoxSet:

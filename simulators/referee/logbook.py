@@ -39,6 +39,8 @@ class Logbook:
         self._twins: dict[TaskId, TaskId] = {}
         self._trucks: list[Handover] = []
         self._crane_only: list[tuple[Handover, Direction]] = []
+        self._set_on_rack: dict[NodeId, Handover | _Stay] = {}
+        """How its last box came onto each rack: by a crane's lift, or in a vehicle's stay."""
 
     def placed(self, vehicle: VehicleId, node: NodeId | None, at_ms: int) -> None:
         at_ms -= self._origin_ms
@@ -89,6 +91,9 @@ class Logbook:
             self._twins[hoist.box] = hoist.twin
         elif hoist.lift is Lift.PICKUP:  # it may have had one, before it went back to the yard
             self._twins.pop(hoist.box, None)
+        if hoist.node and hoist.vehicle is None:
+            self._lifted_at_rack(hoist, hoist.node, start_ms, end_ms)
+            return
         if hoist.vehicle is None or hoist.node is None:
             bay = Station("", self._terminal.rail_of[hoist.crane].id, hoist.position_m)
             lift = Handover(hoist.box, hoist.lift, bay, hoist.crane, start_ms, end_ms)
@@ -108,6 +113,25 @@ class Logbook:
                 start_ms = max(latest_ms, stay.arrive_ms)
         station = self._terminal.stations[hoist.node]
         stay.handovers += (Handover(hoist.box, hoist.lift, station, hoist.crane, start_ms, end_ms),)
+
+    def used_rack(
+        self, vehicle: VehicleId, node: NodeId, lift: Lift, box: TaskId, start_ms: int, end_ms: int
+    ) -> None:
+        stay, before = self._stays[vehicle][-1], self._set_on_rack.pop(node, None)
+        times_ms = max(start_ms - self._origin_ms, stay.arrive_ms), end_ms - self._origin_ms
+        by_crane = before if isinstance(before, Handover) else None
+        station = self._terminal.stations[node]
+        stay.handovers += (Handover(box, lift, station, "", *times_ms, rack_lift=by_crane),)
+        if lift is Lift.DROP:
+            self._set_on_rack[node] = stay
+
+    def _lifted_at_rack(self, hoist: Hoist, node: NodeId, start_ms: int, end_ms: int) -> None:
+        station = self._terminal.stations[node]
+        lift = Handover(hoist.box, hoist.lift, station, hoist.crane, start_ms, end_ms)
+        if hoist.lift is Lift.PICKUP:
+            self._set_on_rack[node] = lift
+        elif isinstance(stay := self._set_on_rack.pop(node, None), _Stay):
+            stay.handovers = (*stay.handovers[:-1], stay.handovers[-1]._replace(rack_lift=lift))
 
     def run(self, violations: Iterable[Violation], shifts: Collection[TaskId] = ()) -> Run:
         routes, underway = {}, {}

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
-from simulators.referee.boxes import BoxSet, Hoist
+from simulators.referee.boxes import BoxSet, Carrier, Hoist, named
 from simulators.referee.logbook import Logbook
 from simulators.referee.outline_judge import OutlineJudge
+from simulators.referee.racks import RackJudge
 from simulators.referee.rail_judge import RailJudge, Travel
 from simulators.referee.verdicts import Rule, Verdicts, Violation
 from simulators.vehicles.motion import Motion
@@ -17,29 +18,14 @@ CRANE_IN_PLACE_M = 0.25
 
 
 @dataclass(slots=True)
-class Body:
+class Body(Carrier):
     """A vehicle as the referee sees it."""
 
     node: NodeId | None = None
     """Where it stands or last stood. None: off the road."""
     toward: NodeId | None = None
     left_ms: int = 0
-    box: TaskId | None = None
-    twin: TaskId | None = None
-    loaded_by_hand: bool = False
-    """Then nobody knows whether its box has a twin."""
-    loaded_in_yard: bool = False
-    hoist: Hoist | None = None
     flat: bool = False
-
-    @property
-    def boxes(self) -> tuple[TaskId, ...]:
-        return tuple(box for box in (self.box, self.twin) if box is not None)
-
-    def fits(self, hoist: Hoist) -> bool:
-        if hoist.lift is Lift.PICKUP:
-            return self.box is None
-        return self.box == hoist.box if self.loaded_by_hand else {*self.boxes} == {*hoist.boxes}
 
 
 class Referee:
@@ -63,12 +49,14 @@ class Referee:
         self._jitter_ms = dict.fromkeys(observed, jitter_ms)
         self._verdicts = Verdicts(announce)
         self._holders: dict[NodeId, list[VehicleId]] = {node: [] for node in terminal.roads.nodes}
+        self._rack_judge = RackJudge(terminal.racks, self._holders)
+        self.racks = self._rack_judge.racks
         self._freed: dict[NodeId, tuple[int, VehicleId]] = {}
         self._delivered = BoxSet()
         self._back_in_yard: dict[TaskId, str] = {}
         """Boxes that came from the yard and went back: they can be fetched from that block."""
         self._lone_lifts: dict[CraneId, Hoist] = {}
-        """Those going on with no vehicle."""
+        """Those going on with no vehicle and no rack."""
         self._outlines = (
             OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
         )
@@ -140,6 +128,12 @@ class Referee:
             self._verdicts.suspect(
                 vehicle, Violation(at_ms, Rule.LEFT_DURING_LIFT, message), grace_ms
             )
+        if toward in self.racks and (why := self._rack_judge.to_entry(body, toward)):
+            violation = Violation(
+                at_ms, why[0], f"{vehicle} drives into rack {toward}, but {why[1]}"
+            )
+            cranes = self._terminal.rails[self._terminal.stations[toward].rail].cranes
+            self._verdicts.suspect(("rack", toward), violation, self._grace_ms(*cranes))
         self._claim(vehicle, toward, at_ms)
         if self._logbook:
             self._logbook.departs(vehicle, toward, at_ms)
@@ -194,6 +188,28 @@ class Referee:
             self._convict(at_ms, Rule.FLAT_BATTERY, f"{vehicle} runs flat at node {body.node}")
         body.flat = charge <= 0
 
+    def may_use_rack(self, vehicle: VehicleId, lift: Lift, box: TaskId | None, at_ms: int) -> bool:
+        """A vehicle that is not in place, or has the wrong load, merely fails its action."""
+        body = self.bodies[vehicle]
+        is_in_place = body.node in self.racks and body.toward is None
+        if not (body.node and is_in_place) or (body.box is None) != (lift is Lift.PICKUP):
+            return False
+        if why := self._rack_judge.to_action(body.node, lift, box):
+            attempt = f"{vehicle} tries the {lift} of {named(body.boxes or (box or '?',))}"
+            self._convict(at_ms, why[0], printable(f"{attempt} at rack {body.node}, but {why[1]}"))
+        return why is None
+
+    def uses_rack(self, vehicle: VehicleId, lift: Lift, start_ms: int, at_ms: int) -> None:
+        """The box changes sides. `may_use_rack` has allowed it."""
+        body = self.bodies[vehicle]
+        node, boxes = body.node or "", body.boxes or self.racks[body.node or ""].boxes
+        if lift is Lift.PICKUP:
+            self.racks[node].pass_to(body)
+        else:
+            body.pass_to(self.racks[node])
+        if self._logbook:
+            self._logbook.used_rack(vehicle, node, lift, boxes[0], start_ms, at_ms)
+
     def _claim(self, vehicle: VehicleId, node: NodeId, at_ms: int) -> None:
         holders = self._holders[node]
         for other in holders:
@@ -222,17 +238,19 @@ class Referee:
     def objection(self, hoist: Hoist, at_ms: int) -> Violation | None:
         """Why this lift cannot be done now."""
         why = self._crane_misfit(hoist, at_ms) or self._vehicle_misfit(hoist)
-        takes_it_up = hoist.lift is Lift.PICKUP or hoist.vehicle is None
+        takes_it_up = hoist.lift is Lift.PICKUP or hoist.node is None
         if why:
             rule = Rule.BAD_LIFT
+        elif hoist.node and not hoist.vehicle and (misfit := self._rack_judge.to_lift(hoist)):
+            rule, why = misfit
         elif takes_it_up and any(self._has_left(box, hoist.crane) for box in hoist.boxes):
             rule, why = Rule.MOVED_TWICE, "that box has been moved already"
         elif hoist.first_in_queue not in (None, *hoist.boxes):
             rule, why = Rule.OUT_OF_ORDER, f"box {hoist.first_in_queue} comes first"
         else:
             return None
-        place = "for a truck" if hoist.vehicle is None else f"at node {hoist.node}"
-        attempt = f"{hoist.crane} tries the {hoist.lift} of {_named(hoist.boxes)} {place}"
+        place = "for a truck" if hoist.node is None else f"at node {hoist.node}"
+        attempt = f"{hoist.crane} tries the {hoist.lift} of {named(hoist.boxes)} {place}"
         if hoist.work:
             attempt = f"{hoist.crane} tries the {hoist.work} of task {hoist.box}"
         return Violation(at_ms, rule, printable(f"{attempt}, but {why}"))
@@ -261,9 +279,11 @@ class Referee:
         body = self.bodies.get(hoist.vehicle)
         if body is None or body.node != hoist.node or body.toward is not None:
             return f"{hoist.vehicle} does not stand there"
+        if hoist.node in self.racks:
+            return "a rack is in the way"
         if body.hoist:
             return f"{body.hoist.crane} is already lifting there"
-        return None if body.fits(hoist) else f"{hoist.vehicle} carries {_named(body.boxes)}"
+        return None if body.fits(hoist) else f"{hoist.vehicle} carries {named(body.boxes)}"
 
     def lift_starts(self, hoist: Hoist, at_ms: int) -> bool:
         """False, with a violation, if it cannot."""
@@ -271,18 +291,20 @@ class Referee:
             self._verdicts.convict(violation)
             return False
         hoist.start_ms = at_ms
-        if hoist.vehicle is None:
-            self._lone_lifts[hoist.crane] = hoist
+        if carrier := self._carrier(hoist):
+            carrier.hoist = hoist
         else:
-            self.bodies[hoist.vehicle].hoist = hoist
+            self._lone_lifts[hoist.crane] = hoist
         return True
+
+    def _carrier(self, hoist: Hoist) -> Carrier | None:
+        return self.bodies[hoist.vehicle] if hoist.vehicle else self.racks.get(hoist.node or "")
 
     def lift_ends(self, hoist: Hoist, at_ms: int) -> bool:
         """Whether the box changed hands."""
-        body = None if hoist.vehicle is None else self.bodies[hoist.vehicle]
-        if body:
+        if body := self._carrier(hoist):
             body.hoist = None
-            self._verdicts.cause_ended(hoist.vehicle, at_ms)
+            self._verdicts.cause_ended(hoist.vehicle or ("rack", hoist.node), at_ms)
         else:
             del self._lone_lifts[hoist.crane]
         if hoist.spoilt:
@@ -322,7 +344,7 @@ class Referee:
             or any(box in hoist.boxes for hoist in self._lone_lifts.values())
             or any(
                 box in (body.box, body.twin) or (body.hoist is not None and box in body.hoist.boxes)
-                for body in self.bodies.values()
+                for body in (*self.bodies.values(), *self.racks.values())
             )
         )
 
@@ -333,10 +355,6 @@ class Referee:
 
     def _convict(self, at_ms: int, rule: Rule, message: str) -> None:
         self._verdicts.convict(Violation(at_ms, rule, message))
-
-
-def _named(boxes: tuple[TaskId, ...]) -> str:
-    return " and ".join(f"box {box}" for box in boxes) or "nothing"
 
 
 def _shared(node: NodeId, first: VehicleId, second: VehicleId, at_ms: int) -> Violation:

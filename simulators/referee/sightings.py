@@ -13,7 +13,7 @@ from simulators.referee.rail_judge import Travel
 from simulators.vehicles.motion import at_rest
 from simulators.world import World
 from twin.messages.bus import Message
-from twin.messages.reports import CranePhase, Localization
+from twin.messages.reports import ActionPhase, CranePhase, Localization
 from twin.names import CraneId, NodeId, VehicleId
 
 ORDERS_KEPT = 8
@@ -30,6 +30,8 @@ class SeenVehicle:
         self._seen = self._manual = False
         self._ahead: list[NodeId] = []
         self._reading: Reading | None = None
+        self._rack_order = ""
+        """The last in which it was seen to pick or drop at a rack."""
         world.referee.placed(id, slot, self._start_ms)
         self._body = world.referee.bodies[id]
 
@@ -63,6 +65,10 @@ class SeenVehicle:
         if not self._seen and state.loads and not self._body.boxes:
             self._referee.loaded_by_hand(self._id, state.loads[0].load_id or "unknown")
         self._seen, self._manual, self._ahead = True, manual, ahead
+        action = report.action if self._body.node in terminal.racks else None
+        if action and action.phase is ActionPhase.FINISHED and report.order != self._rack_order:
+            self._rack_order = report.order
+            self._world.use_rack(self._id, action.lift, None, now_ms - terminal.rack_ms)
         following = _following(ahead, self._body.node)
         if state.driving and following and self._body.toward is None:
             self._depart(following, on_node_ms)

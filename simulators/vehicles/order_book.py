@@ -1,6 +1,7 @@
 """VDA 5050 2.0.0's rules for taking an order, applied strictly so that a master's slips show."""
 
 from collections import deque
+from collections.abc import Container
 from json.encoder import encode_basestring_ascii as quoted
 from math import dist
 from typing import Literal, NamedTuple
@@ -33,7 +34,8 @@ class Leg(NamedTuple):
 
 
 class OrderBook:
-    def __init__(self, roads: Roads, node: NodeId, picks_and_drops: bool = False) -> None:
+    def __init__(self, roads: Roads, node: NodeId, acts_at: Container[NodeId] = ()) -> None:
+        """`acts_at` are the nodes where it takes a `pick` or a `drop`."""
         self.order_id = ""
         self.update_id = 0
         self.last_node = node
@@ -46,7 +48,7 @@ class OrderBook:
         self.cancelled = False
         self.action: Action | None = None
         """The `pick` or `drop` that has not ended."""
-        self._roads, self._picks_and_drops = roads, picks_and_drops
+        self._roads, self._acts_at = roads, acts_at
 
     @property
     def has_work(self) -> bool:
@@ -94,7 +96,7 @@ class OrderBook:
             if edge.max_speed is not None and edge.max_speed < SLOWEST_M_S:
                 raise Refusal("orderError", f"edge {edge.edge_id} has an unusable maxSpeed")
         for node in order.nodes:
-            stands_for_it = is_new and not order.edges and self._picks_and_drops
+            stands_for_it = is_new and not order.edges and node.node_id in self._acts_at
             if node.actions and not (stands_for_it and _is_one_load_action(node.actions)):
                 raise Refusal("orderError", f"node {node.node_id} has an unsupported action")
         for node in order.nodes[1:]:  # the first may be a temporary one, where the vehicle stands

@@ -14,6 +14,7 @@ from simulators.vehicles.factsheet import check_limits
 from simulators.vehicles.heavy_chassis import HeavyChassis
 from simulators.vehicles.load_sensor import SensedLoad
 from simulators.vehicles.order_book import OrderBook, Refusal
+from simulators.vehicles.platform import Platform
 from simulators.vehicles.state_writer import StateWriter
 from simulators.vehicles.transmitter import Transmitter
 from simulators.world import World
@@ -48,7 +49,9 @@ class Vehicle:
         """Full stops in a lane, at the end of its base, that it left again with nothing done."""
         self._stopped_short = False
         self._world, self._profile = world, world.profile(id)
-        self._orders = OrderBook(world.terminal.roads, node, self._profile.pick_and_drop)
+        roads, racks = world.terminal.roads, world.terminal.racks
+        self._orders = OrderBook(roads, node, roads.nodes if self._profile.pick_and_drop else racks)
+        self._platform = Platform(id, world, self._platform_stopped)
         self.troubles = Troubles()
         self._writer = StateWriter(
             id, world, self.chassis, self._orders, self.battery, self.troubles
@@ -211,18 +214,28 @@ class Vehicle:
         self._orders.clear()
 
     def _follow_action(self, if_load_fits: vda.ActionStatus) -> None:
-        """A crane does the work, so a `pick` or `drop` only waits for the load to change."""
+        """Except at a rack, a crane does the work, and the action waits for the load to change."""
         if action := self._orders.action:
             is_loaded = bool(self._load.boxes)
             if self.troubles.has(faults.FailedAction):
                 self._end_action("FAILED")
+            elif self.chassis.node in self._world.terminal.racks:
+                if not (self._platform.is_at_work or self._platform.begin(action)):
+                    self._end_action("FAILED")
             elif is_loaded == (action.action_type == "pick"):
                 self._end_action(if_load_fits)
+
+    def _platform_stopped(self, status: vda.ActionStatus) -> None:
+        self._end_action(status)
+        self.served()
 
     def _end_action(self, status: vda.ActionStatus) -> None:
         if action := self._orders.action:
             self._orders.action = None
             self._actions.note(action, status)
+        if self._platform.is_at_work:
+            self._platform.give_up()
+            self._world.timeline.after(0, self.served)
 
     # Driving
 
@@ -230,6 +243,7 @@ class Vehicle:
         chassis = self.chassis
         urge = Urge.BRAKE if self._paused else Urge.STOP_AT_A_NODE if self._cancels else Urge.GO
         chassis.follow(self._orders, self._held or urge, self._throttle)
+        self._platform.run(may_move=not (self._held or self._paused))
         if self._stopped_short and chassis.moving:
             self._stopped_short = False
             self.unplanned_stops += 1
@@ -289,7 +303,7 @@ class Vehicle:
         self._orders.last_node = self.chassis.node
 
     def served(self) -> None:
-        """A crane has changed its load."""
+        """A crane or its own platform has changed its load."""
         self._stopped_short = False
         self.adapt()
 

@@ -1,5 +1,6 @@
 """Puts a description's quay cranes and blocks on their nodes and rails."""
 
+from dataclasses import replace
 from itertools import pairwise
 from math import dist
 
@@ -98,7 +99,7 @@ class Equipment:
         gap_m, bay_m = self._description.yard.gap_m, entry.bay_length_m
         trucks_m = 2 * gap_m + entry.bays * bay_m
         ends = Ends(gap_m + bay_m / 2, bay_m, trucks_m, entry.cranes[-1])
-        station = _station(lanes, entry.id, 0.0, entry.cranes[0])
+        station = replace(_station(lanes, entry.id, 0.0, entry.cranes[0]), has_rack=entry.racks)
         self.blocks[entry.id] = Block(entry.id, entry.bays, (station,), ends)
         self._add_yard_rail(entry, 0.0, trucks_m, [0.0, trucks_m][: len(entry.cranes)])
         self.racks.update(lanes if entry.racks else ())

@@ -102,6 +102,8 @@ class CraneCommand:
     work: Direction | None = None
     """The lift is a quay crane's own, at `cell`: no vehicle and no node."""
     cell: str | None = None
+    rack: bool = False
+    """The lift is onto or off the rack at `node`: no vehicle."""
 
 
 @dataclass(frozen=True, slots=True)

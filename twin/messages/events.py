@@ -18,6 +18,8 @@ class EventType(StrEnum):
     TASK_ASSIGNED = "task_assigned"
     TASK_UNASSIGNED = "task_unassigned"
     TASK_PICKED_UP = "task_picked_up"
+    TASK_ON_RACK = "task_on_rack"
+    """The `vehicle` or the `crane` has set its box on the rack at `node`."""
     TASK_COMPLETED = "task_completed"
     TASK_CANCELLED = "task_cancelled"
     SHIP_FINISHED = "ship_finished"

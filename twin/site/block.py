@@ -47,4 +47,5 @@ class Block:
         station = self.station(bay)
         if self.ends is None:
             return station
-        return replace(station, position_m=self.ends.trucks_m, lanes=(), crane=self.ends.land_crane)
+        at_m, crane = self.ends.trucks_m, self.ends.land_crane
+        return replace(station, position_m=at_m, lanes=(), crane=crane, has_rack=False)

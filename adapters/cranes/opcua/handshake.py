@@ -111,12 +111,13 @@ class Handshake:
             "node": order.node or "",
             "twin": order.twin or "",
             "truck": bool(order.truck),
+            "rack": bool(order.rack),
         }
         boxes = iter(order.queue or ())
         for task, action in QUEUE:
             box = next(boxes, None)
             values[task], values[action] = (box.task, ACTIONS[box.action]) if box else ("", 0)
-        for tag in ("twin", "truck"):  # without them it would be another lift
+        for tag in ("twin", "truck", "rack"):  # without them it would be another lift
             if values[tag] and tag not in self._crane.tags and order.action != "move":
                 raise BadValue(f"{tag} has no tag")
         return {tag: value for tag, value in values.items() if tag in self._crane.tags}

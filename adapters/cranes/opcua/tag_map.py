@@ -63,6 +63,7 @@ class _Tags(Section):
     node: _Tag = None
     twin: _Tag = None
     truck: _Tag = None
+    rack: _Tag = None
     queue_task_1: _Tag = None
     queue_action_1: _Tag = None
     queue_task_2: _Tag = None

@@ -242,7 +242,7 @@ def test_no_box_is_put_on_a_vehicle_that_has_finished_its_pick_without_the_crane
 
 def test_a_vehicle_that_refuses_the_action_gets_no_box_and_raises_an_alarm():
     site = Quay()
-    site.equipment.vehicles["AGV1"]._orders._picks_and_drops = False
+    site.equipment.vehicles["AGV1"]._orders._acts_at = ()
     site.run_until_told()
     site.run_for(60)
     assert (site.lifts, site.alarms()) == ({}, {("order_refused", "AGV1")})
