@@ -246,7 +246,7 @@ def test_a_vehicle_that_refuses_the_action_gets_no_box_and_raises_an_alarm():
     site.run_until_told()
     site.run_for(60)
     assert (site.lifts, site.alarms()) == ({}, {("order_refused", "AGV1")})
-    site.equipment.vehicles["AGV1"]._orders._picks_and_drops = True
+    site.equipment.vehicles["AGV1"]._orders._acts_at = site.terminal.roads.nodes
     site.finish()
     assert not site.alarms()
 
