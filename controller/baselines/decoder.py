@@ -17,9 +17,9 @@ from controller.baselines.kernel import tables
 from controller.baselines.kernel.tables import Workbench
 from controller.baselines.kernel.trips import place_trips
 from controller.baselines.timetable import Timetable
-from controller.planning.kernel.tables import NEVER, NOMINAL, QUEUED, STOP, Table, Traffic
+from controller.planning.kernel.tables import NEVER, NOMINAL, QUEUED, Table, Traffic
 from controller.planning.routing.board import Board
-from controller.planning.routing.kernel_tables import copied, with_labels
+from controller.planning.routing.kernel_tables import blank_stops, copied, with_labels
 from controller.planning.routing.network import Network
 from controller.planning.routing.road_costs import road_costs_of
 from twin.errors import WorkFailed
@@ -64,7 +64,7 @@ class Decoder:
             tally=copied(self._empty.tally),
             visits=copied(self._empty.visits, len(parked) + _VISITS_PER_TRIP * count),
             lifts=copied(self._empty.lifts[:0], tables.STOPS * count),
-            stops=np.zeros(tables.LEGS, STOP),
+            stops=blank_stops(tables.LEGS),
         )
         self._bench = _workbench(self._traffic, _CONFLICTS_PER_TRIP * count)
         self._bench.cursor["ignores_traffic"] = routing is Routing.UNRESOLVED

@@ -176,6 +176,7 @@ class _GrowingPlan:
             self.ahead[vehicle] = route[here:]
             self._note_done(h for visit in route[:here] for h in visit.handovers)
         self._note_done(lift for lift in self._lifts if lift.end_ms <= now_ms)
+        self._note_idle(now_ms)
         self._lifts = [lift for lift in self._lifts if lift.end_ms > now_ms]
         return planner.board(now_ms, self.ahead, {}, self._cranes, lifts=self._lifts)
 
@@ -194,7 +195,18 @@ class _GrowingPlan:
 
     def _note_done(self, handovers: Iterable[Handover]) -> None:
         for handover in handovers:
+            rail = self._terminal.rail_of[handover.crane]
+            cycle = rail.cycle(handover.crane, handover.station, handover.lift)
+            outlook = CraneOutlook(cycle.to_m, handover.end_ms + cycle.after_ms)
             known = self._cranes.get(handover.crane)
-            if known is None or known.free_ms < handover.end_ms:
-                outlook = CraneOutlook(handover.station.position_m, handover.end_ms)
+            if known is None or known.free_ms < outlook.free_ms:
                 self._cranes[handover.crane] = outlook
+
+    def _note_idle(self, now_ms: int) -> None:
+        """No box may be fetched in the past, where the neighbour's lifts are no longer booked."""
+        for block in self._terminal.blocks.values():
+            rail = self._terminal.rails[block.rail]
+            for crane, start_m in zip(rail.cranes, rail.start_positions_m, strict=True):
+                known = self._cranes.get(crane, CraneOutlook(start_m, 0))
+                if block.ends and known.free_ms < now_ms:
+                    self._cranes[crane] = known._replace(free_ms=now_ms)

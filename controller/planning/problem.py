@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from twin.names import CraneId, RailId, TaskId, VehicleId
-from twin.routes import Lift
-from twin.site.rail import CraneFigures, Rail
+from twin.routes import Handover, Lift
+from twin.site.rail import CraneFigures, Cycle, Rail
 from twin.site.terminal import Station, Terminal
 
 
@@ -47,7 +47,7 @@ class Fork(NamedTuple):
 
 
 class CraneOutlook(NamedTuple):
-    """Where a crane is free to start from, and when, before any handover in the routes."""
+    """Where a crane is free to start from, and when: after its stacking, before any plan."""
 
     position_m: float
     free_ms: int
@@ -55,6 +55,18 @@ class CraneOutlook(NamedTuple):
     """If not, it stays where it is, and bars its rail there."""
     figures: CraneFigures | None = None
     """None: those of the terminal."""
+    fetched: TaskId | None = None
+    """The box that it has by then, for its next handover."""
+
+    def cycle(self, crane: CraneId) -> Cycle:
+        """Its work until it is free."""
+        return Cycle(crane, self.position_m, self.position_m)
+
+
+def cycle_of(rail: Rail, handover: Handover, cranes: Mapping[CraneId, CraneOutlook]) -> Cycle:
+    """What its crane has still to do for a planned handover."""
+    fetched = handover.crane in cranes and cranes[handover.crane].fetched == handover.task
+    return rail.cycle(handover.crane, handover.station, handover.lift, fetched=fetched)
 
 
 def paced_rails(terminal: Terminal, cranes: Mapping[CraneId, CraneOutlook]) -> dict[RailId, Rail]:

@@ -1,11 +1,16 @@
 """Cranes on a shared track: how fast each one works, and how they keep out of each other's way."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from twin.names import CraneId, RailId
+from twin.routes import Lift
 from twin.site.trolley import Trolley
+from twin.station import Station
 from twin.time import to_ms
+
+_ROUNDING_M = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +27,25 @@ class CraneFigures:
 
     def travel_ms(self, distance_m: float) -> int:
         return to_ms(abs(distance_m) / self.speed_m_s)
+
+
+class Cycle(NamedTuple):
+    """All that a crane does for one lift. It needs the rail between the two places throughout.
+
+    Where a box is handed over beside its bay, they are one point.
+    """
+
+    crane: CraneId
+    from_m: float
+    to_m: float
+    before_ms: int = 0
+    """Its work before the handover: fetching the box."""
+    after_ms: int = 0
+    """And after it: stacking the box."""
+
+    @property
+    def ends_m(self) -> tuple[float, float]:
+        return self.from_m, self.to_m
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,25 +102,51 @@ class Rail:
     def longest_move_ms(self) -> int:
         return max(figures.travel_ms(self.max_m - self.min_m) for figures in self.figures)
 
+    def reaches(self, crane: CraneId, at_m: float) -> bool:
+        """Whether the cranes on either side of it have room to give way."""
+        number = self.cranes.index(crane)
+        lowest_m = self.min_m + number * self.gap_m - _ROUNDING_M
+        highest_m = self.max_m - (len(self.cranes) - 1 - number) * self.gap_m + _ROUNDING_M
+        return len(self.cranes) == 1 or lowest_m <= at_m <= highest_m
+
     def overlap_m(self, crane: CraneId, at_m: float, other: CraneId, other_at_m: float) -> float:
         """How far one of two cranes must give way for both to stand there, if above zero."""
         places = self.cranes.index(other) - self.cranes.index(crane)
         apart_m = other_at_m - at_m if places > 0 else at_m - other_at_m
         return abs(places) * self.gap_m - apart_m
 
-    def changeover_ms(
-        self, crane: CraneId, at_m: float, then: CraneId, then_at_m: float
-    ) -> int | None:
-        """The time needed between two lifts on this rail, or None if they may run side by side.
+    def stretch_overlap_m(
+        self, crane: CraneId, ends_m: Iterable[float], other: CraneId, other_ends_m: Iterable[float]
+    ) -> float:
+        """The greatest `overlap_m`, while each crane may be anywhere between its ends."""
+        if self.cranes.index(other) > self.cranes.index(crane):
+            return self.overlap_m(crane, max(ends_m), other, min(other_ends_m))
+        return self.overlap_m(crane, min(ends_m), other, max(other_ends_m))
+
+    def cycle(
+        self, crane: CraneId, station: Station, lift: Lift, *, fetched: bool = False
+    ) -> Cycle:
+        """`fetched`: the crane has the box already."""
+        figures, at_m, bay_m = self.figures_of(crane), station.position_m, station.bay_m
+        if bay_m is None:
+            return Cycle(crane, at_m, at_m, after_ms=figures.stack_ms)
+        carry_ms = figures.stack_ms + figures.travel_ms(bay_m - at_m)
+        if lift is Lift.DROP:
+            return Cycle(crane, at_m, bay_m, after_ms=carry_ms)
+        return Cycle(crane, at_m, at_m) if fetched else Cycle(crane, bay_m, at_m, carry_ms)
+
+    def changeover_ms(self, one: Cycle, then: Cycle) -> int | None:
+        """From the end of one handover to the start of the other. None: they may run side by side.
 
         A crane moves only onto track that its neighbour has reported clear, so giving way and
         moving up come one after the other.
         """
-        first = self.figures_of(crane)
-        if crane == then:
-            return first.stack_ms + first.travel_ms(then_at_m - at_m)
-        overlap_m = self.overlap_m(crane, at_m, then, then_at_m)
-        if overlap_m <= 0:
+        first, work_ms = self.figures_of(one.crane), one.after_ms + then.before_ms
+        if one.crane == then.crane:
+            return work_ms + first.travel_ms(then.from_m - one.to_m)
+        if self.stretch_overlap_m(one.crane, one.ends_m, then.crane, then.ends_m) <= 0:
             return None
-        moves_ms = first.travel_ms(overlap_m) + self.figures_of(then).travel_ms(overlap_m)
-        return first.stack_ms + moves_ms
+        give_way_m = self.stretch_overlap_m(one.crane, [one.to_m], then.crane, then.ends_m)
+        move_up_m = self.stretch_overlap_m(one.crane, one.ends_m, then.crane, [then.from_m])
+        work_ms += first.travel_ms(max(give_way_m, 0))
+        return work_ms + self.figures_of(then.crane).travel_ms(max(move_up_m, 0))

@@ -5,7 +5,16 @@ from controller.baselines.kernel.tables import LEGS, STOPS, Workbench
 from controller.baselines.kernel.windows import fit_windows
 from controller.planning.kernel.bookings import hold, is_free_in_the_end, unhold
 from controller.planning.kernel.jit import compiled, inlined
-from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, ZERO, Row, Traffic
+from controller.planning.kernel.tables import (
+    ALWAYS,
+    IN_PLACE,
+    NEVER,
+    NOMINAL,
+    NONE,
+    ZERO,
+    Row,
+    Traffic,
+)
 
 Ends = tuple[int, int, int]
 """When the pickup is over, the drop, and the drive to the slot. The lesser is the faster."""
@@ -118,8 +127,8 @@ def _write(traffic: Traffic, bench: Workbench, fork: int) -> bool:
             place = traffic.places[traffic.stops[step.stop].place]
             lift = traffic.lifts[tally.lifts + step.stop]
             lift.rail, lift.position_m, lift.crane = place.rail, place.position_m, step.crane
-            lift.start_ms, lift.visit = step.lift_ms, first + at
-            lift.end_ms = step.lift_ms + traffic.rails[place.rail].handover_ms
+            lift.start_ms, lift.visit, lift.carry = step.lift_ms, first + at, IN_PLACE
+            lift.end_ms = step.lift_ms + traffic.cranes[step.crane].handover_ms
     tally.visits += count
     tally.lifts += STOPS
     return True

@@ -6,6 +6,7 @@ link's window and also catch crossings, merges and standing vehicles.
 
 from controller.baselines.kernel.tables import Workbench
 from controller.planning.kernel.cranes import earliest_lift
+from controller.planning.kernel.cycles import request_of
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
 
@@ -49,9 +50,14 @@ def _hand_over(traffic: Traffic, step: Row) -> int:
     place = traffic.places[stop.place]
     rail = traffic.rails[place.rail]
     step.lift_ms, step.crane = earliest_lift(
-        rail, traffic.cranes, traffic.lifts, place.position_m, max(step.arrive_ms, stop.ready_ms)
+        rail,
+        traffic.cranes,
+        traffic.lifts,
+        place.position_m,
+        request_of(stop),
+        max(step.arrive_ms, stop.ready_ms),
     )
-    return int(step.lift_ms + rail.handover_ms)
+    return int(step.lift_ms + traffic.cranes[step.crane].handover_ms)
 
 
 @inlined

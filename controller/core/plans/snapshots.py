@@ -96,9 +96,7 @@ def _crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
         return CraneOutlook(worst_m, live.now_ms, available=False)
     if crane.withdrawn:
         return CraneOutlook(gantry.resting_place_m(crane), live.now_ms, available=False)
-    # The planner takes an outlook for a lift that ends then, and adds the stacking itself.
-    command, stack_ms = crane.command, crane.figures.stack_ms
-    if command:
-        end_ms = _expected_ms(live, crane.due_ms)
-        return CraneOutlook(command.position_m, end_ms if command.lift else end_ms - stack_ms)
-    return CraneOutlook(crane.position_m, max(live.now_ms, crane.stacking_until_ms) - stack_ms)
+    if command := crane.command:
+        stack_ms = crane.figures.stack_ms if command.lift else 0
+        return CraneOutlook(command.position_m, _expected_ms(live, crane.due_ms) + stack_ms)
+    return CraneOutlook(crane.position_m, max(live.now_ms, crane.stacking_until_ms))

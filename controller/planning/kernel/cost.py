@@ -8,6 +8,7 @@ what will hurt later: waiting in traffic, and leaving too many boxes for one blo
 from math import exp, log, sqrt
 
 from controller.planning.kernel.cranes import earliest_handover
+from controller.planning.kernel.cycles import pickup_request
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
@@ -87,7 +88,9 @@ def _look_ahead(traffic: Traffic, schedule: Schedule, line: Row) -> None:
     if job.is_load and job.vehicle == NONE:
         from_ms = _just_in_time_ms(traffic, schedule, line, job, from_ms)
     line.pickup = job.pickup
-    line.next_ms = line.due_ms = earliest_handover(traffic, traffic.places[job.pickup], from_ms)
+    line.next_ms = line.due_ms = earliest_handover(
+        traffic, traffic.places[job.pickup], pickup_request(job), from_ms
+    )
     if line.next_ms == NEVER:
         return
     if line.is_ordered:
@@ -106,7 +109,10 @@ def _just_in_time_ms(
     wanted_ms = max(unhindered_ms(line, job), crane_ready_ms(line, job)) - job.laden_ms
     pickup, try_ms = traffic.places[job.pickup], wanted_ms - slack_ms
     for _ in range(_EARLIER_TRIES):
-        if try_ms <= from_ms or earliest_handover(traffic, pickup, try_ms) <= wanted_ms:
+        if (
+            try_ms <= from_ms
+            or earliest_handover(traffic, pickup, pickup_request(job), try_ms) <= wanted_ms
+        ):
             break
         try_ms -= traffic.rails[pickup.rail].handover_ms
     return int(max(try_ms, from_ms))

@@ -1,73 +1,79 @@
 """When a crane can lift at a station, given the other lifts on its rail."""
 
-import numpy as np
-
+from controller.planning.kernel.cycles import (
+    SIDE_BY_SIDE,
+    Cycle,
+    Request,
+    booked_cycle,
+    changeover_ms,
+    cycle_of,
+    present_cycle,
+)
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.pace import least_ms
-from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Row, Table, Traffic
+from controller.planning.kernel.tables import (
+    ALWAYS,
+    FETCHED,
+    NEVER,
+    NOMINAL,
+    NONE,
+    Row,
+    Table,
+    Traffic,
+)
 
-SIDE_BY_SIDE = -1
 _ROUNDING_M = 1e-6
 
 
 @inlined
-def changeover_ms(rail: Row, crane: int, at_m: float, other: int, other_at_m: float) -> int:
-    """The twin's `Rail.changeover_ms`, with SIDE_BY_SIDE for None."""
-    stack_ms: int = rail.stack_ms
-    if crane == other:
-        return stack_ms + int(np.rint(abs(other_at_m - at_m) / rail.speed_m_s * 1000))
-    apart_m = other_at_m - at_m if other > crane else at_m - other_at_m
-    overlap_m = abs(other - crane) * rail.gap_m - apart_m
-    if overlap_m <= 0:
-        return SIDE_BY_SIDE
-    return stack_ms + 2 * int(np.rint(overlap_m / rail.speed_m_s * 1000))
-
-
-@inlined
-def _reaches(rail: Row, crane: int, at_m: float) -> bool:
+def _reaches(rail: Row, cycle: Cycle) -> bool:
     """Whether the cranes on either side have room to give way."""
-    lowest_m = rail.min_m + (crane - rail.first_crane) * rail.gap_m
-    highest_m = rail.max_m - (rail.end_crane - 1 - crane) * rail.gap_m
-    alone = rail.end_crane - rail.first_crane == 1
-    return bool(alone or lowest_m - _ROUNDING_M <= at_m <= highest_m + _ROUNDING_M)
+    lowest_m = rail.min_m + (cycle.crane - rail.first_crane) * rail.gap_m - _ROUNDING_M
+    highest_m = rail.max_m - (rail.end_crane - 1 - cycle.crane) * rail.gap_m + _ROUNDING_M
+    fits = lowest_m <= min(cycle.from_m, cycle.to_m) and max(cycle.from_m, cycle.to_m) <= highest_m
+    return bool(fits or rail.end_crane - rail.first_crane == 1)
 
 
 @inlined
-def _after_present_work(rail: Row, cranes: Table, crane: int, at_m: float, start_ms: int) -> int:
+def _after_present_work(rail: Row, cranes: Table, cycle: Cycle, start_ms: int) -> int:
     for other in range(rail.first_crane, rail.end_crane):
-        change_ms = changeover_ms(rail, crane, at_m, other, cranes[other].position_m)
+        change_ms = changeover_ms(rail, cranes, present_cycle(cranes, other), cycle)
         if change_ms != SIDE_BY_SIDE:
             start_ms = max(start_ms, cranes[other].free_ms + change_ms)
     return start_ms
 
 
 @inlined
-def _between_lifts(rail: Row, lifts: Table, crane: int, at_m: float, start_ms: int) -> int:
+def _between_lifts(rail: Row, cranes: Table, lifts: Table, cycle: Cycle, start_ms: int) -> int:
     index = rail.last_lift
     while index != NONE and lifts[index].end_ms + rail.longest_changeover_ms > start_ms:
         lift = lifts[index]
-        index = lift.earlier
-        change_ms = changeover_ms(rail, crane, at_m, lift.crane, lift.position_m)
-        if (
-            change_ms != SIDE_BY_SIDE
-            and lift.start_ms - change_ms - rail.handover_ms < start_ms < lift.end_ms + change_ms
-        ):
-            start_ms = lift.end_ms + change_ms
+        index, booked = lift.earlier, booked_cycle(cranes, lift)
+        after_ms = changeover_ms(rail, cranes, booked, cycle)
+        if after_ms == SIDE_BY_SIDE or start_ms >= lift.end_ms + after_ms:
+            continue
+        end_ms = start_ms + cranes[cycle.crane].handover_ms
+        has_that_box = lift.carry == FETCHED and lift.crane == cycle.crane
+        if has_that_box or end_ms + changeover_ms(rail, cranes, cycle, booked) > lift.start_ms:
+            start_ms = lift.end_ms + after_ms
             index = rail.last_lift  # the new time may clash with a lift already passed
     return start_ms
 
 
 @compiled
 def earliest_lift(
-    rail: Row, cranes: Table, lifts: Table, at_m: float, from_ms: int
+    rail: Row, cranes: Table, lifts: Table, at_m: float, request: Request, from_ms: int
 ) -> tuple[int, int]:
     """The first start, or NEVER, and its crane. Of two, the one whose own stretch is nearer."""
     best_ms, best = NEVER, NONE
     for crane in range(rail.first_crane, rail.end_crane):
-        start_ms = _after_present_work(rail, cranes, crane, at_m, from_ms)
-        if start_ms >= NEVER or not _reaches(rail, crane, at_m):
+        cycle = cycle_of(cranes, crane, at_m, request)
+        if request.crane not in (NONE, crane) or not _reaches(rail, cycle):
             continue
-        start_ms = _between_lifts(rail, lifts, crane, at_m, start_ms)
+        start_ms = _after_present_work(rail, cranes, cycle, from_ms)
+        if start_ms >= NEVER:
+            continue
+        start_ms = _between_lifts(rail, cranes, lifts, cycle, start_ms)
         if start_ms < best_ms or (
             start_ms == best_ms
             and abs(cranes[crane].home_m - at_m) < abs(cranes[best].home_m - at_m)
@@ -82,28 +88,27 @@ def gantry_start_ms(rails: Table, cranes: Table, lifts: Table, lift: Row) -> int
 
     That is the lift's own crane, or one that must give way. Each starts from its last lift before.
     """
-    rail, move_ms = rails[lift.rail], 0
+    rail, cycle, move_ms = rails[lift.rail], booked_cycle(cranes, lift), 0
     for other in range(rail.first_crane, rail.end_crane):
         index = rail.last_lift
         while index != NONE and (
             lifts[index].crane != other or lifts[index].end_ms > lift.start_ms
         ):
             index = lifts[index].earlier
-        from_m = cranes[other].position_m if index == NONE else lifts[index].position_m
-        change_ms = changeover_ms(rail, lift.crane, lift.position_m, other, from_m)
-        move_ms = max(move_ms, change_ms - rail.stack_ms)
+        last = present_cycle(cranes, other) if index == NONE else booked_cycle(cranes, lifts[index])
+        move_ms = max(move_ms, changeover_ms(rail, cranes, last, cycle) - last.after_ms)
     return int(lift.start_ms - move_ms)
 
 
 @inlined
-def earliest_handover(traffic: Traffic, place: Row, from_ms: int) -> int:
+def earliest_handover(traffic: Traffic, place: Row, request: Request, from_ms: int) -> int:
     nominal = traffic.drivings[NOMINAL]
-    return earliest_handover_for(traffic, nominal, nominal, place, from_ms)
+    return earliest_handover_for(traffic, nominal, nominal, place, request, from_ms)
 
 
 @inlined
 def earliest_handover_for(
-    traffic: Traffic, coming: Row, going: Row, place: Row, from_ms: int
+    traffic: Traffic, coming: Row, going: Row, place: Row, request: Request, from_ms: int
 ) -> int:
     """The first time at which a vehicle could drive in, be served, and drive out again."""
     node, rail = traffic.nodes[place.node], traffic.rails[place.rail]
@@ -116,7 +121,7 @@ def earliest_handover_for(
         start_ms = max(from_ms, free_ms + enter_ms)
         if start_ms + stay_ms <= until_ms:
             start_ms, _ = earliest_lift(
-                rail, traffic.cranes, traffic.lifts, place.position_m, start_ms
+                rail, traffic.cranes, traffic.lifts, place.position_m, request, start_ms
             )
             if start_ms + stay_ms <= until_ms:
                 best_ms = start_ms

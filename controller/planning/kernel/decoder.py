@@ -2,6 +2,7 @@
 
 from controller.planning.kernel.bookings import book, hold, unbook, unhold, write_zone_holds
 from controller.planning.kernel.cranes import earliest_handover, gantry_start_ms
+from controller.planning.kernel.cycles import drop_request, pickup_request, write_request
 from controller.planning.kernel.jit import compiled, entry_point, inlined
 from controller.planning.kernel.routing import route
 from controller.planning.kernel.schedule_tables import ROOT, Schedule
@@ -134,7 +135,10 @@ def place(traffic: Traffic, schedule: Schedule, kind_index: int, vehicle: int, a
 def _find_route(traffic: Traffic, schedule: Schedule, trip: Row, aim_ms: int) -> bool:
     """A vehicle with time to spare before `aim_ms` spends it in its slot, not on the road."""
     job, vehicle = schedule.jobs[trip.job], schedule.vehicles[trip.vehicle]
-    if earliest_handover(traffic, traffic.places[job.drop], vehicle.free_ms) == NEVER:
+    if (
+        earliest_handover(traffic, traffic.places[job.drop], drop_request(job), vehicle.free_ms)
+        == NEVER
+    ):
         job.failures = MOST_FAILURES
         return False
     stop_count, last = _write_stops(traffic, schedule, trip), vehicle.end - 1
@@ -163,6 +167,8 @@ def _write_stops(traffic: Traffic, schedule: Schedule, trip: Row) -> int:
     kind, job = schedule.kinds[trip.kind], schedule.jobs[trip.job]
     line, pickup, drop = schedule.lines[kind.line], traffic.stops[0], traffic.stops[1]
     pickup.place, pickup.ready_ms = job.pickup, ready_ms(schedule, kind)
+    write_request(pickup, pickup_request(job))
+    write_request(drop, drop_request(job))
     vehicle = schedule.vehicles[trip.vehicle]
     if job.vehicle != NONE:
         pickup.driving, drop.driving = vehicle.loaded, vehicle.empty

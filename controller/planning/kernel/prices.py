@@ -1,6 +1,7 @@
 """Guesses, without routing, at what a vehicle and a drop would add to the cost of a plan."""
 
 from controller.planning.kernel.cranes import earliest_arrival, earliest_handover
+from controller.planning.kernel.cycles import drop_request, pickup_request
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Row, Traffic
@@ -61,7 +62,7 @@ def choose_vehicle(
         traffic.places[job.pickup],
     )
     if schedule.vehicles[best].node != pickup.node:  # there it would seem to be in its own way
-        start_ms = earliest_handover(traffic, pickup, start_ms)
+        start_ms = earliest_handover(traffic, pickup, pickup_request(job), start_ms)
     return best, start_ms, best_price
 
 
@@ -87,7 +88,7 @@ def drop_price(traffic: Traffic, schedule: Schedule, line: Row, job: Row, start_
     if not job.is_load:
         way_ms = traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].node]
         arrive_ms = earliest_arrival(traffic, nominal, drop, way_ms, lift_ms - halt_ms - way_ms)
-        lift_ms = earliest_handover(traffic, drop, arrive_ms + halt_ms)
+        lift_ms = earliest_handover(traffic, drop, drop_request(job), arrive_ms + halt_ms)
     price = (weights.delay + cursor.fleet_urgency) * (lift_ms - unhindered_ms)
     price -= weights.long_first * job.laden_ms
     if not line.is_ordered:

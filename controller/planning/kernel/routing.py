@@ -2,6 +2,7 @@
 
 from controller.planning.kernel.bookings import hold, unhold
 from controller.planning.kernel.cranes import earliest_lift
+from controller.planning.kernel.cycles import Request, request_of, write_request
 from controller.planning.kernel.jit import entry_point, inlined
 from controller.planning.kernel.pace import driving_to
 from controller.planning.kernel.search import find_way
@@ -48,10 +49,16 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
 
 @entry_point
 def lift_alone(
-    rails: Table, cranes: Table, lifts: Table, rail: int, at_m: float, from_ms: int
+    rails: Table,
+    cranes: Table,
+    lifts: Table,
+    rail: int,
+    at_m: float,
+    request: Request,
+    from_ms: int,
 ) -> tuple[int, int]:
     """The first start, or NEVER, and the crane of a lift that needs no road: a truck's."""
-    return earliest_lift(rails[rail], cranes, lifts, at_m, from_ms)
+    return earliest_lift(rails[rail], cranes, lifts, at_m, request, from_ms)
 
 
 @inlined
@@ -122,8 +129,9 @@ def _write_lift(traffic: Traffic, index: int, at: int) -> int:
     place = traffic.places[traffic.stops[label.stage - 1].place]
     lift = traffic.lifts[traffic.tally[0].lifts + label.stage - 1]
     lift.rail, lift.position_m = place.rail, place.position_m
+    write_request(lift, request_of(traffic.stops[label.stage - 1]))
     lift.crane, lift.visit, lift.end_ms = label.crane, at, label.lift_ms
-    lift.start_ms = lift.end_ms - traffic.rails[place.rail].handover_ms
+    lift.start_ms = lift.end_ms - traffic.cranes[lift.crane].handover_ms
     visit.served_ms = max(visit.served_ms, lift.end_ms)
     return int(lift.start_ms)
 

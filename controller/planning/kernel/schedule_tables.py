@@ -16,6 +16,7 @@ ROOT: Any = np.int64(0)
 JOB = row_type(
     "number "  # its place in the order of age
     "pickup drop ready_ms "
+    "pickup_crane pickup_carry drop_crane drop_carry "  # with the bays, two of `cycles.Request`
     "vehicle "  # that has the box already, or NONE; then the drop is the pickup too
     "laden_ms "  # from the start of the pickup to the end of the drop, on empty roads
     "carry_ms "  # the part of that which is driving, with the start and the stop: the fleet's mean
@@ -24,7 +25,8 @@ JOB = row_type(
     # The rest is for a line in fixed order.
     "is_load "  # the quay crane is at the drop
     "cycle_ms fetch_ms rest_ms "  # the main trolley's time: for it, once ready, and for those after
-    "notice_ms"  # how long before its turn a vehicle must be at work, for it or one after it
+    "notice_ms",  # how long before its turn a vehicle must be at work, for it or one after it
+    "pickup_bay_m drop_bay_m",
 )
 KIND = row_type(
     "line next_job end_job "  # jobs that go in turn: alike but for their age, or in fixed order

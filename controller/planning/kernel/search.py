@@ -7,12 +7,11 @@ second, and the search falls back on a later handover only when an earlier one l
 
 from controller.planning.kernel.bookings import free_until, is_free_in_the_end
 from controller.planning.kernel.cranes import (
-    SIDE_BY_SIDE,
-    changeover_ms,
     earliest_arrival,
     earliest_handover_for,
     earliest_lift,
 )
+from controller.planning.kernel.cycles import SIDE_BY_SIDE, changeover_ms, cycle_of, request_of
 from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.pace import driven_ms, driving_to, least_ms
@@ -169,13 +168,15 @@ def _lift_for(traffic: Traffic, index: int) -> tuple[int, int]:
     rail = traffic.rails[place.rail]
     onward = driving_to(traffic, label.stage + 1)
     leave_ms = onward.start_ms + least_ms(onward, traffic.nodes[label.node].leave_ms)
-    stay_ms = rail.handover_ms + leave_ms
     from_ms = max(label.lift_ms, stop.ready_ms)
     while True:
         start_ms, crane = earliest_lift(
-            rail, traffic.cranes, traffic.lifts, place.position_m, from_ms
+            rail, traffic.cranes, traffic.lifts, place.position_m, request_of(stop), from_ms
         )
-        if start_ms + stay_ms > label.until_ms:
+        if (
+            crane == NONE
+            or start_ms + traffic.cranes[crane].handover_ms + leave_ms > label.until_ms
+        ):
             return NEVER, NONE
         from_ms = _after_own_lifts(traffic, index, place, crane)
         if from_ms <= start_ms:
@@ -185,7 +186,10 @@ def _lift_for(traffic: Traffic, index: int) -> tuple[int, int]:
 @inlined
 def _after_own_lifts(traffic: Traffic, index: int, place: Row, crane: int) -> int:
     """This route's earlier handovers are not booked yet, but may share the rail."""
-    labels, rail = traffic.labels, traffic.rails[place.rail]
+    labels, rail, cranes = traffic.labels, traffic.rails[place.rail], traffic.cranes
+    cycle = cycle_of(
+        cranes, crane, place.position_m, request_of(traffic.stops[labels[index].stage])
+    )
     from_ms: int = ALWAYS
     for stage in range(labels[index].stage - 1, -1, -1):
         earlier = traffic.places[traffic.stops[stage].place]
@@ -194,7 +198,8 @@ def _after_own_lifts(traffic: Traffic, index: int, place: Row, crane: int) -> in
         while labels[index].crane == NONE or labels[index].stage != stage + 1:
             index = labels[index].parent
         served = labels[index]
-        change_ms = changeover_ms(rail, crane, place.position_m, served.crane, earlier.position_m)
+        own = cycle_of(cranes, served.crane, earlier.position_m, request_of(traffic.stops[stage]))
+        change_ms = changeover_ms(rail, cranes, own, cycle)
         if change_ms != SIDE_BY_SIDE:
             from_ms = max(from_ms, served.lift_ms + change_ms)
     return from_ms
@@ -206,11 +211,10 @@ def _serve(traffic: Traffic, index: int, stop_count: int) -> None:
     start_ms, crane = _lift_for(traffic, index)
     if start_ms == NEVER:
         return
-    rail = traffic.rails[traffic.places[traffic.stops[label.stage].place].rail]
     served_index = _add_label(traffic, index, label.node, label.stage + 1, label.until_ms)
     served = traffic.labels[served_index]
     served.crane, served.straight_on = crane, label.straight_on
-    served.lift_ms = start_ms + rail.handover_ms
+    served.lift_ms = start_ms + traffic.cranes[crane].handover_ms
     served.ready_ms = served.lift_ms + driving_to(traffic, served.stage).start_ms
     _set_out(traffic, served_index, stop_count)
 
@@ -232,7 +236,9 @@ def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
         drive_ms = traffic.distance_ms[driving.roads, stop.place, label.node]
         arrive_ms = earliest_arrival(traffic, driving, place, drive_ms, label.ready_ms)
         from_ms = max(arrive_ms + driving.start_ms, stop.ready_ms)
-        stop.floor_ms = earliest_handover_for(traffic, driving, onward, place, from_ms)
+        stop.floor_ms = earliest_handover_for(
+            traffic, driving, onward, place, request_of(stop), from_ms
+        )
         if stop.floor_ms == NEVER:
             return
     if not tally.overflowed:

@@ -22,6 +22,12 @@ NOMINAL: Any = np.int64(0)
 """The driving, and the class of roads, of the terminal's own vehicle with no link barred."""
 NOMINAL_PACE = 1000
 
+# A lift's `carry`: how its box gets between the handover and its bay.
+IN_PLACE: Any = np.int64(0)
+FROM_BAY: Any = np.int64(1)
+TO_BAY: Any = np.int64(2)
+FETCHED: Any = np.int64(3)
+
 TURN_BITS = 10
 """An effort is driving time shifted by this, plus turns: the shortest way, then the straightest."""
 
@@ -60,11 +66,13 @@ DRIVING = row_type(
 """How a vehicle drives, either empty or loaded."""
 
 RAIL = row_type(
-    "first_crane end_crane handover_ms stack_ms longest_changeover_ms last_lift",
-    "min_m max_m speed_m_s gap_m",
+    "first_crane end_crane "
+    "handover_ms "  # of its quickest crane, for estimates
+    "longest_changeover_ms last_lift",
+    "min_m max_m gap_m",
 )
-CRANE = row_type("free_ms", "position_m home_m")
-"""Where and when it is free to start from. An unavailable crane is free NEVER."""
+CRANE = row_type("free_ms handover_ms stack_ms", "position_m home_m speed_m_s")
+"""Its figures, and where and when it is free to start from. An unavailable crane is free NEVER."""
 
 VISIT = row_type(
     "node arrive_ms depart_ms held_from_ms held_until_ms earlier "
@@ -72,11 +80,11 @@ VISIT = row_type(
     "is_first "  # if not, the row above is the visit before it
     "first_zone_hold"  # rows of this table that repeat its hold on each node near its own
 )
-LIFT = row_type("rail crane start_ms end_ms visit earlier", "position_m")
-STOP = row_type("place ready_ms floor_ms driving")
+LIFT = row_type("rail crane start_ms end_ms visit earlier carry", "position_m bay_m")
+STOP = row_type("place ready_ms floor_ms driving crane carry", "bay_m")
 """The last stop of a search is where to park. It cannot be served before `floor_ms`.
 
-`driving` is for the way there.
+`driving` is for the way there. The rest is a `cycles.Request`.
 """
 
 LABEL = row_type(

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import chain, combinations, pairwise
 
+from controller.planning.problem import cycle_of, paced_rails
 from controller.planning.replan import sequences
 from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
@@ -16,8 +17,6 @@ from twin.routes import Handover, Lift, Route, node_holds
 from twin.site.rail import Rail
 from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
-
-_ROUNDING_M = 1e-6
 
 
 class UnsoundPlan(AssertionError):
@@ -34,13 +33,14 @@ def audit(
     lifts: dict[RailId, list[Handover]] = defaultdict(list)
     for handover in chain(trucks, *map(handovers_in, routes.values())):
         lifts[handover.station.rail].append(handover)
+    rails = paced_rails(terminal, snapshot.cranes)
     for fault in chain(
         _route_faults(terminal, snapshot, routes),
         _barrier_faults(terminal, snapshot, routes),
         _access_faults(terminal, snapshot, routes),
         _ground_faults(terminal, snapshot, routes),
-        *(_crane_faults(terminal.rails[rail], snapshot, own) for rail, own in lifts.items()),
-        *(_changeover_faults(terminal.rails[rail], own) for rail, own in lifts.items()),
+        *(_crane_faults(rails[rail], snapshot, own) for rail, own in lifts.items()),
+        *(_changeover_faults(rails[rail], snapshot, own) for rail, own in lifts.items()),
         _sequence_faults(snapshot, routes),
     ):
         raise UnsoundPlan(fault)
@@ -127,13 +127,15 @@ def _ground_faults(
 def _crane_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) -> Iterator[str]:
     """Each lift against the ends of the rail, and against the cranes as they stand now."""
     for lift in lifts:
-        crane, at_m = lift.crane, lift.station.position_m
-        if crane not in rail.cranes or not _has_room(rail, rail.cranes.index(crane), at_m):
+        crane, at = lift.crane, lift.station
+        may_lift = crane in rail.cranes and at.crane in (None, crane)
+        if not (may_lift and all(rail.reaches(crane, end_m) for end_m in at.stretch_m)):
             yield f"{crane} cannot reach the lift of {lift.task}"
             continue
+        cycle = cycle_of(rail, lift, snapshot.cranes)
         for name in rail.cranes:
             other = snapshot.cranes[name]
-            changeover_ms = rail.changeover_ms(name, other.position_m, crane, at_m)
+            changeover_ms = rail.changeover_ms(other.cycle(name), cycle)
             if changeover_ms is None:
                 continue
             if not other.available:
@@ -142,17 +144,11 @@ def _crane_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) -> Iter
                 yield f"the lift of {lift.task} would start before {name} can be in place"
 
 
-def _has_room(rail: Rail, number: int, at_m: float) -> bool:
-    """Whether the cranes on either side of this one can keep their gaps on the rail."""
-    lowest_m = rail.min_m + number * rail.gap_m - _ROUNDING_M
-    highest_m = rail.max_m - (len(rail.cranes) - 1 - number) * rail.gap_m + _ROUNDING_M
-    return len(rail.cranes) == 1 or lowest_m <= at_m <= highest_m
-
-
-def _changeover_faults(rail: Rail, lifts: list[Handover]) -> Iterator[str]:
-    for one, then in combinations(sorted(lifts, key=lambda lift: lift.start_ms), 2):
-        places = one.crane, one.station.position_m, then.crane, then.station.position_m
-        changeover_ms = rail.changeover_ms(*places)
+def _changeover_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) -> Iterator[str]:
+    cycles = [(lift, cycle_of(rail, lift, snapshot.cranes)) for lift in lifts]
+    cycles.sort(key=lambda each: each[0].start_ms)
+    for (one, first), (then, second) in combinations(cycles, 2):
+        changeover_ms = rail.changeover_ms(first, second)
         if changeover_ms is not None and then.start_ms < one.end_ms + changeover_ms:
             yield f"the lift of {then.task} would follow that of {one.task} too soon"
 

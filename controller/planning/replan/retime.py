@@ -9,11 +9,13 @@ from collections.abc import Generator, Iterable, Mapping
 from typing import Literal, NamedTuple, TypeAlias
 
 from controller.passing_order import Itinerary, PassingOrder, Turn
+from controller.planning.problem import cycle_of, paced_rails
 from controller.planning.replan.snapshot import Snapshot
 from controller.planning.routing.drivings import paced_ms
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.driving import Driving
+from twin.site.rail import Cycle
 from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
 
@@ -146,9 +148,10 @@ class _Rails:
     """Gives lifts their times, each after those that were planned before it on the same track."""
 
     def __init__(self, terminal: Terminal, snapshot: Snapshot, handovers: list[Handover]) -> None:
-        self._rails, self._cranes = terminal.rails, snapshot.cranes
+        self._rails, self._cranes = paced_rails(terminal, snapshot.cranes), snapshot.cranes
         self._untimed: dict[RailId, list[Handover]] = defaultdict(list)
-        self._timed: dict[RailId, list[Handover]] = defaultdict(list)
+        self._timed: dict[RailId, list[tuple[int, Cycle]]] = defaultdict(list)
+        """When each handover ends."""
         for handover in sorted(handovers, key=lambda handover: handover.start_ms):
             self._untimed[handover.station.rail].append(handover)
         self._states = {rail: sequence.state for rail, sequence in snapshot.sequences.items()}
@@ -161,39 +164,39 @@ class _Rails:
         if start_ms is None:
             return None
         start_ms = max(start_ms, ready_ms, handover.not_before_ms)
-        if rail.trolley:
+        figures = rail.figures_of(handover.crane)
+        if figures.trolley:
             turns, state = self._turns[rail.id], self._states[rail.id]
             if not turns or turns[0].task != handover.task:
                 return None
             job = turns.popleft()
             box = state, handover.lift, job.ready_ms
-            start_ms = max(start_ms, rail.trolley.earliest_ms(*box, job.ship_bay))
-            end_ms = start_ms + rail.handover_ms
-            self._states[rail.id] = rail.trolley.after(*box, start_ms, end_ms, job.ship_bay)
-        timed = handover._replace(start_ms=start_ms, end_ms=start_ms + rail.handover_ms)
+            start_ms = max(start_ms, figures.trolley.earliest_ms(*box, job.ship_bay))
+            end_ms = start_ms + figures.handover_ms
+            self._states[rail.id] = figures.trolley.after(*box, start_ms, end_ms, job.ship_bay)
+        timed = handover._replace(start_ms=start_ms, end_ms=start_ms + figures.handover_ms)
         self._untimed[rail.id].remove(handover)
-        self._timed[rail.id].append(timed)
+        self._timed[rail.id].append((timed.end_ms, cycle_of(rail, timed, self._cranes)))
         return timed
 
     def _track_free_ms(self, handover: Handover) -> int | None:
         rail = self._rails[handover.station.rail]
-        place = handover.crane, handover.station.position_m
+        cycle = cycle_of(rail, handover, self._cranes)
         for earlier in self._untimed[rail.id]:
             if earlier is handover:
                 break
-            if rail.changeover_ms(earlier.crane, earlier.station.position_m, *place) is not None:
+            if rail.changeover_ms(cycle_of(rail, earlier, self._cranes), cycle) is not None:
                 return None
         free_ms = -FOREVER
         for name in rail.cranes:
             outlook = self._cranes[name]
-            if (gap_ms := rail.changeover_ms(name, outlook.position_m, *place)) is not None:
+            if (gap_ms := rail.changeover_ms(outlook.cycle(name), cycle)) is not None:
                 if not outlook.available:
                     return None
                 free_ms = max(free_ms, outlook.free_ms + gap_ms)
-        for earlier in self._timed[rail.id]:
-            gap_ms = rail.changeover_ms(earlier.crane, earlier.station.position_m, *place)
-            if gap_ms is not None:
-                free_ms = max(free_ms, earlier.end_ms + gap_ms)
+        for end_ms, before in self._timed[rail.id]:
+            if (gap_ms := rail.changeover_ms(before, cycle)) is not None:
+                free_ms = max(free_ms, end_ms + gap_ms)
         return free_ms
 
 

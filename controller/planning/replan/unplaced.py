@@ -21,9 +21,7 @@ def explain(
     ends = {name: draft.routes[name][-1].node for name in vehicles}
     empty = {node for name, node in ends.items() if not draft.box_left_on(name)}
 
-    @cache
-    def has_crane(station: Station) -> bool:
-        return board.earliest_lift(station, snapshot.now_ms) is not None
+    has_crane = cache(board.has_crane)
 
     @cache
     def can_reach(node: NodeId, carrier: VehicleId | None) -> bool:
@@ -34,7 +32,8 @@ def explain(
         first = drop if carrier else pickup
         for station in (first, drop):
             if not has_crane(station):
-                message = f"no crane of {station.rail} can get to node {station.node}"
+                place = f"node {station.node}" if station.bay_m is None else "the box's bay"
+                message = f"no crane of {station.rail} can get to {place}"
                 return Unplaced("no_crane", station.node, message)
         if not (carrier in ends if carrier else empty):
             return Unplaced("no_vehicle", None, "no vehicle can take work")

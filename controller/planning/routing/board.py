@@ -4,15 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 
-import numpy as np
-
-from controller.planning.kernel import tables
 from controller.planning.kernel.routing import lift_alone
 from controller.planning.kernel.routing import route as find_route
 from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Traffic
 from controller.planning.problem import CraneOutlook, Fork, Stop
+from controller.planning.routing.crane_tables import CraneTables
 from controller.planning.routing.drivings import Drivings
-from controller.planning.routing.kernel_tables import KernelTables, Rows, with_labels
+from controller.planning.routing.kernel_tables import KernelTables, Rows, blank_stops, with_labels
 from controller.planning.routing.road_costs import Detours, RoadCosts
 from twin.names import CraneId, LinkId, NodeId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
@@ -46,7 +44,7 @@ class Board:
         self.routes = dict(routes)
         self.closed_links = frozenset(closed_links)
         self.obstacles = frozenset(obstacles)
-        self._cranes = dict(cranes)
+        self._outlooks = dict(cranes)
         self.work = 0
         self._released = dict(released)
         self._lifts = tuple(lifts)
@@ -94,21 +92,26 @@ class Board:
             self.replace_tail(vehicle, fork.visit, self.traffic, found, stops)
         return found is not None
 
-    def earliest_lift(self, station: Station, from_ms: int) -> tuple[int, CraneId] | None:
+    def earliest_lift(self, stop: Stop) -> tuple[int, CraneId] | None:
         """The start and the crane of a lift that needs no route. None if no crane can make it."""
-        traffic, rail = self.traffic, self.network.rail_index[station.rail]
+        traffic, rail = self.traffic, self.network.rail_index[stop.station.rail]
+        request = self.cranes.request(stop.task, stop.lift, stop.station)
+        at_m, from_ms = float(stop.station.position_m), max(stop.ready_ms, self.now_ms)
         start_ms, crane = lift_alone(
-            traffic.rails, traffic.cranes, traffic.lifts, rail, float(station.position_m), from_ms
+            traffic.rails, traffic.cranes, traffic.lifts, rail, at_m, request, from_ms
         )
         return (start_ms, self.network.crane_ids[crane]) if start_ms < NEVER else None
 
+    def has_crane(self, station: Station) -> bool:
+        return self.earliest_lift(Stop("", Lift.DROP, station)) is not None
+
     def book(self, stop: Stop) -> Handover | None:
         """Books the earliest lift for a truck. None if no crane can make it."""
-        found = self.earliest_lift(stop.station, max(stop.ready_ms, self.now_ms))
+        found = self.earliest_lift(stop)
         if found is None:
             return None
         start_ms, crane = found
-        end_ms = start_ms + self.network.terminal.rails[stop.station.rail].handover_ms
+        end_ms = start_ms + self.cranes.rails[stop.station.rail].figures_of(crane).handover_ms
         handover = Handover(stop.task, stop.lift, stop.station, crane, start_ms, end_ms)
         self._tables.write_lifts([handover])
         return handover
@@ -162,13 +165,17 @@ class Board:
         return Drivings(self.network, self.routes, self._paces)
 
     @cached_property
+    def cranes(self) -> CraneTables:
+        return CraneTables(self.network, self._outlooks)
+
+    @cached_property
     def detours(self) -> Detours:
         return self.road_costs.detours(self.closed_links, self.obstacles)
 
     @cached_property
     def _tables(self) -> KernelTables:
         loaded = KernelTables(
-            self.road_costs, self.detours, self._cranes, self.obstacles, self.drivings.table
+            self.road_costs, self.detours, self.cranes, self.obstacles, self.drivings.table
         )
         loaded.write_lifts(self._lifts)
         return loaded
@@ -197,8 +204,10 @@ class Board:
         drivings: list[int],
     ) -> Rows | None:
         loaded, network = self._tables, self.network
-        wanted = [(network.place_index[s.station.node], s.ready_ms, 0, 0) for s in stops]
-        stop_table = np.array([*wanted, (0, 0, 0, 0)], tables.STOP)
+        stop_table = blank_stops(len(stops) + 1)
+        for row, (task, lift, station, from_ms) in zip(stop_table, stops, strict=False):
+            row["place"], row["ready_ms"] = network.place_index[station.node], from_ms
+            row["crane"], row["carry"], row["bay_m"] = self.cranes.request(task, lift, station)
         stop_table["driving"] = drivings
         loaded.traffic = loaded.traffic._replace(stops=stop_table)
         loaded.make_room(0, len(stops))

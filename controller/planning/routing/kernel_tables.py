@@ -10,9 +10,9 @@ import numpy as np
 from controller.planning.kernel import tables
 from controller.planning.kernel.bookings import set_holds, set_lifts, write_zone_holds
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
-from controller.planning.problem import CraneOutlook
+from controller.planning.routing.crane_tables import CraneTables
 from controller.planning.routing.road_costs import Detours, RoadCosts
-from twin.names import CraneId, NodeId, VehicleId
+from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
 
 _SPARE_ROWS = 256
@@ -33,17 +33,14 @@ class KernelTables:
         self,
         road_costs: RoadCosts,
         detours: Detours,
-        outlooks: Mapping[CraneId, CraneOutlook],
+        cranes: CraneTables,
         obstacles: Collection[NodeId],
         drivings: Table,
     ) -> None:
         self._network = network = road_costs.network
         self.rows: dict[VehicleId, Rows] = {}
-        nodes, cranes = copied(network.nodes), copied(network.cranes)
+        self._cranes, nodes = cranes, copied(network.nodes)
         nodes["is_slot"][[network.node_index[node] for node in obstacles]] = False
-        known = [network.crane_index[crane] for crane in outlooks]
-        cranes["position_m"][known] = [outlook.position_m for outlook in outlooks.values()]
-        cranes["free_ms"][known] = [o.free_ms if o.available else NEVER for o in outlooks.values()]
         tally = np.zeros(1, tables.TALLY)
         tally["first_slot"] = len(network.place_index)
         tally["end_slot"] = len(network.place_index) + len(network.terminal.slots)
@@ -58,8 +55,8 @@ class KernelTables:
             distance_ms=road_costs.distance_ms,
             parking_effort=road_costs.parking_effort,
             drivings=drivings,
-            rails=copied(network.rails),
-            cranes=cranes,
+            rails=cranes.rail_table,
+            cranes=cranes.crane_table,
             visits=np.empty(0, tables.VISIT),
             lifts=np.empty(0, tables.LIFT),
             stops=np.empty(0, tables.STOP),
@@ -87,12 +84,7 @@ class KernelTables:
 
     def write_lifts(self, handovers: Iterable[Handover]) -> int:
         """Books lifts, and returns the row of the first."""
-        rails, cranes = self._network.rail_index, self._network.crane_index
-        rows = [
-            (rails[at.rail], cranes[h.crane], h.start_ms, h.end_ms, NONE, NONE, at.position_m)
-            for h in handovers
-            for at in [h.station]
-        ]
+        rows = [*map(self._cranes.lift_row, handovers)]
         self.make_room(0, len(rows))
         tally = self.traffic.tally[0]
         first = int(tally["lifts"])
@@ -158,6 +150,12 @@ def copied(table: Table, size: int = 0) -> Table:
     copy = np.empty(max(size, len(table)), table.dtype)
     copy[: len(table)].view(np.uint8)[:] = table.view(np.uint8)
     return copy
+
+
+def blank_stops(count: int) -> Table:
+    stops = np.zeros(count, tables.STOP)
+    stops["crane"] = NONE
+    return stops
 
 
 def with_labels(traffic: Traffic, size: int) -> Traffic:

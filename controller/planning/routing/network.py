@@ -9,10 +9,10 @@ from controller.planning.kernel import tables
 from controller.planning.kernel.tables import NONE, Table
 from controller.planning.routing.road_classes import road_classes
 from twin.errors import InputError
-from twin.names import LinkId, NodeId
+from twin.names import LinkId, NodeId, RailId
 from twin.site.body import CURVE_DEGREES
 from twin.site.driving import Driving
-from twin.site.terminal import Rail, Terminal
+from twin.site.terminal import Terminal
 
 _MOST_EXITS = 62
 """Each link that leaves a node has a bit in `straight_on`."""
@@ -43,8 +43,8 @@ class Network:
         self.class_links = np.stack([self._links_for(driving) for driving in self.classes])
         self.nodes, self.near = self._node_tables()
         self.places, self.approaches = self._place_tables(parking)
-        self.rails = self._rail_table()
-        self.cranes = self._crane_table()
+        self.work_span_m = {rail: self._work_span_m(rail) for rail in terminal.rails}
+        """By rail: how far apart two handovers with vehicles can be."""
 
     def _link_table(self) -> Table:
         roads = self.terminal.roads
@@ -128,34 +128,9 @@ class Network:
             approaches.append((self.node_index[here], to_go_ms))
         return approaches[::-1]
 
-    def _rail_table(self) -> Table:
-        rails = np.zeros(len(self.rail_index), tables.RAIL)
-        for row, rail in zip(rails, self.terminal.rails.values(), strict=True):
-            row["first_crane"] = self.crane_index[rail.cranes[0]]
-            row["end_crane"] = self.crane_index[rail.cranes[-1]] + 1
-            row["longest_changeover_ms"] = self._longest_changeover_ms(rail)
-            for field in ("handover_ms", "stack_ms", "min_m", "max_m", "speed_m_s", "gap_m"):
-                row[field] = getattr(rail, field)
-        rails["last_lift"] = NONE
-        return rails
-
-    def _longest_changeover_ms(self, rail: Rail) -> int:
-        at_m = [s.position_m for s in self.terminal.stations.values() if s.rail == rail.id] or [0]
-        ends = rail.cranes[0], max(at_m), rail.cranes[-1], min(at_m)
-        return rail.changeover_ms(*ends) or rail.stack_ms
-
-    def _crane_table(self) -> Table:
-        """A crane of which nothing is known stands idle at its start."""
-        rows = [
-            (
-                -rail.stack_ms,
-                start_m,
-                rail.min_m + (rail.max_m - rail.min_m) * (i + 0.5) / len(rail.cranes),
-            )
-            for rail in self.terminal.rails.values()
-            for i, start_m in enumerate(rail.start_positions_m)
-        ]
-        return np.array(rows, tables.CRANE)
+    def _work_span_m(self, rail: RailId) -> float:
+        at_m = [s.position_m for s in self.terminal.stations.values() if s.rail == rail]
+        return max(at_m, default=0) - min(at_m, default=0)
 
 
 def _numbered(names: Iterable[str]) -> dict[str, int]:

@@ -7,14 +7,15 @@ import numpy as np
 
 from controller.planning.bound import turnover_ms
 from controller.planning.kernel import schedule_tables
+from controller.planning.kernel.cycles import Request
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Table
 from controller.planning.problem import Fork, Job
 from controller.planning.routing.board import Board
 from controller.planning.search.fleet_times import FleetTimes
 from twin.names import NodeId, RailId, TaskId, VehicleId
 from twin.routes import Lift
-from twin.site.terminal import Rail
 from twin.site.trolley import TrolleyState
+from twin.station import Station
 
 _RESERVE = 1.6
 """How many times the vehicles that the cranes would need on empty roads are worth using."""
@@ -154,14 +155,26 @@ class OpenWork:
         is_on_board = table["vehicle"] != NONE
         pickup = np.where(is_on_board, drop, [place[job.pickup.node] for job in jobs])
         table["pickup"] = pickup
+        self._write_requests(table)
 
         rails = network.places["rail"]
         has_trolley = np.array([bool(rail.trolley) for rail in network.terminal.rails.values()])
         table["is_load"] = is_load = is_on_board | has_trolley[rails[drop]]
-        handover_ms = network.rails["handover_ms"][rails]
+        handover_ms = self.board.cranes.rail_table["handover_ms"][rails]
         table["carry_ms"] = carry_ms = self._fleet.carry_ms(pickup, drop) * ~is_on_board
         table["laden_ms"] = carry_ms + handover_ms[pickup] * ~is_on_board + handover_ms[drop]
         return table, 2 * np.where(is_load, drop, pickup) + (is_load | has_trolley[rails[pickup]])
+
+    def _write_requests(self, table: Table) -> None:
+        request = self.board.cranes.request
+        drops = [request(job.task, Lift.DROP, job.drop) for job in self._offered]
+        pickups = [
+            drop if job.vehicle else request(job.task, Lift.PICKUP, job.pickup)
+            for job, drop in zip(self._offered, drops, strict=True)
+        ]
+        for end, requests in (("pickup", pickups), ("drop", drops)):
+            for field, column in zip(Request._fields, zip(*requests, strict=True), strict=False):
+                table[f"{end}_{field}"] = column
 
     def _can_be_placed(self, jobs: Table, line_keys: Table) -> Table:
         network = self._network
@@ -169,9 +182,17 @@ class OpenWork:
         slots = self.drive_ms[len(network.place_index) :]
         has_way_out = slots[:, network.places["node"][drops]].min(axis=0, initial=NEVER) < NEVER
         fine = (jobs["laden_ms"] < NEVER) & has_way_out[of_job] & (jobs["vehicle"] != _ABSENT)
+        fine &= self._have_their_bays_in_reach()
         for blocker in np.flatnonzero(~fine & (line_keys % 2 == 1)):
             fine[blocker:] &= line_keys[blocker:] != line_keys[blocker]
         return np.asarray(fine)
+
+    def _have_their_bays_in_reach(self) -> list[bool]:
+        """A bay behind a crane that is out of action must not hold up others at its station."""
+        if (self.board.cranes.crane_table["free_ms"] < NEVER).all():
+            return [True] * len(self._offered)
+        ends = ([job.drop] if job.vehicle else [job.pickup, job.drop] for job in self._offered)
+        return [all(at.bay_m is None or self.board.has_crane(at) for at in own) for own in ends]
 
     def _group(self, line_keys: Table, kind_keys: Table) -> tuple[Table, Table]:
         new_line = np.diff(line_keys, prepend=NONE) != 0
@@ -218,11 +239,12 @@ class OpenWork:
         line["turnover_ms"] = turnover_ms(terminal, node)
         line["weight"] = self._offered[int(jobs["number"].min())].weight
         if line["is_ordered"]:
-            self._pace(line, jobs, terminal.rails[terminal.stations[node].rail])
+            self._pace(line, jobs, terminal.stations[node])
 
-    def _pace(self, line: np.void, jobs: Table, rail: Rail) -> None:
+    def _pace(self, line: np.void, jobs: Table, station: Station) -> None:
         """Gives a line in fixed order the state of its trolley, and its jobs their cycles."""
-        if rail.trolley is None:
+        rail = self.board.cranes.rails[station.rail]
+        if (trolley := rail.figures_of(station.crane).trolley) is None:
             return
         traffic, state = self.board.traffic, self._trolleys.get(rail.id, TrolleyState())
         last_lift = traffic.rails["last_lift"][self._network.rail_index[rail.id]]
@@ -234,12 +256,12 @@ class OpenWork:
         is_load = jobs["is_load"]
         was_load = is_load[0] if state.last is None else state.last is Lift.DROP
         alternates = np.diff(is_load, prepend=was_load) != 0
-        cycle_ms = np.where(alternates, rail.trolley.alternating_cycle_ms, rail.trolley.cycle_ms)
-        jobs["cycle_ms"], jobs["fetch_ms"] = cycle_ms, rail.trolley.cycle_ms * (1 - is_load)
+        cycle_ms = np.where(alternates, trolley.alternating_cycle_ms, trolley.cycle_ms)
+        jobs["cycle_ms"], jobs["fetch_ms"] = cycle_ms, trolley.cycle_ms * (1 - is_load)
         bay = state.bay
-        for job in jobs if rail.trolley.bay_change_ms else ():
+        for job in jobs if trolley.bay_change_ms else ():
             next_bay = self._offered[int(job["number"])].ship_bay
-            change_ms, bay = rail.trolley.change_ms(bay, next_bay), next_bay or bay
+            change_ms, bay = trolley.change_ms(bay, next_bay), next_bay or bay
             job["cycle_ms"] += change_ms
             job["fetch_ms"] += change_ms
         turn_ms = jobs["cycle_ms"].cumsum()

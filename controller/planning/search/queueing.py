@@ -43,7 +43,7 @@ class QueueRules:
         """The jobs that could matter this round, and by when to look at the others."""
         if self._priorities or any(job.priority for job in jobs):
             jobs = self._behind_placed_jobs(board, jobs)
-        gantry_ms = int(board.network.rails["longest_changeover_ms"].max())
+        gantry_ms = int(board.cranes.rail_table["longest_changeover_ms"].max())
         notice_ms = max(_NOTICE_DRIVES * board.road_costs.longest_drive_ms, 2 * gantry_ms)
         near, first_far_ms = self._before(jobs, commit_before_ms + notice_ms)
         self._age([job for job in near if job.ready_ms <= commit_before_ms])

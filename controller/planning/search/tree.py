@@ -130,7 +130,7 @@ def _schedule(work: OpenWork, options: Options, trip_count: int, longest_route: 
     is_free = work.line_table["is_ordered"][kinds["line"]] == 0
     drops = jobs["drop"][np.repeat(is_free, kinds["end_job"] - kinds["next_job"])]
     left_at_place = np.bincount(drops, minlength=len(network.places))
-    left_at_rail = np.bincount(network.places["rail"][drops], minlength=len(network.rails))
+    left_at_rail = np.bincount(network.places["rail"][drops], minlength=len(network.rail_index))
     visits_per_trip = max(_WAYS_PER_TRIP * road_costs.longest_way, longest_route) + _SPARE_VISITS
     affordable = max(_MOST_BYTES // (visits_per_trip * tables.VISIT.itemsize), 4 * MAX_DEPTH)
     trips = np.empty(min(trip_count, affordable) + 1, schedule_tables.TRIP)

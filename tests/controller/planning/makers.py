@@ -50,7 +50,7 @@ def snapshot_of(terminal, routes):
         for name, route in routes.items()
     }
     cranes = {
-        crane: CraneOutlook(at_m, -rail.figures_of(crane).stack_ms)
+        crane: CraneOutlook(at_m, 0)
         for rail in terminal.rails.values()
         for crane, at_m in zip(rail.cranes, rail.start_positions_m, strict=True)
     }
@@ -104,7 +104,9 @@ def random_terminal(seed, *, body=False, trolleys=False):
         cranes = tuple(f"{name}Y{number}" for number in range(random.randint(1, 3)))
         starts_m = tuple(25.0 * number for number in range(len(cranes)))
         stack_ms = random.choice([0, 17_000])
-        figures = (CraneFigures(25_000, stack_ms, 1.7) for n in range(len(cranes)))
+        figures = (
+            CraneFigures(25_000, stack_ms + 900 * n, 1.7 - n / 5) for n in range(len(cranes))
+        )
         rails.append(Rail(name, cranes, starts_m, tuple(figures), -50, 150, 25))
         stations = [Station(next(places), name, random.uniform(0, 100)) for _ in range(3)]
         blocks[name] = Block(name, 9, tuple(stations))

@@ -7,6 +7,7 @@ from itertools import count
 from tests.controller.planning.rules import leg_ms
 from twin.routes import node_holds
 from twin.site.driving import Pace
+from twin.site.rail import Cycle
 from twin.time import FOREVER
 
 
@@ -61,7 +62,7 @@ class PlainSearch:
                     return []
             elif node == stops[0].station.node:
                 halted_ms = lift_ms if state == start else arrive_ms + halt_ms
-                start_ms = self.lift(stops[0].station, max(halted_ms, stops[0].ready_ms))
+                start_ms = self.lift(stops[0], max(halted_ms, stops[0].ready_ms))
                 end_ms = start_ms + self.terminal.figures_at(stops[0].station).handover_ms
                 if end_ms < until_ms:
                     leave_ms = end_ms + self.driving(loaded=not loaded).start_ms
@@ -93,23 +94,26 @@ class PlainSearch:
                         came_from = here if terminal.body else None
                         heappush(queue, (arrive_ms, next(tie), (came_from, there, end_ms)))
 
-    def lift(self, station, from_ms):
-        rail = self.terminal.rails[station.rail]
-        return min(self.lift_by(rail, crane, station.position_m, from_ms) for crane in rail.cranes)
+    def lift(self, stop, from_ms):
+        rail = self.terminal.rails[stop.station.rail]
+        cranes = [stop.station.crane] if stop.station.crane else rail.cranes
+        cycles = (rail.cycle(crane, stop.station, stop.lift) for crane in cranes)
+        return min(self.lift_by(rail, cycle, from_ms) for cycle in cycles)
 
-    def lift_by(self, rail, crane, at_m, from_ms):
+    def lift_by(self, rail, cycle, from_ms):
         busy = [
-            (other, start_m, -FOREVER, -rail.figures_of(other).stack_ms)
+            (Cycle(other, start_m, start_m), -FOREVER, 0)
             for other, start_m in zip(rail.cranes, rail.start_positions_m, strict=True)
         ]
-        busy += [(h.crane, h.station.position_m, h.start_ms, h.end_ms) for h in self.lifts[rail.id]]
+        for h in self.lifts[rail.id]:
+            busy.append((rail.cycle(h.crane, h.station, h.lift), h.start_ms, h.end_ms))
         barred = [
             (
-                start_ms - gap_ms - rail.figures_of(crane).handover_ms,
-                end_ms + rail.changeover_ms(other, other_m, crane, at_m),
+                start_ms - gap_ms - rail.figures_of(cycle.crane).handover_ms,
+                end_ms + rail.changeover_ms(other, cycle),
             )
-            for other, other_m, start_ms, end_ms in busy
-            if (gap_ms := rail.changeover_ms(crane, at_m, other, other_m)) is not None
+            for other, start_ms, end_ms in busy
+            if (gap_ms := rail.changeover_ms(cycle, other)) is not None
         ]
         for after_ms, before_ms in sorted(barred):
             if after_ms < from_ms < before_ms:

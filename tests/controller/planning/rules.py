@@ -102,7 +102,7 @@ def _rail_faults(terminal, lifts):
         by_rail[lift.station.rail].append(lift)
     for rail, own in by_rail.items():
         for first, then in combinations(own, 2):
-            places = first.crane, first.station.position_m, then.crane, then.station.position_m
-            gap_ms = terminal.rails[rail].changeover_ms(*places)
+            cycles = (terminal.rails[rail].cycle(h.crane, h.station, h.lift) for h in (first, then))
+            gap_ms = terminal.rails[rail].changeover_ms(*cycles)
             if gap_ms is not None and then.start_ms < first.end_ms + gap_ms:
                 yield f"{then.task} follows {first.task} too closely on {rail}"

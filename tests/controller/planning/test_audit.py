@@ -41,6 +41,10 @@ def with_cranes(**cranes):
     return replace(snapshot, cranes=snapshot.cranes | cranes)
 
 
+def cycle(crane, at_m):
+    return RAIL.cycle(crane, Station("115", RAIL.id, at_m), Lift.DROP)
+
+
 def truck(task, crane, at_m, start_ms):
     station = Station("115", RAIL.id, at_m)
     return Handover(
@@ -129,7 +133,7 @@ def test_a_crane_out_of_action_neither_lifts_nor_gives_way():
 )
 def test_cranes_need_time_to_get_there_from_where_they_stand(late, low_m, high_m):
     snapshot = with_cranes(**{LOW: CraneOutlook(low_m, 0), HIGH: CraneOutlook(high_m, 0)})
-    needed_ms = RAIL.changeover_ms(late, snapshot.cranes[late].position_m, LOW, MIDDLE_M)
+    needed_ms = RAIL.changeover_ms(snapshot.cranes[late].cycle(late), cycle(LOW, MIDDLE_M))
     audit(PAPER, snapshot, {}, [truck("T", LOW, MIDDLE_M, needed_ms)])
     refused(f"before {late} can be", snapshot, {}, [truck("T", LOW, MIDDLE_M, needed_ms - 1)])
 
@@ -137,7 +141,7 @@ def test_cranes_need_time_to_get_there_from_where_they_stand(late, low_m, high_m
 @pytest.mark.parametrize("crane", [LOW, HIGH])
 def test_lifts_on_one_stretch_of_rail_are_a_changeover_apart(crane):
     first = truck("A", LOW, MIDDLE_M, 10**6)
-    free_ms = first.end_ms + RAIL.changeover_ms(LOW, MIDDLE_M, crane, MIDDLE_M + 5)
+    free_ms = first.end_ms + RAIL.changeover_ms(cycle(LOW, MIDDLE_M), cycle(crane, MIDDLE_M + 5))
     audit(PAPER, with_cranes(), {}, [truck("B", crane, MIDDLE_M + 5, free_ms), first])
     refused("too soon", with_cranes(), {}, [truck("B", crane, MIDDLE_M + 5, free_ms - 1), first])
 

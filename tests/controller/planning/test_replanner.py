@@ -104,7 +104,7 @@ def test_a_vehicle_gets_no_more_jobs_at_once_than_its_battery_covers(battery, jo
     for block in terminal.blocks.values():
         rail = terminal.rails[block.stations[0].rail]
         at_m = block.station(1 if block.id == "B6" else 40).position_m
-        snapshot.cranes[rail.cranes[0]] = CraneOutlook(at_m, -rail.figures[0].stack_ms)
+        snapshot.cranes[rail.cranes[0]] = CraneOutlook(at_m, 0)
     backlog = [Job(block.id, block.station(40), quay) for block in terminal.blocks.values()]
     route = propose(replace(snapshot, backlog=backlog), terminal).routes["AGV1"]
     assert sum(len(visit.handovers) for visit in route) == 2 * jobs
