@@ -7,9 +7,14 @@ from twin.layouts.description import FORMAT, Description
 from twin.work.tasks import Task
 
 
-def perpendicular(**figures):
+def perpendicular(vehicles=(), **figures):
     shape = {"quay_cranes": 2, "blocks": 3, "slots": 6} | figures
-    description = {"format": FORMAT, "name": "test", "perpendicular": shape}
+    description = {
+        "format": FORMAT,
+        "name": "test",
+        "perpendicular": shape,
+        "vehicles": dict(vehicles),
+    }
     return assemble(Description.model_validate(description))
 
 
@@ -58,3 +63,18 @@ def test_racks_are_on_every_lane_of_a_block_or_on_none():
     assert perpendicular(racks=False).terminal.racks == frozenset()
     terminal = perpendicular(racks=True, blocks=1, block_lanes=2).terminal
     assert (terminal.racks, terminal.rack_ms) == ({"B1.1", "B1.2"}, 20_000)
+
+
+@pytest.mark.parametrize(
+    "figures",
+    [
+        {"quay_cranes": 1, "blocks": 1, "slots": 1, "quay_lanes": 1, "block_lanes": 1},
+        {"quay_cranes": 5, "berths": 2, "stands_per_crane": 3, "racks": True, "chargers": 3},
+        {"blocks": 12, "quay_lanes": 8, "block_lanes": 8, "lanes_each_way": 1, "racks": True},
+        {"slots": 60, "block_pitch_m": 70, "lanes_each_way": 3},
+    ],
+)
+@pytest.mark.parametrize("size_m", [(15, 3), (18, 4), (6, 2.5)])
+def test_generated_roads_pass_every_check(figures, size_m):
+    vehicles = dict(zip(("length_m", "width_m"), size_m, strict=True))
+    assert perpendicular(vehicles, **figures).problems == []

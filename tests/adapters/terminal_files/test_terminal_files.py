@@ -17,7 +17,7 @@ from twin.site.rail import CraneFigures
 from twin.site.trolley import Trolley
 
 OWN, U = "own-roads.toml", "u-shape.toml"
-TERMINALS = [OWN, U, "from-lif.toml"]
+TERMINALS = [OWN, U, "from-lif.toml", "own-lanes.toml", "perpendicular.toml"]
 RING = '    { from = "NW", to = "N" },\n'
 FAR = '    { id = "far", x = -60, y = 40 },\n    { id = "NW"'
 SCHEMA = EXAMPLES.parent / "docs/terminal.schema.json"
