@@ -88,7 +88,8 @@ def test_an_error_on_the_ground_is_named_and_drawn(changes, says, edited, cli, t
 
 @pytest.mark.parametrize(("apart_m", "is_told"), [(3.5, True), (4.1, False)])
 def test_lanes_that_are_too_close_to_pass_are_named(apart_m, is_told, edited):
-    nodes = f'{{ id = "a", x = 180, y = {-70 + apart_m} }}, {{ id = "b", x = 120, y = {-70 + apart_m} }},'
+    y = -70 + apart_m
+    nodes = f'{{ id = "a", x = 180, y = {y} }}, {{ id = "b", x = 120, y = {y} }},'
     links = '{ from = "S", to = "b" }, { from = "b", to = "a" }, { from = "a", to = "SE" },\n'
     path = edited(LANES, '{ id = "NW"', nodes + '{ id = "NW"', RING, RING + links)
     told = [problem.message for problem in examine_terminal(path)[0].problems]
@@ -98,7 +99,8 @@ def test_lanes_that_are_too_close_to_pass_are_named(apart_m, is_told, edited):
 
 def test_a_two_way_lane_that_is_the_only_way_is_named_and_drawn(edited, cli, tmp_path):
     nodes = '{ id = "gate", x = 100, y = -170 }, { id = "bend", x = 100, y = -120 },'
-    links = '{ from = "S", to = "bend", two_way = true }, { from = "bend", to = "gate", two_way = true },'
+    links = '{ from = "S", to = "bend", two_way = true },'
+    links += '{ from = "bend", to = "gate", two_way = true },'
     changes = ['{ id = "NW"', nodes + '{ id = "NW"', RING, RING + links]
     changes += ["y = -110", "y = -210", '"S", to = "rack', '"gate", to = "rack'] * 2
     status, _, err = cli("layout", edited(LANES, *changes), "--draw", "t.svg")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 from math import radians, sin
+from typing import cast
 
 import networkx as nx
 
@@ -74,7 +75,9 @@ def single_lanes(terminal: Terminal, uses: dict[NodeId, list[str]]) -> Iterator[
     either_way: nx.Graph[NodeId] = nx.Graph(graph.edges)
     parts = either_way.copy()
     bridges = [
-        (a, b) for a, b in nx.bridges(either_way) if graph.has_edge(a, b) and graph.has_edge(b, a)
+        (a, b)
+        for a, b in cast("Iterator[LinkId]", nx.bridges(either_way))
+        if graph.has_edge(a, b) and graph.has_edge(b, a)
     ]
     parts.remove_edges_from(bridges)
     # Each part is one node of a tree, from which the ends with one place at most are cut.
