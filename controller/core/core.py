@@ -9,6 +9,7 @@ from controller.core.operators.desk import OperatorDesk
 from controller.core.outbox import Outbox
 from controller.core.plans.scheduler import ReplanScheduler
 from controller.core.plans.timed_paths import TimedPaths
+from controller.core.racks import vehicle_part
 from controller.core.saved import Alarms, Counters, Saved, Step
 from controller.core.ships.watch import ShipWatch
 from controller.core.state import LiveTerminal, Need
@@ -208,6 +209,7 @@ class Core:
             live.ask(Need.SEARCH)
             live.serve_all()
         for name in live.vehicles_to_serve.take(live.now_ms):
+            vehicle_part.serve(live, live.vehicles[name])
             releases.serve(live, live.vehicles[name])
         if live.road.fault:
             message = f"Nothing is released until the controller is restarted: {live.road.fault}"

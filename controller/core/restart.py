@@ -52,6 +52,7 @@ def restore(live: LiveTerminal, fleet: Mapping[VehicleId, NodeId], saved: Saved)
     """`saved` is what `fitted` gave."""
     live.tasks.accepted = saved.counters.tasks_accepted
     live.tasks.load(saved.tasks, saved.ships.known)
+    live.racks.load()
     for record in list(live.tasks.under_way.values()):
         if record.state is TaskState.ASSIGNED:
             live.tasks.requeue(record, "the controller restarted")
@@ -146,7 +147,7 @@ def _restore_alarms(live: LiveTerminal, saved: Saved) -> None:
     for alarm in saved.alarms.active:
         outbox.alarms[alarm.kind, alarm.subject] = alarm
         is_decision = alarm.kind is AlarmKind.DECISION_NOT_APPLIED
-        if alarm.subject not in (absent if is_decision else live.machines):
+        if alarm.subject not in (absent if is_decision else {*live.machines, *live.racks.holders}):
             outbox.set_alarm(alarm.kind, alarm.subject, None)
     for name, what in absent.items():
         message = (

@@ -16,6 +16,7 @@ from twin.messages.commands import Command, CraneCommand
 from twin.messages.events import Alarm
 from twin.messages.revisions import RevisionReply
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
+from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
@@ -25,6 +26,15 @@ from twin.work.tasks import TaskRecord
 Document: TypeAlias = dict[str, Any]
 """Plain JSON."""
 T = TypeVar("T")
+
+
+class RackAction(NamedTuple):
+    """A vehicle's `pick` or `drop` at a rack, which is the whole of `order`."""
+
+    node: NodeId
+    lift: Lift
+    task: TaskId
+    order: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +50,7 @@ class SavedVehicle:
     load: TaskId | None = None
     doubt: str | None = None
     senses_load: bool = False
+    at_rack: RackAction | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -240,6 +251,7 @@ def _clearances(terminal: Terminal) -> dict[str, _Rows]:
         "crane gaps": [(rail.id, float(rail.gap_m)) for rail in rails],
         "rail ends": [(rail.id, float(rail.min_m), float(rail.max_m)) for rail in rails],
         "main trolleys": [(rail.id,) for rail in rails if rail.trolley],
+        "racks": [(node,) for node in terminal.racks],
     }
 
 

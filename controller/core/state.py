@@ -8,6 +8,7 @@ from controller.core.cranes.bookings import Bookings
 from controller.core.cranes.crane import Crane
 from controller.core.due_list import DueList
 from controller.core.outbox import Outbox
+from controller.core.racks.places import Racks
 from controller.core.saved import Saved, SavedCrane, SavedVehicle
 from controller.core.tasks.store import TaskStore
 from controller.core.traffic.road import Road
@@ -59,6 +60,7 @@ class LiveTerminal:
         self.road = Road(terminal, fleet, self.unsaved.add, self.vehicles_to_serve.add)
         self.bookings = Bookings(terminal.rails, self.rails_to_serve.add)
         self.tasks = TaskStore(terminal, outbox)
+        self.racks = Racks(self.tasks)
         self.vehicles = {
             id: Vehicle(
                 id,
@@ -139,9 +141,13 @@ class LiveTerminal:
     def is_pinned(self, vehicle: Vehicle) -> bool:
         """Whether nobody can say when the vehicle will move again."""
         crane = vehicle.cargo.served_by
+        if vehicle.cargo.at_rack and vehicle.cargo.doubt:
+            return True
         return vehicle.halted or (crane is not None and self.cranes[crane].halted)
 
     def load_after_lift(self, vehicle: Vehicle) -> TaskId | None:
+        if action := vehicle.cargo.at_rack:
+            return action.task if action.lift is Lift.PICKUP else None
         crane = vehicle.cargo.served_by
         if crane is None or (command := self.cranes[crane].command) is None:
             return vehicle.cargo.load

@@ -105,6 +105,7 @@ class TaskFacts(NamedTuple):
     pickup_crane: CraneId | None = None
     pickup_node: NodeId | None = None
     drop_node: NodeId | None = None
+    rack: NodeId | None = None
 
 
 class View:
@@ -135,6 +136,10 @@ class View:
         """The closed links, each with whether its last holder has left."""
         live = self._live
         return tuple((link, link in live.cleared_links) for link in live.decisions.closed_links)
+
+    def racks(self) -> dict[NodeId, TaskId]:
+        """Those that are held, each with its task. Of twins, the first stands for both."""
+        return {node: record.id for node, record in self._live.racks.holders.items()}
 
     def vehicle(self, id: VehicleId) -> VehicleFacts:
         live, vehicle = self._live, self._live.vehicles[id]
@@ -182,7 +187,7 @@ class View:
             if machine.command:
                 return Activity.HANDOVER if machine.command.lift else Activity.MOVING
             has_work = any(h.crane == id for h, _ in self.handovers(machine.rail.id))
-        elif machine.cargo.served_by:
+        elif machine.cargo.is_changing:
             return Activity.HANDOVER
         elif machine.has_road_ahead:
             return Activity.MOVING
@@ -278,5 +283,5 @@ def _facts(r: TaskRecord) -> TaskFacts:
     return TaskFacts(
         r.id, r.task, r.state, r.block, r.bay, r.vehicle, r.yard_crane, r.ready_ms, r.after,
         r.cancelling, r.pickup_start_ms, r.pickup_end_ms, r.drop_start_ms, r.drop_end_ms,
-        r.pickup_crane, r.pickup_node, r.drop_node,
+        r.pickup_crane, r.pickup_node, r.drop_node, r.rack,
     )  # fmt: skip

@@ -80,6 +80,8 @@ class TaskView:
     iso_type: str | None = None
     reefer: bool = False
     dangerous_goods: str | None = None
+    rack: NodeId | None = None
+    """The one on which its box stands, or is being set down or taken up."""
 
 
 def task_view(record: TaskFacts | TaskRecord) -> TaskView:
@@ -89,7 +91,7 @@ def task_view(record: TaskFacts | TaskRecord) -> TaskView:
         record.block or None, record.bay or None, record.vehicle,
         task.direction, record.ready_ms, record.drop_end_ms, record.after, record.cancelling,
         task.container, task.ship, task.size, task.cell, task.weight_kg, task.iso_type,
-        task.reefer, task.dangerous_goods,
+        task.reefer, task.dangerous_goods, record.rack,
     )  # fmt: skip
 
 

@@ -257,6 +257,7 @@ class TaskState(StrEnum):
 _S = TaskState
 _NEXT_STATES: dict[TaskState, set[TaskState]] = {
     # On board at once if an operator identifies a load. A lift with no vehicle counts as a drop.
+    # Racks add no state: a box waits on one for its pickup, and its drop lasts until it is off it.
     _S.QUEUED: {_S.ASSIGNED, _S.ON_BOARD, _S.DROPPING, _S.CANCELLED},
     _S.ASSIGNED: {_S.QUEUED, _S.PICKING_UP, _S.CANCELLED},
     _S.PICKING_UP: {_S.ON_BOARD, _S.ASSIGNED},  # back, if the lift fails
@@ -306,6 +307,10 @@ class TaskRecord:
     pickup_node: NodeId | None = None
     """With `drop_node`: the lane in which the lift was last begun."""
     drop_node: NodeId | None = None
+    rack: NodeId | None = None
+    """The rack that it holds: its box is on it, or on the way onto it or off it."""
+    rack_doubt: str | None = None
+    """Why nobody can be sure whether the box is on that rack. Only an operator ends that."""
 
     def __post_init__(self) -> None:
         if self.release_ms < 0:
@@ -324,8 +329,21 @@ class TaskRecord:
         return self.task.identity | ({"block": self.block, "bay": self.bay} if self.block else {})
 
     @property
+    def set_down_at(self) -> tuple[str, int]:
+        """The block and bay in which its box is to be stacked next."""
+        task = self.task
+        if self.returning and task.from_block and task.from_bay:
+            return task.from_block, task.from_bay
+        return self.block, self.bay
+
+    @property
     def is_lifted(self) -> bool:
-        return self.state not in (_S.QUEUED, _S.ASSIGNED)
+        return self.state not in (_S.QUEUED, _S.ASSIGNED) or self.rack is not None
+
+    @property
+    def is_bound_for_stack(self) -> bool:
+        """From its rack, where only a yard crane's lift is still to come."""
+        return self.rack is not None and self.state is _S.DROPPING
 
     @property
     def goes_back(self) -> bool:
@@ -335,8 +353,8 @@ class TaskRecord:
     @property
     def is_bound_for_ship(self) -> bool:
         """An export box that has left its bay, and can still be stopped."""
-        is_on_its_way = self.state in (_S.PICKING_UP, _S.ON_BOARD) and not self.goes_back
-        return is_on_its_way and self.task.direction is Direction.LOAD
+        has_left = self.is_lifted and not (self.state is _S.DROPPING or self.state.is_final)
+        return has_left and not self.goes_back and self.task.direction is Direction.LOAD
 
     @property
     def is_at_quay_crane(self) -> bool:

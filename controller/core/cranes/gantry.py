@@ -6,6 +6,7 @@ from dataclasses import replace
 from controller.core.cranes import handovers
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.cranes.crane import IN_PLACE_M, Crane
+from controller.core.racks import access
 from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
 from twin.messages.commands import CraneCommand
@@ -107,6 +108,8 @@ def _may_lift(
         return False
     if vehicle and not handovers.is_ready_for(live.vehicles[vehicle], handover):
         return False
+    if handover.is_at_rack and access.crane_wait(live, handover):
+        return False
     start_ms = handover.not_before_ms
     if trolley := crane.figures.trolley:
         record = live.tasks.open[handover.task]
@@ -134,7 +137,7 @@ def _move(
     command = CraneCommand(crane.id, crane.last_id + 1, target_m, live.now_ms, queue=queue)
     if planned:
         handover, vehicle = planned
-        node = handover.station.node if vehicle else None
+        node = handover.station.node if vehicle or handover.is_at_rack else None
         command = replace(
             command,
             planned_start_ms=handover.start_ms,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.cranes.crane import Crane, Ending
+from controller.core.racks import crane_part
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs, restows, work
 from controller.core.traffic import load_actions, releases
@@ -31,6 +32,13 @@ def start(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> None:
     handover, record = planned.handover, live.tasks.open[planned.handover.task]
     at = handover.station
     command = CraneCommand(crane.id, 0, at.position_m, handover.start_ms, handover.lift, record.id)
+    if at.has_rack:
+        if handover.lift is Lift.DROP or live.racks.hold(at.node, record):
+            live.bookings.cancel(at.rail, record.id, handover.lift)
+            _attempt(
+                live, crane, replace(command, node=at.node, twin=record.twin, rack=True), record
+            )
+        return
     if planned.vehicle is None:
         live.bookings.cancel(at.rail, record.id)
         command = replace(command, truck=True)
@@ -93,7 +101,8 @@ def _stands_ready(vehicle: Vehicle) -> bool:
 
 
 def _loads_vehicle(command: CraneCommand) -> bool:
-    return command.lift is Lift.PICKUP and command.vehicle is not None
+    """Directly, or by way of a rack."""
+    return command.lift is Lift.PICKUP and command.node is not None
 
 
 def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: TaskRecord) -> None:
@@ -108,7 +117,9 @@ def _attempt(live: LiveTerminal, crane: Crane, command: CraneCommand, record: Ta
             record.drop_start_ms, record.drop_node = live.now_ms, command.node
     way = "onto" if command.lift is Lift.PICKUP else "off"
     what = f"{way} {command.vehicle or 'a truck'}"
-    if command.work:
+    if command.rack:
+        what = f"{way} rack {command.node}"
+    elif command.work:
         what = "off the ship" if command.lift is Lift.PICKUP else "onto the ship"
     _tell(live, EventType.HANDOVER_STARTED, f"is lifted {what} by {crane.id}", command)
     crane.give(replace(command, id=crane.last_id + 1, queue=jobs.work_queue(live, crane.id)))
@@ -122,6 +133,9 @@ def _end_lift(
     if not done:
         _tell(live, EventType.HANDOVER_FAILED, f"could not be lifted by {crane.id}", command)
     end_ms = _end_ms(live, crane.report, command, record) if done else live.now_ms
+    if command.rack:
+        crane_part.end(live, crane, command, record, ending, end_ms)
+        return
     if command.vehicle is None:
         _end_lift_without_vehicle(live, record, end_ms, done=done)
         return
@@ -179,44 +193,17 @@ def _hand_over(
     *,
     done: bool,
 ) -> None:
-    tasks = live.tasks
     match command.lift, done:
         case Lift.PICKUP, True:
             record.pickup_end_ms = end_ms
-            tasks.advance(record, TaskState.ON_BOARD)
-            _tell(live, EventType.TASK_PICKED_UP, f"is on {vehicle.id}", command)
-            if record.id in tasks.awaited:
-                tasks.awaited.remove(record.id)
-                live.ask(Need.SEARCH)
+            work.note_picked_up(live, record, command.crane, command.node)
         case Lift.DROP, True:
             record.drop_end_ms = end_ms
-            tasks.complete(record)
-            for box in tasks.boxes(record):
-                restows.note_set_down(live, box)
-            if record.state is TaskState.QUEUED:  # an export box that has come back
-                live.revise()
-                live.serve_all()
-        case Lift.PICKUP, False:
-            work.take_back(live, vehicle, "a pickup failed")
-            tasks.advance(record, TaskState.ASSIGNED)
-            tasks.put_back(record, "its pickup failed")
-            live.revise()
-        case Lift.DROP, False:
-            work.take_back(live, vehicle, "a drop failed")
-            record.drop_start_ms = None
-            tasks.advance(record, TaskState.ON_BOARD)
-            live.revise()
+            restows.complete(live, record)
+        case _:
+            work.note_failed(live, vehicle, record)
 
 
 def _tell(live: LiveTerminal, type: EventType, what: str, command: CraneCommand) -> None:
-    for task in filter(None, (command.task, command.twin)):
-        live.outbox.tell(
-            type,
-            f"Task {task} {what}",
-            task=task,
-            state=live.tasks.open[task].state,
-            vehicle=command.vehicle,
-            crane=command.crane,
-            node=command.node,
-            identity=live.tasks.open[task].identity,
-        )
+    record = live.tasks.open[command.task or ""]
+    live.tasks.tell_of_lift(type, record, what, command.vehicle, command.crane, command.node)

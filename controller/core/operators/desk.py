@@ -5,6 +5,7 @@ from typing import NamedTuple, assert_never
 
 from controller.core.cranes.crane import Crane
 from controller.core.operators import machine_controls, task_controls
+from controller.core.racks import crane_part
 from controller.core.saved import Answer
 from controller.core.ships import calls
 from controller.core.state import LiveTerminal
@@ -15,7 +16,6 @@ from twin.messages import controls
 from twin.messages.controls import Control, ControlRequest, Reply, Wait
 from twin.messages.events import EventType
 from twin.names import printable
-from twin.work.tasks import TaskState
 
 REQUESTS_REMEMBERED = 200
 _SAFE_UNWRITTEN = (controls.Pause, controls.CloseLink, controls.HoldShip, controls.Why)
@@ -107,6 +107,8 @@ class OperatorDesk:
                 return machine_controls.reset(live, control.vehicle)
             case controls.InitPosition():
                 return machine_controls.init_position(live, control)
+            case controls.Identify() if control.vehicle in live.terminal.racks:
+                return crane_part.identify(live, control.vehicle, control.task)
             case controls.Identify():
                 vehicle = machine_controls.vehicle_named(live, control.vehicle)
                 return task_controls.identify(live, vehicle, control.task)
@@ -179,8 +181,7 @@ class OperatorDesk:
     def _is_busy(self, machine: Vehicle | Crane) -> bool:
         if isinstance(machine, Crane):
             return machine.command is not None
-        under_way = self._live.tasks.under_way.values()
-        if any(r.vehicle == machine.id and r.state is not TaskState.ASSIGNED for r in under_way):
+        if machine.cargo.load or machine.cargo.is_changing:
             return True
         return any(visit.node not in self._live.terminal.resting_places for visit in machine.route)
 

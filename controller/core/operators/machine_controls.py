@@ -5,6 +5,7 @@ from math import degrees, radians, remainder, tau
 
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
+from controller.core.racks import vehicle_part
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health, watchdog
 from controller.core.tasks import work
@@ -114,6 +115,14 @@ def remove(live: LiveTerminal, name: str, box: str | None) -> str:
     if report and report.automatic and report.driving:
         raise InputError(f"{name} reports that it still drives. Wait until it has stopped.")
     _check_not_served(vehicle)
+    if action := vehicle.cargo.at_rack:
+        if box is None:
+            raise InputError(
+                f"Task {action.task} may be on {name} or on rack {action.node}. Identify the load, "
+                "or say where the box went: delivered, quay or elsewhere."
+            )
+        vehicle_part.end(live, vehicle, is_on_board=True)
+        load = action.task
     if load and box is None:
         raise InputError(
             f"{name} carries task {load}. Say where the box went: delivered, quay or elsewhere."

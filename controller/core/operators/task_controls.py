@@ -1,5 +1,6 @@
 """Operators' changes to tasks. Each takes effect at once, or is refused with its reason."""
 
+from controller.core.racks import vehicle_part
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health
 from controller.core.tasks import restows, work
@@ -9,14 +10,12 @@ from twin.messages.controls import Cancel, Redirect, Resequence
 from twin.names import TaskId, printable
 from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
-_NOT_LIFTED = (TaskState.QUEUED, TaskState.ASSIGNED)
-
 
 def cancel(live: LiveTerminal, control: Cancel) -> str:
     tasks, record = live.tasks, _open_task(live, control.task)
     if (control.block is None) != (control.bay is None):
         raise InputError("A destination needs both a block and a bay.")
-    if record.state in _NOT_LIFTED:
+    if not record.is_lifted:
         _single_out(live, record, "an operator cancelled it")
         tasks.cancel(record, "by an operator")
         later = restows.waiting_for(live, record) if record.task.quay_crane else []
@@ -30,7 +29,7 @@ def cancel(live: LiveTerminal, control: Cancel) -> str:
     leader, is_export = tasks.leader(record), record.task.direction is Direction.LOAD
     if control.block is not None and control.bay is not None:
         _send_to(live, leader, control.block, control.bay)
-    elif is_export:
+    elif is_export or record.rack:
         _unplan(live, leader, f"task {record.id} was cancelled")
     with tasks.changing(leader):
         # Twins are set down together, so one export box cannot go back without the other.
@@ -38,7 +37,8 @@ def cancel(live: LiveTerminal, control: Cancel) -> str:
         for box in cancelled:
             box.cancelling = True
     names = " and ".join(box.id for box in cancelled)
-    return f"Task {names} is already under way, and is set down in {leader.block} bay {leader.bay}."
+    block, bay = leader.set_down_at
+    return f"Task {names} is already under way, and is set down in {block} bay {bay}."
 
 
 def redirect(live: LiveTerminal, control: Redirect) -> str:
@@ -46,7 +46,7 @@ def redirect(live: LiveTerminal, control: Redirect) -> str:
     _check_bay(live, control.block, control.bay)
     if record.task.direction.is_crane_only:
         raise InputError(f"Task {record.id} is a {record.task.direction}, and has no bay.")
-    if record.state in _NOT_LIFTED:
+    if not record.is_lifted:
         if record.task.direction is Direction.SHIFT:
             _check_shift(live, record, control)
         _single_out(live, record, "an operator redirected it")
@@ -108,12 +108,14 @@ def resequence(live: LiveTerminal, control: Resequence) -> str:
 
 def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
     tasks = live.tasks
-    if not vehicle.cargo.doubt:
+    if not (vehicle.cargo.doubt or vehicle.cargo.at_rack):
         raise InputError(f"The load of {vehicle.id} is not in doubt.")
     if vehicle.cargo.served_by:
         raise InputError(f"{vehicle.cargo.served_by} has not finished its lift over {vehicle.id}.")
     load = tasks.leader(_open_task(live, task)).id if task else None
-    if load != vehicle.cargo.load:
+    if vehicle.cargo.at_rack:
+        vehicle_part.identify(live, vehicle, load)
+    elif load != vehicle.cargo.load:
         actual = _unlifted_ship_task(live, load) if load else None
         if actual and actual.task.direction.is_crane_only:
             raise InputError(f"Task {actual.id} is a {actual.task.direction}, for no vehicle.")
@@ -162,6 +164,8 @@ def _send_to(live: LiveTerminal, leader: TaskRecord, block: str, bay: int) -> No
     _check_bay(live, block, bay)
     if leader.state is TaskState.DROPPING:
         raise InputError(f"The last lift of task {leader.id} has begun.")
+    if leader.rack:
+        raise InputError(f"Task {leader.id} is on rack {leader.rack}. Wait until it has left it.")
     _unplan(live, leader, f"task {leader.id} was redirected")
     with live.tasks.changing(leader):
         for box in live.tasks.boxes(leader):
@@ -192,6 +196,6 @@ def _unlifted_ship_task(live: LiveTerminal, task: TaskId) -> TaskRecord:
     record = _open_task(live, task)
     if record.task.direction.is_by_truck:
         raise InputError(f"Task {record.id} is a truck's, and goes by its appointment.")
-    if record.state not in _NOT_LIFTED:
+    if record.is_lifted:
         raise InputError(f"The box of task {record.id} has already been lifted.")
     return record

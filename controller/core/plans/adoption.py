@@ -1,6 +1,7 @@
 """Puts a proposal into force, if it agrees with all that happened while it was being made."""
 
 from controller.core.cranes.bookings import PlannedHandover
+from controller.core.racks import access, crane_part
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
 from controller.passing_order import Turn
@@ -34,10 +35,11 @@ def adopt(live: LiveTerminal, proposal: Proposal) -> bool:
     if proposal.unplaced is not None:
         live.unplaced = proposal.unplaced
     planned = [PlannedHandover(h, v) for v, route in routes.items() for h in handovers_in(route)]
-    planned += [PlannedHandover(h, None) for h in proposal.trucks if _is_ahead(live, h)]
+    planned += [PlannedHandover(h, None) for h in _lifts_alone(live, proposal)]
     planned.sort(key=lambda each: each.handover.start_ms)
-    live.bookings.replace(planned)
+    live.bookings.replace(each for each in planned if each.handover.crane)
     _assign_tasks(live, planned)
+    crane_part.return_unplanned(live, proposal)
     live.serve_all()
     return True
 
@@ -61,8 +63,20 @@ def _what_is_left(live: LiveTerminal, proposal: Proposal, vehicle: Vehicle) -> R
     return route[steps:]
 
 
+def _lifts_alone(live: LiveTerminal, proposal: Proposal) -> list[Handover]:
+    """Those with no vehicle that have not begun: for trucks, and at racks."""
+    in_routes = (h for route in proposal.routes.values() for h in handovers_in(route))
+    at_racks = (h.rack_lift for h in in_routes if h.rack_lift) if live.terminal.racks else ()
+    return [lift for lift in (*proposal.trucks, *at_racks) if _is_ahead(live, lift)]
+
+
 def _is_ahead(live: LiveTerminal, handover: Handover) -> bool:
     record = live.tasks.open.get(handover.task)
+    if record and record.rack and handover.is_at_rack and handover.crane:
+        if handover.lift is Lift.PICKUP:
+            return False
+        if record.is_bound_for_stack:
+            return access.needs_a_crane(live, record)
     return record is not None and record.state in _NOT_STARTED[handover.lift]
 
 
@@ -71,6 +85,8 @@ def _fits_the_load(live: LiveTerminal, vehicle: Vehicle, route: Route) -> bool:
     for handover in handovers_in(route):
         picking_up = handover.lift is Lift.PICKUP
         if load != (None if picking_up else handover.task):
+            return False
+        if picking_up and live.tasks.open[handover.task].rack not in (None, handover.station.node):
             return False
         load = handover.task if picking_up else None
     return True

@@ -49,6 +49,8 @@ def overdue_ms(live: LiveTerminal, machine: Vehicle | Crane) -> int:
     """How long ago it should have reported its next node, or the end of its command."""
     if isinstance(machine, Crane):
         return live.now_ms - machine.due_ms if machine.command else 0
+    if machine.cargo.at_rack and not machine.cargo.doubt:
+        return live.now_ms - machine.action_due_ms
     return live.now_ms - machine.arrival_due_ms - live.inertia_ms if machine.has_road_ahead else 0
 
 

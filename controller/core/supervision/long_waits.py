@@ -78,7 +78,9 @@ class LongWaits:
             for task, why in live.unplaced.items()
             if not (live.standstill or (why.cause == "no_vehicle" and any_drives))
         )
-        queued = [record for record in unplaced if record and record.state is TaskState.QUEUED]
+        queued = [
+            r for r in unplaced if r and (r.state is TaskState.QUEUED or r.is_bound_for_stack)
+        ]
         self._since_ms = {record.id: self._since_ms.get(record.id, now_ms) for record in queued}
         for record in queued:
             if now_ms - self._since_ms[record.id] > live.timeouts.long_wait_ms:

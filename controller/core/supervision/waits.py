@@ -6,6 +6,7 @@ from itertools import islice
 from controller.core.cranes import gantry
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
+from controller.core.racks import access
 from controller.core.ships import calls
 from controller.core.state import LiveTerminal
 from controller.core.supervision import barriers, health
@@ -16,7 +17,7 @@ from controller.core.traffic.vehicle import Vehicle
 from twin.messages.controls import Wait
 from twin.names import NodeId, printable
 from twin.site.terminal import Station
-from twin.work.tasks import TaskRecord
+from twin.work.tasks import TaskRecord, yard_station
 
 _BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED)
 _MOST_VEHICLES_NAMED = 3
@@ -68,9 +69,12 @@ def _vehicle_wait(live: LiveTerminal, vehicle: Vehicle, here: NodeId) -> Wait | 
     if crane := cargo.served_by:
         return Wait(name, "crane", crane, here, f"{name} is being served by {crane}")
     is_parked = len(route) == 1 and here in live.terminal.resting_places
-    if cargo.doubt and is_parked:
+    if cargo.doubt and (is_parked or cargo.at_rack):
         message = f"{name} waits for an operator to identify its load"
         return Wait(name, "operator", None, here, message)
+    if action := cargo.at_rack:
+        message = f"{name} has yet to end its {load_actions.WORDS[action.lift]} at rack {here}"
+        return Wait(name, "vehicle", None, here, message)
     if is_parked and not cargo.load:
         return None
     if wait := _standstill(live, name, here):
@@ -80,6 +84,8 @@ def _vehicle_wait(live: LiveTerminal, vehicle: Vehicle, here: NodeId) -> Wait | 
             return Wait(name, "fault", None, here, load_actions.contradiction(vehicle))
         if report.driving:
             return Wait(name, "fault", None, here, f"{name} reports that it still drives")
+        if route[0].handovers[0].is_at_rack:
+            return load_actions.wait(vehicle) or access.vehicle_wait(live, vehicle, route[0])
         crane = route[0].handovers[0].crane
         message = f"{name} waits for {crane} at node {here}"
         return load_actions.wait(vehicle) or Wait(name, "crane", crane, here, message)
@@ -120,6 +126,8 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if neighbour:
         message = f"{name} waits for {neighbour.id} to clear the rail"
         return Wait(name, "crane", neighbour.id, node, message)
+    if handover.is_at_rack and (wait := access.crane_wait(live, handover)):
+        return wait
     if vehicle and (live.vehicles[vehicle].base != (node,) or live.vehicles[vehicle].halted):
         message = f"{name} waits for {vehicle} to reach node {node}"
         return Wait(name, "vehicle", vehicle, node, message)
@@ -139,6 +147,9 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
     if record.task.direction.is_crane_only:
         station = live.terminal.quay_cranes[record.task.quay_crane]
         return _station_wait(live, f"Task {record.id}", station)
+    if record.rack and record.is_bound_for_stack:
+        station = yard_station(live.terminal, *record.set_down_at).in_lane(record.rack)
+        return _station_wait(live, f"Task {record.id} on rack {record.rack}", station)
     if (why := live.unplaced.get(record.id)) is None:
         return None
     name, wait = f"Task {record.id}", None
@@ -147,7 +158,7 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         reasons = "; ".join(islice(unfit, _MOST_VEHICLES_NAMED))
         message = f"{name} waits: {reasons or why.message}"
         return Wait(name, "fault", None, None, message)
-    if why.cause == "no_crane" and why.node:
+    if why.cause in ("no_crane", "no_rack") and why.node:
         wait = _station_wait(live, name, live.terminal.stations[why.node])
     elif not record.task.direction.is_by_truck:
         job, free = jobs.job(live, record), (v for v in live.vehicles.values() if not _why_unfit(v))
@@ -185,7 +196,7 @@ def _standstill(live: LiveTerminal, waiter: str, here: NodeId | None) -> Wait | 
 def _station_wait(live: LiveTerminal, waiter: str, station: Station) -> Wait | None:
     rail = live.terminal.rails[station.rail]
     if (crane := barriers.on_the_rail(live.cranes, rail, station.position_m)) is None:
-        return None
+        return access.station_wait(live, waiter, station) if station.has_rack else None
     message = f"{waiter} waits for {crane.id} at node {station.node}"
     return Wait(waiter, "crane", crane.id, station.node, message)
 

@@ -178,7 +178,8 @@ def _amend(
             record.due_ms = due_ms
         if record.cancelling:
             # An export box is on its way back already, and is fetched again from there.
-            record.cancelling, leader.returning = False, task.direction is Direction.LOAD
+            record.cancelling = False
+            leader.returning |= task.direction is Direction.LOAD
     if (
         leader.is_bound_for_ship
         and max(record.release_ms, store.ships.start_ms(record)) > live.now_ms

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
+from controller.core.racks import access
 from controller.core.state import LiveTerminal
 from controller.core.tasks import restows
 from controller.core.tasks.queues import queue_key
@@ -10,6 +11,7 @@ from controller.planning.problem import Job, Stop
 from controller.planning.workload import depths_in_view, truck_lift, weight
 from twin.messages.commands import NextBox
 from twin.names import CraneId, TaskId
+from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
 from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
@@ -30,6 +32,8 @@ def job(live: LiveTerminal, record: TaskRecord) -> Job:
         pickup, drop = yard, yard if record.goes_back else drop
     else:
         drop = yard
+    if record.rack and not record.is_bound_for_stack:
+        pickup = pickup.in_lane(record.rack)
     return Job(
         record.id,
         pickup,
@@ -96,6 +100,15 @@ def appointments(live: LiveTerminal) -> list[Stop]:
     due_ms = live.now_ms + _truck_notice_ms(live.terminal)
     due = takewhile(lambda record: record.ready_ms <= due_ms, live.tasks.queues.trucks)
     return [_appointment(live.terminal, record) for record in islice(due, TRUCKS_IN_VIEW)]
+
+
+def lifts_off_racks(live: LiveTerminal) -> list[Stop]:
+    """For the boxes that need nothing more but a crane."""
+    return [
+        Stop(record.id, Lift.DROP, yard_station(live.terminal, *record.set_down_at).in_lane(node))
+        for node, record in live.racks.holders.items()
+        if access.needs_a_crane(live, record)
+    ]
 
 
 def next_appointment_ms(live: LiveTerminal) -> int:

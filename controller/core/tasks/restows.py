@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import work
-from twin.work.tasks import Direction, TaskRecord
+from twin.work.tasks import Direction, TaskRecord, TaskState
 
 _BRING = (Direction.DISCHARGE, Direction.SHIFT)
 _FETCH = (Direction.LOAD, Direction.SHIFT)
@@ -26,7 +26,17 @@ def waiting_for(live: LiveTerminal, record: TaskRecord) -> list[TaskRecord]:
     return [other for other in others if other.number > record.number and not other.is_lifted]
 
 
-def note_set_down(live: LiveTerminal, record: TaskRecord) -> None:
+def complete(live: LiveTerminal, record: TaskRecord) -> None:
+    """A crane has taken the box off its vehicle or rack. Other tasks may have waited for that."""
+    live.tasks.complete(record)
+    for box in live.tasks.boxes(record):
+        _note_set_down(live, box)
+    if record.state is TaskState.QUEUED:  # an export box that has come back
+        live.revise()
+        live.serve_all()
+
+
+def _note_set_down(live: LiveTerminal, record: TaskRecord) -> None:
     """A load fetches its box from where that really went, whatever the list said."""
     for later in waiting_for(live, record):
         place = record.block, record.bay

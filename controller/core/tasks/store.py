@@ -13,7 +13,7 @@ from controller.core.outbox import Outbox
 from controller.core.ships.register import ShipRegister
 from controller.core.tasks.queues import Queues
 from twin.messages.events import Blame, EventType
-from twin.names import TaskId, VehicleId
+from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.site.terminal import Terminal
 from twin.work.ships import Ship
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
@@ -26,7 +26,7 @@ Place: TypeAlias = tuple[str, int]
 
 _SHARED_BY_TWINS = (
     "state", "vehicle", "yard_crane", "returning", "pickup_node", "drop_node",
-    "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms",
+    "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms", "rack", "rack_doubt",
 )  # fmt: skip
 
 
@@ -122,6 +122,9 @@ class TaskStore:
         finally:
             if record.task.ship in self.queues.stopped_ships and record.is_bound_for_ship:
                 record.returning = True  # as when its last lift has failed
+            if record.rack and record.goes_back and record.state is TaskState.QUEUED:
+                record.advance(TaskState.DROPPING)  # from the rack straight back to its bay
+                record.returning = True
             self._file(record)
             self._outbox.remember(record)
             for twin in self.boxes(record)[1:]:
@@ -176,12 +179,13 @@ class TaskStore:
         vehicle = record.vehicle
         with self.changing(record):
             record.advance(TaskState.QUEUED)
-            record.vehicle = record.pickup_start_ms = record.pickup_end_ms = None
-            record.drop_start_ms = record.drop_end_ms = None
-            record.returning = False
+            record.vehicle = record.drop_start_ms = record.drop_end_ms = None
+            if not record.rack:
+                record.pickup_start_ms = record.pickup_end_ms = None
+                record.returning = False
             record.ready_ms = max(record.release_ms, self.ships.start_ms(record))
         for box in self.boxes(record):
-            message = f"Task {box.id} is taken from {vehicle}: {reason}"
+            message = f"Task {box.id} is taken from {vehicle or 'its rack'}: {reason}"
             self._outbox.tell(
                 EventType.TASK_UNASSIGNED,
                 message,
@@ -195,6 +199,8 @@ class TaskStore:
     def put_back(self, record: TaskRecord, reason: str) -> None:
         """The box is where it came from. It queues again, unless it was cancelled meanwhile."""
         self.requeue(record, reason)
+        if record.rack:
+            return
         boxes = self.boxes(record)
         cancelled = [box for box in boxes if box.cancelling]
         if cancelled or (record.twin and not are_twins(self._terminal, *(b.task for b in boxes))):
@@ -207,14 +213,15 @@ class TaskStore:
         if record.goes_back and record.task.direction is Direction.LOAD:
             for box in self.boxes(record):  # twins are set down at the first one's place
                 box.block, box.bay = record.block, record.bay
+        place = "{} bay {}".format(*record.set_down_at)
         if record.returning and not all(box.cancelling for box in self.boxes(record)):
-            self.put_back(record, f"its box is back in {record.block} bay {record.bay}")
+            self.put_back(record, f"its box is back in {place}")
             return
         self.advance(record, TaskState.COMPLETED)
         for box in self.boxes(record):
             if box.cancelling:
                 box.state = TaskState.CANCELLED
-                self._close(box, f"its box was set down in {record.block} bay {record.bay}")
+                self._close(box, f"its box was set down in {place}")
             else:
                 self._close(box, reason)
 
@@ -255,6 +262,27 @@ class TaskStore:
             subject=blame,
             identity=record.identity,
         )
+
+    def tell_of_lift(
+        self,
+        type: EventType,
+        record: TaskRecord,
+        what: str,
+        vehicle: VehicleId | None,
+        crane: CraneId | None,
+        node: NodeId | None,
+    ) -> None:
+        for box in self.boxes(record):
+            self._outbox.tell(
+                type,
+                f"Task {box.id} {what}",
+                task=box.id,
+                state=box.state,
+                vehicle=vehicle,
+                crane=crane,
+                node=node,
+                identity=box.identity,
+            )
 
     def _time(self, record: TaskRecord) -> None:
         """A crane with a fixed order works ship by ship, and any other takes what is ready."""

@@ -2,10 +2,10 @@
 
 from itertools import dropwhile
 
-from controller.core.state import LiveTerminal
+from controller.core.state import LiveTerminal, Need
 from controller.core.traffic.vehicle import Vehicle
-from twin.messages.events import AlarmKind
-from twin.names import TaskId
+from twin.messages.events import AlarmKind, EventType
+from twin.names import CraneId, NodeId, TaskId
 from twin.routes import Handover, Lift
 from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
@@ -28,6 +28,30 @@ def take_back(
             live.tasks.requeue(record, reason)
     live.aimless.add(vehicle.id)
     live.vehicles_to_serve.add(vehicle.id)
+    live.revise()
+
+
+def note_picked_up(
+    live: LiveTerminal, record: TaskRecord, crane: CraneId | None, node: NodeId | None
+) -> None:
+    tasks, vehicle = live.tasks, record.vehicle
+    tasks.advance(record, TaskState.ON_BOARD)
+    tasks.tell_of_lift(EventType.TASK_PICKED_UP, record, f"is on {vehicle}", vehicle, crane, node)
+    if record.id in tasks.awaited:
+        tasks.awaited.remove(record.id)
+        live.ask(Need.SEARCH)
+
+
+def note_failed(live: LiveTerminal, vehicle: Vehicle, record: TaskRecord) -> None:
+    """The handover that had begun has left the box where it was."""
+    if record.state is TaskState.PICKING_UP:
+        take_back(live, vehicle, "a pickup failed")
+        live.tasks.advance(record, TaskState.ASSIGNED)
+        live.tasks.put_back(record, "its pickup failed")
+    else:
+        take_back(live, vehicle, "a drop failed")
+        record.drop_start_ms = None
+        live.tasks.advance(record, TaskState.ON_BOARD)
     live.revise()
 
 

@@ -9,7 +9,7 @@ from twin.messages.controls import Wait
 from twin.messages.reports import ActionPhase, LoadAction
 from twin.routes import Lift
 
-_WORDS = {Lift.PICKUP: "pick", Lift.DROP: "drop"}
+WORDS = {Lift.PICKUP: "pick", Lift.DROP: "drop"}
 
 
 def current(vehicle: Vehicle) -> LoadAction | None:
@@ -27,9 +27,9 @@ def allows(vehicle: Vehicle, lift: Lift | None) -> bool:
 def doubt(vehicle: Vehicle) -> str | None:
     """How the end of its action contradicts the crane, or spoils a lift that was to come."""
     action = current(vehicle)
-    if action is None or vehicle.cargo.served_by:
+    if action is None or vehicle.cargo.is_changing:
         return None
-    name, word = vehicle.id, _WORDS[action.lift]
+    name, word = vehicle.id, WORDS[action.lift]
     if action.phase is ActionPhase.FAILED and _has_a_point(vehicle, action):
         return f"{name} has failed its {word}"
     if action.phase is ActionPhase.FINISHED and not _crane_is_done(vehicle, action):
@@ -40,7 +40,7 @@ def doubt(vehicle: Vehicle) -> str | None:
 def must_be_dropped(vehicle: Vehicle) -> bool:
     """Whether the vehicle has to give up the action's order before anything else can happen."""
     action = current(vehicle)
-    if action is None or vehicle.cargo.served_by:
+    if action is None or vehicle.cargo.is_changing:
         return False
     if vehicle.has_road_ahead or action.phase is ActionPhase.FAILED:
         return True
@@ -52,7 +52,7 @@ def must_be_dropped(vehicle: Vehicle) -> bool:
 def wait(vehicle: Vehicle) -> Wait | None:
     """The action that keeps the vehicle where it is, if no crane does."""
     action = current(vehicle)
-    if action is None or vehicle.cargo.served_by:
+    if action is None or vehicle.cargo.is_changing:
         return None
     if action.phase is ActionPhase.FINISHED and _crane_is_done(vehicle, action):
         return None
@@ -60,7 +60,7 @@ def wait(vehicle: Vehicle) -> Wait | None:
         return None
     name, node = vehicle.id, vehicle.route[0].node
     step = "begin" if _is_awaited(vehicle, action) else "end"
-    message = f"{name} has yet to {step} its {_WORDS[action.lift]} at node {node}"
+    message = f"{name} has yet to {step} its {WORDS[action.lift]} at node {node}"
     return Wait(name, "vehicle", None, node, message)
 
 

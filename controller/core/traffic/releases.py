@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from controller.core.racks import access
 from controller.core.state import RELEASE_EARLY_MS, LiveTerminal
 from controller.core.traffic import load_actions
 from controller.core.traffic.vehicle import Vehicle
@@ -20,7 +21,7 @@ LONGEST_ORDER_NODES = 1_000
 
 def serve(live: LiveTerminal, vehicle: Vehicle) -> None:
     """Release to `vehicle` all that it may have."""
-    if not vehicle.is_ready or live.standstill:
+    if not vehicle.is_ready or live.standstill or vehicle.cargo.at_rack:
         return
     if live.terminal.energy:
         vehicle.order.set_charging(_rests_on_a_charger(live.terminal, vehicle))
@@ -90,6 +91,10 @@ def _other_obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
     name, (here, there) = vehicle.id, _next_link(vehicle)
     if wait := load_actions.wait(vehicle):
         return wait
+    if vehicle.cargo.at_rack or (here.handovers and here.handovers[0].is_at_rack):
+        return Wait(name, "plan", None, here.node, f"{name} has a box to move at rack {here.node}")
+    if there.node in live.terminal.racks and (wait := access.vehicle_wait(live, vehicle, there)):
+        return wait
     if crane := _crane_at_work(live, vehicle, here):
         message = f"{name} waits for {crane} at node {here.node}"
         return Wait(name, "crane", crane, here.node, message)
@@ -158,7 +163,7 @@ def _crane_at_work(live: LiveTerminal, vehicle: Vehicle, visit: Visit) -> str | 
 
 def _horizon(vehicle: Vehicle) -> tuple[NodeId, ...]:
     """What comes after the base, as far as the next handover."""
-    if vehicle.cargo.served_by or load_actions.current(vehicle):
+    if vehicle.cargo.is_changing or load_actions.current(vehicle):
         return ()
     route, base, *_ = vehicle.held
     nodes = []

@@ -58,6 +58,10 @@ class Road:
                 return holder
         return None
 
+    def vehicle_on(self, node: NodeId) -> VehicleId | None:
+        """The one that has been released this very node, or may have strayed onto it."""
+        return self._holders.get(node) or self.cordons.get(node)
+
     def link_holders(self, link: LinkId) -> list[VehicleId]:
         """Who may still be on a link."""
         return [

@@ -34,7 +34,7 @@ def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
             if doubt := load_actions.doubt(vehicle):
                 work.doubt_load(live, vehicle, doubt)
             start_afresh(live, vehicle)
-        elif after_a_gap:
+        elif after_a_gap and not vehicle.cargo.at_rack:
             releases.send_order(vehicle)
     if report.localization is not Localization.STARTING:
         vehicle.cargo.hear(report.loaded, live.now_ms, after_a_gap=after_a_gap)
@@ -135,6 +135,9 @@ def _begin_order(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) ->
 def _advance(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
     now_ms, driven = live.now_ms, vehicle.route[: steps + 1]
     live.road.advance(vehicle.id, steps)
+    for left in driven[:-1]:
+        if left.node in live.terminal.racks:
+            live.rails_to_serve.add(live.terminal.stations[left.node].rail)
     vehicle.energy.drive(driven, loaded=vehicle.cargo.load is not None)
     # Reports in between were lost, so their times are spread evenly.
     step_ms = (now_ms - vehicle.progress.under_way_ms) // steps

@@ -89,6 +89,11 @@ class Vehicle(Machine):
         driving_ms = round(1000 * link.length_m / speed_m_s * progress.pace)
         return progress.under_way_ms + driving_ms + progress.from_rest * self._terminal.start_ms
 
+    @property
+    def action_due_ms(self) -> int:
+        """When its pick or drop at a rack should be over."""
+        return self.progress.under_way_ms + self._terminal.rack_ms
+
     def saved(self) -> SavedVehicle:
         held, order, cargo = self.held, self.order, self.cargo
         return SavedVehicle(
@@ -103,4 +108,5 @@ class Vehicle(Machine):
             load=cargo.load,
             doubt=cargo.doubt,
             senses_load=cargo.senses_load,
+            at_rack=cargo.at_rack,
         )

@@ -1,10 +1,11 @@
 """What the core hands to the planner's thread, and what it gets back. Nothing here is shared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.passing_order import PassingOrder
 from controller.planning.problem import CraneOutlook, Job, Stop
+from controller.planning.racks import RackOutlook
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Route
 from twin.site.driving import Pace
@@ -66,12 +67,14 @@ class Snapshot:
     """The trucks that are due, booked or not."""
     backlog: list[Job] | None
     """None: keep the routes true and whole, but place no new work."""
+    racks: dict[NodeId, RackOutlook] = field(default_factory=dict)
+    """Without those that are empty and free."""
 
 
 class Unplaced(NamedTuple):
     """Why a task that is ready has no plan."""
 
-    cause: Literal["no_crane", "no_vehicle", "no_road", "no_route"]
+    cause: Literal["no_crane", "no_rack", "no_vehicle", "no_road", "no_route"]
     """`no_road`: closures or obstacles cut it off. `no_route`: the roads are open, but taken."""
     node: NodeId | None
     message: str
