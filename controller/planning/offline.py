@@ -146,7 +146,9 @@ class _Backlog:
             self.size -= 1
             if trolley := self._terminal.figures_at(station).trolley:
                 handovers = (h for visit in board.route(vehicle) for h in visit.handovers)
-                lift = next(h for h in handovers if h.task == task and h.station == station)
+                lift = next(
+                    h for h in handovers if h.task == task and h.station.rail == station.rail
+                )
                 state = self.trolleys.get(station.rail, TrolleyState())
                 self.trolleys[station.rail] = trolley.after(
                     state, lift.lift, job.ready_ms, lift.start_ms, lift.end_ms, job.ship_bay

@@ -111,6 +111,19 @@ def earliest_handover_for(
     traffic: Traffic, coming: Row, going: Row, place: Row, request: Request, from_ms: int
 ) -> int:
     """The first time at which a vehicle could drive in, be served, and drive out again."""
+    best_ms: int = NEVER
+    for lane in range(place.first_lane, place.end_lane):
+        start_ms = _earliest_in(traffic, coming, going, traffic.places[lane], request, from_ms)
+        best_ms = min(best_ms, start_ms)
+        if best_ms == from_ms:
+            break
+    return best_ms
+
+
+@inlined
+def _earliest_in(
+    traffic: Traffic, coming: Row, going: Row, place: Row, request: Request, from_ms: int
+) -> int:
     node, rail = traffic.nodes[place.node], traffic.rails[place.rail]
     enter_ms = coming.lead_ms + least_ms(coming, node.enter_ms) + coming.start_ms
     stay_ms = rail.handover_ms + going.start_ms + least_ms(going, node.leave_ms)

@@ -3,6 +3,7 @@
 from controller.planning.kernel.cranes import earliest_arrival, earliest_handover
 from controller.planning.kernel.cycles import drop_request, pickup_request
 from controller.planning.kernel.jit import compiled, inlined
+from controller.planning.kernel.lanes import is_at
 from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Row, Traffic
 from controller.planning.kernel.turns import (
@@ -57,11 +58,9 @@ def choose_vehicle(
         best, best_price = second, second_price
     if best == NONE:
         return NONE, NEVER, best_price
-    start_ms, pickup = (
-        max(arrival_ms(traffic, schedule, job, best), from_ms),
-        traffic.places[job.pickup],
-    )
-    if schedule.vehicles[best].node != pickup.node:  # there it would seem to be in its own way
+    start_ms = max(arrival_ms(traffic, schedule, job, best), from_ms)
+    pickup = traffic.places[job.pickup]
+    if not is_at(traffic, job.pickup, schedule.vehicles[best].node):  # or it is in its own way
         start_ms = earliest_handover(traffic, pickup, pickup_request(job), start_ms)
     return best, start_ms, best_price
 
@@ -86,7 +85,7 @@ def drop_price(traffic: Traffic, schedule: Schedule, line: Row, job: Row, start_
     handover_ms, halt_ms = traffic.rails[drop.rail].handover_ms, nominal.start_ms
     unhindered_ms = lift_ms = start_ms + job.laden_ms - handover_ms
     if not job.is_load:
-        way_ms = traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].node]
+        way_ms = traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].origin]
         arrive_ms = earliest_arrival(traffic, nominal, drop, way_ms, lift_ms - halt_ms - way_ms)
         lift_ms = earliest_handover(traffic, drop, drop_request(job), arrive_ms + halt_ms)
     price = (weights.delay + cursor.fleet_urgency) * (lift_ms - unhindered_ms)

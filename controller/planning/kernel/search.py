@@ -14,6 +14,7 @@ from controller.planning.kernel.cranes import (
 from controller.planning.kernel.cycles import SIDE_BY_SIDE, changeover_ms, cycle_of, request_of
 from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
+from controller.planning.kernel.lanes import is_at
 from controller.planning.kernel.pace import driven_ms, driving_to, least_ms
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, TURN_BITS, ZERO, Row, Traffic
 
@@ -47,7 +48,7 @@ def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_c
         label = labels[index]
         if label.is_dominated:
             continue
-        is_there = label.node == traffic.places[traffic.stops[label.stage].place].node
+        is_there = is_at(traffic, traffic.stops[label.stage].place, label.node)
         if label.stage == stop_count:
             may_park = traffic.nodes[label.node].is_slot if tally.park_at == NONE else is_there
             if may_park and label.until_ms == NEVER:
@@ -72,7 +73,7 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
     for way in range(here.first_link, here.end_link):
         link, to_go = traffic.links[roads, way], traffic.effort_after[roads, goal, way]
         there = traffic.nodes[link.end]
-        if not link.is_open or (there.is_private and link.end != traffic.places[goal].node):
+        if not link.is_open or (there.is_private and not is_at(traffic, goal, link.end)):
             continue
         if to_go == NEVER:
             if label.stage < stop_count:
@@ -230,7 +231,7 @@ def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
         stop.place = _where_to_park(traffic, driving.roads, label.node)
         if stop.place == NONE:
             return
-    elif traffic.places[stop.place].node != label.node:
+    elif not is_at(traffic, stop.place, label.node):
         # Without this floor, a wait for the crane would have every detour tried that fits into it.
         place, onward = traffic.places[stop.place], driving_to(traffic, label.stage + 1)
         drive_ms = traffic.distance_ms[driving.roads, stop.place, label.node]

@@ -52,8 +52,14 @@ LINK = row_type(
     "effort "  # its time, and any toll
     "straight_on"  # a bit for each link that leaves its end: set if that is no turn
 )
-PLACE = row_type("node rail first_approach end_approach", "position_m")
-"""Somewhere to drive to: the stations, then the slots and chargers, which have no rail."""
+PLACE = row_type(
+    "node rail first_approach end_approach "
+    "first_lane end_lane "  # the places of which any will do: its lanes, or itself alone
+    "origin",  # stands for it as a node in tables of distances
+    "position_m",
+)
+"""Somewhere to drive to: each lane of a station, then each station that has several lanes, then
+the slots and chargers, which have no rail."""
 
 APPROACH = row_type("node to_go_ms")
 """A node of the single lane that leads to a station, the farthest first."""
@@ -119,7 +125,7 @@ class Traffic(NamedTuple):
     effort_after: Table
     """By class, place and link: the least effort from the end of that link to the place."""
     distance_ms: Table
-    """By class, place and node."""
+    """By class, place and node. The origins of stations with several lanes follow the nodes."""
     parking_effort: Table
     """By node and place: how unwelcome the way to a slot is, and the way back to work."""
     drivings: Table

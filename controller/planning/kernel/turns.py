@@ -1,6 +1,7 @@
 """Whose turn it is: when a job is ready, and which jobs must let another go first."""
 
 from controller.planning.kernel.jit import inlined
+from controller.planning.kernel.lanes import is_at
 from controller.planning.kernel.pace import least_ms
 from controller.planning.kernel.schedule_tables import Schedule
 from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
@@ -81,7 +82,7 @@ def longer_carry_ms(traffic: Traffic, schedule: Schedule, job: Row, vehicle: Row
     if job.vehicle != NONE:
         return 0
     loaded = traffic.drivings[vehicle.loaded]
-    own_ms = drive_ms(schedule, loaded, job.drop, traffic.places[job.pickup].node)
+    own_ms = drive_ms(schedule, loaded, job.drop, traffic.places[job.pickup].origin)
     return int(NEVER if own_ms >= NEVER else own_ms + 2 * loaded.start_ms - job.carry_ms)
 
 
@@ -102,7 +103,7 @@ def has_time_to_park(
     traffic: Traffic, schedule: Schedule, job: Row, vehicle: Row, by_ms: int
 ) -> bool:
     """Whether a vehicle could drive to its slot, and still be at a job's pickup in time."""
-    is_there = vehicle.node == traffic.places[job.pickup].node
+    is_there = is_at(traffic, job.pickup, vehicle.node)
     if is_there and by_ms - vehicle.free_ms <= 2 * job.cycle_ms:
         return False  # it has brought a box, and stays under the crane for the next
     last, driving = traffic.visits[vehicle.end - 1], driving_of(traffic, vehicle)

@@ -67,6 +67,9 @@ def _route_faults(
                 stays = visit.arrive_ms <= handover.start_ms < handover.end_ms <= visit.depart_ms
                 if not stays or handover.station.node != visit.node:
                     yield f"{name} would not stand still for the {handover.lift} of {handover.task}"
+                at, lane = handover.station, terminal.stations.get(visit.node)
+                if lane is None or (lane.rail, lane.position_m) != (at.rail, at.position_m):
+                    yield f"{handover.crane} does not serve node {visit.node} from there"
 
 
 def _barrier_faults(

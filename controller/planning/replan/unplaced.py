@@ -6,7 +6,7 @@ from functools import cache
 from controller.planning.problem import Job
 from controller.planning.replan.draft import Draft
 from controller.planning.replan.snapshot import Unplaced
-from twin.names import NodeId, RailId, TaskId, VehicleId
+from twin.names import RailId, TaskId, VehicleId
 from twin.site.terminal import Station
 
 
@@ -24,8 +24,8 @@ def explain(
     has_crane = cache(board.has_crane)
 
     @cache
-    def can_reach(node: NodeId, carrier: VehicleId | None) -> bool:
-        return any(board.has_road(start, node) for start in ([ends[carrier]] if carrier else empty))
+    def can_reach(goal: Station, carrier: VehicleId | None) -> bool:
+        return any(board.has_road(start, goal) for start in ([ends[carrier]] if carrier else empty))
 
     @cache
     def cause(pickup: Station, drop: Station, carrier: VehicleId | None) -> Unplaced | None:
@@ -37,12 +37,12 @@ def explain(
                 return Unplaced("no_crane", station.node, message)
         if not (carrier in ends if carrier else empty):
             return Unplaced("no_vehicle", None, "no vehicle can take work")
-        if not can_reach(first.node, carrier):
+        if not can_reach(first, carrier):
             return Unplaced("no_road", first.node, f"no open road leads to node {first.node}")
-        if not board.has_road(first.node, drop.node):
+        if not board.has_road(first, drop):
             message = f"no open road leads from node {first.node} to node {drop.node}"
             return Unplaced("no_road", drop.node, message)
-        if not board.has_road(drop.node, None):
+        if not board.has_road(drop, None):
             message = f"no open road leads from node {drop.node} to a slot"
             return Unplaced("no_road", drop.node, message)
         if found_no_route:

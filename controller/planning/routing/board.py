@@ -116,17 +116,23 @@ class Board:
         self._tables.write_lifts([handover])
         return handover
 
-    def has_road(self, start: NodeId, goal: NodeId | None, driving: int = NOMINAL) -> bool:
+    def has_road(
+        self, start: Station | NodeId, goal: Station | NodeId | None, driving: int = NOMINAL
+    ) -> bool:
         """Whether open roads lead to a station, slot or charger. None stands for any to park at.
 
         `driving` is a row of `drivings`, for the links that are barred to it.
         """
         network, roads = self.network, self.drivings.table["roads"][driving]
-        drive_ms = self.detours.drive_ms[roads, :, network.node_index[start]]
+        if isinstance(start, Station):
+            origin = network.places["origin"][network.place_of(start)]
+        else:
+            origin = network.node_index[start]
+        drive_ms = self.detours.drive_ms[roads, :, origin]
         if goal is None:
             return bool(drive_ms[len(network.place_index) :].min(initial=NEVER) < NEVER)
-        places = network.place_index if goal in network.place_index else network.parking_index
-        return bool(drive_ms[places[goal]] < NEVER)
+        place = network.place_of(goal) if isinstance(goal, Station) else network.parking_index[goal]
+        return bool(drive_ms[place] < NEVER)
 
     def ready_ms(self, vehicle: VehicleId, fork: Fork) -> int:
         """When a vehicle can first do something new at its fork."""
@@ -148,7 +154,8 @@ class Board:
         for stop, lift in zip(stops, lifts, strict=True):
             crane, at = network.crane_ids[lift["crane"]], lift["visit"] - rows.visits.start
             times = int(lift["start_ms"]), int(lift["end_ms"])
-            handover = Handover(stop.task, stop.lift, stop.station, crane, *times)
+            station = stop.station.in_lane(visits[at].node)
+            handover = Handover(stop.task, stop.lift, station, crane, *times)
             visits[at] = visits[at]._replace(handovers=(*visits[at].handovers, handover))
         self.put(vehicle, (*old[:index], *visits))
 
@@ -190,7 +197,7 @@ class Board:
         self, node: NodeId, stops: Sequence[Stop], park_at: NodeId | None, drivings: list[int]
     ) -> bool:
         """A search would find that out too, but only after trying every road."""
-        starts = [node, *(stop.station.node for stop in stops)]
+        starts: list[Station | NodeId] = [node, *(stop.station for stop in stops)]
         return park_at in self.obstacles or not all(
             map(self.has_road, starts, [*starts[1:], park_at], drivings)
         )
@@ -206,7 +213,7 @@ class Board:
         loaded, network = self._tables, self.network
         stop_table = blank_stops(len(stops) + 1)
         for row, (task, lift, station, from_ms) in zip(stop_table, stops, strict=False):
-            row["place"], row["ready_ms"] = network.place_index[station.node], from_ms
+            row["place"], row["ready_ms"] = network.place_of(station), from_ms
             row["crane"], row["carry"], row["bay_m"] = self.cranes.request(task, lift, station)
         stop_table["driving"] = drivings
         loaded.traffic = loaded.traffic._replace(stops=stop_table)

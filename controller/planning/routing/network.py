@@ -13,6 +13,7 @@ from twin.names import LinkId, NodeId, RailId
 from twin.site.body import CURVE_DEGREES
 from twin.site.driving import Driving
 from twin.site.terminal import Terminal
+from twin.station import Station
 
 _MOST_EXITS = 62
 """Each link that leaves a node has a bit in `straight_on`."""
@@ -31,12 +32,18 @@ class Network:
         self.link_ids = sorted(terminal.roads.links, key=lambda link: self.node_index[link[0]])
         self.slots = frozenset(terminal.slots)
         self.chargers = [c.node for c in terminal.energy.chargers] if terminal.energy else []
-        self.place_index = _numbered(terminal.stations)
-        """Of the stations, by node."""
+        choices = dict.fromkeys(at.nodes for at in terminal.stations.values())
+        self._choices = [nodes for nodes in choices if len(nodes) > 1]
+        self._lanes = [node for nodes in choices for node in nodes]
+        keys: list[NodeId | tuple[NodeId, ...]] = [*self._lanes, *self._choices]
+        self.place_index = {key: number for number, key in enumerate(keys)}
+        """Of each lane by its node, and of a station with several by all of theirs."""
         parking = [*terminal.slots, *self.chargers]
         self.parking_index = {n: len(self.place_index) + i for i, n in enumerate(parking)}
         """Of the slots and chargers, which follow the stations in `places`."""
-        self.quay_places = [self.place_index[s.node] for s in terminal.quay_cranes.values()]
+        stands = (stand.station for stands in terminal.stands.values() for stand in stands)
+        quay = map(self.place_of, [*terminal.quay_cranes.values(), *stands])
+        self.quay_places = list(dict.fromkeys(quay))
 
         self.classes, self.class_of = road_classes(terminal)
         self.links = self._link_table()
@@ -45,6 +52,22 @@ class Network:
         self.places, self.approaches = self._place_tables(parking)
         self.work_span_m = {rail: self._work_span_m(rail) for rail in terminal.rails}
         """By rail: how far apart two handovers with vehicles can be."""
+
+    def place_of(self, station: Station) -> int:
+        return self.place_index[station.lanes if len(station.lanes) > 1 else station.node]
+
+    def lanes_of(self, place: int) -> slice:
+        return slice(self.places["first_lane"][place], self.places["end_lane"][place])
+
+    def with_choices(self, by_node: Table) -> Table:
+        """Completes times by class, place and node: to and from the best lane of each station."""
+        if not self._choices:
+            return by_node
+        choices = range(len(self._lanes), len(self.place_index))
+        for place in choices:
+            by_node[:, place] = by_node[:, self.lanes_of(place)].min(axis=1)
+        starts = (by_node[..., self.places["node"][self.lanes_of(place)]] for place in choices)
+        return np.concatenate([by_node, *(ms.min(axis=2, keepdims=True) for ms in starts)], axis=2)
 
     def _link_table(self) -> Table:
         roads = self.terminal.roads
@@ -104,15 +127,17 @@ class Network:
     def _place_tables(self, parking: list[NodeId]) -> tuple[Table, Table]:
         places = []
         approaches: list[list[tuple[int, int]]] = [[] for _ in self.classes]
-        for node, station in self.terminal.stations.items():
-            first = len(approaches[0])
+        for number, node in enumerate(self._lanes):
+            first, station = len(approaches[0]), self.terminal.stations[node]
             for own, driving in zip(approaches, self.classes, strict=True):
                 own += self._single_lane_to(node, driving)
-            rail = self.rail_index[station.rail]
-            places.append(
-                (self.node_index[node], rail, first, len(approaches[0]), station.position_m)
-            )
-        places += [(self.node_index[node], NONE, 0, 0, 0.0) for node in parking]
+            at, rail, end = self.node_index[node], self.rail_index[station.rail], len(approaches[0])
+            places.append((at, rail, first, end, number, number + 1, at, station.position_m))
+        for origin, lanes in enumerate(self._choices, start=len(self.node_ids)):
+            at, rail, _, _, first, _, _, position_m = places[self.place_index[lanes[0]]]
+            places.append((at, rail, 0, 0, first, first + len(lanes), origin, position_m))
+        for number, at in enumerate(map(self.node_index.__getitem__, parking), start=len(places)):
+            places.append((at, NONE, 0, 0, number, number + 1, at, 0.0))
         return np.array(places, tables.PLACE), np.array(approaches, tables.APPROACH)
 
     def _single_lane_to(self, node: NodeId, driving: Driving) -> list[tuple[int, int]]:

@@ -45,10 +45,13 @@ class RoadCosts:
     def __init__(self, terminal: Terminal) -> None:
         self.network = network = Network(terminal)
         stations, everywhere = range(len(network.place_index)), range(len(network.places))
-        self.effort_after, self.distance_ms = self._measure(network.class_links, everywhere)
+        self.effort_after, distance_ms = self._measure(network.class_links, everywhere)
+        self.distance_ms = network.with_choices(distance_ms)
 
         self._tolled_links = tolled = network.class_links.copy()
-        under_crane = np.isin(tolled["start"], network.places["node"][network.quay_places])
+        fixed = (at for crane, at in terminal.quay_cranes.items() if crane not in terminal.stands)
+        lanes = [network.node_index[node] for station in fixed for node in station.nodes]
+        under_crane = np.isin(tolled["start"], lanes)
         tolled["effort"] += under_crane * (QUAY_TOLL_MS << TURN_BITS)
         network.nodes["traffic"], self.longest_way = self._expected_traffic(tolled[NOMINAL])
         """The most nodes on a way between the quay and the yard."""
@@ -83,30 +86,33 @@ class RoadCosts:
         queue = np.empty(len(network.links) * (exits.max() + 1) + 1, tables.QUEUED)
         tally = np.zeros(1, tables.TALLY)
         for roads, place in product(range(len(links)), places):
-            goal, curve_ms = network.places["node"][place], network.classes[roads].curve_ms
+            curve_ms = network.classes[roads].curve_ms
             found = effort_after[roads, place], distance_ms[roads, place]
-            measure_roads(nodes, links[roads], goal, curve_ms, *found, queue, tally)
+            for goal in network.places["node"][network.lanes_of(place)]:  # the least is kept
+                measure_roads(nodes, links[roads], goal, curve_ms, *found, queue, tally)
         return effort_after, distance_ms
 
     def _expected_traffic(self, links: Table) -> tuple[Table, int]:
         """How many of the best ways between quay and yard use each node, and the longest way."""
         network, place_nodes = self.network, self.network.places["node"]
         quay = network.quay_places
-        yard = [place for place in network.place_index.values() if place not in quay]
+        stations = dict.fromkeys(map(network.place_of, network.terminal.stations.values()))
+        yard = [place for place in stations if place not in quay]
         sample = yard[:: len(yard) // _SAMPLED_STATIONS | 1]
         (effort_after,), _ = self._measure(links[np.newaxis], [*quay, *sample])
         passes, longest = np.ones(len(network.nodes), np.int64), 1
         for goals, starts in ((quay, sample), (sample, quay)):
             for goal in goals:
                 towards = _next_nodes(links, effort_after[goal], len(passes))
-                towards[place_nodes[goal]] = NONE
+                towards[place_nodes[network.lanes_of(goal)]] = NONE
                 nodes, length = place_nodes[starts], 0
                 while len(nodes := towards[nodes][towards[nodes] != NONE]) and length < len(passes):
                     np.add.at(passes, nodes, 1)
                     length += 1
                 longest = max(longest, length)
-        passes[place_nodes[quay]] += PASSES_PER_HANDOVER * len(sample)
-        passes[place_nodes[yard]] += PASSES_PER_HANDOVER * len(quay)
+        for place in stations:
+            ways = len(sample if place in quay else quay)
+            passes[place_nodes[network.lanes_of(place)]] += PASSES_PER_HANDOVER * ways
         passes[place_nodes[len(network.place_index) :]] -= 1
         return passes, longest
 
@@ -133,7 +139,8 @@ class RoadCosts:
                 group, leads_to = _connections(own[own["is_open"] != 0], len(network.nodes))
                 ways[driving.barred] = leads_to[:, group[network.places["node"]]].T[:, group]
         has_way = np.stack([ways[driving.barred] for driving in network.classes])
-        return Detours(links, tolled, np.where(has_way, self.distance_ms, NEVER))
+        drive_ms = np.where(has_way, self.distance_ms[..., : len(network.nodes)], NEVER)
+        return Detours(links, tolled, network.with_choices(drive_ms))
 
 
 @lru_cache(maxsize=4)

@@ -26,7 +26,7 @@ class FleetTimes:
         drivings, shares = self._drivings[rows], counts / self._slowness[rows]
         total_ms, total = np.zeros(len(drops)), np.zeros(len(drops))
         for roads in np.unique(drivings["roads"]):
-            way_ms = self._drive_ms[roads, drops, self._network.places["node"][pickups]]
+            way_ms = self._drive_ms[roads, drops, self._network.places["origin"][pickups]]
             alike = drivings["roads"] == roads
             share, own = shares[alike], drivings[alike]
             sum_ms = way_ms * (share @ own["pace"] / NOMINAL_PACE) + 2 * share @ own["start_ms"]
@@ -52,6 +52,6 @@ class FleetTimes:
         stations = len(network.place_index)
         if not any(network.classes[own].barred for own in np.unique(roads)):
             return np.zeros((stations, len(vehicles)), np.bool_)
-        to_slots_ms = self._drive_ms[:, stations:, network.places["node"][:stations]]
+        to_slots_ms = self._drive_ms[:, stations:, network.places["origin"][:stations]]
         has_way = to_slots_ms.min(axis=1, initial=NEVER) < NEVER
         return np.ascontiguousarray((has_way[NOMINAL] & ~has_way[roads]).T)

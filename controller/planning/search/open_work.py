@@ -144,16 +144,16 @@ class OpenWork:
 
     def _job_table(self) -> tuple[Table, Table]:
         """The jobs as offered, and the key of each one's line: twice its place, odd if ordered."""
-        network, jobs, place = self._network, self._offered, self._network.place_index
+        network, jobs, place = self._network, self._offered, self._network.place_of
         numbers: dict[VehicleId | None, int] = {v: i for i, v in enumerate(self.vehicles)}
         numbers[None] = NONE
         table = np.zeros(len(jobs), schedule_tables.JOB)
         table["number"] = np.arange(len(jobs))
         table["ready_ms"] = [job.ready_ms for job in jobs]
         table["vehicle"] = [numbers.get(job.vehicle, _ABSENT) for job in jobs]
-        table["drop"] = drop = np.array([place[job.drop.node] for job in jobs])
+        table["drop"] = drop = np.array([place(job.drop) for job in jobs])
         is_on_board = table["vehicle"] != NONE
-        pickup = np.where(is_on_board, drop, [place[job.pickup.node] for job in jobs])
+        pickup = np.where(is_on_board, drop, [place(job.pickup) for job in jobs])
         table["pickup"] = pickup
         self._write_requests(table)
 
@@ -180,7 +180,7 @@ class OpenWork:
         network = self._network
         drops, of_job = np.unique(jobs["drop"], return_inverse=True)
         slots = self.drive_ms[len(network.place_index) :]
-        has_way_out = slots[:, network.places["node"][drops]].min(axis=0, initial=NEVER) < NEVER
+        has_way_out = slots[:, network.places["origin"][drops]].min(axis=0, initial=NEVER) < NEVER
         fine = (jobs["laden_ms"] < NEVER) & has_way_out[of_job] & (jobs["vehicle"] != _ABSENT)
         fine &= self._have_their_bays_in_reach()
         for blocker in np.flatnonzero(~fine & (line_keys % 2 == 1)):
@@ -224,7 +224,7 @@ class OpenWork:
         free = np.flatnonzero(lines["is_ordered"] == 0)
         if len(free):
             pickups = jobs["pickup"][kinds["next_job"][lines["first_kind"][free]]]
-            back_ms = self.drive_ms[pickups][:, self._network.places["node"][jobs["drop"]]]
+            back_ms = self.drive_ms[pickups][:, self._network.places["origin"][jobs["drop"]]]
             back_ms = self._fleet.empty_ms(np.minimum(back_ms, road_costs.longest_drive_ms))
             lines["reach_ms"][free] = reach_ms = back_ms.min(axis=1)
             onward_ms = lines["reach_ms"][line] + (back_ms - reach_ms[:, None]).min(axis=0)

@@ -117,9 +117,10 @@ class QueueRules:
         handovers = (h for route in board.routes.values() for v in route for h in v.handovers)
         pickups = {h.task: h for h in handovers if h.lift is Lift.PICKUP}
         self._priorities = {t: p for t, p in self._priorities.items() if t in pickups}
+        stations = board.network.terminal.stations
         last_ms: dict[NodeId, dict[int, int]] = {}
         for task, pickup in pickups.items():
-            ends = last_ms.setdefault(pickup.station.node, {})
+            ends = last_ms.setdefault(stations[pickup.station.node].nodes[0], {})
             priority = self._priorities.get(task, 0)
             ends[priority] = max(ends.get(priority, 0), pickup.end_ms)
 

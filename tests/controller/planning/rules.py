@@ -40,15 +40,27 @@ def job_faults(terminal, routes, jobs):
         for pickup, drop in zip(lifts[::2], lifts[1::2], strict=True):
             assert (pickup.lift, drop.lift, pickup.task) == (Lift.PICKUP, Lift.DROP, drop.task)
             done.append((pickup.task, pickup.station, drop.station))
-    if sorted(done, key=lambda job: job[0]) != sorted(job[:3] for job in jobs):
+    if sorted(task for task, _, _ in done) != sorted(job.task for job in jobs):
         yield "not every job is done once"
+    asked = {job.task: (job.pickup, job.drop) for job in jobs}
+    for task, *stations in done:
+        if any(
+            at not in map(own.in_lane, own.nodes)
+            for at, own in zip(stations, asked[task], strict=True)
+        ):
+            yield f"{task} is handed over in the wrong place"
     ready_ms = {job.task: job.ready_ms for job in jobs}
     yield from (f"{h.task} is early" for h in handovers(routes) if h.start_ms < ready_ms[h.task])
-    for station in terminal.quay_cranes.values():
-        if trolley := terminal.figures_at(station).trolley:
-            lifts, state = [h for h in handovers(routes) if h.station == station], TrolleyState()
-            if [h.task for h in lifts] != [j.task for j in jobs if station in (j.pickup, j.drop)]:
-                yield f"{station.rail} works out of order"
+    for crane, home in terminal.quay_cranes.items():
+        if trolley := terminal.figures[crane].trolley:
+            lifts, state = [h for h in handovers(routes) if h.crane == crane], TrolleyState()
+            its = [
+                j.task
+                for j in jobs
+                if (home.rail, home.crane) in ((at.rail, at.crane) for at in j[1:3])
+            ]
+            if [h.task for h in lifts] != its:
+                yield f"{crane} works out of order"
             for h in lifts:
                 if h.start_ms < trolley.earliest_ms(state, h.lift, ready_ms[h.task]):
                     yield f"{h.task} is ahead of its trolley"
