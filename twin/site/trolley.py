@@ -3,7 +3,7 @@
 Both trolleys take the boxes in one fixed order, and use the platform's two places in turn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from twin.containers import hatch_of
@@ -37,6 +37,14 @@ class Trolley:
     hatch_cover_ms: int | None = None
     """None, here and in the next: the crane does not know the command."""
     restow_ms: int | None = None
+
+    def scaled(self, cycle: float, alternating_cycle: float) -> "Trolley":
+        """The same trolley, with its two cycles longer by these factors."""
+        return replace(
+            self,
+            cycle_ms=round(self.cycle_ms * cycle),
+            alternating_cycle_ms=round(self.alternating_cycle_ms * alternating_cycle),
+        )
 
     def change_ms(self, bay: int | None, next_bay: int | None) -> int:
         """What it costs to go from one bay of the ship to another. Within a hatch, nothing."""
