@@ -5,6 +5,7 @@ are then fitted to those times, without the links on which something else held t
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import inf, nan
 from typing import NamedTuple, TypeAlias
 
@@ -94,8 +95,7 @@ class _Trip:
         self._road_limits = np.fromiter(limits, float)
         self._limits = np.minimum(self._road_limits, [leg.limit_m_s for leg in legs])
         self._took_s = np.array([leg.took_ms / 1000 if leg.took_ms else nan for leg in legs])
-        ways = zip(legs, legs[1:], strict=False)
-        turns = np.array([roads.turn_degrees(a.start, a.end, b.end) for a, b in ways])
+        turns = np.array([roads.turn_degrees(a.start, a.end, b.end) for a, b in pairwise(legs)])
         self._is_curve, self._is_reversal = turns > CURVE_DEGREES, turns > REVERSAL_DEGREES
 
     def fit(self, figures: _Array) -> tuple[_Array, NDArray[np.bool_]]:

@@ -92,7 +92,7 @@ class TrolleyMeter:
         return Foreseen(start_ms, cycles, start_ms + round(1000 * late_s))
 
     def ask_ms(self, box: Box, *, may_be_late: bool) -> int:
-        """When to ask for the lift. The platform has room, so a late one costs the crane nothing."""
+        """When to ask for the lift. Thanks to the platform, a late one costs the crane nothing."""
         start_ms, _, surely_ms = self.foresee(box)
         lifts = (surely_ms - start_ms) / (LATE_SHARE * self._trolley().cycle_ms)
         is_first = not self._estimates.of(self._crane, Figure.HANDOVER).samples
