@@ -90,9 +90,9 @@ class _Group:
     def update(self, machine: str, summary: Summary) -> None:
         self.summaries[machine] = summary
         summaries = self.summaries.values()
-        self.count = sum(each.count for each in summaries)
-        free = sum(max(each.count - 1, 0) for each in summaries)
-        measured = sum(each.variance * max(each.count - 1, 0) for each in summaries) / max(free, 1)
+        self.count = sum(each.seen for each in summaries)
+        free = sum(max(each.seen - 1, 0) for each in summaries)
+        measured = sum(each.variance * max(each.seen - 1, 0) for each in summaries) / max(free, 1)
         is_steady = free >= 2 and measured < LEAST_SPREAD**2  # hardly by chance
         self.variance = measured if is_steady else max(measured, unproven_spread(free + 1) ** 2)
         precisions = [(self.precision_of(each), each.mean) for each in summaries]
@@ -221,7 +221,7 @@ class Estimates:
         others = (start / FILE_ERROR**2 + group.total - its_part * own.mean) / of_others
         of_others = 1 / (1 / of_others + MACHINE_DIFFERENCE**2)
 
-        free = max(own.count - 1, 0)
+        free = max(own.seen - 1, 0)
         variance = (free * own.variance + SPREAD_SAMPLES * group.variance) / (free + SPREAD_SAMPLES)
         of_own = own.weight / max(variance, LEAST_SPREAD**2)
         ratio = (of_own * own.mean + of_others * others) / (of_own + of_others)
@@ -230,7 +230,7 @@ class Estimates:
         configured = self.configured[machine][figure]
         value = configured / ratio if figure.is_a_rate else configured * ratio
         uncertainty = sqrt(1 / (of_own + of_others))
-        return Estimate(configured, value, ratio, sqrt(variance), uncertainty, own.count)
+        return Estimate(configured, value, ratio, sqrt(variance), uncertainty, own.seen)
 
 
 def _of_crane(crane: CraneFigures) -> dict[Figure, float]:

@@ -25,8 +25,8 @@ class Sample(NamedTuple):
 
 
 class Summary(NamedTuple):
-    count: int = 0
-    """Of the samples that were seen."""
+    seen: int = 0
+    """How many of the samples were seen."""
     weight: float = 0.0
     mean: float = 1.0
     variance: float = 0.0
