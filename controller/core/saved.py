@@ -1,7 +1,8 @@
 """All that the core wants remembered, as typed values, and their form in the journal.
 
-Only facts and promises are kept: what each machine holds, and what operators decided. The plan is
-not, because a new one can always be made from those. These shapes are part of the journal's format.
+Only facts and promises are kept: what each machine holds, how long it has taken, and what operators
+decided. The plan is not, because a new one can always be made from those. These shapes are part of
+the journal's format.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from pydantic import TypeAdapter
 
+from twin.learning.estimates import Figure, Measured, Series
 from twin.messages.commands import Command, CraneCommand
 from twin.messages.events import Alarm
 from twin.messages.revisions import RevisionReply
@@ -129,7 +131,7 @@ class Revisions:
 
 
 SavedPart: TypeAlias = (
-    SavedVehicle | SavedCrane | Decisions | Site | Alarms | Counters | Ships | Revisions
+    SavedVehicle | SavedCrane | Decisions | Site | Alarms | Counters | Ships | Revisions | Series
 )
 _KEYS: dict[type, str] = {
     SavedVehicle: "vehicle/",
@@ -140,6 +142,7 @@ _KEYS: dict[type, str] = {
     Counters: "counters",
     Ships: "ships",
     Revisions: "revisions",
+    Series: "measured/",
 }
 _CODECS: dict[type, TypeAdapter[Any]] = {kind: TypeAdapter(kind) for kind in _KEYS}
 
@@ -165,9 +168,9 @@ class Step:
     """Each replaces the one under its key, such as `vehicle/AGV1`."""
     arrivals: list[Arrival] = field(default_factory=list)
 
-    def keep(self, part: SavedPart, machine: str = "") -> None:
+    def keep(self, part: SavedPart, name: str = "") -> None:
         kind = type(part)
-        self.documents[_KEYS[kind] + machine] = _CODECS[kind].dump_python(part, mode="json")
+        self.documents[_KEYS[kind] + name] = _CODECS[kind].dump_python(part, mode="json")
 
 
 @dataclass(frozen=True, slots=True)
@@ -185,6 +188,7 @@ class Saved:
     counters: Counters = Counters()
     ships: Ships = Ships()
     revisions: Revisions = field(default_factory=Revisions)
+    measured: Measured = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -201,6 +205,10 @@ class Saved:
             }
 
         documents = _with_decisions_together(documents)
+        measured: dict[str, dict[Figure, Series]] = {}
+        for name, series in each(Series).items():
+            machine, _, figure = name.rpartition("/")
+            measured.setdefault(machine, {})[Figure(figure)] = series
         return cls(
             tasks,
             last_seq,
@@ -212,6 +220,7 @@ class Saved:
             each(Counters).get("", Counters()),
             each(Ships).get("", Ships()),
             each(Revisions).get("", Revisions()),
+            measured,
         )
 
 

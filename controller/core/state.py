@@ -15,6 +15,7 @@ from controller.core.traffic.road import Road
 from controller.core.traffic.vehicle import Vehicle
 from controller.planning.replan.snapshot import Unplaced
 from controller.settings import Settings, Timeouts
+from twin.learning.estimates import Estimates, Figure
 from twin.names import LinkId, TaskId, VehicleId
 from twin.routes import Lift
 from twin.site.terminal import Terminal
@@ -61,11 +62,12 @@ class LiveTerminal:
         self.bookings = Bookings(terminal.rails, self.rails_to_serve.add)
         self.tasks = TaskStore(terminal, outbox)
         self.racks = Racks(self.tasks)
+        self.estimates = Estimates(terminal, self.road.holdings, saved.measured, self._keep_samples)
         self.vehicles = {
             id: Vehicle(
                 id,
                 saved.vehicles.get(id, SavedVehicle()),
-                terminal,
+                self.estimates,
                 self.road,
                 outbox,
                 self.decisions,
@@ -77,7 +79,7 @@ class LiveTerminal:
             id: Crane(
                 id,
                 saved.cranes.get(id, SavedCrane(start_m)),
-                rail,
+                self.estimates,
                 outbox,
                 self.decisions,
                 partial(self.unsaved.add, id),
@@ -152,3 +154,6 @@ class LiveTerminal:
         if crane is None or (command := self.cranes[crane].command) is None:
             return vehicle.cargo.load
         return command.task if command.lift is Lift.PICKUP else None
+
+    def _keep_samples(self, machine: str, figure: Figure) -> None:
+        self.outbox.step.keep(self.estimates.series(machine, figure), f"{machine}/{figure}")

@@ -15,6 +15,7 @@ from controller.core.plans.timed_paths import current_task
 from controller.core.ships import finish
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
+from twin.learning.estimates import Estimate, Figure
 from twin.messages.commands import CraneCommand
 from twin.messages.controls import Wait
 from twin.messages.events import Alarm
@@ -176,6 +177,10 @@ class View:
             halted=crane.halted,
             withdrawn=crane.withdrawn,
         )
+
+    def estimates(self, machine: VehicleId | CraneId) -> dict[Figure, Estimate]:
+        """Its figures as they have been measured, beside those of the files."""
+        return self._live.estimates.all_of(machine)
 
     def activity(self, id: VehicleId | CraneId) -> Activity:
         machine = self._live.machines[id]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from math import sqrt
 from typing import NamedTuple, TypeAlias
@@ -67,7 +67,8 @@ class Estimate(NamedTuple):
     samples: int
 
 
-class Series(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Series:
     """What is saved of one figure of one machine."""
 
     configured: float

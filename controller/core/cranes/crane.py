@@ -7,10 +7,11 @@ from controller.core.machine import Machine, MachineState
 from controller.core.outbox import Outbox
 from controller.core.saved import Decisions, SavedCrane
 from twin.containers import bay_of
+from twin.learning.crane_meter import CraneMeter
+from twin.learning.estimates import Estimates
 from twin.messages.commands import CraneCommand
 from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, TaskId
-from twin.site.rail import Rail
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
 
@@ -34,14 +35,15 @@ class Crane(Machine):
         self,
         id: CraneId,
         saved: SavedCrane,
-        rail: Rail,
+        estimates: Estimates,
         outbox: Outbox,
         decisions: Decisions,
         on_change: Callable[[], None],
     ) -> None:
         super().__init__(id, outbox, decisions)
-        self.rail, self._outbox, self._on_change = rail, outbox, on_change
-        self.figures = rail.figures_of(id)
+        self.rail, self._outbox, self._on_change = estimates.terminal.rail_of[id], outbox, on_change
+        self.meter = CraneMeter(id, estimates, saved.trolley, saved.told_ms)
+        self.figures = self.rail.figures_of(id)
         """How long it is expected to take. The planner is given the same."""
         self.report: CraneReport | None = None
         self.position_m = saved.position_m
@@ -89,6 +91,7 @@ class Crane(Machine):
         way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
         takes_ms = figures.handover_ms if command.lift else figures.travel_ms(way_m)
         self.command, self.last_id = command, command.id
+        self.meter.commanded(command, now_ms)
         self.due_ms = self._work_ends_ms() or now_ms + takes_ms
         self.announced = command.task or self.announced
         self.told_ms = {box.task: self.told_ms.get(box.task, now_ms) for box in command.queue}
@@ -103,6 +106,7 @@ class Crane(Machine):
         # what has failed may be its position sensor.
         was_free = self.is_unaccounted_for
         self.report = report
+        self.meter.hear(report, self._outbox.now_ms)
         if was_free or self.is_unaccounted_for or report.command > self.last_id:
             self.believe()
         else:

@@ -30,6 +30,8 @@ def review(live: LiveTerminal, machine: Vehicle | Crane) -> None:
         state = state_of(machine, CRANE_RULES)
         if state is MachineState.READY and not machine.is_ready:
             machine.go_on()
+        elif state is not MachineState.READY and machine.is_ready:
+            machine.meter.interrupt()
     stalled = state is MachineState.READY and overdue_ms(live, machine) > live.timeouts.stalled_ms
     if (state, stalled) != (machine.state, machine.stalled):
         was_halted = machine.halted

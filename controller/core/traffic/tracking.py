@@ -20,6 +20,7 @@ def hear(live: LiveTerminal, vehicle: Vehicle, report: VehicleReport) -> None:
     is_first = vehicle.held.presumed
     vehicle.report = report
     vehicle.contact.hear()
+    _measure(vehicle, report, live.now_ms, after_a_gap=after_a_gap)
     if vehicle.stands_paused and not stood_paused:
         live.outbox.tell(EventType.VEHICLE_PAUSED, f"{vehicle.id} has paused", vehicle=vehicle.id)
     elif stood_paused and not report.paused:
@@ -145,6 +146,14 @@ def _advance(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
         at_ms = now_ms - to_go * step_ms
         live.outbox.step.arrivals.append(Arrival(at_ms, vehicle.id, visit.node, at_ms - step_ms))
     vehicle.progress.arrive(now_ms)
+
+
+def _measure(vehicle: Vehicle, report: VehicleReport, now_ms: int, *, after_a_gap: bool) -> None:
+    if after_a_gap or vehicle.order.told_to_pause:
+        vehicle.meter.interrupt()
+    limits, passed = vehicle.order.limits_m_s, vehicle.held.passed
+    ahead = [limits.get(passed + i) for i in range(1, len(vehicle.base))] if limits else ()
+    vehicle.meter.hear(report, now_ms, loaded=vehicle.cargo.load is not None, limits_m_s=ahead)
 
 
 def _note_timing(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:

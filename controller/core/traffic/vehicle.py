@@ -11,10 +11,11 @@ from controller.core.traffic.evidence import Evidence, Proof
 from controller.core.traffic.order import Order
 from controller.core.traffic.progress import Progress
 from controller.core.traffic.road import Holding, Road
+from twin.learning.estimates import Estimates
+from twin.learning.vehicle_meter import VehicleMeter
 from twin.messages.reports import VehicleReport
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
-from twin.site.terminal import Terminal
 
 
 class Vehicle(Machine):
@@ -22,20 +23,22 @@ class Vehicle(Machine):
         self,
         id: VehicleId,
         saved: SavedVehicle,
-        terminal: Terminal,
+        estimates: Estimates,
         road: Road,
         outbox: Outbox,
         decisions: Decisions,
         on_change: Callable[[], None],
     ) -> None:
         super().__init__(id, outbox, decisions)
-        self._terminal, self._holdings = terminal, road.holdings
+        terminal = self._terminal = estimates.terminal
+        self._estimates, self._holdings = estimates, road.holdings
         self.report: VehicleReport | None = None
         self.evidence = Evidence()
         """What that report proved."""
         self.order = Order(id, saved, outbox, on_change)
         self.cargo = Cargo(saved, on_change)
         self.progress = Progress(outbox.now_ms, outbox.now_ms)
+        self.meter = VehicleMeter(id, estimates)
         self.energy = EnergyAccount(terminal)
 
     @property
