@@ -45,7 +45,7 @@ class ShadowScene:
         why = "this is a shadow, which only watches"
         if not onlooker.connected:
             why += ", and the broker is out of reach"
-        return Frame(self.now_ms, vehicles, cranes, [], alarms, False, why)
+        return Frame(self.now_ms, vehicles, cranes, [], alarms, False, why, {})
 
     def _vehicle(self, id: VehicleId, is_ailing: bool) -> VehicleView:
         report = self._onlooker.vehicles.get(id)

@@ -78,7 +78,7 @@ def _links_to_show(
                 for here, there in pairwise(routes[vehicle])
                 if there.arrive_ms >= from_ms and here.depart_ms <= until_ms
             ]
-    return layout.links_at(at.node for at in terminal.quay_cranes.values())
+    return layout.links_at(node for at in terminal.quay_cranes.values() for node in at.nodes)
 
 
 async def find_events(scene: Scene, group: EventGroup, search: str, slices: Slices) -> list[Event]:

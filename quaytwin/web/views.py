@@ -57,6 +57,8 @@ class Frame:
     paused: bool
     standstill: str | None
     """Why nothing at all is being released."""
+    racks: dict[NodeId, TaskId]
+    """Those that are held for a box."""
 
 
 @dataclass(slots=True)

@@ -65,7 +65,8 @@ class LiveScene:
         standstill = view.standstill
         if not self._runtime.in_command:
             standstill = "the controller is not in command"
-        return Frame(now_ms, vehicles, cranes, closed, list(view.alarms()), view.paused, standstill)
+        alarms, racks = list(view.alarms()), view.racks()
+        return Frame(now_ms, vehicles, cranes, closed, alarms, view.paused, standstill, racks)
 
     def _wait(self, vehicle: VehicleFacts) -> Wait | None:
         if len(vehicle.route) > 1 or vehicle.pinned or vehicle.activity is Activity.HANDOVER:

@@ -89,6 +89,7 @@ class PastScene:
             self._alarms,
             paused,
             "the terminal is paused" if paused else None,
+            racks={},
         )
 
     def _held(self, name: VehicleId) -> tuple[NodeId, ...]:
@@ -146,9 +147,15 @@ class PastScene:
         lifts = self._archive.lifts[crane]
         return lifts, bisect_right(lifts, self.now_ms, key=lambda lift: lift[0].start_ms)
 
+    def _crane_place(self, node: NodeId) -> Point:
+        """The same for all lanes of a station."""
+        station = self._period.terminal.stations.get(node)
+        on_rail = station and self.layout.on_rail(station.rail, station.position_m)
+        return on_rail or self.layout.points[node]
+
     def _crane(self, name: CraneId) -> CraneView:
         """Only its lifts are recorded. It is shown going to each as late as it could have."""
-        rail, points = self._period.terminal.rail_of[name], self.layout.points
+        rail = self._period.terminal.rail_of[name]
         lifts, begun = self._lifts_around(name)
         view = CraneView(name, Activity.IDLE, None, None)
         at: Point | None = self.layout.on_rail(
@@ -156,7 +163,7 @@ class PastScene:
         )
         placed = (lifts[i][0].node for i in reversed(range(begun)))
         if node := next(filter(None, placed), None):
-            at = points[node]
+            at = self._crane_place(node)
         if begun and self.now_ms < lifts[begun - 1][0].end_ms:
             move = lifts[begun - 1][1]
             view.activity, view.task, view.for_truck = (
@@ -167,7 +174,8 @@ class PastScene:
         elif begun < len(lifts) and (node := lifts[begun][0].node):
             speed_m_s = rail.figures_of(lifts[begun][0].crane).speed_m_s
             reach_m = (lifts[begun][0].start_ms - self.now_ms) / 1000 * speed_m_s
-            at = toward(points[node], at or points[node], reach_m)
+            goal = self._crane_place(node)
+            at = toward(goal, at or goal, reach_m)
         has_work = begun < len(lifts) and (lifts[begun][1].ready_ms or 0) <= self.now_ms
         if (
             has_work

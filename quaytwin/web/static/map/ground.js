@@ -19,6 +19,18 @@ export function drawGround(pen, site, camera) {
   }
 }
 
+/** A function that takes a place for a mark of this size, unless an earlier mark is in the way. */
+function roomFinder(width, height) {
+  const cells = new Map();
+  return ([x, y]) => {
+    const [column, row] = [Math.floor(x / width), Math.floor(y / height)];
+    const near = [-1, 0, 1].flatMap((i) => [-1, 0, 1].map((j) => cells.get(`${column + i} ${row + j}`)));
+    if (near.some((mark) => mark && Math.abs(mark[0] - x) < width && Math.abs(mark[1] - y) < height)) return false;
+    cells.set(`${column} ${row}`, [x, y]);
+    return true;
+  };
+}
+
 function drawSea(pen, { quay, edge, ships }, onScreen) {
   fillShapes(pen, onScreen([box(quay, -FAR_M, FAR_M, edge, FAR_M)]), ink.sea);
   strokeLines(pen, onScreen([[quay(-FAR_M, edge), quay(FAR_M, edge)]]), ink.faint, 1.5);
@@ -50,6 +62,7 @@ function drawBlocks(pen, site, camera, onScreen) {
 function drawLanes(pen, site, camera) {
   const lanes = [];
   const arrows = [];
+  const hasRoom = roomFinder(8, 8);
   for (const [start, end] of site.layout.links) {
     const lane = site.line([start, end]).map((point) => camera.toScreen(point));
     const length = lane.reduce((sum, point, i) => sum + distance(lane[i - 1] ?? point, point), 0);
@@ -59,6 +72,7 @@ function drawLanes(pen, site, camera) {
     const [a, b] = middle(lane);
     const [dx, dy] = plus(b, a, -1).map((part) => part / distance(a, b));
     const at = axes(plus(a, [dx, dy], distance(a, b) / 2), [dx, dy], [-dy, dx]);
+    if (!hasRoom(at(0, 0))) continue;
     const size = Math.min(length / 11, 4);
     arrows.push([at(-size / 2, -size), at(size / 2, 0), at(-size / 2, size)]);
   }
@@ -68,13 +82,8 @@ function drawLanes(pen, site, camera) {
 
 function drawPlaces(pen, site, camera, onScreen) {
   const [halfLength, halfWidth] = [site.length, site.width].map((size) => size / 2 + 0.05 * site.length);
-  const axesAt = (node) => {
-    const heading = site.restingHeading(node);
-    const along = [Math.cos(heading), Math.sin(heading)];
-    return axes(site.nodes.get(node), along, [-along[1], along[0]]);
-  };
   const bay = (node) => {
-    const at = axesAt(node);
+    const at = site.restingAxes(node);
     const outline = box(at, -halfLength, halfLength, -halfWidth, halfWidth);
     return [...outline, outline[0]];
   };
@@ -83,7 +92,7 @@ function drawPlaces(pen, site, camera, onScreen) {
   fillShapes(pen, bays, ink.land);
   strokeLines(pen, bays, ink.lane);
   const beams = (at) => [-halfWidth, halfWidth].map((side) => [at(-halfLength, side), at(halfLength, side)]);
-  strokeLines(pen, onScreen(site.layout.racks.map(axesAt).flatMap(beams)), ink.faint, 1.5);
+  strokeLines(pen, onScreen(site.layout.racks.map((node) => site.restingAxes(node)).flatMap(beams)), ink.faint, 1.5);
   const size = Math.min(Math.max(site.width * camera.scale, 4), 9);
   const bolt = (node) => [[0.2, -1], [-0.55, 0.15], [0, 0.15], [-0.2, 1], [0.55, -0.15], [0, -0.15]].map((corner) => plus(camera.toScreen(site.nodes.get(node)), corner, size));
   fillShapes(pen, chargers.map(bolt), ink.steel);
@@ -92,8 +101,9 @@ function drawPlaces(pen, site, camera, onScreen) {
 
   if (site.length * camera.scale < NODE_NAME_NEEDS_PX) return;
   pen.font = font(0.77 * rem());
+  const hasRoom = roomFinder(3.2 * rem(), 0.8 * rem());
   for (const [node, point] of site.nodes) {
     const [x, y] = camera.toScreen(point);
-    if (camera.sees([x, y])) write(pen, node, x + 4, y + 9, ink.faint, "left");
+    if (camera.sees([x, y]) && hasRoom([x, y])) write(pen, node, x + 4, y + 9, ink.faint, "left");
   }
 }

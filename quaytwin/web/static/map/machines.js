@@ -10,13 +10,16 @@ const CRANE_NAME_NEEDS_PX = 14;
 const MOST_FAULTS_NAMED = 8;
 const LOW_CHARGE = 0.2;
 
-/** `picture` has the frame's `closedLinks`, the ids `heldUp`, what is `selected` and its `detail`. */
+/** `picture` has the frame's `racks` and `closedLinks`, the ids `heldUp`, what is `selected` and its `detail`. */
 export function drawMachines(pen, site, camera, bodies, picture) {
   const onLine = (nodes) => site.line(nodes).map((point) => camera.toScreen(point));
   const chosen = picture.selected.length === 1 ? bodies.get(picture.selected[0]) : undefined;
   if (picture.selected.length === 2) strokeLines(pen, [onLine(picture.selected)], ink.selected, 4);
   for (const link of picture.closedLinks) drawClosure(pen, onLine([link.start, link.end]), link.clear);
   if (chosen?.view.released) drawPath(pen, camera, chosen, picture.detail, onLine);
+
+  const onRack = (node) => box(site.restingAxes(node), -0.42 * site.length, 0.42 * site.length, -site.width / 2, site.width / 2);
+  fillShapes(pen, picture.racks.map((node) => onRack(node).map(camera.toScreen)), ink.steel);
 
   const visible = [...bodies.values()].filter((body) => camera.sees(camera.toScreen(body.at), 300));
   const colourOf = ({ view }) => toneOf(view, picture.heldUp) ?? (view === chosen?.view ? ink.selected : null);

@@ -39,6 +39,7 @@ watch(["frame", "wish", "detail"], ({ frame, layout }) => {
   const held = [...store.machines.values()].filter((m) => isStopped(m) || (m.activity === "waiting" && isHeldUp(m)));
   const { selected } = store.wish;
   picture = {
+    racks: Object.keys(store.frame.racks),
     closedLinks: store.frame.closed_links,
     heldUp: new Set(held.map(({ id }) => id)),
     selected: selected.length === 2 && !selected.every((node) => site.nodes.has(node)) ? [] : selected,

@@ -35,7 +35,7 @@ export class Site {
     this.blockOf = new Map(this.blocks.flatMap((block) => block.cranes.map((crane) => [crane, block])));
     const corners = [
       ...this.ships.flatMap((ship) => ship.hull),
-      ...this.blocks.flatMap((block) => box(block.at, block.along_m[0], block.trucks_m ?? block.along_m[1], ...block.across_m)),
+      ...this.blocks.flatMap((block) => box(block.at, block.along_m[0], block.trucks_m === null ? block.along_m[1] : block.trucks_m + this.length, ...block.across_m)),
     ];
     this.bounds = [0, 1].map((axis) => range([...points, ...corners].map((point) => point[axis])));
   }
@@ -49,6 +49,13 @@ export class Site {
   restingHeading(node) {
     const [here, there] = [node, this.onward.get(node)?.[0]].map((id) => this.nodes.get(id));
     return here && there ? Math.atan2(there[1] - here[1], there[0] - here[0]) : 0;
+  }
+
+  /** Along and across such a vehicle. */
+  restingAxes(node) {
+    const heading = this.restingHeading(node);
+    const along = [Math.cos(heading), Math.sin(heading)];
+    return axes(this.nodes.get(node), along, [-along[1], along[0]]);
   }
 
   /** The nodes after `start` up to `end`, by the fewest links, or null if that is over `most`. */
