@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING
 
 from adapters.runs.building import add_identities, add_truck_waits, run_from_routes, ship_finishes
 from adapters.runs.run_files import Move, RaisedAlarm, Run
+from adapters.vda5050.profile import Fleet
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
 from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named
-from quaytwin.terminals import check_actual, load_terminal
+from quaytwin.terminals import check_actual, choose_fleet, load_terminal, with_fleet
 from twin.errors import InputError, WorkFailed
 from twin.messages.events import EventType
 from twin.site.terminal import Terminal
+from twin.work.access import check_access
 from twin.work.tasks import Direction, Task, twins_among
 
 if TYPE_CHECKING:
@@ -58,7 +60,8 @@ def plan(
     terminal: Terminal,
     tasks: Iterable[Task],
     *,
-    agvs: int,
+    agvs: int | None = None,
+    fleet: str | os.PathLike[str] | Fleet | None = None,
     solver: str = "gsoa",
     router: str | None = None,
     conflicts: bool = False,
@@ -68,11 +71,14 @@ def plan(
 ) -> Run:
     """A conflict-free plan, from `budget_s` of search in wall time: by default 20 ms a task.
 
+    Give `agvs`, a number of the terminal's own vehicles, or `fleet`, a fleet file.
     `router` is `safe-interval` or `paper`; by default, the solver's own. With `conflicts`, the run
     lists those that the paper's router resolved. Batteries are not part of a plan.
     """
-    tasks, seed, fleet = list(tasks), index(seed), terminal.fleet(index(agvs))
+    tasks, seed, fleet = list(tasks), index(seed), _fleet(terminal, agvs, fleet)
+    terminal = with_fleet(terminal, fleet)
     check_tasks(terminal, tasks)
+    check_access(terminal, fleet.slots, tasks)
     chosen = solver_named(solver)
     if chosen.checked_router(router, terminal, tasks) != "paper" and conflicts:
         raise InputError("Only the router paper has conflicts to list: the other never makes any.")
@@ -82,7 +88,7 @@ def plan(
 
     solution = solve(
         terminal,
-        fleet,
+        fleet.slots,
         tasks,
         solver=solver,
         router=router,
@@ -101,7 +107,8 @@ def simulate(
     terminal: Terminal,
     tasks: Iterable[Task],
     *,
-    agvs: int,
+    agvs: int | None = None,
+    fleet: str | os.PathLike[str] | Fleet | None = None,
     faults: str | os.PathLike[str] = "none",
     actual: Terminal | None = None,
     budget_s: float = 1.0,
@@ -117,16 +124,20 @@ def simulate(
     """
     from simulators.faults import load_faults
 
-    tasks, seed, fleet = list(tasks), index(seed), terminal.fleet(index(agvs))
+    tasks, seed, fleet = list(tasks), index(seed), _fleet(terminal, agvs, fleet)
     fault_plan = load_faults(os.fspath(faults))
-    actual = actual and check_actual(terminal, actual)
+    actual = actual and with_fleet(check_actual(terminal, actual), fleet)
+    terminal = with_fleet(terminal, fleet)
     check_tasks(terminal, tasks)
+    check_access(terminal, fleet.slots, tasks)
     budget = Budget(_checked(budget_s), counted=True)
     from controller.settings import Settings
     from quaytwin.simulation.terminal import VirtualTerminal
 
     settings = Settings(budget=budget, seed=seed, max_queued_tasks=len(tasks))
-    virtual = VirtualTerminal(terminal, fleet, settings, fault_plan, seed, actual=actual)
+    virtual = VirtualTerminal(
+        terminal, fleet.slots, settings, fault_plan, seed, actual=actual, profiles=fleet.profiles
+    )
     return worked_run(virtual, tasks, progress)
 
 
@@ -169,7 +180,9 @@ def worked_run(
 
 def stuck_after_s(terminal: Terminal) -> int:
     """Half an hour without a lift, or longer where this terminal's machines can need longer."""
-    drive_ms = max(terminal.roads.shortest_ms(terminal.slots[0]).values())
+    fastest_m_s = max(link.speed_m_s for link in terminal.roads.links.values())
+    slowness = max(1, *(fastest_m_s / driving.speed_m_s for driving in terminal.drivings))
+    drive_ms = slowness * max(terminal.roads.shortest_ms(terminal.slots[0]).values())
     crane_ms = max(
         figures.stack_ms
         + figures.handover_ms
@@ -180,7 +193,10 @@ def stuck_after_s(terminal: Terminal) -> int:
     )
     charge_ms = 0.0
     if energy := terminal.energy:
-        fills_ms = (c.swap_ms or energy.battery_kwh / c.power_kw * 3.6e6 for c in energy.chargers)
+        kwh = max(
+            [energy.battery_kwh, *(t.battery_kwh or 0 for t in terminal.vehicle_types.values())]
+        )
+        fills_ms = (c.swap_ms or kwh / c.power_kw * 3.6e6 for c in energy.chargers)
         charge_ms = max(fills_ms, default=0)
     return max(1800, math.ceil((4 * drive_ms + 2 * crane_ms + charge_ms) / 1000))
 
@@ -196,6 +212,17 @@ def with_lower_bound(run: Run, terminal: Terminal, faults: "FaultPlan | None" = 
 
 def _at_the_quay_s(move: Move) -> float:
     return move.end_s if move.direction is Direction.LOAD else move.start_s
+
+
+def _fleet(
+    terminal: Terminal, agvs: int | None, fleet: str | os.PathLike[str] | Fleet | None
+) -> Fleet:
+    if (agvs is None) == (fleet is None):
+        raise InputError("Give either agvs or fleet.")
+    if isinstance(fleet, Fleet):
+        return fleet
+    size, path = None if agvs is None else index(agvs), None if fleet is None else Path(fleet)
+    return choose_fleet(terminal, size, path)
 
 
 def _checked(budget_s: float) -> float:

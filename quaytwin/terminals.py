@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from adapters.vda5050.profile import DEFAULT, Fleet
 from twin.errors import InputError
+from twin.layouts.fleet import with_vehicles
 from twin.names import printable
 from twin.site.comparison import differing_part
 from twin.site.paper import paper_terminal
@@ -45,13 +46,13 @@ def check_actual(believed: Terminal, actual: Terminal) -> Terminal:
 
 
 def as_work_began(terminal: Terminal, name: str | Path, saved: "Saved") -> Terminal:
-    """Release 0.1.0 put nodes along a LIF file's curves. Its work is finished on those."""
+    """Release 0.1.0 read a LIF file as other roads. Its work is finished on those."""
     split, site = terminal.split_roads, saved.site
     is_at_work = saved.tasks or any(len(vehicle.base) > 1 for vehicle in saved.vehicles.values())
     if split and site and is_at_work and site.has_the_places_of(replace(terminal, roads=split)):
-        from adapters.terminal_files.reading import read_layout
+        from adapters.terminal_files.reading import AS_IN_FIRST_RELEASE, read_layout
 
-        return read_layout(name, ["trajectories", "orientations"])[0].terminal
+        return read_layout(name, AS_IN_FIRST_RELEASE)[0].terminal
     return terminal
 
 
@@ -65,6 +66,11 @@ def choose_fleet(terminal: Terminal, size: int | None, path: Path | None) -> Fle
     from adapters.vda5050.fleet_files import read_fleet
 
     return read_fleet(path, terminal)
+
+
+def with_fleet(terminal: Terminal, fleet: Fleet) -> Terminal:
+    """The terminal as every part must know it: with its vehicles' figures, and zones for them."""
+    return with_vehicles(terminal, fleet.types_on(terminal))
 
 
 def examine_terminal(name: str | Path) -> "tuple[Layout, Source]":

@@ -31,6 +31,7 @@ from twin.layouts.description import (
 from twin.layouts.problems import Problem, listed
 from twin.names import LinkId, NodeId
 from twin.site.polyline import Point, Polyline
+from twin.site.roads import NOBODY, Access
 from twin.site.vehicle_map import Edge, Nurbs, VehicleMap
 
 _Value = TypeVar("_Value")
@@ -44,6 +45,11 @@ class LifRoads(NamedTuple):
     links: list[LinkEntry]
     imported: Imported
     problems: list[Problem]
+
+    @property
+    def has_restricted_edges(self) -> bool:
+        """For only loaded or only empty vehicles."""
+        return any(NOBODY in access for access in self.imported.access.values())
 
 
 class _Way(NamedTuple):
@@ -80,11 +86,20 @@ def lif_roads(
     return _Import(lif, layouts, chosen, omit).roads()
 
 
+def _types_on(uses: _Uses) -> tuple[frozenset[str], frozenset[str]]:
+    """Those that may drive there empty, and loaded."""
+    return (
+        frozenset(use.vehicle_type_id for _, use in uses if use.load_restriction.unloaded),
+        frozenset(use.vehicle_type_id for _, use in uses if use.load_restriction.loaded),
+    )
+
+
 class _Import:
     def __init__(
         self, lif: Lif, layouts: list[LifLayout], types: list[str], omit: Collection[Omission]
     ) -> None:
         self._splits, self._orients = "trajectories" in omit, "orientations" not in omit
+        self._omits_restricted = "restricted_edges" in omit
         self._layouts, self._types = layouts, frozenset(types)
         self._in_the_file = {node.node_id for layout in lif.layouts for node in layout.nodes}
         self._problems: list[Problem] = []
@@ -93,6 +108,9 @@ class _Import:
         self._headings: dict[NodeId, float] = {}
         self._edges: dict[LinkId, Edge] = {}
         self._bends: dict[LinkId, tuple[Point, ...]] = {}
+        self._access: dict[LinkId, tuple[Access, Access]] = {}
+        self._types_at: dict[NodeId, set[str]] = {}
+        """Of the nodes that name any."""
         nodes = [node for layout in layouts for node in layout.nodes if self._is_ours(node)]
         self._maps = {self._readable(node.map_id, node.node_id) for node in nodes} - {None}
         self._nodes = [
@@ -100,14 +118,15 @@ class _Import:
             for node in nodes
         ]
         self._points = {node.id: (node.x, node.y) for node in self._nodes}
-        self._for_others = {n.node_id for each in layouts for n in each.nodes} - set(self._points)
 
     def roads(self) -> LifRoads:
         if len(self._layouts) > 1:
             ids = [layout.layout_id for layout in self._layouts]
             self._remarks["these layouts are taken as one level"] = ids
         if len(self._types) > 1:
-            self._remarks["the roads of these vehicle types are mixed"] = sorted(self._types)
+            self._remarks["these vehicle types share the roads, each keeping to its own edges"] = (
+                sorted(self._types)
+            )
         if len(self._maps) > 1:
             remark = "orders carry the terminal's name as mapId, since the nodes have several"
             self._remarks[remark] = sorted(map(str, self._maps))
@@ -125,7 +144,8 @@ class _Import:
                 Problem(f"{remark}: {listed(dict.fromkeys(ids))}", is_error=False)
             )
         map_id = self._maps.pop() if len(self._maps) == 1 else None
-        imported = Imported(stations, self._bends, VehicleMap(map_id, self._edges, self._headings))
+        vehicle_map = VehicleMap(map_id, self._edges, self._headings)
+        imported = Imported(stations, self._bends, vehicle_map, self._access)
         return LifRoads(self._nodes, links, imported, self._problems)
 
     def _readable(self, value: _Value | Unreadable, id: str) -> _Value | None:
@@ -138,6 +158,7 @@ class _Import:
         if not self._types or not node.vehicle_type_node_properties:
             return True
         uses = [u for u in node.vehicle_type_node_properties if u.vehicle_type_id in self._types]
+        self._types_at[node.node_id] = {use.vehicle_type_id for use in uses}
         for use in uses:
             self._note_actions(use, node.node_id)
             if self._orients and (theta := self._readable(use.theta, node.node_id)) is not None:
@@ -156,17 +177,18 @@ class _Import:
                     Problem(f"edge {edge.edge_id} names the unknown node '{end}'")
                 )
         uses = [u for u in edge.vehicle_type_edge_properties if u.vehicle_type_id in self._types]
+        at_both = self._types.intersection(*(self._types_at.get(end, self._types) for end in ends))
+        if not all(use.vehicle_type_id in at_both for use in uses):
+            remark = "edges are left out where an end is only for other vehicle types"
+            self._remarks[remark].append(edge.edge_id)
         if not all(end in self._points for end in ends):
-            if uses and not self._for_others.isdisjoint(ends):
-                remark = "edges are left out where an end is only for other vehicle types"
-                self._remarks[remark].append(edge.edge_id)
             return []
         if not self._types:
             self._remarks["no edge names a vehicle type, so all are taken"].append(edge.edge_id)
             return [_ANY_VEHICLE]
         if not edge.vehicle_type_edge_properties:
             self._remarks["edges for no type of vehicle are left out"].append(edge.edge_id)
-        return uses
+        return [use for use in uses if use.vehicle_type_id in at_both]
 
     def _ways(self) -> dict[_Way, _Uses]:
         """Edges that run the same way are one lane."""
@@ -182,8 +204,10 @@ class _Import:
                 except InputError as error:
                     self._remarks[f"edges are left out where {error}"].append(edge.edge_id)
         for way, uses in list(ways.items()):
-            loads = [use.load_restriction for _, use in uses]
-            if not (any(load.loaded for load in loads) and any(load.unloaded for load in loads)):
+            empty, loaded = _types_on(uses)
+            if not (empty or loaded):
+                remark = "edges for neither loaded nor empty vehicles are left out"
+            elif self._omits_restricted and not (empty and loaded):
                 remark = "edges for only loaded or only empty vehicles are left out"
             elif way.bends and way.start == way.end and not self._splits:
                 remark = "curves that end on their own start node are left out"
@@ -193,12 +217,15 @@ class _Import:
         return ways if self._splits else self._shortest(ways)
 
     def _shortest(self, ways: dict[_Way, _Uses]) -> dict[_Way, _Uses]:
-        def length_m(way: _Way) -> float:
-            return Polyline([self._points[way.start], *way.bends, self._points[way.end]]).length_m
+        def rank(way: _Way) -> tuple[int, float]:
+            shape = Polyline([self._points[way.start], *way.bends, self._points[way.end]])
+            return -sum(map(len, _types_on(ways[way]))), shape.length_m
 
-        best = {way[:2]: way for way in sorted(ways, key=length_m, reverse=True)}
+        best = {way[:2]: way for way in sorted(ways, key=rank, reverse=True)}
         for way in [way for way in ways if best[way[:2]] != way]:
-            remark = "edges are left out where a shorter one joins the same nodes"
+            remark = (
+                "edges are left out where a shorter or less restricted one joins the same nodes"
+            )
             self._remarks[remark] += [id for id, _ in ways.pop(way)]
         return ways
 
@@ -223,12 +250,20 @@ class _Import:
                 self._edges[a, b] = replace(edge, id=f"{a}-{b}", rotation_allowed=None)
         else:
             self._edges[way.start, way.end], self._bends[way.start, way.end] = edge, way.bends
+        empty, loaded = map(self._access_for, _types_on(uses))
+        self._access |= dict.fromkeys(pairwise(nodes), (empty, loaded))
         limits_m_s = [min(use.max_speed, MAX_SPEED_M_S) for _, use in uses if use.max_speed]
         speed_m_s = min(limits_m_s, default=None)
         return [
             LinkEntry.model_validate({"from": a, "to": b, "speed_m_s": speed_m_s})
             for a, b in pairwise(nodes)
         ]
+
+    def _access_for(self, types: frozenset[str]) -> Access:
+        """A link that every type may drive is open to a vehicle of no type too."""
+        if not types:
+            return NOBODY
+        return Access() if types >= self._types else Access(one_of=(types,))
 
     def _edge(self, way: _Way, id: str, use: EdgeUse) -> Edge:
         for key, is_set in {

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from adapters.limits import TERMINAL_FILE_BYTES
-from adapters.terminal_files.lif import LifRoads, lif_roads, vehicle_types
+from adapters.terminal_files.lif import LifRoads, lif_roads
 from adapters.terminal_files.lif_models import Lif
 from adapters.terminal_files.lif_text import parse_lif, refuse_xml
 from adapters.terminal_files.lines import KeyLines
@@ -21,10 +21,12 @@ from adapters.text_files import decode, read_bytes
 from twin.errors import InputError
 from twin.layouts.assembly import Layout, assemble, assemble_roads
 from twin.layouts.description import FORMAT, Description, Omission, RoadGraph
-from twin.layouts.problems import Problem, listed
+from twin.layouts.problems import Problem
 from twin.names import printable
 
 Model = TypeVar("Model", bound=BaseModel)
+AS_IN_FIRST_RELEASE: tuple[Omission, ...] = ("trajectories", "orientations", "restricted_edges")
+"""What release 0.1.0 left out of a LIF file."""
 _PROBLEMS_SHOWN = 100
 _WHERE = re.compile(r"(.*) \(at line (\d+), column \d+\)", re.DOTALL)
 
@@ -125,19 +127,18 @@ def _broken_toml(source: Source, complaint: str) -> str:
 def _with_lif(description: Description, own: RoadGraph, folder: Path) -> Layout:
     path = folder / (own.lif or "")
     lif = parse_lif(read_text(path, "a terminal is described in JSON text"), printable(str(path)))
-    if own.lif_vehicle_type is None and len(types := vehicle_types(lif)) > 1:
-        raise InputError(f"choose one of {listed(types)} with lif_vehicle_type")
     first = _assembled(description, own, lif, own.lif_omit)
     if not first.errors:
         return first
     # Turns on the spot need room, and a file may name the nodes along a curve.
     fallbacks: list[list[Omission]] = [["orientations"], ["trajectories", "orientations"]]
+    if lif_roads(lif, own.lif_layout, own.lif_vehicle_type, own.lif_omit).has_restricted_edges:
+        fallbacks += [[*omit, "restricted_edges"] for omit in [[], *fallbacks]]
     for omit in fallbacks:
         layout = _assembled(description, own, lif, [*own.lif_omit, *omit])
         if not layout.errors:
-            message = (
-                f"orders leave out {' and '.join(omit)}, since with them {first.errors[0].message}"
-            )
+            parts = " and ".join(omit).replace("_", " ")
+            message = f"orders leave out {parts}, since with them {first.errors[0].message}"
             layout.problems.append(Problem(message, key=("roads", "lif"), is_error=False))
             return layout
     return first
@@ -147,9 +148,9 @@ def _assembled(description: Description, own: RoadGraph, lif: Lif, omit: list[Om
     found = lif_roads(lif, own.lif_layout, own.lif_vehicle_type, omit)
     roads = description.model_copy(update={"roads": _joined(own, found)})
     terminal, problems = assemble(roads, found.imported)
-    if any(found.imported.bends.values()):
+    if any(found.imported.bends.values()) or found.has_restricted_edges:
         with suppress(InputError):  # too many nodes: then nothing was ever stored on such roads
-            split = lif_roads(lif, own.lif_layout, own.lif_vehicle_type, ["trajectories"])
+            split = lif_roads(lif, own.lif_layout, own.lif_vehicle_type, AS_IN_FIRST_RELEASE)
             bare = assemble_roads(_joined(own, split), split.imported).terminal
             terminal = replace(terminal, split_roads=bare.roads)
     remarks = [problem._replace(key=("roads", "lif")) for problem in found.problems]

@@ -88,7 +88,7 @@ class Factsheet:
 
     def contradictions(self, bodies: OrderBodies) -> Iterator[str]:
         """With the fleet file and the terminal. Each completes "Its factsheet gives …"."""
-        profile, body, top_m_s = bodies.profile, bodies.terminal.body, bodies.top_m_s
+        profile, body, top_m_s = bodies.profile, bodies.type.body, bodies.top_m_s
         if self.version and self.version[:3] != profile.version[:3]:
             yield f"the version {printable(self.version, 20)}, not {profile.version}"
         if self.speed_m_s and not 1 / TOLERANCE <= self.speed_m_s / top_m_s <= TOLERANCE:

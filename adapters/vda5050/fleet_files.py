@@ -1,7 +1,9 @@
-"""Fleet files: which vehicles there are, where each starts, and how it wants to be spoken to."""
+"""Fleet files: which vehicles there are, their figures, and how each wants to be spoken to."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
@@ -12,12 +14,26 @@ from adapters.terminal_files.wording import shown
 from adapters.topics import fits_manufacturer
 from adapters.vda5050.profile import BUILT_IN, ExtraField, Fleet, Profile, Version
 from twin.errors import InputError
-from twin.layouts.description import MAX_SLOTS, Name, NodeName, Section, Speed
+from twin.layouts.description import (
+    MAX_SLOTS,
+    Acceleration,
+    Capacity,
+    Name,
+    NodeName,
+    Section,
+    Speed,
+    VehicleLength,
+    VehicleWidth,
+)
+from twin.layouts.fleet import misfits, with_vehicles
 from twin.layouts.problems import Key, Problem, listed
 from twin.names import NodeId, VehicleId, fits_topic, printable
 from twin.site.terminal import Terminal
 
 FORMAT: Final = "quaytwin.fleet/1"
+_OF_A_BODY = ("length_m", "width_m", "acceleration_m_s2")
+
+log = logging.getLogger(__name__)
 
 
 def _fit_for_a_prefix(prefix: str) -> str:
@@ -49,6 +65,12 @@ class _Settings(Section):
     pick_and_drop: bool | None = None
     station_type: NodeName | None = None
     load_type: NodeName | None = None
+    loaded_speed_m_s: Speed | None = None
+    length_m: VehicleLength | None = None
+    width_m: VehicleWidth | None = None
+    acceleration_m_s2: Acceleration | None = None
+    battery_kwh: Capacity | None = None
+    vehicle_type: NodeName | None = None
 
     def over(self, profile: Profile) -> Profile:
         given: dict[str, Any] = self.model_dump(
@@ -77,20 +99,67 @@ class _FleetFile(Section):
 
 
 def read_fleet(path: str | Path, terminal: Terminal) -> Fleet:
-    """Raises InputError, with a line for each problem."""
+    """Raises InputError, with a line for each problem. Warnings are logged."""
     source = Source(printable(str(path)), read_text(path, "a fleet is described in TOML text"))
     file = validated(source, _FleetFile, FORMAT, "fleet file")
     if problems := [*_profile_problems(file), *_vehicle_problems(file.vehicles, terminal)]:
         raise InputError(source.report(problems))
     named = dict(BUILT_IN)
     for own in file.profiles:
-        named[own.name] = own.over(named[own.based_on])
-    taken = {vehicle.slot for vehicle in file.vehicles}
-    free = (slot for slot in terminal.slots if slot not in taken)
-    return Fleet(
-        {vehicle.serial: vehicle.slot or next(free) for vehicle in file.vehicles},
-        {vehicle.serial: vehicle.over(named[vehicle.profile]) for vehicle in file.vehicles},
-    )
+        base = named[own.based_on]
+        named[own.name] = replace(own.over(base), names=(own.name, *base.names))
+    profiles = {vehicle.serial: vehicle.over(named[vehicle.profile]) for vehicle in file.vehicles}
+    types = {vehicle: profile.type_on(terminal) for vehicle, profile in profiles.items()}
+    keys = {vehicle.serial: ("vehicles", place) for place, vehicle in enumerate(file.vehicles)}
+    try:
+        problems = [found._replace(key=keys[who]) for who, found in misfits(terminal, types)]
+    except InputError as error:
+        problems = [Problem(str(error))]
+    slots = {}
+    if not any(problem.is_error for problem in problems):
+        slots = _starting_slots(file.vehicles, with_vehicles(terminal, types), problems)
+    if errors := [problem for problem in problems if problem.is_error]:
+        raise InputError(source.report(errors))
+    for warning in [*problems, *_without_effect(profiles, named, terminal)]:
+        log.warning("%s", source.report([warning]))
+    return Fleet(slots, profiles)
+
+
+def _starting_slots(
+    vehicles: list[_Vehicle], terminal: Terminal, problems: list[Problem]
+) -> dict[VehicleId, NodeId]:
+    """Its own, or the first free one. Either way, one that barred links do not shut it into."""
+    ways_out = cache(lambda barred: terminal.roads.leading_to(terminal.stations, barred))
+    taken, slots = {vehicle.slot for vehicle in vehicles}, {}
+    for place, vehicle in enumerate(vehicles):
+        usable = ways_out(terminal.driving(vehicle.serial, loaded=False).barred)
+        offered = [vehicle.slot] if vehicle.slot else (s for s in terminal.slots if s not in taken)
+        if slot := next((slot for slot in offered if slot in usable), None):
+            slots[vehicle.serial] = slot
+            taken.add(slot)
+        else:
+            where = f"slot {vehicle.slot}" if vehicle.slot else "any free slot"
+            message = f"every road from {where} to a crane is barred to {vehicle.serial}"
+            problems.append(Problem(message, key=("vehicles", place, "slot")))
+    return slots
+
+
+def _without_effect(
+    profiles: Mapping[VehicleId, Profile], named: Collection[str], terminal: Terminal
+) -> Iterator[Problem]:
+    """One fleet file may serve on several terminals, so none of this is an error."""
+    the_terminal = f"the {terminal.name} terminal"
+    for keys, applies, why in (
+        (_OF_A_BODY, terminal.body, f"vehicles on {the_terminal} are points"),
+        (["battery_kwh"], terminal.energy, f"{the_terminal} has no chargers"),
+    ):
+        given = [key for key in keys if any(getattr(each, key) for each in profiles.values())]
+        if given and not applies:
+            yield Problem(f"{why}, so this has no effect: {listed(given)}", is_error=False)
+    known = {*named, *(profile.vehicle_type for profile in profiles.values())} - {"strict"}
+    if unknown := sorted(terminal.roads.classes - known):
+        message = f"links of {the_terminal} name classes that this fleet lacks: {listed(unknown)}"
+        yield Problem(message, is_error=False)
 
 
 def _profile_problems(file: _FleetFile) -> Iterator[Problem]:

@@ -1,10 +1,13 @@
 """What differs from one make of vehicle to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Literal, NamedTuple
 
 from adapters.topics import MANUFACTURER, VDA3_PREFIX, VDA_PREFIX, VehicleTopics, vehicle_topics
 from twin.names import NodeId, VehicleId
+from twin.site.driving import DEFAULT_CLASS, VehicleType
+from twin.site.terminal import Terminal
 
 Version = Literal["2.0.0", "2.1.0", "3.0.0"]
 ExtraField = Literal["instantActions", "allowedDeviationXy"]
@@ -33,6 +36,29 @@ class Profile:
     """It has to be told of each lift, by an action with the two parameters below."""
     station_type: str = "crane"
     load_type: str = "container"
+    loaded_speed_m_s: float | None = None
+    """None: its top speed."""
+    length_m: float | None = None
+    """None, here and in the next three: that of the terminal's vehicles."""
+    width_m: float | None = None
+    acceleration_m_s2: float | None = None
+    battery_kwh: float | None = None
+    vehicle_type: str | None = None
+    """What a LIF file calls it."""
+    names: tuple[str, ...] = field(default=(), compare=False)
+    """Of its profile in a fleet file, and of those in that file on which it is based."""
+
+    def type_on(self, terminal: Terminal) -> VehicleType:
+        """A point has no size and no inertia, whatever the profile says."""
+        body = terminal.body and replace(
+            terminal.body,
+            length_m=self.length_m or terminal.body.length_m,
+            width_m=self.width_m or terminal.body.width_m,
+            acceleration_m_s2=self.acceleration_m_s2 or terminal.body.acceleration_m_s2,
+        )
+        speeds_m_s = self.speed_m_s or inf, self.loaded_speed_m_s or inf
+        classes = *(self.names or [DEFAULT_CLASS]), *filter(None, [self.vehicle_type])
+        return VehicleType(body, *speeds_m_s, self.battery_kwh, classes)
 
     @property
     def is_version_3(self) -> bool:
@@ -45,13 +71,20 @@ class Profile:
     def topics(self, serial: str) -> VehicleTopics:
         return vehicle_topics(serial, self.manufacturer, self.prefix)
 
-    def sends(self, field: ExtraField) -> bool:
-        return field in self.extra_fields and not self.is_version_3
+    def sends(self, extra: ExtraField) -> bool:
+        return extra in self.extra_fields and not self.is_version_3
 
 
 class Fleet(NamedTuple):
     slots: dict[VehicleId, NodeId]
     profiles: dict[VehicleId, Profile]
+
+    def types_on(self, terminal: Terminal) -> dict[VehicleId, VehicleType]:
+        return {vehicle: profile.type_on(terminal) for vehicle, profile in self.profiles.items()}
+
+    def first(self, count: int) -> "Fleet":
+        slots = dict(list(self.slots.items())[:count])
+        return Fleet(slots, {vehicle: self.profiles[vehicle] for vehicle in slots})
 
 
 DEFAULT = Profile()

@@ -52,7 +52,7 @@ class VehicleSession:
         self._orders = OrderSender(bodies, writer, pace, outbox)
         self._pause = Switch("startPause", "stopPause", actions, halts=True)
         self._charging = Switch("startCharging", "stopCharging", actions, halts=False)
-        self._stopwatch = Stopwatch(bodies.terminal, timescale.speed)
+        self._stopwatch = Stopwatch(bodies.roads, bodies.type, timescale.speed)
         self._cancel = False
         self._cancelled_for: list[str] = []
         self._factsheet_requests_left, self._factsheet_due_ms = _FACTSHEET_REQUESTS, 0

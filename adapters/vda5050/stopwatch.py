@@ -6,8 +6,8 @@ from math import sqrt
 from twin.messages.commands import Drive
 from twin.messages.reports import VehicleReport
 from twin.names import LinkId
-from twin.site.roads import Link
-from twin.site.terminal import Terminal
+from twin.site.driving import VehicleType
+from twin.site.roads import Link, Roads
 
 TOLERANCE = 1.5
 LINKS_TO_RAISE, LINKS_TO_CLEAR = 5, 3
@@ -25,10 +25,10 @@ class _Start:
 
 
 class Stopwatch:
-    def __init__(self, terminal: Terminal, speed: float) -> None:
+    def __init__(self, roads: Roads, type: VehicleType, speed: float) -> None:
         self.pace: float | None = None
         """Its speed over the right one, while that is far from 1."""
-        self._terminal, self._speed = terminal, speed
+        self._roads, self._type, self._speed = roads, type, speed
         self._start: _Start | None = None
         self._fitting = self._misfits = 0
         self._misfit_pace = 1.0
@@ -43,7 +43,7 @@ class Stopwatch:
             start.counts &= is_free
             return
         if start and start.counts and steps == 1:
-            link = self._terminal.roads.links.get(start.link)
+            link = self._roads.links.get(start.link)
             if link and link.length_m and unix_s > start.unix_s:
                 self._judge(link, (unix_s - start.unix_s) * self._speed)
         self._start = None
@@ -55,7 +55,8 @@ class Stopwatch:
             self._start = _Start(report.order, report.index, link_id, unix_s, counts)
 
     def _judge(self, link: Link, took_s: float) -> None:
-        least_s, most_s = link.length_m / link.speed_m_s, self._longest_s(link)
+        least_s = link.length_m / min(link.speed_m_s, self._type.speed_m_s)
+        most_s = self._longest_s(link)
         if least_s / TOLERANCE <= took_s <= most_s * TOLERANCE:
             self._fitting, self._misfits = self._fitting + 1, 0
             if self._fitting >= LINKS_TO_CLEAR:
@@ -74,8 +75,9 @@ class Stopwatch:
 
     def _longest_s(self, link: Link) -> float:
         """From rest to rest, and through a curve."""
-        body, cruise_s = self._terminal.body, link.length_m / link.speed_m_s
+        body = self._type.body_when(loaded=False)
+        cruise_m_s = min(link.speed_m_s, self._type.top_speed_m_s(loaded=True))
         if body is None:
-            return cruise_s
-        peak_m_s = min(link.speed_m_s, sqrt(link.length_m * body.acceleration_m_s2))
+            return link.length_m / cruise_m_s
+        peak_m_s = min(cruise_m_s, sqrt(link.length_m * body.acceleration_m_s2))
         return link.length_m / peak_m_s + peak_m_s / body.acceleration_m_s2 + body.curve_ms / 1000

@@ -71,7 +71,7 @@ class OrderBodies:
     def __init__(self, terminal: Terminal, profile: Profile) -> None:
         self.terminal = terminal
         self.roads = terminal.roads
-        self.profile = profile
+        self.profile, self.type = profile, profile.type_on(terminal)
         self.map_id = profile.map_id or terminal.map_id
         headings = self.roads.vehicle_map.headings
         self._nodes = {

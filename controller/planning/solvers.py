@@ -113,6 +113,9 @@ def _beyond_the_paper(terminal: Terminal, tasks: Sequence[Task]) -> str | None:
             "keeps to the paper's model, which has no vehicle outlines, batteries or crane "
             f"cycles, so it cannot plan the {terminal.name} terminal"
         )
+    fastest_m_s = max(link.speed_m_s for link in terminal.roads.links.values())
+    if any(driving.speed_m_s < fastest_m_s for driving in terminal.drivings):
+        return "keeps to the paper's model, in which every vehicle drives at the links' speed"
     for task in tasks:
         if task.direction is not Direction.DISCHARGE:
             return f"only discharges, as the paper does; task {task.task} is '{task.direction}'"

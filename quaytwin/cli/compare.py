@@ -14,6 +14,7 @@ from quaytwin.cli.output import count, note, progress_bar, warm_up
 from twin.errors import InputError, WorkFailed
 
 if TYPE_CHECKING:
+    from adapters.vda5050.profile import Fleet
     from quaytwin.comparison.results import R, ResultsFile
     from quaytwin.comparison.sweep import Shift
     from quaytwin.comparison.trials import Trial
@@ -74,6 +75,9 @@ def compare(
     agvs: Annotated[
         str | None, _of_a_sweep("LIST", "The sizes to simulate: 20,40 or 10:60:10.")
     ] = None,
+    fleet: Annotated[
+        str | None, _of_a_sweep("FILE", "A fleet file. Each size takes its first vehicles.")
+    ] = None,
     tasks: Annotated[
         str | None,
         _of_a_sweep("FILE|COUNT", "A task list, or a count. By default, 50 for each quay crane."),
@@ -96,19 +100,20 @@ def compare(
         from quaytwin.comparison.trials import parse_sizes, plan_trials
 
         reading = {"port": port, "berth": berth, "sheet": sheet, "encoding": encoding}
-        _refuse("needs --agvs", tasks=tasks, faults=faults, **reading)
+        _refuse("needs --agvs", tasks=tasks, fleet=fleet, faults=faults, **reading)
         chosen = parse_sizes("table2,table5" if sizes is None else sizes)
         trials = plan_trials(terminal_name, chosen, solvers, router, seeds or 3, budget, note)
         return _compare_solvers(trials, out, cores)
 
     from adapters.worklists.generator import generate_tasks
     from quaytwin.comparison.sweep import parse_fleet_sizes, plan_shifts
-    from quaytwin.terminals import load_terminal
+    from quaytwin.terminals import choose_fleet, load_terminal
     from simulators.faults import load_faults
 
     _refuse("does not go with --agvs", sizes=sizes, router=router)
     terminal, fault_plan = load_terminal(terminal_name), load_faults(faults or "none")
     fleets = parse_fleet_sizes(agvs, terminal)
+    vehicles = None if fleet is None else choose_fleet(terminal, None, Path(fleet))
     tasks = tasks or str(TASKS_PER_QUAY_CRANE * len(terminal.quay_cranes))
     if number := work_lists.as_count(tasks):
         work_lists.refuse_options(port, berth, sheet, encoding, columns)
@@ -117,10 +122,10 @@ def compare(
         work = work_lists.read(Path(tasks), terminal, port, berth, sheet, encoding, columns).tasks
     budget_s = 1.0 if budget is None else budget
     shifts = plan_shifts(
-        terminal_name, work, fault_plan, fleets, solvers or "gsoa", seeds or 1, budget_s
+        terminal_name, work, fault_plan, fleets, solvers or "gsoa", seeds or 1, budget_s, vehicles
     )
     title = f"{terminal.name}: {count(len(work), 'task')}, faults: {Path(faults or 'none').name}"
-    return _sweep_fleet(shifts, work, fault_plan, title, out, cores)
+    return _sweep_fleet(shifts, work, fault_plan, vehicles, title, out, cores)
 
 
 def _refuse(why: str, **given: str | None) -> None:
@@ -157,6 +162,7 @@ def _sweep_fleet(
     shifts: "list[Shift]",
     tasks: "list[Task]",
     faults: "FaultPlan",
+    fleet: "Fleet | None",
     title: str,
     out: Path,
     cores: int | None,
@@ -166,7 +172,9 @@ def _sweep_fleet(
     from quaytwin.comparison.sweep import ShiftResult, run_shift
 
     with ResultsFile(out / "fleet.jsonl", ShiftResult) as file, _resumable(file, shifts, out):
-        if runs := [partial(run_shift, s, tasks, faults) for s in shifts if s not in file.results]:
+        if runs := [
+            partial(run_shift, s, tasks, faults, fleet) for s in shifts if s not in file.results
+        ]:
             cores = min(cores or workers.usable_cores(), len(runs))
             note(f"{count(len(runs), 'simulation')} on {count(cores, 'core')}.")
             warm_up(shifts[0].terminal)

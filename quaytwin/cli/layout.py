@@ -50,7 +50,7 @@ def layout(
     """Check a terminal and describe it. With `--json`: nodes, links, and where vehicles start."""
     from adapters.terminal_files.drawing import draw
     from adapters.vda5050.profile import Fleet
-    from quaytwin.terminals import choose_fleet, examine_terminal
+    from quaytwin.terminals import choose_fleet, examine_terminal, with_fleet
 
     names = [each for each in (name, terminal_name) if each is not None] or ["paper"]
     if len(names) > 1:
@@ -72,7 +72,7 @@ def layout(
         fleet = choose_fleet(terminal, agvs, fleet_file)
     elif terminal.slots:
         fleet = choose_fleet(terminal, len(terminal.slots), None)
-    words = _in_words(terminal, len(fleet.slots))
+    words = _in_words(with_fleet(terminal, fleet), len(fleet.slots))
     print(_as_json(terminal, fleet) if as_json else "\n".join(words))
 
 

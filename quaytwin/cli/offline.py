@@ -13,8 +13,9 @@ from twin.errors import InputError, WorkFailed
 
 def plan(
     tasks: options.TaskList,
-    agvs: options.Agvs,
     out: options.Out,
+    agvs: options.OptionalAgvs = None,
+    fleet_file: options.FleetFile = None,
     terminal_name: options.TerminalName = "paper",
     solver: Annotated[
         str, typer.Option(metavar="S", help="gsoa, greedy, gsoa-paper, aga, bga or cpsat.")
@@ -48,13 +49,14 @@ def plan(
     from controller.planning import solver_named
     from quaytwin import api
     from quaytwin.conflict_lists import write_conflicts
+    from quaytwin.terminals import choose_fleet, with_fleet
 
     for target in (out, conflicts):
-        options.spare_inputs(target, tasks, terminal_name, columns)
+        options.spare_inputs(target, tasks, terminal_name, fleet_file, columns)
     terminal = api.load_terminal(terminal_name)
-    terminal.fleet(agvs)
+    fleet = choose_fleet(terminal, agvs, fleet_file)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).tasks
-    router = solver_named(solver).checked_router(router, terminal, work)
+    router = solver_named(solver).checked_router(router, with_fleet(terminal, fleet), work)
     if conflicts and conflicts.resolve() == out.resolve():
         raise InputError("--conflicts and --out name the same file.")
     warm_up(terminal_name, solver, router)
@@ -62,7 +64,7 @@ def plan(
         run = api.plan(
             terminal,
             work,
-            agvs=agvs,
+            fleet=fleet,
             solver=solver,
             router=router,
             conflicts=conflicts is not None,
@@ -78,8 +80,9 @@ def plan(
 
 def simulate(
     tasks: options.TaskList,
-    agvs: options.Agvs,
     out: options.Out,
+    agvs: options.OptionalAgvs = None,
+    fleet_file: options.FleetFile = None,
     terminal_name: options.TerminalName = "paper",
     faults: options.Faults = "none",
     actual_name: options.Actual = None,
@@ -97,14 +100,14 @@ def simulate(
     If traffic sticks, the run up to then is still written, and the exit status is 1.
     """
     from quaytwin import api
-    from quaytwin.terminals import check_actual
+    from quaytwin.terminals import check_actual, choose_fleet
     from simulators.faults import load_faults
 
     start_logging()
-    options.spare_inputs(out, tasks, terminal_name, actual_name, faults, columns)
+    options.spare_inputs(out, tasks, terminal_name, fleet_file, actual_name, faults, columns)
     terminal = api.load_terminal(terminal_name)
     actual = check_actual(terminal, api.load_terminal(actual_name)) if actual_name else None
-    terminal.fleet(agvs)
+    fleet = choose_fleet(terminal, agvs, fleet_file)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).tasks
     load_faults(faults)
     warm_up(terminal_name)
@@ -113,7 +116,7 @@ def simulate(
             run = api.simulate(
                 terminal,
                 work,
-                agvs=agvs,
+                fleet=fleet,
                 faults=faults,
                 actual=actual,
                 budget_s=budget,

@@ -92,7 +92,7 @@ OptionalAgvs = Annotated[
 ]
 FleetFile = Annotated[
     Path | None,
-    typer.Option("--fleet", metavar="FILE", help="A list of real vehicles and their profiles."),
+    typer.Option("--fleet", metavar="FILE", help="The vehicles, with their profiles and figures."),
 ]
 Seed = Annotated[
     int,

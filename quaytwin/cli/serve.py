@@ -64,18 +64,18 @@ def run(
     stop = StopSignal()
     follow_parent()
     from controller.journal import Journal
-    from quaytwin.terminals import as_work_began, choose_fleet, load_terminal
+    from quaytwin.terminals import as_work_began, choose_fleet, load_terminal, with_fleet
     from quaytwin.web.address import listen_on
 
     start_logging()
     terminal = load_terminal(terminal_name)
-    fleet, profiles = choose_fleet(terminal, agvs, fleet_file)
+    fleet = choose_fleet(terminal, agvs, fleet_file)
     with ExitStack() as stack:
         if shadow:
             from quaytwin.shadow.service import ShadowService
 
             listener = stack.enter_context(listen_on(http)) if http else None
-            watcher = ShadowService(terminal, profiles, speed)
+            watcher = ShadowService(with_fleet(terminal, fleet), fleet.profiles, speed)
             asyncio.run(first_of(watcher.serve(broker, listener, state), stop.wait()))
             return
         journal = stack.enter_context(Journal(state, terminal.name))
@@ -87,7 +87,9 @@ def run(
         from quaytwin.service.controller import ControllerService
 
         settings = Settings(budget=Budget(budget), speed=speed)
-        service = ControllerService(terminal, fleet, settings, journal, keep_days, profiles)
+        service = ControllerService(
+            with_fleet(terminal, fleet), fleet.slots, settings, journal, keep_days, fleet.profiles
+        )
         asyncio.run(service.serve(broker, stop, listener))
 
 
@@ -115,7 +117,7 @@ def sim(
     stop = StopSignal()
     follow_parent()
     from quaytwin.api import load_terminal, with_lower_bound
-    from quaytwin.terminals import check_actual, choose_fleet
+    from quaytwin.terminals import check_actual, choose_fleet, with_fleet
     from quaytwin.web.address import listen_on
     from simulators.equipment import Equipment, Start
     from simulators.faults import load_faults
@@ -129,6 +131,7 @@ def sim(
     terminal, plan = load_terminal(terminal_name), load_faults(faults)
     actual = check_actual(terminal, load_terminal(actual_name)) if actual_name else terminal
     fleet = choose_fleet(terminal, agvs, fleet_file)
+    terminal, actual = with_fleet(terminal, fleet), with_fleet(actual, fleet)
     simulated = _simulated(fleet.slots, terminal.rail_of, only, real or [])
     if relay_address and not (only or real):
         raise InputError("--relay is for real machines: name them with --except or --only.")

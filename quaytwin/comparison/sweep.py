@@ -1,23 +1,27 @@
 """A sweep of the fleet size: the same tasks, simulated with each number of vehicles."""
 
+import json
 import re
 from collections.abc import Sequence
+from dataclasses import asdict
 from hashlib import sha256
 from statistics import fmean
 from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from adapters.vda5050.profile import Fleet
 from controller.planning import Budget, check_tasks, solver_named
 from controller.settings import Settings
 from quaytwin.api import worked_run
 from quaytwin.comparison.trials import code_in, layout_of
 from quaytwin.simulation.terminal import VirtualTerminal
-from quaytwin.terminals import load_terminal
+from quaytwin.terminals import choose_fleet, load_terminal, with_fleet
 from simulators.faults import FaultPlan
 from twin.errors import InputError, WorkFailed
 from twin.names import printable
 from twin.site.terminal import Terminal
+from twin.work.access import check_access
 from twin.work.tasks import Task
 
 
@@ -28,7 +32,7 @@ class Shift(BaseModel):
 
     terminal: str
     version: str
-    """A digest of the terminal's layout, the tasks, the faults and the code."""
+    """A digest of the terminal's layout, the fleet file, the tasks, the faults and the code."""
     vehicles: int
     solver: str
     budget_s: float
@@ -74,13 +78,20 @@ def plan_shifts(
     solvers: str,
     seeds: int,
     budget_s: float,
+    fleet: Fleet | None = None,
 ) -> list[Shift]:
+    """With a `fleet`, each size takes so many of its vehicles, from the first on."""
     terminal, names = load_terminal(terminal_name), map(str.strip, solvers.split(","))
     check_tasks(terminal, tasks)
     if all(task.direction.is_by_truck for task in tasks):
         raise InputError("Trucks need no vehicles, so these tasks say nothing about the fleet.")
+    if fleet and max(sizes) > len(fleet.slots):
+        raise InputError(f"The fleet file has {len(fleet.slots)} vehicles, not {max(sizes)}.")
+    smallest = _of_size(terminal, fleet, min(sizes))
+    check_access(with_fleet(terminal, smallest), smallest.slots, tasks)
     chosen = dict.fromkeys(solver_named(name, live=True).name for name in names)
     question = layout_of(terminal) + repr((list(tasks), faults)).encode()
+    question += _as_text(fleet).encode() if fleet else b""
     code = code_in("twin", "controller", "adapters", "simulators")
     version = sha256(question + code).hexdigest()[:12]
     return [
@@ -98,13 +109,24 @@ def plan_shifts(
     ]
 
 
-def run_shift(shift: Shift, tasks: Sequence[Task], faults: FaultPlan) -> ShiftResult:
+def _of_size(terminal: Terminal, fleet: Fleet | None, size: int) -> Fleet:
+    return fleet.first(size) if fleet else choose_fleet(terminal, size, None)
+
+
+def _as_text(fleet: Fleet) -> str:
+    return json.dumps([fleet.slots, *map(asdict, fleet.profiles.values())], default=sorted)
+
+
+def run_shift(
+    shift: Shift, tasks: Sequence[Task], faults: FaultPlan, fleet: Fleet | None = None
+) -> ShiftResult:
     terminal = load_terminal(shift.terminal)
+    slots, profiles = fleet = _of_size(terminal, fleet, shift.vehicles)
     settings = Settings(
         Budget(shift.budget_s), solver=shift.solver, seed=shift.seed, max_queued_tasks=len(tasks)
     )
     virtual = VirtualTerminal(
-        terminal, terminal.fleet(shift.vehicles), settings, faults, shift.seed
+        with_fleet(terminal, fleet), slots, settings, faults, shift.seed, profiles=profiles
     )
     try:
         run = worked_run(virtual, tasks)

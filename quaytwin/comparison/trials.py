@@ -16,6 +16,7 @@ from controller.planning import SOLVERS, solver_named
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError
 from twin.names import printable
+from twin.site.driving import DEFAULT_CLASS
 from twin.site.terminal import Terminal
 from twin.work.tasks import Task
 
@@ -151,7 +152,9 @@ def layout_of(terminal: Terminal) -> bytes:
     roads = terminal.roads
     layout = (roads.nodes, roads.links, terminal.rails, terminal.stations, terminal.blocks)
     zones = sorted(sorted(zone) for zone in terminal.zones)
-    return repr((layout, terminal.slots, terminal.body, zones, terminal.energy)).encode()
+    classes = [DEFAULT_CLASS, *sorted(roads.classes)]
+    barred = [sorted(roads.barred_to(c, loaded=load)) for c in classes for load in (False, True)]
+    return repr((layout, terminal.slots, terminal.body, zones, terminal.energy, barred)).encode()
 
 
 @cache

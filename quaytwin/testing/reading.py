@@ -16,7 +16,7 @@ from adapters.worklists.generator import generate_tasks
 from controller.planning import check_tasks
 from quaytwin.api import read_tasks
 from quaytwin.clients.submitter import check_size
-from quaytwin.terminals import choose_fleet, load_terminal
+from quaytwin.terminals import choose_fleet, load_terminal, with_fleet
 from quaytwin.testing.conditions import Condition, Names, one_of, parse_condition
 from quaytwin.testing.file_format import FORMAT, ScenarioFile, StepEntry
 from quaytwin.testing.scenario import Expectations, Scenario, Step
@@ -78,6 +78,7 @@ class _Reader:
             lambda: load_terminal(self._terminal_name), "terminal"
         )
         self._fleet = self._need(self._read_fleet, "fleet" if file.fleet else "agvs")
+        self._terminal = with_fleet(self._terminal, self._fleet)
         self._tasks = self._need(self._read_tasks, "tasks")
         self._names = Names(self._terminal, self._fleet.slots, [t.task for t in self._tasks])
         simulated = [id for id in self._names.machines if id not in file.real]

@@ -54,7 +54,7 @@ class Findings:
         name = json.dumps(f"like-{self.serial}"[:64])
         yield from ("", f'format = "{FORMAT}"', "", "[[profiles]]", f"name = {name}")
         yield 'based_on = "strict"'
-        for key in (each.name for each in fields(Profile)):
+        for key in (each.name for each in fields(Profile) if each.compare):
             value = getattr(self.profile, key)
             if key in ("version", "manufacturer") or value != getattr(STRICT, key):
                 plain = sorted(value) if isinstance(value, frozenset) else value

@@ -16,7 +16,7 @@ from simulators.vehicles.lanes import Lanes
 from simulators.vehicles.motion import Motion, at_rest
 from twin.names import NodeId, VehicleId
 from twin.site.body import Body
-from twin.site.roads import Roads
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 ROUNDING_M = 0.01
@@ -35,6 +35,7 @@ class _Ground(NamedTuple):
 @dataclass(eq=False, slots=True)
 class _Outline:
     vehicle: VehicleId
+    body: Body
     heading: float = 0.0
     """That of the last link that it finished."""
     ground: _Ground | None = None
@@ -52,9 +53,9 @@ class _Pair:
 
 
 class OutlineJudge:
-    def __init__(self, body: Body, roads: Roads, verdicts: Verdicts) -> None:
-        self._body, self._roads, self._verdicts = body, roads, verdicts
-        self._lanes = Lanes(roads)
+    def __init__(self, terminal: Terminal, verdicts: Verdicts) -> None:
+        self._terminal, self._roads, self._verdicts = terminal, terminal.roads, verdicts
+        self._lanes = Lanes(terminal.roads)
         self._outlines: dict[VehicleId, _Outline] = {}
         self._grid: defaultdict[_Cell, dict[_Outline, None]] = defaultdict(dict)
         self._ground = cache(self._survey)
@@ -62,7 +63,9 @@ class OutlineJudge:
 
     def placed(self, vehicle: VehicleId, node: NodeId | None, at_ms: int) -> None:
         """It is set down as if it had come by the node's first link in, or else out."""
-        outline = self._outlines.setdefault(vehicle, _Outline(vehicle))
+        body = self._terminal.type_of(vehicle).body
+        assert body is not None
+        outline = self._outlines.setdefault(vehicle, _Outline(vehicle, body))
         if node is None:
             self._change(outline, None, at_rest(), at_ms)
             return
@@ -78,7 +81,9 @@ class OutlineJudge:
         self, vehicle: VehicleId, start: NodeId, end: NodeId, motion: Motion, at_ms: int
     ) -> None:
         outline = self._outlines[vehicle]
-        self._change(outline, self._ground(outline.heading, start, end), motion, at_ms)
+        self._change(
+            outline, self._ground(outline.body, outline.heading, start, end), motion, at_ms
+        )
 
     def lose_sight(self, vehicle: VehicleId, at_ms: int) -> None:
         """Judges where it is in this instant, and then no more until it is seen again."""
@@ -97,9 +102,9 @@ class OutlineJudge:
             for pair in outline.pairs.values():
                 self._judge(pair, now_ms)
 
-    def _survey(self, heading: float, start: NodeId, end: NodeId) -> _Ground:
+    def _survey(self, body: Body, heading: float, start: NodeId, end: NodeId) -> _Ground:
         shape, length_m = self._roads.shape(start, end), self._lanes.link(start, end).length_m
-        sweep = Sweep(self._body, heading, shape, length_m)
+        sweep = Sweep(body, heading, shape, length_m)
         west, south, east, north = (int(edge_m // CELL_M) for edge_m in sweep.bounds)
         return _Ground(sweep, tuple(product(range(west, east + 1), range(south, north + 1))))
 
@@ -139,7 +144,7 @@ class OutlineJudge:
                 poses.append(sweep.pose(motion.at(at_ms)[0]))
                 if at_ms < motion.end_ms:
                     closing_m_s += motion.top_m_s * sweep.swing
-            room_m = gap_m(self._body, *poses) + ROUNDING_M
+            room_m = gap_m(pair.one.body, poses[0], pair.other.body, poses[1]) + ROUNDING_M
             if room_m < 0 and not pair.touching:
                 x, y = (poses[0].x + poses[1].x) / 2, (poses[0].y + poses[1].y) / 2
                 message = f"{pair.one.vehicle} and {pair.other.vehicle} touch at {x:.0f}, {y:.0f}"

@@ -72,16 +72,14 @@ class Sweep:
         return Bounds(min(xs), min(ys), max(xs), max(ys))
 
 
-def gap_m(body: Body, one: Pose, other: Pose) -> float:
+def gap_m(body: Body, one: Pose, other_body: Body, other: Pose) -> float:
     """The widest gap along any of their sides: at most their distance, and negative on overlap."""
     along, across = abs(cos(one.heading - other.heading)), abs(sin(one.heading - other.heading))
-    ends_m = (body.length_m * (1 + along) + body.width_m * across) / 2
-    sides_m = (body.width_m * (1 + along) + body.length_m * across) / 2
     east, north = other.x - one.x, other.y - one.y
-    c1, s1, c2, s2 = cos(one.heading), sin(one.heading), cos(other.heading), sin(other.heading)
-    return max(
-        abs(east * c1 + north * s1) - ends_m,
-        abs(north * c1 - east * s1) - sides_m,
-        abs(east * c2 + north * s2) - ends_m,
-        abs(north * c2 - east * s2) - sides_m,
-    )
+    gaps_m: list[float] = []
+    for own, heading, its in ((body, one.heading, other_body), (other_body, other.heading, body)):
+        ends_m = (own.length_m + its.length_m * along + its.width_m * across) / 2
+        sides_m = (own.width_m + its.width_m * along + its.length_m * across) / 2
+        c, s = cos(heading), sin(heading)
+        gaps_m += abs(east * c + north * s) - ends_m, abs(north * c - east * s) - sides_m
+    return max(gaps_m)

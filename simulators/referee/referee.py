@@ -44,7 +44,7 @@ class Referee:
         self.moves_finished = 0
         self.lowest_charge: float | None = None
         self._terminal = terminal
-        self._travel_ms = terminal.roads.travel_ms
+        self._links = terminal.roads.links
         self._logbook = logbook
         self._jitter_ms = dict.fromkeys(observed, jitter_ms)
         self._verdicts = Verdicts(announce)
@@ -57,9 +57,7 @@ class Referee:
         """Boxes that came from the yard and went back: they can be fetched from that block."""
         self._lone_lifts: dict[CraneId, Hoist] = {}
         """Those going on with no vehicle and no rack."""
-        self._outlines = (
-            OutlineJudge(terminal.body, terminal.roads, self._verdicts) if terminal.body else None
-        )
+        self._outlines = OutlineJudge(terminal, self._verdicts) if terminal.body else None
         self._rails = {
             rail.id: RailJudge(
                 rail, crane_positions_m, rail.speed_m_s * self._grace_ms(*rail.cranes) / 1000,
@@ -118,9 +116,13 @@ class Referee:
     def departs(self, vehicle: VehicleId, toward: NodeId, at_ms: int) -> None:
         body = self.bodies[vehicle]
         body.toward, body.left_ms = toward, at_ms
-        if (body.node, toward) not in self._travel_ms:
+        link, loaded = self._links.get((body.node or "", toward)), body.box is not None
+        if link is None:
             message = f"{vehicle} drives from {body.node} to {toward}, where there is no link"
             self._convict(at_ms, Rule.OFF_ROAD, message)
+        elif not link.admits(self._terminal.type_of(vehicle).classes, loaded=loaded):
+            way = f"{'loaded' if loaded else 'empty'} from {body.node} to {toward}"
+            self._convict(at_ms, Rule.BARRED_LINK, f"{vehicle} drives {way}, which is barred to it")
         if hoist := body.hoist:
             message = f"{vehicle} leaves node {body.node} while {hoist.crane} is lifting"
             grace_ms = self._grace_ms(hoist.crane)
@@ -144,7 +146,7 @@ class Referee:
         start, end = body.node, body.toward
         assert start is not None and end is not None
         took_ms = at_ms - body.left_ms if took_ms is None else took_ms
-        least_ms = self._travel_ms.get((start, end), 0)
+        least_ms = self.least_ms(vehicle, start, end)
         if took_ms < least_ms and took_ms < least_ms - self._grace_ms(vehicle):
             message = f"{vehicle} drives from {start} to {end} in {took_ms} ms, not {least_ms}"
             self._convict(at_ms, Rule.TOO_FAST, message)
@@ -155,9 +157,14 @@ class Referee:
         if self._logbook:
             self._logbook.arrives(vehicle, at_ms, self._grace_ms(vehicle))
 
+    def least_ms(self, vehicle: VehicleId, start: NodeId, end: NodeId) -> int:
+        """What a link takes at the vehicle's top speed, with the load that it has now."""
+        driving = self._terminal.driving(vehicle, loaded=self.bodies[vehicle].box is not None)
+        return driving.travel_ms(link) if (link := self._links.get((start, end))) else 0
+
     def reverses(self, vehicle: VehicleId, at_ms: int) -> None:
         body = self.bodies[vehicle]
-        if (body.toward, body.node) not in self._travel_ms:
+        if (body.toward, body.node) not in self._links:
             message = f"{vehicle} backs up on the one-way link from {body.node} to {body.toward}"
             self._convict(at_ms, Rule.OFF_ROAD, message)
 

@@ -54,7 +54,7 @@ class SeenVehicle:
         on_node_ms = self._clock.said_ms
         if (onward := _following(ahead, node)) and (node, onward) in roads.links:
             share = self._share_driven(state, node, onward)
-            on_node_ms -= round(share * roads.travel_ms[node, onward])
+            on_node_ms -= round(share * self._referee.least_ms(self._id, node, onward))
         if node in roads.nodes and node != self._body.node:
             if not self._seen:
                 self._referee.placed(self._id, node, self._start_ms)
@@ -107,8 +107,7 @@ class SeenVehicle:
         for node in (*passed, end):
             if node != path[-1]:
                 path.append(node)
-        travel_ms = self._world.terminal.roads.travel_ms
-        links_ms = [travel_ms.get(link, 0) for link in pairwise(path)]
+        links_ms = [self._referee.least_ms(self._id, *link) for link in pairwise(path)]
         at_ms = its_ms - sum(links_ms)
         if self._body.toward not in (None, path[1]):
             self._referee.returns(self._id, self._clock.date(self._arrived_ms))

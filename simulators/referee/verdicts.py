@@ -12,6 +12,7 @@ class Rule(StrEnum):
     SHARED_NODE = "shared_node"
     OUTLINES_TOUCH = "outlines_touch"
     OFF_ROAD = "off_road"
+    BARRED_LINK = "barred_link"
     TOO_FAST = "too_fast"
     BAD_LIFT = "bad_lift"
     LEFT_DURING_LIFT = "left_during_lift"

@@ -57,6 +57,10 @@ class Chassis(ABC):
         """How much of its link is behind it."""
 
     @property
+    def _is_loaded(self) -> bool:
+        return self._world.referee.bodies[self._id].box is not None
+
+    @property
     def remaining_ms(self) -> int:
         return self._until_ms - self._timeline.now_ms if self.moving else 0
 
@@ -143,7 +147,7 @@ class PointChassis(Chassis):
         self._head_for(to)
         assert self.toward is not None
         link = self._world.lanes.link(self.node, self.toward)
-        nominal_ms = self._roads.travel_ms.get((self.node, self.toward)) or link.travel_ms
+        nominal_ms = self._world.terminal.driving(self._id, loaded=self._is_loaded).travel_ms(link)
         link_ms = max(
             nominal_ms / (self._pace * self._throttle),
             1000 * link.length_m / limit_m_s if limit_m_s else 0.0,

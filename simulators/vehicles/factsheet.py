@@ -39,7 +39,7 @@ def check_limits(order: Order, since_last_ms: int, limits: list[OrderLimits]) ->
 
 def factsheet(world: World, profile: Profile, limits: list[OrderLimits]) -> dict[str, Any]:
     """Without its header. A vehicle that is a point gives 0 for its size and acceleration."""
-    body, lengths = world.rated.body, {}
+    body, lengths = profile.type_on(world.rated).body, {}
     if limits:
         nodes = min(limit.max_nodes for limit in limits)
         lengths = {"order.nodes": nodes, "order.edges": nodes - 1}

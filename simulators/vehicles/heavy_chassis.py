@@ -9,6 +9,7 @@ from simulators.vehicles.motion import ROUNDING_M, Aim, at_rest, quickest
 from simulators.vehicles.order_book import Leg, OrderBook
 from simulators.world import World
 from twin.names import NodeId, VehicleId
+from twin.site.body import Body
 
 HARD_BRAKING = 4.0
 """An emergency brake, as a multiple of the service brake."""
@@ -24,12 +25,18 @@ class HeavyChassis(Chassis):
         came: Callable[[NodeId | None], None],
     ) -> None:
         super().__init__(id, node, world, pace, came)
-        assert world.terminal.body is not None
-        self._body = world.terminal.body
+        type = world.terminal.type_of(id)
+        self._bodies = [type.body_when(loaded=loaded) for loaded in (False, True)]
         self._link = world.lanes.link(node, node)
         self._motion = at_rest()
         self._aim: Aim | None = None
         """That of the motion under way."""
+
+    @property
+    def _body(self) -> Body:
+        body = self._bodies[self._is_loaded]
+        assert body is not None
+        return body
 
     @property
     def velocity_m_s(self) -> float:

@@ -1,5 +1,6 @@
 """What a vehicle knows of the roads: how long each link is, and how fast it may be entered."""
 
+from functools import cache
 from math import dist
 
 from twin.names import NodeId
@@ -15,7 +16,7 @@ class Lanes:
     def __init__(self, roads: Roads) -> None:
         self.fastest_m_s = max(link.speed_m_s for link in roads.links.values())
         self._roads = roads
-        self._entries_m_s: dict[tuple[NodeId, NodeId, NodeId], float] = {}
+        self._turn_degrees = cache(roads.turn_degrees)
 
     def link(self, start: NodeId, end: NodeId) -> Link:
         """A vehicle that is told to drives straight across, where there is no link."""
@@ -25,11 +26,8 @@ class Lanes:
         return Link(start, end, dist((a.x, a.y), (b.x, b.y)), OFF_ROAD_M_S)
 
     def entry_m_s(self, body: Body, before: NodeId, here: NodeId, there: NodeId) -> float:
-        way = (before, here, there)
-        if way not in self._entries_m_s:
-            speed_m_s = min(body.speed_m_s, self.link(here, there).speed_m_s)
-            turn = self._roads.turn_degrees(*way)
-            if turn > CURVE_DEGREES:
-                speed_m_s = 0.0 if turn > REVERSAL_DEGREES else min(speed_m_s, body.curve_speed_m_s)
-            self._entries_m_s[way] = speed_m_s
-        return self._entries_m_s[way]
+        speed_m_s = min(body.speed_m_s, self.link(here, there).speed_m_s)
+        turn = self._turn_degrees(before, here, there)
+        if turn > CURVE_DEGREES:
+            return 0.0 if turn > REVERSAL_DEGREES else min(speed_m_s, body.curve_speed_m_s)
+        return speed_m_s

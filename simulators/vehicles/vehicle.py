@@ -41,7 +41,7 @@ class Vehicle:
         wheels = HeavyChassis if world.terminal.body else PointChassis
         self.chassis = wheels(id, node, world, pace, self._came)
         self.battery: Battery | None = None
-        if energy := world.terminal.energy:
+        if energy := world.terminal.energy_of(id):
             if charge is None:
                 charge = world.random(f"{id}/charge").uniform(*STARTING_CHARGES)
             self.battery = Battery(energy, charge, world.timeline, self.adapt)

@@ -13,13 +13,14 @@ from twin.layouts.equipment import Equipment
 from twin.layouts.perpendicular import perpendicular_site
 from twin.layouts.problems import Key, Problem
 from twin.layouts.register import Register
+from twin.layouts.restrictions import restrict
 from twin.layouts.u_shape import u_shaped_site
 from twin.layouts.zones import find_zones
 from twin.names import LinkId, NodeId
 from twin.site.body import CURVE_DEGREES
 from twin.site.energy import Charger, Energy
 from twin.site.polyline import Point, Polyline
-from twin.site.roads import Link, Node, Roads
+from twin.site.roads import Access, Link, Node, Roads
 from twin.site.terminal import Terminal
 from twin.site.vehicle_map import VehicleMap
 from twin.time import to_ms
@@ -45,6 +46,8 @@ class Imported(NamedTuple):
     """Other names by which equipment may call a node."""
     bends: Mapping[LinkId, tuple[Point, ...]] = {}
     vehicle_map: VehicleMap | None = None
+    access: Mapping[LinkId, tuple[Access, Access]] = {}
+    """Who may drive a link when empty, and when loaded."""
 
 
 def assemble(description: Description, imported: Imported | None = None) -> Layout:
@@ -146,10 +149,12 @@ class _Assembly:
             ) is None:
                 continue
             speed_m_s = self._speed_m_s(shape, entry.speed_m_s)
+            access = self._imported.access.get((start, end), (Access(), Access()))
             for a, b in [(start, end), (end, start)][: 1 + entry.two_way]:
                 if (a, b) in links:
                     self._register.error(f"there are two links from {a} to {b}", key, a, b)
-                links[a, b] = Link(a, b, length_m, speed_m_s, bends)
+                links[a, b] = Link(a, b, length_m, speed_m_s, bends, *access)
+        restrict(links, self._description.restrictions, self._register)
         return Roads(self._register.nodes.values(), links.values(), self._imported.vehicle_map)
 
     def _speed_m_s(self, shape: Polyline, limit_m_s: float | None) -> float:

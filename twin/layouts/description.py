@@ -39,12 +39,17 @@ NodeName = Annotated[str, Field(min_length=1, max_length=128), _Printable, _Numb
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 RailPosition = Annotated[float, Field(ge=-10_000, le=10_000)]
 Speed = Annotated[float, Field(ge=0.05, le=MAX_SPEED_M_S)]
+VehicleLength = Annotated[float, Field(ge=0.2, le=40)]
+VehicleWidth = Annotated[float, Field(ge=0.2, le=12)]
+Acceleration = Annotated[float, Field(ge=0.05, le=10)]
+Capacity = Annotated[float, Field(ge=0.1, le=10_000)]
+Classes = Annotated[list[NodeName], Field(min_length=1, max_length=100)]
 Seconds = Annotated[float, Field(ge=1, le=3_600)]
 Power = Annotated[float, Field(ge=1, le=10_000)]
 BayLength = Annotated[float, Field(ge=1, le=30)]
 ShipBay = Annotated[int, Field(ge=0, le=999)]
 Lanes = Annotated[list[NodeName], Field(min_length=1, max_length=16)]
-Omission = Literal["trajectories", "orientations"]
+Omission = Literal["trajectories", "orientations", "restricted_edges"]
 Consumption = Annotated[float, Field(ge=0, le=100)]
 
 
@@ -63,13 +68,13 @@ def _exactly_one(section: Section, *keys: str) -> None:
 
 
 class Vehicles(Section):
-    """The size and the pace of every vehicle."""
+    """The size and the pace of a vehicle for which a fleet file gives no others."""
 
-    length_m: float = Field(15.0, ge=0.2, le=40)
-    width_m: float = Field(3.0, ge=0.2, le=12)
+    length_m: VehicleLength = 15.0
+    width_m: VehicleWidth = 3.0
     speed_m_s: Speed = 6.0
     curve_speed_m_s: Speed = 2.5
-    acceleration_m_s2: float = Field(0.5, ge=0.05, le=10)
+    acceleration_m_s2: Acceleration = 0.5
     """Also its braking."""
 
     @property
@@ -133,7 +138,7 @@ class OwnFigures(Section):
 class Batteries(Section):
     """Batteries, chargers, and the factors for energy reports."""
 
-    battery_kwh: float = Field(200.0, ge=0.1, le=10_000)
+    battery_kwh: Capacity = 200.0
     empty_kwh_km: Consumption = 2.5
     loaded_kwh_km: Consumption = 4.0
     charger_kw: Power = 300.0
@@ -205,6 +210,30 @@ class LinkEntry(Section):
     """A speed limit."""
 
 
+class Restriction(Section):
+    """Links that some vehicles may not drive. With no class named, it holds for all of them."""
+
+    links: list[Annotated[list[NodeName], Field(min_length=2, max_length=2)]] = Field(
+        min_length=1, max_length=MAX_LINKS
+    )
+    """Each as its two nodes."""
+    one_way: bool = False
+    """On a two-way lane, it holds only from the first node to the second."""
+    barred_to: Classes | None = None
+    """Profiles of the fleet file."""
+    only_for: Classes | None = None
+    when: Literal["loaded", "empty"] | None = None
+    """By default, both."""
+
+    @model_validator(mode="after")
+    def _says_who(self) -> Self:
+        if self.barred_to or self.only_for:
+            _exactly_one(self, "barred_to", "only_for")
+        elif self.when is None:
+            raise ValueError("needs barred_to, only_for or when")
+        return self
+
+
 class RoadGraph(Section):
     """Any road network: listed here, or taken from a LIF file, or both."""
 
@@ -213,9 +242,9 @@ class RoadGraph(Section):
     lif_layout: str | None = None
     """The one layout to take from it. By default, all."""
     lif_vehicle_type: str | None = None
-    """Whose roads to take from it, if it knows several types."""
+    """The one type whose roads to take from it. By default, each type keeps to its own."""
     lif_omit: list[Omission] = []
-    """What orders leave out. Without trajectories, a curve is straight links through new nodes."""
+    """What is left out. Without trajectories, a curve is straight links through new nodes."""
     nodes: list[NodeEntry] = Field([], max_length=MAX_NODES)
     links: list[LinkEntry] = Field([], max_length=MAX_LINKS)
     slots: list[NodeName] = Field([], max_length=MAX_SLOTS)
@@ -328,6 +357,7 @@ class Description(Site):
     cranes: dict[Name, OwnFigures] = {}
     """By the crane's name."""
     energy: Batteries | None = None
+    restrictions: list[Restriction] = Field([], max_length=1_000)
 
     @model_validator(mode="after")
     def _one_source_of_roads(self) -> Self:

@@ -29,12 +29,16 @@ def find_zones(
     parking: Collection[NodeId] = (),
     handovers: Collection[NodeId] = (),
     given: Sequence[Zone] = (),
+    other_bodies: Sequence[Body] = (),
 ) -> tuple[Zone, ...]:
     """The zones `given`, and few more. Where there is a choice, places to stand are kept out."""
     if not roads.nodes:
         return ()
     known = {_pair(*nodes) for zone in given for nodes in combinations(zone, 2)}
-    choices = _choices(*outlines(roads, body, frozenset(parking)), known)
+    holds, shapes = outlines(roads, body, frozenset(parking))
+    for other in other_bodies:
+        shapes = shapely.union(shapes, outlines(roads, other, frozenset(parking))[1])
+    choices = _choices(holds, shapes, known)
     dwell = Counter(dict.fromkeys(handovers, 1) | dict.fromkeys(parking, 10))
     return (*given, *_cliques(_choose(choices, roads, dwell)))
 

@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 from twin.names import LinkId
 from twin.site.body import Body
+from twin.site.energy import Energy
 from twin.site.roads import Link
 from twin.time import to_ms
+
+DEFAULT_CLASS = "default"
 
 
 class Pace(NamedTuple):
@@ -55,11 +58,18 @@ class VehicleType:
     loaded_speed_m_s: float = inf
     battery_kwh: float | None = None
     """None: that of the terminal's vehicles."""
-    name: str = "default"
-    """Its class, to which a link may be barred."""
+    classes: tuple[str, ...] = (DEFAULT_CLASS,)
+    """The names by which a link may be barred to it, its own first."""
+
+    @property
+    def name(self) -> str:
+        return self.classes[0]
+
+    def energy(self, terminals: Energy) -> Energy:
+        return replace(terminals, battery_kwh=self.battery_kwh or terminals.battery_kwh)
 
     def top_speed_m_s(self, *, loaded: bool) -> float:
-        return self.loaded_speed_m_s if loaded else self.speed_m_s
+        return min(self.loaded_speed_m_s, self.speed_m_s) if loaded else self.speed_m_s
 
     def body_when(self, *, loaded: bool) -> Body | None:
         """With the speed that it has then."""

@@ -1,8 +1,9 @@
 """The road network: nodes, and one-way links between them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from math import degrees, dist
 
 import networkx as nx
@@ -24,12 +25,20 @@ class Node:
 class Access:
     """The classes of vehicle that may drive a link."""
 
-    only: frozenset[str] | None = None
-    """None: all."""
+    one_of: tuple[frozenset[str], ...] = ()
+    """A vehicle must belong to a class from each of these sets."""
     barred: frozenset[str] = frozenset()
 
-    def admits(self, name: str) -> bool:
-        return name not in self.barred and (self.only is None or name in self.only)
+    def admits(self, classes: Collection[str]) -> bool:
+        return self.barred.isdisjoint(classes) and not any(
+            only.isdisjoint(classes) for only in self.one_of
+        )
+
+    def narrowed(self, other: "Access") -> "Access":
+        return Access(self.one_of + other.one_of, self.barred | other.barred)
+
+
+NOBODY = Access((frozenset(),))
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +51,9 @@ class Link:
     """The points of a curve, between the two nodes."""
     when_empty: Access = field(default=Access(), repr=False)
     when_loaded: Access = field(default=Access(), repr=False)
+
+    def admits(self, classes: Collection[str], *, loaded: bool) -> bool:
+        return (self.when_loaded if loaded else self.when_empty).admits(classes)
 
     @property
     def travel_ms(self) -> int:
@@ -69,13 +81,29 @@ class Roads:
             shape = self._shapes[start, end] = Polyline([(a.x, a.y), *bends, (b.x, b.y)])
         return shape
 
-    def barred_to(self, name: str, *, loaded: bool) -> frozenset[LinkId]:
-        """The links that a class of vehicle may not drive."""
-        return frozenset(
-            id
-            for id, link in self.links.items()
-            if not (link.when_loaded if loaded else link.when_empty).admits(name)
-        )
+    def barred_to(self, *classes: str, loaded: bool) -> frozenset[LinkId]:
+        """The links that a vehicle of these classes may not drive."""
+        links = self.links.items()
+        return frozenset(id for id, link in links if not link.admits(classes, loaded=loaded))
+
+    @cached_property
+    def classes(self) -> frozenset[str]:
+        """Those that a link names."""
+        rules = {
+            rule for link in self.links.values() for rule in (link.when_empty, link.when_loaded)
+        }
+        return frozenset(name for rule in rules for name in chain(rule.barred, *rule.one_of))
+
+    def leading_to(self, goals: Iterable[NodeId], barred: Collection[LinkId]) -> set[NodeId]:
+        """The nodes from which one of the goals can be reached without these links."""
+        found = set(goals)
+        new = list(found)
+        for there in new:
+            for here in self.graph.predecessors(there):
+                if here not in found and (here, there) not in barred:
+                    found.add(here)
+                    new.append(here)
+        return found
 
     def turn_degrees(self, before: NodeId, at: NodeId, after: NodeId) -> float:
         """The change of direction at `at`: 0 straight on, 180 back the way it came."""

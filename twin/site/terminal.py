@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import TypeAlias
 
 from twin.errors import InputError
-from twin.names import CraneId, NodeId, RailId, VehicleId
+from twin.names import CraneId, LinkId, NodeId, RailId, VehicleId
 from twin.site.block import Block as Block
 from twin.site.body import CURVE_DEGREES, Body
 from twin.site.driving import Driving, VehicleType
@@ -119,13 +119,25 @@ class Terminal:
     def _drivings(self) -> dict[VehicleId | None, list[Driving]]:
         """Empty, and loaded."""
         types = [(None, self._own_type), *self.vehicle_types.items()]
-        barred = cache(self.roads.barred_to)
+        barred = cache(self._barred_to)
         return {
             vehicle: [
-                type.driving(barred(type.name, loaded=load), loaded=load) for load in (False, True)
+                type.driving(barred(type.classes, loaded=load), loaded=load)
+                for load in (False, True)
             ]
             for vehicle, type in types
         }
+
+    def _barred_to(self, classes: tuple[str, ...], *, loaded: bool) -> frozenset[LinkId]:
+        """With the ways into any slot or charger from which it could not get back to work."""
+        barred = self.roads.barred_to(*classes, loaded=loaded)
+        if not barred:
+            return barred
+        traps = self.resting_places - self.roads.leading_to(self.stations, barred)
+        return barred.union(link for link in self.roads.links if link[1] in traps)
+
+    def energy_of(self, vehicle: VehicleId) -> Energy | None:
+        return self.energy and self.type_of(vehicle).energy(self.energy)
 
     def leg_ms(
         self, before: NodeId | None, here: NodeId, there: NodeId, driving: Driving | None = None

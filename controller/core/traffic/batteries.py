@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from controller.planning.replan.snapshot import Battery
 from twin.messages.reports import VehicleReport
+from twin.names import VehicleId
 from twin.routes import Route
 from twin.site.energy import Energy
 from twin.site.terminal import Terminal
@@ -23,8 +24,8 @@ NEARLY_FULL = 0.8
 class EnergyAccount:
     """It does nothing on a terminal without batteries."""
 
-    def __init__(self, terminal: Terminal) -> None:
-        self._terminal = terminal
+    def __init__(self, terminal: Terminal, vehicle: VehicleId = "") -> None:
+        self._terminal, self._energy = terminal, terminal.energy_of(vehicle)
         self.charge: float | None = None
         self.consumption_ratio = 1.0
         """What it really uses, over what the terminal's figures say."""
@@ -41,7 +42,7 @@ class EnergyAccount:
         return self.charge is not None and self.charge < FLOOR
 
     def hear(self, report: VehicleReport, now_ms: int, *, told_to_charge: bool) -> None:
-        if (energy := self._terminal.energy) is None or report.charge is None:
+        if (energy := self._energy) is None or report.charge is None:
             return
         if not told_to_charge:
             self._rose_ms = None
@@ -56,11 +57,11 @@ class EnergyAccount:
             self.consumption_ratio = max(1.0, (self._charged_to - self.charge) / expected)
 
     def drive(self, driven: Route, *, loaded: bool) -> None:
-        if energy := self._terminal.energy:
+        if energy := self._energy:
             self._driven_kwh += energy.driving_kwh(self._length_m(driven), loaded=loaded)
 
     def battery(self, promised: Route) -> Battery | None:
-        if (energy := self._terminal.energy) is None or self.charge is None:
+        if (energy := self._energy) is None or self.charge is None:
             return None
         margin = max(LEAST_MARGIN, 1.15 * self.consumption_ratio)
         across_m = _longest_drive_m(self._terminal)

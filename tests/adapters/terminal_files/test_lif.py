@@ -10,7 +10,6 @@ from tests.adapters.terminal_files.conftest import EXAMPLES
 from tests.needs import shared
 
 LIF, TOML = "ring.lif.json", "from-lif.toml"
-RESTRICTED = "only loaded or only empty vehicles"
 SAMPLES = {  # nodes and links if it can be driven, and what is said of it
     "vdma/01": (None, "all roads end at N2"),
     "vdma/02": ((2, 2), ""),
@@ -19,20 +18,20 @@ SAMPLES = {  # nodes and links if it can be driven, and what is said of it
     "vdma/05": (None, "all roads end at N2, N102"),
     "vdma/06": ((2, 2), ""),
     "vdma/07": ((5, 6), ""),
-    "vdma/08": ((4, 4), "vehicle types are mixed"),
+    "vdma/08": ((4, 4), "keeping to its own edges"),
     "vdma/09": (None, "from N11 to N21 has no length"),
-    "vdma/10": ((6, 6), "vehicle types are mixed"),
-    "vdma/11": ((5, 4), RESTRICTED),
-    "vdma/12": (None, RESTRICTED),
-    "vdma/13": (None, RESTRICTED),
+    "vdma/10": ((6, 6), "keeping to its own edges"),
+    "vdma/11": ((5, 8), "loadSetNames has no place"),
+    "vdma/12": ((3, 2), "orders name another edge"),
+    "vdma/13": ((2, 2), "rotationAtEndNodeAllowed has no place"),
     "vdma/14": ((4, 5), "taken as one level"),
     "vdma/15": ((2, 2), ""),
     "vdma/16": (None, "can drive to NB but never back"),
     "vdma/17": (None, "does not run from the start node to the end node"),
     "vdma/18": ((2, 2), "required actions are not sent"),
     "vdma/19": (None, "all roads end at N2"),
-    "continua/example": (None, RESTRICTED),
-    "lifreader/example1": (None, RESTRICTED),
+    "continua/example": (None, "an end is only for other vehicle types"),
+    "lifreader/example1": (None, "all roads end at N3"),
     "lifreader/example2": ((15, 36), "no edge names a vehicle type"),
 }
 
@@ -97,12 +96,39 @@ def test_parallel_edges_are_one_lane_at_the_lowest_limit(limit, ring):
     "extra",
     [
         edge("NE", "NW", "forklift"),
-        edge("NE", "NW", loadRestriction={"unloaded": True, "loaded": False}),
+        edge("NE", "NW", loadRestriction={"unloaded": False, "loaded": False}),
         edge("NE", "NW") | {"vehicleTypeEdgeProperties": []},
     ],
 )
 def test_an_edge_that_is_not_for_our_vehicles_is_never_driven(extra, ring):
     assert ("NE", "NW") not in ring(lambda layout: layout["edges"].append(extra)).roads.links
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_an_edge_for_one_load_is_barred_with_the_other(loaded, ring):
+    extra = edge("NE", "NW", loadRestriction={"unloaded": not loaded, "loaded": loaded})
+    terminal = ring(lambda layout: layout["edges"].append(extra))
+    assert terminal.driving("AGV1", loaded=loaded).barred == set()
+    assert terminal.driving("AGV1", loaded=not loaded).barred == {("NE", "NW")}
+    assert ("NE", "NW") not in terminal.split_roads.links, "the first release left it out"
+
+
+def test_with_no_type_chosen_each_keeps_to_its_own_edges_and_nodes(ring):
+    def add_forklifts(layout):
+        layout["edges"] += [edge("NW", "NE", "forklift"), edge("NE", "NW", "forklift")]
+        layout["edges"] += [edge("SW", "SE", "forklift")]
+        for node in layout["nodes"]:
+            types = ["carrier", "forklift"] if node["nodeId"] != "SW" else ["carrier"]
+            node["vehicleTypeNodeProperties"] = [{"vehicleTypeId": type} for type in types]
+
+    roads = ring(add_forklifts, "lif_vehicle_type", "#").roads
+
+    def open_to(name):
+        return roads.links.keys() - roads.barred_to(name, loaded=False)
+
+    assert roads.barred_to("carrier", loaded=True) == {("NE", "NW")}
+    assert open_to("forklift") == {("NW", "NE"), ("NE", "NW")}
+    assert open_to("default") == {("NW", "NE")}
 
 
 def test_an_edge_for_them_is(ring):
@@ -112,11 +138,6 @@ def test_an_edge_for_them_is(ring):
 @pytest.mark.parametrize(
     ("extra", "changes", "says"),
     [
-        (
-            edge("NE", "NW", "forklift"),
-            ["lif_vehicle_type", "#"],
-            "choose one of carrier, forklift",
-        ),
         (edge("NE", "NW"), ['"carrier"', '"bus"'], 'no vehicle type "bus" (known: carrier)'),
         (edge("NE", "NW"), ["slots", 'lif_layout = "roof"\nslots'], 'no layout "roof" (known: gro'),
         (edge("NE", "NW"), ['"ring.lif', '"gone'], "line 8: Cannot read"),

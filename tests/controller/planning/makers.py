@@ -13,7 +13,7 @@ from twin.site.body import Body
 from twin.site.driving import Pace, VehicleType
 from twin.site.paper import paper_terminal
 from twin.site.rail import CraneFigures, Rail
-from twin.site.roads import Access, Link, Node, Roads
+from twin.site.roads import NOBODY, Access, Link, Node, Roads
 from twin.site.terminal import Block, Station, Terminal
 from twin.site.trolley import Trolley
 from twin.time import FOREVER
@@ -130,7 +130,7 @@ def mixed(terminal, seed):
             terminal.body and Body(acceleration_m_s2=random.choice([0.3, 0.5, 1.0])),
             random.choice([2, 4, 9]),
             random.choice([1.5, 3, 9]),
-            name=name,
+            classes=(name,),
         )
         for name in "abc"
     ]
@@ -138,7 +138,7 @@ def mixed(terminal, seed):
     one, other = random.sample(list(links), 2)
     not_a = Access(barred=frozenset("a"))
     links[one] = replace(links[one], when_empty=not_a, when_loaded=not_a)
-    links[other] = replace(links[other], when_loaded=Access(only=frozenset()))
+    links[other] = replace(links[other], when_loaded=NOBODY)
     return replace(
         terminal,
         roads=Roads(terminal.roads.nodes.values(), links.values()),

@@ -12,8 +12,9 @@ from twin.site.body import Body
 from twin.site.polyline import Polyline
 
 
-def rectangle(pose):
-    turned = affinity.rotate(shapely.box(-7.5, -1.5, 7.5, 1.5), pose.heading, use_radians=True)
+def rectangle(pose, body=None):
+    x, y = (body.length_m / 2, body.width_m / 2) if body else (7.5, 1.5)
+    turned = affinity.rotate(shapely.box(-x, -y, x, y), pose.heading, use_radians=True)
     return affinity.translate(turned, pose.x, pose.y)
 
 
@@ -21,7 +22,8 @@ def test_the_gap_agrees_with_a_geometry_library():
     random, overlaps = Random(0), 0
     for _ in range(500):
         one, other = (Pose(*(random.uniform(-9, 9) for _ in range(3))) for _ in range(2))
-        gap, distance = gap_m(Body(), one, other), rectangle(one).distance(rectangle(other))
+        a, b = (Body(random.uniform(8, 20), random.uniform(2, 4)) for _ in range(2))
+        gap, distance = gap_m(a, one, b, other), rectangle(one, a).distance(rectangle(other, b))
         assert (gap <= 0) == (distance == 0) and gap <= distance + 1e-9
         overlaps += distance == 0
     assert 100 < overlaps < 400

@@ -105,11 +105,8 @@ def ways_of_classes(terminal: Terminal, fleet: Collection[str] = ()) -> Iterator
     `fleet` has the classes in use: then a handover that none of them can work is an error.
     Without it, the classes are those that the links name, and the default one.
     """
-    links = terminal.roads.links.values()
-    rules = {rule for link in links for rule in (link.when_empty, link.when_loaded)}
-    named = {name for rule in rules for name in (*(rule.only or ()), *rule.barred)}
     worked: set[NodeId] = set()
-    for name in sorted(set(fleet) or {*named, VehicleType().name}):
+    for name in sorted(set(fleet) or {*terminal.roads.classes, VehicleType().name}):
         usable = set(terminal.stations)
         for state, loaded in (("empty", False), ("loaded", True)):
             if not (barred := terminal.roads.barred_to(name, loaded=loaded)):
