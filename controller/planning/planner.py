@@ -17,7 +17,7 @@ from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options
 from controller.planning.search.queueing import QueueRules
 from controller.planning.search.rounds import Round, RoundSearch, WarmStart
-from controller.planning.search.tree import MAX_DEPTH, Tree
+from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
 from controller.planning.solvers import solver_named
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
@@ -115,7 +115,8 @@ class Planner:
             starts_ms.append(board.now_ms)
         if look_again_ms is not None:
             starts_ms.append(look_again_ms)
-        return Extension(placed, min(starts_ms, default=None), tree.spent_s, not sequence)
+        next_ms = min(starts_ms, default=None)
+        return Extension(placed, next_ms, tree.spent_s, not sequence, tree.rule_fault)
 
     def _search(
         self, work: OpenWork, budget: Budget, started_s: float, commit_before_ms: int
@@ -156,6 +157,7 @@ class Planner:
         work = OpenWork(board, [Job("", station, station)], forks, {})
         if not work.is_empty:
             tree = Tree(work, self._options, Budget(0, counted=True), 0, 1)
+            tree.drives_ms(ROOT, 0)
             tree.keep([dispatch(tree, first_come, 0, lookahead=0)])
 
 

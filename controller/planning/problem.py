@@ -8,6 +8,7 @@ from twin.names import CraneId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Lift
 from twin.site.rail import CraneFigures, Cycle, Rail
 from twin.site.terminal import Station, Terminal
+from twin.work.tasks import Task
 
 
 class Job(NamedTuple):
@@ -24,6 +25,8 @@ class Job(NamedTuple):
     weight: float = 1.0
     """How much the time counts that its quay crane loses."""
     ship_bay: int | None = None
+    row: Task | None = None
+    """Of the task list, for a user's dispatch rule."""
 
 
 class Stop(NamedTuple):
@@ -95,3 +98,4 @@ class Extension:
     """Of the budget, in its own kind of seconds."""
     found_no_route: bool = False
     """Jobs were near, and not one of them could be routed."""
+    rule_fault: str | None = None

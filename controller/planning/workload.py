@@ -46,6 +46,7 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
             *task.stations(terminal),
             to_ms(task.ready_s),
             ship_bay=task.ship_bay,
+            row=task,
             weight=weight(
                 terminal,
                 task,

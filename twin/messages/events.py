@@ -72,6 +72,7 @@ class AlarmKind(StrEnum):
     """An operator closed or withdrew something that the present layout lacks."""
     ROAD_CHECK_FAILED = "road_check_failed"
     PLANNER_FAILED = "planner_failed"
+    RULE_FAILED = "rule_failed"
     JOURNAL_FAILED = "journal_failed"
 
 

@@ -12,6 +12,7 @@ BETWEEN_RETIMES_MS_PER_VEHICLE = 50
 """In a large fleet somebody is always late, and a replan costs more."""
 IDLE_SEARCH_WALL_MS = 500
 AFTER_FAILURE_MS = 5_000
+RULE_ALARM_MS = 600_000
 LEAST_MARGIN_MS = 300
 TRUCKS_GATHER_MS = 60_000
 
@@ -22,7 +23,7 @@ class ReplanScheduler:
         self._running: Snapshot | None = None
         self._next_search_ms = FOREVER
         self._next_retime_ms = 0
-        self._earliest_ms = 0
+        self._earliest_ms = self._rule_trusted_ms = 0
         self._margin_ms = LEAST_MARGIN_MS
         """How long a replan takes beyond its search: a busy machine or a fast clock raise it."""
         self.adopted = 0
@@ -58,6 +59,7 @@ class ReplanScheduler:
         overrun_ms = live.now_ms - snapshot.now_ms - snapshot.budget_ms
         self._margin_ms = max(LEAST_MARGIN_MS, overrun_ms * 3 // 2, self._margin_ms * 3 // 4)
         live.outbox.set_alarm(AlarmKind.PLANNER_FAILED, "planner", None)
+        self._note_rule(proposal.rule_fault)
         asked_meanwhile = live.need
         if asked_meanwhile is Need.RETIME:
             live.need = Need.NOTHING  # measured against the old times; it comes back if it is real
@@ -81,6 +83,16 @@ class ReplanScheduler:
         live.ask(Need.SEARCH)
         message = f"The planner failed, and traffic goes on with the last plan: {reason}"
         live.outbox.set_alarm(AlarmKind.PLANNER_FAILED, "planner", message)
+
+    def _note_rule(self, fault: str | None) -> None:
+        """The alarm stays for a while, so that a rule that fails now and then raises only one."""
+        live = self._live
+        if fault:
+            self._rule_trusted_ms = live.now_ms + RULE_ALARM_MS
+            message = f"The dispatch rule {fault}. The controller decided in its place"
+            live.outbox.set_alarm(AlarmKind.RULE_FAILED, "rule", message)
+        elif live.now_ms >= self._rule_trusted_ms:
+            live.outbox.set_alarm(AlarmKind.RULE_FAILED, "rule", None)
 
     def _budget_ms(self) -> int:
         """While nothing moves, a fast clock is no reason to hurry a new batch's first search."""

@@ -42,6 +42,7 @@ def job(live: LiveTerminal, record: TaskRecord) -> Job:
         record.priority,
         weight=_weight(live, record),
         ship_bay=task.ship_bay,
+        row=task,
     )
 
 

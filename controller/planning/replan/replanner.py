@@ -33,6 +33,7 @@ class Placement(NamedTuple):
     next_search_ms: int | None
     spent_s: float = 0.0
     unplaced: dict[TaskId, Unplaced] | None = None
+    rule_fault: str | None = None
 
 
 class Replanner:
@@ -76,7 +77,14 @@ class Replanner:
         order = PassingOrder.of(terminal, itineraries)
         spent_ms = to_ms((spent_s + placement.spent_s) * self.settings.speed)
         return Proposal(
-            snapshot, routes, trucks, order, placement.next_search_ms, spent_ms, placement.unplaced
+            snapshot,
+            routes,
+            trucks,
+            order,
+            placement.next_search_ms,
+            spent_ms,
+            placement.unplaced,
+            placement.rule_fault,
         )
 
     def improve(self, draft: Draft) -> Draft:
@@ -110,7 +118,9 @@ class Replanner:
         has_work = jobs or any(progress.open_jobs.values())
         if reasons or (has_work and extension.next_start_ms is None):
             search_ms = min(search_ms, snapshot.now_ms + RETRY_MS)
-        return Placement(max(search_ms, snapshot.adoption_ms), extension.spent_s, reasons)
+        return Placement(
+            max(search_ms, snapshot.adoption_ms), extension.spent_s, reasons, extension.rule_fault
+        )
 
     def _forks(self, draft: Draft, delivering: set[VehicleId | None]) -> dict[VehicleId, Fork]:
         forks = {}

@@ -93,3 +93,5 @@ class Proposal:
     """What it cost, in terminal time."""
     unplaced: dict[TaskId, Unplaced] | None = None
     """Without those that only wait for their turn or time. None if this replan did not look."""
+    rule_fault: str | None = None
+    """To follow "The dispatch rule "."""

@@ -10,6 +10,8 @@ from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
 
 Rule = Callable[[Tree, Table], Table]
 """Ranks the options that follow the tree's current trip: their indices, the best first."""
+Step = Callable[[Tree, int], int | None]
+"""Gives the trip to follow another, or None if no job can be placed."""
 
 
 def greedy(tree: Tree, this: Round) -> int:
@@ -29,14 +31,16 @@ def cheapest(_: Tree, options: Table) -> Table:
     return options["cost"].argsort(kind="stable")
 
 
-def dispatch(tree: Tree, rule: Rule, commit_before_ms: int, lookahead: int) -> int:
-    """Follows a rule until `lookahead` jobs in a row need not be committed yet.
+def dispatch(
+    tree: Tree, rule: Rule, commit_before_ms: int, lookahead: int, step: Step | None = None
+) -> int:
+    """Follows a rule, or takes `step`s, until `lookahead` jobs in a row need not be committed yet.
 
     Once the budget is spent, one such job for each line will do.
     """
     trip, beyond, least = ROOT, 0, len(tree.schedule.lines)
     while beyond < (max(lookahead, least) if tree.left_s > 0 else least):
-        following = _step(tree, trip, rule)
+        following = step(tree, trip) if step else take_best(tree, trip, rule)
         if following is None:
             break
         trip = following
@@ -45,12 +49,12 @@ def dispatch(tree: Tree, rule: Rule, commit_before_ms: int, lookahead: int) -> i
 
 
 def complete(tree: Tree, trip: int, rule: Rule, depth: int) -> int:
-    while tree.depth(trip) < depth and (following := _step(tree, trip, rule)) is not None:
+    while tree.depth(trip) < depth and (following := take_best(tree, trip, rule)) is not None:
         trip = following
     return trip
 
 
-def _step(tree: Tree, trip: int, rule: Rule) -> int | None:
+def take_best(tree: Tree, trip: int, rule: Rule) -> int | None:
     """The trip that a rule puts after another, or None if no job can be placed."""
     if tree.depth(trip) == MAX_DEPTH:
         return None

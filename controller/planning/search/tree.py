@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.planning.kernel import schedule_tables, tables
 from controller.planning.kernel.decoder import LIFTS_PER_TRIP, forget_all_but
+from controller.planning.kernel.offers import measure_drives
 from controller.planning.kernel.schedule_tables import OPTION, Schedule
 from controller.planning.kernel.steps import CHOICES, list_options, try_options
 from controller.planning.kernel.tables import NONE, Table, Traffic
@@ -49,6 +50,8 @@ class Tree:
         self.schedule = _schedule(work, options, trips, longest_route)
         self.traffic = _own_traffic(work, self.schedule)
         self.trips = self.schedule.trips
+        self.rule_fault: str | None = None
+        """What last went wrong with a user's dispatch rule."""
         self._calls = 0
 
     @property
@@ -81,6 +84,24 @@ class Tree:
         self._calls += 1
         try_options(self.traffic, self.schedule, options, 0)
         return options.take(np.flatnonzero(options["trip"] != NONE))
+
+    def drives_ms(self, trip: int, kind: int) -> Table:
+        """After a trip: each vehicle's drive to a kind's next pickup. NEVER if it may not go."""
+        drives_ms = np.empty(len(self.schedule.vehicles), np.int64)
+        measure_drives(self.traffic, self.schedule, trip, kind, drives_ms)
+        return drives_ms
+
+    def route_with(self, option: Table, vehicle: int) -> int | None:
+        """The trip of one option with this vehicle and no other, if it has a route."""
+        schedule = self.schedule
+        barred = schedule.barred[
+            schedule.jobs["drop"][schedule.kinds["next_job"][option["kind"][0]]]
+        ]
+        before, others = barred.copy(), np.arange(len(barred)) != vehicle
+        barred[others] = True
+        routed = self.route(option)
+        barred[others] = before[others]
+        return int(routed["trip"][0]) if len(routed) else None
 
     def follow(self, start: int, kinds: Table, choices: Table, depth: int) -> int:
         """Goes on from a trip by these steps, skipping any that cannot be made, down to `depth`."""
