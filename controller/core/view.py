@@ -61,7 +61,7 @@ class VehicleFacts(NamedTuple):
     under_way_ms: int
     """Since when it has been free to drive its next link."""
     pace: float
-    """Its recent driving times over the nominal ones."""
+    """Its measured driving times, with its present load, over those of the files."""
     pinned: bool
     """Nobody can say when it will move again."""
     task: TaskId | None
@@ -152,7 +152,7 @@ class View:
             route=vehicle.route,
             base=vehicle.base,
             under_way_ms=vehicle.progress.under_way_ms,
-            pace=vehicle.progress.pace,
+            pace=vehicle.pace.of(loaded=vehicle.cargo.load is not None),
             pinned=live.is_pinned(vehicle),
             task=current_task(live, vehicle),
             load=vehicle.cargo.load,

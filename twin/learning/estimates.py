@@ -67,6 +67,15 @@ class Estimate(NamedTuple):
     samples: int
 
 
+class Braking(NamedTuple):
+    """How much more road a vehicle needs ahead than the files give it. It is never less."""
+
+    longer: float
+    """Its braking distance over theirs: at least 1."""
+    sooner: float
+    """Its time to the place where it must brake, over theirs: at most 1."""
+
+
 @dataclass(frozen=True, slots=True)
 class Series:
     """What is saved of one figure of one machine."""
@@ -181,6 +190,14 @@ class Estimates:
             return Pace(empty.ratio, loaded.ratio)
         speed, gain = self.of(vehicle, Figure.SPEED), self.of(vehicle, Figure.ACCELERATION)
         return Pace(empty.ratio, loaded.ratio, round(gain.ratio / speed.ratio, 2))
+
+    def braking(self, vehicle: VehicleId, *, loaded: bool) -> Braking:
+        if Figure.SPEED not in self.configured[vehicle]:
+            pace = self.of(vehicle, Figure.LOADED_PACE if loaded else Figure.PACE)
+            return Braking(1.0, min(pace.ratio, 1.0))
+        speed = self.of(vehicle, Figure.LOADED_SPEED if loaded else Figure.SPEED).ratio
+        longer = self.of(vehicle, Figure.ACCELERATION).ratio / speed**2
+        return Braking(max(longer, 1.0), min(speed, 1.0))
 
     def _crane_figures(self, crane: CraneId) -> CraneFigures:
         figures = self.terminal.figures[crane]

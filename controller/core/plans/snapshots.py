@@ -8,7 +8,6 @@ from controller.core.traffic.vehicle import Vehicle
 from controller.planning.problem import CraneOutlook
 from controller.planning.replan.snapshot import Sequence, Snapshot, VehicleOutlook
 from twin.names import RailId
-from twin.site.driving import Pace
 
 HICCUP_MS = 1_500
 """Lateness up to here is put down to the radio. Beyond it, something has stopped."""
@@ -79,7 +78,7 @@ def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
         released=len(vehicle.base),
         leaves_ms=leaves_ms,
         due_ms=due_ms,
-        pace=Pace(vehicle.progress.pace, vehicle.progress.pace),
+        pace=vehicle.pace,
         load=live.load_after_lift(vehicle),
         pinned=live.is_pinned(vehicle),
         may_deliver=not vehicle.cargo.doubt,

@@ -77,9 +77,12 @@ def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:
     due_ms = route[len(base) - 1].not_before_ms - terminal.lead_ms
     if len(base) > 1:
         this_link_ms, *further = (terminal.roads.travel_ms[link] for link in pairwise(base))
-        if sum(further) > terminal.lead_ms:
+        longer, sooner = live.estimates.braking(vehicle.id, loaded=vehicle.cargo.load is not None)
+        lead_ms = terminal.lead_ms * longer
+        if sum(further) > lead_ms:
             return False
-        brakes_ms = vehicle.progress.under_way_ms + this_link_ms + sum(further) - terminal.lead_ms
+        free_ms = round((this_link_ms + sum(further) - lead_ms) * sooner)
+        brakes_ms = vehicle.progress.under_way_ms + free_ms
         due_ms = max(due_ms, brakes_ms - RELEASE_EARLY_MS)
     if live.now_ms < due_ms:
         live.vehicles_to_serve.add_at(due_ms, vehicle.id)
@@ -140,7 +143,8 @@ def _limit_speed(terminal: Terminal, vehicle: Vehicle) -> None:
     wait_ms = there.depart_ms - there.arrive_ms
     if body.curve_ms < wait_ms <= LONGEST_ROLLING_WAIT_MS:
         link = terminal.roads.links[here.node, there.node]
-        speed_m_s = 1000 * link.length_m / (link.travel_ms + wait_ms - body.curve_ms)
+        travel_ms = link.travel_ms * vehicle.pace.of(loaded=vehicle.cargo.load is not None)
+        speed_m_s = 1000 * link.length_m / (travel_ms + wait_ms - body.curve_ms)
         vehicle.order.limit_speed(passed + len(base) - 1, round(speed_m_s, 2))
 
 

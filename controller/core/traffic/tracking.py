@@ -159,9 +159,6 @@ def _measure(vehicle: Vehicle, report: VehicleReport, now_ms: int, *, after_a_ga
 def _note_timing(live: LiveTerminal, vehicle: Vehicle, steps: int) -> None:
     if abs(live.now_ms - vehicle.route[steps].arrive_ms) > live.drift_ms:
         live.ask(Need.RETIME)
-    if steps == 1 and live.terminal.body is None:
-        here, there, *_ = vehicle.base
-        vehicle.progress.time_link(live.now_ms, live.terminal.roads.travel_ms[here, there])
 
 
 def _check_load(live: LiveTerminal, vehicle: Vehicle, *, at_once: bool) -> None:

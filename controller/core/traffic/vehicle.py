@@ -16,6 +16,7 @@ from twin.learning.vehicle_meter import VehicleMeter
 from twin.messages.reports import VehicleReport
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
+from twin.site.driving import Pace
 
 
 class Vehicle(Machine):
@@ -84,13 +85,20 @@ class Vehicle(Machine):
         return self.report is not None and self.report.paused and not self.report.driving
 
     @property
+    def pace(self) -> Pace:
+        return self._estimates.pace(self.id)
+
+    @property
     def arrival_due_ms(self) -> int:
         """When it should be at the second node of its base."""
-        held, progress = self.held, self.progress
+        held, progress, loaded = self.held, self.progress, self.cargo.load is not None
         link = self._terminal.roads.links[held.base[0], held.base[1]]
-        speed_m_s = min(link.speed_m_s, self.order.limits_m_s.get(held.passed + 1, link.speed_m_s))
-        driving_ms = round(1000 * link.length_m / speed_m_s * progress.pace)
-        return progress.under_way_ms + driving_ms + progress.from_rest * self._terminal.start_ms
+        driving, pace = self._terminal.driving(self.id, loaded=loaded), self.pace
+        driving_ms = driving.travel_ms(link) * pace.of(loaded=loaded)
+        if limit_m_s := self.order.limits_m_s.get(held.passed + 1):
+            driving_ms = max(driving_ms, 1000 * link.length_m / limit_m_s)
+        start_ms = pace.start_ms(driving) if progress.from_rest else 0
+        return progress.under_way_ms + round(driving_ms) + start_ms
 
     @property
     def action_due_ms(self) -> int:

@@ -26,15 +26,17 @@ def test_a_slow_vehicle_with_the_roads_to_itself_gets_no_other_route(monkeypatch
 
 
 @pytest.mark.slow
-def test_a_slow_fleet_finishes_sooner_for_being_planned_at_its_own_pace(monkeypatch):
-    def makespan_s():
+def test_a_slow_fleet_keeps_to_plans_that_are_made_at_its_own_pace(monkeypatch):
+    def replans():
         site = Site(16, plan=SLOW)
         site.discharge(80)
         while site.core.open_tasks:
             site.run_for(11)
             assert list(site.core.view.reservations().conflicts()) == []
-        return site.finish().makespan_s
+        site.finish()
+        assert site.core.view.vehicle("AGV1").pace == pytest.approx(1 / 0.9, abs=0.002)
+        return site.core.scheduler.adopted
 
-    at_its_pace_s = makespan_s()
+    at_its_pace = replans()
     monkeypatch.setattr(board, "Drivings", lambda network, fleet, _: Drivings(network, fleet, {}))
-    assert at_its_pace_s < makespan_s()
+    assert at_its_pace < 0.8 * replans()
