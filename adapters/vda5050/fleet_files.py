@@ -26,7 +26,7 @@ from twin.layouts.description import (
     VehicleWidth,
 )
 from twin.layouts.fleet import misfits, with_vehicles
-from twin.layouts.problems import Key, Problem, listed
+from twin.layouts.problems import Key, LayoutError, Problem, listed
 from twin.names import NodeId, VehicleId, fits_topic, printable
 from twin.site.terminal import Terminal
 
@@ -119,7 +119,7 @@ def read_fleet(path: str | Path, terminal: Terminal) -> Fleet:
     if not any(problem.is_error for problem in problems):
         slots = _starting_slots(file.vehicles, with_vehicles(terminal, types), problems)
     if errors := [problem for problem in problems if problem.is_error]:
-        raise InputError(source.report(errors))
+        raise LayoutError(source.report(errors), problems)
     for warning in [*problems, *_without_effect(profiles, named, terminal)]:
         log.warning("%s", source.report([warning]))
     return Fleet(slots, profiles)

@@ -51,29 +51,45 @@ def layout(
     from adapters.terminal_files.drawing import draw
     from adapters.vda5050.profile import Fleet
     from quaytwin.terminals import choose_fleet, examine_terminal, with_fleet
+    from twin.layouts.checks.ways import ways_of_classes
+    from twin.layouts.fleet import misfits
+    from twin.layouts.problems import LayoutError, Problem
 
     names = [each for each in (name, terminal_name) if each is not None] or ["paper"]
     if len(names) > 1:
         raise InputError("Give either T or --terminal T.")
     options.spare_inputs(drawing, names[0], fleet_file)
     found, source = examine_terminal(names[0])
-    terminal = found.terminal
-    if drawing:
-        try:
-            drawing.write_text(draw(terminal, found.problems), encoding="utf-8")
-        except OSError as error:
-            raise WorkFailed(f"Cannot write {drawing}: {error.strerror}.") from None
-    if warnings := [problem for problem in found.problems if not problem.is_error]:
+    terminal, problems, fleet = found.terminal, [*found.problems], Fleet({}, {})
+    marks: list[Problem] = []  # the fleet file's reader reports these itself
+    try:
+        is_given = agvs is not None or fleet_file is not None
+        if not found.errors and (is_given or terminal.slots):
+            fleet = choose_fleet(terminal, agvs if is_given else len(terminal.slots), fleet_file)
+            marks += (problem for _, problem in misfits(terminal, fleet.types_on(terminal)))
+            terminal = with_fleet(terminal, fleet)
+            problems += ways_of_classes(terminal, fleet.slots if is_given else ())
+    except InputError as error:
+        lacks_slots = (agvs or 0) > len(terminal.slots)
+        marks += error.problems if isinstance(error, LayoutError) else []
+        marks += [Problem(str(error), terminal.slots)] if lacks_slots else []
+        raise
+    finally:
+        if drawing:
+            _write(drawing, draw(terminal, problems + marks))
+    if warnings := [problem for problem in problems if not problem.is_error]:
         print(source.report(warnings), file=sys.stderr)
-    if found.errors:
-        raise InputError(source.report(found.errors))
-    fleet = Fleet({}, {})
-    if agvs is not None or fleet_file:
-        fleet = choose_fleet(terminal, agvs, fleet_file)
-    elif terminal.slots:
-        fleet = choose_fleet(terminal, len(terminal.slots), None)
-    words = _in_words(with_fleet(terminal, fleet), len(fleet.slots))
+    if errors := [problem for problem in problems if problem.is_error]:
+        raise InputError(source.report(errors))
+    words = _in_words(terminal, len(fleet.slots))
     print(_as_json(terminal, fleet) if as_json else "\n".join(words))
+
+
+def _write(path: Path, svg: str) -> None:
+    try:
+        path.write_text(svg, encoding="utf-8")
+    except OSError as error:
+        raise WorkFailed(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def _as_json(terminal: "Terminal", fleet: "Fleet") -> str:

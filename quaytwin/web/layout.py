@@ -44,6 +44,11 @@ class Layout(PlanView):
             "reach_m": {crane: self.reach_m(crane) for crane in terminal.quay_cranes},
             "racks": sorted(terminal.racks),
             "vehicle_m": self.vehicle_m,
+            "own_sizes_m": {
+                vehicle: (type.body.length_m, type.body.width_m)
+                for vehicle, type in terminal.vehicle_types.items()
+                if type.body
+            },
         }
 
     def _block(self, block: Block) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
+from twin.errors import InputError
 from twin.names import NodeId
 
 Key: TypeAlias = tuple[str | int, ...]
@@ -18,6 +19,14 @@ class Problem(NamedTuple):
     key: Key = ()
     is_error: bool = True
     """Otherwise a warning: the terminal works, but less well than it could."""
+
+
+class LayoutError(InputError):
+    """A refusal that can be marked in a drawing."""
+
+    def __init__(self, message: str, problems: Iterable[Problem] = ()) -> None:
+        super().__init__(message)
+        self.problems = list(problems)
 
 
 def listed(names: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """What a file may say of lanes, stands and racks, and the checks of `layout`."""
 
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -8,8 +7,6 @@ import pytest
 from quaytwin import load_terminal
 from quaytwin.terminals import examine_terminal
 from tests.adapters.terminal_files.conftest import EXAMPLES
-from twin.layouts.checks.ways import ways_of_classes
-from twin.site.roads import Access, Roads
 
 LANES, OWN, GENERATED = "own-lanes.toml", "own-roads.toml", "perpendicular.toml"
 QC2 = 'stands = [{ bays = [24, 47], position_m = 150, nodes = ["aft1", "aft2"] }]'
@@ -109,17 +106,47 @@ def test_a_two_way_lane_that_is_the_only_way_is_named_and_drawn(edited, cli, tmp
     assert len(marks(tmp_path / "t.svg")) == 3
 
 
-def barred(link, **access):
-    terminal = load_terminal(EXAMPLES / LANES)
-    links = terminal.roads.links | {link: replace(terminal.roads.links[link], **access)}
-    return replace(terminal, roads=Roads(terminal.roads.nodes.values(), links.values()))
+def with_fleet(path, *vehicles, figures=""):
+    """Each vehicle is of the class that it is named after."""
+    text = 'format = "quaytwin.fleet/1"\n'
+    for name in vehicles:
+        text += f'[[profiles]]\nname = "{name}"\n{figures}\n'
+        text += f'[[vehicles]]\nserial = "{name}1"\nprofile = "{name}"\n'
+    (path.parent / "fleet.toml").write_text(text)
+    return "layout", path, "--fleet", "fleet.toml", "--draw", "t.svg"
 
 
-def test_a_lane_that_a_class_cannot_leave_is_a_warning_while_it_has_another():
-    terminal = barred(("rack1", "S"), when_loaded=Access(barred=frozenset({"old"})))
-    [problem] = ways_of_classes(terminal, ["old", "new"])
-    assert (
-        problem.message == "loaded vehicles of class old cannot leave the handover of B1 at rack1"
-    )
-    assert (problem.nodes, problem.is_error) == (("rack1",), False)
-    assert list(ways_of_classes(terminal)) == list(ways_of_classes(terminal, ["old"])) == [problem]
+def barring(*links):
+    rule = f'links = {list(links)}\nbarred_to = ["old"]\nwhen = "loaded"\none_way = true\n'
+    return "[[blocks]]", f"[[restrictions]]\n{rule}[[blocks]]"
+
+
+def test_a_lane_that_a_class_cannot_leave_is_named_and_drawn(edited, cli, tmp_path):
+    path = edited(LANES, *barring(["rack1", "S"]))
+    says = "loaded vehicles of class old cannot leave the handover of B1 at rack1"
+    for arguments in (with_fleet(path, "old"), ("layout", path, "--draw", "t.svg")):
+        status, _, err = cli(*arguments)
+        assert (status, err) == (0, f"{path}: warning: {says}.\n")
+        assert marks(tmp_path / "t.svg") == [says]
+
+
+@pytest.mark.parametrize(("fleet", "status"), [(["old"], 2), (["old", "new"], 0)])
+def test_a_block_that_no_class_of_the_fleet_can_work_is_an_error(fleet, status, edited, cli):
+    path = edited(LANES, *barring(["S", "rack1"], ["S", "rack2"]))
+    ended, _, err = cli(*with_fleet(path, *fleet))
+    assert ended == status
+    assert "class old cannot reach the handovers of B1 at rack1, rack2" in err
+    assert ("no vehicle of the fleet can work the handovers of B1" in err) == bool(status)
+
+
+def test_the_place_where_a_fleet_has_no_room_is_drawn(edited, cli, tmp_path):
+    status, _, err = cli(*with_fleet(edited(LANES), "long", figures="length_m = 30"))
+    assert status == 2
+    assert "has no room for long1" in err
+    assert "has no room for long1" in marks(tmp_path / "t.svg")[0]
+
+
+def test_too_few_slots_are_drawn(cli, tmp_path):
+    assert cli("layout", EXAMPLES / LANES, "--agvs", "5", "--draw", "t.svg")[0] == 2
+    says = "The feederquay terminal has parking slots for 4 vehicles, not 5."
+    assert marks(tmp_path / "t.svg") == [says] * 4

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 import networkx as nx
 
 from twin.layouts.problems import Problem, listed
-from twin.names import LinkId, NodeId
-from twin.site.driving import VehicleType
+from twin.names import LinkId, NodeId, VehicleId
+from twin.site.driving import DEFAULT_CLASS
 from twin.site.terminal import Terminal
 
 
@@ -99,19 +99,20 @@ def _blocked_lanes(terminal: Terminal, uses: dict[NodeId, list[str]]) -> Iterato
         yield Problem(f"node {node}, {uses[node][0]}, blocks a lane: {effect}", (node,))
 
 
-def ways_of_classes(terminal: Terminal, fleet: Collection[str] = ()) -> Iterator[Problem]:
+def ways_of_classes(terminal: Terminal, fleet: Collection[VehicleId] = ()) -> Iterator[Problem]:
     """Where barred links keep a class of vehicle from a handover, or a loaded one from parking.
 
-    `fleet` has the classes in use: then a handover that none of them can work is an error.
-    Without it, the classes are those that the links name, and the default one.
+    A handover that no vehicle of the `fleet` can work is an error.
+    With no fleet, the classes are those that the links name, and the default one.
     """
     worked: set[NodeId] = set()
-    for name in sorted(set(fleet) or {*terminal.roads.classes, VehicleType().name}):
+    named = {(name,) for name in (*terminal.roads.classes, DEFAULT_CLASS)}
+    for classes in sorted({terminal.type_of(vehicle).classes for vehicle in fleet} or named):
         usable = set(terminal.stations)
         for state, loaded in (("empty", False), ("loaded", True)):
-            if not (barred := terminal.roads.barred_to(name, loaded=loaded)):
+            if not (barred := terminal.roads.barred_to(*classes, loaded=loaded)):
                 continue
-            lanes, who = _Lanes(terminal, barred), f"{state} vehicles of class {name}"
+            lanes, who = _Lanes(terminal, barred), f"{state} vehicles of class {classes[0]}"
             for verb, can in (("reach", lanes.can_reach), ("leave", lanes.can_leave)):
                 if lost := tuple(node for node in terminal.stations if not can(node)):
                     message = f"{who} cannot {verb} {_handovers(terminal, lost)}"

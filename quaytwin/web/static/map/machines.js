@@ -81,8 +81,8 @@ function drawPath(pen, camera, body, detail, onLine) {
 
 function drawVehicle(pen, site, camera, { view, at, heading }, colour) {
   const [x, y] = camera.toScreen(at);
-  const length = Math.max(site.length * camera.scale, LEAST_VEHICLE_PX[0]);
-  const width = Math.max(site.width * camera.scale, LEAST_VEHICLE_PX[1]);
+  const { own_sizes_m: own, vehicle_m } = site.layout;
+  const [length, width] = (Object.hasOwn(own, view.id) ? own[view.id] : vehicle_m).map((size, i) => Math.max(size * camera.scale, LEAST_VEHICLE_PX[i]));
   const isResting = view.activity === "idle" || view.activity === "out_of_service";
   const outline = colour ?? (view.loaded ? ink.box : isResting ? ink.faint : ink.quiet);
   pen.save();

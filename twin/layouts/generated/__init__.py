@@ -1,0 +1,1 @@
+"""Terminals whose roads are generated from a few figures."""
