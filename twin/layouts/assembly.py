@@ -10,11 +10,11 @@ from twin.layouts.checks import check, check_roads
 from twin.layouts.crane_figures import misplaced_figures
 from twin.layouts.description import FORMAT, Batteries, Description, RoadGraph, Site
 from twin.layouts.equipment import Equipment
-from twin.layouts.perpendicular import perpendicular_site
+from twin.layouts.generated.perpendicular import perpendicular_site
+from twin.layouts.generated.u_shape import u_shaped_site
 from twin.layouts.problems import Key, Problem
 from twin.layouts.register import Register
 from twin.layouts.restrictions import restrict
-from twin.layouts.u_shape import u_shaped_site
 from twin.layouts.zones import find_zones
 from twin.names import LinkId, NodeId
 from twin.site.body import CURVE_DEGREES

@@ -10,8 +10,8 @@ from math import ceil, radians, sin, tan
 
 from twin.errors import InputError
 from twin.layouts.description import BlockEntry, ChargerEntry, QuayCraneEntry, Site, UShape
+from twin.layouts.generated.surveying import RoadBuilder, Room
 from twin.layouts.outlines import CLEARANCE_M
-from twin.layouts.surveying import RoadBuilder, Room
 from twin.names import NodeId
 from twin.site.body import CURVE_DEGREES, Body
 

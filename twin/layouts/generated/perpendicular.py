@@ -18,7 +18,7 @@ from twin.layouts.description import (
     Site,
     StandEntry,
 )
-from twin.layouts.surveying import RoadBuilder, Room
+from twin.layouts.generated.surveying import RoadBuilder, Room
 from twin.names import NodeId
 from twin.site.body import Body
 
