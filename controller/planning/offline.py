@@ -176,7 +176,9 @@ class _GrowingPlan:
             here = max(sum(visit.arrive_ms <= past_ms for visit in route) - 2, 0)
             self._behind[vehicle] += route[:here]
             self.ahead[vehicle] = route[here:]
-            self._note_done(h for visit in route[:here] for h in visit.handovers)
+            passed = [h for visit in route[:here] for h in visit.handovers]
+            self._note_done(h for h in passed if h.crane)
+            self._lifts = [*self._lifts, *(h.rack_lift for h in passed if h.rack_lift)]
         self._note_done(lift for lift in self._lifts if lift.end_ms <= now_ms)
         self._note_idle(now_ms)
         self._lifts = [lift for lift in self._lifts if lift.end_ms > now_ms]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, Job, Stop
+from controller.planning.racks import RackOutlook
 from controller.planning.routing.board import Board
 from controller.planning.routing.road_costs import road_costs_of
 from controller.planning.search.dispatch_rules import dispatch, first_come
@@ -64,10 +65,12 @@ class Planner:
         obstacles: Collection[NodeId] = (),
         lifts: Sequence[Handover] = (),
         paces: Mapping[VehicleId, Pace] = MappingProxyType({}),
+        racks: Mapping[NodeId, RackOutlook] = MappingProxyType({}),
     ) -> Board:
-        """`lifts` are the handovers that are in no route: those of trucks."""
+        """`lifts` are the handovers that are in no route: for trucks, and off racks."""
+        barriers = closed_links, obstacles
         return Board(
-            self.road_costs, now_ms, routes, released, cranes, closed_links, obstacles, lifts, paces
+            self.road_costs, now_ms, routes, released, cranes, *barriers, lifts, paces, racks
         )
 
     def extend(

@@ -129,6 +129,7 @@ def _write(traffic: Traffic, bench: Workbench, fork: int) -> bool:
             lift.rail, lift.position_m, lift.crane = place.rail, place.position_m, step.crane
             lift.start_ms, lift.visit, lift.carry = step.lift_ms, first + at, IN_PLACE
             lift.end_ms = step.lift_ms + traffic.cranes[step.crane].handover_ms
+            lift.crane_start_ms, lift.crane_end_ms, lift.rack = lift.start_ms, lift.end_ms, NONE
     tally.visits += count
     tally.lifts += STOPS
     return True

@@ -2,6 +2,7 @@
 
 from controller.core.cranes import gantry, handovers
 from controller.core.cranes.crane import Crane
+from controller.core.racks import outlook
 from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
 from controller.core.traffic.vehicle import Vehicle
@@ -41,9 +42,10 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
             if record.vehicle
         },
         sequences=_sequences(live),
-        trucks=list(live.bookings.trucks()),
-        appointments=jobs.appointments(live),
+        trucks=outlook.lifts_in_no_route(live),
+        appointments=[*jobs.lifts_off_racks(live), *jobs.appointments(live)],
         backlog=jobs.backlog(live) if budget_ms else None,
+        racks=outlook.racks(live),
     )
 
 
@@ -72,8 +74,10 @@ def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
         due_ms = _expected_ms(live, vehicle.arrival_due_ms, live.inertia_ms)
     elif vehicle.cargo.served_by:
         leaves_ms = _expected_ms(live, live.cranes[vehicle.cargo.served_by].due_ms)
+    elif vehicle.cargo.at_rack:
+        leaves_ms = _expected_ms(live, vehicle.action_due_ms)
     return VehicleOutlook(
-        route=vehicle.route,
+        route=outlook.route_left(live, vehicle.route),
         passed=vehicle.held.passed,
         released=len(vehicle.base),
         leaves_ms=leaves_ms,

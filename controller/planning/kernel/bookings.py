@@ -62,7 +62,7 @@ def write_zone_holds(
         visit.first_zone_hold = row
         for i in range(nodes[visit.node].first_near, nodes[visit.node].end_near):
             zone_hold = visits[row]
-            zone_hold.node = near[i]
+            zone_hold.node, zone_hold.first_zone_hold = near[i], NONE
             zone_hold.held_from_ms, zone_hold.held_until_ms = (
                 visit.held_from_ms,
                 visit.held_until_ms,
@@ -77,7 +77,7 @@ def book(rails: Table, lifts: Table, first: int, end: int) -> None:
         lift = lifts[index]
         rail = rails[lift.rail]
         later, earlier = NONE, rail.last_lift
-        while earlier != NONE and lifts[earlier].end_ms > lift.end_ms:
+        while earlier != NONE and lifts[earlier].crane_end_ms > lift.crane_end_ms:
             later, earlier = earlier, lifts[earlier].earlier
         lift.earlier = earlier
         if later == NONE:

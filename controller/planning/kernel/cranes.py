@@ -11,17 +11,22 @@ from controller.planning.kernel.cycles import (
 )
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.pace import least_ms
+from controller.planning.kernel.racks import rack_free_ms
 from controller.planning.kernel.tables import (
     ALWAYS,
     FETCHED,
     NEVER,
     NOMINAL,
     NONE,
+    ON_RACK,
+    TO_BAY,
     Row,
     Table,
     Traffic,
 )
 
+RACK_MARGIN_MS = 90_000
+"""How long an export box should have been on its rack when its vehicle takes it."""
 _ROUNDING_M = 1e-6
 
 
@@ -46,16 +51,19 @@ def _after_present_work(rail: Row, cranes: Table, cycle: Cycle, start_ms: int) -
 @inlined
 def _between_lifts(rail: Row, cranes: Table, lifts: Table, cycle: Cycle, start_ms: int) -> int:
     index = rail.last_lift
-    while index != NONE and lifts[index].end_ms + rail.longest_changeover_ms > start_ms:
+    while index != NONE and lifts[index].crane_end_ms + rail.longest_changeover_ms > start_ms:
         lift = lifts[index]
         index, booked = lift.earlier, booked_cycle(cranes, lift)
         after_ms = changeover_ms(rail, cranes, booked, cycle)
-        if after_ms == SIDE_BY_SIDE or start_ms >= lift.end_ms + after_ms:
+        if after_ms == SIDE_BY_SIDE or start_ms >= lift.crane_end_ms + after_ms:
             continue
         end_ms = start_ms + cranes[cycle.crane].handover_ms
         has_that_box = lift.carry == FETCHED and lift.crane == cycle.crane
-        if has_that_box or end_ms + changeover_ms(rail, cranes, cycle, booked) > lift.start_ms:
-            start_ms = lift.end_ms + after_ms
+        if (
+            has_that_box
+            or end_ms + changeover_ms(rail, cranes, cycle, booked) > lift.crane_start_ms
+        ):
+            start_ms = lift.crane_end_ms + after_ms
             index = rail.last_lift  # the new time may clash with a lift already passed
     return start_ms
 
@@ -92,12 +100,38 @@ def gantry_start_ms(rails: Table, cranes: Table, lifts: Table, lift: Row) -> int
     for other in range(rail.first_crane, rail.end_crane):
         index = rail.last_lift
         while index != NONE and (
-            lifts[index].crane != other or lifts[index].end_ms > lift.start_ms
+            lifts[index].crane != other
+            or lifts[index].carry == ON_RACK
+            or lifts[index].crane_end_ms > lift.crane_start_ms
         ):
             index = lifts[index].earlier
         last = present_cycle(cranes, other) if index == NONE else booked_cycle(cranes, lifts[index])
         move_ms = max(move_ms, changeover_ms(rail, cranes, last, cycle) - last.after_ms)
-    return int(lift.start_ms - move_ms)
+    return int(lift.crane_start_ms - move_ms)
+
+
+@compiled
+def rack_opens_ms(
+    traffic: Traffic, node: int, place: Row, request: Request, box_ms: int, wanted_ms: int
+) -> int:
+    """From when a vehicle may hold a rack's lane, or NEVER. A box to fetch has just been set there.
+
+    That is done a margin before the vehicle is `wanted_ms` or, if the crane is busy then, sooner.
+    """
+    free_ms = rack_free_ms(traffic, node, place.rail, request)
+    if free_ms >= NEVER or request.carry == ON_RACK:
+        return free_ms
+    rail, cranes, lifts = traffic.rails[place.rail], traffic.cranes, traffic.lifts
+    from_ms = max(free_ms, box_ms, traffic.tally[0].now_ms)
+    start_ms, crane = earliest_lift(rail, cranes, lifts, place.position_m, request, from_ms)
+    if crane == NONE or request.carry == TO_BAY:
+        return int(NEVER if crane == NONE else free_ms)
+    best_ms = wanted_ms - RACK_MARGIN_MS - cranes[crane].handover_ms
+    if request.carry != FETCHED and start_ms < best_ms:
+        later_ms, _ = earliest_lift(rail, cranes, lifts, place.position_m, request, best_ms)
+        if later_ms <= best_ms + RACK_MARGIN_MS // 2:
+            start_ms = later_ms
+    return int(start_ms + cranes[crane].handover_ms)
 
 
 @inlined
@@ -127,6 +161,9 @@ def _earliest_in(
     node, rail = traffic.nodes[place.node], traffic.rails[place.rail]
     enter_ms = coming.lead_ms + least_ms(coming, node.enter_ms) + coming.start_ms
     stay_ms = rail.handover_ms + going.start_ms + least_ms(going, node.leave_ms)
+    if node.rack_rail != NONE:
+        opens_ms = rack_opens_ms(traffic, place.node, place, request, ALWAYS, ALWAYS)
+        return int(min(max(from_ms, opens_ms + enter_ms), NEVER))
     best_ms: int = NEVER
     until_ms, index = NEVER, node.last_hold
     while from_ms + stay_ms <= until_ms:

@@ -167,6 +167,7 @@ def _write_stops(traffic: Traffic, schedule: Schedule, trip: Row) -> int:
     kind, job = schedule.kinds[trip.kind], schedule.jobs[trip.job]
     line, pickup, drop = schedule.lines[kind.line], traffic.stops[0], traffic.stops[1]
     pickup.place, pickup.ready_ms = job.pickup, ready_ms(schedule, kind)
+    pickup.box_ms = drop.box_ms = job.ready_ms
     write_request(pickup, pickup_request(job))
     write_request(drop, drop_request(job))
     vehicle = schedule.vehicles[trip.vehicle]

@@ -82,7 +82,8 @@ def drop_price(traffic: Traffic, schedule: Schedule, line: Row, job: Row, start_
     evened = weights.line_balance * line.jobs_left
     drop = traffic.places[job.drop]
     nominal = traffic.drivings[NOMINAL]
-    handover_ms, halt_ms = traffic.rails[drop.rail].handover_ms, nominal.start_ms
+    handover_ms = traffic.nodes[drop.node].rack_ms or traffic.rails[drop.rail].handover_ms
+    halt_ms = nominal.start_ms
     unhindered_ms = lift_ms = start_ms + job.laden_ms - handover_ms
     if not job.is_load:
         way_ms = traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].origin]

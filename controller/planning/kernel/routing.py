@@ -5,13 +5,15 @@ from controller.planning.kernel.cranes import earliest_lift
 from controller.planning.kernel.cycles import Request, request_of, write_request
 from controller.planning.kernel.jit import entry_point, inlined
 from controller.planning.kernel.pace import driving_to
-from controller.planning.kernel.search import find_way
+from controller.planning.kernel.search import find_way, handover_ms, opens_ms
 from controller.planning.kernel.tables import (
     ALWAYS,
     ANY_WAY,
     NEVER,
     NOMINAL,
     NONE,
+    ON_RACK,
+    TO_BAY,
     ZERO,
     Table,
     Traffic,
@@ -26,8 +28,14 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
     tables. Nothing is booked.
     """
     own = _first_in_own_way(traffic, fork)
+    for index in range(own, fork):  # no crane works a rack that it has yet to leave
+        kept = traffic.visits[index]
+        if traffic.nodes[kept.node].rack_rail != NONE:
+            traffic.stops[0].box_ms = max(traffic.stops[0].box_ms, kept.held_until_ms)
     unhold(traffic.nodes, traffic.visits, own, end)
     last = find_way(traffic, fork, ready_ms, _heading_at(traffic, fork, stop_count), stop_count)
+    if last != NONE:
+        _note_racks_filled(traffic, last)
     hold(traffic.nodes, traffic.visits, own, end)
     if last == NONE:
         return False
@@ -42,6 +50,7 @@ def route(traffic: Traffic, fork: int, end: int, ready_ms: int, stop_count: int)
     traffic.visits[first].arrive_ms = traffic.visits[fork].arrive_ms
     traffic.visits[first].held_from_ms = traffic.visits[fork].held_from_ms
     _time_forwards(traffic, first, new_end)
+    _time_cranes(traffic, stop_count)
     tally.visits = new_end
     tally.lifts += stop_count
     return True
@@ -131,7 +140,7 @@ def _write_lift(traffic: Traffic, index: int, at: int) -> int:
     lift.rail, lift.position_m = place.rail, place.position_m
     write_request(lift, request_of(traffic.stops[label.stage - 1]))
     lift.crane, lift.visit, lift.end_ms = label.crane, at, label.lift_ms
-    lift.start_ms = lift.end_ms - traffic.cranes[lift.crane].handover_ms
+    lift.start_ms = lift.end_ms - handover_ms(traffic, label.node, lift.crane)
     visit.served_ms = max(visit.served_ms, lift.end_ms)
     return int(lift.start_ms)
 
@@ -146,3 +155,38 @@ def _time_forwards(traffic: Traffic, first: int, end: int) -> None:
         visit.held_from_ms = before.depart_ms - driving_to(traffic, ZERO).lead_ms
         before.held_until_ms = visit.arrive_ms
     traffic.visits[end - 1].held_until_ms = NEVER
+
+
+@inlined
+def _note_racks_filled(traffic: Traffic, index: int) -> None:
+    """Notes in each stop when its rack opens, while the table is as the search saw it."""
+    while index != NONE:
+        label = traffic.labels[index]
+        if label.crane != NONE and traffic.nodes[label.node].rack_rail != NONE:
+            traffic.stops[label.stage - 1].box_ms = opens_ms(traffic, label.stage - 1, label.node)
+        index = label.parent
+
+
+@inlined
+def _time_cranes(traffic: Traffic, stop_count: int) -> None:
+    """At a rack, the crane comes before a pickup, or as soon as it can after a drop."""
+    cranes, first = traffic.cranes, traffic.tally[0].lifts
+    for number in range(stop_count):
+        lift = traffic.lifts[first + number]
+        visit, rail = traffic.visits[lift.visit], traffic.rails[lift.rail]
+        lift.rack = NONE if traffic.nodes[visit.node].rack_rail == NONE else visit.node
+        lifting_ms = cranes[lift.crane].handover_ms
+        if lift.rack == NONE:
+            lift.crane_start_ms = lift.start_ms
+        elif lift.carry == ON_RACK:
+            lift.crane_start_ms, lifting_ms = ALWAYS, 0
+        elif lift.carry != TO_BAY:
+            lift.crane_start_ms = traffic.stops[number].box_ms - lifting_ms
+        else:
+            from_ms, own = visit.held_until_ms, traffic.lifts[first]
+            if number > 0 and own.rail == lift.rail:  # a shift: its first lift is not booked yet
+                from_ms = max(from_ms, own.crane_end_ms + rail.longest_changeover_ms)
+            lift.crane_start_ms, _ = earliest_lift(
+                rail, cranes, traffic.lifts, lift.position_m, request_of(lift), from_ms
+            )
+        lift.crane_end_ms = lift.crane_start_ms + lifting_ms

@@ -10,13 +10,25 @@ from controller.planning.kernel.cranes import (
     earliest_arrival,
     earliest_handover_for,
     earliest_lift,
+    rack_opens_ms,
 )
 from controller.planning.kernel.cycles import SIDE_BY_SIDE, changeover_ms, cycle_of, request_of
 from controller.planning.kernel.heap import pop, push
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.lanes import is_at
 from controller.planning.kernel.pace import driven_ms, driving_to, least_ms
-from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, TURN_BITS, ZERO, Row, Traffic
+from controller.planning.kernel.racks import next_lift_ms
+from controller.planning.kernel.tables import (
+    ALWAYS,
+    NEVER,
+    NONE,
+    ON_RACK,
+    TO_BAY,
+    TURN_BITS,
+    ZERO,
+    Row,
+    Traffic,
+)
 
 _STAGE_BITS = 48
 """A rank is a time, less the stage shifted by this."""
@@ -33,6 +45,7 @@ def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_c
     tally.searches += 1
     tally.labels = tally.queued = tally.stages_reached = tally.overflowed = 0
     until_ms = free_until(traffic.nodes[visit.node], traffic.visits, visit.arrive_ms)
+    until_ms = min(until_ms, next_lift_ms(traffic, visit))
     start = labels[_add_label(traffic, NONE, visit.node, ZERO, until_ms)]
     start.ready_ms = start.lift_ms = from_ms
     start.straight_on = straight_on
@@ -56,6 +69,8 @@ def find_way(traffic: Traffic, fork: int, from_ms: int, straight_on: int, stop_c
                 break
         elif is_there:
             _serve(traffic, index, stop_count)
+            if traffic.nodes[label.node].rack_rail != NONE and _has_driven_in(label):
+                continue  # a rack's lane is no place to wait or turn in
         _drive_on(traffic, index, stop_count)
     tally.work += tally.labels + _SEARCH_WORK
     return found
@@ -83,10 +98,12 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
         travel_ms = driven_ms(driving, link.travel_ms + is_turn * curve_ms)
         effort = label.effort + link.effort + is_turn * (1 + (curve_ms << TURN_BITS))
         leave_ms = least_ms(quicker, there.leave_ms)
-        until_ms, hold = NEVER, there.last_hold
-        while label.ready_ms + travel_ms <= until_ms:
+        until_ms, hold, ready_ms = NEVER, there.last_hold, label.ready_ms
+        if there.rack_rail != NONE:
+            ready_ms = max(ready_ms, opens_ms(traffic, label.stage, link.end) + driving.lead_ms)
+        while ready_ms + travel_ms <= until_ms:
             free_ms = ALWAYS if hold == NONE else visits[hold].held_until_ms
-            arrive_ms = max(label.ready_ms, free_ms + driving.lead_ms) + travel_ms
+            arrive_ms = max(ready_ms, free_ms + driving.lead_ms) + travel_ms
             if (
                 arrive_ms <= label.until_ms
                 and arrive_ms + leave_ms <= until_ms
@@ -102,6 +119,33 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
                 break
             until_ms = min(until_ms, visits[hold].held_from_ms)
             hold = visits[hold].earlier
+
+
+@compiled
+def opens_ms(traffic: Traffic, stage: int, node: int) -> int:
+    """Of a rack that serves the stop of this stage."""
+    stop, start = traffic.stops[stage], traffic.labels[ZERO]
+    # Until its route is known, nobody can say when the vehicle leaves the rack it is under.
+    if _needs_setting_down(stop) and start.node == node and start.until_ms == NEVER:
+        return int(NEVER)
+    place, wanted_ms = traffic.places[stop.place], max(stop.floor_ms, stop.ready_ms)
+    return rack_opens_ms(traffic, node, place, request_of(stop), stop.box_ms, wanted_ms)
+
+
+@inlined
+def _needs_setting_down(stop: Row) -> bool:
+    return bool(stop.carry != TO_BAY and stop.carry != ON_RACK)
+
+
+@inlined
+def _has_driven_in(label: Row) -> bool:
+    return bool(label.parent != NONE and label.crane == NONE)
+
+
+@inlined
+def handover_ms(traffic: Traffic, node: int, crane: int) -> int:
+    """How long the vehicle stands for it."""
+    return int(traffic.nodes[node].rack_ms or traffic.cranes[crane].handover_ms)
 
 
 @inlined
@@ -170,6 +214,14 @@ def _lift_for(traffic: Traffic, index: int) -> tuple[int, int]:
     onward = driving_to(traffic, label.stage + 1)
     leave_ms = onward.start_ms + least_ms(onward, traffic.nodes[label.node].leave_ms)
     from_ms = max(label.lift_ms, stop.ready_ms)
+    if traffic.nodes[label.node].rack_rail != NONE:
+        is_open = _has_driven_in(label) or (
+            not _needs_setting_down(stop)
+            and opens_ms(traffic, label.stage, label.node) <= label.lift_ms
+        )
+        if is_open and from_ms + traffic.nodes[label.node].rack_ms + leave_ms <= label.until_ms:
+            return from_ms, stop.crane
+        return NEVER, NONE
     while True:
         start_ms, crane = earliest_lift(
             rail, traffic.cranes, traffic.lifts, place.position_m, request_of(stop), from_ms
@@ -215,7 +267,7 @@ def _serve(traffic: Traffic, index: int, stop_count: int) -> None:
     served_index = _add_label(traffic, index, label.node, label.stage + 1, label.until_ms)
     served = traffic.labels[served_index]
     served.crane, served.straight_on = crane, label.straight_on
-    served.lift_ms = start_ms + traffic.cranes[crane].handover_ms
+    served.lift_ms = start_ms + handover_ms(traffic, label.node, crane)
     served.ready_ms = served.lift_ms + driving_to(traffic, served.stage).start_ms
     _set_out(traffic, served_index, stop_count)
 

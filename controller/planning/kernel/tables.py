@@ -27,6 +27,8 @@ IN_PLACE: Any = np.int64(0)
 FROM_BAY: Any = np.int64(1)
 TO_BAY: Any = np.int64(2)
 FETCHED: Any = np.int64(3)
+ON_RACK: Any = np.int64(4)
+"""It waits there for its vehicle, and needs no crane."""
 
 TURN_BITS = 10
 """An effort is driving time shifted by this, plus turns: the shortest way, then the straightest."""
@@ -43,6 +45,8 @@ NODE = row_type(
     "first_near end_near "  # the nodes that share a zone with it
     "enter_ms leave_ms "  # the least nominal time of a link that reaches it, and that leaves it
     "is_slot is_private "  # a private node, such as a charger, is entered only to park there
+    "rack_rail rack_ms "  # whose cranes serve its rack, or NONE, and a vehicle's time there
+    "has_box rack_free_ms "  # as in the rack's outlook
     "traffic "  # how much a vehicle that waits here is in the way
     "last_hold "  # a visit; the list runs back in time through Visit.earlier
     "search last_label"  # the search that came by last, and its labels here
@@ -84,13 +88,21 @@ VISIT = row_type(
     "node arrive_ms depart_ms held_from_ms held_until_ms earlier "
     "served_ms "  # when its last handover ends, or ALWAYS
     "is_first "  # if not, the row above is the visit before it
-    "first_zone_hold"  # rows of this table that repeat its hold on each node near its own
+    "first_zone_hold"  # the rows that repeat its hold on each node near its own. In those: NONE
 )
-LIFT = row_type("rail crane start_ms end_ms visit earlier carry", "position_m bay_m")
-STOP = row_type("place ready_ms floor_ms driving crane carry", "bay_m")
+LIFT = row_type(
+    "rail crane start_ms end_ms visit earlier carry "
+    "crane_start_ms crane_end_ms "  # the same times, except at a rack
+    "rack",  # its node, or NONE
+    "position_m bay_m",
+)
+"""At a rack, a crane's part that is over has the time ALWAYS, and one not yet planned NEVER."""
+
+STOP = row_type("place ready_ms floor_ms box_ms driving crane carry", "bay_m")
 """The last stop of a search is where to park. It cannot be served before `floor_ms`.
 
-`driving` is for the way there. The rest is a `cycles.Request`.
+No box is set on a rack before `box_ms`. `driving` is for the way there.
+The rest is a `cycles.Request`.
 """
 
 LABEL = row_type(
@@ -108,7 +120,7 @@ TALLY = row_type(
     "first_slot end_slot "  # of the places
     "longest_refused "  # the most visits of a route that was found, and had no room
     "park_at "  # the place in which a route must end, or NONE for any slot
-    "searches work"
+    "now_ms searches work"
 )
 
 

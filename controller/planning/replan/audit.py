@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, combinations, pairwise
 
 from controller.planning.problem import cycle_of, paced_rails
+from controller.planning.racks import uses_of
 from controller.planning.replan import sequences
 from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
@@ -32,7 +33,8 @@ def audit(
     """`routes` are those of the vehicles that are not pinned."""
     lifts: dict[RailId, list[Handover]] = defaultdict(list)
     for handover in chain(trucks, *map(handovers_in, routes.values())):
-        lifts[handover.station.rail].append(handover)
+        if lift := handover.by_crane:
+            lifts[lift.station.rail].append(lift)
     rails = paced_rails(terminal, snapshot.cranes)
     for fault in chain(
         _route_faults(terminal, snapshot, routes),
@@ -42,6 +44,7 @@ def audit(
         *(_crane_faults(rails[rail], snapshot, own) for rail, own in lifts.items()),
         *(_changeover_faults(rails[rail], snapshot, own) for rail, own in lifts.items()),
         _sequence_faults(snapshot, routes),
+        _rack_faults(terminal, snapshot, routes, trucks),
     ):
         raise UnsoundPlan(fault)
 
@@ -164,3 +167,22 @@ def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> I
         starts_ms = [booked[job.task][0].start_ms for job in sequence.jobs if job.task in booked]
         if starts_ms != sorted(starts_ms):
             yield f"{rail} would get its boxes out of order"
+
+
+def _rack_faults(
+    terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route], lifts: list[Handover]
+) -> Iterator[str]:
+    released = {name: vehicle.released for name, vehicle in snapshot.vehicles.items()}
+    for node, uses in uses_of(terminal.racks, routes, released.__getitem__, lifts).items():
+        box, free_ms = snapshot.racks.get(node, (None, -FOREVER))
+        for use in uses:
+            who = use.vehicle if use.visit is not None else "a crane"
+            if not use.finds(box):
+                yield f"{who} would come to rack {node} while it holds {box or 'nothing'}"
+            if -FOREVER < use.from_ms < free_ms:
+                yield f"{who} would come to rack {node} before it is free"
+            box = use.leaves(box)
+        for one, then in pairwise(uses):
+            is_one_stay = one.visit is not None and (one.vehicle, one.visit) == then[3:]
+            if then.from_ms < one.until_ms and not is_one_stay:
+                yield f"two machines would use rack {node} at once"

@@ -1,10 +1,12 @@
 """A plan in the making: the kernel's board, and what may still be changed on it."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise, takewhile
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Fork, Stop
+from controller.planning.racks import with_rack_lifts
 from controller.planning.replan.snapshot import Snapshot
 from controller.planning.routing.drivings import paced_ms
 from twin.names import NodeId, TaskId, VehicleId
@@ -41,7 +43,14 @@ class Draft:
         barriers = snapshot.closed_links, snapshot.obstacles
         paces = {name: snapshot.vehicles[name].pace for name in routes}
         self.board = planner.board(
-            snapshot.now_ms, routes, released, snapshot.cranes, *barriers, trucks, paces
+            snapshot.now_ms,
+            routes,
+            released,
+            snapshot.cranes,
+            *barriers,
+            trucks,
+            paces,
+            snapshot.racks,
         )
         self._final = {
             name: last_final_visit(snapshot, name, route) for name, route in routes.items()
@@ -85,10 +94,34 @@ class Draft:
     def book_trucks(self) -> None:
         booked = {handover.task for handover in self.trucks}
         for stop in self.snapshot.appointments:
-            if stop.task not in booked:
+            if stop.task not in booked and not stop.station.has_rack:
                 ready_ms = max(stop.ready_ms, self.snapshot.adoption_ms)
                 if handover := self.board.book(stop._replace(ready_ms=ready_ms)):
                     self.trucks.append(handover._replace(not_before_ms=ready_ms))
+
+    def book_lifts_off_racks(self) -> None:
+        """For each box that is set on a rack, or will be, and has no crane yet."""
+        if not self.terminal.racks:
+            return
+        booked = {handover.task for handover in self.trucks}
+        for stop in self.snapshot.appointments:
+            if stop.task not in booked and stop.station.has_rack:
+                holds = (hold for route in self.routes.values() for hold in node_holds(route))
+                free_ms = [until_ms for node, _, until_ms in holds if node == stop.station.node]
+                from_ms = max([self.snapshot.racks[stop.station.node].free_ms, *free_ms])
+                if from_ms < FOREVER and (lift := self.board.book(stop._replace(ready_ms=from_ms))):
+                    self.trucks.append(lift)
+        for name, route in self.routes.items():
+            for drop in handovers_in(route):
+                if drop.lift is Lift.DROP and not drop.by_crane:
+                    self.put(
+                        name, with_rack_lifts(self.routes[name], partial(self._lift_off, drop))
+                    )
+
+    def _lift_off(self, drop: Handover, handover: Handover, left_ms: int) -> Handover | None:
+        if handover != drop or left_ms >= FOREVER:
+            return handover.rack_lift
+        return self.board.next_lift(Stop(drop.task, drop.lift, drop.station, left_ms))
 
     def reroute(
         self, vehicle: VehicleId, fork: Fork, stops: Sequence[Stop], park_at: NodeId | None = None
@@ -146,8 +179,9 @@ def _booking(handover: Handover) -> Handover:
     return handover._replace(not_before_ms=0)
 
 
-def _timing(visit: Visit) -> tuple[str, int, int, int]:
-    return visit.node, visit.arrive_ms, visit.depart_ms, len(visit.handovers)
+def _timing(visit: Visit) -> tuple[object, ...]:
+    lifts = (each.rack_lift for each in visit.handovers)
+    return visit.node, visit.arrive_ms, visit.depart_ms, *lifts
 
 
 def _as_planned(

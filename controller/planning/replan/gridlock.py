@@ -42,7 +42,7 @@ class _OpenRoads:
         self._terminal, closed = draft.terminal, draft.snapshot.closed_links
         self._closed = {name: closed | draft.driving(name).barred for name in standing}
         self._slots = frozenset(draft.terminal.slots)
-        self._barred = set(draft.snapshot.obstacles)
+        self._barred = {*draft.snapshot.obstacles, *draft.terminal.racks}
         self.bar(route[-1].node for name, route in draft.routes.items() if name not in standing)
 
     def bar(self, places: Iterable[NodeId]) -> None:

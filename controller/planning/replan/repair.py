@@ -8,7 +8,7 @@ vehicles get routes one by one: first to any slot, which clears the roads, then 
 from collections.abc import Collection, Mapping
 from itertools import takewhile
 
-from controller.planning.replan import gridlock, sequences
+from controller.planning.replan import gridlock, rack_turns, sequences
 from controller.planning.replan.draft import Draft, handovers_in, last_final_visit
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import NodeId, TaskId, VehicleId
@@ -23,9 +23,12 @@ MOST_OVERTAKES = 25
 
 
 def cut_back(
-    terminal: Terminal, snapshot: Snapshot, routes: dict[VehicleId, Route]
+    terminal: Terminal, snapshot: Snapshot, routes: dict[VehicleId, Route], lifts: list[Handover]
 ) -> dict[VehicleId, list[Handover]]:
-    """Shorten, in place, the routes that cannot be completed. Returns what each of them lost."""
+    """Shorten, in place, the routes that cannot be completed. Returns what each of them lost.
+
+    `lifts`, which are in no route, lose those that a vehicle would then stand under.
+    """
     lost: dict[VehicleId, list[Handover]] = {}
     broken = [
         name for name, route in routes.items() if not _ends_well(route, terminal.resting_places)
@@ -43,6 +46,7 @@ def cut_back(
                 standing[node] = min(end.arrive_ms, standing.get(node, FOREVER))
         # Whoever was to pass those places later, or bring a later box, is now stuck as well.
         too_early = set(sequences.out_of_turn(snapshot, routes))
+        too_early.update(rack_turns.cut_back(terminal, snapshot, routes, lifts))
         broken = [
             name
             for name, route in routes.items()
@@ -64,6 +68,7 @@ def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
         before, standing = standing, _clear_the_roads(draft, standing)
         if standing == before:
             break
+    draft.book_lifts_off_racks()
     busy = [name for name in by_urgency if lost[name] and name not in standing]
     for name in busy:
         # Boxes in a fixed order go back to the search, which places them in that order.

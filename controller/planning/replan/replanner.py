@@ -50,7 +50,7 @@ class Replanner:
             name: v.route for name, v in snapshot.vehicles.items() if v.route and not v.pinned
         }
         routes, trucks = retime(terminal, snapshot, moving, snapshot.trucks)
-        lost = repair.cut_back(terminal, snapshot, routes)
+        lost = repair.cut_back(terminal, snapshot, routes, trucks)
         draft = Draft(terminal, self.planner, snapshot, routes, trucks)
         repair.rebuild(draft, lost)
         repair.shorten_idle_routes(draft)

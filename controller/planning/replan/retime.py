@@ -10,6 +10,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from controller.passing_order import Itinerary, PassingOrder, Turn
 from controller.planning.problem import cycle_of, paced_rails
+from controller.planning.racks import with_rack_lifts
+from controller.planning.replan.rack_turns import RackTurns, RackUser
 from controller.planning.replan.snapshot import Snapshot
 from controller.planning.routing.drivings import paced_ms
 from twin.names import NodeId, RailId, VehicleId
@@ -19,8 +21,8 @@ from twin.site.rail import Cycle
 from twin.site.terminal import Ground, Terminal
 from twin.time import FOREVER
 
-_Cause: TypeAlias = Turn | RailId | None
-"""What a walk waits for: the end of a visit, a lift on a rail, or nothing that will ever happen."""
+_Cause: TypeAlias = Turn | RailId | frozenset[NodeId] | None
+"""What a walk waits for: the end of a visit, a lift on a rail, a use of a rack, or nothing."""
 _Walk: TypeAlias = Generator[_Cause, None, None]
 
 
@@ -57,11 +59,16 @@ class _Pass:
         self._order = PassingOrder.of(terminal, itineraries)
         self._last_out: dict[Ground, tuple[int, VehicleId]] = {}
         handovers = [h for route in routes.values() for visit in route for h in visit.handovers]
-        self._rails = _Rails(terminal, snapshot, handovers + trucks)
+        at_racks = [handover.rack_lift for handover in handovers if handover.rack_lift]
+        lifts = [handover for handover in handovers if handover.crane] + at_racks + trucks
+        self._rails = _Rails(terminal, snapshot, lifts)
+        self._racks = RackTurns(terminal, snapshot, routes, trucks)
         self._visits: dict[VehicleId, list[Visit]] = {name: [] for name in routes}
         self._trucks: list[Handover] = []
+        self._rack_lifts: dict[Handover | None, Handover] = {}
         self._waiting: dict[_Cause, list[_Walk]] = defaultdict(list)
         self._ready = [*map(self._drive, routes), *map(self._serve_truck, trucks)]
+        self._ready += map(self._serve_rack, at_racks)
 
     def run(self) -> Timed:
         while self._ready:
@@ -73,6 +80,10 @@ class _Pass:
             name: (*visits, *map(_never, self._routes[name][len(visits) :]))
             for name, visits in self._visits.items()
         }
+        if self._terminal.racks:
+            timed = self._rack_lifts
+            for name, route in routes.items():
+                routes[name] = with_rack_lifts(route, lambda own, _: timed.get(own.rack_lift))
         return Timed(routes, self._trucks)
 
     def _drive(self, name: VehicleId) -> _Walk:
@@ -89,7 +100,14 @@ class _Pass:
                 is_at_rest, planned, handovers = True, handovers, _never(route[i]).handovers
                 for j, handover in enumerate(planned):
                     visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
-                    timed = yield from self._lift(handover, ready_ms)
+                    if handover.crane:
+                        timed = yield from self._lift(handover, ready_ms)
+                    else:
+                        yield from self._turn_at(here, (name, i))
+                        start_ms = max(ready_ms, handover.not_before_ms)
+                        timed = handover._replace(
+                            start_ms=start_ms, end_ms=start_ms + terminal.rack_ms
+                        )
                     handovers, ready_ms = (*handovers[:j], timed, *handovers[j + 1 :]), timed.end_ms
             if i + 1 == len(route):
                 visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers)]
@@ -101,6 +119,10 @@ class _Pass:
                     visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
                     yield cause
                 ready_ms += pace.start_ms(driving) if is_at_rest else 0
+                if there in terminal.racks:
+                    visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
+                    opens_ms = yield from self._turn_at(there, (name, i + 1))
+                    ready_ms = max(ready_ms, opens_ms + driving.lead_ms)
                 ready_ms = max(
                     ready_ms, not_before_ms, self._free_ms(name, there) + driving.lead_ms
                 )
@@ -111,10 +133,31 @@ class _Pass:
                 leg_ms = terminal.leg_ms(before, here, there, driving)
                 arrive_ms = ready_ms + paced_ms(leg_ms, pace.of(loaded=loaded))
             self._leave(Turn(name, i), here, arrive_ms)
+            if here in terminal.racks:
+                self._racks.end_stay(here, name, i, arrive_ms)
+                self._ready += self._waiting.pop(frozenset([here]), ())
             ready_ms, before, is_at_rest = arrive_ms, here, False
 
     def _serve_truck(self, handover: Handover) -> _Walk:
-        self._trucks.append((yield from self._lift(handover, self._snapshot.now_ms)))
+        self._trucks.append((yield from self._lift_alone(handover)))
+
+    def _serve_rack(self, handover: Handover) -> _Walk:
+        self._rack_lifts[handover] = yield from self._lift_alone(handover)
+
+    def _lift_alone(self, handover: Handover) -> Generator[_Cause, None, Handover]:
+        node, now_ms = handover.station.node, self._snapshot.now_ms
+        if not handover.is_at_rack:
+            return (yield from self._lift(handover, now_ms))
+        free_ms = yield from self._turn_at(node, handover)
+        timed = yield from self._lift(handover, max(now_ms, free_ms))
+        self._racks.end(node, timed.end_ms)
+        self._ready += self._waiting.pop(frozenset([node]), ())
+        return timed
+
+    def _turn_at(self, rack: NodeId, user: RackUser) -> Generator[_Cause, None, int]:
+        while (free_ms := self._racks.free_for(rack, user)) is None:
+            yield frozenset([rack])
+        return free_ms
 
     def _lift(self, handover: Handover, ready_ms: int) -> Generator[_Cause, None, Handover]:
         while (timed := self._rails.book(handover, ready_ms)) is None:

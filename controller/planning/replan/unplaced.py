@@ -5,6 +5,7 @@ from functools import cache
 
 from controller.planning.problem import Job
 from controller.planning.replan.draft import Draft
+from controller.planning.replan.rack_turns import RackTurns
 from controller.planning.replan.snapshot import Unplaced
 from twin.names import RailId, TaskId, VehicleId
 from twin.site.terminal import Station
@@ -22,6 +23,9 @@ def explain(
     empty = {node for name, node in ends.items() if not draft.box_left_on(name)}
 
     has_crane = cache(board.has_crane)
+    turns = RackTurns(draft.terminal, snapshot, draft.routes, draft.trucks)
+    turns.follow_all()
+    full = turns.taken()
 
     @cache
     def can_reach(goal: Station, carrier: VehicleId | None) -> bool:
@@ -35,6 +39,8 @@ def explain(
                 place = f"node {station.node}" if station.bay_m is None else "the box's bay"
                 message = f"no crane of {station.rail} can get to {place}"
                 return Unplaced("no_crane", station.node, message)
+            if station.has_rack and full.issuperset(station.nodes):
+                return Unplaced("no_rack", station.node, f"no rack of {station.rail} falls free")
         if not (carrier in ends if carrier else empty):
             return Unplaced("no_vehicle", None, "no vehicle can take work")
         if not can_reach(first, carrier):

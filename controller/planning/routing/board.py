@@ -8,6 +8,7 @@ from controller.planning.kernel.routing import lift_alone
 from controller.planning.kernel.routing import route as find_route
 from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Traffic
 from controller.planning.problem import CraneOutlook, Fork, Stop
+from controller.planning.racks import RackOutlook
 from controller.planning.routing.crane_tables import CraneTables
 from controller.planning.routing.drivings import Drivings
 from controller.planning.routing.kernel_tables import KernelTables, Rows, blank_stops, with_labels
@@ -38,6 +39,7 @@ class Board:
         obstacles: Collection[NodeId] = (),
         lifts: Sequence[Handover] = (),
         paces: Mapping[VehicleId, Pace] = MappingProxyType({}),
+        racks: Mapping[NodeId, RackOutlook] = MappingProxyType({}),
     ) -> None:
         self.road_costs, self.network = road_costs, road_costs.network
         self.now_ms = now_ms
@@ -49,7 +51,7 @@ class Board:
         self._released = dict(released)
         self._lifts = tuple(lifts)
         self._stale = dict(routes)
-        self._paces = paces
+        self._paces, self._racks = paces, racks
 
     @property
     def spent_s(self) -> float:
@@ -77,6 +79,11 @@ class Board:
         `park_at` names the slot or charger in which the route must end. `loaded` says whether the
         vehicle has a box at the fork, which only counts if there is no stop to show it.
         """
+        first_job = next((i + 1 for i, stop in enumerate(stops) if stop.lift is Lift.DROP), 0)
+        if 0 < first_job < len(stops) and any(stop.station.has_rack for stop in stops):
+            return self._reroute_in_two(
+                vehicle, fork, stops[:first_job], stops[first_job:], park_at
+            )
         kept, ready_ms = self.routes[vehicle][: fork.visit + 1], self.ready_ms(vehicle, fork)
         loads = [stop.lift is Lift.DROP for stop in stops]
         loads.append(stops[-1].lift is Lift.PICKUP if stops else loaded)
@@ -106,15 +113,19 @@ class Board:
         return self.earliest_lift(Stop("", Lift.DROP, station)) is not None
 
     def book(self, stop: Stop) -> Handover | None:
-        """Books the earliest lift for a truck. None if no crane can make it."""
+        """Books the `next_lift`."""
+        if handover := self.next_lift(stop):
+            self._tables.write_lifts([handover])
+        return handover
+
+    def next_lift(self, stop: Stop) -> Handover | None:
+        """The earliest lift that needs no vehicle. None if no crane can make it."""
         found = self.earliest_lift(stop)
         if found is None:
             return None
         start_ms, crane = found
         end_ms = start_ms + self.cranes.rails[stop.station.rail].figures_of(crane).handover_ms
-        handover = Handover(stop.task, stop.lift, stop.station, crane, start_ms, end_ms)
-        self._tables.write_lifts([handover])
-        return handover
+        return Handover(stop.task, stop.lift, stop.station, crane, start_ms, end_ms)
 
     def has_road(
         self, start: Station | NodeId, goal: Station | NodeId | None, driving: int = NOMINAL
@@ -152,10 +163,8 @@ class Board:
         visits[0] = visits[0]._replace(handovers=old[index].handovers)
         lifts = traffic.lifts[rows.lifts.start : rows.lifts.stop]
         for stop, lift in zip(stops, lifts, strict=True):
-            crane, at = network.crane_ids[lift["crane"]], lift["visit"] - rows.visits.start
-            times = int(lift["start_ms"]), int(lift["end_ms"])
-            station = stop.station.in_lane(visits[at].node)
-            handover = Handover(stop.task, stop.lift, station, crane, *times)
+            at = lift["visit"] - rows.visits.start
+            handover = self.cranes.handover_of(lift, stop, visits[at].node)
             visits[at] = visits[at]._replace(handovers=(*visits[at].handovers, handover))
         self.put(vehicle, (*old[:index], *visits))
 
@@ -173,7 +182,7 @@ class Board:
 
     @cached_property
     def cranes(self) -> CraneTables:
-        return CraneTables(self.network, self._outlooks)
+        return CraneTables(self.network, self._outlooks, self._racks)
 
     @cached_property
     def detours(self) -> Detours:
@@ -184,6 +193,7 @@ class Board:
         loaded = KernelTables(
             self.road_costs, self.detours, self.cranes, self.obstacles, self.drivings.table
         )
+        loaded.traffic.tally["now_ms"] = self.now_ms
         loaded.write_lifts(self._lifts)
         return loaded
 
@@ -192,6 +202,23 @@ class Board:
             self._tables.write(self._stale, self._released)
             self._stale = {}
         return self._tables
+
+    def _reroute_in_two(
+        self,
+        vehicle: VehicleId,
+        fork: Fork,
+        first: Sequence[Stop],
+        rest: Sequence[Stop],
+        park_at: NodeId | None,
+    ) -> bool:
+        """A search does not see what its own earlier stops have done at a rack."""
+        old = self.routes[vehicle]
+        if not self.reroute(vehicle, fork, first):
+            return False
+        last = max(i for i, visit in enumerate(self.routes[vehicle]) if visit.handovers)
+        if not (found := self.reroute(vehicle, fork._replace(visit=last), rest, park_at)):
+            self.put(vehicle, old)
+        return found
 
     def _is_cut_off(
         self, node: NodeId, stops: Sequence[Stop], park_at: NodeId | None, drivings: list[int]
@@ -214,6 +241,7 @@ class Board:
         stop_table = blank_stops(len(stops) + 1)
         for row, (task, lift, station, from_ms) in zip(stop_table, stops, strict=False):
             row["place"], row["ready_ms"] = network.place_of(station), from_ms
+            row["box_ms"] = from_ms
             row["crane"], row["carry"], row["bay_m"] = self.cranes.request(task, lift, station)
         stop_table["driving"] = drivings
         loaded.traffic = loaded.traffic._replace(stops=stop_table)

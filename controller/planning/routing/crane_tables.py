@@ -6,18 +6,34 @@ import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.cycles import Request
-from controller.planning.kernel.tables import FETCHED, FROM_BAY, IN_PLACE, NEVER, NONE, TO_BAY
-from controller.planning.problem import CraneOutlook, paced_rails
+from controller.planning.kernel.tables import (
+    ALWAYS,
+    FETCHED,
+    FROM_BAY,
+    IN_PLACE,
+    NEVER,
+    NONE,
+    ON_RACK,
+    TO_BAY,
+    Row,
+)
+from controller.planning.problem import CraneOutlook, Stop, paced_rails
+from controller.planning.racks import RackOutlook
 from controller.planning.routing.network import Network
-from twin.names import CraneId, TaskId
+from twin.names import CraneId, NodeId, TaskId
 from twin.routes import Handover, Lift
 from twin.site.rail import Rail
 from twin.station import Station
 
 
 class CraneTables:
-    def __init__(self, network: Network, outlooks: Mapping[CraneId, CraneOutlook]) -> None:
-        self._network = network
+    def __init__(
+        self,
+        network: Network,
+        outlooks: Mapping[CraneId, CraneOutlook],
+        racks: Mapping[NodeId, RackOutlook],
+    ) -> None:
+        self._network, self.racks = network, racks
         self._fetched = {own.fetched: crane for crane, own in outlooks.items() if own.fetched}
         self.rails = paced_rails(network.terminal, outlooks)
         self.rail_table = np.array([*map(self._rail_row, self.rails.values())], tables.RAIL)
@@ -34,6 +50,8 @@ class CraneTables:
             carry = IN_PLACE
         elif lift is Lift.DROP:
             carry = TO_BAY
+        elif station.has_rack and (rack := self.racks.get(station.node)) and rack.task == task:
+            carry = ON_RACK
         else:
             carry = FETCHED if crane and self._fetched.get(task) == crane else FROM_BAY
         number = NONE if crane is None else self._network.crane_index[crane]
@@ -42,8 +60,26 @@ class CraneTables:
     def lift_row(self, handover: Handover) -> tuple[float, ...]:
         network, at = self._network, handover.station
         _, carry, bay_m = self.request(handover.task, handover.lift, at)
-        who = network.rail_index[at.rail], network.crane_index[handover.crane]
-        return *who, handover.start_ms, handover.end_ms, NONE, NONE, carry, at.position_m, bay_m
+        lift = handover.by_crane
+        who = network.rail_index[at.rail], network.crane_index[handover.crane or at.crane or ""]
+        unplanned_ms = NEVER if handover.lift is Lift.DROP else ALWAYS
+        crane_ms = (lift.start_ms, lift.end_ms) if lift else (unplanned_ms, unplanned_ms)
+        rack = network.node_index[at.node] if at.has_rack else NONE
+        times_ms = handover.start_ms, handover.end_ms
+        return *who, *times_ms, NONE, NONE, carry, *crane_ms, rack, at.position_m, bay_m
+
+    def handover_of(self, row: Row, stop: Stop, node: NodeId) -> Handover:
+        """The reverse of `lift_row`."""
+        crane, station = self._network.crane_ids[row["crane"]], stop.station.in_lane(node)
+        times_ms = int(row["crane_start_ms"]), int(row["crane_end_ms"])
+        lift = Handover(stop.task, stop.lift, station, crane, *times_ms)
+        if not station.has_rack:
+            return lift
+        if stop.lift is Lift.PICKUP:
+            lift = lift._replace(not_before_ms=lift.start_ms)
+        rack_lift = lift if ALWAYS < lift.start_ms < NEVER else None
+        times_ms = int(row["start_ms"]), int(row["end_ms"])
+        return Handover(stop.task, stop.lift, station, "", *times_ms, rack_lift=rack_lift)
 
     def _rail_row(self, rail: Rail) -> tuple[float, ...]:
         first = self._network.crane_index[rail.cranes[0]]

@@ -41,6 +41,9 @@ class KernelTables:
         self.rows: dict[VehicleId, Rows] = {}
         self._cranes, nodes = cranes, copied(network.nodes)
         nodes["is_slot"][[network.node_index[node] for node in obstacles]] = False
+        for node, rack in cranes.racks.items():
+            row = nodes[network.node_index[node]]
+            row["has_box"], row["rack_free_ms"] = rack.task is not None, rack.free_ms
         tally = np.zeros(1, tables.TALLY)
         tally["first_slot"] = len(network.place_index)
         tally["end_slot"] = len(network.place_index) + len(network.terminal.slots)

@@ -6,7 +6,7 @@ from math import degrees
 import numpy as np
 
 from controller.planning.kernel import tables
-from controller.planning.kernel.tables import NONE, Table
+from controller.planning.kernel.tables import ALWAYS, NONE, Table
 from controller.planning.routing.road_classes import road_classes
 from twin.errors import InputError
 from twin.names import LinkId, NodeId, RailId
@@ -115,6 +115,11 @@ class Network:
             np.minimum.at(nodes[field], links[side], links["travel_ms"])
         nodes["is_slot"] = [node in self.slots for node in self.node_ids]
         nodes["is_private"][[self.node_index[node] for node in self.chargers]] = True
+        nodes["rack_rail"], nodes["rack_free_ms"] = NONE, ALWAYS
+        for node in self.terminal.racks:
+            rack = nodes[self.node_index[node]]
+            rack["rack_rail"] = self.rail_index[self.terminal.stations[node].rail]
+            rack["is_private"], rack["rack_ms"] = True, self.terminal.rack_ms
         nodes["last_hold"] = NONE
         near = [
             sorted(map(self.node_index.__getitem__, self.terminal.neighbours[n]))

@@ -161,6 +161,8 @@ class OpenWork:
         has_trolley = np.array([bool(rail.trolley) for rail in network.terminal.rails.values()])
         table["is_load"] = is_load = is_on_board | has_trolley[rails[drop]]
         handover_ms = self.board.cranes.rail_table["handover_ms"][rails]
+        rack_ms = network.nodes["rack_ms"][network.places["node"]]
+        handover_ms = np.where(rack_ms > 0, rack_ms, handover_ms)
         table["carry_ms"] = carry_ms = self._fleet.carry_ms(pickup, drop) * ~is_on_board
         table["laden_ms"] = carry_ms + handover_ms[pickup] * ~is_on_board + handover_ms[drop]
         return table, 2 * np.where(is_load, drop, pickup) + (is_load | has_trolley[rails[pickup]])
