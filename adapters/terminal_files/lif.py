@@ -20,14 +20,8 @@ from adapters.terminal_files.trajectories import bends, is_straight, nurbs
 from adapters.terminal_files.wording import shown
 from twin.errors import InputError
 from twin.layouts.assembly import Imported
-from twin.layouts.description import (
-    MAX_LINKS,
-    MAX_NODES,
-    MAX_SPEED_M_S,
-    LinkEntry,
-    NodeEntry,
-    Omission,
-)
+from twin.layouts.description import MAX_LINKS, MAX_NODES, LinkEntry, NodeEntry, Omission
+from twin.layouts.fields import MAX_SPEED_M_S
 from twin.layouts.problems import Problem, listed
 from twin.names import LinkId, NodeId
 from twin.site.polyline import Point, Polyline

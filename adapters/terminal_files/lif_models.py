@@ -17,7 +17,8 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
-from twin.layouts.description import MAX_COORDINATE_M, MAX_LINKS, MAX_NODES, NodeName
+from twin.layouts.description import MAX_LINKS, MAX_NODES
+from twin.layouts.fields import MAX_COORDINATE_M, NodeName
 
 
 def _no_truth_value(value: object) -> object:

@@ -14,8 +14,8 @@ from adapters.terminal_files.wording import shown
 from adapters.topics import fits_manufacturer
 from adapters.vda5050.profile import BUILT_IN, ExtraField, Fleet, Profile, Version
 from twin.errors import InputError
-from twin.layouts.description import (
-    MAX_SLOTS,
+from twin.layouts.description import MAX_SLOTS
+from twin.layouts.fields import (
     Acceleration,
     Capacity,
     Name,

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from adapters.terminal_files.reading import Source, read_text, validated
 from adapters.worklists.columns import FORMAT, Columns
 from twin.errors import InputError
-from twin.layouts.description import NodeName, Section
+from twin.layouts.fields import NodeName, Section
 from twin.layouts.problems import Problem
 from twin.names import printable
 from twin.work.box_details import OWN_PREFIX

@@ -5,7 +5,7 @@ from typing import Annotated, Final, Literal
 from pydantic import BeforeValidator, Field
 
 from simulators.faults import AnyFault
-from twin.layouts.description import Section
+from twin.layouts.fields import Section
 from twin.messages.controls import Control
 
 FORMAT: Final = "quaytwin.test/1"

@@ -2,61 +2,35 @@
 
 from typing import Annotated, Final, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
-from twin.names import fits_topic
+from twin.layouts.fields import (
+    Acceleration,
+    BayLength,
+    Capacity,
+    Classes,
+    Consumption,
+    Coordinate,
+    Lanes,
+    Name,
+    NodeName,
+    Power,
+    Printable,
+    RailPosition,
+    Seconds,
+    Section,
+    ShipBay,
+    Speed,
+    VehicleLength,
+    VehicleWidth,
+)
 from twin.site.body import Body
 
 FORMAT: Final = "quaytwin.terminal/1"
 MAX_NODES = 10_000
 MAX_LINKS = 40_000
 MAX_SLOTS = 1_000
-MAX_SPEED_M_S = 30.0
-MAX_COORDINATE_M = 20_000_000
-"""Enough for any map grid."""
-
-
-def _as_text(value: object) -> object:
-    return str(value) if type(value) is int else value
-
-
-def _fit_for_a_topic(name: str) -> str:
-    if not fits_topic(name):
-        raise ValueError("must be 1 to 64 letters, digits and _ . : -")
-    return name
-
-
-def _fit_for_a_screen(name: str) -> str:
-    if not name.isprintable() or name != name.strip():
-        raise ValueError("must have no control characters, and no space at either end")
-    return name
-
-
-_NumberAsText = BeforeValidator(_as_text, json_schema_input_type=str | int)
-_Printable = AfterValidator(_fit_for_a_screen)
-Name = Annotated[str, AfterValidator(_fit_for_a_topic), _NumberAsText]
-NodeName = Annotated[str, Field(min_length=1, max_length=128), _Printable, _NumberAsText]
-Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
-RailPosition = Annotated[float, Field(ge=-10_000, le=10_000)]
-Speed = Annotated[float, Field(ge=0.05, le=MAX_SPEED_M_S)]
-VehicleLength = Annotated[float, Field(ge=0.2, le=40)]
-VehicleWidth = Annotated[float, Field(ge=0.2, le=12)]
-Acceleration = Annotated[float, Field(ge=0.05, le=10)]
-Capacity = Annotated[float, Field(ge=0.1, le=10_000)]
-Classes = Annotated[list[NodeName], Field(min_length=1, max_length=100)]
-Seconds = Annotated[float, Field(ge=1, le=3_600)]
-Power = Annotated[float, Field(ge=1, le=10_000)]
-BayLength = Annotated[float, Field(ge=1, le=30)]
-ShipBay = Annotated[int, Field(ge=0, le=999)]
-Lanes = Annotated[list[NodeName], Field(min_length=1, max_length=16)]
 Omission = Literal["trajectories", "orientations", "restricted_edges"]
-Consumption = Annotated[float, Field(ge=0, le=100)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, strict=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 def _exactly_one(section: Section, *keys: str) -> None:
@@ -237,13 +211,13 @@ class Restriction(Section):
 class RoadGraph(Section):
     """Any road network: listed here, or taken from a LIF file, or both."""
 
-    lif: Annotated[str, Field(min_length=1, max_length=1_000), _Printable] | None = None
+    lif: Annotated[str, Field(min_length=1, max_length=1_000), Printable] | None = None
     """The path of a VDMA LIF file, from this file's folder."""
     lif_layout: str | None = None
     """The one layout to take from it. By default, all."""
     lif_vehicle_type: str | None = None
     """The one type whose roads to take from it. By default, each type keeps to its own."""
-    lif_omit: list[Omission] = []
+    lif_omit: list[Omission] = Field([])
     """What is left out. Without trajectories, a curve is straight links through new nodes."""
     nodes: list[NodeEntry] = Field([], max_length=MAX_NODES)
     links: list[LinkEntry] = Field([], max_length=MAX_LINKS)
@@ -354,7 +328,7 @@ class Description(Site):
     vehicles: Vehicles = Vehicles()
     quay: Quay = Quay()
     yard: Yard = Yard()
-    cranes: dict[Name, OwnFigures] = {}
+    cranes: dict[Name, OwnFigures] = Field({})
     """By the crane's name."""
     energy: Batteries | None = None
     restrictions: list[Restriction] = Field([], max_length=1_000)

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field
 from adapters.terminal_files.reading import Source, read_text, validated
 from adapters.terminal_files.wording import shown
 from twin.errors import InputError
-from twin.layouts.description import Name, Section
+from twin.layouts.fields import Name, Section
 from twin.layouts.problems import Key, Problem, listed
 from twin.names import CraneId, printable
 from twin.site.terminal import Terminal
