@@ -17,6 +17,7 @@ _Count = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 CraneOnlyAction = Literal["hatch_off", "hatch_on", "restow_off", "restow_on"]
+StackAction = Literal["fetch", "stack"]
 
 
 class QueuedBox(Wire):
@@ -30,10 +31,12 @@ class CraneOrder(Wire):
     """Move to `position_m` on the rail or, having been moved there before, hand a box over."""
 
     id: _Count
-    action: Literal["move", "pickup", "drop", CraneOnlyAction]
+    action: Literal["move", "pickup", "drop", CraneOnlyAction, StackAction]
     """As the vehicle sees it. `pickup`: the crane puts the box on it. `drop`: it takes it off.
 
-    The others are a quay crane's own, and are sent only if the terminal file gives their time.
+    `fetch` and `stack` take a box out of the bay under a yard crane, and put it in. They are sent
+    only in blocks that are served at their ends. The others are a quay crane's own, and are sent
+    only if the terminal file gives their time.
     """
     position_m: float
     planned_start: Timestamp
@@ -52,6 +55,11 @@ class CraneOrder(Wire):
     """For a main trolley to work ahead: the next boxes in order, with the one being handed over."""
     cell: str | None = None
     """Where on the ship a hatch cover or a restow is, as BBBRRTT."""
+
+    @property
+    def is_lift(self) -> bool:
+        """It moves a task's box or cover on, which a crane's travel and work at a bay do not."""
+        return self.action not in ("move", "fetch", "stack")
 
     @model_validator(mode="after")
     def _a_lift_names_its_parts(self) -> Self:

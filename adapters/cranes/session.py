@@ -6,7 +6,13 @@ from typing import Annotated, Literal, cast
 
 from pydantic import Field, PositiveFloat
 
-from adapters.cranes.messages import CraneOnlyAction, CraneOrder, CraneStateRequest, QueuedBox
+from adapters.cranes.messages import (
+    CraneOnlyAction,
+    CraneOrder,
+    CraneStateRequest,
+    QueuedBox,
+    StackAction,
+)
 from adapters.leniency import IfUnreadable, Lenient, OrNone
 from adapters.pacing import Freshness, Pace
 from adapters.wire import Malformed, unix_s
@@ -61,7 +67,8 @@ class CraneSession:
     def command(self, command: CraneCommand, now_ms: int) -> None:
         if command.id <= self._taken:
             return
-        work = cast(CraneOnlyAction, command.work.value) if command.work else None
+        alone = command.work or command.step
+        work = cast(CraneOnlyAction | StackAction, alone.value) if alone else None
         queue = (
             QueuedBox(task=b.task, action=_ACTIONS[b.lift], cell=b.cell) for b in command.queue
         )

@@ -72,6 +72,8 @@ def restore(live: LiveTerminal, fleet: Mapping[VehicleId, NodeId], saved: Saved)
 def _work_under_way(saved: Saved, vehicles: Mapping[VehicleId, SavedVehicle]) -> str | None:
     if saved.tasks:
         return f"open tasks: {len(saved.tasks):,}"
+    if carrying := [name for name, crane in saved.cranes.items() if crane.has_box]:
+        return f"still stacking: {', '.join(carrying)}"
     driving = [name for name, vehicle in vehicles.items() if len(vehicle.base) > 1]
     return f"still driving: {', '.join(driving)}" if driving else None
 

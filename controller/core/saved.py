@@ -55,6 +55,16 @@ class SavedVehicle:
     at_rack: RackAction | None = None
 
 
+class CraneBox(NamedTuple):
+    """What a yard crane carries between a bay and a handover, or may do."""
+
+    task: TaskId
+    twin: TaskId | None
+    bay_m: float
+    is_outbound: bool
+    """It was fetched for a handover. If not, it must go into its bay."""
+
+
 @dataclass(frozen=True, slots=True)
 class SavedCrane:
     position_m: float
@@ -64,6 +74,11 @@ class SavedCrane:
     trolley: TrolleyState = TrolleyState()  # noqa: RUF009 - immutable
     stacking_until_ms: int = -FOREVER
     doubted_m: tuple[float, float] | None = None
+    box: CraneBox | None = None
+
+    @property
+    def has_box(self) -> bool:
+        return bool(self.box or (self.command and self.command.step))
 
 
 class Answer(NamedTuple):

@@ -129,7 +129,7 @@ class _Story:
                 self._hear_vehicle(printable(vehicle[0], 64), state, now_ms)
         elif crane := self._commanded.get(topic):
             order = parse_crane_command(payload)
-            if isinstance(order, CraneOrder) and order.action != "move":
+            if isinstance(order, CraneOrder) and order.is_lift:
                 self._hear_lift_order(crane, order)
         elif (crane := self._topics.crane_of(topic)) and crane in self._lifts:
             self._hear_crane(crane, CraneState.parse(payload), now_ms)

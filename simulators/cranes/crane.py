@@ -13,7 +13,7 @@ from simulators.timeline import Ticket
 from simulators.world import Heartbeat, World
 from twin.directions import CRANE_ONLY, Direction
 from twin.messages.bus import Message
-from twin.messages.commands import NextBox
+from twin.messages.commands import NextBox, StackStep
 from twin.messages.reports import CranePhase
 from twin.names import CraneId, TaskId
 from twin.routes import Lift
@@ -56,6 +56,10 @@ class Crane:
         self._awaited: Hoist | None = None
         """A lift that it has taken on, and cannot begin yet."""
         self._stacking = False
+        self._step: tuple[StackStep, tuple[TaskId, ...]] | None = None
+        """What it has been told to do in the stack, with which boxes."""
+        if last_command:
+            world.referee.spreaders.lose_sight(id)
         self._box: TaskId | None = None
         self._done: tuple[int, int] | None = None
         """The last lift that succeeded: its command, and when it ended."""
@@ -128,6 +132,8 @@ class Crane:
         self._command, self._box = order.id, None
         if order.action == "move":
             self._phase, self._target_m = CranePhase.MOVING, order.position_m
+        elif not order.is_lift:
+            self._take_step(order)
         else:
             self._phase, self._box = CranePhase.LIFTING, order.task
             self._awaited = hoist_of(self.id, order)
@@ -141,6 +147,14 @@ class Crane:
                     lifting = NextBox(hoist.box, hoist.lift, cells.get(hoist.box))
                 self.trolley.take_queue(queue, lifting)
         self._start_work()
+
+    def _take_step(self, order: CraneOrder) -> None:
+        step = StackStep(order.action), tuple(filter(None, (order.task, order.twin)))
+        if self._world.referee.step_starts(self.id, *step, self._timeline.now_ms):
+            self._phase, self._box, self._step = CranePhase.LIFTING, order.task, step
+            self._stacking, self._left_ms = True, self._durations.work_ms(self._figures.stack_ms)
+        else:
+            self._phase = CranePhase.FAILED
 
     def _look(self, hoist: Hoist, looks_left: int) -> None:
         world, now_ms = self._world, self._timeline.now_ms
@@ -230,7 +244,8 @@ class Crane:
         if self._world.referee.lift_ends(hoist, self._timeline.now_ms):
             self._phase, self._done = CranePhase.DONE, (self._command, self._timeline.now_ms)
             self._left_ms = self._durations.work_ms(self._figures.stack_ms)
-            self._stacking = self._left_ms > 0
+            is_at_its_bay = not self._world.referee.spreaders.carries_to_bays(self.id)
+            self._stacking = is_at_its_bay and self._left_ms > 0
             self._start_work()
             self._world.handed_over(hoist)
         else:
@@ -241,6 +256,10 @@ class Crane:
 
     def _stacked(self) -> None:
         self._stacking, self._work = False, None
+        if self._step:
+            self._world.referee.spreaders.step_done(self.id, *self._step)
+            self._phase, self._step = CranePhase.DONE, None
+            self.report()
         self._go_on()
 
     # What befalls it
@@ -267,6 +286,8 @@ class Crane:
             self._world.referee.lift_ends(hoist, self._timeline.now_ms)
             if self.trolley:
                 self.trolley.lift_ends(hoist, succeeded=False)
+        if self._step:  # the box stays where it was
+            self._stacking, self._step = False, None
         self._hoist = self._awaited = None
         self._counter = 0
         if forgets_command:

@@ -8,13 +8,13 @@ from simulators.referee.logbook import Logbook
 from simulators.referee.outline_judge import OutlineJudge
 from simulators.referee.racks import RackJudge
 from simulators.referee.rail_judge import RailJudge, Travel
+from simulators.referee.spreaders import IN_PLACE_M, Spreaders
 from simulators.referee.verdicts import Rule, Verdicts, Violation
 from simulators.vehicles.motion import Motion
+from twin.messages.commands import StackStep
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Lift
 from twin.site.terminal import Terminal
-
-CRANE_IN_PLACE_M = 0.25
 
 
 @dataclass(slots=True)
@@ -57,6 +57,7 @@ class Referee:
         """Boxes that came from the yard and went back: they can be fetched from that block."""
         self._lone_lifts: dict[CraneId, Hoist] = {}
         """Those going on with no vehicle and no rack."""
+        self.spreaders = Spreaders(terminal)
         self._outlines = OutlineJudge(terminal, self._verdicts) if terminal.body else None
         self._rails = {
             rail.id: RailJudge(
@@ -276,9 +277,19 @@ class Referee:
         elif hoist.crane in self._terminal.quay_cranes:
             return "it serves no trucks"
         crane_m = self._rails[rail].position_m(hoist.crane, at_ms)
-        if abs(crane_m - place_m) > CRANE_IN_PLACE_M:
+        if abs(crane_m - place_m) > IN_PLACE_M:
             return f"it stands at {crane_m:.1f} m, not at {place_m:.1f} m"
-        return None
+        return self.spreaders.handover_misfit(hoist)
+
+    def step_starts(
+        self, crane: CraneId, step: StackStep, boxes: tuple[TaskId, ...], at_ms: int
+    ) -> bool:
+        """False, with a violation, if the crane cannot fetch or stack them where it is."""
+        at_m = self._rails[self._terminal.rail_of[crane].id].position_m(crane, at_ms)
+        if why := self.spreaders.step_misfit(crane, step, boxes, at_m):
+            message = f"{crane} tries to {step} {named(boxes)}, but {why}"
+            self._convict(at_ms, Rule.BAD_LIFT, printable(message))
+        return not why
 
     def _vehicle_misfit(self, hoist: Hoist) -> str | None:
         if hoist.vehicle is None:
@@ -316,6 +327,7 @@ class Referee:
             del self._lone_lifts[hoist.crane]
         if hoist.spoilt:
             return False
+        self.spreaders.handed_over(hoist)
         if body:
             body.box, body.twin = (
                 (hoist.box, hoist.twin) if hoist.lift is Lift.PICKUP else (None, None)

@@ -13,6 +13,7 @@ from simulators.referee.rail_judge import Travel
 from simulators.vehicles.motion import at_rest
 from simulators.world import World
 from twin.messages.bus import Message
+from twin.messages.commands import StackStep
 from twin.messages.reports import ActionPhase, CranePhase, Localization
 from twin.names import CraneId, NodeId, VehicleId
 
@@ -137,6 +138,7 @@ class SeenCrane:
         self._state: CraneState | None = None
         self._begun = 0
         self._hoist: Hoist | None = None
+        self._referee.spreaders.lose_sight(id)
 
     @property
     def position_m(self) -> float | None:
@@ -146,7 +148,7 @@ class SeenCrane:
     def open_lift(self) -> CraneOrder | None:
         """The last that it was told to do, until it has been seen to end."""
         order = self._orders.get(max(self._orders, default=0))
-        is_open = order and order.action != "move" and (self._hoist or order.id != self._begun)
+        is_open = order and order.is_lift and (self._hoist or order.id != self._begun)
         return order if is_open else None
 
     def hear_command(self, message: Message) -> None:
@@ -184,7 +186,7 @@ class SeenCrane:
         now_ms, order = self._world.timeline.now_ms, self._orders.get(state.command)
         if self._hoist and state.command != self._begun:
             self._end_lift(succeeded=False)
-        if order and order.action != "move" and state.command != self._begun:
+        if order and order.is_lift and state.command != self._begun:
             self._begun = state.command
             hoist = hoist_of(self._id, order)
             if state.phase is not CranePhase.FAILED and self._referee.lift_starts(hoist, now_ms):
@@ -193,6 +195,9 @@ class SeenCrane:
                     hoist.start_ms -= self._figures.handover_ms
                 for strike in self._world.at_lift.pull(self._id, hoist.node, anyone=False):
                     strike(self._id)
+        if order and order.action in tuple(StackStep):
+            # Its states may be lost or late, so what it did at the bay is taken on trust.
+            self._referee.spreaders.lose_sight(self._id)
         if self._hoist and state.phase in (CranePhase.DONE, CranePhase.FAILED):
             self._end_lift(succeeded=state.phase is CranePhase.DONE)
 

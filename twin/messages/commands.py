@@ -5,6 +5,7 @@ and sends whatever it takes, as often as it takes, until the machine's state agr
 """
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple, TypeAlias
 
 from twin.directions import Direction
@@ -80,6 +81,13 @@ class NextBox(NamedTuple):
     cell: str | None = None
 
 
+class StackStep(StrEnum):
+    """A yard crane's work at a bay that is away from its handovers."""
+
+    FETCH = "fetch"
+    STACK = "stack"
+
+
 @dataclass(frozen=True, slots=True)
 class CraneCommand:
     """Travel to a position, or with `lift`, hand a box over there. Ids rise for each crane."""
@@ -104,6 +112,14 @@ class CraneCommand:
     cell: str | None = None
     rack: bool = False
     """The lift is onto or off the rack at `node`: no vehicle."""
+    step: StackStep | None = None
+    """Instead of a move or a handover: take the box out of the bay here, or put it in."""
+    bay_m: float | None = None
+    """Where the box's bay is, if the crane carries it between there and the handover."""
+
+    @property
+    def is_move(self) -> bool:
+        return self.lift is None and self.step is None
 
 
 @dataclass(frozen=True, slots=True)

@@ -161,7 +161,7 @@ class Task(BaseModel):
         if self.direction.is_by_truck:
             if self.quay_crane:
                 raise InputError("a truck's task has no quay crane")
-            return (yard_station(terminal, self.block, self.bay),) * 2
+            return (truck_station(terminal, self.block, self.bay),) * 2
         if self.direction is Direction.SHIFT:
             return self._shift_stations(terminal)
         if self.quay_crane not in terminal.quay_cranes:
@@ -189,7 +189,7 @@ class Task(BaseModel):
         if self.quay_crane:
             raise InputError("a shift has no quay crane")
         origin, yard = self.origin(terminal), yard_station(terminal, self.block, self.bay)
-        if origin == yard:
+        if origin.node == yard.node:
             raise InputError("both bays have one handover point, so no vehicle can shift the box")
         return origin, yard
 
@@ -238,6 +238,11 @@ def yard_station(terminal: Terminal, block: str, bay: int) -> Station:
     if not 1 <= bay <= bays:
         raise InputError(f"block {block} has bays 1 to {bays}, not bay {printable(str(bay), 20)}")
     return terminal.blocks[block].station(bay)
+
+
+def truck_station(terminal: Terminal, block: str, bay: int) -> Station:
+    yard_station(terminal, block, bay)  # raises if there is no such bay
+    return terminal.blocks[block].truck_station(bay)
 
 
 class TaskState(StrEnum):

@@ -21,6 +21,7 @@ IDS = ("offered_id", "taken_id", "done_id", "failed_id")
 DETAILS = ("heartbeat", "lifting", "position", "fault", "box")
 ACTIONS = {"move": 1, "pickup": 2, "drop": 3}
 ACTIONS |= {"hatch_off": 4, "hatch_on": 5, "restow_off": 6, "restow_on": 7}
+ACTIONS |= {"fetch": 8, "stack": 9}
 REPORT_EVERY_S = 1.0
 ORDER_LIFE_S = 2.0
 """The controller repeats what it still wants, so no order is kept for a PLC that is away."""

@@ -5,13 +5,14 @@ from enum import Enum, auto
 
 from controller.core.machine import Machine, MachineState
 from controller.core.outbox import Outbox
-from controller.core.saved import Decisions, SavedCrane
+from controller.core.saved import CraneBox, Decisions, SavedCrane
 from twin.containers import bay_of
 from twin.learning.crane_meter import CraneMeter
 from twin.learning.estimates import Estimates
-from twin.messages.commands import CraneCommand
+from twin.messages.commands import CraneCommand, StackStep
 from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, TaskId
+from twin.routes import Lift
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
 
@@ -52,11 +53,10 @@ class Crane(Machine):
         self.last_id = saved.last_id
         self.command = saved.command
         """The one that it has not reported as done or failed."""
-        is_lifting = self.command is not None and self.command.lift is not None
+        self.box = saved.box
+        """The one that it has, once that command is done."""
         self.trolley = saved.trolley
-        self.due_ms = (
-            self._work_ends_ms() or outbox.now_ms + is_lifting * self.figures.handover_ms // 2
-        )
+        self.due_ms = self._work_ends_ms() or outbox.now_ms + self._lifting_ms(self.command) // 2
         """When that should be done."""
         self.announced: TaskId | None = None
         self.told_ms = saved.told_ms
@@ -78,6 +78,10 @@ class Crane(Machine):
         return busy and self.command is None
 
     @property
+    def fetched(self) -> TaskId | None:
+        return self.box.task if self.box and self.box.is_outbound else None
+
+    @property
     def track_m(self) -> tuple[float, float]:
         """The stretch of rail on which it may be."""
         if self.is_unaccounted_for:
@@ -89,10 +93,11 @@ class Crane(Machine):
     def give(self, command: CraneCommand) -> None:
         now_ms, figures = self._outbox.now_ms, self.figures
         way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
-        takes_ms = figures.handover_ms if command.lift else figures.travel_ms(way_m)
+        takes_ms = figures.travel_ms(way_m) if command.is_move else self._lifting_ms(command)
         self.command, self.last_id = command, command.id
         self.meter.commanded(command, now_ms)
         self.due_ms = self._work_ends_ms() or now_ms + takes_ms
+        self._note_box(command, Ending.DONE)
         self.announced = command.task or self.announced
         self.told_ms = {box.task: self.told_ms.get(box.task, now_ms) for box in command.queue}
         self._on_change()
@@ -114,7 +119,7 @@ class Crane(Machine):
         if report.command > self.last_id:
             self.last_id = report.command
             self._on_change()
-        missed = ending is Ending.DONE and command and not command.lift and self.doubted_m
+        missed = ending is Ending.DONE and command and command.is_move and self.doubted_m
         return Ending.FAILED if missed else ending
 
     def believe(self) -> None:
@@ -127,12 +132,18 @@ class Crane(Machine):
         """`trolley` is what the main trolley comes to, if this was a lift that is done."""
         now_ms, done = self._outbox.now_ms, ending is Ending.DONE
         if done and self.command and self.command.lift:
-            self.trolley, self.stacking_until_ms = trolley, now_ms + self.figures.stack_ms
+            self.trolley, self.stacking_until_ms = trolley, now_ms + self.stays_ms(self.command)
+        if self.command:
+            self._note_box(self.command, ending)
         self.command = None
         self.failures = 0 if done else self.failures + 1
         if self.failures >= ATTEMPTS:
             self.failures, self.resting_until_ms = 0, now_ms + REST_MS
         self._on_change()
+
+    def stays_ms(self, command: CraneCommand) -> int:
+        """After a handover beside the box's bay, it stacks there without being told."""
+        return self.figures.stack_ms if command.lift and command.bay_m is None else 0
 
     def go_on(self) -> None:
         """It is back in action, and the time that it was out does not make it overdue."""
@@ -148,7 +159,25 @@ class Crane(Machine):
             self.trolley,
             self.stacking_until_ms,
             self.doubted_m,
+            self.box,
         )
+
+    def _lifting_ms(self, command: CraneCommand | None) -> int:
+        if command is None or command.is_move:
+            return 0
+        return self.figures.stack_ms if command.step else self.figures.handover_ms
+
+    def _note_box(self, command: CraneCommand, ending: Ending) -> None:
+        """If nobody knows whether it has the box, it is sent to stack it, which does no harm."""
+        if command.task is None or command.bay_m is None:
+            return
+        takes_it_up = command.step is StackStep.FETCH or command.lift is Lift.DROP
+        is_outbound = command.step is StackStep.FETCH or command.lift is Lift.PICKUP
+        box = CraneBox(command.task, command.twin, command.bay_m, is_outbound)
+        if ending is Ending.UNKNOWN:
+            self.box = box._replace(is_outbound=False)
+        else:
+            self.box = box if takes_it_up == (ending is Ending.DONE) else None
 
     def _work_ends_ms(self) -> int | None:
         """If it began its hatch cover or restow now. Its main trolley first clears the platform."""

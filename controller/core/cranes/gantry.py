@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
-from controller.core.cranes import handovers
+from controller.core.cranes import handovers, stack_work
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.cranes.crane import IN_PLACE_M, Crane
 from controller.core.racks import access
@@ -11,8 +12,15 @@ from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
 from twin.messages.commands import CraneCommand
 from twin.names import CraneId
-from twin.routes import Handover
+from twin.routes import Lift
 from twin.site.rail import Rail
+
+
+class Claim(NamedTuple):
+    """Track that a neighbour needs first."""
+
+    crane: CraneId
+    stretch_m: tuple[float, float]
 
 
 def serve(live: LiveTerminal, rail: Rail) -> None:
@@ -26,30 +34,74 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         if live.now_ms < crane.stacking_until_ms:
             live.rails_to_serve.add_at(crane.stacking_until_ms, rail.id)
             continue
-        planned, earlier = live.bookings.next_for(crane)
+        planned, _ = live.bookings.next_for(crane)
         if crane.doubted_m:
             # Only a move that it carries out, to a place that is its own, shows where it is.
             if not in_the_way(live.cranes, crane, crane.position_m):
                 _move(live, crane, crane.position_m, planned)
             continue
-        target_m = _clear_of_neighbours(live.cranes, crane, _wanted_m(crane, planned, earlier))
+        claims, work = claims_before(live, crane), stack_work.next_for(live, crane)
+        goal_m = next_place_m(live, crane)
+        target_m = _clear_of_neighbours(live.cranes, crane, _after_claims(crane, goal_m, claims))
+        has_its_turn = abs(goal_m - crane.position_m) <= IN_PLACE_M and not goes_first(live, crane)
         if abs(target_m - crane.position_m) > IN_PLACE_M:
             _move(live, crane, target_m, planned)
+        elif work:
+            if has_its_turn and _is_due(live, crane, stack_work.due_ms(crane, work, planned)):
+                stack_work.start(crane, work, live.now_ms)
         elif not crane.withdrawn and (record := jobs.crane_only_work(live, name)):
             handovers.start_crane_only(live, crane, record)
-        elif planned and _may_lift(live, crane, planned, earlier):
+        elif planned and has_its_turn and _may_lift(live, crane, planned):
             handovers.start(live, crane, planned)
         elif _has_news(live, crane, planned):
             _move(live, crane, crane.position_m, planned)
 
 
-def goes_first(crane: Crane, handover: Handover, earlier: list[PlannedHandover]) -> Handover | None:
-    """A neighbour's handover that needs the same track, and so must be over before this one."""
-    at_m = handover.station.position_m
-    for other, _ in earlier:
-        if crane.rail.overlap_m(crane.id, at_m, other.crane, other.station.position_m) > 0:
-            return other
+def next_place_m(live: LiveTerminal, crane: Crane) -> float:
+    """Where it would go if it had the rail to itself."""
+    if work := stack_work.next_for(live, crane):
+        return work.box.bay_m
+    if planned := live.bookings.next_for(crane)[0]:
+        return planned.handover.station.position_m
+    return resting_place_m(crane) if crane.withdrawn else crane.position_m
+
+
+def claims_before(live: LiveTerminal, crane: Crane) -> list[Claim]:
+    """The soonest first. A box that must be stacked goes before all that is only planned.
+
+    If two cranes have such a box, the one that is first on the rail goes first.
+    """
+    names, stacks = crane.rail.cranes, stack_work.to_stack(live, crane)
+    claims = [
+        Claim(name, (box.bay_m, box.bay_m))
+        for name in (names[: names.index(crane.id)] if stacks else names)
+        if name != crane.id and not live.cranes[name].halted
+        if (box := stack_work.to_stack(live, live.cranes[name]))
+    ]
+    earlier = [] if stacks else live.bookings.next_for(crane)[1]
+    return claims + [_claim(live.cranes[each.handover.crane], each) for each in earlier]
+
+
+def goes_first(live: LiveTerminal, crane: Crane) -> Crane | None:
+    """A neighbour that needs the same track as the crane's next work, and must be done before."""
+    planned, _ = live.bookings.next_for(crane)
+    if box := stack_work.to_stack(live, crane):
+        stretch_m = box.bay_m, box.bay_m
+    elif planned:
+        stretch_m = _claim(crane, planned).stretch_m
+    else:
+        return None
+    for other, other_m in claims_before(live, crane):
+        if crane.rail.stretch_overlap_m(crane.id, stretch_m, other, other_m) > 0:
+            return live.cranes[other]
     return None
+
+
+def cuts_off(live: LiveTerminal, crane: Crane) -> Crane | None:
+    """A neighbour that is out of action, and stands between the crane and the bay of its box."""
+    box = stack_work.to_stack(live, crane)
+    other = in_the_way(live.cranes, crane, box.bay_m) if box else None
+    return other if other and other.halted else None
 
 
 def in_the_way(cranes: Mapping[CraneId, Crane], crane: Crane, at_m: float) -> Crane | None:
@@ -69,15 +121,17 @@ def resting_place_m(crane: Crane) -> float:
     return crane.rail.max_m if crane.id == crane.rail.cranes[-1] else crane.position_m
 
 
-def _wanted_m(
-    crane: Crane, planned: PlannedHandover | None, earlier: list[PlannedHandover]
-) -> float:
-    if planned:
-        wanted_m = planned.handover.station.position_m
-    else:
-        wanted_m = resting_place_m(crane) if crane.withdrawn else crane.position_m
-    for other, _ in reversed(earlier):  # the soonest has the last word
-        wanted_m = _give_way(crane, wanted_m, other.crane, other.station.position_m)
+def _claim(crane: Crane, planned: PlannedHandover) -> Claim:
+    """Once the box is fetched, its bay is no longer needed."""
+    handover, at_m = planned.handover, planned.handover.station.position_m
+    is_fetched = handover.lift is Lift.PICKUP and crane.fetched == handover.task
+    return Claim(crane.id, (at_m, at_m) if is_fetched else handover.station.stretch_m)
+
+
+def _after_claims(crane: Crane, wanted_m: float, claims: list[Claim]) -> float:
+    for other, stretch_m in reversed(claims):  # the soonest has the last word
+        for end_m in stretch_m:
+            wanted_m = _give_way(crane, wanted_m, other, end_m)
     return wanted_m
 
 
@@ -98,14 +152,8 @@ def _give_way(crane: Crane, at_m: float, other: str, other_at_m: float) -> float
     return at_m - overlap_m if other_is_above else at_m + overlap_m
 
 
-def _may_lift(
-    live: LiveTerminal, crane: Crane, planned: PlannedHandover, earlier: list[PlannedHandover]
-) -> bool:
+def _may_lift(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> bool:
     handover, vehicle = planned
-    if abs(handover.station.position_m - crane.position_m) > IN_PLACE_M:
-        return False
-    if goes_first(crane, handover, earlier):
-        return False
     if vehicle and not handovers.is_ready_for(live.vehicles[vehicle], handover):
         return False
     if handover.is_at_rack and access.crane_wait(live, handover):
@@ -118,6 +166,10 @@ def _may_lift(
         ready_ms = jobs.ready_ms(live, record)
         box = handover.lift, ready_ms, record.task.ship_bay
         start_ms = max(start_ms, trolley.earliest_ms(crane.trolley, *box))
+    return _is_due(live, crane, start_ms)
+
+
+def _is_due(live: LiveTerminal, crane: Crane, start_ms: int) -> bool:
     if live.now_ms < start_ms:
         live.rails_to_serve.add_at(start_ms, crane.rail.id)
     return live.now_ms >= start_ms

@@ -32,6 +32,7 @@ def start(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> None:
     handover, record = planned.handover, live.tasks.open[planned.handover.task]
     at = handover.station
     command = CraneCommand(crane.id, 0, at.position_m, handover.start_ms, handover.lift, record.id)
+    command = replace(command, bay_m=at.bay_m)
     if at.has_rack:
         if handover.lift is Lift.DROP or live.racks.hold(at.node, record):
             live.bookings.cancel(at.rail, record.id, handover.lift)

@@ -180,7 +180,7 @@ class OperatorDesk:
 
     def _is_busy(self, machine: Vehicle | Crane) -> bool:
         if isinstance(machine, Crane):
-            return machine.command is not None
+            return bool(machine.command or machine.box)
         if machine.cargo.load or machine.cargo.is_changing:
             return True
         return any(visit.node not in self._live.terminal.resting_places for visit in machine.route)

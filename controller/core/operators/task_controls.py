@@ -149,7 +149,8 @@ def _caution(live: LiveTerminal, record: TaskRecord) -> str:
 
 
 def _check_shift(live: LiveTerminal, record: TaskRecord, control: Redirect) -> None:
-    if record.task.origin(live.terminal) == yard_station(live.terminal, control.block, control.bay):
+    origin = record.task.origin(live.terminal)
+    if origin.node == yard_station(live.terminal, control.block, control.bay).node:
         raise InputError(f"Task {record.id} would end at the handover point where it begins.")
 
 

@@ -1,6 +1,6 @@
 """Freezes the live twin into a snapshot, with a best guess for whatever is running late."""
 
-from controller.core.cranes import gantry, handovers
+from controller.core.cranes import gantry, handovers, stack_work
 from controller.core.cranes.crane import Crane
 from controller.core.racks import outlook
 from controller.core.state import LiveTerminal
@@ -28,10 +28,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
         budget_ms=budget_ms,
         lookahead_ms=live.lookahead_ms,
         vehicles=vehicles,
-        cranes={
-            name: _crane_outlook(live, crane)._replace(figures=crane.figures)
-            for name, crane in live.cranes.items()
-        },
+        cranes={name: _crane_outlook(live, crane) for name, crane in live.cranes.items()},
         closed_links=frozenset(live.decisions.closed_links),
         obstacles=frozenset(
             near for node in taken for near in (node, *live.terminal.neighbours[node])
@@ -94,12 +91,23 @@ def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
 
 def _crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
     if crane.halted:
-        middle_m = (crane.rail.min_m + crane.rail.max_m) / 2
-        worst_m = min(max(middle_m, crane.track_m[0]), crane.track_m[1])
-        return CraneOutlook(worst_m, live.now_ms, available=False)
+        return CraneOutlook(_most_in_the_way_m(crane), live.now_ms, available=False)
     if crane.withdrawn:
         return CraneOutlook(gantry.resting_place_m(crane), live.now_ms, available=False)
+    figures = crane.figures
+    at_m, free_ms = crane.position_m, max(live.now_ms, crane.stacking_until_ms)
     if command := crane.command:
-        stack_ms = crane.figures.stack_ms if command.lift else 0
-        return CraneOutlook(command.position_m, _expected_ms(live, crane.due_ms) + stack_ms)
-    return CraneOutlook(crane.position_m, max(live.now_ms, crane.stacking_until_ms))
+        at_m = command.position_m
+        free_ms = _expected_ms(live, crane.due_ms) + crane.stays_ms(command)
+    if box := stack_work.to_stack(live, crane):
+        free_ms += figures.travel_ms(box.bay_m - at_m) + figures.stack_ms
+        return CraneOutlook(box.bay_m, free_ms, not gantry.cuts_off(live, crane), figures)
+    return CraneOutlook(at_m, free_ms, figures=figures, fetched=crane.fetched)
+
+
+def _most_in_the_way_m(crane: Crane) -> float:
+    """Of the track that it holds. For an outer crane, that is the end towards the others."""
+    rail, (low_m, high_m) = crane.rail, crane.track_m
+    if crane.id in (rail.cranes[0], rail.cranes[-1]):
+        return high_m if crane.id == rail.cranes[0] else low_m
+    return min(max((rail.min_m + rail.max_m) / 2, low_m), high_m)

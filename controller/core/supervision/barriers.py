@@ -1,6 +1,6 @@
 """What stands between two places: a closed link, a vehicle that cannot move, or a crane."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -11,8 +11,8 @@ from controller.core.cranes.crane import Crane
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.controls import Wait
-from twin.names import CraneId, NodeId, VehicleId
-from twin.site.rail import Rail
+from twin.names import NodeId, VehicleId
+from twin.station import Station
 from twin.time import FOREVER
 
 Leg: TypeAlias = tuple[Sequence[NodeId], Sequence[NodeId]]
@@ -28,13 +28,20 @@ def on_the_road(live: LiveTerminal, waiter: str, legs: Sequence[Leg]) -> Wait | 
     return _barrier(live, waiter, legs, pinned) or _barrier(live, waiter, legs, routeless)
 
 
-def on_the_rail(cranes: Mapping[CraneId, Crane], rail: Rail, at_m: float) -> Crane | None:
-    """A crane out of action, if it leaves that place without one that can get there."""
-    out = [cranes[name] for name in rail.cranes if cranes[name].halted or cranes[name].withdrawn]
-    for name in rail.cranes:
-        if cranes[name] not in out and gantry.in_the_way(cranes, cranes[name], at_m) not in out:
-            return None
-    return out[0]
+def on_the_rail(live: LiveTerminal, station: Station) -> Crane | None:
+    """The crane to ask, if none that may lift at `station` can do so now."""
+    rail = live.terminal.rails[station.rail]
+    names = [station.crane] if station.crane else rail.cranes
+    able = (name for name in names if all(rail.reaches(name, m) for m in station.stretch_m))
+    causes = [_stopped_by(live, live.cranes[name], station) for name in able]
+    return causes[0] if causes and all(causes) else None
+
+
+def _stopped_by(live: LiveTerminal, crane: Crane, station: Station) -> Crane | None:
+    if crane.halted or crane.withdrawn or gantry.cuts_off(live, crane):
+        return crane
+    others = (gantry.in_the_way(live.cranes, crane, at_m) for at_m in station.stretch_m)
+    return next((other for other in others if other and (other.halted or other.withdrawn)), None)
 
 
 def _barrier(

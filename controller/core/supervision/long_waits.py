@@ -107,7 +107,9 @@ class LongWaits:
 
     def _has_work_in_hand(self) -> bool:
         """If that does not get on, the alarm is its own vehicle's or crane's."""
-        return bool(self._live.tasks.under_way) or any(self._live.bookings.trucks())
+        live = self._live
+        stacks = (c.command and (c.box or c.command.step) for c in live.cranes.values())
+        return bool(live.tasks.under_way) or any(live.bookings.trucks()) or any(stacks)
 
     def _longest_cycle_ms(self) -> int:
         """A main trolley fetches a box before any vehicle need be sent for it."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import islice
 
-from controller.core.cranes import gantry
+from controller.core.cranes import gantry, stack_work
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.racks import access
@@ -14,10 +14,11 @@ from controller.core.supervision.states import describe
 from controller.core.tasks import jobs, restows
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.vehicle import Vehicle
+from twin.messages.commands import StackStep
 from twin.messages.controls import Wait
 from twin.names import NodeId, printable
 from twin.site.terminal import Station
-from twin.work.tasks import TaskRecord, yard_station
+from twin.work.tasks import TaskRecord, TaskState, truck_station, yard_station
 
 _BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED)
 _MOST_VEHICLES_NAMED = 3
@@ -108,7 +109,9 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
         return Wait(name, "fault", None, None, f"{name} reports {places}")
     if crane.withdrawn:
         return Wait(name, "operator", None, None, f"{name} is out of service")
-    planned, earlier = live.bookings.next_for(crane)
+    planned, _ = live.bookings.next_for(crane)
+    if wait := _stack_wait(live, crane):
+        return wait
     if command := crane.command:
         if command.work is None or crane.stalled:
             return None
@@ -120,10 +123,8 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if live.is_revising:
         return Wait(name, "controller", None, None, f"{name} waits while a revision is taken in")
     handover, vehicle = planned
-    node, at_m = handover.station.node, handover.station.position_m
-    first = gantry.goes_first(crane, handover, earlier)
-    neighbour = live.cranes[first.crane] if first else gantry.in_the_way(live.cranes, crane, at_m)
-    if neighbour:
+    node = handover.station.node
+    if neighbour := _neighbour_in_the_way(live, crane):
         message = f"{name} waits for {neighbour.id} to clear the rail"
         return Wait(name, "crane", neighbour.id, node, message)
     if handover.is_at_rack and (wait := access.crane_wait(live, handover)):
@@ -134,6 +135,27 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if live.now_ms < max(handover.not_before_ms, handover.start_ms):
         return Wait(name, "plan", None, node, f"{name} waits for the planned start of its lift")
     return None
+
+
+def _stack_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
+    """While it has a box to stack, or is on its way with one that it has fetched."""
+    name, command, box = crane.id, crane.command, stack_work.to_stack(live, crane)
+    if command and command.step:
+        doing = "fetches" if command.step is StackStep.FETCH else "stacks"
+        return Wait(name, "plan", None, None, f"{name} {doing} the box of task {command.task}")
+    if command and command.is_move and crane.box:
+        return Wait(name, "plan", None, None, f"{name} carries the box of task {crane.box.task}")
+    if command or box is None:
+        return None
+    if neighbour := _neighbour_in_the_way(live, crane):
+        message = f"{name} waits for {neighbour.id} to clear the bay for the box of task {box.task}"
+        return Wait(name, "crane", neighbour.id, None, message)
+    return _standstill(live, name, None)
+
+
+def _neighbour_in_the_way(live: LiveTerminal, crane: Crane) -> Crane | None:
+    at_m = gantry.next_place_m(live, crane)
+    return gantry.goes_first(live, crane) or gantry.in_the_way(live.cranes, crane, at_m)
 
 
 def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
@@ -158,8 +180,9 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         reasons = "; ".join(islice(unfit, _MOST_VEHICLES_NAMED))
         message = f"{name} waits: {reasons or why.message}"
         return Wait(name, "fault", None, None, message)
-    if why.cause in ("no_crane", "no_rack") and why.node:
-        wait = _station_wait(live, name, live.terminal.stations[why.node])
+    if why.cause in ("no_crane", "no_rack"):
+        at_stops = (_station_wait(live, name, station) for station in _stops(live, record))
+        wait = next(filter(None, at_stops), None)
     elif not record.task.direction.is_by_truck:
         job, free = jobs.job(live, record), (v for v in live.vehicles.values() if not _why_unfit(v))
         pickup, drop = job.pickup.nodes, job.drop.nodes
@@ -167,6 +190,14 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         legs = [(pickup, drop), (drop, live.terminal.slots), *to_pickup]
         wait = barriers.on_the_road(live, name, legs)
     return wait or Wait(name, "controller", None, why.node, f"{name} waits: {why.message}")
+
+
+def _stops(live: LiveTerminal, record: TaskRecord) -> list[Station]:
+    """Where a crane must still lift its box."""
+    if record.task.direction.is_by_truck:
+        return [truck_station(live.terminal, record.block, record.bay)]
+    job = jobs.job(live, record)
+    return [job.drop] if record.state is TaskState.ON_BOARD else [job.pickup, job.drop]
 
 
 def _why_unfit(vehicle: Vehicle) -> str | None:
@@ -194,8 +225,7 @@ def _standstill(live: LiveTerminal, waiter: str, here: NodeId | None) -> Wait | 
 
 
 def _station_wait(live: LiveTerminal, waiter: str, station: Station) -> Wait | None:
-    rail = live.terminal.rails[station.rail]
-    if (crane := barriers.on_the_rail(live.cranes, rail, station.position_m)) is None:
+    if (crane := barriers.on_the_rail(live, station)) is None:
         return access.station_wait(live, waiter, station) if station.has_rack else None
     message = f"{waiter} waits for {crane.id} at node {station.node}"
     return Wait(waiter, "crane", crane.id, station.node, message)

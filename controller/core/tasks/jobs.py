@@ -14,7 +14,7 @@ from twin.names import CraneId, TaskId
 from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
-from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
+from twin.work.tasks import Direction, TaskRecord, TaskState, truck_station, yard_station
 
 TRUCKS_IN_VIEW = 200
 FIXED_ORDER_DEPTH = 24
@@ -126,7 +126,7 @@ def _truck_notice_ms(terminal: Terminal) -> int:
 
 def _appointment(terminal: Terminal, record: TaskRecord) -> Stop:
     lift = truck_lift(record.task)
-    return Stop(record.id, lift, yard_station(terminal, record.block, record.bay), record.ready_ms)
+    return Stop(record.id, lift, truck_station(terminal, record.block, record.bay), record.ready_ms)
 
 
 def _boxes_in_turn(

@@ -36,6 +36,8 @@ class Lane(Bench):
         self.wait(60)
 
     def at_rack(self, action, box):
+        if action == "pickup":  # as if it had fetched the box
+            self.equipment.referee.spreaders.boxes["YC1"] = (box,)
         self.command("YC1", action, task=box, node=RACK, rack=True)
 
     @property
