@@ -12,7 +12,7 @@ from controller.planning.replan.draft import Draft
 from controller.planning.replan.replanner import Placement
 from controller.settings import Settings
 from quaytwin import load_terminal
-from quaytwin.api import with_lower_bound
+from quaytwin.bounds import with_lower_bound
 from quaytwin.comparison.tables import markdown_table
 from quaytwin.simulation.terminal import VirtualTerminal
 from simulators.faults import load_faults

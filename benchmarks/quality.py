@@ -20,7 +20,7 @@ from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import format_tasks, parse_task_file
 from benchmarks.meters import Meter
 from controller.baselines.published import TABLE_5
-from controller.planning.bound import lower_bound_ms
+from controller.planning.bound import Trip, lower_bound
 from controller.planning.offline import plan_offline
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Job
@@ -180,8 +180,8 @@ def _plan(
         PAPER, PAPER.fleet(vehicles), jobs, solver=solver, budget=budget, seed=0, options=options
     )
     plan = run_from_routes(PAPER, routes)
-    trips = [(job.pickup.node, job.drop.node) for job in jobs]
-    plan.lower_bound_s = lower_bound_ms(PAPER, trips, vehicles) / 1000
+    trips = [Trip(job.pickup, (job.drop,)) for job in jobs]
+    plan.lower_bound_s = lower_bound(PAPER, trips, vehicles).ms / 1000
     return plan
 
 

@@ -9,22 +9,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adapters.runs.building import add_identities, add_truck_waits, run_from_routes, ship_finishes
-from adapters.runs.run_files import Move, RaisedAlarm, Run
+from adapters.runs.run_files import RaisedAlarm, Run
 from adapters.vda5050.profile import Fleet
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
-from controller.planning import Budget, check_tasks, lower_bound_ms, solver_named
+from controller.planning import Budget, check_tasks, solver_named
+from quaytwin.bounds import with_lower_bound
 from quaytwin.terminals import check_actual, choose_fleet, load_terminal, with_fleet
 from twin.errors import InputError, WorkFailed
 from twin.messages.events import EventType
 from twin.site.terminal import Terminal
 from twin.work.access import check_access
-from twin.work.tasks import Direction, Task, twins_among
+from twin.work.tasks import Task, twins_among
 
 if TYPE_CHECKING:
     from controller.solve import Solution
     from quaytwin.simulation.terminal import VirtualTerminal
-    from simulators.faults import FaultPlan
 
 __all__ = ["Run", "Task", "Terminal", "load_terminal", "plan", "read_tasks", "simulate"]
 
@@ -144,7 +144,7 @@ def simulate(
 def planned_run(terminal: Terminal, tasks: Sequence[Task], solution: "Solution") -> Run:
     twins, trucks = twins_among(terminal, tasks), solution.trucks
     run = run_from_routes(terminal, solution.routes, twins=twins, trucks=trucks, tasks=tasks)
-    return with_lower_bound(run, terminal)
+    return with_lower_bound(run, terminal, tasks=tasks)
 
 
 def worked_run(
@@ -156,9 +156,10 @@ def worked_run(
     actual = virtual.equipment.terminal
 
     def run_so_far() -> Run:
-        run = with_lower_bound(virtual.equipment.run(), actual, virtual.faults)
+        run = virtual.equipment.run()
         add_truck_waits(run, tasks, submitted_s)
         add_identities(run, {task.task: task.identity for task in tasks})
+        run = with_lower_bound(run, actual, virtual.faults, tasks)
         run.ships = ship_finishes(run, tasks)
         run.alarms = [
             RaisedAlarm(time_s=event.time_ms / 1000, kind=event.alarm, subject=event.subject or "")
@@ -199,19 +200,6 @@ def stuck_after_s(terminal: Terminal) -> int:
         fills_ms = (c.swap_ms or kwh / c.power_kw * 3.6e6 for c in energy.chargers)
         charge_ms = max(fills_ms, default=0)
     return max(1800, math.ceil((4 * drive_ms + 2 * crane_ms + charge_ms) / 1000))
-
-
-def with_lower_bound(run: Run, terminal: Terminal, faults: "FaultPlan | None" = None) -> Run:
-    if faults and (faults.variation.spread or faults.variation.bias):
-        return run  # lifts may then be quicker than the figures on which a bound rests
-    leaders = sorted((move for move in run.tasks if move.twin_of is None), key=_at_the_quay_s)
-    trips = [(m.pickup_node, m.drop_node) for m in leaders if m.pickup_node and m.drop_node]
-    bound_ms = lower_bound_ms(terminal, trips, len(run.routes))
-    return run.model_copy(update={"lower_bound_s": round(bound_ms / 1000, 3)})
-
-
-def _at_the_quay_s(move: Move) -> float:
-    return move.end_s if move.direction is Direction.LOAD else move.start_s
 
 
 def _fleet(

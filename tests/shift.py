@@ -7,7 +7,7 @@ from adapters.worklists.generator import generate_tasks
 from controller.journal import Journal
 from controller.planning.problem import Budget
 from controller.settings import Settings
-from quaytwin.api import with_lower_bound
+from quaytwin.bounds import with_lower_bound
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
 from simulators.faults import FatalError
 from twin.messages.controls import CloseLink, OpenLink

@@ -189,6 +189,35 @@ class RaisedAlarm(_Part):
     subject: str
 
 
+class Bottleneck(_Part):
+    """The resource that sets the lower bound."""
+
+    kind: str
+    """`vehicles`, `quay_crane`, `yard_cranes` or `lanes`."""
+    name: str | None
+    """The quay crane or the block. None for the vehicles, and for the yard as a whole."""
+    gain_s: float
+    """How much lower the bound is with one more of it."""
+
+    @property
+    def what(self) -> str:
+        match self.kind:
+            case "quay_crane":
+                return f"quay crane {self.name}"
+            case "yard_cranes" if self.name:
+                return f"the cranes of block {self.name}"
+            case "lanes":
+                return f"the lanes at {self.name}"
+        return f"the {self.kind.replace('_', ' ')}"
+
+    @property
+    def advice(self) -> str:
+        unit = {"vehicles": "vehicle", "lanes": "lane there"}.get(self.kind, "crane there")
+        if not self.gain_s:
+            return f"One more {unit} gains nothing, since something else needs as long."
+        return f"One more {unit} lowers the bound by {self.gain_s:,.0f} s."
+
+
 class Metrics(_Part):
     violations: int = 0
     faults_injected: int = 0
@@ -206,6 +235,7 @@ class Run(_Part):
     """How much faster than the wall clock its time ran."""
     makespan_s: float
     lower_bound_s: float | None = None
+    bottleneck: Bottleneck | None = Field(default=None, exclude_if=_is_none)
     nodes: list[Place]
     links: list[tuple[NodeId, NodeId]]
     curves: list[Curve] = Field(default=[], exclude_if=lambda curves: not curves)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ortools.sat.python import cp_model
 
 from controller.baselines.chromosome import Chromosome, Encoding
-from controller.planning.bound import lower_bound_ms, turnover_ms
+from controller.planning.bound import Trip, lower_bound, turnover_ms
 from twin.site.rail import Rail
 from twin.site.terminal import Station
 
@@ -80,8 +80,8 @@ class _Model:
         )
         trip_ms = 2 * longest_drive_ms + 6 * max(durations_ms)
         self._horizon = len(encoding.tasks) * trip_ms // self.unit_ms
-        trips = [(pickup.node, drop.node) for pickup, drop in encoding.stations]
-        floor = ceil(lower_bound_ms(terminal, trips, self._vehicles) / self.unit_ms - 1e-9)
+        trips = [Trip(pickup, (drop,)) for pickup, drop in encoding.stations]
+        floor = ceil(lower_bound(terminal, trips, self._vehicles).ms / self.unit_ms - 1e-9)
         self._makespan = self.model.new_int_var(floor, self._horizon, "")
         self.pickups = [self._lift(pickup) for pickup, _ in encoding.stations]
         self._drops = [self._lift(drop) for _, drop in encoding.stations]

@@ -6,7 +6,7 @@ Other packages import from here alone, and `controller.solve` for a whole list a
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from controller.planning.bound import lower_bound_ms, turnover_ms
+from controller.planning.bound import Bound, lower_bound, trip_between, turnover_ms
 from controller.planning.problem import Budget
 from controller.planning.solvers import SOLVERS, solver_named
 from controller.planning.workload import check_tasks
@@ -16,13 +16,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "SOLVERS",
+    "Bound",
     "Budget",
     "Proposal",
     "Replanner",
     "Snapshot",
     "check_tasks",
-    "lower_bound_ms",
+    "lower_bound",
     "solver_named",
+    "trip_between",
     "turnover_ms",
 ]
 

@@ -127,6 +127,8 @@ def print_summary(run: "Run", *, executed: bool, out: Path | None = None) -> Non
         )
     elif run.tasks:
         rows["Makespan"] = f"{run.makespan_s:,.0f} s"
+    if scarce := run.bottleneck:
+        rows["Bottleneck"] = f"{scarce.what[0].upper()}{scarce.what[1:]}. {scarce.advice}"
     if run.figures:
         rows |= _figure_rows(run.figures)
     elif run.tasks and run.lower_bound_s:

@@ -116,7 +116,8 @@ def sim(
     """Run simulated vehicles and cranes. Started again, they go on from where they were."""
     stop = StopSignal()
     follow_parent()
-    from quaytwin.api import load_terminal, with_lower_bound
+    from quaytwin.api import load_terminal
+    from quaytwin.bounds import with_lower_bound
     from quaytwin.terminals import check_actual, choose_fleet, with_fleet
     from quaytwin.web.address import listen_on
     from simulators.equipment import Equipment, Start

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from controller.planning import lower_bound_ms
+from adapters.runs.run_files import Bottleneck
+from controller.planning import lower_bound, trip_between
+from quaytwin.bounds import bottleneck_of
 from quaytwin.history.moves import Move
 from twin.errors import InputError
 from twin.names import CraneId
@@ -94,16 +96,32 @@ def total(tallies: Iterable[CraneTally]) -> CraneTally:
     return CraneTally(*map(sum, zip(*rows, strict=True)))
 
 
-def bound_ratio(terminal: Terminal, moves: Sequence[Move], vehicles: int) -> float | None:
-    """The makespan of the delivered moves over its lower bound. Slow on a large terminal."""
+class AgainstBound(NamedTuple):
+    ratio: float
+    """The makespan over its lower bound."""
+    bottleneck: Bottleneck
+
+
+def against_bound(terminal: Terminal, moves: Sequence[Move], vehicles: int) -> AgainstBound | None:
+    """For the delivered moves, as a run's summary has it. Slow on a large terminal."""
+    done = [move for move in moves if move.is_delivered]
+    at_quay = {lift: m for m in done for lift in m.liftings if lift.crane in terminal.quay_cranes}
     # Twins share their lifts, and so make one trip.
-    lifts = {(m.pickup, m.drop) for m in moves if m.is_delivered and m.pickup and m.drop}
-    trips = sorted((pickup.node or "", drop.node or "") for pickup, drop in lifts)
-    if not trips or any(node not in terminal.stations for trip in trips for node in trip):
-        return None
+    timed = at_quay or {move.liftings[0]: move for move in done}
+    trips = []
+    for lift in sorted(timed, key=lambda lift: lift.start_ms):
+        move, crane = timed[lift], lift.crane if at_quay else None
+        if move.vehicle and move.pickup and move.drop:
+            nodes = move.pickup.node or "", move.drop.node or ""
+            if not terminal.stations.keys() >= set(nodes):
+                return None
+            trips.append(trip_between(terminal, *nodes, crane, move.block, move.bay))
     try:
-        bound_ms = lower_bound_ms(terminal, trips, vehicles)
+        bound = lower_bound(terminal, trips, vehicles)
     except InputError:
         return None  # a box went where no road leads, so by hand
-    makespan_ms = max(drop.end_ms for _, drop in lifts) - min(up.start_ms for up, _ in lifts)
-    return makespan_ms / bound_ms if bound_ms else None
+    if (bottleneck := bottleneck_of(bound)) is None:
+        return None
+    lifts = [lift for move in timed.values() for lift in move.liftings]
+    makespan_ms = max(lift.end_ms for lift in lifts) - min(lift.start_ms for lift in lifts)
+    return AgainstBound(makespan_ms / bound.ms, bottleneck)

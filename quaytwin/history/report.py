@@ -101,7 +101,8 @@ def _headline(period: Period, moves: list[Move]) -> str:
     )
     driven_m = sum(drive.length_m for drive in period.drives)
     empty_m = sum(drive.length_m for drive in period.drives if drive.empty)
-    ratio = period.stated_ratio or figures.bound_ratio(period.terminal, moves, len(period.tracks))
+    against = figures.against_bound(period.terminal, moves, len(period.tracks))
+    ratio = period.stated_ratio or (against.ratio if against else None)
     cancelled = sum(event.type is EventType.TASK_CANCELLED for event in period.events)
     items = {
         "Moves completed": f"{sum(move.state is TaskState.COMPLETED for move in moves):,}",

@@ -98,7 +98,7 @@ class ShadowScene:
 
     async def figures(self, slices: Slices) -> Figures:
         quay = [CraneFigures(id, None, None, 0, None) for id in self._onlooker.terminal.quay_cranes]
-        return Figures(None, None, None, None, 0, 0, 0, quay, None)
+        return Figures(None, None, None, None, None, 0, 0, 0, quay, None)
 
     async def schedule(self, slices: Slices) -> list[Booking]:
         return []

@@ -10,7 +10,7 @@ from junitparser import Failure, JUnitXml, Skipped, TestCase, TestSuite
 
 from adapters.recordings import RecordingWriter
 from adapters.runs.run_files import write_run
-from quaytwin.api import with_lower_bound
+from quaytwin.bounds import with_lower_bound
 from quaytwin.testing.runner import Verdict
 from quaytwin.testing.scenario import Scenario
 from simulators.equipment import Equipment

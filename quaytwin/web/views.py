@@ -1,8 +1,9 @@
 """What the console and the API show. Times are milliseconds of terminal time, lengths metres."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
+from adapters.runs.run_files import Bottleneck
 from controller.core.view import Activity as Activity
 from controller.core.view import TaskFacts
 from quaytwin.history.moves import Lifting
@@ -149,6 +150,18 @@ class CraneFigures:
 
 
 @dataclass(slots=True)
+class Scarce:
+    """The bottleneck, in words."""
+
+    what: str
+    advice: str
+
+    @classmethod
+    def of(cls, bottleneck: Bottleneck) -> Self:
+        return cls(bottleneck.what, bottleneck.advice)
+
+
+@dataclass(slots=True)
 class Figures:
     """Rates and shares are over the last hour."""
 
@@ -156,6 +169,7 @@ class Figures:
     crane_waiting_share: float | None
     empty_travel_share: float | None
     bound_ratio: float | None
+    bottleneck: Scarce | None
     queued: int
     under_way: int
     completed: int

@@ -22,6 +22,7 @@ from quaytwin.web.views import (
     Detail,
     Figures,
     Frame,
+    Scarce,
     TaskGroup,
     TaskPage,
     TaskQuery,
@@ -146,11 +147,13 @@ class LiveScene:
         ends_ms = [crane.finish_ms for crane in cranes if crane.tasks_left]
         quay, replans = total(tallies.values()), self._runtime.replans
         await slices.rest()
+        against = self.bound.read(moves)
         return Figures(
             moves_per_crane_hour=quay.moves_per_hour,
             crane_waiting_share=quay.waiting_share,
             empty_travel_share=self._past.empty_share(),
-            bound_ratio=self.bound.read(moves),
+            bound_ratio=against.ratio if against else None,
+            bottleneck=Scarce.of(against.bottleneck) if against else None,
             queued=max(view.open_tasks - len(under_way), 0),
             under_way=len(under_way),
             completed=view.completed_tasks,

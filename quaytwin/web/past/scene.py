@@ -22,6 +22,7 @@ from quaytwin.web.views import (
     Detail,
     Figures,
     Frame,
+    Scarce,
     StopView,
     TaskPage,
     TaskQuery,
@@ -257,11 +258,13 @@ class PastScene:
             )
         states = [task.state for task in tasks_at(period, self.now_ms)]
         quay = figures.total(tallies.values())
+        against = archive.bound.read(moves)
         return Figures(
             moves_per_crane_hour=quay.moves_per_hour,
             crane_waiting_share=quay.waiting_share,
             empty_travel_share=empty_m / driven_m if driven_m else None,
-            bound_ratio=archive.bound.read(moves),
+            bound_ratio=against.ratio if against else None,
+            bottleneck=Scarce.of(against.bottleneck) if against else None,
             queued=states.count(TaskState.QUEUED),
             under_way=sum(not (s.is_final or s is TaskState.QUEUED) for s in states),
             completed=states.count(TaskState.COMPLETED),

@@ -15,6 +15,7 @@ const FIGURES = [
   ["Done", (f) => whole(f.completed), "Tasks completed since the controller started"],
   ["Ship finish", (f) => moment(f.finish_ms), "The last lift of any quay crane, at the present pace"],
   ["Over bound", (f) => (f.bound_ratio ? `${decimal(f.bound_ratio, 2)}\u00d7` : NONE), "The time that the last hour's moves took, over the least possible"],
+  ["Bottleneck", (f) => (f.bottleneck ? h("span", { title: f.bottleneck.advice }, f.bottleneck.what) : NONE), "What set the least time for the last hour's moves"],
   ["Planner p99", (f) => (f.planner_p99_ms === null ? NONE : `${whole(f.planner_p99_ms)} ms`), "Wall time of recent replans"],
 ];
 

@@ -9,7 +9,7 @@ from adapters.runs.building import run_from_routes
 from adapters.runs.run_files import write_run
 from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import read_tasks
-from controller.planning.bound import lower_bound_ms
+from controller.planning.bound import Trip, lower_bound
 from controller.planning.offline import plan_offline
 from controller.planning.problem import Budget, Job, Stop
 from controller.planning.search.options import Options
@@ -34,7 +34,7 @@ def plan(jobs, vehicles, seconds=0.1, terminal=PAPER, solver="gsoa", seed=0, **m
 
 
 def bound_ms(jobs, vehicles, terminal=PAPER):
-    return lower_bound_ms(terminal, [(j.pickup.node, j.drop.node) for j in jobs], vehicles)
+    return lower_bound(terminal, [Trip(j.pickup, (j.drop,)) for j in jobs], vehicles).ms
 
 
 def jobs_in(path):

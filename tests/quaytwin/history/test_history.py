@@ -13,7 +13,7 @@ from adapters.runs.run_files import write_run
 from quaytwin import load_terminal
 from quaytwin.cli import exit_status
 from quaytwin.history import journals, runs
-from quaytwin.history.figures import bound_ratio, tally_crane
+from quaytwin.history.figures import against_bound, tally_crane
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
@@ -71,7 +71,7 @@ async def test_the_journal_and_the_simulators_tell_the_same_story(shift):
         runs.read_period(shift.run_file, None),
     )
     for period in periods:
-        ratio = bound_ratio(period.terminal, period.moves, 6)
+        ratio = against_bound(period.terminal, period.moves, 6).ratio
         assert ratio == pytest.approx(shift.run.makespan_s / shift.run.lower_bound_s, abs=0.01)
     archives = [Archive(period) for period in periods]
     loads = 0

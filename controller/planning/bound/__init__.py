@@ -1,0 +1,83 @@
+"""A makespan that no plan can beat, whatever the traffic, and the resource that forces it."""
+
+from collections.abc import Iterator, Sequence
+from math import ceil
+from typing import NamedTuple
+
+from controller.planning.bound import resources
+from controller.planning.bound.drives import Drives, drives_on
+from controller.planning.bound.fleet import least_empty_ms
+from controller.planning.bound.resources import Kind, Resource
+from controller.planning.bound.trips import Trip, trip_between
+from controller.planning.bound.windows import Windows
+from twin.names import NodeId
+from twin.site.terminal import Terminal
+
+__all__ = ["Bound", "Kind", "Trip", "lower_bound", "trip_between", "turnover_ms"]
+
+_AS_SCARCE = 0.99
+"""A yard crane that serves a ship's last box needs as long as the ship, and is not to blame."""
+
+
+class Bound(NamedTuple):
+    ms: float
+    kind: Kind
+    name: str
+    """The quay crane or the block. Empty for the vehicles, and for the whole yard."""
+    gain_ms: float
+    """How much lower the bound is with one more vehicle, crane or lane at that place."""
+
+
+def lower_bound(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> Bound:
+    """The longest time that any one resource needs. Raises InputError if a road is missing.
+
+    The trips of a quay crane with a trolley come in its order of work.
+    """
+    if not trips:
+        return Bound(0.0, "vehicles", "", 0.0)
+    drives = drives_on(terminal, vehicles)
+    windows = Windows(terminal, drives, trips)
+    every = [
+        *_trolleys(windows),
+        _fleet(drives, windows, trips, vehicles),
+        *resources.lanes(terminal, drives, windows.all),
+        *resources.cranes(terminal, windows.all),
+    ]
+    needs = [(resource.least_ms(resource.units), resource) for resource in every]
+    most_ms = max(ms for ms, _ in needs)
+    _, scarcest = next(need for need in needs if need[0] >= most_ms * _AS_SCARCE)
+    if scarcest.kind == "quay_crane":  # the others' times were worked out from its pace
+        needs = [need for need in needs if need[1].kind in ("quay_crane", "vehicles")]
+    place = scarcest.kind, scarcest.name
+    relieved = [r.least_ms(r.units + 1) if (r.kind, r.name) == place else ms for ms, r in needs]
+    gain_ms = max(ms for ms, _ in needs) - max(relieved)
+    return Bound(most_ms, scarcest.kind, scarcest.name, gain_ms)
+
+
+def _trolleys(windows: Windows) -> Iterator[Resource]:
+    for crane, needs_ms in windows.trolleys_ms.items():
+        yield Resource("quay_crane", crane, 1, float(needs_ms).__truediv__)
+
+
+def _fleet(drives: Drives, windows: Windows, trips: Sequence[Trip], vehicles: int) -> Resource:
+    laden_ms = sorted(map(windows.laden_ms, trips))
+    pickups = {node for trip in trips for node in trip.pickup.nodes}
+    drops = {node for trip in set(trips) for drop in trip.drops for node in drop.nodes}
+
+    def least_ms(units: int) -> float:
+        """The work shared evenly or, on a short list, that of the vehicle with the most trips."""
+        even_ms = (sum(laden_ms) + least_empty_ms(drives, trips, units)) / units
+        most = ceil(len(trips) / units)
+        between_ms = (most - 1) * drives.least_ms(drops, pickups) if most > 1 else 0
+        return max(even_ms, sum(laden_ms[:most]) + between_ms)
+
+    return Resource("vehicles", "", vehicles, least_ms)
+
+
+def turnover_ms(terminal: Terminal, node: NodeId) -> int:
+    """As plans count it, from one handover at a node to the next: one vehicle out, another in."""
+    graph, travel_ms = terminal.roads.graph, terminal.roads.travel_ms
+    out_ms = min((travel_ms[node, there] for there in graph.successors(node)), default=0)
+    in_ms = min((travel_ms[before, node] for before in graph.predecessors(node)), default=0)
+    handover_ms = terminal.figures_at(terminal.stations[node]).handover_ms
+    return handover_ms + out_ms + in_ms + 2 * terminal.start_ms + terminal.lead_ms

@@ -1,0 +1,108 @@
+"""The bound is a proof: nothing that is planned, run or solved exactly may beat it."""
+
+from random import Random
+
+import pytest
+
+import quaytwin
+from adapters.worklists.generator import generate_tasks
+from controller.baselines import exact
+from controller.baselines.chromosome import Encoding
+from controller.planning.bound import Trip, lower_bound
+from controller.planning.bound.drives import drives_on
+from controller.planning.bound.resources import shared_ms
+from twin.layouts.assembly import assemble
+from twin.layouts.description import FORMAT, Description, UShape, Yard
+from twin.site.paper import paper_terminal
+from twin.work.tasks import Task
+
+PAPER = paper_terminal()
+
+
+def small(**yard):
+    shape = UShape(quay_cranes=2, blocks=2, cranes_per_block=1, slots=12)
+    return assemble(Description(format=FORMAT, name="s", u_shape=shape, yard=Yard(**yard))).terminal
+
+
+def boxes(count, blocks=("B1", "B2"), **columns):
+    return [
+        Task(task=n, quay_crane=f"QC{n % 2 + 1}", block=blocks[n % len(blocks)], bay=1, **columns)
+        for n in range(count)
+    ]
+
+
+def bound_of(terminal, tasks, vehicles):
+    trips = [Trip(up, (down,)) for up, down in (task.stations(terminal) for task in tasks)]
+    return lower_bound(terminal, trips, vehicles)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_never_exceeds_what_cpsat_proves_without_it(seed, monkeypatch):
+    random = Random(seed)
+    tasks = [
+        Task(task=n, quay_crane=f"QC{random.randint(1, 4)}", block="B2", bay=random.choice([3, 9]))
+        for n in range(4)
+    ]
+    vehicles = 1 + seed % 4
+    ours = bound_of(PAPER, tasks, vehicles)
+    monkeypatch.setattr(exact, "lower_bound", lambda *_: ours._replace(ms=0))
+    proven_ms = exact.solve_exactly(
+        Encoding(PAPER, PAPER.fleet(vehicles), tasks), 60, 0, 1
+    ).bound_ms
+    assert 0.75 * proven_ms < ours.ms <= proven_ms
+
+
+def test_a_slow_yard_crane_is_the_bottleneck():
+    terminal, tasks = small(stack_s=270), boxes(20, ["B2"])
+    bound = bound_of(terminal, tasks, 10)
+    assert (bound.kind, bound.name) == ("yard_cranes", "B2")
+    assert 19 * 300_000 < bound.ms < 20 * 300_000
+    assert bound.gain_ms == pytest.approx(bound.ms / 2, rel=0.05)
+
+
+def test_one_vehicle_is_the_bottleneck_and_a_second_halves_the_bound():
+    bound = bound_of(small(), boxes(20), 1)
+    assert (bound.kind, bound.name) == ("vehicles", "")
+    assert bound.gain_ms == pytest.approx(bound.ms - bound_of(small(), boxes(20), 2).ms)
+
+
+def test_with_enough_of_all_else_the_busier_quay_crane_is_named():
+    tasks = [task for task in boxes(40) if task.quay_crane == "QC2" or int(task.task) < 20]
+    bound = bound_of(small(), tasks, 12)
+    assert (bound.kind, bound.name) == ("quay_crane", "QC2")
+    assert 17 * 110_000 < bound.ms < 19 * 110_000
+
+
+def test_on_paper_the_lane_under_a_crane_is_named():
+    bound = bound_of(PAPER, generate_tasks(PAPER, 80), 40)
+    assert bound.kind == "lanes" and bound.name in PAPER.quay_cranes
+
+
+def test_a_choice_of_blocks_lowers_the_bound_to_that_of_the_whole_yard():
+    terminal = small(stack_s=270)
+    tasks = boxes(20, ["B2"], other_blocks="B1")
+    run = quaytwin.plan(terminal, tasks, agvs=10, budget_s=0)
+    assert (run.bottleneck.kind, run.bottleneck.name) == ("yard_cranes", None)
+    assert 9 * 300 < run.lower_bound_s < 10 * 300
+
+
+def test_a_drive_is_never_quicker_than_its_bound_and_not_much_slower():
+    terminal = small()
+    [move] = quaytwin.simulate(terminal, boxes(1, ["B2"]), agvs=1, budget_s=0.01).tasks
+    least_s = drives_on(terminal, 1).least_ms([move.pickup_node], [move.drop_node]) / 1000
+    assert least_s <= move.drop_start_s - move.pickup_end_s < 1.15 * least_s
+
+
+def test_late_work_counts_from_its_own_start():
+    assert shared_ms([(0, 10, 0), (100, 10, 5), (100, 10, 7)], 1) == 125
+    assert shared_ms([(0, 100, 0), (10, 100, 0)], 2) == 100
+
+
+def test_a_shift_before_the_ship_is_no_part_of_the_bound():
+    terminal = small(stack_s=270)
+    shifts = [
+        Task(task=f"S{n}", direction="shift", from_block="B1", from_bay=1, block="B2", bay=1)
+        for n in range(3)
+    ]
+    run = quaytwin.simulate(terminal, [*shifts, *boxes(1, release_s=3000)], agvs=1, budget_s=0.01)
+    assert 0 < run.lower_bound_s <= run.makespan_s < 200
