@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from controller.planning.problem import Budget
+from controller.planning.solvers import SolverName
 from twin.time import with_wall_floor
 
 
@@ -12,7 +13,7 @@ class Settings:
     budget: Budget = Budget(1.0)  # noqa: RUF009 - frozen
     """For one whole replan, in seconds of terminal time."""
     speed: float = 1.0
-    solver: str = "gsoa"
+    solver: SolverName = "gsoa"
     seed: int = 0
     max_queued_tasks: int = 100_000
 

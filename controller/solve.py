@@ -12,7 +12,7 @@ from controller.planning.offline import book_trucks, plan_offline
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget
 from controller.planning.search.options import Options
-from controller.planning.solvers import solver_named
+from controller.planning.solvers import SolverName, solver_named
 from controller.planning.workload import appointments_of, jobs_of
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
@@ -40,7 +40,7 @@ def solve(
     fleet: Mapping[VehicleId, NodeId],
     tasks: Sequence[Task],
     *,
-    solver: str,
+    solver: SolverName,
     router: str | None = None,
     budget_s: float,
     seed: int = 0,
@@ -83,7 +83,7 @@ def solve(
     return Solution(timetable.routes(), timetable, search.history_ms, search.bound_ms)
 
 
-def warm_up(terminal: Terminal, solver: str, router: str | None = None) -> None:
+def warm_up(terminal: Terminal, solver: SolverName, router: str | None = None) -> None:
     """Compiles or loads what a solver needs, and no more."""
     fleet, chosen = terminal.fleet(1), solver_named(solver)
     chosen.load()

@@ -6,15 +6,29 @@ from typing import TYPE_CHECKING
 from quaytwin import package_names
 
 if TYPE_CHECKING:
-    from quaytwin.api import Run, Task, Terminal, load_terminal, plan, read_tasks, simulate
+    from quaytwin.api import (
+        Decision,
+        DueTask,
+        FreeVehicle,
+        Run,
+        Task,
+        Terminal,
+        load_terminal,
+        plan,
+        read_tasks,
+        simulate,
+    )
     from quaytwin.clients.client import Client, Event, Receipt, Reply, Revision, connect
     from quaytwin.clients.stream import EventsMissed
     from twin.errors import InputError, WorkFailed
 
 __all__ = [
     "Client",
+    "Decision",
+    "DueTask",
     "Event",
     "EventsMissed",
+    "FreeVehicle",
     "InputError",
     "Receipt",
     "Reply",

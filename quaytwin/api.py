@@ -13,7 +13,15 @@ from adapters.runs.run_files import RaisedAlarm, Run
 from adapters.vda5050.profile import Fleet
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
-from controller.planning import Budget, check_tasks, solver_named
+from controller.planning import (
+    Budget,
+    Decision,
+    DueTask,
+    FreeVehicle,
+    SolverName,
+    check_tasks,
+    solver_named,
+)
 from quaytwin.bounds import with_lower_bound
 from quaytwin.terminals import check_actual, choose_fleet, load_terminal, with_fleet
 from twin.errors import InputError, WorkFailed
@@ -26,7 +34,18 @@ if TYPE_CHECKING:
     from controller.solve import Solution
     from quaytwin.simulation.terminal import VirtualTerminal
 
-__all__ = ["Run", "Task", "Terminal", "load_terminal", "plan", "read_tasks", "simulate"]
+__all__ = [
+    "Decision",
+    "DueTask",
+    "FreeVehicle",
+    "Run",
+    "Task",
+    "Terminal",
+    "load_terminal",
+    "plan",
+    "read_tasks",
+    "simulate",
+]
 
 Progress = Callable[[int], None]
 """Called now and then with the number of tasks dealt with so far."""
@@ -62,7 +81,7 @@ def plan(
     *,
     agvs: int | None = None,
     fleet: str | os.PathLike[str] | Fleet | None = None,
-    solver: str = "gsoa",
+    solver: SolverName = "gsoa",
     router: str | None = None,
     conflicts: bool = False,
     budget_s: float | None = None,
@@ -111,6 +130,7 @@ def simulate(
     fleet: str | os.PathLike[str] | Fleet | None = None,
     faults: str | os.PathLike[str] = "none",
     actual: Terminal | None = None,
+    solver: SolverName = "gsoa",
     budget_s: float = 1.0,
     seed: int = 0,
     progress: Progress | None = None,
@@ -130,11 +150,12 @@ def simulate(
     terminal = with_fleet(terminal, fleet)
     check_tasks(terminal, tasks)
     check_access(terminal, fleet.slots, tasks)
+    solver_named(solver, live=True)
     budget = Budget(_checked(budget_s), counted=True)
     from controller.settings import Settings
     from quaytwin.simulation.terminal import VirtualTerminal
 
-    settings = Settings(budget=budget, seed=seed, max_queued_tasks=len(tasks))
+    settings = Settings(budget=budget, solver=solver, seed=seed, max_queued_tasks=len(tasks))
     virtual = VirtualTerminal(
         terminal, fleet.slots, settings, fault_plan, seed, actual=actual, profiles=fleet.profiles
     )

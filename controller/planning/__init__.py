@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from controller.planning.bound import Bound, lower_bound, trip_between, turnover_ms
 from controller.planning.problem import Budget
-from controller.planning.solvers import SOLVERS, solver_named
+from controller.planning.rules.decision import Decision, DueTask, FreeVehicle
+from controller.planning.solvers import SOLVERS, SolverName, solver_named
 from controller.planning.workload import check_tasks
 
 if TYPE_CHECKING:
@@ -18,9 +19,13 @@ __all__ = [
     "SOLVERS",
     "Bound",
     "Budget",
+    "Decision",
+    "DueTask",
+    "FreeVehicle",
     "Proposal",
     "Replanner",
     "Snapshot",
+    "SolverName",
     "check_tasks",
     "lower_bound",
     "solver_named",

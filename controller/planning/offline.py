@@ -13,6 +13,7 @@ from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
 from controller.planning.routing.board import Board
 from controller.planning.routing.road_costs import RoadCosts
 from controller.planning.search.options import Options
+from controller.planning.solvers import SolverName
 from controller.planning.workload import depths_in_view
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
@@ -32,7 +33,7 @@ def plan_offline(
     fleet: Mapping[VehicleId, NodeId],
     jobs: Sequence[Job],
     *,
-    solver: str,
+    solver: SolverName,
     budget: Budget,
     seed: int,
     progress: Callable[[int], None] | None = None,

@@ -19,7 +19,7 @@ from controller.planning.search.options import Options
 from controller.planning.search.queueing import QueueRules
 from controller.planning.search.rounds import Round, RoundSearch, WarmStart
 from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
-from controller.planning.solvers import solver_named
+from controller.planning.solvers import SolverName, solver_named
 from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.driving import Pace
@@ -39,7 +39,7 @@ class Planner:
         terminal: Terminal,
         vehicles: Sequence[VehicleId],
         *,
-        solver: str = "gsoa",
+        solver: SolverName = "gsoa",
         seed: int = 0,
         options: Options | None = None,
     ) -> None:

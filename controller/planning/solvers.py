@@ -4,14 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+from controller.planning.rules.decision import DispatchRule, nearest
+from controller.planning.rules.loading import checked_rule, load_rule, rule_source
 from twin.errors import InputError
 from twin.names import printable
 from twin.site.terminal import Terminal
 from twin.work.tasks import Direction, Task
 
 ROUTERS = ("safe-interval", "paper")
+
+SolverName: TypeAlias = str | DispatchRule
+"""One of `SOLVERS`, or a user's rule: the function itself, FILE.py:FUNCTION or MODULE:FUNCTION."""
 
 
 class Extra(NamedTuple):
@@ -25,8 +30,8 @@ class Extra(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Solver:
     name: str
-    method: str
-    """Its function, as `module:name`: a `RoundSearch` if it is live, or else a `ListSearch`."""
+    method: str | DispatchRule
+    """A rule, or as `module:name` a `RoundSearch` if it is live, and else a `ListSearch`."""
     is_live: bool = False
     """It plans round by round, so the controller can use it. Others keep to the paper's model."""
     is_random: bool = True
@@ -38,7 +43,14 @@ class Solver:
     extra: Extra | None = None
 
     def load(self) -> Any:
-        return resolve_name(self.method)
+        if isinstance(self.method, str):
+            return resolve_name(self.method)
+        return resolve_name("controller.planning.rules.search:RuleSearch")(self.method)
+
+    @property
+    def own_code(self) -> bytes:
+        """What a user's rule adds to ours."""
+        return b"" if isinstance(self.method, str) else rule_source(self.method)
 
     def default_budget_s(self, tasks: int) -> float:
         return self.budget_s or min(max(0.02 * tasks, 1.0), 120.0)
@@ -80,6 +92,7 @@ SOLVERS = {
             is_live=True,
             is_random=False,
         ),
+        Solver("nearest", nearest, is_live=True, is_random=False),
         Solver("gsoa-paper", "controller.baselines.gsoa_paper:evolve", router="paper"),
         Solver("aga", "controller.baselines.aga:evolve", router="paper"),
         Solver("bga", "controller.baselines.bga:evolve", router="paper"),
@@ -94,14 +107,18 @@ SOLVERS = {
 }
 
 
-def solver_named(name: str, *, live: bool = False) -> Solver:
+def solver_named(name: SolverName, *, live: bool = False) -> Solver:
     """With `live`, only one that the controller can use. Raises InputError."""
+    if not isinstance(name, str):
+        return Solver("rule", checked_rule(name), is_live=True, is_random=False)
+    if ":" in name:
+        return Solver(name, load_rule(name), is_live=True, is_random=False)
     known = [solver.name for solver in SOLVERS.values() if solver.is_live or not live]
     if name in known:
         return SOLVERS[name]
     if name in SOLVERS:
         raise InputError(
-            f"The controller plans with {' or '.join(known)}, not '{printable(name)}'."
+            f"The controller plans with {', '.join(known)} or a rule, not '{printable(name)}'."
         )
     raise InputError(f"There is no solver '{printable(name)}' (known: {', '.join(known)}).")
 

@@ -18,7 +18,11 @@ def plan(
     fleet_file: options.FleetFile = None,
     terminal_name: options.TerminalName = "paper",
     solver: Annotated[
-        str, typer.Option(metavar="S", help="gsoa, greedy, gsoa-paper, aga, bga or cpsat.")
+        str,
+        typer.Option(
+            metavar="S",
+            help="gsoa, greedy, nearest, gsoa-paper, aga, bga, cpsat, or FILE.py:FUNCTION.",
+        ),
     ] = "gsoa",
     router: options.Router = None,
     conflicts: Annotated[
@@ -51,6 +55,7 @@ def plan(
     from quaytwin.conflict_lists import write_conflicts
     from quaytwin.terminals import choose_fleet, with_fleet
 
+    start_logging()
     for target in (out, conflicts):
         options.spare_inputs(target, tasks, terminal_name, fleet_file, columns)
     terminal = api.load_terminal(terminal_name)
@@ -86,6 +91,7 @@ def simulate(
     terminal_name: options.TerminalName = "paper",
     faults: options.Faults = "none",
     actual_name: options.Actual = None,
+    solver: options.LiveSolver = "gsoa",
     budget: options.ReplanBudget = 1.0,
     seed: options.Seed = 0,
     port: work_lists.Port = None,
@@ -99,6 +105,7 @@ def simulate(
     The budget is counted in work, so the same seed gives the same run on any machine.
     If traffic sticks, the run up to then is still written, and the exit status is 1.
     """
+    from controller.planning import solver_named
     from quaytwin import api
     from quaytwin.terminals import check_actual, choose_fleet
     from simulators.faults import load_faults
@@ -110,6 +117,7 @@ def simulate(
     fleet = choose_fleet(terminal, agvs, fleet_file)
     work = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).tasks
     load_faults(faults)
+    solver_named(solver, live=True)
     warm_up(terminal_name)
     try:
         with progress_bar("Simulating", len(work)) as progress:
@@ -119,6 +127,7 @@ def simulate(
                 fleet=fleet,
                 faults=faults,
                 actual=actual,
+                solver=solver,
                 budget_s=budget,
                 seed=seed,
                 progress=progress,

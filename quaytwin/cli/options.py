@@ -124,6 +124,14 @@ ReplanBudget = Annotated[
         "--budget", metavar="SECONDS", callback=check_budget, help="Terminal time for each replan."
     ),
 ]
+LiveSolver = Annotated[
+    str,
+    typer.Option(
+        "--solver",
+        metavar="S",
+        help="gsoa, greedy, nearest, or your own dispatch rule as FILE.py:FUNCTION.",
+    ),
+]
 Faults = Annotated[
     str,
     typer.Option(metavar="none|light|heavy|field|FILE", help="What goes wrong with the equipment."),

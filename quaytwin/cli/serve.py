@@ -46,6 +46,7 @@ def run(
     http: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the console and its API.")
     ] = None,
+    solver: options.LiveSolver = "gsoa",
     budget: options.ReplanBudget = 1.0,
     speed: options.Speed = 1.0,
     keep_days: Annotated[
@@ -64,12 +65,14 @@ def run(
     stop = StopSignal()
     follow_parent()
     from controller.journal import Journal
+    from controller.planning import Budget, solver_named
     from quaytwin.terminals import as_work_began, choose_fleet, load_terminal, with_fleet
     from quaytwin.web.address import listen_on
 
     start_logging()
     terminal = load_terminal(terminal_name)
     fleet = choose_fleet(terminal, agvs, fleet_file)
+    solver_named(solver, live=True)
     with ExitStack() as stack:
         if shadow:
             from quaytwin.shadow.service import ShadowService
@@ -82,11 +85,10 @@ def run(
         if terminal.split_roads:
             terminal = as_work_began(terminal, terminal_name, journal.load())
         listener = stack.enter_context(listen_on(http)) if http else None
-        from controller.planning import Budget
         from controller.settings import Settings
         from quaytwin.service.controller import ControllerService
 
-        settings = Settings(budget=Budget(budget), speed=speed)
+        settings = Settings(budget=Budget(budget), speed=speed, solver=solver)
         service = ControllerService(
             with_fleet(terminal, fleet), fleet.slots, settings, journal, keep_days, fleet.profiles
         )

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from quaytwin.comparison.sweep_tables import FleetRow
-from quaytwin.figures.canvas import SOLVER_COLOURS
+from quaytwin.figures.canvas import colour_of
 
 _MOST_TICKS = 12
 
@@ -22,7 +22,7 @@ def draw_fleet(figure: Figure, rows: Sequence[FleetRow], title: str) -> None:
     for axes, (field, label) in zip(panels, labels.items(), strict=True):
         for solver in dict.fromkeys(row.solver for row in rows):
             points = [(row.vehicles, getattr(row, field)) for row in rows if row.solver == solver]
-            axes.plot(*zip(*points, strict=True), "o-", color=SOLVER_COLOURS[solver], label=solver)
+            axes.plot(*zip(*points, strict=True), "o-", color=colour_of(solver), label=solver)
         axes.set(xlabel="Vehicles", ylabel=label, ylim=(0, 1.05 * axes.get_ylim()[1]))
         if len(sizes) <= _MOST_TICKS:
             axes.set_xticks(sorted(sizes))

@@ -40,7 +40,7 @@ def draw_all(folder: Path, terminal: Terminal, results: Sequence[Result]) -> Non
             draw_boxes(figure, [result for result in results if result.trial.size == size])
     for trial in (result.trial for result in results):
         if (plan := plan_path(folder, trial)) and plan.exists():
-            with drawing(figures / f"gantt-{trial.size}-{trial.solver}.png") as figure:
+            with drawing(figures / f"gantt-{trial.label}.png") as figure:
                 draw_gantt(figure, read_run(plan), terminal, None, trial.solver)
     if TABLE_2.name in grouped(results):
         _draw_table_2(figures, terminal)

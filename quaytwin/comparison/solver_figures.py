@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from quaytwin.comparison.results import Result, grouped
-from quaytwin.figures.canvas import INK, SOLVER_COLOURS
+from quaytwin.figures.canvas import INK, colour_of
 
 _PANELS_IN_A_ROW = 4
 _STEPS_OF_GENERATIONS = 10
@@ -26,7 +26,7 @@ def draw_convergence(figure: Figure, results: Sequence[Result]) -> None:
     for place, (size, solvers) in enumerate(sizes.items(), start=1):
         axes = figure.add_subplot(lines, columns, place)
         for solver, runs in solvers.items():
-            colour = SOLVER_COLOURS[solver]
+            colour = colour_of(solver)
             if runs[0].history_s:
                 curves = _curves(runs)
                 steps = np.arange(curves.shape[1])
@@ -42,7 +42,7 @@ def draw_convergence(figure: Figure, results: Sequence[Result]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid()
     styles = {result.trial.solver: "-" if result.history_s else "--" for result in results}
-    key = [Line2D([], [], color=SOLVER_COLOURS[s], ls=ls, label=s) for s, ls in styles.items()]
+    key = [Line2D([], [], color=colour_of(s), ls=ls, label=s) for s, ls in styles.items()]
     key.append(Line2D([], [], color=INK, linestyle=":", label="lower bound"))
     figure.legend(handles=key, loc="outside lower center", ncols=len(key))
     figure.suptitle("Mean over the seeds; a band spans the best and the worst")
@@ -60,7 +60,7 @@ def draw_boxes(figure: Figure, results: Sequence[Result]) -> None:
         panels, ("makespan_s", "cpu_s"), ("Makespan (s)", "CPU time (s)"), strict=False
     ):
         values = [[getattr(run, field) for run in runs] for runs in solvers.values()]
-        _boxes(axes, values, list(solvers), [SOLVER_COLOURS[s] for s in solvers], label)
+        _boxes(axes, values, list(solvers), [colour_of(s) for s in solvers], label)
     panels[0].axhline(results[0].bound_s, color=INK, linestyle=":")
     panels[0].annotate(
         "lower bound", (0.55, results[0].bound_s), (0, 3), textcoords="offset points"
@@ -69,14 +69,14 @@ def draw_boxes(figure: Figure, results: Sequence[Result]) -> None:
     if not genetic:
         return
     gains = [[float(np.argmin(run.history_s)) for run in runs] for runs in genetic.values()]
-    colours = [SOLVER_COLOURS[solver] for solver in genetic]
+    colours = [colour_of(solver) for solver in genetic]
     _boxes(panels[2], gains, list(genetic), colours, "Generation of the last gain")
     panels[2].yaxis.set_major_locator(MaxNLocator(integer=True))
     solver = "gsoa-paper" if "gsoa-paper" in genetic else next(iter(genetic))
     curves = _curves(genetic[solver])
     shown = range(0, curves.shape[1], ceil((curves.shape[1] - 1) / _STEPS_OF_GENERATIONS) or 1)
     values = [curves[:, generation].tolist() for generation in shown]
-    colours = [SOLVER_COLOURS[solver]] * len(shown)
+    colours = [colour_of(solver)] * len(shown)
     _boxes(panels[3], values, [*map(str, shown)], colours, f"Best makespan of {solver} (s)")
     panels[3].set_xlabel("Generation")
 
@@ -95,7 +95,7 @@ def draw_ratios(figure: Figure, results: Sequence[Result]) -> None:
             if solver in by_solver
         ]
         places, ratios = zip(*points, strict=True)
-        colour = SOLVER_COLOURS[solver]
+        colour = colour_of(solver)
         axes.vlines(places, [*map(min, ratios)], [*map(max, ratios)], color=colour)
         axes.plot(places, [*map(np.mean, ratios)], "o", color=colour, markersize=4, label=solver)
     axes.axhline(1, color=INK, linestyle=":", linewidth=1)

@@ -93,11 +93,10 @@ def plan_shifts(
     question = layout_of(terminal) + repr((list(tasks), faults)).encode()
     question += _as_text(fleet).encode() if fleet else b""
     code = code_in("twin", "controller", "adapters", "simulators")
-    version = sha256(question + code).hexdigest()[:12]
     return [
         Shift(
             terminal=terminal_name,
-            version=version,
+            version=sha256(question + code + solver_named(solver).own_code).hexdigest()[:12],
             vehicles=vehicles,
             solver=solver,
             budget_s=budget_s,

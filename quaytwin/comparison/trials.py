@@ -54,7 +54,12 @@ class Trial(BaseModel):
     @property
     def name(self) -> str:
         digest = sha256(self.model_dump_json().encode()).hexdigest()[:8]
-        return f"{self.size}-{self.solver}-{digest}"
+        return f"{self.label}-{digest}"
+
+    @property
+    def label(self) -> str:
+        """Fit for a file's name, also where the solver is a rule with a path."""
+        return f"{self.size}-{re.sub(r'[^A-Za-z0-9-]+', '_', self.solver)[-60:]}"
 
 
 def tasks_of(terminal: Terminal, size: str, count: int) -> Sequence[Task]:
@@ -104,19 +109,19 @@ def plan_trials(
         )
     names = SOLVERS if solvers is None else _words(solvers)
     routers = {name: solver_named(name).router_or_own(router) for name in names}
-    trials, version = [], _version(terminal)
+    trials = []
     objections: dict[str, dict[str, str]] = {solver: {} for solver in routers}
     for size in sizes:
         terminal.fleet(size.vehicles)
         tasks = tasks_of(terminal, size.name, size.tasks)
         for solver, its_router in routers.items():
-            if reason := SOLVERS[solver].objection(its_router, terminal, tasks):
+            if reason := solver_named(solver).objection(its_router, terminal, tasks):
                 objections[solver][size.name] = reason
                 continue
             trials += [
                 Trial(
                     terminal=terminal_name,
-                    version=version,
+                    version=_version(terminal, solver),
                     size=size.name,
                     tasks=size.tasks,
                     vehicles=size.vehicles,
@@ -143,8 +148,9 @@ def _default_budget_s(size: Size) -> float:
     return round(SOLVERS["gsoa"].default_budget_s(size.tasks), 3)
 
 
-def _version(terminal: Terminal) -> str:
-    code = code_in("controller")
+@cache
+def _version(terminal: Terminal, solver: str) -> str:
+    code = code_in("controller") + solver_named(solver).own_code
     return sha256(layout_of(terminal) + code).hexdigest()[:12]
 
 

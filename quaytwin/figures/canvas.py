@@ -14,14 +14,16 @@ from twin.errors import WorkFailed
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#9A9A9A", "#222222"
-SOLVER_COLOURS = {
+_SOLVER_COLOURS = {
     "gsoa": BLUE,
     "greedy": GREY,
+    "nearest": "#17a2b8",
     "gsoa-paper": RED,
     "aga": GREEN,
     "bga": ORANGE,
     "cpsat": PURPLE,
 }
+_RULE_COLOURS = ("#8c564b", "#e377c2", "#9a9b1f", "#1b3a57")
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -68,3 +70,8 @@ def draw_bars(axes: Axes, bars: list[Bar], height: float, **look: Any) -> None:
         for row, start, end in bars
     ]
     axes.add_collection(PolyCollection(corners, **{"linewidth": 0, **look}))
+
+
+def colour_of(solver: str) -> str:
+    """A user's rule keeps its colour from one figure to the next."""
+    return _SOLVER_COLOURS.get(solver) or _RULE_COLOURS[sum(solver.encode()) % len(_RULE_COLOURS)]
