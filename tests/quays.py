@@ -4,6 +4,7 @@ from functools import cache
 
 from twin.layouts.assembly import assemble
 from twin.layouts.description import FORMAT, Description
+from twin.work.tasks import Task
 
 
 @cache
@@ -14,3 +15,9 @@ def quay(cranes=2, stands_per_crane=1, **figures):
     layout = assemble(Description.model_validate(file | {"quay": figures}))
     assert not layout.errors
     return layout.terminal
+
+
+def at_stand(id, crane, stand, **more):
+    """A task for a bay of that stand."""
+    place = {"cell": f"{12 * stand - 6:03}0182", "block": f"B{stand % 3 + 1}", "bay": 2}
+    return Task(task=id, quay_crane=crane, **place | more)

@@ -8,8 +8,9 @@ from pydantic import BaseModel, ConfigDict
 
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route
+from twin.site.rail import CraneFigures
 from twin.site.terminal import Terminal
-from twin.site.trolley import Trolley, TrolleyState
+from twin.site.trolley import TrolleyState
 from twin.time import to_ms
 from twin.work.tasks import Task
 
@@ -64,8 +65,8 @@ def figures_of(
     for lift in sorted(lifts, key=lambda lift: lift.start_ms):
         at_quay[lift.crane].append(lift)
     figures.quay_cranes = {
-        crane: _work(terminal.figures[crane].trolley, at_quay[crane], twinned, tasks)
-        for crane in terminal.quay_cranes
+        crane: _work(terminal.figures[crane], home.position_m, at_quay[crane], twinned, tasks)
+        for crane, home in terminal.quay_cranes.items()
         if crane in at_quay
     }
     if moves and makespan_s and figures.quay_cranes:
@@ -95,18 +96,21 @@ def _distances_m(terminal: Terminal, routes: Mapping[VehicleId, Route]) -> tuple
 
 
 def _work(
-    trolley: Trolley | None,
+    crane: CraneFigures,
+    start_m: float,
     lifts: Sequence[Handover],
     twinned: Collection[TaskId],
     tasks: Mapping[TaskId, Task] | None,
 ) -> CraneWork:
-    moves = len(lifts) + sum(lift.task in twinned for lift in lifts)
+    moves, trolley = len(lifts) + sum(lift.task in twinned for lift in lifts), crane.trolley
     end_ms = lifts[-1].start_ms + trolley.cycle_ms if trolley else lifts[-1].end_ms
     hours = max(end_ms - lifts[0].start_ms, 1) / _HOUR_MS
     work = CraneWork(moves=moves, moves_per_hour=round(moves / hours, 2))
     if trolley and tasks is not None:
-        state, working_ms = TrolleyState(), 0
+        state, working_ms = TrolleyState(at_m=start_m, free_ms=0), 0
         for each in lifts:
+            working_ms += crane.travel_ms(each.station.position_m - state.at_m)
+            state = crane.moved_to(state, each.station.position_m)
             alternates = state.last not in (None, each.lift)
             working_ms += trolley.alternating_cycle_ms if alternates else trolley.cycle_ms
             task = tasks.get(each.task)

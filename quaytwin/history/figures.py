@@ -45,6 +45,7 @@ class _Box(NamedTuple):
     ready_ms: int
     ship_bay: int
     is_crane_only: bool
+    lane: str
 
 
 def tally_cranes(
@@ -66,6 +67,7 @@ def tally_crane(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> Cr
             move.ready_ms or 0,
             move.ship_bay or 0,
             bool(move.direction and move.direction.is_crane_only),
+            lifting.node or "",
         )
         for move in moves
         for lift, lifting in ((Lift.PICKUP, move.pickup), (Lift.DROP, move.drop))
@@ -82,7 +84,10 @@ def tally_crane(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> Cr
     if lifts and (trolley := terminal.figures[crane].trolley):
         # Its main trolley works on between handovers, and waits only when the platform stops it.
         state, opening_ms = TrolleyState(), lifts[0][0] - trolley.cycle_ms
-        for start_ms, end_ms, lift, ready_ms, bay, is_crane_only in lifts:
+        for start_ms, end_ms, lift, ready_ms, bay, is_crane_only, lane in lifts:
+            at = terminal.stations.get(lane) if not is_crane_only else None
+            at_m = (at or terminal.quay_station(crane, bay or None)).position_m
+            state = terminal.figures[crane].moved_to(state, at_m)
             if is_crane_only:
                 state = trolley.after_crane_only(state, end_ms, bay)
             else:

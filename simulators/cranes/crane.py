@@ -17,6 +17,7 @@ from twin.messages.commands import NextBox, StackStep
 from twin.messages.reports import CranePhase
 from twin.names import CraneId, TaskId
 from twin.routes import Lift
+from twin.site.trolley import SAME_PLACE_M
 
 BUFFER_M = 1.0
 """How far past the end of its rail a crane gets."""
@@ -29,8 +30,9 @@ def hoist_of(crane: CraneId, order: CraneOrder) -> Hoist:
     first = order.queue[0].task if order.queue else None
     work = Direction(order.action) if order.action in CRANE_ONLY else None
     lift, box = work.quay_lift if work else Lift(order.action), order.task
+    cell = order.cell or next((each.cell for each in order.queue or () if each.task == box), None)
     at = order.vehicle, order.node, order.position_m
-    return Hoist(crane, lift, box, *at, order.twin, first, work=work, cell=order.cell)
+    return Hoist(crane, lift, box, *at, order.twin, first, work=work, cell=cell)
 
 
 class Crane:
@@ -67,9 +69,8 @@ class Crane:
         self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
         pace = self._figures.trolley
         self._durations = world.durations(id)
-        self.trolley = (
-            MainTrolley(pace, self._durations, world.timeline, self._go_on) if pace else None
-        )
+        parts = self._durations, world.timeline, self._go_on, self._stands_at
+        self.trolley = MainTrolley(pace, *parts) if pace else None
 
     @property
     def position_m(self) -> float:
@@ -204,12 +205,25 @@ class Crane:
         elif self._phase is CranePhase.MOVING:
             from_m = self._travel.position_m(now_ms)
             to_m = min(max(self._target_m, rail.min_m - BUFFER_M), rail.max_m + BUFFER_M)
+            if to_m != from_m and self._is_held_by_trolley():
+                return
             takes_ms = self._durations.gantry_ms(self._figures.travel_ms(to_m - from_m))
             self._set_travel(Travel(now_ms, from_m, now_ms + takes_ms, to_m))
             if takes_ms:
                 self._work = self._timeline.after(takes_ms, self._moved)
             else:
                 self._end_move()
+
+    def _is_held_by_trolley(self) -> bool:
+        wait_ms = self.trolley.holds_crane_ms() if self.trolley else 0
+        if wait_ms:
+            self._timeline.after(wait_ms, self._go_on)
+        return wait_ms != 0
+
+    def _stands_at(self, ship_bay: int | None) -> bool:
+        at_m, stand = self._travel.to_m, self._world.terminal.quay_station(self.id, ship_bay)
+        is_there = ship_bay is None or abs(stand.position_m - at_m) <= SAME_PLACE_M
+        return is_there and self._travel.from_m == at_m
 
     def _stop_work(self) -> None:
         if self._work is not None:
@@ -226,8 +240,11 @@ class Crane:
         self._set_travel(Travel(now_ms, at_m, now_ms, at_m))
 
     def _set_travel(self, travel: Travel) -> None:
+        moves = any(each.from_m != each.to_m for each in (self._travel, travel))
         self._travel = travel
         self._world.referee.crane_travels(self.id, travel)
+        if moves and self.trolley:
+            self.trolley.crane_moves()
 
     def _end_move(self) -> None:
         self._stand()

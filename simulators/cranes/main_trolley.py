@@ -1,7 +1,7 @@
 """A quay crane's main trolley, and the platform of two places where it meets the handovers.
 
 It works ahead through the crane's queue, and stands at the platform when it finds no place for a
-box from the ship, or no box for the ship.
+box from the ship, or no box for the ship. It reaches only the bays at which its crane stands.
 """
 
 from collections import deque
@@ -33,7 +33,12 @@ class _Box:
 
 class MainTrolley:
     def __init__(
-        self, pace: Trolley, durations: Durations, timeline: Timeline, came: Callable[[], None]
+        self,
+        pace: Trolley,
+        durations: Durations,
+        timeline: Timeline,
+        came: Callable[[], None],
+        reaches: Callable[[int | None], bool],
     ) -> None:
         self.working_ms = self.lost_ms = 0
         self._pace, self._timeline, self._came = pace, timeline, came
@@ -42,7 +47,9 @@ class MainTrolley:
         self._boxes: list[_Box] = []
         self._gone: deque[NextBox] = deque(maxlen=FULL_QUEUE)
         self._unseen_known_ms: int | None = None
-        self._left_ms = -FOREVER
+        self._reaches = reaches
+        """Whether the crane stands still at a bay of the ship."""
+        self._left_ms = self._arrived_ms = -FOREVER
         self._last: Lift | None = None
         self._bay: int | None = None
         self._on_its_way: Ticket | None = None
@@ -87,6 +94,9 @@ class MainTrolley:
             return takes_ms
         box = self._next_handover()
         box.on_platform = box.name.lift is Lift.DROP
+        following = self._boxes[self._boxes.index(box) + 1 :]
+        if box.carried and following and not self._reaches(bay_of(following[0].name.cell)):
+            self.lost_ms += self._now_ms - self._left_ms  # it keeps the crane from moving on
         self._work()
         return None
 
@@ -100,6 +110,18 @@ class MainTrolley:
             self._gone.append(box.name)
         else:
             box.on_platform = False  # back on the vehicle, or still hanging under the crane
+        self._work()
+
+    def holds_crane_ms(self) -> int | None:
+        """How long until its last box is on the ship. None: one is still on the platform."""
+        if any(box.handed_over for box in self._boxes):
+            return None
+        stow_ms = self._pace.stow_ms * (self._last is Lift.DROP)
+        return max(self._left_ms + stow_ms - self._now_ms, 0)
+
+    def crane_moves(self) -> None:
+        """When the crane sets off, and when it stops. A cycle that was begun is lost."""
+        self._arrived_ms, self._last = self._now_ms, None
         self._work()
 
     def suspend(self, suspended: bool) -> None:
@@ -132,11 +154,13 @@ class MainTrolley:
 
     def _carry(self, box: _Box) -> bool:
         lift, pace, now_ms = box.name.lift, self._pace, self._now_ms
-        from_ship = lift is Lift.PICKUP
+        from_ship, bay = lift is Lift.PICKUP, bay_of(box.name.cell)
+        if from_ship and not self._reaches(bay):
+            return False
         cycle_ms = pace.cycle_ms if self._last in (None, lift) else pace.alternating_cycle_ms
         cycle_ms, fetch_ms = round(cycle_ms * self._factor), round(pace.cycle_ms * self._factor)
-        there_ms = max(self._left_ms + cycle_ms, box.known_ms + (fetch_ms if from_ship else 0))
-        bay = bay_of(box.name.cell)
+        ready_ms = max(box.known_ms, self._arrived_ms)
+        there_ms = max(self._left_ms + cycle_ms, ready_ms + (fetch_ms if from_ship else 0))
         change_ms = round(pace.change_ms(self._bay, bay) * self._factor)
         there_ms += change_ms
         if now_ms < there_ms:
@@ -150,6 +174,7 @@ class MainTrolley:
         self._factor = self._durations.factor()
         box.carried, box.on_platform = True, from_ship
         self._left_ms, self._last, self._bay = now_ms, lift, bay or self._bay
+        self._arrived_ms = -FOREVER
         return True
 
     def _come(self) -> None:

@@ -11,6 +11,7 @@ from simulators.referee.rail_judge import RailJudge, Travel
 from simulators.referee.spreaders import IN_PLACE_M, Spreaders
 from simulators.referee.verdicts import Rule, Verdicts, Violation
 from simulators.vehicles.motion import Motion
+from twin.containers import bay_of
 from twin.messages.commands import StackStep
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Lift
@@ -279,6 +280,10 @@ class Referee:
         crane_m = self._rails[rail].position_m(hoist.crane, at_ms)
         if abs(crane_m - place_m) > IN_PLACE_M:
             return f"it stands at {crane_m:.1f} m, not at {place_m:.1f} m"
+        if hoist.crane in self._terminal.stands and (bay := bay_of(hoist.cell)):
+            bay_m = self._terminal.quay_station(hoist.crane, bay).position_m
+            if abs(crane_m - bay_m) > IN_PLACE_M:
+                return f"it stands at {crane_m:.1f} m, and bay {bay} is at {bay_m:.1f} m"
         return self.spreaders.handover_misfit(hoist)
 
     def step_starts(

@@ -147,6 +147,8 @@ class CraneMeter:
                 self.trolley.lose()
         elif is_timed:
             self._time(work, abs(report.position_m - work.from_m), end_ms, is_lift=is_lift)
+        if self.trolley and not is_lift:
+            self.trolley.stands(report.position_m, end_ms)
         stacks = is_lift and Figure.STACK in self._estimates.configured[self._crane]
         self._stacking_since_ms, self._is_back = end_ms if stacks else None, not is_timed
         self._work, self._ended = None, work.id

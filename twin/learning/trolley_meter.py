@@ -110,6 +110,11 @@ class TrolleyMeter:
         self._start_from(self._trolley().after_crane_only(self.state, end_ms, bay), [])
         self.is_lost = False
 
+    def stands(self, at_m: float, since_ms: int) -> None:
+        """After a move along the quay, its first cycle counts from the crane's arrival."""
+        if not self._anchor.is_at(at_m):
+            self._start_from(self.state.standing_at(at_m, since_ms), [])
+
     def lifted(self, box: Box, foreseen: Foreseen, asked_ms: int, end_ms: int) -> None:
         figure, handover = self._figure(box), self._estimates.of(self._crane, Figure.HANDOVER)
         start_ms = end_ms - round(1000 * handover.value)

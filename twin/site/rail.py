@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from twin.names import CraneId, RailId
 from twin.routes import Lift
-from twin.site.trolley import Trolley
+from twin.site.trolley import Trolley, TrolleyState
 from twin.station import Station
 from twin.time import to_ms
 
@@ -27,6 +27,17 @@ class CraneFigures:
 
     def travel_ms(self, distance_m: float) -> int:
         return to_ms(abs(distance_m) / self.speed_m_s)
+
+    def moved_to(self, state: TrolleyState, at_m: float) -> TrolleyState:
+        """Its main trolley, once the crane has gone to the next box's stand as soon as it may.
+
+        That trolley stands idle until a vehicle has come for the last box from the old bay.
+        """
+        if self.trolley is None or state.is_at(at_m):
+            return state
+        idle_ms = state.places_free_ms[1] - state.main_ms if state.last is Lift.PICKUP else 0
+        there_ms = self.trolley.leaves_ms(state) + self.travel_ms(at_m - state.at_m)
+        return state.standing_at(at_m, there_ms)._replace(lost_ms=state.lost_ms + max(idle_ms, 0))
 
 
 class Cycle(NamedTuple):

@@ -214,7 +214,8 @@ def are_twins(terminal: Terminal, first: Task, second: Task) -> bool:
     trolley = terminal.figures[first.quay_crane].trolley
     weight_kg = sum(box.weight_kg or FULL_20_FT_KG for box in (first, second))
     alike = all(getattr(first, name) == getattr(second, name) for name in shared)
-    return alike and trolley is not None and weight_kg <= trolley.twin_limit_kg
+    stands = {terminal.quay_station(first.quay_crane, box.ship_bay) for box in (first, second)}
+    return alike and len(stands) == 1 and trolley is not None and weight_kg <= trolley.twin_limit_kg
 
 
 def twins_among(terminal: Terminal, batch: Iterable[Task]) -> dict[TaskId, TaskId]:
