@@ -1,5 +1,6 @@
 """The messages of a ship call: a revision's header and reply, and a ship's progress."""
 
+from datetime import datetime
 from hashlib import sha256
 from typing import Self
 
@@ -67,23 +68,28 @@ class ShipMessage(Wire):
     finish: Timestamp | None
     """The end of its last quay lift, expected or past. Null if nobody can say."""
     finish_early: Timestamp | None = None
+    """From here to `finish_late` is an 80% range. Both are null once that lift is past."""
     finish_late: Timestamp | None = None
+    reason: str | None = None
+    """Why there is no finish, or what it takes for granted."""
 
     @classmethod
     def of(cls, ship: ShipProgress, timescale: Timescale) -> Self:
-        arrival, due, finish = (
-            None if at_ms is None else timescale.utc(at_ms)
-            for at_ms in (ship.arrival_ms, ship.due_ms, ship.finish_ms)
-        )
+        def utc(at_ms: int | None) -> datetime | None:
+            return None if at_ms is None else timescale.utc(at_ms)
+
         return cls(
             ship=ship.ship,
             state=ship.state,
             done=ship.done,
             left=ship.left,
             cranes=ship.cranes,
-            arrival=arrival,
-            due=due,
-            finish=finish,
+            arrival=utc(ship.arrival_ms),
+            due=utc(ship.due_ms),
+            finish=utc(ship.finish_ms),
+            finish_early=utc(ship.finish_early_ms),
+            finish_late=utc(ship.finish_late_ms),
+            reason=ship.reason,
         )
 
     def encode(self) -> bytes:

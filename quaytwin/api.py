@@ -3,13 +3,13 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adapters.runs.building import add_identities, add_truck_waits, run_from_routes, ship_finishes
-from adapters.runs.run_files import RaisedAlarm, Run
+from adapters.runs.run_files import RaisedAlarm, Run, ShipForecast
 from adapters.vda5050.profile import Fleet
 from adapters.worklists import task_files
 from adapters.worklists.choices import Choices
@@ -31,6 +31,7 @@ from twin.work.access import check_access
 from twin.work.tasks import Task, twins_among
 
 if TYPE_CHECKING:
+    from controller.forecast.result import Forecast
     from controller.solve import Solution
     from quaytwin.simulation.terminal import VirtualTerminal
 
@@ -173,6 +174,8 @@ def worked_run(
 ) -> Run:
     virtual.run_for(1)  # the machines report where they are
     submitted_s = virtual.now_ms / 1000
+    forecasts: list[ShipForecast] = []
+    virtual.engine.forecast_listeners.append(lambda each: forecasts.extend(_of_ships(each)))
     virtual.submit(tasks)
     actual = virtual.equipment.terminal
 
@@ -181,7 +184,7 @@ def worked_run(
         add_truck_waits(run, tasks, submitted_s)
         add_identities(run, {task.task: task.identity for task in tasks})
         run = with_lower_bound(run, actual, virtual.faults, tasks)
-        run.ships = ship_finishes(run, tasks)
+        run.ships, run.forecasts = ship_finishes(run, tasks), forecasts
         run.alarms = [
             RaisedAlarm(time_s=event.time_ms / 1000, kind=event.alarm, subject=event.subject or "")
             for event in virtual.events
@@ -198,6 +201,18 @@ def worked_run(
         error.run = run_so_far().model_copy(update={"stuck": str(error)})
         raise
     return run_so_far()
+
+
+def _of_ships(forecast: "Forecast") -> Iterator[ShipForecast]:
+    for ship, ((finish_ms, early_ms, late_ms, _), *_) in forecast.ships.items():
+        if finish_ms and early_ms and late_ms:
+            yield ShipForecast(
+                time_s=forecast.from_ms / 1000,
+                ship=ship,
+                finish_s=finish_ms / 1000,
+                early_s=early_ms / 1000,
+                late_s=late_ms / 1000,
+            )
 
 
 def stuck_after_s(terminal: Terminal) -> int:

@@ -1,6 +1,6 @@
 """The dispatch core. It takes a report and the time, and gives commands and events. No I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import assert_never
 
 from controller.core import restart
@@ -17,6 +17,8 @@ from controller.core.supervision import health
 from controller.core.supervision.watchdog import Watchdog
 from controller.core.traffic import releases, tracking
 from controller.core.view import View
+from controller.forecast.result import Forecast
+from controller.forecast.situation import Situation
 from controller.planning.replan.snapshot import Proposal, Snapshot
 from controller.settings import Settings
 from twin.messages.commands import SetPaused, Status
@@ -48,7 +50,8 @@ class Core:
         saved, outbox = restart.fitted(saved, terminal, fleet), Outbox(saved.last_seq, now_ms)
         self.live = live = LiveTerminal(terminal, fleet, settings, saved, outbox)
         self._ships = ShipWatch(live)
-        self.view = View(live, self._ships.published)
+        self.forecasts = self._ships.forecasts
+        self.view = View(live, self._ships.published, self.forecasts)
         self.scheduler = ReplanScheduler(live)
         self._desk = OperatorDesk(live)
         self._watchdog = Watchdog(live)
@@ -83,6 +86,7 @@ class Core:
                 raise AssertionError("lists go through the engine's intake, a part at a time")
             case ControlRequest():
                 self._desk.handle(report)
+                self.forecasts.renew_soon()
             case BusChanged():
                 self._call_the_roll(report.connected)
             case _:
@@ -151,6 +155,15 @@ class Core:
     def planner_failed(self, reason: str, now_ms: int) -> None:
         self._at(now_ms)
         self.scheduler.fail(reason)
+
+    def begin_forecast(self, now_ms: int) -> Iterator[Situation | None]:
+        """Its input, in short steps. Answer it with `adopt_forecast`."""
+        self._at(now_ms)
+        return self.forecasts.begin()
+
+    def adopt_forecast(self, forecast: Forecast, now_ms: int) -> None:
+        self._at(now_ms)
+        self._ships.adopt(forecast)
 
     def journal_failed(self, reason: str | None, now_ms: int) -> None:
         """With a reason, accept and release nothing. With None, go on."""

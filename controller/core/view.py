@@ -12,9 +12,11 @@ from typing import NamedTuple
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.plans.timed_paths import current_task
-from controller.core.ships import finish
+from controller.core.ships.forecasts import Forecasts
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
+from controller.forecast.result import Forecast
+from controller.forecast.situation import Situation
 from twin.learning.estimates import Estimate, Figure
 from twin.messages.commands import CraneCommand
 from twin.messages.controls import Wait
@@ -110,8 +112,10 @@ class TaskFacts(NamedTuple):
 
 
 class View:
-    def __init__(self, live: LiveTerminal, ships: Mapping[str, ShipProgress]) -> None:
-        self._live, self._ships = live, ships
+    def __init__(
+        self, live: LiveTerminal, ships: Mapping[str, ShipProgress], forecasts: Forecasts
+    ) -> None:
+        self._live, self._ships, self._forecasts = live, ships, forecasts
         self.terminal = live.terminal
         self.vehicle_ids = tuple(live.vehicles)
         self.crane_ids = tuple(live.cranes)
@@ -270,14 +274,16 @@ class View:
         return map(_facts, reversed(list(self._live.tasks.finished.values())))
 
     def boxes_queued(self, crane: CraneId) -> int:
-        return sum(ship.boxes for ship in self._live.tasks.queues.backlog(crane).values())
+        return self._live.tasks.queues.boxes_queued(crane)
 
-    def crane_finishes_ms(self) -> dict[CraneId, int | None]:
-        """When each quay crane should have lifted its last box. None if nobody can say."""
-        return {
-            crane: None if None in ends.values() else max(filter(None, ends.values()), default=None)
-            for crane, ends in finish.expected_ms(self._live).items()
-        }
+    @property
+    def forecast(self) -> Forecast:
+        """The latest."""
+        return self._forecasts.latest
+
+    def situation(self) -> Iterator[Situation | None]:
+        """What a forecast would start from. The core may run wherever this yields None."""
+        return self._forecasts.gather()
 
     def ships(self) -> tuple[ShipProgress, ...]:
         """As last published: those with open tasks, and the latest finished."""

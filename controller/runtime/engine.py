@@ -13,9 +13,10 @@ from controller.core.core import Core
 from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Recovered
 from controller.runtime.events import EventPages
+from controller.runtime.forecasts import ForecastRunner
 from controller.runtime.inbox import Inbox
 from controller.runtime.intake import Intake, Request
-from controller.runtime.ports import Bus, Disk, Gateway, Planner
+from controller.runtime.ports import Bus, Disk, Forecaster, Gateway, Planner
 from controller.runtime.replans import ReplanRunner
 from controller.runtime.sender import Sender
 from controller.runtime.writer import Writer
@@ -57,6 +58,7 @@ class Engine:
         gateway: Gateway,
         disk: Disk,
         planner: Planner,
+        forecaster: Forecaster,
     ) -> None:
         self.core = Core(terminal, fleet, settings, recovered.saved, now_ms)
         """To read only. Changes go through the engine, and so through the journal."""
@@ -72,6 +74,8 @@ class Engine:
         self._intake = Intake(self.core, disk, self._writer, recovered.parts)
         self._pages = EventPages(disk)
         self._replans = ReplanRunner(self.core, planner, settings.speed)
+        self._forecasts = ForecastRunner(self.core, forecaster)
+        self.forecast_listeners = self._forecasts.listeners
         self._planner_waits_ms = to_ms(PLANNER_WAITS_WALL_S * settings.speed)
         self._planner_turn_ms = 0
         self._is_unsettled = True
@@ -116,10 +120,15 @@ class Engine:
         return min(
             FOREVER if self._writer.is_full else self.core.next_due_ms,
             self._gateway.next_due_ms,
+            self._forecast_due_ms,
             self._writer.next_due_ms,
             events.next_due_ms if self.in_command and events.waiting else FOREVER,
             max(planner_ms, self._planner_turn_ms) if self.is_writing else planner_ms,
         )
+
+    @property
+    def _forecast_due_ms(self) -> int:
+        return FOREVER if self._writer.is_full else self._forecasts.next_due_ms
 
     def take_command(self, bus: Bus, now_ms: int) -> None:
         # What came meanwhile is old news: the core must not take it for a fresh state.
@@ -222,6 +231,8 @@ class Engine:
             self._sender.reply(self._pages.take(), now_ms)
         elif self._has_intake_to_do():
             self._intake.work_a_slice(now_ms)
+        elif self._forecast_due_ms <= now_ms:
+            self._forecasts.take_a_step(now_ms)
         else:
             return False
         return True

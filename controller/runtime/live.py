@@ -11,6 +11,7 @@ from uuid import uuid4
 
 import structlog
 
+from controller.forecast.forecaster import Forecaster
 from controller.journal import Journal, JournalError
 from controller.planning.replan import Replanner
 from controller.runtime.clock import Clock
@@ -18,7 +19,7 @@ from controller.runtime.engine import Engine
 from controller.runtime.events import MOST_EVENTS_KEPT
 from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes
-from controller.runtime.threads import ThreadedDisk, ThreadedPlanner
+from controller.runtime.threads import ThreadedDisk, ThreadedForecaster, ThreadedPlanner
 from controller.settings import Settings
 from twin.errors import WorkFailed
 from twin.messages.bus import Message
@@ -60,6 +61,7 @@ class Runtime:
             lambda: Replanner(terminal, fleet, settings), self.replans, self._wake_from_thread
         )
         self._disk = ThreadedDisk(journal, self._wake_from_thread)
+        self.forecaster = Forecaster(terminal)
         self.engine = Engine(
             terminal,
             fleet,
@@ -69,6 +71,7 @@ class Runtime:
             gateway=gateway,
             disk=self._disk,
             planner=self.planner,
+            forecaster=ThreadedForecaster(self.forecaster, self._wake_from_thread),
         )
         self.core = self.engine.core
         self._keep_s = keep_days * 86_400

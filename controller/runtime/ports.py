@@ -1,8 +1,10 @@
-"""What the engine is given: a gateway, a bus, a disk and a planner. None of them ever blocks."""
+"""What the engine is given: gateway, bus, disk, planner and forecaster. None ever blocks."""
 
 from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
 
+from controller.forecast.result import Forecast
+from controller.forecast.situation import Situation
 from controller.journal import Batch
 from controller.planning.replan import Proposal, Snapshot
 from twin.messages.bus import Message
@@ -56,3 +58,7 @@ class Disk(Protocol):
 class Planner(Protocol):
     def propose(self, snapshot: Snapshot) -> Job[Proposal]:
         """It must start even if the job before has never ended."""
+
+
+class Forecaster(Protocol):
+    def forecast(self, situation: Situation) -> Job[Forecast]: ...

@@ -1,4 +1,4 @@
-"""The engine's disk and planner in real time: each job runs in a thread."""
+"""The engine's disk, planner and forecaster in real time: each job runs in a thread."""
 
 import threading
 import time
@@ -6,6 +6,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from controller.forecast.forecaster import Forecaster
+from controller.forecast.result import Forecast
+from controller.forecast.situation import Situation
 from controller.journal import Batch, Journal
 from controller.planning.replan import Proposal, Replanner, Snapshot
 from controller.runtime.replans import ReplanTimes
@@ -51,6 +54,24 @@ class ThreadedDisk:
         job = thread.submit(work)
         job.add_done_callback(lambda _: self._on_done())
         return job
+
+
+class ThreadedForecaster:
+    def __init__(self, forecaster: Forecaster, on_done: Callable[[], None]) -> None:
+        self._forecaster = forecaster
+        self._on_done = on_done
+
+    def forecast(self, situation: Situation) -> Future[Forecast]:
+        job: Future[Forecast] = Future()
+        job.add_done_callback(lambda _: self._on_done())
+        threading.Thread(None, self._work, "forecaster", (situation, job), daemon=True).start()
+        return job
+
+    def _work(self, situation: Situation, job: Future[Forecast]) -> None:
+        try:
+            job.set_result(self._forecaster.forecast(situation))
+        except Exception as error:
+            job.set_exception(error)
 
 
 class ThreadedPlanner:

@@ -145,7 +145,7 @@ def _compare_solvers(trials: "list[Trial]", out: Path, cores: int | None) -> Non
             budget = f"{sum(trial.budget_s for trial in missing) / cores / 60:.1f} min of budget"
             note(f"{count(len(missing), 'run')} on {count(cores, 'core')}: {budget}.")
             for solver, router in dict.fromkeys((t.solver, t.router) for t in missing):
-                warm_up(missing[0].terminal, solver, router)
+                warm_up(missing[0].terminal, solver, router, forecasts=False)
             with _saving(file, trials) as save:
                 workers.run_trials(missing, out, cores, save)
         results = [file.results[trial] for trial in trials]

@@ -64,7 +64,7 @@ def plan(
     router = solver_named(solver).checked_router(router, with_fleet(terminal, fleet), work)
     if conflicts and conflicts.resolve() == out.resolve():
         raise InputError("--conflicts and --out name the same file.")
-    warm_up(terminal_name, solver, router)
+    warm_up(terminal_name, solver, router, forecasts=False)
     with progress_bar("Planning", len(work)) as progress:
         run = api.plan(
             terminal,

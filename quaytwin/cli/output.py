@@ -89,8 +89,10 @@ def _plain_progress(what: str, total: int) -> Callable[[int], None]:
     return show
 
 
-def warm_up(terminal_name: str, solver: str = "gsoa", router: str | None = None) -> None:
-    """Have the planner's kernel compiled, and say so if that takes a while."""
+def warm_up(
+    terminal_name: str, solver: str = "gsoa", router: str | None = None, *, forecasts: bool = True
+) -> None:
+    """Have the kernels compiled, and say so if that takes a while."""
     from threading import Timer
 
     from quaytwin.terminals import load_terminal
@@ -100,8 +102,11 @@ def warm_up(terminal_name: str, solver: str = "gsoa", router: str | None = None)
     notice.start()
     try:
         from controller import solve
+        from controller.forecast.forecaster import Forecaster
 
         solve.warm_up(load_terminal(terminal_name), solver, router)
+        if forecasts:
+            Forecaster(load_terminal("paper")).warm_up()
     finally:
         notice.cancel()
 

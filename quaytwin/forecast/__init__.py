@@ -1,1 +1,1 @@
-"""What if: the terminal's work simulated to its end, with a change and without."""
+"""What if: the terminal's work forecast to its end, with a change and without."""

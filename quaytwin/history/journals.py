@@ -28,19 +28,6 @@ from twin.work.tasks import TaskRecord, yard_station
 DEFAULT_SPAN_MS = 24 * HOUR_MS
 
 
-def read_present(path: Path) -> tuple[Saved, int]:
-    """What a controller would start from, and the terminal time of the last write."""
-    with reading(path) as db:
-        time_ms, last_seq = db.execute("SELECT time_ms, last_seq FROM head").fetchone()
-        tasks = db.execute("SELECT body FROM tasks WHERE finished_ms IS NULL")
-        saved = Saved.read(
-            [schema.decode_task(body) for (body,) in tasks],
-            _documents(db),
-            last_seq,
-        )
-        return saved, time_ms
-
-
 def read_period(
     path: Path, terminal: Terminal | None, since: datetime | None, until: datetime | None
 ) -> Period:

@@ -87,6 +87,7 @@ class ControllerService:
         changed = asyncio.Event()
         candidacy.on_change = changed.set
         await in_daemon_thread(self.runtime.planner.warm_up)
+        await in_daemon_thread(self.runtime.forecaster.warm_up)
         while not candidacy.holds():
             changed.clear()
             await changed.wait()

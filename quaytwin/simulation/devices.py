@@ -1,9 +1,12 @@
-"""The engine's disk and planner in virtual time, and the ways in which they go wrong."""
+"""The engine's disk, planner and forecaster in virtual time, and how they go wrong."""
 
 import time
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
+from controller.forecast.forecaster import Forecaster
+from controller.forecast.result import Forecast
+from controller.forecast.situation import Situation
 from controller.journal import Batch, Journal, JournalError
 from controller.planning import Proposal, Replanner, Snapshot
 from controller.runtime.replans import ReplanTimes
@@ -126,6 +129,17 @@ class VirtualPlanner:
         self._times.add(time.perf_counter() - started_s)
         after_ms = max(proposal.spent_ms, 1, self.hangs_until_ms - now_ms)
         return self._jobs.start(after_ms, lambda: proposal)
+
+
+class VirtualForecaster:
+    """It answers at once. An error of the forecaster ends the simulation."""
+
+    def __init__(self, forecaster: Forecaster, jobs: Jobs) -> None:
+        self._forecaster = forecaster
+        self._jobs = jobs
+
+    def forecast(self, situation: Situation) -> VirtualJob[Forecast]:
+        return self._jobs.start(0, lambda: self._forecaster.forecast(situation))
 
 
 def _fail() -> Proposal:

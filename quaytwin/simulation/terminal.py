@@ -8,6 +8,7 @@ from itertools import count
 from adapters.gateway import Gateway
 from adapters.vda5050.profile import Profile
 from controller.core.saved import Saved
+from controller.forecast.forecaster import Forecaster
 from controller.journal import Journal, Recovered
 from controller.planning import Replanner
 from controller.runtime.engine import Engine
@@ -16,7 +17,7 @@ from controller.runtime.replans import ReplanTimes
 from controller.settings import Settings
 from quaytwin.simulation.bus import ControllerLink, VirtualBus
 from quaytwin.simulation.crashes import Crash, CrashPoint, Killed
-from quaytwin.simulation.devices import Jobs, VirtualDisk, VirtualPlanner
+from quaytwin.simulation.devices import Jobs, VirtualDisk, VirtualForecaster, VirtualPlanner
 from simulators.equipment import Equipment, Start
 from simulators.faults import NO_FAULTS, FaultPlan
 from twin.errors import WorkFailed
@@ -94,6 +95,7 @@ class VirtualTerminal:
         self._jobs = Jobs(lambda: self.now_ms)
         self._disk = VirtualDisk(self.journal, self._jobs)
         self._planner = VirtualPlanner(lambda: self.replanner, self.replans, self._jobs)
+        self.forecaster = Forecaster(terminal)
         self.link = ControllerLink(self.bus, lambda: self.now_ms)
         self._crash = Crash(None)
         self._disk.before_write = lambda: self._crash.before_write()
@@ -244,6 +246,7 @@ class VirtualTerminal:
             gateway=self.gateway,
             disk=self._disk,
             planner=self._planner,
+            forecaster=VirtualForecaster(self.forecaster, self._jobs),
         )
         self.core = self.engine.core
         self.engine.listeners.append(self._hear)

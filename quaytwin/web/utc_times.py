@@ -10,7 +10,18 @@ from typing import Any
 from adapters.wire import iso_of_unix
 from twin.time import FOREVER
 
-_MOMENTS = ("time", "since", "ready", "finished", "finish", "from", "arrive", "until")
+_MOMENTS = (
+    "time",
+    "since",
+    "ready",
+    "finished",
+    "finish",
+    "finish_early",
+    "finish_late",
+    "from",
+    "arrive",
+    "until",
+)
 # A quotation mark inside a text is escaped, so only a key can match.
 _FIELD = re.compile(rf'"({"|".join(_MOMENTS)})_ms":(-?\d+|null)'.encode())
 

@@ -1,6 +1,6 @@
 """What the console and the API show. Times are milliseconds of terminal time, lengths metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 from adapters.runs.run_files import Bottleneck
@@ -11,6 +11,7 @@ from twin.messages.controls import Wait
 from twin.messages.events import Alarm
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
+from twin.work.ships import ShipProgress
 from twin.work.tasks import Direction, TaskRecord, TaskState
 
 
@@ -83,6 +84,11 @@ class TaskView:
     iso_type: str | None = None
     reefer: bool = False
     dangerous_goods: str | None = None
+    finish_ms: int | None = None
+    """Of an open task: when its box should be set down. The rest is as in `Figures`."""
+    finish_early_ms: int | None = None
+    finish_late_ms: int | None = None
+    reason: str | None = None
     rack: NodeId | None = None
     """The one on which its box stands, or is being set down or taken up."""
 
@@ -94,7 +100,7 @@ def task_view(record: TaskFacts | TaskRecord) -> TaskView:
         record.block or None, record.bay or None, record.vehicle,
         task.direction, record.ready_ms, record.drop_end_ms, record.after, record.cancelling,
         task.container, task.ship, task.size, task.cell, task.weight_kg, task.iso_type,
-        task.reefer, task.dangerous_goods, record.rack,
+        task.reefer, task.dangerous_goods, rack=record.rack,
     )  # fmt: skip
 
 
@@ -147,6 +153,9 @@ class CraneFigures:
     waiting_share: float | None
     tasks_left: int
     finish_ms: int | None
+    finish_early_ms: int | None = None
+    finish_late_ms: int | None = None
+    reason: str | None = None
 
 
 @dataclass(slots=True)
@@ -175,9 +184,16 @@ class Figures:
     completed: int
     cranes: list[CraneFigures]
     finish_ms: int | None
-    """The last lift of any quay crane. None if there is no work, or a crane with work is out."""
+    """The last lift of any quay crane. None if there is no work, or some cannot be done."""
     planner_p99_ms: float | None = None
     """In wall time."""
+    finish_early_ms: int | None = None
+    """From here to `finish_late_ms` is an 80% range."""
+    finish_late_ms: int | None = None
+    reason: str | None = None
+    """Why there is no finish, or what it takes for granted."""
+    ships: list[ShipProgress] = field(default_factory=list)
+    """Those with open tasks."""
 
 
 @dataclass(slots=True)

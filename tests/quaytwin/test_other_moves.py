@@ -5,8 +5,6 @@ from types import SimpleNamespace
 import pytest
 
 from adapters.runs.run_files import write_run
-from quaytwin.forecast.question import Change, Present
-from quaytwin.forecast.simulation import forecast
 from quaytwin.history import runs
 from quaytwin.web.live.recent import RecentPast
 from quaytwin.web.live.scene import LiveScene
@@ -34,15 +32,13 @@ async def test_they_are_shown_and_forecast_while_they_go_on_and_shown_afterwards
     scene.bound.read = lambda moves: None
     site.submit(TASKS)
     site.run_until(lambda: site.state("open") == "dropping")
-    ahead = forecast(
-        site.terminal, site.fleet, site.journal.load(), Present(site.now_ms, ()), Change()
-    )
+    ahead = site.core.view.forecast
     while site.core.open_tasks:
         await scene.frame(Slices())
         await scene.figures(Slices())
         assert await directions_in(scene) == DIRECTIONS
         site.run_for(20)
-    assert ahead.unchanged.ship.finish_ms == pytest.approx(site.now_ms, abs=60_000)
+    assert ahead.quay.finish.finish_ms == pytest.approx(site.now_ms, abs=60_000)
 
     write_run(tmp_path / "run.json", site.finish())
     for terminal in (site.terminal, None):

@@ -70,6 +70,10 @@ class ShipProgress:
     due_ms: int | None
     finish_ms: int | None
     """The end of its last quay lift, expected or past. None if nobody can say."""
+    finish_early_ms: int | None = None
+    """This and what follows are as in `Finish`."""
+    finish_late_ms: int | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,25 +1,16 @@
 """The ships that have work or lately had, each with its open tasks."""
 
-from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
 
 from controller.core.outbox import Outbox
-from twin.names import CraneId, TaskId
+from twin.names import TaskId
 from twin.time import to_ms
 from twin.work.ships import ListedTime, Ship
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState
 
 NEW_CALL_AFTER_MS = 12 * 3_600_000
 """Work for a ship that finished this long ago belongs to its next call, and is counted afresh."""
-LIFTS_KEPT = 200
-
-
-class QuayLift(NamedTuple):
-    end_ms: int
-    cycle_ms: int | None
-    """From the end of the lift before, or from when the box was ready. None for the first."""
 
 
 class ShipRegister:
@@ -27,10 +18,11 @@ class ShipRegister:
         self._outbox = outbox
         self.ships: dict[str, Ship] = {}
         self.open: dict[str, dict[TaskId, TaskRecord]] = {}
-        self.lifts: dict[CraneId, deque[QuayLift]] = defaultdict(lambda: deque(maxlen=LIFTS_KEPT))
+        self._lifts: list[tuple[TaskRecord, int]] = []
         self.changed: dict[str, None] = {}
         """The ships of which there is something new to save and to show."""
-        self.estimate_due_ms = 0
+        self.has_news = False
+        """Work has come or gone, so the last forecast is out of date."""
 
     def load(self, ships: Iterable[Ship]) -> None:
         self.ships = {ship.name: replace(ship) for ship in ships}
@@ -50,11 +42,13 @@ class ShipRegister:
         ship = self.ships.get(name)
         if ship is None or ship.closed_ms is not None:
             ship = self.ships[name] = self._begin_call(name, ship)
-            self.estimate_due_ms = 0
+            self.has_news = True
         self.open.setdefault(name, {})[record.id] = record
         self.changed[name] = None
 
     def remove(self, record: TaskRecord) -> None:
+        if not record.task.quay_crane and record.state.is_final and record.drop_end_ms:
+            self._lifts.append((record, record.drop_end_ms))
         if ship := self.of(record):
             del self.open[ship.name][record.id]
             is_box = not record.task.direction.is_hatch_cover
@@ -108,12 +102,14 @@ class ShipRegister:
             start_ms, end_ms = record.drop_start_ms, record.drop_end_ms
         if start_ms is None or end_ms is None:
             return
-        lifts, cycle_ms = self.lifts[record.task.quay_crane], None
-        if lifts:
-            cycle_ms = end_ms - min(max(lifts[-1].end_ms, record.ready_ms), start_ms)
-        lifts.append(QuayLift(end_ms, cycle_ms))
+        self._lifts.append((record, end_ms))
         if ship := self.of(record):
             ship.last_lift_ms, self.changed[ship.name] = end_ms, None
+
+    def take_lifts(self) -> list[tuple[TaskRecord, int]]:
+        """Those at the quay since the last call, and the trucks and shifts, each with its end."""
+        lifts, self._lifts = self._lifts, []
+        return lifts
 
     def forget(self, name: str) -> None:
         del self.ships[name], self.open[name]

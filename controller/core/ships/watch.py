@@ -1,17 +1,18 @@
 """Follows each ship from its arrival to its last box, and publishes how far it is."""
 
-from dataclasses import replace
-
 from controller.core.saved import Ships
-from controller.core.ships import calls, finish
+from controller.core.ships import calls
+from controller.core.ships.forecasts import Forecasts
 from controller.core.state import LiveTerminal
+from controller.core.tasks.queues import needs_quay_crane
+from controller.forecast.result import Forecast, Group
 from twin.messages.events import EventType
+from twin.names import CraneId
 from twin.time import FOREVER
+from twin.work.forecasts import Finish
 from twin.work.ships import Ship, ShipForgotten, ShipProgress, ShipState
 
-ESTIMATE_EVERY_MS = 10_000
-WORTH_TELLING_MS = 15_000
-"""An expected finish is published again when it has moved by more than this."""
+REVIEW_EVERY_MS = 10_000
 BACK_IN_TIME_MS = 300_000
 """A ship that was behind must gain this margin, so that a close call is announced only once."""
 FINISHED_SHIPS_KEPT = 50
@@ -20,7 +21,8 @@ FINISHED_SHIPS_KEPT = 50
 class ShipWatch:
     def __init__(self, live: LiveTerminal) -> None:
         self._live, self._register = live, live.tasks.ships
-        self._finishes: finish.Finishes = {}
+        self.forecasts = Forecasts(live)
+        self._review_due_ms = 0
         self._has_work = False
         self.published: dict[str, ShipProgress] = {}
 
@@ -29,7 +31,7 @@ class ShipWatch:
         live, register = self._live, self._register
         if live.is_revising or not self._has_work:
             return FOREVER
-        due_ms = register.estimate_due_ms
+        due_ms = self._review_due_ms
         for name in live.tasks.queues.stopped_ships:
             ship = register.ships[name]
             if ship.cancelling and not live.journal_fault:
@@ -48,17 +50,21 @@ class ShipWatch:
             elif not self._register.is_stopped(ship):
                 calls.follow(live, ship)
 
+    def adopt(self, forecast: Forecast) -> None:
+        self.forecasts.adopt(forecast)
+        self._review_due_ms = 0
+
     def review(self) -> None:
         """Half a revision is never shown."""
         live, register = self._live, self._register
-        is_due = live.now_ms >= register.estimate_due_ms and (self._has_work or register.changed)
+        self.forecasts.review()
+        is_due = live.now_ms >= self._review_due_ms and (self._has_work or register.changed)
         if live.is_revising and register.changed:
             self._save()
         if live.is_revising or not (is_due or register.changed):
             return
         if is_due:
-            self._finishes = finish.expected_ms(live)
-            register.estimate_due_ms = live.now_ms + ESTIMATE_EVERY_MS
+            self._review_due_ms = live.now_ms + REVIEW_EVERY_MS
         for name in list(register.ships if is_due else register.changed):
             self._review(register.ships[name])
         self._has_work = any(register.open.values())
@@ -77,23 +83,24 @@ class ShipWatch:
             self._tell(EventType.SHIP_FINISHED, ship, f"is finished. Boxes moved: {ship.done:,}")
         elif progress.left and progress.due_ms is not None:
             self._check_due_time(ship, progress.finish_ms or self._live.now_ms, progress.due_ms)
-        if _is_news(self.published.get(ship.name), progress):
+        if self.published.get(ship.name) != progress:
             self.published[ship.name] = progress
             self._live.outbox.send(progress)
 
     def _progress(self, ship: Ship) -> ShipProgress:
         name, left = ship.name, len(self._register.open[ship.name])
-        ends_ms = {c: its[name] for c, its in self._finishes.items() if left and name in its}
-        finish_ms = None if None in ends_ms.values() else ship.last_lift_ms
-        if ends_ms and None not in ends_ms.values():
-            finish_ms = max(filter(None, ends_ms.values()))
+        finish, cranes = Finish(ship.last_lift_ms), tuple[CraneId, ...]()
+        if any(map(needs_quay_crane, self._register.open[name].values())):
+            finish, _, cranes = self.forecasts.latest.ships.get(name, Group())
+            if why := "it is held by an operator" if ship.held else self._live.standstill:
+                finish = Finish(reason=why)
         state = ShipState.WORKING if left else ShipState.FINISHED
         if ship.held:
             state = ShipState.HELD
         elif left and (ship.arrives_ms or 0) > self._live.now_ms:
             state = ShipState.EXPECTED
-        times_ms = ship.arrives_ms, ship.deadline_ms, finish_ms
-        return ShipProgress(name, state, ship.done, left, tuple(ends_ms), *times_ms)
+        arrival_ms, due_ms = ship.arrives_ms, ship.deadline_ms
+        return ShipProgress(name, state, ship.done, left, cranes, arrival_ms, due_ms, *finish)
 
     def _check_due_time(self, ship: Ship, finish_ms: int, due_ms: int) -> None:
         is_behind = finish_ms > due_ms - ship.is_behind * BACK_IN_TIME_MS
@@ -115,10 +122,3 @@ class ShipWatch:
 
     def _tell(self, type: EventType, ship: Ship, what: str) -> None:
         self._live.outbox.tell(type, f"Ship {ship.name} {what}", identity={"ship": ship.name})
-
-
-def _is_news(old: ShipProgress | None, new: ShipProgress) -> bool:
-    if old and old.finish_ms and new.finish_ms and new.cranes:
-        is_near = abs(old.finish_ms - new.finish_ms) <= WORTH_TELLING_MS
-        return not is_near or replace(old, finish_ms=new.finish_ms) != new
-    return old != new

@@ -127,7 +127,7 @@ def accept(live: LiveTerminal, part: Part, *, is_last: bool) -> None:
     if part.edits is not None:
         work.restore_order(live)
     if part.edits is not None or len(part.tasks) > 1:
-        live.tasks.ships.estimate_due_ms = 0
+        live.tasks.ships.has_news = True
     live.ask(Need.SEARCH)
     for crane in live.tasks.queues.sequences:
         live.rails_to_serve.add(live.terminal.rail_of[crane].id)

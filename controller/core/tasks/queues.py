@@ -3,7 +3,6 @@
 from bisect import bisect_left, insort
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import chain
 
 from controller.planning.problem import Job
@@ -16,17 +15,6 @@ _BOX_ON_SHIP = (TaskState.QUEUED, TaskState.ASSIGNED, TaskState.PICKING_UP)
 
 def queue_key(record: TaskRecord) -> tuple[int, list[int]]:
     return -record.priority, record.rank
-
-
-@dataclass(slots=True)
-class Backlog:
-    """The tasks of one ship at one crane that have no vehicle yet."""
-
-    first_ready_ms: int
-    last_ready_ms: int
-    lifts: int = 0
-    boxes: int = 0
-    """More than `lifts` where there are twins."""
 
 
 class Queues:
@@ -48,16 +36,16 @@ class Queues:
         self.stopped_ships: set[str] = set()
         self.stopped: dict[CraneId, list[TaskRecord]] = {name: [] for name in terminal.quay_cranes}
         """The queued tasks of those ships. No planner and no crane hears of them."""
-        self._backlogs: dict[CraneId, dict[str | None, Backlog]] = {}
+        self._boxes: dict[CraneId, int] = {}
 
     def put(self, record: TaskRecord) -> None:
-        self._backlogs.pop(record.task.quay_crane, None)
+        self._boxes.pop(record.task.quay_crane, None)
         for queue in self._of(record):
             insort(queue, record, key=queue_key)
 
     def take_out(self, record: TaskRecord) -> None:
         self.jobs.pop(record.id, None)
-        self._backlogs.pop(record.task.quay_crane, None)
+        self._boxes.pop(record.task.quay_crane, None)
         for queue in self._of(record):
             del queue[bisect_left(queue, queue_key(record), key=queue_key)]
 
@@ -68,7 +56,7 @@ class Queues:
         for queue in queues:
             queue[:] = [record for record in queue if record.task.call != ship]
         self.jobs.clear()
-        self._backlogs.clear()
+        self._boxes.clear()
         yield
         for record in leaders:
             for queue in self._of(record):
@@ -76,17 +64,12 @@ class Queues:
         for queue in queues:
             queue.sort(key=queue_key)
 
-    def backlog(self, crane: CraneId) -> dict[str | None, Backlog]:
-        """By ship, in the order in which they are due."""
-        if (ships := self._backlogs.get(crane)) is None:
-            ships = self._backlogs[crane] = {}
-            for record in chain(self.unassigned[crane], self.stopped[crane]):
-                ship, ready_ms = record.task.ship or None, record.ready_ms
-                its = ships.get(ship) or ships.setdefault(ship, Backlog(ready_ms, ready_ms))
-                its.lifts += 1
-                its.boxes += 2 if record.twin else 1
-                its.last_ready_ms = ready_ms
-        return ships
+    def boxes_queued(self, crane: CraneId) -> int:
+        """Those that have no vehicle yet."""
+        if crane not in self._boxes:
+            records = chain(self.unassigned[crane], self.stopped[crane])
+            self._boxes[crane] = sum(2 if record.twin else 1 for record in records)
+        return self._boxes[crane]
 
     def _of(self, record: TaskRecord) -> list[list[TaskRecord]]:
         crane, is_queued = record.task.quay_crane, record.state is TaskState.QUEUED
@@ -95,12 +78,12 @@ class Queues:
         if record.task.call in self.stopped_ships and not record.is_at_quay_crane:
             return [self.stopped[crane]] if is_queued else []
         queues = [self.unassigned[crane]] if is_queued else []
-        if crane in self.sequences and _needs_quay_crane(record):
+        if crane in self.sequences and needs_quay_crane(record):
             queues.append(self.sequences[crane])
         return queues
 
 
-def _needs_quay_crane(record: TaskRecord) -> bool:
+def needs_quay_crane(record: TaskRecord) -> bool:
     if record.task.direction is not Direction.DISCHARGE:
         return not (record.state.is_final or record.cancelling)
     return record.state in _BOX_ON_SHIP

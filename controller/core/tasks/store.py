@@ -160,7 +160,7 @@ class TaskStore:
             (stopped.add if self.ships.is_stopped(ship) else stopped.discard)(ship.name)
             for record in records if ship.arrival_ms or ship.released_ms else ():
                 self._time(record)
-        self.ships.changed[ship.name], self.ships.estimate_due_ms = None, 0
+        self.ships.changed[ship.name], self.ships.has_news = None, True
 
     def advance(self, record: TaskRecord, state: TaskState) -> None:
         was_at_quay_crane = record.is_at_quay_crane

@@ -2,9 +2,7 @@
 
 import asyncio
 from collections import Counter
-from contextlib import closing
 from hashlib import sha256
-from pathlib import Path
 from typing import Annotated, Any, Literal
 from uuid import uuid4
 
@@ -16,14 +14,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from adapters.dispatch_messages import ReplyMessage
 from adapters.worklists.choices import ChoiceNeeded, Choices
 from adapters.worklists.task_files import TaskFileError, parse_work_list
-from controller.core.view import Activity
-from quaytwin.background_process import BackgroundProcess
-from quaytwin.forecast.answer import answer
-from quaytwin.forecast.question import Change, Forecast, Present
+from quaytwin.forecast.question import Answer, Change
+from quaytwin.forecast.what_if import what_if as compare
+from quaytwin.lifetime import in_daemon_thread
 from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.live.service import Service
 from quaytwin.web.live.simulator_link import SimulatorLink
-from quaytwin.web.slices import encode
+from quaytwin.web.slices import Slices, encode
 from quaytwin.web.utc_times import with_utc
 from simulators.faults import CraneOutage, FatalError, Repair
 from twin.errors import InputError, WorkFailed
@@ -34,7 +31,6 @@ from twin.names import printable
 from twin.work.tasks import TaskState
 
 MOST_PROBLEMS = 200
-FORECAST_PATIENCE_S = 300.0
 _TASK_LIST: dict[str, Any] = {
     "requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
 }
@@ -145,9 +141,9 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
             warnings=work.warnings,
         )
 
-    @router.post("/what-if", response_model=Forecast)
+    @router.post("/what-if", response_model=Answer)
     async def what_if(change: Change) -> Response:
-        """Simulate the open tasks to their end, with this change and without. One at a time."""
+        """Forecast the open tasks to their end, with this change and without. One at a time."""
         if change.crane_out and change.crane_out not in terminal.rail_of:
             raise InputError(f"There is no crane {printable(change.crane_out)}.")
         if change.closed_link and change.closed_link not in terminal.roads.links:
@@ -157,14 +153,10 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
             raise InputError("There is no open task to forecast.")
         if forecasting.locked():
             raise HTTPException(429, "Another forecast is under way")
-        asked = scene.bound.site, dict(service.fleet), Path(runtime.journal.name), _present(scene)
-        try:
-            async with forecasting, asyncio.timeout(FORECAST_PATIENCE_S):
-                with closing(BackgroundProcess()) as background:
-                    forecast = await background.call(answer, *asked, change)
-        except TimeoutError:
-            raise WorkFailed("This machine is too busy to finish the forecast.") from None
-        body = with_utc(encode(Forecast, forecast), runtime.clock.timescale.unix_s)
+        async with forecasting:
+            (situation,) = [each async for each in Slices().over(scene.view.situation()) if each]
+            answer = await in_daemon_thread(lambda: compare(runtime.forecaster, situation, change))
+        body = with_utc(encode(Answer, answer), runtime.clock.timescale.unix_s)
         return Response(body, media_type="application/json")
 
     @router.post("/simulators", include_in_schema=False)
@@ -182,17 +174,6 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
         return Receipt(ok=True, message=f"{machine} {done}.")
 
     return router
-
-
-def _present(scene: LiveScene) -> Present:
-    view, stopped = scene.view, (Activity.FAULT, Activity.UNHEARD)
-    machines = (*view.vehicle_ids, *view.crane_ids)
-    reports = filter(None, (view.vehicle(id).report for id in view.vehicle_ids))
-    return Present(
-        scene.now_ms,
-        out_of_action=[id for id in machines if view.activity(id) in stopped],
-        charges={report.vehicle: report.charge for report in reports if report.charge is not None},
-    )
 
 
 def _receipt(response: Response, reply: RevisionReply, warnings: list[str]) -> Receipt:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from controller.core.view import Activity, TaskFacts, VehicleFacts
+from controller.forecast.result import NOT_YET, Group
 from controller.runtime.live import Runtime
 from quaytwin.history.figures import HOUR_MS, tally_crane, total
 from quaytwin.history.moves import Lifting, Move, move_of
@@ -26,6 +27,7 @@ from quaytwin.web.views import (
     TaskGroup,
     TaskPage,
     TaskQuery,
+    TaskView,
     task_view,
 )
 from twin.messages.controls import Wait
@@ -33,6 +35,7 @@ from twin.messages.events import Event
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER
+from twin.work.forecasts import Finish
 
 CUT_OFF_LASTS_S = 3.0
 """Naming what cuts a vehicle off takes a search of the roads, so the answer is kept this long."""
@@ -139,12 +142,16 @@ class LiveScene:
         left = {
             name: to_lift[name] + view.boxes_queued(name) async for name in slices.over(tallies)
         }
-        finish_ms = view.crane_finishes_ms()
+        forecast = view.forecast
+        finishes = {
+            name: forecast.cranes.get(name, Group()).finish if left[name] else Finish()
+            for name in tallies
+        }
+        finish = forecast.quay.finish if any(left.values()) else Finish()
         cranes = [
-            CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], finish_ms.get(name))
+            CraneFigures(name, t.moves_per_hour, t.waiting_share, left[name], *finishes[name])
             for name, t in tallies.items()
         ]
-        ends_ms = [crane.finish_ms for crane in cranes if crane.tasks_left]
         quay, replans = total(tallies.values()), self._runtime.replans
         await slices.rest()
         against = self.bound.read(moves)
@@ -158,7 +165,8 @@ class LiveScene:
             under_way=len(under_way),
             completed=view.completed_tasks,
             cranes=cranes,
-            finish_ms=None if None in ends_ms else max(filter(None, ends_ms), default=None),
+            **finish._asdict(),
+            ships=[ship for ship in view.ships() if ship.left],
             planner_p99_ms=replans.p99_ms if replans.count else None,
         )
 
@@ -177,11 +185,17 @@ class LiveScene:
             if to_skip:
                 to_skip -= 1
             elif len(page.tasks) < query.limit:
-                page.tasks.append(task_view(record))
+                page.tasks.append(self._with_forecast(task_view(record)))
             else:
                 page.more = True
                 break
         return page
+
+    def _with_forecast(self, row: TaskView) -> TaskView:
+        if not row.state.is_final:
+            finish = self.view.forecast.tasks.get(row.task, NOT_YET)
+            row.finish_ms, row.finish_early_ms, row.finish_late_ms, row.reason = finish
+        return row
 
     def _records(self, group: TaskGroup) -> Iterator[TaskFacts]:
         if group in ("all", "open", "under_way"):

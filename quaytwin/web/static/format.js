@@ -37,6 +37,19 @@ export const moment = orNone((ms) => {
   return isElsewhen ? `${day(ms)} ${clock(ms)}` : clock(ms);
 });
 
+/** The 80% range of a forecast, or why there is none. */
+export function range({ finish_early_ms, finish_late_ms, reason }) {
+  if (!finish_late_ms) return reason ? `No forecast: ${reason}.` : "";
+  return `Four times in five between ${moment(finish_early_ms)} and ${moment(finish_late_ms)}. ${reason ?? ""}`.trim();
+}
+
+/** A finish with half the width of its range. The tooltip has the range itself. */
+export function forecast(of) {
+  const half = (of.finish_late_ms - of.finish_early_ms) / 2;
+  const margin = half >= 30_000 && h("small", { class: "quiet" }, ` \u00b1${Math.round(half / 60_000)} min`);
+  return h("span", { title: range(of) || null }, moment(of.finish_ms), margin);
+}
+
 export function fromNow(ms) {
   const left = ms - store.frame.time_ms;
   return left > 500 ? `in ${duration(left)}` : "now";

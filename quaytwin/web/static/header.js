@@ -2,7 +2,7 @@
 
 import { terminalControl } from "./controls.js";
 import { button, byId, h, update } from "./dom.js";
-import { clock, decimal, moment, NONE, percent, whole } from "./format.js";
+import { clock, decimal, forecast, NONE, percent, whole } from "./format.js";
 import { signIn } from "./requests.js";
 import { isLive, store, watch } from "./store.js";
 
@@ -13,7 +13,7 @@ const FIGURES = [
   ["Queued", (f) => whole(f.queued), "Tasks with no vehicle yet"],
   ["Under way", (f) => whole(f.under_way), "Tasks with a vehicle"],
   ["Done", (f) => whole(f.completed), "Tasks completed since the controller started"],
-  ["Ship finish", (f) => moment(f.finish_ms), "The last lift of any quay crane, at the present pace"],
+  ["Ship finish", forecast, "The last lift of any quay crane"],
   ["Over bound", (f) => (f.bound_ratio ? `${decimal(f.bound_ratio, 2)}\u00d7` : NONE), "The time that the last hour's moves took, over the least possible"],
   ["Bottleneck", (f) => (f.bottleneck ? h("span", { title: f.bottleneck.advice }, f.bottleneck.what) : NONE), "What set the least time for the last hour's moves"],
   ["Planner p99", (f) => (f.planner_p99_ms === null ? NONE : `${whole(f.planner_p99_ms)} ms`), "Wall time of recent replans"],

@@ -2,7 +2,7 @@
 
 import { linkControls, machineControls, taskControls } from "./controls.js";
 import { button, byId, h, table, update } from "./dom.js";
-import { activity, clock, decimal, fromNow, moment, NONE, percent, whole, words } from "./format.js";
+import { activity, clock, decimal, forecast, fromNow, moment, NONE, percent, range, whole, words } from "./format.js";
 import { isLive, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
 
 const MOST_STOPS = { vehicle: 2, crane: 4 };
@@ -92,6 +92,7 @@ function ofTask(task) {
       ["Yard", task.block ? task.block + (task.bay ? ` bay ${task.bay}` : "") : NONE],
       ["Vehicle", machineLink(task.vehicle)],
       task.ready_ms !== null && ["Ready", moment(task.ready_ms)],
+      range(task) && ["Finish", range(task)],
       task.after && ["After", task.after],
     ],
     taskControls(task),
@@ -107,12 +108,20 @@ function ofQuay() {
       decimal(crane.moves_per_hour),
       percent(crane.waiting_share),
       whole(crane.tasks_left),
-      moment(crane.finish_ms),
+      forecast(crane),
     ],
+  }));
+  const ships = (store.figures?.ships ?? []).map((ship) => ({
+    key: ship.ship,
+    cells: [ship.ship, words(ship.state), whole(ship.left), ship.finish_ms || !ship.reason ? forecast(ship) : words(ship.reason)],
   }));
   const numbers = ["Per hour", "Waiting", "Left", isLive() ? "Finish" : "Finished"].map((title) => [title, "number"]);
   return [
     h("h2", {}, "Quay cranes"),
-    h("div", { class: "scrolls" }, table(["Crane", ["State", "prose"], ...numbers], rows)),
+    h(
+      "div", { class: "scrolls" },
+      table(["Crane", ["State", "prose"], ...numbers], rows),
+      ships.length > 0 && table(["Ship", ["State", "prose"], ...numbers.slice(-2)], ships),
+    ),
   ];
 }

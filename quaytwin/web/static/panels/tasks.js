@@ -2,7 +2,7 @@
 
 import { upload } from "../controls.js";
 import { button, choice, emptyNote, h, table, update } from "../dom.js";
-import { moment, NONE, words } from "../format.js";
+import { forecast, moment, NONE, words } from "../format.js";
 import { machineLink } from "../inspector.js";
 import { change, isLive, store, watch, wishFor } from "../store.js";
 
@@ -59,7 +59,7 @@ const row = (task) => ({
     task.quay_crane ?? NONE,
     task.block ? task.block + (task.bay ? ` bay ${task.bay}` : "") : NONE,
     machineLink(task.vehicle),
-    moment(task.finished_ms),
+    task.finished_ms ? moment(task.finished_ms) : h("span", { class: "quiet" }, forecast(task)),
   ],
 });
 

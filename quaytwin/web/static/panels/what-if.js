@@ -1,7 +1,7 @@
 // A forecast with a change, beside the one without.
 
 import { emptyNote, h, table, update } from "../dom.js";
-import { duration, moment, NONE, whole } from "../format.js";
+import { duration, forecast, moment, NONE, whole } from "../format.js";
 import { post } from "../requests.js";
 import { store } from "../store.js";
 
@@ -10,12 +10,12 @@ const crane = h("select");
 const minutes = h("input", { type: "number", min: 1, max: 1440, value: 20, required: true });
 const link = h("input", { name: "link", placeholder: "From>to", pattern: "[^>]+>[^>]+" });
 const run = h("button", { class: "primary" }, "Forecast");
-const result = h("div", { class: "scrolls", "aria-live": "polite" }, emptyNote("Simulates the open tasks to their end, with your change and without. The terminal itself is not touched."));
+const result = h("div", { class: "scrolls", "aria-live": "polite" }, emptyNote("Forecasts the open tasks to their end, with your change and without. The terminal itself is not touched."));
 
 async function onsubmit(event) {
   event.preventDefault();
   run.disabled = true;
-  update(result, emptyNote("Simulating\u2026"));
+  update(result, emptyNote("Forecasting\u2026"));
   const answer = await post("what-if", {
     vehicles_fewer: fewer.valueAsNumber,
     crane_out: crane.value || null,
@@ -26,16 +26,17 @@ async function onsubmit(event) {
   update(result, answer?.ok ? comparison(answer) : emptyNote(answer?.message ?? "A forecast needs a token."));
 }
 
-function comparison({ from_ms, until_ms, unchanged, changed, assumptions }) {
+function comparison({ question, from_ms, unchanged, changed, assumptions }) {
   const pairs = [
     ...Object.keys(unchanged.cranes).map((id) => [id, unchanged.cranes[id], changed.cranes[id]]),
+    ...Object.keys(unchanged.ships).map((name) => [`Ship ${name}`, unchanged.ships[name], changed.ships[name]]),
     ["Ship", unchanged.ship, changed.ship],
     ["All tasks", unchanged.all_tasks, changed.all_tasks],
   ];
-  const finish = ({ finish_ms, tasks_left }) => (tasks_left ? `${whole(tasks_left)} left` : moment(finish_ms));
+  const finish = (side) => (side.tasks_left ? `${whole(side.tasks_left)} left` : forecast(side));
   const rows = pairs.map(([name, a, b]) => ({ key: name, cells: [name, finish(a), finish(b), difference(a, b)] }));
-  const isCutShort = unchanged.all_tasks.tasks_left || changed.all_tasks.tasks_left;
-  const notes = [`From the state at ${moment(from_ms)}.`, isCutShort ? `Simulated up to ${moment(until_ms)}.` : "", ...assumptions];
+  const why = changed.all_tasks.reason ?? unchanged.all_tasks.reason;
+  const notes = [question, `From the state at ${moment(from_ms)}.`, why ? `Tasks are left: ${why}.` : "", ...assumptions];
   const numbers = ["Unchanged", "Changed", "Difference"].map((title) => [title, "number"]);
   return [table(["Finish of", ...numbers], rows), emptyNote(notes.join(" "))];
 }

@@ -1,0 +1,83 @@
+"""The latest forecast, when the next is due, and the lifts by which it judges its model."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from controller.core.ships import situation
+from controller.core.state import LiveTerminal
+from controller.forecast.result import Forecast
+from controller.forecast.situation import PastLift, Situation, cycle_of
+from twin.names import CraneId
+from twin.time import FOREVER
+
+EVERY_MS, LONG_LIST_EVERY_MS, LONG_LIST = 60_000, 110_000, 2_000
+LEAST_APART_MS = 10_000
+"""However much happens."""
+LIFTS_KEPT_FOR_EACH_CRANE, MOST_LIFTS_KEPT = 100, 1_500
+LONG_OUTAGE_MS = 120_000
+
+
+class Forecasts:
+    def __init__(self, live: LiveTerminal) -> None:
+        self.latest = Forecast(-FOREVER)
+        self._live = live
+        self._due_ms, self._begun_ms = 0, -FOREVER
+        self._standstill: str | None = None
+        kept = min(LIFTS_KEPT_FOR_EACH_CRANE * len(live.terminal.quay_cranes), MOST_LIFTS_KEPT)
+        self._past: deque[PastLift] = deque(maxlen=kept)
+        self._stopped: set[CraneId] = set()
+        """The quay cranes that were held up, since their last lift, by more than the work."""
+
+    @property
+    def due_ms(self) -> int:
+        live = self._live
+        if live.is_revising or not (live.tasks.open or self.latest.tasks):
+            return FOREVER
+        return self._due_ms
+
+    def renew_soon(self) -> None:
+        self._due_ms = min(self._due_ms, self._begun_ms + LEAST_APART_MS)
+
+    def review(self) -> None:
+        """After each step of the core."""
+        live, register = self._live, self._live.tasks.ships
+        if register.has_news or live.standstill != self._standstill:
+            register.has_news, self._standstill = False, live.standstill
+            self._due_ms = min(self._due_ms, self._begun_ms + LEAST_APART_MS // 10)
+        if live.outbox.alarms_changed:
+            self.renew_soon()
+        for record, end_ms in register.take_lifts():
+            crane, decisions = record.task.quay_crane, live.decisions
+            away = live.vehicles.keys() & (decisions.withdrawn | decisions.removed)
+            cycle = cycle_of(live.estimates.all_of(crane)) if crane else None
+            open, vehicles = situation.open_task(record), len(live.vehicles) - len(away)
+            self._past.append(PastLift(open, end_ms, vehicles, cycle, crane in self._stopped))
+            self._stopped.discard(crane)
+
+    def gather(self) -> Iterator[Situation | None]:
+        return situation.gather(self._live, tuple(self._past))
+
+    def begin(self) -> Iterator[Situation | None]:
+        """Gather for the next forecast. Answer with `adopt`."""
+        live = self._live
+        self._begun_ms, is_long = live.now_ms, len(live.tasks.open) > LONG_LIST
+        self._due_ms = live.now_ms + (LONG_LIST_EVERY_MS if is_long else EVERY_MS)
+        for gathered in self.gather():
+            if gathered:
+                self._note_stops(gathered)
+            yield gathered
+
+    def adopt(self, forecast: Forecast) -> None:
+        self.latest = forecast
+        ends_ms = (ship.finish.finish_ms or FOREVER for ship in forecast.ships.values())
+        overtaken_ms = max(min(ends_ms, default=FOREVER), self._begun_ms + LEAST_APART_MS)
+        self._due_ms = min(self._due_ms, overtaken_ms)
+
+    def _note_stops(self, now: Situation) -> None:
+        quay = self._live.terminal.quay_cranes
+        for name, crane in now.cranes.items():
+            out_ms = None if crane.out_since_ms is None else now.now_ms - crane.out_since_ms
+            if now.standstill or (not crane.withdrawn and (out_ms or 0) > LONG_OUTAGE_MS):
+                self._stopped.update([name] if name in quay else quay)
+            elif name in quay and (crane.withdrawn or out_ms is not None):
+                self._stopped.add(name)

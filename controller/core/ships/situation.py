@@ -1,0 +1,150 @@
+"""Copies out of the live twin what a forecast needs, a little at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from heapq import merge
+from itertools import islice
+from operator import attrgetter
+
+from controller.core.cranes import handovers
+from controller.core.cranes.crane import Crane
+from controller.core.machine import Machine, MachineState
+from controller.core.state import LiveTerminal
+from controller.core.tasks.queues import queue_key
+from controller.core.traffic.vehicle import Vehicle
+from controller.forecast.situation import (
+    CraneSituation,
+    OpenTask,
+    PastLift,
+    Situation,
+    StartedTask,
+    VehicleSituation,
+)
+from twin.names import TaskId
+from twin.routes import Lift
+from twin.time import FOREVER
+from twin.work.tasks import Direction, TaskRecord, TaskState
+
+TASKS_AT_ONCE, MACHINES_AT_ONCE = 500, 10
+"""Each takes about a third of a millisecond."""
+_FIELDS = attrgetter(*OpenTask._fields)
+
+
+def open_task(record: TaskRecord) -> OpenTask:
+    return OpenTask._make(_FIELDS(record))
+
+
+def gather(live: LiveTerminal, past: Sequence[PastLift]) -> Iterator[Situation | None]:
+    """Yields None wherever the core may run, and at last the situation.
+
+    Which tasks there are, and their order, is settled at once. So none is missed or taken twice.
+    """
+    now_ms, queues, ships = live.now_ms, live.tasks.queues, live.tasks.ships.ships
+    under_way = list(live.tasks.under_way.values())
+    queued = [(list(its), list(queues.stopped.get(c, ()))) for c, its in queues.unassigned.items()]
+    queued += [
+        (list(queues.trucks), []),
+        ([], [record for record in under_way if record.returning]),
+    ]
+    held = frozenset(name for name in queues.stopped_ships if ships[name].held)
+    yield None
+
+    planned_ms = {
+        (handover.task, handover.lift): handover.start_ms
+        for rail in live.terminal.rails
+        for handover, _ in live.bookings.on(rail)
+        if handover.start_ms < FOREVER // 2
+    }
+    lifting = {c.command.task: c for c in live.cranes.values() if c.command and c.command.lift}
+    under_way.sort(key=lambda r: (planned_ms.get((r.id, _deciding_lift(r)), FOREVER), queue_key(r)))
+    started = []
+    for count, record in enumerate(under_way, start=1):
+        started.append(_started(live, record, planned_ms, lifting.get(record.id)))
+        if count % (5 * MACHINES_AT_ONCE) == 0:
+            yield None
+
+    since_ms = {alarm.subject: alarm.since_ms for alarm in live.outbox.alarms.values()}
+    cranes, vehicles = {}, {}
+    for count, (name, machine) in enumerate(live.machines.items(), start=1):
+        out_since_ms = since_ms.get(name, now_ms) if _is_out(live, machine) else None
+        if isinstance(machine, Crane):
+            cranes[name] = _crane(live, machine, out_since_ms)
+        elif machine.route and machine.state not in (MachineState.MISSING, MachineState.REMOVED):
+            vehicles[name] = _vehicle(live, machine, out_since_ms)
+        if count % MACHINES_AT_ONCE == 0:
+            yield None
+
+    lines = []
+    for ready, stopped in queued:
+        records = merge(ready, stopped, key=attrgetter("ready_ms")) if stopped else iter(ready)
+        while some := list(map(open_task, islice(records, TASKS_AT_ONCE))):
+            lines.append(some)
+            yield None
+    standstill = live.standstill
+    in_service = [vehicle for vehicle in vehicles.values() if not vehicle.withdrawn]
+    if in_service and all(vehicle.out_since_ms is not None for vehicle in in_service):
+        standstill = standstill or "every vehicle is out of action"
+    closed = frozenset(live.decisions.closed_links)
+    yield Situation(now_ms, standstill, cranes, vehicles, closed, held, started, lines, past)
+
+
+def _deciding_lift(record: TaskRecord) -> Lift:
+    """The one by which it has its place in the order of its quay crane, and of its vehicle."""
+    is_ahead = record.state is TaskState.ASSIGNED and record.task.direction is not Direction.LOAD
+    return Lift.PICKUP if is_ahead else Lift.DROP
+
+
+def _started(
+    live: LiveTerminal,
+    record: TaskRecord,
+    planned_ms: Mapping[tuple[TaskId, Lift], int],
+    crane: Crane | None,
+) -> StartedTask:
+    lift_ends_ms = max(crane.due_ms if crane else 0, live.now_ms + 1)
+    lift = Lift.PICKUP if record.state is TaskState.ASSIGNED else Lift.DROP
+    next_ms = planned_ms.get((record.id, lift))
+    vehicle, pickup_end_ms, drop_end_ms = record.vehicle, None, None
+    if record.state is TaskState.PICKING_UP:
+        pickup_end_ms = lift_ends_ms
+    elif record.state is TaskState.ON_BOARD:
+        pickup_end_ms = live.now_ms - FOREVER
+    elif record.state not in (TaskState.QUEUED, TaskState.ASSIGNED):
+        vehicle, pickup_end_ms = None, live.now_ms - FOREVER
+        drop_end_ms = max(lift_ends_ms, next_ms or 0)
+    return StartedTask(
+        open_task(record), vehicle, record.goes_back, next_ms, pickup_end_ms, drop_end_ms
+    )
+
+
+def _is_out(live: LiveTerminal, machine: Machine) -> bool:
+    """The terminal's pause is no outage of a vehicle."""
+    if isinstance(machine, Vehicle) and machine.cargo.doubt:
+        return True
+    if machine.state is MachineState.PAUSED:
+        return machine.id in live.decisions.paused_vehicles
+    return machine.halted
+
+
+def _crane(live: LiveTerminal, crane: Crane, out_since_ms: int | None) -> CraneSituation:
+    command, due_ms = crane.command, max(crane.due_ms, live.now_ms + 1)
+    free_ms = max(crane.stacking_until_ms, live.now_ms)
+    if command:
+        free_ms = due_ms + (crane.figures.stack_ms if command.lift else 0)
+    return CraneSituation(
+        live.estimates.all_of(crane.id),
+        command.position_m if command else crane.position_m,
+        free_ms,
+        handovers.trolley_after(live, crane, due_ms),
+        dict(crane.told_ms),
+        crane.withdrawn,
+        out_since_ms,
+    )
+
+
+def _vehicle(live: LiveTerminal, vehicle: Vehicle, out_since_ms: int | None) -> VehicleSituation:
+    last = vehicle.route[len(vehicle.base) - 1]
+    free_ms = max(last.arrive_ms if last.arrive_ms < FOREVER // 2 else 0, live.now_ms)
+    if crane := vehicle.cargo.served_by:
+        free_ms = max(free_ms, live.cranes[crane].due_ms)
+    battery = vehicle.energy.battery(())
+    estimates = live.estimates.all_of(vehicle.id)
+    return VehicleSituation(estimates, last.node, free_ms, battery, vehicle.withdrawn, out_since_ms)

@@ -1,0 +1,1 @@
+"""When ships, cranes and tasks should be done: see docs/forecasts.md."""

@@ -1,0 +1,112 @@
+"""What the controller forecasts while it works, and what it says when it cannot."""
+
+from itertools import pairwise
+
+import pytest
+
+import quaytwin
+from simulators import faults
+from tests.controller.core.ships.calls import Port, boxes
+from tests.virtual_site import task
+from twin.messages.controls import HoldShip, Pause, Restore, Resume, Withdraw
+
+
+def at_work(tasks, agvs=4, **options):
+    site = Port(agvs, **options)
+    site.submit(tasks)
+    site.run_for(200)
+    return site
+
+
+@pytest.mark.parametrize("direction", ["discharge", "load"])
+def test_the_ship_its_crane_and_each_task_end_about_as_forecast(direction):
+    truck = task("truck", "", direction="truck_in", release_s=500)
+    site = at_work([*boxes("A", 8, direction=direction), truck])
+    ship, forecast = site.ship(), site.core.view.forecast
+    run = site.finish()
+    assert ship.finish_early_ms < ship.finish_ms < ship.finish_late_ms
+    assert ship.finish_ms == forecast.cranes["QC1"].finish.finish_ms
+    assert ship.finish_ms == pytest.approx(site.ship().finish_ms, abs=90_000)
+    for move in (move for move in run.tasks if move.end_s > 200):
+        assert forecast.tasks[move.id].finish_ms / 1000 == pytest.approx(move.end_s, abs=90)
+
+
+def test_the_bus_has_the_range():
+    site = Port()
+    heard = site.overhear("quaytwin/v1/port/ships/A")
+    site.submit(boxes("A", 8))
+    site.run_for(5)
+    ship = heard[-1][1]
+    assert ship["finish_early"] < ship["finish"] < ship["finish_late"]
+
+
+def test_few_vehicles_and_a_ship_that_is_yet_to_come_are_allowed_for():
+    work = boxes("A", 20) + boxes("B", 20, "QC2", arrival_s=20_000)
+    few, many = at_work(work, 1), at_work(work, 8)
+    assert few.ship().finish_ms > 1.5 * many.ship().finish_ms
+    assert 22_000_000 < many.ship("B").finish_ms < 23_000_000
+
+
+def test_an_outage_delays_the_forecast_widens_its_range_and_is_named():
+    site = at_work(boxes("A", 12))
+    before = site.ship()
+    site.inject(faults.CraneOutage(machine="QC1"))
+    site.run_for(15)
+    during = site.ship()
+    assert during.reason == "QC1: back in 5 minutes."
+    assert during.finish_ms == pytest.approx(before.finish_ms + 300_000, abs=90_000)
+    assert during.finish_late_ms > before.finish_late_ms + 400_000
+    site.run_for(3600)
+    assert site.ship().finish_ms > site.now_ms + 3_600_000
+
+
+@pytest.mark.parametrize(
+    ("stops", "undoings", "reason"),
+    [
+        ([Pause()], [Resume()], "the terminal is paused"),
+        ([Withdraw(machine="QC1")], [Restore(machine="QC1")], "QC1 is withdrawn"),
+        (
+            [Withdraw(machine="AGV1"), Withdraw(machine="AGV2")],
+            [Restore(machine="AGV1")],
+            "no vehicle is in service",
+        ),
+    ],
+)
+def test_no_finish_is_promised_while_the_work_is_stopped(stops, undoings, reason):
+    site = at_work(boxes("A", 12), 2)
+    for control in stops:
+        assert site.control(control).ok
+    site.run_for(11)
+    assert (site.ship().finish_ms, site.ship().reason) == (None, reason)
+    assert site.core.view.forecast.tasks["a11"] == (None, None, None, reason)
+    for control in undoings:
+        assert site.control(control).ok
+    site.run_for(15)
+    assert site.ship().finish_ms > site.now_ms
+
+
+def test_no_finish_is_promised_while_every_vehicle_is_out_of_action():
+    site = at_work(boxes("A", 12), 1)
+    site.inject(faults.FatalError(machine="AGV1"))
+    site.run_for(11)
+    assert (site.ship().finish_ms, site.ship().reason) == (None, "every vehicle is out of action")
+
+
+def test_a_held_ship_has_no_finish_and_the_next_one_has_its_crane():
+    site = at_work(boxes("A", 30) + boxes("B", 4))
+    behind_ms = site.ship("B").finish_ms
+    site.control(HoldShip(ship="A"))
+    site.run_for(11)
+    assert site.core.view.forecast.tasks["a29"].reason == "ship A is held by an operator"
+    assert site.ship("B").finish_ms < behind_ms - 2_000_000
+
+
+def test_a_run_has_a_forecast_every_two_minutes_also_for_tasks_without_a_ship():
+    paper, tasks = quaytwin.load_terminal("paper"), [task(str(n), "QC1") for n in range(8)]
+    run, again = (quaytwin.simulate(paper, tasks, agvs=2, budget_s=0.01) for _ in range(2))
+    (ship,) = run.ships
+    times_s = [0, *(each.time_s for each in run.forecasts), ship.finish_s]
+    assert all(later - earlier <= 120 for earlier, later in pairwise(times_s))
+    assert {each.ship for each in run.forecasts} == {ship.ship} == {None}
+    assert all(each.early_s <= each.finish_s <= each.late_s for each in run.forecasts)
+    assert run.forecasts == again.forecasts
