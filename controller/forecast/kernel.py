@@ -66,6 +66,7 @@ def _note_need(work: Work, cranes: Table, line: Row) -> None:
         fetch_ms = cranes[origin.first_crane].handover_ms + FETCH_EARLY_MS
         fetch_ms += min(work.driving_ms[target.goal, origin.node], 1e9)
         line.need_ms = max(job.ready_ms, max(line.free_ms, line.first_place_ms) - fetch_ms)
+        line.need_ms = max(line.need_ms, line.known_ms)
 
 
 @compiled
@@ -103,7 +104,7 @@ def _work_next_job(work: Work, samples: Samples, sample: int, line: Row) -> None
         start_ms = max(ready_ms, line.main_ms, line.free_ms, crane.free_ms, 0.0)
         end_ms = start_ms + job.change_ms * _luck(work, sample, job, 0, crane.cycle_spread)
         line.main_ms = line.first_place_ms = line.second_place_ms = end_ms
-        line.last_lift = NO_LIFT
+        line.last_lift, line.known_ms = NO_LIFT, start_ms
     else:
         _, end_ms = _yard_lift(work, samples, sample, job, origin, max(ready_ms, 0.0), job.fetches)
     samples.ends_ms[sample, number] = end_ms
@@ -134,6 +135,7 @@ def _carry(
         return inf, inf
     vehicle, planned_ms = vehicles[number], job.planned_ms
     if isnan(pickup_end_ms):
+        vehicle.free_ms = max(vehicle.free_ms, line.known_ms)
         there_ms = max(_drive(work, vehicle, origin, False), wanted_ms, planned_ms)
         if origin.is_quay:
             pickup_end_ms = _quay_lift(work, cranes, sample, line, job, origin, there_ms)

@@ -169,21 +169,16 @@ def _bookings(site: Site, situation: Situation, cranes: Table) -> Table:
 
 
 def _lines(site: Site, situation: Situation, jobs: Jobs, cranes: Table) -> Table:
-    rows = []
-    for name, line in jobs.lines.items():
-        row = (line.start, line.stop, tables.NO_LIFT, -inf, -inf, -inf, -inf, 0.0)
+    lines, now_ms = np.zeros((len(cranes), len(jobs.lines)), tables.LINE), situation.now_ms
+    for line, (name, numbers) in zip(lines.T, jobs.lines.items(), strict=True):
+        line["next"], line["end"] = numbers.start, numbers.stop
         if crane := situation.cranes.get(name):
-            trolley = crane.trolley
-            times_ms = (trolley.main_ms, *trolley.places_free_ms, crane.free_ms)
-            row = (*row[:2], _LIFTS[trolley.last], *(at - situation.now_ms for at in times_ms), 0.0)  # type: ignore[assignment]
-        rows.append(row)
-    lines = np.tile(np.array(rows, tables.LINE), (len(cranes), 1))
-    for number, name in enumerate(jobs.lines):
-        if name in site.cranes:
-            free_ms = cranes["free_ms"][:, site.cranes[name]]
-            outage_ms = free_ms - lines["free_ms"][:, number]
-            lines["main_ms"][:, number] += np.minimum(outage_ms, FOREVER / 2)
-            lines["free_ms"][:, number] = free_ms
+            trolley, free_ms = crane.trolley, cranes["free_ms"][:, site.cranes[name]]
+            outage_ms = np.minimum(free_ms - (crane.free_ms - now_ms), FOREVER / 2)
+            line["last_lift"], line["free_ms"] = _LIFTS[trolley.last], free_ms
+            line["main_ms"] = trolley.main_ms - now_ms + outage_ms
+            first_ms, second_ms = trolley.places_free_ms
+            line["first_place_ms"], line["second_place_ms"] = first_ms - now_ms, second_ms - now_ms
     return lines
 
 

@@ -28,6 +28,7 @@ LINE = row_type(
     "last_lift",  # one of the three below
     "main_ms first_place_ms second_place_ms "  # as in TrolleyState
     "free_ms "  # for the next vehicle
+    "known_ms "  # no box is planned before the hatch cover or restow ahead of it has begun
     "need_ms",  # when its next job wants one
 )
 NO_LIFT, DISCHARGE, LOAD = range(3)
