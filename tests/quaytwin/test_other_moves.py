@@ -2,8 +2,6 @@
 
 from types import SimpleNamespace
 
-import pytest
-
 from adapters.runs.run_files import write_run
 from quaytwin.history import runs
 from quaytwin.web.live.recent import RecentPast
@@ -38,7 +36,7 @@ async def test_they_are_shown_and_forecast_while_they_go_on_and_shown_afterwards
         await scene.figures(Slices())
         assert await directions_in(scene) == DIRECTIONS
         site.run_for(20)
-    assert ahead.quay.finish.finish_ms == pytest.approx(site.now_ms, abs=60_000)
+    assert ahead.quay.finish.finish_early_ms < site.now_ms < ahead.quay.finish.finish_late_ms
 
     write_run(tmp_path / "run.json", site.finish())
     for terminal in (site.terminal, None):

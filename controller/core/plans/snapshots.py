@@ -28,7 +28,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
         budget_ms=budget_ms,
         lookahead_ms=live.lookahead_ms,
         vehicles=vehicles,
-        cranes={name: _crane_outlook(live, crane) for name, crane in live.cranes.items()},
+        cranes={name: crane_outlook(live, crane) for name, crane in live.cranes.items()},
         closed_links=frozenset(live.decisions.closed_links),
         obstacles=frozenset(
             near for node in taken for near in (node, *live.terminal.neighbours[node])
@@ -89,7 +89,7 @@ def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
     )
 
 
-def _crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
+def crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
     if crane.halted:
         return CraneOutlook(_most_in_the_way_m(crane), live.now_ms, available=False)
     if crane.withdrawn:

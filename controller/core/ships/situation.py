@@ -8,6 +8,7 @@ from operator import attrgetter
 from controller.core.cranes import handovers
 from controller.core.cranes.crane import Crane
 from controller.core.machine import Machine, MachineState
+from controller.core.plans.snapshots import crane_outlook
 from controller.core.state import LiveTerminal
 from controller.core.tasks.queues import queue_key
 from controller.core.traffic.vehicle import Vehicle
@@ -125,15 +126,12 @@ def _is_out(live: LiveTerminal, machine: Machine) -> bool:
 
 
 def _crane(live: LiveTerminal, crane: Crane, out_since_ms: int | None) -> CraneSituation:
-    command, due_ms = crane.command, max(crane.due_ms, live.now_ms + 1)
-    free_ms = max(crane.stacking_until_ms, live.now_ms)
-    if command:
-        free_ms = due_ms + (crane.figures.stack_ms if command.lift else 0)
+    outlook = crane_outlook(live, crane)
     return CraneSituation(
         live.estimates.all_of(crane.id),
-        command.position_m if command else crane.position_m,
-        free_ms,
-        handovers.trolley_after(live, crane, due_ms),
+        outlook.position_m,
+        outlook.free_ms,
+        handovers.trolley_after(live, crane, outlook.free_ms),
         dict(crane.told_ms),
         crane.withdrawn,
         out_since_ms,
