@@ -10,6 +10,7 @@ from unittest.mock import patch
 
 from adapters.runs.figures import Figures
 from adapters.runs.run_files import Run
+from adapters.vda5050.profile import DEFAULT, Fleet, Profile
 from adapters.worklists.generator import generate_tasks
 from benchmarks.meters import OtherPrograms
 from controller.core.traffic import releases
@@ -19,7 +20,7 @@ from quaytwin.api import worked_run
 from quaytwin.cli.output import warm_up
 from quaytwin.comparison.tables import markdown_table
 from quaytwin.simulation.terminal import VirtualTerminal
-from quaytwin.terminals import load_terminal
+from quaytwin.terminals import load_terminal, with_fleet
 from simulators.faults import load_faults
 
 DEFAULT_BUDGET_S = Settings().budget.seconds
@@ -41,6 +42,8 @@ class Case(NamedTuple):
     double_cycling: bool = True
     rolling: bool = True
     """Whether short waits become speed limits."""
+    mixed: bool = False
+    """Whether every second vehicle is half as fast."""
 
     def scaled(self, quick: bool) -> "Case":
         return self._replace(tasks=self.tasks // 8, budget_s=SMALL_BUDGET_S) if quick else self
@@ -60,7 +63,12 @@ def _stage(case: Case) -> VirtualTerminal:
     terminal = load_terminal(case.terminal)
     settings = Settings(Budget(case.budget_s), solver=case.solver)
     fleet = terminal.fleet(case.vehicles)
-    return VirtualTerminal(terminal, fleet, settings, load_faults(case.faults))
+    profiles = dict.fromkeys(fleet, DEFAULT)
+    if case.mixed:
+        top_m_s = max(link.speed_m_s for link in terminal.roads.links.values())
+        profiles |= dict.fromkeys(list(fleet)[1::2], Profile(speed_m_s=top_m_s / 2))
+    terminal = with_fleet(terminal, Fleet(fleet, profiles))
+    return VirtualTerminal(terminal, fleet, settings, load_faults(case.faults), profiles=profiles)
 
 
 def _judged(run: Run) -> Figures:
@@ -167,6 +175,32 @@ def stops(quick: bool) -> str:
     return f"### Stops in a lane\n\n{case}, {case.vehicles} vehicles.\n\n{table}\n"
 
 
+def _makespan_s(case: Case) -> float:
+    """Also for `paper`, whose runs have no figures."""
+    virtual = _stage(case)
+    run = worked_run(virtual, generate_tasks(virtual.terminal, case.tasks))
+    if run.metrics.violations:
+        raise AssertionError(f"the referee saw {run.violations[0]}")
+    return run.makespan_s
+
+
+def mixed(quick: bool) -> str:
+    rows, gains = [], []
+    for name in ("paper", "port", "perpendicular"):
+        case = Case(FEW, 200, name, budget_s=SMALL_BUDGET_S).scaled(quick)
+        fleets = case._replace(vehicles=FEW // 2), case._replace(mixed=True), case
+        half_s, mixed_s, _ = times_s = [_makespan_s(fleet) for fleet in fleets]
+        rows.append((name, *(f"{time_s:,.0f}" for time_s in times_s)))
+        gains.append(mixed_s < half_s)
+    half = FEW // 2
+    heads = "Terminal", f"{half} fast", f"{half} fast and {half} half as fast", f"{FEW} fast"
+    return (
+        f"### A mixed fleet\n\nMakespan in seconds of {case.tasks} tasks.\n\n"
+        f"{markdown_table(heads, rows, words=1)}\n"
+        f"{_aim('the mixed fleet finishes sooner than its fast half', all(gains))}\n"
+    )
+
+
 def shift(quick: bool, hours: float = 24) -> str:
     hours = 0.5 if quick else hours
     case = Case(40, round(SHIFT_TASKS_PER_HOUR * (hours + 1)), budget_s=SMALL_BUDGET_S)
@@ -203,7 +237,8 @@ def _aim(what: str, is_met: bool) -> str:
 
 
 SECTIONS: dict[str, Callable[[bool], str]] = {
-    section.__name__: section for section in (port, mega, waiting, solvers, cycling, stops, shift)
+    section.__name__: section
+    for section in (port, mega, waiting, solvers, cycling, stops, mixed, shift)
 }
 
 

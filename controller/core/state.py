@@ -47,9 +47,10 @@ class LiveTerminal:
     ) -> None:
         self.terminal, self.settings, self.outbox = terminal, settings, outbox
         self.timeouts = Timeouts.at(settings.speed)
-        self.inertia_ms = terminal.start_ms + terminal.body.curve_ms if terminal.body else 0
-        """How much a start, a stop or a curve can add to a link."""
-        self.lookahead_ms = RELEASE_EARLY_MS + terminal.lead_ms + self.inertia_ms
+        self.inertia_ms = max(driving.start_ms + driving.curve_ms for driving in terminal.drivings)
+        """How much a start, a stop or a curve can add to a link, for any vehicle."""
+        lead_ms = max(driving.lead_ms for driving in terminal.drivings)
+        self.lookahead_ms = RELEASE_EARLY_MS + lead_ms + self.inertia_ms
         """How long before its planned departure from a node a vehicle may be released the next."""
         self.drift_ms = DRIFT_MS + self.inertia_ms
         """How far reality may be from the plan before the plan is re-timed."""

@@ -24,7 +24,7 @@ NEARLY_FULL = 0.8
 class EnergyAccount:
     """It does nothing on a terminal without batteries."""
 
-    def __init__(self, terminal: Terminal, vehicle: VehicleId = "") -> None:
+    def __init__(self, terminal: Terminal, vehicle: VehicleId) -> None:
         self._terminal, self._energy = terminal, terminal.energy_of(vehicle)
         self.charge: float | None = None
         self.consumption_ratio = 1.0

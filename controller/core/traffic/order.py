@@ -51,13 +51,17 @@ class Order:
         horizon: tuple[NodeId, ...],
         lift: Lift | None = None,
         load: str | None = None,
+        *,
+        limit_m_s: float | None = None,
     ) -> None:
+        """`limit_m_s` is for each released link that has no lower one of its own."""
         self.horizon = horizon
         limits: tuple[float | None, ...] = ()
         if self.limits_m_s:
             self.limits_m_s = {n: m_s for n, m_s in self.limits_m_s.items() if n > held.passed}
-        if self.limits_m_s:
-            limits = tuple(self.limits_m_s.get(held.passed + i) for i in range(1, len(held.base)))
+        if self.limits_m_s or limit_m_s:
+            visits = range(held.passed + 1, held.passed + len(held.base))
+            limits = tuple(self.limits_m_s.get(visit, limit_m_s) for visit in visits)
         index = held.passed - self.first_visit
         self._outbox.send(
             Drive(self._vehicle, self.id, index, held.base, horizon, limits, lift, load)

@@ -50,14 +50,14 @@ def obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
     if wait := _other_obstacle(live, vehicle):
         return wait
     name, (here, there) = vehicle.id, _next_link(vehicle)
-    if live.now_ms < here.not_before_ms - live.terminal.lead_ms:
+    if live.now_ms < here.not_before_ms - vehicle.driving.lead_ms:
         message = f"{name} waits for its planned time to go to node {there.node}"
         return Wait(name, "plan", None, there.node, message)
     return live.road.wait(name)
 
 
 def send_order(vehicle: Vehicle) -> None:
-    vehicle.order.send(vehicle.held, _horizon(vehicle))
+    vehicle.order.send(vehicle.held, _horizon(vehicle), limit_m_s=vehicle.load_limit_m_s)
 
 
 def order_action(vehicle: Vehicle, lift: Lift, load: str) -> None:
@@ -71,14 +71,15 @@ def order_action(vehicle: Vehicle, lift: Lift, load: str) -> None:
 
 def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:
     """Release a little more than the braking distance, and keep the rest open to replanning."""
-    terminal, (route, base, *_) = live.terminal, vehicle.held
+    route, base, *_ = vehicle.held
     if not 0 < len(base) < len(route):
         return False
-    due_ms = route[len(base) - 1].not_before_ms - terminal.lead_ms
+    driving, links = vehicle.driving, live.terminal.roads.links
+    due_ms = route[len(base) - 1].not_before_ms - driving.lead_ms
     if len(base) > 1:
-        this_link_ms, *further = (terminal.roads.travel_ms[link] for link in pairwise(base))
+        this_link_ms, *further = (driving.travel_ms(links[link]) for link in pairwise(base))
         longer, sooner = live.estimates.braking(vehicle.id, loaded=vehicle.cargo.load is not None)
-        lead_ms = terminal.lead_ms * longer
+        lead_ms = driving.lead_ms * longer
         if sum(further) > lead_ms:
             return False
         free_ms = round((this_link_ms + sum(further) - lead_ms) * sooner)
@@ -137,15 +138,16 @@ def _has_finished_its_order(vehicle: Vehicle, report: VehicleReport) -> bool:
 def _limit_speed(terminal: Terminal, vehicle: Vehicle) -> None:
     """Let a vehicle with inertia roll up to a short wait, in place of stopping and starting."""
     route, base, passed, *_ = vehicle.held
-    body, (here, there) = terminal.body, route[len(base) - 2 : len(base)]
-    if body is None or there.handovers:
+    driving, (here, there) = vehicle.driving, route[len(base) - 2 : len(base)]
+    if terminal.body is None or there.handovers:
         return
     wait_ms = there.depart_ms - there.arrive_ms
-    if body.curve_ms < wait_ms <= LONGEST_ROLLING_WAIT_MS:
+    if driving.curve_ms < wait_ms <= LONGEST_ROLLING_WAIT_MS:
         link = terminal.roads.links[here.node, there.node]
-        travel_ms = link.travel_ms * vehicle.pace.of(loaded=vehicle.cargo.load is not None)
-        speed_m_s = 1000 * link.length_m / (travel_ms + wait_ms - body.curve_ms)
-        vehicle.order.limit_speed(passed + len(base) - 1, round(speed_m_s, 2))
+        travel_ms = driving.travel_ms(link) * vehicle.pace.of(loaded=vehicle.cargo.load is not None)
+        speed_m_s = 1000 * link.length_m / (travel_ms + wait_ms - driving.curve_ms)
+        speed_m_s = min(round(speed_m_s, 2), driving.speed_m_s)
+        vehicle.order.limit_speed(passed + len(base) - 1, speed_m_s)
 
 
 def _rests_on_a_charger(terminal: Terminal, vehicle: Vehicle) -> bool:

@@ -16,7 +16,7 @@ from twin.learning.vehicle_meter import VehicleMeter
 from twin.messages.reports import VehicleReport
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
-from twin.site.driving import Pace
+from twin.site.driving import Driving, Pace
 
 
 class Vehicle(Machine):
@@ -40,7 +40,7 @@ class Vehicle(Machine):
         self.cargo = Cargo(saved, on_change)
         self.progress = Progress(outbox.now_ms, outbox.now_ms)
         self.meter = VehicleMeter(id, estimates)
-        self.energy = EnergyAccount(terminal)
+        self.energy = EnergyAccount(terminal, id)
 
     @property
     def held(self) -> Holding:
@@ -85,15 +85,26 @@ class Vehicle(Machine):
         return self.report is not None and self.report.paused and not self.report.driving
 
     @property
+    def driving(self) -> Driving:
+        """By the files, with the load that it has now."""
+        return self._terminal.driving(self.id, loaded=self.cargo.load is not None)
+
+    @property
     def pace(self) -> Pace:
         return self._estimates.pace(self.id)
+
+    @property
+    def load_limit_m_s(self) -> float | None:
+        """Its speed with the box that it carries, if that is below its top speed."""
+        speed_m_s = self.driving.speed_m_s
+        return speed_m_s if speed_m_s < self._terminal.type_of(self.id).speed_m_s else None
 
     @property
     def arrival_due_ms(self) -> int:
         """When it should be at the second node of its base."""
         held, progress, loaded = self.held, self.progress, self.cargo.load is not None
         link = self._terminal.roads.links[held.base[0], held.base[1]]
-        driving, pace = self._terminal.driving(self.id, loaded=loaded), self.pace
+        driving, pace = self.driving, self.pace
         driving_ms = driving.travel_ms(link) * pace.of(loaded=loaded)
         if limit_m_s := self.order.limits_m_s.get(held.passed + 1):
             driving_ms = max(driving_ms, 1000 * link.length_m / limit_m_s)

@@ -4,7 +4,7 @@ from controller.planning.kernel.jit import inlined
 from controller.planning.kernel.lanes import is_at
 from controller.planning.kernel.pace import least_ms
 from controller.planning.kernel.schedule_tables import Schedule
-from controller.planning.kernel.tables import NEVER, NONE, Row, Traffic
+from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Row, Traffic
 
 MOST_FAILURES = 6
 """After this many a job is left for the next round."""
@@ -81,9 +81,20 @@ def longer_carry_ms(traffic: Traffic, schedule: Schedule, job: Row, vehicle: Row
     """How much longer than the fleet's mean a vehicle carries a box. NEVER if it has no way."""
     if job.vehicle != NONE:
         return 0
-    loaded = traffic.drivings[vehicle.loaded]
+    loaded, empty = traffic.drivings[vehicle.loaded], traffic.drivings[vehicle.empty]
+    if empty.roads != NOMINAL and not _has_way_to_park(traffic, schedule, empty, job.drop):
+        return int(NEVER)
     own_ms = drive_ms(schedule, loaded, job.drop, traffic.places[job.pickup].origin)
     return int(NEVER if own_ms >= NEVER else own_ms + 2 * loaded.start_ms - job.carry_ms)
+
+
+@inlined
+def _has_way_to_park(traffic: Traffic, schedule: Schedule, driving: Row, place: int) -> bool:
+    tally, origin = traffic.tally[0], traffic.places[place].origin
+    slot = tally.first_slot
+    while slot < tally.end_slot and schedule.drive_ms[driving.roads, slot, origin] >= NEVER:
+        slot += 1
+    return bool(slot < tally.end_slot)
 
 
 @inlined

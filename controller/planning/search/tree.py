@@ -177,7 +177,7 @@ def _schedule(work: OpenWork, options: Options, trip_count: int, longest_route: 
         left_at_rail=left_at_rail,
         left_at_place=left_at_place,
         drive_ms=work.class_drive_ms,
-        barred=work.dead_ends.copy(),
+        barred=np.zeros((len(network.place_index), len(work.vehicles)), np.bool_),
         weights=_weight_table(options.weights or weights_for(network.terminal)),
         cursor=cursors,
     )

@@ -40,7 +40,8 @@ def _whereabouts(layout: Layout, vehicle: VehicleFacts, now_ms: int) -> Point | 
         return seen
     link = layout.terminal.roads.links[route[0].node, route[1].node]
     since_ms = vehicle.heard_ms if told else vehicle.under_way_ms
-    driven_m = max(now_ms - since_ms, 0) / 1000 * link.speed_m_s / vehicle.pace
+    driving = layout.terminal.driving(vehicle.id, loaded=vehicle.load is not None)
+    driven_m = max(now_ms - since_ms, 0) / 1000 * driving.speed_on(link) / vehicle.pace
     if link.bends:
         shape = layout.terminal.roads.shape(link.start, link.end)
         return shape.point(min(shape.nearest(seen)[1] + driven_m / shape.length_m, 1.0))
