@@ -17,7 +17,7 @@ from controller.planning.solvers import SolverName
 from controller.planning.workload import depths_in_view
 from twin.errors import InputError, WorkFailed
 from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
-from twin.routes import Handover, Route, Visit
+from twin.routes import Handover, Lift, Route, Visit
 from twin.site.terminal import Station, Terminal
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
@@ -119,7 +119,7 @@ class _Backlog:
     def __init__(self, terminal: Terminal, jobs: Sequence[Job]) -> None:
         self.size = len(jobs)
         self.trolleys: dict[RailId, TrolleyState] = {}
-        self._terminal, self._jobs = terminal, jobs
+        self._terminal, self._jobs = terminal, list(jobs)
         self._numbers = {job.task: number for number, job in enumerate(jobs)}
         if len(self._numbers) < len(jobs):
             [(task, _)] = Counter(job.task for job in jobs).most_common(1)
@@ -140,18 +140,20 @@ class _Backlog:
         return [self._jobs[number] for number in sorted(numbers)]
 
     def remove(self, placed: Iterable[tuple[TaskId, VehicleId]], board: Board) -> None:
+        """A job whose drop has no route yet stays, with its vehicle."""
+        new: list[tuple[Handover, Job]] = []
         for task, vehicle in placed:
-            job = self._jobs[self._numbers[task]]
-            station = self._station(job)
-            del self._open[station][self._numbers[task]]
-            self.size -= 1
-            if trolley := self._terminal.figures_at(station).trolley:
-                handovers = (h for visit in board.route(vehicle) for h in visit.handovers)
-                lift = next(
-                    h for h in handovers if h.task == task and h.station.rail == station.rail
-                )
-                state = self.trolleys.get(station.rail, TrolleyState())
-                self.trolleys[station.rail] = trolley.after(
+            job = self._jobs[number := self._numbers[task]]
+            lifts = [h for visit in board.route(vehicle) for h in visit.handovers if h.task == task]
+            new += [(lift, job) for lift in lifts if job.vehicle is None or lift.lift is Lift.DROP]
+            self._jobs[number] = job._replace(vehicle=vehicle)
+            if lifts[-1].lift is Lift.DROP:
+                del self._open[self._station(job)][number]
+                self.size -= 1
+        for lift, job in sorted(new, key=lambda each: each[0].start_ms):
+            if trolley := self._terminal.figures[lift.crane].trolley:
+                state = self.trolleys.get(lift.crane, TrolleyState())
+                self.trolleys[lift.crane] = trolley.after(
                     state, lift.lift, job.ready_ms, lift.start_ms, lift.end_ms, job.ship_bay
                 )
 

@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from time import perf_counter
 from types import MappingProxyType
 
 import numpy as np
 from numpy.random import Generator
 
+from controller.planning.coarse.lines import Lines
+from controller.planning.coarse.scheduler import CoarseScheduler
 from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, Job, Stop
 from controller.planning.racks import RackOutlook
 from controller.planning.routing.board import Board
@@ -29,6 +32,8 @@ from twin.time import FOREVER
 
 _TRIPS_PER_S = 40_000
 """More than a search can make: the room that its tree is given."""
+_YARD_IS_SCARCE, _YARD_IS_FREE = 0.6, 0.45
+"""The loads of the busiest block at which the coarse schedule takes over, and gives back."""
 
 
 class Planner:
@@ -53,6 +58,11 @@ class Planner:
         self._queue = QueueRules(terminal)
         self._warm: WarmStart = ()
         self._longest_route = 0
+        has_order = any(rail.trolley for rail in terminal.rails.values()) and not terminal.racks
+        is_wanted = chosen.looks_far_ahead and self._options.coarse_schedule
+        self._coarse = CoarseScheduler(self._randoms[0]) if has_order and is_wanted else None
+        self.is_yard_scarce = False
+        """If so, a box may be fetched long before its turn, and wait on its vehicle."""
         self._warm_up()
 
     def board(
@@ -93,11 +103,41 @@ class Planner:
         if len(near) < len(jobs):
             for laden in {job.vehicle for job in jobs} - {job.vehicle for job in near}:
                 forks.pop(laden or "", None)
-        work = OpenWork(board, near, forks, trolleys, self._queue.overdue) if near else None
+        found, on_board = None, list[Job]()
+        if self._coarse or any(job.other_drops for job in near):
+            lines = Lines(board, near, len(forks))
+            limit = _YARD_IS_FREE if self.is_yard_scarce else _YARD_IS_SCARCE
+            self.is_yard_scarce = self._coarse is not None and lines.yard_load > limit
+            if self._coarse and self.is_yard_scarce:
+                found = self._coarse.extend(board, lines, forks, budget, commit_before_ms, trolleys)
+            on_board = [lines.chosen(job) for job in lines.on_board]
+            left_out = {job.task for job in on_board}
+            near = [lines.chosen(job) for job in near if job.task not in left_out]
+        if found is None:
+            delivered = _deliver(board, on_board, forks)
+            found = self._place_whole(
+                board, near, forks, budget, started_s, commit_before_ms, trolleys
+            )
+            found = replace(found, placed=delivered + found.placed)
+        starts_ms = (at_ms for at_ms in (found.next_start_ms, look_again_ms) if at_ms is not None)
+        return replace(found, next_start_ms=min(starts_ms, default=None))
+
+    def _place_whole(
+        self,
+        board: Board,
+        jobs: Sequence[Job],
+        forks: Mapping[VehicleId, Fork],
+        budget: Budget,
+        started_s: float,
+        commit_before_ms: int,
+        trolleys: Mapping[CraneId, TrolleyState],
+    ) -> Extension:
+        """Searches among routed trips, each from its pickup to its drop."""
+        work = OpenWork(board, jobs, forks, trolleys, self._queue.overdue) if jobs else None
         if work is None or work.is_empty:
             spent_s = 0.0 if budget.counted else perf_counter() - started_s
-            return Extension((), look_again_ms, spent_s, found_no_route=bool(near))
-        self._queue.prepare(work, self._options.start_slack_ms or 0)
+            return Extension((), None, spent_s, found_no_route=bool(jobs))
+        self._queue.prepare(work, self._options.start_slack_ms)
         tree, best = self._search(work, budget, started_s, commit_before_ms)
         # A far slot or a long detour can need more room than the usual ways do.
         while tree.longest_refused > self._longest_route:
@@ -116,8 +156,6 @@ class Planner:
         starts_ms = trips["act_ms"][due:].tolist()
         if due == MAX_DEPTH:
             starts_ms.append(board.now_ms)
-        if look_again_ms is not None:
-            starts_ms.append(look_again_ms)
         next_ms = min(starts_ms, default=None)
         return Extension(placed, next_ms, tree.spent_s, not sequence, tree.rule_fault)
 
@@ -162,6 +200,20 @@ class Planner:
             tree = Tree(work, self._options, Budget(0, counted=True), 0, 1)
             tree.drives_ms(ROOT, 0)
             tree.keep([dispatch(tree, first_come, 0, lookahead=0)])
+        if self._coarse:
+            self._coarse.warm_up(board, forks)
+
+
+def _deliver(
+    board: Board, jobs: Sequence[Job], forks: dict[VehicleId, Fork]
+) -> tuple[tuple[TaskId, VehicleId], ...]:
+    """Sends boxes that wait on vehicles to the yard. Those vehicles get no other job this round."""
+    placed = []
+    for job in jobs:
+        fork = forks.pop(vehicle := job.vehicle or "", None)
+        if fork and board.reroute(vehicle, fork, [Stop(job.task, Lift.DROP, job.drop)]):
+            placed.append((job.task, vehicle))
+    return tuple(placed)
 
 
 def _within_limits(takers: Sequence[VehicleId], forks: Mapping[VehicleId, Fork]) -> int:

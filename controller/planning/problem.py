@@ -27,6 +27,10 @@ class Job(NamedTuple):
     ship_bay: int | None = None
     row: Task | None = None
     """Of the task list, for a user's dispatch rule."""
+    other_drops: tuple[Station, ...] = ()
+    """In other blocks, where the box may go as well."""
+    spare_ms: int = 0
+    """Beyond the jobs in view, its quay crane has this much less to do than its ship's busiest."""
 
 
 class Stop(NamedTuple):
@@ -92,6 +96,7 @@ class Extension:
     """What one round of the rolling horizon added to a board."""
 
     placed: tuple[tuple[TaskId, VehicleId], ...]
+    """Those that got a route: for the whole job, or only for its next handover."""
     next_start_ms: int | None
     """When the first machine would have to act for a job that was looked at and left open."""
     spent_s: float
@@ -99,3 +104,5 @@ class Extension:
     found_no_route: bool = False
     """Jobs were near, and not one of them could be routed."""
     rule_fault: str | None = None
+    waiting: frozenset[TaskId] = frozenset()
+    """Boxes on vehicles whose drop has a place in the schedule, and needs no route yet."""

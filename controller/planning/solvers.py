@@ -34,6 +34,8 @@ class Solver:
     """A rule, or as `module:name` a `RoundSearch` if it is live, and else a `ListSearch`."""
     is_live: bool = False
     """It plans round by round, so the controller can use it. Others keep to the paper's model."""
+    looks_far_ahead: bool = False
+    """Where the yard sets the pace, the coarse schedule plans in its place."""
     is_random: bool = True
     """If not, a second core would only repeat the first."""
     router: str = "safe-interval"
@@ -85,7 +87,9 @@ class Solver:
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver("gsoa", "controller.planning.search.gsoa:search", is_live=True),
+        Solver(
+            "gsoa", "controller.planning.search.gsoa:search", is_live=True, looks_far_ahead=True
+        ),
         Solver(
             "greedy",
             "controller.planning.search.dispatch_rules:greedy",

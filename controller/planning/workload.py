@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from math import ceil
 
 from controller.planning.problem import Job, Stop
 from twin.errors import InputError
@@ -14,6 +15,9 @@ from twin.work.tasks import Direction, Task, twins_among
 PRIORITY_FACTOR = 1.5
 JOBS_IN_VIEW = 200
 """Of each quay crane, the oldest. It keeps a round's cost the same for any length of list."""
+_LEAST_AHEAD = 4
+_JOBS_SEARCHED = 24
+"""About as many as one round of the search looks at, if they are all one crane's."""
 
 
 def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
@@ -82,6 +86,27 @@ def depths_in_view(lengths: Sequence[int]) -> list[int]:
     """As many jobs stay hidden of each queue, so that the search sees which crane is behind."""
     hidden = max(max(lengths, default=0) - JOBS_IN_VIEW, 0)
     return [max(length - hidden, JOBS_IN_VIEW // 2) for length in lengths]
+
+
+def boxes_ahead(vehicles: int, cranes: int) -> int:
+    """How far ahead of a quay crane a box may be fetched.
+
+    Each vehicle can hold one in advance, and as many again show which are worth it.
+    """
+    return min(_LEAST_AHEAD + ceil(2 * vehicles / max(cranes, 1)), JOBS_IN_VIEW)
+
+
+def fixed_order_depth(vehicles: int, cranes: int) -> int:
+    """How many open jobs of a fixed order the planner is shown."""
+    return max(boxes_ahead(vehicles, cranes), _JOBS_SEARCHED)
+
+
+def most_fetched(vehicles: int, cranes: int) -> int:
+    """How many export boxes may be on vehicles before their turn.
+
+    One vehicle is kept back for each quay crane's next box, but no more than half of them.
+    """
+    return vehicles - min(cranes, ceil(vehicles / 2))
 
 
 def appointments_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Stop]:

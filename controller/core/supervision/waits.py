@@ -97,6 +97,9 @@ def _vehicle_wait(live: LiveTerminal, vehicle: Vehicle, here: NodeId) -> Wait | 
         return barriers.on_the_road(live, name, [([here], live.terminal.slots)]) or no_route
     record = live.tasks.open[cargo.load]
     drop = jobs.job(live, record).drop
+    if record.id in live.unplaced and live.unplaced[record.id].cause == "its_turn":
+        message = f"{name} waits with task {record.id} for its turn at {drop.rail}"
+        return Wait(name, "plan", None, drop.node, message)
     wait = _turn_wait(live, name, record, drop) or _station_wait(live, name, drop)
     legs = [([here], drop.nodes), (drop.nodes, live.terminal.slots)]
     return wait or barriers.on_the_road(live, name, legs) or no_route

@@ -8,7 +8,7 @@ from controller.core.state import LiveTerminal
 from controller.core.tasks import restows
 from controller.core.tasks.queues import queue_key
 from controller.planning.problem import Job, Stop
-from controller.planning.workload import depths_in_view, truck_lift, weight
+from controller.planning.workload import depths_in_view, fixed_order_depth, truck_lift, weight
 from twin.messages.commands import NextBox
 from twin.names import CraneId, TaskId
 from twin.routes import Lift
@@ -17,7 +17,6 @@ from twin.time import FOREVER
 from twin.work.tasks import Direction, TaskRecord, TaskState, truck_station, yard_station
 
 TRUCKS_IN_VIEW = 200
-FIXED_ORDER_DEPTH = 24
 BOXES_ANNOUNCED = 4
 """Two on the platform, one under the main trolley, and the one that it fetches next."""
 TRUCK_NOTICE_MS = 240_000
@@ -70,9 +69,9 @@ def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:
     """The next jobs of a crane that works in a fixed order, after the one that it is lifting."""
     records = live.tasks.queues.sequences[crane]
     lifting = command.task if (command := live.cranes[crane].command) and command.lift else None
-    depth = FIXED_ORDER_DEPTH + sum(
-        r.task.quay_crane == crane for r in live.tasks.under_way.values()
-    )
+    cranes = sum(map(bool, live.tasks.queues.sequences.values()))
+    depth = fixed_order_depth(len(live.vehicles), cranes)
+    depth += sum(r.task.quay_crane == crane for r in live.tasks.under_way.values())
     return [job(live, r) for r in _boxes_in_turn(live, records[:depth], lifting)]
 
 

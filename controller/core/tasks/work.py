@@ -4,13 +4,15 @@ from itertools import dropwhile
 
 from controller.core.state import LiveTerminal, Need
 from controller.core.traffic.vehicle import Vehicle
+from controller.planning.workload import boxes_ahead, most_fetched
 from twin.messages.events import AlarmKind, EventType
 from twin.names import CraneId, NodeId, TaskId
 from twin.routes import Handover, Lift
 from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
 LONGEST_WAIT_LIFTS = 12
-"""An export box on a vehicle waits there for at most this many others that a change put first."""
+"""An export box on a vehicle waits there for at most this many others that a change put first,
+unless the planner may fetch boxes further ahead than that."""
 
 
 def take_back(
@@ -120,9 +122,11 @@ def restore_order(live: LiveTerminal) -> None:
             enumerate(sequence),
         )
         early += [(place, r) for place, r in rest if r.vehicle and r.is_bound_for_ship]
-    may_wait = sum(not (v.withdrawn or v.removed) for v in live.vehicles.values()) // 2
+    vehicles = sum(not (v.withdrawn or v.removed) for v in live.vehicles.values())
+    cranes = sum(map(bool, live.tasks.queues.sequences.values()))
+    longest_wait = max(boxes_ahead(vehicles, cranes), LONGEST_WAIT_LIFTS)
     for count, (place, record) in enumerate(sorted(early, key=lambda each: each[0])):
-        if count >= may_wait or place > LONGEST_WAIT_LIFTS:
+        if count >= most_fetched(vehicles, cranes) or place > longest_wait:
             send_back(live, record, "other boxes are now loaded first")
     live.revise()
     live.serve_all()

@@ -90,8 +90,11 @@ def _clear_the_roads(draft: Draft, standing: list[VehicleId]) -> list[VehicleId]
     return standing
 
 
-def deliver_stranded_boxes(draft: Draft) -> None:
-    for name in draft.routes:
+def deliver_stranded_boxes(draft: Draft, *, may_wait: bool) -> None:
+    """With `may_wait`, the search finds the turn of each box whose vehicle can park meanwhile."""
+    for name, route in draft.routes.items():
+        if may_wait and route[-1].node in draft.terminal.resting_places:
+            continue
         task = draft.box_left_on(name)
         if task and draft.snapshot.vehicles[name].may_deliver:
             drop = draft.stop(task, Lift.DROP)

@@ -54,7 +54,7 @@ class Replanner:
         draft = Draft(terminal, self.planner, snapshot, routes, trucks)
         repair.rebuild(draft, lost)
         repair.shorten_idle_routes(draft)
-        repair.deliver_stranded_boxes(draft)
+        repair.deliver_stranded_boxes(draft, may_wait=self.planner.is_yard_scarce)
         draft = self.improve(draft)
         draft.book_trucks()
         charging.assign_chargers(draft, terminal)
@@ -99,6 +99,7 @@ class Replanner:
         snapshot = draft.snapshot
         progress = sequences.progress(snapshot, draft.routes)
         jobs = [*_freed_jobs(draft), *(snapshot.backlog or ()), *_next_in_order(draft, progress)]
+        jobs += _bound_for_yard(draft) if self.planner.is_yard_scarce else ()
         forks = self._forks(draft, {job.vehicle for job in jobs})
         final_ms = snapshot.adoption_ms + snapshot.lookahead_ms
         extension = Extension((), None, 0.0)
@@ -118,6 +119,8 @@ class Replanner:
         has_work = jobs or any(progress.open_jobs.values())
         if reasons or (has_work and extension.next_start_ms is None):
             search_ms = min(search_ms, snapshot.now_ms + RETRY_MS)
+        boxes = (draft.box_left_on(name) for name in draft.routes if extension.waiting)
+        reasons |= {task: unplaced.ITS_TURN for task in boxes if task in extension.waiting}
         return Placement(
             max(search_ms, snapshot.adoption_ms), extension.spent_s, reasons, extension.rule_fault
         )
@@ -125,17 +128,14 @@ class Replanner:
     def _forks(self, draft: Draft, delivering: set[VehicleId | None]) -> dict[VehicleId, Fork]:
         forks = {}
         for name, route in draft.routes.items():
-            is_free = (
-                draft.snapshot.vehicles[name].takes_work
-                and not draft.box_left_on(name)
-                and charging.is_fit_for_work(draft, self.terminal, name)
-            )
+            takes_work = draft.snapshot.vehicles[name].takes_work
+            is_fit = takes_work and charging.is_fit_for_work(draft, self.terminal, name)
+            is_free = is_fit and not draft.box_left_on(name)
             if (is_free or name in delivering) and route[-1].node in self.terminal.resting_places:
                 fork = draft.fork_after_work(name)
                 notice_ms = NOTICE_MS if len(route) == 1 else 0
-                forks[name] = Fork(
-                    fork.visit, fork.earliest_ms + notice_ms, charging.most_jobs(draft, name)
-                )
+                most_jobs = charging.most_jobs(draft, name) if is_fit else 1
+                forks[name] = Fork(fork.visit, fork.earliest_ms + notice_ms, most_jobs)
         return forks
 
     def _budget_left(self, snapshot: Snapshot, spent_s: float) -> Budget:
@@ -154,6 +154,15 @@ def _freed_jobs(draft: Draft) -> Iterator[Job]:
                 job = snapshot.under_way[handover.task]
                 if snapshot.sequences.keys().isdisjoint((job.pickup.rail, job.drop.rail)):
                     yield job
+
+
+def _bound_for_yard(draft: Draft) -> Iterator[Job]:
+    """The boxes whose pickup is made or planned, and whose drop in the yard is not."""
+    for name in draft.routes:
+        if (task := draft.box_left_on(name)) and draft.snapshot.vehicles[name].may_deliver:
+            job = draft.snapshot.under_way[task]
+            if not draft.terminal.rails[job.drop.rail].trolley:
+                yield job._replace(vehicle=name)
 
 
 def _next_in_order(draft: Draft, progress: sequences.Progress) -> Iterator[Job]:

@@ -74,8 +74,9 @@ class Snapshot:
 class Unplaced(NamedTuple):
     """Why a task that is ready has no plan."""
 
-    cause: Literal["no_crane", "no_rack", "no_vehicle", "no_road", "no_route"]
-    """`no_road`: closures or obstacles cut it off. `no_route`: the roads are open, but taken."""
+    cause: Literal["no_crane", "no_rack", "no_vehicle", "no_road", "no_route", "its_turn"]
+    """`no_road`: closures or obstacles cut it off. `no_route`: the roads are open, but taken.
+    `its_turn`: its box is on a vehicle, and waits there by plan."""
     node: NodeId | None
     message: str
     """To follow "No vehicle can be sent for task T1: "."""

@@ -10,6 +10,8 @@ from controller.planning.replan.snapshot import Unplaced
 from twin.names import RailId, TaskId, VehicleId
 from twin.site.terminal import Station
 
+ITS_TURN = Unplaced("its_turn", None, "it has a later place in the cranes' schedule")
+
 
 def explain(
     draft: Draft, jobs: Iterable[Job], vehicles: Collection[VehicleId], *, found_no_route: bool

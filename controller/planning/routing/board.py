@@ -46,10 +46,10 @@ class Board:
         self.routes = dict(routes)
         self.closed_links = frozenset(closed_links)
         self.obstacles = frozenset(obstacles)
-        self._outlooks = dict(cranes)
+        self.outlooks = dict(cranes)
         self.work = 0
         self._released = dict(released)
-        self._lifts = tuple(lifts)
+        self.trucks = list(lifts)
         self._stale = dict(routes)
         self._paces, self._racks = paces, racks
 
@@ -116,6 +116,7 @@ class Board:
         """Books the `next_lift`."""
         if handover := self.next_lift(stop):
             self._tables.write_lifts([handover])
+            self.trucks.append(handover)
         return handover
 
     def next_lift(self, stop: Stop) -> Handover | None:
@@ -182,11 +183,18 @@ class Board:
 
     @cached_property
     def cranes(self) -> CraneTables:
-        return CraneTables(self.network, self._outlooks, self._racks)
+        return CraneTables(self.network, self.outlooks, self._racks)
 
     @cached_property
     def detours(self) -> Detours:
         return self.road_costs.detours(self.closed_links, self.obstacles)
+
+    def detours_for(self, movable: Collection[VehicleId]) -> Detours:
+        """Also round the other vehicles whose routes end on the road, since no job moves them."""
+        parking, near = self.network.parking_index, self.network.terminal.neighbours
+        ends = (route[-1].node for vehicle, route in self.routes.items() if vehicle not in movable)
+        blocked = self.obstacles.union(*({end, *near[end]} for end in ends if end not in parking))
+        return self.road_costs.detours(self.closed_links, blocked)
 
     @cached_property
     def _tables(self) -> KernelTables:
@@ -194,7 +202,7 @@ class Board:
             self.road_costs, self.detours, self.cranes, self.obstacles, self.drivings.table
         )
         loaded.traffic.tally["now_ms"] = self.now_ms
-        loaded.write_lifts(self._lifts)
+        loaded.write_lifts(self.trucks)
         return loaded
 
     def _loaded(self) -> KernelTables:

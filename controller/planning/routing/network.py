@@ -56,6 +56,10 @@ class Network:
     def place_of(self, station: Station) -> int:
         return self.place_index[station.lanes if len(station.lanes) > 1 else station.node]
 
+    def origin_of(self, station: Station) -> int:
+        """What stands for it as a node in tables of distances."""
+        return int(self.places["origin"][self.place_of(station)])
+
     def lanes_of(self, place: int) -> slice:
         return slice(self.places["first_lane"][place], self.places["end_lane"][place])
 

@@ -42,7 +42,7 @@ class OpenWork:
     ) -> None:
         self.board, self._network, self._forks = board, board.network, forks
         self._offered, self._trolleys = jobs, trolleys
-        self.class_drive_ms = board.road_costs.detours(board.closed_links, self._blocked()).drive_ms
+        self.class_drive_ms = board.detours_for(forks).drive_ms
         self.drive_ms = self.class_drive_ms[NOMINAL]
         can_park = self.drive_ms[len(self._network.place_index) :]
         self.vehicles = [v for v in forks if can_park[:, self._node(v)].min(initial=NEVER) < NEVER]
@@ -115,15 +115,6 @@ class OpenWork:
             self.vehicles = [self.vehicles[index] for index in kept]
             self.vehicle_table = vehicles.take(kept)
             self.vehicle_table["rate"] /= self.vehicle_table["rate"].mean()
-
-    def _blocked(self) -> frozenset[NodeId]:
-        """The obstacles, and where a vehicle ends on the road and no job can move it."""
-        routes, parking = self.board.routes, self._network.parking_index
-        ends = (route[-1].node for vehicle, route in routes.items() if vehicle not in self._forks)
-        near = self._network.terminal.neighbours
-        return self.board.obstacles.union(
-            *({end, *near[end]} for end in ends if end not in parking)
-        )
 
     def _node(self, vehicle: VehicleId) -> int:
         visit = self.board.routes[vehicle][self._forks[vehicle].visit]
@@ -268,5 +259,6 @@ class OpenWork:
             job["fetch_ms"] += change_ms
         turn_ms = jobs["cycle_ms"].cumsum()
         jobs["rest_ms"] = turn_ms[-1] - turn_ms + jobs["laden_ms"][-1] * (1 - is_load[-1])
+        jobs["rest_ms"] -= self._offered[int(jobs["number"][-1])].spare_ms
         pickup_ms = turn_ms - jobs["laden_ms"] * is_load
         jobs["notice_ms"] = turn_ms - np.minimum.accumulate(pickup_ms[::-1])[::-1]

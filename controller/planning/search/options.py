@@ -104,6 +104,8 @@ class Options:
     """How many jobs are planned beyond those that are committed."""
     cores: int | None = None
     """Searches run side by side. None: one, but all cores for an offline plan by the clock."""
+    coarse_schedule: bool = True
+    """Off: jobs are placed whole and in turn, even where the yard sets the pace."""
     start_slack_ms: int | None = None
-    """Added to the common start of an idle terminal. None: nothing live, and some offline."""
+    """Added to the common start of an idle terminal, which only an offline plan has."""
     weights: Weights | None = None

@@ -49,10 +49,12 @@ class QueueRules:
         self._age([job for job in near if job.ready_ms <= commit_before_ms])
         return near, None if first_far_ms is None else first_far_ms - notice_ms // 2
 
-    def prepare(self, work: OpenWork, start_slack_ms: int) -> None:
+    def prepare(self, work: OpenWork, start_slack_ms: int | None) -> None:
         lines = work.line_table
         limit = MOST_TURNS_MISSED * len(lines)
         lines["is_starved"] = [self._passed_over[key] >= limit for key in work.line_keys]
+        if start_slack_ms is None:
+            return
         free = np.flatnonzero(lines["is_ordered"] == 0)
         is_idle = not any(v.handovers for route in work.board.routes.values() for v in route)
         # A start that is set stays, or it could recede from round to round and never come.

@@ -1,0 +1,1 @@
+"""The compiled part of the coarse schedule. Like the planner's kernel, it never allocates."""

@@ -1,0 +1,78 @@
+"""When a crane can make its next lift, and what that lift leaves behind."""
+
+from controller.planning.coarse.kernel.tables import Coarse
+from controller.planning.kernel.jit import inlined
+from controller.planning.kernel.tables import NONE, Row
+
+
+@inlined
+def start_over(coarse: Coarse) -> None:
+    for index in range(len(coarse.cranes)):
+        coarse.cranes[index] = coarse.first_cranes[index]
+    for index in range(len(coarse.lines)):
+        coarse.lines[index] = coarse.first_lines[index]
+
+
+@inlined
+def preparation_ms(crane: Row, option: Row) -> int:
+    return int(abs(option.begin_m - crane.position_m) * crane.ms_per_m) + int(option.before_ms)
+
+
+@inlined
+def crane_ready_ms(coarse: Coarse, lift: Row, option: Row, is_drop: bool) -> int:
+    """When the handover could start if its vehicle stood there already."""
+    crane = coarse.cranes[option.crane]
+    ready_ms = max(lift.ready_ms, crane.free_ms + preparation_ms(crane, option))
+    if crane.below != NONE:
+        other = coarse.cranes[crane.below]
+        overlap_m = other.position_m + crane.gap_m - min(option.begin_m, option.end_m)
+        ready_ms = max(ready_ms, _out_of_the_way_ms(crane, other, overlap_m))
+    if crane.above != NONE:
+        other = coarse.cranes[crane.above]
+        overlap_m = max(option.begin_m, option.end_m) + crane.gap_m - other.position_m
+        ready_ms = max(ready_ms, _out_of_the_way_ms(crane, other, overlap_m))
+    if lift.cycle_ms:
+        line = coarse.lines[lift.line]
+        ready_ms = max(ready_ms, line.first_place_ms, 0 if is_drop else _unhindered_ms(line, lift))
+    return int(ready_ms)
+
+
+@inlined
+def lane_free_ms(crane: Row, option: Row) -> int:
+    """When a vehicle can stand where another one was served."""
+    return int(crane.end_ms + option.turnover_ms) if crane.place == option.place else 0
+
+
+@inlined
+def make_lift(coarse: Coarse, lift: Row, option: Row, is_drop: bool, start_ms: int) -> None:
+    """Starts it then, or after the trucks that are in the way."""
+    crane = coarse.cranes[option.crane]
+    while crane.next_truck < crane.end_truck:
+        truck = coarse.trucks[crane.next_truck]
+        if start_ms + option.handover_ms + option.after_ms <= truck.from_ms:
+            break
+        crane.next_truck, crane.position_m = crane.next_truck + 1, truck.end_m
+        start_ms = max(start_ms, truck.until_ms + preparation_ms(crane, option))
+    lift.start_ms, lift.end_ms = start_ms, start_ms + option.handover_ms
+    crane.place, crane.end_ms, crane.position_m = option.place, lift.end_ms, option.end_m
+    crane.free_ms = lift.end_ms + option.after_ms
+    if lift.line != NONE:
+        line = coarse.lines[lift.line]
+        line.turn += 1
+        line.main_ms = max(
+            _unhindered_ms(line, lift), lift.end_ms if is_drop else line.first_place_ms
+        )
+        line.first_place_ms = line.second_place_ms
+        line.second_place_ms = line.main_ms if is_drop else start_ms
+
+
+@inlined
+def _out_of_the_way_ms(crane: Row, other: Row, overlap_m: float) -> int:
+    if overlap_m <= 0:
+        return 0
+    return int(other.free_ms + overlap_m * (other.ms_per_m + crane.ms_per_m))
+
+
+@inlined
+def _unhindered_ms(line: Row, lift: Row) -> int:
+    return int(max(line.main_ms + lift.cycle_ms, lift.ready_ms + lift.fetch_ms))

@@ -1,0 +1,146 @@
+"""Routes the lifts of a coarse schedule that are near, each as a leg of its own.
+
+A leg ends in a slot like every route. So a vehicle can wait there with its box, in nobody's way.
+"""
+
+from collections.abc import Mapping
+
+from controller.planning.coarse.work import CoarseWork
+from controller.planning.kernel.tables import NEVER, NONE, Table
+from controller.planning.problem import Fork, Job, Stop
+from controller.planning.routing.board import Board
+from twin.names import CraneId, NodeId, TaskId, VehicleId
+from twin.routes import Handover, Lift, Route
+from twin.site.trolley import TrolleyState
+from twin.station import Station
+from twin.time import FOREVER
+
+Placed = tuple[tuple[TaskId, VehicleId], ...]
+_NEAR_THE_GOAL = 1.1
+"""The way on from a slot counts a little more: less can go wrong on a short one."""
+
+
+def route_due(
+    work: CoarseWork,
+    order: Table,
+    forks: Mapping[VehicleId, Fork],
+    trolleys: Mapping[CraneId, TrolleyState],
+    before_ms: int,
+) -> tuple[Placed, int | None]:
+    """Returns the tasks that got a leg, and when the next leg must begin.
+
+    It stops at a lift that has no route, since those after it counted on that one.
+    """
+    board, lifts, forks = work.board, work.tables.lifts, dict(forks)
+    order = order[lifts["vehicle"][order] != NONE]
+    due, placed = _due(work, order, before_ms), dict[TaskId, VehicleId]()
+    turns = _Turns(board, trolleys)
+    for index in due:
+        lift, job = lifts[index], work.jobs[index // 2]
+        vehicle, station = work.vehicles[lift["vehicle"]], work.stations[lift["option"]]
+        stop = Stop(job.task, Lift.DROP if index % 2 else Lift.PICKUP, station, job.ready_ms)
+        crane = None if lift["line"] == NONE else work.line_cranes[lift["line"]]
+        stop, slot = turns.in_turn(crane, job, stop) if crane else stop, None
+        if stop.lift is Lift.PICKUP:
+            drop = work.stations[lifts[index + 1]["option"]]
+            slot = _slot_on_the_way(work, vehicle, station, drop)
+        if not _route(board, vehicle, forks[vehicle], stop, slot):
+            return tuple(placed.items()), board.now_ms if placed else None
+        at, handover = _last_lift(board.routes[vehicle])
+        forks[vehicle], placed[job.task] = forks[vehicle]._replace(visit=at), vehicle
+        if crane:
+            turns.note(crane, job, handover)
+    acts_ms = lifts["act_ms"][sorted(set(order.tolist()) - set(due))]
+    next_ms = int(acts_ms.min(initial=NEVER))
+    return tuple(placed.items()), next_ms if next_ms < NEVER else None
+
+
+def _due(work: CoarseWork, order: Table, before_ms: int) -> list[int]:
+    """Those that must begin by then, and all that come before them at a crane or on a vehicle."""
+    lifts = work.tables.lifts[order]
+    cranes = work.tables.options["crane"][lifts["option"]].tolist()
+    columns = (lifts[name].tolist() for name in ("vehicle", "line", "act_ms"))
+    rows = list(zip(order.tolist(), cranes, *columns, strict=True))
+    due, needed = [], set[tuple[str, int]]()
+    for index, crane, vehicle, line, act_ms in reversed(rows):
+        uses = {("crane", crane), ("vehicle", vehicle), ("line", line)} - {("line", NONE)}
+        if act_ms < before_ms or uses & needed:
+            due.append(index)
+            needed |= uses
+    return due[::-1]
+
+
+def _route(board: Board, vehicle: VehicleId, fork: Fork, stop: Stop, slot: NodeId | None) -> bool:
+    """Time to spare is spent in the vehicle's slot and not on the road, unless the lift is later.
+
+    The leg ends in `slot` if it can.
+    """
+    old = board.routes[vehicle]
+
+    def lift_ms(start: Fork) -> int:
+        ends = dict.fromkeys((slot, None))
+        is_found = any(board.reroute(vehicle, start, [stop], end) for end in ends)
+        return _last_lift(board.routes[vehicle])[1].start_ms if is_found else FOREVER
+
+    if fork.visit == len(old) - 1:
+        return lift_ms(fork) < FOREVER
+    rested_ms = old[-1].arrive_ms + 2 * board.network.terminal.start_ms
+    by_slot_ms = lift_ms(Fork(len(old) - 1, max(fork.earliest_ms, rested_ms)))
+    by_slot = board.routes[vehicle]
+    board.put(vehicle, old)
+    direct_ms = lift_ms(fork)
+    if by_slot_ms <= direct_ms:
+        board.put(vehicle, by_slot)
+    return min(by_slot_ms, direct_ms) < FOREVER
+
+
+def _slot_on_the_way(
+    work: CoarseWork, vehicle: VehicleId, start: Station, goal: Station
+) -> NodeId | None:
+    """The free slot that makes the least detour."""
+    board, network = work.board, work.board.network
+    taken = {route[-1].node for other, route in board.routes.items() if other != vehicle}
+    free = [s for s in network.terminal.slots if s not in taken and s not in board.obstacles]
+    roads = board.drivings.table["roads"][board.drivings.row(vehicle, loaded=True)]
+    to_ms = work.drive_ms[roads, [network.parking_index[s] for s in free], network.origin_of(start)]
+    on_ms = work.drive_ms[roads, network.place_of(goal), [network.node_index[s] for s in free]]
+    return free[(to_ms + _NEAR_THE_GOAL * on_ms).argmin()] if free else None
+
+
+def _last_lift(route: Route) -> tuple[int, Handover]:
+    at = max(number for number, visit in enumerate(route) if visit.handovers)
+    return at, route[at].handovers[-1]
+
+
+class _Turns:
+    """Keeps the lifts of each line in their order, and at its trolley's pace."""
+
+    def __init__(self, board: Board, trolleys: Mapping[CraneId, TrolleyState]) -> None:
+        terminal, rails = board.network.terminal, board.cranes.rails
+        self._trolleys = {
+            crane: rails[terminal.rail_of[crane].id].figures_of(crane).trolley
+            for crane in terminal.quay_cranes
+        }
+        self._states, self._free_ms = dict(trolleys), dict[CraneId, int]()
+        for route in board.routes.values():
+            for handover in (handover for visit in route for handover in visit.handovers):
+                if self._trolleys.get(handover.crane):
+                    known_ms = self._free_ms.get(handover.crane, 0)
+                    self._free_ms[handover.crane] = max(known_ms, handover.end_ms)
+
+    def in_turn(self, crane: CraneId, job: Job, stop: Stop) -> Stop:
+        ready_ms = max(stop.ready_ms, self._free_ms.get(crane, 0))
+        if trolley := self._trolleys.get(crane):
+            state = self._states.get(crane, TrolleyState())
+            ready_ms = max(
+                ready_ms, trolley.earliest_ms(state, stop.lift, job.ready_ms, job.ship_bay)
+            )
+        return stop._replace(ready_ms=ready_ms)
+
+    def note(self, crane: CraneId, job: Job, lift: Handover) -> None:
+        self._free_ms[crane] = lift.end_ms
+        if trolley := self._trolleys.get(crane):
+            state, times_ms = self._states.get(crane, TrolleyState()), (lift.start_ms, lift.end_ms)
+            self._states[crane] = trolley.after(
+                state, lift.lift, job.ready_ms, *times_ms, job.ship_bay
+            )
