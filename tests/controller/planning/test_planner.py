@@ -5,6 +5,7 @@ import pytest
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job
+from controller.planning.search.options import Options
 from controller.planning.search.queueing import MOST_OVERTAKEN
 from tests.controller.planning.makers import PAPER, job, parked, random_jobs
 from tests.controller.planning.rules import faults, handovers
@@ -32,9 +33,10 @@ WITH_TROLLEYS = replace(
 class Rounds:
     """A planner that is called again and again on the routes that it has made."""
 
-    def __init__(self, vehicles, terminal=PAPER, solver="gsoa", **trouble):
+    def __init__(self, vehicles, terminal=PAPER, solver="gsoa", options=None, **trouble):
         self.routes, self.cranes = parked(terminal, vehicles), trouble.pop("cranes", {})
-        self.planner, self.trouble = Planner(terminal, list(self.routes), solver=solver), trouble
+        self.planner = Planner(terminal, list(self.routes), solver=solver, options=options)
+        self.trouble = trouble
 
     def extend(self, jobs, now_ms=0, ahead_ms=FOREVER // 2, budget=SMALL, only=None, **more):
         board = self.planner.board(now_ms, self.routes, {}, self.cranes, **self.trouble)
@@ -188,11 +190,12 @@ def test_no_job_starves_under_a_steady_stream_of_easier_ones(awkward):
     assert placed.index("old") <= 2 * 30 + MOST_OVERTAKEN
 
 
-def test_quay_cranes_start_together():
-    rounds = Rounds(4)
+@pytest.mark.parametrize(("start_slack_ms", "start_ms"), [(0, 28_000), (None, 12_000)])
+def test_quay_cranes_start_together_only_in_an_offline_plan(start_slack_ms, start_ms):
+    rounds = Rounds(4, options=Options(start_slack_ms=start_slack_ms))
     rounds.extend([job(f"{q}-{n}", q, "B2") for n in range(5) for q in ("QC1", "QC3", "QC4")])
     first_ms = {h.crane: h.start_ms for h in reversed(rounds.pickups())}
-    assert first_ms["QC4"] == min(first_ms.values()) == 28_000  # though AGV3 is 12 s from QC4
+    assert first_ms["QC4"] == min(first_ms.values()) == start_ms  # AGV3 is 12 s from QC4
 
 
 @pytest.mark.parametrize("vehicles", [1, 2, 3])
