@@ -62,10 +62,11 @@ class RoadCosts:
         parking = tolled.copy()
         parking["effort"] += (busy * PARKING_TOLL_MS).astype(np.int64) << TURN_BITS
         slots = everywhere[len(stations) :]
-        parking_after, parking_ms = self._measure(parking, [*slots, *network.quay_places])
-        for efforts in (self.effort_after, self.tolled_effort_after):
-            efforts[:, slots] = parking_after[:, slots]
-        self.parking_effort = self._parking_effort(parking_ms[NOMINAL])
+        _, parking_ms = self._measure(parking, slots, self.effort_after)
+        self.tolled_effort_after[:, len(stations) :] = self.effort_after[:, len(stations) :]
+        _, to_quay_ms = self._measure(parking[: NOMINAL + 1], network.quay_places)
+        self.parking_effort = self._parking_effort(parking_ms[NOMINAL], to_quay_ms[NOMINAL])
+        del parking_ms
 
         between = self.distance_ms[:, : len(stations), network.places["node"]]
         self.longest_drive_ms = int(between[between < NEVER].max(initial=1))
@@ -75,19 +76,26 @@ class RoadCosts:
         self.typical_drive_ms = int(np.median(to_quay[to_quay < NEVER])) if to_quay.size else 1
         self.stretch = np.array([_stretch(own, between[NOMINAL]) for own in between])
         """By class of roads: its driving times over the nominal ones, on average."""
-        self.detours = lru_cache(maxsize=4)(self._detours)
+        self.detours = lru_cache(maxsize=2)(self._detours)
 
-    def _measure(self, links: Table, places: range | list[int]) -> tuple[Table, Table]:
-        """`links` are by class of roads, and may be those of the first classes only."""
+    def _measure(
+        self, links: Table, places: range | list[int], effort_after: Table | None = None
+    ) -> tuple[Table, Table]:
+        """`links` are by class of roads, and may be those of the first classes only.
+
+        The rows of other places are never written, and so take no memory. They must not be read.
+        """
         network, nodes = self.network, self.network.nodes
-        effort_after = np.full((len(links), len(network.places), len(network.links)), NEVER)
-        distance_ms = np.full((len(links), len(network.places), len(nodes)), NEVER)
+        if effort_after is None:
+            effort_after = np.empty((len(links), len(network.places), len(network.links)), np.int64)
+        distance_ms = np.empty((len(links), len(network.places), len(nodes)), np.int64)
         exits = nodes["end_link"] - nodes["first_link"]
         queue = np.empty(len(network.links) * (exits.max() + 1) + 1, tables.QUEUED)
         tally = np.zeros(1, tables.TALLY)
         for roads, place in product(range(len(links)), places):
             curve_ms = network.classes[roads].curve_ms
             found = effort_after[roads, place], distance_ms[roads, place]
+            found[0][:] = found[1][:] = NEVER
             for goal in network.places["node"][network.lanes_of(place)]:  # the least is kept
                 measure_roads(nodes, links[roads], goal, curve_ms, *found, queue, tally)
         return effort_after, distance_ms
@@ -116,14 +124,17 @@ class RoadCosts:
         passes[place_nodes[len(network.place_index) :]] -= 1
         return passes, longest
 
-    def _parking_effort(self, parking_ms: Table) -> Table:
+    def _parking_effort(self, parking_ms: Table, to_quay_ms: Table) -> Table:
         network = self.network
-        to_quay_ms = parking_ms[network.quay_places][:, network.places["node"]]
-        back_ms = to_quay_ms.min(axis=0, initial=np.iinfo(np.int32).max)
-        effort = parking_ms.T + (back_ms * RETURN_SHARE).astype(np.int64)
+        parking_ms[: len(network.place_index)] = NEVER
+        parking_ms[network.quay_places] = to_quay_ms[network.quay_places]
+        back_ms = to_quay_ms[network.quay_places][:, network.places["node"]]
+        back_ms = back_ms.min(axis=0, initial=np.iinfo(np.int32).max)
+        effort = np.ascontiguousarray(parking_ms.T)
+        effort += (back_ms * RETURN_SHARE).astype(np.int64)
         places = np.arange(len(network.places))
         effort[network.places["node"], places] = 0
-        return np.ascontiguousarray(effort)
+        return effort
 
     def _detours(self, closed: frozenset[LinkId], obstacles: frozenset[NodeId]) -> Detours:
         """An obstacle can be left but not entered. The nodes near one must be listed too."""
