@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import repeat
+from operator import attrgetter, itemgetter
 from typing import NamedTuple, Self
 
 from twin.names import NodeId, VehicleId
@@ -15,6 +18,10 @@ class Turn(NamedTuple):
 
     vehicle: VehicleId
     number: int
+
+
+_new_turn = partial(tuple.__new__, Turn)
+_NODE, _DEPART_MS = attrgetter("node"), attrgetter("depart_ms")
 
 
 class Itinerary(NamedTuple):
@@ -34,18 +41,21 @@ class PassingOrder:
     @classmethod
     def of(cls, terminal: Terminal, itineraries: Iterable[Itinerary]) -> Self:
         """The order that the times of these routes imply."""
-        visits = []
-        for vehicle, route, passed, released in itineraries:
-            held_from_ms = -FOREVER
-            for number, visit in enumerate(route, start=passed):
-                visits.append((held_from_ms, Turn(vehicle, number), visit.node))
-                if number + 1 >= passed + released:
-                    held_from_ms = visit.depart_ms
-        visits.sort()
+        # A replan does this several times for every visit of the fleet, so it is kept lean.
+        turns: list[Turn] = []
+        nodes: list[NodeId] = []
+        held_from_ms: list[int] = []
+        for vehicle, route, passed, released in sorted(itineraries, key=itemgetter(0)):
+            numbers, held = range(passed, passed + len(route)), min(max(released, 1), len(route))
+            turns += map(_new_turn, zip(repeat(vehicle), numbers))
+            nodes += map(_NODE, route)
+            held_from_ms += [-FOREVER] * held
+            held_from_ms += map(_DEPART_MS, route[held - 1 : -1])
         order = cls(terminal)
-        for _, turn, node in visits:
-            for ground in order._ground[node]:
-                order._queues[ground].append(turn)
+        queues, grounds = order._queues, order._ground
+        for i in sorted(range(len(turns)), key=held_from_ms.__getitem__):
+            for ground in grounds[nodes[i]]:
+                queues[ground].append(turns[i])
         return order
 
     def before(self, node: NodeId, turn: Turn) -> Turn | None:

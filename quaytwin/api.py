@@ -23,6 +23,7 @@ from controller.planning import (
     solver_named,
 )
 from quaytwin.bounds import with_lower_bound
+from quaytwin.collector import collecting_seldom
 from quaytwin.terminals import check_actual, choose_fleet, load_terminal, with_fleet
 from twin.errors import InputError, WorkFailed
 from twin.messages.events import EventType
@@ -169,6 +170,7 @@ def planned_run(terminal: Terminal, tasks: Sequence[Task], solution: "Solution")
     return with_lower_bound(run, terminal, tasks=tasks)
 
 
+@collecting_seldom()
 def worked_run(
     virtual: "VirtualTerminal", tasks: Sequence[Task], progress: Progress | None = None
 ) -> Run:

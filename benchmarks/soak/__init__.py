@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.soak.long_run import long_run
 from benchmarks.soak.shift import Outcome, run_seed
-from quaytwin.service.controller import OBJECTS_BETWEEN_COLLECTIONS
+from quaytwin.collector import OBJECTS_BETWEEN_COLLECTIONS
 
 SEEDS, QUICK_SEEDS = range(500), range(8)
 LONG_RUN_MOVES, QUICK_LONG_RUN_MOVES = 3000, 100

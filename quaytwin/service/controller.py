@@ -1,7 +1,6 @@
 """The live controller, wired up: journal, core, planner, bus and HTTP."""
 
 import asyncio
-import gc
 import os
 import socket
 import sys
@@ -23,6 +22,7 @@ from controller.runtime.authority import FIRST_LISTEN_S, LISTEN_AGAIN_S, Authori
 from controller.runtime.clock import Clock
 from controller.runtime.live import Runtime
 from controller.settings import Settings
+from quaytwin.collector import collect_seldom_from_now_on
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service.candidacy import Candidacy
 from twin.messages.bus import Message
@@ -34,8 +34,6 @@ from twin.site.terminal import Terminal
 KEEPALIVE_S = 5
 SWITCH_INTERVAL_S = 0.0001
 """What each system call on a report's way can cost while the planner runs Python. Default: 5 ms."""
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
-"""More than a replan makes and drops again, so that it never sets the cycle collector off."""
 
 log = structlog.get_logger()
 
@@ -147,9 +145,7 @@ class ControllerService:
 
 def _tune_for_latency() -> None:
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    gc.collect()
-    gc.freeze()  # or each full collection would walk all of numba
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    collect_seldom_from_now_on()
 
 
 def _log_news(news: Event | Reply) -> None:

@@ -1,10 +1,12 @@
 """The road network: nodes, and one-way links between them."""
 
+from bisect import bisect
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from math import degrees, dist
+from operator import attrgetter
 
 import networkx as nx
 
@@ -12,6 +14,8 @@ from twin.names import LinkId, NodeId
 from twin.site.polyline import Point, Polyline
 from twin.site.vehicle_map import VehicleMap
 from twin.time import to_ms
+
+_X = attrgetter("x")
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,5 +131,16 @@ class Roads:
 
     def within(self, x: float, y: float, radius_m: float) -> list[NodeId]:
         """The nodes no further than `radius_m` from a point, nearest first."""
-        distances = ((dist((x, y), (node.x, node.y)), node.id) for node in self.nodes.values())
+        by_x = self._by_x
+        first, end = (bisect(by_x, x + side * (radius_m + 1), key=_X) for side in (-1, 1))
+        distances = ((dist((x, y), (node.x, node.y)), node.id) for node in by_x[first:end])
         return [node for _, node in sorted(near for near in distances if near[0] <= radius_m)]
+
+    @cached_property
+    def curves(self) -> list[LinkId]:
+        """The links that are not straight."""
+        return [id for id, link in self.links.items() if link.bends]
+
+    @cached_property
+    def _by_x(self) -> list[Node]:
+        return sorted(self.nodes.values(), key=_X)

@@ -54,8 +54,7 @@ def surroundings(roads: Roads, report: VehicleReport) -> list[NodeId]:
     last = roads.nodes.get(report.node)
     if not (at := report.position or (last and (last.x, last.y))):
         return []
-    curves = (id for id, link in roads.links.items() if link.bends)
-    ends = (end for id in curves if _distance_m(roads, at, *id) <= CORDON_M for end in id)
+    ends = (end for id in roads.curves if _distance_m(roads, at, *id) <= CORDON_M for end in id)
     return list(dict.fromkeys([*roads.within(*at, CORDON_M), *ends]))
 
 

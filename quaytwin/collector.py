@@ -1,0 +1,26 @@
+"""Python's cycle collector, which by default walks our many small tuples again and again."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""More than a replan makes and drops again, so that it never sets the cycle collector off."""
+
+
+def collect_seldom_from_now_on() -> None:
+    """For a process of our own."""
+    gc.collect()
+    gc.freeze()  # or each full collection would walk all of numba
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """For a user's process, which gets its own setting back."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
