@@ -174,7 +174,7 @@ class _GrowingPlan:
 
     def board(self, planner: Planner, now_ms: int) -> Board:
         # A hold that is not planned yet may begin before the present, to leave room for braking.
-        past_ms = now_ms - self._terminal.lead_ms
+        past_ms = now_ms - max(driving.lead_ms for driving in self._terminal.drivings)
         for vehicle, route in self.ahead.items():
             here = max(sum(visit.arrive_ms <= past_ms for visit in route) - 2, 0)
             self._behind[vehicle] += route[:here]
@@ -193,7 +193,8 @@ class _GrowingPlan:
             left = sum(visit.depart_ms < now_ms for visit in route)
             index = max([left, *(i for i, visit in enumerate(route) if visit.handovers)])
             has_parked = index == len(route) - 1 and index > 0
-            rested_ms = route[index].arrive_ms + 2 * self._terminal.start_ms * has_parked
+            start_ms = self._terminal.driving(vehicle, loaded=False).start_ms
+            rested_ms = route[index].arrive_ms + 2 * start_ms * has_parked
             forks[vehicle] = Fork(index, max(now_ms, rested_ms))
         return forks
 

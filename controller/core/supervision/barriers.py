@@ -11,7 +11,7 @@ from controller.core.cranes.crane import Crane
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.controls import Wait
-from twin.names import NodeId, VehicleId
+from twin.names import LinkId, NodeId, VehicleId
 from twin.station import Station
 from twin.time import FOREVER
 
@@ -52,13 +52,22 @@ def _barrier(
         for node in other.base:
             blocked |= dict.fromkeys((node, *live.terminal.neighbours[node]), other.id)
     closed = set(live.decisions.closed_links)
-    for starts, ends in legs:
-        paths = (_least_blocked_path(live, start, ends, blocked) for start in starts)
-        barred = (
-            [link for link in pairwise(path) if link in closed or link[1] in blocked]
+    for number, (starts, ends) in enumerate(legs):
+        barred: frozenset[LinkId] = frozenset()
+        if vehicle := live.vehicles.get(waiter):  # it has no box after its first leg
+            barred = (
+                live.terminal.driving(waiter, loaded=False) if number else vehicle.driving
+            ).barred
+        paths = (_least_blocked_path(live, start, ends, blocked, barred) for start in starts)
+        shut = closed | barred
+        obstacles = (
+            [link for link in pairwise(path) if link in shut or link[1] in blocked]
             for path in paths
         )
-        for here, there in min(barred, key=len):
+        for here, there in min(obstacles, key=len):
+            if (here, there) in barred:
+                message = f"{waiter} is cut off by the link {here}>{there}, which is barred to it"
+                return Wait(waiter, "link", f"{here}>{there}", there, message)
             if (here, there) in closed:
                 message = f"{waiter} is cut off by the closed link {here}>{there}"
                 return Wait(waiter, "link", f"{here}>{there}", there, message)
@@ -68,11 +77,17 @@ def _barrier(
 
 
 def _least_blocked_path(
-    live: LiveTerminal, start: NodeId, ends: Sequence[NodeId], blocked: dict[NodeId, VehicleId]
+    live: LiveTerminal,
+    start: NodeId,
+    ends: Sequence[NodeId],
+    blocked: dict[NodeId, VehicleId],
+    barred: frozenset[LinkId],
 ) -> list[NodeId]:
     closed = set(live.decisions.closed_links)
 
     def cost(here: NodeId, there: NodeId, link: dict[str, int]) -> int:
+        if (here, there) in barred:  # an obstacle may go away, and this never does
+            return FOREVER * len(live.terminal.roads.links)
         return link["travel_ms"] + (FOREVER if there in blocked or (here, there) in closed else 0)
 
     before, costs = nx.dijkstra_predecessor_and_distance(

@@ -84,7 +84,8 @@ def _route(board: Board, vehicle: VehicleId, fork: Fork, stop: Stop, slot: NodeI
 
     if fork.visit == len(old) - 1:
         return lift_ms(fork) < FOREVER
-    rested_ms = old[-1].arrive_ms + 2 * board.network.terminal.start_ms
+    start_ms = board.network.terminal.driving(vehicle, loaded=False).start_ms
+    rested_ms = old[-1].arrive_ms + 2 * start_ms
     by_slot_ms = lift_ms(Fork(len(old) - 1, max(fork.earliest_ms, rested_ms)))
     by_slot = board.routes[vehicle]
     board.put(vehicle, old)

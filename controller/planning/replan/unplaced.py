@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from functools import cache
+from itertools import takewhile
 
 from controller.planning.problem import Job
 from controller.planning.replan.draft import Draft
@@ -33,6 +34,31 @@ def explain(
     def can_reach(goal: Station, carrier: VehicleId | None) -> bool:
         return any(board.has_road(start, goal) for start in ([ends[carrier]] if carrier else empty))
 
+    def open_legs(name: VehicleId, first: Station, drop: Station) -> int:
+        """How far it could get: to its first stop, to the drop, and on to a slot."""
+        without, loaded = (board.drivings.row(name, loaded=load) for load in (False, True))
+        legs = (
+            board.has_road(ends[name], first, loaded if draft.box_left_on(name) else without),
+            board.has_road(first, drop, loaded),
+            board.has_road(drop, None, without),
+        )
+        return len(list(takewhile(bool, legs)))
+
+    def barred(first: Station, drop: Station, carrier: VehicleId | None) -> Unplaced | None:
+        able = [carrier] if carrier else [name for name in ends if not draft.box_left_on(name)]
+        ways = (
+            f"to node {first.node}",
+            f"from node {first.node} to node {drop.node} with a load",
+            f"from node {drop.node} to a slot",
+        )
+        if (legs := max(open_legs(name, first, drop) for name in able)) == len(ways):
+            return None
+        who = carrier or "the vehicles that can take work"
+        message = f"every open road {ways[legs]} is barred to {who}"
+        return Unplaced("no_road", (drop if legs else first).node, message)
+
+    has_bars = any(driving.barred for driving in draft.terminal.drivings)
+
     @cache
     def cause(pickup: Station, drop: Station, carrier: VehicleId | None) -> Unplaced | None:
         first = drop if carrier else pickup
@@ -53,6 +79,8 @@ def explain(
         if not board.has_road(drop, None):
             message = f"no open road leads from node {drop.node} to a slot"
             return Unplaced("no_road", drop.node, message)
+        if has_bars and (why := barred(first, drop, carrier)):
+            return why
         if found_no_route:
             return Unplaced("no_route", first.node, "vehicles that stand still block every route")
         return None

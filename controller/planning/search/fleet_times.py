@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.planning.kernel.tables import NEVER, NOMINAL, NOMINAL_PACE, Table
+from controller.planning.kernel.tables import NEVER, NOMINAL_PACE, Table
 from controller.planning.routing.board import Board
 
 
@@ -45,13 +45,3 @@ class FleetTimes:
         cycle_ms = (jobs["laden_ms"] - jobs["carry_ms"]).mean() + slowness * self._typical_drive_ms
         rates = cycle_ms.min() / cycle_ms
         return np.asarray(rates / rates.mean())
-
-    def dead_ends(self, vehicles: Table) -> Table:
-        """By station and vehicle: only barred links lead from there to a slot."""
-        network, roads = self._network, self._drivings["roads"][vehicles["empty"]]
-        stations = len(network.place_index)
-        if not any(network.classes[own].barred for own in np.unique(roads)):
-            return np.zeros((stations, len(vehicles)), np.bool_)
-        to_slots_ms = self._drive_ms[:, stations:, network.places["origin"][:stations]]
-        has_way = to_slots_ms.min(axis=1, initial=NEVER) < NEVER
-        return np.ascontiguousarray((has_way[NOMINAL] & ~has_way[roads]).T)

@@ -73,11 +73,6 @@ class OpenWork:
     def is_empty(self) -> bool:
         return not (len(self.job_table) and self.vehicles)
 
-    @property
-    def dead_ends(self) -> Table:
-        """By station and vehicle: barred links leave it no way from there to a slot."""
-        return self._fleet.dead_ends(self.vehicle_table)
-
     def job(self, row: int) -> Job:
         return self._offered[int(self.job_table["number"][row])]
 

@@ -1,5 +1,6 @@
 """Vehicles that stand in each other's way, as a restart or a fault can leave them."""
 
+from dataclasses import replace
 from math import dist
 
 import pytest
@@ -9,7 +10,7 @@ from simulators.faults import Misplaced
 from tests.random_terminals import random_terminal
 from tests.virtual_site import Site
 from twin.site.rail import CraneFigures, Rail
-from twin.site.roads import Link, Node, Roads
+from twin.site.roads import NOBODY, Link, Node, Roads
 from twin.site.terminal import Block, Station, Terminal
 
 
@@ -50,6 +51,14 @@ def test_one_moves_on_a_little_so_that_the_other_can_leave():
     routes = site.equipment.run().routes
     arrived_s = {(name, stop.node): stop.arrive_s for name in routes for stop in routes[name]}
     assert arrived_s["AGV2", "B2"] < arrived_s["AGV1", "A3"] < arrived_s["AGV2", "A3"]
+
+
+def test_nobody_makes_way_over_a_link_that_is_barred_to_it():
+    terminal = narrows(("A3", "B3"))
+    links = [*terminal.roads.links.values(), Link("A2", "B2", 20, 5, (), NOBODY, NOBODY)]
+    links.insert(0, Link("B3", "A1", 45, 5, (), NOBODY, NOBODY))
+    terminal = replace(terminal, roads=Roads(terminal.roads.nodes.values(), links))
+    all_park(standing_on(terminal, "A2", "B3"))
 
 
 def test_two_that_were_put_where_neither_can_move_name_each_other():

@@ -7,7 +7,9 @@ import pytest
 from controller.planning.problem import CraneOutlook, Fork
 from controller.planning.replan.audit import UnsoundPlan, audit
 from tests.controller.planning.makers import PAPER, idle_board, job, snapshot_of, stops_of
+from tests.fleets import restricted
 from twin.routes import Handover, Lift, Visit
+from twin.site.roads import NOBODY
 from twin.station import Station
 from twin.time import FOREVER
 
@@ -50,6 +52,18 @@ def truck(task, crane, at_m, start_ms):
     return Handover(
         task, Lift.DROP, station, crane, start_ms, start_ms + RAIL.figures[0].handover_ms
     )
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_a_link_may_be_barred_to_one_load_only(plan, loaded):
+    snapshot, routes = plan
+    first = [(routes["AGV1"][0].node, routes["AGV1"][1].node)]
+    terminal = restricted(PAPER, first, NOBODY, empty=not loaded, loaded=loaded)
+    refused_one, other = (with_vehicle(snapshot, "AGV1", load=box) for box in (None, "T0"))
+    if loaded:
+        refused_one, other = other, refused_one
+    refused("which is barred to it", refused_one, routes, terminal=terminal)
+    audit(terminal, other, routes, [])
 
 
 def test_a_closed_link_may_be_driven_only_if_it_was_released(plan):

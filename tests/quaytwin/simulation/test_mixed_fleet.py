@@ -8,9 +8,10 @@ import pytest
 
 from adapters.worklists.generator import generate_tasks
 from controller.core.restart import fitted
+from controller.planning.routing.road_classes import road_classes
 from quaytwin import InputError, load_terminal, plan, simulate
 from quaytwin.terminals import choose_fleet, with_fleet
-from simulators.faults import load_faults
+from simulators.faults import Misplaced, load_faults
 from tests.controller.planning.makers import PAPER, u_shape
 from tests.fleets import fleet_file, restricted
 from tests.needs import REPOSITORY
@@ -191,7 +192,16 @@ def test_a_task_that_no_class_can_reach_is_refused_offline_and_has_a_cause_live(
     site.submit([task("1"), task("2", "QC2", "B4")])
     site.run_for(300)
     assert site.state("2") == "completed"
-    assert site.alarms() == {("long_wait", "tasks")}
+    [alarm] = site.core.status().alarms
+    assert f"every open road {way} with a load is barred to the vehicles" in alarm.message
+
+
+def test_a_vehicle_whose_only_way_out_is_barred_names_that_link():
+    terminal = restricted(PAPER, links_at(PICKUP, into=False), NOBODY, loaded=False)
+    site = Site(1, Misplaced(machine="AGV1", to_node=PICKUP), terminal=terminal)
+    site.run_for(200)
+    [alarm] = site.core.status().alarms
+    assert f"cut off by the link {PICKUP}>" in alarm.message and "barred to it" in alarm.message
 
 
 def test_the_referee_sees_what_a_controller_with_the_wrong_files_does(tmp_path):
@@ -231,6 +241,27 @@ def test_the_commands_take_a_fleet_file_and_do_not_write_over_it(command, cli, t
         status, _, err = cli(*words, *wrong, "--out", "run.json")
         assert (status, "either --agvs N or --fleet FILE" in err) == (2, True)
     assert cli(*words, "--fleet", fleet, "--out", fleet)[0] == 2
+
+
+def test_a_sweep_takes_the_first_vehicles_of_a_fleet_file(cli, tmp_path):
+    path = fleet_file(tmp_path, ["slow", "default"], slow={"speed_m_s": 1})
+    words = "compare", "--tasks", 2, "--budget", 0.002, "--cores", 1, "--agvs"
+    assert cli(*words, 1)[0] == cli(*words, 1, "--fleet", path)[0] == 0
+    lines = map(json.loads, (tmp_path / "results/fleet.jsonl").read_text().splitlines())
+    own_s, slow_s = (line["makespan_s"] for line in lines if "makespan_s" in line)
+    assert slow_s > 2 * own_s
+    assert "has 2 vehicles, not 3" in cli(*words, 3, "--fleet", path)[2]
+
+
+def test_a_fleet_of_many_speeds_shares_tables_and_none_is_planned_too_fast(tmp_path):
+    profiles = {f"p{number}": {"speed_m_s": 3 + number / 20} for number in range(20)}
+    path = fleet_file(tmp_path, profiles, **profiles)
+    terminal = with_fleet(PAPER, choose_fleet(PAPER, None, path))
+    assert len(road_classes(terminal)[0]) <= 6
+    run = plan(PAPER, generate_tasks(PAPER, 30), fleet=path, budget_s=0.01)
+    for vehicle in run.routes:
+        own_s = 20 / terminal.type_of(vehicle).speed_m_s
+        assert all(own_s - 0.001 <= took_s <= 1.1 * own_s for _, took_s, _ in drives(run, vehicle))
 
 
 def test_the_papers_solvers_refuse_slower_vehicles(tmp_path):
