@@ -47,6 +47,9 @@ class CraneMeter:
         self.trolley = TrolleyMeter(crane, estimates, trolley) if has_trolley else None
         self.told_ms = told_ms or {}
         """The boxes in the work queue that it was last sent, and since when each has been."""
+        rail, blocks = estimates.terminal.rail_of[crane], estimates.terminal.blocks.values()
+        self._has_steps = any(block.ends and block.stations[0].rail == rail.id for block in blocks)
+        """It is told when to work in the stack. Other cranes do so after each handover."""
         self._work: _Work | None = None
         self._ended = -1
         """The id of the last command that it was heard to end."""
@@ -102,9 +105,12 @@ class CraneMeter:
     def leeway_ms(self, figure: Figure, takes_ms: int) -> int:
         """By how much its command, expected to take so long, may overrun without being unusual."""
         leeway_ms, work = self._unusual_ms(figure, takes_ms), self._work
-        if self.trolley and work and work.foreseen:
+        if self._stacking_since_ms is not None:
+            stack_ms = round(1000 * self._estimates.of(self._crane, Figure.STACK).value)
+            leeway_ms += self._unusual_ms(Figure.STACK, stack_ms) + stack_ms * self._is_back
+        if self.trolley and work:
             cycle_ms = round(1000 * self._estimates.of(self._crane, Figure.CYCLE).value)
-            if self.trolley.is_lost:  # it may have a whole cycle to go, whatever we reckon
+            if self.trolley.is_lost or not work.foreseen:  # it may have a whole cycle to go
                 return leeway_ms + cycle_ms + self._unusual_ms(Figure.CYCLE, cycle_ms)
             start_ms, cycles, _ = work.foreseen
             unusual_ms = self._unusual_ms(Figure.CYCLE, round(cycles * cycle_ms), max(cycles, 1))
@@ -145,15 +151,24 @@ class CraneMeter:
             self.trolley.lifted(work.box, work.foreseen, work.since_ms, end_ms)
             if not is_timed:
                 self.trolley.lose()
-        elif is_timed:
+        elif is_timed and command and command.step:
+            self._estimates.add_value(self._crane, Figure.STACK, (end_ms - work.since_ms) / 1000)
+        elif is_timed and not self._is_ambiguous(command, is_lift=is_lift):
             self._time(work, abs(report.position_m - work.from_m), end_ms, is_lift=is_lift)
         if self.trolley and not is_lift:
             self.trolley.stands(report.position_m, end_ms)
-        stacks = is_lift and Figure.STACK in self._estimates.configured[self._crane]
-        self._stacking_since_ms, self._is_back = end_ms if stacks else None, not is_timed
+        has_stack = Figure.STACK in self._estimates.configured[self._crane]
+        self._stacking_since_ms = end_ms if is_lift and has_stack and not self._has_steps else None
+        self._is_back = not is_timed
         self._work, self._ended = None, work.id
         if is_lift:
             self._last_box = command.task if command else report.box
+
+    def _is_ambiguous(self, command: CraneCommand | None, *, is_lift: bool) -> bool:
+        """Work in the stack looks like a handover. A quay crane stows its box before it moves."""
+        if is_lift:
+            return self._has_steps and command is None
+        return self.trolley is not None and self.trolley.state.last is Lift.DROP
 
     def _time(self, work: _Work, way_m: float, end_ms: int, *, is_lift: bool) -> None:
         """A command that comes while the crane is stacking shows when the stacking ends."""

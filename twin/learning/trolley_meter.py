@@ -15,12 +15,15 @@ from twin.learning.samples import Sample
 from twin.names import CraneId
 from twin.routes import Lift
 from twin.site.trolley import Trolley, TrolleyState
+from twin.time import FOREVER
 
 LEAST_WAIT_MS = 1_000
 """A shorter one could be the radio's."""
 MOST_EARLY_MS = 45_000
 LATE_SHARE = 0.025
 """Of a cycle for each lift: the most that vehicles stand, so that handovers can be timed."""
+MOST_LATE = 0.75
+"""Of a cycle, for one lift."""
 SURE_ERRORS = 2.5
 LONGEST_SPAN = 8
 CALM_SPREAD = 0.1
@@ -54,7 +57,7 @@ class _Lifted(NamedTuple):
 class TrolleyMeter:
     def __init__(self, crane: CraneId, estimates: Estimates, state: TrolleyState) -> None:
         self._crane, self._estimates = crane, estimates
-        self.is_lost = state != TrolleyState()
+        self.is_lost = state.main_ms > -FOREVER
         """Something has happened that says nothing of its pace, and it has not been seen since."""
         self._anchor, self._span = state, list[_Lifted]()
         """Where it was last seen, and the lifts since."""
@@ -93,15 +96,16 @@ class TrolleyMeter:
 
     def ask_ms(self, box: Box, *, may_be_late: bool) -> int:
         """When to ask for the lift. Thanks to the platform, a late one costs the crane nothing."""
-        start_ms, _, surely_ms = self.foresee(box)
-        lifts = (surely_ms - start_ms) / (LATE_SHARE * self._trolley().cycle_ms)
+        start_ms, cycles, surely_ms = self.foresee(box)
+        late = (surely_ms - start_ms) / self._trolley().cycle_ms
         is_first = not self._estimates.of(self._crane, Figure.HANDOVER).samples
-        lifts = 3 if is_first else max(lifts, 7)
+        lifts = 3 if is_first else max(late / LATE_SHARE, 7)
         if self._handover_in_doubt:
             lifts = 0 if is_first else 2
-        if may_be_late and self._since_handover >= lifts and self._is_known(box):
+        is_wanted = self._since_handover >= lifts and self._is_known(box)
+        if is_wanted and may_be_late and late <= MOST_LATE:
             return surely_ms
-        return start_ms - self.early_ms
+        return start_ms - self.early_ms if cycles else start_ms
 
     def lose(self) -> None:
         self.is_lost, self._bound = True, None

@@ -1,6 +1,6 @@
 """A crane as the controller knows it: its command, and the stretch of rail on which it may be."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Enum, auto
 
 from controller.core.machine import Machine, MachineState
@@ -8,11 +8,12 @@ from controller.core.outbox import Outbox
 from controller.core.saved import CraneBox, Decisions, SavedCrane
 from twin.containers import bay_of
 from twin.learning.crane_meter import CraneMeter
-from twin.learning.estimates import Estimates
+from twin.learning.estimates import PLAUSIBLE_RATIOS, Estimates, Figure
 from twin.messages.commands import CraneCommand, StackStep
 from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, TaskId
 from twin.routes import Lift
+from twin.site.rail import CraneFigures
 from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
 
@@ -43,9 +44,8 @@ class Crane(Machine):
     ) -> None:
         super().__init__(id, outbox, decisions)
         self.rail, self._outbox, self._on_change = estimates.terminal.rail_of[id], outbox, on_change
+        self._estimates = estimates
         self.meter = CraneMeter(id, estimates, saved.trolley, saved.told_ms)
-        self.figures = self.rail.figures_of(id)
-        """How long it is expected to take. The planner is given the same."""
         self.report: CraneReport | None = None
         self.position_m = saved.position_m
         self.doubted_m = saved.doubted_m
@@ -55,15 +55,43 @@ class Crane(Machine):
         """The one that it has not reported as done or failed."""
         self.box = saved.box
         """The one that it has, once that command is done."""
-        self.trolley = saved.trolley
-        self.due_ms = self._work_ends_ms() or outbox.now_ms + self._lifting_ms(self.command) // 2
+        self._takes_ms = self._lifting_ms(self.command)
+        self.due_ms = self._work_ends_ms() or outbox.now_ms + self._takes_ms // 2
         """When that should be done."""
         self.announced: TaskId | None = None
-        self.told_ms = saved.told_ms
-        """The boxes in the work queue that it was last sent, and since when each has been."""
         self.stacking_until_ms = saved.stacking_until_ms
+        self.has_just_lifted = False
+        """It has had no command since."""
         self.failures = 0
         self.resting_until_ms = -FOREVER
+        if self.command:
+            self.meter.commanded(self.command, outbox.now_ms)
+        if self.last_id:
+            self.meter.interrupt()
+
+    @property
+    def figures(self) -> CraneFigures:
+        """How long it is expected to take, as measured. The planner is given the same."""
+        return self._estimates.crane_figures(self.id)
+
+    @property
+    def trolley(self) -> TrolleyState:
+        return self.meter.trolley.state if self.meter.trolley else TrolleyState()
+
+    @property
+    def told_ms(self) -> Mapping[TaskId, int]:
+        """The boxes in the work queue that it was last sent, and since when each has been."""
+        return self.meter.told_ms
+
+    @property
+    def leeway_ms(self) -> int:
+        """By how much it can overrun `due_ms` without that being unusual for it."""
+        if (command := self.command) is None:
+            return 0
+        if command.work and (trolley := self.figures.trolley):
+            return self.meter.leeway_ms(Figure.CYCLE, trolley.crane_only_ms(command.work) or 0)
+        figure = Figure.STACK if command.step else Figure.HANDOVER
+        return self.meter.leeway_ms(Figure.GANTRY if command.is_move else figure, self._takes_ms)
 
     @property
     def is_resting(self) -> bool:
@@ -93,13 +121,13 @@ class Crane(Machine):
     def give(self, command: CraneCommand) -> None:
         now_ms, figures = self._outbox.now_ms, self.figures
         way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
-        takes_ms = figures.travel_ms(way_m) if command.is_move else self._lifting_ms(command)
-        self.command, self.last_id = command, command.id
+        self._takes_ms = figures.travel_ms(way_m) if command.is_move else self._lifting_ms(command)
+        self.command, self.last_id, self.has_just_lifted = command, command.id, False
         self.meter.commanded(command, now_ms)
-        self.due_ms = self._work_ends_ms() or now_ms + takes_ms
+        start_ms = max(now_ms + self.meter.wait_ms(now_ms), self.stacking_until_ms)
+        self.due_ms = self._work_ends_ms() or start_ms + self._takes_ms
         self._note_box(command, Ending.DONE)
         self.announced = command.task or self.announced
-        self.told_ms = {box.task: self.told_ms.get(box.task, now_ms) for box in command.queue}
         self._on_change()
         self._outbox.send(command)
 
@@ -128,11 +156,15 @@ class Crane(Machine):
             self.position_m, self.doubted_m = self.report.position_m, None
             self._on_change()
 
-    def end(self, ending: Ending, trolley: TrolleyState) -> None:
-        """`trolley` is what the main trolley comes to, if this was a lift that is done."""
+    def end(self, ending: Ending) -> None:
         now_ms, done = self._outbox.now_ms, ending is Ending.DONE
-        if done and self.command and self.command.lift:
-            self.trolley, self.stacking_until_ms = trolley, now_ms + self.stays_ms(self.command)
+        if not done:
+            self.meter.interrupt()
+        elif self.command and self.command.lift:
+            self.stacking_until_ms = now_ms + self.stays_ms(self.command)
+            self.has_just_lifted = True
+        elif self.stacking_until_ms - now_ms < (1 - PLAUSIBLE_RATIOS[0]) * self.figures.stack_ms:
+            self.stacking_until_ms = min(self.stacking_until_ms, now_ms)  # it has said so
         if self.command:
             self._note_box(self.command, ending)
         self.command = None
@@ -147,8 +179,10 @@ class Crane(Machine):
 
     def go_on(self) -> None:
         """It is back in action, and the time that it was out does not make it overdue."""
-        resumed_ms = self._work_ends_ms() if self.state is MachineState.FAULT else None
-        self.due_ms = max(self.due_ms, resumed_ms or self._outbox.now_ms)
+        resumed_ms = self._outbox.now_ms
+        if self.state is MachineState.FAULT:
+            resumed_ms = self._work_ends_ms() or resumed_ms + self._takes_ms
+        self.due_ms = max(self.due_ms, resumed_ms)
 
     def saved(self) -> SavedCrane:
         return SavedCrane(

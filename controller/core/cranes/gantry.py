@@ -10,6 +10,7 @@ from controller.core.cranes.crane import IN_PLACE_M, Crane
 from controller.core.racks import access
 from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
+from twin.learning.trolley_meter import Box
 from twin.messages.commands import CraneCommand
 from twin.names import CraneId
 from twin.routes import Lift
@@ -31,10 +32,12 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         crane = live.cranes[name]
         if crane.command or not crane.is_ready:
             continue
+        planned, _ = live.bookings.next_for(crane)
         if live.now_ms < crane.stacking_until_ms:
             live.rails_to_serve.add_at(crane.stacking_until_ms, rail.id)
+            if crane.has_just_lifted and not crane.doubted_m:
+                _move(live, crane, crane.position_m, planned)  # done when its stacking is
             continue
-        planned, _ = live.bookings.next_for(crane)
         if crane.doubted_m:
             # Only a move that it carries out, to a place that is its own, shows where it is.
             if not in_the_way(live.cranes, crane, crane.position_m):
@@ -158,15 +161,14 @@ def _may_lift(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> boo
         return False
     if handover.is_at_rack and access.crane_wait(live, handover):
         return False
-    start_ms = handover.not_before_ms
-    if trolley := crane.figures.trolley:
-        record = live.tasks.open[handover.task]
-        if live.tasks.queues.sequences[crane.id][:1] != [record]:
-            return False
-        ready_ms = jobs.ready_ms(live, record)
-        box = handover.lift, ready_ms, record.task.ship_bay
-        start_ms = max(start_ms, trolley.earliest_ms(crane.trolley, *box))
-    return _is_due(live, crane, start_ms)
+    if (trolley := crane.meter.trolley) is None:
+        return _is_due(live, crane, handover.not_before_ms)
+    record, in_turn = live.tasks.open[handover.task], live.tasks.queues.sequences[crane.id]
+    if in_turn[:1] != [record]:
+        return False
+    box = Box(handover.lift, jobs.ready_ms(live, record), record.task.ship_bay)
+    has_more = len(crane.told_ms) == jobs.BOXES_ANNOUNCED
+    return _is_due(live, crane, max(trolley.ask_ms(box, may_be_late=has_more), record.ready_ms))
 
 
 def _is_due(live: LiveTerminal, crane: Crane, start_ms: int) -> bool:

@@ -85,7 +85,7 @@ def hear(live: LiveTerminal, crane: Crane, report: CraneReport) -> None:
     if was_unaccounted_for:
         live.serve_all()
     if command and ending:
-        crane.end(ending, trolley_after(live, crane, live.now_ms))
+        crane.end(ending)
         if abs(live.now_ms - crane.due_ms) > live.drift_ms or ending is not Ending.DONE:
             live.ask(Need.RETIME)
         if command.lift and command.task:

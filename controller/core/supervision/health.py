@@ -32,7 +32,7 @@ def review(live: LiveTerminal, machine: Vehicle | Crane) -> None:
             machine.go_on()
         elif state is not MachineState.READY and machine.is_ready:
             machine.meter.interrupt()
-    stalled = state is MachineState.READY and overdue_ms(live, machine) > live.timeouts.stalled_ms
+    stalled = state is MachineState.READY and _is_long_overdue(live, machine)
     if (state, stalled) != (machine.state, machine.stalled):
         was_halted = machine.halted
         machine.state, machine.stalled = state, stalled
@@ -54,6 +54,14 @@ def overdue_ms(live: LiveTerminal, machine: Vehicle | Crane) -> int:
     if machine.cargo.at_rack and not machine.cargo.doubt:
         return live.now_ms - machine.action_due_ms
     return live.now_ms - machine.arrival_due_ms - live.inertia_ms if machine.has_road_ahead else 0
+
+
+def _is_long_overdue(live: LiveTerminal, machine: Vehicle | Crane) -> bool:
+    """For a crane, only what is also unusual for it."""
+    late_ms = overdue_ms(live, machine)
+    if late_ms <= live.timeouts.stalled_ms:
+        return False
+    return isinstance(machine, Vehicle) or late_ms > machine.leeway_ms
 
 
 def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:
