@@ -260,6 +260,11 @@ class Equipment:
         run.on_racks = {
             node: [*rack.boxes] for node, rack in self.referee.racks.items() if rack.box
         }
+        run.crane_work = {
+            id: {str(figure): [*values] for figure, values in log.items()}
+            for id, crane in self.cranes.items()
+            if (log := crane.durations.log)
+        }
         if self.on_wall_clock:
             run.started, run.speed = self.timescale.utc(self._start_ms), self.timescale.speed
         if run.figures:

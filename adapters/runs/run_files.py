@@ -1,17 +1,16 @@
 """Run files: one JSON format for what is planned and for what happened."""
 
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Final, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from adapters.paths import found_at
+from adapters.paths import write_whole
 from adapters.runs.figures import Figures
 from adapters.text_files import plainer
-from twin.errors import InputError, WorkFailed
+from twin.errors import InputError
 from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.work.box_details import OWN_PREFIX
 from twin.work.tasks import Direction, Identity
@@ -250,6 +249,10 @@ class Run(_Part):
     conflicts: list[Conflict] = []
     stuck: str | None = Field(default=None, exclude_if=_is_none)
     """Why a simulation ended with tasks still open."""
+    crane_work: dict[CraneId, dict[str, list[float]]] = Field(
+        default={}, exclude_if=lambda work: not work
+    )
+    """Of each simulated crane: its latest cycles, stackings and moves, as a terminal file has them."""
     figures: Figures | None = Field(default=None, exclude_if=_is_none)
     ships: list[ShipFinish] | None = Field(default=None, exclude_if=_is_none)
     """This and what follows are only in a run from virtual time."""
@@ -280,30 +283,7 @@ class Run(_Part):
 
 
 def write_run(path: Path, run: Run) -> None:
-    """Writes the whole file, or leaves what was there."""
-    content = run.model_dump_json().encode() + b"\n"
-    try:
-        if found_at(path) in ("device", "folder"):
-            path.write_bytes(content)  # a pipe or a device must not be replaced by a file
-        else:
-            _replace(path.resolve(), content)
-    except OSError as error:
-        wrong_path = (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
-        kind = InputError if isinstance(error, wrong_path) else WorkFailed
-        raise kind(f"Cannot write {path}: {error.strerror}.") from error
-
-
-def _replace(path: Path, content: bytes) -> None:
-    # Cut short, because the file's own name may be as long as a name can be.
-    draft = path.with_name(f".{path.name[:40]}.{os.getpid()}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(path, run.model_dump_json().encode() + b"\n")
 
 
 def read_run(path: Path) -> Run:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from quaytwin.cli import (
+    calibrate,
     check_vehicle,
     compare,
     ctl,
@@ -52,6 +53,7 @@ app.command(rich_help_panel=_USE)(recording.record)
 app.command(rich_help_panel=_USE)(recording.playback)
 app.command(rich_help_panel=_USE)(history.replay)
 app.command(rich_help_panel=_USE)(history.report)
+app.command(rich_help_panel=_USE)(calibrate.calibrate)
 app.command(rich_help_panel=_LOOK)(inspect.tasks)
 app.command(rich_help_panel=_LOOK)(layout.layout)
 

@@ -173,7 +173,7 @@ def _read(
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name) if terminal_name else None
-    journal, span = _journal_at(source), (_time("--from", since), _time("--to", until))
+    journal, span = journal_at(source), (_time("--from", since), _time("--to", until))
     if is_mcap(source):
         recording = Recording(source)
         period = recordings.read_period(recording, terminal, *span)
@@ -197,7 +197,7 @@ def _boxes(source: Path, terminal_name: str | None, start: datetime | None) -> "
     from adapters.runs.run_files import read_run
     from quaytwin.history import quay_lifts, recordings
 
-    journal = _journal_at(source)
+    journal = journal_at(source)
     if start and (journal or is_mcap(source)):
         raise InputError("--start is for a run file: this source has its own dates.")
     if is_mcap(source):
@@ -213,7 +213,7 @@ def _boxes(source: Path, terminal_name: str | None, start: datetime | None) -> "
     return quay_lifts.of_run(run, start or datetime.now(UTC), 1.0)
 
 
-def _journal_at(source: Path) -> Path | None:
+def journal_at(source: Path) -> Path | None:
     """None if the source is of another kind."""
     from controller.journal.store import FILE_NAME
 

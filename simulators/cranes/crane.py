@@ -12,6 +12,7 @@ from simulators.referee.rail_judge import Travel
 from simulators.timeline import Ticket
 from simulators.world import Heartbeat, World
 from twin.directions import CRANE_ONLY, Direction
+from twin.learning.estimates import Figure
 from twin.messages.bus import Message
 from twin.messages.commands import NextBox, StackStep
 from twin.messages.reports import CranePhase
@@ -68,8 +69,8 @@ class Crane:
         self._work: Ticket | None = None
         self._left_ms = self._ends_ms = 0  # of a lift, or of the stacking after it
         pace = self._figures.trolley
-        self._durations = world.durations(id)
-        parts = self._durations, world.timeline, self._go_on, self._stands_at
+        self.durations = world.durations(id)
+        parts = self.durations, world.timeline, self._go_on, self._stands_at
         self.trolley = MainTrolley(pace, *parts) if pace else None
 
     @property
@@ -153,7 +154,7 @@ class Crane:
         step = StackStep(order.action), tuple(filter(None, (order.task, order.twin)))
         if self._world.referee.step_starts(self.id, *step, self._timeline.now_ms):
             self._phase, self._box, self._step = CranePhase.LIFTING, order.task, step
-            self._stacking, self._left_ms = True, self._durations.work_ms(self._figures.stack_ms)
+            self._stacking, self._left_ms = True, self._stack_ms()
         else:
             self._phase = CranePhase.FAILED
 
@@ -172,7 +173,7 @@ class Crane:
             self._hoist, self._left_ms = hoist, self._figures.handover_ms
             if self.trolley:
                 self._left_ms = self.trolley.lift_starts(hoist) or self._left_ms
-            self._left_ms = self._durations.work_ms(self._left_ms)
+            self._left_ms = self.durations.work_ms(self._left_ms)
             self._start_work()
             for action in world.at_lift.pull(self.id, hoist.node):
                 action(self.id)
@@ -207,8 +208,11 @@ class Crane:
             to_m = min(max(self._target_m, rail.min_m - BUFFER_M), rail.max_m + BUFFER_M)
             if to_m != from_m and self._is_held_by_trolley():
                 return
-            takes_ms = self._durations.gantry_ms(self._figures.travel_ms(to_m - from_m))
+            takes_ms = self.durations.gantry_ms(self._figures.travel_ms(to_m - from_m))
             self._set_travel(Travel(now_ms, from_m, now_ms + takes_ms, to_m))
+            if takes_ms >= 1000:
+                speed_m_s = 1000 * abs(to_m - from_m) / takes_ms
+                self.durations.log[Figure.GANTRY].append(round(speed_m_s, 3))
             if takes_ms:
                 self._work = self._timeline.after(takes_ms, self._moved)
             else:
@@ -260,9 +264,9 @@ class Crane:
         assert hoist is not None
         if self._world.referee.lift_ends(hoist, self._timeline.now_ms):
             self._phase, self._done = CranePhase.DONE, (self._command, self._timeline.now_ms)
-            self._left_ms = self._durations.work_ms(self._figures.stack_ms)
             is_at_its_bay = not self._world.referee.spreaders.carries_to_bays(self.id)
-            self._stacking = is_at_its_bay and self._left_ms > 0
+            self._left_ms = self._stack_ms() if is_at_its_bay else 0
+            self._stacking = self._left_ms > 0
             self._start_work()
             self._world.handed_over(hoist)
         else:
@@ -270,6 +274,11 @@ class Crane:
         if self.trolley:
             self.trolley.lift_ends(hoist, succeeded=self._phase is CranePhase.DONE)
         self.report()
+
+    def _stack_ms(self) -> int:
+        if takes_ms := self.durations.work_ms(self._figures.stack_ms):
+            self.durations.log[Figure.STACK].append(takes_ms / 1000)
+        return takes_ms
 
     def _stacked(self) -> None:
         self._stacking, self._work = False, None

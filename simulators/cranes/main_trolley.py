@@ -12,6 +12,7 @@ from simulators.faults.variation import Durations
 from simulators.referee.boxes import Hoist
 from simulators.timeline import Ticket, Timeline
 from twin.containers import bay_of
+from twin.learning.estimates import Figure
 from twin.messages.commands import NextBox
 from twin.routes import Lift
 from twin.site.trolley import Trolley
@@ -171,6 +172,8 @@ class MainTrolley:
         if box.known_ms <= self._left_ms:  # otherwise its work had run out, and begins anew
             self.lost_ms += now_ms - there_ms
         self.working_ms += cycle_ms + change_ms
+        figure = Figure.CYCLE if self._last in (None, lift) else Figure.ALTERNATING_CYCLE
+        self._durations.log[figure].append(cycle_ms / 1000)
         self._factor = self._durations.factor()
         box.carried, box.on_platform = True, from_ship
         self._left_ms, self._last, self._bay = now_ms, lift, bay or self._bay

@@ -1,11 +1,13 @@
 """The ordinary scatter of real work: no two lifts take the same time, nor do two machines."""
 
+from collections import defaultdict, deque
 from math import log, sqrt
 from random import Random
 
 from pydantic import Field
 
 from simulators.faults.base import Strict
+from twin.learning.estimates import CRANE_SAMPLES_KEPT, Figure
 
 GANTRY_SHARE = 0.4
 """A motor varies less than a driver with a swinging box: by this share of the spread."""
@@ -24,6 +26,8 @@ class Durations:
     def __init__(self, variation: Variation, random: Random) -> None:
         self._spread, self._random = variation.spread, random
         self._bias = random.uniform(-variation.bias, variation.bias)
+        self.log: dict[Figure, deque[float]] = defaultdict(lambda: deque(maxlen=CRANE_SAMPLES_KEPT))
+        """Its latest work that no task's times show, for the run file. Never on the bus."""
 
     def factor(self, share_of_spread: float = 1.0) -> float:
         """For the next piece of work. It is log-normal, so a few take much longer than most."""

@@ -83,6 +83,11 @@ class Series:
     configured: float
     samples: tuple[Sample, ...] = ()
 
+    def __post_init__(self) -> None:
+        numbers = (self.configured, *(number for each in self.samples for number in each[:2]))
+        if not all(1e-6 < number < 1e6 for number in numbers):
+            raise ValueError("a figure or a sample is out of range")
+
 
 Measured: TypeAlias = Mapping[str, Mapping[Figure, Series]]
 _Key: TypeAlias = tuple[str, Figure]
@@ -137,8 +142,11 @@ class Estimates:
         self._ceilings: dict[_Key, float] = {}
         self._known: dict[_Key, Estimate] = {}
         self._known_cranes: dict[CraneId, CraneFigures] = {}
-        for name, figures in (saved or {}).items():
-            self._restore(name, figures)
+        self.restore(saved or {})
+
+    def restore(self, saved: Measured) -> None:
+        for machine, figures in saved.items():
+            self._restore(machine, figures)
 
     def add(self, machine: str, figure: Figure, sample: Sample) -> None:
         if not PLAUSIBLE_RATIOS[0] <= sample.ratio <= PLAUSIBLE_RATIOS[1]:
@@ -148,6 +156,12 @@ class Estimates:
         self._set(machine, figure, (*self._samples.get((machine, figure), ()), sample)[-kept:])
         if self._on_change:
             self._on_change(machine, figure)
+
+    def add_value(self, machine: str, figure: Figure, value: float) -> None:
+        """A sample in the figure's own unit. One of a figure that the machine lacks is dropped."""
+        if (configured := self.configured.get(machine, {}).get(figure)) and value > 0:
+            ratio = configured / value if figure.is_a_rate else value / configured
+            self.add(machine, figure, Sample(ratio))
 
     def set_ceiling(self, machine: str, figure: Figure, ratio: float | None) -> None:
         """For a machine that has proved faster than its samples say, by an unknown amount."""
@@ -178,6 +192,13 @@ class Estimates:
 
     def series(self, machine: str, figure: Figure) -> Series:
         return Series(self.configured[machine][figure], self._samples.get((machine, figure), ()))
+
+    def measured(self) -> Measured:
+        """All samples, as they are saved."""
+        measured: dict[str, dict[Figure, Series]] = defaultdict(dict)
+        for machine, figure in self._samples:
+            measured[machine][figure] = self.series(machine, figure)
+        return measured
 
     def crane_figures(self, crane: CraneId) -> CraneFigures:
         if (known := self._known_cranes.get(crane)) is None:

@@ -1,0 +1,1 @@
+"""From what the machines did to a terminal file with their measured figures."""
