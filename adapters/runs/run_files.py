@@ -252,7 +252,7 @@ class Run(_Part):
     crane_work: dict[CraneId, dict[str, list[float]]] = Field(
         default={}, exclude_if=lambda work: not work
     )
-    """Of each simulated crane: its latest cycles, stackings and moves, as a terminal file has them."""
+    """Of each simulated crane: its latest cycles, stackings and moves, by terminal file key."""
     figures: Figures | None = Field(default=None, exclude_if=_is_none)
     ships: list[ShipFinish] | None = Field(default=None, exclude_if=_is_none)
     """This and what follows are only in a run from virtual time."""

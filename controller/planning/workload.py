@@ -52,7 +52,7 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
             ship_bay=task.ship_bay,
             row=task,
             weight=weight(
-                terminal,
+                _trolley(terminal, task),
                 task,
                 lifts[task.quay_crane],
                 None if task.due_s is None else to_ms(task.due_s),
@@ -122,10 +122,9 @@ def truck_lift(task: Task) -> Lift:
     return Lift.DROP if task.direction is Direction.TRUCK_IN else Lift.PICKUP
 
 
-def weight(terminal: Terminal, task: Task, lifts_left: int, until_due_ms: int | None) -> float:
+def weight(trolley: Trolley | None, task: Task, lifts_left: int, until_due_ms: int | None) -> float:
     """How much a delay counts: more for a high priority, and double when time is very short."""
     by_priority = PRIORITY_FACTOR**task.priority
-    trolley = _trolley(terminal, task)
     if until_due_ms is None or trolley is None:
         return by_priority
     has_ms = max(until_due_ms, 1)

@@ -1,4 +1,4 @@
-"""Which figures of a terminal file the samples speak for: for all machines of a kind, or for one."""
+"""Which figures the samples give for a terminal file: for all machines of a kind, or for one."""
 
 from collections.abc import Iterator, Mapping
 from math import sqrt

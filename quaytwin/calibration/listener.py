@@ -9,6 +9,7 @@ from adapters.wire import Malformed
 from twin.directions import CRANE_ONLY, Direction
 from twin.learning.crane_meter import CraneMeter
 from twin.learning.estimates import Estimates
+from twin.learning.overheard_trolley import OverheardTrolleyMeter
 from twin.learning.vehicle_meter import VehicleMeter
 from twin.messages.bus import Message
 from twin.messages.commands import CraneCommand, NextBox, StackStep
@@ -30,7 +31,10 @@ class Listener:
     def __init__(self, estimates: Estimates) -> None:
         terminal, topics = estimates.terminal, TerminalTopics(estimates.terminal.name)
         self.subscription = topics.crane_command(), 0
-        self._cranes = {name: CraneMeter(name, estimates) for name in terminal.figures}
+        self._cranes = {
+            name: CraneMeter(name, estimates, trolley_meter=OverheardTrolleyMeter)
+            for name in terminal.figures
+        }
         vehicles = (name for name in estimates.configured if name not in self._cranes)
         self._vehicles = {name: VehicleMeter(name, estimates) for name in vehicles}
         self._meters: Mapping[str, CraneMeter | VehicleMeter] = {**self._cranes, **self._vehicles}

@@ -36,7 +36,7 @@ def write_calibrated(text: str, folder: Path, found: Iterable[Finding], out: Pat
         if finding.new_value or finding.figure.value not in table:
             table[finding.figure.value] = finding.new_value or finding.configured
     roads = document.get("roads", {})
-    if "lif" in roads and not os.path.isabs(roads["lif"]) and not folder.samefile(out.parent):
+    if "lif" in roads and not Path(roads["lif"]).is_absolute() and not folder.samefile(out.parent):
         lif = folder.resolve() / roads["lif"]
         roads["lif"] = Path(os.path.relpath(lif, out.parent.resolve())).as_posix()
     content = tomlkit.dumps(document).encode()
@@ -62,6 +62,4 @@ def _check(content: bytes, folder: Path | None) -> None:
             load_terminal(Path(draft.name))
         except InputError as error:
             problem = str(error).replace(draft.name, "the new file")
-            raise WorkFailed(
-                f"Nothing was written, since it could not be used: {problem}"
-            ) from None
+            raise WorkFailed(f"Nothing was written, as it would not load: {problem}") from None

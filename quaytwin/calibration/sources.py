@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
-from pathlib import Path
 
 from adapters.gateway import Gateway
 from adapters.recordings import Recording
@@ -13,7 +12,6 @@ from adapters.vda5050.heard import parse_state
 from adapters.vda5050.profile import DEFAULT, Profile
 from adapters.wire import Malformed
 from quaytwin.calibration.listener import Listener
-from quaytwin.history.journals import read_present
 from quaytwin.history.period import Period
 from quaytwin.history.recordings import timescale_of
 from twin.errors import InputError
@@ -22,16 +20,6 @@ from twin.learning.trips import Leg, learn_from_trip
 from twin.names import VehicleId
 from twin.routes import Route, Visit
 from twin.site.terminal import Terminal
-
-
-def of_journal(path: Path, terminal: Terminal) -> Estimates:
-    saved, _ = read_present(path)
-    if saved.site and not saved.site.has_the_places_of(terminal):
-        raise InputError(
-            f"{path} was written on another layout than '{terminal.name}' has: "
-            "name the right one with --terminal."
-        )
-    return of_samples(saved.measured, terminal)
 
 
 def of_samples(measured: Measured, terminal: Terminal) -> Estimates:

@@ -96,9 +96,14 @@ def _measure(
         check((file := sample_files.read_samples(source)).terminal)
         return sources.of_samples(file.machines, terminal)
     if journal := journal_at(source):
-        with journals.reading(journal) as db:
-            check(db.execute("SELECT terminal FROM head").fetchone()[0])
-        return sources.of_journal(journal, terminal)
+        name, saved = journals.read_saved(journal)
+        check(name)
+        if saved.site and not saved.site.has_the_places_of(terminal):
+            raise InputError(
+                f"{source} was written on another layout than '{terminal.name}' has: "
+                "name the right one with --terminal."
+            )
+        return sources.of_samples(saved.measured, terminal)
     run = read_run(source)
     check(run.terminal or terminal.name)
     return sources.of_run(run, runs.read_period(source, terminal))

@@ -28,6 +28,13 @@ from twin.work.tasks import TaskRecord, yard_station
 DEFAULT_SPAN_MS = 24 * HOUR_MS
 
 
+def read_saved(path: Path) -> tuple[str, Saved]:
+    """The terminal's name, and what a controller would start from, without its tasks."""
+    with reading(path) as db:
+        (name,) = db.execute("SELECT terminal FROM head").fetchone()
+        return name, Saved.read([], _documents(db), 0)
+
+
 def read_period(
     path: Path, terminal: Terminal | None, since: datetime | None, until: datetime | None
 ) -> Period:

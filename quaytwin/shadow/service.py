@@ -95,7 +95,7 @@ class ShadowService:
                     name = printable(file.terminal)
                     raise InputError(f"{folder} is of the terminal '{name}': give another --state.")
                 self._estimates.restore(file.machines)
-                self._saved = self._estimates.measured()
+                self._saved, self._listener = self._estimates.measured(), Listener(self._estimates)
 
     async def _keep_saving(self, folder: Path) -> None:
         while True:

@@ -13,7 +13,6 @@ from twin.messages.reports import CranePhase, CraneReport
 from twin.names import CraneId, TaskId
 from twin.routes import Lift
 from twin.site.trolley import TrolleyState
-from twin.time import FOREVER
 
 SHORTEST_MOVE_MS = 3_000
 """A shorter one is too little for the radio to time."""
@@ -41,10 +40,11 @@ class CraneMeter:
         estimates: Estimates,
         trolley: TrolleyState = TrolleyState(),  # noqa: B008 - immutable
         told_ms: Mapping[TaskId, int] | None = None,
+        trolley_meter: type[TrolleyMeter] = TrolleyMeter,
     ) -> None:
         self._crane, self._estimates = crane, estimates
         has_trolley = estimates.terminal.figures[crane].trolley is not None
-        self.trolley = TrolleyMeter(crane, estimates, trolley) if has_trolley else None
+        self.trolley = trolley_meter(crane, estimates, trolley) if has_trolley else None
         self.told_ms = told_ms or {}
         """The boxes in the work queue that it was last sent, and since when each has been."""
         rail, blocks = estimates.terminal.rail_of[crane], estimates.terminal.blocks.values()
@@ -75,7 +75,7 @@ class CraneMeter:
     def hear(self, report: CraneReport, now_ms: int) -> None:
         work = self._work
         if work is None or report.command > work.id:
-            work = self._work = self._unannounced(report)
+            work = self._work = self._unannounced(report, now_ms)
         if report.fault:
             self.interrupt()
         if work is None or report.command != work.id:
@@ -124,7 +124,7 @@ class CraneMeter:
         error = hypot(estimate.spread / sqrt(pieces), estimate.uncertainty)
         return round(takes_ms * (exp(UNUSUAL_SPREADS * error) - 1))
 
-    def _unannounced(self, report: CraneReport) -> _Work | None:
+    def _unannounced(self, report: CraneReport, now_ms: int) -> _Work | None:
         """Without its command, a quay crane's lift is taken for a discharge that was long known."""
         if report.command <= self._ended or report.phase is CranePhase.IDLE:
             return None
@@ -133,9 +133,8 @@ class CraneMeter:
             return None
         work = _Work(report.command, is_disturbed=self._ended < 0)
         if self.trolley and report.phase is CranePhase.LIFTING:
-            if self.trolley.state.last is None:
-                self.trolley.lose()
-            work.box = Box(Lift.PICKUP, -FOREVER // 2)
+            cycle_s = self._estimates.of(self._crane, Figure.CYCLE).value
+            work.box = Box(Lift.PICKUP, now_ms - round(4_000 * cycle_s))
             work.foreseen = self.trolley.foresee(work.box)
         return work
 

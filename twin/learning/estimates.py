@@ -163,6 +163,10 @@ class Estimates:
             ratio = configured / value if figure.is_a_rate else value / configured
             self.add(machine, figure, Sample(ratio))
 
+    def go_back(self, machine: str, figure: Figure, to: Series) -> None:
+        self.set_ceiling(machine, figure, None)
+        self._set(machine, figure, to.samples)
+
     def set_ceiling(self, machine: str, figure: Figure, ratio: float | None) -> None:
         """For a machine that has proved faster than its samples say, by an unknown amount."""
         self._known, self._known_cranes = {}, {}

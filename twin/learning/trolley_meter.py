@@ -66,6 +66,7 @@ class TrolleyMeter:
         self._since_handover = 0
         """Lifts since one whose handover was timed."""
         self._handover_in_doubt = False
+        self._since_seen = 0
         self._surprises = 0
         """Lifts that lately should have waited, and did not."""
 
@@ -80,6 +81,12 @@ class TrolleyMeter:
         cycle = self._estimates.of(self._crane, Figure.CYCLE)
         share = max(self._spread(Figure.CYCLE) / 2, 0.02)
         return min(self._least_wait_ms() + round(1000 * cycle.value * share), MOST_EARLY_MS)
+
+    @property
+    def head_start_ms(self) -> int:
+        """None is needed while a steady trolley's waits show as it is."""
+        is_steady = self._spread(Figure.CYCLE) < CALM_SPREAD / 2
+        return 0 if is_steady and self._since_seen < 2 else self.early_ms
 
     def foresee(self, box: Box) -> Foreseen:
         figure = self._figure(box)
@@ -123,9 +130,8 @@ class TrolleyMeter:
         figure, handover = self._figure(box), self._estimates.of(self._crane, Figure.HANDOVER)
         start_ms = end_ms - round(1000 * handover.value)
         has_waited = start_ms - asked_ms > self._least_wait_ms()
-        self._since_handover += 1
-        is_sure = self._is_known(box) or not (foreseen.cycles or self.is_lost)
-        if is_sure and asked_ms >= foreseen.surely_ms:
+        self._since_handover, self._since_seen = self._since_handover + 1, self._since_seen + 1
+        if self._cannot_have_waited(box, foreseen, asked_ms):
             has_waited = self._time_handover(end_ms - asked_ms)
         elif self.is_lost:
             pass
@@ -141,6 +147,10 @@ class TrolleyMeter:
             self._seen_at(start_ms)
         elif len(self._span) >= LONGEST_SPAN or self.state.lost_ms > before.lost_ms:
             self._close_span(figure)
+
+    def _cannot_have_waited(self, box: Box, foreseen: Foreseen, asked_ms: int) -> bool:
+        is_known = self._is_known(box) or not (foreseen.cycles or self.is_lost)
+        return is_known and asked_ms >= foreseen.surely_ms
 
     def _time_handover(self, took_ms: int) -> bool:
         """Whether it took so long that it may have waited after all."""
@@ -184,7 +194,7 @@ class TrolleyMeter:
         state = self._replay(self._span[: len(self._span) - len(kept)], self._likely_ratio())
         places_ms = (start_ms, start_ms) if kept else state.places_free_ms
         self._start_from(state._replace(main_ms=start_ms, places_free_ms=places_ms), kept)
-        self.is_lost, self._surprises = False, 0
+        self.is_lost, self._since_seen, self._surprises = False, 0, 0
 
     def _close_span(self, figure: Figure) -> None:
         """Without these cycles, only those that kept a vehicle waiting would count: the slow."""

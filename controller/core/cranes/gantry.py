@@ -13,7 +13,7 @@ from controller.core.tasks import jobs
 from twin.learning.trolley_meter import Box
 from twin.messages.commands import CraneCommand
 from twin.names import CraneId
-from twin.routes import Lift
+from twin.routes import Handover, Lift
 from twin.site.rail import Rail
 
 
@@ -161,14 +161,20 @@ def _may_lift(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> boo
         return False
     if handover.is_at_rack and access.crane_wait(live, handover):
         return False
-    if (trolley := crane.meter.trolley) is None:
-        return _is_due(live, crane, handover.not_before_ms)
-    record, in_turn = live.tasks.open[handover.task], live.tasks.queues.sequences[crane.id]
-    if in_turn[:1] != [record]:
+    in_turn = live.tasks.queues.sequences.get(crane.id)
+    if in_turn is not None and in_turn[:1] != [live.tasks.open[handover.task]]:
         return False
+    return _is_due(live, crane, lift_due_ms(live, crane, handover))
+
+
+def lift_due_ms(live: LiveTerminal, crane: Crane, handover: Handover) -> int:
+    """A crane with a main trolley goes by that, and not by the plan, which may be behind it."""
+    if (trolley := crane.meter.trolley) is None:
+        return handover.not_before_ms
+    record = live.tasks.open[handover.task]
     box = Box(handover.lift, jobs.ready_ms(live, record), record.task.ship_bay)
     has_more = len(crane.told_ms) == jobs.BOXES_ANNOUNCED
-    return _is_due(live, crane, max(trolley.ask_ms(box, may_be_late=has_more), record.ready_ms))
+    return max(trolley.ask_ms(box, may_be_late=has_more), record.ready_ms)
 
 
 def _is_due(live: LiveTerminal, crane: Crane, start_ms: int) -> bool:

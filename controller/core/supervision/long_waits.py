@@ -51,8 +51,17 @@ class LongWaits:
         chain = waits.chain(live, vehicle.id)
         if not chain or (chain[-1].cause == "plan" and self._is_within_reach(vehicle)):
             progress.excuse(live.now_ms)
-        is_long = live.now_ms - progress.last_ms > live.timeouts.long_wait_ms
+        crane = live.cranes.get(chain[-1].blocker or "") if chain else None
+        is_long = live.now_ms - progress.last_ms > self._longest_wait_ms(crane)
         return waits.sentence(chain) if is_long else None
+
+    def _longest_wait_ms(self, crane: Crane | None) -> float:
+        """Behind a crane that is slow or uneven, a longer wait is ordinary."""
+        limit_ms = self._live.timeouts.long_wait_ms
+        if crane is None or crane.halted:
+            return limit_ms
+        ratios = (each.ratio for each in self._live.estimates.all_of(crane.id).values())
+        return limit_ms * max(1.0, *ratios) + crane.leeway_ms
 
     def _is_within_reach(self, vehicle: Vehicle) -> bool:
         """Whether the plan that it waits for has a time for it at all."""

@@ -155,4 +155,5 @@ def _weight(live: LiveTerminal, record: TaskRecord) -> float:
     lifts_left = len(live.tasks.queues.sequences.get(record.task.quay_crane, ()))
     due_ms = live.tasks.ships.due_ms(record)
     left_ms = None if due_ms is None else due_ms - live.now_ms
-    return weight(live.terminal, record.task, lifts_left, left_ms)
+    crane = live.cranes.get(record.task.quay_crane)
+    return weight(crane.figures.trolley if crane else None, record.task, lifts_left, left_ms)

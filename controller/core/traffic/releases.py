@@ -49,8 +49,8 @@ def obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
     """What keeps the first unreleased node of its route from `vehicle`, if anything does."""
     if wait := _other_obstacle(live, vehicle):
         return wait
-    name, (here, there) = vehicle.id, _next_link(vehicle)
-    if live.now_ms < here.not_before_ms - vehicle.driving.lead_ms:
+    name, (_, there) = vehicle.id, _next_link(vehicle)
+    if live.now_ms < _planned_release_ms(live, vehicle):
         message = f"{name} waits for its planned time to go to node {there.node}"
         return Wait(name, "plan", None, there.node, message)
     return live.road.wait(name)
@@ -75,7 +75,7 @@ def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:
     if not 0 < len(base) < len(route):
         return False
     driving, links = vehicle.driving, live.terminal.roads.links
-    due_ms = route[len(base) - 1].not_before_ms - driving.lead_ms
+    due_ms = _planned_release_ms(live, vehicle)
     if len(base) > 1:
         this_link_ms, *further = (driving.travel_ms(links[link]) for link in pairwise(base))
         longer, sooner = live.estimates.braking(vehicle.id, loaded=vehicle.cargo.load is not None)
@@ -88,6 +88,17 @@ def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:
     if live.now_ms < due_ms:
         live.vehicles_to_serve.add_at(due_ms, vehicle.id)
     return live.now_ms >= due_ms
+
+
+def _planned_release_ms(live: LiveTerminal, vehicle: Vehicle) -> int:
+    """On its way to a main trolley that may be early, it ends a planned wait a little sooner."""
+    route, base, *_ = vehicle.held
+    due_ms = route[len(base) - 1].not_before_ms - vehicle.driving.lead_ms
+    if due_ms <= live.now_ms:
+        return due_ms
+    handover = next((each for visit in route[len(base) :] for each in visit.handovers), None)
+    crane = live.cranes.get(handover.crane) if handover else None
+    return due_ms - (crane.meter.trolley.head_start_ms if crane and crane.meter.trolley else 0)
 
 
 def _other_obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
