@@ -60,7 +60,7 @@ class _Mean(NamedTuple):
 
 def findings(estimates: Estimates, description: Description | None) -> list[Finding]:
     """Without a description, the terminal is `paper`."""
-    terminal, found = estimates.terminal, []
+    terminal, found = estimates.terminal, list[Finding]()
     for table, is_quay in (("quay", True), ("yard", False)):
         cranes = [name for name in terminal.figures if (name in terminal.quay_cranes) == is_quay]
         for figure in Figure:
