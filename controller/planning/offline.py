@@ -1,12 +1,11 @@
 """A whole plan at once: the live loop's rolling horizon, on a terminal where nothing is late."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from time import perf_counter
 
+from controller.planning.backlog import Backlog
 from controller.planning.bound import turnover_ms
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
@@ -14,12 +13,10 @@ from controller.planning.routing.board import Board
 from controller.planning.routing.road_costs import RoadCosts
 from controller.planning.search.options import Options
 from controller.planning.solvers import SolverName
-from controller.planning.workload import depths_in_view
-from twin.errors import InputError, WorkFailed
-from twin.names import CraneId, NodeId, RailId, TaskId, VehicleId, printable
-from twin.routes import Handover, Lift, Route, Visit
+from twin.errors import WorkFailed
+from twin.names import CraneId, NodeId, VehicleId, printable
+from twin.routes import Handover, Route, Visit
 from twin.site.terminal import Station, Terminal
-from twin.site.trolley import TrolleyState
 from twin.time import FOREVER
 
 JOBS_PER_ROUND = 32
@@ -55,7 +52,7 @@ def plan_offline(
         0.0,
         planner.road_costs.longest_drive_ms,
     )
-    plan, backlog = _GrowingPlan(terminal, fleet, lifts), _Backlog(terminal, jobs)
+    plan, backlog = _GrowingPlan(terminal, fleet, lifts), Backlog(terminal, jobs)
     now_ms, job_ms = 0, _job_interval_ms(planner.road_costs, backlog.stations, len(fleet))
     per_round = expected = max(JOBS_PER_ROUND, 4 * len(terminal.quay_cranes))
     while backlog.size:
@@ -111,54 +108,6 @@ def _job_interval_ms(road_costs: RoadCosts, stations: Sequence[Station], vehicle
         handover_ms = max(handover_ms, crane.handover_ms)
     trip_ms = 2 * (handover_ms + road_costs.typical_drive_ms)
     return max(round(1 / jobs_per_ms), trip_ms // max(vehicles, 1), 1)
-
-
-class _Backlog:
-    """The jobs not placed yet, by quay crane: in a trolley's order, or as they become ready."""
-
-    def __init__(self, terminal: Terminal, jobs: Sequence[Job]) -> None:
-        self.size = len(jobs)
-        self.trolleys: dict[RailId, TrolleyState] = {}
-        self._terminal, self._jobs = terminal, list(jobs)
-        self._numbers = {job.task: number for number, job in enumerate(jobs)}
-        if len(self._numbers) < len(jobs):
-            [(task, _)] = Counter(job.task for job in jobs).most_common(1)
-            raise InputError(f"The task id '{printable(task)}' is used more than once.")
-        queues: dict[Station, list[int]] = {}
-        for number, job in enumerate(jobs):
-            queues.setdefault(self._station(job), []).append(number)
-        for station, numbers in queues.items():
-            if not terminal.figures_at(station).trolley:
-                numbers.sort(key=lambda number: jobs[number].ready_ms)
-        self._open = {station: dict.fromkeys(numbers) for station, numbers in queues.items()}
-        self.stations = list(queues)
-
-    def in_view(self) -> list[Job]:
-        queues = self._open.values()
-        heads = map(islice, queues, depths_in_view([len(queue) for queue in queues]))
-        numbers = (number for head in heads for number in head)
-        return [self._jobs[number] for number in sorted(numbers)]
-
-    def remove(self, placed: Iterable[tuple[TaskId, VehicleId]], board: Board) -> None:
-        """A job whose drop has no route yet stays, with its vehicle."""
-        new: list[tuple[Handover, Job]] = []
-        for task, vehicle in placed:
-            job = self._jobs[number := self._numbers[task]]
-            lifts = [h for visit in board.route(vehicle) for h in visit.handovers if h.task == task]
-            new += [(lift, job) for lift in lifts if job.vehicle is None or lift.lift is Lift.DROP]
-            self._jobs[number] = job._replace(vehicle=vehicle)
-            if lifts[-1].lift is Lift.DROP:
-                del self._open[self._station(job)][number]
-                self.size -= 1
-        for lift, job in sorted(new, key=lambda each: each[0].start_ms):
-            if trolley := self._terminal.figures[lift.crane].trolley:
-                state = self.trolleys.get(lift.crane, TrolleyState())
-                self.trolleys[lift.crane] = trolley.after(
-                    state, lift.lift, job.ready_ms, lift.start_ms, lift.end_ms, job.ship_bay
-                )
-
-    def _station(self, job: Job) -> Station:
-        return job.drop if self._terminal.figures_at(job.drop).trolley else job.pickup
 
 
 class _GrowingPlan:

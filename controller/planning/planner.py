@@ -23,7 +23,7 @@ from controller.planning.search.queueing import QueueRules
 from controller.planning.search.rounds import Round, RoundSearch, WarmStart
 from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
 from controller.planning.solvers import SolverName, solver_named
-from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.driving import Pace
 from twin.site.terminal import Terminal
@@ -90,7 +90,7 @@ class Planner:
         forks: Mapping[VehicleId, Fork],
         budget: Budget,
         commit_before_ms: int,
-        trolleys: Mapping[RailId, TrolleyState] = MappingProxyType({}),
+        trolleys: Mapping[CraneId, TrolleyState] = MappingProxyType({}),
     ) -> Extension:
         """Adds to the board the jobs whose vehicles or cranes must act before `commit_before_ms`.
 

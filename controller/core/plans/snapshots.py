@@ -8,7 +8,6 @@ from controller.core.tasks import jobs
 from controller.core.traffic.vehicle import Vehicle
 from controller.planning.problem import CraneOutlook
 from controller.planning.replan.snapshot import Sequence, Snapshot, VehicleOutlook
-from twin.names import RailId
 
 HICCUP_MS = 1_500
 """Lateness up to here is put down to the radio. Beyond it, something has stopped."""
@@ -20,6 +19,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
     """With no budget, the planner is shown no new work."""
     vehicles = {name: _vehicle_outlook(live, vehicle) for name, vehicle in live.vehicles.items()}
     held = (node for name, v in vehicles.items() if v.pinned for node in live.vehicles[name].base)
+    cranes = {name: crane_outlook(live, crane) for name, crane in live.cranes.items()}
     taken = [*live.road.cordons, *held]
     return Snapshot(
         revision=live.revision,
@@ -28,7 +28,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
         budget_ms=budget_ms,
         lookahead_ms=live.lookahead_ms,
         vehicles=vehicles,
-        cranes={name: crane_outlook(live, crane) for name, crane in live.cranes.items()},
+        cranes=cranes,
         closed_links=frozenset(live.decisions.closed_links),
         obstacles=frozenset(
             near for node in taken for near in (node, *live.terminal.neighbours[node])
@@ -38,7 +38,10 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
             for id, record in live.tasks.under_way.items()
             if record.vehicle
         },
-        sequences=_sequences(live),
+        sequences={
+            name: _sequence(live, live.cranes[name], cranes[name])
+            for name in live.tasks.queues.sequences
+        },
         trucks=outlook.lifts_in_no_route(live),
         appointments=[*jobs.lifts_off_racks(live), *jobs.appointments(live)],
         backlog=jobs.backlog(live) if budget_ms else None,
@@ -52,16 +55,10 @@ def _expected_ms(live: LiveTerminal, due_ms: int, leeway_ms: int = 0) -> int:
     return max(due_ms, live.now_ms + 1)
 
 
-def _sequences(live: LiveTerminal) -> dict[RailId, Sequence]:
-    return {
-        crane.rail.id: Sequence(
-            crane.figures.trolley,
-            handovers.trolley_after(live, crane, _expected_ms(live, crane.due_ms)),
-            jobs.sequence(live, crane.id),
-        )
-        for crane in live.cranes.values()
-        if crane.figures.trolley
-    }
+def _sequence(live: LiveTerminal, crane: Crane, outlook: CraneOutlook) -> Sequence:
+    state = handovers.trolley_after(live, crane, _expected_ms(live, crane.due_ms))
+    state = state.standing_at(outlook.position_m, outlook.free_ms)._replace(free_ms=outlook.free_ms)
+    return Sequence(crane.figures, state, jobs.sequence(live, crane.id))
 
 
 def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:

@@ -118,10 +118,11 @@ class _Turns:
 
     def __init__(self, board: Board, trolleys: Mapping[CraneId, TrolleyState]) -> None:
         terminal, rails = board.network.terminal, board.cranes.rails
-        self._trolleys = {
-            crane: rails[terminal.rail_of[crane].id].figures_of(crane).trolley
+        self._figures = {
+            crane: rails[terminal.rail_of[crane].id].figures_of(crane)
             for crane in terminal.quay_cranes
         }
+        self._trolleys = {crane: figures.trolley for crane, figures in self._figures.items()}
         self._states, self._free_ms = dict(trolleys), dict[CraneId, int]()
         for route in board.routes.values():
             for handover in (handover for visit in route for handover in visit.handovers):
@@ -132,16 +133,20 @@ class _Turns:
     def in_turn(self, crane: CraneId, job: Job, stop: Stop) -> Stop:
         ready_ms = max(stop.ready_ms, self._free_ms.get(crane, 0))
         if trolley := self._trolleys.get(crane):
-            state = self._states.get(crane, TrolleyState())
+            state = self._at(crane, stop.station)
             ready_ms = max(
                 ready_ms, trolley.earliest_ms(state, stop.lift, job.ready_ms, job.ship_bay)
             )
         return stop._replace(ready_ms=ready_ms)
 
+    def _at(self, crane: CraneId, station: Station) -> TrolleyState:
+        state = self._states.get(crane, TrolleyState())
+        return self._figures[crane].moved_to(state, station.position_m)
+
     def note(self, crane: CraneId, job: Job, lift: Handover) -> None:
         self._free_ms[crane] = lift.end_ms
         if trolley := self._trolleys.get(crane):
-            state, times_ms = self._states.get(crane, TrolleyState()), (lift.start_ms, lift.end_ms)
+            state, times_ms = self._at(crane, lift.station), (lift.start_ms, lift.end_ms)
             self._states[crane] = trolley.after(
                 state, lift.lift, job.ready_ms, *times_ms, job.ship_bay
             )

@@ -13,6 +13,7 @@ from controller.planning.coarse.lines import Lines, line_of
 from controller.planning.coarse.options import Cranes, Option
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NOMINAL_PACE, NONE, Table
 from controller.planning.problem import Fork, Job
+from controller.planning.rail_turns import quay_end
 from controller.planning.routing.board import Board
 from controller.planning.workload import most_fetched
 from twin.names import CraneId, VehicleId
@@ -79,10 +80,10 @@ class CoarseWork:
 
     def _enter(self, line: int, queue: list[Job], depth: int, state: TrolleyState) -> int:
         """Takes in the first jobs of a line. Returns the time that its crane needs for the rest."""
-        rails, last, bay = self._cranes.rails, state.last, state.bay
+        rails, last, bay, at_m = self._cranes.rails, state.last, state.bay, state.at_m
         crane, in_order = line_of(rails, queue[0])
-        trolley = rails[in_order.rail].figures_of(crane).trolley if in_order else None
-        if trolley is None:
+        figures = rails[in_order.rail].figures_of(crane) if in_order else None
+        if figures is None or (trolley := figures.trolley) is None:
             possible = filter(self._is_possible, queue[:depth])
             self._entries += [_Entry(job, line, turn, False) for turn, job in enumerate(possible)]
             return 0
@@ -91,9 +92,11 @@ class CoarseWork:
             if not self._is_possible(job):
                 return 0
             lift = Lift.DROP if rails[job.drop.rail].trolley else Lift.PICKUP
-            times_ms = _trolley_times_ms(trolley, last, lift, bay, job.ship_bay)
-            self._entries.append(_Entry(job, line, turn, lift is Lift.DROP, *times_ms))
-            last, bay = lift, job.ship_bay or bay
+            cycle_ms, fetch_ms = _trolley_times_ms(trolley, last, lift, bay, job.ship_bay)
+            stand_m = quay_end(self._network.terminal, job).position_m
+            cycle_ms += figures.travel_ms(stand_m - at_m)
+            self._entries.append(_Entry(job, line, turn, lift is Lift.DROP, cycle_ms, fetch_ms))
+            last, bay, at_m = lift, job.ship_bay or bay, stand_m
         return trolley.cycle_ms * len(queue[depth:]) - queue[-1].spare_ms
 
     def _is_possible(self, job: Job) -> bool:

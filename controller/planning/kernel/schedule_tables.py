@@ -25,6 +25,7 @@ JOB = row_type(
     # The rest is for a line in fixed order.
     "is_load "  # the quay crane is at the drop
     "cycle_ms fetch_ms rest_ms "  # the main trolley's time: for it, once ready, and for those after
+    "move_ms stow_ms "  # if the crane must first move: its travel, and its work on the box before
     "notice_ms",  # how long before its turn a vehicle must be at work, for it or one after it
     "pickup_bay_m drop_bay_m",
 )
@@ -41,7 +42,7 @@ LINE = row_type(
     "reach_ms "  # the least that driving here from a drop takes
     "jobs_at_first jobs_left "
     "free_ms done_ms "  # when its own crane's last lift ends, and its last drop
-    "main_ms first_place_ms second_place_ms "  # the twin's TrolleyState
+    "main_ms first_place_ms second_place_ms arrived_ms "  # the twin's TrolleyState
     "pickup next_ms due_ms",  # its next pickup: where, when at best, and when it must be planned
     "weight finish_ms urgency",
 )

@@ -11,15 +11,23 @@ MOST_FAILURES = 6
 
 
 @inlined
+def _in_place_ms(line: Row, job: Row) -> int:
+    """When a job is ready, and its quay crane stands at its bay."""
+    if job.move_ms == 0:
+        return int(max(job.ready_ms, line.arrived_ms))
+    return int(max(job.ready_ms, max(line.free_ms, line.main_ms + job.stow_ms) + job.move_ms))
+
+
+@inlined
 def unhindered_ms(line: Row, job: Row) -> int:
     """When the main trolley would be at the platform for a box, if no vehicle held it up."""
-    return int(max(line.main_ms + job.cycle_ms, job.ready_ms + job.fetch_ms))
+    return int(max(line.main_ms + job.cycle_ms, _in_place_ms(line, job) + job.fetch_ms))
 
 
 @inlined
 def crane_ready_ms(line: Row, job: Row) -> int:
     """When the line's own crane could start a job's handover. As the twin's `Trolley`."""
-    ready_ms = job.ready_ms if job.is_load else unhindered_ms(line, job)
+    ready_ms = _in_place_ms(line, job) if job.is_load else unhindered_ms(line, job)
     return int(max(ready_ms, line.first_place_ms, line.free_ms))
 
 

@@ -163,10 +163,10 @@ def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> I
     for name in sequences.out_of_turn(snapshot, routes):
         yield f"{name} would come for a box whose turn never comes"
     booked = sequences.booked(snapshot, routes)
-    for rail, sequence in snapshot.sequences.items():
+    for crane, sequence in snapshot.sequences.items():
         starts_ms = [booked[job.task][0].start_ms for job in sequence.jobs if job.task in booked]
         if starts_ms != sorted(starts_ms):
-            yield f"{rail} would get its boxes out of order"
+            yield f"{crane} would get its boxes out of order"
 
 
 def _rack_faults(

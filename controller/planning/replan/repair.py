@@ -72,14 +72,14 @@ def rebuild(draft: Draft, lost: Mapping[VehicleId, list[Handover]]) -> None:
     busy = [name for name in by_urgency if lost[name] and name not in standing]
     for name in busy:
         # Boxes in a fixed order go back to the search, which places them in that order.
-        any_order = takewhile(lambda h: h.station.rail not in draft.snapshot.sequences, lost[name])
+        any_order = takewhile(lambda h: h.crane not in draft.snapshot.sequences, lost[name])
         stops = [draft.stop(handover.task, handover.lift) for handover in any_order]
         drops = [i + 1 for i, stop in enumerate(stops) if stop.lift is Lift.DROP]
         for count in reversed(drops):
             if draft.reroute(name, draft.fork(name), stops[:count]):
                 break
     for name in busy:  # the first were routed round ways to a slot that nobody will drive now
-        if not any(h.station.rail in draft.snapshot.sequences for h in draft.open_handovers(name)):
+        if not any(h.crane in draft.snapshot.sequences for h in draft.open_handovers(name)):
             try_better_route(draft, name, {})
 
 
@@ -98,7 +98,7 @@ def deliver_stranded_boxes(draft: Draft, *, may_wait: bool) -> None:
         task = draft.box_left_on(name)
         if task and draft.snapshot.vehicles[name].may_deliver:
             drop = draft.stop(task, Lift.DROP)
-            if drop.station.rail not in draft.snapshot.sequences:
+            if not draft.terminal.rails[drop.station.rail].trolley:
                 draft.reroute(name, draft.fork_after_work(name), [drop])
 
 
@@ -145,7 +145,7 @@ def try_better_route(draft: Draft, vehicle: VehicleId, in_turn_ms: Mapping[TaskI
 
 
 def _turn_ms(draft: Draft, handover: Handover, in_turn_ms: Mapping[TaskId, int]) -> int:
-    return in_turn_ms[handover.task] if handover.station.rail in draft.snapshot.sequences else 0
+    return in_turn_ms[handover.task] if handover.crane in draft.snapshot.sequences else 0
 
 
 def _ends_well(route: Route, slots: Collection[NodeId]) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller.passing_order import Itinerary, PassingOrder
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Extension, Fork, Job
+from controller.planning.rail_turns import ordering_crane
 from controller.planning.replan import charging, repair, sequences, unplaced
 from controller.planning.replan.audit import audit
 from controller.planning.replan.draft import Draft, handovers_in
@@ -152,7 +153,7 @@ def _freed_jobs(draft: Draft) -> Iterator[Job]:
         for handover in handovers_in(vehicle.route):
             if handover.lift is Lift.PICKUP and handover.task not in taken:
                 job = snapshot.under_way[handover.task]
-                if snapshot.sequences.keys().isdisjoint((job.pickup.rail, job.drop.rail)):
+                if not ordering_crane(draft.terminal, job):
                     yield job
 
 

@@ -197,8 +197,8 @@ class _Rails:
         """When each handover ends."""
         for handover in sorted(handovers, key=lambda handover: handover.start_ms):
             self._untimed[handover.station.rail].append(handover)
-        self._states = {rail: sequence.state for rail, sequence in snapshot.sequences.items()}
-        self._turns = {rail: deque(sequence.jobs) for rail, sequence in snapshot.sequences.items()}
+        self._states = {crane: own.state for crane, own in snapshot.sequences.items()}
+        self._turns = {crane: deque(own.jobs) for crane, own in snapshot.sequences.items()}
 
     def book(self, handover: Handover, ready_ms: int) -> Handover | None:
         """None while something that must come first has no time yet."""
@@ -209,14 +209,15 @@ class _Rails:
         start_ms = max(start_ms, ready_ms, handover.not_before_ms)
         figures = rail.figures_of(handover.crane)
         if figures.trolley:
-            turns, state = self._turns[rail.id], self._states[rail.id]
+            crane, turns = handover.crane, self._turns[handover.crane]
+            state = figures.moved_to(self._states[crane], handover.station.position_m)
             if not turns or turns[0].task != handover.task:
                 return None
             job = turns.popleft()
             box = state, handover.lift, job.ready_ms
             start_ms = max(start_ms, figures.trolley.earliest_ms(*box, job.ship_bay))
             end_ms = start_ms + figures.handover_ms
-            self._states[rail.id] = figures.trolley.after(*box, start_ms, end_ms, job.ship_bay)
+            self._states[crane] = figures.trolley.after(*box, start_ms, end_ms, job.ship_bay)
         timed = handover._replace(start_ms=start_ms, end_ms=start_ms + figures.handover_ms)
         self._untimed[rail.id].remove(handover)
         self._timed[rail.id].append((timed.end_ms, cycle_of(rail, timed, self._cranes)))

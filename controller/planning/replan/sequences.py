@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.planning.problem import Job
 from controller.planning.replan.snapshot import Snapshot
-from twin.names import RailId, TaskId, VehicleId
+from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Handover, Route
 from twin.site.trolley import TrolleyState
 
@@ -15,9 +15,9 @@ Booked = dict[TaskId, tuple[Handover, VehicleId]]
 class Progress(NamedTuple):
     earliest_ms: dict[TaskId, int]
     """For each box that is planned in order: when those before it would let it be handed over."""
-    trolleys: dict[RailId, TrolleyState]
+    trolleys: dict[CraneId, TrolleyState]
     """After those boxes."""
-    open_jobs: dict[RailId, list[Job]]
+    open_jobs: dict[CraneId, list[Job]]
     """The ones that come next."""
 
 
@@ -29,7 +29,7 @@ def booked(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Booked:
         for name, route in routes.items()
         for visit in route
         for handover in visit.handovers
-        if handover.station.rail in snapshot.sequences
+        if handover.crane in snapshot.sequences
     }
 
 
@@ -45,16 +45,19 @@ def out_of_turn(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterat
 
 def progress(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Progress:
     planned, result = booked(snapshot, routes), Progress({}, {}, {})
-    for rail, (trolley, state, jobs) in snapshot.sequences.items():
+    for crane, (figures, state, jobs) in snapshot.sequences.items():
+        trolley = figures.trolley
+        assert trolley is not None
         count, free_ms = 0, 0
         while count < len(jobs) and jobs[count].task in planned:
             job = jobs[count]
             handover, _ = planned[job.task]
+            state = figures.moved_to(state, handover.station.position_m)
             ready_ms = trolley.earliest_ms(state, handover.lift, job.ready_ms, job.ship_bay)
             result.earliest_ms[job.task] = max(ready_ms, free_ms)
             state = trolley.after(
                 state, handover.lift, job.ready_ms, handover.start_ms, handover.end_ms, job.ship_bay
             )
             count, free_ms = count + 1, handover.end_ms
-        result.trolleys[rail], result.open_jobs[rail] = state, jobs[count:]
+        result.trolleys[crane], result.open_jobs[crane] = state, jobs[count:]
     return result

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 from controller.passing_order import PassingOrder
 from controller.planning.problem import CraneOutlook, Job, Stop
 from controller.planning.racks import RackOutlook
-from twin.names import CraneId, LinkId, NodeId, RailId, TaskId, VehicleId
+from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.routes import Handover, Route
 from twin.site.driving import Pace
-from twin.site.trolley import Trolley, TrolleyState
+from twin.site.rail import CraneFigures
+from twin.site.trolley import TrolleyState
 
 
 class Battery(NamedTuple):
@@ -23,7 +24,8 @@ class Battery(NamedTuple):
 class Sequence(NamedTuple):
     """A quay crane that works in a fixed order, once any lift now running is over."""
 
-    trolley: Trolley
+    figures: CraneFigures
+    """They have a trolley."""
     state: TrolleyState
     jobs: list[Job]
 
@@ -61,7 +63,7 @@ class Snapshot:
     obstacles: frozenset[NodeId]
     """Where something stands that will not move, and the nodes that share a zone with those."""
     under_way: dict[TaskId, Job]
-    sequences: dict[RailId, Sequence]
+    sequences: dict[CraneId, Sequence]
     trucks: list[Handover]
     appointments: list[Stop]
     """The trucks that are due, booked or not."""

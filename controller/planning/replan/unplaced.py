@@ -5,10 +5,11 @@ from functools import cache
 from itertools import takewhile
 
 from controller.planning.problem import Job
+from controller.planning.rail_turns import ordering_crane
 from controller.planning.replan.draft import Draft
 from controller.planning.replan.rack_turns import RackTurns
 from controller.planning.replan.snapshot import Unplaced
-from twin.names import RailId, TaskId, VehicleId
+from twin.names import CraneId, TaskId, VehicleId
 from twin.site.terminal import Station
 
 ITS_TURN = Unplaced("its_turn", None, "it has a later place in the cranes' schedule")
@@ -86,10 +87,10 @@ def explain(
         return None
 
     unplaced: dict[TaskId, Unplaced] = {}
-    seen: set[RailId] = set()
+    seen: set[CraneId] = set()
     for job in jobs:
         # In a fixed order, the boxes after the first wait for their turn.
-        in_order = snapshot.sequences.keys() & (job.pickup.rail, job.drop.rail)
+        in_order = snapshot.sequences.keys() & [ordering_crane(draft.terminal, job)]
         is_ready = job.ready_ms <= snapshot.now_ms and seen.isdisjoint(in_order)
         seen |= in_order
         if is_ready and (why := cause(job.pickup, job.drop, job.vehicle)):

@@ -10,12 +10,13 @@ from controller.planning.kernel import schedule_tables
 from controller.planning.kernel.cycles import Request
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Table
 from controller.planning.problem import Fork, Job
+from controller.planning.rail_turns import ordering_crane
 from controller.planning.routing.board import Board
 from controller.planning.search.fleet_times import FleetTimes
-from twin.names import NodeId, RailId, TaskId, VehicleId
+from controller.planning.search.trolley_lines import pace_line
+from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
 from twin.site.trolley import TrolleyState
-from twin.station import Station
 
 _RESERVE = 1.6
 """How many times the vehicles that the cranes would need on empty roads are worth using."""
@@ -37,7 +38,7 @@ class OpenWork:
         board: Board,
         jobs: Sequence[Job],
         forks: Mapping[VehicleId, Fork],
-        trolleys: Mapping[RailId, TrolleyState],
+        trolleys: Mapping[CraneId, TrolleyState],
         overdue: Collection[TaskId] = (),
     ) -> None:
         self.board, self._network, self._forks = board, board.network, forks
@@ -151,7 +152,12 @@ class OpenWork:
         handover_ms = np.where(rack_ms > 0, rack_ms, handover_ms)
         table["carry_ms"] = carry_ms = self._fleet.carry_ms(pickup, drop) * ~is_on_board
         table["laden_ms"] = carry_ms + handover_ms[pickup] * ~is_on_board + handover_ms[drop]
-        return table, 2 * np.where(is_load, drop, pickup) + (is_load | has_trolley[rails[pickup]])
+        own, is_ordered = np.where(is_load, drop, pickup), is_load | has_trolley[rails[pickup]]
+        cranes = np.where(is_load, table["drop_crane"], table["pickup_crane"])
+        for crane in network.terminal.stands:  # it has one line, wherever it stands
+            is_its = is_ordered & (cranes == network.crane_index[crane])
+            own[is_its] = place(network.terminal.quay_cranes[crane])
+        return table, 2 * own + is_ordered
 
     def _write_requests(self, table: Table) -> None:
         request = self.board.cranes.request
@@ -194,6 +200,7 @@ class OpenWork:
         lines["is_ordered"] = line_keys[new_line] % 2
         lines["free_ms"] = lines["done_ms"] = self.board.now_ms
         lines["main_ms"] = lines["first_place_ms"] = lines["second_place_ms"] = ALWAYS
+        lines["arrived_ms"] = ALWAYS
         return kinds, lines
 
     def _value_jobs(self) -> None:
@@ -227,33 +234,7 @@ class OpenWork:
         line["turnover_ms"] = turnover_ms(terminal, node)
         line["weight"] = self._offered[int(jobs["number"].min())].weight
         if line["is_ordered"]:
-            self._pace(line, jobs, terminal.stations[node])
-
-    def _pace(self, line: np.void, jobs: Table, station: Station) -> None:
-        """Gives a line in fixed order the state of its trolley, and its jobs their cycles."""
-        rail = self.board.cranes.rails[station.rail]
-        if (trolley := rail.figures_of(station.crane).trolley) is None:
-            return
-        traffic, state = self.board.traffic, self._trolleys.get(rail.id, TrolleyState())
-        last_lift = traffic.rails["last_lift"][self._network.rail_index[rail.id]]
-        if last_lift != NONE:
-            line["free_ms"] = max(line["free_ms"], traffic.lifts["end_ms"][last_lift])
-        line["main_ms"] = state.main_ms
-        line["first_place_ms"], line["second_place_ms"] = state.places_free_ms
-
-        is_load = jobs["is_load"]
-        was_load = is_load[0] if state.last is None else state.last is Lift.DROP
-        alternates = np.diff(is_load, prepend=was_load) != 0
-        cycle_ms = np.where(alternates, trolley.alternating_cycle_ms, trolley.cycle_ms)
-        jobs["cycle_ms"], jobs["fetch_ms"] = cycle_ms, trolley.cycle_ms * (1 - is_load)
-        bay = state.bay
-        for job in jobs if trolley.bay_change_ms else ():
-            next_bay = self._offered[int(job["number"])].ship_bay
-            change_ms, bay = trolley.change_ms(bay, next_bay), next_bay or bay
-            job["cycle_ms"] += change_ms
-            job["fetch_ms"] += change_ms
-        turn_ms = jobs["cycle_ms"].cumsum()
-        jobs["rest_ms"] = turn_ms[-1] - turn_ms + jobs["laden_ms"][-1] * (1 - is_load[-1])
-        jobs["rest_ms"] -= self._offered[int(jobs["number"][-1])].spare_ms
-        pickup_ms = turn_ms - jobs["laden_ms"] * is_load
-        jobs["notice_ms"] = turn_ms - np.minimum.accumulate(pickup_ms[::-1])[::-1]
+            offered = [self._offered[number] for number in jobs["number"].tolist()]
+            if crane := ordering_crane(terminal, offered[0]):
+                state = self._trolleys.get(crane, TrolleyState())
+                pace_line(self.board, crane, state, line, jobs, offered)

@@ -7,9 +7,10 @@ import numpy as np
 
 from controller.planning.kernel.tables import NEVER, Table
 from controller.planning.problem import Job
+from controller.planning.rail_turns import ordering_crane
 from controller.planning.routing.board import Board
 from controller.planning.search.open_work import OpenWork
-from twin.names import NodeId, RailId, TaskId
+from twin.names import NodeId, TaskId
 from twin.routes import Lift
 from twin.site.terminal import Terminal
 
@@ -26,7 +27,7 @@ class QueueRules:
     def __init__(self, terminal: Terminal) -> None:
         self.overdue: set[TaskId] = set()
         self._trolleys = {rail.id for rail in terminal.rails.values() if rail.trolley}
-        self._round = 0
+        self._terminal, self._round = terminal, 0
         self._came_in: dict[TaskId, tuple[NodeId, int]] = {}
         """The station of each open job in free order, and the round in which it was first ready."""
         self._overtaken: dict[tuple[NodeId, int], int] = {}
@@ -80,16 +81,13 @@ class QueueRules:
             }
         )
 
-    def _trolley_of(self, job: Job) -> RailId | None:
-        return next((at.rail for at in (job.drop, job.pickup) if at.rail in self._trolleys), None)
-
     def _before(self, jobs: Sequence[Job], until_ms: int) -> tuple[Sequence[Job], int | None]:
         """The jobs that are ready by a time, and when the first of the others is."""
         if all(job.ready_ms <= until_ms for job in jobs):
             return jobs, None
         near, far_ms, held_up = [], [], set()
         for job in jobs:
-            trolley = self._trolley_of(job)
+            trolley = ordering_crane(self._terminal, job)
             if trolley is not None and trolley in held_up:
                 continue
             if job.ready_ms <= until_ms:
@@ -129,7 +127,7 @@ class QueueRules:
         def behind(job: Job) -> Job:
             ends = last_ms.get(job.pickup.node, {})
             ahead_ms = [end_ms for priority, end_ms in ends.items() if priority > job.priority]
-            if not ahead_ms or self._trolley_of(job):
+            if not ahead_ms or ordering_crane(self._terminal, job):
                 return job
             return job._replace(ready_ms=max(job.ready_ms, *ahead_ms))
 
