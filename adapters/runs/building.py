@@ -14,10 +14,11 @@ from adapters.runs.run_files import (
     Stop,
     is_of_the_box,
 )
-from twin.names import CraneId, TaskId, VehicleId
+from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
+from twin.work.block_choice import place_at
 from twin.work.tasks import Direction, Identity, Task
 
 
@@ -74,8 +75,15 @@ def run_from_routes(
         figures=figures,
     )
     add_truck_waits(run, tasks or ())
-    add_identities(run, {task.task: task.identity for task in tasks or ()})
+    drops = {move.id: move.drop_node for move in moves}
+    add_identities(run, {t.task: _identity(terminal, t, drops.get(t.task)) for t in tasks or ()})
     return run
+
+
+def _identity(terminal: Terminal, task: Task, drop: NodeId | None) -> Identity:
+    """With the block that was chosen for it."""
+    place = place_at(terminal, task, drop)
+    return task.identity | ({"block": place[0], "bay": place[1]} if place else {})
 
 
 def add_identities(run: Run, identities: Mapping[TaskId, Identity]) -> None:

@@ -20,6 +20,7 @@ from twin.directions import CRANE_ONLY
 from twin.errors import InputError
 from twin.names import printable
 from twin.site.terminal import Terminal
+from twin.work.block_choice import check_places
 from twin.work.box_details import is_detail, read_details
 from twin.work.tasks import MAX_RELEASE_S, Direction, Task, yard_station
 
@@ -119,7 +120,7 @@ class RowReader:
             return None
         try:
             task = Task.model_validate(fields | self._details(row))
-            task.stations(self._terminal)
+            check_places(self._terminal, task)
         except ValidationError as error:
             where = error.errors()[0]["loc"] or ("task",)
             wrong = str(fields.get(str(where[0]), "")).removesuffix(".0")
@@ -144,12 +145,10 @@ class RowReader:
                 given["weight_kg"] = _weight_kg(weight)
         details, more = read_details(given)
         if names := details.get("other_blocks"):
-            blocks = []
-            for block in re.findall(r"[^\s,;]+", str(names)):
-                try:
-                    blocks.append(_name(block, self._terminal.blocks, "block"))
-                except InputError as error:
-                    doubts.append(f"other_blocks leaves out the {error}")
+            blocks = re.findall(r"[^\s,;]+", str(names))
+            for number, block in enumerate(blocks):
+                with suppress(InputError):  # an unknown one is refused with the task
+                    blocks[number] = _name(block, self._terminal.blocks, "block")
             details["other_blocks"] = " ".join(blocks)
         for doubt in doubts + more:
             self.doubts[doubt].append(row.line)

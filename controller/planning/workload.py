@@ -10,6 +10,7 @@ from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.site.trolley import Trolley
 from twin.time import to_ms
+from twin.work.block_choice import check_places, other_drops
 from twin.work.tasks import Direction, Task, twins_among
 
 PRIORITY_FACTOR = 1.5
@@ -32,7 +33,7 @@ def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
             both = f"Tasks {first.task} and {task.task} both {task.direction}"
             raise InputError(f"{both} the container {task.container}.")
         try:
-            task.stations(terminal)
+            check_places(terminal, task)
         except InputError as error:
             raise InputError(f"Task {task.task}: {error}.") from None
 
@@ -40,7 +41,8 @@ def check_tasks(terminal: Terminal, tasks: Sequence[Task]) -> None:
 def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
     """One for each trip. A crane with a trolley works its ships in order of arrival."""
     _refuse_what_waits_for_reports(tasks)
-    seconds = set(twins_among(terminal, tasks).values())
+    twins, by_id = twins_among(terminal, tasks), {task.task: task for task in tasks}
+    seconds = set(twins.values())
     leaders = [t for t in tasks if not t.direction.is_by_truck and t.task not in seconds]
     leaders.sort(key=lambda t: to_ms(t.arrival_s) if _trolley(terminal, t) else 0)
     lifts = Counter(task.quay_crane for task in leaders)
@@ -50,6 +52,9 @@ def jobs_of(terminal: Terminal, tasks: Sequence[Task]) -> list[Job]:
             *task.stations(terminal),
             to_ms(task.ready_s),
             ship_bay=task.ship_bay,
+            other_drops=other_drops(
+                terminal, [task, by_id[twins.get(task.task, task.task)]], task.block
+            ),
             row=task,
             weight=weight(
                 _trolley(terminal, task),

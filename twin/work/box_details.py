@@ -1,4 +1,7 @@
-"""The columns of a task that describe its box, and never decide whether the task is accepted."""
+"""The columns of a task that describe its box, and do not decide whether the task is accepted.
+
+Only a name in `other_blocks` that the terminal does not have is refused.
+"""
 
 import json
 import re
@@ -53,7 +56,7 @@ DETAILS: dict[str, Callable[[str], object]] = {
     "iso_type": lambda text: _words(text).upper(),
     "reefer": _reefer,
     "dangerous_goods": _dangerous_goods,
-    "other_blocks": _words,
+    "other_blocks": lambda text: _words(re.sub("[,;]", " ", text)),
 }
 
 

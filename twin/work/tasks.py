@@ -317,6 +317,8 @@ class TaskRecord:
     """The rack that it holds: its box is on it, or on the way onto it or off it."""
     rack_doubt: str | None = None
     """Why nobody can be sure whether the box is on that rack. Only an operator ends that."""
+    is_redirected: bool = False
+    """An operator chose `block` and `bay`, so the planner may not."""
 
     def __post_init__(self) -> None:
         if self.release_ms < 0:
@@ -341,6 +343,12 @@ class TaskRecord:
         if self.returning and task.from_block and task.from_bay:
             return task.from_block, task.from_bay
         return self.block, self.bay
+
+    @property
+    def is_in_other_block(self) -> bool:
+        """The planner has chosen one of its `other_blocks`."""
+        may_choose = self.task.other_blocks and self.task.direction is Direction.DISCHARGE
+        return bool(may_choose) and self.block != self.task.block and not self.is_redirected
 
     @property
     def is_lifted(self) -> bool:

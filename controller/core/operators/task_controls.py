@@ -170,7 +170,7 @@ def _send_to(live: LiveTerminal, leader: TaskRecord, block: str, bay: int) -> No
     _unplan(live, leader, f"task {leader.id} was redirected")
     with live.tasks.changing(leader):
         for box in live.tasks.boxes(leader):
-            box.block, box.bay = block, bay
+            box.block, box.bay, box.is_redirected = block, bay, True
 
 
 def _single_out(live: LiveTerminal, record: TaskRecord, reason: str) -> None:

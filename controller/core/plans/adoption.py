@@ -3,6 +3,7 @@
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.racks import access, crane_part
 from controller.core.state import LiveTerminal
+from controller.core.tasks import block_choice
 from controller.core.traffic.vehicle import Vehicle
 from controller.passing_order import Turn
 from controller.planning.replan.draft import handovers_in
@@ -100,6 +101,9 @@ def _assign_tasks(live: LiveTerminal, planned: list[PlannedHandover]) -> None:
             is_stuck = record.vehicle and live.is_pinned(live.vehicles[record.vehicle])
             tasks.requeue(record, "it cannot move" if is_stuck else "its way is blocked")
 
+    for handover, vehicle in planned:
+        if vehicle and handover.lift is Lift.DROP:
+            block_choice.follow(live, handover)
     for task, vehicle in assignees.items():
         if tasks.open[task].state is TaskState.QUEUED:
             tasks.assign(tasks.open[task], vehicle)

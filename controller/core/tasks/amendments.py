@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.core.state import LiveTerminal
-from controller.core.tasks import work
-from controller.core.tasks.store import Place
+from controller.core.tasks import block_choice, work
 from twin.messages.events import Blame, EventType
 from twin.names import CraneId, TaskId
 from twin.time import to_ms
+from twin.work.block_choice import Place
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
 
 DROPPED = "a revised list no longer has it"
@@ -164,12 +164,14 @@ def _amend(
         return
     what, columns = describe(live, record, task), old.differences(task)
     arrival_ms, due_ms = store.ships.listed_times(task, sent_ms)
+    if set(columns).intersection(("block", "bay", "other_blocks")):
+        block_choice.undo(live, leader, f"task {record.id} was amended")
     if set(columns).intersection(_ROUTE):
         work.unplan(live, leader, f"task {record.id} was amended")
     with store.amending(record):
         record.task = task
         if "block" in columns or "bay" in columns:
-            record.block, record.bay = task.block, task.bay
+            record.block, record.bay, record.is_redirected = task.block, task.bay, False
         if "release_s" in columns:
             record.release_ms = sent_ms + to_ms(task.release_s)
         if "arrival_s" in columns or "ship" in columns:

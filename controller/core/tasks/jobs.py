@@ -5,7 +5,7 @@ from itertools import islice, takewhile
 
 from controller.core.racks import access
 from controller.core.state import LiveTerminal
-from controller.core.tasks import restows
+from controller.core.tasks import block_choice, restows
 from controller.core.tasks.queues import queue_key
 from controller.planning.problem import Job, Stop
 from controller.planning.workload import depths_in_view, fixed_order_depth, truck_lift, weight
@@ -42,6 +42,7 @@ def job(live: LiveTerminal, record: TaskRecord) -> Job:
         weight=_weight(live, record),
         ship_bay=task.ship_bay,
         row=task,
+        other_drops=block_choice.other_drops(live, record),
     )
 
 

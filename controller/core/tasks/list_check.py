@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 
 from controller.core.state import LiveTerminal
 from controller.core.tasks import amendments, restows, work
-from controller.core.tasks.store import Place, journey
+from controller.core.tasks.store import journey
 from twin.errors import InputError
 from twin.messages.events import EventType
 from twin.messages.reports import Submission, Unreadable
 from twin.messages.revisions import Effect, Line
 from twin.names import CraneId, TaskId
+from twin.work.block_choice import Place, check_places
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState
 
 PART_TASKS = 100
@@ -163,7 +164,7 @@ class ListCheck:
 
     def _no_place(self, task: Task) -> str | None:
         try:
-            task.stations(self._live.terminal)
+            check_places(self._live.terminal, task)
         except InputError as error:
             return str(error)
         return None

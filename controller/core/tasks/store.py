@@ -7,7 +7,6 @@ whatever happens to it is copied to the second.
 from collections import Counter, OrderedDict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypeAlias
 
 from controller.core.outbox import Outbox
 from controller.core.ships.register import ShipRegister
@@ -15,14 +14,12 @@ from controller.core.tasks.queues import Queues
 from twin.messages.events import Blame, EventType
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.site.terminal import Terminal
+from twin.work.block_choice import Place
 from twin.work.ships import Ship
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
 
 FINISHED_IN_MEMORY = 2_000
 """Enough to cover what the journal has not written yet. It knows the older ones."""
-
-Place: TypeAlias = tuple[str, int]
-"""A block and a bay."""
 
 _SHARED_BY_TWINS = (
     "state", "vehicle", "yard_crane", "returning", "pickup_node", "drop_node",
@@ -183,6 +180,7 @@ class TaskStore:
             if not record.rack:
                 record.pickup_start_ms = record.pickup_end_ms = None
                 record.returning = False
+                self.forget_chosen_block(record)
             record.ready_ms = max(record.release_ms, self.ships.start_ms(record))
         for box in self.boxes(record):
             message = f"Task {box.id} is taken from {vehicle or 'its rack'}: {reason}"
@@ -195,6 +193,11 @@ class TaskStore:
                 reason=reason,
                 identity=box.identity,
             )
+
+    def forget_chosen_block(self, leader: TaskRecord) -> None:
+        for box in self.boxes(leader):
+            if box.is_in_other_block:
+                box.block, box.bay = box.task.block, box.task.bay
 
     def put_back(self, record: TaskRecord, reason: str) -> None:
         """The box is where it came from. It queues again, unless it was cancelled meanwhile."""

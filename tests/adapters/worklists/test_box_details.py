@@ -86,13 +86,12 @@ def test_a_value_that_cannot_be_read_is_kept_as_text_and_refuses_nothing(column,
 @pytest.mark.parametrize(
     ("data", "says"),
     [
-        (with_column("other_blocks", "B9"), "leaves out the unknown block 'B9'"),
         (with_column("cell;Cell", "10182;10184"), "only the last is read"),
         (with_column("x_note", "K\xf6ln").encode("cp1252"), "x_note is not UTF-8"),
         (with_column("x_note", "a" * 2000), "x_note is cut"),
         (with_column("x_note", "a\n1;QC1;B1;3;b"), "repeated with other details"),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_no_other_flaw_in_them_refuses_a_list(data, says):
     work = read(data)
