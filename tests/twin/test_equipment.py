@@ -3,6 +3,7 @@
 import pytest
 
 from twin.layouts.assembly import assemble
+from twin.layouts.built_in import built_in_layout
 from twin.layouts.description import FORMAT, Description
 from twin.work.tasks import Task
 
@@ -78,3 +79,11 @@ def test_racks_are_on_every_lane_of_a_block_or_on_none():
 def test_generated_roads_pass_every_check(figures, size_m):
     vehicles = dict(zip(("length_m", "width_m"), size_m, strict=True))
     assert perpendicular(vehicles, **figures).problems == []
+
+
+def test_the_built_in_terminal_has_lanes_stands_and_racks():
+    terminal, problems = built_in_layout("perpendicular")
+    assert problems == []
+    assert [len(stands) for stands in terminal.stands.values()] == [8] * 4
+    assert (len(terminal.blocks), len(terminal.racks), len(terminal.slots)) == (10, 40, 32)
+    assert (len(terminal.roads.nodes), len(terminal.zones)) == (340, 79)

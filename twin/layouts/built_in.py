@@ -22,7 +22,9 @@ DESCRIPTIONS = {
         Description(
             format=FORMAT,
             name="perpendicular",
-            perpendicular=Perpendicular(quay_cranes=4, blocks=10, slots=32, chargers=4),
+            perpendicular=Perpendicular(
+                quay_cranes=4, stands_per_crane=2, blocks=10, racks=True, slots=32, chargers=4
+            ),
             yard=Yard(stack_s=35, gantry_m_s=4),
         ),
     )

@@ -1,0 +1,81 @@
+"""What the choice of a lane and racks gain on `perpendicular`. Any violation is a failure."""
+
+from functools import cache
+from statistics import fmean
+from typing import NamedTuple
+
+from adapters.worklists.generator import generate_tasks
+from controller.planning.problem import Budget
+from controller.settings import Settings
+from quaytwin.api import worked_run
+from quaytwin.cli.output import warm_up
+from quaytwin.comparison.tables import markdown_table
+from quaytwin.simulation.terminal import VirtualTerminal
+from simulators.faults import load_faults
+from twin.layouts.assembly import assemble
+from twin.layouts.built_in import DESCRIPTIONS
+from twin.site.terminal import Terminal
+
+BUDGET_S = 0.05
+FEW, ENOUGH = 12, 28
+ONE_LANE = {"quay_lanes": 1, "block_lanes": 1}
+VARIANTS: dict[str, dict[str, int | bool]] = {
+    "One lane, direct handovers": ONE_LANE | {"racks": False},
+    "Lane choice, direct handovers": {"racks": False},
+    "Lane choice and racks": {"racks": True},
+}
+
+
+class Outcome(NamedTuple):
+    moves_per_crane_hour: float
+    waiting_share: float
+    makespan_s: float
+
+
+@cache
+def _terminal(variant: str) -> Terminal:
+    built_in = DESCRIPTIONS["perpendicular"]
+    assert built_in.perpendicular
+    shape = built_in.perpendicular.model_copy(update=VARIANTS[variant])
+    return assemble(built_in.model_copy(update={"perpendicular": shape})).terminal
+
+
+def work(variant: str, vehicles: int, faults: str, tasks: int, seed: int) -> Outcome:
+    """All variants get the same list."""
+    terminal = _terminal(variant)
+    listed = generate_tasks(_terminal(next(iter(VARIANTS))), tasks, seed)
+    settings, fleet = Settings(Budget(BUDGET_S)), terminal.fleet(vehicles)
+    run = worked_run(VirtualTerminal(terminal, fleet, settings, load_faults(faults), seed), listed)
+    if run.metrics.violations:
+        raise AssertionError(f"{variant}: the referee saw {run.violations[0]}")
+    if len(run.tasks) != tasks:
+        raise AssertionError(f"{variant}: {len(run.tasks)} of {tasks} tasks were finished")
+    assert run.figures
+    waiting = fmean(crane.lost_share or 0 for crane in run.figures.quay_cranes.values())
+    return Outcome(run.moves_per_crane_hour or 0, waiting, run.makespan_s)
+
+
+def run(quick: bool) -> str:
+    warm_up("perpendicular")
+    tasks, seeds = (24, 1) if quick else (200, 3)
+    cases = [(FEW, "none"), (ENOUGH, "none"), (ENOUGH, "field")][: 1 if quick else None]
+    means = {
+        (vehicles, faults, variant): Outcome(*map(fmean, zip(*outcomes, strict=True)))
+        for vehicles, faults in cases
+        for variant in VARIANTS
+        for outcomes in [[work(variant, vehicles, faults, tasks, seed) for seed in range(seeds)]]
+    }
+    rows = []
+    for (vehicles, faults, variant), mean in means.items():
+        change = mean.makespan_s / means[vehicles, faults, next(iter(VARIANTS))].makespan_s - 1
+        figures = f"{mean.moves_per_crane_hour:.1f}", f"{mean.waiting_share:.1%}", f"{change:+.1%}"
+        rows.append((variant, faults, str(vehicles), *figures))
+    header = ("Layout", "Faults", "Vehicles", "Moves per crane hour", "Cranes waiting", "Makespan")
+    setting = f"The mean of {seeds} lists of {tasks} tasks, {BUDGET_S:g} s for each replan."
+    if quick:
+        verdict = "A quick list is too short for the figures to mean anything."
+    else:
+        is_met = means[ENOUGH, "none", list(VARIANTS)[-1]].waiting_share < 0.05
+        verdict = f"- Aim: under 5% with {ENOUGH} vehicles: {'met' if is_met else 'missed'}."
+    table = markdown_table(header, rows, words=2)
+    return f"## Perpendicular blocks\n\n{setting}\n\n{table}\n\n{verdict}\n"
