@@ -196,6 +196,21 @@ def test_a_restart_in_mid_work_keeps_its_nodes_and_a_closed_piece_closes_its_cur
         fitted(busy, load_terminal(site(NE_SE=wider)), fleet)
 
 
+def test_work_that_began_without_an_edge_for_one_load_is_finished_without_it(site, tmp_path):
+    released, path, fleet = load_terminal(site(SPLIT)), site(), {"AGV1": "P1"}
+    lif = json.loads((tmp_path / "ring.lif.json").read_text())
+    use = {"vehicleTypeId": "carrier", "loadRestriction": {"unloaded": True, "loaded": False}}
+    ends = {"startNodeId": "NE", "endNodeId": "NW"}
+    lif["layouts"][0]["edges"].append(
+        {"edgeId": "back", **ends, "vehicleTypeEdgeProperties": [use]}
+    )
+    (tmp_path / "ring.lif.json").write_text(json.dumps(lif))
+    today = load_terminal(path)
+    busy = Saved(site=saved.Site.of(released, fleet), tasks=[TaskRecord(TASK, 1, 0, 0, "B1", 1)])
+    assert ("NE", "NW") in today.roads.links
+    assert fitted(busy, as_work_began(today, path, busy), fleet).tasks
+
+
 @pytest.mark.parametrize("toml", [TOML, SPLIT], ids=["curves", "nodes"])
 def test_a_run_keeps_its_curves_with_or_without_its_terminal(toml, site, tmp_path):
     run = simulate(load_terminal(site(toml)), [TASK], agvs=1)
