@@ -22,6 +22,9 @@ class Bookings:
     def on(self, rail: RailId) -> tuple[PlannedHandover, ...]:
         return tuple(self._by_rail[rail])
 
+    def of(self, crane: Crane) -> list[Handover]:
+        return [each for each, _ in self._by_rail[crane.rail.id] if each.crane == crane.id]
+
     def trucks(self) -> Iterator[Handover]:
         return (p.handover for rail in self._by_rail.values() for p in rail if p.vehicle is None)
 

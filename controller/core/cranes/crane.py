@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
+from typing import NamedTuple
 
 from controller.core.machine import Machine, MachineState
 from controller.core.outbox import Outbox
@@ -30,6 +31,16 @@ class Ending(Enum):
     FAILED = auto()
     UNKNOWN = auto()
     """It has forgotten our command, or has taken another's."""
+
+
+class QuayTurn(NamedTuple):
+    """What its neighbours leave to a quay crane that moves."""
+
+    stand_m: float | None = None
+    """Where its next task is, if it may go there."""
+    until: TaskId | None = None
+    """The first task in its order that must wait, and for which crane."""
+    blocker: CraneId | None = None
 
 
 class Crane(Machine):
@@ -62,6 +73,7 @@ class Crane(Machine):
         self.stacking_until_ms = saved.stacking_until_ms
         self.has_just_lifted = False
         """It has had no command since."""
+        self.turn = QuayTurn()
         self.failures = 0
         self.resting_until_ms = -FOREVER
         if self.command:
@@ -117,6 +129,25 @@ class Crane(Machine):
         target_m = self.command.position_m if self.command else self.position_m
         places_m = (self.position_m, target_m, *(self.doubted_m or ()))
         return min(places_m), max(places_m)
+
+    @property
+    def is_out_of_action(self) -> bool:
+        return self.halted or self.withdrawn
+
+    @property
+    def barring_m(self) -> float:
+        """Where it bars the rail while it is out of action.
+
+        Out of service, it goes where it is least in the way. Halted, it may be anywhere on its
+        track, and the place counts that is most in the way.
+        """
+        rail, (low_m, high_m) = self.rail, self.track_m
+        if self.id == rail.cranes[0]:
+            return high_m if self.halted else rail.min_m
+        if self.id == rail.cranes[-1]:
+            return low_m if self.halted else rail.max_m
+        middle_m = min(max((rail.min_m + rail.max_m) / 2, low_m), high_m)
+        return middle_m if self.halted else self.position_m
 
     def give(self, command: CraneCommand) -> None:
         now_ms, figures = self._outbox.now_ms, self.figures

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.core.cranes import handovers, stack_work
+from controller.core.cranes import handovers, quay_turns, stack_work
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.cranes.crane import IN_PLACE_M, Crane
 from controller.core.racks import access
@@ -26,6 +26,7 @@ class Claim(NamedTuple):
 
 def serve(live: LiveTerminal, rail: Rail) -> None:
     """Give each free crane of `rail` the command that it may have."""
+    quay_turns.review(live, rail)
     if live.standstill or live.is_revising:
         return
     for name in rail.cranes:
@@ -48,11 +49,13 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         target_m = _clear_of_neighbours(live.cranes, crane, _after_claims(crane, goal_m, claims))
         has_its_turn = abs(goal_m - crane.position_m) <= IN_PLACE_M and not goes_first(live, crane)
         if abs(target_m - crane.position_m) > IN_PLACE_M:
-            _move(live, crane, target_m, planned)
+            trolley = crane.figures.trolley
+            if not trolley or _is_due(live, crane, trolley.leaves_ms(crane.trolley)):
+                _move(live, crane, target_m, planned)
         elif work:
             if has_its_turn and _is_due(live, crane, stack_work.due_ms(crane, work, planned)):
                 stack_work.start(crane, work, live.now_ms)
-        elif not crane.withdrawn and (record := jobs.crane_only_work(live, name)):
+        elif has_its_turn and (record := jobs.crane_only_work(live, crane)):
             handovers.start_crane_only(live, crane, record)
         elif planned and has_its_turn and _may_lift(live, crane, planned):
             handovers.start(live, crane, planned)
@@ -66,7 +69,9 @@ def next_place_m(live: LiveTerminal, crane: Crane) -> float:
         return work.box.bay_m
     if planned := live.bookings.next_for(crane)[0]:
         return planned.handover.station.position_m
-    return resting_place_m(crane) if crane.withdrawn else crane.position_m
+    if crane.turn.stand_m is not None:
+        return crane.turn.stand_m
+    return crane.barring_m if crane.withdrawn else crane.position_m
 
 
 def claims_before(live: LiveTerminal, crane: Crane) -> list[Claim]:
@@ -81,7 +86,11 @@ def claims_before(live: LiveTerminal, crane: Crane) -> list[Claim]:
         if name != crane.id and not live.cranes[name].halted
         if (box := stack_work.to_stack(live, live.cranes[name]))
     ]
-    earlier = [] if stacks else live.bookings.next_for(crane)[1]
+    planned, earlier = live.bookings.next_for(crane)
+    for name in () if planned else names:  # a quay crane moves before its lift is planned
+        if name != crane.id and (at_m := live.cranes[name].turn.stand_m) is not None:
+            claims.append(Claim(name, (at_m, at_m)))
+    earlier = [] if stacks else earlier
     return claims + [_claim(live.cranes[each.handover.crane], each) for each in earlier]
 
 
@@ -115,13 +124,6 @@ def in_the_way(cranes: Mapping[CraneId, Crane], crane: Crane, at_m: float) -> Cr
         if other is not crane and max(overlaps) > IN_PLACE_M:
             return other
     return None
-
-
-def resting_place_m(crane: Crane) -> float:
-    """Where a crane out of service is least in the way."""
-    if crane.id == crane.rail.cranes[0]:
-        return crane.rail.min_m
-    return crane.rail.max_m if crane.id == crane.rail.cranes[-1] else crane.position_m
 
 
 def _claim(crane: Crane, planned: PlannedHandover) -> Claim:

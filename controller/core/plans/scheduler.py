@@ -1,5 +1,6 @@
 """When to replan. One runs at a time, and whatever comes up meanwhile is merged into the next."""
 
+from controller.core.cranes import quay_turns
 from controller.core.plans import adoption, snapshots
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs
@@ -44,6 +45,8 @@ class ReplanScheduler:
         live = self._live
         if live.now_ms < self.next_due_ms:
             return None
+        for rail in live.terminal.rails.values():
+            quay_turns.review(live, rail)
         search = live.need is Need.SEARCH or live.now_ms >= self._next_search_ms
         live.need = Need.NOTHING
         budget_ms = self._budget_ms() if search else 0

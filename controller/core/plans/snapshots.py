@@ -87,10 +87,8 @@ def _vehicle_outlook(live: LiveTerminal, vehicle: Vehicle) -> VehicleOutlook:
 
 
 def crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
-    if crane.halted:
-        return CraneOutlook(_most_in_the_way_m(crane), live.now_ms, available=False)
-    if crane.withdrawn:
-        return CraneOutlook(gantry.resting_place_m(crane), live.now_ms, available=False)
+    if crane.is_out_of_action:
+        return CraneOutlook(crane.barring_m, live.now_ms, available=False)
     figures = crane.figures
     at_m, free_ms = crane.position_m, max(live.now_ms, crane.stacking_until_ms)
     if command := crane.command:
@@ -100,11 +98,3 @@ def crane_outlook(live: LiveTerminal, crane: Crane) -> CraneOutlook:
         free_ms += figures.travel_ms(box.bay_m - at_m) + figures.stack_ms
         return CraneOutlook(box.bay_m, free_ms, not gantry.cuts_off(live, crane), figures)
     return CraneOutlook(at_m, free_ms, figures=figures, fetched=crane.fetched)
-
-
-def _most_in_the_way_m(crane: Crane) -> float:
-    """Of the track that it holds. For an outer crane, that is the end towards the others."""
-    rail, (low_m, high_m) = crane.rail, crane.track_m
-    if crane.id in (rail.cranes[0], rail.cranes[-1]):
-        return high_m if crane.id == rail.cranes[0] else low_m
-    return min(max((rail.min_m + rail.max_m) / 2, low_m), high_m)

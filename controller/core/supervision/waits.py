@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import islice
 
-from controller.core.cranes import gantry, stack_work
+from controller.core.cranes import gantry, quay_turns, stack_work
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.racks import access
@@ -120,6 +120,8 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
             return None
         return Wait(name, "plan", None, None, f"{name} does task {command.task} ({command.work})")
     if planned is None:
+        if wait := _stand_wait(live, crane):
+            return wait
         has_work = live.tasks.queues.unassigned.get(name) or live.tasks.queues.sequences.get(name)
         why = None if has_work else calls.why_stopped(live, name)
         return Wait(name, "operator", None, None, f"{name} waits: {why}") if why else None
@@ -156,6 +158,16 @@ def _stack_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     return _standstill(live, name, None)
 
 
+def _stand_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
+    """Of a quay crane that cannot go to the bay of its next task."""
+    stand_m, _, blocker = crane.turn
+    if stand_m is not None:
+        neighbour = gantry.in_the_way(live.cranes, crane, stand_m)
+        blocker = neighbour.id if neighbour else None
+    message = f"{crane.id} waits for {blocker} to clear the rail"
+    return Wait(crane.id, "crane", blocker, None, message) if blocker else None
+
+
 def _neighbour_in_the_way(live: LiveTerminal, crane: Crane) -> Crane | None:
     at_m = gantry.next_place_m(live, crane)
     return gantry.goes_first(live, crane) or gantry.in_the_way(live.cranes, crane, at_m)
@@ -169,8 +181,12 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         if first.vehicle:
             return Wait(name, "vehicle", first.vehicle, None, message)
         return Wait(name, "crane" if crane else "controller", crane, None, message)
+    if neighbour := quay_turns.blocker_of(live, record):
+        name, crane = f"Task {record.id}", record.task.quay_crane
+        message = f"{name} waits: {crane} cannot go to its bay until {neighbour.id} clears the rail"
+        return Wait(name, "crane", neighbour.id, None, message)
     if record.task.direction.is_crane_only:
-        station = live.terminal.quay_cranes[record.task.quay_crane]
+        station = live.terminal.quay_station(record.task.quay_crane, record.task.ship_bay)
         return _station_wait(live, f"Task {record.id}", station)
     if record.rack and record.is_bound_for_stack:
         station = yard_station(live.terminal, *record.set_down_at).in_lane(record.rack)
@@ -236,10 +252,11 @@ def _station_wait(live: LiveTerminal, waiter: str, station: Station) -> Wait | N
 
 def _turn_wait(live: LiveTerminal, waiter: str, record: TaskRecord, drop: Station) -> Wait | None:
     """An export box waits in a slot, where it can be passed, until it is next to be planned."""
-    crane = live.terminal.rails[drop.rail].cranes[0]
+    crane = drop.crane or live.terminal.rails[drop.rail].cranes[0]
     first = next(iter(live.tasks.queues.sequences.get(crane, [])), record)
     if first is record:
-        return None
+        its = _task_wait(live, record) if quay_turns.blocker_of(live, record) else None
+        return its and replace(its, waiter=waiter)
     message = f"{waiter} waits for its turn at {crane}, where task {first.id} is next"
     if first.vehicle:
         return Wait(waiter, "vehicle", first.vehicle, drop.node, message)

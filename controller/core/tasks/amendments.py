@@ -7,6 +7,7 @@ from controller.core.state import LiveTerminal
 from controller.core.tasks import block_choice, work
 from twin.messages.events import Blame, EventType
 from twin.names import CraneId, TaskId
+from twin.station import Station
 from twin.time import to_ms
 from twin.work.block_choice import Place
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, twins_among
@@ -144,8 +145,8 @@ def _part_twins(
     first, second = sorted(live.tasks.boxes(record), key=lambda box: box.number)
     tasks = [listed.get(box.id, box.task) for box in (first, second)]
     if record.is_lifted:
-        if record.is_bound_for_ship and tasks[0].quay_crane != tasks[1].quay_crane:
-            work.send_back(live, first, "its twin goes to another crane")
+        if record.is_bound_for_ship and _stand(live, tasks[0]) != _stand(live, tasks[1]):
+            work.send_back(live, first, "its twin goes to another crane or bay")
     elif (
         not are_twins(live.terminal, *tasks) if twins is None else twins.get(first.id) != second.id
     ):
@@ -166,7 +167,7 @@ def _amend(
     arrival_ms, due_ms = store.ships.listed_times(task, sent_ms)
     if set(columns).intersection(("block", "bay", "other_blocks")):
         block_choice.undo(live, leader, f"task {record.id} was amended")
-    if set(columns).intersection(_ROUTE):
+    if set(columns).intersection(_ROUTE) or _stand(live, old) != _stand(live, task):
         work.unplan(live, leader, f"task {record.id} was amended")
     with store.amending(record):
         record.task = task
@@ -188,6 +189,10 @@ def _amend(
     ):
         work.send_back(live, leader, "it is not to be loaded yet")
     store.tell(EventType.TASK_AMENDED, record, f"is amended: {what}", what)
+
+
+def _stand(live: LiveTerminal, task: Task) -> Station | None:
+    return live.terminal.quay_station(task.quay_crane, task.ship_bay) if task.quay_crane else None
 
 
 def _shown(task: Task, column: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
+from controller.core.cranes.crane import Crane
 from controller.core.racks import access
 from controller.core.state import LiveTerminal
 from controller.core.tasks import block_choice, restows
@@ -66,30 +67,40 @@ def backlog(live: LiveTerminal) -> list[Job]:
     return [known.get(r.id) or known.setdefault(r.id, job(live, r)) for r in records]
 
 
-def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:
-    """The next jobs of a crane that works in a fixed order, after the one that it is lifting."""
-    records = live.tasks.queues.sequences[crane]
-    lifting = command.task if (command := live.cranes[crane].command) and command.lift else None
+def in_view(live: LiveTerminal, crane: CraneId) -> list[TaskRecord]:
+    """As much of a fixed order as could be given vehicles soon."""
     cranes = sum(map(bool, live.tasks.queues.sequences.values()))
     depth = fixed_order_depth(len(live.vehicles), cranes)
     depth += sum(r.task.quay_crane == crane for r in live.tasks.under_way.values())
-    return [job(live, r) for r in _boxes_in_turn(live, records[:depth], lifting)]
+    return live.tasks.queues.sequences[crane][:depth]
 
 
-def crane_only_work(live: LiveTerminal, crane: CraneId) -> TaskRecord | None:
+def sequence(live: LiveTerminal, crane: CraneId) -> list[Job]:
+    """The next jobs of a crane that works in a fixed order, after the one that it is lifting."""
+    lifting = command.task if (command := live.cranes[crane].command) and command.lift else None
+    # Behind a neighbour that is out of action the planner is shown all, and says what it cannot do.
+    _, until, blocker = live.cranes[crane].turn
+    until = None if blocker and live.cranes[blocker].is_out_of_action else until
+    return [job(live, r) for r in _boxes_in_turn(live, in_view(live, crane), until, lifting)]
+
+
+def crane_only_work(live: LiveTerminal, crane: Crane) -> TaskRecord | None:
     """The hatch cover or restow that the crane is to do now."""
-    record = next(iter(live.tasks.queues.sequences.get(crane, ())), None)
+    record = next(iter(live.tasks.queues.sequences.get(crane.id, ())), None)
     if record is None or not record.task.direction.is_crane_only:
         return None
+    if crane.withdrawn or record.id == crane.turn.until:
+        return None
     if live.now_ms < record.ready_ms:
-        live.rails_to_serve.add_at(record.ready_ms, live.cranes[crane].rail.id)
+        live.rails_to_serve.add_at(record.ready_ms, crane.rail.id)
         return None
     return record
 
 
 def work_queue(live: LiveTerminal, crane: CraneId) -> tuple[NextBox, ...]:
     """What the crane's main trolley should know. It is told again when the next box is ready."""
-    head = _boxes_in_turn(live, live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED])
+    records = live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED]
+    head = _boxes_in_turn(live, records, live.cranes[crane].turn.until)
     ready = list(takewhile(lambda record: record.ready_ms <= live.now_ms, head))
     if len(ready) < len(head):
         live.rails_to_serve.add_at(head[len(ready)].ready_ms, live.cranes[crane].rail.id)
@@ -130,16 +141,20 @@ def _appointment(terminal: Terminal, record: TaskRecord) -> Stop:
 
 
 def _boxes_in_turn(
-    live: LiveTerminal, sequence: list[TaskRecord], lifting: TaskId | None = None
+    live: LiveTerminal,
+    sequence: list[TaskRecord],
+    until: TaskId | None,
+    lifting: TaskId | None = None,
 ) -> list[TaskRecord]:
     """A fixed order, as far as vehicles can work it now. What stops it keeps its turn.
 
-    That is work of the crane alone, or an export box that is still on its way to the yard.
+    That is work of the crane alone, an export box that is still on its way to the yard, or the
+    task `until`, whose stand a neighbour needs first.
     """
 
     def can_be_planned(record: TaskRecord) -> bool:
-        is_crane_only = record.task.direction.is_crane_only
-        return not (is_crane_only or record.returning or restows.awaited(live, record))
+        must_wait = record.task.direction.is_crane_only or record.id == until
+        return not (must_wait or record.returning or restows.awaited(live, record))
 
     return list(takewhile(can_be_planned, (r for r in sequence if r.id != lifting)))
 

@@ -113,7 +113,7 @@ def restore_order(live: LiveTerminal) -> None:
     early: list[tuple[int, TaskRecord]] = []
     for crane, sequence in live.tasks.queues.sequences.items():
         in_turn = (record.id for record in sequence if not record.is_at_quay_crane)
-        booked = [handover.task for handover, _ in live.bookings.on(live.cranes[crane].rail.id)]
+        booked = [handover.task for handover in live.bookings.of(live.cranes[crane])]
         for task in dropwhile(lambda task: task == next(in_turn, None), booked):  # noqa: B023
             unplan(live, live.tasks.open[task], f"the order at {crane} has changed")
     for sequence in live.tasks.queues.sequences.values():
