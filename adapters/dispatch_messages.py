@@ -184,6 +184,10 @@ class EventMessage(Wire):
     dangerous_goods: str | None = None
     from_block: str | None = None
     from_bay: int | None = None
+    finish_in_s: int | None = None
+    """Of a forecast, in seconds of terminal time. The next two are the ends of its 80% range."""
+    early_in_s: int | None = None
+    late_in_s: int | None = None
 
     @classmethod
     def of(cls, event: Event, timescale: Timescale) -> Self:

@@ -23,6 +23,9 @@ class EventFields(TypedDict, total=False):
     subject: str | None
     operator: str | None
     identity: Identity | None
+    finish_in_s: int
+    early_in_s: int
+    late_in_s: int
 
 
 class Outbox:

@@ -1,10 +1,10 @@
 """How the terminal has lately done against the model.
 
-The model is run over the latest lifts with several allowances for traffic. Those that come close
-to the true pace are the likely ones, and what they cannot explain is put on all times alike.
+Each sample is first run over the latest lifts, with the figures that it has drawn. By as much as it
+misses the true pace, it is then corrected: one step of an ensemble Kalman filter.
 """
 
-from itertools import pairwise
+from itertools import cycle
 
 import numpy as np
 
@@ -12,87 +12,104 @@ from controller.forecast import sampling
 from controller.forecast.jobs import Jobs
 from controller.forecast.sampling import Corrections, normal_quantiles
 from controller.forecast.site import Site
-from controller.forecast.situation import PastLift, Situation, cycle_of
+from controller.forecast.situation import (
+    CraneSituation,
+    PastLift,
+    Situation,
+    VehicleSituation,
+    cycle_of,
+)
 from controller.planning.kernel.tables import Table
+from twin.names import CraneId
 from twin.site.trolley import TrolleyState
-from twin.time import FOREVER
 
-TRAFFIC, TRAFFIC_ERROR = 1.2, 0.25
+TRAFFIC, TRAFFIC_ERROR = 1.05, 0.15
 """What is expected of the factor on driving times, before there is any evidence."""
-MODEL_ERROR = 0.02
+MODEL_ERROR = 0.03
 """Likewise, how far all times may be off."""
-LASTING_ERROR = 0.005
+LASTING_ERROR = 0.01
 """What no evidence takes away, since the work to come is not the work that is done."""
-LIFT_ERROR = 0.3
-"""Of the time from one lift to the next, with figures that are right."""
+LIFT_ERROR = 0.25
+"""The scatter of the time from one lift to the next, as a share of it."""
+END_ERROR = 2.0
+"""By how many lifts a crane may happen to be ahead or behind at one moment."""
 FIRST_LIFTS = 3
 """Of each crane. They are left out, since the model starts with nothing under way."""
-CHANGE_ERRORS = 3
-_TRIED = np.linspace(-2.5, 2.5, 7)
-_FINE = np.linspace(-2.5, 2.5, 101)
+CHANGE_ERRORS, LEAST_CHANGE = 3, 0.1
 
 
 def corrections(site: Site, situation: Situation, count: int) -> Corrections:
-    """As many samples of them."""
-    misses, lifts = _misses(site, situation)
-    misses = np.interp(_FINE, _TRIED, misses)
-    noise = LIFT_ERROR**2 / max(lifts, 1e-6)
-    likelihood = -(_FINE**2) / 2 - misses**2 / (2 * (MODEL_ERROR**2 + noise))
-    below = np.cumsum(np.exp(likelihood - likelihood.max()))
-    chosen = np.searchsorted(below, (np.arange(count) + 0.5) / count * below[-1])
-    trust = MODEL_ERROR**2 / (MODEL_ERROR**2 + noise)
-    error = np.hypot(MODEL_ERROR * (1 - trust) ** 0.5, LASTING_ERROR)
+    """As many samples of them. All sums in here are of logarithms."""
     random = np.random.default_rng(1)
-    chosen, errors = random.permutation(chosen), random.permutation(normal_quantiles(count))
-    return Corrections(_traffic(_FINE[chosen]), np.exp(trust * misses[chosen] + error * errors))
+    traffic, model, lasting = (random.permutation(normal_quantiles(count)) for _ in range(3))
+    driving, overall = np.log(TRAFFIC) + TRAFFIC_ERROR * traffic, MODEL_ERROR * model
+    cranes = np.zeros((count, len(site.cranes)))
+    prior = Corrections(np.exp(driving), np.exp(overall), np.exp(cranes))
+    if spans := _spans_ms(site, situation, prior):
+        lifts, true_ms, modelled_ms = (sum(each) for each in zip(*spans.values(), strict=True))
+        misses = np.log(true_ms / modelled_ms)
+        step = _trust(misses, lifts, len(spans), MODEL_ERROR) * misses
+        # Traffic takes the share of the step by which it explains the samples' differences.
+        slope = -np.mean(traffic * (misses - misses.mean()))
+        for_traffic = max(slope, 0) / max(misses.var(), MODEL_ERROR**2) * step
+        driving += TRAFFIC_ERROR * for_traffic
+        overall += step - slope * for_traffic
+        for crane, (its_lifts, its_true_ms, its_modelled_ms) in spans.items():
+            own = np.log(its_true_ms / its_modelled_ms) - misses
+            cranes[:, site.cranes[crane]] = _trust(own, its_lifts, 1, 0) * own
+    return Corrections(np.exp(driving), np.exp(overall + LASTING_ERROR * lasting), np.exp(cranes))
 
 
-def _traffic(deviations: Table) -> Table:
-    return np.asarray(TRAFFIC * np.exp(TRAFFIC_ERROR * deviations))
+def _trust(misses: Table, lifts: int, cranes: int, least_error: float) -> float:
+    """The share of a miss that is due to wrong figures, and not to luck."""
+    by_luck = LIFT_ERROR**2 / lifts + cranes * (END_ERROR / lifts) ** 2
+    by_figures = max(float(misses.var()) - by_luck, least_error**2)
+    return by_figures / (by_figures + by_luck)
 
 
-def _misses(site: Site, situation: Situation) -> tuple[Table, int]:
-    """For each allowance tried: the logarithm of true time over modelled. Also the lifts judged."""
+def _spans_ms(
+    site: Site, situation: Situation, prior: Corrections
+) -> dict[CraneId, tuple[int, float, Table]]:
+    """For each quay crane: how many lifts are judged, their true time, and that of each sample."""
     past = _since_the_last_change(situation)
-    if len(past) <= FIRST_LIFTS + 1 or not situation.vehicles:
-        return np.zeros(len(_TRIED)), 0
+    if len(past) <= FIRST_LIFTS or not situation.vehicles:
+        return {}
     then = _as_it_began(situation, past)
     jobs = Jobs(site, then, (), (lift.open for lift in past))
     by_task = {lift.open.task.task: lift for lift in past}
     lifts = [by_task[open.task.task] for open in jobs.tasks]
     true_ms = np.array([lift.end_ms - then.now_ms for lift in lifts], float)
-    jobs.table["urgency_ms"] = -100 * true_ms  # vehicles go to the cranes in the true order
-    judged = []
-    for name, line in jobs.lines.items():
-        if name not in site.cranes:
-            continue
+    jobs.table["urgency_ms"] = (
+        true_ms.max() - true_ms
+    )  # which keeps the cranes in step, as they were
+    lines = {name: line for name, line in jobs.lines.items() if name in site.cranes}
+    for line in lines.values():
         jobs.table["ready_ms"][line.start] = true_ms[line.start]
-        for before, number in pairwise(line[FIRST_LIFTS - 1 :]):
-            lift = lifts[number]
-            if not lift.follows_a_stop and lift.open.ready_ms <= lifts[before - 2].end_ms:
-                judged.append(number)
-    trials = np.repeat(_traffic(_TRIED), 2)
-    ends = sampling.run(
-        site, then, jobs, Corrections(trials, np.ones(len(trials))), is_certain=True
-    )
-    after = np.array(judged, int)
-    if not (judged and np.isfinite(ends.quay_ms[:, after]).all()):
-        return np.zeros(len(_TRIED)), 0
-    modelled_ms = (ends.quay_ms[:, after] - ends.quay_ms[:, after - 1]).sum(axis=1)
-    took_ms = max((true_ms[after] - true_ms[after - 1]).sum(), 1)
-    return np.log(took_ms / modelled_ms.reshape(-1, 2).mean(axis=1)), len(judged)
+    ends_ms = sampling.run(site, then, jobs, prior).quay_ms
+    spans = {}
+    for name, line in lines.items():
+        judged = [
+            job
+            for job in line[FIRST_LIFTS:]
+            if not lifts[job].follows_a_stop
+            and lifts[job].open.ready_ms <= lifts[job - FIRST_LIFTS].end_ms
+        ]
+        if judged and np.isfinite(ends_ms[:, line.start : line.stop]).all():
+            at = np.array(judged)
+            modelled_ms = (ends_ms[:, at] - ends_ms[:, at - 1]).sum(axis=1)
+            took_ms = (true_ms[at] - true_ms[at - 1]).sum()
+            spans[name] = len(at), max(took_ms, 1), np.maximum(modelled_ms, 1)
+    return spans
 
 
 def _since_the_last_change(situation: Situation) -> list[PastLift]:
-    """Lifts from before a crane changed its pace, or the fleet its size, say nothing of today."""
+    """Lifts from before a crane changed its pace say nothing of today."""
+    now = {name: cycle_of(crane.estimates).value for name, crane in situation.cranes.items()}
     past: list[PastLift] = []
     for lift in reversed(situation.past):
-        if lift.cycle:
-            now = cycle_of(situation.cranes[lift.open.task.quay_crane].estimates)
-            if (
-                abs(now.value / lift.cycle.value - 1)
-                > CHANGE_ERRORS * lift.cycle.uncertainty + 0.02
-            ):
+        if then := lift.cycle:
+            change = abs(now[lift.open.task.quay_crane] / then.value - 1)
+            if change > CHANGE_ERRORS * then.uncertainty + LEAST_CHANGE:
                 break
         past.append(lift)
     return past[::-1]
@@ -101,16 +118,15 @@ def _since_the_last_change(situation: Situation) -> list[PastLift]:
 def _as_it_began(situation: Situation, past: list[PastLift]) -> Situation:
     """Today's figures, and machines that are all free."""
     now_ms = past[0].end_ms
-    idle = {"free_ms": now_ms - FOREVER, "withdrawn": False, "out_since_ms": None}
     cranes = {
-        name: crane._replace(trolley=TrolleyState(), told_ms={}, back_ms=None, **idle)  # type: ignore[arg-type]
+        name: CraneSituation(crane.estimates, crane.position_m, now_ms, TrolleyState(), {})
         for name, crane in situation.cranes.items()
     }
-    in_service = max(round(sum(lift.vehicles for lift in past) / len(past)), 1)
-    names = sorted(situation.vehicles, key=lambda name: situation.vehicles[name].withdrawn)
+    in_service = max(round(sum(len(lift.batteries) for lift in past) / len(past)), 1)
+    known = sorted(situation.vehicles.items(), key=lambda each: each[1].withdrawn)[:in_service]
     vehicles = {
-        name: situation.vehicles[name]._replace(free_ms=now_ms, withdrawn=False, out_since_ms=None)
-        for name in names[:in_service]
+        name: VehicleSituation(vehicle.estimates, vehicle.node, now_ms, battery)
+        for (name, vehicle), battery in zip(known, cycle(past[0].batteries or [None]))
     }
     return situation._replace(
         now_ms=now_ms, cranes=cranes, vehicles=vehicles, held_ships=frozenset()

@@ -14,7 +14,7 @@ from controller.forecast.situation import Situation
 from controller.forecast.summary import Summary
 from twin.site.terminal import Terminal
 
-MOST_SAMPLES, LEAST_SAMPLES, JOBS_SIMULATED = 64, 16, 40_000
+MOST_SAMPLES, LEAST_SAMPLES, JOBS_SIMULATED = 48, 24, 20_000
 """A long list gets fewer samples, so that all of them together have about that many jobs."""
 
 

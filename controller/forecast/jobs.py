@@ -11,13 +11,12 @@ from controller.forecast import tables
 from controller.forecast.site import Site
 from controller.forecast.situation import OpenTask, Situation, StartedTask, cycle_of
 from controller.planning.kernel.tables import Table
-from controller.planning.workload import PRIORITY_FACTOR
 from twin.learning.estimates import Figure
 from twin.names import CraneId, TaskId, VehicleId
 from twin.work.tasks import Direction
 
-URGENCY = 0.2
-"""The planner favours the crane with the most work left, by about this share of that work."""
+FOR_EACH_PRIORITY = 1.1
+"""The planner favours the crane with the most work left. A priority counts as this much more."""
 _ROWS_AT_ONCE = 500
 """Numpy holds the interpreter's lock while it reads them."""
 _TO_THE_YARD, _SHIFTS, _TRUCKS, _HELD = "to the yard", "the shifts", "the trucks", "the held"
@@ -93,7 +92,7 @@ class Jobs:
                 target = site.bays[block, bay]
             else:
                 origin = target = site.truck_bays[block, bay]
-            urgency_ms = URGENCY * (line.stop - number) * each_ms * PRIORITY_FACTOR**task.priority
+            urgency_ms = (line.stop - number) * each_ms * FOR_EACH_PRIORITY**task.priority
             yield (
                 luck, origin, target, -1, -1, direction is Direction.TRUCK_OUT,
                 ready_ms - now_ms, change_ms, urgency_ms, -inf, nan, nan,

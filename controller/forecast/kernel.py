@@ -11,6 +11,9 @@ from controller.planning.kernel.tables import ZERO, Row, Table
 
 FETCH_EARLY_MS = 60_000.0
 """An export box is fetched with this much time in hand."""
+LONG_AGO_MS, FURTHEST_MS = 1e12, 1e6
+EMPTY_DRIVING_RANKS = 3.0
+"""In the choice among lines that wait for a vehicle, beside their waiting and their urgency."""
 EMPTY_DRIVING_COUNTS = 0.5
 """In the choice of a vehicle, beside the delay."""
 CHARGES_BELOW, WORKS_FROM = 0.15, 0.3
@@ -58,7 +61,7 @@ def _note_need(work: Work, cranes: Table, line: Row) -> None:
     origin, target = work.places[job.origin], work.places[job.target]
     line.need_ms = max(job.ready_ms, line.free_ms)
     if job.vehicle >= 0:
-        line.need_ms = -inf
+        line.need_ms = job.planned_ms - LONG_AGO_MS  # before all others, and in the plan's order
     elif origin.is_quay:
         cycle_ms = cranes[origin.first_crane].cycle_ms
         line.need_ms = max(line.need_ms, line.main_ms + cycle_ms, line.first_place_ms)
@@ -72,17 +75,20 @@ def _note_need(work: Work, cranes: Table, line: Row) -> None:
 @compiled
 def _next_line(work: Work, samples: Samples, sample: int) -> int:
     """The first to need a vehicle or, of those that are waiting for one, the most urgent."""
-    soonest_ms = inf
+    soonest_ms, node = inf, ZERO
     for vehicle in samples.vehicles[sample]:
-        if vehicle.takes_work:
-            soonest_ms = min(soonest_ms, vehicle.free_ms)
+        if vehicle.takes_work and vehicle.free_ms < soonest_ms:
+            soonest_ms, node = vehicle.free_ms, vehicle.node
     best, best_ms = -1, inf
     for number, line in enumerate(samples.lines[sample]):
         if line.next == line.end:
             continue
         job = work.jobs[line.next]
         if job.after < 0 or not isnan(samples.ends_ms[sample, job.after]):
-            rank_ms = line.need_ms - (job.urgency_ms if line.need_ms <= soonest_ms else 0.0)
+            rank_ms = line.need_ms
+            if job.vehicle < 0 and rank_ms <= soonest_ms:
+                empty_ms = min(work.driving_ms[work.places[job.origin].goal, node], FURTHEST_MS)
+                rank_ms += EMPTY_DRIVING_RANKS * (empty_ms - FURTHEST_MS) - job.urgency_ms
             if best < 0 or rank_ms < best_ms:
                 best, best_ms = number, rank_ms
     return best

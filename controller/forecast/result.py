@@ -35,3 +35,5 @@ class Forecast:
     assumptions: Sequence[str] = ()
     tasks: "Mapping[TaskId, Finish]" = field(default_factory=dict)
     """A task finishes when its box is set down."""
+    soon: Mapping[TaskId, int] = field(default_factory=dict)
+    """What the model itself gave for the next tasks that have no vehicle, to be judged later."""

@@ -38,6 +38,8 @@ class Corrections(NamedTuple):
     """On driving times: traffic, and a vehicle that is sent late."""
     overall: Table
     """On all times."""
+    cranes: Table
+    """With a column for each crane, on its own times."""
 
 
 class Ends(NamedTuple):
@@ -47,17 +49,9 @@ class Ends(NamedTuple):
     task_ms: Table
 
 
-def run(
-    site: Site,
-    situation: Situation,
-    jobs: Jobs,
-    corrections: Corrections,
-    *,
-    is_certain: bool = False,
-) -> Ends:
-    """With `is_certain`, every figure is taken to be what it is estimated to be."""
+def run(site: Site, situation: Situation, jobs: Jobs, corrections: Corrections) -> Ends:
     count = len(corrections.overall)
-    draws = _Draws(count, is_certain)
+    draws = _Draws(count)
     cranes = _cranes(site, situation, corrections, draws)
     samples = tables.Samples(
         _lines(site, situation, jobs, cranes),
@@ -105,13 +99,11 @@ def _luck() -> Table:
 class _Draws:
     """Each column covers its distribution evenly, in an order that is the same every time."""
 
-    def __init__(self, count: int, is_certain: bool) -> None:
-        self._count, self._is_certain = count, is_certain
+    def __init__(self, count: int) -> None:
+        self._count = count
         self._random = np.random.default_rng(0)
 
     def errors(self, machines: int) -> Table:
-        if self._is_certain:
-            return np.zeros((self._count, machines))
         half = self._shuffled(normal_quantiles(self._count)[::2], machines + 1)
         half = SHARED_ERROR**0.5 * half[:, :1] + (1 - SHARED_ERROR) ** 0.5 * half[:, 1:]
         return np.concatenate([half, -half])
@@ -143,7 +135,7 @@ def _cranes(site: Site, situation: Situation, corrections: Corrections, draws: _
         estimates = [crane.estimates.get(figure, _NONE) for crane in known]
         means = [1000 * (1 / e.value if figure.is_a_rate else e.value) for e in estimates]
         factors = _factors(estimates, draws.errors(len(known))) * corrections.overall[:, None]
-        cranes[field] = means * factors
+        cranes[field] = means * factors * corrections.cranes
         if figure in (Figure.HANDOVER, Figure.STACK, Figure.CYCLE):
             cranes[field.replace("_ms", "_spread")] = [each.spread for each in estimates]
     free_ms = [inf if c.withdrawn else max(c.free_ms, c.back_ms or -inf) - now_ms for c in known]

@@ -42,8 +42,8 @@ class PastLift(NamedTuple):
 
     open: OpenTask
     end_ms: int
-    vehicles: int
-    """How many were in service."""
+    batteries: Sequence[Battery | None]
+    """One for each vehicle that was in service."""
     cycle: Estimate | None
     """Of its quay crane, as it was known then."""
     follows_a_stop: bool
@@ -83,4 +83,5 @@ class Situation(NamedTuple):
     """In the order of each crane and of each vehicle."""
     queues: Sequence[Sequence[OpenTask]]
     """Taken together, they have the tasks of each quay crane in order, and so shifts and trucks."""
-    past: Sequence[PastLift]
+    past: Sequence[PastLift] = ()
+    task_misses_ms: Sequence[int] = ()

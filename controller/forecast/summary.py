@@ -6,11 +6,13 @@ from math import isfinite
 
 import numpy as np
 
+from controller.forecast import free_order
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast, Group
 from controller.forecast.sampling import Ends, expected_outage_ms
 from controller.forecast.site import Site
 from controller.forecast.situation import CraneSituation, OpenTask, Situation, VehicleSituation
+from controller.forecast.task_misses import SOON_MS, corrected
 from controller.planning.kernel.tables import Table
 from twin.names import CraneId, TaskId
 from twin.work.forecasts import Finish
@@ -24,7 +26,19 @@ class Summary(Mapping[TaskId, Finish]):
 
     def __init__(self, site: Site, situation: Situation, jobs: Jobs, ends: Ends) -> None:
         self._site, self._situation, self._jobs = site, situation, jobs
-        self._tasks_ms = _middle_and_range(ends.task_ms)
+        self._tasks_ms = tasks_ms = _middle_and_range(ends.task_ms)
+        table = jobs.table
+        is_carried = (table["origin"] != table["target"]) & np.isnan(table["pickup_end_ms"])
+        waiting = np.flatnonzero(is_carried & (table["vehicle"] < 0))
+        for name, line in jobs.lines.items():
+            if name in site.cranes and not site.terminal.figures[name].trolley:
+                its = waiting[(line.start <= waiting) & (waiting < line.stop)]
+                free_order.mix(tasks_ms, table, its[np.isfinite(tasks_ms[-1, its])])
+        self._soon = {
+            jobs.tasks[job].task.task: self._moment(tasks_ms[0, job])
+            for job in waiting[tasks_ms[0, waiting] < SOON_MS]
+        }
+        tasks_ms[:, waiting] = corrected(tasks_ms[:, waiting], situation.task_misses_ms, RANGE)
         self._assumptions = _assumptions(situation)
         self._boxes = np.array([2 if open.twin else 1 for open in jobs.tasks], int)
 
@@ -56,6 +70,7 @@ class Summary(Mapping[TaskId, Finish]):
             until_ms=self._moment(_middle_and_range(possible_ms)[0]),
             assumptions=self._assumptions,
             tasks=self,
+            soon=self._soon,
         )
 
     def _group(self, ends_ms: Table, jobs: Sequence[int]) -> Group:

@@ -128,7 +128,9 @@ class Engine:
 
     @property
     def _forecast_due_ms(self) -> int:
-        return FOREVER if self._writer.is_full else self._forecasts.next_due_ms
+        """Half a list would give a finish that is far too early."""
+        is_held_up = self._writer.is_full or self._intake.is_busy
+        return FOREVER if is_held_up else self._forecasts.next_due_ms
 
     def take_command(self, bus: Bus, now_ms: int) -> None:
         # What came meanwhile is old news: the core must not take it for a fresh state.

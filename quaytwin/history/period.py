@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from adapters.runs.run_files import ShipForecast
 from controller.journal.clocks import Clocks
 from quaytwin.history.moves import Move
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
@@ -45,6 +46,9 @@ class Period:
     """Only if terminal time ran as fast as the wall clock, so that it can be told as such."""
     stated_ratio: float | None = None
     """A run file's own makespan over its bound."""
+    forecasts: list[ShipForecast] = field(default_factory=list)
+    """A run file's own, like `ship_finishes_ms`. Other sources have them in their events."""
+    ship_finishes_ms: dict[str | None, int] = field(default_factory=dict)
     omits_earlier_layout: bool = False
     """It starts later than was asked, since what came before has no place on this terminal."""
 

@@ -11,6 +11,7 @@ from unicodedata import normalize
 
 from adapters.runs.run_files import BOX_FIELDS
 from quaytwin.history import figures
+from quaytwin.history.forecasts import scored_forecasts
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
 from twin.messages.events import EventType
@@ -79,6 +80,7 @@ def report_html(period: Period) -> str:
         _chart(period, delivered),
         _cranes(period, delivered),
         _vehicles(period, delivered),
+        _forecasts(period),
         _alarms(period),
         _commands(period),
         _moves(period, moves),
@@ -163,6 +165,21 @@ def _vehicles(period: Period, moves: list[Move]) -> str:
         for name in period.tracks
     )
     return _table("Vehicles", ("Vehicle", "Moves", "Laden km", "Empty km"), rows, numeric=True)
+
+
+def _forecasts(period: Period) -> str:
+    rows = []
+    for ship, made_ms, finish_ms, early_ms, late_ms, outcome_ms in scored_forecasts(period):
+        span = f"{_duration(finish_ms - early_ms)} sooner to {_duration(late_ms - finish_ms)} later"
+        judged: Sequence[str | None] = [None] * 3
+        if outcome_ms is not None:
+            way = "later" if outcome_ms >= finish_ms else "sooner"
+            error = f"{_duration(abs(outcome_ms - finish_ms))} {way}"
+            is_within = early_ms - 1000 <= outcome_ms <= late_ms + 1000  # events give whole seconds
+            judged = _time(period, outcome_ms), error, "yes" if is_within else "no"
+        rows.append((ship, _time(period, made_ms), _time(period, finish_ms), span, *judged))
+    heads = ("Ship", "Made at", "Finish", "80% range", "Outcome", "It came", "In the range")
+    return _table("Forecasts", heads, rows) if rows else ""
 
 
 def _alarms(period: Period) -> str:

@@ -54,6 +54,8 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
         identities={row.id: row.identity for row in run.tasks},
         finished_ms={move.task: move.liftings[-1].end_ms for move in moves},
         absences=_absences(run),
+        forecasts=sorted(run.forecasts or (), key=lambda forecast: forecast.time_s),
+        ship_finishes_ms={each.ship: to_ms(each.finish_s) for each in run.ships or ()},
         stated_ratio=run.makespan_s / run.lower_bound_s if run.lower_bound_s else None,
     )
 

@@ -23,6 +23,8 @@ class EventType(StrEnum):
     TASK_COMPLETED = "task_completed"
     TASK_CANCELLED = "task_cancelled"
     SHIP_FINISHED = "ship_finished"
+    SHIP_FORECAST = "ship_forecast"
+    """When it is expected to finish, as seen at the start and at each quarter of its work."""
     SHIP_BEHIND_SCHEDULE = "ship_behind_schedule"
     """It is expected to miss its due time."""
     HANDOVER_STARTED = "handover_started"
@@ -104,3 +106,7 @@ class Event:
     operator: str | None = None
     identity: Identity | None = None
     """Of the box, or the ship. On the bus, its entries stand beside the other fields."""
+    finish_in_s: int | None = None
+    """Of a forecast, from this event on. The next two are the ends of its 80% range."""
+    early_in_s: int | None = None
+    late_in_s: int | None = None

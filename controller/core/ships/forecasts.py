@@ -7,10 +7,13 @@ from controller.core.ships import situation
 from controller.core.state import LiveTerminal
 from controller.forecast.result import Forecast
 from controller.forecast.situation import PastLift, Situation, cycle_of
-from twin.names import CraneId
+from controller.forecast.task_misses import TaskMisses
+from controller.planning.replan.snapshot import Battery
+from twin.names import CraneId, TaskId
 from twin.time import FOREVER
+from twin.work.tasks import TaskState
 
-EVERY_MS, LONG_LIST_EVERY_MS, LONG_LIST = 60_000, 110_000, 2_000
+EVERY_MS, LONG_LIST_EVERY_MS, LONG_LIST = 60_000, 110_000, 100
 LEAST_APART_MS = 10_000
 """However much happens."""
 LIFTS_KEPT_FOR_EACH_CRANE, MOST_LIFTS_KEPT = 100, 1_500
@@ -23,8 +26,11 @@ class Forecasts:
         self._live = live
         self._due_ms, self._begun_ms = 0, -FOREVER
         self._standstill: str | None = None
+        self._held_ships: frozenset[str] = frozenset()
         kept = min(LIFTS_KEPT_FOR_EACH_CRANE * len(live.terminal.quay_cranes), MOST_LIFTS_KEPT)
         self._past: deque[PastLift] = deque(maxlen=kept)
+        self._batteries: list[Battery | None] = []
+        self._misses = TaskMisses()
         self._stopped: set[CraneId] = set()
         """The quay cranes that were held up, since their last lift, by more than the work."""
 
@@ -47,34 +53,44 @@ class Forecasts:
         if live.outbox.alarms_changed:
             self.renew_soon()
         for record, end_ms in register.take_lifts():
-            crane, decisions = record.task.quay_crane, live.decisions
-            away = live.vehicles.keys() & (decisions.withdrawn | decisions.removed)
+            crane, open = record.task.quay_crane, situation.open_task(record)
             cycle = cycle_of(live.estimates.all_of(crane)) if crane else None
-            open, vehicles = situation.open_task(record), len(live.vehicles) - len(away)
-            self._past.append(PastLift(open, end_ms, vehicles, cycle, crane in self._stopped))
+            self._past.append(
+                PastLift(open, end_ms, self._batteries, cycle, crane in self._stopped)
+            )
             self._stopped.discard(crane)
 
     def gather(self) -> Iterator[Situation | None]:
-        return situation.gather(self._live, tuple(self._past))
+        return situation.gather(self._live, tuple(self._past), tuple(self._misses.misses_ms))
 
     def begin(self) -> Iterator[Situation | None]:
         """Gather for the next forecast. Answer with `adopt`."""
         live = self._live
         self._begun_ms, is_long = live.now_ms, len(live.tasks.open) > LONG_LIST
         self._due_ms = live.now_ms + (LONG_LIST_EVERY_MS if is_long else EVERY_MS)
+        self._misses.settle(live.tasks.open.__contains__, self._set_down_ms)
         for gathered in self.gather():
             if gathered:
                 self._note_stops(gathered)
+                self._batteries = [v.battery for v in gathered.vehicles.values() if not v.withdrawn]
             yield gathered
 
     def adopt(self, forecast: Forecast) -> None:
         self.latest = forecast
+        self._misses.expect(forecast.soon)
         ends_ms = (ship.finish.finish_ms or FOREVER for ship in forecast.ships.values())
         overtaken_ms = max(min(ends_ms, default=FOREVER), self._begun_ms + LEAST_APART_MS)
         self._due_ms = min(self._due_ms, overtaken_ms)
 
+    def _set_down_ms(self, task: TaskId) -> int | None:
+        record = self._live.tasks.find(task)
+        return record.drop_end_ms if record and record.state is TaskState.COMPLETED else None
+
     def _note_stops(self, now: Situation) -> None:
         quay = self._live.terminal.quay_cranes
+        if now.standstill or now.held_ships != self._held_ships:
+            self._misses.excuse()
+        self._held_ships = now.held_ships
         for name, crane in now.cranes.items():
             out_ms = None if crane.out_since_ms is None else now.now_ms - crane.out_since_ms
             if now.standstill or (not crane.withdrawn and (out_ms or 0) > LONG_OUTAGE_MS):

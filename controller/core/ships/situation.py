@@ -34,7 +34,9 @@ def open_task(record: TaskRecord) -> OpenTask:
     return OpenTask._make(_FIELDS(record))
 
 
-def gather(live: LiveTerminal, past: Sequence[PastLift]) -> Iterator[Situation | None]:
+def gather(
+    live: LiveTerminal, past: Sequence[PastLift], misses_ms: Sequence[int]
+) -> Iterator[Situation | None]:
     """Yields None wherever the core may run, and at last the situation.
 
     Which tasks there are, and their order, is settled at once. So none is missed or taken twice.
@@ -85,7 +87,9 @@ def gather(live: LiveTerminal, past: Sequence[PastLift]) -> Iterator[Situation |
     if in_service and all(vehicle.out_since_ms is not None for vehicle in in_service):
         standstill = standstill or "every vehicle is out of action"
     closed = frozenset(live.decisions.closed_links)
-    yield Situation(now_ms, standstill, cranes, vehicles, closed, held, started, lines, past)
+    yield Situation(
+        now_ms, standstill, cranes, vehicles, closed, held, started, lines, past, misses_ms
+    )
 
 
 def _deciding_lift(record: TaskRecord) -> Lift:

@@ -1,5 +1,8 @@
 """Follows each ship from its arrival to its last box, and publishes how far it is."""
 
+from typing import Unpack
+
+from controller.core.outbox import EventFields
 from controller.core.saved import Ships
 from controller.core.ships import calls
 from controller.core.ships.forecasts import Forecasts
@@ -24,6 +27,7 @@ class ShipWatch:
         self.forecasts = Forecasts(live)
         self._review_due_ms = 0
         self._has_work = False
+        self._quarters_told: dict[str, int] = {}
         self.published: dict[str, ShipProgress] = {}
 
     @property
@@ -53,6 +57,9 @@ class ShipWatch:
     def adopt(self, forecast: Forecast) -> None:
         self.forecasts.adopt(forecast)
         self._review_due_ms = 0
+        for name, (finish, *_) in forecast.ships.items():
+            if (ship := self._register.ships.get(name or "")) and not self._live.is_revising:
+                self._tell_forecast(ship, finish)
 
     def review(self) -> None:
         """Half a revision is never shown."""
@@ -80,6 +87,7 @@ class ShipWatch:
         progress = self._progress(ship)
         if not progress.left and ship.closed_ms is None:
             ship.closed_ms, self._register.changed[ship.name] = self._live.now_ms, None
+            self._quarters_told.pop(ship.name, None)
             self._tell(EventType.SHIP_FINISHED, ship, f"is finished. Boxes moved: {ship.done:,}")
         elif progress.left and progress.due_ms is not None:
             self._check_due_time(ship, progress.finish_ms or self._live.now_ms, progress.due_ms)
@@ -112,6 +120,25 @@ class ShipWatch:
             what = f"is expected to miss its due time, by {minutes:,} min as things stand"
             self._tell(EventType.SHIP_BEHIND_SCHEDULE, ship, what)
 
+    def _tell_forecast(self, ship: Ship, finish: Finish) -> None:
+        """For the record: the shift report compares these with the outcome."""
+        left = len(self._register.open[ship.name])
+        if not (left and finish.finish_ms and finish.finish_early_ms and finish.finish_late_ms):
+            return
+        if (quarter := 4 * ship.done // (ship.done + left)) > self._quarters_told.get(
+            ship.name, -1
+        ):
+            self._quarters_told[ship.name] = quarter
+            times_ms = finish.finish_ms, finish.finish_early_ms, finish.finish_late_ms
+            in_s, early_s, late_s = (round((ms - self._live.now_ms) / 1000) for ms in times_ms)
+            what = (
+                f"should finish in {in_s / 60:,.0f} min ({early_s / 60:,.0f} to {late_s / 60:,.0f})"
+            )
+            self._tell(
+                EventType.SHIP_FORECAST, ship, what,
+                finish_in_s=in_s, early_in_s=early_s, late_in_s=late_s,
+            )  # fmt: skip
+
     def _forget_old_ships(self) -> None:
         register, stopped = self._register, self._live.tasks.queues.stopped_ships
         closed = [s for s in register.ships.values() if s.closed_ms and s.name not in stopped]
@@ -120,5 +147,6 @@ class ShipWatch:
             del self.published[ship.name]
             self._live.outbox.send(ShipForgotten(ship.name))
 
-    def _tell(self, type: EventType, ship: Ship, what: str) -> None:
-        self._live.outbox.tell(type, f"Ship {ship.name} {what}", identity={"ship": ship.name})
+    def _tell(self, type: EventType, ship: Ship, what: str, **fields: Unpack[EventFields]) -> None:
+        fields |= {"subject": ship.name, "identity": {"ship": ship.name}}
+        self._live.outbox.tell(type, f"Ship {ship.name} {what}", **fields)
