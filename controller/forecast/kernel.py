@@ -141,7 +141,8 @@ def _carry(
         return inf, inf
     vehicle, planned_ms = vehicles[number], job.planned_ms
     if isnan(pickup_end_ms):
-        vehicle.free_ms = max(vehicle.free_ms, line.known_ms)
+        if vehicle.free_ms < line.known_ms:  # with nothing to do, it has parked
+            vehicle.free_ms, vehicle.node = line.known_ms, vehicle.slot
         there_ms = max(_drive(work, vehicle, origin, False), wanted_ms, planned_ms)
         if origin.is_quay:
             pickup_end_ms = _quay_lift(work, cranes, sample, line, job, origin, there_ms)

@@ -180,6 +180,7 @@ def _vehicles(
     known, now_ms = list(situation.vehicles.values()), situation.now_ms
     rows = [_vehicle(site, name, each, now_ms) for name, each in situation.vehicles.items()]
     vehicles = np.tile(np.array(rows, tables.VEHICLE), (len(corrections.overall), 1))
+    vehicles["slot"] = [site.nodes[slot] for slot in site.terminal.slots[: len(known)]]
     booked = jobs.table["vehicle"]
     vehicles["booked"] = np.bincount(booked[booked >= 0], minlength=len(known))
     paces = [each.estimates[Figure.PACE] for each in known]
@@ -201,7 +202,7 @@ def _vehicle(site: Site, name: str, vehicle: VehicleSituation, now_ms: int) -> t
         uses = [energy.driving_kwh(site.nominal_m_ms, loaded=each) / kwh for each in (False, True)]
         battery = (*vehicle.battery, uses[0], uses[1], kwh)
     return (
-        site.nodes[vehicle.node], not vehicle.withdrawn, 0, vehicle.free_ms - now_ms,
+        site.nodes[vehicle.node], 0, not vehicle.withdrawn, 0, vehicle.free_ms - now_ms,
         pace * site.paces[empty], loaded_pace * site.paces[loaded],
         pace * empty.start_ms + loaded_pace * loaded.start_ms, *battery,
     )  # fmt: skip

@@ -41,7 +41,7 @@ CRANE = row_type(
 )
 BOOKING = row_type("crane", "start_ms end_ms start_m end_m")
 VEHICLE = row_type(
-    "node takes_work booked",  # `booked` counts the jobs that it has already
+    "node slot takes_work booked",  # `booked` counts the jobs that it has already
     "free_ms empty_pace loaded_pace stop_ms "  # a start and a stop together cost `stop_ms`
     "charge reserve empty_use loaded_use "  # shares of its battery; use is for each millisecond
     "battery_kwh",

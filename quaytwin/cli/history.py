@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from adapters.worklists.edifact.coarri import Header
     from quaytwin.history.period import Period
     from quaytwin.history.quay_lifts import Box
+    from twin.learning.estimates import Estimates
 
 Source = Annotated[
     Path,
@@ -127,10 +128,10 @@ def report(
         boxes = _boxes(source, terminal_name, _time("--start", start))
         _write_coarri(coarri, header, boxes, span, zone)
     if period:
-        # Without a byte order mark, a spreadsheet guesses the encoding.
-        for path, render, encoding in ((out, report_html, "utf-8"), (csv, moves_csv, "utf-8-sig")):
-            if path:
-                _write(path, render(period).encode(encoding, "replace"))
+        if out:
+            _write(out, report_html(period, _measured(source, period)).encode("utf-8", "replace"))
+        if csv:  # without a byte order mark, a spreadsheet guesses the encoding
+            _write(csv, moves_csv(period).encode("utf-8-sig", "replace"))
         note(f"Reported on {count(len(finished_moves(period)), 'move')}.")
 
 
@@ -190,6 +191,21 @@ def _read(
     if period.omits_earlier_layout:
         note("The layout was changed in this period. What came before that is left out.")
     return period
+
+
+def _measured(source: Path, period: "Period") -> "Estimates | None":
+    from adapters.recordings import Recording, is_mcap
+    from adapters.runs.run_files import read_run
+    from quaytwin.calibration import sources
+    from quaytwin.history.journals import read_saved
+
+    if not period.terminal.blocks:  # a run without its terminal file has no figures to compare
+        return None
+    if is_mcap(source):
+        return sources.of_recording(Recording(source), period.terminal, None)
+    if journal := journal_at(source):
+        return sources.of_samples(read_saved(journal)[1].measured, period.terminal)
+    return sources.of_run(read_run(source), period)
 
 
 def _boxes(source: Path, terminal_name: str | None, start: datetime | None) -> "list[Box]":

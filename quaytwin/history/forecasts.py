@@ -63,4 +63,4 @@ def _of_events(period: Period) -> list[Scored]:
                     ship, at_ms, finish_ms, early_ms, late_ms, outcome_ms if is_its_own else None
                 )
             )
-    return sorted(reversed(scored), key=lambda each: each.ship or "")
+    return sorted(scored, key=lambda each: (each.ship or "", each.made_ms))

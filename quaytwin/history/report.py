@@ -14,6 +14,7 @@ from quaytwin.history import figures
 from quaytwin.history.forecasts import scored_forecasts
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
+from twin.learning.estimates import Estimates, Figure
 from twin.messages.events import EventType
 from twin.work.box_details import OWN_PREFIX
 from twin.work.tasks import TaskState
@@ -26,6 +27,15 @@ MOVE_COLUMNS = (
 MOST_ROWS = 2_000
 CHART_BARS = 48
 _BAR_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 360, 1440)
+_FIGURES = {
+    Figure.HANDOVER: "Handover, s",
+    Figure.CYCLE: "Cycle, s",
+    Figure.ALTERNATING_CYCLE: "Alternating cycle, s",
+    Figure.STACK: "Stacking, s",
+    Figure.GANTRY: "Gantry, m/s",
+    Figure.PACE: "Driving time, empty",
+    Figure.LOADED_PACE: "Driving time, loaded",
+}
 _NONE = "\N{EN DASH}"
 
 
@@ -68,7 +78,7 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if is_live else cell
 
 
-def report_html(period: Period) -> str:
+def report_html(period: Period, measured: Estimates | None = None) -> str:
     moves = finished_moves(period)
     delivered = [move for move in moves if move.is_delivered]
     title = escape(f"Shift report: {period.terminal.name}")
@@ -81,6 +91,7 @@ def report_html(period: Period) -> str:
         _cranes(period, delivered),
         _vehicles(period, delivered),
         _forecasts(period),
+        _measured(measured) if measured else "",
         _alarms(period),
         _commands(period),
         _moves(period, moves),
@@ -180,6 +191,20 @@ def _forecasts(period: Period) -> str:
         rows.append((ship, _time(period, made_ms), _time(period, finish_ms), span, *judged))
     heads = ("Ship", "Made at", "Finish", "80% range", "Outcome", "It came", "In the range")
     return _table("Forecasts", heads, rows) if rows else ""
+
+
+def _measured(estimates: Estimates) -> str:
+    rows = [
+        (
+            machine, _FIGURES[figure], f"{each.configured:.4g}", f"{each.value:.4g}",
+            f"{each.value / each.configured - 1:+.0%}", f"{each.spread:.0%}", f"{each.samples:,}",
+        )
+        for machine in estimates.configured
+        for figure, each in estimates.all_of(machine).items()
+        if each.samples and figure in _FIGURES
+    ]  # fmt: skip
+    heads = ("Machine", "Figure", "In the file", "Measured", "Difference", "Spread", "Samples")
+    return _table("Measured figures, from the latest samples", heads, rows) if rows else ""
 
 
 def _alarms(period: Period) -> str:

@@ -125,19 +125,17 @@ class ShipWatch:
         left = len(self._register.open[ship.name])
         if not (left and finish.finish_ms and finish.finish_early_ms and finish.finish_late_ms):
             return
-        if (quarter := 4 * ship.done // (ship.done + left)) > self._quarters_told.get(
-            ship.name, -1
-        ):
-            self._quarters_told[ship.name] = quarter
-            times_ms = finish.finish_ms, finish.finish_early_ms, finish.finish_late_ms
-            in_s, early_s, late_s = (round((ms - self._live.now_ms) / 1000) for ms in times_ms)
-            what = (
-                f"should finish in {in_s / 60:,.0f} min ({early_s / 60:,.0f} to {late_s / 60:,.0f})"
-            )
-            self._tell(
-                EventType.SHIP_FORECAST, ship, what,
-                finish_in_s=in_s, early_in_s=early_s, late_in_s=late_s,
-            )  # fmt: skip
+        quarter = 4 * ship.done // (ship.done + left)
+        if quarter <= self._quarters_told.get(ship.name, -1):
+            return
+        self._quarters_told[ship.name] = quarter
+        times_ms = finish.finish_ms, finish.finish_early_ms, finish.finish_late_ms
+        in_s, early_s, late_s = (round((ms - self._live.now_ms) / 1000) for ms in times_ms)
+        what = f"should finish in {in_s / 60:,.0f} min ({early_s / 60:,.0f} to {late_s / 60:,.0f})"
+        self._tell(
+            EventType.SHIP_FORECAST, ship, what,
+            finish_in_s=in_s, early_in_s=early_s, late_in_s=late_s,
+        )  # fmt: skip
 
     def _forget_old_ships(self) -> None:
         register, stopped = self._register, self._live.tasks.queues.stopped_ships

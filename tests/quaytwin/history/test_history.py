@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -10,13 +11,15 @@ import pytest
 
 from adapters.runs.building import run_from_routes
 from adapters.runs.run_files import write_run
-from quaytwin import load_terminal
+from controller.journal import Journal
+from quaytwin import load_terminal, simulate
 from quaytwin.cli import exit_status
 from quaytwin.history import journals, runs
 from quaytwin.history.figures import against_bound, tally_crane
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
+from tests.controller.core.ships.calls import Port, boxes
 from tests.shift import FORMULA, MARKUP
 from twin.routes import Handover, Lift
 from twin.site.paper import paper_terminal
@@ -92,6 +95,32 @@ def test_the_report_has_the_shift_with_users_text_as_text(shift, tmp_path):
     assert escape(MARKUP) in html and "<img" not in html and "<script" not in html
     ids = {move.id for move in shift.run.tasks}
     assert {row["task"] for row in rows} == ids - {FORMULA} | {f"'{FORMULA}"}
+
+
+def cells_under(heading, html):
+    table = html.partition(f"<h2>{heading}")[2].partition("</table>")[0]
+    return [re.findall("<td>(.*?)</td>", row) for row in table.split("<tr>")[2:]]
+
+
+@pytest.mark.parametrize("source", ["state", "run.json"])
+def test_the_report_has_forecasts_beside_outcomes_and_measured_figures(tmp_path, source):
+    paper, work = paper_terminal(), boxes("ALPHA", 12)
+    slow = paper.with_figures({"QC1": replace(paper.figures["QC1"], handover_ms=45_000)})
+    if source == "state":
+        with Journal(tmp_path / source, "paper") as journal:
+            site = Port(4, "paper", journal=journal, actual=slow)
+            site.submit(work)
+            site.finish()
+    else:
+        write_run(tmp_path / source, simulate(paper, work, agvs=4, actual=slow, budget_s=0.01))
+    html, _ = report(tmp_path, tmp_path / source)
+    forecasts = cells_under("Forecasts", html)
+    assert [row[0] for row in forecasts] == ["ALPHA"] * 4
+    assert len({row[4] for row in forecasts}) == 1
+    assert forecasts[0][5].endswith("later") and forecasts[-1][5] < "0:00:20" < forecasts[0][5]
+    assert ["QC1", "Handover, s", "30", "45", "+50%"] in [
+        row[:5] for row in cells_under("Measured", html)
+    ]
 
 
 def test_two_shifts_add_up_to_the_whole(shift, tmp_path):
