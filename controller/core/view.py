@@ -194,8 +194,9 @@ class View:
             return Activity.FAULT
         if isinstance(machine, Crane):
             if machine.command:
-                return Activity.HANDOVER if machine.command.lift else Activity.MOVING
-            has_work = any(h.crane == id for h, _ in self.handovers(machine.rail.id))
+                return Activity.MOVING if machine.command.is_move else Activity.HANDOVER
+            planned = self.handovers(machine.rail.id)
+            has_work = bool(machine.box) or any(h.crane == id for h, _ in planned)
         elif machine.cargo.is_changing:
             return Activity.HANDOVER
         elif machine.has_road_ahead:

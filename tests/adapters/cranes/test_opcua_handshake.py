@@ -112,3 +112,9 @@ def test_without_the_extra_the_command_says_how_to_get_it(cli, monkeypatch):  # 
     monkeypatch.setitem(sys.modules, "asyncua", None)
     status, _, err = cli("opcua tags.toml --broker {absent}")
     assert (status, 'pip install ".[opcua]"' in err) == (2, True)
+
+
+@pytest.mark.parametrize(("action", "code"), [("fetch", 8), ("stack", 9)])
+def test_work_at_a_bay_reaches_the_plc_with_its_place(handshake, action, code):
+    fields = handshake.fields(order(7, action, vehicle=None, node=None))
+    assert (fields["action"], fields["target"], fields["task"]) == (code, 12.5, "T1")

@@ -7,12 +7,12 @@ from tests.simulators.bench import Bench
 from tests.twin.test_equipment import perpendicular
 
 TERMINAL = perpendicular(bays=10, racks=False).terminal
-ENDS, RAIL, FIGURES = TERMINAL.blocks["B1"].ends, TERMINAL.rails["B1"], TERMINAL.figures["YC1"]
+ENDS, FIGURES = TERMINAL.blocks["B1"].ends, TERMINAL.figures["YC1"]
 LONG_S = 200
 
 
-def bench_after(*commands):
-    bench = Bench({"AGV1": "B1.1"}, terminal=TERMINAL)
+def bench_after(*commands, **options):
+    bench = Bench({"AGV1": "B1.1"}, terminal=TERMINAL, **options)
     for crane, action, at_m, fields in commands:
         bench.command(crane, action, at_m, **fields)
         bench.wait(LONG_S)
@@ -84,3 +84,11 @@ def test_it_sees_cranes_that_pass_each_other_and_end_far_apart():
     bench.command("YC2", "move", ENDS.bay_m(1))
     bench.wait(LONG_S)
     assert bench.rules_broken() == ["crane_gap"]
+
+
+@pytest.mark.parametrize("split", [None, ["YC1"]])
+def test_work_at_a_bay_finishes_no_move_also_for_a_crane_that_is_only_heard(split):
+    bench = bench_after(*at_bay("fetch", "T"), *at_lane("pickup", "T"), split=split)
+    referee = bench.equipment.referee
+    assert (referee.bodies["AGV1"].box, referee.moves_finished) == ("T", 0)
+    assert referee.violations == []
