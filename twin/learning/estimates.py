@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from math import sqrt
+from math import log2, sqrt
 from typing import NamedTuple, TypeAlias
 
 from twin.learning.samples import LEAST_SPREAD, Sample, Summary, summarise, unproven_spread
@@ -94,31 +94,39 @@ _Key: TypeAlias = tuple[str, Figure]
 
 
 class _Group:
-    """One figure of the machines that the files describe alike."""
+    """One figure of the machines that the files describe alike. It keeps sums, for large fleets."""
 
     def __init__(self) -> None:
         self.summaries: dict[str, Summary] = {}
-        self.count = 0
-        self.variance = unproven_spread(0) ** 2
-        self.precision = self.total = 0.0
+        self.count = self._free = 0
+        self.precision = self.total = self._squares = 0.0
+        self.variance = self._rough_variance = unproven_spread(0) ** 2
 
     def update(self, machine: str, summary: Summary) -> None:
+        self._count_in(self.summaries.get(machine, Summary()), -1)
+        self._count_in(summary, 1)
         self.summaries[machine] = summary
-        summaries = self.summaries.values()
-        self.count = sum(each.seen for each in summaries)
-        free = sum(max(each.seen - 1, 0) for each in summaries)
-        measured = sum(each.variance * max(each.seen - 1, 0) for each in summaries) / max(free, 1)
-        is_steady = free >= 2 and measured < LEAST_SPREAD**2  # hardly by chance
-        self.variance = measured if is_steady else max(measured, unproven_spread(free + 1) ** 2)
-        precisions = [(self.precision_of(each), each.mean) for each in summaries]
-        self.precision = sum(precision for precision, _ in precisions)
-        self.total = sum(precision * mean for precision, mean in precisions)
+        measured = max(self._squares, 0) / max(self._free, 1)
+        is_steady = self._free >= 2 and measured < LEAST_SPREAD**2  # hardly by chance
+        least = 0 if is_steady else unproven_spread(self._free + 1) ** 2
+        self.variance = max(measured, least)
+        rough = 2.0 ** round(log2(max(self.variance, LEAST_SPREAD**2)))
+        if rough != self._rough_variance:
+            self._rough_variance, summaries = rough, self.summaries.values()
+            self.precision = sum(map(self.precision_of, summaries))
+            self.total = sum(self.precision_of(each) * each.mean for each in summaries)
 
     def precision_of(self, summary: Summary) -> float:
         """Of one machine's mean, as evidence of the mean of them all."""
-        if not summary.weight:
-            return 0.0
-        return 1 / (self.variance / summary.weight + MACHINE_DIFFERENCE**2)
+        return summary.weight / (self._rough_variance + summary.weight * MACHINE_DIFFERENCE**2)
+
+    def _count_in(self, summary: Summary, sign: int) -> None:
+        free, precision = max(summary.seen - 1, 0), self.precision_of(summary)
+        self.count += sign * summary.seen
+        self._free += sign * free
+        self._squares += sign * free * summary.variance
+        self.precision += sign * precision
+        self.total += sign * precision * summary.mean
 
 
 class Estimates:
@@ -134,7 +142,7 @@ class Estimates:
         self.configured |= {name: _of_vehicle(terminal.type_of(name)) for name in fleet}
         groups: dict[object, _Group] = defaultdict(_Group)
         self._groups = {
-            (name, figure): groups[name in terminal.quay_cranes, figure, value]
+            (name, figure): groups[_kind(terminal, name), figure, value]
             for name, figures in self.configured.items()
             for figure, value in figures.items()
         }
@@ -272,8 +280,13 @@ class Estimates:
         ratio = 1.0 if abs(ratio - 1) <= AS_CONFIGURED else round(ratio, 3)
         configured = self.configured[machine][figure]
         value = configured / ratio if figure.is_a_rate else configured * ratio
-        uncertainty = sqrt(1 / (of_own + of_others))
-        return Estimate(configured, value, ratio, sqrt(variance), uncertainty, own.seen)
+        spread, uncertainty = round(sqrt(variance), 4), round((of_own + of_others) ** -0.5, 4)
+        return Estimate(configured, value, ratio, spread, uncertainty, own.seen)
+
+
+def _kind(terminal: Terminal, machine: str) -> object:
+    is_crane = machine in terminal.figures
+    return machine in terminal.quay_cranes if is_crane else terminal.type_of(machine)
 
 
 def _of_crane(crane: CraneFigures) -> dict[Figure, float]:

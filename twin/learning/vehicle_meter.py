@@ -21,6 +21,8 @@ class VehicleMeter:
         self._legs: list[Leg] | None = None
         """None: it stands, or its trip is not to be learnt from."""
         self._loaded = False
+        self._is_on_a_node = False
+        """It has come to the end of its base, and has not driven since."""
         self._since_ms = 0
         """When it entered the link that it is on."""
         self._releases: list[tuple[int, int, int]] = []
@@ -41,8 +43,10 @@ class VehicleMeter:
             self._legs = None
         elif self._legs is not None:
             self._follow(self._legs, last, report, now_ms, limits_m_s)
-        elif report.driving and not (last.driving or last.ahead) and report.node == last.node:
+        elif report.driving and self._is_on_a_node and report.node == last.node:
             self._legs, self._releases, self._since_ms, self._loaded = [], [], now_ms, loaded
+        has_stayed = self._is_on_a_node and last is not None and report.node == last.node
+        self._is_on_a_node = not report.driving and (has_stayed or not report.ahead)
 
     def interrupt(self) -> None:
         """We have not heard all that it said."""
@@ -75,7 +79,7 @@ class VehicleMeter:
             self._since_ms = now_ms
         if not report.driving:
             self._legs = None
-            if steps:  # otherwise something stopped it between two nodes
+            if steps or not report.ahead:  # otherwise something stopped it between two nodes
                 free = self._without_late_releases(legs)
                 learn_from_trip(self._estimates, self._vehicle, free, loaded=self._loaded)
 

@@ -165,3 +165,6 @@ def test_a_shadow_follows_another_controllers_discharge_and_publishes_nothing(si
     assert len({message["controller"] for message in everything.on(f"{ROOT}/controller")}) == 1
     assert {"CONNECT", "SUBSCRIBE"} <= tap.packets
     assert not {"PUBLISH", "WILL"} & tap.packets
+    table = site.start("calibrate", site.folder / "shadow").ends_with(0).out
+    samples = {row[0]: int(row[4]) for row in map(str.split, table.splitlines()[1:])}
+    assert samples["quay.handover_s"] and samples["yard.handover_s"] and samples["fleet.pace"]
