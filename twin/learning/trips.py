@@ -65,9 +65,9 @@ def learn_from_trip(
     configured = body.speed_m_s, body.curve_speed_m_s, body.acceleration_m_s2
     both = np.array([fitted, configured])
     start_and_stop_s = both[:, 0] / both[:, 2]  # the planner adds these by themselves
-    real_s, nominal_s = trip.times_s(both, is_free=True).sum(axis=1) - start_and_stop_s
+    real_s, nominal_s = (trip.times_s(both, is_free=True).sum(axis=1) - start_and_stop_s).tolist()
     if is_shown.any() and nominal_s >= 2 * SHORTEST_S:
-        estimates.add(vehicle, pace, Sample(float(real_s / nominal_s), min(nominal_s / 60, 1)))
+        estimates.add(vehicle, pace, Sample(real_s / nominal_s, min(nominal_s / 60, 1)))
 
 
 def _pace_of_a_point(
