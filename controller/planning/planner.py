@@ -32,8 +32,8 @@ from twin.time import FOREVER
 
 _TRIPS_PER_S = 40_000
 """More than a search can make: the room that its tree is given."""
-_YARD_IS_SCARCE, _YARD_IS_FREE = 0.6, 0.45
-"""The loads of the busiest block at which the coarse schedule takes over, and gives back."""
+_YARD_IS_SCARCE, _YARD_IS_FREE = 0.07, 0.055
+"""The `yard_waits` at which the coarse schedule takes over, and gives back."""
 
 
 class Planner:
@@ -107,7 +107,7 @@ class Planner:
         if self._coarse or any(job.other_drops for job in near):
             lines = Lines(board, near, len(forks))
             limit = _YARD_IS_FREE if self.is_yard_scarce else _YARD_IS_SCARCE
-            self.is_yard_scarce = self._coarse is not None and lines.yard_load > limit
+            self.is_yard_scarce = self._coarse is not None and lines.yard_waits > limit
             if self._coarse and self.is_yard_scarce:
                 found = self._coarse.extend(board, lines, forks, budget, commit_before_ms, trolleys)
             on_board = [lines.chosen(job) for job in lines.on_board]

@@ -104,5 +104,3 @@ class Extension:
     found_no_route: bool = False
     """Jobs were near, and not one of them could be routed."""
     rule_fault: str | None = None
-    waiting: frozenset[TaskId] = frozenset()
-    """Boxes on vehicles whose drop has a place in the schedule, and needs no route yet."""

@@ -67,9 +67,7 @@ class CoarseScheduler:
             return None
         counted_s = (board.work - work_before) / WORK_PER_S
         spent_s = counted_s if budget.counted else perf_counter() - started_s
-        drops = order[(order % 2 == 1) & (work.tables.lifts["vehicle"][order] != NONE)]
-        waiting = frozenset(work.jobs[index // 2].task for index in drops.tolist())
-        return Extension(placed, next_ms, spent_s, waiting=waiting)
+        return Extension(placed, next_ms, spent_s)
 
     def warm_up(self, board: Board, forks: Mapping[VehicleId, Fork]) -> None:
         """Calls the compiled functions once, so that no real request waits for the compiler."""

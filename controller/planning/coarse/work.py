@@ -9,7 +9,7 @@ import numpy as np
 from controller.planning.coarse.kernel import tables
 from controller.planning.coarse.kernel.tables import Coarse
 from controller.planning.coarse.kernel.vehicles import TRAFFIC
-from controller.planning.coarse.lines import Lines, line_of
+from controller.planning.coarse.lines import Lines
 from controller.planning.coarse.options import Cranes, Option
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NOMINAL_PACE, NONE, Table
 from controller.planning.problem import Fork, Job
@@ -55,8 +55,8 @@ class CoarseWork:
         states = [trolleys.get(crane, TrolleyState()) for crane in self.line_cranes]
         self._entries: list[_Entry] = []
         rest_ms = {
-            crane: self._enter(number, list(map(lines.chosen, queue)), lines.depth, states[number])
-            for number, (crane, queue) in enumerate(lines.queues.items())
+            crane: self._enter(lines, number, states[number])
+            for number, crane in enumerate(self.line_cranes)
         }
         on_board = filter(self._is_possible, map(lines.chosen, lines.on_board))
         self._entries += [_Entry(job, NONE, 0, False) for job in on_board]
@@ -78,12 +78,12 @@ class CoarseWork:
         is_open = [(job.vehicle is None, True) for job in self.jobs]
         return np.flatnonzero(np.array(is_open, np.bool_))
 
-    def _enter(self, line: int, queue: list[Job], depth: int, state: TrolleyState) -> int:
+    def _enter(self, lines: Lines, line: int, state: TrolleyState) -> int:
         """Takes in the first jobs of a line. Returns the time that its crane needs for the rest."""
         rails, last, bay, at_m = self._cranes.rails, state.last, state.bay, state.at_m
-        crane, in_order = line_of(rails, queue[0])
-        figures = rails[in_order.rail].figures_of(crane) if in_order else None
-        if figures is None or (trolley := figures.trolley) is None:
+        crane, depth = self.line_cranes[line], lines.depth
+        queue, figures = list(map(lines.chosen, lines.queues[crane])), lines.figures(crane)
+        if (trolley := figures.trolley) is None:
             possible = filter(self._is_possible, queue[:depth])
             self._entries += [_Entry(job, line, turn, False) for turn, job in enumerate(possible)]
             return 0

@@ -5,6 +5,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from controller.passing_order import Itinerary, PassingOrder
+from controller.planning.bound import turnover_ms
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Extension, Fork, Job
 from controller.planning.rail_turns import ordering_crane
@@ -21,8 +22,6 @@ from twin.time import FOREVER, to_ms
 
 NOTICE_MS = 10_000
 """A job is on the plan topic this long before its vehicle acts on it, so the timing holds."""
-COMMIT_MS = 46_000
-"""Jobs that begin within this time of the last release are fixed. Later ones stay open."""
 RETRY_MS = 30_000
 """Until jobs that could not be placed are tried again, if nothing else happens first."""
 OVERHEAD_SHARE = 0.1
@@ -44,6 +43,7 @@ class Replanner:
         self.terminal = terminal
         self.settings = settings
         self.planner = Planner(terminal, list(fleet), solver=settings.solver, seed=settings.seed)
+        self._commit_ms = commit_ms(terminal)
 
     def propose(self, snapshot: Snapshot) -> Proposal:
         began_s, terminal = perf_counter(), self.terminal
@@ -106,7 +106,7 @@ class Replanner:
         extension = Extension((), None, 0.0)
         if jobs and forks:
             extension = self.planner.extend(
-                draft.board, jobs, forks, budget, final_ms + COMMIT_MS, progress.trolleys
+                draft.board, jobs, forks, budget, final_ms + self._commit_ms, progress.trolleys
             )
         placed = dict(extension.placed)
         for name in set(placed.values()):
@@ -120,8 +120,8 @@ class Replanner:
         has_work = jobs or any(progress.open_jobs.values())
         if reasons or (has_work and extension.next_start_ms is None):
             search_ms = min(search_ms, snapshot.now_ms + RETRY_MS)
-        boxes = (draft.box_left_on(name) for name in draft.routes if extension.waiting)
-        reasons |= {task: unplaced.ITS_TURN for task in boxes if task in extension.waiting}
+        if extension.next_start_ms is not None:
+            reasons |= unplaced.waiting_their_turn(draft, jobs, reasons)
         return Placement(
             max(search_ms, snapshot.adoption_ms), extension.spent_s, reasons, extension.rule_fault
         )
@@ -143,6 +143,21 @@ class Replanner:
         whole_s = snapshot.budget_ms / 1000 / self.settings.speed
         left_s = max(whole_s * (1 - OVERHEAD_SHARE) - spent_s, whole_s * LEAST_SEARCH_SHARE)
         return Budget(left_s, self.settings.budget.counted)
+
+
+def commit_ms(terminal: Terminal) -> int:
+    """Jobs that begin within this time of the last release are fixed. Later ones stay open.
+
+    So a round decides about one box for each quay crane, or a third of one if it has a trolley.
+    """
+    figures = (terminal.figures[crane] for crane in terminal.quay_cranes)
+    boxes_ms = (
+        max(own.trolley.cycle_ms // 3, own.handover_ms)
+        if own.trolley
+        else turnover_ms(terminal, at.node)
+        for own, at in zip(figures, terminal.quay_cranes.values(), strict=True)
+    )
+    return NOTICE_MS + max(min(boxes_ms, default=0), NOTICE_MS)
 
 
 def _freed_jobs(draft: Draft) -> Iterator[Job]:

@@ -1,6 +1,6 @@
 """Why work that is ready gets no plan, so that an alarm can name the true cause."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from itertools import takewhile
 
@@ -12,7 +12,21 @@ from controller.planning.replan.snapshot import Unplaced
 from twin.names import CraneId, TaskId, VehicleId
 from twin.site.terminal import Station
 
-ITS_TURN = Unplaced("its_turn", None, "it has a later place in the cranes' schedule")
+_ITS_TURN = Unplaced("its_turn", None, "it has a later place in the cranes' schedule")
+
+
+def waiting_their_turn(
+    draft: Draft, jobs: Sequence[Job], stuck: Collection[TaskId]
+) -> dict[TaskId, Unplaced]:
+    """The boxes that stay on their vehicles for now, where nothing holds up their fixed order."""
+    on_board = set(map(draft.box_left_on, draft.routes))
+    held_up = {ordering_crane(draft.terminal, job) for job in jobs if job.task in stuck} - {None}
+    return {
+        job.task: _ITS_TURN
+        for job in jobs
+        if job.task in on_board and job.task not in stuck
+        if ordering_crane(draft.terminal, job) not in held_up
+    }
 
 
 def explain(

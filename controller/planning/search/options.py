@@ -1,6 +1,8 @@
 """What can be switched and tuned in the upper level."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from statistics import fmean
 
 from twin.site.terminal import Terminal
 
@@ -83,8 +85,27 @@ FIXED_ORDER = replace(
 )
 
 
+_TUNED_CYCLE_MS, _TUNED_HANDOVER_MS = 110_000, 30_000
+"""Of the quay cranes on which the weights were tuned, with a trolley and without."""
+_CRANE_TIMES = (
+    "softness_ms", "softness_growth_ms", "block_balance", "point_balance", "line_balance",
+    "order_limit_ms", "haste", "load_slack_ms",
+)  # fmt: skip
+_LEAST_SCALE = 0.1
+
+
+@lru_cache(maxsize=4)
 def weights_for(terminal: Terminal) -> Weights:
-    return FIXED_ORDER if any(rail.trolley for rail in terminal.rails.values()) else FREE_ORDER
+    """What is a time of the quay cranes' work grows with their time for a box."""
+    cranes = [terminal.figures[crane] for crane in terminal.quay_cranes]
+    cycles_ms = [crane.trolley.cycle_ms for crane in cranes if crane.trolley]
+    if cycles_ms:
+        weights, scale = FIXED_ORDER, fmean(cycles_ms) / _TUNED_CYCLE_MS
+    else:
+        handover_ms = fmean([crane.handover_ms for crane in cranes] or [_TUNED_HANDOVER_MS])
+        weights, scale = FREE_ORDER, handover_ms / _TUNED_HANDOVER_MS
+    scale = max(scale, _LEAST_SCALE)
+    return replace(weights, **{name: getattr(weights, name) * scale for name in _CRANE_TIMES})
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,102 @@
+"""Where the yard sets the pace, boxes are fetched ahead, and no order of them can block."""
+
+import pytest
+
+from controller.planning.offline import book_trucks, plan_offline
+from controller.planning.problem import Budget
+from controller.planning.search.options import Options
+from controller.planning.workload import appointments_of, jobs_of, most_fetched
+from tests.controller.planning import rules
+from tests.slow_yard import YARD_CYCLE_S, box, loads_in_runs, mixed_work, slow_yard
+from tests.virtual_site import Site
+from twin.messages import controls
+from twin.messages.revisions import Revision
+from twin.routes import Lift
+
+
+def planned(tasks, vehicles, budget_s=0.5, **options):
+    terminal = slow_yard()
+    jobs, trucks = jobs_of(terminal, tasks), book_trucks(terminal, appointments_of(terminal, tasks))
+    routes = plan_offline(
+        terminal,
+        terminal.fleet(vehicles),
+        jobs,
+        solver="gsoa",
+        budget=Budget(budget_s, counted=True),
+        seed=0,
+        options=Options(**options),
+        lifts=trucks,
+    )
+    assert [
+        *rules.faults(terminal, routes, trucks),
+        *rules.job_faults(terminal, routes, jobs),
+    ] == []
+    return routes
+
+
+def waiting_with_a_box(site):
+    return [v for v in site.live.vehicles.values() if v.cargo.load and len(v.route) == 1]
+
+
+def test_boxes_are_fetched_out_of_turn_and_the_ship_is_done_sooner():
+    routes = planned(loads_in_runs(), 12)
+    fetched = [h.task for h in rules.handovers(routes) if h.lift is Lift.PICKUP]
+    assert fetched.index("T4") < fetched.index("T3")
+    # The first block's four boxes cannot come sooner. After them the quay crane sets the pace.
+    assert rules.makespan_ms(routes) < (4 * YARD_CYCLE_S + 12 * 110) * 1000
+
+
+def test_it_beats_whole_jobs_in_turn():
+    def total_ms(**options):
+        return sum(rules.makespan_ms(planned(mixed_work(40, s), 12, **options)) for s in (11, 12))
+
+    assert total_ms() < 0.93 * total_ms(coarse_schedule=False)
+
+
+@pytest.mark.parametrize(("vehicles", "budget_s"), [(1, 0.1), (2, 0.1), (3, 0), (14, 0)])
+def test_any_fleet_and_any_budget_get_through(vehicles, budget_s):
+    trucks = [box(f"t{n}", "", "B2", "truck_in", release_s=500 * n) for n in range(3)]
+    assert len(rules.handovers(planned(mixed_work(16, 1) + trucks, vehicles, budget_s))) == 32
+
+
+def test_a_vehicle_is_always_kept_back_for_the_box_that_is_due():
+    assert [most_fetched(vehicles, 8) for vehicles in (1, 2, 3, 16, 80)] == [0, 1, 1, 8, 72]
+    on_board, loaded, most_early = set(), 0, 0
+    for lift in rules.handovers(planned(loads_in_runs(), 4)):
+        on_board ^= {lift.task}
+        loaded += lift.lift is Lift.DROP
+        most_early = max(most_early, len(on_board - {f"T{loaded}"}))
+    assert most_early == most_fetched(4, 1) == 3
+
+
+def test_a_box_that_waits_for_its_turn_says_so_and_raises_no_alarm():
+    site = Site(10, terminal=slow_yard(), budget_s=0.02)
+    site.submit(loads_in_runs())
+    site.run_until(lambda: waiting_with_a_box(site))
+    [wait] = site.core.view.waits(waiting_with_a_box(site)[0].id)
+    assert (wait.cause, wait.message.endswith("for its turn at QC1")) == ("plan", True)
+    site.finish()
+    assert [alarm.message for alarm in site.told("alarm_raised")] == []
+
+
+def test_boxes_fetched_ahead_outlast_a_revision_a_restart_and_a_withdrawn_vehicle():
+    site = Site(10, terminal=slow_yard(), budget_s=0.02, journal=True)
+    site.submit(loads_in_runs())
+    site.run_until(lambda: len(waiting_with_a_box(site)) >= 2)
+    site.revise([box("new", "QC1", "B1", "load", ship="A")], Revision("r"))
+    site.restart()
+    withdrawn = waiting_with_a_box(site)[0].id
+    site.control(controls.Withdraw(machine=withdrawn))
+    since_s, run = site.now_ms / 1000, site.finish()
+    assert len(site.told("task_picked_up")) == 17, "no box went back to the yard"
+    assert not [m for m in run.tasks if m.agv == withdrawn and m.pickup_start_s > since_s]
+
+
+def test_the_other_quay_crane_works_on_while_a_yard_crane_is_out():
+    site = Site(8, terminal=slow_yard(), budget_s=0.02)
+    site.control(controls.Withdraw(machine="YC1"))
+    stopped = [box(f"a{n}", "QC1", f"B{1 + n % 2}", "load") for n in range(6)]
+    site.submit([*stopped, *(box(f"b{n}", "QC2", "B3", "load") for n in range(4))])
+    site.run_until(lambda: len(site.told("task_completed")) == 4)
+    site.control(controls.Restore(machine="YC1"))
+    site.finish()
