@@ -85,7 +85,7 @@ def test_fleet_sizes_are_numbers_and_ranges_with_both_ends():
         ("--agvs 1:9:0", "not '1:9:0'"),
         ("--agvs 0:9", "at least one vehicle"),
         ("--agvs 1:999999999", "parking slots"),
-        ("--agvs 2 --solvers aga", "gsoa or greedy"),
+        ("--agvs 2 --solvers aga", "gsoa, greedy, nearest or a rule"),
         ("--agvs 2 --sizes 8x2", "--sizes does not go with --agvs"),
         ("--agvs 2 --tasks 0", "--tasks must be"),
         ("--agvs 2 --tasks trucks.csv", "Trucks need no vehicles"),
