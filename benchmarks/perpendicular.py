@@ -71,7 +71,7 @@ def run(quick: bool) -> str:
         figures = f"{mean.moves_per_crane_hour:.1f}", f"{mean.waiting_share:.1%}", f"{change:+.1%}"
         rows.append((variant, faults, str(vehicles), *figures))
     header = ("Layout", "Faults", "Vehicles", "Moves per crane hour", "Cranes waiting", "Makespan")
-    setting = f"The mean of {seeds} lists of {tasks} tasks, {BUDGET_S:g} s for each replan."
+    setting = f"Lists of {tasks} tasks (the mean of {seeds}), {BUDGET_S:g} s for each replan."
     if quick:
         verdict = "A quick list is too short for the figures to mean anything."
     else:

@@ -39,7 +39,7 @@ def drives(run, vehicle):
         yield (here.node, there.node), there.arrive_s - here.depart_s, loaded
 
 
-@pytest.mark.parametrize(("name", "vehicles"), [("paper", 12), ("port", 12), ("perpendicular", 12)])
+@pytest.mark.parametrize(("name", "vehicles"), [("paper", 12), ("port", 12), ("perpendicular", 8)])
 def test_a_fleet_with_every_second_vehicle_half_as_fast_beats_its_fast_half(
     name, vehicles, tmp_path
 ):
