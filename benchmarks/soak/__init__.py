@@ -6,9 +6,11 @@ import sys
 from collections import Counter
 from collections.abc import Collection, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import compress
 
+from benchmarks.soak.features import FEATURES
 from benchmarks.soak.long_run import long_run
-from benchmarks.soak.shift import Outcome, run_seed
+from benchmarks.soak.shift import Outcome, has_features, run_seed
 from quaytwin.collector import OBJECTS_BETWEEN_COLLECTIONS
 
 SEEDS, QUICK_SEEDS = range(500), range(8)
@@ -22,17 +24,30 @@ def run(quick: bool, cores: int | None = None) -> str:
 
 
 def soak(
-    seeds: Sequence[int], long_moves: int, cores: int | None, without: Collection[str] = ()
+    seeds: Sequence[int],
+    long_moves: int,
+    cores: int | None,
+    without: Collection[str] = (),
+    having: Collection[str] = (),
 ) -> str:
-    """Returns the report. If anything failed, it exits with the report and every failure."""
+    """Returns the report. If anything failed, it exits with the report and every failure.
+
+    Only the seeds that draw all the features in `having` are run.
+    """
     with ProcessPoolExecutor(cores or os.cpu_count(), initializer=_collect_seldom) as pool:
         long = pool.submit(long_run, long_moves) if long_moves else None
+        if having:
+            seeds = list(compress(seeds, pool.map(has_features, seeds, [having] * len(seeds))))
         outcomes = list(pool.map(_run_and_tell, seeds, [without] * len(seeds)))
     incidents = sum((outcome.incidents for outcome in outcomes), Counter())
     failures = [f"seed {each.seed}: {each.failure}" for each in outcomes if each.failure]
     rows = {
         "Terminals": len(outcomes),
         "Moves": f"{sum(outcome.moves for outcome in outcomes):,}",
+        "Moves on terminals with": ", ".join(
+            f"{name} {sum(each.moves for each in outcomes if name in each.features):,}"
+            for name in FEATURES
+        ),
         "Terminal time": f"{sum(outcome.terminal_s for outcome in outcomes) / 3600:,.0f} h",
         "Incidents": ", ".join(f"{count:,} {name}" for name, count in incidents.most_common()),
         "Seeds that failed": len(failures),
@@ -58,5 +73,8 @@ def _collect_seldom() -> None:
 def _run_and_tell(seed: int, without: Collection[str]) -> Outcome:
     outcome = run_seed(seed, without)
     result = f"FAILED {outcome.failure}" if outcome.failure else "ok"
-    print(f"seed {seed}: {outcome.moves} moves, {outcome.cpu_s:.1f} s, {result}", file=sys.stderr)
+    has = "".join(f", {name}" for name in outcome.features)
+    print(
+        f"seed {seed}: {outcome.moves} moves{has}, {outcome.cpu_s:.1f} s, {result}", file=sys.stderr
+    )
     return outcome

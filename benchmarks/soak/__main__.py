@@ -3,6 +3,7 @@
 import argparse
 
 from benchmarks.soak import run, soak
+from benchmarks.soak.features import FEATURES
 from benchmarks.soak.shift import INCIDENTS, run_seed
 
 
@@ -21,13 +22,25 @@ def main() -> None:
         metavar="INCIDENT",
         help="with --seeds or --replay: leave these out, to narrow a failure down (%(choices)s)",
     )
+    parser.add_argument(
+        "--with",
+        dest="having",
+        nargs="+",
+        default=[],
+        choices=list(FEATURES),
+        metavar="FEATURE",
+        help="with --seeds: only those that draw all of these (%(choices)s)",
+    )
     given = parser.parse_args()
     if given.replay is not None:
         if failure := run_seed(given.replay, given.without, tell=True).failure:
             raise SystemExit(f"Seed {given.replay} failed {failure}")
         print(f"Seed {given.replay} passed.")
     elif given.seeds:
-        print(soak(range(given.seeds[0], given.seeds[1] + 1), 0, given.cores, given.without))
+        seeds = range(given.seeds[0], given.seeds[1] + 1)
+        print(soak(seeds, 0, given.cores, given.without, given.having))
+    elif given.having:
+        parser.error("--with needs --seeds")
     elif given.without:
         parser.error("--without needs --seeds or --replay")
     else:

@@ -114,7 +114,8 @@ def remove(stage: Stage, random: Random, operator: Operator) -> Script:
             _by_hand(stage).vehicles[id].suffer(dead)
         else:
             stop = yield from _stop_all(stage, operator)
-        yield from until(lambda: _is_left_alone(stage, id))
+        while not (yield from until(lambda: _is_left_alone(stage, id), 120)):
+            yield from operator.ask(controls.Reset(vehicle=id))  # it ends an action at a rack
         box = random.choice(["delivered", "quay", "elsewhere"])
         boxes = [each for each in body.boxes if each != STRAY_BOX]
         stage.by_hand.update(boxes if box == "delivered" else ())
@@ -181,6 +182,11 @@ def _is_left_alone(stage: Stage, id: str) -> bool:
     view = stage.site.core.view
     commands = (view.crane(crane).command for crane in view.crane_ids)
     is_served = any(c and c.lift and c.vehicle == id for c in commands)
+    at_racks = (view.task(task) for task in view.racks().values())
+    is_served |= any(
+        task.vehicle == id and (task.state == "picking_up" or view.load(id) == task.id)
+        for task in at_racks
+    )
     stands = not stage.equipment.vehicles[id].chassis.moving
     is_known = view.activity(id) in ("fault", "paused") and view.load(id) == stage.bodies[id].box
     return stage.in_command and stands and is_known and not is_served

@@ -110,7 +110,7 @@ def crane_trouble(stage: Stage, random: Random, _: Operator) -> Script:
         ]
     )
     if isinstance(fault, faults.WrongBox | faults.CraneReboot):
-        stage.doubtful_loads.update(stage.bodies)
+        stage.doubtful_loads.update(stage.bodies, stage.terminal.racks)
     if isinstance(fault, faults.Lasting):
         yield from _suffer(stage, random, crane, fault)
     else:

@@ -129,7 +129,7 @@ def answer_alarms(operator: Operator) -> Script:
         yield 60
         for alarm in stage.site.core.view.alarms() if stage.site.running else ():
             id = alarm.subject
-            if alarm.kind is AlarmKind.LOAD_IN_DOUBT and id in stage.doubtful_loads:
+            if alarm.kind is AlarmKind.LOAD_IN_DOUBT and _may_be_in_doubt(stage, id):
                 yield from _identify(operator, id)
             elif (
                 alarm.kind is AlarmKind.VEHICLE_FAULT and NEEDS_A_RESET.error_type in alarm.message
@@ -137,8 +137,15 @@ def answer_alarms(operator: Operator) -> Script:
                 yield from operator.ask(controls.Reset(vehicle=id))
 
 
+def _may_be_in_doubt(stage: Stage, id: str) -> bool:
+    """Whatever makes a vehicle lose its order at a rack leaves the box's place open."""
+    if id in stage.bodies and stage.bodies[id].node in stage.terminal.racks:
+        stage.doubtful_loads.add(id)
+    return id in stage.doubtful_loads
+
+
 def _identify(operator: Operator, id: str) -> Script:
-    body = operator.stage.bodies[id]
+    body = operator.stage.bodies.get(id) or operator.stage.equipment.referee.racks[id]
     if body.box == STRAY_BOX:
         operator.stage.inject(faults.Loaded(machine=id))
         yield 5

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from random import Random
 
-from adapters.vda5050.profile import DEFAULT, STRICT, Profile
+from adapters.vda5050.profile import DEFAULT, STRICT, Fleet, Profile
+from benchmarks.soak import features
 from benchmarks.soak.other_moves import with_crane_times, with_other_moves
 from controller.planning.problem import Budget
 from quaytwin import load_terminal
@@ -39,10 +40,12 @@ class Scenario:
         lines = [
             f"Seed {self.seed}: {len(terminal.roads.nodes)} nodes, {len(terminal.slots)} slots, "
             f"{terminal.body or 'points'}, {terminal.energy or 'no batteries'}",
+            f"  with {', '.join(features.features_of(terminal)) or 'none of the features'}",
             *(f"  {rail}" for rail in terminal.rails.values()),
             *(f"  {block}" for block in terminal.blocks.values()),
             *(
                 f"  {id} on {self.fleet[id]}: {p.version}{', pick and drop' * p.pick_and_drop}"
+                + f", {terminal.type_of(id)}" * bool(terminal.vehicle_types)
                 for id, p in self.profiles.items()
             ),
             *(f"  always: {in_words(fault)}" for fault in self.plan.faults),
@@ -58,9 +61,13 @@ def in_words(fault: faults.Fault) -> str:
 
 def draw_scenario(seed: int) -> Scenario:
     random = Random(f"{seed}/scenario")
-    terminal = _terminal(random)
+    terminal = _terminal(random, extras := Random(f"{seed}/features"))
     fleet = terminal.fleet(min(random.choice(FLEETS), len(terminal.slots)))
     profiles = {id: _profile(random) for id in fleet}
+    if extras.random() < 0.4:
+        terminal, (_, profiles) = features.with_mixed_fleet(
+            extras, terminal, Fleet(fleet, profiles)
+        )
     always = [quirk for id in fleet for quirk in _quirks(random, terminal, id)]
     if random.random() < 0.9:  # idle machines' heartbeats are half of all messages
         always += [faults.RareReports(machine=id) for id in (*fleet, *terminal.rail_of)]
@@ -71,14 +78,21 @@ def draw_scenario(seed: int) -> Scenario:
     if (other := Random(f"{seed}/other moves")).random() < 0.4:
         terminal = with_crane_times(other, terminal)
         lists = [with_other_moves(other, terminal, tasks) for tasks in lists]
+    lists = [features.with_cells(extras, terminal, tasks) for tasks in lists]
     return Scenario(seed, terminal, fleet, profiles, plan, lists, random.choice([150, 250, 600]))
 
 
-def _terminal(random: Random) -> Terminal:
+def _terminal(random: Random, extras: Random) -> Terminal:
     if random.random() < 0.03:
         return load_terminal("paper")
+    has_lanes, has_bars = extras.random() < 0.5, extras.random() < 0.2
     while True:
-        layout = assemble(Description.model_validate(_description(random)))
+        description = _description(random)
+        if has_lanes:
+            features.add_lanes(extras, description)
+        if has_bars and "roads" in description:
+            features.add_barred_links(extras, description)
+        layout = assemble(Description.model_validate(description))
         if not layout.errors:
             break
     if random.random() < 0.2:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from structlog.testing import capture_logs
 
 from benchmarks.soak import decisions, mishaps, outages, ship_calls
+from benchmarks.soak.features import features_of
 from benchmarks.soak.operators import Operator, answer_alarms, submit, until
 from benchmarks.soak.scenario import draw_scenario
 from benchmarks.soak.stage import Failure, Script, Stage
@@ -55,6 +56,7 @@ class Outcome(NamedTuple):
     incidents: Counter[str]
     terminal_s: float
     cpu_s: float
+    features: list[str]
 
 
 class Shift:
@@ -122,6 +124,10 @@ class Shift:
         self._under_way -= 1
 
 
+def has_features(seed: int, wanted: Collection[str]) -> bool:
+    return set(wanted) <= set(features_of(draw_scenario(seed).terminal))
+
+
 def run_seed(seed: int, without: Collection[str] = (), tell: bool = False) -> Outcome:
     began_s, scenario, failure = time.process_time(), draw_scenario(seed), None
     if tell:
@@ -140,7 +146,8 @@ def run_seed(seed: int, without: Collection[str] = (), tell: bool = False) -> Ou
     if failure and tell:
         _tell_the_scene(stage)
     moves, cpu_s = stage.equipment.moves_finished, time.process_time() - began_s
-    return Outcome(seed, failure, moves, shift.incidents, stage.now_s, cpu_s)
+    features = features_of(scenario.terminal)
+    return Outcome(seed, failure, moves, shift.incidents, stage.now_s, cpu_s, features)
 
 
 def _tell_the_scene(stage: Stage) -> None:
@@ -153,4 +160,6 @@ def _tell_the_scene(stage: Stage) -> None:
         print(f"  waits: {[wait.message for wait in view.waits(id)]}")
     for id, crane in stage.equipment.cranes.items():
         print(f"{id} is at {crane.position_m:.1f} m; believed: {view.crane(id)}")
+    for node, rack in stage.equipment.referee.racks.items():
+        print(f"Rack {node} holds {rack.boxes}; believed: {view.racks().get(node)}")
     print(f"Open: {[stage.submitted[id] for id in stage.open_tasks[:4]]}")

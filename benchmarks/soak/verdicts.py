@@ -8,7 +8,7 @@ from benchmarks.soak.decisions import PAUSES
 from benchmarks.soak.operators import Decision
 from benchmarks.soak.stage import Failure, Stage
 from twin.messages import controls
-from twin.messages.events import Alarm
+from twin.messages.events import Alarm, AlarmKind
 from twin.work.tasks import Direction
 
 LONGEST_UNEXPLAINED_S = 300
@@ -76,8 +76,8 @@ class Watch:
         machines = {**stage.equipment.vehicles, **stage.equipment.cranes}
         always = stage.scenario.plan.faults
         troubled = [id for id, m in machines.items() if any(t not in always for t in m.troubles)]
-        view = stage.site.core.view
-        in_doubt = [id for id in stage.doubtful_loads if view.vehicle(id).doubt]
+        doubts = (a for a in stage.site.core.view.alarms() if a.kind is AlarmKind.LOAD_IN_DOUBT)
+        in_doubt = [alarm.subject for alarm in doubts if alarm.subject in stage.doubtful_loads]
         self._wrong_s |= dict.fromkeys([*stage.causes, *troubled, *in_doubt], stage.now_s)
 
     def _causes(self) -> set[str]:
@@ -91,6 +91,7 @@ class Watch:
             [vehicle.battery.charge for vehicle in equipment.vehicles.values() if vehicle.battery],
             [crane.position_m for crane in equipment.cranes.values()],
             [body.box for body in stage.bodies.values()],
+            [rack.box for rack in equipment.referee.racks.values()],
             equipment.moves_finished,
             [stage.now_s for crane in equipment.cranes.values() if crane.is_working_alone],
         )
@@ -140,6 +141,10 @@ def check_the_end(stage: Stage) -> None:
         raise Failure("a task is open that its last event has ended")
     if loaded := [id for id, body in stage.bodies.items() if body.box]:
         raise Failure(f"a box is left on a vehicle: {loaded}")
+    if run.on_racks or stage.site.core.view.racks():
+        raise Failure(
+            f"a rack is still full or held: {run.on_racks or stage.site.core.view.racks()}"
+        )
     trips = [m for m in run.tasks if m.quay_crane or m.direction is not Direction.LOAD]
     if twice := [id for id, count in Counter(move.id for move in trips).items() if count > 1]:
         raise Failure(f"a box was moved twice: {twice}")
@@ -157,15 +162,16 @@ def check_the_end(stage: Stage) -> None:
             _check_places(stage, task, moves[id])
             if task.direction is Direction.LOAD and id.endswith("x"):
                 discharge = moves.get(id.removesuffix("x"))
-                _check_restow(moves[id], discharge, is_redirected=bool(stage.other_bays[id]))
+                _check_restow(stage, moves[id], discharge)
 
 
-def _check_restow(load, discharge, *, is_redirected: bool) -> None:
+def _check_restow(stage: Stage, load, discharge) -> None:
     """`discharge` is None if people moved that box."""
     if discharge and load.pickup_node:
-        if load.pickup_start_s < discharge.drop_end_s:
+        if (load.onto_rack.start_s if load.onto_rack else load.pickup_start_s) < discharge.end_s:
             raise Failure(f"a box was fetched before it was in the yard: {load.id}")
-        if load.pickup_node != discharge.drop_node and not is_redirected:
+        lanes = stage.terminal.stations[discharge.drop_node].nodes
+        if load.pickup_node not in lanes and not stage.other_bays[load.id]:
             raise Failure(f"a box was fetched where it never was: {load.id}")
 
 
@@ -184,8 +190,8 @@ def _check_places(stage: Stage, task, move) -> None:
     bays = {(task.block, task.bay), *stage.other_bays[task.task]}
     if (twin := stage.submitted.get(move.twin_of)) and twin.block == task.block:
         bays.add((twin.block, twin.bay))  # both are set down at the first one's place
-    yard = {stage.terminal.blocks[block].station(bay).node for block, bay in bays}
+    yard = {node for block, bay in bays for node in stage.terminal.blocks[block].station(bay).nodes}
     is_load = task.direction is Direction.LOAD
-    quay = {stage.terminal.quay_cranes[task.quay_crane].node} if is_load else None
+    quay = (twin or task).stations(stage.terminal)[1].nodes if is_load else None
     if move.drop_node not in (quay or yard):
         raise Failure(f"a box was set down in the wrong place: {task.task} at {move.drop_node}")

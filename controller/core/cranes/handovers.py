@@ -9,7 +9,7 @@ from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs, restows, work
 from controller.core.traffic import load_actions, releases
 from controller.core.traffic.vehicle import Vehicle
-from twin.messages.commands import CraneCommand
+from twin.messages.commands import CraneCommand, StackStep
 from twin.messages.events import EventType
 from twin.messages.reports import CraneReport
 from twin.names import printable
@@ -90,6 +90,8 @@ def hear(live: LiveTerminal, crane: Crane, report: CraneReport) -> None:
             live.ask(Need.RETIME)
         if command.lift and command.task:
             _end_lift(live, crane, command, live.tasks.open[command.task], ending)
+        elif command.step is StackStep.STACK and ending is Ending.DONE:
+            crane_part.note_stacked(live, command.task)
     elif command and after_a_gap:
         live.outbox.send(command)
 
