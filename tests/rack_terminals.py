@@ -1,9 +1,11 @@
 """A small terminal whose blocks have racks."""
 
 from functools import cache
+from random import Random
 
 from twin.layouts.assembly import assemble
 from twin.layouts.description import Description
+from twin.work.tasks import Task
 
 
 @cache
@@ -19,3 +21,17 @@ def rack_terminal(lanes=2, racks=True, blocks=2, trolley=True):
     layout = assemble(Description.model_validate(description))
     assert not layout.errors
     return layout.terminal
+
+
+def mixed_work(count, seed=0, directions=("discharge", "load")):
+    random = Random(seed)
+    return [
+        Task(
+            task=f"T{number}",
+            quay_crane=random.choice(["QC1", "QC2"]),
+            block=random.choice(["B1", "B2"]),
+            bay=random.randint(1, 4),
+            direction=random.choice(directions),
+        )
+        for number in range(count)
+    ]

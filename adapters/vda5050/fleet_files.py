@@ -64,6 +64,7 @@ class _Settings(Section):
     deviation_margin_m: float | None = Field(None, ge=0, le=3)
     pick_and_drop: bool | None = None
     station_type: NodeName | None = None
+    rack_station_type: NodeName | None = None
     load_type: NodeName | None = None
     loaded_speed_m_s: Speed | None = None
     length_m: VehicleLength | None = None

@@ -45,6 +45,8 @@ class Profile:
     battery_kwh: float | None = None
     vehicle_type: str | None = None
     """What a LIF file calls it."""
+    rack_station_type: str = "rack"
+    """In place of `station_type` at a rack, where every vehicle is told to pick or drop."""
     names: tuple[str, ...] = field(default=(), compare=False)
     """Of its profile in a fleet file, and of those in that file on which it is based."""
 

@@ -112,7 +112,9 @@ class OrderBodies:
         self, order: str, node: NodeId, lift: Lift, deviation_m: float | None, load: str | None
     ) -> bytes:
         """An order of one node."""
-        parameters = {"stationType": self.profile.station_type, "loadType": self.profile.load_type}
+        profile, is_rack = self.profile, node in self.terminal.racks
+        station_type = profile.rack_station_type if is_rack else profile.station_type
+        parameters = {"stationType": station_type, "loadType": profile.load_type}
         if load:
             parameters["loadId"] = load
         action = {

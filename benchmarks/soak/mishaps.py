@@ -86,7 +86,7 @@ def changed_load(stage: Stage, random: Random, _: Operator) -> Script:
         return
     body = stage.bodies[id]
     with stage.holding(id):
-        if not (yield from until(lambda: body.toward, 300)):
+        if not (yield from until(lambda: body.toward and not _is_sent_to_a_rack(stage, id), 300)):
             return
         stage.doubtful_loads.add(id)
         with stage.cause(id):
@@ -94,6 +94,12 @@ def changed_load(stage: Stage, random: Random, _: Operator) -> Script:
             view = lambda: stage.site.core.view.vehicle(id)  # noqa: E731
             yield from until(lambda: view().doubt, 1800)
             yield from until(lambda: body.box != STRAY_BOX and not view().doubt)
+
+
+def _is_sent_to_a_rack(stage: Stage, id: str) -> bool:
+    """Or will be, before its report of the box can arrive."""
+    facts = stage.site.core.view.vehicle(id)
+    return any(visit.node in stage.terminal.racks for visit in facts.route[: len(facts.base) + 3])
 
 
 def crane_trouble(stage: Stage, random: Random, _: Operator) -> Script:

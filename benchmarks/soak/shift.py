@@ -100,6 +100,8 @@ class Shift:
                 yield 20
         while stage.open_tasks or self._under_way:
             yield 20
+        spreaders = stage.equipment.referee.spreaders
+        yield from until(lambda: not any(spreaders.boxes.values()), SETTLING_S)
         yield from until(lambda: site.running and not site.core.status().alarms, SETTLING_S)
         yield from until(lambda: site.running and site.core.status().seq in stage.events, 60)
         self._over = True

@@ -141,6 +141,8 @@ def check_the_end(stage: Stage) -> None:
         raise Failure("a task is open that its last event has ended")
     if loaded := [id for id, body in stage.bodies.items() if body.box]:
         raise Failure(f"a box is left on a vehicle: {loaded}")
+    if held := [id for id, boxes in stage.equipment.referee.spreaders.boxes.items() if boxes]:
+        raise Failure(f"a box is left in a crane: {held}")
     if run.on_racks or stage.site.core.view.racks():
         raise Failure(
             f"a rack is still full or held: {run.on_racks or stage.site.core.view.racks()}"

@@ -170,7 +170,7 @@ def identify(
     vehicle: Vehicle,
     task: Annotated[str | None, typer.Argument(metavar="TASK", help="None: it is empty.")] = None,
 ) -> Fields:
-    """Settle a doubt about which task's box a vehicle carries."""
+    """Settle a doubt about which task's box a vehicle carries, or is on a rack."""
     return {"vehicle": vehicle, "task": task}
 
 

@@ -4,6 +4,7 @@ These checks go by what is held and reported. The plan only gives the order.
 """
 
 from controller.core.state import LiveTerminal
+from controller.core.traffic import load_actions
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.controls import Wait
 from twin.names import CraneId, NodeId
@@ -42,6 +43,8 @@ def vehicle_wait(live: LiveTerminal, vehicle: Vehicle, visit: Visit) -> Wait | N
     name, node = vehicle.id, visit.node
     if not visit.handovers:
         return Wait(name, "controller", None, node, f"{name} waits for a route round rack {node}")
+    if vehicle.report and vehicle.cargo.is_contradicted_by(vehicle.report.loaded):
+        return Wait(name, "fault", None, node, load_actions.contradiction(vehicle))
     if crane := crane_at(live, node):
         return Wait(name, "crane", crane, node, f"{name} waits for {crane} at rack {node}")
     handover, holder = visit.handovers[0], live.racks.holders.get(node)

@@ -29,12 +29,23 @@ def end(
         _doubt(live, record, f"{crane.id} lost our command while lifting task {record.id}")
     elif done and box and box != record.id:
         _doubt(live, record, f"{crane.id} reports box {printable(box)}, not {record.id},")
-    elif done == (command.lift is Lift.DROP):
+    elif done and command.lift is Lift.DROP:
+        record.drop_end_ms = end_ms
+        live.racks.free(record)
+        live.serve_all()
+    elif not done and command.lift is Lift.PICKUP:
         _now_in_the_stack(live, record, end_ms)
     else:
         _now_on_the_rack(live, record, end_ms, crane.id if done else None)
     if not done:
         live.revise()
+
+
+def note_stacked(live: LiveTerminal, task: TaskId | None) -> None:
+    """A box that came off a rack is in its bay, which ends its task."""
+    record = live.tasks.open.get(task or "")
+    if record and record.state is TaskState.DROPPING and record.drop_end_ms is not None:
+        restows.complete(live, record)
 
 
 def identify(live: LiveTerminal, node: NodeId, task: TaskId | None) -> str:
@@ -89,6 +100,7 @@ def _now_on_the_rack(
 
 
 def _now_in_the_stack(live: LiveTerminal, record: TaskRecord, end_ms: int) -> None:
+    """Or on its way there. A crane that may have a box is sent to stack it in any case."""
     is_done = record.is_bound_for_stack
     live.racks.free(record)
     if is_done:

@@ -28,7 +28,8 @@ def faults(terminal, routes, lifts=(), paces=None):
             for fault in _route_faults(terminal, name, route, (paces or {}).get(name, Pace()))
         ),
         *_hold_faults(terminal, routes),
-        *_rail_faults(terminal, [*handovers(routes), *lifts]),
+        *_rail_faults(terminal, [*(h.by_crane for h in handovers(routes) if h.by_crane), *lifts]),
+        *_rack_faults(terminal, routes),
     ]
 
 
@@ -106,6 +107,32 @@ def _hold_faults(terminal, routes):
             held = [(end_ms, other) for end_ms, other in held if end_ms > from_ms]
             yield from (f"{name} meets {other} at {node}" for _, other in held if other != name)
             held.append((until_ms, name))
+
+
+def _rack_faults(terminal, routes):
+    """A box has its rack from the first machine's coming to the second's going."""
+    spans = defaultdict(list)
+    for name, route in routes.items():
+        holds = node_holds(route, terminal.type_of(name).lead_ms)
+        for visit, (node, from_ms, until_ms) in zip(route, holds, strict=True):
+            if node not in terminal.racks:
+                continue
+            if not visit.handovers:
+                yield f"{name} has nothing to do at rack {node}"
+                continue
+            first, last = visit.handovers[0], visit.handovers[-1]
+            if first.lift is Lift.PICKUP:
+                if first.rack_lift.end_ms > from_ms:
+                    yield f"{name} drives in before {first.task} is on rack {node}"
+                from_ms = first.rack_lift.start_ms
+            if last.lift is Lift.DROP:
+                if last.rack_lift.start_ms < until_ms:
+                    yield f"{name} is still under {last.task} at rack {node}"
+                until_ms = last.rack_lift.end_ms
+            spans[node].append((from_ms, until_ms))
+    for node, its in spans.items():
+        if any(then[0] < first[1] for first, then in pairwise(sorted(its))):
+            yield f"rack {node} is overfilled"
 
 
 def _rail_faults(terminal, lifts):
