@@ -13,7 +13,7 @@ from controller.core.tasks import jobs
 from twin.learning.trolley_meter import Box
 from twin.messages.commands import CraneCommand
 from twin.names import CraneId
-from twin.routes import Handover, Lift
+from twin.routes import Lift
 from twin.site.rail import Rail
 
 
@@ -166,14 +166,16 @@ def _may_lift(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> boo
     in_turn = live.tasks.queues.sequences.get(crane.id)
     if in_turn is not None and in_turn[:1] != [live.tasks.open[handover.task]]:
         return False
-    return _is_due(live, crane, lift_due_ms(live, crane, handover))
+    return _is_due(live, crane, lift_due_ms(live, crane, planned))
 
 
-def lift_due_ms(live: LiveTerminal, crane: Crane, handover: Handover) -> int:
+def lift_due_ms(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> int:
     """A crane with a main trolley goes by that, and not by the plan, which may be behind it."""
-    if (trolley := crane.meter.trolley) is None:
-        return handover.not_before_ms
+    handover, vehicle = planned
     record = live.tasks.open[handover.task]
+    if (trolley := crane.meter.trolley) is None:
+        early_ms = live.vehicles[vehicle].head_start_ms if vehicle else 0
+        return max(handover.not_before_ms - early_ms, min(record.ready_ms, handover.not_before_ms))
     box = Box(handover.lift, jobs.ready_ms(live, record), record.task.ship_bay)
     has_more = len(crane.told_ms) == jobs.BOXES_ANNOUNCED
     return max(trolley.ask_ms(box, may_be_late=has_more), record.ready_ms)

@@ -137,7 +137,7 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if vehicle and (live.vehicles[vehicle].base != (node,) or live.vehicles[vehicle].halted):
         message = f"{name} waits for {vehicle} to reach node {node}"
         return Wait(name, "vehicle", vehicle, node, message)
-    if live.now_ms < max(gantry.lift_due_ms(live, crane, handover), handover.start_ms):
+    if live.now_ms < max(gantry.lift_due_ms(live, crane, planned), handover.start_ms):
         return Wait(name, "plan", None, node, f"{name} waits for the planned start of its lift")
     return None
 

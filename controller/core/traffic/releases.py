@@ -91,14 +91,15 @@ def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:
 
 
 def _planned_release_ms(live: LiveTerminal, vehicle: Vehicle) -> int:
-    """On its way to a main trolley that may be early, it ends a planned wait a little sooner."""
+    """Where it or its main trolley may be early, it ends a planned wait a little sooner."""
     route, base, *_ = vehicle.held
     due_ms = route[len(base) - 1].not_before_ms - vehicle.driving.lead_ms
     if due_ms <= live.now_ms:
         return due_ms
     handover = next((each for visit in route[len(base) :] for each in visit.handovers), None)
     crane = live.cranes.get(handover.crane) if handover else None
-    return due_ms - (crane.meter.trolley.head_start_ms if crane and crane.meter.trolley else 0)
+    trolley = crane.meter.trolley if crane else None
+    return due_ms - max(vehicle.head_start_ms, trolley.head_start_ms if trolley else 0)
 
 
 def _other_obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:

@@ -11,12 +11,15 @@ from controller.core.traffic.evidence import Evidence, Proof
 from controller.core.traffic.order import Order
 from controller.core.traffic.progress import Progress
 from controller.core.traffic.road import Holding, Road
-from twin.learning.estimates import Estimates
+from twin.learning.estimates import Estimates, Figure
 from twin.learning.vehicle_meter import VehicleMeter
 from twin.messages.reports import VehicleReport
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover, Route
 from twin.site.driving import Driving, Pace
+
+HEAD_START_MS, MOST_HEAD_START_MS = 300_000, 20_000
+"""The first is to be multiplied by the spread of its trips: 3 s for each 1%."""
 
 
 class Vehicle(Machine):
@@ -98,6 +101,12 @@ class Vehicle(Machine):
         """Its speed with the box that it carries, if that is below its top speed."""
         speed_m_s = self.driving.speed_m_s
         return speed_m_s if speed_m_s < self._terminal.type_of(self.id).speed_m_s else None
+
+    @property
+    def head_start_ms(self) -> int:
+        """Where trips vary, being early must make up for being late, so planned times are loose."""
+        spread = self._estimates.proven_spread(self.id, Figure.PACE)
+        return min(round(spread * HEAD_START_MS), MOST_HEAD_START_MS) if spread > 0.005 else 0
 
     @property
     def arrival_due_ms(self) -> int:
