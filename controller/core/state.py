@@ -10,6 +10,7 @@ from controller.core.due_list import DueList
 from controller.core.outbox import Outbox
 from controller.core.racks.places import Racks
 from controller.core.saved import Saved, SavedCrane, SavedVehicle
+from controller.core.supervision.drift import DriftWatch
 from controller.core.tasks.store import TaskStore
 from controller.core.traffic.road import Road
 from controller.core.traffic.vehicle import Vehicle
@@ -63,7 +64,8 @@ class LiveTerminal:
         self.bookings = Bookings(terminal.rails, self.rails_to_serve.add)
         self.tasks = TaskStore(terminal, outbox)
         self.racks = Racks(self.tasks)
-        self.estimates = Estimates(terminal, self.road.holdings, saved.measured, self._keep_samples)
+        self.estimates = Estimates(terminal, self.road.holdings, saved.measured, self._note_sample)
+        self._drift = DriftWatch(self.estimates, outbox)
         self.vehicles = {
             id: Vehicle(
                 id,
@@ -156,5 +158,6 @@ class LiveTerminal:
             return vehicle.cargo.load
         return command.task if command.lift is Lift.PICKUP else None
 
-    def _keep_samples(self, machine: str, figure: Figure) -> None:
+    def _note_sample(self, machine: str, figure: Figure) -> None:
         self.outbox.step.keep(self.estimates.series(machine, figure), f"{machine}/{figure}")
+        self._drift.review(machine, figure)

@@ -32,6 +32,8 @@ class EventType(StrEnum):
     VEHICLE_LOCATED = "vehicle_located"
     VEHICLE_PAUSED = "vehicle_paused"
     VEHICLE_RESUMED = "vehicle_resumed"
+    MACHINE_DRIFTED = "machine_drifted"
+    """An advisory: the figure that `subject` names is clearly not as in the machine's file."""
     LINK_CLOSED = "link_closed"
     ALARM_RAISED = "alarm_raised"
     ALARM_CLEARED = "alarm_cleared"
