@@ -134,6 +134,8 @@ def _beyond_the_paper(terminal: Terminal, tasks: Sequence[Task]) -> str | None:
             "keeps to the paper's model, which has no vehicle outlines, batteries or crane "
             f"cycles, so it cannot plan the {terminal.name} terminal"
         )
+    if terminal.stands or any(station.lanes for station in terminal.stations.values()):
+        return "keeps to the paper's model, in which each handover has one fixed place"
     fastest_m_s = max(link.speed_m_s for link in terminal.roads.links.values())
     if any(driving.speed_m_s < fastest_m_s for driving in terminal.drivings):
         return "keeps to the paper's model, in which every vehicle drives at the links' speed"

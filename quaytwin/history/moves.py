@@ -53,7 +53,7 @@ def move_of(record: TaskRecord | TaskFacts, terminal: Terminal, now_ms: int = 0)
         if start_ms is None or not crane:
             return None
         if at_quay:
-            station = terminal.quay_cranes[crane]
+            station = terminal.quay_station(crane, record.task.ship_bay)
         elif from_crane:
             station = record.task.origin(terminal)
         else:

@@ -1,5 +1,7 @@
 """Where each quay crane that moves is to work next, and how far its order may be planned."""
 
+from collections.abc import Iterator
+
 from controller.core.cranes.crane import Crane, QuayTurn
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import jobs, restows
@@ -39,6 +41,15 @@ def blocker_of(live: LiveTerminal, record: TaskRecord) -> Crane | None:
     order = (each.id for each in live.tasks.queues.sequences[crane.id])
     first = next((task for task in order if task in (crane.turn.until, record.id)), None)
     return live.cranes[crane.turn.blocker] if first == crane.turn.until else None
+
+
+def cut_off(live: LiveTerminal) -> Iterator[TaskRecord]:
+    """The next task of each crane that a neighbour out of action keeps from its stand."""
+    for crane in live.cranes.values():
+        stand_m, until, blocker = crane.turn
+        is_cut_off = stand_m is None and blocker and live.cranes[blocker].is_out_of_action
+        if is_cut_off and (record := live.tasks.open.get(until or "")):
+            yield record
 
 
 def _work(live: LiveTerminal, record: TaskRecord) -> Work:

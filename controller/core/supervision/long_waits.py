@@ -1,5 +1,6 @@
 """Nothing sticks in silence: whatever has waited too long gets an alarm that names the cause."""
 
+from controller.core.cranes import quay_turns
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.ships import calls
@@ -90,6 +91,7 @@ class LongWaits:
         queued = [
             r for r in unplaced if r and (r.state is TaskState.QUEUED or r.is_bound_for_stack)
         ]
+        queued += filter(self._is_ready, () if live.standstill else quay_turns.cut_off(live))
         self._since_ms = {record.id: self._since_ms.get(record.id, now_ms) for record in queued}
         for record in queued:
             if now_ms - self._since_ms[record.id] > live.timeouts.long_wait_ms:
@@ -118,7 +120,9 @@ class LongWaits:
         """If that does not get on, the alarm is its own vehicle's or crane's."""
         live = self._live
         stacks = (c.command and (c.box or c.command.step) for c in live.cranes.values())
-        return bool(live.tasks.under_way) or any(live.bookings.trucks()) or any(stacks)
+        moves = (c.command and c.turn.stand_m is not None for c in live.cranes.values())
+        has_work = bool(live.tasks.under_way) or any(live.bookings.trucks())
+        return has_work or any(stacks) or any(moves)
 
     def _longest_cycle_ms(self) -> int:
         """A main trolley fetches a box before any vehicle need be sent for it."""

@@ -6,11 +6,13 @@ from random import Random
 import pytest
 
 from controller.planning.problem import Fork, Job, Stop
-from tests.controller.planning.makers import idle_board, parked, snapshot_of
+from controller.planning.solvers import solver_named
+from tests.controller.planning.makers import PAPER, idle_board, parked, snapshot_of
 from tests.controller.planning.rules import faults, handovers, makespan_ms
 from tests.controller.planning.test_offline import plan
 from tests.controller.planning.test_replanner import propose
 from tests.quays import quay
+from twin.errors import InputError
 from twin.routes import Lift
 
 QUAY = quay(dual_trolley=False)
@@ -63,3 +65,10 @@ def test_a_job_takes_the_last_open_lane_and_is_cut_off_only_with_that(station, w
         assert open_lane in [lift.station.node for lift in handovers(routes)]
     proposal = propose(replace(idle, **closing(way, station.lanes)), QUAY)
     assert proposal.unplaced["T"].cause == "no_road"
+
+
+def test_the_papers_solvers_refuse_lanes_even_for_vehicles_that_are_points():
+    home = PAPER.quay_cranes["QC1"]
+    terminal = replace(PAPER, quay_cranes={"QC1": replace(home, lanes=(home.node, "3"))})
+    with pytest.raises(InputError, match="each handover has one fixed place"):
+        solver_named("bga").checked_router(None, terminal, [])

@@ -67,6 +67,29 @@ def test_a_task_with_no_cell_is_worked_where_the_crane_started():
     assert [stand for stand, _, _ in at_the_quay(site.finish()).values()] == [4, 3]
 
 
+def test_a_long_move_along_the_quay_is_no_reason_for_an_alarm():
+    site = port(gantry_m_s=0.2)
+    site.submit([at_stand("far", "QC1", 2)])
+    site.finish()
+    assert site.told("alarm_raised") == []
+
+
+def test_vehicles_wait_for_a_crane_in_slots_near_its_stand_and_leave_its_lanes_free():
+    site = port(6)
+    site.submit([*run_of("QC2", 3, 5), *run_of("QC2", 4, 5)])
+    run, nodes = site.finish(), site.terminal.roads.nodes
+    waits_m = []
+    for vehicle, route in run.routes.items():
+        pickups = sorted((m.pickup_start_s, m.pickup_node) for m in run.tasks if m.agv == vehicle)
+        for stop in route[1:-1]:
+            if stop.depart_s - stop.arrive_s > 100:
+                assert stop.node in site.terminal.slots
+                lane = next(node for start_s, node in pickups if start_s > stop.depart_s)
+                waits_m.append(abs(nodes[stop.node].x - nodes[lane].x))
+    assert waits_m
+    assert max(waits_m) < 2 * pitch_s(site)
+
+
 def test_idle_neighbours_give_way_one_behind_the_other():
     site = port(cranes=3)
     site.submit([at_stand("far", "QC1", 6)])
@@ -128,6 +151,15 @@ def test_a_withdrawn_crane_leaves_by_the_end_of_the_rail_but_bars_it_in_the_midd
     assert blockers(site, "beyond") == ["QC2", None]
     site.control(Restore(machine="QC2"))
     site.finish()
+
+
+def test_a_cover_behind_a_withdrawn_crane_gets_its_alarm_while_other_work_goes_on():
+    site = port(cranes=3)
+    assert site.control(Withdraw(machine="QC2")).ok
+    site.submit([at_stand("open", "QC1", 4, direction="hatch_off"), *run_of("QC3", 5, 6)])
+    site.run_for(300)
+    [alarm] = [alarm for alarm in site.core.status().alarms if alarm.kind == "long_wait"]
+    assert "until QC2 clears the rail; QC2 is out of service" in alarm.message
 
 
 def test_a_restart_in_mid_move_neither_hurries_the_trolley_nor_changes_the_turns():
