@@ -44,6 +44,11 @@ def console_app(feed: Feed, access: Access) -> FastAPI:
         operator = access.tokens.holder(token)
         return {"operator": operator} if access.may_view(operator) else None
 
+    @app.get("/you", include_in_schema=False)
+    async def you(request: Request) -> dict[str, str | None]:
+        """Lets the page try a token before it keeps it."""
+        return {"operator": request.state.operator}
+
     @app.websocket("/feed")
     async def watch(socket: WebSocket) -> None:
         await feed.serve(socket, admit)

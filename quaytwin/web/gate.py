@@ -90,11 +90,12 @@ class Gate:
             return 403, "Requests from other sites are refused."
         if scope["type"] == "websocket":
             return None  # a browser cannot set its headers, so the token comes in the first message
+        unknown = _WRONG_TOKEN if "authorization" in headers else _NO_TOKEN
         if scope["method"] in ("GET", "HEAD"):
             has_no_data = path in ("/", "/healthz") or path.startswith("/static/")
-            return None if has_no_data or self._access.may_view(operator) else _NO_TOKEN
+            return None if has_no_data or self._access.may_view(operator) else unknown
         if operator is None:
-            return _NO_TOKEN
+            return unknown
         if "transfer-encoding" in headers:
             return 411, "Send a Content-Length."
         limit = TASKS_MESSAGE_BYTES if path == "/api/tasks" else CONTROL_MESSAGE_BYTES
@@ -104,3 +105,4 @@ class Gate:
 
 
 _NO_TOKEN = 401, "This needs a token: send the header 'Authorization: Bearer TOKEN'."
+_WRONG_TOKEN = 401, "Wrong token."

@@ -49,7 +49,7 @@ function hear({ receipt: given, ...parts }) {
 function lose(code) {
   hangUp();
   if (code === NEEDS_TOKEN) {
-    change({ stale: "This console needs a token.", refused: true });
+    change({ stale: "This console needs a token.", you: { operator: null }, refused: true });
     return;
   }
   change({ stale: code === TOO_MANY ? "Too many consoles are open." : "No connection to the controller." });

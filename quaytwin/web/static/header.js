@@ -3,7 +3,7 @@
 import { terminalControl } from "./controls.js";
 import { button, byId, h, update } from "./dom.js";
 import { clock, decimal, forecast, NONE, percent, whole } from "./format.js";
-import { signIn } from "./requests.js";
+import { signIn, signOut } from "./requests.js";
 import { isLive, store, watch } from "./store.js";
 
 const FIGURES = [
@@ -33,7 +33,8 @@ watch(["frame", "stale", "you"], () => {
   byId("mode").className = tone;
   update(
     byId("general"),
-    you.operator ? h("span", { class: "quiet", title: "Signed in" }, you.operator) : (isLive() || store.refused) && button("Sign in", signIn),
+    you.operator && h("span", { class: "quiet", title: "Signed in" }, you.operator),
+    you.operator ? button("Sign out", signOut, { class: "plain quiet" }) : (isLive() || store.refused) && button("Sign in", () => signIn()),
     isLive() && terminalControl(),
   );
 

@@ -8,11 +8,8 @@ import "./panels/tabs.js";
 import "./replay.js";
 import { byId } from "./dom.js";
 import { connect } from "./feed.js";
-import { signIn } from "./requests.js";
-import { select, watch } from "./store.js";
+import { select } from "./store.js";
 import { takeTokenFromAddress } from "./token.js";
-
-watch(["refused"], signIn);
 
 addEventListener("hashchange", () => takeTokenFromAddress() && connect());
 addEventListener("keydown", (event) => {

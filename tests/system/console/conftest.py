@@ -1,15 +1,28 @@
+from contextlib import ExitStack
+
 import pytest
+from playwright.sync_api import expect
 
 from controller.planning.planner import Planner
 from tests.system.console.chromium import chromium
 from tests.system.console.stage import RunningTerminal
+from tests.system.console.virtual_console import VirtualConsole
 from twin.site.paper import paper_terminal
 
-NOTICES_STAY = """{
-  const later = setTimeout;
-  window.setTimeout = (action, ms, ...rest) => (ms >= 7000 ? 0 : later(action, ms, ...rest));
+expect.set_options(timeout=60_000)
+
+LONG_TIMERS_WAIT = """{
+  const [later, cancel, held] = [setTimeout, clearTimeout, new Map()];
+  let last = 0;
+  window.setTimeout = (action, ms, ...rest) => {
+    if (!(ms >= 7000)) return later(action, ms, ...rest);
+    held.set(--last, action);
+    return last;
+  };
+  window.clearTimeout = (id) => held.delete(id) || cancel(id);
+  window.passTime = () => [...held].forEach(([id, action]) => held.delete(id) && action());
 }"""
-"""A notice goes after some seconds, which a test on a busy machine could miss."""
+"""Notices go and requests fail after some seconds. Here that takes a call of `passTime()`."""
 
 
 @pytest.fixture(scope="package")
@@ -25,6 +38,21 @@ def terminal(tmp_path_factory):
         running.close()
 
 
+@pytest.fixture
+def virtual(page, tmp_path):
+    """Starts a terminal in virtual time, takes the arguments of `Site`, and opens its console."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            console = stack.enter_context(VirtualConsole(tmp_path, *arguments, **options))
+            stack.callback(page.goto, "about:blank")
+            page.goto(console.link)
+            expect(page.locator("#mode")).to_have_text("Live")
+            return console
+
+        yield start
+
+
 @pytest.fixture(scope="module")
 def browser():
     """No longer than a module, since playwright takes the thread's event loop."""
@@ -36,7 +64,7 @@ def browser():
 def page(browser):
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.set_default_timeout(60_000)
-    page.add_init_script(NOTICES_STAY)
+    page.add_init_script(LONG_TIMERS_WAIT)
     page.errors = []
     page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
     page.on("pageerror", lambda error: page.errors.append(str(error)))

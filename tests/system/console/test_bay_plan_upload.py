@@ -3,10 +3,8 @@ import re
 from playwright.sync_api import expect
 
 from benchmarks.ships import baplie, stow
-from tests.system.console.test_page import (
-    console,  # noqa: F401
-    upload,
-)
+from tests.system.console.gestures import upload
+from tests.system.console.test_page import console  # noqa: F401
 
 
 def test_a_bay_plan_asks_for_the_port_and_shows_its_warnings(console, terminal):  # noqa: F811

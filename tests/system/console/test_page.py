@@ -10,9 +10,8 @@ from simulators.faults import FatalError
 from simulators.messages import fault_message
 from tests.processes import until
 from tests.shift import MARKUP
+from tests.system.console.gestures import click_on_the_map, find, press, upload
 from tests.system.console.stage import HEADER
-
-expect.set_options(timeout=60_000)
 
 MAP = "await import('./static/map/map.js')"
 NO_WAY_ROUND = {("10", "9"), ("8", "7"), ("87", "88"), ("89", "90")}
@@ -24,27 +23,6 @@ def console(page, terminal):
     page.goto(terminal.link)
     expect(page.locator("#mode")).to_contain_text("Live")
     return page
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def find(page, name):
-    page.fill("#find", name)
-    page.press("#find", "Enter")
-
-
-def click_on_the_map(page, point):
-    x, y = page.evaluate(f"async (point) => ({MAP}).camera.toScreen(point)", point)
-    page.click("#machines", position={"x": x, "y": y})
-
-
-def upload(page, text):
-    page.click("#tasks-tab")
-    with page.expect_file_chooser() as chooser:
-        press(page, "Upload…")
-    chooser.value.set_files({"name": "ship.csv", "mimeType": "text/csv", "buffer": text.encode()})
 
 
 def test_vehicles_move_on_the_map_also_between_frames(console, terminal):

@@ -1,0 +1,33 @@
+"""What an operator does to the page."""
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def press(page, name):
+    button(page, name).click()
+
+
+def find(page, name):
+    page.fill("#find", name)
+    page.press("#find", "Enter")
+
+
+def click_on_the_map(page, point):
+    to_screen = "async (point) => (await import('./static/map/map.js')).camera.toScreen(point)"
+    x, y = page.evaluate(to_screen, point)
+    page.click("#machines", position={"x": x, "y": y})
+
+
+def upload(page, content, using="Upload…"):
+    page.click("#tasks-tab")
+    with page.expect_file_chooser() as chooser:
+        press(page, using)
+    data = content if isinstance(content, bytes) else content.encode()
+    chooser.value.set_files({"name": "ship.csv", "mimeType": "text/csv", "buffer": data})
+
+
+def forgive_lost_connections(page):
+    """The browser itself logs each attempt that finds no server."""
+    page.errors[:] = [error for error in page.errors if "WebSocket connection" not in error]
