@@ -73,7 +73,9 @@ class RoadCosts:
         to_quay = self.distance_ms[NOMINAL][network.quay_places][
             :, network.places["node"][stations]
         ]
-        self.typical_drive_ms = int(np.median(to_quay[to_quay < NEVER])) if to_quay.size else 1
+        median_ms = int(np.median(to_quay[to_quay < NEVER])) if to_quay.size else 0
+        self.typical_drive_ms = median_ms or self.longest_drive_ms
+        """Never 0, although most stations may be one crane's own lanes."""
         self.stretch = np.array([_stretch(own, between[NOMINAL]) for own in between])
         """By class of roads: its driving times over the nominal ones, on average."""
         self.detours = lru_cache(maxsize=2)(self._detours)

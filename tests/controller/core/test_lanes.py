@@ -5,6 +5,8 @@ from quaytwin.history.moves import move_of
 from simulators.faults import FatalError
 from tests.quays import quay
 from tests.virtual_site import Site, task
+from twin.layouts.assembly import assemble
+from twin.layouts.description import FORMAT, Description
 from twin.messages.controls import CloseLink, OpenLink
 
 
@@ -75,3 +77,11 @@ def test_a_task_is_cut_off_only_when_every_lane_is():
     ]
     close(site, ["B1.3"], OpenLink)
     assert site.finish().tasks[0].drop_node == "B1.3"
+
+
+def test_a_terminal_whose_stations_are_mostly_one_crane_s_lanes_gets_to_work():
+    shape = {"quay_cranes": 1, "quay_lanes": 4, "blocks": 1, "block_lanes": 1, "slots": 4}
+    file = {"format": FORMAT, "name": "narrow", "perpendicular": shape}
+    site = Site(2, terminal=assemble(Description.model_validate(file)).terminal)
+    site.submit([task(f"T{number}", direction="load") for number in range(4)])
+    assert len(site.finish().tasks) == 4
