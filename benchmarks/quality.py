@@ -6,7 +6,6 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import geometric_mean, mean
@@ -25,6 +24,7 @@ from controller.planning.offline import plan_offline
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Job
 from controller.planning.search.options import Options
+from controller.planning.workload import jobs_of
 from quaytwin.comparison.tables import markdown_table
 from twin.errors import WorkFailed
 from twin.site.paper import paper_terminal
@@ -34,18 +34,16 @@ TOOLS = Path(__file__).resolve().parents[2] / "shared" / "tools"
 """An independent list maker and checker. Without them, lists of the same kind are our own."""
 PAPER = paper_terminal()
 
-_SEARCH = Options()
-_UNSEEDED = replace(_SEARCH, seeding=False)
 ABLATION = {
-    "All of it": _SEARCH,
-    "Order crossover for the seagull's": replace(_SEARCH, seagull=False),
-    "No local search": replace(_SEARCH, local_search=False),
-    "No breeding: the beam has all the time": replace(_SEARCH, seeding_share=1.0),
-    "No vehicle choice": replace(_SEARCH, vehicle_choice=False),
-    "No seeding": _UNSEEDED,
-    "No seeding, order crossover": replace(_UNSEEDED, seagull=False),
-    "No seeding, no local search": replace(_UNSEEDED, local_search=False),
+    "All of it": Options(),
+    "No vehicle swaps": Options(vehicle_swaps=False),
+    "No reinsertion": Options(reinsertion=False),
+    "No seagull crossover and reversal": Options(seagull=False),
+    "No breeding: the beam has all the time": Options(seeding_share=1.0),
+    "No seeding": Options(seeding=False),
+    "No vehicle choice": Options(vehicle_choice=False),
 }
+ABLATION_SEEDS = range(11, 17)
 
 
 def table5(quick: bool) -> str:
@@ -115,27 +113,29 @@ def scaling(quick: bool) -> str:
 
 
 def ablation(quick: bool) -> str:
-    sizes = [(40, 10)] if quick else [(80, 10), (120, 20), (120, 40)]
-    lists = [[_tasks(count, seed) for seed in range(1, 2 if quick else 5)] for count, _ in sizes]
+    sizes = [("paper", 60, 10), ("paper", 80, 20), ("port", 100, 12)]
+    sizes, seeds = (sizes[:1], ABLATION_SEEDS[:1]) if quick else (sizes, ABLATION_SEEDS)
     cells = []
     for name, options in ABLATION.items():
-        ratios = [
-            mean(
-                _ratio(_plan(tasks, vehicles, Budget(0.03 * count, counted=True), options=options))
-                for tasks in of_size
-            )
-            for (count, vehicles), of_size in zip(sizes, lists, strict=True)
-        ]
-        cells.append([name, *(f"{ratio:.3f}" for ratio in (*ratios, geometric_mean(ratios)))])
-    heads = [
-        "Search",
-        *(f"{count} tasks, {vehicles} vehicles" for count, vehicles in sizes),
-        "Mean",
-    ]
+        spans_s = [mean(_makespan_s(*size, seed, options) for seed in seeds) for size in sizes]
+        if not cells:
+            all_s = spans_s
+        change = geometric_mean(span_s / of_s for span_s, of_s in zip(spans_s, all_s, strict=True))
+        cells.append([name, *(f"{span_s:,.0f}" for span_s in spans_s), f"{change - 1:+.1%}"])
+    heads = ["Search", *(f"`{on}`, {n} tasks, {v} vehicles" for on, n, v in sizes), "Change"]
     return (
         f"## What each part earns\n\n{markdown_table(heads, cells, words=1)}\n\n"
-        f"Makespan over the bound, on one counted budget. Lists of each size: {len(lists[0])}."
+        f"Makespan in seconds, on one counted budget. Lists of each size: {len(seeds)}."
     )
+
+
+def _makespan_s(name: str, count: int, vehicles: int, seed: int, options: Options) -> float:
+    terminal, budget = quaytwin.load_terminal(name), Budget(0.05 * count, counted=True)
+    jobs, fleet = jobs_of(terminal, generate_tasks(terminal, count, seed)), terminal.fleet(vehicles)
+    routes = plan_offline(
+        terminal, fleet, jobs, solver="gsoa", budget=budget, seed=0, options=options
+    )
+    return run_from_routes(terminal, routes).makespan_s
 
 
 SECTIONS: Sequence[Callable[[bool], str]] = table5, executed, fleet, scaling, ablation
@@ -148,7 +148,7 @@ def run(quick: bool, sections: Iterable[Callable[[bool], str]] = SECTIONS) -> st
 def _tasks(count: int, seed: int) -> list[Task]:
     if not TOOLS.exists():
         return generate_tasks(PAPER, count, seed)
-    return parse_task_file(_tool("make_tasks.py", count, seed).encode(), PAPER)
+    return parse_task_file(tool("make_tasks.py", count, seed).encode(), PAPER)
 
 
 def _check(tasks: Sequence[Task], plan: Run) -> None:
@@ -157,10 +157,10 @@ def _check(tasks: Sequence[Task], plan: Run) -> None:
             task_file, plan_file = Path(folder, "tasks.csv"), Path(folder, "plan.json")
             task_file.write_text(format_tasks(tasks))
             write_run(plan_file, plan)
-            _tool("check_plan.py", task_file, plan_file)
+            tool("check_plan.py", task_file, plan_file)
 
 
-def _tool(name: str, *arguments: object) -> str:
+def tool(name: str, *arguments: object) -> str:
     command = [sys.executable, str(TOOLS / name), *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -168,17 +168,9 @@ def _tool(name: str, *arguments: object) -> str:
     return done.stdout
 
 
-def _plan(
-    tasks: Sequence[Task],
-    vehicles: int,
-    budget: Budget,
-    solver: str = "gsoa",
-    options: Options | None = None,
-) -> Run:
+def _plan(tasks: Sequence[Task], vehicles: int, budget: Budget, solver: str = "gsoa") -> Run:
     jobs = [Job(task.task, *task.stations(PAPER)) for task in tasks]
-    routes = plan_offline(
-        PAPER, PAPER.fleet(vehicles), jobs, solver=solver, budget=budget, seed=0, options=options
-    )
+    routes = plan_offline(PAPER, PAPER.fleet(vehicles), jobs, solver=solver, budget=budget, seed=0)
     plan = run_from_routes(PAPER, routes)
     trips = [Trip(job.pickup, (job.drop,)) for job in jobs]
     plan.lower_bound_s = lower_bound(PAPER, trips, vehicles).ms / 1000

@@ -150,7 +150,9 @@ class Planner:
         due = _within_limits(takers[: tree.due(sequence, commit_before_ms)], forks)
         placed = tuple(self._commit(tree, trip) for trip in sequence[:due])
         self._queue.note_placed(work, trips[:due], commit_before_ms)
-        self._warm = [(work.job(trip["job"]).task, int(trip["choice"])) for trip in trips[due:]]
+        self._warm = [
+            (work.job(job).task, by) for job, by in zip(trips["job"], takers, strict=True)
+        ][due:]
         board.work += tree.work_done
 
         starts_ms = trips["act_ms"][due:].tolist()

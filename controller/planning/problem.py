@@ -30,7 +30,7 @@ class Job(NamedTuple):
     other_drops: tuple[Station, ...] = ()
     """In other blocks, where the box may go as well."""
     spare_ms: int = 0
-    """Beyond the jobs in view, its quay crane has this much less to do than its ship's busiest."""
+    """How much later than the busiest quay crane its own may be done with the jobs in view."""
 
 
 class Stop(NamedTuple):

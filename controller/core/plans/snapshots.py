@@ -2,6 +2,7 @@
 
 from controller.core.cranes import gantry, handovers, stack_work
 from controller.core.cranes.crane import Crane
+from controller.core.plans.ship_balance import with_spare_times
 from controller.core.racks import outlook
 from controller.core.state import LiveTerminal
 from controller.core.tasks import jobs
@@ -21,6 +22,10 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
     held = (node for name, v in vehicles.items() if v.pinned for node in live.vehicles[name].base)
     cranes = {name: crane_outlook(live, crane) for name, crane in live.cranes.items()}
     taken = [*live.road.cordons, *held]
+    sequences = {
+        name: _sequence(live, live.cranes[name], cranes[name])
+        for name in live.tasks.queues.sequences
+    }
     return Snapshot(
         revision=live.revision,
         now_ms=live.now_ms,
@@ -38,10 +43,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
             for id, record in live.tasks.under_way.items()
             if record.vehicle
         },
-        sequences={
-            name: _sequence(live, live.cranes[name], cranes[name])
-            for name in live.tasks.queues.sequences
-        },
+        sequences=with_spare_times(live.tasks, live.now_ms, sequences),
         trucks=outlook.lifts_in_no_route(live),
         appointments=[*jobs.lifts_off_racks(live), *jobs.appointments(live)],
         backlog=jobs.backlog(live) if budget_ms else None,

@@ -4,7 +4,7 @@ from controller.planning.kernel.cranes import earliest_arrival, earliest_handove
 from controller.planning.kernel.cycles import drop_request, pickup_request
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.lanes import is_at
-from controller.planning.kernel.schedule_tables import Schedule
+from controller.planning.kernel.schedule_tables import NAMED_VEHICLE, Schedule
 from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Row, Traffic
 from controller.planning.kernel.turns import (
     arrival_ms,
@@ -21,7 +21,7 @@ _VEHICLES_PER_WORK = 8
 def choose_vehicle(
     traffic: Traffic, schedule: Schedule, kind_index: int, from_ms: int, choice: int
 ) -> tuple[int, int, float]:
-    """The best vehicle for a pickup (`choice` 0) or the next best, its start, and its price."""
+    """The vehicle for a pickup, its start, and its price. The best if the named one may not go."""
     kind, cursor, weights = schedule.kinds[kind_index], schedule.cursor[0], schedule.weights[0]
     line, job = schedule.lines[kind.line], schedule.jobs[kind.next_job]
     traffic.tally[0].work += 1 + len(schedule.vehicles) // _VEHICLES_PER_WORK
@@ -50,11 +50,14 @@ def choose_vehicle(
             + weights.empty * empty_ms
             + line.urgency * _later_end_ms(line, job, start_ms, longer_ms)
         )
+        if index == choice - NAMED_VEHICLE:
+            best, best_price = index, price
+            break
         if price < best_price:
             best, best_price, second, second_price = index, price, best, best_price
         elif price < second_price:
             second, second_price = index, price
-    if choice > 0:
+    if choice == 1:
         best, best_price = second, second_price
     if best == NONE:
         return NONE, NEVER, best_price

@@ -13,6 +13,9 @@ from controller.planning.kernel.tables import Table, row_type
 ROOT: Any = np.int64(0)
 """The trip that stands for the board as it was given."""
 
+NAMED_VEHICLE = 2
+"""A choice of 0 is the best vehicle and 1 the next best. From here on, it counts the vehicles."""
+
 JOB = row_type(
     "number "  # its place in the order of age
     "pickup drop ready_ms "

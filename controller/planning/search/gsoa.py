@@ -1,24 +1,29 @@
-"""The solver gsoa: job orders from a dispatch rule and a beam, bred by the paper's operators."""
+"""The solver gsoa: job orders from a dispatch rule and a beam, bred by the paper's and ours."""
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from controller.planning.kernel.schedule_tables import NAMED_VEHICLE
 from controller.planning.kernel.tables import Table
 from controller.planning.search import operators
 from controller.planning.search.beam import beam_search
 from controller.planning.search.dispatch_rules import cheapest, complete, dispatch
 from controller.planning.search.options import Options
 from controller.planning.search.rounds import Round, WarmStart
+from controller.planning.search.swaps import promising_swaps, swapped
 from controller.planning.search.tree import ROOT, Tree
 
 POPULATION = 10
-_STALL_PER_JOB = 8
-"""The search has converged after this many generations for each job have brought nothing."""
+_STALL_PER_JOB = 16
+"""The search has converged after this many children for each job have brought nothing."""
 _NEARBY = 6
+_BEAM_SHARES = 0.75, 0.4
+"""Of a round's time, in free order and in a fixed one. The beam is best at choosing boxes."""
 _PASSES_FOR_A_BEAM = 3
 """A search pays only if there is time for this many more sequences."""
 
@@ -39,7 +44,8 @@ def search(tree: Tree, this: Round) -> int:
     if warm:
         seeds.append(complete(tree, _replayed(tree, warm, depth), cheapest, depth))
     if tree.left_s > _PASSES_FOR_A_BEAM * pass_s:
-        found = beam_search(tree, depth, options.seeding_share * tree.left_s, seeds, random)
+        share = options.seeding_share or _BEAM_SHARES[int(tree.schedule.lines["is_ordered"].any())]
+        found = beam_search(tree, depth, share * tree.left_s, seeds, random)
         seeds += found[: POPULATION - len(seeds)]
     if tree.left_s < pass_s:
         return min(seeds, key=tree.rank)
@@ -50,7 +56,8 @@ def _replayed(tree: Tree, warm: WarmStart, depth: int) -> int:
     work, kinds = tree.work, tree.work.kind_table
     kind_of_row = np.repeat(np.arange(len(kinds)), kinds["end_job"] - kinds["next_job"])
     kind_of = dict(zip(work.tasks(), kind_of_row.tolist(), strict=True))
-    steps = np.array([(kind_of[task], choice) for task, choice in warm if task in kind_of])
+    choices = {name: NAMED_VEHICLE + number for number, name in enumerate(work.vehicles)}
+    steps = np.array([(kind_of[task], choices.get(by, 0)) for task, by in warm if task in kind_of])
     return tree.follow(ROOT, steps[:, 0], steps[:, 1], depth) if len(steps) else ROOT
 
 
@@ -58,7 +65,7 @@ class Member(NamedTuple):
     order: Table
     """Genes, of which the first that can be placed are. The others are in reserve."""
     choices: Table
-    """By gene: 0 for the best vehicle, 1 for the next best."""
+    """By gene: 0 for the best vehicle, 1 for the next best, or a named one."""
     trips: list[int]
     rank: tuple[int, float]
 
@@ -75,7 +82,10 @@ class Population:
         self._members: list[Member] = []
         for seed in seeds if options.seeding else ():
             self._admit(self._encoded(seed))
-        self._spare = list(seeds)
+        self._spare, self._total_s = list(seeds), tree.left_s
+        self._swaps_of: Member | None = None
+        self._swaps: list[tuple[int, int]] = []
+        self._tried: set[tuple[int, ...]] = set()
         while not options.seeding and len(self._members) < POPULATION and tree.left_s > 0:
             order = random.permutation(len(self._kinds))
             self._members.append(self._decoded(order, np.zeros_like(order), ()))
@@ -83,44 +93,74 @@ class Population:
 
     def evolve(self) -> int:
         """The last trip of the best order, once time is up or nothing improves any more."""
-        tree, total_s, stalled = self._tree, self._tree.left_s, 0
-        while self._members and tree.left_s > 0 and stalled < _STALL_PER_JOB * self._depth:
+        tree, options, stalled = self._tree, self._options, 0
+        breeders = [self._offspring] * options.seagull + [self._swap] * (2 * options.vehicle_swaps)
+        breeders += [self._reinsertion, self._exchange] * options.reinsertion
+        for breed in cycle(breeders if self._members else ()):
+            if tree.left_s <= 0 or stalled >= _STALL_PER_JOB * self._depth:
+                break
             best = self._members[0]
-            self._admit(self._offspring(progress=1 - tree.left_s / total_s))
-            if self._options.local_search:
-                self._admit(self._neighbour(self._members[0]))
+            self._admit(breed(best))
             stalled = stalled + 1 if self._members[0] is best else 0
-            tree.keep([*self._spare, *(s.trips[-1] for s in self._members)])
+            if breed == breeders[-1]:
+                tree.keep([*self._spare, *(member.trips[-1] for member in self._members)])
         return self._members[0].trips[-1] if self._members else ROOT
 
-    def _offspring(self, progress: float) -> Member:
-        random, best = self._random, self._members[0]
+    def _offspring(self, best: Member) -> Member:
+        random, progress = self._random, 1 - self._tree.left_s / self._total_s
         parent = self._members[random.integers(len(self._members))]
         order, choices = parent.order, parent.choices
         if random.random() < operators.CROSSOVER_RATE:
+            order = operators.seagull_crossover(order, best.order, progress, random)
             choices = best.choices
-            if self._options.seagull:
-                order = operators.seagull_crossover(order, best.order, progress, random)
-            else:
-                order = operators.order_crossover(order, best.order, self._depth, random)
         if random.random() < operators.mutation_rate(progress):
             order = operators.reversal(order, self._depth, random)
         return self._decoded(order, choices, (parent, best))
 
-    def _neighbour(self, best: Member) -> Member:
-        """Another vehicle for one job, a job moved a little, or two jobs of a line exchanged."""
-        random, order, choices = self._random, best.order.copy(), best.choices.copy()
-        at, move = random.integers(self._depth), random.integers(4)
-        if move == 0:
-            choices[order[at]] ^= 1
-        elif move == 1:
-            to = np.clip(at + random.integers(-_NEARBY, _NEARBY + 1), 0, len(order) - 1)
-            order = np.insert(np.delete(order, at), to, order[at])
-        else:
-            alike = np.flatnonzero(self._lines[order] == self._lines[order[at]])
-            other = random.choice(alike[alike < self._depth] if move == 2 else alike)
-            order[at], order[other] = order[other], order[at]
-            choices[order[at]], choices[order[other]] = choices[order[other]], choices[order[at]]
+    def _swap(self, best: Member) -> Member:
+        """Two vehicles exchange their remaining jobs."""
+        if self._swaps_of is not best and len(best.trips) > 1:
+            self._swaps_of = best
+            self._swaps = promising_swaps(self._tree, best.trips[1:], self._random)
+        vehicles = self._vehicles(best)
+        while self._swaps:
+            first, second = self._swaps.pop()
+            swap = (*best.order[[first, second]].tolist(), *vehicles[[first, second]].tolist())
+            if swap not in self._tried:
+                self._tried.add(swap)
+                return self._changed(best, first, best.order, swapped(vehicles, first, second))
+        return best
+
+    def _reinsertion(self, best: Member) -> Member:
+        """One job is taken out, and put in again nearby with its vehicle."""
+        random, order = self._random, best.order
+        at = int(random.integers(self._depth))
+        to = min(max(at + int(random.integers(-_NEARBY, _NEARBY + 1)), 0), len(order) - 1)
+        moved = np.insert(np.delete(order, at), to, order[at])
+        return self._changed(best, min(at, to), moved, self._vehicles(best))
+
+    def _exchange(self, best: Member) -> Member:
+        """Two boxes of a line in free order change places and vehicles."""
+        order, at = best.order.copy(), int(self._random.integers(self._depth))
+        kinds, lines = self._kinds[order], self._lines[order]
+        alike = np.flatnonzero((lines == lines[at]) & (kinds != kinds[at]))
+        alike = alike[alike < self._depth] if self._random.random() < 0.5 else alike
+        if not len(alike):
+            return best
+        other = int(self._random.choice(alike))
+        order[at], order[other] = order[other], order[at]
+        return self._changed(
+            best._replace(order=order), min(at, other), order, self._vehicles(best)
+        )
+
+    def _vehicles(self, member: Member) -> Table:
+        return np.asarray(self._tree.trips["vehicle"][member.trips[1:]])
+
+    def _changed(self, best: Member, start: int, order: Table, vehicles: Table) -> Member:
+        """From `start` on, jobs keep the vehicles named here. Else one change would alter all."""
+        choices = best.choices.copy()
+        if self._options.vehicle_choice:
+            choices[best.order[start : len(vehicles)]] = vehicles[start:] + NAMED_VEHICLE
         return self._decoded(order, choices, (best,))
 
     def _admit(self, member: Member) -> None:

@@ -32,13 +32,6 @@ def seagull_crossover(order: Table, best: Table, progress: float, random: Genera
     return np.asarray(distance * spiral + best_places).argsort(kind="stable")
 
 
-def order_crossover(order: Table, best: Table, depth: int, random: Generator) -> Table:
-    """A stretch of `order` stays in its place, and the other genes follow `best`."""
-    start, end = np.sort(random.integers(0, depth + 1, 2))
-    others = best[~np.isin(best, order[start:end])]
-    return np.concatenate([others[:start], order[start:end], others[start:]])
-
-
 def mutation_rate(progress: float) -> float:
     first, last = MUTATION_RATES
     return first - (first - last) * progress

@@ -113,14 +113,15 @@ class Options:
     """The default is the best known; the switches are there to measure what each part earns."""
 
     seagull: bool = True
-    """Off: order crossover."""
+    """The paper's crossover and mutation."""
+    vehicle_swaps: bool = True
+    reinsertion: bool = True
     seeding: bool = True
     """Off: the first population is random, with no dispatch rule, beam search or warm start."""
     vehicle_choice: bool = True
     """Off: vehicles take the jobs in turn, like the paper's fixed third row."""
-    local_search: bool = True
-    seeding_share: float = 0.85
-    """Of a round's time, for the beam search."""
+    seeding_share: float | None = None
+    """Of a round's time, for the beam search. None: by the kind of work."""
     lookahead: int = 14
     """How many jobs are planned beyond those that are committed."""
     cores: int | None = None

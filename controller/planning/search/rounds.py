@@ -7,10 +7,10 @@ from numpy.random import Generator
 
 from controller.planning.search.options import Options
 from controller.planning.search.tree import Tree
-from twin.names import TaskId
+from twin.names import TaskId, VehicleId
 
-WarmStart = Sequence[tuple[TaskId, int]]
-"""The jobs that the last round planned but left open, each with its choice of vehicle."""
+WarmStart = Sequence[tuple[TaskId, VehicleId]]
+"""The jobs that the last round planned but left open, each with its vehicle."""
 
 
 class Round(NamedTuple):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from controller.planning.search import operators
+from controller.planning.search.swaps import swapped
 
 BEST = np.arange(20)
 
@@ -16,7 +17,6 @@ def test_every_operator_gives_a_permutation():
         order = random.permutation(20)
         for child in (
             operators.seagull_crossover(order, BEST, random.random(), random),
-            operators.order_crossover(order, BEST, 15, random),
             operators.reversal(order, 20, random),
         ):
             assert sorted(child) == list(BEST)
@@ -44,3 +44,7 @@ def test_a_reversal_turns_one_short_stretch_round():
 
 def test_the_mutation_rate_falls_as_in_equation_35():
     assert [operators.mutation_rate(at) for at in (0, 0.5, 1)] == pytest.approx([0.8, 0.45, 0.1])
+
+
+def test_two_vehicles_swap_all_their_jobs_from_the_first_on():
+    assert swapped(np.array([1, 0, 2, 1, 0, 1]), 1, 3).tolist() == [1, 1, 2, 0, 1, 0]
