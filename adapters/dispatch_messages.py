@@ -182,6 +182,7 @@ class EventMessage(Wire):
     iso_type: str | None = None
     reefer: bool | None = None
     dangerous_goods: str | None = None
+    other_blocks: str | None = None
     from_block: str | None = None
     from_bay: int | None = None
     finish_in_s: int | None = None

@@ -18,7 +18,7 @@ from twin.work.tasks import Direction, Identity
 FORMAT: Final = "quaytwin.run/1"
 BOX_FIELDS = (
     "container", "ship", "block", "bay", "size",
-    "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods",
+    "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods", "other_blocks",
 )  # fmt: skip
 
 
@@ -102,6 +102,7 @@ class Move(_Part):
     iso_type: str | None = Field(default=None, exclude_if=_is_none)
     reefer: bool | None = Field(default=None, exclude_if=_is_none)
     dangerous_goods: str | None = Field(default=None, exclude_if=_is_none)
+    other_blocks: str | None = Field(default=None, exclude_if=_is_none)
 
     @property
     def identity(self) -> Identity:

@@ -28,6 +28,7 @@ _NO_PART_OF_A_NUMBER = re.compile(r"[\W_]")
 _IDENTITY = (
     "container", "ship", "quay_crane", "block", "bay", "direction", "size",
     "cell", "weight_kg", "iso_type", "reefer", "dangerous_goods", "from_block", "from_bay",
+    "other_blocks",
 )  # fmt: skip
 
 Identity: TypeAlias = dict[str, str | int | bool]

@@ -48,6 +48,8 @@ class _Codes(NamedTuple):
 
 _BY_THE_QUAY = "14"
 """The status of a box that is restowed so."""
+_IN_THE_YARD = "14"
+"""The location of goods."""
 _CODES = {
     Direction.DISCHARGE: _Codes(document="119", port="11", status="3", time="403"),
     Direction.LOAD: _Codes(document="122", port="9", status="2", time="404"),
@@ -127,6 +129,8 @@ class _Writer:
         yield ["DTM", (codes.time, f"{lift.ended:%Y%m%d%H%M}", "203")]
         if cell := box.get("cell"):
             yield ["LOC", "147", self._coded(cell, 25, "", "5")]
+        if box.get("other_blocks") and lift.direction is Direction.DISCHARGE:
+            yield ["LOC", _IN_THE_YARD, self.fit(f"{box.get('block')} {box.get('bay')}", 25)]
         if weight_kg := box.get("weight_kg"):
             yield ["MEA", "AAE", "G", ("KGM", str(weight_kg))]
 

@@ -63,3 +63,9 @@ def test_a_long_report_is_several_messages(monkeypatch):
     content, _ = write_coarri(Header("S"), [lift()] * 3, NOON)
     assert [message.get_segment("CNT")[0][1] for message in read_messages(content)] == ["2", "1"]
     assert b"UNZ+2+" in content
+
+
+def test_only_a_box_whose_block_we_chose_is_reported_with_it():
+    boxes = [lift(block="B3", bay=7, other_blocks="B2 B3"), lift(block="B1", bay=2)]
+    content, _ = write_coarri(Header("EXAMPLE"), boxes, NOON)
+    assert [line for line in content.decode().split("'\n") if "LOC+14+" in line] == ["LOC+14+B3 7"]

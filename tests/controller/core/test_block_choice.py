@@ -42,6 +42,7 @@ def test_the_blocks_share_the_work_and_events_journal_and_run_say_so():
     site.submit(all_for_b1())
     run = site.finish()
     went = {move.id: block_at(move.drop_node) for move in run.tasks}
+    assert {move.identity["other_blocks"] for move in run.tasks} == {"B2 B3"}
     assert set(went.values()) == {"B1", "B2", "B3"}
     assert max(Counter(went.values()).values()) <= 3
     assert ended(site) == went == {move.id: move.block for move in run.tasks}
