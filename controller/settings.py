@@ -16,6 +16,8 @@ class Settings:
     solver: SolverName = "gsoa"
     seed: int = 0
     max_queued_tasks: int = 100_000
+    forecast_every_ms: int = 60_000
+    """With few open tasks. It is often enough where nobody watches, and keeps a simulation fast."""
 
 
 @dataclass(frozen=True, slots=True)

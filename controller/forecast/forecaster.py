@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from controller.forecast import sampling
+from controller.forecast import free_order, sampling
 from controller.forecast.correction import corrections
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast
@@ -14,8 +14,8 @@ from controller.forecast.situation import Situation
 from controller.forecast.summary import Summary
 from twin.site.terminal import Terminal
 
-MOST_SAMPLES, LEAST_SAMPLES, JOBS_SIMULATED = 48, 24, 20_000
-"""A long list gets fewer samples, so that all of them together have about that many jobs."""
+SAMPLES_FROM = {5_000: 12, 500: 24, 0: 48}
+"""By the number of jobs. Each is even, since samples come in pairs."""
 
 
 class Forecaster:
@@ -34,11 +34,14 @@ class Forecaster:
         """The same situation gives the same forecast. Several threads may ask at once."""
         site = self._site
         jobs = Jobs(site, situation, situation.started, chain.from_iterable(situation.queues))
-        count = min(max(JOBS_SIMULATED // (len(jobs.tasks) + 1), LEAST_SAMPLES), MOST_SAMPLES)
+        count = next(each for least, each in SAMPLES_FROM.items() if len(jobs.tasks) >= least)
         if situation.standstill:
             never_ms = np.full((1, len(jobs.tasks)), np.inf)
             lifted_ms = np.where(jobs.have_left_the_quay, 0, never_ms)
             ends = sampling.Ends(lifted_ms, never_ms)
         else:
-            ends = sampling.run(site, situation, jobs, corrections(site, situation, count // 2 * 2))
+            ends = sampling.run(site, situation, jobs, corrections(site, situation, count))
+            for name, line in jobs.lines.items():
+                if name in site.cranes and not site.terminal.figures[name].trolley:
+                    free_order.mix(ends, jobs, line)
         return Summary(site, situation, jobs, ends).forecast(ends)

@@ -59,6 +59,10 @@ class Jobs:
         """The export boxes that are on their way to the yard again."""
         self._follow_the_plan(started)
         self._wait_for_restows()
+        table = self.table
+        is_to_fetch = (table["origin"] != table["target"]) & np.isnan(table["pickup_end_ms"])
+        self.are_waiting: Table = is_to_fetch & (table["vehicle"] < 0)
+        """For each job, whether it has yet to be given a vehicle."""
 
     @property
     def have_left_the_quay(self) -> Table:

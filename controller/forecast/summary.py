@@ -6,7 +6,6 @@ from math import isfinite
 
 import numpy as np
 
-from controller.forecast import free_order
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast, Group
 from controller.forecast.sampling import Ends, expected_outage_ms
@@ -27,13 +26,7 @@ class Summary(Mapping[TaskId, Finish]):
     def __init__(self, site: Site, situation: Situation, jobs: Jobs, ends: Ends) -> None:
         self._site, self._situation, self._jobs = site, situation, jobs
         self._tasks_ms = tasks_ms = _middle_and_range(ends.task_ms)
-        table = jobs.table
-        is_carried = (table["origin"] != table["target"]) & np.isnan(table["pickup_end_ms"])
-        waiting = np.flatnonzero(is_carried & (table["vehicle"] < 0))
-        for name, line in jobs.lines.items():
-            if name in site.cranes and not site.terminal.figures[name].trolley:
-                its = waiting[(line.start <= waiting) & (waiting < line.stop)]
-                free_order.mix(tasks_ms, table, its[np.isfinite(tasks_ms[-1, its])])
+        waiting = np.flatnonzero(jobs.are_waiting)
         self._soon = {
             jobs.tasks[job].task.task: self._moment(tasks_ms[0, job])
             for job in waiting[tasks_ms[0, waiting] < SOON_MS]
@@ -60,11 +53,12 @@ class Summary(Mapping[TaskId, Finish]):
             if task.quay_crane and job not in self._jobs.going_back:
                 ships[task.ship or None].append(job)
                 cranes[task.quay_crane].append(job)
+        in_order = filter(cranes.__contains__, self._site.terminal.quay_cranes)
         possible_ms = np.where(np.isfinite(ends.task_ms), ends.task_ms, 0).max(axis=1, initial=0)
         return Forecast(
             from_ms=self._situation.now_ms,
             ships={ship: self._group(ends.quay_ms, jobs) for ship, jobs in ships.items()},
-            cranes={crane: self._group(ends.quay_ms, jobs) for crane, jobs in cranes.items()},
+            cranes={name: self._group(ends.quay_ms, cranes[name]) for name in in_order},
             quay=self._group(ends.quay_ms, [job for jobs in cranes.values() for job in jobs]),
             all_tasks=self._group(ends.task_ms, range(len(self._jobs.tasks))),
             until_ms=self._moment(_middle_and_range(possible_ms)[0]),

@@ -88,7 +88,9 @@ def run(
         from controller.settings import Settings
         from quaytwin.service.controller import ControllerService
 
-        settings = Settings(budget=Budget(budget), speed=speed, solver=solver)
+        settings = Settings(
+            budget=Budget(budget), speed=speed, forecast_every_ms=5_000, solver=solver
+        )
         service = ControllerService(
             with_fleet(terminal, fleet), fleet.slots, settings, journal, keep_days, fleet.profiles
         )

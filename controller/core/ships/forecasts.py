@@ -13,9 +13,14 @@ from twin.names import CraneId, TaskId
 from twin.time import FOREVER
 from twin.work.tasks import TaskState
 
-EVERY_MS, LONG_LIST_EVERY_MS, LONG_LIST = 60_000, 110_000, 100
-LEAST_APART_MS = 10_000
-"""However much happens."""
+MOST_APART_MS, TASKS_THAT_DOUBLE_IT = 110_000, 100
+"""Of the time between two forecasts."""
+AFTER_NEWS_MS, AFTER_A_CONTROL_MS, AFTER_AN_ALARM_MS = 1_000, 10_000, 30_000
+"""From one forecast to the next, if such a thing happens in between."""
+MANY_NEW = 0.25
+"""So many new tasks, beside the known ones, count as a control does."""
+FOR_EACH_TASK_MS = 2
+"""On top of those, since a long list takes long to forecast."""
 LIFTS_KEPT_FOR_EACH_CRANE, MOST_LIFTS_KEPT = 100, 1_500
 LONG_OUTAGE_MS = 120_000
 
@@ -25,6 +30,7 @@ class Forecasts:
         self.latest = Forecast(-FOREVER)
         self._live = live
         self._due_ms, self._begun_ms = 0, -FOREVER
+        self._accepted = live.tasks.accepted
         self._standstill: str | None = None
         self._held_ships: frozenset[str] = frozenset()
         kept = min(LIFTS_KEPT_FOR_EACH_CRANE * len(live.terminal.quay_cranes), MOST_LIFTS_KEPT)
@@ -41,17 +47,20 @@ class Forecasts:
             return FOREVER
         return self._due_ms
 
-    def renew_soon(self) -> None:
-        self._due_ms = min(self._due_ms, self._begun_ms + LEAST_APART_MS)
+    def renew_soon(self, apart_ms: int = AFTER_A_CONTROL_MS) -> None:
+        apart_ms += FOR_EACH_TASK_MS * len(self.latest.tasks)
+        self._due_ms = min(self._due_ms, self._begun_ms + apart_ms)
 
     def review(self) -> None:
         """After each step of the core."""
         live, register = self._live, self._live.tasks.ships
         if register.has_news or live.standstill != self._standstill:
             register.has_news, self._standstill = False, live.standstill
-            self._due_ms = min(self._due_ms, self._begun_ms + LEAST_APART_MS // 10)
-        if live.outbox.alarms_changed:
+            self.renew_soon(AFTER_NEWS_MS)
+        if live.tasks.accepted - self._accepted > MANY_NEW * len(self.latest.tasks):
             self.renew_soon()
+        if live.outbox.alarms_changed:
+            self.renew_soon(AFTER_AN_ALARM_MS)
         for record, end_ms in register.take_lifts():
             crane, open = record.task.quay_crane, situation.open_task(record)
             cycle = cycle_of(live.estimates.all_of(crane)) if crane else None
@@ -66,8 +75,10 @@ class Forecasts:
     def begin(self) -> Iterator[Situation | None]:
         """Gather for the next forecast. Answer with `adopt`."""
         live = self._live
-        self._begun_ms, is_long = live.now_ms, len(live.tasks.open) > LONG_LIST
-        self._due_ms = live.now_ms + (LONG_LIST_EVERY_MS if is_long else EVERY_MS)
+        every_ms = live.settings.forecast_every_ms
+        apart_ms = every_ms + every_ms * len(live.tasks.open) // TASKS_THAT_DOUBLE_IT
+        self._begun_ms, self._due_ms = live.now_ms, live.now_ms + min(apart_ms, MOST_APART_MS)
+        self._accepted = live.tasks.accepted
         self._misses.settle(live.tasks.open.__contains__, self._set_down_ms)
         for gathered in self.gather():
             if gathered:
@@ -79,8 +90,8 @@ class Forecasts:
         self.latest = forecast
         self._misses.expect(forecast.soon)
         ends_ms = (ship.finish.finish_ms or FOREVER for ship in forecast.ships.values())
-        overtaken_ms = max(min(ends_ms, default=FOREVER), self._begun_ms + LEAST_APART_MS)
-        self._due_ms = min(self._due_ms, overtaken_ms)
+        # A finish must not stay on show once it lies in the past.
+        self.renew_soon(max(min(ends_ms, default=FOREVER) - self._begun_ms, AFTER_A_CONTROL_MS))
 
     def _set_down_ms(self, task: TaskId) -> int | None:
         record = self._live.tasks.find(task)

@@ -56,3 +56,11 @@ def test_the_ranges_of_boxes_that_may_go_in_any_order_hold_most_outcomes():
     ranges = [(forecast.tasks[move.id], move.end_s * 1000) for move in site.finish().tasks]
     holds = [each.finish_early_ms <= end_ms <= each.finish_late_ms for each, end_ms in ranges]
     assert np.mean(holds) > 0.6
+
+
+def test_ships_that_share_such_a_crane_overtake_each_other():
+    site = Port(4, "paper")
+    site.submit(boxes("A", 10, block="B1") + boxes("B", 10, block="B4"))
+    site.run_for(5)
+    first, second = site.ship("A"), site.ship("B")
+    assert first.finish_late_ms > second.finish_ms > 0.9 * first.finish_ms

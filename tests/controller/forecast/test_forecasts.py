@@ -51,7 +51,7 @@ def test_an_outage_delays_the_forecast_widens_its_range_and_is_named():
     site = at_work(boxes("A", 12))
     before = site.ship()
     site.inject(faults.CraneOutage(machine="QC1"))
-    site.run_for(15)
+    site.run_for(31)
     during = site.ship()
     assert during.reason == "QC1: back in 5 minutes."
     assert during.finish_ms == pytest.approx(before.finish_ms + 300_000, abs=90_000)
@@ -88,7 +88,7 @@ def test_no_finish_is_promised_while_the_work_is_stopped(stops, undoings, reason
 def test_no_finish_is_promised_while_every_vehicle_is_out_of_action():
     site = at_work(boxes("A", 12), 1)
     site.inject(faults.FatalError(machine="AGV1"))
-    site.run_for(11)
+    site.run_for(31)
     assert (site.ship().finish_ms, site.ship().reason) == (None, "every vehicle is out of action")
 
 
@@ -110,3 +110,10 @@ def test_a_run_has_a_forecast_every_two_minutes_also_for_tasks_without_a_ship():
     assert {each.ship for each in run.forecasts} == {ship.ship} == {None}
     assert all(each.early_s <= each.finish_s <= each.late_s for each in run.forecasts)
     assert run.forecasts == again.forecasts
+
+
+def test_a_second_list_is_forecast_within_seconds():
+    site = at_work(boxes("A", 8))
+    site.submit(boxes("A", 8, first=8))
+    site.run_for(11)
+    assert site.core.view.forecast.tasks["a15"].finish_ms > site.ship().finish_ms
