@@ -27,7 +27,7 @@ TRAFFIC, TRAFFIC_ERROR = 1.05, 0.15
 """What is expected of the factor on driving times, before there is any evidence."""
 MODEL_ERROR = 0.03
 """Likewise, how far all times may be off."""
-LASTING_ERROR = 0.01
+LASTING_ERROR = 0.02
 """What no evidence takes away, since the work to come is not the work that is done."""
 LIFT_ERROR = 0.25
 """The scatter of the time from one lift to the next, as a share of it."""

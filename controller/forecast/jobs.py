@@ -99,7 +99,7 @@ class Jobs:
             urgency_ms = (line.stop - number) * each_ms * FOR_EACH_PRIORITY**task.priority
             yield (
                 luck, origin, target, -1, -1, direction is Direction.TRUCK_OUT,
-                ready_ms - now_ms, change_ms, urgency_ms, -inf, nan, nan,
+                ready_ms - now_ms, change_ms, urgency_ms, -inf, -inf, nan, nan,
             )  # fmt: skip
 
     def _change_ms(self, crane: CraneId, bay: int | None, next_bay: int) -> float:
@@ -118,7 +118,7 @@ class Jobs:
         for each in started:
             number = next(places[_line_of_started(each)])
             job = self.table[number]
-            for field in ("planned_ms", "pickup_end_ms", "drop_end_ms"):
+            for field in ("planned_ms", "planned_drop_ms", "pickup_end_ms", "drop_end_ms"):
                 if (at_ms := getattr(each, field)) is not None:
                     job[field] = at_ms - now_ms
             if each.goes_back and each.open.task.direction is Direction.LOAD:

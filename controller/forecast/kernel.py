@@ -139,17 +139,17 @@ def _carry(
         if job.vehicle >= 0:
             vehicles[number].booked -= 1
         return inf, inf
-    vehicle, planned_ms = vehicles[number], job.planned_ms
+    vehicle = vehicles[number]
     if isnan(pickup_end_ms):
         if vehicle.free_ms < line.known_ms:  # with nothing to do, it has parked
             vehicle.free_ms, vehicle.node = line.known_ms, vehicle.slot
-        there_ms = max(_drive(work, vehicle, origin, False), wanted_ms, planned_ms)
+        there_ms = max(_drive(work, vehicle, origin, False, job.planned_ms), wanted_ms)
         if origin.is_quay:
             pickup_end_ms = _quay_lift(work, cranes, sample, line, job, origin, there_ms)
         else:
             pickup_end_ms, _ = _yard_lift(work, samples, sample, job, origin, there_ms, ZERO + 1)
-        vehicle.free_ms, planned_ms = pickup_end_ms, -inf
-    there_ms = max(_drive(work, vehicle, target, True), planned_ms)
+        vehicle.free_ms = pickup_end_ms
+    there_ms = _drive(work, vehicle, target, True, job.planned_drop_ms)
     if target.is_quay:
         vehicle.free_ms = end_ms = _quay_lift(work, cranes, sample, line, job, target, there_ms)
     else:
@@ -183,7 +183,8 @@ def _choose(work: Work, vehicles: Table, origin: Row, wanted_ms: float) -> int:
     for number, vehicle in enumerate(vehicles):
         if vehicle.takes_work and not vehicle.booked:
             empty_ms = work.driving_ms[origin.goal, vehicle.node] * vehicle.empty_pace
-            there_ms = max(vehicle.free_ms + empty_ms + vehicle.stop_ms, wanted_ms)
+            there_ms = vehicle.free_ms + (empty_ms + vehicle.stop_ms) * vehicle.traffic
+            there_ms = max(there_ms, wanted_ms)
             cost_ms = there_ms + EMPTY_DRIVING_COUNTS * empty_ms
             if cost_ms < best_ms:
                 best, best_ms = number, cost_ms
@@ -191,14 +192,15 @@ def _choose(work: Work, vehicles: Table, origin: Row, wanted_ms: float) -> int:
 
 
 @inlined
-def _drive(work: Work, vehicle: Row, to: Row, loaded: bool) -> float:
-    """Returns when it is there."""
+def _drive(work: Work, vehicle: Row, to: Row, loaded: bool, planned_ms: float) -> float:
+    """Returns when it is there. The live plan has allowed for traffic already."""
     driving_ms, vehicle.node = work.driving_ms[to.goal, vehicle.node], to.node
     if 0 < driving_ms < inf:
         vehicle.charge -= driving_ms * (vehicle.loaded_use if loaded else vehicle.empty_use)
         driving_ms *= vehicle.loaded_pace if loaded else vehicle.empty_pace
         driving_ms += vehicle.stop_ms
-    return float(vehicle.free_ms + driving_ms)
+    driving_ms *= vehicle.traffic if planned_ms == -inf else min(vehicle.traffic, 1.0)
+    return float(max(vehicle.free_ms + driving_ms, planned_ms))
 
 
 @compiled
@@ -261,6 +263,10 @@ def _yard_lift(
             )
     if best < 0:
         return inf, inf
+    if (job.planned_ms if fetches else job.planned_drop_ms) > -inf:
+        # It keeps its turn, even if the lift before runs a little late.
+        sooner_ms = max(best_start_ms - max(wanted_ms, cranes[best].free_ms), 0.0)
+        best_start_ms, best_end_ms = best_start_ms - sooner_ms, best_end_ms - sooner_ms
     oldest = bookings[0]
     for booking in bookings:
         if booking.end_ms < oldest.end_ms:
@@ -310,7 +316,7 @@ def _charge(work: Work, chargers: Table, vehicle: Row) -> None:
     best, best_ms, waits = -1, inf, False
     for number, charger in enumerate(chargers):
         driving_ms = work.driving_ms[charger.goal, vehicle.node] * vehicle.empty_pace
-        there_ms = vehicle.free_ms + driving_ms + vehicle.stop_ms
+        there_ms = vehicle.free_ms + (driving_ms + vehicle.stop_ms) * vehicle.traffic
         if max(there_ms, charger.free_ms) < best_ms:
             best, best_ms = number, max(there_ms, charger.free_ms)
             waits = charger.free_ms > there_ms

@@ -185,7 +185,8 @@ def _vehicles(
     vehicles["booked"] = np.bincount(booked[booked >= 0], minlength=len(known))
     paces = [each.estimates[Figure.PACE] for each in known]
     factors = _factors(paces, draws.errors(len(known)))
-    factors *= (corrections.driving * corrections.overall)[:, None]
+    factors *= corrections.overall[:, None]
+    vehicles["traffic"] = corrections.driving[:, None]
     for field in ("empty_pace", "loaded_pace", "stop_ms"):
         vehicles[field] *= factors
     vehicles["free_ms"] = np.maximum(vehicles["free_ms"], draws.outages_ms(known, now_ms))
@@ -204,5 +205,5 @@ def _vehicle(site: Site, name: str, vehicle: VehicleSituation, now_ms: int) -> t
     return (
         site.nodes[vehicle.node], 0, not vehicle.withdrawn, 0, vehicle.free_ms - now_ms,
         pace * site.paces[empty], loaded_pace * site.paces[loaded],
-        pace * empty.start_ms + loaded_pace * loaded.start_ms, *battery,
+        pace * empty.start_ms + loaded_pace * loaded.start_ms, 1.0, *battery,
     )  # fmt: skip

@@ -35,6 +35,7 @@ class StartedTask(NamedTuple):
     pickup_end_ms: int | None
     """Like `drop_end_ms`: true or expected, once that lift has begun."""
     drop_end_ms: int | None
+    planned_drop_ms: int | None = None
 
 
 class PastLift(NamedTuple):

@@ -13,7 +13,7 @@ JOB = row_type(
     "ready_ms "
     "change_ms "  # what its quay crane must do first: a change of bay, or all of a hatch cover
     "urgency_ms "  # while vehicles are short, it counts as having waited this much longer
-    "planned_ms "  # the start of its next lift, in the live plan
+    "planned_ms planned_drop_ms "  # the starts of its next lift and its drop, in the live plan
     "pickup_end_ms drop_end_ms",  # NaN until that lift has begun
 )
 PLACE = row_type(
@@ -43,6 +43,7 @@ BOOKING = row_type("crane", "start_ms end_ms start_m end_m")
 VEHICLE = row_type(
     "node slot takes_work booked",  # `booked` counts the jobs that it has already
     "free_ms empty_pace loaded_pace stop_ms "  # a start and a stop together cost `stop_ms`
+    "traffic "  # the factor on all three, unless the drive is in the live plan
     "charge reserve empty_use loaded_use "  # shares of its battery; use is for each millisecond
     "battery_kwh",
 )

@@ -105,8 +105,8 @@ def _started(
     crane: Crane | None,
 ) -> StartedTask:
     lift_ends_ms = max(crane.due_ms if crane else 0, live.now_ms + 1)
-    lift = Lift.PICKUP if record.state is TaskState.ASSIGNED else Lift.DROP
-    next_ms = planned_ms.get((record.id, lift))
+    drop_ms = planned_ms.get((record.id, Lift.DROP))
+    next_ms = planned_ms.get((record.id, Lift.PICKUP), drop_ms)
     vehicle, pickup_end_ms, drop_end_ms = record.vehicle, None, None
     if record.state is TaskState.PICKING_UP:
         pickup_end_ms = lift_ends_ms
@@ -114,9 +114,9 @@ def _started(
         pickup_end_ms = live.now_ms - FOREVER
     elif record.state not in (TaskState.QUEUED, TaskState.ASSIGNED):
         vehicle, pickup_end_ms = None, live.now_ms - FOREVER
-        drop_end_ms = max(lift_ends_ms, next_ms or 0)
+        drop_end_ms = max(lift_ends_ms, drop_ms or 0)
     return StartedTask(
-        open_task(record), vehicle, record.goes_back, next_ms, pickup_end_ms, drop_end_ms
+        open_task(record), vehicle, record.goes_back, next_ms, pickup_end_ms, drop_end_ms, drop_ms
     )
 
 
