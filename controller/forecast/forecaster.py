@@ -9,7 +9,7 @@ from controller.forecast import free_order, sampling
 from controller.forecast.correction import corrections
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast
-from controller.forecast.site import Site
+from controller.forecast.site_tables import SiteTables
 from controller.forecast.situation import Situation
 from controller.forecast.summary import Summary
 from twin.site.terminal import Terminal
@@ -23,8 +23,8 @@ class Forecaster:
         self._terminal = terminal
 
     @cached_property
-    def _site(self) -> Site:
-        return Site(self._terminal)
+    def _site(self) -> SiteTables:
+        return SiteTables(self._terminal)
 
     def warm_up(self) -> None:
         """Have the model compiled and the roads measured."""

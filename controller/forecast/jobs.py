@@ -8,7 +8,7 @@ from math import inf, nan
 import numpy as np
 
 from controller.forecast import tables
-from controller.forecast.site import Site
+from controller.forecast.site_tables import SiteTables
 from controller.forecast.situation import OpenTask, Situation, StartedTask, cycle_of
 from controller.planning.kernel.tables import Table
 from twin.learning.estimates import Figure
@@ -27,7 +27,7 @@ class Jobs:
 
     def __init__(
         self,
-        site: Site,
+        site: SiteTables,
         situation: Situation,
         started: Sequence[StartedTask],
         queued: Iterable[OpenTask],

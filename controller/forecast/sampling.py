@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.forecast import kernel, tables
 from controller.forecast.jobs import Jobs
-from controller.forecast.site import Site
+from controller.forecast.site_tables import SiteTables
 from controller.forecast.situation import CraneSituation, Situation, VehicleSituation
 from controller.planning.kernel.tables import Table
 from twin.learning.estimates import Estimate, Figure
@@ -38,8 +38,6 @@ class Corrections(NamedTuple):
     """On driving times: traffic, and a vehicle that is sent late."""
     overall: Table
     """On all times."""
-    cranes: Table
-    """With a column for each crane, on its own times."""
 
 
 class Ends(NamedTuple):
@@ -49,7 +47,7 @@ class Ends(NamedTuple):
     task_ms: Table
 
 
-def run(site: Site, situation: Situation, jobs: Jobs, corrections: Corrections) -> Ends:
+def run(site: SiteTables, situation: Situation, jobs: Jobs, corrections: Corrections) -> Ends:
     count = len(corrections.overall)
     draws = _Draws(count)
     cranes = _cranes(site, situation, corrections, draws)
@@ -69,7 +67,7 @@ def run(site: Site, situation: Situation, jobs: Jobs, corrections: Corrections) 
     return Ends(samples.quay_ends_ms, samples.ends_ms)
 
 
-def warm_up(site: Site) -> None:
+def warm_up(site: SiteTables) -> None:
     work = tables.Work(np.zeros(0, tables.JOB), site.places, site.driving_ms(frozenset()), _luck())
     lines, cranes = np.zeros((0, 0), tables.LINE), np.zeros((0, 0), tables.CRANE)
     bookings, vehicles = np.zeros((0, 0, 0), tables.BOOKING), np.zeros((0, 0), tables.VEHICLE)
@@ -127,7 +125,9 @@ def _factors(estimates: list[Estimate], errors: Table) -> Table:
     return np.asarray(np.maximum(1 + errors * [each.uncertainty for each in estimates], 0.3))
 
 
-def _cranes(site: Site, situation: Situation, corrections: Corrections, draws: _Draws) -> Table:
+def _cranes(
+    site: SiteTables, situation: Situation, corrections: Corrections, draws: _Draws
+) -> Table:
     known, now_ms = [situation.cranes[name] for name in site.cranes], situation.now_ms
     cranes = np.zeros((len(corrections.overall), len(known)), tables.CRANE)
     cranes["gap_m"] = [rail.gap_m for rail in site.terminal.rail_of.values()]
@@ -135,7 +135,7 @@ def _cranes(site: Site, situation: Situation, corrections: Corrections, draws: _
         estimates = [crane.estimates.get(figure, _NONE) for crane in known]
         means = [1000 * (1 / e.value if figure.is_a_rate else e.value) for e in estimates]
         factors = _factors(estimates, draws.errors(len(known))) * corrections.overall[:, None]
-        cranes[field] = means * factors * corrections.cranes
+        cranes[field] = means * factors
         if figure in (Figure.HANDOVER, Figure.STACK, Figure.CYCLE):
             cranes[field.replace("_ms", "_spread")] = [each.spread for each in estimates]
     free_ms = [inf if c.withdrawn else max(c.free_ms, c.back_ms or -inf) - now_ms for c in known]
@@ -143,7 +143,7 @@ def _cranes(site: Site, situation: Situation, corrections: Corrections, draws: _
     return cranes
 
 
-def _bookings(site: Site, situation: Situation, cranes: Table) -> Table:
+def _bookings(site: SiteTables, situation: Situation, cranes: Table) -> Table:
     """Each crane holds its place until it is free."""
     bookings = np.zeros((len(cranes), len(site.rails), BOOKINGS_KEPT), tables.BOOKING)
     bookings["crane"], bookings["start_ms"], bookings["end_ms"] = -1, -inf, -inf
@@ -160,7 +160,7 @@ def _bookings(site: Site, situation: Situation, cranes: Table) -> Table:
     return bookings
 
 
-def _lines(site: Site, situation: Situation, jobs: Jobs, cranes: Table) -> Table:
+def _lines(site: SiteTables, situation: Situation, jobs: Jobs, cranes: Table) -> Table:
     lines, now_ms = np.zeros((len(cranes), len(jobs.lines)), tables.LINE), situation.now_ms
     for line, (name, numbers) in zip(lines.T, jobs.lines.items(), strict=True):
         line["next"], line["end"] = numbers.start, numbers.stop
@@ -175,7 +175,7 @@ def _lines(site: Site, situation: Situation, jobs: Jobs, cranes: Table) -> Table
 
 
 def _vehicles(
-    site: Site, situation: Situation, jobs: Jobs, corrections: Corrections, draws: _Draws
+    site: SiteTables, situation: Situation, jobs: Jobs, corrections: Corrections, draws: _Draws
 ) -> Table:
     known, now_ms = list(situation.vehicles.values()), situation.now_ms
     rows = [_vehicle(site, name, each, now_ms) for name, each in situation.vehicles.items()]
@@ -193,7 +193,9 @@ def _vehicles(
     return vehicles
 
 
-def _vehicle(site: Site, name: str, vehicle: VehicleSituation, now_ms: int) -> tuple[float, ...]:
+def _vehicle(
+    site: SiteTables, name: str, vehicle: VehicleSituation, now_ms: int
+) -> tuple[float, ...]:
     terminal, energy = site.terminal, site.terminal.energy
     empty, loaded = (terminal.driving(name, loaded=each) for each in (False, True))
     pace, loaded_pace = (vehicle.estimates[f].ratio for f in (Figure.PACE, Figure.LOADED_PACE))

@@ -9,7 +9,7 @@ import numpy as np
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast, Group
 from controller.forecast.sampling import Ends, expected_outage_ms
-from controller.forecast.site import Site
+from controller.forecast.site_tables import SiteTables
 from controller.forecast.situation import CraneSituation, OpenTask, Situation, VehicleSituation
 from controller.forecast.task_misses import SOON_MS, corrected
 from controller.planning.kernel.tables import Table
@@ -23,7 +23,7 @@ _MACHINES_NAMED = 5
 class Summary(Mapping[TaskId, Finish]):
     """As a mapping, it gives the finish of each task when asked: there may be 50,000."""
 
-    def __init__(self, site: Site, situation: Situation, jobs: Jobs, ends: Ends) -> None:
+    def __init__(self, site: SiteTables, situation: Situation, jobs: Jobs, ends: Ends) -> None:
         self._site, self._situation, self._jobs = site, situation, jobs
         self._tasks_ms = tasks_ms = _middle_and_range(ends.task_ms)
         waiting = np.flatnonzero(jobs.are_waiting)

@@ -15,7 +15,7 @@ _LINK = row_type("start end", "travel_ms")
 _TURN = row_type("off onto", "curve_ms")
 
 
-class Site:
+class SiteTables:
     """Nothing in it changes, so threads may share it."""
 
     def __init__(self, terminal: Terminal) -> None:
