@@ -22,13 +22,13 @@ from controller.forecast.situation import (
 from controller.planning.kernel.tables import Table
 from twin.site.trolley import TrolleyState
 
-TRAFFIC, TRAFFIC_ERROR = 1.1, 0.15
+TRAFFIC, TRAFFIC_ERROR = 1.12, 0.15
 """What is expected of the factor on driving times, before there is any evidence."""
 MODEL_ERROR = 0.03
 """Likewise, how far all times may be off."""
 LASTING_ERROR = 0.025
 """What no evidence takes away, since the work to come is not the work that is done."""
-EPISODES, LEAST_SCATTER = 1.5, 0.1
+EPISODES, LEAST_SCATTER = 2.0, 0.1
 """Slow lifts come in runs, so their mean is less sure than their scatter says."""
 END_ERROR = 2.0
 """By how many lifts a crane may happen to be ahead or behind at one moment."""
@@ -58,8 +58,9 @@ def corrections(site: SiteTables, situation: Situation, count: int) -> Correctio
 def _trust(misses: Table, gaps_ms: Table, cranes: int) -> float:
     """The share of a miss that is due to the model and its figures, and not to luck."""
     scatter = max(EPISODES * float(gaps_ms.std() / gaps_ms.mean()), LEAST_SCATTER)
-    by_luck = scatter**2 / len(gaps_ms) + cranes * (END_ERROR / len(gaps_ms)) ** 2
-    by_the_model = max(float(misses.var()) - by_luck, MODEL_ERROR**2)
+    at_the_ends = cranes * (END_ERROR / len(gaps_ms)) ** 2
+    by_luck = scatter**2 / len(gaps_ms) + at_the_ends
+    by_the_model = max(float(misses.var()) - at_the_ends, MODEL_ERROR**2)
     return by_the_model / (by_the_model + by_luck)
 
 

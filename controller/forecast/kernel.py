@@ -12,6 +12,8 @@ from controller.planning.kernel.tables import ZERO, Row, Table
 FETCH_EARLY_MS = 60_000.0
 """An export box is fetched with this much time in hand."""
 LONG_AGO_MS, FURTHEST_MS = 1e12, 1e6
+LOOKS_AHEAD_MS = 60_000.0
+"""A line waits for a vehicle, unless the next free one would be there this much too early."""
 EMPTY_DRIVING_RANKS = 3.0
 """In the choice among lines that wait for a vehicle, beside their waiting and their urgency."""
 EMPTY_DRIVING_COUNTS = 0.5
@@ -86,8 +88,8 @@ def _next_line(work: Work, samples: Samples, sample: int) -> int:
         job = work.jobs[line.next]
         if job.after < 0 or not isnan(samples.ends_ms[sample, job.after]):
             rank_ms = line.need_ms
-            if job.vehicle < 0 and rank_ms <= soonest_ms:
-                empty_ms = min(work.driving_ms[work.places[job.origin].goal, node], FURTHEST_MS)
+            empty_ms = min(work.driving_ms[work.places[job.origin].goal, node], FURTHEST_MS)
+            if job.vehicle < 0 and rank_ms <= soonest_ms + empty_ms + LOOKS_AHEAD_MS:
                 rank_ms += EMPTY_DRIVING_RANKS * (empty_ms - FURTHEST_MS) - job.urgency_ms
             if best < 0 or rank_ms < best_ms:
                 best, best_ms = number, rank_ms

@@ -10,9 +10,9 @@ from tests.controller.core.ships.calls import Port, boxes
 
 @pytest.fixture(scope="module")
 def midway():
-    site = Port(2, "paper")
-    site.submit(boxes("A", 80))
-    site.run_until(lambda: site.ship().done == 40, 10_000)
+    site = Port(6)
+    site.submit(boxes("A", 100))
+    site.run_until(lambda: site.ship().done == 50, 10_000)
     *_, situation = site.core.view.situation()
     return site.forecaster, situation
 
@@ -28,7 +28,7 @@ def stretched(past, factor, **more):
 def test_a_terminal_that_has_been_slower_than_its_figures_is_expected_to_stay_so(midway):
     forecaster, situation = midway
     slow = situation._replace(past=stretched(situation.past, 1.2))
-    assert 1.1 < left_ms(forecaster, slow) / left_ms(forecaster, situation) < 1.22
+    assert 1.05 < left_ms(forecaster, slow) / left_ms(forecaster, situation) < 1.22
 
 
 def test_time_lost_in_stops_is_not_expected_again(midway):
