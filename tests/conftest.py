@@ -1,10 +1,14 @@
 import signal
+from importlib import import_module
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from controller.planning.planner import Planner
 from quaytwin.cli import exit_status
+from tests.needs import absent
+from tests.ports import free_port
 from tests.processes import Site
 from tests.shift import work_a_shift
 from twin.site.paper import paper_terminal
@@ -50,3 +54,22 @@ def site(tmp_path, kernel):
 @pytest.fixture(scope="session")
 def shift(tmp_path_factory):
     return work_a_shift(tmp_path_factory.mktemp("shift"))
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if not (find_spec("psycopg") and import_module("benchmarks.postgres").programs()):
+        absent("PostgreSQL's server, and the extra postgres")
+    from benchmarks.postgres import Server
+
+    with Server(free_port(), flushes=False) as server:
+        yield server
+
+
+@pytest.fixture
+def database(postgres, monkeypatch):
+    """The URL of an empty database. Its password is in the environment."""
+    from benchmarks.postgres import PASSWORD
+
+    monkeypatch.setenv("QUAYTWIN_JOURNAL_PASSWORD", PASSWORD)
+    return postgres.new_database()

@@ -24,15 +24,18 @@ class Clocks:
             self._scales.append(replace(timescale))
             self._from_ms.append(from_ms)
 
-    def resumed(self, written_ms: int, unix_s: float, speed: float) -> tuple[int, Timescale]:
+    def resumed(
+        self, written_ms: int, unix_s: float, speed: float, ahead_s: float = 0.0
+    ) -> tuple[int, Timescale]:
         """The terminal time now, and its scale from here on.
 
         Time went on while the controller was down. If the wall clock says otherwise it is wrong.
+        `ahead_s` is how far this host's clock is ahead of the one that the last scale follows.
         """
         now_ms = 0
         if self._scales:
             last = self._scales[-1]
-            now_ms = max(last.time_ms(unix_s), written_ms + 1, self._from_ms[-1] + 1)
+            now_ms = max(last.time_ms(unix_s - ahead_s), written_ms + 1, self._from_ms[-1] + 1)
             if last.speed == speed and now_ms == last.time_ms(unix_s):
                 return now_ms, replace(last)
         return now_ms, Timescale(unix_s - now_ms / (1000 * speed), speed)

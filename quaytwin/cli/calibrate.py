@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 
 def calibrate(
     source: Annotated[
-        Path,
+        str,
         typer.Argument(
             metavar="STATE|RUN.json|FILE.mcap",
-            help="The state folder of a controller or a shadow, a run or a recording.",
+            help="A state folder (also a shadow's), a PostgreSQL URL, a run or a recording.",
         ),
     ],
     terminal_name: options.TerminalName = "paper",
@@ -70,18 +70,21 @@ def calibrate(
 
 
 def _measure(
-    source: Path, terminal: "Terminal", fleet: "Fleet | None", out: Path | None
+    text: str, terminal: "Terminal", fleet: "Fleet | None", out: Path | None
 ) -> "Estimates":
     from adapters.recordings import Recording, is_mcap
     from adapters.runs.run_files import read_run
-    from controller.journal.store import FILE_NAME
+    from controller.journal.address import folder_or_url
+    from controller.journal.sqlite import FILE_NAME
     from quaytwin.calibration import sample_files, sources
     from quaytwin.history import journals, runs
+
+    source, shown = Path(text), folder_or_url(text)
 
     def check(name: str) -> None:
         if name != terminal.name:
             raise InputError(
-                f"{source} is of the terminal '{printable(name)}', not of '{terminal.name}': "
+                f"{shown} is of the terminal '{printable(name)}', not of '{terminal.name}': "
                 "name the right one with --terminal."
             )
 
@@ -95,12 +98,12 @@ def _measure(
     if _is_a_file(source / sample_files.FILE_NAME) and not _is_a_file(source / FILE_NAME):
         check((file := sample_files.read_samples(source)).terminal)
         return sources.of_samples(file.machines, terminal)
-    if journal := journal_at(source):
+    if journal := journal_at(text):
         name, saved = journals.read_saved(journal)
         check(name)
         if saved.site and not saved.site.has_the_places_of(terminal):
             raise InputError(
-                f"{source} was written on another layout than '{terminal.name}' has: "
+                f"{shown} was written on another layout than '{terminal.name}' has: "
                 "name the right one with --terminal."
             )
         return sources.of_samples(saved.measured, terminal)

@@ -1,4 +1,4 @@
-"""`replay` and `report`: looking back, from a state folder, a run file or a recording."""
+"""`replay`, `report` and `copy-journal`: for what a journal, a run file or a recording holds."""
 
 import asyncio
 import logging
@@ -20,15 +20,16 @@ from twin.names import printable
 
 if TYPE_CHECKING:
     from adapters.worklists.edifact.coarri import Header
+    from controller.journal import DatabaseUrl
     from quaytwin.history.period import Period
     from quaytwin.history.quay_lifts import Box
     from twin.learning.estimates import Estimates
 
 Source = Annotated[
-    Path,
+    str,
     typer.Argument(
         metavar="STATE|RUN.json|FILE.mcap",
-        help="A controller's state folder, a run or a recording.",
+        help="A controller's state folder or PostgreSQL URL, a run or a recording.",
     ),
 ]
 OtherTerminal = Annotated[
@@ -108,7 +109,7 @@ def report(
 ) -> None:
     """Write a shift report as one HTML file, the moves as CSV, or a ship's COARRI."""
     from adapters.worklists.edifact.coarri import Header
-    from controller.journal.store import FILE_NAME
+    from controller.journal.sqlite import FILE_NAME
     from quaytwin.history.report import finished_moves, moves_csv, report_html
 
     targets = [path.resolve() for path in (out, csv, coarri) if path]
@@ -133,6 +134,25 @@ def report(
         if csv:  # without a byte order mark, a spreadsheet guesses the encoding
             _write(csv, moves_csv(period).encode("utf-8-sig", "replace"))
         note(f"Reported on {count(len(finished_moves(period)), 'move')}.")
+
+
+def copy_journal(
+    source: Annotated[
+        str, typer.Argument(metavar="FROM", help="A state folder or a PostgreSQL URL.")
+    ],
+    target: Annotated[
+        str, typer.Argument(metavar="TO", help="The same. It must hold no journal yet.")
+    ],
+) -> None:
+    """Copy a journal to PostgreSQL or from it, as it is at one moment."""
+    from controller.journal import places
+    from controller.journal.address import folder_or_url
+
+    place, journal = folder_or_url(target), journal_at(source)
+    if journal is None:
+        raise InputError(f"{printable(source)} is no state folder and no PostgreSQL URL.")
+    last_seq, open_tasks = places.copy_journal(journal, place)
+    note(f"Copied the journal up to event {last_seq:,}, with {count(open_tasks, 'open task')}.")
 
 
 def _write_coarri(
@@ -166,15 +186,14 @@ def _write(path: Path, content: bytes) -> None:
         raise WorkFailed(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def _read(
-    source: Path, terminal_name: str | None, since: str | None, until: str | None
-) -> "Period":
+def _read(text: str, terminal_name: str | None, since: str | None, until: str | None) -> "Period":
     from adapters.recordings import Recording, is_mcap
     from quaytwin.history import journals, recordings, runs
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name) if terminal_name else None
-    journal, span = journal_at(source), (_time("--from", since), _time("--to", until))
+    source, journal = Path(text), journal_at(text)
+    span = (_time("--from", since), _time("--to", until))
     if is_mcap(source):
         recording = Recording(source)
         period = recordings.read_period(recording, terminal, *span)
@@ -193,7 +212,7 @@ def _read(
     return period
 
 
-def _measured(source: Path, period: "Period") -> "Estimates | None":
+def _measured(text: str, period: "Period") -> "Estimates | None":
     from adapters.recordings import Recording, is_mcap
     from adapters.runs.run_files import read_run
     from quaytwin.calibration import sources
@@ -201,23 +220,23 @@ def _measured(source: Path, period: "Period") -> "Estimates | None":
 
     if not period.terminal.blocks:  # a run without its terminal file has no figures to compare
         return None
-    if is_mcap(source):
+    if is_mcap(source := Path(text)):
         return sources.of_recording(Recording(source), period.terminal, None)
-    if journal := journal_at(source):
+    if journal := journal_at(text):
         return sources.of_samples(read_saved(journal)[1].measured, period.terminal)
     return sources.of_run(read_run(source), period)
 
 
-def _boxes(source: Path, terminal_name: str | None, start: datetime | None) -> "list[Box]":
+def _boxes(text: str, terminal_name: str | None, start: datetime | None) -> "list[Box]":
     from adapters.recordings import Recording, is_mcap
     from adapters.runs.run_files import read_run
     from quaytwin.history import quay_lifts, recordings
 
-    journal = journal_at(source)
+    source, journal = Path(text), journal_at(text)
     if start and (journal or is_mcap(source)):
         raise InputError("--start is for a run file: this source has its own dates.")
     if is_mcap(source):
-        period = _read(source, terminal_name, None, None)
+        period = _read(text, terminal_name, None, None)
         return quay_lifts.of_recording(period, recordings.timescale_of(Recording(source)))
     if journal:
         return quay_lifts.of_journal(journal)
@@ -229,10 +248,13 @@ def _boxes(source: Path, terminal_name: str | None, start: datetime | None) -> "
     return quay_lifts.of_run(run, start or datetime.now(UTC), 1.0)
 
 
-def journal_at(source: Path) -> Path | None:
+def journal_at(text: str) -> "Path | DatabaseUrl | None":
     """None if the source is of another kind."""
-    from controller.journal.store import FILE_NAME
+    from controller.journal.address import folder_or_url
+    from controller.journal.sqlite import FILE_NAME
 
+    if not isinstance(source := folder_or_url(text), Path):
+        return source
     try:
         journal = source / FILE_NAME if found_at(source) == "folder" else source
         is_there = found_at(journal) == "file"

@@ -1,18 +1,16 @@
 """Reads a journal without its lock, so also while a controller writes to it."""
 
 import json
-import os
-import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from controller.core.saved import Document, Saved
-from controller.journal import schema
+from controller.journal import DatabaseUrl, schema
 from controller.journal.clocks import Clocks
+from controller.journal.database import Database
+from controller.journal.places import reading
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import move_of
 from quaytwin.history.period import Period
@@ -28,34 +26,37 @@ from twin.work.tasks import TaskRecord, yard_station
 DEFAULT_SPAN_MS = 24 * HOUR_MS
 
 
-def read_saved(path: Path) -> tuple[str, Saved]:
+def read_saved(path: Path | DatabaseUrl) -> tuple[str, Saved]:
     """The terminal's name, and what a controller would start from, without its tasks."""
     with reading(path) as db:
-        (name,) = db.execute("SELECT terminal FROM head").fetchone()
+        ((name,),) = db.read("SELECT terminal FROM head")
         return name, Saved.read([], _documents(db), 0)
 
 
 def read_period(
-    path: Path, terminal: Terminal | None, since: datetime | None, until: datetime | None
+    path: Path | DatabaseUrl,
+    terminal: Terminal | None,
+    since: datetime | None,
+    until: datetime | None,
 ) -> Period:
     with reading(path) as db:
-        name, last_ms = db.execute("SELECT terminal, time_ms FROM head").fetchone()
+        ((name, last_ms),) = db.read("SELECT terminal, time_ms FROM head")
         if terminal is None and name not in BUILT_IN:
             raise InputError(
                 f"{path} is of the terminal '{printable(name)}': give its file with --terminal."
             )
         terminal = _as_written(db, terminal or load_terminal(name), path)
-        scales = db.execute("SELECT * FROM clocks ORDER BY from_ms").fetchall()
+        scales = db.read("SELECT * FROM clocks ORDER BY from_ms")
         clocks = Clocks(scales)
         until_ms = min(clocks.time_ms(until.timestamp()), last_ms) if until else last_ms
         from_ms = clocks.time_ms(since.timestamp()) if since else until_ms - DEFAULT_SPAN_MS
-        first = db.execute("SELECT time_ms FROM events ORDER BY seq LIMIT 1").fetchone()
-        if first is None or (from_ms := max(from_ms, first[0])) >= until_ms:
+        first = db.read("SELECT time_ms FROM events ORDER BY seq LIMIT 1")
+        if not first or (from_ms := max(from_ms, first[0][0])) >= until_ms:
             when = "in that period" if since or until else "yet"
             raise InputError(f"{path} holds no history {when}.")
-        rows = db.execute(
+        rows = db.read(
             "SELECT finished_ms, body FROM tasks WHERE finished_ms IS NULL OR finished_ms >= ?",
-            (from_ms,),
+            from_ms,
         )
         tasks = [(schema.decode_task(body), finished_ms) for finished_ms, body in rows]
         changed_ms = _layout_changed_ms(db, terminal, tasks, from_ms)
@@ -68,7 +69,7 @@ def read_period(
         moves = (move_of(record, terminal) for record in records)
         events, tracks = _events(db, from_ms, until_ms), _tracks(db, terminal, from_ms, until_ms)
     return Period(
-        source=path.resolve().parent.name,
+        source=path.resolve().parent.name if isinstance(path, Path) else str(path),
         terminal=terminal,
         from_ms=from_ms,
         until_ms=until_ms,
@@ -83,7 +84,7 @@ def read_period(
     )
 
 
-def _as_written(db: sqlite3.Connection, terminal: Terminal, path: Path) -> Terminal:
+def _as_written(db: Database, terminal: Terminal, path: Path | DatabaseUrl) -> Terminal:
     site = Saved.read([], _documents(db), 0).site
     for each in (terminal, replace(terminal, roads=terminal.split_roads or terminal.roads)):
         if site is None or site.has_the_places_of(each):
@@ -94,29 +95,30 @@ def _as_written(db: sqlite3.Connection, terminal: Terminal, path: Path) -> Termi
     )
 
 
-def _documents(db: sqlite3.Connection) -> dict[str, Document]:
-    return {key: json.loads(body) for key, body in db.execute("SELECT key, body FROM documents")}
+def _documents(db: Database) -> dict[str, Document]:
+    return {key: json.loads(body) for key, body in db.read("SELECT key, body FROM documents")}
 
 
 def _layout_changed_ms(
-    db: sqlite3.Connection,
+    db: Database,
     terminal: Terminal,
     tasks: list[tuple[TaskRecord, int | None]],
     from_ms: int,
 ) -> int | None:
     """The controller's first start after the last use of a place that is no longer there."""
-    visits = db.execute(
-        "SELECT node, max(time_ms) FROM arrivals WHERE time_ms >= ? GROUP BY node", (from_ms,)
+    visits = db.read(
+        "SELECT node, max(time_ms) FROM arrivals WHERE time_ms >= ? GROUP BY node", from_ms
     )
     known = (terminal.split_roads or terminal.roads).nodes
     strange_ms = [at_ms for node, at_ms in visits if node not in known]
     strange_ms += [at_ms for record, at_ms in tasks if at_ms and not _fits(record, terminal)]
     if not strange_ms:
         return None
-    (started_ms,) = db.execute(
-        "SELECT min(time_ms) FROM events WHERE time_ms >= ? AND json_extract(body, '$.type') = ?",
-        (max(strange_ms), str(EventType.CONTROLLER_STARTED)),
-    ).fetchone()
+    ((started_ms,),) = db.read(
+        "SELECT min(time_ms) FROM events WHERE time_ms >= ? AND body LIKE ?",
+        max(strange_ms),
+        schema.event_pattern(EventType.CONTROLLER_STARTED),
+    )
     return None if started_ms is None else int(started_ms)
 
 
@@ -134,27 +136,31 @@ def _fits(record: TaskRecord, terminal: Terminal) -> bool:
     } <= terminal.rail_of.keys()
 
 
-def _events(db: sqlite3.Connection, from_ms: int, until_ms: int) -> list[Event]:
+def _events(db: Database, from_ms: int, until_ms: int) -> list[Event]:
     lasting = (EventType.ALARM_RAISED, EventType.ALARM_CLEARED, EventType.OPERATOR_COMMAND)
-    rows = db.execute(
+    rows = db.read(
         "SELECT seq, time_ms, body FROM events WHERE time_ms <= ?"
-        " AND (time_ms >= ? OR json_extract(body, '$.type') IN (?, ?, ?)) ORDER BY seq",
-        (until_ms, from_ms, *map(str, lasting)),
+        " AND (time_ms >= ? OR body LIKE ? OR body LIKE ? OR body LIKE ?) ORDER BY seq",
+        until_ms,
+        from_ms,
+        *map(schema.event_pattern, lasting),
     )
     return [schema.decode_event(*row) for row in rows]
 
 
 def _tracks(
-    db: sqlite3.Connection, terminal: Terminal, from_ms: int, until_ms: int
+    db: Database, terminal: Terminal, from_ms: int, until_ms: int
 ) -> dict[VehicleId, Route]:
-    standing = db.execute(
-        "SELECT max(time_ms), vehicle, node, NULL FROM arrivals WHERE time_ms < ? GROUP BY vehicle",
-        (from_ms,),
-    ).fetchall()
-    driven = db.execute(
+    standing = db.read(
+        "SELECT time_ms, vehicle, node, NULL FROM arrivals"
+        " WHERE rowid IN (SELECT max(rowid) FROM arrivals WHERE time_ms < ? GROUP BY vehicle)",
+        from_ms,
+    )
+    driven = db.read(
         "SELECT time_ms, vehicle, node, departed_ms FROM arrivals"
         " WHERE time_ms BETWEEN ? AND ? ORDER BY rowid",
-        (from_ms, until_ms),
+        from_ms,
+        until_ms,
     )
     visits: dict[VehicleId, list[Visit]] = defaultdict(list)
     left: dict[VehicleId, int] = {}
@@ -185,23 +191,3 @@ def absences_in(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:
             case ["restore", vehicle] if event.reason is None and vehicle in absences:
                 absences[vehicle] = [(a, min(b, event.time_ms)) for a, b in absences[vehicle]]
     return absences
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """One transaction, so that all that is read is of one moment."""
-    # SQLite cannot share a file in a read-only folder, but then nobody is writing to it either.
-    frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
-    uri = f"{path.resolve().as_uri()}?{'immutable=1' if frozen else 'mode=ro'}"
-    try:
-        with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as db:
-            if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
-                raise InputError(f"{path} holds no history yet.")
-            schema.prepare(db, str(path))
-            db.execute("BEGIN")
-            yield db
-    except InputError:
-        raise
-    except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
-        reason = printable(str(error), 80)
-        raise InputError(f"{path} cannot be read as a journal ({reason}).") from error

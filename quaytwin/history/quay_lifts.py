@@ -9,9 +9,9 @@ from adapters.runs.run_files import Run
 from adapters.worklists.choices import listed
 from adapters.worklists.columns import plain
 from adapters.worklists.edifact.coarri import QuayLift, container_number
-from controller.journal import schema
+from controller.journal import DatabaseUrl, schema
 from controller.journal.clocks import Clocks
-from quaytwin.history.journals import reading
+from controller.journal.places import reading
 from quaytwin.history.period import Period
 from twin.containers import is_container_number
 from twin.errors import InputError
@@ -33,12 +33,12 @@ class Box(NamedTuple):
     """It was moved, but no lift was seen."""
 
 
-def of_journal(path: Path) -> list[Box]:
+def of_journal(path: Path | DatabaseUrl) -> list[Box]:
     """All that it keeps, on whatever layout."""
     boxes = []
     with reading(path) as db:
-        clocks = Clocks(db.execute("SELECT * FROM clocks ORDER BY from_ms"))
-        for finished_ms, body in db.execute("SELECT finished_ms, body FROM tasks"):
+        clocks = Clocks(db.read("SELECT * FROM clocks ORDER BY from_ms"))
+        for finished_ms, body in db.read_all("SELECT finished_ms, body FROM tasks"):
             record = schema.decode_task(body)
             if not (record.task.ship and record.task.quay_crane):
                 continue

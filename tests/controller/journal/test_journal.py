@@ -5,7 +5,7 @@ import pytest
 
 from controller.core.saved import Arrival, Counters, Saved, SavedVehicle, Step
 from controller.core.tasks.admission import Part
-from controller.journal import Batch, Journal, JournalError
+from controller.journal import Batch, Journal, JournalError, Superseded
 from tests.released import RELEASES
 from twin.errors import InputError, WorkFailed
 from twin.messages.commands import Poll
@@ -26,13 +26,24 @@ def event(seq, time_ms=0, **fields):
     return Event(seq, time_ms, EventType.TASK_ACCEPTED, "Accepted", **fields)
 
 
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
+def place(request, tmp_path):
+    return tmp_path if request.param == "sqlite" else request.getfixturevalue("database")
+
+
+def opened(place):
+    journal = Journal(place, "paper")
+    journal.begin_term()
+    return journal
+
+
 def edit(folder, sql):
     with closing(sqlite3.connect(folder / "journal.sqlite")) as db:
         db.executescript(sql)
 
 
-def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(tmp_path):
-    with Journal(tmp_path, "paper") as journal:
+def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(place):
+    with opened(place) as journal:
         tasks = [record("b", number=2), record("a"), record("done", number=3)]
         first = Step([event(1), Poll("AGV1")], tasks)
         first.keep(SavedVehicle(base=("1",)), "AGV1")
@@ -42,7 +53,7 @@ def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(tmp
         second, moved = Step([event(2)], [done]), SavedVehicle(base=("2", "3"), load="a")
         second.keep(moved, "AGV1")
         journal.write(Batch(second, 6, delivered_seq=1))
-    with Journal(tmp_path, "paper") as journal:
+    with opened(place) as journal:
         assert journal.load() == Saved(
             [tasks[1], tasks[0]], 2, {"AGV1": moved}, counters=Counters(3, 1)
         )
@@ -50,34 +61,35 @@ def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(tmp
         assert journal.delivered_seq == 1
 
 
-def test_events_come_back_as_they_were_whatever_text_they_hold():
+def test_events_come_back_as_they_were_whatever_text_they_hold(place):
     odd = event(2, task="\ud800\x00é", state=TaskState.QUEUED, link=("1", "2"))
     events = [event(1), odd, event(3, alarm=AlarmKind.LONG_WAIT)]
-    with Journal(None, "paper") as journal:
+    with opened(place) as journal:
         journal.write(Batch(Step(list(events)), 0))
         assert journal.events_since(0, 10) == events
         assert journal.events_since(1, 1) == [odd]
 
 
-def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(tmp_path):
+def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(place):
     step = Step([event(1)], [record("a")])
     step.keep(Counters(1))
-    with Journal(tmp_path, "paper") as journal:
-        edit(tmp_path, "CREATE TRIGGER t BEFORE UPDATE ON head BEGIN SELECT RAISE(ABORT, ''); END")
+    step.arrivals = [Arrival(5, "AGV1", "7", None), Arrival(5, "AGV2", "3", 2)]
+    with opened(place) as journal:
+        journal.database.change("CREATE UNIQUE INDEX t ON arrivals (time_ms)")
         with pytest.raises(JournalError):
             journal.write(Batch(step, 0))
         assert (journal.load(), journal.events_since(0, 9)) == (Saved(), [])
-        edit(tmp_path, "DROP TRIGGER t")
+        journal.database.change("DROP INDEX t")
         journal.write(Batch(step, 0))
         assert journal.load() == Saved([record("a")], 1, counters=Counters(1))
 
 
 @pytest.mark.parametrize(("later_s", "speed"), [(60, 20), (60, 1), (-DAY_S, 20), (0, 500)])
-def test_terminal_time_never_runs_backwards_and_history_keeps_its_utc(tmp_path, later_s, speed):
-    with Journal(tmp_path, "paper") as journal:
+def test_terminal_time_never_runs_backwards_and_history_keeps_its_utc(place, later_s, speed):
+    with opened(place) as journal:
         assert journal.resume_clock(NOON, 20)[0] == 0
         journal.write(Batch(Step([event(1, time_ms=200_000)]), 200_000))
-    with Journal(tmp_path, "paper") as journal:
+    with opened(place) as journal:
         now_ms, timescale = journal.resume_clock(NOON + later_s, speed)
         assert now_ms == max(later_s * 20_000, 200_001)
         assert timescale.unix_s(now_ms) == pytest.approx(NOON + later_s, abs=0.001)
@@ -85,9 +97,9 @@ def test_terminal_time_never_runs_backwards_and_history_keeps_its_utc(tmp_path, 
         assert timescale.unix_s(old.time_ms) == pytest.approx(NOON + 10, abs=0.001)
 
 
-def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(tmp_path):
+def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(place):
     sizes = []
-    with Journal(tmp_path, "paper") as journal:
+    with opened(place) as journal:
         journal.resume_clock(NOON, 1)
         journal.write(Batch(Step(tasks=[record("open")]), 0))
         for day in range(12):
@@ -98,8 +110,12 @@ def test_retention_bounds_the_file_and_spares_open_tasks_and_the_seq(tmp_path):
             journal.write(Batch(step, now_ms))
             while journal.prune(NOON + (day - 1.5) * DAY_S):
                 pass
-            with closing(sqlite3.connect(journal.name)) as db:
-                sizes.append(db.execute("PRAGMA page_count").fetchone()[0])
+            size = (
+                "SELECT count(*) FROM arrivals"
+                if journal.database.is_shared
+                else "PRAGMA page_count"
+            )
+            sizes.append(journal.database.read(size)[0][0])
         assert journal.events_since(0, 1)[0].seq == 6001
         assert list(journal.finished(["T6000", "T6001"])) == ["T6001"]
         while journal.prune(NOON + 99 * DAY_S):
@@ -162,22 +178,71 @@ def test_format_1_becomes_format_2_with_the_first_write_and_loses_nothing(tmp_pa
         assert journal.events_since(0, 99) == events
 
 
-def test_a_batch_that_is_stored_twice_is_there_once(tmp_path):
+def test_a_batch_that_is_stored_twice_is_there_once(place):
     step = Step([event(1)], [record("a")])
     step.arrivals = [Arrival(5, "AGV1", "7", None), Arrival(5, "AGV2", "3", 2)]
     later = Step(arrivals=[Arrival(9, "AGV1", "8", 6)])
-    with Journal(tmp_path, "paper") as journal, closing(sqlite3.connect(journal.name)) as db:
+    with opened(place) as journal:
         for each in (step, step, later, later):
             journal.write(Batch(each))
-        assert db.execute("SELECT * FROM arrivals").fetchall() == step.arrivals + later.arrivals
+        assert (
+            journal.database.read(f"SELECT {', '.join(Arrival._fields)} FROM arrivals")
+            == step.arrivals + later.arrivals
+        )
         assert (len(journal.load().tasks), journal.events_since(0, 9)) == (1, [event(1)])
 
 
 @pytest.mark.parametrize("step_s", [3600, -3600])
-def test_after_a_step_of_the_wall_clock_a_restart_goes_on_from_the_new_one(tmp_path, step_s):
-    with Journal(tmp_path, "paper") as journal:
+def test_after_a_step_of_the_wall_clock_a_restart_goes_on_from_the_new_one(place, step_s):
+    with opened(place) as journal:
         journal.resume_clock(NOON, 1)
         journal.write(Batch(now_ms=60_000, clocks={60_000: Timescale(NOON + step_s)}))
-    with Journal(tmp_path, "paper") as journal:
+    with opened(place) as journal:
         assert journal.resume_clock(NOON + step_s + 70, 1)[0] == 70_000
         assert [journal.clocks.unix_s(ms) - NOON for ms in (59_000, 61_000)] == [59, 61 + step_s]
+
+
+def test_nothing_of_an_old_term_is_stored_or_deleted(place):
+    with opened(place) as old:
+        old.resume_clock(NOON, 1)
+        old.write(Batch(Step([event(1)], [record("a")])))
+        new = old.another_handle()
+        new.begin_term()
+        with pytest.raises(Superseded, match="another controller has taken command"):
+            old.write(Batch(Step([event(2, task="old")], [record("b")])))
+        old.prune(NOON + DAY_S)
+        old.resume_clock(NOON + 5, 2)
+        new.write(Batch(Step([event(2, task="new")])))
+        assert new.load() == Saved([record("a")], 2)
+        assert [each.task for each in new.events_since(0, 9)] == [None, "new"]
+        assert len(new.database.read("SELECT * FROM clocks")) == 1
+
+
+def test_a_database_that_has_lost_a_step_takes_no_later_one(place):
+    with opened(place) as journal:
+        journal.write(Batch(Step([event(1)])))
+        journal.database.change("UPDATE head SET step = step - 1")
+        with pytest.raises(Superseded, match="lost steps"):
+            journal.write(Batch(Step([event(2)])))
+
+
+def test_a_follower_knows_what_a_fresh_start_would(place):
+    with opened(place) as journal:
+        standby = journal.another_handle()
+        for n in range(1, 9):
+            step = Step([event(n)], [record(f"T{n}", number=n)])
+            step.tasks += [record(f"T{n - 2}", TaskState.COMPLETED)] * 2
+            step.keep(SavedVehicle(base=(str(n),)), f"AGV{n % 3}")
+            journal.write(Batch(step))
+            if n % 3 == 0:
+                assert standby.follow() == journal.load()
+        standby.begin_term()
+        assert standby.recover(9).saved == journal.load()
+        assert [task.id for task in standby.load().tasks] == ["T7", "T8"]
+
+
+def test_a_host_whose_clock_is_wrong_goes_on_from_the_same_terminal_time(place):
+    with opened(place) as journal:
+        journal.resume_clock(NOON, 1)
+        now_ms, scale = journal.resume_clock(NOON + 10 + 600, 1, ahead_s=600)
+        assert (now_ms, scale.unix_s(now_ms)) == (10_000, NOON + 610)

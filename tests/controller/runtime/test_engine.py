@@ -54,7 +54,7 @@ def test_a_write_that_failed_but_landed_is_in_the_journal_once(busy):
         busy.disk_outage(4, writes_land=True)
         busy.run_for(9)
     busy.finish()
-    arrivals = busy.journal._reader.execute("SELECT * FROM arrivals").fetchall()
+    arrivals = busy.journal.database.read("SELECT * FROM arrivals")
     assert len(set(arrivals)) == len(arrivals) > 0
     busy.assert_gapless()
 
