@@ -140,3 +140,23 @@ def test_a_damaged_file_of_samples_is_named(cli, damage):
     path.write_text(json.dumps(json.loads(path.read_text()) | damage))
     status, _, complaint = cli("calibrate", "shadow", "--terminal", "port")
     assert status == 2 and "measured.json is not a file of the format" in complaint
+
+
+@pytest.mark.parametrize(
+    "figures",
+    [
+        "",
+        "yard = { stack_s = 70 }\ncranes = { YC2 = { stack_s = 60 } }\n",
+        "yard.stack_s = 70\ncranes.YC2.stack_s = 60\n",
+        "[cranes.YC2]\r\nstack_s = 60\r\n[yard]\r\nstack_s = 70\r\n[cranes.YC5]\r\nstack_s = 1",
+    ],
+)
+def test_figures_find_their_place_however_the_file_is_written(tmp_path, figures):
+    head = 'format = "quaytwin.terminal/1"\nname = "small"\n'
+    text = head + "u_shape = { quay_cranes = 2, blocks = 4, slots = 10 }\n" + figures
+    tables = ("yard",), ("cranes", "YC1"), ("cranes", "YC2")
+    found = [Finding(table, Figure.HANDOVER, 30, 40 + n, 9, 0) for n, table in enumerate(tables)]
+    write_calibrated(text, tmp_path, found, tmp_path / "new.toml")
+    cranes = load_terminal(tmp_path / "new.toml").figures
+    assert [cranes[f"YC{n}"].handover_ms for n in (3, 1, 2)] == [40_000, 41_000, 42_000]
+    assert cranes["YC2"].stack_ms == (60_000 if figures else 65_000)
