@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from adapters.runs.run_files import ShipForecast
 from controller.journal.clocks import Clocks
-from quaytwin.history.moves import Move
+from quaytwin.history.moves import Lifting, Move
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
@@ -54,10 +54,26 @@ class Period:
 
     @cached_property
     def moves_by_vehicle(self) -> dict[VehicleId, list[Move]]:
+        """At a rack, these have the times of the vehicle's stay in place of the crane's lift."""
         moves: dict[VehicleId, list[Move]] = {vehicle: [] for vehicle in self.tracks}
-        for move in sorted(self.moves, key=_start_ms):
+        for move in sorted(map(self._as_driven, self.moves), key=_start_ms):
             moves.get(move.vehicle or "", []).append(move)
         return moves
+
+    def _as_driven(self, move: Move) -> Move:
+        track = self.tracks.get(move.vehicle or "", ())
+
+        def stay(lifting: Lifting | None, step: int) -> Lifting | None:
+            """The vehicle's next visit to the rack, or with a step of -1 its last."""
+            if lifting is None or lifting.node not in self.terminal.racks:
+                return lifting
+            at = bisect_right(track, lifting.start_ms, key=lambda visit: visit.arrive_ms)
+            for index in range(at, len(track)) if step > 0 else reversed(range(at)):
+                if (visit := track[index]).node == lifting.node:
+                    return lifting._replace(start_ms=visit.arrive_ms, end_ms=visit.depart_ms)
+            return lifting
+
+        return move._replace(pickup=stay(move.pickup, 1), drop=stay(move.drop, -1))
 
     def identity(self, task: TaskId) -> Identity:
         record = self.records.get(task)

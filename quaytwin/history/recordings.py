@@ -174,10 +174,11 @@ class _Story:
             move = self.moves.get(task) or Move(task, None, None, None, TaskState.ON_BOARD)
             if order.action in CRANE_ONLY:
                 move = move._replace(direction=Direction(order.action))
+            vehicle = move.vehicle if order.rack else order.vehicle
             if order.action == "pickup" and not order.truck:
-                self.moves[task] = move._replace(vehicle=order.vehicle, pickup=lifting)
+                self.moves[task] = move._replace(vehicle=vehicle, pickup=lifting)
             else:
-                self.moves[task] = move._replace(vehicle=order.vehicle, drop=lifting)
+                self.moves[task] = move._replace(vehicle=vehicle, drop=lifting)
                 if state.phase is CranePhase.DONE and not move.state.is_final:
                     self._finish(task, TaskState.COMPLETED, now_ms)
 

@@ -72,11 +72,14 @@ def _move(row: run_files.Move) -> Move:
     first, second = (yard, quay) if row.direction == Direction.LOAD else (quay, yard)
     if row.direction and row.direction.is_crane_only:
         second = quay
+    onto, off = row.onto_rack, row.off_rack
+    pickup_s = (onto.start_s, onto.end_s) if onto else (row.pickup_start_s, row.pickup_end_s)
+    drop_s = (off.start_s, off.end_s) if off else (row.drop_start_s, row.drop_end_s)
     return Move(
         row.id,
         row.agv,
-        lifting(row.pickup_crane or first, row.pickup_node, row.pickup_start_s, row.pickup_end_s),
-        lifting(second, row.drop_node, row.drop_start_s, row.drop_end_s),
+        lifting(row.pickup_crane or first, row.pickup_node, *pickup_s),
+        lifting(second, row.drop_node, *drop_s),
         direction=row.direction,
     )
 
