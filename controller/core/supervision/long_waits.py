@@ -50,9 +50,13 @@ class LongWaits:
         if live.now_ms - progress.last_ms <= WORTH_A_LOOK_MS:
             return None
         chain = waits.chain(live, vehicle.id)
-        if not chain or (chain[-1].cause == "plan" and self._is_within_reach(vehicle)):
-            progress.excuse(live.now_ms)
         crane = live.cranes.get(chain[-1].blocker or "") if chain else None
+        # However long a lift takes, it is no cause for an alarm while it is on time.
+        is_lifting = crane and crane.command and crane.command.lift and not crane.halted
+        is_on_time = crane and is_lifting and live.now_ms <= crane.due_ms
+        is_by_plan = chain and (chain[-1].cause == "plan" or is_on_time)
+        if not chain or (is_by_plan and self._is_within_reach(vehicle)):
+            progress.excuse(live.now_ms)
         is_long = live.now_ms - progress.last_ms > self._longest_wait_ms(crane)
         return waits.sentence(chain) if is_long else None
 

@@ -5,6 +5,7 @@ import pytest
 from controller.planning.replan.replanner import Placement, Replanner
 from quaytwin import load_terminal
 from simulators import faults
+from tests.controller.planning.makers import u_shape
 from tests.virtual_site import Site, task
 from twin.messages.controls import CloseLink, Pause, Withdraw
 from twin.work.tasks import Task
@@ -80,5 +81,13 @@ def test_a_planner_that_places_nothing_and_says_nothing_is_found_out(monkeypatch
 def test_work_that_only_takes_its_time_raises_nothing():
     site = Site(2, terminal=load_terminal("port"))
     site.submit([task("1", bay=1, release_s=400), task("2", bay=2, direction="load")])
+    site.finish()
+    assert site.told("alarm_raised") == []
+
+
+def test_a_queue_behind_long_lifts_that_are_on_time_raises_no_alarm():
+    terminal = u_shape(slots=3, cranes_per_block=1, yard={"handover_s": 300, "stack_s": 0})
+    site = Site(3, terminal=terminal)
+    site.submit([task(str(number)) for number in range(3)])
     site.finish()
     assert site.told("alarm_raised") == []
