@@ -34,6 +34,7 @@ class Forecaster:
         """The same situation gives the same forecast. Several threads may ask at once."""
         site = self._site
         jobs = Jobs(site, situation, situation.started, chain.from_iterable(situation.queues))
+        jobs.choose_blocks()
         count = next(each for least, each in SAMPLES_FROM.items() if len(jobs.tasks) >= least)
         if situation.standstill:
             never_ms = np.full((1, len(jobs.tasks)), np.inf)

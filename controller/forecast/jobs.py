@@ -1,8 +1,8 @@
 """Open tasks as the model's table of jobs, line by line."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 from math import inf, nan
 
 import numpy as np
@@ -13,6 +13,7 @@ from controller.forecast.situation import OpenTask, Situation, StartedTask, cycl
 from controller.planning.kernel.tables import Table
 from twin.learning.estimates import Figure
 from twin.names import CraneId, TaskId, VehicleId
+from twin.work.block_choice import allowed_bays
 from twin.work.tasks import Direction
 
 FOR_EACH_PRIORITY = 1.1
@@ -68,6 +69,20 @@ class Jobs:
     def have_left_the_quay(self) -> Table:
         from_the_quay = self._site.places["is_quay"][self.table["origin"]] > 0
         return np.asarray(from_the_quay & (self.table["pickup_end_ms"] <= 0))
+
+    def choose_blocks(self) -> None:
+        """A box that may go to several blocks takes the one that has had the fewest before it."""
+        if not any(open.task.other_blocks for open in self.tasks):
+            return
+        lifts, targets = Counter[str](), self.table["target"]
+        for rank in zip_longest(*self.lines.values(), fillvalue=-1):
+            for number in (number for number in rank if number >= 0):
+                open = self.tasks[number]
+                block, bays = open.block, allowed_bays(self._site.terminal, open.task)
+                if bays and self.are_waiting[number]:
+                    block = min(bays, key=lifts.__getitem__)
+                    targets[number] = self._site.bays[block, bays[block]]
+                lifts[block] += 1
 
     def _rows(self, name: str, line: range) -> Iterator[tuple[float, ...]]:
         site, now_ms = self._site, self._situation.now_ms

@@ -8,35 +8,18 @@ from math import inf, isnan
 from controller.forecast.tables import DISCHARGE, LOAD, NO_LIFT, Samples, Work
 from controller.planning.kernel.jit import compiled, entry_point, inlined
 from controller.planning.kernel.tables import ZERO, Row, Table
+from controller.planning.replan.charging import BREAK_BELOW, WORTH_THE_TRIP
 
 FETCH_EARLY_MS = 60_000.0
 """An export box is fetched with this much time in hand."""
 LONG_AGO_MS, FURTHEST_MS = 1e12, 1e6
+"""They keep ranks finite."""
 LOOKS_AHEAD_MS = 60_000.0
 """A line waits for a vehicle, unless the next free one would be there this much too early."""
 EMPTY_DRIVING_RANKS = 3.0
 """In the choice among lines that wait for a vehicle, beside their waiting and their urgency."""
 EMPTY_DRIVING_COUNTS = 0.5
 """In the choice of a vehicle, beside the delay."""
-CHARGES_BELOW, WORKS_FROM = 0.15, 0.3
-"""Shares of a battery above its reserve."""
-
-
-@entry_point
-def measure_roads(links: Table, turns: Table, to_go_ms: Table, driving_ms: Table) -> None:
-    """Bellman and Ford's search, over links since a curve lies between two.
-
-    `to_go_ms` counts from the end of each link, and comes with zero for those that end at the goal.
-    """
-    has_changed = True
-    while has_changed:
-        has_changed = False
-        for turn in turns:
-            through_ms = turn.curve_ms + links[turn.onto].travel_ms + to_go_ms[turn.onto]
-            if through_ms < to_go_ms[turn.off]:
-                to_go_ms[turn.off], has_changed = through_ms, True
-    for i, link in enumerate(links):
-        driving_ms[link.start] = min(driving_ms[link.start], link.travel_ms + to_go_ms[i])
 
 
 @entry_point
@@ -69,7 +52,7 @@ def _note_need(work: Work, cranes: Table, line: Row) -> None:
         line.need_ms = max(line.need_ms, line.main_ms + cycle_ms, line.first_place_ms)
     elif target.is_quay:
         fetch_ms = cranes[origin.first_crane].handover_ms + FETCH_EARLY_MS
-        fetch_ms += min(work.driving_ms[target.goal, origin.node], 1e9)
+        fetch_ms += min(work.driving_ms[target.goal, origin.node], FURTHEST_MS)
         line.need_ms = max(job.ready_ms, max(line.free_ms, line.first_place_ms) - fetch_ms)
         line.need_ms = max(line.need_ms, line.known_ms)
 
@@ -157,7 +140,7 @@ def _carry(
     else:
         vehicle.free_ms, end_ms = _yard_lift(work, samples, sample, job, target, there_ms, ZERO)
     vehicle.booked -= job.vehicle >= 0
-    if vehicle.charge < vehicle.reserve + CHARGES_BELOW and not vehicle.booked:
+    if vehicle.charge < vehicle.reserve + BREAK_BELOW and not vehicle.booked:
         _charge(work, samples.chargers[sample], vehicle)
     return pickup_end_ms, end_ms
 
@@ -326,7 +309,7 @@ def _charge(work: Work, chargers: Table, vehicle: Row) -> None:
         return
     charger = chargers[best]
     vehicle.charge -= work.driving_ms[charger.goal, vehicle.node] * vehicle.empty_use
-    charge = 1.0 if charger.swap_ms else min(vehicle.reserve + WORKS_FROM, 1.0)
+    charge = 1.0 if charger.swap_ms else min(vehicle.reserve + WORTH_THE_TRIP, 1.0)
     takes_ms = charger.swap_ms or (charge - vehicle.charge) * vehicle.battery_kwh / charger.kwh_ms
     vehicle.node, vehicle.charge = charger.node, charge
     vehicle.free_ms = charger.free_ms = best_ms + takes_ms

@@ -180,7 +180,7 @@ def _vehicles(
     known, now_ms = list(situation.vehicles.values()), situation.now_ms
     rows = [_vehicle(site, name, each, now_ms) for name, each in situation.vehicles.items()]
     vehicles = np.tile(np.array(rows, tables.VEHICLE), (len(corrections.overall), 1))
-    vehicles["slot"] = [site.nodes[slot] for slot in site.terminal.slots[: len(known)]]
+    vehicles["slot"] = np.resize([site.nodes[slot] for slot in site.terminal.slots], len(known))
     booked = jobs.table["vehicle"]
     vehicles["booked"] = np.bincount(booked[booked >= 0], minlength=len(known))
     paces = [each.estimates[Figure.PACE] for each in known]

@@ -4,15 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.forecast import kernel, tables
-from controller.planning.kernel.tables import Table, row_type
+from controller.forecast import road_times, tables
+from controller.planning.kernel.tables import Table
 from twin.names import CraneId, LinkId, NodeId
 from twin.site.driving import Driving
 from twin.site.terminal import Terminal
 from twin.station import Station
-
-_LINK = row_type("start end", "travel_ms")
-_TURN = row_type("off onto", "curve_ms")
 
 
 class SiteTables:
@@ -94,18 +91,20 @@ class SiteTables:
     def _measure(self, closed: frozenset[LinkId]) -> Table:
         terminal, roads = self.terminal, self.terminal.roads
         numbers = {link: i for i, link in enumerate(id for id in roads.links if id not in closed)}
-        links = np.array([(*map(self.nodes.get, id), roads.travel_ms[id]) for id in numbers], _LINK)
+        links = np.array(
+            [(*map(self.nodes.get, id), roads.travel_ms[id]) for id in numbers], road_times.LINK
+        )
         turns = [
             (i, numbers[here, to], terminal.leg_ms(before, here, to) - roads.travel_ms[here, to])
             for (before, here), i in numbers.items()
             for to in roads.graph.successors(here)
             if (here, to) in numbers
         ]
-        both_ways = np.array(turns + turns[::-1], _TURN)
+        both_ways = np.array(turns + turns[::-1], road_times.TURN)
         driving_ms = np.full((len(self._goals), len(self.nodes)), np.inf)
         for lanes, row in zip(self._goals, driving_ms, strict=True):
             ends = [self.nodes[node] for node in lanes]
             row[ends] = 0
             to_go_ms = np.where(np.isin(links["end"], ends), 0, np.inf)
-            kernel.measure_roads(links, both_ways, to_go_ms, row)
+            road_times.measure_roads(links, both_ways, to_go_ms, row)
         return driving_ms

@@ -117,3 +117,19 @@ def test_a_second_list_is_forecast_within_seconds():
     site.submit(boxes("A", 8, first=8))
     site.run_for(11)
     assert site.core.view.forecast.tasks["a15"].finish_ms > site.ship().finish_ms
+
+
+def test_boxes_that_may_go_to_other_blocks_do_not_queue_for_one_yard_crane():
+    def finish_ms(**more):
+        site = Port(16)
+        site.submit(
+            [
+                box
+                for n in range(4)
+                for box in boxes("A", 20, f"QC{n + 1}", 20 * n, block="B1", **more)
+            ]
+        )
+        site.run_for(5)
+        return site.ship().finish_ms
+
+    assert finish_ms(other_blocks="B2 B3 B4") < 0.6 * finish_ms()
