@@ -185,7 +185,7 @@ def _drive(work: Work, vehicle: Row, to: Row, loaded: bool, planned_ms: float) -
         driving_ms *= vehicle.loaded_pace if loaded else vehicle.empty_pace
         driving_ms += vehicle.stop_ms
     driving_ms *= vehicle.traffic if planned_ms == -inf else min(vehicle.traffic, 1.0)
-    return float(max(vehicle.free_ms + driving_ms, planned_ms))
+    return float(max(vehicle.free_ms + driving_ms, planned_ms * vehicle.plan))
 
 
 @compiled
@@ -227,6 +227,10 @@ def _yard_lift(
     start_m = place.bay_m if fetches_first else place.position_m
     end_m = place.position_m if fetches_first else place.bay_m
     wanted_ms = there_ms + (-2 * FETCH_EARLY_MS if fetches else place.rack_ms) * (place.racks > 0)
+    oldest = bookings[0]
+    for booking in bookings:
+        if booking.end_ms < oldest.end_ms:
+            oldest = booking
     best, best_start_ms, best_end_ms, busy_ms = -1, inf, inf, 0.0
     for number in range(place.first_crane, place.end_crane):
         crane = cranes[number]
@@ -236,7 +240,8 @@ def _yard_lift(
         rest_ms = crane.stack_ms * _luck(work, sample, job, 4 + fetches, crane.stack_spread)
         rest_ms += abs(end_m - start_m) * crane.gantry_ms_m
         before_ms = rest_ms if fetches_first else 0.0
-        start_ms = max(wanted_ms - before_ms, crane.free_ms)
+        # The time before the oldest booking only looks free.
+        start_ms = max(wanted_ms - before_ms, crane.free_ms, oldest.start_ms)
         start_ms = _fit(cranes, bookings, number, start_ms, handover_ms + rest_ms, start_m, end_m)
         end_ms = start_ms + before_ms + handover_ms
         if end_ms < best_end_ms:
@@ -248,20 +253,18 @@ def _yard_lift(
             )
     if best < 0:
         return inf, inf
-    if (job.planned_ms if fetches else job.planned_drop_ms) > -inf:
+    is_planned = (job.planned_ms if fetches else job.planned_drop_ms) > -inf
+    if is_planned and not place.racks:
         # It keeps its turn, even if the lift before runs a little late.
         sooner_ms = max(best_start_ms - max(wanted_ms, cranes[best].free_ms), 0.0)
         best_start_ms, best_end_ms = best_start_ms - sooner_ms, best_end_ms - sooner_ms
-    oldest = bookings[0]
-    for booking in bookings:
-        if booking.end_ms < oldest.end_ms:
-            oldest = booking
     oldest.crane, oldest.start_ms, oldest.end_ms = best, best_start_ms, best_start_ms + busy_ms
     oldest.start_m, oldest.end_m = start_m, end_m
     if not place.racks:
         return best_end_ms, best_end_ms
     rack_ready_ms = best_end_ms if fetches else best_start_ms - place.racks * busy_ms
-    return max(there_ms, rack_ready_ms) + place.rack_ms, best_end_ms
+    leaves_ms = max(there_ms, -inf if is_planned else rack_ready_ms) + place.rack_ms
+    return leaves_ms, best_end_ms
 
 
 @compiled

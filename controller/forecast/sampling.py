@@ -18,6 +18,8 @@ from twin.time import FOREVER
 
 REPAIR_MS = 300_000
 BOOKINGS_KEPT = 8
+PLAN_ERROR = 0.08
+"""Of a time in the live plan, as a share of how far ahead it lies."""
 SHARED_ERROR = 0.5
 """Like machines share their evidence, and so this much of the variance of their estimates."""
 _CRANE_FIELDS = {
@@ -186,6 +188,7 @@ def _vehicles(
     paces = [each.estimates[Figure.PACE] for each in known]
     factors = _factors(paces, draws.errors(len(known)))
     factors *= corrections.overall[:, None]
+    vehicles["plan"] = 1 + PLAN_ERROR * draws.errors(1)
     vehicles["traffic"] = corrections.driving[:, None]
     for field in ("empty_pace", "loaded_pace", "stop_ms"):
         vehicles[field] *= factors
@@ -207,5 +210,5 @@ def _vehicle(
     return (
         site.nodes[vehicle.node], 0, not vehicle.withdrawn, 0, vehicle.free_ms - now_ms,
         pace * site.paces[empty], loaded_pace * site.paces[loaded],
-        pace * empty.start_ms + loaded_pace * loaded.start_ms, 1.0, *battery,
+        pace * empty.start_ms + loaded_pace * loaded.start_ms, 1.0, 1.0, *battery,
     )  # fmt: skip

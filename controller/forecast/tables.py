@@ -44,6 +44,7 @@ VEHICLE = row_type(
     "node slot takes_work booked",  # `booked` counts the jobs that it has already
     "free_ms empty_pace loaded_pace stop_ms "  # a start and a stop together cost `stop_ms`
     "traffic "  # the factor on all three, unless the drive is in the live plan
+    "plan "  # the factor on the times of that plan
     "charge reserve empty_use loaded_use "  # shares of its battery; use is for each millisecond
     "battery_kwh",
 )

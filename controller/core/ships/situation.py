@@ -57,6 +57,12 @@ def gather(
         for handover, _ in live.bookings.on(rail)
         if handover.start_ms < FOREVER // 2
     }
+    if live.terminal.racks:  # a vehicle's part there is in its route alone
+        for count, vehicle in enumerate(live.vehicles.values(), start=1):
+            its = (each for each in vehicle.handovers if each.start_ms < FOREVER // 2)
+            planned_ms |= {(each.task, each.lift): each.start_ms for each in its}
+            if count % MACHINES_AT_ONCE == 0:
+                yield None
     lifting = {c.command.task: c for c in live.cranes.values() if c.command and c.command.lift}
     under_way.sort(key=lambda r: (planned_ms.get((r.id, _deciding_lift(r)), FOREVER), queue_key(r)))
     started = []
@@ -106,13 +112,14 @@ def _started(
 ) -> StartedTask:
     lift_ends_ms = max(crane.due_ms if crane else 0, live.now_ms + 1)
     drop_ms = planned_ms.get((record.id, Lift.DROP))
-    next_ms = planned_ms.get((record.id, Lift.PICKUP), drop_ms)
+    is_assigned = record.state is TaskState.ASSIGNED
+    next_ms = planned_ms.get((record.id, Lift.PICKUP)) if is_assigned else drop_ms
     vehicle, pickup_end_ms, drop_end_ms = record.vehicle, None, None
     if record.state is TaskState.PICKING_UP:
         pickup_end_ms = lift_ends_ms
     elif record.state is TaskState.ON_BOARD:
         pickup_end_ms = live.now_ms - FOREVER
-    elif record.state not in (TaskState.QUEUED, TaskState.ASSIGNED):
+    elif not (is_assigned or record.state is TaskState.QUEUED):
         vehicle, pickup_end_ms = None, live.now_ms - FOREVER
         drop_end_ms = max(lift_ends_ms, drop_ms or 0)
     return StartedTask(

@@ -133,3 +133,13 @@ def test_boxes_that_may_go_to_other_blocks_do_not_queue_for_one_yard_crane():
         return site.ship().finish_ms
 
     assert finish_ms(other_blocks="B2 B3 B4") < 0.6 * finish_ms()
+
+
+def test_boxes_that_pass_over_racks_end_about_as_forecast():
+    site = Port(4, "perpendicular")
+    site.submit(boxes("A", 4) + boxes("A", 5, "QC2", 4, direction="load"))
+    site.run_until(lambda: site.state("a6") == "assigned")
+    *_, situation = site.core.view.situation()
+    forecast = site.forecaster.forecast(situation)
+    for move in (move for move in site.finish().tasks if move.id in forecast.tasks):
+        assert forecast.tasks[move.id].finish_ms / 1000 == pytest.approx(move.end_s, abs=120)
