@@ -32,3 +32,9 @@ class Timescale:
 def with_wall_floor(duration_ms: int, wall_floor_ms: int, speed: float) -> int:
     """A timeout in terminal time that a fast clock cannot shrink below what computers need."""
     return max(duration_ms, round(wall_floor_ms * speed))
+
+
+def in_words(duration_ms: int) -> str:
+    """Rounded up, so that what is still to come is never "0 s" away."""
+    seconds = -(-duration_ms // 1000)
+    return f"{seconds} s" if seconds < 120 else f"{-(-seconds // 60):,} min"

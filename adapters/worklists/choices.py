@@ -27,6 +27,12 @@ class ChoiceNeeded(InputError):
         """What there is to choose from, by the field of Choices."""
 
 
+class ColumnsMissing(InputError):
+    def __init__(self, complaint: str, advice: str, headers: Sequence[str]) -> None:
+        super().__init__(f"{complaint} {advice}")
+        self.complaint, self.headers = complaint, list(headers)
+
+
 def listed(names: Sequence[str], at_most: int = _NAMES_SHOWN) -> str:
     shown = ", ".join(printable(name, 80) for name in names[:at_most])
     return f"{shown} and {len(names) - at_most:,} more" if len(names) > at_most else shown

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Final
 
-from adapters.worklists.choices import listed
+from adapters.worklists.choices import ColumnsMissing, listed
 from twin.names import printable
 from twin.work.box_details import OWN_PREFIX, is_detail
 from twin.work.tasks import Task
@@ -74,7 +74,7 @@ class Columns:
         found = self.of(headers)
         return [column for column in self.required if column not in found]
 
-    def complaint(self, headers: Sequence[str], line: str = "") -> str:
+    def complaint(self, where: str, headers: Sequence[str], line: str = "") -> ColumnsMissing:
         """For a header that lacks some columns. `line` is the header as it is written."""
         names = [header.encode(errors="replace").decode() for header in headers if header.strip()]
         lacking = " or ".join(self._headers.get(c, c) for c in self.lacking(headers))
@@ -82,13 +82,14 @@ class Columns:
         if 0 < len(line) <= 80:
             shown = printable(line.encode(errors="replace").decode())
             found = f"the header '{shown}' has no column {printable(lacking, 400)}."
-        if self._headers:
-            return f"{found} In the mapping, [columns] names headers and [defaults] fixed values."
-        return (
-            f"{found} To read other names, map them in a TOML file and give it with --columns. "
-            f'It has the line format = "{FORMAT}", then [columns] with lines like '
-            f'{self.lacking(headers)[0]} = "ITS HEADER", and [defaults] with fixed values.'
-        )
+        advice = "In the mapping, [columns] names headers and [defaults] fixed values."
+        if not self._headers:
+            advice = (
+                "To read other names, map them in a TOML file and give it with --columns. "
+                f'It has the line format = "{FORMAT}", then [columns] with lines like '
+                f'{self.lacking(headers)[0]} = "ITS HEADER", and [defaults] with fixed values.'
+            )
+        return ColumnsMissing(f"{where}: {found}", advice, names)
 
     def translated(self, cells: Mapping[str, object]) -> dict[str, object]:
         """A row's values in our own words."""

@@ -34,7 +34,11 @@ class _Mapping(Section):
 
 
 def read_columns(path: str | Path) -> Columns:
-    source = Source(printable(str(path)), read_text(path, "a mapping is TOML text"))
+    return parse_columns(read_text(path, "a mapping is TOML text"), printable(str(path)))
+
+
+def parse_columns(text: str, name: str) -> Columns:
+    source = Source(name, text)
     mapping = validated(source, _Mapping, FORMAT, "column mapping")
     known = f"known: {', '.join(Task.model_fields)}, and those that begin with {OWN_PREFIX}"
     problems = [

@@ -59,9 +59,7 @@ def _csv_rows(text: str, name: str, names: Columns, warnings: list[str]) -> Iter
     if lacking := names.lacking(headers):
         if len(lacking) == len(names.required) and not is_like_a_header(headers):
             raise InputError(f"{name} has no header line with the columns {names.wanted}.")
-        raise InputError(
-            f"{name}, line {start + 1}: {names.complaint(headers, lines[start].strip())}"
-        )
+        raise names.complaint(f"{name}, line {start + 1}", headers, lines[start].strip())
     reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
     line = start + 1
     try:
@@ -147,7 +145,7 @@ def _json_rows(text: str, name: str, names: Columns, warnings: list[str]) -> Ite
     # A truck has no quay crane, so only a key that was asked for by name must be somewhere.
     lacking = names.lacking(keys)
     if keys and lacking and (len(lacking) == len(names.required) or names.maps_any(lacking)):
-        raise InputError(f"{name}: {names.complaint(list(keys))}")
+        raise names.complaint(name, list(keys))
     warnings += names.doubts(keys, name)
 
 

@@ -120,7 +120,7 @@ def _table(sheets: Sequence[Any], chosen: str | None, name: str, names: Columns)
     if not any(best.columns) and not is_like_a_header(best.headers):
         raise InputError(f"{name} has no header row with the columns {names.wanted}.")
     where = f"{name}, sheet '{printable(best.sheet.title)}', line {best.header_row}"
-    raise InputError(f"{where}: {names.complaint(best.headers)}")
+    raise names.complaint(where, best.headers)
 
 
 def _best_header(sheet: Any, names: Columns) -> _Table:

@@ -143,6 +143,11 @@ class LiveTerminal:
         for rail in self.terminal.rails:
             self.rails_to_serve.add(rail)
 
+    def still_moving(self) -> list[str]:
+        """The machines that keep a pause of the whole terminal from being complete."""
+        moving = [vehicle.id for vehicle in self.vehicles.values() if vehicle.may_be_moving]
+        return moving + [crane.id for crane in self.cranes.values() if crane.command]
+
     def is_pinned(self, vehicle: Vehicle) -> bool:
         """Whether nobody can say when the vehicle will move again."""
         crane = vehicle.cargo.served_by

@@ -15,6 +15,8 @@ from controller.core.plans.timed_paths import current_task
 from controller.core.ships.forecasts import Forecasts
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
+from controller.core.supervision.drift import has_drifted as has_drifted
+from controller.core.traffic.vehicle import Vehicle
 from controller.forecast.result import Forecast
 from controller.forecast.situation import Situation
 from twin.learning.estimates import Estimate, Figure
@@ -35,6 +37,8 @@ class Activity(StrEnum):
     MOVING = "moving"
     WAITING = "waiting"
     HANDOVER = "handover"
+    PAUSING = "pausing"
+    """It is told to pause, and has not confirmed that it stands."""
     PAUSED = "paused"
     OUT_OF_SERVICE = "out_of_service"
     FAULT = "fault"
@@ -47,7 +51,6 @@ _NOT_READY = {
     MachineState.REMOVED: Activity.REMOVED,
     MachineState.MISSING: Activity.UNHEARD,
     MachineState.UNHEARD: Activity.UNHEARD,
-    MachineState.PAUSED: Activity.PAUSED,
 }
 
 
@@ -73,6 +76,10 @@ class VehicleFacts(NamedTuple):
     """Why nobody can be sure what it carries."""
     paused: bool
     withdrawn: bool
+    in_hand: TaskId | None
+    """Its load, or the box that it is picking or dropping at a rack."""
+    was_bound_for: Visit | None
+    """While it is halted: its next stop before that."""
 
 
 class CraneFacts(NamedTuple):
@@ -109,6 +116,8 @@ class TaskFacts(NamedTuple):
     pickup_node: NodeId | None = None
     drop_node: NodeId | None = None
     rack: NodeId | None = None
+    twin: TaskId | None = None
+    returning: bool = False
 
 
 class View:
@@ -128,6 +137,10 @@ class View:
     @property
     def paused(self) -> bool:
         return self._live.decisions.paused
+
+    def pausing(self) -> list[str]:
+        """While the terminal is paused: the machines that have yet to confirm that they stand."""
+        return self._live.still_moving() if self.paused else []
 
     @property
     def standstill(self) -> str | None:
@@ -163,6 +176,8 @@ class View:
             doubt=vehicle.cargo.doubt,
             paused=id in live.decisions.paused_vehicles,
             withdrawn=vehicle.withdrawn,
+            in_hand=vehicle.cargo.in_hand,
+            was_bound_for=vehicle.was_bound_for,
         )
 
     def load(self, vehicle: VehicleId) -> TaskId | None:
@@ -188,6 +203,8 @@ class View:
 
     def activity(self, id: VehicleId | CraneId) -> Activity:
         machine = self._live.machines[id]
+        if isinstance(machine, Vehicle) and machine.state is MachineState.PAUSED:
+            return Activity.PAUSED if machine.stands_paused else Activity.PAUSING
         if not machine.is_ready:
             return _NOT_READY.get(machine.state, Activity.FAULT)
         if machine.stalled:
@@ -274,6 +291,10 @@ class View:
         """The latest ones, newest first."""
         return map(_facts, reversed(list(self._live.tasks.finished.values())))
 
+    def next_queued(self, crane: CraneId) -> TaskFacts | None:
+        record = self._live.tasks.queues.next_of(crane)
+        return _facts(record) if record else None
+
     def boxes_queued(self, crane: CraneId) -> int:
         return self._live.tasks.queues.boxes_queued(crane)
 
@@ -295,5 +316,5 @@ def _facts(r: TaskRecord) -> TaskFacts:
     return TaskFacts(
         r.id, r.task, r.state, r.block, r.bay, r.vehicle, r.yard_crane, r.ready_ms, r.after,
         r.cancelling, r.pickup_start_ms, r.pickup_end_ms, r.drop_start_ms, r.drop_end_ms,
-        r.pickup_crane, r.pickup_node, r.drop_node, r.rack,
+        r.pickup_crane, r.pickup_node, r.drop_node, r.rack, r.twin, r.returning,
     )  # fmt: skip

@@ -10,6 +10,7 @@ from dataclasses import replace
 import structlog
 
 from controller.core.core import Core
+from controller.core.operators.desk import record_action
 from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Recovered
 from controller.runtime.events import EventPages
@@ -205,6 +206,13 @@ class Engine:
         self._is_unsettled = True
         self._sender.send_urgent(now_ms)
         self._sender.publish()
+
+    def record_action(self, operator: str, asked: str, message: str, ok: bool, now_ms: int) -> None:
+        """An event for something that an operator did which is no control, such as an upload."""
+        if not self._writer.is_full:
+            self.core.tick(now_ms)
+            record_action(self.core.live.outbox, operator, asked, message, ok=ok)
+            self._is_unsettled = True
 
     def turn(self, now_ms: int) -> None:
         self._is_unsettled = False

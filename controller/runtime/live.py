@@ -145,6 +145,11 @@ class Runtime:
         finally:
             stop_listening()
 
+    def record_action(self, operator: str, asked: str, message: str, *, ok: bool) -> None:
+        if self.in_command:
+            self.engine.record_action(operator, asked, message, ok, self.clock.now_ms())
+            self.wake()
+
     async def lull(self) -> None:
         """Lets the releases that are being written go first. It does not wait for a slow disk."""
         writes = self.engine.writes

@@ -16,6 +16,7 @@ from quaytwin.web.views import (
     ReservationView,
     TaskPage,
     TaskQuery,
+    TaskView,
     VehicleView,
 )
 from twin.messages.events import AlarmKind, Event
@@ -106,13 +107,16 @@ class ShadowScene:
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
         return TaskPage([], query.offset, False)
 
+    def boxes(self, task: str) -> list[TaskView]:
+        return []
+
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
         return {}
 
 
 def _activity(report: VehicleReport) -> Activity:
     if report.paused:
-        return Activity.PAUSED
+        return Activity.PAUSING if report.driving else Activity.PAUSED
     if report.driving or report.ahead:
         return Activity.MOVING
     return Activity.IDLE if report.idle else Activity.WAITING

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from secrets import token_hex
 from time import monotonic
 from typing import Annotated, Any, Literal, NamedTuple
@@ -28,6 +28,7 @@ from quaytwin.web.views import (
     TaskGroup,
     TaskPage,
     TaskQuery,
+    TaskView,
 )
 from twin.messages.events import Event
 
@@ -39,6 +40,8 @@ MOST_LOOP_SHARE = 0.04
 """A part that takes long to build is built less often, so that it takes no more than this."""
 BROWSER_TIMEOUT_S = 10.0
 MOST_BROWSERS = 50
+LATEST_EVENTS = 40
+"""Every browser has these, for when it has lost the controller and can ask for none."""
 NEEDS_TOKEN, TOO_SLOW, TOO_MANY, NOT_A_WISH = 4401, 4408, 4429, 4400
 
 Text = Annotated[str, Field(max_length=200)]
@@ -50,6 +53,7 @@ class Wish(BaseModel, frozen=True):
     panel: Literal["schedule", "reservations", "tasks", "events"] | None = None
     selected: tuple[Text, ...] = Field((), max_length=2)
     """A machine, or the two ends of a link."""
+    task: Text | None = None
     task_group: TaskGroup = "all"
     event_group: EventGroup = "all"
     search: Text = ""
@@ -94,6 +98,7 @@ class Feed:
         self._shelf: dict[tuple[str, object], _Shelved] = {}
         self._seats = count()
         prepare(Frame, Figures, Detail | None, TaskPage, list[Booking], list[LinkRow], list[Event])
+        prepare(list[TaskView])
         self._most_loop_share, self._lull = most_loop_share, lull
 
     async def serve(
@@ -187,6 +192,12 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
     async def detail(_: Slices) -> Detail | None:
         return scene.detail(wish.selected[0]) if len(wish.selected) == 1 else None
 
+    async def boxes(_: Slices) -> list[TaskView]:
+        return scene.boxes(wish.task or "")
+
+    async def latest_events(_: Slices) -> list[Event]:
+        return list(islice(scene.events(), LATEST_EVENTS))
+
     query, search = (
         TaskQuery(wish.task_group, wish.search, wish.offset),
         (wish.event_group, wish.search),
@@ -206,6 +217,8 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
     return [
         figures_part(scene),
         *([panels[wish.panel]] if wish.panel else []),
+        *([Part("boxes", (scene, wish.task), BEAT_S, list[TaskView], boxes)] if wish.task else []),
+        Part("latest_events", scene, 2 * PANEL_S, list[Event], latest_events),
         Part("frame", scene, BEAT_S, Frame, scene.frame),
         Part("detail", (scene, wish.selected), BEAT_S, Detail | None, detail),
     ]

@@ -5,16 +5,28 @@ from itertools import pairwise
 from typing import Literal, Protocol
 
 from quaytwin.web.layout import Layout
+from quaytwin.web.search import Search
 from quaytwin.web.slices import Slices
-from quaytwin.web.views import Booking, Detail, Figures, Frame, LinkRow, TaskPage, TaskQuery
+from quaytwin.web.views import (
+    Booking,
+    Detail,
+    Figures,
+    Frame,
+    LinkRow,
+    TaskPage,
+    TaskQuery,
+    TaskView,
+)
 from twin.messages.events import Event, EventType
-from twin.names import LinkId, VehicleId
-from twin.routes import Route
+from twin.names import LinkId, NodeId, TaskId, VehicleId
+from twin.routes import Route, node_holds
+from twin.time import FOREVER
 
 SCHEDULE_BEFORE_MS, SCHEDULE_AFTER_MS = 600_000, 300_000
 WINDOWS_BEFORE_MS, WINDOWS_AFTER_MS = 40_000, 120_000
 MOST_LINK_ROWS = 60
 MOST_EVENTS = 200
+_NEVER = FOREVER // 2
 
 EventGroup = Literal["all", "alarms", "operators", "tasks"]
 _EVENT_TYPES: dict[EventGroup, set[EventType]] = {
@@ -36,6 +48,9 @@ class Scene(Protocol):
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage: ...
     def detail(self, machine: str) -> Detail | None: ...
 
+    def boxes(self, task: TaskId) -> list[TaskView]:
+        """The task and its twin, if the scene knows them."""
+
     async def routes(self, slices: Slices) -> Mapping[VehicleId, Route]:
         """Each vehicle's way from a little before now."""
 
@@ -48,13 +63,24 @@ async def link_rows(scene: Scene, selected: tuple[str, ...], slices: Slices) -> 
     routes = await scene.routes(slices)
     from_ms, until_ms = scene.now_ms - WINDOWS_BEFORE_MS, scene.now_ms + WINDOWS_AFTER_MS
     links = _links_to_show(scene.layout, routes, selected, from_ms, until_ms)
+    if len(selected) == 1 and selected[0] in routes and (detail := scene.detail(selected[0])):
+        links += scene.layout.links_at(wait.node for wait in detail.waits if wait.node)
     rows = {link: LinkRow(*link, []) for link in links[:MOST_LINK_ROWS]}
+    endless: dict[NodeId, tuple[int, None, VehicleId]] = {}
     async for vehicle, route in slices.over(routes.items()):
         for here, there in pairwise(route):
             if here.depart_ms > until_ms:
                 break
-            if (row := rows.get((here.node, there.node))) and there.arrive_ms >= from_ms:
+            if (row := rows.get((here.node, there.node))) and from_ms <= there.arrive_ms < _NEVER:
                 row.windows.append((here.depart_ms, min(there.arrive_ms, until_ms), vehicle))
+        for visit, (node, start_ms, end_ms) in zip(route, route and node_holds(route), strict=True):
+            if start_ms > until_ms:
+                break
+            if end_ms >= _NEVER:
+                start_ms = visit.arrive_ms if visit.arrive_ms < _NEVER else start_ms
+                endless[node] = start_ms, None, vehicle
+    for row in rows.values():
+        row.windows.extend(filter(None, [endless.get(row.end)]))
     return list(rows.values())
 
 
@@ -81,16 +107,11 @@ def _links_to_show(
     return layout.links_at(node for at in terminal.quay_cranes.values() for node in at.nodes)
 
 
-async def find_events(scene: Scene, group: EventGroup, search: str, slices: Slices) -> list[Event]:
-    found, types, search = [], _EVENT_TYPES[group], search.casefold()
+async def find_events(scene: Scene, group: EventGroup, text: str, slices: Slices) -> list[Event]:
+    found, types, search = [], _EVENT_TYPES[group], Search(text)
     async for event in slices.over(scene.events()):
-        if event.type in types and search in event.message.casefold():
+        if event.type in types and search.finds_event(event):
             found.append(event)
             if len(found) == MOST_EVENTS:
                 break
     return found
-
-
-def matches(search: str, *fields: str | None) -> bool:
-    """`search` is casefolded already."""
-    return not search or any(field and search in field.casefold() for field in fields)

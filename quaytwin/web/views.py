@@ -7,6 +7,7 @@ from adapters.runs.run_files import Bottleneck
 from controller.core.view import Activity as Activity
 from controller.core.view import TaskFacts
 from quaytwin.history.moves import Lifting
+from twin.learning.estimates import Figure
 from twin.messages.controls import Wait
 from twin.messages.events import Alarm
 from twin.names import CraneId, NodeId, TaskId, VehicleId
@@ -29,6 +30,8 @@ class VehicleView:
     wait: Wait | None = None
     charge: float | None = None
     charging: bool = False
+    twin: TaskId | None = None
+    """The second box of `task`'s lift."""
 
 
 @dataclass(slots=True)
@@ -61,6 +64,8 @@ class Frame:
     """Why nothing at all is being released."""
     racks: dict[NodeId, TaskId]
     """Those that are held for a box."""
+    pausing: list[str] = field(default_factory=list, kw_only=True)
+    """While `paused`: the machines that have yet to confirm that they stand."""
 
 
 @dataclass(slots=True)
@@ -91,6 +96,10 @@ class TaskView:
     reason: str | None = None
     rack: NodeId | None = None
     """The one on which its box stands, or is being set down or taken up."""
+    twin: TaskId | None = None
+    """The other 20 ft box of its lift."""
+    returning: bool = False
+    """An export box that is taken back to its bay, and then queues again."""
 
 
 def task_view(record: TaskFacts | TaskRecord) -> TaskView:
@@ -100,7 +109,8 @@ def task_view(record: TaskFacts | TaskRecord) -> TaskView:
         record.block or None, record.bay or None, record.vehicle,
         task.direction, record.ready_ms, record.drop_end_ms, record.after, record.cancelling,
         task.container, task.ship, task.size, task.cell, task.weight_kg, task.iso_type,
-        task.reefer, task.dangerous_goods, rack=record.rack,
+        task.reefer, task.dangerous_goods, rack=record.rack, twin=record.twin,
+        returning=record.returning,
     )  # fmt: skip
 
 
@@ -208,6 +218,25 @@ class StopView:
 
 
 @dataclass(slots=True)
+class Goal:
+    """A node, and the lift that was planned there, if any."""
+
+    node: NodeId
+    task: TaskId | None = None
+    lift: Lift | None = None
+    crane: CraneId | None = None
+
+
+@dataclass(slots=True)
+class MeasuredFigure:
+    figure: Figure
+    configured: float
+    value: float
+    samples: int
+    drifted: bool
+
+
+@dataclass(slots=True)
 class Detail:
     """Of the selected machine."""
 
@@ -218,6 +247,12 @@ class Detail:
     withdrawn: bool = False
     paused: bool = False
     doubt: str | None = None
+    boxes: list[TaskView] = field(default_factory=list)
+    """Those that a vehicle has, or may have."""
+    was_bound_for: Goal | None = None
+    remark: str | None = None
+    """What a vehicle itself says."""
+    measured: list[MeasuredFigure] = field(default_factory=list)
 
 
 class Booking(NamedTuple):
@@ -234,4 +269,5 @@ class Booking(NamedTuple):
 class LinkRow(NamedTuple):
     start: NodeId
     end: NodeId
-    windows: list[tuple[int, int, VehicleId]]
+    windows: list[tuple[int, int | None, VehicleId]]
+    """From, until and whose. None: the link leads to a node that is held without end."""

@@ -66,7 +66,12 @@ class Remove(_Control):
     command: Literal["remove"] = "remove"
     vehicle: Name
     box: Literal["delivered", "quay", "elsewhere"] | None = None
-    """Where its box went, which completes, queues again or cancels the task."""
+    """Where its box went, which completes, queues again or cancels the task.
+
+    `quay` is back where it was picked up: for an export box, its bay.
+    """
+    twin_box: Literal["delivered", "quay", "elsewhere"] | None = None
+    """Where the second of twins went, if not to the same place."""
 
 
 class Reset(_Control):

@@ -64,6 +64,7 @@ class AlarmKind(StrEnum):
     ROAD_CONFLICT = "road_conflict"
     """Only a shadow raises it: two machines have been given one place."""
     ORDER_REFUSED = "order_refused"
+    PAUSE_IGNORED = "pause_ignored"
     LOAD_IN_DOUBT = "load_in_doubt"
     BATTERY_LOW = "battery_low"
     CRANE_SILENT = "crane_silent"

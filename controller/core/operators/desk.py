@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple, assert_never
 
 from controller.core.cranes.crane import Crane
-from controller.core.operators import machine_controls, task_controls
+from controller.core.operators import machine_controls, removal, task_controls
+from controller.core.outbox import Outbox
 from controller.core.racks import crane_part
 from controller.core.saved import Answer
 from controller.core.ships import calls
@@ -75,13 +76,7 @@ class OperatorDesk:
         live.outbox.step.keep(live.decisions)
         words = control.model_dump(exclude_none=True).values()
         asked = " ".join(printable(str(word)) for word in words)
-        live.outbox.tell(
-            EventType.OPERATOR_COMMAND,
-            f"{request.operator}: {asked}: {message}",
-            operator=request.operator,
-            subject=asked,
-            reason=None if ok else message,
-        )
+        record_action(live.outbox, request.operator, asked, message, ok=ok)
         return answer
 
     def _carry_out(self, control: Control) -> str:
@@ -102,7 +97,7 @@ class OperatorDesk:
             case controls.Restore():
                 return machine_controls.restore(live, control.machine)
             case controls.Remove():
-                return machine_controls.remove(live, control.vehicle, control.box)
+                return removal.remove(live, control)
             case controls.Reset():
                 return machine_controls.reset(live, control.vehicle)
             case controls.InitPosition():
@@ -148,14 +143,12 @@ class OperatorDesk:
             case controls.Pause(vehicle=None):
                 if not decisions.paused:
                     return Outcome(False, _UNDONE, "resumed")
-                moving = [v.id for v in live.vehicles.values() if _may_be_moving(v)]
-                busy = [crane.id for crane in live.cranes.values() if crane.command]
-                return _progress(message, "pausing", "paused", [*moving, *busy])
+                return _progress(message, "pausing", "paused", live.still_moving())
             case controls.Pause(vehicle=str(name)):
                 vehicle = machine_controls.vehicle_named(live, name)
                 if name not in decisions.paused_vehicles:
                     return Outcome(False, _UNDONE, "resumed")
-                return _progress(message, "pausing", "paused", [name] * _may_be_moving(vehicle))
+                return _progress(message, "pausing", "paused", [name] * vehicle.may_be_moving)
             case controls.CloseLink():
                 if (link := (control.start, control.end)) not in decisions.closed_links:
                     return Outcome(False, _UNDONE, "open")
@@ -186,8 +179,14 @@ class OperatorDesk:
         return any(visit.node not in self._live.terminal.resting_places for visit in machine.route)
 
 
-def _may_be_moving(vehicle: Vehicle) -> bool:
-    return not (vehicle.removed or (vehicle.contact.is_good and vehicle.stands_paused))
+def record_action(outbox: Outbox, operator: str, asked: str, message: str, *, ok: bool) -> None:
+    outbox.tell(
+        EventType.OPERATOR_COMMAND,
+        f"{operator}: {asked}: {message}",
+        operator=operator,
+        subject=asked,
+        reason=None if ok else message,
+    )
 
 
 def _progress(message: str, meanwhile: str, final: str, pending: list[str]) -> Outcome:

@@ -5,7 +5,6 @@ from math import degrees, radians, remainder, tau
 
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
-from controller.core.racks import vehicle_part
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health, watchdog
 from controller.core.tasks import work
@@ -107,50 +106,11 @@ def restore(live: LiveTerminal, name: str) -> str:
     return f"{name} is back in service.{stays}"
 
 
-def remove(live: LiveTerminal, name: str, box: str | None) -> str:
-    vehicle = vehicle_named(live, name)
-    load, report = vehicle.cargo.load, vehicle.report if vehicle.contact.is_good else None
-    if not vehicle.halted:
-        raise InputError(f"{name} is running. Pause it before it is taken off the roads.")
-    if report and report.automatic and report.driving:
-        raise InputError(f"{name} reports that it still drives. Wait until it has stopped.")
-    _check_not_served(vehicle)
-    if action := vehicle.cargo.at_rack:
-        if box is None:
-            raise InputError(
-                f"Task {action.task} may be on {name} or on rack {action.node}. Identify the load, "
-                "or say where the box went: delivered, quay or elsewhere."
-            )
-        vehicle_part.end(live, vehicle, is_on_board=True)
-        load = action.task
-    if load and box is None:
-        raise InputError(
-            f"{name} carries task {load}. Say where the box went: delivered, quay or elsewhere."
-        )
-    # Its order still leads over the road that is freed here, so it must never drive that again.
-    live.decisions.removed.add(name)
-    vehicle.order.give_up(cancel=True)
-    tracking.place(live, vehicle, ())
-    if load:
-        record = live.tasks.open[load]
-        if box == "delivered":
-            live.tasks.complete(record, "delivered by hand")
-        elif box == "quay":
-            live.tasks.put_back(record, "its box is back where it was picked up")
-        else:
-            live.tasks.cancel(record, f"its box was taken off {name} by hand")
-    vehicle.cargo.settle(None)
-    health.review(live, vehicle)
-    health.sound_alarms(live, vehicle)
-    _replan(live)
-    return f"{name} is off the roads, and holds nothing. Its order is cancelled."
-
-
 def reset(live: LiveTerminal, name: str) -> str:
     vehicle = vehicle_named(live, name)
     if vehicle.state in (MachineState.REMOVED, MachineState.MANUAL):
         raise InputError(f"{name} {vehicle.state}, so it takes no order.")
-    _check_not_served(vehicle)
+    check_not_served(vehicle)
     tracking.start_afresh(live, vehicle)
     health.review(live, vehicle)
     return f"{name} is told to cancel its order, and then gets a fresh one. It keeps its road."
@@ -168,7 +128,7 @@ def init_position(live: LiveTerminal, control: controls.InitPosition) -> str:
         raise InputError(f"{name} is not in automatic mode, so it takes no instructions.")
     if report.driving or (vehicle.is_ready and vehicle.has_road_ahead):
         raise InputError(f"{name} is running. Pause it, and wait until it has stopped.")
-    _check_not_served(vehicle)
+    check_not_served(vehicle)
     given = control.heading_deg
     heading = remainder(
         _lane_heading(roads, vehicle, node) if given is None else radians(given), tau
@@ -197,7 +157,7 @@ def _replan(live: LiveTerminal) -> None:
     live.serve_all()
 
 
-def _check_not_served(vehicle: Vehicle) -> None:
+def check_not_served(vehicle: Vehicle) -> None:
     if crane := vehicle.cargo.served_by:
         raise InputError(f"{crane} has not finished its lift over {vehicle.id}.")
 

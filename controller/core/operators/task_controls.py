@@ -8,6 +8,7 @@ from controller.core.traffic.vehicle import Vehicle
 from twin.errors import InputError
 from twin.messages.controls import Cancel, Redirect, Resequence
 from twin.names import TaskId, printable
+from twin.time import in_words
 from twin.work.tasks import Direction, TaskRecord, TaskState, yard_station
 
 
@@ -16,14 +17,14 @@ def cancel(live: LiveTerminal, control: Cancel) -> str:
     if (control.block is None) != (control.bay is None):
         raise InputError("A destination needs both a block and a bay.")
     if not record.is_lifted:
-        _single_out(live, record, "an operator cancelled it")
+        alone = _single_out(live, record, "an operator cancelled it")
         tasks.cancel(record, "by an operator")
         later = restows.waiting_for(live, record) if record.task.quay_crane else []
         for other in later:
             _single_out(live, other, "its box stays on the ship")
             tasks.cancel(other, f"its box stays on the ship, since task {record.id} is cancelled")
         too = "".join(f" So is task {other.id}, which needs its box." for other in later)
-        return f"Task {record.id} is cancelled.{too}"
+        return f"Task {record.id} is cancelled.{alone}{too}"
     if record.state is TaskState.DROPPING and record.task.direction is not Direction.DISCHARGE:
         raise InputError(f"The last lift of task {record.id} has begun.")
     leader, is_export = tasks.leader(record), record.task.direction is Direction.LOAD
@@ -38,7 +39,9 @@ def cancel(live: LiveTerminal, control: Cancel) -> str:
             box.cancelling = True
     names = " and ".join(box.id for box in cancelled)
     block, bay = leader.set_down_at
-    return f"Task {names} is already under way, and is set down in {block} bay {bay}."
+    twins = (box for box in tasks.boxes(record) if not box.cancelling)
+    too = "".join(f" So is its twin, task {box.id}, which is not cancelled." for box in twins)
+    return f"Task {names} is already under way, and is set down in {block} bay {bay}.{too}"
 
 
 def redirect(live: LiveTerminal, control: Redirect) -> str:
@@ -46,20 +49,22 @@ def redirect(live: LiveTerminal, control: Redirect) -> str:
     _check_bay(live, control.block, control.bay)
     if record.task.direction.is_crane_only:
         raise InputError(f"Task {record.id} is a {record.task.direction}, and has no bay.")
+    alone = ""
     if not record.is_lifted:
         if record.task.direction is Direction.SHIFT:
             _check_shift(live, record, control)
-        _single_out(live, record, "an operator redirected it")
+        alone = _single_out(live, record, "an operator redirected it")
     elif record.task.direction is Direction.LOAD and not record.goes_back:
         raise InputError(f"Task {record.id} is on its way to the ship. Cancel it to bring it back.")
     _send_to(live, live.tasks.leader(record), control.block, control.bay)
     names = " and ".join(box.id for box in live.tasks.boxes(record))
-    return f"The bay of task {names} is now {record.block} bay {record.bay}."
+    return f"The bay of task {names} is now {record.block} bay {record.bay}.{alone}"
 
 
 def hurry(live: LiveTerminal, task: TaskId) -> str:
     record = live.tasks.leader(_unlifted_ship_task(live, task))
     _check_restow(live, record, may_advance=False)
+    _check_released(live, record)
     with live.tasks.changing(record):
         record.after = None
     if record.state is TaskState.ASSIGNED:
@@ -75,10 +80,10 @@ def hurry(live: LiveTerminal, task: TaskId) -> str:
 def skip(live: LiveTerminal, task: TaskId) -> str:
     record = _unlifted_ship_task(live, task)
     _check_restow(live, record, may_go_back=False)
-    _single_out(live, record, "an operator skipped it")
+    alone = _single_out(live, record, "an operator skipped it")
     live.tasks.move_in_queue(record, to_front=False)
     crane = record.task.quay_crane or "the yard"
-    return f"Task {record.id} is now the last of {crane}.{_caution(live, record)}"
+    return f"Task {record.id} is now the last of {crane}.{alone}{_caution(live, record)}"
 
 
 def resequence(live: LiveTerminal, control: Resequence) -> str:
@@ -95,7 +100,7 @@ def resequence(live: LiveTerminal, control: Resequence) -> str:
         if link is record:
             raise InputError(f"Task {record.id} would wait for itself.")
         link = tasks.open.get(link.after) if link.after else None
-    _single_out(live, record, f"it is to follow task {first.id}")
+    alone = _single_out(live, record, f"it is to follow task {first.id}")
     with tasks.changing(record):
         if record.task.quay_crane in tasks.queues.sequences:
             leader = tasks.leader(first)
@@ -103,7 +108,7 @@ def resequence(live: LiveTerminal, control: Resequence) -> str:
         else:
             record.after = first.id
             tasks.awaited.add(first.id)
-    return f"Task {record.id} comes after task {first.id}.{_caution(live, record)}"
+    return f"Task {record.id} comes after task {first.id}.{alone}{_caution(live, record)}"
 
 
 def identify(live: LiveTerminal, vehicle: Vehicle, task: TaskId | None) -> str:
@@ -141,6 +146,19 @@ def _check_restow(
         raise InputError(f"Task {later[0].id} needs the box of {record.id}, which keeps its place.")
 
 
+def _check_released(live: LiveTerminal, record: TaskRecord) -> None:
+    """At the front, a box that is not there yet would hold up all those behind it."""
+    crane, queues = record.task.quay_crane, live.tasks.queues
+    line = queues.sequences.get(crane) or queues.unassigned[crane]
+    soonest_ms = min((other.ready_ms for other in line), default=record.ready_ms)
+    if record.state is TaskState.QUEUED and record.ready_ms > max(live.now_ms, soonest_ms):
+        raise InputError(
+            f"Task {record.id} is not released for another "
+            f"{in_words(record.ready_ms - live.now_ms)}, and {crane or 'the yard'} would stand "
+            "until then. Amend its release time, or hurry it later."
+        )
+
+
 def _caution(live: LiveTerminal, record: TaskRecord) -> str:
     sequence = live.tasks.queues.sequences.get(record.task.quay_crane, ())
     if any(other.task.direction.is_crane_only for other in sequence):
@@ -173,10 +191,12 @@ def _send_to(live: LiveTerminal, leader: TaskRecord, block: str, bay: int) -> No
             box.block, box.bay, box.is_redirected = block, bay, True
 
 
-def _single_out(live: LiveTerminal, record: TaskRecord, reason: str) -> None:
-    """Make a task that has not been lifted a queued one with no twin."""
+def _single_out(live: LiveTerminal, record: TaskRecord, reason: str) -> str:
+    """Make a task that has not been lifted a queued one with no twin. Says what became of that."""
+    twin = record.twin
     _unplan(live, live.tasks.leader(record), reason)
     live.tasks.split(record)
+    return f" Its twin, task {twin}, goes on alone." if twin else ""
 
 
 def _unplan(live: LiveTerminal, leader: TaskRecord, reason: str) -> None:

@@ -25,7 +25,7 @@ class DriftWatch:
             (machine, figure)
             for machine, figures in estimates.measured().items()
             for figure in figures
-            if _has_drifted(estimates.of(machine, figure))
+            if has_drifted(estimates.of(machine, figure))
         }
 
     def review(self, machine: str, figure: Figure) -> None:
@@ -35,7 +35,7 @@ class DriftWatch:
         estimate = self._estimates.of(machine, figure)
         if abs(estimate.ratio - 1) < BACK:
             self._told.discard((machine, figure))
-        elif _has_drifted(estimate) and (machine, figure) not in self._told:
+        elif has_drifted(estimate) and (machine, figure) not in self._told:
             self._told.add((machine, figure))
             how = f"{abs(estimate.ratio - 1):.0%} {'more' if estimate.ratio > 1 else 'less'} time"
             is_crane = machine in self._estimates.terminal.figures
@@ -49,6 +49,6 @@ class DriftWatch:
             )
 
 
-def _has_drifted(estimate: Estimate) -> bool:
+def has_drifted(estimate: Estimate) -> bool:
     least = DRIFT + 2 * estimate.uncertainty * estimate.ratio
     return estimate.samples >= LEAST_SAMPLES and abs(estimate.ratio - 1) > least

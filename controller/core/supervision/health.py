@@ -9,8 +9,10 @@ from controller.core.supervision.states import CRANE_RULES, VEHICLE_RULES, descr
 from controller.core.traffic.evidence import Proof
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.events import AlarmKind
-from twin.names import printable
+from twin.names import VehicleId, printable
 
+POLLS_FOR_A_PAUSE = 10
+"""So many times `poll_ms`, and its time to brake, a vehicle has to confirm a pause."""
 _VEHICLE_ALARMS = {rule.state: rule.alarm for rule in VEHICLE_RULES if rule.alarm}
 _CRANE_ALARMS = {rule.state: rule.alarm for rule in CRANE_RULES if rule.alarm}
 
@@ -23,6 +25,7 @@ def review(live: LiveTerminal, machine: Vehicle | Crane) -> None:
     if isinstance(machine, Vehicle):
         machine.order.set_paused(_must_pause(live, machine))
         state = state_of(machine, VEHICLE_RULES)
+        _watch_pause(live, machine, state)
         if state is not machine.state:
             machine.progress.set_off(now_ms, from_rest=machine.progress.from_rest)
             live.vehicles_to_serve.add(machine.id)
@@ -38,6 +41,8 @@ def review(live: LiveTerminal, machine: Vehicle | Crane) -> None:
         machine.state, machine.stalled = state, stalled
         sound_alarms(live, machine)
         if machine.halted != was_halted:
+            if isinstance(machine, Vehicle):
+                machine.was_bound_for = machine.next_stop if machine.halted else None
             live.ask(Need.SEARCH)
             live.serve_all()
 
@@ -94,6 +99,24 @@ def has_its_own_alarm(machine: Vehicle | Crane) -> bool:
     return machine.stalled or machine.state in kinds
 
 
+def _watch_pause(live: LiveTerminal, vehicle: Vehicle, state: MachineState) -> None:
+    """One that stands with a fault has an alarm for that. Out of contact, nothing has changed."""
+    name, is_told, message = vehicle.id, vehicle.order.told_to_pause, None
+    since_ms, vehicle.unheeded_ms = vehicle.unheeded_ms or live.now_ms, None
+    report = vehicle.report if vehicle.contact.is_good else None
+    if is_told and report is None and not vehicle.removed:
+        return
+    is_unconfirmed = state is MachineState.PAUSED and not vehicle.stands_paused
+    if is_told and report and report.automatic and (report.driving or is_unconfirmed):
+        vehicle.unheeded_ms = since_ms
+        limit_ms = POLLS_FOR_A_PAUSE * live.timeouts.poll_ms + 2 * vehicle.driving.start_ms
+        is_raised = (AlarmKind.PAUSE_IGNORED, name) in live.outbox.alarms
+        if is_raised or live.now_ms - since_ms > limit_ms:
+            what = "still drives" if report.driving else "does not confirm it, so it may drive on"
+            message = f"{name} was told to pause, but {what}. Use its emergency stop"
+    live.outbox.set_alarm(AlarmKind.PAUSE_IGNORED, name, message)
+
+
 def _speed_mismatch(machine: Vehicle | Crane, ours: float) -> str | None:
     if isinstance(machine, Vehicle) and machine.report and (pace := machine.report.pace):
         how = f"{pace:.1f} times too fast" if pace > 1 else f"{1 / pace:.1f} times too slowly"
@@ -112,10 +135,13 @@ def _must_pause(live: LiveTerminal, vehicle: Vehicle) -> bool:
         return bool(vehicle.order.told_to_pause)
     if not vehicle.has_road_ahead:
         return False
-    if vehicle.evidence.proof is Proof.NOTHING:
-        return True
+    return vehicle.evidence.proof is Proof.NOTHING or stray_ahead(live, vehicle) is not None
+
+
+def stray_ahead(live: LiveTerminal, vehicle: Vehicle) -> VehicleId | None:
+    """Another vehicle that may be on the road which this one has been released."""
     if not live.road.cordons:
-        return False
+        return None
     ahead = {near for node in vehicle.base[1:] for near in (node, *live.terminal.neighbours[node])}
-    strays = (held for name, held in live.road.holdings.items() if name != vehicle.id)
-    return any(not held.astray_at.isdisjoint(ahead) for held in strays)
+    strays = (name for name, held in live.road.holdings.items() if held.astray_at & ahead)
+    return next((name for name in strays if name != vehicle.id), None)

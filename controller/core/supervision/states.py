@@ -76,6 +76,7 @@ def describe(machine: Vehicle | Crane) -> str | None:
         if machine.state is State.ASTRAY and machine.held.astray_at:
             what += f", but at node {', '.join(sorted(machine.held.astray_at)[:6])}"
         if machine.state is State.PAUSED:
+            what = what if machine.stands_paused else "is pausing"
             what += _paused_by(machine)
         remark = machine.report.remark and printable(machine.report.remark, 200)
         details += ["it drives, though it was removed" if machine.removed else None]

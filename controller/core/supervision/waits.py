@@ -18,6 +18,7 @@ from twin.messages.commands import StackStep
 from twin.messages.controls import Wait
 from twin.names import NodeId, printable
 from twin.site.terminal import Station
+from twin.time import in_words
 from twin.work.tasks import TaskRecord, TaskState, truck_station, yard_station
 
 _BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED)
@@ -42,6 +43,10 @@ def machine_wait(live: LiveTerminal, machine: Vehicle | Crane) -> Wait | None:
     here = next(iter(machine.base), None) if isinstance(machine, Vehicle) else None
     if trouble := describe(machine):
         by_operator = machine.state in _BY_OPERATOR
+        if isinstance(machine, Vehicle) and machine.state is MachineState.PAUSED:
+            stray = None if machine.is_paused_by_operator else health.stray_ahead(live, machine)
+            if stray:
+                return Wait(machine.id, "vehicle", stray, here, trouble)
         return Wait(machine.id, "operator" if by_operator else "fault", None, here, trouble)
     if isinstance(machine, Crane):
         return _crane_wait(live, machine)
@@ -122,8 +127,12 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if planned is None:
         if wait := _stand_wait(live, crane):
             return wait
-        has_work = live.tasks.queues.unassigned.get(name) or live.tasks.queues.sequences.get(name)
-        why = None if has_work else calls.why_stopped(live, name)
+        first = live.tasks.queues.next_of(name)
+        if first and not first.is_lifted and first.ready_ms > live.now_ms:
+            left = in_words(first.ready_ms - live.now_ms)
+            message = f"{name} waits for task {first.id}, which is not released for another {left}"
+            return Wait(name, "plan", None, None, message)
+        why = None if first else calls.why_stopped(live, name)
         return Wait(name, "operator", None, None, f"{name} waits: {why}") if why else None
     if live.is_revising:
         return Wait(name, "controller", None, None, f"{name} waits while a revision is taken in")

@@ -64,6 +64,10 @@ class Queues:
         for queue in queues:
             queue.sort(key=queue_key)
 
+    def next_of(self, crane: CraneId) -> TaskRecord | None:
+        """The next of a fixed order, or else the next to get a vehicle."""
+        return next(iter(self.sequences.get(crane) or self.unassigned.get(crane, [])), None)
+
     def boxes_queued(self, crane: CraneId) -> int:
         """Those that have no vehicle yet."""
         if crane not in self._boxes:

@@ -27,6 +27,11 @@ class Cargo:
     def is_changing(self) -> bool:
         return bool(self.served_by or self.at_rack)
 
+    @property
+    def in_hand(self) -> TaskId | None:
+        """The box that it has, or may have since it began to pick or drop it at a rack."""
+        return self.at_rack.task if self.at_rack else self.load
+
     def begin_action(self, action: RackAction) -> None:
         self.at_rack, self.contradicted_ms = action, None
         self._on_change()

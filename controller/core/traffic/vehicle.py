@@ -15,7 +15,7 @@ from twin.learning.estimates import Estimates, Figure
 from twin.learning.vehicle_meter import VehicleMeter
 from twin.messages.reports import VehicleReport
 from twin.names import NodeId, VehicleId
-from twin.routes import Handover, Route
+from twin.routes import Handover, Route, Visit
 from twin.site.driving import Driving, Pace
 
 HEAD_START_MS, MOST_HEAD_START_MS = 300_000, 20_000
@@ -44,6 +44,10 @@ class Vehicle(Machine):
         self.progress = Progress(outbox.now_ms, outbox.now_ms)
         self.meter = VehicleMeter(id, estimates)
         self.energy = EnergyAccount(terminal, id)
+        self.unheeded_ms: int | None = None
+        """Since when it has been in contact, and has not obeyed a pause."""
+        self.was_bound_for: Visit | None = None
+        """While it is halted: its next stop before that, which new plans no longer have."""
 
     @property
     def held(self) -> Holding:
@@ -67,6 +71,11 @@ class Vehicle(Machine):
         return [handover for visit in self.route for handover in visit.handovers]
 
     @property
+    def next_stop(self) -> Visit | None:
+        end = self.route[-1] if len(self.route) > 1 else None
+        return next((visit for visit in self.route if visit.handovers), end)
+
+    @property
     def index(self) -> int:
         """The place of the route's first visit in its order."""
         return self.held.passed - self.order.first_visit
@@ -86,6 +95,10 @@ class Vehicle(Machine):
     @property
     def stands_paused(self) -> bool:
         return self.report is not None and self.report.paused and not self.report.driving
+
+    @property
+    def may_be_moving(self) -> bool:
+        return not (self.removed or (self.contact.is_good and self.stands_paused))
 
     @property
     def driving(self) -> Driving:

@@ -2,19 +2,28 @@
 
 from collections.abc import Iterator
 
-from controller.core.view import Activity, CraneFacts, VehicleFacts, View
+from controller.core.view import Activity, CraneFacts, VehicleFacts, View, has_drifted
 from quaytwin.web.layout import Layout, Point, rounded, toward
-from quaytwin.web.views import CraneView, Detail, ReservationView, StopView, VehicleView
+from quaytwin.web.views import (
+    CraneView,
+    Detail,
+    Goal,
+    MeasuredFigure,
+    ReservationView,
+    StopView,
+    TaskView,
+    VehicleView,
+)
 from twin.messages.controls import Wait
-from twin.names import CraneId, VehicleId
-from twin.routes import Route, node_holds
+from twin.names import CraneId, TaskId, VehicleId, printable
+from twin.routes import Route, Visit, node_holds
 from twin.time import FOREVER
 
 MOST_STOPS = 6
 
 
 def vehicle_view(
-    layout: Layout, vehicle: VehicleFacts, wait: Wait | None, now_ms: int
+    layout: Layout, vehicle: VehicleFacts, wait: Wait | None, twin: TaskId | None, now_ms: int
 ) -> VehicleView:
     report, doing = vehicle.report, vehicle.activity
     return VehicleView(
@@ -27,6 +36,7 @@ def vehicle_view(
         wait=wait,
         charge=report.charge if report and layout.terminal.energy else None,
         charging=report is not None and report.charging,
+        twin=twin,
     )
 
 
@@ -36,7 +46,8 @@ def _whereabouts(layout: Layout, vehicle: VehicleFacts, now_ms: int) -> Point | 
         return None
     told = report.position if report else None
     seen = told or (layout.points[route[0].node] if route else None)
-    if not (seen and report and report.driving and vehicle.activity is Activity.MOVING):
+    has_way = vehicle.activity in (Activity.MOVING, Activity.PAUSING) and len(vehicle.base) > 1
+    if not (seen and report and report.driving and has_way):
         return seen
     link = layout.terminal.roads.links[route[0].node, route[1].node]
     since_ms = vehicle.heard_ms if told else vehicle.under_way_ms
@@ -64,8 +75,8 @@ def crane_view(layout: Layout, crane: CraneFacts, now_ms: int) -> CraneView:
     )
 
 
-def vehicle_detail(view: View, id: VehicleId) -> Detail:
-    vehicle = view.vehicle(id)
+def vehicle_detail(view: View, vehicle: VehicleFacts, boxes: list[TaskView]) -> Detail:
+    id, remark = vehicle.id, vehicle.report and vehicle.report.remark
     stops = [
         StopView(h.task, h.lift, h.crane, visit.node, id, visit.arrive_ms, h.start_ms)
         for visit in vehicle.route
@@ -73,8 +84,26 @@ def vehicle_detail(view: View, id: VehicleId) -> Detail:
     ]
     path, waits = [visit.node for visit in vehicle.route], list(view.waits(id))
     return Detail(
-        id, waits, path, stops[:MOST_STOPS], vehicle.withdrawn, vehicle.paused, vehicle.doubt
+        id, waits, path, stops[:MOST_STOPS], vehicle.withdrawn, vehicle.paused, vehicle.doubt,
+        boxes=boxes,
+        was_bound_for=_goal(vehicle.was_bound_for) if vehicle.was_bound_for else None,
+        remark=printable(remark, 200) if remark else None,
+        measured=_measured(view, id),
+    )  # fmt: skip
+
+
+def _goal(visit: Visit) -> Goal:
+    return next(
+        (Goal(visit.node, h.task, h.lift, h.crane) for h in visit.handovers), Goal(visit.node)
     )
+
+
+def _measured(view: View, machine: str) -> list[MeasuredFigure]:
+    return [
+        MeasuredFigure(figure, each.configured, each.value, each.samples, has_drifted(each))
+        for figure, each in view.estimates(machine).items()
+        if each.samples
+    ]
 
 
 def crane_detail(view: View, id: CraneId) -> Detail:
@@ -83,7 +112,8 @@ def crane_detail(view: View, id: CraneId) -> Detail:
         for h, vehicle in view.handovers(view.terminal.rail_of[id].id)
         if h.crane == id
     ]
-    return Detail(id, list(view.waits(id)), [], stops[:MOST_STOPS], view.crane(id).withdrawn)
+    waits, withdrawn = list(view.waits(id)), view.crane(id).withdrawn
+    return Detail(id, waits, [], stops[:MOST_STOPS], withdrawn, measured=_measured(view, id))
 
 
 def reservations(vehicle: VehicleId, route: Route, released: int) -> Iterator[ReservationView]:

@@ -13,6 +13,7 @@ from twin.messages.controls import Reply
 from twin.messages.events import Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Lift, Route, Visit
+from twin.work.tasks import TaskRecord
 
 EVENTS_KEPT = 2_000
 MOVES_KEPT = 10_000
@@ -23,8 +24,12 @@ _MINUTE_MS = 60_000
 class RecentPast:
     """It listens whether anybody watches or not, so each call does next to nothing."""
 
-    def __init__(self, view: View, earlier: Iterable[Event] = ()) -> None:
+    def __init__(
+        self, view: View, earlier: Iterable[Event] = (), finished: Iterable[TaskRecord] = ()
+    ) -> None:
+        """`earlier` and `finished` are from before this controller started."""
         self._view = view
+        self.finished_earlier = {record.id: record for record in finished}
         self.counts: Counter[EventType] = Counter()
         self.driven_m: Counter[bool] = Counter()
         """By whether the vehicle was empty."""
@@ -32,9 +37,10 @@ class RecentPast:
         self._moves: deque[tuple[int, Move]] = deque(maxlen=MOVES_KEPT)
         self._trails = {name: deque[Arrival](maxlen=TRAIL_NODES) for name in view.vehicle_ids}
         self._minutes: deque[tuple[int, Counter[bool]]] = deque(maxlen=60)
-        # Apart, so that a batch of tasks cannot push the alarms out.
+        # Apart, so that a batch of tasks cannot push the alarms out, nor those the operators.
         self._routine: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._notable: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._actions: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._seq = 0
         for event in earlier:
             self._file(event)
@@ -69,7 +75,7 @@ class RecentPast:
 
     def events(self) -> Iterator[Event]:
         """The newest first."""
-        rings = (list(reversed(ring)) for ring in (self._routine, self._notable))
+        rings = (list(reversed(ring)) for ring in (self._routine, self._notable, self._actions))
         return merge(*rings, key=lambda event: -event.seq)
 
     def moves_since(self, time_ms: int) -> list[Move]:
@@ -96,7 +102,8 @@ class RecentPast:
 
     def _file(self, event: Event) -> None:
         self._seq = event.seq
-        (self._notable if event.task is None else self._routine).append(event)
+        ring = self._notable if event.task is None else self._routine
+        (self._actions if event.operator else ring).append(event)
 
     def _note_plan(self, task: TaskId | None, route: Route) -> None:
         for handover in (handover for visit in route for handover in visit.handovers):

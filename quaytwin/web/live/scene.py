@@ -8,13 +8,15 @@ from itertools import chain
 from controller.core.view import Activity, TaskFacts, VehicleFacts
 from controller.forecast.result import NOT_YET, Group
 from controller.runtime.live import Runtime
-from quaytwin.history.figures import HOUR_MS, tally_crane, total
+from quaytwin.history.figures import HOUR_MS, total
 from quaytwin.history.moves import Lifting, Move, move_of
+from quaytwin.history.open_waits import tally_until
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout
 from quaytwin.web.live import machines
 from quaytwin.web.live.recent import RecentPast
-from quaytwin.web.scene import SCHEDULE_BEFORE_MS, matches
+from quaytwin.web.scene import SCHEDULE_BEFORE_MS
+from quaytwin.web.search import Search
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Booking,
@@ -36,6 +38,7 @@ from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER
 from twin.work.forecasts import Finish
+from twin.work.tasks import TaskRecord, TaskState
 
 CUT_OFF_LASTS_S = 3.0
 """Naming what cuts a vehicle off takes a search of the roads, so the answer is kept this long."""
@@ -59,8 +62,9 @@ class LiveScene:
         vehicles = []
         async for id in slices.over(view.vehicle_ids):
             vehicle = view.vehicle(id)
-            wait = self._wait(vehicle)
-            vehicles.append(machines.vehicle_view(layout, vehicle, wait, now_ms))
+            wait, task = self._wait(vehicle), view.task(vehicle.task or "")
+            twin = task.twin if task else None
+            vehicles.append(machines.vehicle_view(layout, vehicle, wait, twin, now_ms))
         cranes = [
             machines.crane_view(layout, view.crane(id), now_ms)
             async for id in slices.over(view.crane_ids)
@@ -70,7 +74,9 @@ class LiveScene:
         if not self._runtime.in_command:
             standstill = "the controller is not in command"
         alarms, racks = list(view.alarms()), view.racks()
-        return Frame(now_ms, vehicles, cranes, closed, alarms, view.paused, standstill, racks)
+        frame = Frame(now_ms, vehicles, cranes, closed, alarms, view.paused, standstill, racks)
+        frame.pausing = view.pausing()
+        return frame
 
     def _wait(self, vehicle: VehicleFacts) -> Wait | None:
         if len(vehicle.route) > 1 or vehicle.pinned or vehicle.activity is Activity.HANDOVER:
@@ -84,13 +90,14 @@ class LiveScene:
     def detail(self, machine: str) -> Detail | None:
         view = self.view
         if machine in view.vehicle_ids:
-            return machines.vehicle_detail(view, machine)
+            vehicle = view.vehicle(machine)
+            return machines.vehicle_detail(view, vehicle, self.boxes(vehicle.in_hand or ""))
         return machines.crane_detail(view, machine) if machine in view.crane_ids else None
 
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
         return {
-            v.id: self._past.with_trail(v.id, v.route[:1] if v.pinned else v.route)
-            async for v in slices.over(map(self.view.vehicle, self.view.vehicle_ids))
+            id: self._past.with_trail(id, self.view.reserved(id)[0])
+            async for id in slices.over(self.view.vehicle_ids)
         }
 
     def events(self) -> Iterable[Event]:
@@ -125,18 +132,23 @@ class LiveScene:
         moves = self._past.moves_since(self.now_ms - HOUR_MS)
         at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in view.terminal.quay_cranes}
         to_lift: Counter[CraneId] = Counter()
+        heads = filter(None, map(view.next_queued, at_crane))
+        ready_ms = {r.task.quay_crane: r.ready_ms for r in heads if r.state is TaskState.QUEUED}
         under_way = view.tasks_under_way()
         async for record in slices.over(under_way):
             move, crane = self._so_far(record), record.task.quay_crane
-            if any(lifting.crane == crane for lifting in move.liftings):
-                at_crane[crane].append(move)
+            if lifted_ms := [x.end_ms for x in move.liftings if x.crane == crane]:
+                if lifted_ms[0] >= self.now_ms - HOUR_MS:
+                    at_crane[crane].append(move)
             else:
                 to_lift[crane] += 1
+                if not (record.cancelling or record.returning):
+                    ready_ms[crane] = min(ready_ms.get(crane, FOREVER), record.ready_ms)
         async for move in slices.over(moves):
             for lifting in move.liftings:
                 at_crane.get(lifting.crane, []).append(move)
         tallies = {
-            crane: tally_crane(its, view.terminal, crane)
+            crane: tally_until(its, view.terminal, crane, ready_ms.get(crane), self.now_ms)
             async for crane, its in slices.over(at_crane.items())
         }
         left = {
@@ -171,16 +183,12 @@ class LiveScene:
         )
 
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
-        page, to_skip, search = (
-            TaskPage([], query.offset, False),
-            query.offset,
-            query.search.casefold(),
-        )
+        page = TaskPage([], query.offset, False)
+        to_skip, search = query.offset, Search(query.search)
         async for record in slices.over(self._records(query.group)):
             task = record.task
-            if not matches(
-                search, task.task, task.quay_crane, record.block, record.vehicle, task.container
-            ):
+            names = task.ship, task.quay_crane, record.block, record.vehicle
+            if not search.finds_task(task.task, task.container, *names):
                 continue
             if to_skip:
                 to_skip -= 1
@@ -191,16 +199,26 @@ class LiveScene:
                 break
         return page
 
+    def boxes(self, task: TaskId) -> list[TaskView]:
+        def find(id: TaskId | None) -> TaskFacts | TaskRecord | None:
+            return self.view.task(id or "") or self._past.finished_earlier.get(id or "")
+
+        first = find(task)
+        boxes = filter(None, (first, find(first.twin) if first else None))
+        return [self._with_forecast(task_view(box)) for box in boxes]
+
     def _with_forecast(self, row: TaskView) -> TaskView:
         if not row.state.is_final:
             finish = self.view.forecast.tasks.get(row.task, NOT_YET)
             row.finish_ms, row.finish_early_ms, row.finish_late_ms, row.reason = finish
         return row
 
-    def _records(self, group: TaskGroup) -> Iterator[TaskFacts]:
+    def _records(self, group: TaskGroup) -> Iterator[TaskFacts | TaskRecord]:
         if group in ("all", "open", "under_way"):
             yield from self.view.tasks_under_way()
         if group in ("all", "open", "queued"):
             yield from self.view.tasks_queued()
         if group in ("all", "finished"):
             yield from self.view.tasks_finished()
+            earlier = list(self._past.finished_earlier.values())
+            yield from (record for record in earlier if not self.view.task(record.id))

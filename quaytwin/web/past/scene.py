@@ -26,6 +26,7 @@ from quaytwin.web.views import (
     StopView,
     TaskPage,
     TaskQuery,
+    TaskView,
     VehicleView,
 )
 from twin.messages.controls import Wait
@@ -234,6 +235,10 @@ class PastScene:
 
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
         return task_page(tasks_at(self._period, self.now_ms), query)
+
+    def boxes(self, task: str) -> list[TaskView]:
+        found = (row for row in tasks_at(self._period, self.now_ms) if task in (row.task, row.twin))
+        return sorted(found, key=lambda row: row.task != task)
 
     async def figures(self, slices: Slices) -> Figures:
         archive, period, hour = (

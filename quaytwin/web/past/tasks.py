@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from quaytwin.history.moves import Move
 from quaytwin.history.period import Period
-from quaytwin.web.scene import matches
+from quaytwin.web.search import Search
 from quaytwin.web.views import TaskPage, TaskQuery, TaskView, task_view
 from twin.time import FOREVER
 from twin.work.tasks import Direction, TaskState
@@ -30,9 +30,10 @@ def task_page(tasks: Iterable[TaskView], query: TaskQuery) -> TaskPage:
     under_way: list[TaskView] = []
     queued: list[TaskView] = []
     finished: list[TaskView] = []
-    search = query.search.casefold()
+    search = Search(query.search)
     for task in tasks:
-        if matches(search, task.task, task.quay_crane, task.block, task.vehicle):
+        names = task.ship, task.quay_crane, task.block, task.vehicle
+        if search.finds_task(task.task, task.container, *names):
             is_queued = task.state is TaskState.QUEUED
             (finished if task.state.is_final else queued if is_queued else under_way).append(task)
     finished.sort(key=lambda task: -(task.finished_ms or 0))

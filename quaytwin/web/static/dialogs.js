@@ -1,16 +1,17 @@
 // Questions to the user, and short answers from the controller.
 
-import { button, byId, h } from "./dom.js";
+import { button, byId, h, keepFocus } from "./dom.js";
 
 const NOTICE_MS = 7000;
 let noticeTimer = null;
 
-export function notify({ ok, message, unanswered }) {
+/** With `lasts`, it stays until the next. */
+export function notify({ ok, message, unanswered, lasts }) {
   const notice = byId("notice");
   notice.textContent = ok || unanswered ? message : `Refused: ${message}`;
   notice.classList.toggle("is-refusal", !ok);
   clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => notice.replaceChildren(), NOTICE_MS * (ok ? 1 : 2));
+  if (!lasts) noticeTimer = setTimeout(() => notice.replaceChildren(), NOTICE_MS * (ok ? 1 : 2));
 }
 
 export const field = (label, control) => h("label", {}, label, control);
@@ -19,6 +20,7 @@ export const field = (label, control) => h("label", {}, label, control);
 export function ask({ title, content = [], confirm, final = false }) {
   return new Promise((resolve) => {
     let values = null;
+    const restoreFocus = keepFocus(document.body);
     const onsubmit = (event) => {
       event.preventDefault();
       values = Object.fromEntries(new FormData(event.target));
@@ -26,6 +28,7 @@ export function ask({ title, content = [], confirm, final = false }) {
     };
     const onclose = () => {
       dialog.remove();
+      restoreFocus();
       resolve(values);
     };
     const dialog = h(
@@ -38,7 +41,8 @@ export function ask({ title, content = [], confirm, final = false }) {
         h(
           "div", { class: "buttons" },
           button(confirm ? "Back" : "Close", () => dialog.close(), { autofocus: final }),
-          confirm && h("button", { class: final ? "danger" : "primary" }, confirm),
+          // The second click of the double-click that opened it may land here.
+          confirm && h("button", { class: final ? "danger" : "primary", onclick: ({ detail }) => detail < 2 }, confirm),
         ),
       ),
     );

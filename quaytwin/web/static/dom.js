@@ -22,6 +22,27 @@ const isShown = (value) => value !== null && value !== undefined && value !== fa
  * kept for that same key, so a button never comes to stand for something else.
  */
 export function update(parent, ...children) {
+  const restoreFocus = keepFocus(parent);
+  fill(parent, children);
+  restoreFocus();
+}
+
+/**
+ * Notes the focus, if it is within `parent`. The result gives it back: to the same element, to the
+ * button that has taken its `data-slot`, or else to the nearest part of the screen around it.
+ */
+export function keepFocus(parent) {
+  const focused = document.activeElement;
+  if (focused === document.body || !parent.contains(focused)) return () => {};
+  const [slot, around] = [focused.dataset.slot, focused.parentElement.closest("[tabindex]")];
+  return () => {
+    if (document.activeElement !== document.body) return;
+    const heir = slot && [...parent.querySelectorAll("[data-slot]")].find((other) => other.dataset.slot === slot);
+    [focused, heir, around].find((element) => element?.isConnected && !element.disabled)?.focus({ preventScroll: true });
+  };
+}
+
+function fill(parent, children) {
   const wanted = children.flat().filter(isShown);
   const nodes = wanted.map((child) => (child instanceof Node ? child : new Text(child)));
   const keys = new Set(nodes.map(keyOf));
@@ -50,7 +71,7 @@ function copy(node, old) {
   }
   for (const name of Object.keys(old.handlers)) old[name] = null;
   Object.assign(old, (old.handlers = node.handlers));
-  update(old, [...node.childNodes]);
+  fill(old, [...node.childNodes]);
 }
 
 export const button = (label, onclick, properties = {}) =>
@@ -68,6 +89,16 @@ export function table(heads, rows) {
     h("thead", {}, h("tr", {}, columns.map(([title, kind]) => h("th", { class: kind }, title)))),
     h("tbody", {}, rows.map((row) => h("tr", { "data-key": row.key, class: row.class }, row.cells.map(cell)))),
   );
+}
+
+/** Scrolls a list to its selected row when that changes, and leaves it to the user in between. */
+export function reveal(list) {
+  const row = list.querySelector(".is-selected");
+  if (row && row.dataset.key !== list.revealed) {
+    const [at, within] = [row, list].map((element) => element.getBoundingClientRect());
+    if (at.top < within.top + at.height || at.bottom > within.bottom) list.scrollTop += at.top - within.top - within.height / 2;
+  }
+  list.revealed = row?.dataset.key;
 }
 
 export const emptyNote = (text) => h("p", { class: "empty-note" }, text);

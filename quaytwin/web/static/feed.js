@@ -8,6 +8,7 @@ const GIVE_UP_MS = 8000;
 const RETRY_MS = 700;
 const NEEDS_TOKEN = 4401;
 const TOO_MANY = 4429;
+const NOT_ANSWERING = "The controller is not answering.";
 
 let socket = null;
 let retry = null;
@@ -41,25 +42,28 @@ function send(fields = {}) {
 
 function hear({ receipt: given, ...parts }) {
   heardMs = performance.now();
-  change(store.stale ? { ...parts, stale: null } : parts);
+  change(store.stale ? { ...parts, stale: null, isLost: false } : parts);
   receipt = given;
   send();
 }
 
+/** With no `code`, it is we who give up on a line that is silent. */
 function lose(code) {
   hangUp();
   if (code === NEEDS_TOKEN) {
     change({ stale: "This console needs a token.", you: { operator: null }, refused: true });
     return;
   }
-  change({ stale: code === TOO_MANY ? "Too many consoles are open." : "No connection to the controller." });
+  if (code === TOO_MANY) change({ stale: "Too many consoles are open.", isLost: false });
+  else if (code) change({ stale: "No connection to the controller.", isLost: true });
+  else if (!store.stale) change({ stale: NOT_ANSWERING });
   retry = setTimeout(connect, RETRY_MS * (1 + Math.random()));
 }
 
 setInterval(() => {
   const silentMs = performance.now() - heardMs;
   if (socket && silentMs > GIVE_UP_MS) lose();
-  else if (socket && silentMs > STALE_MS && !store.stale) change({ stale: "The controller is not answering." });
+  else if (socket && silentMs > STALE_MS && !store.stale) change({ stale: NOT_ANSWERING });
 }, 250);
 
 watch(["wish"], () => receipt && send());

@@ -57,13 +57,23 @@ export function fromNow(ms) {
 
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 
+export const yardPlace = ({ block, bay }) => (block ? block + (bay ? ` bay ${bay}` : "") : NONE);
+
+export const boxName = ({ task, container }) => (container && !task.includes(container) ? `${task} (${container})` : task);
+
+/** In place of a list that is empty, or that has not come. */
+export function absent(what, list) {
+  if (list) return `No ${what}.`;
+  return store.stale ? `The ${what} are not known while the controller is out of reach.` : "Loading\u2026";
+}
+
 export const FAULT_MARK = "\u25b2";
 export const HELD_MARK = "\u25c6";
 
 export function activity(machine) {
   const text = words(machine.charging && machine.activity === "idle" ? "charging" : machine.activity);
   if (machine.activity === "fault") return h("span", { class: "alarm" }, `${FAULT_MARK} ${text}`);
-  if (["paused", "unheard"].includes(machine.activity)) return h("span", { class: "warn" }, `${HELD_MARK} ${text}`);
+  if (["pausing", "paused", "unheard"].includes(machine.activity)) return h("span", { class: "warn" }, `${HELD_MARK} ${text}`);
   if (machine.activity === "waiting" && isHeldUp(machine)) return h("span", { class: "warn" }, `${HELD_MARK} Held up`);
   return h("span", { class: machine.activity === "idle" ? "quiet" : null }, text);
 }

@@ -21,10 +21,10 @@ const FIGURES = [
 
 watch(["figures"], ({ figures }) => {
   const shown = isLive() ? FIGURES : FIGURES.slice(0, -1);
-  update(byId("figures"), shown.map(([name, value, title]) => h("div", { title }, h("dt", {}, name), h("dd", {}, value(figures)))));
+  update(byId("figures"), shown.map(([name, value, title]) => h("div", { title }, h("dt", {}, name), h("dd", {}, store.layout.shadow ? NONE : value(figures)))));
 });
 
-watch(["frame", "stale", "you"], () => {
+watch(["frame", "stale", "you", "pressed"], () => {
   const { layout, frame, stale, you } = store;
   const [mode, tone] = describeMode();
   update(byId("terminal"), layout?.terminal);
@@ -42,7 +42,8 @@ watch(["frame", "stale", "you"], () => {
   const asOf = frame ? ` What you see is from ${clock(frame.time_ms)}.` : "";
   const standstill = isLive() && frame?.standstill;
   const lead = layout?.shadow ? "Something else controls this terminal" : "Nothing is being released";
-  update(banner, stale ? stale + asOf : standstill && `${lead}: ${standstill}.`);
+  const pausing = frame?.pausing.length > 0 && `Pausing. Not yet known to stand: ${some(frame.pausing)}.`;
+  update(banner, stale ? stale + asOf : standstill && (pausing || `${lead}: ${standstill}.`));
   banner.hidden = !stale && !standstill;
   banner.classList.toggle("is-alarm", Boolean(stale));
   document.body.classList.toggle("is-stale", Boolean(stale));
@@ -50,12 +51,16 @@ watch(["frame", "stale", "you"], () => {
   document.title = `${stale ? "(stale) " : alarms}${layout?.terminal ?? ""} \u00b7 quaytwin`;
 });
 
+const MOST_NAMED = 8;
+const some = (names) => names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
+
 function describeMode() {
   const { layout, frame, stale } = store;
   if (stale) return ["Stale", "alarm"];
   if (!layout) return ["Connecting", ""];
   if (layout.replay) return [frame?.paused ? "Replay, terminal paused" : "Replay", ""];
   if (layout.shadow) return ["Shadow", "warn"];
+  if (frame?.pausing.length) return ["Pausing", "warn"];
   if (frame?.standstill) return [frame.paused ? "Paused" : "Standstill", "warn"];
   return [layout.speed === 1 ? "Live" : `Live, ${layout.speed}\u00d7 speed`, ""];
 }

@@ -1,20 +1,24 @@
 // What is selected, why it waits, and what can be done about it. With no selection, the quay.
 
-import { linkControls, machineControls, taskControls } from "./controls.js";
+import { linkControls } from "./controls.js";
+import { machineControls } from "./controls/machines.js";
+import { taskControls } from "./controls/tasks.js";
 import { button, byId, h, table, update } from "./dom.js";
-import { activity, clock, decimal, forecast, fromNow, moment, NONE, percent, range, whole, words } from "./format.js";
-import { isLive, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
+import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, range, whole, words, yardPlace } from "./format.js";
+import { isLive, openTask, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
 
 const MOST_STOPS = { vehicle: 2, crane: 4 };
 
 export const machineLink = (id) => (id ? button(id, () => select(id), { class: "plain" }) : NONE);
 
-watch(["frame", "figures", "detail", "wish", "task", "stale", "simulated"], () => {
+const taskLink = (task, label = task) => button(label, () => openTask(task), { class: "plain" });
+
+watch(["frame", "figures", "detail", "boxes", "wish", "stale", "simulated", "pressed"], () => {
   if (!store.frame) return;
-  const { selected } = store.wish;
+  const { selected, task } = store.wish;
   const machine = selectedMachine();
   let parts;
-  if (store.task) parts = ofTask(store.task);
+  if (task) parts = ofTask(task);
   else if (machine) parts = ofMachine(machine, selectedDetail());
   else parts = selected.length === 2 ? ofLink(...selected) : ofQuay();
   update(byId("inspector"), parts);
@@ -34,17 +38,23 @@ function ofMachine(machine, detail) {
   const [here, ...ahead] = machine.released ?? [];
   const stops = (detail?.stops ?? []).slice(0, isVehicle ? MOST_STOPS.vehicle : MOST_STOPS.crane);
   const load = isVehicle ? (machine.loaded ? ", loaded" : ", empty") : machine.for_truck ? ", for a truck" : "";
+  const tasks = [machine.task, machine.twin].filter(Boolean).flatMap((task, i) => [i > 0 && " and ", taskLink(task)]);
+  const isUntold = detail?.remark && !detail.waits[0]?.message.includes(detail.remark);
   return card(
     machine.id,
     activity(machine),
     [
-      ["Task", machine.task ? machine.task + load : NONE],
+      ["Task", ...(tasks.length ? [...tasks, load] : [NONE])],
+      ["Waiting", detail?.waits.length ? h("ol", { id: "chain" }, detail.waits.map(step)) : NONE],
+      isUntold && ["It says", detail.remark],
+      detail?.was_bound_for && ["Was going", goal(detail.was_bound_for)],
+      detail?.boxes.length > 0 && ["On board", h("ol", {}, detail.boxes.map(onBoard))],
       isVehicle && ["Node", here ?? NONE, ahead.length > 0 && h("span", { class: "quiet" }, `, released ${ahead.join(" ")}`)],
       isVehicle && machine.charge !== null && ["Battery", percent(machine.charge), machine.charging && ", charging"],
       detail?.withdrawn && ["Service", "Withdrawn: it gets no new work"],
       detail?.doubt && ["Load", h("span", { class: "warn" }, detail.doubt)],
-      ["Waiting", detail?.waits.length ? h("ol", { id: "chain" }, detail.waits.map(step)) : NONE],
       ["Next", stops.length ? h("ol", {}, stops.map(isVehicle ? vehicleStop : craneStop)) : NONE],
+      detail?.measured.length > 0 && ["Measured", h("ol", {}, detail.measured.map(measured))],
     ],
     machineControls(machine, detail),
   );
@@ -56,6 +66,25 @@ function step({ cause, blocker, message }) {
   return h("li", { class: tone }, blocker ? button(message, () => select(...target), { class: "plain" }) : message);
 }
 
+function goal({ node, task, lift, crane }) {
+  if (!task) return `To node ${node}`;
+  return h("span", {}, `To node ${node}, for the ${lift} of task `, taskLink(task), " at ", machineLink(crane));
+}
+
+function onBoard(box) {
+  const isForShip = box.direction === "load" && !box.cancelling && !box.returning;
+  return h("li", {}, taskLink(box.task, boxName(box)), ` for ${isForShip ? box.quay_crane : yardPlace(box)}`);
+}
+
+const UNITS = [["_m_s2", "m/s\u00b2"], ["_m_s", "m/s"], ["_s", "s"]];
+
+function measured({ figure, configured, value, samples, drifted }) {
+  const [ending, unit] = UNITS.find(([end]) => figure.endsWith(end)) ?? [""];
+  const amount = unit ? `${decimal(value, unit === "s" ? 1 : 2)} ${unit}, file ${+configured.toFixed(2)}` : `${percent(value)} of the file's time`;
+  const text = `${words(figure.slice(0, figure.length - ending.length))} ${amount}${drifted ? ", drifted" : ""}`;
+  return h("li", { class: drifted ? "warn" : "quiet", title: `From ${samples} samples` }, text);
+}
+
 function vehicleStop({ lift, crane, arrive_ms, start_ms }) {
   const at = arrive_ms ?? start_ms;
   const when = at > store.frame.time_ms ? `, arrives ${clock(at)}` : `, lift ${clock(start_ms)}`;
@@ -64,7 +93,7 @@ function vehicleStop({ lift, crane, arrive_ms, start_ms }) {
 }
 
 const craneStop = ({ task, vehicle, start_ms }) =>
-  h("li", {}, `${clock(start_ms)} `, vehicle ? machineLink(vehicle) : "Truck", h("span", { class: "quiet" }, ` task ${task}`));
+  h("li", {}, `${clock(start_ms)} `, vehicle ? machineLink(vehicle) : "Truck", h("span", { class: "quiet" }, " task ", taskLink(task)));
 
 function ofLink(start, end) {
   const closed = store.frame.closed_links.find((link) => link.start === start && link.end === end);
@@ -82,20 +111,28 @@ function ofLink(start, end) {
   );
 }
 
-function ofTask(task) {
+function ofTask(id) {
+  const [task, twin] = store.boxes?.[0]?.task === id ? store.boxes : [];
+  if (!task) return card(`Task ${id}`, null, [["", absent("details", store.boxes?.length === 0)]], []);
+  const { size, iso_type, weight_kg, reefer, dangerous_goods } = task;
+  const kind = [size && `${size} ft`, iso_type, weight_kg && `${decimal(weight_kg / 1000)} t`, reefer && "reefer", dangerous_goods && `dangerous goods ${dangerous_goods}`].filter(Boolean);
+  const ends = [task.quay_crane && machineLink(task.quay_crane), task.block && yardPlace(task)].filter(Boolean);
+  const [from, to] = task.direction === "load" ? ends.reverse() : ends;
   return card(
-    `Task ${task.task}`,
-    h("span", {}, words(task.state), task.cancelling && ", cancelling"),
+    `Task ${id}`,
+    h("span", {}, words(task.state), task.cancelling && ", cancelling", task.returning && ", going back"),
     [
-      ["Direction", words(task.direction)],
-      task.quay_crane && ["Quay crane", machineLink(task.quay_crane)],
-      ["Yard", task.block ? task.block + (task.bay ? ` bay ${task.bay}` : "") : NONE],
-      ["Vehicle", machineLink(task.vehicle)],
+      ["Container", task.container ?? NONE, kind.length > 0 && h("span", { class: "quiet" }, ` ${kind.join(", ")}`)],
+      ["Ship", task.ship ?? NONE, task.cell && h("span", { class: "quiet" }, ` cell ${task.cell}`)],
+      [words(task.direction), from, to && " to ", to],
+      task.finished_ms ? ["Done", moment(task.finished_ms)] : range(task) && ["Expected", task.finish_ms && `${moment(task.finish_ms)}. `, h("span", { class: "quiet" }, range(task))],
+      twin && ["Twin", taskLink(twin.task, boxName(twin))],
+      task.vehicle && ["Vehicle", machineLink(task.vehicle)],
+      task.rack && ["Rack", task.rack],
       task.ready_ms !== null && ["Ready", moment(task.ready_ms)],
-      range(task) && ["Finish", range(task)],
-      task.after && ["After", task.after],
+      task.after && ["After", taskLink(task.after)],
     ],
-    taskControls(task),
+    taskControls(task, twin),
   );
 }
 

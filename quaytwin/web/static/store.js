@@ -9,10 +9,12 @@ export const store = {
   simulated: [],
   /** Why what is shown may no longer be true, or null. */
   stale: null,
-  /** `selected` is [], [machine] or [from, to]. */
-  wish: { selected: [], panel: "schedule" },
-  /** A task, which takes the inspector over from `wish.selected`. */
-  task: null,
+  /** Nothing answers at the controller's address, so that not even a stop would arrive. */
+  isLost: false,
+  /** `selected` is [], [machine] or [from, to]. A `task` takes the inspector over from it. */
+  wish: { selected: [], task: null, panel: "schedule" },
+  /** The controls that are pending, or have only just been answered. */
+  pressed: {},
 };
 
 const listeners = [];
@@ -34,9 +36,9 @@ export function change(parts) {
 
 export const wishFor = (fields) => change({ wish: { ...store.wish, ...fields } });
 
-export function select(...selected) {
-  change({ task: null, wish: { ...store.wish, selected } });
-}
+export const select = (...selected) => wishFor({ selected, task: null });
+
+export const openTask = (task) => wishFor({ task });
 
 export const isLive = () => Boolean(store.layout) && !store.layout.replay;
 
@@ -52,7 +54,7 @@ export function isHeldUp(machine) {
   const seen = new Set();
   for (let at = machine; at && !seen.has(at); at = store.machines.get(at.wait?.blocker)) {
     seen.add(at);
-    const stopped = ["fault", "paused", "unheard", "out_of_service"].includes(at.activity);
+    const stopped = ["fault", "pausing", "paused", "unheard", "out_of_service"].includes(at.activity);
     if (at !== machine && stopped) return true;
     if (["link", "fault", "operator"].includes(at.wait?.cause) && !store.frame.paused) return true;
   }

@@ -21,11 +21,13 @@ from quaytwin.web.slices import Slices
 from quaytwin.web.views import TaskQuery
 from simulators.faults import FatalError, Stall
 from tests.random_terminals import random_terminal
+from tests.virtual_site import task
+from twin.messages.controls import Pause, Withdraw
 
 
-def watched(tasks):
+def watched(tasks, vehicles=8):
     terminal = load_terminal("paper")
-    virtual = VirtualTerminal(terminal, terminal.fleet(8), Settings(Budget(0.02)))
+    virtual = VirtualTerminal(terminal, terminal.fleet(vehicles), Settings(Budget(0.02)))
     past = RecentPast(virtual.core.view)
     virtual.listen(past.hear)
     virtual.engine.arrival_listeners.append(past.arrived)
@@ -111,3 +113,61 @@ def test_on_any_terminal_a_crane_is_drawn_at_the_place_where_it_lifts(name):
             dist(layout.on_rail(station.rail, station.position_m), layout.points[station.node]) < 1
         )
     assert all(near < far for near, far in (b["across_m"] for b in layout.drawing()["blocks"]))
+
+
+@pytest.mark.parametrize("how", ["paused", "withdrawn"])
+async def test_when_all_work_stops_the_rates_fall_and_no_finish_is_promised(how):
+    virtual, scene = watched(80)
+    virtual.run_for(300)
+    before = await scene.figures(Slices())
+    assert before.finish_ms
+    for control in [Pause()] if how == "paused" else [Withdraw(machine=v) for v in virtual.fleet]:
+        virtual.control(control)
+    virtual.run_for(900)
+    after = await scene.figures(Slices())
+    assert after.moves_per_crane_hour < before.moves_per_crane_hour / 2
+    assert after.crane_waiting_share > 0.7
+    assert after.reason and {after.finish_ms, *(c.finish_ms for c in after.cranes)} == {None}
+    virtual.run_for(3600)
+    assert (await scene.figures(Slices())).moves_per_crane_hour == 0
+
+
+async def test_a_crane_with_no_box_ready_keeps_its_rate():
+    virtual, scene = watched(16)
+    virtual.run_until_done()
+    before = await scene.figures(Slices())
+    virtual.submit([task("later", release_s=2000)])
+    virtual.run_for(900)
+    assert (await scene.figures(Slices())).moves_per_crane_hour == before.moves_per_crane_hour
+
+
+async def test_all_that_a_broken_vehicle_holds_is_reserved_without_end():
+    virtual, scene = watched(16)
+    view = virtual.core.view
+    virtual.run_until(lambda: view.load("AGV1") and len(view.vehicle("AGV1").base) > 2)
+    virtual.equipment.inject(FatalError(machine="AGV1"), virtual.now_ms)
+    virtual.run_for(200)
+    base = view.vehicle("AGV1").base
+    for node in base:
+        for link in virtual.terminal.roads.graph.in_edges(node):
+            first, *_ = await link_rows(scene, link, Slices())
+            assert [(until, who) for _, until, who in first.windows] == [(None, "AGV1")]
+
+
+async def test_a_search_for_a_vehicle_finds_all_of_its_events_and_no_others():
+    virtual, scene = watched(24, vehicles=12)
+    virtual.run_until_done()
+    found = await find_events(scene, "all", " agv 1", Slices())
+    assert found == [event for event in reversed(virtual.events) if event.vehicle == "AGV1"]
+    assert any("AGV1" not in event.message for event in found)
+    page = await scene.tasks(TaskQuery(search="agv1"), Slices())
+    assert {row.vehicle for row in page.tasks} == {"AGV1"}
+
+
+@pytest.mark.parametrize("typed", ["csqu3054383", "CSQU 305438 3", "csqu305", "305438"])
+async def test_a_container_is_found_however_it_is_typed(typed):
+    virtual, scene = watched(3)
+    virtual.submit([task("ours", container="CSQU3054383")])
+    page = await scene.tasks(TaskQuery(search=typed), Slices())
+    assert [row.task for row in page.tasks] == ["ours"]
+    assert {event.task for event in await find_events(scene, "all", typed, Slices())} == {"ours"}

@@ -1,5 +1,7 @@
 """What an operator does to the page."""
 
+from playwright.sync_api import expect
+
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
@@ -12,6 +14,12 @@ def press(page, name):
 def find(page, name):
     page.fill("#find", name)
     page.press("#find", "Enter")
+
+
+def open_task(page, id):
+    page.click("#tasks-tab")
+    page.locator("#tasks").get_by_role("button", name=id, exact=True).click()
+    expect(page.locator("#inspector h2")).to_contain_text(f"Task {id}")
 
 
 def click_on_the_map(page, point):

@@ -220,7 +220,7 @@ def test_the_keyboard_alone_breaks_a_crane_down_repairs_it_and_opens_each_view(c
 
     def tab_to(name):
         target = console.get_by_role("button", name=name, exact=True)
-        expect(target).to_be_visible()
+        expect(target).to_be_enabled()
         for _ in range(40):
             if target.evaluate("button => button === document.activeElement"):
                 return

@@ -25,14 +25,14 @@ class VirtualConsole:
     """It has the methods of its `Site`, and runs them in the thread that serves the page."""
 
     def __init__(self, folder, *arguments, terminal=None, **options):
-        self.state = folder / "state"
+        self.folder = folder / "state"
         self.address = f"http://127.0.0.1:{free_port()}"
         self._loop = asyncio.new_event_loop()
         self._thread = Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
         self.site = self.do(self._build, terminal or paper_terminal(), arguments, options)
         self.serve()
-        self.token = (self.state / "console-tokens").read_text().split()[1]
+        self.token = (self.folder / "console-tokens").read_text().split()[1]
         self.link = f"{self.address}/#token={self.token}"
         headers = {"Authorization": f"Bearer {self.token}"}
         self.api = httpx.Client(
@@ -83,7 +83,7 @@ class VirtualConsole:
         self.serve()
 
     def _build(self, terminal, arguments, options):
-        journal = Journal(self.state, terminal.name)
+        journal = Journal(self.folder, terminal.name)
         journal.resume_clock(ORIGIN_UNIX_S, 1.0)
         site = Site(*arguments, terminal=terminal, journal=journal, **options)
         site.run_for(1)
@@ -107,6 +107,10 @@ class _Runtime:
 
     def __getattr__(self, name):
         return getattr(self._site if hasattr(self._site, name) else self._site.engine, name)
+
+    def record_action(self, operator, asked, message, *, ok):
+        self._site.engine.record_action(operator, asked, message, ok, self._site.now_ms)
+        self._site.run_for(0)
 
     async def read_list(self, read):
         return read()

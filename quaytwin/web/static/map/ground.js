@@ -19,14 +19,14 @@ export function drawGround(pen, site, camera) {
   }
 }
 
-/** A function that takes a place for a mark of this size, unless an earlier mark is in the way. */
+/** A function that takes a place for a mark of at most this size, unless an earlier mark is in the way. */
 function roomFinder(width, height) {
   const cells = new Map();
-  return ([x, y]) => {
+  return ([x, y], own = width) => {
     const [column, row] = [Math.floor(x / width), Math.floor(y / height)];
-    const near = [-1, 0, 1].flatMap((i) => [-1, 0, 1].map((j) => cells.get(`${column + i} ${row + j}`)));
-    if (near.some((mark) => mark && Math.abs(mark[0] - x) < width && Math.abs(mark[1] - y) < height)) return false;
-    cells.set(`${column} ${row}`, [x, y]);
+    const near = [-1, 0, 1].flatMap((i) => [-1, 0, 1].flatMap((j) => cells.get(`${column + i} ${row + j}`) ?? []));
+    if (near.some((mark) => x < mark.x + mark.own && mark.x < x + own && Math.abs(mark.y - y) < height)) return false;
+    cells.set(`${column} ${row}`, [...(cells.get(`${column} ${row}`) ?? []), { x, y, own }]);
     return true;
   };
 }
@@ -101,9 +101,8 @@ function drawPlaces(pen, site, camera, onScreen) {
 
   if (site.length * camera.scale < NODE_NAME_NEEDS_PX) return;
   pen.font = font(0.77 * rem());
-  const hasRoom = roomFinder(3.2 * rem(), 0.8 * rem());
-  for (const [node, point] of site.nodes) {
-    const [x, y] = camera.toScreen(point);
-    if (camera.sees([x, y]) && hasRoom([x, y])) write(pen, node, x + 4, y + 9, ink.faint, "left");
-  }
+  const names = [...site.nodes].map(([node, point]) => [node, camera.toScreen(point)]).filter(([, at]) => camera.sees(at));
+  const widths = names.map(([node]) => pen.measureText(node).width + 0.5 * rem());
+  const hasRoom = roomFinder(widths.reduce((a, b) => Math.max(a, b), 1), 0.9 * rem());
+  names.forEach(([node, [x, y]], i) => hasRoom([x, y], widths[i]) && write(pen, node, x + 4, y + 9, ink.faint, "left"));
 }

@@ -2,8 +2,9 @@
 
 import { prepare } from "../canvas.js";
 import { byId, h, update } from "../dom.js";
-import { isHeldUp, select, selectedDetail, selectedMachine, store, watch } from "../store.js";
+import { isHeldUp, openTask, select, selectedDetail, selectedMachine, store, watch } from "../store.js";
 import { Camera } from "./camera.js";
+import { offerSearch } from "./find.js";
 import { drawGround } from "./ground.js";
 import { craneShape, drawMachines } from "./machines.js";
 import { Motion } from "./motion.js";
@@ -35,7 +36,7 @@ watch(["frame", "wish", "detail"], ({ frame, layout }) => {
   if (!store.frame) return;
   if (frame) motion.take(frame, performance.now());
   if (layout) update(byId("findable"), [...store.machines.keys()].map((value) => h("option", { value })));
-  const isStopped = (m) => m.activity === "unheard" || (m.activity === "paused" && !store.frame.paused);
+  const isStopped = (m) => ["unheard", "pausing"].includes(m.activity) || (m.activity === "paused" && !store.frame.paused);
   const held = [...store.machines.values()].filter((m) => isStopped(m) || (m.activity === "waiting" && isHeldUp(m)));
   const { selected } = store.wish;
   picture = {
@@ -79,13 +80,17 @@ export function draw(now) {
   return isMoving;
 }
 
-function pick(pixel) {
+/** Selects the vehicle, the box on a rack, the crane or the link that is there. */
+function choose(pixel) {
   const point = camera.toGround(pixel);
   const reach = CLICK_PX / camera.scale;
   const bodies = [...motion.bodies.values()].sort((a, b) => distance(a.at, point) - distance(b.at, point));
   const isHit = (body) => distance(body.at, point) < Math.max(reach, 0.55 * site.length);
-  const hit = bodies.find((b) => b.view.released && isHit(b)) ?? bodies.find((b) => !b.view.released && isOnCrane(b, point, reach / 3));
-  return hit ? [hit.view.id] : (site.linkNear(point, reach) ?? []);
+  const vehicle = bodies.find((b) => b.view.released && isHit(b));
+  const rack = picture?.racks.find((node) => distance(site.nodes.get(node), point) < Math.max(reach / 3, site.width));
+  if (rack && !vehicle) return openTask(store.frame.racks[rack]);
+  const hit = vehicle ?? bodies.find((b) => !b.view.released && isOnCrane(b, point, reach / 3));
+  select(...(hit ? [hit.view.id] : (site.linkNear(point, reach) ?? [])));
 }
 
 function isOnCrane(body, point, reach) {
@@ -105,7 +110,7 @@ canvas.onpointermove = ({ offsetX, offsetY }) => {
   press.at = [offsetX, offsetY];
 };
 canvas.onpointerup = () => {
-  if (site && press && !press.isDrag) select(...pick(press.at));
+  if (site && press && !press.isDrag) choose(press.at);
   press = null;
 };
 canvas.onpointercancel = () => (press = null);
@@ -151,15 +156,4 @@ canvas.onkeydown = (event) => {
   KEYS[event.key]();
 };
 
-const find = byId("find");
-find.oninput = () => find.setCustomValidity("");
-find.onchange = () => {
-  const text = find.value.replaceAll(" ", "").toLowerCase();
-  if (!text || !site) return;
-  const id = [...store.machines.keys()].find((name) => name.toLowerCase() === text);
-  const link = site.layout.links.find((ends) => ends.join(">").toLowerCase() === text);
-  if (id) show([id], motion.bodies.get(id)?.at);
-  else if (link) show(link, site.nodes.get(link[0]));
-  else find.setCustomValidity("No such vehicle, crane or link. Write a link as FROM>TO.");
-  if (find.reportValidity()) find.value = "";
-};
+offerSearch((selected) => show(selected, selected.length === 1 ? motion.bodies.get(selected[0])?.at : site.nodes.get(selected[0])));

@@ -14,6 +14,7 @@ const LEAST_STEP_PX = 70;
  */
 export class Chart {
   #rows = [];
+  #revealed = null;
 
   constructor(label, beforeMs, afterMs) {
     Object.assign(this, { beforeMs, afterMs });
@@ -31,6 +32,15 @@ export class Chart {
   show(rows) {
     this.#rows = rows;
     this.draw();
+    const index = rows.findIndex((row) => row.isSelected);
+    if (index >= 0 && rows[index].label !== this.#revealed) this.#reveal(index);
+    this.#revealed = rows[index]?.label;
+  }
+
+  #reveal(index) {
+    const { scrollTop, clientHeight } = this.element;
+    const y = index * this.pitch - scrollTop;
+    if (y < 0 || y > clientHeight - this.top - this.pitch) this.element.scrollTop += y - clientHeight / 2;
   }
 
   draw() {

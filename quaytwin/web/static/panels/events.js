@@ -1,8 +1,8 @@
 // The latest events that fit a filter and a search.
 
 import { choice, emptyNote, h, table, update } from "../dom.js";
-import { FAULT_MARK, moment, words } from "../format.js";
-import { store, wishFor } from "../store.js";
+import { absent, clock, FAULT_MARK, moment, words } from "../format.js";
+import { store, watch, wishFor } from "../store.js";
 
 const GROUPS = ["all", "alarms", "operators", "tasks"].map((group) => [group, words(group)]);
 
@@ -10,15 +10,21 @@ const refine = () => wishFor(events.wish());
 const group = choice({ "aria-label": "Which events", onchange: refine }, GROUPS);
 const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search the events", maxlength: 200, oninput: refine });
 const list = h("div", { class: "scrolls", tabindex: 0 });
+const age = h("span", { class: "warn" });
+
+/** Whether this panel was open for the last message, so that `store.events` is as new as any. */
+let isCurrent = false;
+watch(["frame", "events"], () => (isCurrent = store.wish.panel === "events"));
+const shown = () => (store.stale && !(isCurrent && store.events) ? store.latest_events : store.events);
 
 export const events = {
   id: "events",
   title: "Events",
-  content: [h("div", { class: "toolbar buttons" }, group, search), list],
+  content: [h("div", { class: "toolbar buttons" }, group, search, age), list],
   wish: () => ({ panel: "events", event_group: group.value, search: search.value }),
-  watches: ["events"],
+  watches: ["events", "stale"],
   render() {
-    const rows = (store.events ?? []).map(({ seq, time_ms, type, message }) => ({
+    const rows = (shown() ?? []).map(({ seq, time_ms, type, message }) => ({
       key: seq,
       cells: [
         h("span", { class: "quiet" }, moment(time_ms)),
@@ -26,6 +32,8 @@ export const events = {
         message,
       ],
     }));
-    update(list, rows.length ? table(["Time", ["Event", "kind"], ["What happened", "prose"]], rows) : emptyNote("No events."));
+    group.disabled = search.disabled = Boolean(store.stale);
+    update(age, store.stale && `Stale: as of ${clock(store.frame.time_ms)}`);
+    update(list, rows.length ? table(["Time", ["Event", "kind"], ["What happened", "prose"]], rows) : emptyNote(absent("events", shown())));
   },
 };

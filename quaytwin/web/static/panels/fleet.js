@@ -1,6 +1,6 @@
 // Every machine as a row of text: the map, for those who would rather read it.
 
-import { h, table, update } from "../dom.js";
+import { h, reveal, table, update } from "../dom.js";
 import { activity, NONE, percent } from "../format.js";
 import { machineLink } from "../inspector.js";
 import { selectedMachine, store } from "../store.js";
@@ -21,7 +21,7 @@ export const fleet = {
         machineLink(machine.id),
         activity(machine),
         machine.released?.[0] ?? NONE,
-        machine.task ?? NONE,
+        [machine.task ?? NONE, machine.twin].filter(Boolean).join(", "),
         machine.loaded ? "Loaded" : "",
         ...(hasBatteries ? [percent(machine.charge)] : []),
         h("span", { title: machine.wait?.message }, machine.wait?.message.replace(`${machine.id} `, "")),
@@ -29,5 +29,6 @@ export const fleet = {
     }));
     const battery = hasBatteries ? [["Battery", "number"]] : [];
     update(list, table(["Machine", ["State", "state"], ["Node", "short"], ["Task", "name short"], ["Load", "short"], ...battery, ["Waiting", "prose"]], rows));
+    reveal(list);
   },
 };

@@ -12,7 +12,7 @@ const caption = h("span");
 export const reservations = {
   id: "reservations",
   title: "Reservations",
-  content: [chart.element, h("div", { class: "toolbar buttons keys" }, key("done", "Driven"), key("empty", "Reserved"), caption)],
+  content: [chart.element, h("div", { class: "toolbar buttons keys" }, key("done", "Driven"), key("empty", "Reserved"), key("endless", "Held without end"), caption)],
   wish: () => ({ panel: "reservations" }),
   watches: ["frame", "reservations", "wish"],
   render() {
@@ -21,10 +21,11 @@ export const reservations = {
     const around = selected.length ? `The links around ${selected.join(">")}` : "The links at the quay cranes. Select a vehicle to see its path";
     update(caption, machine?.released ? `The links on the path of ${machine.id}` : around);
     const bar = ([from, until, vehicle]) => ({
-      from, until,
-      text: numberOf(vehicle),
-      title: `${vehicle}, ${clock(from)} to ${clock(until)}`,
-      tone: vehicle === machine?.id ? ink.selected : undefined,
+      from,
+      until: until ?? store.frame.time_ms + chart.afterMs,
+      text: until === null ? `${vehicle}, without end` : numberOf(vehicle),
+      title: `${vehicle}, ${clock(from)} ${until === null ? "and without end" : `to ${clock(until)}`}`,
+      tone: until === null ? ink.warn : vehicle === machine?.id ? ink.selected : undefined,
       selects: [vehicle],
     });
     chart.show((store.reservations ?? []).map(([start, end, windows]) => ({

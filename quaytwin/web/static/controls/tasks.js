@@ -1,0 +1,56 @@
+// The buttons of a task. Whatever touches its twin too is said, or asked, first.
+
+import { action, command, commandAfter, filledIn } from "../controls.js";
+import { ask, field } from "../dialogs.js";
+import { choice, h } from "../dom.js";
+import { boxName } from "../format.js";
+import { isLive, store } from "../store.js";
+
+export function taskControls(box, twin) {
+  const { task, state, rack } = box;
+  if (!isLive() || ["completed", "cancelled"].includes(state)) return [];
+  const isWaiting = ["queued", "assigned"].includes(state) && !rack;
+  const note = (text) => h("p", {}, text);
+  const ofTwin = (text) => twin && note(`It is lifted together with task ${boxName(twin)}. ${text}`);
+
+  /** A box that has not been lifted can be parted from its twin. */
+  async function forOneOrBoth(name, question, ifLifted) {
+    const which = [["", "Choose\u2026"], ["one", `Only task ${task}: its twin goes on alone`], ["both", "Both"]];
+    const twins = twin && isWaiting ? [ofTwin(""), field("Which boxes?", choice({ name: "which", required: true }, which))] : [ofTwin(ifLifted)];
+    const values = await ask({ ...question, content: [...twins, ...question.content] });
+    if (!values) return false;
+    const { which: chosen, ...fields } = filledIn(values);
+    return (await command(name, { task, ...fields })) && (chosen !== "both" || command(name, { task: twin.task, ...fields }));
+  }
+
+  const redirect = () => forOneOrBoth("redirect", { title: `Redirect task ${task}`, content: destination(true), confirm: "Redirect" }, "Both are redirected.");
+  const cancel = () => forOneOrBoth(
+    "cancel",
+    {
+      title: `Cancel task ${task}?`,
+      content: isWaiting ? [] : [note("Its box is under way. It is set down in its own bay, or here."), ...destination(false)],
+      confirm: "Cancel task",
+      final: true,
+    },
+    box.direction === "load" ? "Both go back to the yard, and both are cancelled." : "Both are set down in the same bay, and only this task is cancelled.",
+  );
+  const parted = ofTwin("That one keeps its place, and goes alone.");
+  const skip = () => (twin ? commandAfter({ title: `Skip task ${task}?`, content: [parted], confirm: "Skip" }, "skip", { task }) : command("skip", { task }));
+  const first = field("The task to go first", h("input", { name: "after", required: true }));
+  const follow = () => commandAfter({ title: `Pick task ${task} up after another`, content: [parted, first], confirm: "Resequence" }, "resequence", { task });
+  return [
+    isWaiting && action("Hurry", () => command("hurry", { task })),
+    isWaiting && action("Skip", skip),
+    isWaiting && action("After\u2026", follow),
+    action("Redirect\u2026", redirect),
+    action("Cancel\u2026", cancel),
+  ];
+}
+
+function destination(required) {
+  const blocks = [["", "Choose\u2026"], ...store.layout.blocks.map(({ id }) => [id, id])];
+  return [
+    field("Block", choice({ name: "block", required }, blocks)),
+    field("Bay", h("input", { name: "bay", type: "number", min: 1, required })),
+  ];
+}
