@@ -211,7 +211,8 @@ class View:
             return Activity.FAULT
         if isinstance(machine, Crane):
             if machine.command:
-                return Activity.MOVING if machine.command.is_move else Activity.HANDOVER
+                moves = machine.command.is_move and not machine.is_stacking
+                return Activity.MOVING if moves else Activity.HANDOVER
             planned = self.handovers(machine.rail.id)
             has_work = bool(machine.box) or any(h.crane == id for h, _ in planned)
         elif machine.cargo.is_changing:

@@ -73,6 +73,8 @@ class Crane(Machine):
         self.stacking_until_ms = saved.stacking_until_ms
         self.has_just_lifted = False
         """It has had no command since."""
+        self.is_stacking = False
+        """Its command is a move of no distance, which it reports as done when its stacking is."""
         self.turn = QuayTurn()
         self.failures = 0
         self.resting_until_ms = -FOREVER
@@ -154,6 +156,7 @@ class Crane(Machine):
         way_m = max(abs(command.position_m - at_m) for at_m in self.track_m)
         self._takes_ms = figures.travel_ms(way_m) if command.is_move else self._lifting_ms(command)
         self.command, self.last_id, self.has_just_lifted = command, command.id, False
+        self.is_stacking = now_ms < self.stacking_until_ms
         self.meter.commanded(command, now_ms)
         start_ms = max(now_ms + self.meter.wait_ms(now_ms), self.stacking_until_ms)
         self.due_ms = self._work_ends_ms() or start_ms + self._takes_ms
@@ -198,7 +201,7 @@ class Crane(Machine):
             self.stacking_until_ms = min(self.stacking_until_ms, now_ms)  # it has said so
         if self.command:
             self._note_box(self.command, ending)
-        self.command = None
+        self.command, self.is_stacking = None, False
         self.failures = 0 if done else self.failures + 1
         if self.failures >= ATTEMPTS:
             self.failures, self.resting_until_ms = 0, now_ms + REST_MS

@@ -157,6 +157,8 @@ def _stack_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if command and command.step:
         doing = "fetches" if command.step is StackStep.FETCH else "stacks"
         return Wait(name, "plan", None, None, f"{name} {doing} the box of task {command.task}")
+    if crane.is_stacking:
+        return Wait(name, "plan", None, None, f"{name} works in the stack")
     if command and command.is_move and crane.box:
         return Wait(name, "plan", None, None, f"{name} carries the box of task {crane.box.task}")
     if command or box is None:

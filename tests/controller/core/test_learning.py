@@ -141,3 +141,14 @@ def test_learning_never_shortens_the_road_that_a_vehicle_is_released(actual):
     assert min(least_m) >= terminal.body.braking_m
     assert site.live.terminal is terminal
     site.finish()
+
+
+def test_a_crane_that_is_timed_while_it_stacks_is_not_shown_as_moving():
+    site = at_work(1)
+    site.run_until_state("0", TaskState.COMPLETED)
+    site.run_for(10)
+    view, crane = site.core.view, site.core.view.task("0").yard_crane
+    assert view.activity(crane) == "handover"
+    assert view.waits(crane)[0].message == f"{crane} works in the stack"
+    site.run_for(65)
+    assert view.activity(crane) == "idle"
