@@ -112,6 +112,8 @@ class Shift:
             random = Random(f"{seed}/incident/{number}")
             is_on_its_heels = random.random() < 0.5  # faults that meet are the hard ones
             yield random.expovariate(1 / (4 if is_on_its_heels else stage.scenario.incident_gap_s))
+            if stage.terminal.racks and random.random() < 0.5:  # these moments are short
+                yield from until(self._is_a_rack_in_use, 300)
             if len(stage.ended) >= boxes and not stage.open_tasks:
                 return
             (incident,) = random.choices(list(INCIDENTS), list(INCIDENTS.values()))
@@ -119,6 +121,11 @@ class Shift:
                 self.incidents[incident.__name__] += 1
                 operator = Operator(stage, f"op{number}", random)
                 self.start(self._counted(incident(stage, random, operator)))
+
+    def _is_a_rack_in_use(self) -> bool:
+        racks = self._stage.equipment.referee.racks
+        is_under_one = (body.node in racks for body in self._stage.bodies.values())
+        return any(is_under_one) or any(rack.hoist for rack in racks.values())
 
     def _counted(self, script: Script) -> Script:
         self._under_way += 1

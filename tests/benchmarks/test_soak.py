@@ -7,14 +7,16 @@ from random import Random
 import pytest
 
 from benchmarks.soak import ship_calls
+from benchmarks.soak.features import FEATURES, features_of
 from benchmarks.soak.operators import Operator
 from benchmarks.soak.scenario import Scenario, draw_scenario
-from benchmarks.soak.shift import Shift
+from benchmarks.soak.shift import Shift, has_features
 from benchmarks.soak.stage import Failure, Stage
 from controller.core.core import Core
 from controller.core.tasks import amendments
 from controller.core.tasks import work as task_work
 from simulators import faults
+from tests.rack_terminals import rack_terminal
 from tests.random_terminals import random_terminal
 from twin.messages import controls
 from twin.site.paper import paper_terminal
@@ -55,6 +57,20 @@ def test_a_seed_draws_the_same_again_and_seeds_differ_in_all_that_matters():
     assert {1, 80} <= {block.bays for each in scenarios for block in each.terminal.blocks.values()}
     assert {task.direction for each in scenarios for task in each.lists[0]} == set(Direction)
     assert len({profile.version for each in scenarios for profile in each.profiles.values()}) == 3
+
+
+@pytest.mark.slow
+def test_seeds_draw_every_feature_and_can_be_chosen_by_it():
+    drawn = {seed: features_of(draw_scenario(seed).terminal) for seed in (26, 30, 40)}
+    assert set().union(*drawn.values()) == set(FEATURES)
+    assert [seed for seed in drawn if has_features(seed, ["racks", "mixed_fleet"])] == [26]
+
+
+def test_a_box_that_is_left_on_a_rack_fails():
+    stage = stage_on(rack_terminal())
+    stage.equipment.referee.racks["B2.1"].box = "forgotten"
+    with pytest.raises(Failure, match="a rack is still full"):
+        work(stage)
 
 
 def test_a_violation_fails(stage):
