@@ -51,11 +51,10 @@ class VirtualTerminal:
         journal: Journal | bool | None = None,
         record: bool = True,
         start: Start | None = None,
-        saved: Saved | None = None,
         profiles: Mapping[VehicleId, Profile] | None = None,
         actual: Terminal | None = None,
     ) -> None:
-        """`start` and `saved` put the machines and the controller in the middle of their work.
+        """`start` puts the machines in the middle of their work.
 
         The machines follow `actual`, if it is given, while the controller believes `terminal`.
         """
@@ -71,7 +70,6 @@ class VirtualTerminal:
         """The controller's. The machines have a clock of their own."""
         self.journal = Journal(None, terminal.name) if journal is True else journal or None
         self.now_ms = start.time_ms if start else 0
-        self._saved = saved or Saved()
         self.events: deque[Event] = deque(maxlen=None if record else 1000)
         """Those that the controller has written, each once."""
         self.replans = ReplanTimes()
@@ -234,7 +232,7 @@ class VirtualTerminal:
         """Start a new controller, which knows only what the journal holds."""
         self._die()
         journal = self.journal
-        recovered = journal.recover(MOST_EVENTS_KEPT) if journal else Recovered(self._saved)
+        recovered = journal.recover(MOST_EVENTS_KEPT) if journal else Recovered(Saved())
         self.gateway = Gateway(self.terminal, self.fleet, self.timescale, profiles=self._profiles)
         self.replanner = Replanner(self.terminal, self.fleet, self.settings)
         self.engine = Engine(
