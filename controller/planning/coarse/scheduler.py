@@ -12,7 +12,7 @@ from controller.planning.coarse.kernel.orders import DRAWS, improve, make_possib
 from controller.planning.coarse.kernel.vehicles import assign
 from controller.planning.coarse.lines import Lines
 from controller.planning.coarse.work import CoarseWork
-from controller.planning.kernel.tables import NONE, Table
+from controller.planning.kernel.tables import NEVER, NONE, Table
 from controller.planning.problem import Budget, Extension, Fork
 from controller.planning.routing.board import WORK_PER_S, Board
 from twin.names import CraneId, TaskId, VehicleId
@@ -38,6 +38,8 @@ class CoarseScheduler:
         self._random = random
         self._last: dict[tuple[TaskId, int], _Planned] = {}
         """The last round's lifts, by task and 0 for the pickup or 1 for the drop."""
+        self._first_ms: dict[tuple[TaskId, int], int] = {}
+        """The one of them that had to begin first, and the soonest that it ever had to."""
 
     def extend(
         self,
@@ -59,9 +61,7 @@ class CoarseScheduler:
         self._remember(work, order)
         vehicles = work.vehicle_table.copy()
         assign(work.tables, order, vehicles, board.drivings.table, work.drive_ms)
-        # What is further off than a drive gains nothing from a route, and may still change.
-        soonest_ms = int(work.tables.lifts["act_ms"][order].min())
-        commit_before_ms = min(commit_before_ms, soonest_ms + board.road_costs.typical_drive_ms)
+        commit_before_ms = self._horizon_ms(work, order, commit_before_ms)
         placed, next_ms = legs.route_due(work, order, forks, trolleys, commit_before_ms)
         if next_ms is None and not placed:
             return None
@@ -75,6 +75,20 @@ class CoarseScheduler:
         make_possible(work.tables, none)
         improve(work.tables, none, none, np.empty((0, DRAWS)), 1)
         assign(work.tables, none, work.vehicle_table, board.drivings.table, work.drive_ms)
+
+    def _horizon_ms(self, work: CoarseWork, order: Table, before_ms: int) -> int:
+        """What begins a drive later than the first lift may still change, and so stays open.
+
+        The first lift is routed once its time has come, even if it now seems later. An estimate
+        that counts from the present would otherwise put it off in every round.
+        """
+        acts_ms = work.tables.lifts["act_ms"]
+        index = int(order[acts_ms[order].argmin()])
+        first, act_ms = (work.jobs[index // 2].task, index % 2), int(acts_ms[index])
+        self._first_ms = {first: min(self._first_ms.get(first, act_ms), act_ms)}
+        if self._first_ms[first] < before_ms <= act_ms < NEVER:
+            return act_ms + 1
+        return min(before_ms, act_ms + work.board.road_costs.typical_drive_ms)
 
     def _improve(self, work: CoarseWork, order: Table, budget: Budget, started_s: float) -> None:
         """A first order is poor, so a round with many new lifts gets more changes."""

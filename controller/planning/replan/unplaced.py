@@ -25,7 +25,8 @@ def waiting_their_turn(
         job.task: _ITS_TURN
         for job in jobs
         if job.task in on_board and job.task not in stuck
-        if ordering_crane(draft.terminal, job) not in held_up
+        if not draft.terminal.rails[job.drop.rail].trolley
+        or ordering_crane(draft.terminal, job) not in held_up
     }
 
 

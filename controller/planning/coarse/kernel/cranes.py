@@ -14,23 +14,29 @@ def start_over(coarse: Coarse) -> None:
 
 
 @inlined
-def preparation_ms(crane: Row, option: Row) -> int:
+def _preparation_ms(crane: Row, option: Row) -> int:
     return int(abs(option.begin_m - crane.position_m) * crane.ms_per_m) + int(option.before_ms)
+
+
+@inlined
+def notice_ms(coarse: Coarse, option: Row) -> int:
+    """How long before a handover its crane must begin, or a neighbour that must give way."""
+    crane = coarse.cranes[option.crane]
+    below_ms = _giving_way_ms(coarse, option, crane.below)
+    return max(
+        _preparation_ms(crane, option), below_ms, _giving_way_ms(coarse, option, crane.above)
+    )
 
 
 @inlined
 def crane_ready_ms(coarse: Coarse, lift: Row, option: Row, is_drop: bool) -> int:
     """When the handover could start if its vehicle stood there already."""
     crane = coarse.cranes[option.crane]
-    ready_ms = max(lift.ready_ms, crane.free_ms + preparation_ms(crane, option))
-    if crane.below != NONE:
-        other = coarse.cranes[crane.below]
-        overlap_m = other.position_m + crane.gap_m - min(option.begin_m, option.end_m)
-        ready_ms = max(ready_ms, _out_of_the_way_ms(crane, other, overlap_m))
-    if crane.above != NONE:
-        other = coarse.cranes[crane.above]
-        overlap_m = max(option.begin_m, option.end_m) + crane.gap_m - other.position_m
-        ready_ms = max(ready_ms, _out_of_the_way_ms(crane, other, overlap_m))
+    ready_ms = max(lift.ready_ms, crane.free_ms + _preparation_ms(crane, option))
+    for neighbour in (crane.below, crane.above):
+        moves_ms = _giving_way_ms(coarse, option, neighbour)
+        if moves_ms > 0:
+            ready_ms = max(ready_ms, coarse.cranes[neighbour].free_ms + moves_ms)
     if lift.cycle_ms:
         line = coarse.lines[lift.line]
         ready_ms = max(ready_ms, line.first_place_ms, 0 if is_drop else _unhindered_ms(line, lift))
@@ -52,7 +58,7 @@ def make_lift(coarse: Coarse, lift: Row, option: Row, is_drop: bool, start_ms: i
         if start_ms + option.handover_ms + option.after_ms <= truck.from_ms:
             break
         crane.next_truck, crane.position_m = crane.next_truck + 1, truck.end_m
-        start_ms = max(start_ms, truck.until_ms + preparation_ms(crane, option))
+        start_ms = max(start_ms, truck.until_ms + _preparation_ms(crane, option))
     lift.start_ms, lift.end_ms = start_ms, start_ms + option.handover_ms
     crane.place, crane.end_ms, crane.position_m = option.place, lift.end_ms, option.end_m
     crane.free_ms = lift.end_ms + option.after_ms
@@ -67,10 +73,16 @@ def make_lift(coarse: Coarse, lift: Row, option: Row, is_drop: bool, start_ms: i
 
 
 @inlined
-def _out_of_the_way_ms(crane: Row, other: Row, overlap_m: float) -> int:
-    if overlap_m <= 0:
+def _giving_way_ms(coarse: Coarse, option: Row, neighbour: int) -> int:
+    """For a neighbour to move away, and the crane to follow. 0 if it is not in the way."""
+    if neighbour == NONE:
         return 0
-    return int(other.free_ms + overlap_m * (other.ms_per_m + crane.ms_per_m))
+    crane, other = coarse.cranes[option.crane], coarse.cranes[neighbour]
+    if neighbour < option.crane:
+        apart_m = min(option.begin_m, option.end_m) - other.position_m
+    else:
+        apart_m = other.position_m - max(option.begin_m, option.end_m)
+    return int(max(crane.gap_m - apart_m, 0.0) * (other.ms_per_m + crane.ms_per_m))
 
 
 @inlined

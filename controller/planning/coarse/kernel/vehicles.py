@@ -4,7 +4,7 @@ from controller.planning.coarse.kernel.cranes import (
     crane_ready_ms,
     lane_free_ms,
     make_lift,
-    preparation_ms,
+    notice_ms,
     start_over,
 )
 from controller.planning.coarse.kernel.jit import entry_point
@@ -43,7 +43,7 @@ def assign(coarse: Coarse, order: Table, vehicles: Table, drivings: Table, drive
         way_ms = _way_ms(driving, drive_ms, option.place, vehicle.node)
         if way_ms > 0:
             start_ms = max(start_ms, lane_free_ms(crane, option))
-        crane_needs_ms = preparation_ms(crane, option)
+        crane_needs_ms = notice_ms(coarse, option)
         make_lift(coarse, lift, option, is_drop, max(start_ms, vehicle.free_ms + way_ms))
         _set_off(coarse, lift, vehicle, driving, drive_ms)
         lift.act_ms = min(lift.act_ms, lift.start_ms - crane_needs_ms)

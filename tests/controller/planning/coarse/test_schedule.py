@@ -7,6 +7,7 @@ from controller.planning.problem import Budget
 from controller.planning.search.options import Options
 from controller.planning.workload import appointments_of, jobs_of, most_fetched
 from tests.controller.planning import rules
+from tests.controller.planning.makers import u_shape
 from tests.slow_yard import YARD_CYCLE_S, box, loads_in_runs, mixed_work, slow_yard
 from tests.virtual_site import Site
 from twin.messages import controls
@@ -100,3 +101,12 @@ def test_the_other_quay_crane_works_on_while_a_yard_crane_is_out():
     site.run_until(lambda: len(site.told("task_completed")) == 4)
     site.control(controls.Restore(machine="YC1"))
     site.finish()
+
+
+def test_a_lift_is_not_put_off_for_ever_while_a_slow_neighbour_must_give_way():
+    terminal = u_shape(slots=4, yard={"gantry_m_s": 0.2, "gap_m": 100, "stack_s": 300})
+    site = Site(3, terminal=terminal)
+    site.submit([box(f"T{n}", direction="load").model_copy(update={"bay": 15}) for n in range(4)])
+    site.run_until(lambda: site.replanner.planner.is_yard_scarce)
+    site.run_until_done(patience_s=3000)
+    assert site.equipment.referee.violations == []
