@@ -24,6 +24,7 @@ from twin.messages.commands import Status, TimedPath
 from twin.messages.controls import Control, ControlRequest, Reply, Wait
 from twin.messages.events import AlarmKind, Event, EventType
 from twin.messages.reports import Submission, Unreadable
+from twin.messages.team import Standby, Team
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
 from twin.time import FOREVER, Timescale
 from twin.work.tasks import Direction, Task, TaskState
@@ -217,10 +218,18 @@ class StatusMessage(Wire):
     controller: str | None = None
     """Tells one controller from another."""
     time: Timestamp | None = None
+    term: int | None = None
+    """With a journal in PostgreSQL: rises with each takeover. 0 if it can only stop vehicles."""
+    standbys: tuple[Standby, ...] | None = None
 
     @classmethod
     def of(
-        cls, status: Status, timescale: Timescale, now_ms: int, controller: str | None = None
+        cls,
+        status: Status,
+        timescale: Timescale,
+        now_ms: int,
+        controller: str | None = None,
+        team: Team | None = None,
     ) -> Self:
         alarms = (
             AlarmMessage(
@@ -239,6 +248,8 @@ class StatusMessage(Wire):
             speed=timescale.speed,
             controller=controller,
             time=timescale.utc(now_ms),
+            term=team.term if team else None,
+            standbys=team.standbys if team else None,
         )
 
 

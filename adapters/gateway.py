@@ -44,6 +44,7 @@ from twin.messages.controls import CloseLink, ControlRequest, Pause, Reply
 from twin.messages.events import Event
 from twin.messages.reports import Report, Submission, Unreadable
 from twin.messages.revisions import RevisionReply
+from twin.messages.team import Team
 from twin.names import VehicleId, printable
 from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale
@@ -66,6 +67,8 @@ class Gateway:
         profiles: Mapping[VehicleId, Profile] | None = None,
     ) -> None:
         self.malformed = 0
+        self.team: Team | None = None
+        """For the status, where controllers share a journal."""
         self.next_due_ms = FOREVER
         self._timescale = timescale
         self._identity = identity
@@ -154,7 +157,7 @@ class Gateway:
             case TimedPath():
                 self._retain(topics.plan(command.vehicle), encode_plan(command, timescale), qos=0)
             case Status():
-                status = StatusMessage.of(command, timescale, now_ms, self._identity)
+                status = StatusMessage.of(command, timescale, now_ms, self._identity, self.team)
                 self._retain(topics.status, status.encode(), qos=1)
             case Event():
                 payload = EventMessage.of(command, timescale).encode()

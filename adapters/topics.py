@@ -80,6 +80,10 @@ class TerminalTopics:
     def claims(self) -> str:
         return f"{self.root}/controller"
 
+    @cached_property
+    def journal(self) -> str:
+        return f"{self.root}/journal"
+
     def events(self, type: str = ANY) -> str:
         return f"{self.root}/events/{level(type)}"
 

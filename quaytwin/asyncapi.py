@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, TypeAdapter
 
 from adapters import limits
-from adapters.claims import ClaimMessage
+from adapters.claims import ClaimMessage, JournalMessage
 from adapters.cranes.messages import CraneOrder, CraneState, CraneStateRequest
 from adapters.dispatch_messages import EventMessage, PlanMessage, ReplyMessage, StatusMessage
 from adapters.ship_messages import RevisionHeader, RevisionReplyMessage, ShipMessage
@@ -86,6 +86,9 @@ def channels() -> list[Channel]:
                 "The answer to a request."),
         Channel("claims", own(ours.claims), ClaimMessage, "send", 0,
                 "A claim to command. Every controller also reads those of the others."),
+        Channel("journal", own(ours.journal), JournalMessage, "send", 0,
+                "How far the journal in command has come, for a controller that starts.",
+                retain=True),
         Channel("craneCommand", own(ours.crane_command(), "crane"), CraneOrder | CraneStateRequest,
                 "send", 0, "Repeated until a state names it."),
         Channel("craneState", own(ours.crane_state(), "crane"), CraneState, "receive", 0,

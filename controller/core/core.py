@@ -33,6 +33,7 @@ from twin.messages.reports import (
     VehicleOffline,
     VehicleReport,
 )
+from twin.messages.team import Team
 from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
@@ -176,6 +177,10 @@ class Core:
         live.outbox.set_alarm(AlarmKind.JOURNAL_FAILED, "journal", message)
         live.serve_all()
         self._settle()
+
+    def follow_team(self, team: Team, now_ms: int) -> None:
+        self._at(now_ms)
+        self._desk.succession.follow(team)
 
     def status(self) -> Status:
         outbox = self.live.outbox

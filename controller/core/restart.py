@@ -17,25 +17,23 @@ from twin.work.tasks import TaskState
 
 
 def fitted(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> Saved:
-    """What of `saved` holds on this site. Refuses to change the site while work is under way."""
+    """What of `saved` holds on this site. While work is under way, only the fleet may change."""
     site = Site.of(terminal, fleet)
     old = saved.site or site
     parts = [part for part, digest in old.layout.items() if site.layout.get(part) != digest]
     vehicles = {name: saved.vehicles[name] for name in old.fleet if name in saved.vehicles}
-    changes = [
-        f"{what} {', '.join(names)}"
-        for what, names in (
-            ("the layout differs in its", parts),
-            ("the fleet lacks", [name for name in old.fleet if name not in fleet]),
-            ("the fleet has gained", [name for name in fleet if name not in old.fleet]),
-        )
-        if names
-    ]
-    if changes and (work := _work_under_way(saved, vehicles)):
-        raise InputError(
-            f"The journal has work under way ({work}), but {' and '.join(changes)}. "
-            "Finish that work with the old layout and fleet first."
-        )
+    if (parts or site.fleet != old.fleet) and (work := _work_under_way(saved, vehicles)):
+        # Vehicles of another size bring other zones.
+        if parts == ["zones"] and (terminal.vehicle_types or site.fleet != old.fleet):
+            parts = []
+        if parts:
+            misfit = (
+                f"the layout differs in its {', '.join(parts)}. Finish that work on the old one"
+            )
+        else:
+            misfit = _fleet_misfit(vehicles, saved.decisions, terminal, fleet)
+        if misfit:
+            raise InputError(f"The journal has work under way ({work}), but {misfit} first.")
     if parts:
         vehicles = {name: _on_new_roads(each, terminal.roads) for name, each in vehicles.items()}
     retired = dict.fromkeys(saved.vehicles, SavedVehicle(presumed=True))
@@ -76,6 +74,29 @@ def _work_under_way(saved: Saved, vehicles: Mapping[VehicleId, SavedVehicle]) ->
         return f"still stacking: {', '.join(carrying)}"
     driving = [name for name, vehicle in vehicles.items() if len(vehicle.base) > 1]
     return f"still driving: {', '.join(driving)}" if driving else None
+
+
+def _fleet_misfit(
+    vehicles: Mapping[VehicleId, SavedVehicle],
+    decisions: Decisions,
+    terminal: Terminal,
+    fleet: Mapping[VehicleId, NodeId],
+) -> str:
+    """Why the road that the vehicles hold would not be safe with this fleet, and what to do."""
+    if gone := [name for name in vehicles if name not in fleet and name not in decisions.removed]:
+        return (
+            f"the fleet lacks {', '.join(gone)}, which may still stand on the road or carry a box. "
+            "Withdraw, pause and remove each"
+        )
+    holders = {node: name for name, vehicle in vehicles.items() for node in vehicle.base}
+    for node, name in holders.items():
+        for near in terminal.neighbours[node]:
+            if holders.get(near, name) != name:
+                return (
+                    f"{name} and {holders[near]} hold nodes {node} and {near}, which are too close "
+                    "for the vehicles of this fleet. Let them drive on"
+                )
+    return ""
 
 
 def _on_new_roads(vehicle: SavedVehicle, roads: Roads) -> SavedVehicle:

@@ -12,7 +12,7 @@ import structlog
 from controller.core.core import Core
 from controller.core.operators.desk import record_action
 from controller.core.tasks.list_check import PART_TASKS
-from controller.journal import Recovered
+from controller.journal import Batch, Recovered
 from controller.runtime.events import EventPages
 from controller.runtime.forecasts import ForecastRunner
 from controller.runtime.inbox import Inbox
@@ -29,12 +29,14 @@ from twin.messages.controls import (
     Control,
     ControlRequest,
     EventsSince,
+    HoldShip,
     Pause,
     Reply,
 )
 from twin.messages.events import Event
 from twin.messages.reports import BusChanged
 from twin.messages.revisions import Revision, RevisionReply
+from twin.messages.team import Team
 from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
@@ -82,7 +84,18 @@ class Engine:
         self._is_unsettled = True
         self._unanswered_stops: dict[tuple[str, str], ControlRequest] = {}
         self._stops_while_full: set[Control] = set()
+        self._stops_by_batch: dict[Control, tuple[ControlRequest, Batch]] = {}
         self._has_missed_reports = False
+
+    @property
+    def is_superseded(self) -> bool:
+        """The journal has refused this term. Nothing is sent ever again."""
+        return self._writer.is_superseded
+
+    @property
+    def unwritten_stops(self) -> list[ControlRequest]:
+        """Those carried out that the next controller would not find in the journal."""
+        return [request for request, _ in self._stops_by_batch.values()]
 
     @property
     def in_command(self) -> bool:
@@ -134,6 +147,8 @@ class Engine:
         return FOREVER if is_held_up else self._forecasts.next_due_ms
 
     def take_command(self, bus: Bus, now_ms: int) -> None:
+        if self.is_superseded:
+            return
         # What came meanwhile is old news: the core must not take it for a fresh state.
         self._hear_machines(self._inbox.take_reports(), now_ms)
         self._sender.publish()
@@ -157,6 +172,10 @@ class Engine:
     def repeat_status(self, now_ms: int) -> None:
         self._sender.send_status(now_ms)
         self._is_unsettled = True
+
+    def follow_team(self, team: Team, now_ms: int) -> None:
+        self.core.follow_team(team, now_ms)
+        self.repeat_status(now_ms)
 
     def follow_clock(self, timescale: Timescale, now_ms: int) -> None:
         """The wall clock has stepped, and this is how terminal time converts from now on."""
@@ -288,6 +307,11 @@ class Engine:
             self._stops_while_full.add(request.control)
         if is_stop:
             self._unanswered_stops[request.operator, request.id] = request
+        control = request.control
+        if is_stop or (
+            isinstance(control, HoldShip) and control.ship in self.core.live.tasks.ships.ships
+        ):
+            self._stops_by_batch[control] = request, self._writer.gathering
         self.core.handle(request, now_ms)
 
     def _write_and_send(self, now_ms: int) -> None:
@@ -296,7 +320,11 @@ class Engine:
             self._sender.send_urgent(now_ms)
             self._writer.gathering.add(self.core.take())
             written = self._writer.next_written(now_ms, self._sender.events.delivered_seq)
+            if self.is_superseded:
+                self._sender.bus = None
             if written:
+                stops = self._stops_by_batch.items()
+                self._stops_by_batch = {k: its for k, its in stops if its[1] is not written}
                 self._sender.send_written(
                     written.step, now_ms, is_outdated=bool(self._writer.fault)
                 )

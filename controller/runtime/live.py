@@ -11,8 +11,10 @@ from uuid import uuid4
 
 import structlog
 
+from controller.core import restart
+from controller.core.saved import Saved
 from controller.forecast.forecaster import Forecaster
-from controller.journal import Journal, JournalError
+from controller.journal import Journal, JournalError, Recovered
 from controller.planning.replan import Replanner
 from controller.runtime.clock import Clock
 from controller.runtime.engine import Engine
@@ -53,7 +55,11 @@ class Runtime:
         clock: Clock,
         gateway: Gateway,
         keep_days: float,
+        *,
+        recovered: Recovered | None = None,
+        warm: "Runtime | None" = None,
     ) -> None:
+        """It starts from `recovered` or else from the journal, with the planner of `warm`."""
         self.journal = journal
         self.clock = clock
         self.replans = ReplanTimes()
@@ -61,18 +67,20 @@ class Runtime:
             lambda: Replanner(terminal, fleet, settings), self.replans, self._wake_from_thread
         )
         self._disk = ThreadedDisk(journal, self._wake_from_thread)
-        self.forecaster = Forecaster(terminal)
+        self.forecaster: Forecaster = warm.forecaster if warm else Forecaster(terminal)
         self.engine = Engine(
             terminal,
             fleet,
             settings,
-            journal.recover(MOST_EVENTS_KEPT),
+            recovered or journal.recover(MOST_EVENTS_KEPT),
             clock.now_ms(),
             gateway=gateway,
             disk=self._disk,
             planner=self.planner,
             forecaster=ThreadedForecaster(self.forecaster, self._wake_from_thread),
         )
+        if warm:
+            self.planner.inherit(warm.planner)
         self.core = self.engine.core
         self._keep_s = keep_days * 86_400
         self._woken, self._turned = asyncio.Event(), asyncio.Event()
@@ -173,7 +181,7 @@ class Runtime:
         self._loop = loop = asyncio.get_running_loop()
         pruning = loop.create_task(self._prune())
         try:
-            while not self._stopping:
+            while not (self._stopping or self.engine.is_superseded):
                 self._woken.clear()
                 self._turn(bus, may_command())
                 due_s = self.clock.wall_s_until(self.engine.next_due_ms)
@@ -187,7 +195,7 @@ class Runtime:
             self._loop = None
             self._fail_waiters("The controller has stopped.")
             pruning.cancel()
-            self._disk.close()
+            await asyncio.to_thread(self._disk.close)
 
     def _turn(self, bus: Bus, may_command: bool) -> None:
         engine = self.engine
@@ -201,8 +209,8 @@ class Runtime:
             log.info("in command", seq=engine.sent_seq, open_tasks=self.core.open_tasks)
         elif engine.in_command and not may_command:
             engine.lose_command(now_ms)
-            self._fail_waiters("The controller has lost the broker.")
-            log.warning("out of command until the broker answers")
+            self._fail_waiters("The controller is no longer in command.")
+            log.warning("sending nothing until command is confirmed")
         if self._has_commanded:  # one that may yet give way to another writes nothing
             engine.turn(now_ms)
         if engine.journal_fault:
@@ -248,6 +256,11 @@ class Runtime:
             with suppress(JournalError):
                 more = await asyncio.wrap_future(self._disk.prune(time.time() - self._keep_s))
             await asyncio.sleep(0.05 if more else PRUNE_EVERY_S)
+
+
+def check_fit(saved: Saved, terminal: Terminal, fleet: Mapping[VehicleId, NodeId]) -> None:
+    """Raises InputError if a controller of this site could not go on from `saved`."""
+    restart.fitted(saved, terminal, fleet)
 
 
 def _freeze_new_objects() -> None:

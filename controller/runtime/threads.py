@@ -47,6 +47,7 @@ class ThreadedDisk:
         self._writer.submit(lambda: None).result()
 
     def close(self) -> None:
+        self._journal.database.interrupt()
         self._reader.shutdown(cancel_futures=True)
         self._writer.shutdown()
 
@@ -88,6 +89,10 @@ class ThreadedPlanner:
 
     def warm_up(self) -> None:
         self._idle.append(self._make())
+
+    def inherit(self, other: "ThreadedPlanner") -> None:
+        """Take the replanners that `other` has warmed up, for the same terminal and fleet."""
+        self._idle, other._idle = other._idle, []
 
     def propose(self, snapshot: Snapshot) -> Future[Proposal]:
         job: Future[Proposal] = Future()

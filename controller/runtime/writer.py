@@ -1,6 +1,6 @@
 """Written before sent: one batch is being written, and all that comes meanwhile shares the next."""
 
-from controller.journal import Batch, JournalError
+from controller.journal import Batch, JournalError, Superseded
 from controller.runtime.ports import Disk, Job
 from twin.time import FOREVER, to_ms
 
@@ -17,6 +17,7 @@ class Writer:
         self.fault: str | None = None
         self.next_due_ms = FOREVER
         self.writes = 0
+        self.is_superseded = False
         self._disk = disk
         self._speed = speed
         self._batch: Batch | None = None
@@ -61,6 +62,9 @@ class Writer:
         job, self._job = self._job, None
         try:
             job.result()
+        except Superseded as error:
+            self.fault, self.is_superseded, self.next_due_ms = str(error), True, FOREVER
+            return None
         except JournalError as error:
             # It may have landed all the same, so exactly the same batch is tried again.
             self.fault = self.fault or str(error)

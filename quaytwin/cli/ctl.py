@@ -251,6 +251,16 @@ def cancel_ship(ship: Ship) -> Fields:
 
 
 @_control
+def hand_over(
+    to: Annotated[
+        str | None, typer.Argument(metavar="STANDBY", help="Its name or its host. By default, any.")
+    ] = None,
+) -> Fields:
+    """Pass command to a standby. The controller that had it then stands by."""
+    return {"to": to}
+
+
+@_control
 def why(vehicle: Vehicle) -> Fields:
     """Say what a vehicle waits for, down the chain of blockers."""
     return {"vehicle": vehicle}

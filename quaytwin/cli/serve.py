@@ -1,10 +1,12 @@
 """`broker`, `run` and `sim`: the three processes of a terminal. Each serves until a signal."""
 
 import asyncio
+import os
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AsyncExitStack, ExitStack
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +41,21 @@ def broker(
 
 def run(
     broker: options.BrokerUrl,
-    state: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the journal.")],
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the journal and the console's tokens."),
+    ] = None,
+    journal_url: Annotated[
+        str | None,
+        typer.Option("--journal", metavar="URL", help="Keep the journal at postgresql://..."),
+    ] = None,
+    standby: Annotated[
+        bool, typer.Option("--standby", help="Wait while another commands, and take over from it.")
+    ] = False,
+    journal_lost: Annotated[
+        bool,
+        typer.Option("--journal-lost", help="Take command of work that this journal lacks."),
+    ] = False,
     agvs: options.OptionalAgvs = None,
     fleet_file: options.FleetFile = None,
     terminal_name: options.TerminalName = "paper",
@@ -64,37 +80,69 @@ def run(
     """Run the controller. After a crash, the same command goes on from the journal."""
     stop = StopSignal()
     follow_parent()
-    from controller.journal import Journal
+    from controller.journal import DatabaseUrl, Journal
     from controller.planning import Budget, solver_named
     from quaytwin.terminals import as_work_began, choose_fleet, load_terminal, with_fleet
     from quaytwin.web.address import listen_on
 
     start_logging()
+    url = None if journal_url is None else DatabaseUrl.parse(journal_url)
+    if shadow and (url or standby or journal_lost or not state):
+        raise InputError("--shadow needs --state, and has no journal and no standby.")
+    if standby and not url:
+        raise InputError("--standby needs a journal that controllers share: give --journal URL.")
+    if not (state or url):
+        raise InputError("Give --state DIR or --journal URL.")
     terminal = load_terminal(terminal_name)
     fleet = choose_fleet(terminal, agvs, fleet_file)
     solver_named(solver, live=True)
     with ExitStack() as stack:
-        if shadow:
+        if shadow and state:
             from quaytwin.shadow.service import ShadowService
 
             listener = stack.enter_context(listen_on(http)) if http else None
             watcher = ShadowService(with_fleet(terminal, fleet), fleet.profiles, speed)
             asyncio.run(first_of(watcher.serve(broker, listener, state), stop.wait()))
             return
-        journal = stack.enter_context(Journal(state, terminal.name))
+        journal = stack.enter_context(Journal(url or state, terminal.name))
         if terminal.split_roads:
             terminal = as_work_began(terminal, terminal_name, journal.load())
         listener = stack.enter_context(listen_on(http)) if http else None
         from controller.settings import Settings
-        from quaytwin.service.controller import ControllerService
+        from quaytwin.service.controller import ControllerService, Setup
+
+        def read_setup() -> Setup:
+            new = choose_fleet(terminal, None, fleet_file)
+            return Setup(with_fleet(terminal, new), new.slots, new.profiles)
 
         settings = Settings(
             budget=Budget(budget), speed=speed, forecast_every_ms=5_000, solver=solver
         )
-        service = ControllerService(
+        make: Callable[..., ControllerService] = ControllerService
+        if url:
+            from quaytwin.service.standby import StandbyService
+
+            make = partial(StandbyService, stands_by=standby)
+        service = make(
             with_fleet(terminal, fleet), fleet.slots, settings, journal, keep_days, fleet.profiles
         )
+        if url and http:
+            service.folder = _tokens_folder(state, terminal.name)
+        service.journal_is_lost = journal_lost
+        service.read_setup = read_setup if fleet_file else None
         asyncio.run(service.serve(broker, stop, listener))
+
+
+def _tokens_folder(state: Path | None, terminal: str) -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    folder = state or Path(home, "quaytwin", terminal)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep the console's tokens in {folder}: {error.strerror}. Give --state DIR."
+        ) from None
+    return folder
 
 
 def sim(

@@ -4,15 +4,16 @@ import asyncio
 import socket
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
-from functools import lru_cache
-from pathlib import Path
+from functools import lru_cache, partial
 
 import structlog
 import uvicorn
 from fastapi import FastAPI
 
 from controller.journal import JournalError
+from controller.runtime.live import Runtime
 from quaytwin.history.period import Period
+from quaytwin.lifetime import in_daemon_thread
 from quaytwin.web.address import url_of
 from quaytwin.web.app import console_app
 from quaytwin.web.browser import link_with_token
@@ -28,6 +29,7 @@ from quaytwin.web.live.simulator_link import SimulatorLink
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.utc_times import describe_utc
+from twin.messages.events import Event
 
 LONGEST_WISH_BYTES = 8_192
 
@@ -36,15 +38,15 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def serving(service: Service, listener: socket.socket, broker: str) -> AsyncIterator[None]:
-    runtime, folder = service.runtime, Path(service.runtime.journal.name).parent
+    runtime, folder = service.runtime, service.folder
     access = Access(Tokens.kept_in(folder), listener.getsockname()[0])
-    earlier = []
-    with suppress(JournalError):  # unreadable history is no reason to stop traffic
-        earlier = runtime.journal.events_since(runtime.engine.sent_seq - EVENTS_KEPT, EVENTS_KEPT)
-    past = RecentPast(runtime.core.view, earlier)
+    past = RecentPast(runtime.core.view, await _last_events(runtime))
     runtime.listen(past.hear)
     runtime.engine.arrival_listeners.append(past.arrived)
-    scene, simulators = LiveScene(runtime, past), SimulatorLink(runtime.core.view.terminal.name)
+    scene, simulators = (
+        LiveScene(runtime, past, lambda: service.team),
+        SimulatorLink(runtime.core.view.terminal.name),
+    )
     scale = runtime.clock.timescale
     clock = {
         "speed": scale.speed,
@@ -58,7 +60,7 @@ async def serving(service: Service, listener: socket.socket, broker: str) -> Asy
         readings(runtime, scene, feed, access, metrics.registry(service, past, feed))
     )
     app.include_router(actions(service, scene, simulators))
-    describe_utc(app.openapi())  # now, since it takes longer than a release may
+    describe_utc(await in_daemon_thread(app.openapi))  # it takes longer than a release may
     listening = asyncio.create_task(simulators.listen(broker))
     log.info("serving HTTP", url=url_of(listener), tokens=str(folder / FILE_NAME))
     try:
@@ -68,6 +70,18 @@ async def serving(service: Service, listener: socket.socket, broker: str) -> Asy
     finally:
         listening.cancel()
         await asyncio.wait([listening])
+
+
+async def _last_events(runtime: Runtime) -> list[Event]:
+    """Up to the last one sent. Traffic goes on while the journal is read."""
+    seq, earlier, meanwhile = runtime.engine.sent_seq, list[Event](), list[object]()
+    stop_listening = runtime.listen(meanwhile.append)
+    with suppress(JournalError):  # unreadable history is no reason to stop traffic
+        if seq:
+            read = partial(runtime.journal.events_since, seq - EVENTS_KEPT, EVENTS_KEPT)
+            earlier = await in_daemon_thread(read)
+    stop_listening()
+    return [*(e for e in earlier if e.seq <= seq), *(e for e in meanwhile if isinstance(e, Event))]
 
 
 @asynccontextmanager

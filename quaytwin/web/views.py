@@ -10,6 +10,7 @@ from quaytwin.history.moves import Lifting
 from twin.learning.estimates import Figure
 from twin.messages.controls import Wait
 from twin.messages.events import Alarm
+from twin.messages.team import Team
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
 from twin.work.ships import ShipProgress
@@ -66,6 +67,8 @@ class Frame:
     """Those that are held for a box."""
     pausing: list[str] = field(default_factory=list, kw_only=True)
     """While `paused`: the machines that have yet to confirm that they stand."""
+    team: Team | None = field(default=None, kw_only=True)
+    """The controllers, where several share the journal."""
 
 
 @dataclass(slots=True)

@@ -3,7 +3,7 @@ import re
 
 from jsonschema import Draft7Validator
 
-from adapters.claims import ClaimMessage
+from adapters.claims import ClaimMessage, JournalMessage
 from adapters.dispatch_messages import encode_control, encode_tasks
 from adapters.ship_messages import RevisionHeader
 from adapters.vda5050.profile import Profile
@@ -30,6 +30,8 @@ def test_all_that_crosses_the_bus_is_as_the_document_says_and_it_lists_nothing_e
     site = VirtualTerminal(TERMINAL, TERMINAL.fleet(2), profiles={"AGV2": Profile("3.0.0")})
     claim = ClaimMessage(controller="c", beat=1, started_unix_s=0)
     heard = [Message(TOPICS.claims, claim.encode()), site.equipment.status().message("paper")]
+    mark = JournalMessage(controller="c", journal="j", step=3, seq=2, open_tasks=1)
+    heard.append(Message(TOPICS.journal, mark.encode(), retain=True))
     site.tap(lambda message, _: heard.append(message))
     site.publish(Message(TOPICS.tasks, encode_tasks(generate_tasks(TERMINAL, 2, seed=1)), 1))
     revised = [Task(task="s", quay_crane="QC1", block="B1", bay=1, ship="M/V 1", x_note="a")]

@@ -169,6 +169,13 @@ class CancelShip(_Control):
     ship: Name
 
 
+class HandOver(_Control):
+    """Pass command to a standby: the one named, or the one on that host, or else any."""
+
+    command: Literal["hand_over"] = "hand_over"
+    to: Name | None = None
+
+
 class Why(_Control):
     """Ask what a vehicle waits for."""
 
@@ -193,7 +200,7 @@ def _with_underscores(control: object) -> object:
 Control: TypeAlias = Annotated[
     Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | InitPosition
     | Identify | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince
-    | SetShip | HoldShip | ReleaseShip | CancelShip,
+    | SetShip | HoldShip | ReleaseShip | CancelShip | HandOver,
     Field(discriminator="command"),
     BeforeValidator(_with_underscores),
 ]  # fmt: skip

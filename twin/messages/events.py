@@ -79,6 +79,7 @@ class AlarmKind(StrEnum):
     PLANNER_FAILED = "planner_failed"
     RULE_FAILED = "rule_failed"
     JOURNAL_FAILED = "journal_failed"
+    STANDBY_MISSING = "standby_missing"
 
 
 @dataclass(frozen=True, slots=True)

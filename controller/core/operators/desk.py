@@ -5,6 +5,7 @@ from typing import NamedTuple, assert_never
 
 from controller.core.cranes.crane import Crane
 from controller.core.operators import machine_controls, removal, task_controls
+from controller.core.operators.succession import Succession
 from controller.core.outbox import Outbox
 from controller.core.racks import crane_part
 from controller.core.saved import Answer
@@ -36,6 +37,7 @@ class Outcome(NamedTuple):
 class OperatorDesk:
     def __init__(self, live: LiveTerminal) -> None:
         self._live = live
+        self.succession = Succession(live.outbox)
 
     def handle(self, request: ControlRequest) -> None:
         live, control = self._live, request.control
@@ -131,6 +133,8 @@ class OperatorDesk:
                 return f"{name} is not waiting." + (
                     f" There is work left, but {why}." if why else ""
                 )
+            case controls.HandOver():
+                return self.succession.hand_over(control.to)
             case controls.EventsSince():
                 raise InputError("This controller keeps no history of events.")
             case _:
@@ -163,6 +167,11 @@ class OperatorDesk:
                 if not ((ship := live.tasks.ships.ships.get(control.ship)) and ship.held):
                     return Outcome(False, _UNDONE, "released")
                 return _progress(message, "holding", "held", calls.lifting_cranes(live, ship.name))
+            case controls.HandOver():
+                successor = self.succession.successor
+                return _progress(
+                    message, "handing_over", "handed_over", [successor] if successor else []
+                )
             case controls.Why():
                 chain = waits.chain(live, control.vehicle)
                 why = f"{waits.sentence(chain)}." if chain else message

@@ -40,6 +40,12 @@ class _TwinCollector(Collector):
         driven = {"empty": past.driven_m[True], "laden": past.driven_m[False]}
         yield _gauge("in_command", "1 while in command.", runtime.in_command)
         yield _gauge("journal_fault", "1 while it cannot be written.", bool(runtime.journal_fault))
+        if team := self._service.team:
+            ready = [each for each in team.standbys if each.ready]
+            behind = max((each.steps_behind for each in ready), default=0)
+            yield _gauge("term", "Of the controller in command. A takeover raises it.", team.term)
+            yield _gauge("standbys", "Standbys that are ready to take over.", len(ready))
+            yield _gauge("standby_steps_behind", "Writes that a standby has yet to read.", behind)
         yield _gauge("paused", "1 while the whole terminal is paused.", view.paused)
         yield _gauge("closed_links", "Links closed by operators.", len(view.closures()))
         yield _gauge("tasks", "Open tasks.", _all_of(open_states, tasks), "state")

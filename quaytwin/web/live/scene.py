@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from controller.core.view import Activity, TaskFacts, VehicleFacts
@@ -34,6 +34,7 @@ from quaytwin.web.views import (
 )
 from twin.messages.controls import Wait
 from twin.messages.events import Event
+from twin.messages.team import Team
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER
@@ -46,7 +47,10 @@ BOUND_EVERY_S = 10.0
 
 
 class LiveScene:
-    def __init__(self, runtime: Runtime, past: RecentPast) -> None:
+    def __init__(
+        self, runtime: Runtime, past: RecentPast, team: Callable[[], Team | None] = lambda: None
+    ) -> None:
+        self._team = team
         self.view = view = runtime.core.view
         self.layout = Layout(view.terminal)
         self.bound = BoundGauge(view.terminal, len(view.vehicle_ids), BOUND_EVERY_S)
@@ -73,9 +77,11 @@ class LiveScene:
         standstill = view.standstill
         if not self._runtime.in_command:
             standstill = "the controller is not in command"
+        if (team := self._team()) and team.commander not in (None, team.this):
+            standstill = f"this controller stands by, and {team.commander} is in command"
         alarms, racks = list(view.alarms()), view.racks()
         frame = Frame(now_ms, vehicles, cranes, closed, alarms, view.paused, standstill, racks)
-        frame.pausing = view.pausing()
+        frame.pausing, frame.team = view.pausing(), team
         return frame
 
     def _wait(self, vehicle: VehicleFacts) -> Wait | None:

@@ -67,6 +67,7 @@ class VirtualConsole:
     def serve(self):
         self.runtime, self._serving = _Runtime(self.site), AsyncExitStack()
         service = SimpleNamespace(runtime=self.runtime, gateway=self.gateway, fleet=self.fleet)
+        service.folder, service.team = self.state, None
         listener = listen_on(self.address.removeprefix("http://"))
         # The bound takes a process of its own.
         self._serving.enter_context(patch.object(BoundGauge, "read", lambda *_: None))

@@ -32,6 +32,7 @@ VEHICLES = [*map(vehicle_topics, OTHERS), vehicle_topics("X7", "acme", "vda5050/
 NEWS = {T.events("task_completed"), T.plan("AGV1"), T.status}
 TOPICS = {
     *NEWS,
+    T.journal,
     *(T.tasks, T.claims, fault_topic("paper"), status_topic("paper"), "elsewhere", T.ctl("state")),
     *(topic(name) for topic in (T.ctl, T.reply, T.crane_state, T.crane_command) for name in OTHERS),
     *(topic for vehicle in VEHICLES for topic in astuple(vehicle)),
@@ -48,7 +49,7 @@ def commands(vehicle):
 
 
 WRITES = {
-    "controller": {*NEWS, T.claims, fault_topic("paper")}.union(
+    "controller": {*NEWS, T.claims, T.journal, fault_topic("paper")}.union(
         map(T.reply, OTHERS), map(T.crane_command, OTHERS), *map(commands, VEHICLES)
     ),
     "AGV1": reports(vehicle_topics("AGV1")),
