@@ -90,15 +90,8 @@ class VirtualTerminal:
         topics = [topic for topic, _ in self.equipment.subscriptions]
         self.bus.subscribe("equipment", topics, self.equipment.receive)
         self._request_ids = count(1)
-        self._jobs = Jobs(lambda: self.now_ms)
-        self._disk = VirtualDisk(self.journal, self._jobs)
-        self._planner = VirtualPlanner(lambda: self.replanner, self.replans, self._jobs)
         self.forecaster = Forecaster(terminal)
-        self.link = ControllerLink(self.bus, lambda: self.now_ms)
-        self._crash = Crash(None)
-        self._disk.before_write = lambda: self._crash.before_write()
-        self._disk.after_write = lambda: self._crash.after_write()
-        self.link.before_publish = lambda: self._crash.before_publish()
+        self._equip_host()
         self._restart_ms = self._bus_back_ms = self._command_back_ms = FOREVER
         self._progress_ms = 0
         self.restart()
@@ -258,6 +251,17 @@ class VirtualTerminal:
         self._follow_authority()
         self.link.deliver_retained()
         self._settle()
+
+    def _equip_host(self) -> None:
+        """What the controller runs on. It outlives a restart."""
+        self._jobs = Jobs(lambda: self.now_ms)
+        self._disk = VirtualDisk(self.journal, self._jobs)
+        self._planner = VirtualPlanner(lambda: self.replanner, self.replans, self._jobs)
+        self.link = ControllerLink(self.bus, lambda: self.now_ms)
+        self._crash = Crash(None)
+        self._disk.before_write = lambda: self._crash.before_write()
+        self._disk.after_write = lambda: self._crash.after_write()
+        self.link.before_publish = lambda: self._crash.before_publish()
 
     def _run(self, predicate: Callable[[], object], end_ms: int) -> bool:
         bus, equipment, jobs, link = self.bus, self.equipment, self._jobs, self.link

@@ -31,6 +31,8 @@ watch(["frame", "stale", "you", "pressed"], () => {
   update(byId("clock"), frame && clock(frame.time_ms));
   update(byId("mode"), mode);
   byId("mode").className = tone;
+  update(byId("team"), frame?.team && describeTeam(frame.team));
+  byId("team").hidden = !frame?.team;
   update(
     byId("general"),
     you.operator && h("span", { class: "quiet", title: "Signed in" }, you.operator),
@@ -54,11 +56,19 @@ watch(["frame", "stale", "you", "pressed"], () => {
 const MOST_NAMED = 8;
 const some = (names) => names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
 
+function describeTeam({ commander, standbys }) {
+  const host = (name) => name.split(":").slice(0, 2).join(":");
+  const state = (each) => (each.ready ? `${whole(each.steps_behind)} writes behind` : "not ready");
+  const waiting = standbys.map((each) => `${host(each.controller)} (${state(each)})`);
+  return [`In command: ${commander ? host(commander) : "nobody"}`, h("br", {}), `Standby: ${waiting.join(", ") || "none"}`];
+}
+
 function describeMode() {
   const { layout, frame, stale } = store;
   if (stale) return ["Stale", "alarm"];
   if (!layout) return ["Connecting", ""];
   if (layout.replay) return [frame?.paused ? "Replay, terminal paused" : "Replay", ""];
+  if (frame?.team && frame.team.commander !== frame.team.this) return ["Standby", "warn"];
   if (layout.shadow) return ["Shadow", "warn"];
   if (frame?.pausing.length) return ["Pausing", "warn"];
   if (frame?.standstill) return [frame.paused ? "Paused" : "Standstill", "warn"];
