@@ -17,7 +17,7 @@ from controller.journal.database import JournalError, StepRows, marks
 from controller.journal.places import DAMAGE, open_database
 from controller.journal.sqlite import FILE_NAME
 from twin.errors import InputError
-from twin.messages.events import Event
+from twin.messages.events import Event, EventType
 from twin.names import TaskId, printable
 from twin.time import Timescale
 from twin.work.tasks import TaskRecord
@@ -207,10 +207,20 @@ class Journal:
 
     def events_since(self, seq: int, limit: int) -> list[Event]:
         """The oldest events after `seq` that are still kept, timed on the present scale."""
-        query = "SELECT seq, time_ms, body FROM events WHERE seq > ? ORDER BY seq LIMIT ?"
+        return self._events("seq > ? ORDER BY seq LIMIT ?", seq, limit)
+
+    def latest_events(self, type: EventType, since: int, limit: int) -> list[Event]:
+        """The newest first. It goes through all events after `since`, unless it has enough."""
+        pattern = f'%"type":"{type}"%'
+        return self._events(
+            "seq > ? AND body LIKE ? ORDER BY seq DESC LIMIT ?", since, pattern, limit
+        )
+
+    def latest_finished(self, limit: int) -> list[TaskRecord]:
+        """The newest first."""
+        query = "SELECT body FROM tasks WHERE finished_ms >= 0 ORDER BY finished_ms DESC LIMIT ?"
         with self._reading():
-            rows, restated_ms = self.database.read(query, seq, limit), self.clocks.restated_ms
-            return [schema.decode_event(n, restated_ms(ms), body) for n, ms, body in rows]
+            return [schema.decode_task(body) for (body,) in self.database.read(query, limit)]
 
     def finished(self, ids: Sequence[TaskId]) -> dict[TaskId, TaskRecord]:
         """Those of these tasks that are completed or cancelled."""
@@ -223,6 +233,14 @@ class Journal:
                     if finished_ms is not None:
                         found[id] = schema.decode_task(body)
         return found
+
+    def _events(self, where: str, *values: str | int) -> list[Event]:
+        with self._reading():
+            rows = self.database.read(
+                f"SELECT seq, time_ms, body FROM events WHERE {where}", *values
+            )
+            restated_ms = self.clocks.restated_ms
+            return [schema.decode_event(n, restated_ms(ms), body) for n, ms, body in rows]
 
     @property
     def _is_our_term(self) -> str:

@@ -24,7 +24,7 @@ groups:
 
       - alert: NeedsAnOperator
         expr: >-
-          quaytwin_alarms{kind=~"vehicle_astray|load_in_doubt|duplicate_serial|road_conflict|road_check_failed|decision_not_applied|planner_failed"}
+          quaytwin_alarms{kind=~"vehicle_astray|pause_ignored|load_in_doubt|duplicate_serial|road_conflict|road_check_failed|decision_not_applied|planner_failed"}
           > 0
         labels: {severity: critical}
         annotations:
@@ -32,7 +32,7 @@ groups:
 
       - alert: LastingAlarm
         expr: >-
-          quaytwin_alarms{kind!~"vehicle_astray|load_in_doubt|duplicate_serial|road_conflict|road_check_failed|decision_not_applied|planner_failed|journal_failed"}
+          quaytwin_alarms{kind!~"vehicle_astray|pause_ignored|load_in_doubt|duplicate_serial|road_conflict|road_check_failed|decision_not_applied|planner_failed|journal_failed"}
           > 0
         for: 2m
         labels: {severity: warning}

@@ -92,23 +92,18 @@ def _plain_progress(what: str, total: int) -> Callable[[int], None]:
 def warm_up(
     terminal_name: str, solver: str = "gsoa", router: str | None = None, *, forecasts: bool = True
 ) -> None:
-    """Have the kernels compiled, and say so if that takes a while."""
-    from threading import Timer
-
+    """Have the kernels compiled, and say so if they are not in the cache."""
+    from quaytwin.compiling import when_compiling
     from quaytwin.terminals import load_terminal
 
-    notice = Timer(3.0, note, ["Compiling the planner. This happens once, and can take a minute."])
-    notice.daemon = True
-    notice.start()
-    try:
+    notice = "Compiling the planner. This happens once, and can take a minute."
+    with when_compiling(lambda: note(notice)):
         from controller import solve
         from controller.forecast.forecaster import Forecaster
 
         solve.warm_up(load_terminal(terminal_name), solver, router)
         if forecasts:
             Forecaster(load_terminal("paper")).warm_up()
-    finally:
-        notice.cancel()
 
 
 def put_out(run: "Run", out: Path | None) -> None:

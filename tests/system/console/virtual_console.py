@@ -62,7 +62,7 @@ class VirtualConsole:
         async def call():
             return action(*arguments, **options)
 
-        return self._wait(call())
+        return self.wait_for(call())
 
     def serve(self):
         self.runtime, self._serving = _Runtime(self.site), AsyncExitStack()
@@ -72,10 +72,10 @@ class VirtualConsole:
         # The bound takes a process of its own.
         self._serving.enter_context(patch.object(BoundGauge, "read", lambda *_: None))
         with patch.object(server, "SimulatorLink", lambda _: _Simulators(self.site)):
-            self._wait(self._serving.enter_async_context(server.serving(service, listener, "")))
+            self.wait_for(self._serving.enter_async_context(server.serving(service, listener, "")))
 
     def stop_serving(self):
-        self._wait(self._serving.aclose())
+        self.wait_for(self._serving.aclose())
 
     def restart(self):
         self.stop_serving()
@@ -90,7 +90,7 @@ class VirtualConsole:
         site.run_for(1)
         return site
 
-    def _wait(self, coroutine):
+    def wait_for(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
 
 

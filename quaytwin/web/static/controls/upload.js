@@ -25,7 +25,7 @@ function revisionLines({ message, lines, warnings }) {
 export async function uploadAs(file, choices, { title = `Upload ${file.name}`, content = [], headers = [] } = {}) {
   const encoding = choice({ name: "encoding" }, ENCODINGS);
   encoding.value = choices.encoding ?? "";
-  const options = [["", "By its own name, if it is there"], ...headers.map((header) => [header, header])];
+  const options = [["", "By its own name"], ...headers.map((header) => [header, header])];
   const fields = [
     headers.length > 0 && h("div", { class: "pairs" }, MAPPED_BY_HAND.map((column) => field(words(column), choice({ name: column }, options)))),
     field("Encoding", encoding),

@@ -3,7 +3,7 @@
 import { button, byId, h, update } from "../dom.js";
 import { store } from "../store.js";
 
-const MOST_CHOICES = 16;
+const MOST_CHOICES = 10;
 const plain = (name) => name.replaceAll(" ", "").toLowerCase();
 
 /** Each is [machine] or [from, to]. The likeliest come first. */

@@ -41,6 +41,6 @@ byId("tabs").onkeydown = ({ key }) => {
   open.tab.focus();
 };
 
-watch(["layout"], ({ layout }) => (whatIf.tab.hidden = Boolean(layout.replay)));
+watch(["layout"], ({ layout }) => (whatIf.tab.hidden = Boolean(layout.replay || layout.shadow)));
 
 show(schedule);

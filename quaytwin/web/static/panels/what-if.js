@@ -36,9 +36,9 @@ function comparison({ question, from_ms, unchanged, changed, assumptions }) {
   const finish = (side) => (side.tasks_left ? `${whole(side.tasks_left)} left` : forecast(side));
   const rows = pairs.map(([name, a, b]) => ({ key: name, cells: [name === "Ship" ? "All ships" : name, finish(a), finish(b), difference(a, b)] }));
   const why = changed.all_tasks.reason ?? unchanged.all_tasks.reason;
-  const notes = [question, `From the state at ${moment(from_ms)}.`, why ? `Tasks are left: ${why}.` : "", ...assumptions];
+  const notes = [`From the state at ${moment(from_ms)}.`, why ? `Tasks are left: ${why}.` : "", ...assumptions];
   const numbers = ["Unchanged", "Changed", "Difference"].map((title) => [title, "number"]);
-  return [table(["Finish of", ...numbers], rows), emptyNote(notes.join(" "))];
+  return [h("h2", { class: "toolbar" }, question), table(["Finish of", ...numbers], rows), emptyNote(notes.join(" "))];
 }
 
 function difference(a, b) {
