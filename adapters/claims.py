@@ -3,13 +3,13 @@
 from pydantic import Field
 
 from adapters.wire import Wire
-from twin.messages.controls import CloseLink, HoldShip, Pause
+from twin.messages.controls import CloseArea, CloseLink, HoldShip, Pause, WindStop
 
 
 class StopMessage(Wire):
     operator: str = Field(max_length=128)
     id: str = Field(max_length=128)
-    control: Pause | CloseLink | HoldShip = Field(discriminator="command")
+    control: Pause | CloseLink | CloseArea | WindStop | HoldShip = Field(discriminator="command")
 
 
 class ClaimMessage(Wire):

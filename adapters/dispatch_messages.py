@@ -20,9 +20,10 @@ from adapters.wire import (
     iso_of_unix,
     parse_json,
 )
+from twin.messages.alarms import RESPONSES, Priority
 from twin.messages.commands import Status, TimedPath
 from twin.messages.controls import Control, ControlRequest, Reply, Wait
-from twin.messages.events import AlarmKind, Event, EventType
+from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.messages.reports import Submission, Unreadable
 from twin.messages.team import Standby, Team
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
@@ -190,6 +191,9 @@ class EventMessage(Wire):
     """Of a forecast, in seconds of terminal time. The next two are the ends of its 80% range."""
     early_in_s: int | None = None
     late_in_s: int | None = None
+    caused_by: str | None = None
+    links: list[str] | None = None
+    """Of an area, each as FROM>TO."""
 
     @classmethod
     def of(cls, event: Event, timescale: Timescale) -> Self:
@@ -206,6 +210,30 @@ class AlarmMessage(Wire):
     subject: str
     message: str
     since: Timestamp
+    priority: Priority | None = None
+    action: str | None = None
+    """What the operator should do."""
+    caused_by: str | None = None
+    """Of a long wait: the machine that is out of action, or the closed area or link, behind it."""
+    acknowledged_by: str | None = None
+    shelved_by: str | None = None
+    shelved_until: Timestamp | None = None
+
+    @classmethod
+    def of(cls, alarm: Alarm, timescale: Timescale) -> Self:
+        until_ms = alarm.shelved_until_ms
+        return cls(
+            kind=alarm.kind,
+            subject=alarm.subject,
+            message=alarm.message,
+            since=timescale.utc(alarm.since_ms),
+            priority=RESPONSES[alarm.kind].priority,
+            action=RESPONSES[alarm.kind].action,
+            caused_by=alarm.caused_by,
+            acknowledged_by=alarm.acknowledged_by,
+            shelved_by=alarm.shelved_by,
+            shelved_until=None if until_ms is None else timescale.utc(until_ms),
+        )
 
 
 class StatusMessage(Wire):
@@ -231,19 +259,10 @@ class StatusMessage(Wire):
         controller: str | None = None,
         team: Team | None = None,
     ) -> Self:
-        alarms = (
-            AlarmMessage(
-                kind=alarm.kind,
-                subject=alarm.subject,
-                message=alarm.message,
-                since=timescale.utc(alarm.since_ms),
-            )
-            for alarm in status.alarms
-        )
         return cls(
             in_command=status.in_command,
             seq=status.seq,
-            alarms=tuple(alarms),
+            alarms=tuple(AlarmMessage.of(alarm, timescale) for alarm in status.alarms),
             paused=status.paused,
             speed=timescale.speed,
             controller=controller,
@@ -289,6 +308,8 @@ class ReplyMessage(Wire):
     pending: tuple[str, ...] = ()
     waits: tuple[Wait, ...] = ()
     events: tuple[EventMessage, ...] = ()
+    lines: tuple[str, ...] | None = None
+    """Of an overview."""
 
     @classmethod
     def of(cls, reply: Reply, timescale: Timescale) -> Self:
@@ -300,6 +321,7 @@ class ReplyMessage(Wire):
             pending=reply.pending,
             waits=reply.waits,
             events=tuple(EventMessage.of(event, timescale) for event in reply.events),
+            lines=reply.lines or None,
         )
 
     def encode(self) -> bytes:

@@ -40,7 +40,7 @@ from twin.messages.commands import (
     Status,
     TimedPath,
 )
-from twin.messages.controls import CloseLink, ControlRequest, Pause, Reply
+from twin.messages.controls import STOPS, ControlRequest, Reply
 from twin.messages.events import Event
 from twin.messages.reports import Report, Submission, Unreadable
 from twin.messages.revisions import RevisionReply
@@ -230,7 +230,7 @@ class Gateway:
     def _control(self, operator: str, message: Message, now_ms: int) -> ControlRequest:
         try:
             request = parse_control(operator, message.payload)
-            rate = self._stops if isinstance(request.control, Pause | CloseLink) else self._controls
+            rate = self._stops if isinstance(request.control, STOPS) else self._controls
             if not rate.allows(operator, self._wall_s(now_ms)):
                 raise BadControl(request.id, f"over the limit of {limits.CONTROLS_PER_S} a second")
         except BadControl as error:

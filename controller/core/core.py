@@ -10,7 +10,7 @@ from controller.core.outbox import Outbox
 from controller.core.plans.scheduler import ReplanScheduler
 from controller.core.plans.timed_paths import TimedPaths
 from controller.core.racks import vehicle_part
-from controller.core.saved import Alarms, Counters, Saved, Step
+from controller.core.saved import Counters, Saved, Step
 from controller.core.ships.watch import ShipWatch
 from controller.core.state import LiveTerminal, Need
 from controller.core.supervision import health
@@ -48,7 +48,8 @@ class Core:
         saved: Saved,
         now_ms: int,
     ) -> None:
-        saved, outbox = restart.fitted(saved, terminal, fleet), Outbox(saved.last_seq, now_ms)
+        saved = restart.fitted(saved, terminal, fleet)
+        outbox = Outbox(saved.last_seq, now_ms, saved.alarms)
         self.live = live = LiveTerminal(terminal, fleet, settings, saved, outbox)
         self._ships = ShipWatch(live)
         self.forecasts = self._ships.forecasts
@@ -98,6 +99,7 @@ class Core:
         live = self._at(now_ms)
         if live.now_ms >= self._watchdog.next_due_ms:
             self._watchdog.patrol()
+            self._desk.follow_the_clock()
         self._ships.go_on()
         self._settle()
 
@@ -124,10 +126,10 @@ class Core:
         if (counters := Counters(live.tasks.accepted, live.plan_version)) != self._saved_counters:
             self._saved_counters = counters
             step.keep(counters)
-        if outbox.alarms_changed:
-            step.keep(Alarms(tuple(outbox.alarms.values())))
-        if outbox.alarms_changed or outbox.seq != self._told_seq:
-            outbox.alarms_changed, self._told_seq = False, outbox.seq
+        if outbox.alarms.changed:
+            step.keep(outbox.alarms.saved())
+        if outbox.alarms.changed or outbox.seq != self._told_seq:
+            outbox.alarms.changed, self._told_seq = False, outbox.seq
             step.commands.append(self.status())
         return step
 

@@ -26,6 +26,7 @@ class MachineState(StrEnum):
     BUSY = "is still busy with an order that is not this controller's"
     PAUSED = "is paused"
     RESTING = "failed the same command again and again"
+    WIND_STOP = "is stopped for wind"
     READY = "is fit for work"
 
 

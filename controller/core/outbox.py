@@ -3,7 +3,8 @@
 from copy import copy
 from typing import TypedDict, Unpack
 
-from controller.core.saved import Step
+from controller.core.alarms import ActiveAlarms
+from controller.core.saved import Alarms, Step
 from twin.messages.commands import Command, SetPaused
 from twin.messages.controls import Reply
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
@@ -26,14 +27,15 @@ class EventFields(TypedDict, total=False):
     finish_in_s: int
     early_in_s: int
     late_in_s: int
+    caused_by: str | None
+    links: list[str]
 
 
 class Outbox:
-    def __init__(self, last_seq: int, now_ms: int) -> None:
+    def __init__(self, last_seq: int, now_ms: int, alarms: Alarms) -> None:
         self.now_ms = now_ms
         self.seq = last_seq
-        self.alarms: dict[tuple[AlarmKind, str], Alarm] = {}
-        self.alarms_changed = False
+        self.alarms = ActiveAlarms(alarms)
         self.step = Step()
         self.urgent: list[SetPaused | Reply] = []
         """What need not wait for the journal, since it only makes things stand still."""
@@ -55,25 +57,30 @@ class Outbox:
     def remember(self, record: TaskRecord) -> None:
         self._changed_tasks[record.id] = record
 
-    def set_alarm(self, kind: AlarmKind, subject: str, message: str | None) -> None:
+    def set_alarm(
+        self, kind: AlarmKind, subject: str, message: str | None, caused_by: str | None = None
+    ) -> None:
         """Say what is so now. An alarm is raised once, and cleared when `message` is None."""
-        active = self.alarms.get((kind, subject))
-        if message == (active.message if active else None):
-            return
-        self.alarms_changed = True
+        key = kind, subject
+        active = self.alarms[key] if key in self.alarms else None  # noqa: SIM401 - far quicker
         if message is None:
-            cleared = self.alarms.pop((kind, subject))
+            if active:
+                self.alarms.clear(key)
+                cleared = f"Cleared: {active.message}"
+                self.tell(EventType.ALARM_CLEARED, cleared, alarm=kind, subject=subject)
+        elif not active:
+            self.alarms.add(Alarm(kind, subject, message, self.now_ms, caused_by))
             self.tell(
-                EventType.ALARM_CLEARED, f"Cleared: {cleared.message}", alarm=kind, subject=subject
+                EventType.ALARM_RAISED, message, alarm=kind, subject=subject, caused_by=caused_by
             )
-            return
-        since_ms = active.since_ms if active else self.now_ms
-        self.alarms[kind, subject] = Alarm(kind, subject, message, since_ms)
-        if not active:
-            self.tell(EventType.ALARM_RAISED, message, alarm=kind, subject=subject)
+        elif (message, caused_by) != (active.message, active.caused_by):
+            self.alarms.reword(key, message, caused_by)
 
     def take(self) -> Step:
         step, self.step = self.step, Step()
+        for arrival in step.arrivals:
+            if arrival.departed_ms is not None:
+                self.alarms.forget_restart(arrival.vehicle)
         if self._changed_tasks:
             step.tasks = [copy(record) for record in self._changed_tasks.values()]
             self._changed_tasks = {}

@@ -1,6 +1,6 @@
 """Brings a new core to where the last one stopped, also on another layout or with another fleet."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import pairwise
@@ -112,14 +112,24 @@ def _on_new_roads(vehicle: SavedVehicle, roads: Roads) -> SavedVehicle:
 
 
 def _with_links_of(terminal: Terminal, decisions: Decisions) -> Decisions:
+    areas = {}
+    for name, area in decisions.areas.items():
+        closed, absent = _closed_and_absent(terminal, area.links, area.absent_links)
+        areas[name] = replace(area, links=tuple(closed), absent_links=tuple(absent))
+    closed, absent = _closed_and_absent(terminal, decisions.closed_links, decisions.absent_links)
+    return replace(deepcopy(decisions), closed_links=closed, absent_links=absent, areas=areas)
+
+
+def _closed_and_absent(
+    terminal: Terminal, old_closed: Sequence[LinkId], old_absent: Sequence[LinkId]
+) -> tuple[list[LinkId], list[LinkId]]:
     roads = terminal.roads
-    were_closed = list(dict.fromkeys(_whole(link, terminal) for link in decisions.closed_links))
-    links = [*were_closed, *decisions.absent_links]
+    were_closed = list(dict.fromkeys(_whole(link, terminal) for link in old_closed))
+    links = [*were_closed, *old_absent]
     gone = [link for link in were_closed if link not in roads.links]
     closed = [link for link in links if link in roads.links]
     closed += [part for link in gone for part in _parts_of(link, roads) if part not in closed]
-    absent = [link for link in links if link not in roads.links]
-    return replace(deepcopy(decisions), closed_links=closed, absent_links=absent)
+    return closed, [link for link in links if link not in roads.links]
 
 
 def _whole(link: LinkId, terminal: Terminal) -> LinkId:
@@ -163,18 +173,32 @@ def _restore_road(
 
 
 def _restore_alarms(live: LiveTerminal, saved: Saved) -> None:
-    outbox, decisions = live.outbox, live.decisions
-    absent = {">".join(link): "closed link" for link in decisions.absent_links}
-    gone = decisions.withdrawn - live.machines.keys() - saved.vehicles.keys()
-    absent |= dict.fromkeys(sorted(gone), "withdrawn crane")
-    for alarm in saved.alarms.active:
-        outbox.alarms[alarm.kind, alarm.subject] = alarm
-        is_decision = alarm.kind is AlarmKind.DECISION_NOT_APPLIED
-        if alarm.subject not in (absent if is_decision else {*live.machines, *live.racks.holders}):
-            outbox.set_alarm(alarm.kind, alarm.subject, None)
-    for name, what in absent.items():
+    absent = _absent_from_site(live, saved)
+    subjects: dict[AlarmKind, Container[str]] = {
+        AlarmKind.DECISION_NOT_APPLIED: absent,
+        AlarmKind.AREA_REMINDER: live.decisions.areas,
+    }
+    for kind, subject in list(live.outbox.alarms):
+        if subject not in subjects.get(kind, {*live.machines, *live.racks.holders}):
+            live.outbox.set_alarm(kind, subject, None)
+    for subject, what in absent.items():
         message = (
-            f"The {what} {name} is not part of this site. Check what should be closed or withdrawn "
+            f"{what} is not part of this site. Check what should be closed or withdrawn "
             "in its place, then undo the old decision"
         )
-        outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, name, message)
+        live.outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, subject, message)
+
+
+def _absent_from_site(live: LiveTerminal, saved: Saved) -> dict[str, str]:
+    """What operators' decisions name in vain, by the subject of its alarm."""
+    decisions = live.decisions
+    absent = {name: f"The closed link {name}" for name in map(">".join, decisions.absent_links)}
+    for name in sorted(decisions.withdrawn - live.machines.keys() - saved.vehicles.keys()):
+        absent[name] = f"The withdrawn crane {name}"
+    for name in sorted(decisions.wind_stops - live.cranes.keys()):
+        absent[f"wind stop {name}"] = f"The crane {name}, which is stopped for wind,"
+    for name, area in decisions.areas.items():
+        if links := [">".join(link) for link in area.absent_links]:
+            more = f", like {len(links) - 1} more," if links[1:] else ""
+            absent[f"area {name}"] = f"The link {links[0]} of the closed area {name}{more}"
+    return absent

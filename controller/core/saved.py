@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 
 from twin.learning.estimates import Figure, Measured, Series
 from twin.messages.commands import Command, CraneCommand
-from twin.messages.events import Alarm
+from twin.messages.events import Alarm, AlarmKind
 from twin.messages.revisions import RevisionReply
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
@@ -92,6 +92,26 @@ class Answer(NamedTuple):
     """The control, as JSON. Journals of format 1 lack it."""
 
 
+@dataclass(frozen=True, slots=True)
+class Area:
+    """Links that are closed as one."""
+
+    links: tuple[LinkId, ...]
+    operator: str
+    since_ms: int
+    reason: str | None = None
+    remind_ms: int | None = None
+    absent_links: tuple[LinkId, ...] = ()
+    """Closed on an earlier layout, and not part of this one."""
+
+
+class Note(NamedTuple):
+    number: int
+    text: str
+    operator: str
+    time_ms: int
+
+
 @dataclass(slots=True)
 class Decisions:
     """What operators have decided. It goes by name alone, so it outlives a change of layout."""
@@ -101,8 +121,13 @@ class Decisions:
     withdrawn: set[str] = field(default_factory=set)
     removed: set[VehicleId] = field(default_factory=set)
     closed_links: list[LinkId] = field(default_factory=list)
+    """Those closed by themselves, whether or not an area has them too."""
     absent_links: list[LinkId] = field(default_factory=list)
     """Closed on an earlier layout, and not part of this one."""
+    areas: dict[str, Area] = field(default_factory=dict)
+    wind_stops: set[CraneId] = field(default_factory=set)
+    notes: list[Note] = field(default_factory=list)
+    notes_written: int = 0
     answered: list[Answer] = field(default_factory=list)
     """The latest requests, so that a repeat is not carried out again."""
 
@@ -124,8 +149,17 @@ class Site:
 
 
 @dataclass(frozen=True, slots=True)
+class Shelf:
+    kind: AlarmKind
+    subject: str
+    operator: str
+    until_ms: int
+
+
+@dataclass(frozen=True, slots=True)
 class Alarms:
     active: tuple[Alarm, ...] = ()
+    shelves: tuple[Shelf, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,12 +12,13 @@ from controller.core.racks.places import Racks
 from controller.core.saved import Saved, SavedCrane, SavedVehicle
 from controller.core.supervision.drift import DriftWatch
 from controller.core.tasks.store import TaskStore
+from controller.core.traffic.closures import Closures
 from controller.core.traffic.road import Road
 from controller.core.traffic.vehicle import Vehicle
 from controller.planning.replan.snapshot import Unplaced
 from controller.settings import Settings, Timeouts
 from twin.learning.estimates import Estimates, Figure
-from twin.names import LinkId, TaskId, VehicleId
+from twin.names import TaskId, VehicleId
 from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
@@ -61,6 +62,7 @@ class LiveTerminal:
         """The machines that have changed since the last step."""
         self.decisions = saved.decisions
         self.road = Road(terminal, fleet, self.unsaved.add, self.vehicles_to_serve.add)
+        self.closures = Closures(self.decisions, self.road, outbox)
         self.bookings = Bookings(terminal.rails, self.rails_to_serve.add)
         self.tasks = TaskStore(terminal, outbox)
         self.racks = Racks(self.tasks)
@@ -100,8 +102,6 @@ class LiveTerminal:
         """Why the last search found no place for these tasks."""
         self.aimless: set[VehicleId] = set()
         """Work was taken out of their routes, which now lead nowhere useful."""
-        self.cleared_links: set[LinkId] = set()
-        """The closed links whose last holder has left."""
         self.connected = False
         self.connected_ms = outbox.now_ms
         self.roll_call_ends_ms: int | None = FOREVER

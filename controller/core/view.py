@@ -12,6 +12,9 @@ from typing import NamedTuple
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.plans.timed_paths import current_task
+from controller.core.saved import Area as Area
+from controller.core.saved import Note as Note
+from controller.core.saved import Shelf as Shelf
 from controller.core.ships.forecasts import Forecasts
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
@@ -40,6 +43,7 @@ class Activity(StrEnum):
     PAUSING = "pausing"
     """It is told to pause, and has not confirmed that it stands."""
     PAUSED = "paused"
+    WIND_STOP = "wind_stop"
     OUT_OF_SERVICE = "out_of_service"
     FAULT = "fault"
     """Also silent, astray, in manual mode or long overdue."""
@@ -49,6 +53,7 @@ class Activity(StrEnum):
 
 _NOT_READY = {
     MachineState.REMOVED: Activity.REMOVED,
+    MachineState.WIND_STOP: Activity.WIND_STOP,
     MachineState.MISSING: Activity.UNHEARD,
     MachineState.UNHEARD: Activity.UNHEARD,
 }
@@ -152,8 +157,28 @@ class View:
 
     def closures(self) -> tuple[tuple[LinkId, bool], ...]:
         """The closed links, each with whether its last holder has left."""
-        live = self._live
-        return tuple((link, link in live.cleared_links) for link in live.decisions.closed_links)
+        closures = self._live.closures
+        return tuple((link, closures.is_clear(link)) for link in closures)
+
+    def is_closed_by_itself(self, link: LinkId) -> bool:
+        return link in self._live.decisions.closed_links
+
+    def areas(self) -> dict[str, tuple[Area, list[VehicleId]]]:
+        """The closed ones, each with the vehicles that still hold a part of it."""
+        areas, closures = self._live.decisions.areas, self._live.closures
+        return {name: (area, closures.holders(name)) for name, area in areas.items()}
+
+    def wind_stops(self) -> dict[CraneId, bool]:
+        """The cranes that have one, each with whether it has come to rest."""
+        cranes, names = self._live.cranes, sorted(self._live.decisions.wind_stops)
+        return {name: name not in cranes or cranes[name].stands_for_wind for name in names}
+
+    def shelves(self) -> tuple[Shelf, ...]:
+        """Also those whose alarm is not active now."""
+        return tuple(self._live.outbox.alarms.shelves.values())
+
+    def notes(self) -> tuple[Note, ...]:
+        return tuple(self._live.decisions.notes)
 
     def racks(self) -> dict[NodeId, TaskId]:
         """Those that are held, each with its task. Of twins, the first stands for both."""
@@ -207,7 +232,7 @@ class View:
             return Activity.PAUSED if machine.stands_paused else Activity.PAUSING
         if not machine.is_ready:
             return _NOT_READY.get(machine.state, Activity.FAULT)
-        if machine.stalled:
+        if machine.stalled and id not in self._live.decisions.wind_stops:
             return Activity.FAULT
         if isinstance(machine, Crane):
             if machine.command:

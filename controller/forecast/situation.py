@@ -60,6 +60,8 @@ class CraneSituation(NamedTuple):
     out_since_ms: int | None = None
     back_ms: int | None = None
     """Only a what-if knows when an outage ends."""
+    has_wind_stop: bool = False
+    """It then counts as withdrawn, since nobody knows when the wind drops."""
 
 
 class VehicleSituation(NamedTuple):

@@ -98,7 +98,9 @@ class Summary(Mapping[TaskId, Finish]):
         for place in (origin, target):
             cranes = list(site.cranes)[place["first_crane"] : place["end_crane"]]
             if all(situation.cranes[crane].withdrawn for crane in cranes):
-                return f"{' and '.join(cranes)} {'are' if cranes[1:] else 'is'} withdrawn"
+                windy = [crane for crane in cranes if situation.cranes[crane].has_wind_stop]
+                names, what = (windy, "stopped for wind") if windy else (cranes, "withdrawn")
+                return f"{' and '.join(names)} {'are' if names[1:] else 'is'} {what}"
         if job["origin"] != job["target"]:
             nodes = [site.nodes[v.node] for v in situation.vehicles.values() if not v.withdrawn]
             driving_ms = site.driving_ms(situation.closed_links)
@@ -136,7 +138,9 @@ def _assumptions(situation: Situation) -> list[str]:
         if machine.out_since_ms is not None and not machine.withdrawn:
             outage_ms = expected_outage_ms(machine.out_since_ms, situation.now_ms)
             by_minutes[round(outage_ms / 60_000)].append(name)
-    return [f"{_some(names)}: back in {minutes} minutes." for minutes, names in by_minutes.items()]
+    back = [f"{_some(names)}: back in {minutes} minutes." for minutes, names in by_minutes.items()]
+    windy = [name for name, crane in situation.cranes.items() if crane.has_wind_stop]
+    return [*back, f"{_some(windy)}: stopped for wind to the end."] if windy else back
 
 
 def _some(names: list[str]) -> str:

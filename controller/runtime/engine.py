@@ -10,6 +10,7 @@ from dataclasses import replace
 import structlog
 
 from controller.core.core import Core
+from controller.core.operators import areas
 from controller.core.operators.desk import record_action
 from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Batch, Recovered
@@ -25,6 +26,7 @@ from controller.settings import Settings
 from twin.messages.bus import Message
 from twin.messages.controls import (
     CancelShip,
+    CloseArea,
     CloseLink,
     Control,
     ControlRequest,
@@ -32,6 +34,7 @@ from twin.messages.controls import (
     HoldShip,
     Pause,
     Reply,
+    WindStop,
 )
 from twin.messages.events import Event
 from twin.messages.reports import BusChanged
@@ -43,6 +46,7 @@ from twin.time import FOREVER, Timescale, to_ms
 from twin.work.tasks import Task
 
 REPORTS_PER_TURN = 500
+MOST_UNWRITTEN_STOPS = 5_000
 PLANNER_WAITS_WALL_S = 0.02
 """Adopting a plan takes longer than a write, so releases on their way go first, for this long."""
 
@@ -289,7 +293,12 @@ class Engine:
         return task is not None and (live.is_revising or not live.tasks.find(task))
 
     def _is_stop(self, control: Control) -> bool:
-        """Only those that name something real, of which there are not many."""
+        """Only those that name something real. Areas and wind stops can be worded without end."""
+        has_room = len(self._stops_while_full) < MOST_UNWRITTEN_STOPS
+        if isinstance(control, CloseArea):
+            return has_room and areas.may_close(self.core.live, control)
+        if isinstance(control, WindStop):
+            return has_room and all(crane in self._terminal.rail_of for crane in control.cranes)
         if isinstance(control, CloseLink):
             return (control.start, control.end) in self._terminal.roads.links
         return isinstance(control, Pause) and (

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from twin.messages.bus import Message
-from twin.messages.controls import Control, ControlRequest
+from twin.messages.controls import CloseLink, Control, ControlRequest, Pause
 
 MOST_REPORTS, MOST_REPORT_BYTES = 20_000, 1 << 26
 MOST_CONTROLS = 2_000
@@ -35,9 +35,13 @@ class Inbox:
         """When there are too many, only stops stay. The others get no answer, and come again."""
         if len(self._controls) < MOST_CONTROLS:
             self._controls.append(request)
-        elif self._is_stop(request.control):
+        elif self._is_stop(request.control) and self._has_room_for(request.control):
             stops = {r.control: r for r in (*self._controls, request) if self._is_stop(r.control)}
             self._controls = list(stops.values())
+
+    def _has_room_for(self, stop: Control) -> bool:
+        """There are only so many links and vehicles, but any number of names for an area."""
+        return isinstance(stop, Pause | CloseLink) or len(self._controls) < 2 * MOST_CONTROLS
 
     def take_reports(self, most: int = MOST_REPORTS) -> list[Message]:
         reports = [self._reports.popleft() for _ in range(min(most, len(self._reports)))]

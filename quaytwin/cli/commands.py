@@ -20,6 +20,7 @@ from quaytwin.cli import (
     serve,
     submit,
     testing,
+    token,
     watch,
 )
 
@@ -43,6 +44,7 @@ app.command(rich_help_panel=_SERVE)(serve.broker)
 app.command(rich_help_panel=_SERVE)(serve.run)
 app.command(rich_help_panel=_SERVE)(serve.sim)
 app.command(rich_help_panel=_SERVE)(history.copy_journal)
+app.add_typer(token.app, name="token", rich_help_panel=_SERVE)
 app.command(rich_help_panel=_SERVE)(opcua.opcua)
 app.command(rich_help_panel=_SERVE)(check_vehicle.check_vehicle)
 app.command(rich_help_panel=_SERVE)(testing.test)

@@ -20,7 +20,7 @@ app = typer.Typer(
     no_args_is_help=True, help="Pause, close a link, move a task, ask why a vehicle waits."
 )
 
-_CONFIRMED = ("paused", "closed", "withdrawn", "held")
+_CONFIRMED = ("paused", "closed", "stopped", "withdrawn", "held")
 """The message tells only what was ordered, and people wait for these words before they walk in."""
 
 Fields = dict[str, Any]
@@ -31,6 +31,10 @@ Task = Annotated[str, typer.Argument(metavar="TASK", help="A task's id.")]
 Ship = Annotated[str, typer.Argument(metavar="SHIP", help="As in the task list.")]
 Start = Annotated[str, typer.Argument(metavar="FROM", help="The node where the link starts.")]
 End = Annotated[str, typer.Argument(metavar="TO", help="The node where it ends.")]
+Area = Annotated[str, typer.Argument(metavar="NAME", help="Your name for the area.")]
+Cranes = Annotated[list[str], typer.Argument(metavar="CRANE...", help="Such as QC1 QC2.")]
+Kind = Annotated[str, typer.Argument(metavar="KIND", help="Such as vehicle_fault.")]
+Subject = Annotated[str, typer.Argument(metavar="SUBJECT", help="What it is about, such as AGV3.")]
 
 
 class Box(StrEnum):
@@ -75,6 +79,8 @@ def _print_reply(reply: "ReplyMessage", as_json: bool) -> None:
             print_event(event, as_json=False)
         reached = f" Now {reply.state}." if reply.state in _CONFIRMED else ""
         typer.echo(printable(reply.message, 2000) + reached)
+        for line in reply.lines or ():
+            typer.echo(printable(line, 2000))
         for wait in reply.waits:
             if wait.message not in reply.message:
                 typer.echo(f"  {printable(wait.message)}")
@@ -117,6 +123,58 @@ def close_link(start: Start, end: End) -> Fields:
 def open_link(start: Start, end: End) -> Fields:
     """Give a closed link back to traffic."""
     return {"start": start, "end": end}
+
+
+@_control
+def close_area(
+    name: Area,
+    links: Annotated[
+        list[str], typer.Argument(metavar="LINK...", help="Each as 'FROM>TO', with the quotes.")
+    ],
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="For other operators.")] = None,
+    remind_minutes: Annotated[
+        float | None, typer.Option(metavar="M", help="Raise an alarm if it is still closed then.")
+    ] = None,
+) -> Fields:
+    """Close links as one area. It stays closed until `open-area`."""
+    if bare := [link for link in links if link.count(">") != 1]:
+        raise InputError(
+            f"'{printable(bare[0])}' is not a link. Write 'FROM>TO', with the quotes: "
+            "without them, the shell takes > for output to a file. Nothing was closed."
+        )
+    return {
+        "name": name,
+        "links": links,
+        "reason": reason or None,
+        "remind_minutes": remind_minutes,
+    }
+
+
+@_control
+def open_area(name: Area) -> Fields:
+    """Give an area back to traffic. Links that another closure names stay closed."""
+    return {"name": name}
+
+
+@_control
+def remind_area(
+    name: Area,
+    minutes: Annotated[float | None, typer.Option(metavar="M", help="By default, never.")] = None,
+) -> Fields:
+    """Set the next reminder of a closed area."""
+    return {"name": name, "minutes": minutes}
+
+
+@_control
+def wind_stop(cranes: Cranes) -> Fields:
+    """Stop cranes for wind. A lift that has begun is finished."""
+    return {"cranes": cranes}
+
+
+@_control
+def end_wind_stop(cranes: Cranes) -> Fields:
+    """Let cranes work again that were stopped for wind."""
+    return {"cranes": cranes}
 
 
 @_control
@@ -258,6 +316,48 @@ def hand_over(
 ) -> Fields:
     """Pass command to a standby. The controller that had it then stands by."""
     return {"to": to}
+
+
+@_control
+def ack(kind: Kind, subject: Subject) -> Fields:
+    """Acknowledge an alarm, and those that it has caused. That lasts until it clears."""
+    return {"kind": kind, "subject": subject}
+
+
+@_control
+def shelve(
+    kind: Kind,
+    subject: Subject,
+    minutes: Annotated[float, typer.Option(metavar="M", help="At most 720.")] = 60,
+) -> Fields:
+    """Set an alarm aside for a time, unless it has high priority."""
+    return {"kind": kind, "subject": subject, "minutes": minutes}
+
+
+@_control
+def unshelve(kind: Kind, subject: Subject) -> Fields:
+    """Bring a shelved alarm back before its time."""
+    return {"kind": kind, "subject": subject}
+
+
+@_control
+def add_note(text: Annotated[str, typer.Argument(metavar="TEXT", help="In quotes.")]) -> Fields:
+    """Leave a note for the next shift."""
+    return {"text": text}
+
+
+@_control
+def remove_note(
+    number: Annotated[int, typer.Argument(metavar="NUMBER", help="As `overview` shows it.")],
+) -> Fields:
+    """Take a note off the list."""
+    return {"number": number}
+
+
+@_control
+def overview() -> Fields:
+    """Print the alarms, the notes, and all that operators have closed or stopped."""
+    return {}
 
 
 @_control

@@ -137,10 +137,10 @@ def _fits(record: TaskRecord, terminal: Terminal) -> bool:
 
 
 def _events(db: Database, from_ms: int, until_ms: int) -> list[Event]:
-    lasting = (EventType.ALARM_RAISED, EventType.ALARM_CLEARED, EventType.OPERATOR_COMMAND)
+    lasting = [type for type in EventType if type.startswith(("alarm_", "area_", "operator_"))]
     rows = db.read(
         "SELECT seq, time_ms, body FROM events WHERE time_ms <= ?"
-        " AND (time_ms >= ? OR body LIKE ? OR body LIKE ? OR body LIKE ?) ORDER BY seq",
+        f" AND (time_ms >= ?{' OR body LIKE ?' * len(lasting)}) ORDER BY seq",
         until_ms,
         from_ms,
         *map(schema.event_pattern, lasting),

@@ -115,9 +115,11 @@ class Period:
                 continue
             its = spells[event.alarm, event.subject]
             if event.type is EventType.ALARM_RAISED:
-                alarm = Alarm(event.alarm, event.subject, event.message, event.time_ms)
+                alarm = Alarm(
+                    event.alarm, event.subject, event.message, event.time_ms, event.caused_by
+                )
                 its.append((alarm, FOREVER))
-            elif its:
+            elif its and event.type is EventType.ALARM_CLEARED:
                 its[-1] = its[-1][0], event.time_ms
         within = (spell for its in spells.values() for spell in its if spell[1] >= self.from_ms)
         return sorted(within, key=lambda spell: spell[0].since_ms)

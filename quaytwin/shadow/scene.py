@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Reversible
 
 from quaytwin.shadow.onlooker import Onlooker
 from quaytwin.web.layout import Layout, Point, rounded, toward
+from quaytwin.web.shift import Shift, alarm_views
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Activity,
@@ -46,7 +47,7 @@ class ShadowScene:
         why = "this is a shadow, which only watches"
         if not onlooker.connected:
             why += ", and the broker is out of reach"
-        return Frame(self.now_ms, vehicles, cranes, [], alarms, False, why, {})
+        return Frame(self.now_ms, vehicles, cranes, [], alarm_views(alarms), False, why, {})
 
     def _vehicle(self, id: VehicleId, is_ailing: bool) -> VehicleView:
         report = self._onlooker.vehicles.get(id)
@@ -88,6 +89,9 @@ class ShadowScene:
             held = self._onlooker.held(vehicle)
             for before, node in zip((None, *held), held, strict=False):
                 yield ReservationView(vehicle, node, before, now_ms, None, None, released=True)
+
+    def shift(self) -> Shift:
+        return Shift()
 
     def detail(self, machine: str) -> Detail | None:
         if machine not in self._onlooker.sightings:

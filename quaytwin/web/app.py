@@ -25,6 +25,7 @@ _MEDIA_TYPES = {
 def console_app(feed: Feed, access: Access) -> FastAPI:
     # The stock documentation pages load their scripts from the internet.
     app = FastAPI(title="quaytwin", version="1", docs_url=None, redoc_url=None)
+    app.state.tokens = access.tokens
     app.add_middleware(Gate, access=access)
     for kind in (InputError, WorkFailed, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _refuse)
@@ -41,8 +42,9 @@ def console_app(feed: Feed, access: Access) -> FastAPI:
         return Response(assets[name], media_type=_MEDIA_TYPES[Path(name).suffix])
 
     def admit(token: str | None) -> dict[str, Any] | None:
-        operator = access.tokens.holder(token)
-        return {"operator": operator} if access.may_view(operator) else None
+        if user := access.tokens.holder(token):
+            return {"operator": user.name, "roles": user.roles, "rights": user.rights}
+        return {"operator": None} if access.may_view(None) else None
 
     @app.get("/you", include_in_schema=False)
     async def you(request: Request) -> dict[str, str | None]:

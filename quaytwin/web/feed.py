@@ -18,6 +18,7 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import to_json
 
 from quaytwin.web.scene import EventGroup, Scene, find_events, link_rows
+from quaytwin.web.shift import Shift
 from quaytwin.web.slices import Lull, Slices, at_once, encode, prepare
 from quaytwin.web.views import (
     Booking,
@@ -98,7 +99,7 @@ class Feed:
         self._shelf: dict[tuple[str, object], _Shelved] = {}
         self._seats = count()
         prepare(Frame, Figures, Detail | None, TaskPage, list[Booking], list[LinkRow], list[Event])
-        prepare(list[TaskView])
+        prepare(Shift, list[TaskView])
         self._most_loop_share, self._lull = most_loop_share, lull
 
     async def serve(
@@ -110,7 +111,7 @@ class Feed:
         with suppress(WebSocketDisconnect, RuntimeError):
             try:
                 first = await _next_request(socket, monotonic() + BROWSER_TIMEOUT_S)
-                code = await self._seat(socket, first.wish, admit(first.token))
+                code = await self._seat(socket, first.wish, partial(admit, first.token))
             except TimeoutError:
                 self.dropped += 1
                 code = TOO_SLOW
@@ -118,20 +119,26 @@ class Feed:
                 code = NOT_A_WISH
             await socket.close(code)
 
-    async def _seat(self, socket: WebSocket, wish: Wish, you: dict[str, Any] | None) -> int:
-        if you is None:
+    async def _seat(
+        self, socket: WebSocket, wish: Wish, who: Callable[[], dict[str, Any] | None]
+    ) -> int:
+        if (first := who()) is None:
             return NEEDS_TOKEN
         if self.browsers >= MOST_BROWSERS:
             return TOO_MANY
         self.browsers += 1
         try:
             shown: dict[str, bytes] = {}
-            news = {"layout": self._welcome, "you": to_json(you)}
+            news = {"layout": self._welcome}
             # Browsers take turns, so that their sends do not add up to one long pause.
             phase_s = next(self._seats) % 16 * 0.004
             while True:
                 await self._lull()
-                news |= {k: v for k, v in (await self._parts(wish)).items() if shown.get(k) != v}
+                parts, you = await self._parts(wish), who()
+                if you is None or you["operator"] != first["operator"]:  # its token is revoked
+                    return NEEDS_TOKEN
+                parts = {"you": to_json(you), **parts}
+                news |= {name: part for name, part in parts.items() if shown.get(name) != part}
                 shown |= news
                 wish, news = await self._exchange(socket, news, wish, phase_s), {}
         finally:
@@ -195,6 +202,9 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
     async def boxes(_: Slices) -> list[TaskView]:
         return scene.boxes(wish.task or "")
 
+    async def shift(_: Slices) -> Shift:
+        return scene.shift()
+
     async def latest_events(_: Slices) -> list[Event]:
         return list(islice(scene.events(), LATEST_EVENTS))
 
@@ -219,6 +229,7 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
         *([panels[wish.panel]] if wish.panel else []),
         *([Part("boxes", (scene, wish.task), BEAT_S, list[TaskView], boxes)] if wish.task else []),
         Part("latest_events", scene, 2 * PANEL_S, list[Event], latest_events),
+        Part("shift", scene, BEAT_S, Shift, shift),
         Part("frame", scene, BEAT_S, Frame, scene.frame),
         Part("detail", (scene, wish.selected), BEAT_S, Detail | None, detail),
     ]

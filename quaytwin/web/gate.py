@@ -1,4 +1,4 @@
-"""Checks every request's Host, Origin, token and size, and puts the security headers on replies."""
+"""Checks every request's Host, Origin, token, role and size, and adds the security headers."""
 
 import os
 import socket
@@ -10,6 +10,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from adapters.limits import CONTROL_MESSAGE_BYTES, TASKS_MESSAGE_BYTES
+from quaytwin.web.roles import User
 from quaytwin.web.tokens import Tokens
 
 HOSTS_VARIABLE = "QUAYTWIN_HTTP_HOSTS"
@@ -39,8 +40,8 @@ class Access:
         if not self.is_private:
             self._names.add(socket.gethostname().lower())
 
-    def may_view(self, operator: str | None) -> bool:
-        return self.is_private or operator is not None
+    def may_view(self, user: User | None) -> bool:
+        return self.is_private or user is not None
 
     def knows_host(self, host: str) -> bool:
         """Any other name could be some website's, pointed at us by its own DNS."""
@@ -58,8 +59,8 @@ class Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers = Headers(scope=scope)
         scheme, _, token = headers.get("authorization", "").partition(" ")
-        operator = self._access.tokens.holder(token.strip() if scheme.lower() == "bearer" else None)
-        scope.setdefault("state", {})["operator"] = operator
+        user = self._access.tokens.holder(token.strip() if scheme.lower() == "bearer" else None)
+        scope.setdefault("state", {}).update(user=user, operator=user.name if user else None)
         # A browser logs every refusal as an error. The console reads `ok` in the body instead.
         is_quiet = headers.get("prefer") == "status-in-body"
 
@@ -69,7 +70,7 @@ class Gate:
                 message["status"] = 200 if is_quiet else message["status"]
             await send(message)
 
-        refusal = self._refusal(scope, headers, operator)
+        refusal = self._refusal(scope, headers, user)
         if refusal is None:
             await self._app(scope, receive, send_with_headers)
         elif scope["type"] == "websocket":
@@ -80,9 +81,7 @@ class Gate:
             response = JSONResponse({"ok": False, "message": reason}, status, challenge)
             await response(scope, receive, send_with_headers)
 
-    def _refusal(
-        self, scope: Scope, headers: Headers, operator: str | None
-    ) -> tuple[int, str] | None:
+    def _refusal(self, scope: Scope, headers: Headers, user: User | None) -> tuple[int, str] | None:
         host, path = headers.get("host", ""), scope["path"]
         if not self._access.knows_host(host):
             return 421, f"This host name is not the controller's. Add it to {HOSTS_VARIABLE}."
@@ -93,9 +92,12 @@ class Gate:
         unknown = _WRONG_TOKEN if "authorization" in headers else _NO_TOKEN
         if scope["method"] in ("GET", "HEAD"):
             has_no_data = path in ("/", "/healthz") or path.startswith("/static/")
-            return None if has_no_data or self._access.may_view(operator) else unknown
-        if operator is None:
+            return None if has_no_data or self._access.may_view(user) else unknown
+        if user is None:
             return unknown
+        # The right to a control depends on its command, so its route checks that.
+        if path != "/api/controls" and (why := user.refusal(path.removeprefix("/api/"))):
+            return 403, why
         if "transfer-encoding" in headers:
             return 411, "Send a Content-Length."
         limit = TASKS_MESSAGE_BYTES if path == "/api/tasks" else CONTROL_MESSAGE_BYTES

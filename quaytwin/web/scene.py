@@ -6,6 +6,7 @@ from typing import Literal, Protocol
 
 from quaytwin.web.layout import Layout
 from quaytwin.web.search import Search
+from quaytwin.web.shift import Shift
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Booking,
@@ -31,7 +32,7 @@ _NEVER = FOREVER // 2
 EventGroup = Literal["all", "alarms", "operators", "tasks"]
 _EVENT_TYPES: dict[EventGroup, set[EventType]] = {
     "all": set(EventType),
-    "alarms": {EventType.ALARM_RAISED, EventType.ALARM_CLEARED, EventType.HANDOVER_FAILED},
+    "alarms": {type for type in EventType if type.startswith(("alarm_", "handover_failed"))},
     "operators": {EventType.OPERATOR_COMMAND, EventType.LINK_CLOSED},
     "tasks": {type for type in EventType if type.startswith(("task_", "handover_"))},
 }
@@ -47,6 +48,7 @@ class Scene(Protocol):
     async def schedule(self, slices: Slices) -> list[Booking]: ...
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage: ...
     def detail(self, machine: str) -> Detail | None: ...
+    def shift(self) -> Shift: ...
 
     def boxes(self, task: TaskId) -> list[TaskView]:
         """The task and its twin, if the scene knows them."""

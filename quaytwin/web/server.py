@@ -126,8 +126,11 @@ async def running(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server = _Server(config)
     task = asyncio.create_task(server.serve([listener]))
+    following = asyncio.create_task(app.state.tokens.follow_the_file())
     try:
         yield
     finally:
         server.should_exit = True
+        following.cancel()
+        await asyncio.wait([following])
         await task

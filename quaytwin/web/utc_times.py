@@ -21,6 +21,8 @@ _MOMENTS = (
     "from",
     "arrive",
     "until",
+    "shelved_until",
+    "remind",
 )
 # A quotation mark inside a text is escaped, so only a key can match.
 _FIELD = re.compile(rf'"({"|".join(_MOMENTS)})_ms":(-?\d+|null)'.encode())

@@ -7,9 +7,9 @@ from adapters.runs.run_files import Bottleneck
 from controller.core.view import Activity as Activity
 from controller.core.view import TaskFacts
 from quaytwin.history.moves import Lifting
+from quaytwin.web.shift import AlarmView
 from twin.learning.estimates import Figure
 from twin.messages.controls import Wait
-from twin.messages.events import Alarm
 from twin.messages.team import Team
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift
@@ -51,6 +51,8 @@ class ClosedLink:
     end: NodeId
     clear: bool
     """Its last holder has left."""
+    by_itself: bool = True
+    """If not, it is closed only as part of an area."""
 
 
 @dataclass(slots=True)
@@ -59,7 +61,8 @@ class Frame:
     vehicles: list[VehicleView]
     cranes: list[CraneView]
     closed_links: list[ClosedLink]
-    alarms: list[Alarm]
+    alarms: list[AlarmView]
+    """The most urgent first."""
     paused: bool
     standstill: str | None
     """Why nothing at all is being released."""

@@ -20,7 +20,8 @@ ROOT = typer.main.get_command(app)
 def example_lines():
     for page in [REPOSITORY / "README.md", *sorted(DOCS.glob("*.md"))]:
         for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
-            yield from re.findall(r"^quaytwin ([^#>&|\n]*)", block.replace("\\\n", ""), re.M)
+            joined = block.replace("\\\n", "")
+            yield from re.findall(r"^quaytwin ((?:'[^'\n]*'|[^#>&|\n])*)", joined, re.M)
 
 
 @pytest.mark.parametrize("line", sorted({line.strip() for line in example_lines()}))

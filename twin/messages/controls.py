@@ -3,12 +3,32 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from twin.messages.events import Event
+from twin.messages.events import AlarmKind, Event
 from twin.work.tasks import MAX_RELEASE_S
 
 Name = Annotated[str, Field(min_length=1, max_length=128)]
+LONGEST_TEXT = 1_000
+LONGEST_SHELF_MINUTES = 12 * 60
+
+
+def _one_line(text: str) -> str:
+    if not (line := " ".join(text.split())) or not line.isprintable():
+        raise ValueError("it must be text that can be printed")
+    return line
+
+
+def _both_ends(link: object) -> object:
+    if isinstance(link, str) and link.count(">") != 1:
+        raise ValueError("write each link as FROM>TO")
+    return link.split(">") if isinstance(link, str) else link
+
+
+AreaName = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_one_line)]
+Text = Annotated[str, Field(min_length=1, max_length=LONGEST_TEXT), AfterValidator(_one_line)]
+Link = Annotated[tuple[Name, Name], BeforeValidator(_both_ends)]
+ReminderMinutes = Annotated[float, Field(gt=0, le=30 * 24 * 60, allow_inf_nan=False)]
 
 
 class _Control(BaseModel):
@@ -44,6 +64,46 @@ class OpenLink(_Control):
     command: Literal["open_link"] = "open_link"
     start: Name
     end: Name
+
+
+class CloseArea(_Control):
+    """Close links as one. If the area is closed already, it gains them."""
+
+    command: Literal["close_area"] = "close_area"
+    name: AreaName
+    links: tuple[Link, ...] = Field(min_length=1)
+    reason: Text | None = None
+    remind_minutes: ReminderMinutes | None = None
+    """After this time an alarm asks whether it must stay closed. It never opens by itself."""
+
+
+class OpenArea(_Control):
+    """Give an area's links back to traffic, but for those that another closure names."""
+
+    command: Literal["open_area"] = "open_area"
+    name: AreaName
+
+
+class RemindArea(_Control):
+    """Set a closed area's next reminder or, with no time, take it away."""
+
+    command: Literal["remind_area"] = "remind_area"
+    name: AreaName
+    minutes: ReminderMinutes | None = None
+
+
+class WindStop(_Control):
+    """Stop cranes for wind. A lift that has begun is finished."""
+
+    command: Literal["wind_stop"] = "wind_stop"
+    cranes: tuple[Name, ...] = Field(min_length=1)
+
+
+class EndWindStop(_Control):
+    """Let cranes work again that were stopped for wind."""
+
+    command: Literal["end_wind_stop"] = "end_wind_stop"
+    cranes: tuple[Name, ...] = Field(min_length=1)
 
 
 class Withdraw(_Control):
@@ -176,6 +236,51 @@ class HandOver(_Control):
     to: Name | None = None
 
 
+class Ack(_Control):
+    """Acknowledge an active alarm, and those that it has caused. That lasts until it clears."""
+
+    command: Literal["ack"] = "ack"
+    kind: AlarmKind
+    subject: Name
+
+
+class Shelve(_Control):
+    """Set an active alarm aside for a time, unless it has high priority."""
+
+    command: Literal["shelve"] = "shelve"
+    kind: AlarmKind
+    subject: Name
+    minutes: float = Field(gt=0, le=LONGEST_SHELF_MINUTES, allow_inf_nan=False)
+
+
+class Unshelve(_Control):
+    """Bring a shelved alarm back before its time."""
+
+    command: Literal["unshelve"] = "unshelve"
+    kind: AlarmKind
+    subject: Name
+
+
+class AddNote(_Control):
+    """Leave a note for the next shift. It stays until it is removed."""
+
+    command: Literal["add_note"] = "add_note"
+    text: Text
+
+
+class RemoveNote(_Control):
+    """Take a note off the list."""
+
+    command: Literal["remove_note"] = "remove_note"
+    number: int = Field(ge=1, lt=2**63)
+
+
+class Overview(_Control):
+    """Ask for the alarms, the notes, and all that operators have closed or stopped."""
+
+    command: Literal["overview"] = "overview"
+
+
 class Why(_Control):
     """Ask what a vehicle waits for."""
 
@@ -200,10 +305,16 @@ def _with_underscores(control: object) -> object:
 Control: TypeAlias = Annotated[
     Pause | Resume | CloseLink | OpenLink | Withdraw | Restore | Remove | Reset | InitPosition
     | Identify | Cancel | Redirect | Hurry | Skip | Resequence | Why | EventsSince
-    | SetShip | HoldShip | ReleaseShip | CancelShip | HandOver,
+    | SetShip | HoldShip | ReleaseShip | CancelShip | HandOver
+    | CloseArea | OpenArea | RemindArea | WindStop | EndWindStop
+    | Ack | Shelve | Unshelve | AddNote | RemoveNote | Overview,
     Field(discriminator="command"),
     BeforeValidator(_with_underscores),
 ]  # fmt: skip
+STOPS = Pause, CloseLink, CloseArea, WindStop
+"""These never wait for the disk, nor behind other controls."""
+QUESTIONS = Why, Overview, EventsSince
+"""These change nothing."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -238,3 +349,5 @@ class Reply:
     """The machines that keep `state` from being final."""
     waits: tuple[Wait, ...] = ()
     events: tuple[Event, ...] = ()
+    lines: tuple[str, ...] = ()
+    """Of an overview."""

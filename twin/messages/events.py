@@ -35,8 +35,14 @@ class EventType(StrEnum):
     MACHINE_DRIFTED = "machine_drifted"
     """An advisory: the figure that `subject` names is clearly not as in the machine's file."""
     LINK_CLOSED = "link_closed"
+    AREA_CLOSED = "area_closed"
+    """Its `links` are given to no further vehicle. `link_closed` says when each is clear."""
+    AREA_OPENED = "area_opened"
     ALARM_RAISED = "alarm_raised"
     ALARM_CLEARED = "alarm_cleared"
+    ALARM_ACKNOWLEDGED = "alarm_acknowledged"
+    ALARM_SHELVED = "alarm_shelved"
+    ALARM_UNSHELVED = "alarm_unshelved"
     OPERATOR_COMMAND = "operator_command"
 
 
@@ -71,6 +77,7 @@ class AlarmKind(StrEnum):
     CRANE_FAULT = "crane_fault"
     CRANE_OVERDUE = "crane_overdue"
     LONG_WAIT = "long_wait"
+    AREA_REMINDER = "area_reminder"
     SPEED_MISMATCH = "speed_mismatch"
     FACTSHEET_MISMATCH = "factsheet_mismatch"
     DECISION_NOT_APPLIED = "decision_not_applied"
@@ -89,6 +96,11 @@ class Alarm:
     """The machine or part that it is about."""
     message: str
     since_ms: int
+    caused_by: str | None = None
+    """Of a long wait: the machine that is out of action, or the closed area or link, behind it."""
+    acknowledged_by: str | None = None
+    shelved_by: str | None = None
+    shelved_until_ms: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,3 +126,7 @@ class Event:
     """Of a forecast, from this event on. The next two are the ends of its 80% range."""
     early_in_s: int | None = None
     late_in_s: int | None = None
+    caused_by: str | None = None
+    """As in its alarm."""
+    links: list[str] | None = None
+    """Of an area, each as FROM>TO."""

@@ -31,7 +31,7 @@ class Bookings:
     def next_for(self, crane: Crane) -> tuple[PlannedHandover | None, list[PlannedHandover]]:
         """The crane's next handover, and those of its neighbours that are planned before it."""
         on_rail = self._by_rail[crane.rail.id]
-        if not crane.withdrawn:
+        if not crane.is_off_work:
             for i, planned in enumerate(on_rail):
                 if planned.handover.crane == crane.id:
                     return planned, on_rail[:i]

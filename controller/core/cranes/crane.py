@@ -133,8 +133,24 @@ class Crane(Machine):
         return min(places_m), max(places_m)
 
     @property
+    def has_wind_stop(self) -> bool:
+        return self.id in self._decisions.wind_stops
+
+    @property
+    def stands_for_wind(self) -> bool:
+        """It has no command and no box, and its main trolley knows of none to fetch."""
+        return self.has_wind_stop and not (
+            self.command or self.box or self.told_ms or self.is_unaccounted_for
+        )
+
+    @property
+    def is_off_work(self) -> bool:
+        """By an operator's decision, it begins no lift."""
+        return self.withdrawn or self.has_wind_stop
+
+    @property
     def is_out_of_action(self) -> bool:
-        return self.halted or self.withdrawn
+        return self.halted or self.is_off_work
 
     @property
     def barring_m(self) -> float:
@@ -144,12 +160,13 @@ class Crane(Machine):
         track, and the place counts that is most in the way.
         """
         rail, (low_m, high_m) = self.rail, self.track_m
+        stays = self.halted or self.has_wind_stop
         if self.id == rail.cranes[0]:
-            return high_m if self.halted else rail.min_m
+            return high_m if stays else rail.min_m
         if self.id == rail.cranes[-1]:
-            return low_m if self.halted else rail.max_m
+            return low_m if stays else rail.max_m
         middle_m = min(max((rail.min_m + rail.max_m) / 2, low_m), high_m)
-        return middle_m if self.halted else self.position_m
+        return middle_m if stays else self.position_m
 
     def give(self, command: CraneCommand) -> None:
         now_ms, figures = self._outbox.now_ms, self.figures
@@ -158,6 +175,8 @@ class Crane(Machine):
         self.command, self.last_id, self.has_just_lifted = command, command.id, False
         self.is_stacking = now_ms < self.stacking_until_ms
         self.meter.commanded(command, now_ms)
+        if self.has_wind_stop:
+            self.meter.interrupt()
         start_ms = max(now_ms + self.meter.wait_ms(now_ms), self.stacking_until_ms)
         self.due_ms = self._work_ends_ms() or start_ms + self._takes_ms
         self._note_box(command, Ending.DONE)

@@ -27,6 +27,7 @@ class Claim(NamedTuple):
 def serve(live: LiveTerminal, rail: Rail) -> None:
     """Give each free crane of `rail` the command that it may have."""
     quay_turns.review(live, rail)
+    _call_off_trolleys(live, rail)
     if live.standstill or live.is_revising:
         return
     for name in rail.cranes:
@@ -71,7 +72,8 @@ def next_place_m(live: LiveTerminal, crane: Crane) -> float:
         return planned.handover.station.position_m
     if crane.turn.stand_m is not None:
         return crane.turn.stand_m
-    return crane.barring_m if crane.withdrawn else crane.position_m
+    makes_room = crane.withdrawn and not crane.has_wind_stop
+    return crane.barring_m if makes_room else crane.position_m
 
 
 def claims_before(live: LiveTerminal, crane: Crane) -> list[Claim]:
@@ -124,6 +126,14 @@ def in_the_way(cranes: Mapping[CraneId, Crane], crane: Crane, at_m: float) -> Cr
         if other is not crane and max(overlaps) > IN_PLACE_M:
             return other
     return None
+
+
+def _call_off_trolleys(live: LiveTerminal, rail: Rail) -> None:
+    """A main trolley fetches its next boxes unasked, so a wind stop empties its work queue."""
+    for name in filter(live.decisions.wind_stops.__contains__, rail.cranes):
+        crane = live.cranes[name]
+        if crane.told_ms and crane.is_ready and not (crane.command or crane.doubted_m):
+            _move(live, crane, crane.position_m, None)
 
 
 def _claim(crane: Crane, planned: PlannedHandover) -> Claim:

@@ -145,7 +145,9 @@ def _end_lift(
 
     vehicle = live.vehicles[command.vehicle]
     may_retry = ending is Ending.FAILED and crane.failures and not crane.doubted_m
-    can_retry = not (crane.report.fault or live.standstill) and _stands_ready(vehicle)
+    can_retry = _stands_ready(vehicle) and not (
+        crane.report.fault or crane.has_wind_stop or live.standstill
+    )
     if may_retry and can_retry and load_actions.allows(vehicle, command.lift):
         _attempt(live, crane, command, record)
         return

@@ -4,7 +4,15 @@ from dataclasses import replace
 from typing import NamedTuple, assert_never
 
 from controller.core.cranes.crane import Crane
-from controller.core.operators import machine_controls, removal, task_controls
+from controller.core.operators import (
+    alarm_controls,
+    areas,
+    machine_controls,
+    removal,
+    shift_notes,
+    task_controls,
+    wind_stops,
+)
 from controller.core.operators.succession import Succession
 from controller.core.outbox import Outbox
 from controller.core.racks import crane_part
@@ -15,13 +23,13 @@ from controller.core.supervision import waits
 from controller.core.traffic.vehicle import Vehicle
 from twin.errors import InputError
 from twin.messages import controls
-from twin.messages.controls import Control, ControlRequest, Reply, Wait
+from twin.messages.controls import QUESTIONS, STOPS, Control, ControlRequest, Reply, Wait
 from twin.messages.events import EventType
 from twin.names import printable
 
 REQUESTS_REMEMBERED = 200
-_SAFE_UNWRITTEN = (controls.Pause, controls.CloseLink, controls.HoldShip, controls.Why)
-_PROTECTIVE = (controls.Pause, controls.CloseLink, controls.Withdraw)
+_SAFE_UNWRITTEN = (*STOPS, controls.HoldShip, *QUESTIONS)
+_PROTECTIVE = (*STOPS, controls.Withdraw)
 _UNWRITTEN = "The journal cannot be written, so a restart would forget this."
 _UNDONE = "That was done earlier, and has been undone since. Send it under a new id to do it again."
 
@@ -47,17 +55,24 @@ class OperatorDesk:
         except InputError as error:  # it names something that an earlier layout had
             outcome = Outcome(False, str(error))
         reply = Reply(request.operator, request.id, *(outcome or Outcome(False, answer.message)))
+        if isinstance(control, controls.Overview):
+            reply = replace(reply, lines=tuple(shift_notes.overview(live)))
         if not live.journal_fault or (reply.ok and not isinstance(control, _SAFE_UNWRITTEN)):
             live.outbox.send(reply)
-        elif reply.ok and not isinstance(control, controls.Why):
+        elif reply.ok and not isinstance(control, QUESTIONS):
             live.outbox.urgent.append(replace(reply, message=f"{reply.message} {_UNWRITTEN}"))
         else:
             live.outbox.urgent.append(reply)
 
+    def follow_the_clock(self) -> None:
+        """Time ends shelves and brings reminders. It undoes no stop."""
+        alarm_controls.end_due_shelves(self._live.outbox)
+        areas.review(self._live)
+
     def _earlier_answer(self, request: ControlRequest) -> Answer | None:
         """A repeat has the same id and the same command. Another command is another request."""
         same: list[str | None] = [request.control.model_dump_json()]
-        if not isinstance(request.control, (*_PROTECTIVE, controls.Why)):
+        if not isinstance(request.control, (*_PROTECTIVE, *QUESTIONS)):
             same.append(None)
         for answer in self._live.decisions.answered:
             if answer[:2] == (request.operator, request.id) and answer.asked in same:
@@ -67,21 +82,20 @@ class OperatorDesk:
     def _answer(self, request: ControlRequest) -> Answer:
         live, control = self._live, request.control
         try:
-            ok, message = True, self._carry_out(control)
+            ok, message = True, self._carry_out(control, request.operator)
         except InputError as error:
             ok, message = False, str(error)
         answer = Answer(request.operator, request.id, ok, message, control.model_dump_json())
-        if isinstance(control, controls.Why):
+        if isinstance(control, QUESTIONS):
             return answer
         answered = live.decisions.answered
         answered[:] = [*answered[1 - REQUESTS_REMEMBERED :], answer]
         live.outbox.step.keep(live.decisions)
-        words = control.model_dump(exclude_none=True).values()
-        asked = " ".join(printable(str(word)) for word in words)
+        asked = " ".join(map(_as_words, control.model_dump(exclude_none=True).values()))
         record_action(live.outbox, request.operator, asked, message, ok=ok)
         return answer
 
-    def _carry_out(self, control: Control) -> str:
+    def _carry_out(self, control: Control, operator: str) -> str:
         live = self._live
         if live.journal_fault and not isinstance(control, _SAFE_UNWRITTEN):
             raise InputError("The journal cannot be written, so nothing can be changed.")
@@ -94,6 +108,16 @@ class OperatorDesk:
                 return machine_controls.close_link(live, (control.start, control.end))
             case controls.OpenLink():
                 return machine_controls.open_link(live, (control.start, control.end))
+            case controls.CloseArea():
+                return areas.close(live, control, operator)
+            case controls.OpenArea():
+                return areas.reopen(live, control.name)
+            case controls.RemindArea():
+                return areas.remind(live, control)
+            case controls.WindStop():
+                return wind_stops.begin(live, control.cranes)
+            case controls.EndWindStop():
+                return wind_stops.end(live, control.cranes)
             case controls.Withdraw():
                 return machine_controls.withdraw(live, control.machine)
             case controls.Restore():
@@ -127,6 +151,18 @@ class OperatorDesk:
                 return calls.release(live, control.ship)
             case controls.CancelShip():
                 return calls.cancel(live, control.ship)
+            case controls.Ack(kind=kind, subject=subject):
+                return alarm_controls.acknowledge(live.outbox, (kind, subject), operator)
+            case controls.Shelve():
+                return alarm_controls.shelve(live.outbox, control, operator)
+            case controls.Unshelve(kind=kind, subject=subject):
+                return alarm_controls.unshelve(live.outbox, (kind, subject), operator)
+            case controls.AddNote():
+                return shift_notes.add(live.decisions, control.text, operator, live.now_ms)
+            case controls.RemoveNote():
+                return shift_notes.remove(live.decisions, control.number)
+            case controls.Overview():
+                return f"Open tasks: {len(live.tasks.open):,}. Alarms: {len(live.outbox.alarms)}."
             case controls.Why():
                 name = machine_controls.machine_named(live, control.vehicle).id
                 why = calls.why_stopped(live)
@@ -155,8 +191,19 @@ class OperatorDesk:
                 return _progress(message, "pausing", "paused", [name] * vehicle.may_be_moving)
             case controls.CloseLink():
                 if (link := (control.start, control.end)) not in decisions.closed_links:
-                    return Outcome(False, _UNDONE, "open")
+                    return Outcome(False, _UNDONE, None if link in live.closures else "open")
                 return _progress(message, "closing", "closed", live.road.link_holders(link))
+            case controls.CloseArea():
+                area = decisions.areas.get(control.name)
+                if not (area and set(control.links) <= set(area.links)):
+                    return Outcome(False, _UNDONE, "open")
+                return _progress(message, "closing", "closed", live.closures.holders(control.name))
+            case controls.WindStop():
+                cranes = [wind_stops.crane_named(live, name) for name in control.cranes]
+                if not all(crane.has_wind_stop for crane in cranes):
+                    return Outcome(False, _UNDONE, "working")
+                busy = [crane.id for crane in cranes if not crane.stands_for_wind]
+                return _progress(message, "stopping", "stopped", busy)
             case controls.Withdraw():
                 machine = machine_controls.machine_named(live, control.machine)
                 if not machine.withdrawn:
@@ -196,6 +243,13 @@ def record_action(outbox: Outbox, operator: str, asked: str, message: str, *, ok
         subject=asked,
         reason=None if ok else message,
     )
+
+
+def _as_words(value: object) -> str:
+    if isinstance(value, tuple):
+        words = (">".join(each) if isinstance(each, tuple) else each for each in value)
+        return printable(" ".join(words))
+    return printable(str(value), controls.LONGEST_TEXT)
 
 
 def _progress(message: str, meanwhile: str, final: str, pending: list[str]) -> Outcome:

@@ -6,7 +6,7 @@ from math import degrees, radians, remainder, tau
 from controller.core.cranes.crane import Crane
 from controller.core.machine import MachineState
 from controller.core.state import LiveTerminal
-from controller.core.supervision import health, watchdog
+from controller.core.supervision import health
 from controller.core.tasks import work
 from controller.core.traffic import tracking
 from controller.core.traffic.vehicle import Vehicle
@@ -55,11 +55,12 @@ def resume(live: LiveTerminal, name: str | None) -> str:
 
 
 def close_link(live: LiveTerminal, link: LinkId) -> str:
-    _check_link(live, link)
+    check_link(live, link)
     if link not in live.decisions.closed_links:
         live.decisions.closed_links.append(link)
+    live.closures.follow_decisions()
+    live.closures.confirm()
     live.revise()
-    watchdog.confirm_closed_links(live)
     return f"No further vehicle is given link {'>'.join(link)}."
 
 
@@ -69,12 +70,17 @@ def open_link(live: LiveTerminal, link: LinkId) -> str:
         decisions.absent_links.remove(link)
         live.outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, ">".join(link), None)
         return f"The closure of link {'>'.join(link)}, which this layout lacks, is dropped."
-    _check_link(live, link)
+    check_link(live, link)
+    name, areas = ">".join(link), " and ".join(live.closures.areas_with(link))
     if link in decisions.closed_links:
         decisions.closed_links.remove(link)
-    live.cleared_links.discard(link)
-    _replan(live)
-    return f"Link {'>'.join(link)} is open."
+    elif areas:
+        raise InputError(f"Link {name} is part of area {areas}, and opens only with it.")
+    live.closures.follow_decisions()
+    replan(live)
+    if areas:
+        return f"The link's own closure is undone, but {name} stays closed as part of area {areas}."
+    return f"Link {name} is open."
 
 
 def withdraw(live: LiveTerminal, name: str) -> str:
@@ -82,7 +88,7 @@ def withdraw(live: LiveTerminal, name: str) -> str:
     live.decisions.withdrawn.add(name)
     if isinstance(machine, Vehicle):
         work.take_back_pickups(live, machine, "it is out of service")
-    _replan(live)
+    replan(live)
     return f"{name} gets no new work."
 
 
@@ -101,8 +107,9 @@ def restore(live: LiveTerminal, name: str) -> str:
         tracking.place(live, machine, ())
         machine.contact.outdate()  # where it was put back, only a new report says
         health.review(live, machine)
-    _replan(live)
+    replan(live)
     stays = " It stays paused until it is resumed." if name in decisions.paused_vehicles else ""
+    stays += " It stays stopped for wind." * (name in decisions.wind_stops)
     return f"{name} is back in service.{stays}"
 
 
@@ -152,7 +159,7 @@ def _lane_heading(roads: Roads, vehicle: Vehicle, node: NodeId) -> float:
     return headings[0]
 
 
-def _replan(live: LiveTerminal) -> None:
+def replan(live: LiveTerminal) -> None:
     live.revise()
     live.serve_all()
 
@@ -162,6 +169,6 @@ def check_not_served(vehicle: Vehicle) -> None:
         raise InputError(f"{crane} has not finished its lift over {vehicle.id}.")
 
 
-def _check_link(live: LiveTerminal, link: LinkId) -> None:
+def check_link(live: LiveTerminal, link: LinkId) -> None:
     if link not in live.terminal.roads.links:
         raise InputError(f"There is no link from {printable(link[0])} to {printable(link[1])}.")

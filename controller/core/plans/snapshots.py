@@ -34,7 +34,7 @@ def take_snapshot(live: LiveTerminal, adoption_ms: int, budget_ms: int) -> Snaps
         lookahead_ms=live.lookahead_ms,
         vehicles=vehicles,
         cranes=cranes,
-        closed_links=frozenset(live.decisions.closed_links),
+        closed_links=frozenset(live.closures),
         obstacles=frozenset(
             near for node in taken for near in (node, *live.terminal.neighbours[node])
         ),

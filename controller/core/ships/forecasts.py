@@ -59,7 +59,7 @@ class Forecasts:
             self.renew_soon(AFTER_NEWS_MS)
         if live.tasks.accepted - self._accepted > MANY_NEW * len(self.latest.tasks):
             self.renew_soon()
-        if live.outbox.alarms_changed:
+        if live.outbox.alarms.changed:
             self.renew_soon(AFTER_AN_ALARM_MS)
         for record, end_ms in register.take_lifts():
             crane, open = record.task.quay_crane, situation.open_task(record)

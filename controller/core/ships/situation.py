@@ -92,7 +92,7 @@ def gather(
     in_service = [vehicle for vehicle in vehicles.values() if not vehicle.withdrawn]
     if in_service and all(vehicle.out_since_ms is not None for vehicle in in_service):
         standstill = standstill or "every vehicle is out of action"
-    closed = frozenset(live.decisions.closed_links)
+    closed = frozenset(live.closures)
     yield Situation(
         now_ms, standstill, cranes, vehicles, closed, held, started, lines, past, misses_ms
     )
@@ -133,7 +133,7 @@ def _is_out(live: LiveTerminal, machine: Machine) -> bool:
         return True
     if machine.state is MachineState.PAUSED:
         return machine.id in live.decisions.paused_vehicles
-    return machine.halted
+    return machine.halted and machine.state is not MachineState.WIND_STOP
 
 
 def _crane(live: LiveTerminal, crane: Crane, out_since_ms: int | None) -> CraneSituation:
@@ -144,8 +144,9 @@ def _crane(live: LiveTerminal, crane: Crane, out_since_ms: int | None) -> CraneS
         outlook.free_ms,
         handovers.trolley_after(live, crane, outlook.free_ms),
         dict(crane.told_ms),
-        crane.withdrawn,
+        crane.is_off_work,
         out_since_ms,
+        has_wind_stop=crane.has_wind_stop,
     )
 
 

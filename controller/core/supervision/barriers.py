@@ -38,10 +38,10 @@ def on_the_rail(live: LiveTerminal, station: Station) -> Crane | None:
 
 
 def _stopped_by(live: LiveTerminal, crane: Crane, station: Station) -> Crane | None:
-    if crane.halted or crane.withdrawn or gantry.cuts_off(live, crane):
+    if crane.is_out_of_action or gantry.cuts_off(live, crane):
         return crane
     others = (gantry.in_the_way(live.cranes, crane, at_m) for at_m in station.stretch_m)
-    return next((other for other in others if other and (other.halted or other.withdrawn)), None)
+    return next((other for other in others if other and other.is_out_of_action), None)
 
 
 def _barrier(
@@ -51,7 +51,7 @@ def _barrier(
     for other in standing:
         for node in other.base:
             blocked |= dict.fromkeys((node, *live.terminal.neighbours[node]), other.id)
-    closed = set(live.decisions.closed_links)
+    closed = set(live.closures)
     for number, (starts, ends) in enumerate(legs):
         barred: frozenset[LinkId] = frozenset()
         if vehicle := live.vehicles.get(waiter):  # it has no box after its first leg
@@ -69,7 +69,7 @@ def _barrier(
                 message = f"{waiter} is cut off by the link {here}>{there}, which is barred to it"
                 return Wait(waiter, "link", f"{here}>{there}", there, message)
             if (here, there) in closed:
-                message = f"{waiter} is cut off by the closed link {here}>{there}"
+                message = f"{waiter} is cut off by {live.closures.describe((here, there))}"
                 return Wait(waiter, "link", f"{here}>{there}", there, message)
             message = f"{waiter} is cut off by {blocked[there]} at node {there}"
             return Wait(waiter, "vehicle", blocked[there], there, message)
@@ -83,7 +83,7 @@ def _least_blocked_path(
     blocked: dict[NodeId, VehicleId],
     barred: frozenset[LinkId],
 ) -> list[NodeId]:
-    closed = set(live.decisions.closed_links)
+    closed = set(live.closures)
 
     def cost(here: NodeId, there: NodeId, link: dict[str, int]) -> int:
         if (here, there) in barred:  # an obstacle may go away, and this never does

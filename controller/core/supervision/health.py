@@ -79,6 +79,10 @@ def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:
     kinds = _VEHICLE_ALARMS if is_vehicle else _CRANE_ALARMS
     stall = AlarmKind.VEHICLE_STALLED if is_vehicle else AlarmKind.CRANE_OVERDUE
     due = stall if machine.stalled else kinds.get(state)
+    if machine.stalled and name in live.decisions.wind_stops:
+        due = None
+    if due is AlarmKind.VEHICLE_MISSING and (AlarmKind.VEHICLE_SILENT, name) in live.outbox.alarms:
+        return  # it did report before the restart, and that alarm may be acknowledged
     for kind in (*kinds.values(), stall):
         set_alarm(kind, name, describe(machine) if kind is due else None)
     set_alarm(AlarmKind.SPEED_MISMATCH, name, _speed_mismatch(machine, live.settings.speed))

@@ -8,6 +8,7 @@ from controller.core.state import LiveTerminal
 from controller.core.supervision import health, waits
 from controller.core.tasks import restows
 from controller.core.traffic.vehicle import Vehicle
+from twin.messages.controls import Wait
 from twin.messages.events import AlarmKind
 from twin.names import TaskId
 from twin.time import FOREVER
@@ -30,17 +31,30 @@ class LongWaits:
         """This can take searches of the roads, so it is not for every round."""
         live = self._live
         for vehicle in live.vehicles.values():
-            live.outbox.set_alarm(AlarmKind.LONG_WAIT, vehicle.id, self._of_vehicle(vehicle))
+            self._set_alarm(vehicle.id, self._of_vehicle(vehicle))
         for crane in live.cranes.values():
-            live.outbox.set_alarm(AlarmKind.LONG_WAIT, crane.id, self._of_crane(crane))
-        live.outbox.set_alarm(AlarmKind.LONG_WAIT, BACKLOG, self._of_backlog())
+            self._set_alarm(crane.id, self._of_crane(crane))
+        self._set_alarm(BACKLOG, self._of_backlog())
 
     def clear_if_moved(self, vehicle: Vehicle) -> None:
         live = self._live
         if live.now_ms - vehicle.progress.last_ms <= live.timeouts.long_wait_ms:
             live.outbox.set_alarm(AlarmKind.LONG_WAIT, vehicle.id, None)
 
-    def _of_vehicle(self, vehicle: Vehicle) -> str | None:
+    def _set_alarm(self, subject: str, chain: list[Wait]) -> None:
+        message, cause = waits.sentence(chain) or None, self._cause(chain[-1]) if chain else None
+        self._live.outbox.set_alarm(AlarmKind.LONG_WAIT, subject, message, cause)
+
+    def _cause(self, last: Wait) -> str | None:
+        live = self._live
+        if last.cause == "link":
+            link = next((link for link in live.closures if ">".join(link) == last.blocker), None)
+            areas = live.closures.areas_with(link) if link else []
+            return f"area {areas[0]}" if areas else last.blocker
+        is_out = last.cause in ("fault", "operator") and last.waiter in live.machines
+        return last.waiter if is_out else None
+
+    def _of_vehicle(self, vehicle: Vehicle) -> list[Wait]:
         live, progress = self._live, vehicle.progress
         is_meant_to_stand = vehicle.removed or (
             vehicle.is_paused_by_operator and (live.decisions.paused or not vehicle.cargo.load)
@@ -48,7 +62,7 @@ class LongWaits:
         if is_meant_to_stand or health.has_its_own_alarm(vehicle) or vehicle.cargo.doubt:
             progress.excuse(live.now_ms)
         if live.now_ms - progress.last_ms <= WORTH_A_LOOK_MS:
-            return None
+            return []
         chain = waits.chain(live, vehicle.id)
         crane = live.cranes.get(chain[-1].blocker or "") if chain else None
         # However long a lift takes, it is no cause for an alarm while it is on time.
@@ -58,7 +72,7 @@ class LongWaits:
         if not chain or (is_by_plan and self._is_within_reach(vehicle)):
             progress.excuse(live.now_ms)
         is_long = live.now_ms - progress.last_ms > self._longest_wait_ms(crane)
-        return waits.sentence(chain) if is_long else None
+        return chain if is_long else []
 
     def _longest_wait_ms(self, crane: Crane | None) -> float:
         """Behind a crane that is slow or uneven, a longer wait is ordinary."""
@@ -72,17 +86,17 @@ class LongWaits:
         """Whether the plan that it waits for has a time for it at all."""
         return len(vehicle.route) == 1 or vehicle.route[1].arrive_ms < FOREVER
 
-    def _of_crane(self, crane: Crane) -> str | None:
+    def _of_crane(self, crane: Crane) -> list[Wait]:
         """For those troubles of a crane that have no alarm of their own."""
         live = self._live
         if crane.state is not MachineState.BUSY and not (crane.doubted_m and crane.is_ready):
             self._busy_since_ms.pop(crane.id, None)
-            return None
+            return []
         since_ms = self._busy_since_ms.setdefault(crane.id, live.now_ms)
         is_long = live.now_ms - since_ms > live.timeouts.long_wait_ms
-        return waits.sentence(waits.chain(live, crane.id)) if is_long else None
+        return waits.chain(live, crane.id) if is_long else []
 
-    def _of_backlog(self) -> str | None:
+    def _of_backlog(self) -> list[Wait]:
         """A task can wait with no machine waiting: when none could serve it, none is sent."""
         live, now_ms, tasks = self._live, self._live.now_ms, self._live.tasks
         # While vehicles are about their work or their charging, a lack of them is no fault.
@@ -99,17 +113,19 @@ class LongWaits:
         self._since_ms = {record.id: self._since_ms.get(record.id, now_ms) for record in queued}
         for record in queued:
             if now_ms - self._since_ms[record.id] > live.timeouts.long_wait_ms:
-                return waits.sentence(waits.task_chain(live, record))
+                return waits.task_chain(live, record)
 
         # In case the planner's own account is wrong.
         heads = (q[0] for q in (*tasks.queues.unassigned.values(), tasks.queues.trucks) if q)
         ready = next((record for record in heads if self._is_ready(record)), None)
         if ready is None or queued or live.decisions.paused or self._has_work_in_hand():
             self._work_seen_ms = now_ms
-        elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._longest_cycle_ms():
+        elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._longest_fetch_ms():
             why = live.standstill or self._why_hindered(ready) or "the planner has not placed it"
-            return waits.sentence(waits.task_chain(live, ready)) or f"Task {ready.id} waits: {why}"
-        return None
+            name = f"Task {ready.id}"
+            unexplained = Wait(name, "controller", None, None, f"{name} waits: {why}")
+            return waits.task_chain(live, ready) or [unexplained]
+        return []
 
     def _is_ready(self, record: TaskRecord) -> bool:
         first = restows.awaited(self._live, record) or record
@@ -128,7 +144,10 @@ class LongWaits:
         has_work = bool(live.tasks.under_way) or any(live.bookings.trucks())
         return has_work or any(stacks) or any(moves)
 
-    def _longest_cycle_ms(self) -> int:
-        """A main trolley fetches a box before any vehicle need be sent for it."""
+    def _longest_fetch_ms(self) -> int:
+        """A main trolley fetches a box before any vehicle need be sent for it.
+
+        It may first have two loads to stow, and another bay to go to.
+        """
         trolleys = (crane.figures.trolley for crane in self._live.cranes.values())
-        return max(trolley.cycle_ms if trolley else 0 for trolley in trolleys)
+        return max(3 * each.cycle_ms + each.bay_change_ms if each else 0 for each in trolleys)

@@ -46,6 +46,7 @@ CRANE_RULES: tuple[Rule[Crane], ...] = (
     Rule(State.FAULT,      Alarm.CRANE_FAULT,      lambda c: c.report and c.report.fault),
     Rule(State.BUSY,       None,                   lambda c: c.is_unaccounted_for),
     Rule(State.RESTING,    Alarm.CRANE_FAULT,      lambda c: c.is_resting),
+    Rule(State.WIND_STOP,  None,                   lambda c: c.stands_for_wind),
 )
 # fmt: on
 
@@ -62,6 +63,8 @@ def describe(machine: Vehicle | Crane) -> str | None:
     if not machine.halted:
         return None
     what = "is long overdue" if machine.is_ready else str(machine.state)
+    if isinstance(machine, Crane) and machine.has_wind_stop and machine.is_ready:
+        what = "is stopped for wind, and has not finished its command"
     if not (machine.contact.is_good and machine.report) or machine.state is State.REMOVED:
         return f"{machine.id} {what}"
     details = [machine.report.fault and printable(machine.report.fault, 120)]

@@ -21,7 +21,7 @@ from twin.site.terminal import Station
 from twin.time import in_words
 from twin.work.tasks import TaskRecord, TaskState, truck_station, yard_station
 
-_BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED)
+_BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED, MachineState.WIND_STOP)
 _MOST_VEHICLES_NAMED = 3
 
 
@@ -115,6 +115,10 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     if crane.doubted_m and crane.report:
         places = f"{crane.report.position_m:g} m, but was sent to {crane.position_m:g} m"
         return Wait(name, "fault", None, None, f"{name} reports {places}")
+    if crane.has_wind_stop:
+        wait = _stack_wait(live, crane) if not crane.command else None
+        message = f"{name} is stopping for wind"
+        return wait or Wait(name, "operator", None, None, message)
     if crane.withdrawn:
         return Wait(name, "operator", None, None, f"{name} is out of service")
     planned, _ = live.bookings.next_for(crane)

@@ -7,7 +7,7 @@ from controller.core.supervision import health
 from controller.core.supervision.long_waits import LongWaits
 from controller.core.traffic import tracking
 from controller.core.traffic.vehicle import Vehicle
-from twin.messages.events import AlarmKind, EventType
+from twin.messages.events import AlarmKind
 from twin.names import VehicleId, printable
 
 ROUND_MS = 1_000
@@ -54,7 +54,9 @@ class Watchdog:
             self._long_waits.inspect()
         if live.terminal.energy and self._rounds % ROUNDS_PER_BATTERY_CHECK == 0:
             live.ask(Need.SEARCH)
-        confirm_closed_links(live)
+        if live.now_ms - live.connected_ms > 3 * live.timeouts.long_wait_ms:
+            live.outbox.alarms.forget_restart()
+        live.closures.confirm()
 
     def _is_on_time(self, machine: Vehicle | Crane) -> bool:
         """Then time alone cannot have changed its state. Most machines are, in most rounds."""
@@ -118,14 +120,6 @@ class Watchdog:
         self._blocked[vehicle.id] = passed, inspections
         if inspections in RETRIES_WHEN_BLOCKED:
             tracking.start_afresh(self._live, vehicle)
-
-
-def confirm_closed_links(live: LiveTerminal) -> None:
-    for link in live.decisions.closed_links:
-        if link not in live.cleared_links and not live.road.link_holders(link):
-            live.cleared_links.add(link)
-            message = f"Link {link[0]}>{link[1]} is closed, and nobody holds it"
-            live.outbox.tell(EventType.LINK_CLOSED, message, link=link)
 
 
 def _has_more_to_say(vehicle: Vehicle) -> bool:

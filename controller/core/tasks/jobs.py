@@ -89,7 +89,7 @@ def crane_only_work(live: LiveTerminal, crane: Crane) -> TaskRecord | None:
     record = next(iter(live.tasks.queues.sequences.get(crane.id, ())), None)
     if record is None or not record.task.direction.is_crane_only:
         return None
-    if crane.withdrawn or record.id == crane.turn.until:
+    if crane.is_off_work or record.id == crane.turn.until:
         return None
     if live.now_ms < record.ready_ms:
         live.rails_to_serve.add_at(record.ready_ms, crane.rail.id)
@@ -99,6 +99,8 @@ def crane_only_work(live: LiveTerminal, crane: Crane) -> TaskRecord | None:
 
 def work_queue(live: LiveTerminal, crane: CraneId) -> tuple[NextBox, ...]:
     """What the crane's main trolley should know. It is told again when the next box is ready."""
+    if live.cranes[crane].has_wind_stop:
+        return ()
     records = live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED]
     head = _boxes_in_turn(live, records, live.cranes[crane].turn.until)
     ready = list(takewhile(lambda record: record.ready_ms <= live.now_ms, head))

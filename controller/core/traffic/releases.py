@@ -114,7 +114,7 @@ def _other_obstacle(live: LiveTerminal, vehicle: Vehicle) -> Wait | None:
     if crane := _crane_at_work(live, vehicle, here):
         message = f"{name} waits for {crane} at node {here.node}"
         return Wait(name, "crane", crane, here.node, message)
-    if (here.node, there.node) in live.decisions.closed_links:
+    if (here.node, there.node) in live.closures:
         link = f"{here.node}>{there.node}"
         return Wait(name, "link", link, there.node, f"{name} waits for the closed link {link}")
     return None

@@ -51,6 +51,8 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
         id: Annotated[str, Query(pattern=r"^[!-~]{0,128}$")] = "",
     ) -> Response:
         """Anything that `quaytwin ctl` does. Sent again under one `id`, it is done only once."""
+        if refusal := request.state.user.refusal(control.command):
+            raise HTTPException(403, refusal)
         reply = await runtime.control(f"console:{request.state.operator}", control, id)
         body = ReplyMessage.of(reply, runtime.clock.timescale).encode()
         return Response(body, 200 if reply.ok else 409, media_type="application/json")

@@ -14,6 +14,7 @@ from quaytwin.web.feed import Feed, figures_part
 from quaytwin.web.gate import Access
 from quaytwin.web.live.machines import reservations
 from quaytwin.web.live.scene import LiveScene
+from quaytwin.web.shift import Shift
 from quaytwin.web.slices import Slices, encode, prepare
 from quaytwin.web.utc_times import with_utc
 from quaytwin.web.views import Figures, ReservationView, State, TaskGroup, TaskPage, TaskQuery
@@ -45,7 +46,7 @@ def readings(
         """200 while the controller is in command and can write its journal."""
         if not runtime.in_command or runtime.journal_fault:
             response.status_code = 503
-        if not access.may_view(request.state.operator):
+        if not access.may_view(request.state.user):
             return Health(in_command=runtime.in_command)
         return Health(
             in_command=runtime.in_command,
@@ -83,6 +84,12 @@ def readings(
         slices = Slices()
         page = await scene.tasks(TaskQuery(group, search, offset, limit), slices)
         content = await _dated(runtime, encode(TaskPage, page), slices)
+        return Response(content, media_type=_JSON)
+
+    @router.get("/api/shift", response_model=Shift)
+    async def shift() -> Response:
+        """Closed areas, wind stops, shelved alarms, and notes."""
+        content = await _dated(runtime, encode(Shift, scene.shift()), Slices())
         return Response(content, media_type=_JSON)
 
     @router.get("/api/ships")

@@ -17,6 +17,7 @@ from quaytwin.web.live import machines
 from quaytwin.web.live.recent import RecentPast
 from quaytwin.web.scene import SCHEDULE_BEFORE_MS
 from quaytwin.web.search import Search
+from quaytwin.web.shift import Shift, alarm_views, shift_of
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Booking,
@@ -73,16 +74,22 @@ class LiveScene:
             machines.crane_view(layout, view.crane(id), now_ms)
             async for id in slices.over(view.crane_ids)
         ]
-        closed = [ClosedLink(*link, clear) for link, clear in view.closures()]
+        closed = [
+            ClosedLink(*link, clear, view.is_closed_by_itself(link))
+            for link, clear in view.closures()
+        ]
         standstill = view.standstill
         if not self._runtime.in_command:
             standstill = "the controller is not in command"
         if (team := self._team()) and team.commander not in (None, team.this):
             standstill = f"this controller stands by, and {team.commander} is in command"
-        alarms, racks = list(view.alarms()), view.racks()
+        alarms, racks = alarm_views(view.alarms()), view.racks()
         frame = Frame(now_ms, vehicles, cranes, closed, alarms, view.paused, standstill, racks)
         frame.pausing, frame.team = view.pausing(), team
         return frame
+
+    def shift(self) -> Shift:
+        return shift_of(self.view)
 
     def _wait(self, vehicle: VehicleFacts) -> Wait | None:
         if len(vehicle.route) > 1 or vehicle.pinned or vehicle.activity is Activity.HANDOVER:

@@ -12,6 +12,7 @@ from quaytwin.web import scene
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout, Point, rounded, toward
 from quaytwin.web.past.tasks import task_page, tasks_at
+from quaytwin.web.shift import Shift, alarm_views, areas_after
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Activity,
@@ -57,6 +58,7 @@ class Archive:
             for event in period.events
             if event.type is EventType.OPERATOR_COMMAND and event.reason is None
         ]
+        self.area_events = [event for event in period.events if event.type.startswith("area_")]
 
 
 class PastScene:
@@ -83,12 +85,15 @@ class PastScene:
                     closed[links[what]] = command == "close_link"
                 elif command in ("pause", "resume") and not what:
                     paused = command == "pause"
+        closures = [ClosedLink(*link, clear=True) for link, shut in closed.items() if shut]
+        in_areas = {link: None for area in self.shift().areas for link in area.links}
+        closures += (ClosedLink(*link, True, False) for link in in_areas if not closed.get(link))
         return Frame(
             self.now_ms,
             [self._vehicle(name) for name in self._period.tracks],
             [self._crane(name) for name in self._period.terminal.rail_of],
-            [ClosedLink(*link, clear=True) for link, is_closed in closed.items() if is_closed],
-            self._alarms,
+            closures,
+            alarm_views(self._alarms),
             paused,
             "the terminal is paused" if paused else None,
             racks={},
@@ -189,6 +194,10 @@ class PastScene:
             view.activity = Activity.FAULT
         view.x, view.y = rounded(at)
         return view
+
+    def shift(self) -> Shift:
+        events = (event for event in self._archive.area_events if event.time_ms <= self.now_ms)
+        return Shift(areas_after(events, self._period.terminal.roads.links))
 
     def detail(self, machine: str) -> Detail | None:
         detail, name = Detail(machine, [], [], []), machine

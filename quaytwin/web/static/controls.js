@@ -32,10 +32,18 @@ export const mayAct = () => !store.stale && !store.layout?.shadow;
 /** A stop is tried whenever it could arrive. */
 const mayStop = () => !store.isLost && !store.layout?.shadow;
 
+/** Who has not signed in is asked for a token when they press. */
+export const hasRight = (right) => !store.you.rights || store.you.rights.includes(right);
+
+export const NOT_YOUR_ROLE = "Your role may not do this";
+
 const mark = (slot, phase) => change({ pressed: { ...store.pressed, [slot]: phase } });
 
-/** Buttons that undo each other share a `slot`. The second click of a double-click never counts. */
-export function action(label, run, { slot, isStop = false, ...more } = {}) {
+/**
+ * `right` is the command or route that it needs. Buttons that undo each other share a `slot`.
+ * The second click of a double-click never counts.
+ */
+export function action(label, run, { right, slot, isStop = false, ...more }) {
   const key = slot ?? label;
   const isHeld = !isStop && Boolean(store.pressed[key]);
   async function onclick({ detail }) {
@@ -46,24 +54,24 @@ export function action(label, run, { slot, isStop = false, ...more } = {}) {
     setTimeout(() => store.pressed[key] === "settling" && mark(key, null), SETTLE_MS);
   }
   const state = {
-    disabled: !(isStop ? mayStop() : mayAct()),
+    disabled: !(isStop ? mayStop() : mayAct()) || !hasRight(right),
     "aria-disabled": isHeld && "true",
     "aria-busy": store.pressed[key] === "pending" && "true",
   };
-  return button(label, onclick, { "data-slot": slot, ...state, ...more });
+  return button(label, onclick, { "data-slot": slot, ...state, ...more, ...(!hasRight(right) && { title: NOT_YOUR_ROLE }) });
 }
 
 export function terminalControl() {
   const slot = "terminal";
-  if (!store.frame?.paused) return action("Pause all", () => command("pause"), { slot, isStop: true });
+  if (!store.frame?.paused) return action("Pause all", () => command("pause"), { right: "pause", slot, isStop: true });
   const content = [h("p", {}, "Every vehicle and crane moves again, also those paused one by one.")];
   const question = { title: "Resume the terminal?", content, confirm: "Resume all" };
-  return action("Resume all\u2026", () => commandAfter(question, "resume"), { slot, class: "primary" });
+  return action("Resume all\u2026", () => commandAfter(question, "resume"), { right: "resume", slot, class: "primary" });
 }
 
 export function linkControls(start, end, isClosed) {
   if (!isLive()) return [];
   const slot = `link ${start}>${end}`;
-  if (isClosed) return [action("Open link", () => command("open_link", { start, end }), { slot })];
-  return [action("Close link", () => command("close_link", { start, end }), { slot, isStop: true })];
+  if (isClosed) return [action("Open link", () => command("open_link", { start, end }), { right: "open_link", slot })];
+  return [action("Close link", () => command("close_link", { start, end }), { right: "close_link", slot, isStop: true })];
 }

@@ -73,7 +73,7 @@ export const HELD_MARK = "\u25c6";
 export function activity(machine) {
   const text = words(machine.charging && machine.activity === "idle" ? "charging" : machine.activity);
   if (machine.activity === "fault") return h("span", { class: "alarm" }, `${FAULT_MARK} ${text}`);
-  if (["pausing", "paused", "unheard"].includes(machine.activity)) return h("span", { class: "warn" }, `${HELD_MARK} ${text}`);
+  if (["pausing", "paused", "unheard", "wind_stop"].includes(machine.activity)) return h("span", { class: "warn" }, `${HELD_MARK} ${text}`);
   if (machine.activity === "waiting" && isHeldUp(machine)) return h("span", { class: "warn" }, `${HELD_MARK} Held up`);
   return h("span", { class: machine.activity === "idle" ? "quiet" : null }, text);
 }

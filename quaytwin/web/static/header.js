@@ -1,5 +1,6 @@
 // The top of the screen: the time, the figures, and whether any of it can be trusted.
 
+import { newAlarms } from "./alarms.js";
 import { terminalControl } from "./controls.js";
 import { button, byId, h, update } from "./dom.js";
 import { clock, decimal, forecast, NONE, percent, whole } from "./format.js";
@@ -35,7 +36,7 @@ watch(["frame", "stale", "you", "pressed"], () => {
   byId("team").hidden = !frame?.team;
   update(
     byId("general"),
-    you.operator && h("span", { class: "quiet", title: "Signed in" }, you.operator),
+    you.operator && h("span", { class: "quiet", title: "Signed in" }, you.operator, you.roles.length === 1 && `, ${you.roles[0]}`),
     you.operator ? button("Sign out", signOut, { class: "plain quiet" }) : (isLive() || store.refused) && button("Sign in", () => signIn()),
     isLive() && terminalControl(),
   );
@@ -49,7 +50,7 @@ watch(["frame", "stale", "you", "pressed"], () => {
   banner.hidden = !stale && !standstill;
   banner.classList.toggle("is-alarm", Boolean(stale));
   document.body.classList.toggle("is-stale", Boolean(stale));
-  const alarms = frame?.alarms.length ? `(${frame.alarms.length}) ` : "";
+  const alarms = newAlarms() ? `(${newAlarms()}) ` : "";
   document.title = `${stale ? "(stale) " : alarms}${layout?.terminal ?? ""} \u00b7 quaytwin`;
 });
 

@@ -13,7 +13,7 @@ export const machineLink = (id) => (id ? button(id, () => select(id), { class: "
 
 const taskLink = (task, label = task) => button(label, () => openTask(task), { class: "plain" });
 
-watch(["frame", "figures", "detail", "boxes", "wish", "stale", "simulated", "pressed"], () => {
+watch(["frame", "figures", "detail", "boxes", "wish", "stale", "simulated", "pressed", "shift", "you"], () => {
   if (!store.frame) return;
   const { selected, task } = store.wish;
   const machine = selectedMachine();
@@ -52,6 +52,7 @@ function ofMachine(machine, detail) {
       isVehicle && ["Node", here ?? NONE, ahead.length > 0 && h("span", { class: "quiet" }, `, released ${ahead.join(" ")}`)],
       isVehicle && machine.charge !== null && ["Battery", percent(machine.charge), machine.charging && ", charging"],
       detail?.withdrawn && ["Service", "Withdrawn: it gets no new work"],
+      machine.id in (store.shift?.wind_stops ?? {}) && ["Wind", h("span", { class: "warn" }, store.shift.wind_stops[machine.id] ? "Stopped" : "Stopping: it begins no new lift")],
       detail?.doubt && ["Load", h("span", { class: "warn" }, detail.doubt)],
       ["Next", stops.length ? h("ol", {}, stops.map(isVehicle ? vehicleStop : craneStop)) : NONE],
       detail?.measured.length > 0 && ["Measured", h("ol", {}, detail.measured.map(measured))],
@@ -99,15 +100,17 @@ function ofLink(start, end) {
   const closed = store.frame.closed_links.find((link) => link.start === start && link.end === end);
   const holds = ({ released }) => released.some((node, i) => node === start && released[i + 1] === end);
   const holders = store.frame.vehicles.filter(holds);
+  const areas = (store.shift?.areas ?? []).filter(({ links }) => links.some(([a, b]) => a === start && b === end));
   const isTwoWay = store.layout.links.some(([a, b]) => a === end && b === start);
   return card(
     `Link ${start}>${end}`,
     closed ? h("span", { class: "warn" }, closed.clear ? "\u2715 Closed" : "\u2715 Closing") : h("span", {}, "Open"),
     [
       ["Released to", holders.length ? machineLink(holders[0].id) : NONE],
+      ...areas.map(({ name, reason }) => ["In area", name, reason && `: ${reason}`]),
       isTwoWay && ["Other way", button(`${end}>${start}`, () => select(end, start), { class: "plain" })],
     ],
-    linkControls(start, end, Boolean(closed)),
+    linkControls(start, end, Boolean(closed?.by_itself)),
   );
 }
 

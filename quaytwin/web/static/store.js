@@ -7,6 +7,8 @@ export const store = {
   /** Every vehicle and crane of the frame, by id. */
   machines: new Map(),
   simulated: [],
+  /** The links of the area that is being drawn. */
+  drawn: [],
   /** Why what is shown may no longer be true, or null. */
   stale: null,
   /** Nothing answers at the controller's address, so that not even a stop would arrive. */
@@ -54,7 +56,7 @@ export function isHeldUp(machine) {
   const seen = new Set();
   for (let at = machine; at && !seen.has(at); at = store.machines.get(at.wait?.blocker)) {
     seen.add(at);
-    const stopped = ["fault", "pausing", "paused", "unheard", "out_of_service"].includes(at.activity);
+    const stopped = ["fault", "pausing", "paused", "unheard", "out_of_service", "wind_stop"].includes(at.activity);
     if (at !== machine && stopped) return true;
     if (["link", "fault", "operator"].includes(at.wait?.cause) && !store.frame.paused) return true;
   }

@@ -16,6 +16,7 @@ from quaytwin.web.app import console_app
 from quaytwin.web.feed import Feed, Part
 from quaytwin.web.gate import Access
 from quaytwin.web.past.scene import Archive, PastScene
+from quaytwin.web.roles import User
 from quaytwin.web.server import running
 from quaytwin.web.tokens import Tokens
 from twin.errors import InputError
@@ -32,7 +33,7 @@ def feed(shift):
 @asynccontextmanager
 async def served(feed, believed_address="127.0.0.1"):
     """It listens on loopback, whatever it believes."""
-    app = console_app(feed, Access(Tokens({"anna": TOKEN}), believed_address))
+    app = console_app(feed, Access(Tokens({TOKEN: User("anna")}), believed_address))
     with listen_on("127.0.0.1:0") as listener:
         url = url_of(listener)
         async with running(app, listener), AsyncClient(base_url=url, trust_env=False) as http:
@@ -61,7 +62,7 @@ async def test_beyond_loopback_or_behind_a_proxy_viewing_needs_a_token(
                 await ask(socket, token="wrong")
             assert socket.close_code == feed_module.NEEDS_TOKEN
         async with watch() as socket:
-            assert (await ask(socket, token=TOKEN))["you"] == {"operator": "anna"}
+            assert (await ask(socket, token=TOKEN))["you"]["operator"] == "anna"
 
 
 async def test_a_browser_with_no_receipt_gets_nothing_more_and_is_dropped(feed, monkeypatch):
@@ -98,7 +99,8 @@ def test_tokens_outlast_a_restart_and_each_names_its_holder(tmp_path):
     with (tmp_path / "console-tokens").open("a") as file:
         file.write(f"\n# night shift\nanna {TOKEN}\n")
     holder = Tokens.kept_in(tmp_path).holder
-    assert [*map(holder, [first, TOKEN, "", None, "ü\ud800"])] == ["operator", "anna", *[None] * 3]
+    assert [*map(holder, [first, TOKEN])] == [User("operator"), User("anna")]
+    assert [*map(holder, ["", None, "ü\ud800"])] == [None] * 3
 
 
 def test_a_token_file_that_cannot_be_looked_at_is_not_replaced(tmp_path):

@@ -67,7 +67,7 @@ class VirtualConsole:
     def serve(self):
         self.runtime, self._serving = _Runtime(self.site), AsyncExitStack()
         service = SimpleNamespace(runtime=self.runtime, gateway=self.gateway, fleet=self.fleet)
-        service.folder, service.team = self.state, None
+        service.folder, service.team = self.folder, None
         listener = listen_on(self.address.removeprefix("http://"))
         # The bound takes a process of its own.
         self._serving.enter_context(patch.object(BoundGauge, "read", lambda *_: None))
@@ -108,6 +108,11 @@ class _Runtime:
 
     def __getattr__(self, name):
         return getattr(self._site if hasattr(self._site, name) else self._site.engine, name)
+
+    def listen(self, listener):
+        listeners = self._site.engine.listeners
+        listeners.append(listener)
+        return lambda: listeners.remove(listener)
 
     def record_action(self, operator, asked, message, *, ok):
         self._site.engine.record_action(operator, asked, message, ok, self._site.now_ms)

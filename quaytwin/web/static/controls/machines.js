@@ -6,7 +6,7 @@ import { choice, h } from "../dom.js";
 import { boxName, yardPlace } from "../format.js";
 import { isLive, store } from "../store.js";
 
-const SIMULATED = { class: "simulated", title: "Tells the simulators" };
+const SIMULATED = { right: "simulators", class: "simulated", title: "Tells the simulators" };
 const isSimulated = (id) => store.simulated.includes(id);
 const simulate = (machine, what) => tell("simulators", { machine, action: what });
 
@@ -15,21 +15,21 @@ export function machineControls(machine, detail) {
   const { id, activity } = machine;
   const service =
     detail.withdrawn || activity === "removed"
-      ? action("Restore", () => restore(machine), { slot: `service ${id}` })
-      : action("Withdraw", () => command("withdraw", { machine: id }), { slot: `service ${id}` });
+      ? action("Restore", () => restore(machine), { right: "restore", slot: `service ${id}` })
+      : action("Withdraw", () => command("withdraw", { machine: id }), { right: "withdraw", slot: `service ${id}` });
   if (!machine.released) return [service, simulatorControl(machine)];
   const isHalted = ["fault", "pausing", "paused", "unheard"].includes(activity);
   return [
     detail.paused
-      ? action("Resume", () => command("resume", { vehicle: id }), { slot: `pause ${id}` })
-      : action("Pause", () => command("pause", { vehicle: id }), { slot: `pause ${id}`, isStop: true }),
+      ? action("Resume", () => command("resume", { vehicle: id }), { right: "resume", slot: `pause ${id}` })
+      : action("Pause", () => command("pause", { vehicle: id }), { right: "pause", slot: `pause ${id}`, isStop: true }),
     service,
     simulatorControl(machine),
     // These come and go, so they are last: no button moves from under the pointer.
-    activity !== "removed" && action("Reset\u2026", () => reset(id)),
-    isHalted && action("Set position\u2026", () => setPosition(id)),
-    isHalted && action("Remove\u2026", () => remove(id, detail.boxes)),
-    detail.doubt && action("Identify load\u2026", () => identify(id, detail.doubt)),
+    activity !== "removed" && action("Reset\u2026", () => reset(id), { right: "reset" }),
+    isHalted && action("Set position\u2026", () => setPosition(id), { right: "init_position" }),
+    isHalted && action("Remove\u2026", () => remove(id, detail.boxes), { right: "remove" }),
+    detail.doubt && action("Identify load\u2026", () => identify(id, detail.doubt), { right: "identify" }),
   ];
 }
 

@@ -39,11 +39,11 @@ export function taskControls(box, twin) {
   const first = field("The task to go first", h("input", { name: "after", required: true }));
   const follow = () => commandAfter({ title: `Pick task ${task} up after another`, content: [parted, first], confirm: "Resequence" }, "resequence", { task });
   return [
-    isWaiting && action("Hurry", () => command("hurry", { task })),
-    isWaiting && action("Skip", skip),
-    isWaiting && action("After\u2026", follow),
-    action("Redirect\u2026", redirect),
-    action("Cancel\u2026", cancel),
+    isWaiting && action("Hurry", () => command("hurry", { task }), { right: "hurry" }),
+    isWaiting && action("Skip", skip, { right: "skip" }),
+    isWaiting && action("After\u2026", follow, { right: "resequence" }),
+    action("Redirect\u2026", redirect, { right: "redirect" }),
+    action("Cancel\u2026", cancel, { right: "cancel" }),
   ];
 }
 

@@ -10,12 +10,14 @@ const CRANE_NAME_NEEDS_PX = 14;
 const MOST_FAULTS_NAMED = 8;
 const LOW_CHARGE = 0.2;
 
-/** `picture` has the frame's `racks` and `closedLinks`, the ids `heldUp`, what is `selected` and its `detail`. */
+/** `picture` has the frame's `racks` and `closedLinks`, the `areas`, the links `drawn`, the ids `heldUp`, what is `selected` and its `detail`. */
 export function drawMachines(pen, site, camera, bodies, picture) {
   const onLine = (nodes) => site.line(nodes).map((point) => camera.toScreen(point));
   const chosen = picture.selected.length === 1 ? bodies.get(picture.selected[0]) : undefined;
   if (picture.selected.length === 2) strokeLines(pen, [onLine(picture.selected)], ink.selected, 4);
   for (const link of picture.closedLinks) drawClosure(pen, onLine([link.start, link.end]), link.clear);
+  strokeLines(pen, picture.drawn.map(onLine), ink.selected, 4);
+  for (const { name, links } of picture.areas) nameArea(pen, name, links.flatMap(onLine));
   if (chosen?.view.released) drawPath(pen, camera, chosen, picture.detail, onLine);
 
   const onRack = (node) => box(site.restingAxes(node), -0.42 * site.length, 0.42 * site.length, -site.width / 2, site.width / 2);
@@ -54,6 +56,12 @@ function drawClosure(pen, line, isClear) {
   const cross = [[at(-1, -1), at(1, 1)], [at(-1, 1), at(1, -1)]];
   strokeLines(pen, cross, ink.land, 6);
   strokeLines(pen, cross, ink.warn, 2);
+}
+
+function nameArea(pen, name, points) {
+  const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
+  pen.font = font(0.9 * rem(), 600);
+  write(pen, name, (Math.min(...xs) + Math.max(...xs)) / 2, Math.min(...ys) - rem(), ink.warn);
 }
 
 function drawPath(pen, camera, body, detail, onLine) {

@@ -3,6 +3,7 @@
 import { prepare } from "../canvas.js";
 import { byId, h, update } from "../dom.js";
 import { isHeldUp, openTask, select, selectedDetail, selectedMachine, store, watch } from "../store.js";
+import { offerDrawing } from "./areas.js";
 import { Camera } from "./camera.js";
 import { offerSearch } from "./find.js";
 import { drawGround } from "./ground.js";
@@ -32,16 +33,18 @@ watch(["layout"], ({ layout }) => {
   look();
 });
 
-watch(["frame", "wish", "detail"], ({ frame, layout }) => {
+watch(["frame", "wish", "detail", "drawn"], ({ frame, layout }) => {
   if (!store.frame) return;
   if (frame) motion.take(frame, performance.now());
   if (layout) update(byId("findable"), [...store.machines.keys()].map((value) => h("option", { value })));
-  const isStopped = (m) => ["unheard", "pausing"].includes(m.activity) || (m.activity === "paused" && !store.frame.paused);
+  const isStopped = (m) => ["unheard", "pausing", "wind_stop"].includes(m.activity) || (m.activity === "paused" && !store.frame.paused);
   const held = [...store.machines.values()].filter((m) => isStopped(m) || (m.activity === "waiting" && isHeldUp(m)));
   const { selected } = store.wish;
   picture = {
     racks: Object.keys(store.frame.racks),
     closedLinks: store.frame.closed_links,
+    areas: store.shift?.areas ?? [],
+    drawn: store.drawn,
     heldUp: new Set(held.map(({ id }) => id)),
     selected: selected.length === 2 && !selected.every((node) => site.nodes.has(node)) ? [] : selected,
     detail: selectedDetail(),
@@ -156,4 +159,5 @@ canvas.onkeydown = (event) => {
   KEYS[event.key]();
 };
 
+offerDrawing((...corners) => site.linksWithin(corners.map(camera.toGround)));
 offerSearch((selected) => show(selected, selected.length === 1 ? motion.bodies.get(selected[0])?.at : site.nodes.get(selected[0])));

@@ -14,6 +14,16 @@ export const middle = (points) => points.slice((points.length >> 1) - 1, (points
 
 const range = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 
+/** Whether some part of a straight line lies within these ranges of x and y. */
+function crosses(start, end, ranges) {
+  const shares = ranges.map(([low, high], axis) => {
+    const length = end[axis] - start[axis];
+    if (length) return range([(low - start[axis]) / length, (high - start[axis]) / length]);
+    return low <= start[axis] && start[axis] <= high ? [0, 1] : [1, 0];
+  });
+  return Math.max(0, ...shares.map(([first]) => first)) <= Math.min(1, ...shares.map(([, last]) => last));
+}
+
 export class Site {
   constructor(layout) {
     this.layout = layout;
@@ -67,6 +77,13 @@ export class Site {
       for (const next of this.onward.get(node) ?? []) if (!ways.has(next)) ways.set(next, [...way, next]);
     }
     return null;
+  }
+
+  /** The links on which a vehicle's width would touch the rectangle with these two corners. */
+  linksWithin(corners) {
+    const sides = [0, 1].map((axis) => range(corners.map((corner) => corner[axis])));
+    const room = sides.map(([low, high]) => [low - this.width / 2, high + this.width / 2]);
+    return this.layout.links.filter((link) => this.line(link).some((end, i, points) => i > 0 && crosses(points[i - 1], end, room)));
   }
 
   /** The link nearest to a point, if one is within `reach`. */

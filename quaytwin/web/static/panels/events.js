@@ -17,6 +17,11 @@ let isCurrent = false;
 watch(["frame", "events"], () => (isCurrent = store.wish.panel === "events"));
 const shown = () => (store.stale && !(isCurrent && store.events) ? store.latest_events : store.events);
 
+export function showEvents(which) {
+  [group.value, search.value] = [which, ""];
+  events.tab.click();
+}
+
 export const events = {
   id: "events",
   title: "Events",

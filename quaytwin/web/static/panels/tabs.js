@@ -6,11 +6,12 @@ import { events } from "./events.js";
 import { fleet } from "./fleet.js";
 import { reservations } from "./reservations.js";
 import { schedule } from "./schedule.js";
+import { shift } from "./shift.js";
 import { tasks } from "./tasks.js";
 import { whatIf } from "./what-if.js";
 
 /** Each has an id, a title, its `content`, its `wish`, the parts that it `watches` and `render`. */
-const PANELS = [schedule, reservations, fleet, tasks, events, whatIf];
+const PANELS = [schedule, reservations, fleet, tasks, events, shift, whatIf];
 let open = null;
 
 for (const panel of PANELS) {
@@ -41,6 +42,6 @@ byId("tabs").onkeydown = ({ key }) => {
   open.tab.focus();
 };
 
-watch(["layout"], ({ layout }) => (whatIf.tab.hidden = Boolean(layout.replay || layout.shadow)));
+watch(["layout"], ({ layout }) => (whatIf.tab.hidden = shift.tab.hidden = Boolean(layout.replay || layout.shadow)));
 
 show(schedule);

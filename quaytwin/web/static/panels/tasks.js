@@ -1,6 +1,6 @@
 // The task table, a page at a time, and the upload of a task list.
 
-import { mayAct } from "../controls.js";
+import { hasRight, mayAct, NOT_YOUR_ROLE } from "../controls.js";
 import { upload, uploadAs } from "../controls/upload.js";
 import { button, choice, emptyNote, h, reveal, table, update } from "../dom.js";
 import { absent, forecast, moment, NONE, words, yardPlace } from "../format.js";
@@ -30,7 +30,7 @@ function chooser(label, send, title) {
     if (file.files.length) await send(file.files[0], mode.value ? { [mode.value]: true, dry_run: true } : {});
     file.value = ""; // or the same file, once mended, could not be chosen again
   }
-  return isLive() && button(label, () => Object.assign(file, { onchange }).click(), { disabled: !mayAct(), title });
+  return isLive() && button(label, () => Object.assign(file, { onchange }).click(), { disabled: !mayAct() || !hasRight("tasks"), title: hasRight("tasks") ? title : NOT_YOUR_ROLE });
 }
 
 export const tasks = {
@@ -38,7 +38,7 @@ export const tasks = {
   title: "Tasks",
   content: [h("div", { class: "toolbar buttons" }, group, search, h("span", { class: "spacer" }), tools, mode, file), list],
   wish: () => ({ panel: "tasks", task_group: group.value, search: search.value, offset }),
-  watches: ["tasks", "wish", "stale"],
+  watches: ["you", "tasks", "wish", "stale"],
   render() {
     const page = store.tasks ?? { tasks: [], offset, more: false };
     const paging = [

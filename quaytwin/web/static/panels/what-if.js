@@ -1,5 +1,6 @@
 // A forecast with a change, beside the one without.
 
+import { hasRight } from "../controls.js";
 import { emptyNote, h, table, update } from "../dom.js";
 import { duration, forecast, moment, NONE, whole } from "../format.js";
 import { post } from "../requests.js";
@@ -62,8 +63,9 @@ export const whatIf = {
     ),
     result,
   ],
-  watches: ["layout"],
+  watches: ["layout", "you"],
   render() {
+    run.disabled = !hasRight("what-if");
     update(crane, [["", "None"], ...store.frame.cranes.map(({ id }) => [id, id])].map(([value, label]) => h("option", { value }, label)));
   },
 };

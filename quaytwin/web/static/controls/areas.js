@@ -1,0 +1,60 @@
+// Closing an area and opening it again, and the wind stop.
+
+import { action, command, commandAfter, filledIn } from "../controls.js";
+import { ask, field } from "../dialogs.js";
+import { choice, h } from "../dom.js";
+import { store } from "../store.js";
+
+const REMINDERS = [[60, "In 1 hour"], [15, "In 15 minutes"], [240, "In 4 hours"], [480, "In 8 hours"], ["", "None"]];
+
+/** After a refusal it asks again, so that nothing has to be drawn or typed twice. */
+export async function closeArea(links = []) {
+  const names = new Set(store.shift.areas.map(({ name }) => name));
+  const number = [...Array(names.size + 1).keys()].find((n) => !names.has(`Area ${n + 1}`)) + 1;
+  const content = [
+    field("Name. An area that is closed already gains the links", h("input", { name: "name", required: true, maxlength: 64, value: `Area ${number}` })),
+    field("Reason", h("input", { name: "reason", maxlength: 1000, autofocus: true })),
+    field("Reminder. It never opens by itself", choice({ name: "remind_minutes" }, REMINDERS)),
+    field("Links, each as FROM>TO", h("textarea", { name: "links", rows: 2, required: true }, links.map((link) => link.join(">")).join(", "))),
+  ];
+  for (let values; (values = await ask({ title: "Close an area", content, confirm: "Close area" })); ) {
+    const named = values.links.split(/,|\n/).map((link) => link.trim()).filter(Boolean);
+    if (await command("close_area", { ...filledIn(values), links: named })) return true;
+  }
+  return false;
+}
+
+export function areaControls({ name, reason, operator }) {
+  const why = h("p", {}, `${operator} closed it${reason ? `: ${reason}` : ""}.`);
+  const opening = { title: `Open ${name}?`, content: [why, h("p", {}, "Vehicles will drive through it. Make sure that nobody is there.")], confirm: "Open area" };
+  const reminding = { title: `Next reminder for ${name}`, content: [field("Reminder", choice({ name: "minutes" }, REMINDERS))], confirm: "Set reminder" };
+  return [
+    action("Reminder\u2026", () => commandAfter(reminding, "remind_area", { name }), { slot: `remind ${name}`, right: "remind_area" }),
+    action("Open\u2026", () => commandAfter(opening, "open_area", { name }), { slot: `area ${name}`, right: "open_area" }),
+  ];
+}
+
+async function forCranes(name, cranes, question) {
+  const box = (crane) => h("label", { class: "check" }, h("input", { type: "checkbox", name: crane }), crane);
+  const list = h("div", { class: "cranes" }, cranes.map(box));
+  const tick = (fits) => () => list.querySelectorAll("input").forEach((input) => (input.checked = fits(input.name)));
+  const choices = [["All", () => true], ["Quay cranes", (crane) => crane in store.layout.quay_cranes], ["None", () => false]];
+  const shortcuts = h("p", { class: "shortcuts" }, choices.map(([label, fits]) => h("button", { type: "button", onclick: tick(fits) }, label)));
+  const hint = h("p", { class: "alarm", role: "alert", hidden: true }, "Choose at least one crane.");
+  const content = [h("p", {}, question.text), shortcuts, list, hint];
+  for (let values; (values = await ask({ ...question, content })); hint.hidden = false) {
+    if (Object.keys(values).length) return command(name, { cranes: Object.keys(values) });
+  }
+  return false;
+}
+
+export function windControls() {
+  const stopped = Object.keys(store.shift.wind_stops);
+  const working = store.frame.cranes.map(({ id }) => id).filter((id) => !stopped.includes(id));
+  const stop = { title: "Wind stop", text: "These cranes finish the lift that they have begun, and begin no other.", confirm: "Stop for wind" };
+  const end = { title: "End the wind stop", text: "These cranes move and lift again.", confirm: "End wind stop" };
+  return [
+    working.length > 0 && action("Wind stop\u2026", () => forCranes("wind_stop", working, stop), { isStop: true, right: "wind_stop" }),
+    stopped.length > 0 && action("End wind stop\u2026", () => forCranes("end_wind_stop", stopped, end), { right: "end_wind_stop" }),
+  ];
+}

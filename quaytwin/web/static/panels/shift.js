@@ -1,0 +1,81 @@
+// What one shift hands to the next: closed areas, the wind stop, other stops, and notes.
+
+import { action, commandAfter } from "../controls.js";
+import { areaControls, closeArea, windControls } from "../controls/areas.js";
+import { field } from "../dialogs.js";
+import { button, emptyNote, h, table, update } from "../dom.js";
+import { moment } from "../format.js";
+import { select, store, watch } from "../store.js";
+
+const toolbar = h("div", { class: "toolbar buttons" });
+const list = h("div", { class: "scrolls", tabindex: 0 });
+
+export const shift = {
+  id: "shift",
+  title: "Shift",
+  content: [toolbar, list],
+  watches: ["frame", "shift", "stale", "pressed", "you"],
+  render() {
+    if (!store.shift) return;
+    update(
+      toolbar,
+      action("Close area\u2026", () => closeArea(), { isStop: true, right: "close_area" }),
+      windControls(),
+      action("Add note\u2026", addNote, { right: "add_note" }),
+    );
+    const rows = [...store.shift.areas.map(area), ...otherStops(), ...store.shift.notes.toReversed().map(note)];
+    update(list, rows.length ? table(["What", ["Details", "prose"], ""], rows) : emptyNote("Nothing is closed or stopped, and there are no notes."));
+  },
+};
+
+watch(["shift"], ({ shift: { notes } }) => update(shift.tab, notes.length ? `Shift (${notes.length})` : "Shift"));
+
+const byline = (text) => h("div", { class: "quiet" }, text);
+
+function area(it) {
+  const { name, reason, links, operator, since_ms, remind_ms, holders } = it;
+  const reminder = remind_ms === null ? "No reminder" : `Reminder ${moment(remind_ms)}`;
+  return {
+    key: `area ${name}`,
+    cells: [
+      h("span", { class: "warn" }, holders.length ? "\u2715 Closing" : "\u2715 Closed"),
+      [
+        h("b", {}, name), reason && `: ${reason}`,
+        holders.length > 0 && h("div", { class: "warn" }, `Still released to ${holders.join(", ")}`),
+        byline(`${links.length} ${links.length === 1 ? "link" : "links"}. ${operator}, ${moment(since_ms)}. ${reminder}.`),
+      ],
+      areaControls(it),
+    ],
+  };
+}
+
+function otherStops() {
+  const { frame, machines, shift: { wind_stops } } = store;
+  const windy = (isAtRest) => Object.keys(wind_stops).filter((id) => wind_stops[id] === isAtRest).map((id) => [id]);
+  const doing = (...activities) => [...machines.values()].filter((m) => activities.includes(m.activity)).map(({ id }) => [id]);
+  const link = (names) => [button(names.join(">"), () => select(...names), { class: "plain" }), " "];
+  return [
+    ["Stopping for wind", windy(false)],
+    ["Stopped for wind", windy(true)],
+    ["Closed links", frame.closed_links.filter((each) => each.by_itself).map(({ start, end }) => [start, end])],
+    ["Paused", frame.paused ? [] : doing("paused")],
+    ["Out of service", doing("out_of_service", "removed")],
+  ].filter(([, named]) => named.length).map(([key, named]) => ({ key, cells: [h("span", { class: "warn" }, key), named.flatMap(link), ""] }));
+}
+
+function note({ number, text, operator, time_ms }) {
+  const question = { title: `Remove note ${number}?`, content: [h("p", {}, text)], confirm: "Remove note" };
+  return {
+    key: `note ${number}`,
+    cells: [
+      `Note ${number}`,
+      [text, byline(`${operator}, ${moment(time_ms)}`)],
+      action("Remove\u2026", () => commandAfter(question, "remove_note", { number }), { slot: `note ${number}`, right: "remove_note" }),
+    ],
+  };
+}
+
+function addNote() {
+  const content = [field("For the next shift", h("textarea", { name: "text", rows: 4, maxlength: 1000, required: true }))];
+  return commandAfter({ title: "Add a note", content, confirm: "Add note" }, "add_note");
+}
