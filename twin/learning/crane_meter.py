@@ -120,6 +120,8 @@ class CraneMeter:
         return leeway_ms
 
     def _unusual_ms(self, figure: Figure, takes_ms: int, pieces: float = 1) -> int:
+        if figure not in self._estimates.configured[self._crane]:  # the file gives it no time
+            return 0
         estimate = self._estimates.of(self._crane, figure)
         error = hypot(estimate.spread / sqrt(pieces), estimate.uncertainty)
         return round(takes_ms * (exp(UNUSUAL_SPREADS * error) - 1))
