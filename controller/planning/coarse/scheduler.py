@@ -21,7 +21,7 @@ from twin.station import Station
 
 CHANGES_PER_LIFT = 8
 """In one round. A lift stays in view for many rounds, and more changes gain nothing."""
-_LIFTS_PER_WORK = 6
+_LIFTS_PER_WORK = 20
 """How many are timed for one unit of a counted budget."""
 _BATCHES = 16
 """The clock is read between them."""
