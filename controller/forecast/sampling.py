@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.forecast import kernel, tables
+from controller.forecast import kernel, tables, wind
 from controller.forecast.jobs import Jobs
 from controller.forecast.site_tables import SiteTables
 from controller.forecast.situation import CraneSituation, Situation, VehicleSituation
@@ -63,7 +63,8 @@ def run(site: SiteTables, situation: Situation, jobs: Jobs, corrections: Correct
         np.full((count, len(jobs.table)), np.nan),
     )
     driving_ms = site.driving_ms(situation.closed_links)
-    kernel.simulate(tables.Work(jobs.table, site.places, driving_ms, _luck()), samples)
+    places = wind.places_in(site, situation)
+    kernel.simulate(tables.Work(jobs.table, places, driving_ms, _luck()), samples)
     for ends_ms in (samples.quay_ends_ms, samples.ends_ms):
         ends_ms[np.isnan(ends_ms)] = inf
     return Ends(samples.quay_ends_ms, samples.ends_ms)

@@ -6,6 +6,7 @@ from math import isfinite
 
 import numpy as np
 
+from controller.forecast import wind
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast, Group
 from controller.forecast.sampling import Ends, expected_outage_ms
@@ -25,6 +26,7 @@ class Summary(Mapping[TaskId, Finish]):
 
     def __init__(self, site: SiteTables, situation: Situation, jobs: Jobs, ends: Ends) -> None:
         self._site, self._situation, self._jobs = site, situation, jobs
+        self._places = wind.places_in(site, situation)
         self._tasks_ms = tasks_ms = _middle_and_range(ends.task_ms)
         waiting = np.flatnonzero(jobs.are_waiting)
         self._soon = {
@@ -94,7 +96,7 @@ class Summary(Mapping[TaskId, Finish]):
         job, open = self._jobs.table[number], self._jobs.tasks[number]
         if why := situation.standstill or _hold(situation, open):
             return why
-        origin, target = site.places[job["origin"]], site.places[job["target"]]
+        origin, target = self._places[job["origin"]], self._places[job["target"]]
         for place in (origin, target):
             cranes = list(site.cranes)[place["first_crane"] : place["end_crane"]]
             if all(situation.cranes[crane].withdrawn for crane in cranes):

@@ -6,10 +6,11 @@ from math import inf
 from uuid import uuid4
 
 from adapters.dispatch_messages import ReplyMessage, StatusMessage, encode_control
+from adapters.limits import CONTROL_MESSAGE_BYTES
 from adapters.topics import TerminalTopics
 from adapters.wire import Malformed
 from quaytwin.clients.follower import why_no_answer
-from twin.errors import WorkFailed
+from twin.errors import InputError, WorkFailed
 from twin.messages.bus import Message
 from twin.messages.controls import Control
 from twin.messages.reports import BusChanged
@@ -28,6 +29,11 @@ class Request:
         """Told of the first answer, and of each that differs from the one before."""
         self._id = uuid4().hex
         self._message = Message(topics.ctl(operator), encode_control(self._id, control), qos=1)
+        if (size := len(self._message.payload)) > CONTROL_MESSAGE_BYTES:
+            raise InputError(
+                f"The command has {size:,} bytes, and the limit is {CONTROL_MESSAGE_BYTES:,}. "
+                "It was not sent. Close a large area in parts, under one name."
+            )
         self._topics = topics
         self._timeout_s = timeout_s
         self._connected = self._sent = False

@@ -62,6 +62,7 @@ RESPONSES = _responses(Priority.HIGH, {
 
 _STOP_NO_MACHINE = (
     Kind.LONG_WAIT,
+    Kind.BATTERY_LOW,
     Kind.AREA_REMINDER,
     Kind.SPEED_MISMATCH,
     Kind.FACTSHEET_MISMATCH,

@@ -81,10 +81,11 @@ def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:
     due = stall if machine.stalled else kinds.get(state)
     if machine.stalled and name in live.decisions.wind_stops:
         due = None
-    if due is AlarmKind.VEHICLE_MISSING and (AlarmKind.VEHICLE_SILENT, name) in live.outbox.alarms:
-        return  # it did report before the restart, and that alarm may be acknowledged
-    for kind in (*kinds.values(), stall):
-        set_alarm(kind, name, describe(machine) if kind is due else None)
+    # One that went silent before a restart is not missing: its alarm stays as it is.
+    was_silent = (AlarmKind.VEHICLE_SILENT, name) in live.outbox.alarms
+    if not (was_silent and state is MachineState.MISSING):
+        for kind in (*kinds.values(), stall):
+            set_alarm(kind, name, describe(machine) if kind is due else None)
     set_alarm(AlarmKind.SPEED_MISMATCH, name, _speed_mismatch(machine, live.settings.speed))
     if isinstance(machine, Vehicle):
         set_alarm(AlarmKind.LOAD_IN_DOUBT, name, machine.cargo.doubt)

@@ -51,6 +51,9 @@ class LongWaits:
             link = next((link for link in live.closures if ">".join(link) == last.blocker), None)
             areas = live.closures.areas_with(link) if link else []
             return f"area {areas[0]}" if areas else last.blocker
+        crane = live.cranes.get(last.waiter)
+        if crane and crane.has_wind_stop and (crane.is_ready or last.cause == "operator"):
+            return "wind stop"
         is_out = last.cause in ("fault", "operator") and last.waiter in live.machines
         return last.waiter if is_out else None
 

@@ -23,8 +23,11 @@ function inGroups(alarms) {
   return groups;
 }
 
+/** High priority first. Then what is new, so that it is never out of sight below what is known. */
+const rank = ([{ priority, acknowledged_by }]) => 2 * (priority !== "high") + Boolean(acknowledged_by);
+
 /** The groups that are on show. Shelving a cause sets its consequences aside too. */
-const activeGroups = () => inGroups(store.frame?.alarms ?? []).filter(([cause]) => !cause.shelved_by);
+const activeGroups = () => inGroups(store.frame?.alarms ?? []).filter(([cause]) => !cause.shelved_by).sort((a, b) => rank(a) - rank(b));
 
 export const newAlarms = () => activeGroups().filter(([cause]) => !cause.acknowledged_by).length;
 

@@ -5,6 +5,7 @@ import { ask, field } from "../dialogs.js";
 import { choice, h } from "../dom.js";
 import { store } from "../store.js";
 
+const MOST_BYTES = 16_000;
 const REMINDERS = [[60, "In 1 hour"], [15, "In 15 minutes"], [240, "In 4 hours"], [480, "In 8 hours"], ["", "None"]];
 
 /** After a refusal it asks again, so that nothing has to be drawn or typed twice. */
@@ -19,9 +20,18 @@ export async function closeArea(links = []) {
   ];
   for (let values; (values = await ask({ title: "Close an area", content, confirm: "Close area" })); ) {
     const named = values.links.split(/,|\n/).map((link) => link.trim()).filter(Boolean);
-    if (await command("close_area", { ...filledIn(values), links: named })) return true;
+    if (await closeInParts(filledIn(values), named)) return true;
   }
   return false;
+}
+
+/** A request has a limit on its size, and an area gains the links of each. */
+async function closeInParts(fields, links) {
+  if (links.length > 1 && new Blob([JSON.stringify({ ...fields, links })]).size > MOST_BYTES) {
+    const half = links.length >> 1;
+    return (await closeInParts(fields, links.slice(0, half))) && closeInParts(fields, links.slice(half));
+  }
+  return command("close_area", { ...fields, links });
 }
 
 export function areaControls({ name, reason, operator }) {

@@ -5,8 +5,11 @@ from dataclasses import replace
 import pytest
 from pydantic import ValidationError
 
+from adapters.topics import TerminalTopics
+from quaytwin.clients.request import Request
 from tests.controller.core.operators.test_decisions import driving, restart_on
 from tests.virtual_site import Site, task
+from twin.errors import InputError
 from twin.messages import controls
 from twin.messages.controls import CloseArea, CloseLink, OpenArea, OpenLink
 from twin.messages.events import EventType
@@ -125,3 +128,9 @@ def test_the_next_shift_finds_the_notes_and_the_stops():
     assert note.startswith("Note 2, by anna")
     assert note.endswith(": AGV1 pulls to the left")
     assert not site.control(controls.RemoveNote(number=1)).ok
+
+
+def test_an_area_too_large_for_one_message_is_refused_before_it_is_sent():
+    control = CloseArea(name="A", links=[FIRST] * 2_000)
+    with pytest.raises(InputError, match="not sent"):
+        Request(TerminalTopics("paper"), "anna", control, timeout_s=1)

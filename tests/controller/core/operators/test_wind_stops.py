@@ -3,6 +3,7 @@
 import pytest
 
 from quaytwin.terminals import load_terminal
+from simulators.faults import LongHandover
 from tests.virtual_site import Site, task
 from twin.messages import controls
 from twin.messages.events import EventType
@@ -36,8 +37,7 @@ def test_the_lift_that_has_begun_is_finished_and_no_other_begins(terminal, is_qu
     assert site.told(EventType.HANDOVER_FAILED) == []
     assert site.core.view.activity(crane) == "wind_stop"
     assert site.control(controls.Why(vehicle=crane)).message == f"{crane} is stopped for wind."
-    if terminal != "paper" or is_quay:
-        assert {(a.kind, a.caused_by) for a in site.core.view.alarms()} == {("long_wait", crane)}
+    assert {(a.kind, a.caused_by) for a in site.core.view.alarms()} == {("long_wait", "wind stop")}
 
     assert site.control(controls.EndWindStop(cranes=[crane])).ok
     site.finish()
@@ -62,6 +62,32 @@ def test_only_its_own_undoing_lifts_it_and_the_forecast_names_it():
     assert lifts_of(site, "QC1") == 0
     assert site.core.view.forecast.tasks["T1"].reason == "QC1 is stopped for wind"
     site.control(controls.EndWindStop(cranes=["QC1"]))
+    site.finish()
+
+
+def test_no_finish_is_promised_where_a_stopped_crane_is_in_its_neighbours_way():
+    site = Site(2)
+    site.run_for(2)
+    site.control(controls.WindStop(cranes=["YC1"]))
+    bays = site.terminal.blocks["B1"].bays
+    site.submit([task("near", bay=3), task("far", "QC2", bay=bays)])
+    site.run_for(15)
+    forecast = site.core.view.forecast.tasks
+    assert forecast["near"].reason == "YC1 is stopped for wind"
+    assert forecast["far"].finish_ms is not None
+    site.run_for(400)
+    assert (site.state("near"), site.state("far")) == ("queued", "completed")
+
+
+def test_a_crane_that_stands_still_in_mid_lift_is_not_overdue_in_a_wind_stop():
+    site = Site(1)
+    site.inject(LongHandover(machine="QC1", duration_s=300))
+    site.submit([task("T1")])
+    site.run_until_state("T1", "picking_up")
+    site.control(controls.WindStop(cranes=["QC1"]))
+    site.run_for(200)
+    assert (site.state("T1"), site.alarms()) == ("picking_up", {("long_wait", "AGV1")})
+    assert site.core.view.alarms()[0].caused_by == "wind stop"
     site.finish()
 
 
