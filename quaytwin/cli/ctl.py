@@ -196,9 +196,12 @@ def remove(
         Box | None,
         typer.Option(help="Where its box went: this completes, requeues or cancels the task."),
     ] = None,
+    twin_box: Annotated[
+        Box | None, typer.Option(help="Where the second of twins went, if not to the same place.")
+    ] = None,
 ) -> Fields:
     """Say that a broken vehicle is off the roads. It is stopped, and its road goes to others."""
-    return {"vehicle": vehicle, "box": box and box.value}
+    return {"vehicle": vehicle, "box": box and box.value, "twin_box": twin_box and twin_box.value}
 
 
 @_control

@@ -3,15 +3,13 @@
 import asyncio
 import socket
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, closing, contextmanager, suppress
-from functools import lru_cache, partial
+from contextlib import asynccontextmanager, closing, contextmanager
+from functools import lru_cache
 
 import structlog
 import uvicorn
 from fastapi import FastAPI
 
-from controller.journal import JournalError
-from controller.runtime.live import Runtime
 from quaytwin.history.period import Period
 from quaytwin.lifetime import in_daemon_thread
 from quaytwin.web.address import url_of
@@ -21,15 +19,14 @@ from quaytwin.web.feed import Feed
 from quaytwin.web.gate import Access
 from quaytwin.web.live import metrics
 from quaytwin.web.live.actions import actions
+from quaytwin.web.live.earlier import recent_past
 from quaytwin.web.live.readings import readings
-from quaytwin.web.live.recent import EVENTS_KEPT, RecentPast
 from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.live.service import Service
 from quaytwin.web.live.simulator_link import SimulatorLink
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.utc_times import describe_utc
-from twin.messages.events import Event
 
 LONGEST_WISH_BYTES = 8_192
 
@@ -40,7 +37,7 @@ log = structlog.get_logger()
 async def serving(service: Service, listener: socket.socket, broker: str) -> AsyncIterator[None]:
     runtime, folder = service.runtime, service.folder
     access = Access(Tokens.kept_in(folder), listener.getsockname()[0])
-    past = RecentPast(runtime.core.view, await _last_events(runtime))
+    past = await recent_past(runtime)
     runtime.listen(past.hear)
     runtime.engine.arrival_listeners.append(past.arrived)
     scene, simulators = (
@@ -70,18 +67,6 @@ async def serving(service: Service, listener: socket.socket, broker: str) -> Asy
     finally:
         listening.cancel()
         await asyncio.wait([listening])
-
-
-async def _last_events(runtime: Runtime) -> list[Event]:
-    """Up to the last one sent. Traffic goes on while the journal is read."""
-    seq, earlier, meanwhile = runtime.engine.sent_seq, list[Event](), list[object]()
-    stop_listening = runtime.listen(meanwhile.append)
-    with suppress(JournalError):  # unreadable history is no reason to stop traffic
-        if seq:
-            read = partial(runtime.journal.events_since, seq - EVENTS_KEPT, EVENTS_KEPT)
-            earlier = await in_daemon_thread(read)
-    stop_listening()
-    return [*(e for e in earlier if e.seq <= seq), *(e for e in meanwhile if isinstance(e, Event))]
 
 
 @asynccontextmanager

@@ -4,11 +4,9 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from heapq import merge
 from itertools import pairwise
-from typing import Self
 
 from controller.core.saved import Arrival
 from controller.core.view import View
-from controller.journal import Journal, JournalError
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import Move, move_of
 from twin.messages.controls import Reply
@@ -17,9 +15,7 @@ from twin.names import TaskId, VehicleId
 from twin.routes import Lift, Route, Visit
 from twin.work.tasks import TaskRecord
 
-EVENTS_KEPT = FINISHED_KEPT = 2_000
-EVENTS_SEARCHED = 300_000
-"""For operators' actions, at a start: those of about 50,000 moves."""
+EVENTS_KEPT = 2_000
 MOVES_KEPT = 10_000
 TRAIL_NODES = 24
 _MINUTE_MS = 60_000
@@ -48,19 +44,6 @@ class RecentPast:
         self._seq = 0
         for event in earlier:
             self._file(event)
-
-    @classmethod
-    def read(cls, view: View, journal: Journal, last_seq: int) -> Self:
-        """With what the journal has from before this controller started."""
-        try:
-            latest = journal.events_since(last_seq - EVENTS_KEPT, EVENTS_KEPT)
-            since = last_seq - EVENTS_SEARCHED
-            actions = journal.latest_events(EventType.OPERATOR_COMMAND, since, EVENTS_KEPT)
-            finished = journal.latest_finished(FINISHED_KEPT)
-        except JournalError:  # unreadable history is no reason to stop traffic
-            return cls(view)
-        events = {event.seq: event for event in (*latest, *actions)}
-        return cls(view, (events[seq] for seq in sorted(events)), finished)
 
     def hear(self, news: Event | Reply) -> None:
         if isinstance(news, Reply) or news.seq <= self._seq:

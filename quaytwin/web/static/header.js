@@ -36,8 +36,7 @@ watch(["frame", "stale", "you", "pressed"], () => {
   byId("team").hidden = !frame?.team;
   update(
     byId("general"),
-    you.operator && h("span", { class: "quiet", title: "Signed in" }, you.operator, you.roles.length === 1 && `, ${you.roles[0]}`),
-    you.operator ? button("Sign out", signOut, { class: "plain quiet" }) : (isLive() || store.refused) && button("Sign in", () => signIn()),
+    you.operator ? signedIn(you) : (isLive() || store.refused) && button("Sign in", () => signIn()),
     isLive() && terminalControl(),
   );
 
@@ -63,6 +62,9 @@ function describeTeam({ commander, standbys }) {
   const waiting = standbys.map((each) => `${host(each.controller)} (${state(each)})`);
   return [`In command: ${commander ? host(commander) : "nobody"}`, h("br", {}), `Standby: ${waiting.join(", ") || "none"}`];
 }
+
+const signedIn = ({ operator, roles }) =>
+  h("div", { id: "you", class: "quiet" }, h("p", { title: "Signed in" }, operator, roles.length === 1 && `, ${roles[0]}`), button("Sign out", signOut, { class: "plain" }));
 
 function describeMode() {
   const { layout, frame, stale } = store;

@@ -70,6 +70,18 @@ def test_events_come_back_as_they_were_whatever_text_they_hold(place):
         assert journal.events_since(1, 1) == [odd]
 
 
+def test_the_latest_finished_tasks_and_events_of_one_type_come_newest_first(place):
+    actions = [Event(seq, 0, EventType.OPERATOR_COMMAND, "anna: pause") for seq in (1, 3, 4)]
+    lookalike = event(2, task='"type":"operator_command"')
+    done = [record(id, TaskState.COMPLETED) for id in "abc"]
+    with opened(place) as journal:
+        journal.write(Batch(Step([actions[0], lookalike, *actions[1:]], [record("open")]), 0))
+        for now_ms, task in enumerate(done, start=1):
+            journal.write(Batch(Step([], [task]), now_ms))
+        assert journal.latest_events(EventType.OPERATOR_COMMAND, 1, 10) == actions[:0:-1]
+        assert journal.latest_finished(2) == done[:0:-1]
+
+
 def test_a_write_that_fails_leaves_nothing_behind_and_can_be_repeated(place):
     step = Step([event(1)], [record("a")])
     step.keep(Counters(1))

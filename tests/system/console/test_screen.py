@@ -6,6 +6,7 @@ from itertools import combinations
 from playwright.sync_api import expect
 
 from quaytwin.terminals import load_terminal
+from quaytwin.web.live.recent import EVENTS_KEPT
 from simulators.faults import FatalError, Misplaced, SlowVehicle
 from tests.system.console.gestures import (
     button,
@@ -167,4 +168,22 @@ def test_without_the_controller_events_stay_as_stale_and_controls_are_disabled(p
         expect(button(page, name)).to_have_css("color", "rgb(91, 105, 117)")
     console.serve()
     expect(button(page, "Resume all…")).to_be_enabled()
+    forgive_lost_connections(page)
+
+
+def test_finished_tasks_and_operators_actions_are_still_listed_after_a_restart(page, virtual):
+    console = virtual(1)
+    console.control(Withdraw(machine="YC8"), "anna")
+    console.submit([task("T1", container=BOX)])
+    console.finish()
+    console.submit([task(f"later-{n}", release_s=9000) for n in range(EVENTS_KEPT)])
+    console.restart()
+    page.click("#tasks-tab")
+    page.get_by_label("Which tasks").select_option("finished")
+    expect(page.locator("#tasks tbody tr")).to_contain_text([f"T1{BOX}Completed"])
+    open_task(page, "T1")
+    expect(fact(page, "Container")).to_contain_text(BOX)
+    page.click("#events-tab")
+    page.get_by_label("Which events").select_option("operators")
+    expect(page.locator("#events tbody tr")).to_have_text([re.compile("anna: withdraw YC8")])
     forgive_lost_connections(page)
