@@ -1,6 +1,8 @@
 """What the choice of a lane and racks gain on `perpendicular`. Any violation is a failure."""
 
+import sys
 from functools import cache
+from itertools import product
 from statistics import fmean
 from typing import NamedTuple
 
@@ -11,7 +13,6 @@ from quaytwin.api import worked_run
 from quaytwin.cli.output import warm_up
 from quaytwin.comparison.tables import markdown_table
 from quaytwin.simulation.terminal import VirtualTerminal
-from simulators.faults import load_faults
 from twin.layouts.assembly import assemble
 from twin.layouts.built_in import DESCRIPTIONS
 from twin.site.terminal import Terminal
@@ -27,9 +28,9 @@ VARIANTS: dict[str, dict[str, int | bool]] = {
 
 
 class Outcome(NamedTuple):
-    moves_per_crane_hour: float
+    finish_s: float
+    """Of the ship. A makespan would not do: only with racks does it count the last stacking."""
     waiting_share: float
-    makespan_s: float
 
 
 @cache
@@ -40,42 +41,40 @@ def _terminal(variant: str) -> Terminal:
     return assemble(built_in.model_copy(update={"perpendicular": shape})).terminal
 
 
-def work(variant: str, vehicles: int, faults: str, tasks: int, seed: int) -> Outcome:
+def work(variant: str, vehicles: int, tasks: int, seed: int) -> Outcome:
     """All variants get the same list."""
     terminal = _terminal(variant)
     listed = generate_tasks(_terminal(next(iter(VARIANTS))), tasks, seed)
     settings, fleet = Settings(Budget(BUDGET_S)), terminal.fleet(vehicles)
-    run = worked_run(VirtualTerminal(terminal, fleet, settings, load_faults(faults), seed), listed)
+    run = worked_run(VirtualTerminal(terminal, fleet, settings, seed=seed), listed)
     if run.metrics.violations:
         raise AssertionError(f"{variant}: the referee saw {run.violations[0]}")
     if len(run.tasks) != tasks:
         raise AssertionError(f"{variant}: {len(run.tasks)} of {tasks} tasks were finished")
     assert run.figures
     waiting = fmean(crane.lost_share or 0 for crane in run.figures.quay_cranes.values())
-    return Outcome(run.moves_per_crane_hour or 0, waiting, run.makespan_s)
+    outcome = Outcome(max(ship.finish_s or 0 for ship in run.ships), waiting)
+    print(f"{variant}, {vehicles} vehicles: {outcome.finish_s:,.0f} s", file=sys.stderr)
+    return outcome
 
 
 def run(quick: bool) -> str:
     warm_up("perpendicular")
-    tasks, seeds = (24, 1) if quick else (200, 3)
-    cases = [(FEW, "none"), (ENOUGH, "none"), (ENOUGH, "field")][: 1 if quick else None]
-    means = {
-        (vehicles, faults, variant): Outcome(*map(fmean, zip(*outcomes, strict=True)))
-        for vehicles, faults in cases
-        for variant in VARIANTS
-        for outcomes in [[work(variant, vehicles, faults, tasks, seed) for seed in range(seeds)]]
-    }
+    tasks, seeds = (24, 1) if quick else (200, 2)
+    means: dict[tuple[int, str], Outcome] = {}
     rows = []
-    for (vehicles, faults, variant), mean in means.items():
-        change = mean.makespan_s / means[vehicles, faults, next(iter(VARIANTS))].makespan_s - 1
-        figures = f"{mean.moves_per_crane_hour:.1f}", f"{mean.waiting_share:.1%}", f"{change:+.1%}"
-        rows.append((variant, faults, str(vehicles), *figures))
-    header = ("Layout", "Faults", "Vehicles", "Moves per crane hour", "Cranes waiting", "Makespan")
+    for vehicles, variant in product([FEW] if quick else [FEW, ENOUGH], VARIANTS):
+        outcomes = [work(variant, vehicles, tasks, seed) for seed in range(seeds)]
+        mean = means[vehicles, variant] = Outcome(*map(fmean, zip(*outcomes, strict=True)))
+        change = mean.finish_s / means[vehicles, next(iter(VARIANTS))].finish_s - 1
+        figures = f"{mean.waiting_share:.1%}", f"{mean.finish_s:,.0f}", f"{change:+.1%}"
+        rows.append((variant, str(vehicles), *figures))
+    header = ("Layout", "Vehicles", "Quay cranes waiting", "Ship done s", "Against one lane")
     setting = f"Lists of {tasks} tasks (the mean of {seeds}), {BUDGET_S:g} s for each replan."
     if quick:
         verdict = "A quick list is too short for the figures to mean anything."
     else:
-        is_met = means[ENOUGH, "none", list(VARIANTS)[-1]].waiting_share < 0.05
+        is_met = means[ENOUGH, list(VARIANTS)[-1]].waiting_share < 0.05
         verdict = f"- Aim: under 5% with {ENOUGH} vehicles: {'met' if is_met else 'missed'}."
-    table = markdown_table(header, rows, words=2)
+    table = markdown_table(header, rows, words=1)
     return f"## Perpendicular blocks\n\n{setting}\n\n{table}\n\n{verdict}\n"
