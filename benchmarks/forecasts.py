@@ -22,7 +22,7 @@ from twin.layouts.description import Description
 from twin.site.terminal import Terminal
 from twin.work.tasks import Direction, Task
 
-FIRST_SEED = 1_000
+FIRST_SEED = 2_000
 """The model was tuned on none from here on."""
 QUAY_CRANES, BLOCKS, BAYS, FLEETS = 2, 2, 24, (3, 4, 6)
 """With three vehicles the cranes wait for them, and with six they hardly do."""

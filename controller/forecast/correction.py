@@ -26,7 +26,7 @@ TRAFFIC, TRAFFIC_ERROR = 1.12, 0.15
 """What is expected of the factor on driving times, before there is any evidence."""
 MODEL_ERROR = 0.03
 """Likewise, how far all times may be off."""
-LASTING_ERROR = 0.025
+LASTING_ERROR = 0.015
 """What no evidence takes away, since the work to come is not the work that is done."""
 EPISODES, LEAST_SCATTER = 2.0, 0.1
 """Slow lifts come in runs, so their mean is less sure than their scatter says."""
