@@ -17,6 +17,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from benchmarks.meters import Meter, OtherPrograms, Usage, descendants
 from controller.core.core import Core
 from controller.core.state import Need
 from controller.core.traffic.vehicle import Vehicle
-from controller.journal import Journal
+from controller.journal import DatabaseUrl, Journal
 from controller.planning.replan import Proposal
 from controller.runtime.live import Runtime
 from controller.runtime.ports import Bus
@@ -36,6 +37,7 @@ from controller.settings import Settings
 from quaytwin.cli.output import start_logging, warm_up
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service.controller import ControllerService
+from quaytwin.service.standby import StandbyService
 from quaytwin.simulation.terminal import VirtualTerminal
 from quaytwin.terminals import load_terminal
 from quaytwin.web.address import listen_on, url_of
@@ -70,6 +72,8 @@ class Scene(NamedTuple):
     settling_s: float = 60.0
     """Terminal time on the real bus before the measurement begins."""
     always_planning: bool = True
+    journal: DatabaseUrl | None = None
+    """In place of SQLite."""
 
 
 PAPER = Scene()
@@ -231,9 +235,10 @@ def control(scene: Scene, broker: str, folder: Path, parent: Pipe) -> None:
     start_logging(logging.ERROR)
     terminal = load_terminal(scene.terminal)
 
-    async def work(runtime: Runtime, url: str) -> None:
-        while not runtime.in_command:  # noqa: ASYNC110
+    async def work(url: str) -> None:
+        while not service.runtime.in_command:  # noqa: ASYNC110
             await asyncio.sleep(0.1)
+        runtime, releases = service.runtime, note_causes(service)
         parent.send(url)
         await asyncio.to_thread(parent.recv)
         if not scene.rehearsal_s:
@@ -250,14 +255,16 @@ def control(scene: Scene, broker: str, folder: Path, parent: Pipe) -> None:
         parent.send((releases, replans_s, max(turns_ms), alarms))
         await asyncio.to_thread(parent.recv)
 
-    with Journal(folder, terminal.name) as journal, listen_on("127.0.0.1:0") as listener:
+    place = scene.journal or folder
+    with Journal(place, terminal.name) as journal, listen_on("127.0.0.1:0") as listener:
         if scene.rehearsal_s:
             journal.resume_clock(time.time() - scene.rehearsal_s / scene.speed, scene.speed)
         fleet, settings = terminal.fleet(scene.vehicles), Settings(speed=scene.speed)
-        service = ControllerService(terminal, fleet, settings, journal, keep_days=1)
-        releases = note_causes(service)
+        make = partial(StandbyService, stands_by=False) if scene.journal else ControllerService
+        service = make(terminal, fleet, settings, journal, keep_days=1)
+        service.folder = folder
         serving = service.serve(broker, StopSignal(), listener)
-        asyncio.run(first_of(work(service.runtime, url_of(listener)), serving))
+        asyncio.run(first_of(work(url_of(listener)), serving))
 
 
 def rehearsed(scene: Scene, folder: Path) -> Equipment:

@@ -172,7 +172,7 @@ class ControllerService:
         if self.journal_is_lost:
             log.warning("--journal-lost is for one start: take it out of the command again")
         else:
-            work.check(self._journal.name, self._journal.position)
+            work.check(self._journal.name, self._journal.position, time.time())
 
     async def _command(self, broker: str, stop: StopSignal, candidacy: Candidacy) -> None:
         tenure = Tenure(self.runtime, self.gateway, candidacy)

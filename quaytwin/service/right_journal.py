@@ -9,7 +9,7 @@ from adapters.dispatch_messages import PlanMessage, StatusMessage
 from adapters.topics import TerminalTopics
 from adapters.vda5050.heard import parse_state
 from adapters.vda5050.profile import Profile
-from adapters.wire import Malformed, Wire
+from adapters.wire import Malformed, Wire, unix_s
 from controller.journal.store import Position
 from twin.errors import InputError
 from twin.messages.bus import Message
@@ -37,12 +37,12 @@ class WorkOnTheBus:
         told = self._mark(), self._read(StatusMessage, self._topics.status)
         return max((each.seq for each in told if each), default=0)
 
-    def check(self, name: str, ours: Position) -> None:
+    def check(self, name: str, ours: Position, now_unix_s: float) -> None:
         """Raises InputError if work is under way, and the journal lacks some of it."""
         mark, status = self._mark(), self._read(StatusMessage, self._topics.status)
         if mark and status and status.controller != mark.controller and status.seq > mark.seq:
             mark = None  # a release that leaves no mark has commanded since
-        if not (work := _open_tasks(mark) if mark else self._busy_vehicles()):
+        if not (work := _open_tasks(mark) if mark else self._busy_vehicles(now_unix_s)):
             return
         if not ours.seq:
             flaw = "is empty"
@@ -63,11 +63,13 @@ class WorkOnTheBus:
     def _mark(self) -> JournalMessage | None:
         return self._read(JournalMessage, self._topics.journal)
 
-    def _busy_vehicles(self) -> str:
+    def _busy_vehicles(self, now_unix_s: float) -> str:
         busy = set()
         for topic in self._last.keys() - {self._topics.status, self._topics.journal}:
             if topic not in self._states:
-                if (plan := self._read(PlanMessage, topic)) and plan.task:
+                # A plan stays on the broker after it has been driven.
+                plan = self._read(PlanMessage, topic)
+                if plan and plan.task and plan.links and unix_s(plan.links[-1].exit) > now_unix_s:
                     busy.add(topic.rpartition("/")[2])
                 continue
             name, profile = self._states[topic]

@@ -7,11 +7,16 @@ from types import SimpleNamespace
 import pytest
 
 from controller.journal import Journal
+from controller.journal.places import copy_journal
 from simulators.equipment import Start
 from simulators.faults import FaultPlan
 from tests.released import JOURNALS
 from tests.released.journals import Observed, restore, terminal_of
 from tests.released.readings import differences, reported_moves
+
+ALSO_MOVED_TO_POSTGRESQL = pytest.mark.parametrize(
+    "site", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)], indirect=True
+)
 
 
 @pytest.fixture(params=JOURNALS, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -24,8 +29,12 @@ def left(request, tmp_path):
 
 
 @pytest.fixture
-def site(left):
-    with Journal(left.state, left.terminal.name) as journal:
+def site(left, request):
+    place = left.state
+    if getattr(request, "param", None) == "postgresql":
+        copy_journal(place / "journal.sqlite", place := request.getfixturevalue("database"))
+    with Journal(place, left.terminal.name) as journal:
+        journal.begin_term()
         faults = FaultPlan(faults=[left.fault])
         site = Observed(left.terminal, left.agvs, journal, start=Start(**left.start), faults=faults)
         site.events = {event["seq"]: event for event in left.events}  # the last may be repeated
@@ -33,6 +42,7 @@ def site(left):
         yield site
 
 
+@ALSO_MOVED_TO_POSTGRESQL
 def test_the_work_goes_on_to_its_end_and_each_decision_holds_until_it_is_undone(left, site):
     site.ask(**left.answered)
     site.virtual.run_for(300)
@@ -66,6 +76,7 @@ def test_an_alarm_stays_with_its_time_until_the_repair(left, site):
     site.virtual.run_until(lambda: alarm not in site.alarms, 60)
 
 
+@ALSO_MOVED_TO_POSTGRESQL
 def test_the_events_are_all_there_and_their_numbers_go_on(left, site):
     history = site.history()
     assert [event["seq"] for event in history] == list(range(1, len(history) + 1))

@@ -4,7 +4,14 @@ from itertools import count
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.runtime.authority import BEAT_S, FIRST_LISTEN_S, LEASE_S, PATIENCE_S, Authority
+from controller.runtime.authority import (
+    BEAT_S,
+    FIRST_LISTEN_S,
+    LEASE_S,
+    PATIENCE_S,
+    SHARED_LEASE_S,
+    Authority,
+)
 
 
 def listening(name="a"):
@@ -53,6 +60,32 @@ def test_after_a_partition_the_one_that_took_command_last_stays():
     old.take_command(10)
     new.take_command(20)
     assert old.yields_to(new.claim) and not new.yields_to(old.claim)
+
+
+def peer(name, database="one"):
+    authority = listening(name)
+    authority.share_journal()
+    authority.claim = authority.claim._replace(database=database)
+    return authority
+
+
+def test_among_peers_only_a_later_term_counts_whatever_their_clocks_say():
+    old, new, standby = peer("a"), peer("b"), peer("c")
+    old.take_command(900, term=1)
+    new.take_command(10, term=2)
+    assert old.yields_to(new.claim) and not new.yields_to(old.claim)
+    assert not standby.yields_to(new.claim) and not new.yields_to(standby.claim)
+    assert peer("d", database="a restored copy").yields_to(new.claim)
+    assert listening("on SQLite").yields_to(new.claim)
+
+
+def test_a_frozen_peer_falls_silent_before_the_database_can_replace_it():
+    from controller.journal.lease import LASTS_S
+    from quaytwin.service.membership import ASK_EVERY_S
+
+    authority = peer("a")
+    assert holds_after_a_beat(authority, 2) and not authority.holds(2 + SHARED_LEASE_S)
+    assert SHARED_LEASE_S + ASK_EVERY_S < LASTS_S
 
 
 @settings(derandomize=True, deadline=None, max_examples=150)
