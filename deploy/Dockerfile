@@ -2,7 +2,7 @@
 
 FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/quaytwin && /opt/quaytwin/bin/pip install --no-cache-dir "/source[opcua]"
+RUN python -m venv /opt/quaytwin && /opt/quaytwin/bin/pip install --no-cache-dir "/source[opcua,postgres]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/quaytwin /opt/quaytwin

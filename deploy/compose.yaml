@@ -46,7 +46,8 @@ services:
         - import urllib.request as r; r.urlopen("http://127.0.0.1:8080/healthz")
       interval: 10s
       start_period: 120s
-    restart: unless-stopped
+    # Docker cannot tell a refusal from a crash, so the count is what ends a loop of refusals.
+    restart: on-failure:5
 
   simulators:
     <<: *client

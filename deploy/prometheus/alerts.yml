@@ -6,21 +6,28 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations:
-          summary: The controller does not answer. Vehicles stop at the end of their released paths.
+          summary: A controller does not answer. Unless a standby takes over, vehicles stop at the end of their released paths.
 
       # A shadow is never in command. A controller has no quaytwin_shadow.
       - alert: NotInCommand
-        expr: quaytwin_in_command == 0 unless quaytwin_shadow == 1
+        expr: max by (job) (quaytwin_in_command unless quaytwin_shadow == 1) == 0
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: The controller runs, but is not in command. Is the broker up?
+          summary: A controller runs, but none is in command. Is the broker up?
+
+      - alert: NoStandby
+        expr: quaytwin_alarms{kind="standby_missing"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: No standby is ready, so the terminal stops if this controller fails.
 
       - alert: JournalFault
         expr: quaytwin_journal_fault == 1
         labels: {severity: critical}
         annotations:
-          summary: The journal cannot be written, so nothing is accepted or released. Is the disk full?
+          summary: The journal cannot be written, so nothing is accepted or released. Is the disk full, or the database down?
 
       - alert: NeedsAnOperator
         expr: >-
@@ -32,7 +39,7 @@ groups:
 
       - alert: LastingAlarm
         expr: >-
-          quaytwin_alarms{kind!~"vehicle_astray|pause_ignored|load_in_doubt|duplicate_serial|road_conflict|road_check_failed|decision_not_applied|planner_failed|journal_failed"}
+          quaytwin_alarms{kind!~"vehicle_astray|pause_ignored|load_in_doubt|duplicate_serial|road_conflict|road_check_failed|decision_not_applied|planner_failed|journal_failed|standby_missing"}
           > 0
         for: 2m
         labels: {severity: warning}

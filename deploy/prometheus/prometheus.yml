@@ -7,6 +7,7 @@ rule_files: [alerts.yml]
 scrape_configs:
   - job_name: quaytwin
     static_configs:
+      # One job for each terminal, with every controller of it.
       - targets: ["127.0.0.1:8080"]
     # Unless the controller listens on loopback alone, /metrics needs one of the console's tokens:
     # authorization:

@@ -40,6 +40,8 @@ TROUBLES = [
     ({'up{job="quaytwin"}': "1x35 0x4"}, "ControllerDown", {"job": "quaytwin"}),
     ({"quaytwin_in_command": "0x40"}, "NotInCommand", {}),
     (SHADOW, None, {}),
+    ({'quaytwin_in_command{instance="standby"}': "0x40"}, None, {}),
+    ({'quaytwin_alarms{kind="standby_missing"}': "1x40"}, "NoStandby", {"kind": "standby_missing"}),
     (SHADOW | {"quaytwin_in_command": "0x40"}, "NotInCommand", {}),
     ({"quaytwin_journal_fault": "0x39 1"}, "JournalFault", {}),
     (
@@ -88,6 +90,10 @@ def test_systemd_finds_no_fault_in_the_units(tmp_path):
     for unit in UNITS:
         text = unit.read_text().replace("/opt/quaytwin/bin/quaytwin", sys.executable)
         (tmp_path / unit.name).write_text(text)
+    for unit in (DEPLOY / "postgres").glob("quaytwin-backup.*"):
+        (tmp_path / unit.name).write_text(unit.read_text())
+    with (tmp_path / "quaytwin.service").open("a") as unit:
+        unit.write((DEPLOY / "postgres/journal.conf").read_text())
     said = quietly(program("systemd-analyze"), "verify", *tmp_path.iterdir())
     assert "quaytwin" not in said  # an unknown setting is only a remark, and names its unit
 
@@ -100,6 +106,8 @@ def command_lines():
         yield re.sub(r"\$(\w+)", lambda name: variables[name[1]], line)
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     yield from (service["command"] for service in services.values() if "command" in service)
+    standby = (DEPLOY / "compose.standby.yaml").read_text().replace("!override", "")
+    yield yaml.safe_load(standby)["services"]["second-controller"]["command"]
 
 
 @pytest.mark.parametrize("line", list(command_lines()))
