@@ -1,4 +1,3 @@
-
 from benchmarks.takeovers import one_run
 
 
