@@ -21,7 +21,7 @@ SEED = 11
 """Nothing was tuned on the seeds from here up."""
 SOLVERS = ("gsoa", "greedy", "nearest")
 _BUSY_BLOCKS = 5
-_QUICK_TASKS, _QUICK_VEHICLES, _QUICK_BUDGET_S = 16, 8, 0.01
+_QUICK_TASKS, _QUICK_VEHICLES, _QUICK_BUDGET_S = 8, 4, 0.01
 
 
 class Row(NamedTuple):
