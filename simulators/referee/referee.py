@@ -27,6 +27,14 @@ class Body(Carrier):
     toward: NodeId | None = None
     left_ms: int = 0
     flat: bool = False
+    changed_under_way: bool = False
+    """People changed its load while it drove, so it could not keep to that load's rules."""
+
+    @property
+    def may_drive_as(self) -> tuple[bool, ...]:
+        """Loaded or not."""
+        is_excused = self.changed_under_way and self.loaded_by_hand
+        return (False, True) if is_excused else (self.box is not None,)
 
 
 class Referee:
@@ -119,10 +127,11 @@ class Referee:
         body = self.bodies[vehicle]
         body.toward, body.left_ms = toward, at_ms
         link, loaded = self._links.get((body.node or "", toward)), body.box is not None
+        classes = self._terminal.type_of(vehicle).classes
         if link is None:
             message = f"{vehicle} drives from {body.node} to {toward}, where there is no link"
             self._convict(at_ms, Rule.OFF_ROAD, message)
-        elif not link.admits(self._terminal.type_of(vehicle).classes, loaded=loaded):
+        elif not any(link.admits(classes, loaded=each) for each in body.may_drive_as):
             way = f"{'loaded' if loaded else 'empty'} from {body.node} to {toward}"
             self._convict(at_ms, Rule.BARRED_LINK, f"{vehicle} drives {way}, which is barred to it")
         if hoist := body.hoist:
@@ -161,8 +170,10 @@ class Referee:
 
     def least_ms(self, vehicle: VehicleId, start: NodeId, end: NodeId) -> int:
         """What a link takes at the vehicle's top speed, with the load that it has now."""
-        driving = self._terminal.driving(vehicle, loaded=self.bodies[vehicle].box is not None)
-        return driving.travel_ms(link) if (link := self._links.get((start, end))) else 0
+        if (link := self._links.get((start, end))) is None:
+            return 0
+        loads = self.bodies[vehicle].may_drive_as
+        return min(self._terminal.driving(vehicle, loaded=each).travel_ms(link) for each in loads)
 
     def reverses(self, vehicle: VehicleId, at_ms: int) -> None:
         body = self.bodies[vehicle]
@@ -356,6 +367,7 @@ class Referee:
     def loaded_by_hand(self, vehicle: VehicleId, box: TaskId | None) -> None:
         body = self.bodies[vehicle]
         body.box, body.twin, body.loaded_by_hand = box, None, True
+        body.changed_under_way = body.toward is not None
         if body.hoist:
             body.hoist.spoilt = True
 
