@@ -37,7 +37,10 @@ def test_two_halves_on_one_bus_record_what_one_whole_would(split):
         bench.drive_to("2")
         bench.lift("QC1", "pickup", "T2", "2")
         bench.wait(30)
-    assert [side.run() for side in halves.sides] == 2 * [whole.equipment.run()]
+    # Only the side that plays a crane knows the times of its moves.
+    sides = [*halves.sides, whole.equipment]
+    first, second, both = (side.run().model_dump(exclude={"crane_work"}) for side in sides)
+    assert first == second == both
     assert halves.state()["loads"] == [{"loadId": "T2"}]
 
 
