@@ -1,6 +1,7 @@
 """Areas and alarms in a replay."""
 
 from controller.journal import Journal
+from controller.journal.sqlite import FILE_NAME
 from quaytwin.history import journals
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S
 from quaytwin.web.past.scene import Archive, PastScene
@@ -21,7 +22,7 @@ async def test_a_replay_has_the_closed_areas_and_an_alarm_outlasts_its_acknowled
         site.run_for(10)
         site.control(controls.OpenArea(name="Far end"))
         site.finish()
-    archive = Archive(journals.read_period(tmp_path, None, None, None))
+    archive = Archive(journals.read_period(tmp_path / FILE_NAME, None, None, None))
     during, after = PastScene(archive, 15_000), PastScene(archive, 25_000)
 
     frame, (area,) = await during.frame(Slices()), during.shift().areas

@@ -1,5 +1,7 @@
 """Alarms, areas, the wind stop, notes and roles, from the screen."""
 
+from time import monotonic
+
 from playwright.sync_api import expect
 
 from quaytwin.web import tokens
@@ -77,8 +79,9 @@ def test_a_viewer_can_press_nothing_and_is_signed_out_when_revoked(page, virtual
     console.control(controls.AddNote(text="Hello"))
     console.run_for(5)
     token = tokens.add(console.folder, "vera", [Role.VIEWER])
-    headers = {"Authorization": f"Bearer {token}"}
+    headers, give_up_s = {"Authorization": f"Bearer {token}"}, monotonic() + 60
     while not console.api.get("/you", headers=headers).json()["operator"]:
+        assert monotonic() < give_up_s
         page.evaluate("new Promise(requestAnimationFrame)")
     page.goto(f"{console.address}/#token={token}")
     expect(page.locator("#general")).to_contain_text("vera, viewer")
