@@ -109,7 +109,7 @@ def plan_trials(
         )
     names = SOLVERS if solvers is None else _words(solvers)
     routers = {name: solver_named(name).router_or_own(router) for name in names}
-    trials = []
+    trials, versions = [], {name: _version(terminal, name) for name in routers}
     objections: dict[str, dict[str, str]] = {solver: {} for solver in routers}
     for size in sizes:
         terminal.fleet(size.vehicles)
@@ -121,7 +121,7 @@ def plan_trials(
             trials += [
                 Trial(
                     terminal=terminal_name,
-                    version=_version(terminal, solver),
+                    version=versions[solver],
                     size=size.name,
                     tasks=size.tasks,
                     vehicles=size.vehicles,
@@ -148,7 +148,6 @@ def _default_budget_s(size: Size) -> float:
     return round(SOLVERS["gsoa"].default_budget_s(size.tasks), 3)
 
 
-@cache
 def _version(terminal: Terminal, solver: str) -> str:
     code = code_in("controller") + solver_named(solver).own_code
     return sha256(layout_of(terminal) + code).hexdigest()[:12]

@@ -86,8 +86,15 @@ async def test_the_will_is_published_only_without_a_goodbye(broker):
         assert (await next_message(watcher)).payload == b"sudden"
 
 
-async def test_only_messages_up_to_the_mark_are_acknowledged(broker):
-    async with Connection(broker.url, [("acks", 1)], manual_ack=True) as bus:
+@pytest.fixture
+def impatient_broker(monkeypatch):
+    monkeypatch.setattr("adapters.mqtt.broker._REPEAT_AFTER", "1s")
+    with Broker() as broker:
+        yield broker
+
+
+async def test_only_messages_up_to_the_mark_are_acknowledged(impatient_broker):
+    async with Connection(impatient_broker.url, [("acks", 1)], manual_ack=True) as bus:
         await soon(bus.wait_connected())
         for payload in (b"written", b"not yet"):
             bus.publish(Message("acks", payload, 1))

@@ -103,7 +103,7 @@ def test_with_no_options_the_papers_sixteen_sizes_are_planned():
     notes = []
     sizes = trials.parse_sizes("table2,table5")
     planned = trials.plan_trials("paper", sizes, None, None, 1, None, notes.append)
-    assert len(planned) == 16 * 5 + 2
+    assert len(planned) == 16 * 6 + 2
     assert (planned[-1].size, planned[-1].budget_s) == ("2000x50", 69.3)
     assert [note[:27] for note in notes] == ["Leaving cpsat out of 14 of "]
 

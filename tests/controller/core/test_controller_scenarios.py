@@ -46,7 +46,7 @@ def test_a_refused_restart_names_the_vehicle_that_is_only_driving_home():
         lambda: site.told("task_completed") and site.live.vehicles["AGV1"].has_road_ahead
     )
     site.crash()
-    site.fleet = site.terminal.fleet(2)
+    site.terminal = replace(site.terminal, slots=site.terminal.slots[:-1])
     with pytest.raises(InputError, match="still driving: AGV1"):
         site.restart()
 

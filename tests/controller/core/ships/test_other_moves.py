@@ -241,7 +241,10 @@ def test_operators_cannot_put_a_load_before_the_discharge_of_its_box():
     assert not site.control(Hurry(task="on")).ok
     assert not site.control(Skip(task="off")).ok
     why = waits.sentence(waits.task_chain(site.live, site.live.tasks.open["on"]))
-    assert why == "Task on waits for task off to bring its box to the yard"
+    assert why == (
+        "Task on waits for task off to bring its box to the yard; "
+        "QC1 waits for task off, which is not released for another 4 min"
+    )
     assert "So is task on" in site.control(Cancel(task="off")).message
     assert site.finish().tasks == []
 
