@@ -106,7 +106,8 @@ def read(
     safety = state.safety_state
     is_well = not (state.errors or running or safety.field_violation) and safety.e_stop == "NONE"
     is_well = is_well and mode in _MODES and state.driving is not None
-    faults = [] if is_well else list(_faults(state, has_order=left > 0))
+    has_order = left > 0 or not _LIFTS.keys().isdisjoint(running)
+    faults = [] if is_well else list(_faults(state, has_order))
     remark = "" if is_well else "; ".join(_remarks(state, mode, actions))
     report = VehicleReport(
         vehicle=vehicle,

@@ -71,6 +71,11 @@ def cancel_ship(stage: Stage, random: Random, operator: Operator) -> Script:
     with stage.holding(f"list {ship}"):
         stage.may_cancel |= (boxes := _boxes_of(stage, ship))
         yield from operator.insist(controls.CancelShip(ship=ship))
+        # It was too late for an import box on a vehicle, even if people put that back on the ship.
+        under_way = stage.site.core.view.tasks_under_way()
+        boxes -= {
+            t.id for t in under_way if (t.state, t.task.direction) == ("on_board", "discharge")
+        }
         stage.bans.append(Ban(boxes - _being_lifted(stage), stage.now_s, inf, "it was cancelled"))
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from adapters.vda5050.profile import Profile
 from controller.core.racks import access
 from quaytwin.simulation.terminal import CrashPoint
 from simulators import faults
@@ -152,6 +153,19 @@ def test_after_a_broken_action_all_is_held_until_an_operator_has_looked(directio
     carried = site.equipment.referee.bodies["AGV1"].box
     assert (carried is None) == ((after_s > 10) == (direction == "discharge"))
     assert site.control(controls.Identify(vehicle="AGV1", task=carried)).ok
+    assert len(site.finish().tasks) == 1
+
+
+def test_an_error_that_halts_the_action_is_named_and_a_reset_ends_it():
+    site = Yard(box(), profiles={"AGV1": Profile(version="3.0.0")})
+    site.until_its_action(3)
+    error = {"error_type": "NO_LIFT", "level": "CRITICAL", "until_new_order": True}
+    site.inject(faults.VehicleError(machine="AGV1", **error))
+    site.run_for(100)
+    assert "NO_LIFT" in site.why()
+    site.control(controls.Reset(vehicle="AGV1"))
+    site.run_for(10)
+    assert site.control(controls.Identify(vehicle="AGV1", task="T1")).ok
     assert len(site.finish().tasks) == 1
 
 
