@@ -36,6 +36,13 @@ def test_only_the_journal_that_knows_the_work_goes_on_with_it_also_in_postgresql
     controller.stop()
     fresh = site.controller(state="empty")
     until(lambda: f":{fresh.pid}:" in (bus.commander or ""), "a fresh start with no work left")
+    bus.client.publish(
+        "quaytwin/v1/paper/tasks", '{"task": "X", "quay_crane": "QC1", "block": "B1", "bay": 1}'
+    )
+    until(lambda: marks.on("journal")[-1]["open_tasks"], "work again")
+    fresh.sigkill()
+    last = site.controller("--journal-lost", state="another")
+    until(lambda: f":{last.pid}:" in (bus.commander or ""), "a start without that work")
 
 
 def test_sighup_adds_a_vehicle_in_mid_work_and_drops_none_that_is_on_the_road(site):
