@@ -4,6 +4,7 @@ from pydantic import Field
 
 from adapters.wire import Wire
 from twin.messages.controls import CloseArea, CloseLink, HoldShip, Pause, WindStop
+from twin.names import VehicleId
 
 
 class StopMessage(Wire):
@@ -28,8 +29,8 @@ class ClaimMessage(Wire):
     """How many of the journal's writes it knows."""
     not_ready: str | None = Field(None, max_length=500)
     """Why a standby could not take over now."""
-    unwritten_stops: tuple[StopMessage, ...] | None = None
-    """Carried out, but not in the journal. Whoever commands next carries them out too."""
+    unwritten_stops: tuple[StopMessage | VehicleId, ...] | None = None
+    """Carried out, but not in the journal. Whoever commands next takes them over."""
 
 
 class JournalMessage(Wire):

@@ -135,6 +135,8 @@ class TwoControllers(VirtualTerminal):
         self.run_for(overlap_s)
         self._former = None
         link.disconnect()
+        for stop in engine.unwritten_stops:  # as its last claim tells them
+            self.engine.inherit(stop, self.now_ms)
         self._finish_all(jobs)
         engine.lose_command(self.now_ms)
         engine.turn(self.now_ms)
@@ -148,8 +150,11 @@ class TwoControllers(VirtualTerminal):
         self.journal, self._standby = self._standby, self.journal.another_handle()
         self.witness.watch(self._standby)
         self.journal.begin_term()
+        stops = self.engine.unwritten_stops  # as the claims have told them
         self._leave_host()
         self.restart()
+        for stop in stops:
+            self.engine.inherit(stop, self.now_ms)
 
     def _finish_all(self, jobs) -> None:
         now_ms, self.now_ms = self.now_ms, FOREVER - 1

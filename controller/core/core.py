@@ -180,6 +180,13 @@ class Core:
         live.serve_all()
         self._settle()
 
+    def adopt_pause(self, vehicle: VehicleId, now_ms: int) -> None:
+        """Another controller has paused it. From now on that pause is ours to keep or to end."""
+        live = self._at(now_ms)
+        live.vehicles[vehicle].order.set_paused(True)
+        health.review(live, live.vehicles[vehicle])
+        self._settle()
+
     def follow_team(self, team: Team, now_ms: int) -> None:
         self._at(now_ms)
         self._desk.succession.follow(team)

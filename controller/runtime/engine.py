@@ -39,7 +39,7 @@ from twin.messages.controls import (
 from twin.messages.events import Event
 from twin.messages.reports import BusChanged
 from twin.messages.revisions import Revision, RevisionReply
-from twin.messages.team import Team
+from twin.messages.team import Stop, Team
 from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
 from twin.time import FOREVER, Timescale, to_ms
@@ -88,6 +88,7 @@ class Engine:
         self._is_unsettled = True
         self._unanswered_stops: dict[tuple[str, str], ControlRequest] = {}
         self._stops_while_full: set[Control] = set()
+        self._inherited_pauses: set[VehicleId] = set()
         self._stops_by_batch: dict[Control, tuple[ControlRequest, Batch]] = {}
         self._has_missed_reports = False
 
@@ -97,9 +98,10 @@ class Engine:
         return self._writer.is_superseded
 
     @property
-    def unwritten_stops(self) -> list[ControlRequest]:
+    def unwritten_stops(self) -> list[Stop]:
         """Those carried out that the next controller would not find in the journal."""
-        return [request for request, _ in self._stops_by_batch.values()]
+        paused = self._inherited_pauses.union(+self._sender.unwritten_pauses)
+        return [*(request for request, _ in self._stops_by_batch.values()), *sorted(paused)]
 
     @property
     def in_command(self) -> bool:
@@ -177,6 +179,14 @@ class Engine:
         self._sender.send_status(now_ms)
         self._is_unsettled = True
 
+    def inherit(self, stop: Stop, now_ms: int) -> None:
+        """One of another controller's `unwritten_stops`. If it was written after all, no harm."""
+        if isinstance(stop, ControlRequest):
+            self.control(stop, now_ms)
+        elif stop in self._fleet:
+            self._inherited_pauses.add(stop)
+            self._is_unsettled = True
+
     def follow_team(self, team: Team, now_ms: int) -> None:
         self.core.follow_team(team, now_ms)
         self.repeat_status(now_ms)
@@ -245,6 +255,10 @@ class Engine:
             for request in self._inbox.take_controls():
                 self.control(request, now_ms)
             self._hear_machines(self._inbox.take_reports(REPORTS_PER_TURN), now_ms)
+        # Only after the roll call is it known whether the reason for a pause is still there.
+        while self._inherited_pauses and self.core.live.roll_call_ends_ms is None:
+            self._inherited_pauses.remove(vehicle := min(self._inherited_pauses))
+            self.core.adopt_pause(vehicle, now_ms)
         if self.core.next_due_ms <= now_ms and not self._writer.is_full:
             self.core.tick(now_ms)
         if self._gateway.next_due_ms <= now_ms:

@@ -1,5 +1,6 @@
 """All that leaves the engine, for the bus and for listeners in this process."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from controller.runtime.ports import Bus, Gateway
 from twin.messages.commands import SetPaused, Status
 from twin.messages.controls import Reply
 from twin.messages.events import Event
+from twin.names import VehicleId
 
 
 class Sender:
@@ -21,6 +23,7 @@ class Sender:
         self.sent_seq = recovered.saved.last_seq
         self.listeners: list[Callable[[Event | Reply], None]] = []
         self.arrival_listeners: list[Callable[[list[Arrival]], None]] = []
+        self.unwritten_pauses = Counter[VehicleId]()
         self._core = core
         self._gateway = gateway
 
@@ -30,6 +33,7 @@ class Sender:
             if isinstance(command, Reply):
                 self.reply(command, now_ms)
             else:
+                self.unwritten_pauses[command.vehicle] += 1
                 self._gateway.send(command, now_ms)
 
     def send_written(self, step: Step, now_ms: int, *, is_outdated: bool) -> None:
@@ -39,6 +43,8 @@ class Sender:
         """
         replies, status = [], None
         for command in step.commands:
+            if isinstance(command, SetPaused) and command.paused:
+                self.unwritten_pauses[command.vehicle] -= 1
             if isinstance(command, Event):
                 self.sent_seq = command.seq
                 self.events.waiting.append(command)

@@ -33,9 +33,9 @@ from quaytwin.service.candidacy import Candidacy
 from quaytwin.service.right_journal import WorkOnTheBus
 from quaytwin.service.tenure import Tenure
 from twin.errors import InputError, WorkFailed
-from twin.messages.controls import ControlRequest, Reply
+from twin.messages.controls import Reply
 from twin.messages.events import Event, EventType
-from twin.messages.team import Team
+from twin.messages.team import Stop, Team
 from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
 
@@ -77,7 +77,7 @@ class ControllerService:
         self._topics = TerminalTopics(terminal.name)
         self._authority = Authority(self.name, time.time())
         self._replaced, self._reloaded = asyncio.Event(), asyncio.Event()
-        self._stops: list[ControlRequest] = []
+        self._stops: list[Stop] = []
         self.runtime, self.gateway = self._first_runtime()
 
     @property

@@ -5,7 +5,7 @@ from math import inf
 
 from adapters.claims import ClaimMessage
 from twin.messages.controls import ControlRequest
-from twin.messages.team import Standby, Team
+from twin.messages.team import Standby, Stop, Team
 from twin.names import printable
 
 SILENT_S = 3.0
@@ -16,9 +16,9 @@ GRACE_S = 5.0
 
 class Peers:
     def __init__(self, name: str, expects_standby: bool) -> None:
-        self.stops: list[ControlRequest] = []
+        self.stops: list[Stop] = []
         """Those that the last commander may not have got into the journal."""
-        self.on_stops: Callable[[list[ControlRequest]], None] = lambda stops: None
+        self.on_stops: Callable[[list[Stop]], None] = lambda stops: None
         self._name = name
         self._expects_standby = expects_standby
         self._claims: dict[str, tuple[ClaimMessage, float]] = {}
@@ -32,11 +32,14 @@ class Peers:
         if claim.term is None or claim.controller == self._name:
             return
         self._commander_heard_s = now_s
-        stops = [ControlRequest(s.operator, s.id, s.control) for s in claim.unwritten_stops or ()]
+        stops: list[Stop] = [
+            s if isinstance(s, str) else ControlRequest(s.operator, s.id, s.control)
+            for s in claim.unwritten_stops or ()
+        ]
         self.keep(stops, claim.term)
         self.on_stops(stops)
 
-    def keep(self, stops: list[ControlRequest], term: int) -> None:
+    def keep(self, stops: list[Stop], term: int) -> None:
         """Only the newest term can say that a stop is written: it has heard those of the others."""
         if term >= max(self._stops_term, 1):
             self.stops, self._stops_term = stops, term

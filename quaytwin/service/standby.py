@@ -87,7 +87,10 @@ class StandbyService(ControllerService):
         stops = self.runtime.engine.unwritten_stops
         return {
             "step": self._journal.position.step,
-            "unwritten_stops": [StopMessage.model_validate(s, from_attributes=True) for s in stops],
+            "unwritten_stops": [
+                s if isinstance(s, str) else StopMessage.model_validate(s, from_attributes=True)
+                for s in stops
+            ],
         }
 
     async def _wait_for_command(self, candidacy: Candidacy, work: WorkOnTheBus) -> bool:

@@ -14,9 +14,9 @@ from controller.runtime.live import Runtime
 from quaytwin.lifetime import first_of
 from quaytwin.service.candidacy import Candidacy
 from twin.messages.bus import Message
-from twin.messages.controls import ControlRequest, Reply
+from twin.messages.controls import Reply
 from twin.messages.events import Event
-from twin.messages.team import Team
+from twin.messages.team import Stop, Team
 
 KEEPALIVE_S = 5
 LISTEN_FOR_SUCCESSOR_S = 1.0
@@ -31,7 +31,7 @@ class Tenure:
         self._runtime, self._gateway, self._candidacy = runtime, gateway, candidacy
         self._name = candidacy.authority.claim.controller
         self._news = asyncio.Event()
-        self._stops_heard: set[ControlRequest] = set()
+        self._stops_heard: set[Stop] = set()
         self._mark: JournalMessage | None = None
         self._team_told_s = 0.0
         self._is_deposed = False
@@ -39,12 +39,12 @@ class Tenure:
         candidacy.on_change, candidacy.on_false_status = runtime.wake, runtime.repeat_status
         candidacy.on_other_message = runtime.deliver
 
-    def carry_out(self, stops: list[ControlRequest]) -> None:
+    def carry_out(self, stops: list[Stop]) -> None:
         """Those of another controller. One that is in the journal after all counts as a repeat."""
-        for request in stops:
-            if request not in self._stops_heard:
-                self._stops_heard.add(request)
-                self._runtime.engine.control(request, self._runtime.clock.now_ms())
+        for stop in stops:
+            if stop not in self._stops_heard:
+                self._stops_heard.add(stop)
+                self._runtime.engine.inherit(stop, self._runtime.clock.now_ms())
                 self._runtime.wake()
 
     def depose(self) -> None:

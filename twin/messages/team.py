@@ -1,6 +1,13 @@
 """The controllers that share one journal: who commands, and who could take over."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
+
+from twin.messages.controls import ControlRequest
+from twin.names import VehicleId
+
+Stop: TypeAlias = ControlRequest | VehicleId
+"""An operator's request, or a vehicle that a controller has told to pause."""
 
 
 @dataclass(frozen=True, slots=True)

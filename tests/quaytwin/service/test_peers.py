@@ -41,7 +41,7 @@ def test_the_engine_names_a_stop_for_as_long_as_it_is_unwritten():
     site.disk_outage(20)
     site.engine.control(STOP, site.now_ms)
     site.run_for(19)
-    assert site.engine.unwritten_stops == [STOP]
+    assert site.engine.unwritten_stops == [STOP, "AGV1"]
     site.run_for(5)
     assert site.engine.unwritten_stops == []
 
@@ -56,9 +56,26 @@ def test_a_stop_that_is_passed_on_goes_before_the_resume_that_the_journal_ends_w
     site.lose_command(2)
     site.restart()
     told = site.overhear("uagv/v2/+/AGV1/instantActions")
-    site.engine.control(STOP, site.now_ms)
+    for stop in (STOP, "AGV1"):
+        site.engine.inherit(stop, site.now_ms)
     site.run_for(30)
     assert "stopPause" not in str(told) and site.live.vehicles["AGV1"].report.paused
+
+
+def test_a_pause_of_the_last_controller_ends_if_there_is_no_reason_for_it():
+    site = Site(2, journal=True)
+    site.run_for(5)
+    site.disk_outage(5)
+    site.core.live.vehicles["AGV1"].order.set_paused(True)
+    site.engine.turn(site.now_ms)
+    site.run_for(0.005)
+    stops = site.engine.unwritten_stops
+    site.restart()
+    site.run_for(30)
+    assert stops == ["AGV1"] and site.live.vehicles["AGV1"].report.paused
+    site.engine.inherit("AGV1", site.now_ms)
+    site.run_for(30)
+    assert not site.live.vehicles["AGV1"].report.paused
 
 
 def test_command_is_handed_only_to_a_ready_standby_and_only_once():
