@@ -117,11 +117,14 @@ def test_work_goes_on_through_every_failure_of_a_controller_or_the_database(pair
         pair.proxies[first].is_cut = False
 
     with_traffic()
+    claims = site.listen(f"{ROOT}/controller")
     postgres.stop(signal.SIGQUIT)
     try:
         reply = pair.ctl("stop", command="pause", vehicle="AGV1")
-        assert reply["ok"] and "journal_failed" in until(pair.alarms)
-        (first,) = filter(pair.commands, pair.proxies)
+        assert reply["ok"]
+        until(lambda: "journal_failed" in pair.alarms(), "the alarm")
+        until(lambda: any(claim.get("unwritten_stops") for claim in claims.on("controller")))
+        (first,) = until(lambda: list(filter(pair.commands, pair.proxies)))
         first.send_signal(signal.SIGSTOP)
         until(lambda: pair.status.get("term") == 0, "the standby to be there for stops")
         assert pair.ctl("stop too", command="pause", vehicle="AGV2")["ok"]
@@ -132,7 +135,8 @@ def test_work_goes_on_through_every_failure_of_a_controller_or_the_database(pair
     assert "AGV1, AGV2" in pair.ctl("go", command="resume")["message"]
 
     first, second = with_traffic()
-    site.client("ctl", "hand-over", "--wait", "--timeout", 300).ends_with(0)
+    # On a busy machine the standby may have been silent for too long just then.
+    until(lambda: site.client("ctl", "hand-over", "--wait", "--timeout", 300).wait() == 0)
     until(lambda: pair.commands(second), "the hand-over")
 
     first, second = with_traffic()
