@@ -61,6 +61,10 @@ class TrolleyMeter:
         """Something has happened that says nothing of its pace, and it has not been seen since."""
         self._anchor, self._span = state, list[_Lifted]()
         """Where it was last seen, and the lifts since."""
+        self._is_anchor_a_guess = False
+        """It rests on a ceiling, so a wait shows where the trolley is, but not its pace."""
+        self._has_skipped_wait = False
+        """Only one in a row, since a ceiling that is too low stays until a wait is timed."""
         self._bound: Sample | None = None
         """The slowest pace at which none of those lifts would have waited."""
         self._since_handover = 0
@@ -136,7 +140,9 @@ class TrolleyMeter:
         elif self.is_lost:
             pass
         elif has_waited:
-            self._note_wait(figure, self._pace_for(box, start_ms))
+            self._has_skipped_wait = self._is_anchor_a_guess and not self._has_skipped_wait
+            if not self._has_skipped_wait:
+                self._note_wait(figure, self._pace_for(box, start_ms))
         else:
             by_ms = asked_ms + self._least_wait_ms()
             self._surprises += by_ms < foreseen.start_ms
@@ -207,9 +213,11 @@ class TrolleyMeter:
         self._surprises //= 2
         self.is_lost &= len(self._span) < LONGEST_SPAN and state.lost_ms == self._anchor.lost_ms
         self._start_from(state, kept)
+        self._is_anchor_a_guess = self._estimates.has_ceiling(self._crane, figure)
 
     def _start_from(self, anchor: TrolleyState, span: list[_Lifted]) -> None:
         self._anchor, self._span, self._bound = anchor, span, None
+        self._is_anchor_a_guess = False
 
     def _stand_in(self, figure: Figure, bound: Sample) -> Sample | None:
         """The sample that says as much as knowing that the mean of some cycles is below a bound."""

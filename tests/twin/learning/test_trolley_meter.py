@@ -31,6 +31,16 @@ def test_a_change_is_found_although_the_crane_is_fed_at_its_old_pace(cycle):
     assert quay.work(8).ratio() == approx(cycle, rel=0.01)
 
 
+@mark.parametrize("lifts", [DISCHARGE, LOAD])
+@mark.parametrize("first_lifts", range(1, 10))
+@mark.parametrize("ratio", [0.65, 0.75, 0.85])
+def test_a_faster_crane_is_never_taken_for_a_slower_one(ratio, first_lifts, lifts):
+    """Late vehicles hide its waits for a while, and the meter must guess where its trolley is."""
+    quay = Quay(ratio, ratio, lifts=lifts).work(first_lifts, vehicle_every_s=60)
+    assert max(quay.work(1).ratio() for _ in range(30)) <= 1
+    assert quay.ratio() == approx(ratio, rel=0.02)
+
+
 @mark.parametrize(("lifts", "vehicle_every_s"), [(DISCHARGE, 0), (LOAD, 0), (DISCHARGE, 60)])
 def test_scattered_cycles_give_their_mean_also_if_vehicles_are_often_late(lifts, vehicle_every_s):
     quays = [Quay(1, 1, 0.25, seed, lifts).work(120, vehicle_every_s) for seed in range(12)]
