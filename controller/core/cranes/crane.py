@@ -57,6 +57,8 @@ class Crane(Machine):
         self.rail, self._outbox, self._on_change = estimates.terminal.rail_of[id], outbox, on_change
         self._estimates = estimates
         self.meter = CraneMeter(id, estimates, saved.trolley, saved.told_ms)
+        self._saved_trolley = saved.trolley
+        """As its last command left it. The best guess also moves with other cranes' samples."""
         self.report: CraneReport | None = None
         self.position_m = saved.position_m
         self.doubted_m = saved.doubted_m
@@ -220,7 +222,7 @@ class Crane(Machine):
             self.stacking_until_ms = min(self.stacking_until_ms, now_ms)  # it has said so
         if self.command:
             self._note_box(self.command, ending)
-        self.command, self.is_stacking = None, False
+        self.command, self.is_stacking, self._saved_trolley = None, False, self.trolley
         self.failures = 0 if done else self.failures + 1
         if self.failures >= ATTEMPTS:
             self.failures, self.resting_until_ms = 0, now_ms + REST_MS
@@ -243,7 +245,7 @@ class Crane(Machine):
             self.last_id,
             self.command,
             self.told_ms,
-            self.trolley,
+            self._saved_trolley,
             self.stacking_until_ms,
             self.doubted_m,
             self.box,

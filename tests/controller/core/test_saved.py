@@ -1,7 +1,8 @@
 from controller.core.saved import Saved
 from simulators.faults import HEAVY
 from tests.random_terminals import random_terminal
-from tests.virtual_site import Site
+from tests.twin.learning.terminals import small
+from tests.virtual_site import Site, task
 from twin.messages.controls import Pause, Withdraw
 
 
@@ -20,6 +21,16 @@ def test_after_every_step_the_journal_has_all_that_the_machines_would_save():
             # In mid-move its position is not worth a write, since its command covers the way.
             assert crane.command or saved.cranes[name] == crane.saved()
             assert saved.cranes[name].command == crane.command
+
+
+def test_what_is_saved_of_a_trolley_does_not_change_with_what_is_learnt_from_another():
+    site = Site(4, terminal=small(), actual=small(quay=1.3), journal=True)
+    site.submit(task(n, "QC1", "B1", direction="load") for n in range(2))
+    site.submit(task(n, "QC2", f"B{n % 3 + 2}") for n in range(2, 10))
+    site.finish()
+    crane = site.live.cranes["QC1"]
+    assert crane.figures.trolley.cycle_ms > site.terminal.figures["QC1"].trolley.cycle_ms
+    assert site.journal.load().cranes["QC1"] == crane.saved()
 
 
 def test_format_1_kept_decisions_with_each_machine():
