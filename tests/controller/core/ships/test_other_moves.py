@@ -92,7 +92,8 @@ def test_a_change_of_bay_takes_its_time_and_surprises_nobody(direction, cells, c
     site.submit(two_hatches(direction, cells))
     run = site.finish()
     starts_s = [start_s for start_s, _ in at_the_quay(run).values()]
-    assert starts_s[7] - starts_s[3] == pytest.approx(4 * 110 + change_s, abs=30)
+    slack_s = 55 if direction == "load" else 30  # a box may be early, and wait on the platform
+    assert starts_s[7] - starts_s[3] == pytest.approx(4 * 110 + change_s, abs=slack_s)
     assert site.told("alarm_raised") == site.told("task_unassigned") == []
     assert run.figures.quay_cranes["QC1"].lost_s < 30
 
