@@ -160,7 +160,7 @@ def _changeover_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) ->
 
 
 def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
-    for name in sequences.out_of_turn(snapshot, routes):
+    for name in sequences.out_of_turn(snapshot, routes).values():
         yield f"{name} would come for a box whose turn never comes"
     booked = sequences.booked(snapshot, routes)
     for crane, sequence in snapshot.sequences.items():

@@ -33,19 +33,26 @@ def cut_back(
     broken = [
         name for name, route in routes.items() if not _ends_well(route, terminal.resting_places)
     ]
+    out_of_turn: dict[TaskId, VehicleId] = {}
+
+    def can_stay(handover: Handover) -> bool:
+        is_too_early = handover.task in out_of_turn and handover.crane in snapshot.sequences
+        return handover.end_ms < FOREVER and not is_too_early
+
     while broken:
         standing: dict[NodeId, int] = {}
         for name in broken:
             route = routes[name]
             cut = last_final_visit(snapshot, name, route)
-            kept = tuple(handover for handover in route[cut].handovers if handover.end_ms < FOREVER)
-            lost[name] = handovers_in(route[cut:])[len(kept) :]
+            kept = tuple(takewhile(can_stay, route[cut].handovers))
+            lost[name] = handovers_in(route[cut:])[len(kept) :] + lost.get(name, [])
             end = route[cut]._replace(depart_ms=FOREVER, handovers=kept, not_before_ms=0)
             routes[name] = (*route[:cut], end)
             for node in (end.node, *terminal.neighbours[end.node]):
                 standing[node] = min(end.arrive_ms, standing.get(node, FOREVER))
         # Whoever was to pass those places later, or bring a later box, is now stuck as well.
-        too_early = set(sequences.out_of_turn(snapshot, routes))
+        out_of_turn = sequences.out_of_turn(snapshot, routes)
+        too_early = set(out_of_turn.values())
         too_early.update(rack_turns.cut_back(terminal, snapshot, routes, lifts))
         broken = [
             name
@@ -55,6 +62,8 @@ def cut_back(
                 name in too_early or any(v.arrive_ms > standing.get(v.node, FOREVER) for v in route)
             )
         ]
+        # One that was cut back in a lane of its crane may have kept a lift there.
+        broken += [name for name in lost if not all(map(can_stay, routes[name][-1].handovers))]
     return lost
 
 

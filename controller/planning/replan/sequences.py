@@ -1,6 +1,6 @@
 """Quay cranes that work in a fixed order: how far a plan follows it, and at what pace it can."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.planning.problem import Job
@@ -33,14 +33,14 @@ def booked(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Booked:
     }
 
 
-def out_of_turn(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterator[VehicleId]:
-    """The vehicles planned for a box that comes after one with no plan."""
+def out_of_turn(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> dict[TaskId, VehicleId]:
+    """The boxes that are planned, but come after one that is not."""
     left = booked(snapshot, routes)
     for sequence in snapshot.sequences.values():
         for job in sequence.jobs:
             if left.pop(job.task, None) is None:
                 break
-    return (vehicle for _, vehicle in left.values())
+    return {task: vehicle for task, (_, vehicle) in left.items()}
 
 
 def progress(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Progress:
