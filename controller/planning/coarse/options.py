@@ -34,17 +34,23 @@ class Cranes:
     def tables(self, spares: Mapping[VehicleId, int]) -> tuple[Table, Table]:
         """Each crane after its last lift with a vehicle, and the trucks that come later.
 
-        `spares` gives the number by which each empty vehicle is known.
+        The drop of a box that is still at the quay is far off. It counts as a truck, so that its
+        crane works until then. `spares` gives the number by which each empty vehicle is known.
         """
         last: dict[CraneId, tuple[Handover, int]] = {}
+        later, quay_cranes = list(self._board.trucks), self._network.terminal.quay_cranes
         for vehicle, route in self._board.routes.items():
             handovers = [handover for visit in route for handover in visit.handovers]
+            at_quay = {each.task for each in handovers if each.crane in quay_cranes}
             for handover in handovers:
-                if handover.crane not in last or last[handover.crane][0].end_ms < handover.end_ms:
+                is_in_yard = handover.crane not in quay_cranes
+                if is_in_yard and handover.lift is Lift.DROP and handover.task in at_quay:
+                    later.append(handover)
+                elif handover.crane not in last or last[handover.crane][0].end_ms < handover.end_ms:
                     spare = spares.get(vehicle, NONE) if handover is handovers[-1] else NONE
                     last[handover.crane] = handover, spare
         trucks: dict[CraneId, list[Handover]] = {}
-        for truck in sorted(self._board.trucks, key=lambda truck: truck.start_ms):
+        for truck in sorted(later, key=lambda truck: truck.start_ms):
             trucks.setdefault(truck.crane, []).append(truck)
 
         rows, truck_rows = [], list[tuple[int, int, float]]()

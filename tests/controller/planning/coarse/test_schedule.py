@@ -2,7 +2,9 @@
 
 import pytest
 
+from controller.planning.coarse.options import Cranes
 from controller.planning.offline import book_trucks, plan_offline
+from controller.planning.planner import Planner
 from controller.planning.problem import Budget
 from controller.planning.search.options import Options
 from controller.planning.workload import appointments_of, jobs_of, most_fetched
@@ -58,6 +60,16 @@ def test_it_beats_whole_jobs_in_turn():
 def test_any_fleet_and_any_budget_get_through(vehicles, budget_s):
     trucks = [box(f"t{n}", "", "B2", "truck_in", release_s=500 * n) for n in range(3)]
     assert len(rules.handovers(planned(mixed_work(16, 1) + trucks, vehicles, budget_s))) == 32
+
+
+def test_a_yard_crane_is_free_until_a_box_comes_that_is_still_at_the_quay():
+    routes = planned([box("T", release_s=2000)], 1, coarse_schedule=False)
+    drop = rules.handovers(routes)[-1]
+    board = Planner(slow_yard(), list(routes)).board(0, routes, dict.fromkeys(routes, 1), {})
+    cranes, later = Cranes(board).tables({})
+    crane = cranes[board.network.crane_index[drop.crane]]
+    assert crane["free_ms"] == 0
+    assert later["from_ms"][crane["next_truck"] : crane["end_truck"]].tolist() == [drop.start_ms]
 
 
 def test_a_vehicle_is_always_kept_back_for_the_box_that_is_due():
