@@ -83,6 +83,8 @@ class StandbyService(ControllerService):
         """The rest of our claim."""
         if self._authority.claim.term is None:
             not_ready = self._membership.not_ready if self._is_warm else "it is warming up"
+            if not self._authority.holds(time.monotonic()):
+                not_ready = not_ready or "it still listens for other controllers"
             return {"step": self._journal.followed.step, "not_ready": not_ready}
         stops = self.runtime.engine.unwritten_stops
         return {
