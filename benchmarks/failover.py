@@ -36,6 +36,7 @@ PATIENCE_S = 300
 class Listener:
     def __init__(self, url: str) -> None:
         self.status: dict[str, Any] = {}
+        self.in_command_s: dict[int, float] = {}
         self.first_order_s: dict[int, float] = {}
         """By term: when the first order came that followed its status."""
         self.client = client = Client(CallbackAPIVersion.VERSION2)
@@ -51,6 +52,7 @@ class Listener:
     def _hear(self, message: MQTTMessage) -> None:
         if message.topic.endswith("/status"):
             self.status = json.loads(message.payload)
+            self.in_command_s.setdefault(self.status.get("term", 0), time.monotonic())
         elif term := self.status.get("term"):
             self.first_order_s.setdefault(term, time.monotonic())
 
@@ -62,9 +64,9 @@ def _until(condition: Callable[[], object]) -> None:
         time.sleep(0.01)
 
 
-def takeovers_s(journal: str, rounds: int) -> dict[signal.Signals, list[float]]:
-    """From the signal to the first order of the next term."""
-    times_s: dict[signal.Signals, list[float]] = {how: [] for how in AIMS_S}
+def takeovers_s(journal: str, rounds: int) -> dict[signal.Signals, list[tuple[float, float]]]:
+    """From the signal to the status of the next term, and to its first order."""
+    times_s: dict[signal.Signals, list[tuple[float, float]]] = {how: [] for how in AIMS_S}
     with Broker() as broker, ExitStack() as stack:
 
         def start(*words: str) -> subprocess.Popen[bytes]:
@@ -89,7 +91,10 @@ def takeovers_s(journal: str, rounds: int) -> dict[signal.Signals, list[float]]:
             began_s = time.monotonic()
             victim.send_signal(how)
             _until(lambda: max(bus.first_order_s) > status["term"])  # noqa: B023
-            times_s[how].append(bus.first_order_s[max(bus.first_order_s)] - began_s)
+            term = max(bus.first_order_s)
+            times_s[how].append(
+                (bus.in_command_s[term] - began_s, bus.first_order_s[term] - began_s)
+            )
             if how is signal.SIGKILL:
                 controllers.remove(victim)
             else:
@@ -116,9 +121,11 @@ def run(quick: bool) -> str:
             for name, journal in journals.items()
         }
     failures = "\n".join(
-        f"| {how.name} | {len(its)} | {statistics.median(its):.2f} s | {max(its):.2f} s "
+        f"| {how.name} | {len(its)} | {max(in_command):.2f} s "
+        f"| {statistics.median(its):.2f} s | {max(its):.2f} s "
         f"| {AIMS_S[how]:g} s: {'met' if max(its) <= AIMS_S[how] else 'missed'} |"
-        for how, its in times_s.items()
+        for how, both in times_s.items()
+        for in_command, its in [zip(*both, strict=True)]
     )
     releases = "\n".join(
         f"| {name} | {len(its.latencies_ms):,} | {its.percentile_ms(50):.1f} ms "
@@ -128,10 +135,11 @@ def run(quick: bool) -> str:
     ratio = results["PostgreSQL"].percentile_ms(50) / results["SQLite"].percentile_ms(50)
     return f"""## Failover
 
-From the signal to the standby's first order, with {VEHICLES} vehicles in real time. {others}
+From the signal to the standby's first order, with {VEHICLES} vehicles in real time. \
+It comes later if no release is due just then. {others}
 
-| Signal | Takeovers | Median | Longest | Aim |
-|---|---:|---:|---:|---|
+| Signal | Takeovers | In command, longest | First order, median | Longest | Aim |
+|---|---:|---:|---:|---:|---|
 {failures}
 
 From a report to its release, with {scene.vehicles} vehicles:
