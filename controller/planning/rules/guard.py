@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import traceback
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -76,5 +77,7 @@ class GuardedRule:
     def _failed(self, fault: str, error: BaseException | None = None) -> Answer:
         if fault not in self._logged and len(self._logged) < MOST_FAULTS_LOGGED:
             self._logged.add(fault)
-            log.warning(f"The dispatch rule {fault}. We decided in its place.", exc_info=error)
+            # As plain text: a log that draws every frame's variables would cost seconds.
+            trace = "".join(traceback.format_exception(error)) if error else ""
+            log.warning(f"The dispatch rule {fault}. We decided in its place.\n{trace}".strip())
         return Answer(fault=fault)

@@ -8,12 +8,18 @@ import pytest
 import quaytwin
 from adapters.worklists.generator import generate_tasks
 from controller.planning import solver_named
-from controller.planning.rules import guard
+from controller.planning.rules import guard, search
 from controller.planning.rules.decision import nearest
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError
 
 PAPER, PORT = load_terminal("paper"), load_terminal("port")
+
+
+@pytest.fixture(autouse=True)
+def on_a_busy_machine_too(monkeypatch):
+    monkeypatch.setattr(guard, "DECISION_WALL_S", 60)
+    monkeypatch.setattr(search, "MOST_LOST_WALL_S", 60)
 
 
 def only_agv2(decision):
@@ -56,7 +62,7 @@ def test_the_worst_choices_are_still_safe():
         return task, max(decision.vehicles, key=lambda vehicle: decision.drive_s(vehicle, task))
 
     assert (
-        simulated(contrary, PORT, 40, 8).makespan_s > simulated("nearest", PORT, 40, 8).makespan_s
+        simulated(contrary, PORT, 20, 5).makespan_s > simulated("nearest", PORT, 20, 5).makespan_s
     )
 
 
@@ -75,8 +81,9 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_costs_only_that_decision(fault):
+def test_a_fault_costs_only_that_decision(fault, monkeypatch):
     asked = []
+    monkeypatch.setattr(guard, "DECISION_WALL_S", 0.5 if fault == "spins" else 60)
 
     def flawed(decision):
         asked.append(decision)

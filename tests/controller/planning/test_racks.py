@@ -46,8 +46,9 @@ def test_a_whole_list_is_planned_within_the_rules_of_racks(lanes, trolley):
 
 
 def test_racks_free_vehicles_sooner_when_they_are_short():
+    """With a third vehicle the yard cranes set the pace, and racks gain nothing."""
     direct, racks = (
-        planned(rack_terminal(racks=each), mixed_work(60), 3) for each in (False, True)
+        planned(rack_terminal(racks=each), mixed_work(60), 2) for each in (False, True)
     )
     assert racks.makespan_s < 0.97 * direct.makespan_s
 

@@ -213,7 +213,7 @@ def test_the_referee_sees_what_a_controller_with_the_wrong_files_does(tmp_path):
     assert violation.rule == "barred_link" and "AGV1 drives loaded" in violation.message
 
 
-def test_a_restart_takes_new_speeds_but_no_new_zones_while_work_is_under_way(tmp_path):
+def test_a_restart_takes_new_speeds_and_sizes_while_work_is_under_way(tmp_path):
     port = load_terminal("port")
     site = Site(2, terminal=port, journal=True)
     site.discharge(4)
@@ -225,8 +225,8 @@ def test_a_restart_takes_new_speeds_but_no_new_zones_while_work_is_under_way(tmp
         return fitted(saved, with_fleet(port, fleet), fleet.slots)
 
     assert restart(**OLD, length_m=12).vehicles == saved.vehicles
-    with pytest.raises(InputError, match="differs in its zones"):
-        restart(width_m=4)
+    wider = restart(width_m=4)
+    assert wider.site.layout != saved.site.layout and wider.vehicles == saved.vehicles
 
 
 @pytest.mark.parametrize("command", ["plan", "simulate"])
