@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from twin.names import LinkId
 from twin.site.body import Body
+from twin.site.cached import PickledWithoutCaches
 from twin.site.energy import Energy
 from twin.site.roads import Link
 from twin.time import to_ms
@@ -49,7 +50,7 @@ class Driving(NamedTuple):
 
 
 @dataclass(frozen=True)
-class VehicleType:
+class VehicleType(PickledWithoutCaches):
     """The figures of a vehicle. No speed of its own lifts the limit of a link."""
 
     body: Body | None = None

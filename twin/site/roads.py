@@ -77,6 +77,10 @@ class Roads:
         self._shortest_from: dict[NodeId, dict[NodeId, int]] = {}
         self._shapes: dict[LinkId, Polyline] = {}
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Without the caches, which another thread may be filling."""
+        return Roads, ([*self.nodes.values()], [*self.links.values()], self.vehicle_map)
+
     def shape(self, start: NodeId, end: NodeId) -> Polyline:
         """That of their link, or the straight line if there is none."""
         if (shape := self._shapes.get((start, end))) is None:

@@ -9,6 +9,7 @@ from twin.errors import InputError
 from twin.names import CraneId, LinkId, NodeId, RailId, VehicleId
 from twin.site.block import Block as Block
 from twin.site.body import CURVE_DEGREES, Body
+from twin.site.cached import PickledWithoutCaches
 from twin.site.driving import Driving, VehicleType
 from twin.site.energy import Charger, Energy
 from twin.site.rail import CraneFigures
@@ -22,7 +23,7 @@ Ground: TypeAlias = NodeId | int
 
 
 @dataclass(frozen=True, eq=False)
-class Terminal:
+class Terminal(PickledWithoutCaches):
     name: str
     roads: Roads
     rails: dict[RailId, Rail]

@@ -69,13 +69,17 @@ class Crane(Machine):
         self.box = saved.box
         """The one that it has, once that command is done."""
         self._takes_ms = self._lifting_ms(self.command)
-        self.due_ms = self._work_ends_ms() or outbox.now_ms + self._takes_ms // 2
+        if self.command and self.command.is_move:
+            self._takes_ms = self.figures.travel_ms(self.command.position_m - self.position_m)
+        start_ms = max(outbox.now_ms, saved.stacking_until_ms)
+        is_move = self.command and self.command.is_move  # which may not have begun
+        self.due_ms = self._work_ends_ms() or start_ms + self._takes_ms // (1 if is_move else 2)
         """When that should be done."""
         self.announced: TaskId | None = None
         self.stacking_until_ms = saved.stacking_until_ms
         self.has_just_lifted = False
         """It has had no command since."""
-        self.is_stacking = False
+        self.is_stacking = bool(self.command) and outbox.now_ms < saved.stacking_until_ms
         """Its command is a move of no distance, which it reports as done when its stacking is."""
         self.turn = QuayTurn()
         self.failures = 0

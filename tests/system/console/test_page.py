@@ -240,7 +240,7 @@ def test_the_keyboard_alone_breaks_a_crane_down_repairs_it_and_opens_each_view(c
     keys.press("n")
     expect(console.locator("#inspector h2")).to_contain_text("AGV1")
     console.focus("#schedule-tab")
-    for view in ("reservations", "fleet", "tasks", "events", "what-if"):
+    for view in ("reservations", "fleet", "tasks", "events", "shift", "what-if"):
         keys.press("ArrowRight")
         expect(console.locator(f"#{view}")).to_be_visible()
 
