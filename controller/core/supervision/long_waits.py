@@ -123,7 +123,7 @@ class LongWaits:
         ready = next((record for record in heads if self._is_ready(record)), None)
         if ready is None or queued or live.decisions.paused or self._has_work_in_hand():
             self._work_seen_ms = now_ms
-        elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._longest_fetch_ms():
+        elif now_ms - self._work_seen_ms > live.timeouts.long_wait_ms + self._fetch_ms(ready):
             why = live.standstill or self._why_hindered(ready) or "the planner has not placed it"
             name = f"Task {ready.id}"
             unexplained = Wait(name, "controller", None, None, f"{name} waits: {why}")
@@ -147,10 +147,13 @@ class LongWaits:
         has_work = bool(live.tasks.under_way) or any(live.bookings.trucks())
         return has_work or any(stacks) or any(moves)
 
-    def _longest_fetch_ms(self) -> int:
+    def _fetch_ms(self, record: TaskRecord) -> int:
         """A main trolley fetches a box before any vehicle need be sent for it.
 
         It may first have two loads to stow, and another bay to go to.
         """
-        trolleys = (crane.figures.trolley for crane in self._live.cranes.values())
+        cranes = self._live.cranes
+        if (own := cranes.get(record.task.quay_crane)) and own.is_out_of_action:
+            return 0
+        trolleys = (crane.figures.trolley for crane in cranes.values())
         return max(3 * each.cycle_ms + each.bay_change_ms if each else 0 for each in trolleys)
