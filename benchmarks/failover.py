@@ -64,8 +64,13 @@ def _until(condition: Callable[[], object]) -> None:
         time.sleep(0.01)
 
 
-def takeovers_s(journal: str, rounds: int) -> dict[signal.Signals, list[tuple[float, float]]]:
-    """From the signal to the status of the next term, and to its first order."""
+def takeovers_s(
+    journal: str, rounds: int, *, in_traffic: bool
+) -> dict[signal.Signals, list[tuple[float, float]]]:
+    """From the signal to the status of the next term, and to its first order.
+
+    Before traffic has begun, all vehicles are parked, and those get 10 s of notice.
+    """
     times_s: dict[signal.Signals, list[tuple[float, float]]] = {how: [] for how in AIMS_S}
     with Broker() as broker, ExitStack() as stack:
 
@@ -82,6 +87,8 @@ def takeovers_s(journal: str, rounds: int) -> dict[signal.Signals, list[tuple[fl
         _until(bus.has_standby)
         with quaytwin.connect(broker.url) as client:
             client.submit(generate_tasks(quaytwin.load_terminal("paper"), 200))
+            if in_traffic:
+                next(e for e in client.events(timeout_s=PATIENCE_S) if e.type == "task_picked_up")
         for how in [*AIMS_S] * rounds:
             if len(controllers) < 2:
                 controllers.append(start("run", "--journal", journal, "--standby"))
@@ -113,7 +120,7 @@ def run(quick: bool) -> str:
         port = probe.getsockname()[1]
     # The usual folder for temporary files may be memory and no disk.
     with postgres.Server(port, within="/var/tmp") as server:
-        times_s = takeovers_s(server.new_database().text, 1 if quick else 5)
+        times_s = takeovers_s(server.new_database().text, 1 if quick else 5, in_traffic=not quick)
         scene = latency.PAPER._replace(settling_s=20 if quick else 60)
         journals = {"SQLite": None, "PostgreSQL": server.new_database()}
         results = {
