@@ -1,6 +1,5 @@
 """Many drawn terminals, lists, faults and operators in virtual time: safety and progress."""
 
-import gc
 import os
 import sys
 from collections import Counter
@@ -11,7 +10,7 @@ from itertools import compress
 from benchmarks.soak.features import FEATURES
 from benchmarks.soak.long_run import long_run
 from benchmarks.soak.shift import Outcome, has_features, run_seed
-from quaytwin.collector import OBJECTS_BETWEEN_COLLECTIONS
+from quaytwin.collector import collect_seldom_from_now_on
 
 SEEDS, QUICK_SEEDS = range(500), range(8)
 LONG_RUN_MOVES, QUICK_LONG_RUN_MOVES = 3000, 100
@@ -34,7 +33,9 @@ def soak(
 
     Only the seeds that draw all the features in `having` are run.
     """
-    with ProcessPoolExecutor(cores or os.cpu_count(), initializer=_collect_seldom) as pool:
+    with ProcessPoolExecutor(
+        cores or os.cpu_count(), initializer=collect_seldom_from_now_on
+    ) as pool:
         long = pool.submit(long_run, long_moves) if long_moves else None
         if having:
             seeds = list(compress(seeds, pool.map(has_features, seeds, [having] * len(seeds))))
@@ -62,12 +63,6 @@ def soak(
         replay = "Replay a seed with: python -m benchmarks.soak --replay SEED"
         raise SystemExit("\n".join([report, *failures, replay]))
     return report
-
-
-def _collect_seldom() -> None:
-    """As the live controller does, or each full collection would walk all of numba."""
-    gc.freeze()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def _run_and_tell(seed: int, without: Collection[str]) -> Outcome:
