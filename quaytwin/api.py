@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adapters.runs.building import add_identities, add_truck_waits, run_from_routes, ship_finishes
+from adapters.runs.events import run_events
 from adapters.runs.run_files import RaisedAlarm, Run, ShipForecast
 from adapters.vda5050.profile import Fleet
 from adapters.worklists import task_files
@@ -187,6 +188,7 @@ def worked_run(
         add_identities(run, {task.task: task.identity for task in tasks})
         run = with_lower_bound(run, actual, virtual.faults, tasks)
         run.ships, run.forecasts = ship_finishes(run, tasks), forecasts
+        run.events = run_events(virtual.events)  # the last have yet to cross the bus
         run.alarms = [
             RaisedAlarm(time_s=event.time_ms / 1000, kind=event.alarm, subject=event.subject or "")
             for event in virtual.events

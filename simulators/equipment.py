@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from adapters.cranes.messages import CraneOrder
-from adapters.dispatch_messages import EventMessage
 from adapters.limits import MACHINE_MESSAGE_BYTES
 from adapters.runs.building import add_identities
+from adapters.runs.events import run_events
 from adapters.runs.figures import Figures
-from adapters.runs.run_files import Metrics, Run, identity_in
+from adapters.runs.run_files import Metrics, Run
 from adapters.topics import TerminalTopics
 from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed
@@ -27,6 +27,7 @@ from simulators.messages import (
 )
 from simulators.referee.boxes import Hoist
 from simulators.referee.logbook import Logbook
+from simulators.referee.overheard import OverheardEvents
 from simulators.referee.referee import Referee
 from simulators.referee.sightings import SeenCrane, SeenVehicle
 from simulators.referee.verdicts import Violation
@@ -40,13 +41,11 @@ from twin.names import CraneId, NodeId, TaskId, VehicleId, printable
 from twin.routes import Lift
 from twin.site.terminal import Terminal
 from twin.time import Timescale, with_wall_floor
-from twin.work.tasks import Identity
 
 JITTER_MS, JITTER_WALL_FLOOR_MS = 1000, 250
 MOST_CRANES_BY_NAME = 28
 """The embedded broker gives a client 63 subscriptions at QoS 1, and a crane can need two."""
 _NAMING_A_BOX = (EventType.TASK_PICKED_UP, EventType.TASK_COMPLETED, EventType.TASK_CANCELLED)
-"""Only the record hears these events: no machine acts on them."""
 
 
 @dataclass(frozen=True)
@@ -129,14 +128,14 @@ class Equipment:
         for crane in terminal.rail_of:
             self._add_crane(crane, positions_m[crane], start, world)
         self._listeners[fault_topic(terminal.name)] = partial(self._hear, self._take_fault)
-        self._identities: dict[TaskId, Identity] = {}
-        for type in _NAMING_A_BOX if record else ():
+        self._overheard = OverheardEvents()
+        for type in EventType if record else ():
             topic = TerminalTopics(terminal.name).events(type)
-            self._listeners[topic] = partial(self._hear, self._take_identity)
+            self._listeners[topic] = partial(self._hear, self._take_event)
         self.subscriptions = _subscriptions(terminal, self._listeners)
         self.relayed = {id: RelayedMachine(id, world) for id in sorted(observed) if relayed}
         self.injector = FaultInjector(
-            faults, world, fleet, self.vehicles, self.cranes, self.relayed
+            faults, world, fleet, self.vehicles, self.cranes, self.relayed, record
         )
         for vehicle in start.removed:
             self.injector.inject(Removed(machine=vehicle))
@@ -251,12 +250,16 @@ class Equipment:
         if self._logbook is None:
             raise RuntimeError("this equipment keeps no record")
         self.referee.close_books(self._timeline.now_ms)
-        shifts = [id for id, box in self._identities.items() if box.get("direction") == "shift"]
+        events = self._overheard.events()
+        boxes = {e.task or "": e.identity or {} for e in events if e.type in _NAMING_A_BOX}
+        shifts = [id for id, box in boxes.items() if box.get("direction") == "shift"]
         run = self._logbook.run(self.referee.violations, shifts)
         run.metrics = Metrics(
             violations=self.referee.violation_count, faults_injected=self.faults_injected
         )
-        add_identities(run, self._identities)
+        add_identities(run, boxes)
+        run.events = run_events(events)
+        run.faults = [fault.model_copy() for fault in self.injector.log]
         run.on_racks = {
             node: [*rack.boxes] for node, rack in self.referee.racks.items() if rack.box
         }
@@ -294,9 +297,8 @@ class Equipment:
             raise Malformed("a retained fault would strike again at every reconnection")
         self.injector.inject(parse_fault(message.payload))
 
-    def _take_identity(self, message: Message) -> None:
-        event = EventMessage.parse(message.payload)
-        self._identities[event.task or ""] = identity_in(event)
+    def _take_event(self, message: Message) -> None:
+        self._overheard.hear(message, self._timeline.now_ms - self._start_ms)
 
     def _announce(self, violation: Violation) -> None:
         finding = FindingMessage(
@@ -321,7 +323,7 @@ class Equipment:
 
 def _subscriptions(terminal: Terminal, heard: Collection[str]) -> list[tuple[str, int]]:
     topics = TerminalTopics(terminal.name)
-    filters: dict[str, str] = {}
+    filters = {topics.events(type): topics.events() for type in EventType}
     if len(terminal.rail_of) > MOST_CRANES_BY_NAME:
         for topic_of in (topics.crane_command, topics.crane_state):
             filters |= {topic_of(crane): topic_of() for crane in terminal.rail_of}

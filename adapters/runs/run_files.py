@@ -189,6 +189,25 @@ class RaisedAlarm(_Part):
     subject: str
 
 
+class RunEvent(_Part):
+    """What the controller told, which may not be so. It has an event's other fields too."""
+
+    time_s: float
+    seq: int
+    type: str
+    message: str
+
+
+class InjectedFault(_Part):
+    """One that struck a machine. `kind` is as in a fault file."""
+
+    time_s: float
+    kind: str
+    machine: str
+    until_s: float | None = None
+    """None: it lasted to the end."""
+
+
 class Bottleneck(_Part):
     """The resource that sets the lower bound."""
 
@@ -255,6 +274,8 @@ class Run(_Part):
     )
     """Of each simulated crane: its latest cycles, stackings and moves, by terminal file key."""
     figures: Figures | None = Field(default=None, exclude_if=_is_none)
+    faults: list[InjectedFault] = Field(default=[], exclude_if=lambda faults: not faults)
+    events: list[RunEvent] = Field(default=[], exclude_if=lambda events: not events)
     ships: list[ShipFinish] | None = Field(default=None, exclude_if=_is_none)
     """This and what follows are only in a run from virtual time."""
     forecasts: list[ShipForecast] | None = Field(default=None, exclude_if=_is_none)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from adapters.runs.run_files import ShipForecast
+from adapters.runs.run_files import InjectedFault, ShipForecast
 from controller.journal.clocks import Clocks
 from quaytwin.history.moves import Lifting, Move
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
@@ -49,6 +49,8 @@ class Period:
     forecasts: list[ShipForecast] = field(default_factory=list)
     """A run file's own, like `ship_finishes_ms`. Other sources have them in their events."""
     ship_finishes_ms: dict[str | None, int] = field(default_factory=dict)
+    faults: list[InjectedFault] = field(default_factory=list)
+    """Only a run file knows what the simulators did to the machines."""
     omits_earlier_layout: bool = False
     """It starts later than was asked, since what came before has no place on this terminal."""
 

@@ -10,6 +10,7 @@ from adapters.cranes.messages import CraneOrder, CraneState, parse_crane_command
 from adapters.dispatch_messages import EventMessage, StatusMessage
 from adapters.pacing import Freshness, Pace
 from adapters.recordings import Recording
+from adapters.runs.events import heard_event
 from adapters.runs.run_files import identity_in
 from adapters.topics import TerminalTopics, vehicle_of
 from adapters.vda5050.heard import HeardState, parse_state
@@ -188,8 +189,7 @@ class _Story:
             self.finished_ms.setdefault(task, now_ms)
 
     def _hear_event(self, told: EventMessage, now_ms: int) -> None:
-        fields = {name: value for name, value in told if name in Event.__slots__}
-        self.events.setdefault((told.seq, told.time), Event(time_ms=now_ms, **fields))
+        self.events.setdefault((told.seq, told.time), heard_event(told, now_ms))
         if (
             told.task
             and (told.block or told.quay_crane)
@@ -210,4 +210,5 @@ class _Story:
                 a.message,
                 alarm=a.kind,
                 subject=a.subject,
+                caused_by=a.caused_by,
             )

@@ -4,10 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from adapters.runs import run_files
+from adapters.runs.events import events_of
 from adapters.runs.run_files import Run, read_run
+from quaytwin.history.event_moves import finishes_ms, identities_in, with_events
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
 from quaytwin.terminals import BUILT_IN, load_terminal
+from twin.containers import bay_of
 from twin.errors import InputError
 from twin.names import CraneId, NodeId, VehicleId, printable
 from twin.routes import Visit
@@ -21,6 +24,10 @@ from twin.work.tasks import Direction
 
 def read_period(path: Path, terminal: Terminal | None) -> Period:
     run = read_run(path)
+    try:
+        events = list(events_of(run.events))
+    except InputError as error:
+        raise InputError(f"{path} is not a valid run: {error}.") from None
     named = terminal or (load_terminal(run.terminal) if run.terminal in BUILT_IN else None)
     moves = [move for row in run.tasks if (move := _move(row)).liftings]
     nodes = {place.id for place in run.nodes}
@@ -44,6 +51,11 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
     }
     ends_ms = [track[-1].arrive_ms for track in tracks.values()]
     ends_ms += [move.liftings[-1].end_ms for move in moves]
+    ends_ms += [event.time_ms for event in events[-1:]]
+    finished_ms = finishes_ms(events) | {move.task: move.liftings[-1].end_ms for move in moves}
+    identities = identities_in(events)
+    identities |= {row.id: identities.get(row.id, {}) | row.identity for row in run.tasks}
+    moves = with_events(moves, events, terminal, max(ends_ms, default=0))
     return Period(
         source=path.name,
         terminal=terminal,
@@ -51,8 +63,10 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
         until_ms=max([1000, *ends_ms]),
         tracks=tracks,
         moves=[with_block(move, terminal) for move in moves],
-        identities={row.id: row.identity for row in run.tasks},
-        finished_ms={move.task: move.liftings[-1].end_ms for move in moves},
+        events=events,
+        identities=identities,
+        finished_ms=finished_ms,
+        faults=run.faults,
         absences=_absences(run),
         forecasts=sorted(run.forecasts or (), key=lambda forecast: forecast.time_s),
         ship_finishes_ms={each.ship: to_ms(each.finish_s) for each in run.ships or ()},
@@ -81,6 +95,7 @@ def _move(row: run_files.Move) -> Move:
         lifting(row.pickup_crane or first, row.pickup_node, *pickup_s),
         lifting(second, row.drop_node, *drop_s),
         direction=row.direction,
+        ship_bay=bay_of(row.cell),
     )
 
 

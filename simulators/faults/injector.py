@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
+from adapters.runs.run_files import InjectedFault
 from simulators import faults
 from simulators.cranes.crane import Crane
 from simulators.faults import Fault, FaultPlan, Lasting, Rate
@@ -34,6 +35,7 @@ class _Spell:
     fault: Lasting
     machine: str
     end: Ticket | None = None
+    noted: InjectedFault | None = None
 
 
 class FaultInjector:
@@ -45,9 +47,13 @@ class FaultInjector:
         vehicles: Mapping[VehicleId, Vehicle],
         cranes: Mapping[CraneId, Crane],
         relayed: Mapping[str, RelayedMachine],
+        record: bool,
     ) -> None:
         """Raises InputError if a fault of the plan cannot strike."""
         self.struck = 0
+        self.log: list[InjectedFault] = []
+        """With `record`, those that have struck."""
+        self._record = record
         self.on_strike: Callable[[Fault], None] = lambda fault: None
         self._world, self._timeline, self._slots = world, world.timeline, slots
         self._vehicles, self._cranes = vehicles, cranes
@@ -214,7 +220,8 @@ class FaultInjector:
         self._timeline.after(wait_ms, partial(self._begin, fault, vehicle))
 
     def _befall(self, fault: Fault, machine: str) -> None:
-        self.struck += 1
+        noted = self._note(fault, machine)
+        noted.until_s = noted.time_s
         self.on_strike(fault)
         match fault:
             case faults.FailedHandover() | faults.WrongBox():
@@ -238,7 +245,7 @@ class FaultInjector:
         if isinstance(fault, faults.BadRadio):
             self._world.radio.worsen(machine, fault)
             return
-        self.struck += 1
+        spell.noted = self._note(fault, machine)
         if isinstance(fault, faults.Removed):
             self._vehicles[machine].carry_to(None)
             self._world.referee.loaded_by_hand(machine, None)
@@ -255,10 +262,23 @@ class FaultInjector:
                 return
             self._vehicles[machine].carry_to(node)
         self._spells.remove(spell)
+        if spell.noted:
+            spell.noted.until_s = self._elapsed_s
         if isinstance(fault, faults.BadRadio):
             self._world.radio.mend(machine, fault)
         else:
             self._machines[machine].recover(fault)
+
+    def _note(self, fault: Fault, machine: str) -> InjectedFault:
+        self.struck += 1
+        noted = InjectedFault(time_s=self._elapsed_s, kind=fault.kind, machine=machine)
+        if self._record:
+            self.log.append(noted)
+        return noted
+
+    @property
+    def _elapsed_s(self) -> float:
+        return (self._timeline.now_ms - self._start_ms) / 1000
 
     def _destination(self, spell: _Spell) -> NodeId | None:
         """Where the vehicle is carried when the spell ends."""
