@@ -10,7 +10,7 @@ from adapters.wire import Timestamp, Wire
 from twin.messages.revisions import Effect, Line, Revision, RevisionReply
 from twin.names import CraneId
 from twin.time import Timescale
-from twin.work.ships import ShipProgress, ShipState
+from twin.work.ships import Punctuality, ShipProgress, ShipState
 
 
 class RevisionHeader(Wire):
@@ -72,6 +72,8 @@ class ShipMessage(Wire):
     finish_late: Timestamp | None = None
     reason: str | None = None
     """Why there is no finish, or what it takes for granted."""
+    punctuality: Punctuality | None = None
+    """Null without a due time, and before that time while there is no finish."""
 
     @classmethod
     def of(cls, ship: ShipProgress, timescale: Timescale) -> Self:
@@ -90,6 +92,7 @@ class ShipMessage(Wire):
             finish_early=utc(ship.finish_early_ms),
             finish_late=utc(ship.finish_late_ms),
             reason=ship.reason,
+            punctuality=ship.punctuality,
         )
 
     def encode(self) -> bytes:

@@ -15,6 +15,7 @@ from controller.core.plans.timed_paths import current_task
 from controller.core.saved import Area as Area
 from controller.core.saved import Note as Note
 from controller.core.saved import Shelf as Shelf
+from controller.core.ships.cranes import CraneShare, crane_share
 from controller.core.ships.forecasts import Forecasts
 from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
@@ -336,6 +337,10 @@ class View:
     def ships(self) -> tuple[ShipProgress, ...]:
         """As last published: those with open tasks, and the latest finished."""
         return tuple(self._ships.values())
+
+    def crane_share(self, ship: str, crane: CraneId) -> CraneShare | None:
+        """None if the quay crane has no share in the ship. It may take a search of the roads."""
+        return crane_share(self._live, ship, crane)
 
 
 def _facts(r: TaskRecord) -> TaskFacts:

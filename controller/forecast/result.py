@@ -37,3 +37,5 @@ class Forecast:
     """A task finishes when its box is set down."""
     soon: Mapping[TaskId, int] = field(default_factory=dict)
     """What the model itself gave for the next tasks that have no vehicle, to be judged later."""
+    shares: Mapping[tuple[str, CraneId], Group] = field(default_factory=dict)
+    """Each quay crane's share of each ship."""

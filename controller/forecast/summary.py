@@ -50,11 +50,14 @@ class Summary(Mapping[TaskId, Finish]):
     def forecast(self, ends: Ends) -> Forecast:
         ships: dict[str | None, list[int]] = defaultdict(list)
         cranes: dict[CraneId, list[int]] = defaultdict(list)
+        shares: dict[tuple[str, CraneId], list[int]] = defaultdict(list)
         for job in np.flatnonzero(ends.quay_ms[0] > 0).tolist():
             task = self._jobs.tasks[job].task
             if task.quay_crane and job not in self._jobs.going_back:
                 ships[task.ship or None].append(job)
                 cranes[task.quay_crane].append(job)
+                if task.ship:
+                    shares[task.ship, task.quay_crane].append(job)
         in_order = filter(cranes.__contains__, self._site.terminal.quay_cranes)
         possible_ms = np.where(np.isfinite(ends.task_ms), ends.task_ms, 0).max(axis=1, initial=0)
         return Forecast(
@@ -67,6 +70,7 @@ class Summary(Mapping[TaskId, Finish]):
             assumptions=self._assumptions,
             tasks=self,
             soon=self._soon,
+            shares={share: self._group(ends.quay_ms, jobs) for share, jobs in shares.items()},
         )
 
     def _group(self, ends_ms: Table, jobs: Sequence[int]) -> Group:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Reversible
 from quaytwin.shadow.onlooker import Onlooker
 from quaytwin.web.layout import Layout, Point, rounded, toward
 from quaytwin.web.shift import Shift, alarm_views
+from quaytwin.web.ships import ShipWork
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Activity,
@@ -92,6 +93,9 @@ class ShadowScene:
 
     def shift(self) -> Shift:
         return Shift()
+
+    async def ships(self, slices: Slices) -> list[ShipWork]:
+        return []
 
     def detail(self, machine: str) -> Detail | None:
         if machine not in self._onlooker.sightings:

@@ -19,6 +19,7 @@ from pydantic_core import to_json
 
 from quaytwin.web.scene import EventGroup, Scene, find_events, link_rows
 from quaytwin.web.shift import Shift
+from quaytwin.web.ships import ShipView, ship_views
 from quaytwin.web.slices import Lull, Slices, at_once, encode, prepare
 from quaytwin.web.views import (
     Booking,
@@ -51,7 +52,7 @@ Text = Annotated[str, Field(max_length=200)]
 class Wish(BaseModel, frozen=True):
     """What a browser is looking at."""
 
-    panel: Literal["schedule", "reservations", "tasks", "events"] | None = None
+    panel: Literal["schedule", "ships", "reservations", "tasks", "events"] | None = None
     selected: tuple[Text, ...] = Field((), max_length=2)
     """A machine, or the two ends of a link."""
     task: Text | None = None
@@ -99,7 +100,7 @@ class Feed:
         self._shelf: dict[tuple[str, object], _Shelved] = {}
         self._seats = count()
         prepare(Frame, Figures, Detail | None, TaskPage, list[Booking], list[LinkRow], list[Event])
-        prepare(Shift, list[TaskView])
+        prepare(Shift, list[TaskView], list[ShipView])
         self._most_loop_share, self._lull = most_loop_share, lull
 
     async def serve(
@@ -214,6 +215,7 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
     )
     panels = {
         "schedule": Part("schedule", scene, PANEL_S, list[Booking], scene.schedule),
+        "ships": Part("ships", scene, PANEL_S, list[ShipView], partial(ship_views, scene)),
         "reservations": Part(
             "reservations", (scene, wish.selected), PANEL_S, list[LinkRow],
             partial(link_rows, scene, wish.selected),

@@ -1,8 +1,8 @@
 """Ships: what is remembered of a call, and how far it has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from twin.names import CraneId
 
@@ -28,6 +28,7 @@ class Ship:
     cancelling: bool = False
     """Its queued tasks are being cancelled, a few at a time."""
     done: int = 0
+    done_by_crane: dict[CraneId, int] = field(default_factory=dict)
     last_lift_ms: int | None = None
     closed_ms: int | None = None
     """When its last open task ended."""
@@ -57,6 +58,13 @@ class ShipState(StrEnum):
     FINISHED = "finished"
 
 
+class Punctuality(StrEnum):
+    ON_TIME = "on_time"
+    AT_RISK = "at_risk"
+    """It should finish in time, but the due time lies within the range."""
+    LATE = "late"
+
+
 @dataclass(frozen=True, slots=True)
 class ShipProgress:
     ship: str
@@ -74,6 +82,23 @@ class ShipProgress:
     """This and what follows are as in `Finish`."""
     finish_late_ms: int | None = None
     reason: str | None = None
+    punctuality: Punctuality | None = None
+    """None without a due time, and before that time while there is no finish."""
+
+    def judged(self, now_ms: int) -> Self:
+        """With its `punctuality`."""
+        return replace(self, punctuality=self._punctuality(now_ms))
+
+    def _punctuality(self, now_ms: int) -> Punctuality | None:
+        if self.due_ms is None:
+            return None
+        has_lifts = self.left and (self.finish_ms is None or self.finish_late_ms is not None)
+        if max(self.finish_ms or 0, now_ms if has_lifts else 0) > self.due_ms:
+            return Punctuality.LATE
+        if self.finish_ms is None:
+            return None
+        is_close = (self.finish_late_ms or 0) > self.due_ms
+        return Punctuality.AT_RISK if is_close else Punctuality.ON_TIME
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,10 +1,11 @@
 """The ships that have work or lately had, each with its open tasks."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
 from controller.core.outbox import Outbox
-from twin.names import TaskId
+from twin.names import CraneId, TaskId
 from twin.time import to_ms
 from twin.work.ships import ListedTime, Ship
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState
@@ -18,6 +19,7 @@ class ShipRegister:
         self._outbox = outbox
         self.ships: dict[str, Ship] = {}
         self.open: dict[str, dict[TaskId, TaskRecord]] = {}
+        self.open_at_crane: Counter[tuple[str, CraneId]] = Counter()
         self._lifts: list[tuple[TaskRecord, int]] = []
         self.changed: dict[str, None] = {}
         """The ships of which there is something new to save and to show."""
@@ -25,7 +27,7 @@ class ShipRegister:
         """Work has come or gone, so the last forecast is out of date."""
 
     def load(self, ships: Iterable[Ship]) -> None:
-        self.ships = {ship.name: replace(ship) for ship in ships}
+        self.ships = {s.name: replace(s, done_by_crane=dict(s.done_by_crane)) for s in ships}
         self.open = {name: {} for name in self.ships}
         self.changed = dict.fromkeys(self.ships)
 
@@ -44,6 +46,7 @@ class ShipRegister:
             ship = self.ships[name] = self._begin_call(name, ship)
             self.has_news = True
         self.open.setdefault(name, {})[record.id] = record
+        self.open_at_crane[name, record.task.quay_crane] += 1
         self.changed[name] = None
 
     def remove(self, record: TaskRecord) -> None:
@@ -51,8 +54,13 @@ class ShipRegister:
             self._lifts.append((record, record.drop_end_ms))
         if ship := self.of(record):
             del self.open[ship.name][record.id]
-            is_box = not record.task.direction.is_hatch_cover
-            ship.done += is_box and record.state is TaskState.COMPLETED
+            crane = record.task.quay_crane
+            self.open_at_crane[ship.name, crane] -= 1
+            if not self.open_at_crane[ship.name, crane]:
+                del self.open_at_crane[ship.name, crane]
+            if record.state is TaskState.COMPLETED and not record.task.direction.is_hatch_cover:
+                ship.done += 1
+                ship.done_by_crane[crane] = ship.done_by_crane.get(crane, 0) + 1
             self.changed[ship.name] = None
 
     def note_times(self, record: TaskRecord) -> None:
@@ -126,4 +134,5 @@ class ShipRegister:
         ship = Ship(name, arrival_ms=arrival_ms, due_ms=due_ms, held=before.held)
         if now_ms - before.closed_ms < NEW_CALL_AFTER_MS:
             ship.done, ship.last_lift_ms = before.done, before.last_lift_ms
+            ship.done_by_crane = before.done_by_crane
         return ship

@@ -108,7 +108,8 @@ class ShipWatch:
         elif left and (ship.arrives_ms or 0) > self._live.now_ms:
             state = ShipState.EXPECTED
         arrival_ms, due_ms = ship.arrives_ms, ship.deadline_ms
-        return ShipProgress(name, state, ship.done, left, cranes, arrival_ms, due_ms, *finish)
+        progress = ShipProgress(name, state, ship.done, left, cranes, arrival_ms, due_ms, *finish)
+        return progress.judged(self._live.now_ms)
 
     def _check_due_time(self, ship: Ship, finish_ms: int, due_ms: int) -> None:
         is_behind = finish_ms > due_ms - ship.is_behind * BACK_IN_TIME_MS

@@ -102,8 +102,7 @@ class LongWaits:
     def _of_backlog(self) -> list[Wait]:
         """A task can wait with no machine waiting: when none could serve it, none is sent."""
         live, now_ms, tasks = self._live, self._live.now_ms, self._live.tasks
-        # While vehicles are about their work or their charging, a lack of them is no fault.
-        any_drives = any(len(v.route) > 1 and not v.halted for v in live.vehicles.values())
+        any_drives = waits.any_vehicle_drives(live)
         unplaced = (
             tasks.open.get(task)
             for task, why in live.unplaced.items()

@@ -39,6 +39,11 @@ def sentence(waits: list[Wait]) -> str:
     return "; ".join(wait.message for wait in waits)
 
 
+def any_vehicle_drives(live: LiveTerminal) -> bool:
+    """While vehicles are about their work or their charging, a lack of them is no fault."""
+    return any(len(v.route) > 1 and not v.halted for v in live.vehicles.values())
+
+
 def machine_wait(live: LiveTerminal, machine: Vehicle | Crane) -> Wait | None:
     here = next(iter(machine.base), None) if isinstance(machine, Vehicle) else None
     if trouble := describe(machine):

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, product
 
 from controller.core.view import Activity, TaskFacts, VehicleFacts
 from controller.forecast.result import NOT_YET, Group
@@ -18,6 +18,7 @@ from quaytwin.web.live.recent import RecentPast
 from quaytwin.web.scene import SCHEDULE_BEFORE_MS
 from quaytwin.web.search import Search
 from quaytwin.web.shift import Shift, alarm_views, shift_of
+from quaytwin.web.ships import CraneWork, ShipWork
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Booking,
@@ -90,6 +91,20 @@ class LiveScene:
 
     def shift(self) -> Shift:
         return shift_of(self.view)
+
+    async def ships(self, slices: Slices) -> list[ShipWork]:
+        view = self.view
+        works = {ship.ship: ShipWork(ship, [], {}) for ship in view.ships()}
+        async for name, crane in slices.over(product(works, view.terminal.quay_cranes)):
+            if share := view.crane_share(name, crane):
+                group = view.forecast.shares.get((name, crane), Group())
+                finish = group.finish if share.left else Finish()
+                works[name].cranes.append(CraneWork(crane, finish=finish, **share._asdict()))
+        async for id in slices.over(view.vehicle_ids):
+            record = view.task(view.vehicle(id).task or "")
+            if record and (work := works.get(record.task.call or "")):
+                work.vehicles[id] = record.id
+        return list(works.values())
 
     def _wait(self, vehicle: VehicleFacts) -> Wait | None:
         if len(vehicle.route) > 1 or vehicle.pinned or vehicle.activity is Activity.HANDOVER:

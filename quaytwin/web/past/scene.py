@@ -13,6 +13,7 @@ from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout, Point, rounded, toward
 from quaytwin.web.past.tasks import task_page, tasks_at
 from quaytwin.web.shift import Shift, alarm_views, areas_after
+from quaytwin.web.ships import ShipWork
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
     Activity,
@@ -198,6 +199,9 @@ class PastScene:
     def shift(self) -> Shift:
         events = (event for event in self._archive.area_events if event.time_ms <= self.now_ms)
         return Shift(areas_after(events, self._period.terminal.roads.links))
+
+    async def ships(self, slices: Slices) -> list[ShipWork]:
+        return []
 
     def detail(self, machine: str) -> Detail | None:
         detail, name = Detail(machine, [], [], []), machine

@@ -70,6 +70,13 @@ export function absent(what, list) {
 export const FAULT_MARK = "\u25b2";
 export const HELD_MARK = "\u25c6";
 
+/** A ship against its due time, or nothing where that cannot be said. */
+export function punctuality(ship) {
+  if (ship.punctuality === "late") return h("span", { class: "alarm" }, `${FAULT_MARK} Late`);
+  if (ship.punctuality === "at_risk") return h("span", { class: "warn" }, `${HELD_MARK} At risk`);
+  return ship.punctuality && h("span", { class: "quiet" }, "On time");
+}
+
 export function activity(machine) {
   const text = words(machine.charging && machine.activity === "idle" ? "charging" : machine.activity);
   if (machine.activity === "fault") return h("span", { class: "alarm" }, `${FAULT_MARK} ${text}`);

@@ -4,14 +4,21 @@ import { linkControls } from "./controls.js";
 import { machineControls } from "./controls/machines.js";
 import { taskControls } from "./controls/tasks.js";
 import { button, byId, h, table, update } from "./dom.js";
-import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, range, whole, words, yardPlace } from "./format.js";
-import { isLive, openTask, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
+import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, punctuality, range, whole, words, yardPlace } from "./format.js";
+import { change, isLive, openTask, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
 
 const MOST_STOPS = { vehicle: 2, crane: 4 };
 
 export const machineLink = (id) => (id ? button(id, () => select(id), { class: "plain" }) : NONE);
 
-const taskLink = (task, label = task) => button(label, () => openTask(task), { class: "plain" });
+export const taskLink = (task, label = task) => button(label, () => openTask(task), { class: "plain" });
+
+function showShip(name) {
+  change({ soughtShip: name });
+  byId("ships-tab").click();
+}
+
+const shipLink = (name) => button(name, () => showShip(name), { class: "plain" });
 
 watch(["frame", "figures", "detail", "boxes", "wish", "stale", "simulated", "pressed", "shift", "you"], () => {
   if (!store.frame) return;
@@ -126,7 +133,7 @@ function ofTask(id) {
     h("span", {}, words(task.state), task.cancelling && ", cancelling", task.returning && ", going back"),
     [
       ["Container", task.container ?? NONE, kind.length > 0 && h("span", { class: "quiet" }, ` ${kind.join(", ")}`)],
-      ["Ship", task.ship ?? NONE, task.cell && h("span", { class: "quiet" }, ` cell ${task.cell}`)],
+      ["Ship", task.ship && task.quay_crane ? shipLink(task.ship) : (task.ship ?? NONE), task.cell && h("span", { class: "quiet" }, ` cell ${task.cell}`)],
       [words(task.direction), from, to && " to ", to],
       task.finished_ms ? ["Done", moment(task.finished_ms)] : range(task) && ["Expected", task.finish_ms && `${moment(task.finish_ms)}. `, h("span", { class: "quiet" }, range(task))],
       twin && ["Twin", taskLink(twin.task, boxName(twin))],
@@ -153,7 +160,7 @@ function ofQuay() {
   }));
   const ships = (store.figures?.ships ?? []).map((ship) => ({
     key: ship.ship,
-    cells: [ship.ship, words(ship.state), whole(ship.left), ship.finish_ms || !ship.reason ? forecast(ship) : words(ship.reason)],
+    cells: [shipLink(ship.ship), [words(ship.state), " ", punctuality(ship)], whole(ship.left), ship.finish_ms || !ship.reason ? forecast(ship) : words(ship.reason)],
   }));
   const numbers = ["Per hour", "Waiting", "Left", isLive() ? "Finish" : "Finished"].map((title) => [title, "number"]);
   return [

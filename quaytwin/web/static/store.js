@@ -17,6 +17,8 @@ export const store = {
   wish: { selected: [], task: null, panel: "schedule" },
   /** The controls that are pending, or have only just been answered. */
   pressed: {},
+  /** The ship that its tab is to scroll to. */
+  soughtShip: null,
 };
 
 const listeners = [];

@@ -1,6 +1,10 @@
 """What an operator does to the page."""
 
+from time import monotonic
+
 from playwright.sync_api import expect
+
+from quaytwin.web import tokens
 
 
 def button(page, name):
@@ -34,6 +38,16 @@ def upload(page, content, using="Upload…"):
         press(page, using)
     data = content if isinstance(content, bytes) else content.encode()
     chooser.value.set_files({"name": "ship.csv", "mimeType": "text/csv", "buffer": data})
+
+
+def sign_in_as(page, console, name, role):
+    token = tokens.add(console.folder, name, [role])
+    headers, give_up_s = {"Authorization": f"Bearer {token}"}, monotonic() + 60
+    while not console.api.get("/you", headers=headers).json()["operator"]:
+        assert monotonic() < give_up_s
+        page.evaluate("new Promise(requestAnimationFrame)")
+    page.goto(f"{console.address}/#token={token}")
+    expect(page.locator("#general")).to_contain_text(f"{name}, {role}")
 
 
 def forgive_lost_connections(page):

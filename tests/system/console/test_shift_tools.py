@@ -1,13 +1,11 @@
 """Alarms, areas, the wind stop, notes and roles, from the screen."""
 
-from time import monotonic
-
 from playwright.sync_api import expect
 
 from quaytwin.web import tokens
 from quaytwin.web.roles import Role
 from simulators.faults import CraneOutage, FatalError
-from tests.system.console.gestures import button, find, press
+from tests.system.console.gestures import button, find, press, sign_in_as
 from twin.messages import controls
 
 
@@ -78,13 +76,7 @@ def test_a_viewer_can_press_nothing_and_is_signed_out_when_revoked(page, virtual
     console.inject(FatalError(machine="AGV1"))
     console.control(controls.AddNote(text="Hello"))
     console.run_for(5)
-    token = tokens.add(console.folder, "vera", [Role.VIEWER])
-    headers, give_up_s = {"Authorization": f"Bearer {token}"}, monotonic() + 60
-    while not console.api.get("/you", headers=headers).json()["operator"]:
-        assert monotonic() < give_up_s
-        page.evaluate("new Promise(requestAnimationFrame)")
-    page.goto(f"{console.address}/#token={token}")
-    expect(page.locator("#general")).to_contain_text("vera, viewer")
+    sign_in_as(page, console, "vera", Role.VIEWER)
     find(page, "AGV1")
     page.click("#shift-tab")
     for name in "Pause all", "Draw area", "Acknowledge", "Withdraw", "Repair", "Add note…":

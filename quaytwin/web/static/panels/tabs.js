@@ -7,11 +7,12 @@ import { fleet } from "./fleet.js";
 import { reservations } from "./reservations.js";
 import { schedule } from "./schedule.js";
 import { shift } from "./shift.js";
+import { ships } from "./ships.js";
 import { tasks } from "./tasks.js";
 import { whatIf } from "./what-if.js";
 
 /** Each has an id, a title, its `content`, its `wish`, the parts that it `watches` and `render`. */
-const PANELS = [schedule, reservations, fleet, tasks, events, shift, whatIf];
+const PANELS = [schedule, ships, reservations, fleet, tasks, events, shift, whatIf];
 let open = null;
 
 for (const panel of PANELS) {
@@ -42,6 +43,9 @@ byId("tabs").onkeydown = ({ key }) => {
   open.tab.focus();
 };
 
-watch(["layout"], ({ layout }) => (whatIf.tab.hidden = shift.tab.hidden = Boolean(layout.replay || layout.shadow)));
+watch(["layout"], ({ layout }) => {
+  whatIf.tab.hidden = shift.tab.hidden = Boolean(layout.replay || layout.shadow);
+  ships.tab.hidden = Boolean(layout.shadow);
+});
 
 show(schedule);

@@ -1,0 +1,47 @@
+// The buttons of a ship.
+
+import { action, command, commandAfter } from "../controls.js";
+import { ask, field } from "../dialogs.js";
+import { h } from "../dom.js";
+import { moment, whole } from "../format.js";
+import { isLive, store } from "../store.js";
+
+export function shipControls(progress) {
+  const { ship, state, left } = progress;
+  if (!isLive() || (!left && state !== "held")) return [];
+  const note = (text) => [h("p", {}, text)];
+  const holding = { title: `Hold ${ship}?`, content: note("No lift begins for it until it is released. Other ships get its cranes, and its export boxes on vehicles go back to the yard."), confirm: "Hold ship" };
+  const cancelling = { title: `Cancel ${ship}?`, content: note(`Its open tasks are cancelled: ${whole(left)}. Import boxes that have left the ship are still delivered, and export boxes on vehicles go back to the yard.`), confirm: "Cancel ship", final: true };
+  const slot = `hold ${ship}`;
+  return [
+    state === "held"
+      ? action("Release", () => command("release_ship", { ship }), { right: "release_ship", slot })
+      : action("Hold\u2026", () => commandAfter(holding, "hold_ship", { ship }), { right: "hold_ship", slot, isStop: true }),
+    left > 0 && action("Times\u2026", () => setTimes(progress), { right: "set_ship", slot: `times ${ship}` }),
+    left > 0 && action("Cancel\u2026", () => commandAfter(cancelling, "cancel_ship", { ship }), { right: "cancel_ship", slot: `cancel ${ship}` }),
+  ];
+}
+
+/** As times of day where the screen shows those, and else in minutes from now. */
+async function setTimes({ ship, arrival_ms, due_ms }) {
+  const origin = store.layout.origin_unix_s;
+  const input = (name) => h("input", origin ? { name, type: "datetime-local" } : { name, type: "number", min: 0, step: "any" });
+  const label = (what, ms) => `${what}${origin ? "" : ", in minutes from now"}. ${ms === null ? "It has none" : `It is ${moment(ms)}`}`;
+  const hint = h("p", { class: "alarm", role: "alert", hidden: true });
+  const content = [
+    field(label("Arrival", arrival_ms), input("arrival_s")),
+    field(label("Due time", due_ms), input("due_s")),
+    h("p", { class: "quiet" }, "An empty field stays as it is. These times go before those of every list. No lift begins before the arrival."),
+    hint,
+  ];
+  const fromNowS = (value) => Math.round(origin ? new Date(value) / 1000 - origin - store.frame.time_ms / 1000 : value * 60);
+  for (let values; (values = await ask({ title: `Times of ${ship}`, content, confirm: "Set times" })); hint.hidden = false) {
+    const [arrival, due] = [values.arrival_s, values.due_s].map((value) => (value === "" ? null : fromNowS(value)));
+    const [arrives, isDue] = [arrival ?? (arrival_ms - store.frame.time_ms) / 1000, due !== null];
+    if (arrival === null && !isDue) hint.textContent = "Give the arrival, the due time, or both.";
+    else if (isDue && due < 0) hint.textContent = "That due time has passed.";
+    else if (isDue && due < arrives) hint.textContent = "That due time is before the arrival.";
+    else return command("set_ship", { ship, arrival_s: arrival && Math.max(arrival, 0), due_s: due });
+  }
+  return false;
+}
