@@ -26,6 +26,8 @@ _LAST_JOBS = 3
 _TIE_BREAK = 1e-3
 _EARLIER_TRIES = 8
 _VEHICLE_LINES_PER_WORK = 12
+_MOST_VEHICLE_WORK = 700
+"""Most lines keep their soonest vehicle from one trip to the next."""
 
 
 @compiled
@@ -33,7 +35,8 @@ def estimate_cost(traffic: Traffic, schedule: Schedule) -> float:
     """The cost of the cursor's trip. Also sets the next starts, the ends and the urgencies."""
     cursor, weights, lines = schedule.cursor[0], schedule.weights[0], schedule.lines
     trip = schedule.trips[cursor.trip]
-    traffic.tally[0].work += len(lines) * (2 + len(schedule.vehicles) // _VEHICLE_LINES_PER_WORK)
+    vehicle_work = len(lines) * (len(schedule.vehicles) // _VEHICLE_LINES_PER_WORK)
+    traffic.tally[0].work += 2 * len(lines) + min(vehicle_work, _MOST_VEHICLE_WORK)
     latest_ms, weighed_ms = 0.0, 0.0
     for index in range(len(lines)):
         line = lines[index]
@@ -81,9 +84,7 @@ def _look_ahead(traffic: Traffic, schedule: Schedule, line: Row) -> None:
                 break
     if first == NONE:
         return
-    job, vehicle_ms = schedule.jobs[first], NEVER
-    for index in range(len(schedule.vehicles)):
-        vehicle_ms = min(vehicle_ms, arrival_ms(traffic, schedule, job, index))
+    job, vehicle_ms = schedule.jobs[first], _soonest_vehicle_ms(traffic, schedule, line, first)
     from_ms = max(from_ms, vehicle_ms)
     if job.is_load and job.vehicle == NONE:
         from_ms = _just_in_time_ms(traffic, schedule, line, job, from_ms)
@@ -98,6 +99,25 @@ def _look_ahead(traffic: Traffic, schedule: Schedule, line: Row) -> None:
         line.finish_ms = _trolley_finish_ms(schedule, line, job)
     else:
         line.finish_ms = max(_free_order_finish_ms(schedule, line), line.finish_ms)
+
+
+@inlined
+def _soonest_vehicle_ms(traffic: Traffic, schedule: Schedule, line: Row, number: int) -> int:
+    """When a vehicle could be at the pickup of a job. One trip changes only one vehicle."""
+    cursor, job = schedule.cursor[0], schedule.jobs[number]
+    first, end = cursor.last_moved, cursor.last_moved + 1
+    if (
+        cursor.moves > line.soonest_moves + 1
+        or number != line.soonest_job
+        or line.soonest_ms != min(arrival_ms(traffic, schedule, job, line.soonest), NEVER)
+    ):
+        first, end, line.soonest_ms = 0, len(schedule.vehicles), NEVER
+    for index in range(first, end):
+        arrive_ms = arrival_ms(traffic, schedule, job, index)
+        if arrive_ms < line.soonest_ms:
+            line.soonest, line.soonest_ms = index, arrive_ms
+    line.soonest_job, line.soonest_moves = number, cursor.moves
+    return int(line.soonest_ms)
 
 
 @inlined

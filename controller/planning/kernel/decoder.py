@@ -94,6 +94,7 @@ def _take_back(traffic: Traffic, schedule: Schedule, trip: Row) -> None:
 def _count(traffic: Traffic, schedule: Schedule, trip: Row, change: int) -> None:
     """Changes how many jobs like the trip's are left."""
     cursor, kind, job = schedule.cursor[0], schedule.kinds[trip.kind], schedule.jobs[trip.job]
+    cursor.moves, cursor.last_moved = cursor.moves + 1, trip.vehicle
     kind.next_job -= change
     schedule.lines[kind.line].jobs_left += change
     cursor.jobs_left += change

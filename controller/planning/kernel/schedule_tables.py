@@ -46,6 +46,8 @@ LINE = row_type(
     "jobs_at_first jobs_left "
     "free_ms done_ms "  # when its own crane's last lift ends, and its last drop
     "main_ms first_place_ms second_place_ms arrived_ms "  # the twin's TrolleyState
+    "soonest soonest_ms "  # the vehicle that could be at its next pickup first, and when
+    "soonest_job soonest_moves "  # the job and the cursor's moves for which that was found
     "pickup next_ms due_ms",  # its next pickup: where, when at best, and when it must be planned
     "weight finish_ms urgency",
 )
@@ -69,6 +71,7 @@ CURSOR = row_type(
     "trip jobs_left worth_left_ms "
     "block_squares point_squares "  # of the jobs in free order left for each rail and each drop
     "free_trip trips_used marks "
+    "moves last_moved "  # how many trips it has booked or taken back, and the last one's vehicle
     "first_visit visits_per_trip first_lift "  # trip n keeps its rows at fixed places
     "next_zone_hold "  # only booked trips have zone holds, so those are a stack
     "typical_drive_ms chooses_vehicles",

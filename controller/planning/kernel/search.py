@@ -21,6 +21,7 @@ from controller.planning.kernel.racks import next_lift_ms
 from controller.planning.kernel.tables import (
     ALWAYS,
     NEVER,
+    NO_WAY,
     NONE,
     ON_RACK,
     TO_BAY,
@@ -86,11 +87,11 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
     roads, curve_ms = driving.roads, driving.curve_ms
     here, goal = traffic.nodes[label.node], traffic.stops[label.stage].place
     for way in range(here.first_link, here.end_link):
-        link, to_go = traffic.links[roads, way], traffic.effort_after[roads, goal, way]
+        link, to_go = traffic.links[roads, way], ZERO + traffic.effort_after[roads, goal, way]
         there = traffic.nodes[link.end]
         if not link.is_open or (there.is_private and not is_at(traffic, goal, link.end)):
             continue
-        if to_go == NEVER:
+        if to_go == NO_WAY:
             if label.stage < stop_count:
                 continue
             to_go = _UNREACHABLE
@@ -308,9 +309,10 @@ def _where_to_park(traffic: Traffic, roads: int, node: int) -> int:
     best: int = NONE
     least = NEVER
     for place in range(tally.first_slot, tally.end_slot):
-        if traffic.parking_effort[node, place] < least:
+        effort = ZERO + traffic.parking_effort[node, place - tally.first_slot]
+        if effort < least:
             slot = nodes[places[place].node]
             has_way = traffic.distance_ms[roads, place, node] < NEVER
             if has_way and slot.is_slot and is_free_in_the_end(slot, traffic.visits):
-                best, least = place, traffic.parking_effort[node, place]
+                best, least = place, effort
     return best

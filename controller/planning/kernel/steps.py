@@ -5,12 +5,14 @@ from controller.planning.kernel.decoder import go_to, place
 from controller.planning.kernel.jit import entry_point, inlined
 from controller.planning.kernel.prices import choose_vehicle, drop_price
 from controller.planning.kernel.schedule_tables import Schedule
-from controller.planning.kernel.tables import NEVER, NONE, Table, Traffic
+from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
 from controller.planning.kernel.turns import is_outranked, ready_ms, soonest_due_ms, starved_line
 
 CHOICES = 2
 """How many vehicles are worth trying for one job."""
 _BOOKING_WORK = 20
+_MOST_PAIRS = 8_000
+"""Of a line and a vehicle, that are priced for one step. A large fleet is offered fewer lines."""
 
 
 @entry_point
@@ -27,16 +29,38 @@ def list_options(traffic: Traffic, schedule: Schedule, parents: Table, options: 
         cost = estimate_cost(traffic, schedule)
         soonest_ms, before = soonest_due_ms(schedule), count
         starved = starved_line(schedule, soonest_ms)
+        last = _last_in_turn(schedule)
         for any_line in range(2):
             for index in range(len(schedule.lines)):
                 early_ms = schedule.lines[index].due_ms - soonest_ms
-                is_due = early_ms <= weights.order_limit_ms if starved == NONE else index == starved
-                if is_due or any_line:
+                is_due = early_ms <= weights.order_limit_ms and _turn(schedule, index) <= last
+                if any_line or (is_due if starved == NONE else index == starved):
                     base = cost + weights.order * early_ms
                     count = _list_line(traffic, schedule, index, base, options, count)
             if count > before:
                 break
     return count
+
+
+@inlined
+def _turn(schedule: Schedule, line_index: int) -> tuple[int, int]:
+    return schedule.lines[line_index].due_ms, line_index
+
+
+@inlined
+def _last_in_turn(schedule: Schedule) -> tuple[int, int]:
+    """The turn of the last line that there is time to offer."""
+    most, count = 1 + _MOST_PAIRS // len(schedule.vehicles), len(schedule.lines)
+    if most >= count:
+        return NEVER, count
+    last = ALWAYS, count
+    for _ in range(most):
+        following = NEVER, count
+        for index in range(count):
+            if last < _turn(schedule, index) < following:
+                following = _turn(schedule, index)
+        last = following
+    return last
 
 
 @inlined

@@ -32,6 +32,8 @@ ON_RACK: Any = np.int64(4)
 
 TURN_BITS = 10
 """An effort is driving time shifted by this, plus turns: the shortest way, then the straightest."""
+NO_WAY = (1 << 32) - 1
+"""Tables of efforts are the largest, so they have 32 bits. A drive of over an hour counts less."""
 
 
 def row_type(integers: str, reals: str = "") -> np.dtype[np.void]:
@@ -139,7 +141,7 @@ class Traffic(NamedTuple):
     distance_ms: Table
     """By class, place and node. The origins of stations with several lanes follow the nodes."""
     parking_effort: Table
-    """By node and place: how unwelcome the way to a slot is, and the way back to work."""
+    """By node and slot or charger: how unwelcome the way there is, and the way back to work."""
     drivings: Table
     rails: Table
     cranes: Table

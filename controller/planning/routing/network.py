@@ -63,15 +63,20 @@ class Network:
     def lanes_of(self, place: int) -> slice:
         return slice(self.places["first_lane"][place], self.places["end_lane"][place])
 
-    def with_choices(self, by_node: Table) -> Table:
-        """Completes times by class, place and node: to and from the best lane of each station."""
-        if not self._choices:
-            return by_node
-        choices = range(len(self._lanes), len(self.place_index))
+    def blank_distances(self) -> Table:
+        """By class, place and node, with room for the origins of stations with several lanes."""
+        origins = len(self.node_ids) + len(self._choices)
+        return np.empty((len(self.classes), len(self.places), origins), np.int64)
+
+    def with_choices(self, times_ms: Table) -> Table:
+        """Completes such a table in place: to and from the best lane of each station."""
+        choices, nodes = range(len(self._lanes), len(self.place_index)), len(self.node_ids)
         for place in choices:
-            by_node[:, place] = by_node[:, self.lanes_of(place)].min(axis=1)
-        starts = (by_node[..., self.places["node"][self.lanes_of(place)]] for place in choices)
-        return np.concatenate([by_node, *(ms.min(axis=2, keepdims=True) for ms in starts)], axis=2)
+            times_ms[:, place, :nodes] = times_ms[:, self.lanes_of(place), :nodes].min(axis=1)
+        for origin, place in enumerate(choices, start=nodes):
+            lanes = self.places["node"][self.lanes_of(place)]
+            times_ms[..., origin] = times_ms[..., lanes].min(axis=2)
+        return times_ms
 
     def _link_table(self) -> Table:
         roads = self.terminal.roads

@@ -1,15 +1,16 @@
 """What is known of the roads before any search: distances, busy nodes, and what is cut off."""
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.distances import measure_roads
-from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, TURN_BITS, Table
+from controller.planning.kernel.tables import NEVER, NO_WAY, NOMINAL, NONE, TURN_BITS, Table
 from controller.planning.routing.network import Network
 from twin.names import LinkId, NodeId
 from twin.site.terminal import Terminal
@@ -25,6 +26,9 @@ RETURN_SHARE = 0.1
 PASSES_PER_HANDOVER = 5
 """A handover takes up its node for about as long as this many vehicles driving through."""
 _SAMPLED_STATIONS = 48
+
+_Measured: TypeAlias = tuple[tuple[int, int], Table, Table]
+"""A class of roads and a place, the effort to get there after each link, and the time by node."""
 
 
 class Detours(NamedTuple):
@@ -44,8 +48,14 @@ class RoadCosts:
 
     def __init__(self, terminal: Terminal) -> None:
         self.network = network = Network(terminal)
-        stations, everywhere = range(len(network.place_index)), range(len(network.places))
-        self.effort_after, distance_ms = self._measure(network.class_links, everywhere)
+        stations, classes = range(len(network.place_index)), len(network.classes)
+        shape = classes, len(network.places), len(network.links)
+        self.effort_after, self.tolled_effort_after = np.empty((2, *shape), np.uint32)
+        distance_ms = network.blank_distances()
+        for at, effort, drive_ms in self._measure(network.class_links, range(shape[1])):
+            distance_ms[at][: len(drive_ms)] = drive_ms
+            if at[1] in stations:
+                self.effort_after[at] = _narrowed(effort)
         self.distance_ms = network.with_choices(distance_ms)
 
         self._tolled_links = tolled = network.class_links.copy()
@@ -57,16 +67,12 @@ class RoadCosts:
         """The most nodes on a way between the quay and the yard."""
         busy = network.nodes["traffic"][tolled["start"]] / max(network.nodes["traffic"].max(), 1)
         tolled["effort"] += (busy * BUSY_TOLL_TURNS).astype(np.int64)
-        self.tolled_effort_after, _ = self._measure(tolled, stations)
+        for at, effort, _ in self._measure(tolled, stations):
+            self.tolled_effort_after[at] = _narrowed(effort)
 
         parking = tolled.copy()
         parking["effort"] += (busy * PARKING_TOLL_MS).astype(np.int64) << TURN_BITS
-        slots = everywhere[len(stations) :]
-        _, parking_ms = self._measure(parking, slots, self.effort_after)
-        self.tolled_effort_after[:, len(stations) :] = self.effort_after[:, len(stations) :]
-        _, to_quay_ms = self._measure(parking[: NOMINAL + 1], network.quay_places)
-        self.parking_effort = self._parking_effort(parking_ms[NOMINAL], to_quay_ms[NOMINAL])
-        del parking_ms
+        self.parking_effort = self._measure_parking(parking)
 
         between = self.distance_ms[:, : len(stations), network.places["node"]]
         self.longest_drive_ms = int(between[between < NEVER].max(initial=1))
@@ -80,27 +86,18 @@ class RoadCosts:
         """By class of roads: its driving times over the nominal ones, on average."""
         self.detours = lru_cache(maxsize=2)(self._detours)
 
-    def _measure(
-        self, links: Table, places: range | list[int], effort_after: Table | None = None
-    ) -> tuple[Table, Table]:
-        """`links` are by class of roads, and may be those of the first classes only.
-
-        The rows of other places are never written, and so take no memory. They must not be read.
-        """
+    def _measure(self, links: Table, places: Iterable[int]) -> Iterator[_Measured]:
+        """`links` are by class of roads, and may be those of the first classes only."""
         network, nodes = self.network, self.network.nodes
-        if effort_after is None:
-            effort_after = np.empty((len(links), len(network.places), len(network.links)), np.int64)
-        distance_ms = np.empty((len(links), len(network.places), len(nodes)), np.int64)
         exits = nodes["end_link"] - nodes["first_link"]
         queue = np.empty(len(network.links) * (exits.max() + 1) + 1, tables.QUEUED)
         tally = np.zeros(1, tables.TALLY)
         for roads, place in product(range(len(links)), places):
             curve_ms = network.classes[roads].curve_ms
-            found = effort_after[roads, place], distance_ms[roads, place]
-            found[0][:] = found[1][:] = NEVER
+            found = np.full(len(network.links), NEVER), np.full(len(nodes), NEVER)
             for goal in network.places["node"][network.lanes_of(place)]:  # the least is kept
                 measure_roads(nodes, links[roads], goal, curve_ms, *found, queue, tally)
-        return effort_after, distance_ms
+            yield (roads, place), *found
 
     def _expected_traffic(self, links: Table) -> tuple[Table, int]:
         """How many of the best ways between quay and yard use each node, and the longest way."""
@@ -109,11 +106,10 @@ class RoadCosts:
         stations = dict.fromkeys(map(network.place_of, network.terminal.stations.values()))
         yard = [place for place in stations if place not in quay]
         sample = yard[:: len(yard) // _SAMPLED_STATIONS | 1]
-        (effort_after,), _ = self._measure(links[np.newaxis], [*quay, *sample])
         passes, longest = np.ones(len(network.nodes), np.int64), 1
         for goals, starts in ((quay, sample), (sample, quay)):
-            for goal in goals:
-                towards = _next_nodes(links, effort_after[goal], len(passes))
+            for (_, goal), effort_after, _ in self._measure(links[np.newaxis], goals):
+                towards = _next_nodes(links, effort_after, len(passes))
                 towards[place_nodes[network.lanes_of(goal)]] = NONE
                 nodes, length = place_nodes[starts], 0
                 while len(nodes := towards[nodes][towards[nodes] != NONE]) and length < len(passes):
@@ -126,17 +122,21 @@ class RoadCosts:
         passes[place_nodes[len(network.place_index) :]] -= 1
         return passes, longest
 
-    def _parking_effort(self, parking_ms: Table, to_quay_ms: Table) -> Table:
-        network = self.network
-        parking_ms[: len(network.place_index)] = NEVER
-        parking_ms[network.quay_places] = to_quay_ms[network.quay_places]
-        back_ms = to_quay_ms[network.quay_places][:, network.places["node"]]
-        back_ms = back_ms.min(axis=0, initial=np.iinfo(np.int32).max)
-        effort = np.ascontiguousarray(parking_ms.T)
-        effort += (back_ms * RETURN_SHARE).astype(np.int64)
-        places = np.arange(len(network.places))
-        effort[network.places["node"], places] = 0
-        return effort
+    def _measure_parking(self, links: Table) -> Table:
+        """Also fills in the efforts to slots and chargers, which are the same in both tables."""
+        network, first = self.network, len(self.network.place_index)
+        back_ms = np.full(len(network.nodes), np.iinfo(np.int32).max, np.int64)
+        for _, _, to_quay_ms in self._measure(links[: NOMINAL + 1], network.quay_places):
+            np.minimum(back_ms, to_quay_ms, out=back_ms)
+        efforts = np.empty((len(network.nodes), len(network.parking_index)), np.uint32)
+        for at, effort, parking_ms in self._measure(links, network.parking_index.values()):
+            self.effort_after[at] = self.tolled_effort_after[at] = _narrowed(effort)
+            if at[0] == NOMINAL:
+                node = network.places["node"][at[1]]
+                parking_ms += int(back_ms[node] * RETURN_SHARE)
+                parking_ms[node] = 0
+                efforts[:, at[1] - first] = _narrowed(parking_ms)
+        return efforts
 
     def _detours(self, closed: frozenset[LinkId], obstacles: frozenset[NodeId]) -> Detours:
         """An obstacle can be left but not entered. The nodes near one must be listed too."""
@@ -152,13 +152,18 @@ class RoadCosts:
                 group, leads_to = _connections(own[own["is_open"] != 0], len(network.nodes))
                 ways[driving.barred] = leads_to[:, group[network.places["node"]]].T[:, group]
         has_way = np.stack([ways[driving.barred] for driving in network.classes])
-        drive_ms = np.where(has_way, self.distance_ms[..., : len(network.nodes)], NEVER)
+        drive_ms = self.distance_ms.copy()
+        np.copyto(drive_ms[..., : len(network.nodes)], NEVER, where=~has_way)
         return Detours(links, tolled, network.with_choices(drive_ms))
 
 
 @lru_cache(maxsize=4)
 def road_costs_of(terminal: Terminal) -> RoadCosts:
     return RoadCosts(terminal)
+
+
+def _narrowed(effort: Table) -> Table:
+    return np.where(effort < NEVER, np.minimum(effort, NO_WAY - 1), NO_WAY)
 
 
 def _stretch(own_ms: Table, nominal_ms: Table) -> float:

@@ -96,7 +96,8 @@ class OpenWork:
             return
         if any(driving.barred for driving in network.classes):  # a job may need just that one
             return
-        homes = [network.parking_index.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
+        numbers = {node: number for number, node in enumerate(network.parking_index)}
+        homes = [numbers.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
         drops = network.places["node"][np.unique(self.job_table["drop"])]
         effort = self.board.road_costs.parking_effort[drops][:, homes].mean(axis=0)
         is_parked = vehicles["fork"] == vehicles["end"] - 1
@@ -200,7 +201,7 @@ class OpenWork:
         lines["is_ordered"] = line_keys[new_line] % 2
         lines["free_ms"] = lines["done_ms"] = self.board.now_ms
         lines["main_ms"] = lines["first_place_ms"] = lines["second_place_ms"] = ALWAYS
-        lines["arrived_ms"] = ALWAYS
+        lines["arrived_ms"], lines["soonest_job"] = ALWAYS, NONE
         return kinds, lines
 
     def _value_jobs(self) -> None:

@@ -81,7 +81,7 @@ def single_lanes(terminal: Terminal, uses: dict[NodeId, list[str]]) -> Iterator[
     ]
     parts.remove_edges_from(bridges)
     # Each part is one node of a tree, from which the ends with one place at most are cut.
-    part_of = {node: min(part) for part in nx.connected_components(parts) for node in part}
+    part_of = {node: n for n, part in enumerate(nx.connected_components(parts)) for node in part}
     tree = nx.Graph((part_of[a], part_of[b], {"link": (a, b)}) for a, b in bridges)
     places = Counter(part_of[node] for node in uses if node in part_of)
     while ends := [part for part, ways in tree.degree if ways == 1 and places[part] <= 1]:
