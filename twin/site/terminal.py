@@ -78,6 +78,14 @@ class Terminal(PickledWithoutCaches):
         return ground
 
     @cached_property
+    def ground_numbers(self) -> dict[NodeId, tuple[int, ...]]:
+        """The same for arrays: the nodes are numbered in their order, and then the zones."""
+        return {
+            node: (number, *(len(self.ground) + int(zone) for zone in zones))
+            for number, (node, (_, *zones)) in enumerate(self.ground.items())
+        }
+
+    @cached_property
     def chargers(self) -> dict[NodeId, Charger]:
         return {charger.node: charger for charger in self.energy.chargers} if self.energy else {}
 

@@ -7,16 +7,19 @@ imply has no cycle.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import chain, combinations, pairwise
+from operator import attrgetter
+
+import numpy as np
 
 from controller.planning.problem import cycle_of, paced_rails
 from controller.planning.racks import uses_of
 from controller.planning.replan import sequences
 from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
-from twin.names import NodeId, RailId, VehicleId
-from twin.routes import Handover, Lift, Route, node_holds
+from twin.names import RailId, VehicleId
+from twin.routes import Handover, Lift, Route
 from twin.site.rail import Rail
-from twin.site.terminal import Ground, Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
 
@@ -116,18 +119,28 @@ def _access_faults(
 def _ground_faults(
     terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
 ) -> Iterator[str]:
-    holds: dict[Ground, list[tuple[int, int, VehicleId, NodeId]]] = defaultdict(list)
-    for name, route in routes.items():
-        released = snapshot.vehicles[name].released
-        for number, (node, from_ms, until_ms) in enumerate(node_holds(route)):
-            # Nobody can pass a released node first, however late its vehicle will be there.
-            hold = -FOREVER if number < released else from_ms, until_ms, name, node
-            for ground in terminal.ground[node]:
-                holds[ground].append(hold)
-    for windows in holds.values():
-        for (_, until_ms, first, node), (from_ms, _, second, _) in pairwise(sorted(windows)):
-            if from_ms < until_ms and first != second:
-                yield f"{first} and {second} would meet at node {node}"
+    visits = list(chain.from_iterable(routes.values()))
+    arrive_ms, depart_ms = (
+        np.fromiter(map(attrgetter(time), visits), np.int64) for time in ("arrive_ms", "depart_ms")
+    )
+    from_ms, until_ms, owners = np.roll(depart_ms, 1), np.roll(arrive_ms, -1), arrive_ms * 0
+    first = 0
+    for number, (name, route) in enumerate(routes.items()):
+        end = first + len(route)
+        owners[first:end], from_ms[first], until_ms[end - 1] = number, arrive_ms[first], FOREVER
+        # Nobody can pass a released node first, however late its vehicle will be there.
+        from_ms[first:end][: snapshot.vehicles[name].released] = -FOREVER
+        first = end
+    taken = list(map(terminal.ground_numbers.__getitem__, map(attrgetter("node"), visits)))
+    grounds = np.fromiter(chain.from_iterable(taken), np.int64)
+    holds = np.repeat(np.arange(len(visits)), np.fromiter(map(len, taken), np.int64))
+    order = np.lexsort((until_ms[holds], from_ms[holds], grounds))
+    one, then = holds[order[:-1]], holds[order[1:]]
+    meet = (np.diff(grounds[order]) == 0) & (from_ms[then] < until_ms[one])
+    names = list(routes)
+    for i in np.flatnonzero(meet & (owners[one] != owners[then])):
+        pair = f"{names[owners[one[i]]]} and {names[owners[then[i]]]}"
+        yield f"{pair} would meet at node {visits[one[i]].node}"
 
 
 def _crane_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) -> Iterator[str]:

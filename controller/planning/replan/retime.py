@@ -6,24 +6,25 @@ ends, is left at FOREVER.
 
 from collections import defaultdict, deque
 from collections.abc import Generator, Iterable, Mapping
-from typing import Literal, NamedTuple, TypeAlias
+from functools import partial
+from operator import attrgetter
+from typing import NamedTuple, TypeAlias
 
-from controller.passing_order import Itinerary, PassingOrder, Turn
 from controller.planning.problem import cycle_of, paced_rails
 from controller.planning.racks import with_rack_lifts
 from controller.planning.replan.rack_turns import RackTurns, RackUser
 from controller.planning.replan.snapshot import Snapshot
-from controller.planning.routing.drivings import paced_ms
+from controller.planning.replan.steps import Steps
 from twin.names import NodeId, RailId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
-from twin.site.driving import Driving
 from twin.site.rail import Cycle
-from twin.site.terminal import Ground, Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
-_Cause: TypeAlias = Turn | RailId | frozenset[NodeId] | None
-"""What a walk waits for: the end of a visit, a lift on a rail, a use of a rack, or nothing."""
+_Cause: TypeAlias = int | RailId | frozenset[NodeId]
+"""What a walk waits for: the arrival of a visit, a lift on a rail, or a use of a rack."""
 _Walk: TypeAlias = Generator[_Cause, None, None]
+_new_visit = partial(tuple.__new__, Visit)
 
 
 class Timed(NamedTuple):
@@ -51,19 +52,20 @@ class _Pass:
         routes: Mapping[VehicleId, Route],
         trucks: list[Handover],
     ) -> None:
-        self._terminal, self._snapshot, self._routes = terminal, snapshot, routes
-        itineraries = (
-            Itinerary(name, route, 0, snapshot.vehicles[name].released)
-            for name, route in routes.items()
-        )
-        self._order = PassingOrder.of(terminal, itineraries)
-        self._last_out: dict[Ground, tuple[int, VehicleId]] = {}
-        handovers = [h for route in routes.values() for visit in route for h in visit.handovers]
+        self._terminal, self._snapshot = terminal, snapshot
+        self._steps = steps = Steps(terminal, snapshot, routes)
+        self._drives_ms, self._turns = steps.drives_ms(), steps.turns()
+        self._not_before_ms = list(map(attrgetter("not_before_ms"), steps.visits))
+        self._arrive_ms = [FOREVER] * len(steps.visits) + [FOREVER, -FOREVER]
+        """The last two are those of BARRIER and NOBODY."""
+        self._depart_ms = [FOREVER] * len(steps.visits)
+        self._handovers: dict[int, list[Handover]] = defaultdict(list)
+        """By visit: those that have their times."""
+        handovers = [handover for i in steps.with_handovers for handover in steps.handovers[i]]
         at_racks = [handover.rack_lift for handover in handovers if handover.rack_lift]
         lifts = [handover for handover in handovers if handover.crane] + at_racks + trucks
         self._rails = _Rails(terminal, snapshot, lifts)
         self._racks = RackTurns(terminal, snapshot, routes, trucks)
-        self._visits: dict[VehicleId, list[Visit]] = {name: [] for name in routes}
         self._trucks: list[Handover] = []
         self._rack_lifts: dict[Handover | None, Handover] = {}
         self._waiting: dict[_Cause, list[_Walk]] = defaultdict(list)
@@ -76,67 +78,77 @@ class _Pass:
             for cause in walk:
                 self._waiting[cause].append(walk)
                 break
-        routes = {
-            name: (*visits, *map(_never, self._routes[name][len(visits) :]))
-            for name, visits in self._visits.items()
-        }
+        routes = self._timed_routes()
         if self._terminal.racks:
             timed = self._rack_lifts
             for name, route in routes.items():
                 routes[name] = with_rack_lifts(route, lambda own, _: timed.get(own.rack_lift))
         return Timed(routes, self._trucks)
 
+    def _timed_routes(self) -> dict[VehicleId, Route]:
+        steps, handovers = self._steps, self._steps.handovers.copy()
+        for i in steps.with_handovers:
+            timed = self._handovers[i]
+            handovers[i] = (*timed, *map(_never, handovers[i][len(timed) :]))
+        columns = steps.nodes, self._arrive_ms, self._depart_ms, handovers, self._not_before_ms
+        visits = tuple(map(_new_visit, zip(*columns, strict=False)))
+        return {name: visits[own.start : own.stop] for name, own in steps.numbers.items()}
+
     def _drive(self, name: VehicleId) -> _Walk:
-        terminal, route, visits = self._terminal, self._routes[name], self._visits[name]
-        vehicle = self._snapshot.vehicles[name]
-        arrive_ms, ready_ms = min(route[0].arrive_ms, vehicle.leaves_ms), vehicle.leaves_ms
-        before, is_at_rest, loaded = None, vehicle.released == 1, vehicle.load is not None
-        driving, pace = terminal.driving(name, loaded=loaded), vehicle.pace
-        for i, (here, _, _, handovers, not_before_ms) in enumerate(route):
-            if handovers:
-                ready_ms += 0 if is_at_rest else pace.start_ms(driving)
-                loaded = handovers[-1].lift is Lift.PICKUP
-                driving = terminal.driving(name, loaded=loaded)
-                is_at_rest, planned, handovers = True, handovers, _never(route[i]).handovers
-                for j, handover in enumerate(planned):
-                    visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
-                    if handover.crane:
-                        timed = yield from self._lift(handover, ready_ms)
-                    else:
-                        yield from self._turn_at(here, (name, i))
-                        start_ms = max(ready_ms, handover.not_before_ms)
-                        timed = handover._replace(
-                            start_ms=start_ms, end_ms=start_ms + terminal.rack_ms
-                        )
-                    handovers, ready_ms = (*handovers[:j], timed, *handovers[j + 1 :]), timed.end_ms
-            if i + 1 == len(route):
-                visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers)]
+        """Its loop runs for every visit of the fleet, so it is kept lean."""
+        terminal, steps, vehicle = self._terminal, self._steps, self._snapshot.vehicles[name]
+        arrive_ms, depart_ms, waiting = self._arrive_ms, self._depart_ms, self._waiting
+        racks, nodes, handovers = terminal.racks, steps.nodes, steps.handovers
+        turns, drives_ms, not_before_ms = self._turns, self._drives_ms, self._not_before_ms
+        first, last = steps.numbers[name][0], steps.numbers[name][-1]
+        last_released, ready_ms = first + vehicle.released - 1, vehicle.leaves_ms
+        arrive_ms[first] = min(steps.visits[first].arrive_ms, ready_ms)
+        driving = terminal.driving(name, loaded=vehicle.load is not None)
+        lead_ms, is_at_rest = driving.lead_ms, vehicle.released == 1
+        for i in steps.numbers[name]:
+            if handovers[i]:
+                ready_ms += 0 if is_at_rest else vehicle.pace.start_ms(driving)
+                ready_ms = yield from self._hand_over(i, (name, i - first), ready_ms)
+                driving = terminal.driving(name, loaded=handovers[i][-1].lift is Lift.PICKUP)
+                is_at_rest = True
+            if i == last:
+                not_before_ms[i] = 0
                 return
-            there = route[i + 1].node
-            if i + 1 >= vehicle.released:
-                turn = Turn(name, i + 1)
-                while (cause := self._in_the_way(turn, driving, here, there)) is not False:
-                    visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
-                    yield cause
-                ready_ms += pace.start_ms(driving) if is_at_rest else 0
-                if there in terminal.racks:
-                    visits[i:] = [Visit(here, arrive_ms, FOREVER, handovers, not_before_ms)]
-                    opens_ms = yield from self._turn_at(there, (name, i + 1))
-                    ready_ms = max(ready_ms, opens_ms + driving.lead_ms)
-                ready_ms = max(
-                    ready_ms, not_before_ms, self._free_ms(name, there) + driving.lead_ms
-                )
-            visits[i:] = [Visit(here, arrive_ms, ready_ms, handovers, not_before_ms)]
-            if i == 0 and vehicle.released > 1:
-                arrive_ms = vehicle.due_ms
+            if i >= last_released:
+                if is_at_rest:
+                    ready_ms += vehicle.pace.start_ms(driving)
+                if ready_ms < not_before_ms[i]:
+                    ready_ms = not_before_ms[i]
+                for clearing in turns[i]:
+                    while (free_ms := arrive_ms[clearing]) == FOREVER:
+                        yield clearing
+                    if ready_ms < free_ms + lead_ms:
+                        ready_ms = free_ms + lead_ms
+                if racks and nodes[i + 1] in racks:
+                    opens_ms = yield from self._turn_at(nodes[i + 1], (name, i + 1 - first))
+                    ready_ms = max(ready_ms, opens_ms + lead_ms)
+            depart_ms[i], is_at_rest = ready_ms, False
+            ready_ms = vehicle.due_ms if i == first < last_released else ready_ms + drives_ms[i]
+            arrive_ms[i + 1] = ready_ms
+            if i + 1 in waiting:
+                self._ready += waiting.pop(i + 1)
+            if racks and nodes[i] in racks:
+                self._racks.end_stay(nodes[i], name, i - first, ready_ms)
+                self._ready += waiting.pop(frozenset([nodes[i]]), ())
+
+    def _hand_over(self, i: int, user: RackUser, ready_ms: int) -> Generator[_Cause, None, int]:
+        """Times the handovers of a visit, and returns when the last one ends."""
+        for handover in self._steps.handovers[i]:
+            if handover.crane:
+                timed = yield from self._lift(handover, ready_ms)
             else:
-                leg_ms = terminal.leg_ms(before, here, there, driving)
-                arrive_ms = ready_ms + paced_ms(leg_ms, pace.of(loaded=loaded))
-            self._leave(Turn(name, i), here, arrive_ms)
-            if here in terminal.racks:
-                self._racks.end_stay(here, name, i, arrive_ms)
-                self._ready += self._waiting.pop(frozenset([here]), ())
-            ready_ms, before, is_at_rest = arrive_ms, here, False
+                yield from self._turn_at(self._steps.nodes[i], user)
+                start_ms = max(ready_ms, handover.not_before_ms)
+                end_ms = start_ms + self._terminal.rack_ms
+                timed = handover._replace(start_ms=start_ms, end_ms=end_ms)
+            self._handovers[i].append(timed)
+            ready_ms = timed.end_ms
+        return ready_ms
 
     def _serve_truck(self, handover: Handover) -> _Walk:
         self._trucks.append((yield from self._lift_alone(handover)))
@@ -164,27 +176,6 @@ class _Pass:
             yield handover.station.rail
         self._ready += self._waiting.pop(handover.station.rail, ())
         return timed
-
-    def _in_the_way(
-        self, turn: Turn, driving: Driving, here: NodeId, there: NodeId
-    ) -> _Cause | Literal[False]:
-        link, snapshot = (here, there), self._snapshot
-        if there in snapshot.obstacles or link in snapshot.closed_links or link in driving.barred:
-            return None
-        return self._order.before(there, turn) or False
-
-    def _free_ms(self, vehicle: VehicleId, node: NodeId) -> int:
-        free_ms = -FOREVER
-        for ground in self._terminal.ground[node]:
-            if (last := self._last_out.get(ground)) and last[1] != vehicle and last[0] > free_ms:
-                free_ms = last[0]
-        return free_ms
-
-    def _leave(self, turn: Turn, node: NodeId, at_ms: int) -> None:
-        self._order.leave(node, turn)
-        for ground in self._terminal.ground[node]:
-            self._last_out[ground] = at_ms, turn.vehicle
-        self._ready += self._waiting.pop(turn, ())
 
 
 class _Rails:
@@ -244,6 +235,5 @@ class _Rails:
         return free_ms
 
 
-def _never(visit: Visit) -> Visit:
-    handovers = tuple(h._replace(start_ms=FOREVER, end_ms=FOREVER) for h in visit.handovers)
-    return Visit(visit.node, FOREVER, FOREVER, handovers, visit.not_before_ms)
+def _never(handover: Handover) -> Handover:
+    return handover._replace(start_ms=FOREVER, end_ms=FOREVER)

@@ -47,6 +47,11 @@ class Network:
 
         self.classes, self.class_of = road_classes(terminal)
         self.links = self._link_table()
+        in_order = [terminal.roads.links[link] for link in self.link_ids]
+        self.lengths_m = np.array([link.length_m for link in in_order])
+        self.speeds_m_s = np.array([link.speed_m_s for link in in_order])
+        link_keys = self.links["start"] * len(self.node_ids) + self.links["end"]
+        self._link_keys, self._keyed_links = np.unique(link_keys, return_index=True)
         self.class_links = np.stack([self._links_for(driving) for driving in self.classes])
         self.nodes, self.near = self._node_tables()
         self.places, self.approaches = self._place_tables(parking)
@@ -62,6 +67,11 @@ class Network:
 
     def lanes_of(self, place: int) -> slice:
         return slice(self.places["first_lane"][place], self.places["end_lane"][place])
+
+    def links_between(self, starts: Table, ends: Table) -> Table:
+        """For two nodes that no link joins, any link."""
+        found = self._link_keys.searchsorted(starts * len(self.node_ids) + ends)
+        return np.asarray(self._keyed_links.take(found, mode="clip"))
 
     def blank_distances(self) -> Table:
         """By class, place and node, with room for the origins of stations with several lanes."""
