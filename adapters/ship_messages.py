@@ -7,7 +7,7 @@ from typing import Self
 from pydantic import ConfigDict, Field, StrictBool
 
 from adapters.wire import Timestamp, Wire
-from twin.messages.revisions import Effect, Line, Revision, RevisionReply
+from twin.messages.revisions import Effect, Line, Reordering, Revision, RevisionReply
 from twin.names import CraneId
 from twin.time import Timescale
 from twin.work.ships import Punctuality, ShipProgress, ShipState
@@ -23,6 +23,8 @@ class RevisionHeader(Wire):
     """An id of the sender's choice. The same message is carried out only once."""
     replace: StrictBool = False
     dry_run: StrictBool = False
+    expect: str | None = Field(None, min_length=1, max_length=128)
+    """The `fingerprint` of a dry run. If the list would now do anything else, nothing is done."""
 
     @classmethod
     def is_one(cls, entry: object) -> bool:
@@ -33,7 +35,8 @@ class RevisionHeader(Wire):
         )
 
     def revision_of(self, payload: bytes) -> Revision:
-        return Revision(self.revision, sha256(payload).hexdigest()[:16], self.replace, self.dry_run)
+        digest = sha256(payload).hexdigest()[:16]
+        return Revision(self.revision, digest, self.replace, self.dry_run, self.expect)
 
 
 class RevisionReplyMessage(Wire):
@@ -43,6 +46,9 @@ class RevisionReplyMessage(Wire):
     dry_run: bool = False
     counts: dict[Effect, int] = Field(default_factory=dict)
     lines: tuple[Line, ...] = ()
+    reordered: tuple[Reordering, ...] = ()
+    fingerprint: str | None = None
+    """Of the list and all that it does. Only for a dry run, and a revision that expects one."""
 
     @classmethod
     def of(cls, reply: RevisionReply) -> Self:
@@ -53,6 +59,8 @@ class RevisionReplyMessage(Wire):
             dry_run=reply.dry_run,
             counts=reply.counts,
             lines=reply.lines,
+            reordered=reply.reordered,
+            fingerprint=reply.fingerprint,
         )
 
 

@@ -32,6 +32,12 @@ def submit(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print what --amend or --replace would do.")
     ] = False,
+    expect: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FINGERPRINT", help="Do exactly what that dry run printed, or nothing."
+        ),
+    ] = None,
     timeout: Annotated[
         float | None,
         typer.Option(
@@ -56,6 +62,8 @@ def submit(
 
     if dry_run and (wait or not (amend or replace)):
         raise InputError("--dry-run goes with --amend or --replace, and not with --wait.")
+    if expect is not None and not (amend or replace):
+        raise InputError("--expect goes with --amend or --replace.")
     start_logging(logging.WARNING)
     terminal = load_terminal(terminal_name)
     numbered = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).numbered
@@ -66,7 +74,9 @@ def submit(
     try:
         if amend or replace:
             began_s = time.monotonic()
-            reply = client.revise(work, replace=replace, dry_run=dry_run, timeout_s=timeout)
+            reply = client.revise(
+                work, replace=replace, dry_run=dry_run, expect=expect, timeout_s=timeout
+            )
             late = _print_outcome(reply)
             if late and not (replace or dry_run):
                 why = f"Too late for {count(len(late), 'task')}. Any other change is made."
@@ -110,5 +120,9 @@ def _print_outcome(reply: "RevisionReplyMessage") -> set[str]:
     for effect in Effect:
         for line in (line for line in reply.lines if line.effect is effect):
             print(printable(f"{effect.replace('_', ' '):<9}  {line.task}  {line.detail}", 1000))
+    for moved in reply.reordered:
+        print(printable(f"reordered  {moved.task}  {moved.detail}", 1000))
     print(printable(reply.message))
+    if reply.dry_run and reply.fingerprint:
+        note(printable(f"To do exactly this or nothing, use --expect {reply.fingerprint}"))
     return {line.task for line in reply.lines if line.effect is Effect.TOO_LATE}

@@ -138,14 +138,20 @@ class Client:
         *,
         replace: bool = False,
         dry_run: bool = False,
+        expect: str | None = None,
         timeout_s: float | None = None,
     ) -> Revision:
         """Changes known tasks. With `replace`, the list becomes all the work left of its ships.
 
         Raises InputError if any is wrong: then nothing is changed. What is too late is no error.
+        `expect` is a dry run's `fingerprint`. Raises WorkFailed if the list would now do otherwise.
         """
+        if expect is not None and not 0 < len(expect) <= 128:
+            raise InputError("expect takes the fingerprint of a dry run.")
         work, timeout_s = _as_tasks(tasks, amending=True), _checked(timeout_s) or self._timeout_s
-        reviser = Reviser(self._topics, work, replace=replace, dry_run=dry_run, timeout_s=timeout_s)
+        reviser = Reviser(
+            self._topics, work, replace=replace, dry_run=dry_run, expect=expect, timeout_s=timeout_s
+        )
         self.converse(reviser, lambda: reviser.reply is not None)
         reply = reviser.reply
         assert reply is not None

@@ -29,11 +29,14 @@ class Reviser:
         *,
         replace: bool,
         dry_run: bool,
+        expect: str | None = None,
         timeout_s: float | None = None,
     ) -> None:
         self.subscriptions = [(topics.revision_replies, 1), (topics.status, 1)]
         self.reply: RevisionReplyMessage | None = None
-        self._header = RevisionHeader(revision=uuid4().hex, replace=replace, dry_run=dry_run)
+        self._header = RevisionHeader(
+            revision=uuid4().hex, replace=replace, dry_run=dry_run, expect=expect
+        )
         self._message = Message(topics.tasks, encode_tasks(tasks, self._header), qos=1)
         self._topics = topics
         self._resend_s = FIRST_RESEND_S + len(tasks) / ANSWERS_PER_S

@@ -15,6 +15,8 @@ class Revision:
     replace: bool = False
     """The list becomes all the remaining work of its ships, in its order."""
     dry_run: bool = False
+    expect: str | None = None
+    """The `fingerprint` of a dry run. If the list would now do anything else, nothing is done."""
 
 
 class Effect(StrEnum):
@@ -28,10 +30,29 @@ class Effect(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
+class ColumnChange:
+    column: str
+    before: str
+    after: str
+
+
+@dataclass(frozen=True, slots=True)
 class Line:
     effect: Effect
     task: TaskId
     """Empty for an entry without an id."""
+    detail: str
+    changes: tuple[ColumnChange, ...] = ()
+    """These and the remark are in `detail` too."""
+    remark: str = ""
+    """What else follows for its box."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reordering:
+    """A task that gets another turn at its crane. It may be changed as well."""
+
+    task: TaskId
     detail: str
 
 
@@ -44,3 +65,6 @@ class RevisionReply:
     counts: dict[Effect, int] = field(default_factory=dict)
     lines: tuple[Line, ...] = ()
     """Without the tasks that stay as they are. Of a very long list, only the first of each kind."""
+    reordered: tuple[Reordering, ...] = ()
+    fingerprint: str | None = None
+    """Of the list and all that it does. Only for a dry run, and a revision that expects one."""

@@ -13,7 +13,7 @@ from controller.core.ships import calls
 from controller.core.state import LiveTerminal, Need
 from controller.core.tasks import amendments, work
 from controller.core.tasks.amendments import Edits
-from controller.core.tasks.list_check import PART_TASKS, ListCheck
+from controller.core.tasks.list_check import MOST_LINES, PART_TASKS, ListCheck
 from twin.messages.events import Blame, EventType
 from twin.messages.reports import Submission, Unreadable
 from twin.messages.revisions import Effect, Revision, RevisionReply
@@ -64,8 +64,8 @@ class Decision:
         obstacle = self._obstacle or _why_not_now(live, len(check.opens) - len(check.cancels))
         if revision:
             self._reply = _reply(revision, check, obstacle)
-        if is_trial:
-            return
+            if is_trial or (_is_unexpected(revision, check) and not check.wrong):
+                return
         if check.wrong or obstacle:
             yield from self._refuse(check, obstacle)
             return
@@ -98,7 +98,7 @@ class Decision:
         if revision and reply:
             first, *others = parts or [Part(now_ms, [], Edits([], [], None))]
             late = [line for line in reply.lines if line.effect is Effect.TOO_LATE]
-            short = replace(reply, lines=tuple(late[:LINES_REMEMBERED]))
+            short = replace(reply, lines=tuple(late[:LINES_REMEMBERED]), reordered=())
             parts = [first._replace(answer=(_key(revision), short)), *others]
         return parts
 
@@ -142,6 +142,10 @@ def _ship_being_cancelled(live: LiveTerminal) -> str | None:
     return next((n for n in sorted(live.tasks.queues.stopped_ships) if ships[n].cancelling), None)
 
 
+def _is_unexpected(revision: Revision, check: ListCheck) -> bool:
+    return bool(revision.expect) and revision.expect != check.fingerprint
+
+
 def _reply(revision: Revision, check: ListCheck, obstacle: str | None) -> RevisionReply:
     id, dry_run, counts = revision.id, revision.dry_run, check.counts
     if count := counts[Effect.WRONG]:
@@ -154,10 +158,19 @@ def _reply(revision: Revision, check: ListCheck, obstacle: str | None) -> Revisi
         effect: counts[effect] for effect in Effect if effect is not Effect.WRONG
     }
     message = ", ".join(f"{n:,} {effect.replace('_', ' ')}" for effect, n in told.items()) + "."
+    if check.reordered:
+        message += f" Reordered: {len(check.reordered):,}."
     if revision.replace and not check.ships:
         message += " The list names no ship, so it replaces nothing."
-    message = f"A dry run, so nothing was changed: {message}" if dry_run else message
-    return RevisionReply(id, True, message, dry_run, told, tuple(check.lines))
+    if is_unexpected := _is_unexpected(revision, check):
+        why = "the work or the list is no longer as in the dry run"
+        message = f"Nothing was changed, since {why}. It would now be: {message}"
+    elif dry_run:
+        message = f"A dry run, so nothing was changed: {message}"
+    lines, reordered = tuple(check.lines), tuple(check.reordered[:MOST_LINES])
+    return RevisionReply(
+        id, not is_unexpected, message, dry_run, told, lines, reordered, check.fingerprint
+    )
 
 
 def _cut(live: LiveTerminal, tasks: Collection[Task]) -> Generator[None, None, list[list[Task]]]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.core.state import LiveTerminal
 from controller.core.tasks import block_choice, work
 from twin.messages.events import Blame, EventType
+from twin.messages.revisions import ColumnChange, Effect, Line
 from twin.names import CraneId, TaskId
 from twin.station import Station
 from twin.time import to_ms
@@ -77,16 +78,21 @@ def judge(
     return Verdict(kept, f"too late to change {', '.join(fixed)}: {why}")
 
 
-def describe(live: LiveTerminal, record: TaskRecord, task: Task) -> str:
-    columns = record.task.differences(task)
-    changes = [f"{c} {_shown(record.task, c)} to {_shown(task, c)}" for c in columns]
-    text = ", ".join([*changes, *["no longer cancelled"] * record.cancelling])
+def describe(live: LiveTerminal, record: TaskRecord, task: Task) -> Line:
+    columns, revived = record.task.differences(task), ["no longer cancelled"] * record.cancelling
+    changes = tuple(ColumnChange(c, _shown(record.task, c), _shown(task, c)) for c in columns)
+    text = ", ".join([*(f"{c.column} {c.before} to {c.after}" for c in changes), *revived])
     is_other_lift = set(columns).intersection(("quay_crane", "cell", *_THE_BOX))
-    return text + (fetched_note(live, record) if is_other_lift else "")
+    note = fetched_note(live, record) if is_other_lift else ""
+    return Line(Effect.CHANGED, record.id, noted(text, note), changes, note or "".join(revived))
+
+
+def noted(text: str, note: str) -> str:
+    return f"{text} ({note})" if note else text
 
 
 def fetched_note(live: LiveTerminal, record: TaskRecord) -> str:
-    note = f" ({record.task.quay_crane} was told to fetch its box, and may have to put it back)"
+    note = f"{record.task.quay_crane} was told to fetch its box, and may have to put it back"
     return note if work.may_be_fetched(live, record) else ""
 
 
@@ -99,7 +105,7 @@ def apply(live: LiveTerminal, tasks: list[Task], edits: Edits, sent_ms: int) -> 
     """No lift has begun since these were judged, but an operator may have stepped in."""
     store, opens = live.tasks, set(edits.opens)
     for record in filter(None, map(store.open.get, edits.cancels)):
-        if not work.cancel(live, record, DROPPED + fetched_note(live, record)):
+        if not work.cancel(live, record, noted(DROPPED, fetched_note(live, record))):
             tell_too_late(live, record, "too late to cancel: its box has been lifted")
     listed = {task.task: task for task in tasks}
     for id in [id for id in listed if id not in opens and id not in store.open]:
@@ -163,7 +169,7 @@ def _amend(
         tell_too_late(live, record, too_late)
     if task == old and not record.cancelling:
         return
-    what, columns = describe(live, record, task), old.differences(task)
+    what, columns = describe(live, record, task).detail, old.differences(task)
     arrival_ms, due_ms = store.ships.listed_times(task, sent_ms)
     if set(columns).intersection(("block", "bay", "other_blocks")):
         block_choice.undo(live, leader, f"task {record.id} was amended")

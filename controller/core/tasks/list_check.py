@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from hashlib import sha256
 
 from controller.core.state import LiveTerminal
 from controller.core.tasks import amendments, restows, work
+from controller.core.tasks.reordering import OrderCheck
 from controller.core.tasks.store import journey
 from twin.errors import InputError
 from twin.messages.events import EventType
 from twin.messages.reports import Submission, Unreadable
-from twin.messages.revisions import Effect, Line
+from twin.messages.revisions import Effect, Line, Reordering
 from twin.names import CraneId, TaskId
 from twin.work.block_choice import Place, check_places
 from twin.work.tasks import Direction, Task, TaskRecord, TaskState
@@ -28,6 +30,10 @@ class ListCheck:
     def __init__(self, live: LiveTerminal, submission: Submission) -> None:
         self._live, self._submission = live, submission
         self._replaces = submission.revision is not None and submission.revision.replace
+        is_compared = submission.revision and (
+            submission.revision.dry_run or submission.revision.expect
+        )
+        self._hash = sha256(bytes([self._replaces])) if is_compared else None
         self._named: dict[TaskId, Task] = {}
         self._freed: set[TaskId] = set()
         """Open tasks that give up their container."""
@@ -45,6 +51,12 @@ class ListCheck:
         self.wrong: list[tuple[Task | Unreadable, str]] = []
         self.counts: Counter[Effect] = Counter()
         self.lines: list[Line] = []
+        self.reordered: list[Reordering] = []
+
+    @property
+    def fingerprint(self) -> str | None:
+        """Of the list and what it does. Lifts that change none of that leave it as it is."""
+        return self._hash.hexdigest()[:16] if self._hash else None
 
     def run(self) -> Iterator[None]:
         """Yields wherever it may pause."""
@@ -60,18 +72,25 @@ class ListCheck:
                 yield from self._pause()
         claimed: dict[tuple[str, Direction], TaskId] = {}
         earlier: set[TaskId] = set()
+        order = OrderCheck(self._live.tasks)
         for task in self.listed.values():
             self._claim_container(task, claimed)
             if self._replaces:
                 self._keep_restow_in_order(task, earlier)
                 earlier.add(task.task)
+                order.add(task)
+            yield from self._pause()
+        for moved in order.moved():
+            if moved:
+                self.reordered.append(moved)
+                self._hash_in(moved.task)
             yield from self._pause()
         if self.wrong:  # senders read these beside their list
             rows = {entry.task: row for row, entry in enumerate(self._submission.entries)}
             self.wrong.sort(key=lambda refused: rows.get(refused[0].task, 0))
 
     def _pause(self) -> Iterable[None]:
-        """Each task is looked at in up to four rounds."""
+        """Each task is looked at in several rounds."""
         self._steps += 1
         return (None,) if self._steps % (4 * PART_TASKS) == 0 else ()
 
@@ -82,6 +101,8 @@ class ListCheck:
             self._refuse(entry, reason)
         else:
             self._named.setdefault(entry.task, entry)
+            if self._hash:
+                self._hash.update(entry.model_dump_json().encode())
             if entry.call:
                 self.ships[entry.call] = None
 
@@ -114,7 +135,7 @@ class ListCheck:
             self._be_too_late(known, too_late)
         if becomes != known.task or (known.cancelling and not too_late):
             self.asked[known.id], self.listed[known.id] = task, becomes
-            self._note(Effect.CHANGED, known.id, amendments.describe(self._live, known, becomes))
+            self._note(amendments.describe(self._live, known, becomes))
             if becomes.box_move != known.task.box_move:
                 self._freed.add(known.id)
             return
@@ -136,10 +157,11 @@ class ListCheck:
         self.cancels.append(record.id)
         note = amendments.fetched_note(self._live, record)
         if record.is_lifted:
-            note = " (its box is on a vehicle, and goes back to the yard)"
+            note = "its box is on a vehicle, and goes back to the yard"
         else:
             self._freed.add(record.id)
-        self._note(Effect.CANCELLED, record.id, journey(record.task, record) + note)
+        detail = amendments.noted(journey(record.task, record), note)
+        self._note(Line(Effect.CANCELLED, record.id, detail, remark=note))
 
     def _claim_container(self, task: Task, claimed: dict[tuple[str, Direction], TaskId]) -> None:
         move = task.box_move
@@ -173,7 +195,7 @@ class ListCheck:
         self.asked[task.task] = self.listed[task.task] = task
         self.opens.add(task.task)
         if self._submission.revision:
-            self._note(Effect.ADDED, task.task, journey(task, task))
+            self._note(Line(Effect.ADDED, task.task, journey(task, task)))
 
     def _know(self, record: TaskRecord) -> None:
         self.counts[Effect.UNCHANGED] += 1
@@ -185,16 +207,22 @@ class ListCheck:
     def _be_too_late(self, record: TaskRecord, reason: str) -> None:
         self.asked[record.id] = self._named.get(record.id, record.task)
         self.too_late.append((record, reason))
-        self._note(Effect.TOO_LATE, record.id, reason)
+        self._note(Line(Effect.TOO_LATE, record.id, reason))
 
     def _refuse(self, entry: Task | Unreadable, reason: str) -> None:
         self.wrong.append((entry, reason))
-        self._note(Effect.WRONG, entry.task, reason)
+        self._note(Line(Effect.WRONG, entry.task or "", reason))
 
-    def _note(self, effect: Effect, task: TaskId | None, detail: str) -> None:
-        self.counts[effect] += 1
-        if self.counts[effect] <= MOST_LINES:
-            self.lines.append(Line(effect, task or "", detail))
+    def _note(self, line: Line) -> None:
+        self.counts[line.effect] += 1
+        if self.counts[line.effect] <= MOST_LINES:
+            self.lines.append(line)
+        if line.effect is not Effect.TOO_LATE:  # which does nothing
+            self._hash_in((line.effect, line.task, line.changes, line.remark))
+
+    def _hash_in(self, fact: object) -> None:
+        if self._hash:
+            self._hash.update(repr(fact).encode())
 
 
 def _conflict(earlier: Task | None, task: Task) -> str | None:

@@ -17,7 +17,7 @@ from adapters.worklists.task_files import TaskFileError, WorkList, parse_work_li
 from controller.runtime.live import Runtime
 from twin.errors import InputError, WorkFailed
 from twin.messages.events import Blame, Event, EventType
-from twin.messages.revisions import Effect, Line, Revision, RevisionReply
+from twin.messages.revisions import Effect, Line, Reordering, Revision, RevisionReply
 from twin.names import printable
 from twin.work.tasks import TaskState
 
@@ -48,6 +48,9 @@ class Receipt(BaseModel):
     counts: dict[Effect, int] = {}
     """Of a revision, like `lines`."""
     lines: tuple[Line, ...] = ()
+    reordered: tuple[Reordering, ...] = ()
+    fingerprint: str | None = None
+    """Send it as `expect` to have exactly this done, or nothing."""
     is_unreadable: bool = False
     """Another `encoding` or a `mapping` may help."""
     headers: list[str] = []
@@ -67,14 +70,15 @@ def uploads(runtime: Runtime) -> APIRouter:
         amend: bool = False,
         replace: bool = False,
         dry_run: bool = False,
+        expect: Annotated[str | None, Query(min_length=1, max_length=128)] = None,
         id: Annotated[str, Query(pattern=r"^[!-~]{0,128}$")] = "",
     ) -> Receipt:
         """A task list, as `quaytwin submit` reads it. All of it is accepted, or none.
 
         With `amend` or `replace` it is a revision. Sent again under one `id`, it is done only once.
         """
-        if dry_run and not (amend or replace):
-            raise InputError("dry_run needs amend or replace.")
+        if (dry_run or expect) and not (amend or replace):
+            raise InputError(f"{'dry_run' if dry_run else 'expect'} needs amend or replace.")
         data, operator = await request.body(), request.state.operator
 
         def read() -> WorkList:
@@ -90,7 +94,7 @@ def uploads(runtime: Runtime) -> APIRouter:
             raise InputError(f"{printable(name)} holds no tasks.")
         if amend or replace:
             digest = f"{replace}:{sha256(data).hexdigest()[:16]}"
-            revision = Revision(id or uuid4().hex, digest, replace, dry_run)
+            revision = Revision(id or uuid4().hex, digest, replace, dry_run, expect)
             receipt = _revised(await runtime.revise(tasks, revision))
         else:
             receipt = _submitted(await runtime.submit(tasks))
@@ -146,15 +150,17 @@ def _revised(reply: RevisionReply) -> Receipt:
     if wrong := reply.counts.get(Effect.WRONG):
         shown = reply.lines[:MOST_PROBLEMS]
         return _refusal([Problem(task=x.task, reason=x.detail) for x in shown], wrong)
-    if not reply.ok:
+    if not (reply.ok or reply.fingerprint):
         raise WorkFailed(reply.message)
     return Receipt(
-        ok=True,
+        ok=reply.ok,
         message=reply.message,
-        accepted=reply.counts[Effect.ADDED],
+        accepted=reply.counts[Effect.ADDED] if reply.ok else 0,
         known=reply.counts[Effect.UNCHANGED],
         counts=reply.counts,
         lines=reply.lines,
+        reordered=reply.reordered,
+        fingerprint=reply.fingerprint,
     )
 
 

@@ -15,6 +15,7 @@ from controller.settings import Settings
 from quaytwin import Client, load_terminal
 from quaytwin.cli import exit_status
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, VirtualTerminal
+from tests.controller.core.ships.calls import Port, boxes
 from tests.edifact import reported_boxes
 from twin.messages.events import EventType
 from twin.messages.reports import BusChanged
@@ -52,6 +53,26 @@ def edit_list(change):
         writer.writeheader()
         writer.writerows(rows)
     return rows
+
+
+def test_a_revision_is_held_to_its_dry_run(kernel, tmp_path, monkeypatch, capsys):
+    site, file = Port(), tmp_path / "list.csv"
+    monkeypatch.setattr(Client, "converse", converse_on(site))
+    site.submit(boxes("A", 3, block="B1"))
+    file.write_text("task,ship,quay_crane,block,bay\na2,A,QC1,B1,11\na0,A,QC1,B1,11\n")
+
+    def replace(*flags):
+        where = "--terminal", "port", "--broker", "mqtt://127.0.0.1:1883"
+        return exit_status(["submit", str(file), "--replace", *where, *flags]), capsys.readouterr()
+
+    first = replace("--dry-run")[1].err.split()[-1]
+    site.submit(boxes("A", 1, first=3))
+    status, said = replace("--expect", first)
+    assert (status, site.core.open_tasks) == (1, 4)
+    assert "no longer as in the dry run" in said.err
+    status, said = replace("--expect", replace("--dry-run")[1].err.split()[-1])
+    assert (status, site.core.open_tasks) == (0, 2)
+    assert "reordered  a2  now first at QC1" in said.out
 
 
 def test_one_call_from_its_bay_plan_to_its_report(kernel, tmp_path, monkeypatch, capsys):

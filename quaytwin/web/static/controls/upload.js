@@ -5,6 +5,7 @@ import { ask, field, notify } from "../dialogs.js";
 import { choice, h } from "../dom.js";
 import { words } from "../format.js";
 import { post } from "../requests.js";
+import { differences, sinceShown } from "./differences.js";
 
 const ENCODINGS = [
   ["", "UTF-8, or as the file says"], ["cp1252", "Western European (cp1252)"], ["cp1250", "Central European (cp1250)"],
@@ -12,14 +13,6 @@ const ENCODINGS = [
   ["cp949", "Korean (cp949)"], ["cp850", "DOS (cp850)"], ["mac-roman", "Old Mac (mac-roman)"],
 ];
 const MAPPED_BY_HAND = ["task", "quay_crane", "block", "bay", "direction", "container", "size", "ship", "cell", "release_s"];
-const LINES_SHOWN = 200;
-
-function revisionLines({ message, lines, warnings }) {
-  const first = (effect) => lines.filter((line) => line.effect === effect).slice(0, LINES_SHOWN);
-  const item = ({ effect, task, detail }) => h("li", {}, h("b", {}, `${words(effect)}, task ${task}: `), detail);
-  const items = [...warnings.map((warning) => h("li", {}, warning)), ...["too_late", "cancelled", "changed", "added"].flatMap(first).map(item)];
-  return [h("p", {}, message), items.length > 0 && h("ul", { tabindex: 0 }, items)];
-}
 
 /** Asks how the file is to be read, and sends it. With its `headers`, columns can be picked from them. */
 export async function uploadAs(file, choices, { title = `Upload ${file.name}`, content = [], headers = [] } = {}) {
@@ -40,8 +33,19 @@ export async function uploadAs(file, choices, { title = `Upload ${file.name}`, c
   await upload(file, filledIn({ ...choices, encoding: chosen ?? "", mapping: mapping ?? "" }));
 }
 
-/** A revision is first sent with `dry_run`, and carried out once the user has seen its effect. */
-export async function upload(file, choices = {}) {
+/** Asks whether to do what `answer` shows. If the work has moved on, `shown` is the answer before. */
+async function confirmRevision(file, { expect, ...choices }, answer, shown) {
+  const confirm = choices.replace ? "Replace" : "Amend";
+  // On a busy ship, a list that changes every box would never stay as it was shown.
+  const anyway = shown && h("label", { class: "check" }, h("input", { type: "checkbox", name: "anyway" }), "Do it even if the work moves on again, and then show me what differs");
+  const content = [...differences(answer, shown && sinceShown(shown, answer)), anyway];
+  const title = shown ? `The work has moved on. ${confirm} with ${file.name} now?` : `${confirm} with ${file.name}?`;
+  const values = await ask({ title, content, confirm });
+  return values && upload(file, { ...choices, dry_run: false, ...(!values.anyway && { expect: answer.fingerprint }) }, answer);
+}
+
+/** A revision is first sent with `dry_run`, and carried out only as the user was `shown` it. */
+export async function upload(file, choices = {}, shown = undefined) {
   const onSent = () => notify({ ok: true, message: `Pending: sending ${file.name}\u2026`, lasts: true });
   const answer = await post(`tasks?${new URLSearchParams({ name: file.name, ...choices })}`, file, { onSent });
   notify({ ok: true, message: "" });
@@ -51,13 +55,10 @@ export async function upload(file, choices = {}) {
     const chosen = await ask({ title: file.name, content: [h("p", {}, answer.message), ...fields], confirm: "Upload" });
     return chosen && upload(file, { ...choices, ...chosen });
   }
-  if (answer?.ok && choices.dry_run) {
-    const confirm = choices.replace ? "Replace" : "Amend";
-    const isWanted = await ask({ title: `${confirm} with ${file.name}?`, content: revisionLines(answer), confirm });
-    return isWanted && upload(file, { ...choices, dry_run: false });
-  }
-  if (answer?.counts?.too_late) return ask({ title: `${file.name} came too late for some boxes`, content: revisionLines(answer) });
-  if (answer?.warnings?.length) {
+  if (answer?.fingerprint && (choices.dry_run || !answer.ok)) return confirmRevision(file, choices, answer, shown);
+  const news = shown && answer?.ok ? sinceShown(shown, answer) : [];
+  if (news.length) return ask({ title: `${file.name} was taken, but not quite as shown`, content: differences(answer, news) });
+  if (answer?.warnings?.length && !shown) {
     const warnings = h("ul", { tabindex: 0 }, answer.warnings.map((warning) => h("li", {}, warning)));
     return ask({ title: `${file.name} was accepted, with warnings`, content: [h("p", {}, answer.message), warnings] });
   }
