@@ -1,22 +1,15 @@
 """What stands between two places: a closed link, a vehicle that cannot move, or a crane."""
 
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import TypeAlias
-
-import networkx as nx
 
 from controller.core.cranes import gantry
 from controller.core.cranes.crane import Crane
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.controls import Wait
-from twin.names import LinkId, NodeId, VehicleId
+from twin.names import LinkId
+from twin.obstacles import Leg, Obstacles, kept_by
 from twin.station import Station
-from twin.time import FOREVER
-
-Leg: TypeAlias = tuple[Sequence[NodeId], Sequence[NodeId]]
-"""From the best of some nodes, such as a station's lanes, to the best of others."""
 
 
 def on_the_road(live: LiveTerminal, waiter: str, legs: Sequence[Leg]) -> Wait | None:
@@ -47,55 +40,13 @@ def _stopped_by(live: LiveTerminal, crane: Crane, station: Station) -> Crane | N
 def _barrier(
     live: LiveTerminal, waiter: str, legs: Sequence[Leg], standing: list[Vehicle]
 ) -> Wait | None:
-    blocked = dict(live.road.cordons)
-    for other in standing:
-        for node in other.base:
-            blocked |= dict.fromkeys((node, *live.terminal.neighbours[node]), other.id)
-    closed = set(live.closures)
-    for number, (starts, ends) in enumerate(legs):
+    terminal, closures = live.terminal, live.closures
+    blocked = {**live.road.cordons, **kept_by(terminal, ((v.id, v.base) for v in standing))}
+    obstacles = Obstacles(terminal, blocked, set(closures), closures.areas_with, live.road.holder)
+    for number, leg in enumerate(legs):
         barred: frozenset[LinkId] = frozenset()
         if vehicle := live.vehicles.get(waiter):  # it has no box after its first leg
-            barred = (
-                live.terminal.driving(waiter, loaded=False) if number else vehicle.driving
-            ).barred
-        paths = (_least_blocked_path(live, start, ends, blocked, barred) for start in starts)
-        shut = closed | barred
-        obstacles = (
-            [link for link in pairwise(path) if link in shut or link[1] in blocked]
-            for path in paths
-        )
-        for here, there in min(obstacles, key=len):
-            if (here, there) in barred:
-                message = f"{waiter} is cut off by the link {here}>{there}, which is barred to it"
-                return Wait(waiter, "link", f"{here}>{there}", there, message)
-            if (here, there) in closed:
-                message = f"{waiter} is cut off by {live.closures.describe((here, there))}"
-                return Wait(waiter, "link", f"{here}>{there}", there, message)
-            message = f"{waiter} is cut off by {blocked[there]} at node {there}"
-            return Wait(waiter, "vehicle", blocked[there], there, message)
+            barred = (terminal.driving(waiter, loaded=False) if number else vehicle.driving).barred
+        if wait := obstacles.first_on(waiter, leg, barred):
+            return wait
     return None
-
-
-def _least_blocked_path(
-    live: LiveTerminal,
-    start: NodeId,
-    ends: Sequence[NodeId],
-    blocked: dict[NodeId, VehicleId],
-    barred: frozenset[LinkId],
-) -> list[NodeId]:
-    closed = set(live.closures)
-
-    def cost(here: NodeId, there: NodeId, link: dict[str, int]) -> int:
-        if (here, there) in barred:  # an obstacle may go away, and this never does
-            return FOREVER * len(live.terminal.roads.links)
-        return link["travel_ms"] + (FOREVER if there in blocked or (here, there) in closed else 0)
-
-    before, costs = nx.dijkstra_predecessor_and_distance(
-        live.terminal.roads.graph, start, weight=cost
-    )
-    reached = [end for end in ends if end in costs]
-    free = [end for end in reached if not live.road.holder(end)] or reached
-    path = [min(free, key=costs.__getitem__, default=start)]
-    while path[-1] != start:
-        path.append(before[path[-1]][0])
-    return path[::-1]

@@ -38,10 +38,6 @@ class Closures:
         links = self._decisions.areas[area].links
         return sorted({vehicle for link in links for vehicle in self._road.link_holders(link)})
 
-    def describe(self, link: LinkId) -> str:
-        areas = self.areas_with(link)
-        return f"the closed link {'>'.join(link)}" + (f" in area {areas[0]}" if areas else "")
-
     def confirm(self) -> None:
         for link, is_clear in self._is_clear.items():
             if not is_clear and not self._road.link_holders(link):
