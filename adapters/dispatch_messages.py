@@ -194,6 +194,11 @@ class EventMessage(Wire):
     caused_by: str | None = None
     links: list[str] | None = None
     """Of an area, each as FROM>TO."""
+    ready_in_s: float | None = None
+    """From this event until its box may be lifted. Like the next, negative if that is past."""
+    due_in_s: float | None = None
+    down_s: float | None = None
+    """Of a start: since the journal was last written. No longer than this was nobody in command."""
 
     @classmethod
     def of(cls, event: Event, timescale: Timescale) -> Self:

@@ -47,6 +47,7 @@ class Core:
         settings: Settings,
         saved: Saved,
         now_ms: int,
+        written_ms: int | None = None,
     ) -> None:
         saved = restart.fitted(saved, terminal, fleet)
         outbox = Outbox(saved.last_seq, now_ms, saved.alarms)
@@ -65,7 +66,8 @@ class Core:
         message = (
             f"The controller starts with {len(fleet)} vehicles and {self.open_tasks} open tasks"
         )
-        outbox.tell(EventType.CONTROLLER_STARTED, message)
+        down_s = None if written_ms is None else (now_ms - written_ms) / 1000
+        outbox.tell(EventType.CONTROLLER_STARTED, message, down_s=down_s)
 
     def handle(self, report: Report, now_ms: int) -> None:
         live = self._at(now_ms)

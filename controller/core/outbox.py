@@ -12,7 +12,12 @@ from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.work.tasks import Identity, TaskRecord, TaskState
 
 
-class EventFields(TypedDict, total=False):
+class TaskTimes(TypedDict, total=False):
+    ready_in_s: float | None
+    due_in_s: float | None
+
+
+class EventFields(TaskTimes, total=False):
     task: TaskId | None
     state: TaskState | None
     vehicle: VehicleId | None
@@ -29,6 +34,7 @@ class EventFields(TypedDict, total=False):
     late_in_s: int
     caused_by: str | None
     links: list[str]
+    down_s: float | None
 
 
 class Outbox:
@@ -54,6 +60,10 @@ class Outbox:
         self.seq += 1
         self.send(Event(self.seq, self.now_ms, type, message, **fields))
 
+    def in_s(self, time_ms: int | None) -> float | None:
+        """A moment as an event gives it: counted from that event."""
+        return None if time_ms is None else (time_ms - self.now_ms) / 1000
+
     def remember(self, record: TaskRecord) -> None:
         self._changed_tasks[record.id] = record
 
@@ -75,6 +85,9 @@ class Outbox:
             )
         elif (message, caused_by) != (active.message, active.caused_by):
             self.alarms.reword(key, message, caused_by)
+            if caused_by != active.caused_by:
+                changed = EventType.ALARM_CHANGED
+                self.tell(changed, message, alarm=kind, subject=subject, caused_by=caused_by)
 
     def take(self) -> Step:
         step, self.step = self.step, Step()

@@ -47,3 +47,5 @@ class Recovered:
     """The last events, which the broker may never have got."""
     parts: dict[int, Part] = field(default_factory=dict)
     """What is left of a long list."""
+    written_ms: int | None = None
+    """When an earlier controller last wrote."""

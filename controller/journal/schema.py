@@ -29,7 +29,7 @@ def check_version(version: int, name: str) -> None:
         )
 
 
-def event_pattern(type: EventType) -> str:
+def event_pattern(type: str) -> str:
     """For LIKE. PostgreSQL's JSON functions refuse some of the text that an event may hold."""
     return f'%"type":"{type}"%'
 

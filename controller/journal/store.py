@@ -141,9 +141,10 @@ class Journal:
             query = "SELECT number, body FROM list_parts ORDER BY number"
             rows = [] if self._is_outdated else self.database.read(query)
             parts = {number: schema.decode_part(body) for number, body in rows}
+            ((written_ms,),) = self.database.read("SELECT time_ms FROM head")
         with suppress(JournalError):  # unreadable history is no reason to stop traffic
             undelivered = self.events_since(since, most_events)
-        return Recovered(saved, undelivered, parts)
+        return Recovered(saved, undelivered, parts, written_ms if saved.last_seq else None)
 
     @property
     def followed(self) -> Position:

@@ -67,7 +67,7 @@ class Engine:
         planner: Planner,
         forecaster: Forecaster,
     ) -> None:
-        self.core = Core(terminal, fleet, settings, recovered.saved, now_ms)
+        self.core = Core(terminal, fleet, settings, recovered.saved, now_ms, recovered.written_ms)
         """To read only. Changes go through the engine, and so through the journal."""
         self._sender = Sender(self.core, gateway, recovered, settings.speed)
         self.listeners = self._sender.listeners

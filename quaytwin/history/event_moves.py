@@ -7,6 +7,7 @@ from twin.containers import bay_of
 from twin.messages.events import Event, EventType
 from twin.names import TaskId
 from twin.site.terminal import Terminal
+from twin.time import to_ms
 from twin.work.tasks import Direction, Identity, TaskState
 
 _DIRECTIONS: dict[object, Direction] = {direction: direction for direction in Direction}
@@ -30,6 +31,12 @@ def finishes_ms(events: Iterable[Event]) -> dict[TaskId, int]:
     return {event.task: event.time_ms for event in events if event.task and event.type in ends}
 
 
+def ready_ms(events: Sequence[Event]) -> int | None:
+    """Of one task's box, as last told."""
+    told = (e.time_ms + to_ms(e.ready_in_s) for e in reversed(events) if e.ready_in_s is not None)
+    return next(told, None)
+
+
 def direction_in(identity: Identity) -> Direction:
     return _DIRECTIONS.get(identity.get("direction"), Direction.DISCHARGE)
 
@@ -44,7 +51,11 @@ def with_events(
         move = seen.get(task) or _unfinished(task, its, terminal, until_ms)
         if move.liftings:
             is_cancelled = its[-1].state is TaskState.CANCELLED
-            seen[task] = move._replace(state=TaskState.CANCELLED) if is_cancelled else move
+            seen[task] = move._replace(
+                state=TaskState.CANCELLED if is_cancelled else move.state,
+                ready_ms=ready_ms(its),
+                ship_bay=bay_of(str((its[-1].identity or {}).get("cell", ""))) or move.ship_bay,
+            )
     return list(seen.values())
 
 
@@ -69,5 +80,4 @@ def _unfinished(task: TaskId, events: Sequence[Event], terminal: Terminal, until
         lifts.get(TaskState.DROPPING),
         last.state or TaskState.QUEUED,
         direction=direction_in(box),
-        ship_bay=bay_of(str(box.get("cell", ""))),
     )

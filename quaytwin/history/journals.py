@@ -14,6 +14,7 @@ from controller.journal.places import reading
 from quaytwin.history.figures import HOUR_MS
 from quaytwin.history.moves import move_of
 from quaytwin.history.period import Period
+from quaytwin.history.spells import Kind, spells_in
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
 from twin.messages.events import Event, EventType
@@ -24,6 +25,8 @@ from twin.time import FOREVER
 from twin.work.tasks import TaskRecord, yard_station
 
 DEFAULT_SPAN_MS = 24 * HOUR_MS
+_LASTING = "alarm_%", "area_%", "operator_%", "vehicle_%", "link_%", "ship_%", "controller_%"
+"""Events of these types tell of what may still hold when the period begins."""
 
 
 def read_saved(path: Path | DatabaseUrl) -> tuple[str, Saved]:
@@ -137,13 +140,12 @@ def _fits(record: TaskRecord, terminal: Terminal) -> bool:
 
 
 def _events(db: Database, from_ms: int, until_ms: int) -> list[Event]:
-    lasting = [type for type in EventType if type.startswith(("alarm_", "area_", "operator_"))]
     rows = db.read(
         "SELECT seq, time_ms, body FROM events WHERE time_ms <= ?"
-        f" AND (time_ms >= ?{' OR body LIKE ?' * len(lasting)}) ORDER BY seq",
+        f" AND (time_ms >= ?{' OR body LIKE ?' * len(_LASTING)}) ORDER BY seq",
         until_ms,
         from_ms,
-        *map(schema.event_pattern, lasting),
+        *map(schema.event_pattern, _LASTING),
     )
     return [schema.decode_event(*row) for row in rows]
 
@@ -184,10 +186,7 @@ def _tracks(
 
 def absences_in(events: list[Event]) -> dict[VehicleId, list[tuple[int, int]]]:
     absences: dict[VehicleId, list[tuple[int, int]]] = {}
-    for event in events:
-        match (event.subject or "").split():
-            case ["remove", vehicle, *_] if event.operator and event.reason is None:
-                absences.setdefault(vehicle, []).append((event.time_ms, FOREVER))
-            case ["restore", vehicle] if event.reason is None and vehicle in absences:
-                absences[vehicle] = [(a, min(b, event.time_ms)) for a, b in absences[vehicle]]
+    for spell in spells_in(events):
+        if spell.kind is Kind.REMOVAL:
+            absences.setdefault(spell.subject, []).append((spell.from_ms, spell.until_ms))
     return absences

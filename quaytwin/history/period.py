@@ -10,6 +10,7 @@ from typing import NamedTuple
 from adapters.runs.run_files import InjectedFault, ShipForecast
 from controller.journal.clocks import Clocks
 from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.spells import Spell, spells_in
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
@@ -107,6 +108,11 @@ class Period:
             if link and enter_ms < exit_ms and exit_ms >= self.from_ms:
                 loaded = self.is_loaded(vehicle, (enter_ms + exit_ms) // 2)
                 yield Drive(exit_ms, vehicle, link.length_m, not loaded)
+
+    @cached_property
+    def spells(self) -> list[Spell]:
+        """Those that reach into the period."""
+        return [spell for spell in spells_in(self.events) if spell.until_ms >= self.from_ms]
 
     @cached_property
     def alarms(self) -> list[tuple[Alarm, int]]:

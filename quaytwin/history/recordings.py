@@ -18,6 +18,7 @@ from adapters.vda5050.profile import DEFAULT, Profile
 from adapters.vda5050.reading import stated_speed
 from adapters.wire import Malformed, unix_s
 from controller.journal.clocks import Clocks
+from quaytwin.history.event_moves import with_events
 from quaytwin.history.journals import absences_in
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
@@ -61,15 +62,17 @@ def read_period(
     if not (story.tracks or story.moves or story.events) or from_ms > min(now_ms, last_ms):
         raise InputError(f"{path} holds no history{' in that period' if since or until else ''}.")
     events = list(story.events.values())
+    until_ms = max(min(now_ms, last_ms), from_ms + 1)
+    moves = with_events([m for m in story.moves.values() if m.liftings], events, terminal, until_ms)
     # The shorter name first puts AGV2 before AGV10.
     vehicles = sorted(story.tracks, key=lambda name: (len(name), name))
     return Period(
         source=path.name,
         terminal=terminal,
         from_ms=from_ms,
-        until_ms=max(min(now_ms, last_ms), from_ms + 1),
+        until_ms=until_ms,
         tracks={vehicle: tuple(story.tracks[vehicle]) for vehicle in vehicles},
-        moves=[with_block(move, terminal) for move in story.moves.values() if move.liftings],
+        moves=[with_block(move, terminal) for move in moves],
         events=events,
         identities=story.identities,
         finished_ms=story.finished_ms,

@@ -39,6 +39,8 @@ class EventType(StrEnum):
     """Its `links` are given to no further vehicle. `link_closed` says when each is clear."""
     AREA_OPENED = "area_opened"
     ALARM_RAISED = "alarm_raised"
+    ALARM_CHANGED = "alarm_changed"
+    """It is still active, and now has another `caused_by`."""
     ALARM_CLEARED = "alarm_cleared"
     ALARM_ACKNOWLEDGED = "alarm_acknowledged"
     ALARM_SHELVED = "alarm_shelved"
@@ -130,3 +132,8 @@ class Event:
     """As in its alarm."""
     links: list[str] | None = None
     """Of an area, each as FROM>TO."""
+    ready_in_s: float | None = None
+    """From this event until its box may be lifted. Like the next, negative if that is past."""
+    due_in_s: float | None = None
+    down_s: float | None = None
+    """Of a start: since the journal was last written. No longer than this was nobody in command."""

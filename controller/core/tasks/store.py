@@ -8,7 +8,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-from controller.core.outbox import Outbox
+from controller.core.outbox import Outbox, TaskTimes
 from controller.core.ships.register import ShipRegister
 from controller.core.tasks.queues import Queues
 from twin.messages.events import Blame, EventType
@@ -21,6 +21,7 @@ from twin.work.tasks import Direction, Task, TaskRecord, TaskState, are_twins, t
 FINISHED_IN_MEMORY = 2_000
 """Enough to cover what the journal has not written yet. It knows the older ones."""
 
+_WITH_TIMES = EventType.TASK_ACCEPTED, EventType.TASK_AMENDED, EventType.HANDOVER_STARTED
 _SHARED_BY_TWINS = (
     "state", "vehicle", "yard_crane", "returning", "pickup_node", "drop_node",
     "pickup_start_ms", "pickup_end_ms", "drop_start_ms", "drop_end_ms", "rack", "rack_doubt",
@@ -264,6 +265,7 @@ class TaskStore:
             reason=reason,
             subject=blame,
             identity=record.identity,
+            **self._times(type, record),
         )
 
     def tell_of_lift(
@@ -285,7 +287,14 @@ class TaskStore:
                 crane=crane,
                 node=node,
                 identity=box.identity,
+                **self._times(type, box),
             )
+
+    def _times(self, type: EventType, record: TaskRecord) -> TaskTimes:
+        if type not in _WITH_TIMES:
+            return {}
+        in_s = self._outbox.in_s
+        return {"ready_in_s": in_s(record.ready_ms), "due_in_s": in_s(record.due_ms)}
 
     def _time(self, record: TaskRecord) -> None:
         """A crane with a fixed order works ship by ship, and any other takes what is ready."""

@@ -71,7 +71,8 @@ def test_repeats_and_rubbish_change_nothing(recorded, tmp_path):
 
 def test_moves_are_found_without_our_controllers_events(recorded, tmp_path):
     path = rewritten(recorded, tmp_path / "n", lambda m: [] if "/events/" in m.topic else [m])
-    assert period_of(path).moves == period_of(recorded.path).moves
+    told = period_of(recorded.path).moves
+    assert period_of(path).moves == [move._replace(ready_ms=None) for move in told]
 
 
 def test_an_alarm_from_before_the_start_is_shown(recorded, tmp_path):
