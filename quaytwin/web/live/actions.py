@@ -4,9 +4,9 @@ import asyncio
 from typing import Annotated, Literal
 
 import structlog
-from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, RootModel
 
 from adapters.dispatch_messages import ReplyMessage
 from quaytwin.forecast.question import Answer, Change
@@ -28,6 +28,11 @@ _DONE = {"break_down": "breaks down", "tow": "is towed away", "repair": "is bein
 log = structlog.get_logger()
 
 
+class AnyControl(RootModel[Control]):
+    # Given the bare union, FastAPI picks the command before its hyphens are replaced.
+    pass
+
+
 class Breakdown(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -47,10 +52,11 @@ def actions(service: Service, scene: LiveScene, simulators: SimulatorLink) -> AP
     @router.post("/controls", response_model=ReplyMessage, responses={409: {"model": ReplyMessage}})
     async def control(
         request: Request,
-        control: Annotated[Control, Body()],
+        asked: AnyControl,
         id: Annotated[str, Query(pattern=r"^[!-~]{0,128}$")] = "",
     ) -> Response:
         """Anything that `quaytwin ctl` does. Sent again under one `id`, it is done only once."""
+        control = asked.root
         if refusal := request.state.user.refusal(control.command):
             raise HTTPException(403, refusal)
         reply = await runtime.control(f"console:{request.state.operator}", control, id)

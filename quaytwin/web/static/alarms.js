@@ -5,7 +5,7 @@ import { field } from "./dialogs.js";
 import { button, byId, choice, h, update } from "./dom.js";
 import { clock, duration, FAULT_MARK, HELD_MARK, words } from "./format.js";
 import { showEvents } from "./panels/events.js";
-import { isLive, select, store, watch } from "./store.js";
+import { isLive, openTask, select, store, watch } from "./store.js";
 
 const MOST_SHOWN = 100;
 const MARKS = { high: ["\u25a0", "alarm"], medium: [FAULT_MARK, "alarm"], low: [HELD_MARK, "warn"] };
@@ -47,8 +47,12 @@ function render() {
 watch(["frame", "shift", "you", "stale", "pressed"], render);
 byId("alarm-history").onclick = () => showEvents("alarms");
 
-const about = ({ subject, message }) =>
-  store.machines.has(subject) ? h("button", { class: "plain", onclick: () => select(subject) }, message) : h("span", {}, message);
+/** It leads to its machine, or to the task for which its rack is held. */
+function about({ kind, subject, message }) {
+  const task = kind === "load_in_doubt" && store.frame.racks[subject];
+  const onclick = store.machines.has(subject) ? () => select(subject) : task && (() => openTask(task));
+  return onclick ? h("button", { class: "plain", onclick }, message) : h("span", {}, message);
+}
 
 function row([alarm, ...consequences]) {
   const { kind, subject, priority, since_ms, acknowledged_by } = alarm;

@@ -2,7 +2,7 @@
 
 import { linkControls } from "./controls.js";
 import { machineControls } from "./controls/machines.js";
-import { taskControls } from "./controls/tasks.js";
+import { rackDoubt, taskControls } from "./controls/tasks.js";
 import { button, byId, h, table, update } from "./dom.js";
 import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, punctuality, range, whole, words, yardPlace } from "./format.js";
 import { change, isLive, openTask, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
@@ -138,7 +138,7 @@ function ofTask(id) {
       task.finished_ms ? ["Done", moment(task.finished_ms)] : range(task) && ["Expected", task.finish_ms && `${moment(task.finish_ms)}. `, h("span", { class: "quiet" }, range(task))],
       twin && ["Twin", taskLink(twin.task, boxName(twin))],
       task.vehicle && ["Vehicle", machineLink(task.vehicle)],
-      task.rack && ["Rack", task.rack],
+      task.rack && ["Rack", task.rack, rackDoubt(task) && h("span", { class: "warn" }, `, in doubt: ${rackDoubt(task)}`)],
       task.ready_ms !== null && ["Ready", moment(task.ready_ms)],
       task.after && ["After", taskLink(task.after)],
     ],

@@ -6,7 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from quaytwin.terminals import load_terminal
-from simulators.faults import FatalError, IgnoresAction
+from simulators.faults import FatalError, IgnoresAction, WrongBox
+from tests.rack_terminals import rack_terminal
 from tests.system.console.gestures import button, find, open_task, press
 from tests.virtual_site import task
 from twin.messages.events import EventType
@@ -154,3 +155,29 @@ def test_a_vehicle_is_reset_and_told_its_position_from_its_card(page, virtual):
     page.get_by_label("Heading").fill("90")
     press(page, "Set position")
     expect(page.locator("#notice")).to_have_text(re.compile("AGV1 is told that it stands .* 90°"))
+
+
+@pytest.mark.parametrize(
+    ("seen", "answer"), [("box", "holds task T1"), ("nothing", "is empty, and the box of task T1")]
+)
+def test_a_rack_in_doubt_is_identified_from_its_alarm(page, virtual, seen, answer):
+    console = virtual(1, terminal=rack_terminal(1))
+    console.inject(WrongBox(machine="YC1"))
+    console.submit([task("T1", bay=2)])
+    console.run_until(lambda: ("load_in_doubt", "B1.1") in console.site.alarms())
+    page.locator("#alarm-list").get_by_role("button", name="at rack B1.1").click()
+    expect(page.locator("#inspector")).to_contain_text("B1.1, in doubt")
+    press(page, "Identify rack…")
+    page.get_by_label("What is on the rack?").select_option(seen)
+    press(page, "Identify")
+    expect(page.locator("#notice")).to_contain_text(f"Rack B1.1 {answer}")
+    expect(button(page, "Identify rack…")).to_have_count(0)
+
+
+def test_the_api_takes_a_command_as_ctl_spells_it(virtual):
+    console = virtual(1)
+    for command, is_closed in ("close-link", True), ("open_link", False):
+        control = {"command": command, "start": "6", "end": "5"}
+        assert console.api.post("/api/controls", json=control).status_code == 200
+        assert bool(console.view.closures()) == is_closed
+    assert console.api.post("/api/controls", json={"command": "close-all"}).status_code == 422

@@ -3,7 +3,7 @@
 import { action, command, commandAfter, filledIn } from "../controls.js";
 import { ask, field } from "../dialogs.js";
 import { choice, h } from "../dom.js";
-import { boxName } from "../format.js";
+import { boxName, yardPlace } from "../format.js";
 import { isLive, store } from "../store.js";
 
 export function taskControls(box, twin) {
@@ -44,7 +44,23 @@ export function taskControls(box, twin) {
     isWaiting && action("After\u2026", follow, { right: "resequence" }),
     action("Redirect\u2026", redirect, { right: "redirect" }),
     action("Cancel\u2026", cancel, { right: "cancel" }),
+    rackDoubt(box) && action("Identify rack\u2026", () => identifyRack(box, twin), { right: "identify" }),
   ];
+}
+
+/** Why nobody knows whether the box is on its rack, if that is so. */
+export const rackDoubt = ({ rack }) => store.frame.alarms.find(({ kind, subject }) => kind === "load_in_doubt" && subject === rack)?.message;
+
+async function identifyRack(box, twin) {
+  const { task, rack } = box;
+  const boxes = twin ? `The boxes of tasks ${boxName(box)} and ${boxName(twin)}` : `The box of task ${boxName(box)}`;
+  const seen = [["", "Choose\u2026"], ["box", boxes], ["nothing", `Nothing: it is in ${yardPlace(box)}, or hangs in the crane`]];
+  const content = [
+    h("p", {}, `${rackDoubt(box)}. Have someone look, and take any other box off it.`),
+    field("What is on the rack?", choice({ name: "seen", required: true }, seen)),
+  ];
+  const values = await ask({ title: `Identify rack ${rack}`, content, confirm: "Identify", final: true });
+  return Boolean(values) && command("identify", { vehicle: rack, task: values.seen === "box" ? task : null });
 }
 
 function destination(required) {
