@@ -313,11 +313,11 @@ def measure_during(
         controller = spawn.Process(target=control, args=arguments, daemon=True)
         controller.start()
         ours.close()
-        processes["controller"] = {controller.pid or 0}
         stopwatch = Stopwatch(equipment)
         gc.collect()
         gc.freeze()  # the simulators' pauses would count against the controller
         url = child.recv()
+        processes["controller"] = {controller.pid or 0, *descendants(controller.pid or 0)}
         # The machines' clock stood still until the controller was in command.
         origin_unix_s = time.time() - scene.rehearsal_s / scene.speed
         equipment.timescale.origin_unix_s = origin_unix_s

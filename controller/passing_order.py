@@ -34,9 +34,14 @@ class Itinerary(NamedTuple):
 
 
 class PassingOrder:
-    def __init__(self, terminal: Terminal) -> None:
+    def __init__(self, terminal: Terminal, queues: dict[Ground, list[Turn]] | None = None) -> None:
         self._ground = terminal.ground
-        self._queues: dict[Ground, list[Turn]] = defaultdict(list)
+        self._queues: dict[Ground, list[Turn]] = defaultdict(list, queues or {})
+
+    @property
+    def queues(self) -> dict[Ground, list[Turn]]:
+        """All of it but the terminal, to make it again in another process."""
+        return {ground: queue for ground, queue in self._queues.items() if queue}
 
     @classmethod
     def of(cls, terminal: Terminal, itineraries: Iterable[Itinerary]) -> Self:

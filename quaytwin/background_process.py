@@ -1,16 +1,20 @@
 """Slow work in a process of its own, at low priority, where it cannot hold up control."""
 
+import fcntl
 import os
 import pickle
+import signal
+import socket
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from queue import SimpleQueue
-from typing import Any, ParamSpec, TypeVar
+from multiprocessing.connection import Connection
+from typing import NamedTuple, ParamSpec, TypeVar
 
-from quaytwin.lifetime import in_daemon_thread
+from quaytwin.lifetime import LIFELINE, follow_parent, in_daemon_thread
 from twin.errors import InputError, WorkFailed
 
 NICENESS = 10
@@ -19,88 +23,133 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class BackgroundProcess:
-    """Starts at the first call, serves one call at a time, and dies with this process."""
+class _Child(NamedTuple):
+    process: subprocess.Popen[bytes]
+    line: Connection
 
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
+
+class BackgroundProcess:
+    """Starts at the first call, serves one call at a time, and dies with this process.
+
+    With `hurries_at_first`, the priority is lowered only after the first call of each start.
+    """
+
+    def __init__(self, *, hurries_at_first: bool = False) -> None:
+        self._hurries_at_first = hurries_at_first
+        self._child: _Child | None = None
         self._turn = threading.Lock()
         self._closed = False
 
+    @property
+    def pid(self) -> int | None:
+        """None unless it is running."""
+        child = self._child
+        return child.process.pid if child and child.process.poll() is None else None
+
     async def call(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Raises the function's InputError or WorkFailed, and WorkFailed for anything else."""
-        outcome = await in_daemon_thread(lambda: self._ask((function, args, kwargs)))
-        if isinstance(outcome, Exception):
-            raise outcome
-        result: T = outcome
-        return result
+        return await in_daemon_thread(lambda: self.ask(function, *args, **kwargs))
 
-    def close(self) -> None:
-        """End the process, and with it the call under way."""
-        self._closed = True
-        if process := self._process:
-            process.kill()
-            threading.Thread(target=self._bury, daemon=True).start()
-
-    def _ask(self, request: object) -> Any:
+    def ask(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Blocks. Raises the function's InputError or WorkFailed, and else only WorkFailed."""
         with self._turn:
             try:
-                process = self._process = self._process or _start()
-                assert process.stdin and process.stdout
-                if not self._closed:
-                    pickle.dump(request, process.stdin)
-                    process.stdin.flush()
-                    return pickle.load(process.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                pass
-        self._bury()
-        return WorkFailed("The background process ended before it answered.")
+                answer = self._exchange(pickle.dumps((function, args, kwargs)))
+            except (OSError, EOFError) as error:
+                raise WorkFailed(f"its process {self._bury() or f'failed: {error}'}") from None
+        outcome: T = pickle.loads(answer)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
-    def _bury(self) -> None:
+    def kill(self) -> None:
+        """End the call under way. The next one starts a new process."""
+        if child := self._child:
+            child.process.kill()
+
+    def close(self) -> None:
+        self._closed = True
+        self.kill()
+        threading.Thread(target=self._bury_in_turn, daemon=True).start()
+
+    def _exchange(self, request: bytes) -> bytes:
+        if not self.pid:
+            self._bury()
+        if self._child is None and not self._closed:
+            self._child = _start(self._hurries_at_first)
+        if self._child is None or self._closed:
+            raise EOFError("it is closed")
+        self._child.line.send_bytes(request)
+        return self._child.line.recv_bytes()
+
+    def _bury_in_turn(self) -> None:
         with self._turn:
-            process, self._process = self._process, None
-        if process:
-            with suppress(OSError), process:
-                process.kill()
+            self._bury()
+
+    def _bury(self) -> str | None:
+        """How it ended."""
+        child, self._child = self._child, None
+        if child is None:
+            return None
+        with child.line, child.process as process:
+            process.kill()
+        code = process.returncode
+        return f"was ended by signal {-code}" if code < 0 else f"ended with status {code}"
 
 
-def _start() -> subprocess.Popen[bytes]:
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        process_group=0,  # Ctrl-C is for the parent
-    )
+def _start(hurries_at_first: bool) -> _Child:
+    ours, theirs = socket.socketpair()
+    path = os.pathsep.join(map(os.path.abspath, sys.path))
+    with ours, theirs:
+        arguments = str(theirs.fileno()), str(int(hurries_at_first))
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", __name__, *arguments],
+            stdin=subprocess.PIPE,
+            pass_fds=[theirs.fileno()],
+            env=os.environ | {"PYTHONPATH": path, LIFELINE: "1"},
+            process_group=0,  # Ctrl-C is for the parent
+        )
+        return _Child(process, Connection(ours.detach()))
+
+
+def _die_with_parent() -> None:
+    """And not before it: a service manager sends its signals to both."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: None)
+    if sys.platform == "linux":
+        # The system kills us when the lifeline closes, even if we are stopped or stuck in C code.
+        fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
+    follow_parent()
+
+
+def _lower_priority() -> None:
     with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, process.pid, min(os.nice(0) + NICENESS, 19))
-    return process
+        os.nice(NICENESS)
 
 
-def _serve() -> None:
-    requests: SimpleQueue[Any] = SimpleQueue()
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+def _answer(request: bytes) -> bytes:
+    try:
+        function, args, kwargs = pickle.loads(request)
+        return pickle.dumps(function(*args, **kwargs))
+    except (InputError, WorkFailed) as error:
+        return pickle.dumps(error)
+    except Exception as error:
+        failure = WorkFailed(f"{type(error).__name__}: {error}")
+        failure.add_note(traceback.format_exc())
+        return pickle.dumps(failure)
 
-    def listen() -> None:
-        try:
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)  # the parent is gone, so even a call under way is of no use
 
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        function, args, kwargs = requests.get()
-        try:
-            outcome = function(*args, **kwargs)
-        except (InputError, WorkFailed) as error:
-            outcome = error
-        except Exception as error:
-            sys.excepthook(type(error), error, error.__traceback__)
-            outcome = WorkFailed(f"It failed with {type(error).__name__}: {error}")
-        pickle.dump(outcome, answers)
-        answers.flush()
+def _serve(line: Connection, hurries_at_first: bool) -> None:
+    _die_with_parent()
+    os.set_inheritable(line.fileno(), False)
+    with suppress(OSError, EOFError):  # the parent is gone
+        if hurries_at_first:
+            line.send_bytes(_answer(line.recv_bytes()))
+        _lower_priority()
+        while True:
+            line.send_bytes(_answer(line.recv_bytes()))
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(Connection(int(sys.argv[1])), sys.argv[2] == "1")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from controller.planning.bound import Bound, lower_bound, trip_between, turnover_ms
 from controller.planning.problem import Budget
 from controller.planning.rules.decision import Decision, DueTask, FreeVehicle
+from controller.planning.rules.loading import rule_files
 from controller.planning.solvers import SOLVERS, SolverName, solver_named
 from controller.planning.workload import check_tasks
 
@@ -28,6 +29,7 @@ __all__ = [
     "SolverName",
     "check_tasks",
     "lower_bound",
+    "rule_files",
     "solver_named",
     "trip_between",
     "turnover_ms",

@@ -1,4 +1,4 @@
-"""The engine in real time. It runs on the event loop, and its disk and planner in threads."""
+"""The engine in real time. It runs on the event loop, and its disk and planner beside it."""
 
 import asyncio
 import gc
@@ -15,13 +15,12 @@ from controller.core import restart
 from controller.core.saved import Saved
 from controller.forecast.forecaster import Forecaster
 from controller.journal import Journal, JournalError, Recovered
-from controller.planning.replan import Replanner
 from controller.runtime.clock import Clock
 from controller.runtime.engine import Engine
 from controller.runtime.events import MOST_EVENTS_KEPT
 from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes
-from controller.runtime.threads import ThreadedDisk, ThreadedForecaster, ThreadedPlanner
+from controller.runtime.threads import Propose, ThreadedDisk, ThreadedForecaster, TimedPlanner
 from controller.settings import Settings
 from twin.errors import WorkFailed
 from twin.messages.bus import Message
@@ -56,16 +55,14 @@ class Runtime:
         gateway: Gateway,
         keep_days: float,
         *,
+        propose: Propose,
         recovered: Recovered | None = None,
         warm: "Runtime | None" = None,
     ) -> None:
-        """It starts from `recovered` or else from the journal, with the planner of `warm`."""
+        """It starts from `recovered` or else from the journal, with the forecaster of `warm`."""
         self.journal = journal
         self.clock = clock
         self.replans = ReplanTimes()
-        self.planner = ThreadedPlanner(
-            lambda: Replanner(terminal, fleet, settings), self.replans, self._wake_from_thread
-        )
         self._disk = ThreadedDisk(journal, self._wake_from_thread)
         self.forecaster: Forecaster = warm.forecaster if warm else Forecaster(terminal)
         self.engine = Engine(
@@ -76,11 +73,9 @@ class Runtime:
             clock.now_ms(),
             gateway=gateway,
             disk=self._disk,
-            planner=self.planner,
+            planner=TimedPlanner(propose, self.replans, self._wake_from_thread),
             forecaster=ThreadedForecaster(self.forecaster, self._wake_from_thread),
         )
-        if warm:
-            self.planner.inherit(warm.planner)
         self.core = self.engine.core
         self._keep_s = keep_days * 86_400
         self._woken, self._turned = asyncio.Event(), asyncio.Event()

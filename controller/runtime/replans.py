@@ -8,6 +8,7 @@ import structlog
 from controller.core.core import Core
 from controller.planning.replan import Proposal
 from controller.runtime.ports import Job, Planner
+from twin.errors import WorkFailed
 from twin.time import FOREVER, to_ms
 
 GRACE_WALL_S = 10.0
@@ -54,7 +55,8 @@ class ReplanRunner:
             proposal = job.result()
         except Exception as error:
             log.error("the planner failed", exc_info=error)
-            self._core.planner_failed(f"{type(error).__name__}: {error}", now_ms)
+            kind = "" if isinstance(error, WorkFailed) else f"{type(error).__name__}: "
+            self._core.planner_failed(f"{kind}{error}", now_ms)
             return True
         if now_ms - self._began_ms < to_ms(GRACE_WALL_S * self._speed):
             self._grace_wall_s = GRACE_WALL_S

@@ -1,4 +1,4 @@
-"""The engine's disk, planner and forecaster in real time: each job runs in a thread."""
+"""The engine's disk, planner and forecaster in real time: no job runs on the event loop."""
 
 import threading
 import time
@@ -10,16 +10,14 @@ from controller.forecast.forecaster import Forecaster
 from controller.forecast.result import Forecast
 from controller.forecast.situation import Situation
 from controller.journal import Batch, Journal
-from controller.planning.replan import Proposal, Replanner, Snapshot
+from controller.planning.replan import Proposal, Snapshot
 from controller.runtime.replans import ReplanTimes
-from twin.errors import WorkFailed
 from twin.messages.events import Event
 from twin.names import TaskId
 from twin.work.tasks import TaskRecord
 
-MOST_HUNG_SEARCHES = 8
-
 T = TypeVar("T")
+Propose = Callable[[Snapshot], Future[Proposal]]
 
 
 class ThreadedDisk:
@@ -75,47 +73,14 @@ class ThreadedForecaster:
             job.set_exception(error)
 
 
-class ThreadedPlanner:
-    """A search that hangs keeps its thread and its replanner. The next one gets new ones."""
-
-    def __init__(
-        self, make: Callable[[], Replanner], times: ReplanTimes, on_done: Callable[[], None]
-    ) -> None:
-        self._make = make
+class TimedPlanner:
+    def __init__(self, propose: Propose, times: ReplanTimes, on_done: Callable[[], None]) -> None:
+        self._propose = propose
         self._times = times
         self._on_done = on_done
-        self._idle: list[Replanner] = []
-        self._running: list[Future[Proposal]] = []
-
-    def warm_up(self) -> None:
-        self._idle.append(self._make())
-
-    def inherit(self, other: "ThreadedPlanner") -> None:
-        """Take the replanners that `other` has warmed up, for the same terminal and fleet."""
-        self._idle, other._idle = other._idle, []
 
     def propose(self, snapshot: Snapshot) -> Future[Proposal]:
-        job: Future[Proposal] = Future()
-        self._running = [other for other in self._running if not other.done()]
-        if len(self._running) >= MOST_HUNG_SEARCHES:
-            job.set_exception(WorkFailed("too many searches hang, so restart the controller"))
-            return job
-        self._running.append(job)
+        started_s, job = time.perf_counter(), self._propose(snapshot)
+        job.add_done_callback(lambda _: self._times.add(time.perf_counter() - started_s))
         job.add_done_callback(lambda _: self._on_done())
-        # A daemon, so that a search that hangs does not keep the process from ending.
-        threading.Thread(None, self._search, "planner", (snapshot, job), daemon=True).start()
         return job
-
-    def _search(self, snapshot: Snapshot, job: Future[Proposal]) -> None:
-        started_s = time.perf_counter()
-        try:
-            replanner = self._idle.pop() if self._idle else self._make()
-            try:
-                proposal = replanner.propose(snapshot)
-            finally:
-                self._times.add(time.perf_counter() - started_s)
-                self._idle.append(replanner)
-        except Exception as error:
-            job.set_exception(error)
-        else:
-            job.set_result(proposal)

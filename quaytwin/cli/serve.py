@@ -95,7 +95,8 @@ def run(
         raise InputError("Give --state DIR or --journal URL.")
     terminal = load_terminal(terminal_name)
     fleet = choose_fleet(terminal, agvs, fleet_file)
-    solver_named(solver, live=True)
+    if shadow or ":" not in solver:  # a user's module is run once, by the planner's process
+        solver_named(solver, live=True)
     with ExitStack() as stack:
         if shadow and state:
             from quaytwin.shadow.service import ShadowService

@@ -12,6 +12,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 from secrets import token_hex
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from controller.settings import Settings
 from quaytwin.collector import collect_seldom_from_now_on
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service.candidacy import Candidacy
+from quaytwin.service.planner_process import PlannerProcess
 from quaytwin.service.right_journal import WorkOnTheBus
 from quaytwin.service.tenure import Tenure
 from twin.errors import InputError, WorkFailed
@@ -40,7 +42,7 @@ from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
 
 SWITCH_INTERVAL_S = 0.0001
-"""What each system call on a report's way can cost while the planner runs Python. Default: 5 ms."""
+"""What each system call on a report's way can cost while a thread runs Python. Default: 5 ms."""
 CONSOLE_WAITS_S = 0.5
 """After a takeover the first orders go before the console, which takes a while to set up."""
 
@@ -78,6 +80,7 @@ class ControllerService:
         self._authority = Authority(self.name, time.time())
         self._replaced, self._reloaded = asyncio.Event(), asyncio.Event()
         self._stops: list[Stop] = []
+        self._planner = PlannerProcess()
         self.runtime, self.gateway = self._first_runtime()
 
     @property
@@ -93,7 +96,8 @@ class ControllerService:
         chores = [self._follow_the_fleet_file()] if self.read_setup else []
         if http:
             chores.append(self._serve_http(http, broker))
-        await first_of(self._take_turns(broker, stop), *chores)
+        with closing(self._planner):
+            await first_of(self._take_turns(broker, stop), *chores)
         log.info("stopped", replans=self.runtime.replans.count)
 
     async def _take_turns(self, broker: str, stop: StopSignal) -> None:
@@ -126,7 +130,7 @@ class ControllerService:
         terminal, fleet, profiles = self._setup
         gateway = Gateway(terminal, fleet, clock.timescale, identity=self.name, profiles=profiles)
         parts = terminal, fleet, self._settings, self._journal, clock, gateway, self._keep_days
-        runtime = Runtime(*parts, recovered=recovered, warm=warm)
+        runtime = Runtime(*parts, propose=self._planner.propose, recovered=recovered, warm=warm)
         runtime.listen(_log_news)
         return runtime, gateway
 
@@ -162,8 +166,10 @@ class ControllerService:
         return True
 
     async def _warm_up(self) -> None:
-        await in_daemon_thread(self.runtime.planner.warm_up)
-        await in_daemon_thread(self.runtime.forecaster.warm_up)
+        await asyncio.gather(
+            self._planner.set_up(self._setup.terminal, self._setup.fleet, self._settings),
+            in_daemon_thread(self.runtime.forecaster.warm_up),
+        )
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         gc.unfreeze()  # or no earlier runtime would ever be freed
         collect_seldom_from_now_on()

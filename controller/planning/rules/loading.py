@@ -13,6 +13,9 @@ from controller.planning.rules.decision import DispatchRule
 from twin.errors import InputError
 from twin.names import printable
 
+rule_files: dict[Path, bytes] = {}
+"""As they were first read. A planner that is started again must not run a half-edited rule."""
+
 
 @cache
 def load_rule(name: str) -> DispatchRule:
@@ -52,7 +55,9 @@ def _run_file(path: Path) -> ModuleType:
     # Under a name of its own, so that a file called random.py hides nothing.
     name = f"quaytwin_rule_{sha256(bytes(path.absolute())).hexdigest()[:8]}"
     spec = spec_from_file_location(name, path)
-    assert spec and spec.loader
+    assert spec
+    if path not in rule_files:
+        rule_files[path] = path.read_bytes()
     module = sys.modules[name] = module_from_spec(spec)
-    spec.loader.exec_module(module)
+    exec(compile(rule_files[path], spec.origin or path, "exec"), vars(module))
     return module

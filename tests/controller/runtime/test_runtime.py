@@ -5,10 +5,12 @@ import json
 import sqlite3
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from unittest.mock import patch
 
 import pytest
 from structlog.testing import capture_logs
@@ -21,6 +23,7 @@ from controller.runtime import live
 from controller.runtime.clock import STEP_S
 from controller.settings import Settings
 from quaytwin.service.controller import ControllerService
+from quaytwin.service.planner_process import PlannerProcess
 from simulators.equipment import Equipment
 from tests.processes import PATIENCE_S
 from twin.errors import WorkFailed
@@ -60,10 +63,12 @@ class Rig:
         terminal, settings = paper_terminal(), Settings(speed=200)
         fleet = terminal.fleet(2)
         self.journal = MoodyJournal(folder)
-        self.service = ControllerService(terminal, fleet, settings, self.journal, keep_days=1)
+        self.replanner, thread = MoodyReplanner(terminal, fleet, settings), ThreadPoolExecutor(1)
+        with patch.object(
+            PlannerProcess, "propose", lambda _, s: thread.submit(self.replanner.propose, s)
+        ):
+            self.service = ControllerService(terminal, fleet, settings, self.journal, keep_days=1)
         self.runtime = self.service.runtime
-        self.replanner = MoodyReplanner(terminal, fleet, settings)
-        self.runtime.planner._idle.append(self.replanner)
         self.equipment = Equipment(terminal, fleet, replace(self.runtime.clock.timescale))
         self.sent = []
         self.handed_over = self.acknowledged = self.backlog = 0
