@@ -17,8 +17,6 @@ from typing import NamedTuple, ParamSpec, TypeVar
 from quaytwin.lifetime import LIFELINE, follow_parent, in_daemon_thread
 from twin.errors import InputError, WorkFailed
 
-NICENESS = 10
-
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -34,8 +32,8 @@ class BackgroundProcess:
     With `hurries_at_first`, the priority is lowered only after the first call of each start.
     """
 
-    def __init__(self, *, hurries_at_first: bool = False) -> None:
-        self._hurries_at_first = hurries_at_first
+    def __init__(self, niceness: int = 10, *, hurries_at_first: bool = False) -> None:
+        self._options = str(niceness), str(int(hurries_at_first))
         self._child: _Child | None = None
         self._turn = threading.Lock()
         self._closed = False
@@ -75,7 +73,7 @@ class BackgroundProcess:
         if not self.pid:
             self._bury()
         if self._child is None and not self._closed:
-            self._child = _start(self._hurries_at_first)
+            self._child = _start(*self._options)
         if self._child is None or self._closed:
             raise EOFError("it is closed")
         self._child.line.send_bytes(request)
@@ -96,13 +94,12 @@ class BackgroundProcess:
         return f"was ended by signal {-code}" if code < 0 else f"ended with status {code}"
 
 
-def _start(hurries_at_first: bool) -> _Child:
+def _start(*options: str) -> _Child:
     ours, theirs = socket.socketpair()
     path = os.pathsep.join(map(os.path.abspath, sys.path))
     with ours, theirs:
-        arguments = str(theirs.fileno()), str(int(hurries_at_first))
         process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", __name__, *arguments],
+            [sys.executable, "-P", "-u", "-m", __name__, str(theirs.fileno()), *options],
             stdin=subprocess.PIPE,
             pass_fds=[theirs.fileno()],
             env=os.environ | {"PYTHONPATH": path, LIFELINE: "1"},
@@ -123,11 +120,6 @@ def _die_with_parent() -> None:
     follow_parent()
 
 
-def _lower_priority() -> None:
-    with suppress(OSError):
-        os.nice(NICENESS)
-
-
 def _answer(request: bytes) -> bytes:
     try:
         function, args, kwargs = pickle.loads(request)
@@ -140,16 +132,17 @@ def _answer(request: bytes) -> bytes:
         return pickle.dumps(failure)
 
 
-def _serve(line: Connection, hurries_at_first: bool) -> None:
+def _serve(line: Connection, niceness: int, hurries_at_first: bool) -> None:
     _die_with_parent()
     os.set_inheritable(line.fileno(), False)
     with suppress(OSError, EOFError):  # the parent is gone
         if hurries_at_first:
             line.send_bytes(_answer(line.recv_bytes()))
-        _lower_priority()
+        with suppress(OSError):
+            os.nice(niceness)
         while True:
             line.send_bytes(_answer(line.recv_bytes()))
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])), sys.argv[2] == "1")
+    _serve(Connection(int(sys.argv[1])), int(sys.argv[2]), sys.argv[3] == "1")

@@ -58,4 +58,5 @@ class Packing:
     def unpack_proposal(self, packed: dict[str, Any], snapshot: Snapshot) -> Proposal:
         self._routes = dict(packed["routes"])
         order = PassingOrder(self._terminal, packed["passing_order"])
-        return Proposal(**packed | {"snapshot": snapshot, "passing_order": order})
+        packed.update(snapshot=snapshot, passing_order=order)
+        return Proposal(**packed)

@@ -25,6 +25,8 @@ from twin.errors import InputError, WorkFailed
 from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
 
+NICENESS = 5
+"""A quarter of a core that another program wants too. With less, a busy host would get no plans."""
 FIRST_START_S = 600.0
 """It may have to compile the kernel."""
 LOOK_EVERY_S = 1.0
@@ -37,7 +39,7 @@ class PlannerProcess:
     """If it hangs, dies or raises, that replan fails, and the next one has a new planner."""
 
     def __init__(self) -> None:
-        self.process = BackgroundProcess(hurries_at_first=True)
+        self.process = BackgroundProcess(NICENESS, hurries_at_first=True)
         self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], object]] | None] = SimpleQueue()
         self._last_job: Future[Any] | None = None
         self._site: tuple[Terminal, bytes]
