@@ -292,16 +292,12 @@ class PlanMessage(Wire):
 
 def encode_plan(path: TimedPath, timescale: Timescale) -> bytes:
     """A PlanMessage, written without the models: plans are the bulk of what we publish."""
-    links = [
-        {
-            "from": link.start,
-            "to": link.end,
-            "enter": iso_of_unix(timescale.unix_s(link.enter_ms)),
-            "exit": iso_of_unix(timescale.unix_s(link.exit_ms)),
-        }
-        for link in path.links
-        if link.exit_ms < FOREVER // 2  # a link behind an endless wait has no date
-    ]
+    links, left_ms, left = [], None, ""
+    for start, end, enter_ms, exit_ms in path.links:
+        if exit_ms < FOREVER // 2:  # a link behind an endless wait has no date
+            entered = left if enter_ms == left_ms else iso_of_unix(timescale.unix_s(enter_ms))
+            left_ms, left = exit_ms, iso_of_unix(timescale.unix_s(exit_ms))
+            links.append({"from": start, "to": end, "enter": entered, "exit": left})
     return to_json({"version": path.version, "task": path.task, "links": links})
 
 

@@ -32,7 +32,10 @@ def iso(moment: datetime) -> str:
 def iso_of_unix(seconds: float) -> str:
     """ISO 8601 in UTC, to the millisecond."""
     whole, ms = divmod(round(seconds * 1000), 1000)
-    return f"{_iso_second(whole)}.{ms:03}Z"
+    return _iso_second(whole) + _MILLISECONDS[ms]
+
+
+_MILLISECONDS = [f".{ms:03}Z" for ms in range(1000)]
 
 
 @lru_cache(maxsize=4096)

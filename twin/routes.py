@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
-from itertools import pairwise
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from twin.names import CraneId, NodeId, TaskId
@@ -62,9 +62,12 @@ class LinkWindow(NamedTuple):
     exit_ms: int
 
 
+_new_window = partial(tuple.__new__, LinkWindow)
+
+
 def link_windows(route: Route) -> Iterator[LinkWindow]:
-    for here, there in pairwise(route):
-        yield LinkWindow(here.node, there.node, here.depart_ms, there.arrive_ms)
+    nodes, arrivals_ms, departures_ms, *_ = zip(*route, strict=True) if route else ((), (), ())
+    return map(_new_window, zip(nodes, nodes[1:], departures_ms, arrivals_ms[1:], strict=False))
 
 
 def node_holds(route: Route, lead_ms: int = 0) -> Iterator[tuple[NodeId, int, int]]:

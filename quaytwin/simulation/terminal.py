@@ -288,6 +288,12 @@ class VirtualTerminal:
                 link.deliver_again()
             if equipment.next_due_ms <= now_ms:
                 equipment.tick(now_ms)
+            if jobs.next_due_ms > now_ms and self.running:
+                # Half of all instants concern only the machines.
+                engine_due_ms = self.engine.next_due_ms
+                if engine_due_ms > now_ms + 1:
+                    bus.publish(equipment.take(), now_ms)
+                    continue
             engine_due_ms = self._settle()
         return True
 

@@ -91,6 +91,7 @@ class Series:
 
 Measured: TypeAlias = Mapping[str, Mapping[Figure, Series]]
 _Key: TypeAlias = tuple[str, Figure]
+_NO_SAMPLES = Summary()
 
 
 class _Group:
@@ -119,6 +120,11 @@ class _Group:
     def precision_of(self, summary: Summary) -> float:
         """Of one machine's mean, as evidence of the mean of them all."""
         return summary.weight / (self._rough_variance + summary.weight * MACHINE_DIFFERENCE**2)
+
+    def variance_of(self, summary: Summary) -> float:
+        """Of one machine's work: its own, and that of its like."""
+        free = summary.seen and summary.seen - 1
+        return (free * summary.variance + SPREAD_SAMPLES * self.variance) / (free + SPREAD_SAMPLES)
 
     def _count_in(self, summary: Summary, sign: int) -> None:
         free, precision = max(summary.seen - 1, 0), self.precision_of(summary)
@@ -149,6 +155,7 @@ class Estimates:
         self._samples: dict[_Key, tuple[Sample, ...]] = {}
         self._ceilings: dict[_Key, float] = {}
         self._known: dict[_Key, Estimate] = {}
+        self._known_ratios: dict[_Key, float] = {}
         self._known_cranes: dict[CraneId, CraneFigures] = {}
         self.restore(saved or {})
 
@@ -177,7 +184,7 @@ class Estimates:
 
     def set_ceiling(self, machine: str, figure: Figure, ratio: float | None) -> None:
         """For a machine that has proved faster than its samples say, by an unknown amount."""
-        self._known, self._known_cranes = {}, {}
+        self._forget_like(machine)
         self._ceilings.pop((machine, figure), None)
         if ratio is not None:
             self._ceilings[machine, figure] = max(ratio, PLAUSIBLE_RATIOS[0])
@@ -190,17 +197,24 @@ class Estimates:
             known = self._known[machine, figure] = self._estimate(machine, figure)
         return known
 
+    def ratio(self, machine: str, figure: Figure) -> float:
+        """That of its estimate. In a large fleet, little stays known between two samples."""
+        if (known := self._known_ratios.get((machine, figure))) is None:
+            known = self._known_ratios[machine, figure] = self._weigh(machine, figure)[0]
+        return known
+
     def all_of(self, machine: str) -> dict[Figure, Estimate]:
         return {figure: self.of(machine, figure) for figure in self.configured[machine]}
 
     def summary(self, machine: str, figure: Figure) -> Summary:
         """Of its own samples alone."""
-        return self._groups[machine, figure].summaries.get(machine, Summary())
+        return self._groups[machine, figure].summaries.get(machine, _NO_SAMPLES)
 
     def proven_spread(self, machine: str, figure: Figure) -> float:
         """Zero until it has been measured."""
-        is_measured = self._groups[machine, figure].count >= 3
-        return self.of(machine, figure).spread if is_measured else 0.0
+        group = self._groups[machine, figure]
+        own = group.summaries.get(machine, _NO_SAMPLES)
+        return round(sqrt(group.variance_of(own)), 4) if group.count >= 3 else 0.0
 
     def series(self, machine: str, figure: Figure) -> Series:
         return Series(self.configured[machine][figure], self._samples.get((machine, figure), ()))
@@ -218,23 +232,23 @@ class Estimates:
         return known
 
     def pace(self, vehicle: VehicleId) -> Pace:
-        empty, loaded = self.of(vehicle, Figure.PACE), self.of(vehicle, Figure.LOADED_PACE)
+        empty, loaded = self.ratio(vehicle, Figure.PACE), self.ratio(vehicle, Figure.LOADED_PACE)
         if Figure.SPEED not in self.configured[vehicle]:
-            return Pace(empty.ratio, loaded.ratio)
-        speed, gain = self.of(vehicle, Figure.SPEED), self.of(vehicle, Figure.ACCELERATION)
-        return Pace(empty.ratio, loaded.ratio, round(gain.ratio / speed.ratio, 2))
+            return Pace(empty, loaded)
+        speed, gain = self.ratio(vehicle, Figure.SPEED), self.ratio(vehicle, Figure.ACCELERATION)
+        return Pace(empty, loaded, round(gain / speed, 2))
 
     def braking(self, vehicle: VehicleId, *, loaded: bool) -> Braking:
         if Figure.SPEED not in self.configured[vehicle]:
-            pace = self.of(vehicle, Figure.LOADED_PACE if loaded else Figure.PACE)
-            return Braking(1.0, min(pace.ratio, 1.0))
-        speed = self.of(vehicle, Figure.LOADED_SPEED if loaded else Figure.SPEED).ratio
-        longer = self.of(vehicle, Figure.ACCELERATION).ratio / speed**2
+            pace = self.ratio(vehicle, Figure.LOADED_PACE if loaded else Figure.PACE)
+            return Braking(1.0, min(pace, 1.0))
+        speed = self.ratio(vehicle, Figure.LOADED_SPEED if loaded else Figure.SPEED)
+        longer = self.ratio(vehicle, Figure.ACCELERATION) / speed**2
         return Braking(max(longer, 1.0), min(speed, 1.0))
 
     def _crane_figures(self, crane: CraneId) -> CraneFigures:
         figures = self.terminal.figures[crane]
-        ratios = {figure: each.ratio for figure, each in self.all_of(crane).items()}
+        ratios = {figure: self.ratio(crane, figure) for figure in self.configured[crane]}
         if all(ratio == 1 for ratio in ratios.values()):
             return figures
         if trolley := figures.trolley:
@@ -250,7 +264,12 @@ class Estimates:
     def _set(self, machine: str, figure: Figure, samples: tuple[Sample, ...]) -> None:
         self._samples[machine, figure] = samples
         self._groups[machine, figure].update(machine, summarise(samples))
-        self._known, self._known_cranes = {}, {}
+        self._forget_like(machine)
+
+    def _forget_like(self, machine: str) -> None:
+        self._known, self._known_ratios = {}, {}
+        if machine in self.terminal.figures:
+            self._known_cranes = {}
 
     def _restore(self, machine: str, saved: Mapping[Figure, Series]) -> None:
         """The file may have changed since. The times that were measured stay what they were."""
@@ -265,23 +284,30 @@ class Estimates:
                 self._set(machine, figure, tuple(samples))
 
     def _estimate(self, machine: str, figure: Figure) -> Estimate:
-        group, own = self._groups[machine, figure], self.summary(machine, figure)
-        start = self.of(machine, _FOLLOWS[figure]).ratio if figure in _FOLLOWS else 1.0
+        ratio, variance, precision = self._weigh(machine, figure)
+        configured = self.configured[machine][figure]
+        value = configured / ratio if figure.is_a_rate else configured * ratio
+        spread, uncertainty = round(sqrt(variance), 4), round(precision**-0.5, 4)
+        samples = self.summary(machine, figure).seen
+        return Estimate(configured, value, ratio, spread, uncertainty, samples)
+
+    def _weigh(self, machine: str, figure: Figure) -> tuple[float, float, float]:
+        """The ratio, the variance of one piece of work, and the precision of that ratio."""
+        group = self._groups[machine, figure]
+        own = group.summaries.get(machine, _NO_SAMPLES)
+        start = self.ratio(machine, _FOLLOWS[figure]) if figure in _FOLLOWS else 1.0
         its_part = group.precision_of(own)
         of_others = 1 / FILE_ERROR**2 + group.precision - its_part
         others = (start / FILE_ERROR**2 + group.total - its_part * own.mean) / of_others
         of_others = 1 / (1 / of_others + MACHINE_DIFFERENCE**2)
 
-        free = max(own.seen - 1, 0)
-        variance = (free * own.variance + SPREAD_SAMPLES * group.variance) / (free + SPREAD_SAMPLES)
+        variance = group.variance_of(own)
         of_own = own.weight / max(variance, LEAST_SPREAD**2)
         ratio = (of_own * own.mean + of_others * others) / (of_own + of_others)
-        ratio = min(ratio, self._ceilings.get((machine, figure), ratio))
+        if self._ceilings:
+            ratio = min(ratio, self._ceilings.get((machine, figure), ratio))
         ratio = 1.0 if abs(ratio - 1) <= AS_CONFIGURED else round(ratio, 3)
-        configured = self.configured[machine][figure]
-        value = configured / ratio if figure.is_a_rate else configured * ratio
-        spread, uncertainty = round(sqrt(variance), 4), round((of_own + of_others) ** -0.5, 4)
-        return Estimate(configured, value, ratio, spread, uncertainty, own.seen)
+        return ratio, variance, of_own + of_others
 
 
 def _kind(terminal: Terminal, machine: str) -> object:

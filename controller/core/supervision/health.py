@@ -61,12 +61,20 @@ def overdue_ms(live: LiveTerminal, machine: Vehicle | Crane) -> int:
     return live.now_ms - machine.arrival_due_ms - live.inertia_ms if machine.has_road_ahead else 0
 
 
+def is_overdue_by(live: LiveTerminal, machine: Vehicle | Crane, least_ms: int) -> bool:
+    """For a time above zero. Most vehicles have not even been on their link for so long."""
+    return (
+        isinstance(machine, Crane)
+        or machine.cargo.at_rack is not None
+        or live.now_ms - machine.progress.under_way_ms - live.inertia_ms >= least_ms
+    ) and overdue_ms(live, machine) >= least_ms
+
+
 def _is_long_overdue(live: LiveTerminal, machine: Vehicle | Crane) -> bool:
     """For a crane, only what is also unusual for it."""
-    late_ms = overdue_ms(live, machine)
-    if late_ms <= live.timeouts.stalled_ms:
+    if not is_overdue_by(live, machine, live.timeouts.stalled_ms + 1):
         return False
-    return isinstance(machine, Vehicle) or late_ms > machine.leeway_ms
+    return isinstance(machine, Vehicle) or overdue_ms(live, machine) > machine.leeway_ms
 
 
 def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:

@@ -64,7 +64,7 @@ class Watchdog:
         return (
             not machine.halted
             and live.now_ms - machine.contact.heard_ms < timeouts.quiet_ms
-            and health.overdue_ms(live, machine) < timeouts.poll_ms // 2
+            and not health.is_overdue_by(live, machine, timeouts.poll_ms // 2)
         )
 
     def _watch(self, vehicle: Vehicle) -> None:
