@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 
 FOREVER = 1 << 60
 """The end of a window that has none. Sums of it with real times still fit 64 bits."""
+MINUTE_MS = 60_000
+HOUR_MS = 3_600_000
 
 
 def to_ms(seconds: float) -> int:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from quaytwin.history.quay_lifts import Box
     from twin.learning.estimates import Estimates
 
+_Span = tuple[datetime | None, datetime | None]
 Source = Annotated[
     str,
     typer.Argument(
@@ -61,7 +62,7 @@ def replay(
     from quaytwin.web.server import replaying
 
     start_logging(logging.WARNING)
-    period = _read(source, terminal_name, since, until)
+    period = _read(source, terminal_name, _span(since, until))
 
     async def serve() -> None:
         async with replaying(period, listener) as link:
@@ -97,6 +98,14 @@ def report(
     terminal_name: OtherTerminal = None,
     since: Since = None,
     until: Until = None,
+    time_zone: Annotated[
+        str,
+        typer.Option(
+            metavar="ZONE",
+            help="Such as Europe/Paris. By default, local time in the report and UTC in a COARRI.",
+            show_default=False,
+        ),
+    ] = "",
     ship: Annotated[str, _header_option("NAME", "As in the task list.")] = "",
     voyage: Annotated[str, _header_option("NUMBER", "The ship's voyage.")] = "",
     call_sign: Annotated[str, _header_option("SIGN", "The ship's radio call sign.")] = "",
@@ -104,13 +113,13 @@ def report(
     carrier: Annotated[str, _header_option("CODE", "The line that operates the boxes.")] = "",
     sender: Annotated[str, _header_option("ID", "Your EDI address.")] = "",
     receiver: Annotated[str, _header_option("ID", "The receiver's EDI address.")] = "",
-    time_zone: Annotated[str, _header_option("ZONE", "Such as Europe/Paris. Default: UTC.")] = "",
     start: Annotated[str | None, _header_option("TIME", "When a plan or a run began.")] = None,
 ) -> None:
     """Write a shift report as one HTML file, the moves as CSV, or a ship's COARRI."""
     from adapters.worklists.edifact.coarri import Header
     from controller.journal.sqlite import FILE_NAME
-    from quaytwin.history.report import finished_moves, moves_csv, report_html
+    from quaytwin.history.report.moves_csv import moves_csv
+    from quaytwin.history.report.page import report_html
 
     targets = [path.resolve() for path in (out, csv, coarri) if path]
     if not targets:
@@ -122,18 +131,21 @@ def report(
         raise InputError("Give both --ship and --coarri, or neither.")
     for target in targets:
         options.spare_inputs(target, terminal_name)
-    period = _read(source, terminal_name, since, until) if out or csv else None
+    zone = _zone(time_zone)
+    # Which boxes a COARRI holds must not depend on how it writes their times.
+    span = _span(since, until, None if coarri else zone)
+    period = _read(source, terminal_name, span) if out or csv else None
     if coarri:
         header = Header(ship, voyage, call_sign, port.upper(), carrier, sender, receiver)
-        zone, span = _zone(time_zone), (_time("--from", since), _time("--to", until))
         boxes = _boxes(source, terminal_name, _time("--start", start))
-        _write_coarri(coarri, header, boxes, span, zone)
+        _write_coarri(coarri, header, boxes, span, zone or UTC)
     if period:
         if out:
-            _write(out, report_html(period, _measured(source, period)).encode("utf-8", "replace"))
+            page = report_html(period, _measured(source, period), zone, asked_until=span[1])
+            _write(out, page.encode("utf-8", "replace"))
         if csv:  # without a byte order mark, a spreadsheet guesses the encoding
             _write(csv, moves_csv(period).encode("utf-8-sig", "replace"))
-        note(f"Reported on {count(len(finished_moves(period)), 'move')}.")
+        note(f"Reported on {count(len(period.finished_moves), 'move')}.")
 
 
 def copy_journal(
@@ -159,7 +171,7 @@ def _write_coarri(
     path: Path,
     header: "Header",
     boxes: "list[Box]",
-    span: tuple[datetime | None, datetime | None],
+    span: _Span,
     zone: tzinfo,
 ) -> None:
     from adapters.worklists.edifact.coarri import write_coarri
@@ -186,21 +198,20 @@ def _write(path: Path, content: bytes) -> None:
         raise WorkFailed(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def _read(text: str, terminal_name: str | None, since: str | None, until: str | None) -> "Period":
+def _read(text: str, terminal_name: str | None, span: _Span) -> "Period":
     from adapters.recordings import Recording, is_mcap
     from quaytwin.history import journals, recordings, runs
     from quaytwin.terminals import load_terminal
 
     terminal = load_terminal(terminal_name) if terminal_name else None
     source, journal = Path(text), journal_at(text)
-    span = (_time("--from", since), _time("--to", until))
     if is_mcap(source):
         recording = Recording(source)
         period = recordings.read_period(recording, terminal, *span)
         note_what_is_missing(recording)
         return period
     if not journal:
-        if since or until:
+        if any(span):
             raise InputError("--from and --to need a state folder: a run file has no dates.")
         period = runs.read_period(source, terminal)
         if not period.terminal.blocks:
@@ -236,7 +247,7 @@ def _boxes(text: str, terminal_name: str | None, start: datetime | None) -> "lis
     if start and (journal or is_mcap(source)):
         raise InputError("--start is for a run file: this source has its own dates.")
     if is_mcap(source):
-        period = _read(text, terminal_name, None, None)
+        period = _read(text, terminal_name, (None, None))
         return quay_lifts.of_recording(period, recordings.timescale_of(Recording(source)))
     if journal:
         return quay_lifts.of_journal(journal)
@@ -265,18 +276,26 @@ def journal_at(text: str) -> "Path | DatabaseUrl | None":
     return journal if journal.name == FILE_NAME else None
 
 
-def _zone(name: str) -> tzinfo:
+def _zone(name: str) -> tzinfo | None:
     try:
-        return ZoneInfo(name) if name else UTC
+        return ZoneInfo(name) if name else None
     except (KeyError, ValueError, OSError):
         raise InputError(
             f"--time-zone needs a name like Europe/Paris, not '{printable(name)}'."
         ) from None
 
 
-def _time(option: str, text: str | None) -> datetime | None:
+def _span(since: str | None, until: str | None, zone: tzinfo | None = None) -> _Span:
+    return _time("--from", since, zone), _time("--to", until, zone)
+
+
+def _time(option: str, text: str | None, zone: tzinfo | None = None) -> datetime | None:
+    """Without an offset or a zone, it is local time."""
+    if text is None:
+        return None
     try:
-        return None if text is None else datetime.fromisoformat(text).astimezone()
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or zone).astimezone()
     except (ValueError, OverflowError):
         raise InputError(
             f"{option} needs a time like 2026-03-01T06:00, not '{printable(text or '')}'."

@@ -1,104 +1,75 @@
-"""How well a set of moves went. The console, its replay and the shift report all count this way."""
+"""How well a stretch of time went. The console, its replay and the shift report all count so."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 from adapters.runs.run_files import Bottleneck
 from controller.planning import lower_bound, trip_between
 from quaytwin.bounds import bottleneck_of
+from quaytwin.history.crane_time import CraneTally, tally_crane
+from quaytwin.history.listed import TaskList
 from quaytwin.history.moves import Move
+from quaytwin.history.period import Period
+from quaytwin.history.spans import Span
 from twin.errors import InputError
 from twin.names import CraneId
-from twin.routes import Lift
 from twin.site.terminal import Terminal
-from twin.site.trolley import TrolleyState
-
-HOUR_MS = 3_600_000
+from twin.time import HOUR_MS, MINUTE_MS
 
 
-@dataclass(slots=True)
-class CraneTally:
-    """A cycle runs from the end of a lift, or from when the next box is ready, to the next end."""
-
-    moves: int = 0
-    cycles: int = 0
-    """The moves after the first lift, which has no lift before it to count from."""
-    working_ms: int = 0
-    waiting_ms: int = 0
-    """Of the working time, that spent waiting for a vehicle."""
-
-    @property
-    def moves_per_hour(self) -> float | None:
-        return self.cycles * HOUR_MS / self.working_ms if self.working_ms else None
-
-    @property
-    def waiting_share(self) -> float | None:
-        return self.waiting_ms / self.working_ms if self.working_ms else None
+def last_hour(now_ms: int) -> Span:
+    """From a whole minute on, since the live console adds up distances by the minute."""
+    return Span((now_ms - HOUR_MS) // MINUTE_MS * MINUTE_MS, now_ms)
 
 
-class _Box(NamedTuple):
-    start_ms: int
-    end_ms: int
-    lift: Lift
-    ready_ms: int
-    ship_bay: int
-    is_crane_only: bool
-    lane: str
+def delivered_in(moves: Iterable[Move], window: Span) -> list[Move]:
+    ended = (m for m in moves if m.is_delivered and window.includes(m.liftings[-1].end_ms))
+    return sorted(ended, key=lambda move: move.liftings[-1].end_ms)
 
 
-def tally_cranes(
-    moves: Iterable[Move], terminal: Terminal, cranes: Iterable[CraneId]
-) -> dict[CraneId, CraneTally]:
+def by_crane(moves: Iterable[Move], cranes: Iterable[CraneId]) -> dict[CraneId, list[Move]]:
     at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in cranes}
     for move in moves:
         for crane in {lifting.crane for lifting in move.liftings}:
             at_crane.get(crane, []).append(move)
-    return {crane: tally_crane(its, terminal, crane) for crane, its in at_crane.items()}
+    return at_crane
 
 
-def tally_crane(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> CraneTally:
-    boxes = sorted(
-        _Box(
-            lifting.start_ms,
-            lifting.end_ms,
-            lift,
-            move.ready_ms or 0,
-            move.ship_bay or 0,
-            bool(move.direction and move.direction.is_crane_only),
-            lifting.node or "",
+class PeriodFigures:
+    """Those of any window of a period. What lies before the period is left out."""
+
+    def __init__(self, period: Period) -> None:
+        self.period, self.tasks = period, TaskList(period)
+        self._at_crane = by_crane(period.moves, period.terminal.rail_of)
+        self._driven_m = [0.0, *accumulate(drive.length_m for drive in period.drives)]
+        self._empty_m = [0.0, *accumulate(d.length_m * d.empty for d in period.drives)]
+
+    def tally(self, crane: CraneId, window: Span) -> CraneTally:
+        window, terminal = window.within(self.period.span), self.period.terminal
+        box = self.tasks.next_at(crane, window.end_ms) if crane in terminal.quay_cranes else None
+        ready_ms = self.tasks.ready_ms(box, window.end_ms) if box else None
+        return tally_crane(self._at_crane[crane], terminal, crane, window, ready_ms)
+
+    def quay(self, window: Span) -> dict[CraneId, CraneTally]:
+        return {crane: self.tally(crane, window) for crane in self.period.terminal.quay_cranes}
+
+    def delivered(self, window: Span) -> list[Move]:
+        return delivered_in(self.period.moves, window.within(self.period.span))
+
+    def empty_share(self, window: Span) -> float | None:
+        start, end = (
+            bisect_right(self.period.drives, ms, key=lambda drive: drive.arrive_ms) for ms in window
         )
-        for move in moves
-        for lift, lifting in ((Lift.PICKUP, move.pickup), (Lift.DROP, move.drop))
-        if lifting and lifting.crane == crane
-    )
-    moved = [box for box in boxes if not box.is_crane_only]
-    tally = CraneTally(moves=len(moved))
-    lifts = list({box[0]: box for box in boxes}.values())  # twins share one
-    for (_, before_ms, *_), (start_ms, end_ms, _, ready_ms, *_) in pairwise(lifts):
-        free_ms = min(max(before_ms, ready_ms), start_ms)
-        tally.working_ms += end_ms - free_ms
-        tally.waiting_ms += start_ms - free_ms
-    tally.cycles = sum(box[0] > boxes[0][0] for box in moved)
-    if lifts and (trolley := terminal.figures[crane].trolley):
-        # Its main trolley works on between handovers, and waits only when the platform stops it.
-        state, opening_ms = TrolleyState(), lifts[0][0] - trolley.cycle_ms
-        for start_ms, end_ms, lift, ready_ms, bay, is_crane_only, lane in lifts:
-            at = terminal.stations.get(lane) if not is_crane_only else None
-            at_m = (at or terminal.quay_station(crane, bay or None)).position_m
-            state = terminal.figures[crane].moved_to(state, at_m)
-            if is_crane_only:
-                state = trolley.after_crane_only(state, end_ms, bay)
-            else:
-                state = trolley.after(state, lift, max(ready_ms, opening_ms), start_ms, end_ms, bay)
-        tally.waiting_ms = min(state.lost_ms, tally.waiting_ms)
-    return tally
+        driven_m = self._driven_m[end] - self._driven_m[start]
+        return (self._empty_m[end] - self._empty_m[start]) / driven_m if driven_m else None
 
-
-def total(tallies: Iterable[CraneTally]) -> CraneTally:
-    rows = [(t.moves, t.cycles, t.working_ms, t.waiting_ms) for t in tallies]
-    return CraneTally(*map(sum, zip(*rows, strict=True)))
+    def stated_ratio(self, window: Span) -> float | None:
+        """Without its terminal a run has only the bound in its file, which is for all of it."""
+        period = self.period
+        is_whole = len(self.delivered(window)) == len(self.delivered(period.span))
+        return period.stated_ratio if is_whole and not period.terminal.blocks else None
 
 
 class AgainstBound(NamedTuple):

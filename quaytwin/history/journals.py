@@ -2,18 +2,20 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from controller.core.saved import Document, Saved
 from controller.journal import DatabaseUrl, schema
 from controller.journal.clocks import Clocks
 from controller.journal.database import Database
 from controller.journal.places import reading
-from quaytwin.history.figures import HOUR_MS
-from quaytwin.history.moves import move_of
+from quaytwin.history.moves import Move, move_of
 from quaytwin.history.period import Period
+from quaytwin.history.spans import Span
 from quaytwin.history.spells import Kind, spells_in
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
@@ -21,7 +23,7 @@ from twin.messages.events import Event, EventType
 from twin.names import VehicleId, printable
 from twin.routes import Route, Visit
 from twin.site.terminal import Terminal
-from twin.time import FOREVER
+from twin.time import FOREVER, HOUR_MS
 from twin.work.tasks import TaskRecord, yard_station
 
 DEFAULT_SPAN_MS = 24 * HOUR_MS
@@ -69,7 +71,7 @@ def read_period(
             from_ms = changed_ms
             tasks = [(record, at_ms) for record, at_ms in tasks if at_ms is None or at_ms > from_ms]
         records = sorted((r for r, _ in tasks if r.accepted_ms <= until_ms), key=lambda r: r.number)
-        moves = (move_of(record, terminal) for record in records)
+        moves = (move_of(record, terminal, last_ms + 1) for record in records)
         events, tracks = _events(db, from_ms, until_ms), _tracks(db, terminal, from_ms, until_ms)
     return Period(
         source=path.resolve().parent.name if isinstance(path, Path) else str(path),
@@ -85,6 +87,27 @@ def read_period(
         clocks=clocks if scales and all(speed == 1 for *_, speed in scales) else None,
         omits_earlier_layout=changed_ms is not None,
     )
+
+
+def latest_work(
+    db: Database, terminal: Terminal, span: Span, begun: list[Move], most_rows: tuple[int, int]
+) -> Period:
+    """Only moves and tracks, from at most so many tasks and arrivals. `begun` are still open."""
+    rows = db.read(
+        "SELECT finished_ms, body FROM tasks WHERE finished_ms BETWEEN ? AND ?"
+        " ORDER BY finished_ms DESC LIMIT ?",
+        *span,
+        most_rows[0],
+    )
+    tasks = [(schema.decode_task(body), finished_ms) for finished_ms, body in rows]
+    finished = (move_of(record, terminal) for record, _ in tasks if _fits(record, terminal))
+    moves = {move.task: move for move in (*finished, *begun) if move.liftings}
+    arrivals = db.read(
+        "SELECT time_ms, vehicle, node, departed_ms FROM arrivals ORDER BY rowid DESC LIMIT ?",
+        most_rows[1],
+    )
+    tracks, finished_ms = _joined(reversed(arrivals), terminal), {r.id: ms for r, ms in tasks}
+    return Period("", terminal, *span, tracks, list(moves.values()), finished_ms=finished_ms)
 
 
 def _as_written(db: Database, terminal: Terminal, path: Path | DatabaseUrl) -> Terminal:
@@ -164,21 +187,24 @@ def _tracks(
         from_ms,
         until_ms,
     )
+    return _joined([*standing, *driven], terminal)
+
+
+def _joined(arrivals: Iterable[Sequence[Any]], terminal: Terminal) -> dict[VehicleId, Route]:
     visits: dict[VehicleId, list[Visit]] = defaultdict(list)
     left: dict[VehicleId, int] = {}
-    for rows in (standing, driven):
-        for time_ms, vehicle, node, departed_ms in rows:
-            track = visits[vehicle]
-            if track and track[-1].node == node:
-                continue
-            # A node along a curve is passed over, but its row says when the curve was entered.
-            left.setdefault(vehicle, time_ms if departed_ms is None else departed_ms)
-            if node not in terminal.roads.nodes:
-                continue
-            left_ms = left.pop(vehicle)
-            if track:
-                track[-1] = track[-1]._replace(depart_ms=max(left_ms, track[-1].arrive_ms))
-            track.append(Visit(node, time_ms, FOREVER))
+    for time_ms, vehicle, node, departed_ms in arrivals:
+        track = visits[vehicle]
+        if track and track[-1].node == node:
+            continue
+        # A node along a curve is passed over, but its row says when the curve was entered.
+        left.setdefault(vehicle, time_ms if departed_ms is None else departed_ms)
+        if node not in terminal.roads.nodes:
+            continue
+        left_ms = left.pop(vehicle)
+        if track:
+            track[-1] = track[-1]._replace(depart_ms=max(left_ms, track[-1].arrive_ms))
+        track.append(Visit(node, time_ms, FOREVER))
     # The shorter name first puts AGV2 before AGV10.
     names = sorted(visits, key=lambda name: (len(name), name))
     return {name: tuple(visits[name]) for name in names if visits[name]}

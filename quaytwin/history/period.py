@@ -10,6 +10,7 @@ from typing import NamedTuple
 from adapters.runs.run_files import InjectedFault, ShipForecast
 from controller.journal.clocks import Clocks
 from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.spans import Span
 from quaytwin.history.spells import Spell, spells_in
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.names import TaskId, VehicleId
@@ -54,6 +55,18 @@ class Period:
     """Only a run file knows what the simulators did to the machines."""
     omits_earlier_layout: bool = False
     """It starts later than was asked, since what came before has no place on this terminal."""
+    stuck: str | None = None
+    """Why a simulation ended with tasks still open."""
+
+    @property
+    def span(self) -> Span:
+        return Span(self.from_ms, self.until_ms)
+
+    @cached_property
+    def finished_moves(self) -> list[Move]:
+        """A move counts for the period in which it ended, so that shifts add up."""
+        ended = (m for m in self.moves if m.state.is_final and self.span.includes(self.end_ms(m)))
+        return sorted(ended, key=self.end_ms)
 
     @cached_property
     def moves_by_vehicle(self) -> dict[VehicleId, list[Move]]:
@@ -105,7 +118,7 @@ class Period:
     def _drives_of(self, vehicle: VehicleId) -> Iterator[Drive]:
         for start, end, enter_ms, exit_ms in link_windows(self.tracks[vehicle]):
             link = self.terminal.roads.links.get((start, end))
-            if link and enter_ms < exit_ms and exit_ms >= self.from_ms:
+            if link and enter_ms < exit_ms and self.span.includes(exit_ms):
                 loaded = self.is_loaded(vehicle, (enter_ms + exit_ms) // 2)
                 yield Drive(exit_ms, vehicle, link.length_m, not loaded)
 

@@ -19,7 +19,7 @@ from twin.site.rail import CraneFigures, Rail
 from twin.site.roads import Link, Node, Roads
 from twin.site.terminal import Station, Terminal
 from twin.time import FOREVER, to_ms
-from twin.work.tasks import Direction
+from twin.work.tasks import Direction, Identity
 
 
 def read_period(path: Path, terminal: Terminal | None) -> Period:
@@ -62,11 +62,12 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
         from_ms=0,
         until_ms=max([1000, *ends_ms]),
         tracks=tracks,
-        moves=[with_block(move, terminal) for move in moves],
+        moves=[_with_bay(with_block(m, terminal), identities.get(m.task, {})) for m in moves],
         events=events,
         identities=identities,
         finished_ms=finished_ms,
         faults=run.faults,
+        stuck=run.stuck,
         absences=_absences(run),
         forecasts=sorted(run.forecasts or (), key=lambda forecast: forecast.time_s),
         ship_finishes_ms={each.ship: to_ms(each.finish_s) for each in run.ships or ()},
@@ -109,6 +110,12 @@ def with_block(move: Move, terminal: Terminal) -> Move:
         if any(station in served or station.rail in rails for station in block.stations):
             return move._replace(block=block.id)
     return move
+
+
+def _with_bay(move: Move, box: Identity) -> Move:
+    """The bound counts a yard crane's way to it."""
+    is_known = move.block is not None and box.get("block") == move.block
+    return move._replace(bay=bay) if is_known and isinstance(bay := box.get("bay"), int) else move
 
 
 def _fits(terminal: Terminal, run: Run, moves: list[Move]) -> bool:

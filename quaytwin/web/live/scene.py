@@ -8,9 +8,9 @@ from itertools import chain, product
 from controller.core.view import Activity, TaskFacts, VehicleFacts
 from controller.forecast.result import NOT_YET, Group
 from controller.runtime.live import Runtime
-from quaytwin.history.figures import HOUR_MS, total
+from quaytwin.history.crane_time import tally_crane, total
+from quaytwin.history.figures import by_crane, delivered_in, last_hour
 from quaytwin.history.moves import Lifting, Move, move_of
-from quaytwin.history.open_waits import tally_until
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout
 from quaytwin.web.live import machines
@@ -41,7 +41,7 @@ from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER
 from twin.work.forecasts import Finish
-from twin.work.tasks import TaskRecord, TaskState
+from twin.work.tasks import TaskRecord
 
 CUT_OFF_LASTS_S = 3.0
 """Naming what cuts a vehicle off takes a search of the roads, so the answer is kept this long."""
@@ -139,7 +139,8 @@ class LiveScene:
                 if h.end_ms < FOREVER // 2:
                     planned[h.task, h.lift] = Lifting(h.crane, h.station.node, h.start_ms, h.end_ms)
         under_way = map(self._so_far, view.tasks_under_way(with_twins=False))
-        moves = chain(self._past.moves_since(self.now_ms - SCHEDULE_BEFORE_MS), under_way)
+        finished = self._past.moves_since(self.now_ms - SCHEDULE_BEFORE_MS)
+        moves = chain((move for move in finished if move.is_delivered), under_way)
         return [
             Booking(
                 move.task,
@@ -156,27 +157,30 @@ class LiveScene:
         return move_of(record, self.view.terminal, self.view.now_ms)
 
     async def figures(self, slices: Slices) -> Figures:
-        view = self.view
-        moves = self._past.moves_since(self.now_ms - HOUR_MS)
-        at_crane: dict[CraneId, list[Move]] = {crane: [] for crane in view.terminal.quay_cranes}
+        view, hour = self.view, last_hour(self.now_ms)
+        terminal, under_way = view.terminal, view.tasks_under_way()
+        # A lift in the air has not ended, however long it has taken.
+        begun = [move_of(r, terminal, hour.end_ms + 1) async for r in slices.over(under_way)]
         to_lift: Counter[CraneId] = Counter()
-        heads = filter(None, map(view.next_queued, at_crane))
-        ready_ms = {r.task.quay_crane: r.ready_ms for r in heads if r.state is TaskState.QUEUED}
-        under_way = view.tasks_under_way()
-        async for record in slices.over(under_way):
-            move, crane = self._so_far(record), record.task.quay_crane
-            if lifted_ms := [x.end_ms for x in move.liftings if x.crane == crane]:
-                if lifted_ms[0] >= self.now_ms - HOUR_MS:
-                    at_crane[crane].append(move)
-            else:
-                to_lift[crane] += 1
-                if not (record.cancelling or record.returning):
-                    ready_ms[crane] = min(ready_ms.get(crane, FOREVER), record.ready_ms)
-        async for move in slices.over(moves):
-            for lifting in move.liftings:
-                at_crane.get(lifting.crane, []).append(move)
+        ready_ms: dict[CraneId, int] = {}
+        for record, move in zip(under_way, begun, strict=True):
+            crane = record.task.quay_crane
+            ends_ms = [lifting.end_ms for lifting in move.liftings if lifting.crane == crane]
+            to_lift[crane] += not ends_ms
+            if min(ends_ms, default=FOREVER) > hour.end_ms and not (
+                record.cancelling or record.returning
+            ):
+                ready_ms[crane] = min(ready_ms.get(crane, FOREVER), record.ready_ms)
+        for crane in terminal.quay_cranes:
+            if head := view.next_queued(crane):
+                if terminal.figures[crane].trolley:  # its order is fixed, so no other box will do
+                    ready_ms.pop(crane, None)
+                ready_ms[crane] = min(ready_ms.get(crane, FOREVER), head.ready_ms)
+        finished = self._past.moves_since(hour.start_ms)
+        await slices.rest()
+        at_crane = by_crane([*finished, *begun], terminal.quay_cranes)
         tallies = {
-            crane: tally_until(its, view.terminal, crane, ready_ms.get(crane), self.now_ms)
+            crane: tally_crane(its, terminal, crane, hour, ready_ms.get(crane))
             async for crane, its in slices.over(at_crane.items())
         }
         left = {
@@ -194,11 +198,11 @@ class LiveScene:
         ]
         quay, replans = total(tallies.values()), self._runtime.replans
         await slices.rest()
-        against = self.bound.read(moves)
+        against = self.bound.read(delivered_in(finished, hour))
         return Figures(
             moves_per_crane_hour=quay.moves_per_hour,
             crane_waiting_share=quay.waiting_share,
-            empty_travel_share=self._past.empty_share(),
+            empty_travel_share=self._past.empty_share(hour),
             bound_ratio=against.ratio if against else None,
             bottleneck=Scarce.of(against.bottleneck) if against else None,
             queued=max(view.open_tasks - len(under_way), 0),

@@ -1,13 +1,14 @@
 """A moment of a period that is over. Waits are not recorded, so it infers them from positions."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import accumulate
 
-from quaytwin.history import figures
+from quaytwin.history.crane_time import total
+from quaytwin.history.figures import PeriodFigures, last_hour
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
+from quaytwin.history.spans import Span
 from quaytwin.web import scene
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout, Point, rounded, toward
@@ -47,13 +48,11 @@ class Archive:
         self.period = period
         self.layout = Layout(period.terminal)
         self.bound = BoundGauge(period.terminal, len(period.tracks), every_s=0.5)
-        self.delivered = sorted((m for m in period.moves if m.is_delivered), key=period.end_ms)
+        self.figures = PeriodFigures(period)
         self.lifts: dict[CraneId, list[tuple[Lifting, Move]]] = defaultdict(list)
         lifts = ((lifting, move) for move in period.moves for lifting in move.liftings)
         for lifting, move in sorted(lifts, key=lambda lift: lift[0].start_ms):
             self.lifts[lifting.crane].append((lifting, move))
-        self.driven_m = [0.0, *accumulate(drive.length_m for drive in period.drives)]
-        self.empty_m = [0.0, *accumulate(d.length_m * d.empty for d in period.drives)]
         self.commands = [
             event
             for event in period.events
@@ -254,17 +253,9 @@ class PastScene:
         return sorted(found, key=lambda row: row.task != task)
 
     async def figures(self, slices: Slices) -> Figures:
-        archive, period, hour = (
-            self._archive,
-            self._period,
-            (self.now_ms - figures.HOUR_MS, self.now_ms),
-        )
-        first, last = (bisect_left(archive.delivered, ms + 1, key=period.end_ms) for ms in hour)
-        moves = archive.delivered[first:last]
-        start, end = (bisect_right(period.drives, ms, key=lambda d: d.arrive_ms) for ms in hour)
-        driven_m = archive.driven_m[end] - archive.driven_m[start]
-        empty_m = archive.empty_m[end] - archive.empty_m[start]
-        tallies = figures.tally_cranes(moves, period.terminal, period.terminal.quay_cranes)
+        archive, period, hour = self._archive, self._period, last_hour(self.now_ms)
+        figures = archive.figures
+        tallies = figures.quay(hour)
         cranes = []
         for name, tally in tallies.items():
             lifts, begun = self._lifts_around(name)
@@ -275,17 +266,18 @@ class PastScene:
                 )
             )
         states = [task.state for task in tasks_at(period, self.now_ms)]
-        quay = figures.total(tallies.values())
-        against = archive.bound.read(moves)
+        under_way = sum(not (s.is_final or s is TaskState.QUEUED) for s in states)
+        quay = total(tallies.values())
+        against = archive.bound.read(figures.delivered(hour))
         return Figures(
             moves_per_crane_hour=quay.moves_per_hour,
             crane_waiting_share=quay.waiting_share,
-            empty_travel_share=empty_m / driven_m if driven_m else None,
-            bound_ratio=against.ratio if against else None,
+            empty_travel_share=figures.empty_share(hour),
+            bound_ratio=against.ratio if against else figures.stated_ratio(hour),
             bottleneck=Scarce.of(against.bottleneck) if against else None,
-            queued=states.count(TaskState.QUEUED),
-            under_way=sum(not (s.is_final or s is TaskState.QUEUED) for s in states),
-            completed=states.count(TaskState.COMPLETED),
+            queued=max(len(figures.tasks.open_at(self.now_ms)) - under_way, 0),
+            under_way=under_way,
+            completed=figures.tasks.ended(TaskState.COMPLETED, Span(period.from_ms, self.now_ms)),
             cranes=cranes,
             finish_ms=max((crane.finish_ms for crane in cranes if crane.finish_ms), default=None),
         )

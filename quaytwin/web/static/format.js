@@ -30,6 +30,14 @@ export const clock = orNone((ms) => {
   return ms < 0 ? `\u2212${time}` : time;
 });
 
+/** The zone of `clock`, written as in a report: UTC+5:30. Nothing where times count from the start. */
+export function zone(ms) {
+  if (!store.layout.origin_unix_s) return "";
+  const ahead = -new Date(store.layout.origin_unix_s * 1000 + ms).getTimezoneOffset();
+  const [hours, minutes] = [Math.floor(Math.abs(ahead) / 60), Math.abs(ahead) % 60];
+  return ahead ? `UTC${ahead > 0 ? "+" : "-"}${hours}${minutes ? `:${two(minutes)}` : ""}` : "UTC";
+}
+
 /** A time that may lie on another day. */
 export const moment = orNone((ms) => {
   const day = (at) => new Date(store.layout.origin_unix_s * 1000 + at).toLocaleDateString("en-GB", { day: "numeric", month: "short" });

@@ -3,17 +3,17 @@
 import { newAlarms } from "./alarms.js";
 import { terminalControl } from "./controls.js";
 import { button, byId, h, update } from "./dom.js";
-import { clock, decimal, forecast, NONE, percent, whole } from "./format.js";
+import { clock, decimal, forecast, NONE, percent, whole, zone } from "./format.js";
 import { signIn, signOut } from "./requests.js";
 import { isLive, store, watch } from "./store.js";
 
 const FIGURES = [
   ["Moves per crane hour", (f) => decimal(f.moves_per_crane_hour), "Of the quay cranes while they had work, over the last hour"],
-  ["Crane waiting", (f) => percent(f.crane_waiting_share), "Quay crane time lost waiting for a vehicle, over the last hour"],
+  ["Crane waiting", (f) => percent(f.crane_waiting_share), "Of the quay cranes' time with a box ready, the share in which they stood, over the last hour"],
   ["Empty travel", (f) => percent(f.empty_travel_share), "Of the distance driven in the last hour"],
   ["Queued", (f) => whole(f.queued), "Tasks with no vehicle yet"],
   ["Under way", (f) => whole(f.under_way), "Tasks with a vehicle"],
-  ["Done", (f) => whole(f.completed), "Tasks completed since the controller started"],
+  ["Done", (f) => whole(f.completed), "Tasks completed since the controller started or, in a replay, since the period began"],
   ["Ship finish", forecast, "The last lift of any quay crane"],
   ["Over bound", (f) => (f.bound_ratio ? `${decimal(f.bound_ratio, 2)}\u00d7` : NONE), "The time that the last hour's moves took, over the least possible"],
   ["Bottleneck", (f) => (f.bottleneck ? h("span", { title: f.bottleneck.advice }, f.bottleneck.what) : NONE), "What set the least time for the last hour's moves"],
@@ -30,6 +30,7 @@ watch(["frame", "stale", "you", "pressed"], () => {
   const [mode, tone] = describeMode();
   update(byId("terminal"), layout?.terminal);
   update(byId("clock"), frame && clock(frame.time_ms));
+  update(byId("zone"), frame && zone(frame.time_ms));
   update(byId("mode"), mode);
   byId("mode").className = tone;
   update(byId("team"), frame?.team && describeTeam(frame.team));

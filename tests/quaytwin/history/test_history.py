@@ -15,7 +15,8 @@ from controller.journal import Journal
 from quaytwin import load_terminal, simulate
 from quaytwin.cli import exit_status
 from quaytwin.history import journals, runs
-from quaytwin.history.figures import against_bound, tally_crane
+from quaytwin.history.crane_time import tally_crane
+from quaytwin.history.figures import against_bound
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.slices import Slices
@@ -63,8 +64,11 @@ def test_a_main_trolley_waits_only_once_its_platform_is_full():
     paper = paper_terminal()
     figures = replace(paper.figures["QC1"], trolley=Trolley(cycle_ms=100_000))
     terminal = paper.with_figures({"QC1": figures})
-    assert tally_crane(lifts_at_qc1(1000, 1100, 1250, 1300), terminal, "QC1").waiting_ms == 0
-    late = lifts_at_qc1(1000, 1500, 1540, 1580)
+    assert (
+        tally_crane(lifts_at_qc1(1000, 1100, 1250, 1300, ready_s=800), terminal, "QC1").waiting_ms
+        == 0
+    )
+    late = lifts_at_qc1(1000, 1500, 1540, 1580, ready_s=800)
     assert tally_crane(late, terminal, "QC1").waiting_ms == 200_000
 
 
@@ -90,7 +94,7 @@ async def test_the_journal_and_the_simulators_tell_the_same_story(shift):
 def test_the_report_has_the_shift_with_users_text_as_text(shift, tmp_path):
     html, rows = report(tmp_path, shift.state)
     assert "<dt>Moves completed</dt><dd>24</dd>" in html
-    assert "<td>0:01:00</td><td>AGV2 has a fault" in html
+    assert "<td><time>0:01:00</time></td><td>AGV2 has a fault" in html
     assert "<td>anna</td><td>close_link 40 39</td>" in html
     assert escape(MARKUP) in html and "<img" not in html and "<script" not in html
     ids = {move.id for move in shift.run.tasks}
@@ -99,6 +103,7 @@ def test_the_report_has_the_shift_with_users_text_as_text(shift, tmp_path):
 
 def cells_under(heading, html):
     table = html.partition(f"<h2>{heading}")[2].partition("</table>")[0]
+    table = re.sub("</?(time|b|strong|span|svg|rect)\\b[^>]*>", "", table)
     return [re.findall("<td>(.*?)</td>", row) for row in table.split("<tr>")[2:]]
 
 

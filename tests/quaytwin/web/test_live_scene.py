@@ -57,8 +57,9 @@ async def test_vehicles_and_figures_are_shown_as_the_simulators_have_them(tmp_pa
         for shown, vehicle in zip(frame.vehicles, real.vehicles, strict=True):
             assert dist((shown.x, shown.y), (vehicle.x, vehicle.y)) < 1
     figures = await scene.figures(Slices())
-    empty_m = sum(drive.length_m for drive in truth.drives if drive.empty)
-    assert figures.empty_travel_share == pytest.approx(empty_m / archive.driven_m[-1], abs=0.01)
+    assert figures.empty_travel_share == pytest.approx(
+        archive.figures.empty_share(truth.span), abs=0.01
+    )
     assert (figures.completed, figures.queued, figures.finish_ms) == (48, 0, None)
     assert midway.finish_ms == pytest.approx(max(m.pickup.end_ms for m in truth.moves), rel=0.2)
 

@@ -12,7 +12,7 @@ from adapters.worklists.edifact.coarri import Header, write_coarri
 from controller.core.supervision import waits
 from controller.journal import Journal
 from quaytwin.history import quay_lifts
-from quaytwin.history.figures import tally_crane
+from quaytwin.history.crane_time import tally_crane
 from quaytwin.history.moves import move_of
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S
 from simulators.faults import CraneOutage, FailedHandover

@@ -1,0 +1,53 @@
+"""How far each ship had come at the end of a period."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from quaytwin.history.listed import TaskList
+from twin.messages.events import EventType
+from twin.time import to_ms
+from twin.work.tasks import TaskState
+
+
+class ShipOutcome(NamedTuple):
+    ship: str | None
+    """None: the tasks that name no ship."""
+    lifted: int
+    """Of its tasks, those that a quay crane did within the period."""
+    left: int
+    first_ms: int | None
+    """The end of its first lift in the period."""
+    finish_ms: int | None
+    """The end of its last lift or, while some are left, the latest forecast that has not passed."""
+    due_ms: int | None
+    late_ms: int | None
+    """Negative if it is early. With no finish, how far it is past its due time already."""
+
+
+def ship_outcomes(tasks: TaskList) -> Iterator[ShipOutcome]:
+    period, until_ms = tasks.period, tasks.period.until_ms
+    expected_ms = {f.ship: to_ms(f.finish_s) for f in period.forecasts} or {
+        event.subject: event.time_ms + to_ms(event.finish_in_s)
+        for event in period.events
+        if event.type is EventType.SHIP_FORECAST and event.finish_in_s is not None
+    }
+    for ship, boxes in tasks.of_ship.items():
+        ends_ms = [
+            box.gone_ms
+            for box in boxes
+            if period.span.includes(box.gone_ms)
+            and (box.lifted_ms <= until_ms or box.state is TaskState.COMPLETED)
+        ]
+        left = sum(box.accepted_ms <= until_ms < box.gone_ms for box in boxes)
+        if not (ends_ms or left):
+            continue
+        finish_ms = expected_ms.get(ship) if left else max(ends_ms)
+        if left and finish_ms is not None and finish_ms <= until_ms:
+            finish_ms = None
+        late_ms = None
+        if (due_ms := tasks.due_ms(ship, until_ms)) is not None and (
+            finish_ms or due_ms < until_ms
+        ):
+            late_ms = (finish_ms or until_ms) - due_ms
+        first_ms = min(ends_ms, default=None)
+        yield ShipOutcome(ship, len(ends_ms), left, first_ms, finish_ms, due_ms, late_ms)
