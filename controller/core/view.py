@@ -278,6 +278,10 @@ class View:
             )
         return route, released
 
+    def cordons(self) -> dict[NodeId, VehicleId]:
+        """The nodes that nobody is released, because that vehicle may be on them."""
+        return dict(self._live.road.cordons)
+
     def reservations(self) -> ReservationTable:
         routes = {id: self.reserved(id)[0] for id in self.vehicle_ids}
         return ReservationTable({id: route for id, route in routes.items() if route})

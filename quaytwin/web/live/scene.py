@@ -37,7 +37,7 @@ from quaytwin.web.views import (
 from twin.messages.controls import Wait
 from twin.messages.events import Event
 from twin.messages.team import Team
-from twin.names import CraneId, TaskId, VehicleId
+from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER
 from twin.work.forecasts import Finish
@@ -127,6 +127,9 @@ class LiveScene:
             id: self._past.with_trail(id, self.view.reserved(id)[0])
             async for id in slices.over(self.view.vehicle_ids)
         }
+
+    def cordons(self) -> dict[NodeId, VehicleId]:
+        return self.view.cordons()
 
     def events(self) -> Iterable[Event]:
         return self._past.events()
