@@ -31,6 +31,12 @@ def finishes_ms(events: Iterable[Event]) -> dict[TaskId, int]:
     return {event.task: event.time_ms for event in events if event.task and event.type in ends}
 
 
+def without_returns(moves: Iterable[Move], events: Iterable[Event]) -> list[Move]:
+    """To a crane, an export box that went back to its bay looks like a finished move."""
+    undone_ms = {e.task: e.time_ms for e in events if e.type is EventType.TASK_UNASSIGNED}
+    return [m for m in moves if undone_ms.get(m.task, -1) < m.liftings[-1].start_ms]
+
+
 def ready_ms(events: Sequence[Event]) -> int | None:
     """Of one task's box, as last told."""
     told = (e.time_ms + to_ms(e.ready_in_s) for e in reversed(events) if e.ready_in_s is not None)

@@ -105,7 +105,22 @@ class Period:
 
     def is_loaded(self, vehicle: VehicleId, at_ms: int) -> bool:
         move = self.move_in_hand(vehicle, at_ms)
-        return move is not None and (move.pickup is None or move.pickup.end_ms <= at_ms)
+        if move is not None and (move.pickup is None or move.pickup.end_ms <= at_ms):
+            return True
+        return any(span.includes(at_ms) for span in self._carried_in_vain.get(vehicle, ()))
+
+    @cached_property
+    def _carried_in_vain(self) -> dict[VehicleId, list[Span]]:
+        """A box that goes back where it came from leaves no move, but only events."""
+        carried: dict[VehicleId, list[Span]] = defaultdict(list)
+        picked_ms: dict[TaskId | None, int] = {}
+        for event in self.events:
+            if event.type is EventType.TASK_PICKED_UP:
+                picked_ms[event.task] = event.time_ms
+            elif event.type is EventType.TASK_UNASSIGNED and event.task in picked_ms:
+                span = Span(picked_ms.pop(event.task), event.time_ms)
+                carried[event.vehicle or ""].append(span)
+        return carried
 
     def end_ms(self, move: Move) -> int:
         return move.drop.end_ms if move.drop else self.finished_ms.get(move.task, FOREVER)

@@ -6,7 +6,7 @@ from pathlib import Path
 from adapters.runs import run_files
 from adapters.runs.events import events_of
 from adapters.runs.run_files import Run, read_run
-from quaytwin.history.event_moves import finishes_ms, identities_in, with_events
+from quaytwin.history.event_moves import finishes_ms, identities_in, with_events, without_returns
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
 from quaytwin.terminals import BUILT_IN, load_terminal
@@ -52,6 +52,7 @@ def read_period(path: Path, terminal: Terminal | None) -> Period:
     ends_ms = [track[-1].arrive_ms for track in tracks.values()]
     ends_ms += [move.liftings[-1].end_ms for move in moves]
     ends_ms += [event.time_ms for event in events[-1:]]
+    moves = without_returns(moves, events)
     finished_ms = finishes_ms(events) | {move.task: move.liftings[-1].end_ms for move in moves}
     identities = identities_in(events)
     identities |= {row.id: identities.get(row.id, {}) | row.identity for row in run.tasks}
