@@ -156,7 +156,7 @@ class Planner:
         board.work += tree.work_done
 
         starts_ms = trips["act_ms"][due:].tolist()
-        if due == MAX_DEPTH:
+        if due and len(sequence) == MAX_DEPTH:  # jobs beyond its end may be due too
             starts_ms.append(board.now_ms)
         next_ms = min(starts_ms, default=None)
         return Extension(placed, next_ms, tree.spent_s, not sequence, tree.rule_fault)
