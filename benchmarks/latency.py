@@ -50,7 +50,7 @@ from twin.messages.events import Event, EventType
 from twin.messages.reports import Report
 from twin.time import Timescale
 
-AIM_MS = 20.0
+AIM_MS = 10.0
 
 Beside = Callable[[str], AbstractContextManager[object]]
 
@@ -337,17 +337,26 @@ def measure_during(
 
 
 def run(quick: bool) -> str:
-    others, seconds = OtherPrograms(), 10 if quick else 60
-    result = measure(seconds)
-    median_ms, p90_ms, p99_ms = map(result.percentile_ms, (50, 90, 99))
+    others, (runs, seconds) = OtherPrograms(), (1, 10) if quick else (5, 60)
+    results = [measure(seconds) for _ in range(runs)]
+    rows = "\n".join(_row(result, seconds) for result in results)
     return f"""## From a report to the release that it allows
 
-{PAPER.vehicles} vehicles ({result.vehicles_moved} of them put to work) at {PAPER.speed:g} times \
-real time, the embedded broker, and the journal on disk. The planner ran \
-{result.planning_s / seconds:.0%} of the time ({len(result.replans_s):,} replans). {others}
+{PAPER.vehicles} vehicles at {PAPER.speed:g} times real time, the embedded broker, and the journal \
+on disk. Each row is a run of {seconds} s. {others}
 
-| Releases | Median | 90% | 99% | Longest | Aim for 99% |
-|---:|---:|---:|---:|---:|---|
-| {len(result.latencies_ms):,} | {median_ms:.1f} ms | {p90_ms:.1f} ms | {p99_ms:.1f} ms \
-| {max(result.latencies_ms):.1f} ms | {AIM_MS:g} ms: {"met" if p99_ms < AIM_MS else "missed"} |
+| Vehicles at work | Replans | Planner busy | Releases | Median | 90% | 99% | Longest \
+| Aim for 99%: {AIM_MS:g} ms |
+|---:|---:|---:|---:|---:|---:|---:|---:|---|
+{rows}
 """
+
+
+def _row(result: Measurement, seconds: float) -> str:
+    median_ms, p90_ms, p99_ms = map(result.percentile_ms, (50, 90, 99))
+    return (
+        f"| {result.vehicles_moved} | {len(result.replans_s):,} "
+        f"| {result.planning_s / seconds:.0%} | {len(result.latencies_ms):,} "
+        f"| {median_ms:.1f} ms | {p90_ms:.1f} ms | {p99_ms:.1f} ms "
+        f"| {max(result.latencies_ms):.1f} ms | {'met' if p99_ms < AIM_MS else 'missed'} |"
+    )

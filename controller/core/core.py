@@ -125,7 +125,9 @@ class Core:
         step = outbox.take()
         for name in live.unsaved.take(live.now_ms):
             step.keep(live.machines[name].saved(), name)
-        if (counters := Counters(live.tasks.accepted, live.plan_version)) != self._saved_counters:
+        # A plan of which nobody hears is not worth a write, behind which a release would wait.
+        counters = Counters(live.tasks.accepted, live.plan_version)
+        if (step.commands or step.tasks) and counters != self._saved_counters:
             self._saved_counters = counters
             step.keep(counters)
         if outbox.alarms.changed:

@@ -251,6 +251,8 @@ class Engine:
         self._is_unsettled = False
         if self.is_writing:
             self._write_and_send(now_ms)
+        if not self.is_writing:
+            self._planner_turn_ms = now_ms + self._planner_waits_ms
         if self.in_command and self._inbox:
             for request in self._inbox.take_controls():
                 self.control(request, now_ms)
