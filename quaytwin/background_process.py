@@ -15,6 +15,7 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple, ParamSpec, TypeVar
 
 from quaytwin.lifetime import LIFELINE, follow_parent, in_daemon_thread
+from quaytwin.priority import lower_priority
 from twin.errors import InputError, WorkFailed
 
 P = ParamSpec("P")
@@ -138,8 +139,7 @@ def _serve(line: Connection, niceness: int, hurries_at_first: bool) -> None:
     with suppress(OSError, EOFError):  # the parent is gone
         if hurries_at_first:
             line.send_bytes(_answer(line.recv_bytes()))
-        with suppress(OSError):
-            os.nice(niceness)
+        lower_priority(niceness)
         while True:
             line.send_bytes(_answer(line.recv_bytes()))
 

@@ -1,5 +1,6 @@
 import asyncio
 import os
+import sys
 import time
 from contextlib import closing
 
@@ -23,3 +24,11 @@ async def test_the_background_process_has_low_priority_and_ends_when_closed():
     with pytest.raises(WorkFailed):
         await endless
     await asyncio.to_thread(until, lambda: not is_alive(pid), "its end")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has this policy")
+async def test_one_that_hurries_at_first_gives_way_from_its_second_call_on():
+    with closing(BackgroundProcess(3, hurries_at_first=True)) as background:
+        assert await background.call(os.nice, 0) == os.nice(0)
+        assert await background.call(os.nice, 0) == min(os.nice(0) + 3, 19)
+        assert await background.call(os.sched_getscheduler, 0) == os.SCHED_BATCH

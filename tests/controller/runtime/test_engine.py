@@ -6,6 +6,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from adapters.worklists.generator import generate_tasks
+from controller.core.state import Need
 from controller.runtime import inbox, writer
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S, CrashPoint
 from tests.controller.runtime.site import HeardSite
@@ -293,3 +294,26 @@ def test_a_seed_gives_the_same_run_with_every_fault():
         return site.heard
 
     assert run() == run()
+
+
+def test_a_plan_of_which_nobody_hears_costs_no_write_and_a_published_version_is_written(site):
+    site.run_for(5)
+    writes, version = site.engine.writes, site.live.plan_version
+    site.live.ask(Need.SEARCH)
+    site.run_until(lambda: site.live.plan_version > version)
+    assert site.engine.writes == writes
+    site.discharge(1)
+    site.run_until(lambda: site.on("task_assigned"))
+    assert site.journal.load().counters.plan_version == site.live.plan_version
+
+
+def test_the_planner_waits_for_a_short_write_however_long_it_was_quiet_before(site):
+    site.run_for(5.3)
+    site.slow_disk(0.015)
+    replans = site.replans.count
+    site.live.ask(Need.SEARCH)
+    site.engine.record_action("ada", "upload", "ada uploads a list", True, site.now_ms)
+    site.run_for(0.01)
+    assert site.engine.is_writing and site.replans.count == replans
+    site.run_for(0.01)
+    assert site.replans.count == replans + 1
