@@ -140,11 +140,15 @@ def _just_in_time_ms(
 
 @inlined
 def _trolley_finish_ms(schedule: Schedule, line: Row, job: Row) -> float:
-    """When the main trolley is done. The platform lets an import box wait for two cycles."""
+    """When the main trolley is done. The platform lets an import box wait for two cycles.
+
+    Its later boxes count for more than their cycles, since some will have to wait for a vehicle.
+    """
     allowance_ms = job.cycle_ms * schedule.weights[0].buffer
     hindered_ms = line.next_ms + (job.laden_ms if job.is_load else -2 * allowance_ms)
     waited_ms = max(line.first_place_ms, line.second_place_ms - allowance_ms)
-    return float(max(float(unhindered_ms(line, job)), hindered_ms, waited_ms) + job.rest_ms)
+    rest_ms = job.rest_ms * schedule.weights[0].line_stretch
+    return float(max(float(unhindered_ms(line, job)), hindered_ms, waited_ms) + rest_ms)
 
 
 @inlined

@@ -22,8 +22,11 @@ POPULATION = 10
 _STALL_PER_JOB = 16
 """The search has converged after this many children for each job have brought nothing."""
 _NEARBY = 6
+_FROM_ANYWHERE = 0.7
 _BEAM_SHARES = 0.75, 0.4
 """Of a round's time, in free order and in a fixed one. The beam is best at choosing boxes."""
+_LOOKAHEADS = 14, 24
+"""How many jobs are planned beyond those that are committed, in the same two cases."""
 _PASSES_FOR_A_BEAM = 3
 """A search pays only if there is time for this many more sequences."""
 
@@ -31,8 +34,8 @@ _PASSES_FOR_A_BEAM = 3
 def search(tree: Tree, this: Round) -> int:
     """A dispatch rule comes first, so that there is an answer however soon time is up."""
     commit_before_ms, warm, options, random = this
-    began_s = tree.spent_s
-    first = dispatch(tree, cheapest, commit_before_ms, options.lookahead)
+    began_s, has_order = tree.spent_s, int(tree.schedule.lines["is_ordered"].any())
+    first = dispatch(tree, cheapest, commit_before_ms, _LOOKAHEADS[has_order])
     depth, pass_s = tree.depth(first), tree.spent_s - began_s
     if not tree.due(tree.sequence(first), commit_before_ms) or tree.left_s < pass_s:
         return first
@@ -44,7 +47,7 @@ def search(tree: Tree, this: Round) -> int:
     if warm:
         seeds.append(complete(tree, _replayed(tree, warm, depth), cheapest, depth))
     if tree.left_s > _PASSES_FOR_A_BEAM * pass_s:
-        share = options.seeding_share or _BEAM_SHARES[int(tree.schedule.lines["is_ordered"].any())]
+        share = options.seeding_share or _BEAM_SHARES[has_order]
         found = beam_search(tree, depth, share * tree.left_s, seeds, random)
         seeds += found[: POPULATION - len(seeds)]
     if tree.left_s < pass_s:
@@ -78,7 +81,6 @@ class Population:
     ) -> None:
         self._tree, self._depth, self._options, self._random = tree, depth, options, random
         self._kinds = self._gene_pool(seeds)
-        self._lines = tree.schedule.kinds["line"][self._kinds]
         self._members: list[Member] = []
         for seed in seeds if options.seeding else ():
             self._admit(self._encoded(seed))
@@ -88,14 +90,14 @@ class Population:
         self._tried: set[tuple[int, ...]] = set()
         while not options.seeding and len(self._members) < POPULATION and tree.left_s > 0:
             order = random.permutation(len(self._kinds))
-            self._members.append(self._decoded(order, np.zeros_like(order), ()))
+            self._members.append(self._decoded(order, np.zeros_like(order)))
         self._members.sort(key=lambda member: member.rank)
 
     def evolve(self) -> int:
         """The last trip of the best order, once time is up or nothing improves any more."""
         tree, options, stalled = self._tree, self._options, 0
         breeders = [self._offspring] * options.seagull + [self._swap] * (2 * options.vehicle_swaps)
-        breeders += [self._reinsertion, self._exchange] * options.reinsertion
+        breeders += [self._reinsertion] * options.reinsertion
         for breed in cycle(breeders if self._members else ()):
             if tree.left_s <= 0 or stalled >= _STALL_PER_JOB * self._depth:
                 break
@@ -107,15 +109,13 @@ class Population:
         return self._members[0].trips[-1] if self._members else ROOT
 
     def _offspring(self, best: Member) -> Member:
+        """The paper's operators change the order. Each job keeps its vehicle from the best."""
         random, progress = self._random, 1 - self._tree.left_s / self._total_s
         parent = self._members[random.integers(len(self._members))]
-        order, choices = parent.order, parent.choices
-        if random.random() < operators.CROSSOVER_RATE:
-            order = operators.seagull_crossover(order, best.order, progress, random)
-            choices = best.choices
+        order = operators.seagull_crossover(parent.order, best.order, progress, random)
         if random.random() < operators.mutation_rate(progress):
             order = operators.reversal(order, self._depth, random)
-        return self._decoded(order, choices, (parent, best))
+        return self._changed(best, order, self._vehicles(best))
 
     def _swap(self, best: Member) -> Member:
         """Two vehicles exchange their remaining jobs."""
@@ -128,40 +128,29 @@ class Population:
             swap = (*best.order[[first, second]].tolist(), *vehicles[[first, second]].tolist())
             if swap not in self._tried:
                 self._tried.add(swap)
-                return self._changed(best, first, best.order, swapped(vehicles, first, second))
+                return self._changed(best, best.order, swapped(vehicles, first, second))
         return best
 
     def _reinsertion(self, best: Member) -> Member:
-        """One job is taken out, and put in again nearby with its vehicle."""
-        random, order = self._random, best.order
-        at = int(random.integers(self._depth))
-        to = min(max(at + int(random.integers(-_NEARBY, _NEARBY + 1)), 0), len(order) - 1)
+        """One job is put in again nearby with its vehicle, or one comes in from the reserve."""
+        random, order, depth = self._random, best.order, self._depth
+        at = int(random.integers(len(order) if random.random() < _FROM_ANYWHERE else depth))
+        near = at + random.integers(-_NEARBY, _NEARBY + 1)
+        to = np.clip(near, 0, len(order) - 1) if at < depth else random.integers(depth // 2, depth)
         moved = np.insert(np.delete(order, at), to, order[at])
-        return self._changed(best, min(at, to), moved, self._vehicles(best))
-
-    def _exchange(self, best: Member) -> Member:
-        """Two boxes of a line in free order change places and vehicles."""
-        order, at = best.order.copy(), int(self._random.integers(self._depth))
-        kinds, lines = self._kinds[order], self._lines[order]
-        alike = np.flatnonzero((lines == lines[at]) & (kinds != kinds[at]))
-        alike = alike[alike < self._depth] if self._random.random() < 0.5 else alike
-        if not len(alike):
-            return best
-        other = int(self._random.choice(alike))
-        order[at], order[other] = order[other], order[at]
-        return self._changed(
-            best._replace(order=order), min(at, other), order, self._vehicles(best)
-        )
+        return self._changed(best, moved, self._vehicles(best))
 
     def _vehicles(self, member: Member) -> Table:
         return np.asarray(self._tree.trips["vehicle"][member.trips[1:]])
 
-    def _changed(self, best: Member, start: int, order: Table, vehicles: Table) -> Member:
-        """From `start` on, jobs keep the vehicles named here. Else one change would alter all."""
-        choices = best.choices.copy()
+    def _changed(self, best: Member, order: Table, vehicles: Table) -> Member:
+        """From the first change on, jobs keep these vehicles. Else one change would alter all."""
+        choices, placed = best.choices.copy(), slice(len(vehicles))
+        is_same = (order[placed] == best.order[placed]) & (vehicles == self._vehicles(best))
+        start = int(is_same.cumprod().sum())
         if self._options.vehicle_choice:
             choices[best.order[start : len(vehicles)]] = vehicles[start:] + NAMED_VEHICLE
-        return self._decoded(order, choices, (best,))
+        return self._decoded(order, choices, best.trips)
 
     def _admit(self, member: Member) -> None:
         if all(member.rank != other.rank for other in self._members):
@@ -169,18 +158,15 @@ class Population:
             self._members.sort(key=lambda member: member.rank)
             del self._members[POPULATION:]
 
-    def _decoded(self, order: Table, choices: Table, relatives: Sequence[Member]) -> Member:
-        """Routes an order, from the first job in which it differs from its nearest relative."""
+    def _decoded(self, order: Table, choices: Table, known: Sequence[int] = (ROOT,)) -> Member:
+        """Routes an order, from the first job in which it differs from the `known` trips."""
         tree, kinds, ordered_choices = self._tree, self._kinds[order], choices[order]
-        shared, start = 0, ROOT
-        for relative in relatives:
-            known = tree.trips.take(relative.trips[1:])
-            same = (known["kind"] == kinds[: len(known)]) & (
-                known["choice"] == ordered_choices[: len(known)]
-            )
-            if (length := int(same.cumprod().sum())) > shared:
-                shared, start = length, relative.trips[length]
-        last = tree.follow(start, kinds[shared:], ordered_choices[shared:], self._depth)
+        trips = tree.trips.take(known[1:])
+        same = (trips["kind"] == kinds[: len(trips)]) & (
+            trips["choice"] == ordered_choices[: len(trips)]
+        )
+        shared = int(same.cumprod().sum())
+        last = tree.follow(known[shared], kinds[shared:], ordered_choices[shared:], self._depth)
         return Member(order, choices, [ROOT, *tree.sequence(last)], tree.rank(last))
 
     def _gene_pool(self, seeds: Sequence[int]) -> Table:

@@ -9,7 +9,6 @@ FREQUENCY = 2.0
 """Table 1's f_c."""
 SPIRAL_U, SPIRAL_V = 0.5, 0.1
 """Table 1 has 1 and 1, which throws a gene up to 10^8 times as far as it was from the best."""
-CROSSOVER_RATE = 0.5
 MUTATION_RATES = 0.8, 0.1
 """At the start and at the end (equation 35)."""
 LONGEST_REVERSAL = 4

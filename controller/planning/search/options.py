@@ -66,18 +66,19 @@ FIXED_ORDER = replace(
     FREE_ORDER,
     softness_ms=55_000,
     softness_growth_ms=4_500,
+    line_stretch=1.3,
     fleet_stretch=0.72,
-    line=0.22,
-    closing_line=0.3,
-    fleet=0.4,
+    line=0.12,
+    closing_line=0.1,
+    fleet=0.8,
     delay=0.033,
     empty=0.0085,
-    line_balance=100_000,
+    line_balance=250_000,
     long_first=0,
     lag=0.2,
     order=0.06,
     order_limit_ms=70_000,
-    haste=65_000,
+    haste=130_000,
     margin_ms=18_000,
     park_margin_ms=52_000,
     load_slack_ms=115_000,
@@ -122,8 +123,6 @@ class Options:
     """Off: vehicles take the jobs in turn, like the paper's fixed third row."""
     seeding_share: float | None = None
     """Of a round's time, for the beam search. None: by the kind of work."""
-    lookahead: int = 14
-    """How many jobs are planned beyond those that are committed."""
     cores: int | None = None
     """Searches run side by side. None: one, but all cores for an offline plan by the clock."""
     coarse_schedule: bool = True
