@@ -22,6 +22,8 @@ _RESERVE = 1.6
 """How many times the vehicles that the cranes would need on empty roads are worth using."""
 _RATE_STEP = 0.2
 """Of those that are not needed, the slowest stay parked, if they are slower by about this much."""
+_LEAD = 0.1
+"""The power of its weight by which the work left in a fixed order is stretched."""
 _ABSENT = -2
 """The vehicle of a job whose box is on one that may not be given work."""
 
@@ -66,7 +68,7 @@ class OpenWork:
             self._value_jobs()
             for line, key in zip(self.line_table, self.line_keys, strict=True):
                 self._describe(line, self._network.node_ids[self._network.places["node"][key // 2]])
-            self.line_table["weight"] /= self.line_table["weight"].mean() or 1
+            self._weigh_lines()
             self.vehicle_table["rate"] = self._fleet.rates(self.job_table)
             self._leave_surplus_parked()
 
@@ -83,6 +85,13 @@ class OpenWork:
     def jobs_of(self, line: np.void) -> Table:
         kinds = self.kind_table[line["first_kind"] : line["end_kind"]]
         return self.job_table[kinds["next_job"][0] : kinds["end_job"][-1]]
+
+    def _weigh_lines(self) -> None:
+        """A fixed order that counts more seems to have more left, so it is kept ahead."""
+        lines = self.line_table
+        lines["weight"] /= lines["weight"].mean() or 1
+        rest_ms = self.job_table["rest_ms"]
+        rest_ms[:] = rest_ms * np.repeat(lines["weight"] ** _LEAD, lines["jobs_left"])
 
     def _leave_surplus_parked(self) -> None:
         """More vehicles than cranes in free order can keep busy only crowd the roads.
