@@ -42,6 +42,7 @@ class PlannerProcess:
         self.process = BackgroundProcess(NICENESS, hurries_at_first=True)
         self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], object]] | None] = SimpleQueue()
         self._last_job: Future[Any] | None = None
+        self._is_first = True
         self._site: tuple[Terminal, bytes]
         self._rule_files: planner_worker.RuleFiles = {}
         self._packing: Packing | None = None
@@ -51,8 +52,8 @@ class PlannerProcess:
         self, terminal: Terminal, fleet: Mapping[VehicleId, NodeId], settings: Settings
     ) -> None:
         """Have a new planner warmed up. Only the first time raises, and only for a user's rule."""
-        is_first = self._last_job is None
-        if is_first:
+        is_first = self._is_first
+        if self._last_job is None:
             threading.Thread(target=self._work, name="planner", daemon=True).start()
         self._site = terminal, pickle.dumps((terminal, dict(fleet), settings))
         warming = asyncio.wrap_future(self._begin(self._set_up))
@@ -62,6 +63,7 @@ class PlannerProcess:
             if is_first and isinstance(error, InputError):
                 raise
             log.error("the planner did not start, and the first replan tries again", exc_info=error)
+        self._is_first = False
 
     def propose(self, snapshot: Snapshot) -> Future[Proposal]:
         return self._begin(partial(self._propose, snapshot))

@@ -24,7 +24,7 @@ _lines: LogLines = []
 
 def set_up(site: bytes, known_rules: RuleFiles) -> RuleFiles:
     global _replanner, _packing
-    structlog.configure(processors=[_keep_line])
+    structlog.configure(processors=[structlog.processors.format_exc_info, _keep_line])
     rule_files.update(known_rules)
     terminal, fleet, settings = _unpickled(site)
     _replanner, _packing = Replanner(terminal, fleet, settings), Packing(terminal)
@@ -46,5 +46,6 @@ def _unpickled(site: bytes) -> Any:
 
 
 def _keep_line(_: object, level: str, line: EventDict) -> NoReturn:
-    _lines.append((level, line))
+    """As text, since a user's rule may log what cannot be pickled."""
+    _lines.append((level, {key: str(value) for key, value in line.items()}))
     raise structlog.DropEvent

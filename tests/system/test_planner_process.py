@@ -19,7 +19,7 @@ from twin.errors import WorkFailed
 from twin.site.paper import paper_terminal
 
 RULE = """
-import os, pathlib
+import os, pathlib, structlog
 HERE = pathlib.Path(__file__).parent
 with (HERE / "loaded").open("a") as loaded:
     print(os.getpid(), file=loaded)
@@ -30,6 +30,7 @@ def rule(decision):
         (HERE / "crash").unlink()
         os.kill(os.getpid(), 9)
     if (HERE / "complain").exists():
+        structlog.get_logger().info("stuck", on=lambda: None)
         raise KeyError("no idea")
 """
 
@@ -66,7 +67,8 @@ async def test_a_planner_that_raises_hangs_or_dies_is_replaced(snapshot, rule, t
         (tmp_path / "complain").touch()
         with capture_logs() as lines:
             assert "KeyError" in (await plan()).rule_fault
-        assert "no idea" in lines[0]["event"] and lines[0]["log_level"] == "warning"
+        assert lines[0]["event"] == "stuck"
+        assert "no idea" in lines[1]["event"] and lines[1]["log_level"] == "warning"
         first = planner.process.pid
         assert os.getpriority(os.PRIO_PROCESS, first) > os.nice(0) or os.nice(0) == 19
 
