@@ -20,13 +20,14 @@ from quaytwin.history.spells import Kind, spells_in
 from quaytwin.terminals import BUILT_IN, load_terminal
 from twin.errors import InputError
 from twin.messages.events import Event, EventType
-from twin.names import VehicleId, printable
+from twin.names import TaskId, VehicleId, printable
 from twin.routes import Route, Visit
 from twin.site.terminal import Terminal
 from twin.time import FOREVER, HOUR_MS
 from twin.work.tasks import TaskRecord, yard_station
 
 DEFAULT_SPAN_MS = 24 * HOUR_MS
+LEAD_IN_MS = 8 * HOUR_MS
 _LASTING = "alarm_%", "area_%", "operator_%", "vehicle_%", "link_%", "ship_%", "controller_%"
 """Events of these types tell of what may still hold when the period begins."""
 
@@ -73,6 +74,7 @@ def read_period(
         records = sorted((r for r, _ in tasks if r.accepted_ms <= until_ms), key=lambda r: r.number)
         moves = (move_of(record, terminal, last_ms + 1) for record in records)
         events, tracks = _events(db, from_ms, until_ms), _tracks(db, terminal, from_ms, until_ms)
+        lead_in = _lead_in(db, from_ms, {record.id for record in records})
     return Period(
         source=path.resolve().parent.name if isinstance(path, Path) else str(path),
         terminal=terminal,
@@ -81,6 +83,7 @@ def read_period(
         tracks=tracks,
         moves=[move for move in moves if move.liftings and move.liftings[0].start_ms <= until_ms],
         events=events,
+        lead_in=lead_in,
         records={record.id: record for record in records},
         finished_ms={record.id: at_ms for record, at_ms in tasks if at_ms is not None},
         absences=absences_in(events),
@@ -171,6 +174,15 @@ def _events(db: Database, from_ms: int, until_ms: int) -> list[Event]:
         *map(schema.event_pattern, _LASTING),
     )
     return [schema.decode_event(*row) for row in rows]
+
+
+def _lead_in(db: Database, from_ms: int, tasks: set[TaskId]) -> list[Event]:
+    rows = db.read(
+        "SELECT seq, time_ms, body FROM events WHERE time_ms >= ? AND time_ms < ? ORDER BY seq",
+        from_ms - LEAD_IN_MS,
+        from_ms,
+    )
+    return [event for row in rows if (event := schema.decode_event(*row)).task in tasks]
 
 
 def _tracks(

@@ -95,6 +95,11 @@ class TaskList:
         arrival_ms, _, free_ms = self._steered_at(box.ship, at_ms)
         return max(box.release_ms, box.arrival_ms if arrival_ms is None else arrival_ms, free_ms)
 
+    def arrival_ms(self, ship: str, at_ms: int) -> int:
+        """An operator's goes before that of the lists."""
+        listed_ms = min(box.arrival_ms for box in self.of_ship[ship])
+        return self._steered_at(ship, at_ms).arrival_ms or listed_ms
+
     def due_ms(self, ship: str | None, at_ms: int) -> int | None:
         """An operator's goes before that of the latest list."""
         dated = [b for b in self.of_ship[ship] if b.due_ms is not None and b.accepted_ms <= at_ms]

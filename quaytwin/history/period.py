@@ -53,6 +53,8 @@ class Period:
     ship_finishes_ms: dict[str | None, int] = field(default_factory=dict)
     faults: list[InjectedFault] = field(default_factory=list)
     """Only a run file knows what the simulators did to the machines."""
+    lead_in: list[Event] = field(default_factory=list)
+    """From before the period: how far its tasks had come, if `events` do not say."""
     omits_earlier_layout: bool = False
     """It starts later than was asked, since what came before has no place on this terminal."""
     stuck: str | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from quaytwin.web.layout import Layout
 from quaytwin.web.search import Search
@@ -62,6 +62,12 @@ class Scene(Protocol):
         """The newest first."""
 
 
+@runtime_checkable
+class Replayed(Protocol):
+    def later_events(self) -> Iterable[Event]:
+        """The soonest first."""
+
+
 async def link_rows(scene: Scene, selected: tuple[str, ...], slices: Slices) -> list[LinkRow]:
     """The windows on the selected vehicle's path, or else on the links around some place."""
     routes = await scene.routes(slices)
@@ -112,10 +118,17 @@ def _links_to_show(
 
 
 async def find_events(scene: Scene, group: EventGroup, text: str, slices: Slices) -> list[Event]:
-    found, types, search = [], _EVENT_TYPES[group], Search(text)
-    async for event in slices.over(scene.events()):
-        if event.type in types and search.finds_event(event):
-            found.append(event)
-            if len(found) == MOST_EVENTS:
-                break
-    return found
+    """The newest first. A replay also lists those to come, so that it can jump to them."""
+    types, search = _EVENT_TYPES[group], Search(text)
+
+    async def first_of(events: Iterable[Event]) -> list[Event]:
+        found = []
+        async for event in slices.over(events):
+            if event.type in types and search.finds_event(event):
+                found.append(event)
+                if len(found) == MOST_EVENTS:
+                    break
+        return found
+
+    later = await first_of(scene.later_events()) if isinstance(scene, Replayed) else []
+    return later[::-1] + await first_of(scene.events())

@@ -24,6 +24,7 @@ from quaytwin.web.live.readings import readings
 from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.live.service import Service
 from quaytwin.web.live.simulator_link import SimulatorLink
+from quaytwin.web.past.incidents import incidents, what_is_lacking
 from quaytwin.web.past.scene import Archive, PastScene
 from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.utc_times import describe_utc
@@ -74,7 +75,13 @@ async def replaying(period: Period, listener: socket.socket) -> AsyncIterator[st
     """Yields the link to it."""
     access, archive = Access(Tokens.fresh(), listener.getsockname()[0]), Archive(period)
     origin_unix_s = period.clocks and period.clocks.unix_s(period.until_ms) - period.until_ms / 1000
-    about = {"source": period.source, "from_ms": period.from_ms, "until_ms": period.until_ms}
+    about = {
+        "source": period.source,
+        "from_ms": period.from_ms,
+        "until_ms": period.until_ms,
+        "incidents": [incident._asdict() for incident in incidents(period)],
+        "lacks": what_is_lacking(period),
+    }
     feed = Feed(
         lru_cache(maxsize=4)(lambda at_ms: PastScene(archive, at_ms or period.from_ms)),
         archive.layout.drawing() | {"speed": 1, "origin_unix_s": origin_unix_s, "replay": about},

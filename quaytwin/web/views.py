@@ -259,6 +259,8 @@ class Detail:
     remark: str | None = None
     """What a vehicle itself says."""
     measured: list[MeasuredFigure] = field(default_factory=list)
+    simulated_faults: list[str] = field(default_factory=list)
+    """In the replay of a run: the kinds that the simulators gave it, noticed or not."""
 
 
 class Booking(NamedTuple):

@@ -1,27 +1,26 @@
-"""A moment of a period that is over. Waits are not recorded, so it infers them from positions."""
+"""A moment of a period that is over."""
 
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
 from quaytwin.history.crane_time import total
-from quaytwin.history.figures import PeriodFigures, last_hour
+from quaytwin.history.figures import last_hour
 from quaytwin.history.moves import Lifting, Move
-from quaytwin.history.period import Period
 from quaytwin.history.spans import Span
+from quaytwin.history.spells import Kind
 from quaytwin.web import scene
-from quaytwin.web.bound import BoundGauge
-from quaytwin.web.layout import Layout, Point, rounded, toward
-from quaytwin.web.past.tasks import task_page, tasks_at
-from quaytwin.web.shift import Shift, alarm_views, areas_after
+from quaytwin.web.past.archive import Archive as Archive
+from quaytwin.web.past.cranes import Cranes
+from quaytwin.web.past.stops import Stops
+from quaytwin.web.past.tasks import task_page, task_row
+from quaytwin.web.past.vehicles import Vehicles
+from quaytwin.web.shift import Shift, alarm_views
 from quaytwin.web.ships import ShipWork
 from quaytwin.web.slices import Slices
 from quaytwin.web.views import (
-    Activity,
     Booking,
-    ClosedLink,
     CraneFigures,
-    CraneView,
     Detail,
     Figures,
     Frame,
@@ -30,210 +29,125 @@ from quaytwin.web.views import (
     TaskPage,
     TaskQuery,
     TaskView,
-    VehicleView,
 )
 from twin.messages.controls import Wait
-from twin.messages.events import AlarmKind, Event, EventType
-from twin.names import CraneId, NodeId, VehicleId
+from twin.messages.events import Event
+from twin.names import TaskId, VehicleId
 from twin.routes import Lift, Route
+from twin.time import FOREVER, to_ms
+from twin.work.forecasts import Finish
 from twin.work.tasks import TaskState
 
 MOST_PATH_NODES = 150
-
-
-class Archive:
-    """A period, indexed so that any moment of it is quick to find."""
-
-    def __init__(self, period: Period) -> None:
-        self.period = period
-        self.layout = Layout(period.terminal)
-        self.bound = BoundGauge(period.terminal, len(period.tracks), every_s=0.5)
-        self.figures = PeriodFigures(period)
-        self.lifts: dict[CraneId, list[tuple[Lifting, Move]]] = defaultdict(list)
-        lifts = ((lifting, move) for move in period.moves for lifting in move.liftings)
-        for lifting, move in sorted(lifts, key=lambda lift: lift[0].start_ms):
-            self.lifts[lifting.crane].append((lifting, move))
-        self.commands = [
-            event
-            for event in period.events
-            if event.type is EventType.OPERATOR_COMMAND and event.reason is None
-        ]
-        self.area_events = [event for event in period.events if event.type.startswith("area_")]
+MOST_CRANE_STOPS = 4
+UNFINISHED = "the period ends before the work does"
 
 
 class PastScene:
     def __init__(self, archive: Archive, at_ms: int) -> None:
+        period = archive.period
         self.layout = archive.layout
-        self._archive, self._period = archive, archive.period
-        period = self._period
         self.now_ms = now_ms = min(max(at_ms, period.from_ms), period.until_ms)
-        self._alarms = [a for a, end_ms in period.alarms if a.since_ms <= now_ms < end_ms]
-        self._troubles = {a.subject: a for a in self._alarms if a.kind is not AlarmKind.LONG_WAIT}
-        self._index = {
-            name: max(bisect_right(track, now_ms, key=lambda visit: visit.arrive_ms) - 1, 0)
-            for name, track in period.tracks.items()
-        }
-        self._holders = {node: name for name in period.tracks for node in self._held(name)}
+        self._archive, self._period = archive, period
+        self._steps = steps = archive.steps.at(now_ms)
+        has_work = any(step.carrier for step in steps.values())
+        self._stops = stops = Stops(archive.stops, now_ms, has_work)
+        self._vehicles = Vehicles(archive, stops, steps, now_ms)
+        self._cranes = Cranes(archive, stops, steps, self._vehicles, now_ms)
 
     async def frame(self, slices: Slices) -> Frame:
-        closed, paused = {}, False
-        links = {" ".join(link): link for link in self._period.terminal.roads.links}
-        for event in self._archive.commands:
-            if event.time_ms <= self.now_ms:
-                command, _, what = (event.subject or "").partition(" ")
-                if command in ("close_link", "open_link") and what in links:
-                    closed[links[what]] = command == "close_link"
-                elif command in ("pause", "resume") and not what:
-                    paused = command == "pause"
-        closures = [ClosedLink(*link, clear=True) for link, shut in closed.items() if shut]
-        in_areas = {link: None for area in self.shift().areas for link in area.links}
-        closures += (ClosedLink(*link, True, False) for link in in_areas if not closed.get(link))
+        stops, steps = self._stops, self._steps
+        vehicles = [self._vehicles.view(name) for name in self._period.tracks]
+        moving = [each.id for each in vehicles if each.released and not stops.stands(each.id)]
         return Frame(
             self.now_ms,
-            [self._vehicle(name) for name in self._period.tracks],
-            [self._crane(name) for name in self._period.terminal.rail_of],
-            closures,
-            alarm_views(self._alarms),
-            paused,
-            "the terminal is paused" if paused else None,
-            racks={},
+            vehicles,
+            [self._cranes.view(name) for name in self._period.terminal.rail_of],
+            list(stops.closed_links.values()),
+            alarm_views(stops.alarms),
+            stops.paused,
+            stops.standstill,
+            racks={step.rack: task for task, step in reversed(steps.items()) if step.rack},
+            pausing=[*moving, *self._cranes.lifting] if stops.paused else [],
         )
-
-    def _held(self, name: VehicleId) -> tuple[NodeId, ...]:
-        if any(start <= self.now_ms < end for start, end in self._period.absences.get(name, ())):
-            return ()
-        here, *ahead = self._period.tracks[name][self._index[name] : self._index[name] + 2]
-        return (
-            (here.node, ahead[0].node) if ahead and here.depart_ms <= self.now_ms else (here.node,)
-        )
-
-    def _vehicle(self, name: VehicleId) -> VehicleView:
-        held, period = self._held(name), self._period
-        if not held:
-            return VehicleView(name, Activity.REMOVED, None, None, ())
-        at, wait = self.layout.points[held[0]], self._wait(name)
-        activity = Activity.IDLE
-        if len(held) > 1:
-            here, there = period.tracks[name][self._index[name] : self._index[name] + 2]
-            shape, activity = period.terminal.roads.shape(here.node, there.node), Activity.MOVING
-            share = (self.now_ms - here.depart_ms) / max(there.arrive_ms - here.depart_ms, 1)
-            at = shape.point(min(share, 1.0))
-        move = period.move_in_hand(name, self.now_ms)
-        if name in self._troubles:
-            activity = Activity.FAULT
-        elif move and any(lift.start_ms <= self.now_ms < lift.end_ms for lift in move.liftings):
-            activity = Activity.HANDOVER
-        elif wait:
-            activity = Activity.WAITING
-        task = move.task if move and activity is not Activity.IDLE else None
-        loaded = period.is_loaded(name, self.now_ms)
-        return VehicleView(name, activity, *rounded(at), held, task, loaded, wait)
-
-    def _wait(self, name: str) -> Wait | None:
-        if trouble := self._troubles.get(name):
-            return Wait(name, "fault", None, None, trouble.message)
-        if name not in self._index or len(held := self._held(name)) != 1:
-            return None
-        (here,) = held
-        move = self._period.move_in_hand(name, self.now_ms)
-        lift = next((x for x in move.liftings if x.end_ms > self.now_ms), None) if move else None
-        if lift and lift.node == here:
-            doing = "is being served by" if lift.start_ms <= self.now_ms else "waits for"
-            return Wait(name, "crane", lift.crane, here, f"{name} {doing} {lift.crane}")
-        track, after = self._period.tracks[name], self._index[name] + 1
-        if after == len(track) or here in self._period.terminal.slots:
-            return None
-        there = track[after].node
-        if blocker := self._holders.get(there):
-            return Wait(
-                name, "vehicle", blocker, there, f"{name} stands while {blocker} holds node {there}"
-            )
-        return Wait(name, "plan", None, there, f"{name} stands before node {there}")
-
-    def _lifts_around(self, crane: CraneId) -> tuple[list[tuple[Lifting, Move]], int]:
-        lifts = self._archive.lifts[crane]
-        return lifts, bisect_right(lifts, self.now_ms, key=lambda lift: lift[0].start_ms)
-
-    def _crane_place(self, node: NodeId) -> Point:
-        """The same for all lanes of a station."""
-        station = self._period.terminal.stations.get(node)
-        on_rail = station and self.layout.on_rail(station.rail, station.position_m)
-        return on_rail or self.layout.points[node]
-
-    def _crane(self, name: CraneId) -> CraneView:
-        """Only its lifts are recorded. It is shown going to each as late as it could have."""
-        rail = self._period.terminal.rail_of[name]
-        lifts, begun = self._lifts_around(name)
-        view = CraneView(name, Activity.IDLE, None, None)
-        at: Point | None = self.layout.on_rail(
-            rail.id, rail.start_positions_m[rail.cranes.index(name)]
-        )
-        placed = (lifts[i][0].node for i in reversed(range(begun)))
-        if node := next(filter(None, placed), None):
-            at = self._crane_place(node)
-        if begun and self.now_ms < lifts[begun - 1][0].end_ms:
-            move = lifts[begun - 1][1]
-            view.activity, view.task, view.for_truck = (
-                Activity.HANDOVER,
-                move.task,
-                not move.vehicle,
-            )
-        elif begun < len(lifts) and (node := lifts[begun][0].node):
-            speed_m_s = rail.figures_of(lifts[begun][0].crane).speed_m_s
-            reach_m = (lifts[begun][0].start_ms - self.now_ms) / 1000 * speed_m_s
-            goal = self._crane_place(node)
-            at = toward(goal, at or goal, reach_m)
-        has_work = begun < len(lifts) and (lifts[begun][1].ready_ms or 0) <= self.now_ms
-        if (
-            has_work
-            and view.activity is Activity.IDLE
-            and name in self._period.terminal.quay_cranes
-        ):
-            view.activity = Activity.WAITING
-        if name in self._troubles:
-            view.activity = Activity.FAULT
-        view.x, view.y = rounded(at)
-        return view
 
     def shift(self) -> Shift:
-        events = (event for event in self._archive.area_events if event.time_ms <= self.now_ms)
-        return Shift(areas_after(events, self._period.terminal.roads.links))
+        stops, held = self._stops, self._vehicles.held
+        for area in stops.areas:
+            closing = [link for link in area.links if not stops.closed_links[link].clear]
+            ends = {node for link in closing for node in link}
+            area.holders = [name for name, nodes in held.items() if ends.intersection(nodes)]
+        wind = {name: name not in self._cranes.lifting for name in sorted(stops.of[Kind.WIND_STOP])}
+        return Shift(stops.areas, wind, tuple(stops.shelves.values()), stops.notes())
 
     async def ships(self, slices: Slices) -> list[ShipWork]:
-        return []
+        work = {vehicle: task for vehicle, (task, _) in self._vehicles.work.items()}
+        held = set(self._stops.of[Kind.SHIP_HOLD])
+        return self._archive.ships.at(self.now_ms, self._steps, held, work)
 
     def detail(self, machine: str) -> Detail | None:
-        detail, name = Detail(machine, [], [], []), machine
-        while name not in (w.waiter for w in detail.waits) and (wait := self._wait(name)):
-            detail.waits.append(wait)
-            name = wait.blocker or name
-        if machine in self._period.terminal.rail_of:
-            lifts, begun = self._lifts_around(machine)
-            detail.stops = [
-                _stop(lifting, move, None) for lifting, move in lifts[begun : begun + 4]
-            ]
-            return detail
-        if machine not in self._index:
+        stops, is_crane = self._stops, machine in self._period.terminal.rail_of
+        if not (is_crane or machine in self._period.tracks):
             return None
-        ahead = self._period.tracks[machine][self._index[machine] :][:MOST_PATH_NODES]
-        if move := self._period.move_in_hand(machine, self.now_ms):
+        detail = Detail(machine, self._waits(machine), [], [], machine in stops.of[Kind.WITHDRAWAL])
+        detail.simulated_faults = [
+            fault.kind
+            for fault in self._period.faults
+            if fault.machine == machine
+            and to_ms(fault.time_s) <= self.now_ms
+            and self.now_ms < (FOREVER if fault.until_s is None else to_ms(fault.until_s))
+        ]
+        if is_crane:
+            coming = self._cranes.coming(machine, MOST_CRANE_STOPS)
+            detail.stops = [_stop(lifting, move, None) for lifting, move in coming]
+        else:
+            self._add_vehicle(detail)
+        return detail
+
+    def _waits(self, machine: str | None) -> list[Wait]:
+        waits: dict[str, Wait] = {}
+        while machine and machine not in waits:
+            if machine in self._period.tracks:
+                wait = self._vehicles.wait(machine)
+            else:
+                wait = self._cranes.wait(machine)
+            if wait is None:
+                break
+            waits[machine], machine = wait, wait.blocker
+        return list(waits.values())
+
+    def _add_vehicle(self, detail: Detail) -> None:
+        name, stops = detail.id, self._stops
+        detail.paused = name in stops.of[Kind.PAUSE]
+        detail.doubt = stops.doubts[name].message if name in stops.doubts else None
+        ahead = self._vehicles.ahead(name, MOST_PATH_NODES)
+        task, step = self._vehicles.work.get(name, (None, None))
+        if task and step and (step.is_on_board or (step.lift and not step.lift.crane)):
+            detail.boxes = self.boxes(task)
+        if (move := self._period.move_in_hand(name, self.now_ms)) and task:
             ahead = tuple(v for v in ahead if v.arrive_ms <= self._period.end_ms(move))
             for lifting in (x for x in move.liftings if x.start_ms > self.now_ms):
                 there = (v for v in ahead if v.arrive_ms <= lifting.start_ms <= v.depart_ms)
                 detail.stops.append(_stop(lifting, move, next((v.arrive_ms for v in there), None)))
         detail.path = [visit.node for visit in ahead]
-        return detail
 
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
+        index = self._vehicles.index
         return {
-            name: track[max(self._index[name] - 24, 0) : self._index[name] + MOST_PATH_NODES]
+            name: track[max(index[name] - 24, 0) : index[name] + MOST_PATH_NODES]
             for name, track in self._period.tracks.items()
         }
 
     def events(self) -> Iterable[Event]:
+        return (self._period.events[i] for i in reversed(range(self._told)))
+
+    def later_events(self) -> Iterable[Event]:
         events = self._period.events
-        told = bisect_right(events, self.now_ms, key=lambda event: event.time_ms)
-        return (events[i] for i in reversed(range(told)))
+        return (events[i] for i in range(self._told, len(events)))
+
+    @cached_property
+    def _told(self) -> int:
+        return bisect_right(self._period.events, self.now_ms, key=lambda event: event.time_ms)
 
     async def schedule(self, slices: Slices) -> list[Booking]:
         from_ms = self.now_ms - scene.SCHEDULE_BEFORE_MS
@@ -246,11 +160,15 @@ class PastScene:
         ]
 
     async def tasks(self, query: TaskQuery, slices: Slices) -> TaskPage:
-        return task_page(tasks_at(self._period, self.now_ms), query)
+        return task_page(self._rows, query)
 
-    def boxes(self, task: str) -> list[TaskView]:
-        found = (row for row in tasks_at(self._period, self.now_ms) if task in (row.task, row.twin))
-        return sorted(found, key=lambda row: row.task != task)
+    def boxes(self, task: TaskId) -> list[TaskView]:
+        both = task, self._archive.steps.twins.get(task, "")
+        return [task_row(self._archive, id, self._steps[id]) for id in both if id in self._steps]
+
+    @cached_property
+    def _rows(self) -> list[TaskView]:
+        return [task_row(self._archive, task, step) for task, step in self._steps.items()]
 
     async def figures(self, slices: Slices) -> Figures:
         archive, period, hour = self._archive, self._period, last_hour(self.now_ms)
@@ -258,14 +176,18 @@ class PastScene:
         tallies = figures.quay(hour)
         cranes = []
         for name, tally in tallies.items():
-            lifts, begun = self._lifts_around(name)
-            end_ms = lifts[-1][0].end_ms if lifts else None
+            boxes = figures.tasks.at_crane[name]
+            left = sum(box.accepted_ms <= self.now_ms < box.gone_ms for box in boxes)
+            ends_ms = [box.lifted_ms for box in boxes if box.lifted_ms <= box.finished_ms]
+            end_ms = max(ends_ms, default=None)
+            finish = Finish(reason=UNFINISHED) if end_ms == FOREVER else Finish(end_ms)
             cranes.append(
-                CraneFigures(
-                    name, tally.moves_per_hour, tally.waiting_share, len(lifts) - begun, end_ms
-                )
+                CraneFigures(name, tally.moves_per_hour, tally.waiting_share, left, *finish)
             )
-        states = [task.state for task in tasks_at(period, self.now_ms)]
+        finish = Finish(max((c.finish_ms for c in cranes if c.finish_ms), default=None))
+        if any(crane.reason for crane in cranes):
+            finish = Finish(reason=UNFINISHED)
+        states = [step.state for step in self._steps.values()]
         under_way = sum(not (s.is_final or s is TaskState.QUEUED) for s in states)
         quay = total(tallies.values())
         against = archive.bound.read(figures.delivered(hour))
@@ -279,7 +201,8 @@ class PastScene:
             under_way=under_way,
             completed=figures.tasks.ended(TaskState.COMPLETED, Span(period.from_ms, self.now_ms)),
             cranes=cranes,
-            finish_ms=max((crane.finish_ms for crane in cranes if crane.finish_ms), default=None),
+            **finish._asdict(),
+            ships=[work.progress for work in await self.ships(slices) if work.progress.left],
         )
 
 

@@ -1,29 +1,38 @@
 """The task table as it stood at a past moment."""
 
 from collections.abc import Iterable
-from functools import lru_cache
+from dataclasses import replace
+from typing import Any
 
+from adapters.runs.run_files import BOX_FIELDS
+from quaytwin.history.event_moves import direction_in
 from quaytwin.history.moves import Move
 from quaytwin.history.period import Period
+from quaytwin.web.past.archive import Archive
+from quaytwin.web.past.steps import Step
 from quaytwin.web.search import Search
 from quaytwin.web.views import TaskPage, TaskQuery, TaskView, task_view
-from twin.time import FOREVER
+from twin.names import TaskId
 from twin.work.tasks import Direction, TaskState
 
+_SHOWN = {*BOX_FIELDS, "quay_crane"}.intersection(TaskView.__slots__)
 
-@lru_cache(maxsize=1)
-def tasks_at(period: Period, at_ms: int) -> list[TaskView]:
-    """A task counts as queued until its first lift, since assignments are not kept."""
-    moves = {move.task: move for move in period.moves}
-    if period.records:
-        tasks = [task_view(r) for r in period.records.values() if r.accepted_ms <= at_ms]
+
+def task_row(archive: Archive, task: TaskId, step: Step) -> TaskView:
+    """Its box is described as it was last listed."""
+    period, steps = archive.period, archive.steps
+    if record := period.records.get(task):
+        row = task_view(record)
+        row.cancelling = row.returning = False  # nothing says since when
     else:
-        tasks = [_view(period, move) for move in period.moves]
-    for task in tasks:
-        if period.finished_ms.get(task.task, FOREVER) > at_ms:
-            task.state, task.finished_ms = _open_state(moves.get(task.task), at_ms), None
-            task.vehicle = None if task.state is TaskState.QUEUED else task.vehicle
-    return tasks
+        box = period.identity(task)
+        listed: dict[str, Any] = {name: box[name] for name in _SHOWN.intersection(box)}
+        row = TaskView(task, step.state, None, None, None, None, direction_in(box))
+        row = replace(_as_moved(period, row, steps.moves.get(task)), **listed)
+    row.state, row.vehicle, row.rack = step.state, step.vehicle, step.rack
+    row.twin = steps.twins.get(task)
+    row.finished_ms = step.time_ms if step.state.is_final else None
+    return row
 
 
 def task_page(tasks: Iterable[TaskView], query: TaskQuery) -> TaskPage:
@@ -48,21 +57,15 @@ def task_page(tasks: Iterable[TaskView], query: TaskQuery) -> TaskPage:
     return TaskPage(found[query.offset : end], query.offset, len(found) > end)
 
 
-def _view(period: Period, move: Move) -> TaskView:
+def _as_moved(period: Period, row: TaskView, move: Move | None) -> TaskView:
+    """For what no list tells."""
+    if move is None:
+        return row
     at_quay = next((x for x in move.liftings if x.crane in period.terminal.quay_cranes), None)
-    direction = Direction.LOAD if at_quay is move.drop else Direction.DISCHARGE
-    if at_quay is None:
-        direction = Direction.TRUCK_IN if move.drop else Direction.TRUCK_OUT
-    direction = move.direction or direction
-    crane = at_quay.crane if at_quay else None
-    view = TaskView(move.task, move.state, crane, move.block, move.bay, move.vehicle, direction)
-    view.finished_ms = period.end_ms(move)
-    return view
-
-
-def _open_state(move: Move | None, at_ms: int) -> TaskState:
-    if move and move.drop and move.drop.start_ms <= at_ms:
-        return TaskState.DROPPING
-    if move and move.pickup and move.pickup.start_ms <= at_ms:
-        return TaskState.PICKING_UP if at_ms < move.pickup.end_ms else TaskState.ON_BOARD
-    return TaskState.QUEUED
+    if not period.identity(move.task):
+        row.direction = Direction.LOAD if at_quay is move.drop else Direction.DISCHARGE
+        if at_quay is None:
+            row.direction = Direction.TRUCK_IN if move.drop else Direction.TRUCK_OUT
+    row.direction, row.ready_ms = move.direction or row.direction, move.ready_ms
+    row.quay_crane, row.block, row.bay = at_quay.crane if at_quay else None, move.block, move.bay
+    return row

@@ -38,7 +38,7 @@ function render() {
   update(byId("alarm-news"), isLive() && fresh > 0 && `${fresh} new`);
   update(
     byId("alarm-list"),
-    groups.length ? groups.slice(0, MOST_SHOWN).map(row) : h("li", { class: "quiet" }, "None"),
+    groups.length ? groups.slice(0, MOST_SHOWN).map(row) : h("li", { class: "quiet" }, store.layout.replay?.lacks ? "Not in this file" : "None"),
     groups.length > MOST_SHOWN && h("li", { class: "quiet" }, `${groups.length - MOST_SHOWN} more`),
     shelves.map(shelved),
   );
@@ -92,6 +92,6 @@ function shelved(shelf) {
     h("b", { "aria-hidden": "true" }, "\u25c7"),
     h("span", {}, `${words(kind)}: ${subject}${isActive ? "" : " (not active now)"}`),
     h("small", {}, `Shelved by ${operator} until ${clock(until_ms)}`),
-    h("div", { class: "buttons" }, action("Unshelve", () => command("unshelve", { kind, subject }), { slot: `shelf ${key}`, right: "unshelve" })),
+    isLive() && h("div", { class: "buttons" }, action("Unshelve", () => command("unshelve", { kind, subject }), { slot: `shelf ${key}`, right: "unshelve" })),
   );
 }

@@ -43,7 +43,7 @@ watch(["frame", "stale", "you", "pressed"], () => {
 
   const banner = byId("banner");
   const asOf = frame ? ` What you see is from ${clock(frame.time_ms)}.` : "";
-  const standstill = isLive() && frame?.standstill;
+  const standstill = frame?.standstill;
   const lead = layout?.shadow ? "Something else controls this terminal" : "Nothing is being released";
   const pausing = frame?.pausing.length > 0 && `Pausing. Not yet known to stand: ${some(frame.pausing)}.`;
   update(banner, stale ? stale + asOf : standstill && (pausing || `${lead}: ${standstill}.`));

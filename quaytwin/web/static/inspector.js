@@ -53,6 +53,7 @@ function ofMachine(machine, detail) {
     [
       ["Task", ...(tasks.length ? [...tasks, load] : [NONE])],
       ["Waiting", detail?.waits.length ? h("ol", { id: "chain" }, detail.waits.map(step)) : NONE],
+      detail?.simulated_faults.length > 0 && ["Simulated", detail.simulated_faults.map(words).join(", ")],
       isUntold && ["It says", detail.remark],
       detail?.was_bound_for && ["Was going", goal(detail.was_bound_for)],
       detail?.boxes.length > 0 && ["On board", h("ol", {}, detail.boxes.map(onBoard))],

@@ -4,6 +4,8 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.planning.planner import Planner
+from tests.ports import free_port
+from tests.processes import Site, until
 from tests.system.console.chromium import chromium
 from tests.system.console.stage import RunningTerminal
 from tests.system.console.virtual_console import VirtualConsole
@@ -51,6 +53,19 @@ def virtual(page, tmp_path):
             return console
 
         yield start
+
+
+@pytest.fixture
+def replay(tmp_path):
+    site, port = Site(tmp_path), free_port()
+
+    def start(source):
+        command = site.start("replay", source, "--http", f"127.0.0.1:{port}", "--no-browser")
+        command.link = until(lambda: command.out.strip(), "the link")
+        return command
+
+    yield start
+    site.close()
 
 
 @pytest.fixture(scope="module")

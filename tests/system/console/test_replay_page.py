@@ -1,26 +1,9 @@
 import re
 import signal
 
-import pytest
 from playwright.sync_api import expect
 
-from tests.ports import free_port
-from tests.processes import Site, until
-
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def replay(tmp_path):
-    site, port = Site(tmp_path), free_port()
-
-    def start(source):
-        command = site.start("replay", source, "--http", f"127.0.0.1:{port}", "--no-browser")
-        command.link = until(lambda: command.out.strip(), "the link")
-        return command
-
-    yield start
-    site.close()
 
 
 def test_the_slider_goes_through_a_state_folder(page, shift, replay):

@@ -6,6 +6,8 @@ import { distance, plus } from "./site.js";
 const SLACK = 1.35;
 const MOST_LINKS_BETWEEN_FRAMES = 12;
 const LONGEST_GLIDE_MS = 600;
+/** Of terminal time. After more, as when a replay jumps, nothing glides. */
+const LONGEST_STEP_MS = 40_000;
 
 export class Motion {
   /** For each machine: its view, where it is drawn, its heading, and the points still to pass. */
@@ -23,14 +25,14 @@ export class Motion {
     this.advance(now);
     this.#periodMs += 0.3 * (Math.min(now - this.#frameAt, LONGEST_GLIDE_MS) - this.#periodMs);
     this.#frameAt = now;
-    const goesBack = frame.time_ms < this.#timeMs;
+    const isJump = frame.time_ms < this.#timeMs || frame.time_ms > this.#timeMs + LONGEST_STEP_MS;
     this.#timeMs = frame.time_ms;
     const known = this.bodies;
     this.bodies = new Map();
     for (const view of [...frame.vehicles, ...frame.cranes]) {
       if (view.x === null) continue;
       const body = known.get(view.id);
-      const via = body && !goesBack && this.#passed(body.view, view);
+      const via = body && !isJump && this.#passed(body.view, view);
       this.bodies.set(view.id, via ? this.#sent(body, view, via) : this.#placed(view));
     }
   }

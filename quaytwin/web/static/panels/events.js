@@ -1,8 +1,9 @@
-// The latest events that fit a filter and a search.
+// The latest events that fit a filter and a search. In a replay also the next, and each leads to its moment.
 
-import { choice, emptyNote, h, table, update } from "../dom.js";
+import { button, choice, emptyNote, h, reveal, table, update } from "../dom.js";
 import { absent, clock, FAULT_MARK, moment, words } from "../format.js";
-import { store, watch, wishFor } from "../store.js";
+import { jumpTo } from "../replay.js";
+import { isLive, store, watch, wishFor } from "../store.js";
 
 const GROUPS = ["all", "alarms", "operators", "tasks"].map((group) => [group, words(group)]);
 
@@ -29,16 +30,40 @@ export const events = {
   wish: () => ({ panel: "events", event_group: group.value, search: search.value }),
   watches: ["events", "stale"],
   render() {
-    const rows = (shown() ?? []).map(({ seq, time_ms, type, message }) => ({
-      key: seq,
-      cells: [
-        h("span", { class: "quiet" }, moment(time_ms)),
-        type === "alarm_raised" ? h("span", { class: "alarm" }, `${FAULT_MARK} Alarm`) : h("span", { class: "quiet" }, words(type)),
-        message,
-      ],
-    }));
+    const rows = (shown() ?? []).map(row);
+    if (!isLive()) markNow(rows, shown() ?? []);
     group.disabled = search.disabled = Boolean(store.stale);
     update(age, store.stale && `Stale: as of ${clock(store.frame.time_ms)}`);
     update(list, rows.length ? table(["Time", ["Event", "kind"], ["What happened", "prose"]], rows) : emptyNote(absent("events", shown())));
+    reveal(list);
   },
 };
+
+// In a replay the same events can stay on the list while the time passes through them.
+watch(["frame"], () => store.layout.replay && isCurrent && events.render());
+
+let jumpedTo = null;
+
+function row({ seq, time_ms, type, message, vehicle, crane, subject, link }) {
+  const go = () => {
+    jumpedTo = seq;
+    jumpTo(time_ms, vehicle ?? crane ?? link?.join(">") ?? subject);
+    events.render();
+  };
+  return {
+    key: seq,
+    cells: [
+      h("span", { class: "quiet" }, moment(time_ms)),
+      type === "alarm_raised" ? h("span", { class: "alarm" }, `${FAULT_MARK} Alarm`) : h("span", { class: "quiet" }, words(type)),
+      isLive() ? message : button(message, go, { class: "plain", title: "Go to this moment" }),
+    ],
+  };
+}
+
+function markNow(rows, listed) {
+  const now_ms = store.frame.time_ms;
+  listed.forEach(({ time_ms }, i) => time_ms > now_ms && (rows[i].class = "is-later"));
+  const chosen = listed.findIndex(({ seq, time_ms }) => seq === jumpedTo && time_ms === now_ms);
+  const current = rows[chosen] ?? rows.find((each) => !each.class) ?? rows.at(-1);
+  if (current) current.class = `${current.class ?? ""} is-selected`;
+}

@@ -5,7 +5,7 @@ import { areaControls, closeArea, windControls } from "../controls/areas.js";
 import { field } from "../dialogs.js";
 import { button, emptyNote, h, table, update } from "../dom.js";
 import { moment } from "../format.js";
-import { select, store, watch } from "../store.js";
+import { isLive, select, store, watch } from "../store.js";
 
 const toolbar = h("div", { class: "toolbar buttons" });
 const list = h("div", { class: "scrolls", tabindex: 0 });
@@ -17,6 +17,7 @@ export const shift = {
   watches: ["frame", "shift", "stale", "pressed", "you"],
   render() {
     if (!store.shift) return;
+    toolbar.hidden = !isLive();
     update(
       toolbar,
       action("Close area\u2026", () => closeArea(), { isStop: true, right: "close_area" }),
@@ -34,7 +35,7 @@ const byline = (text) => h("div", { class: "quiet" }, text);
 
 function area(it) {
   const { name, reason, links, operator, since_ms, remind_ms, holders } = it;
-  const reminder = remind_ms === null ? "No reminder" : `Reminder ${moment(remind_ms)}`;
+  const reminder = remind_ms === null ? "No reminder." : `Reminder ${moment(remind_ms)}.`;
   return {
     key: `area ${name}`,
     cells: [
@@ -42,9 +43,9 @@ function area(it) {
       [
         h("b", {}, name), reason && `: ${reason}`,
         holders.length > 0 && h("div", { class: "warn" }, `Still released to ${holders.join(", ")}`),
-        byline(`${links.length} ${links.length === 1 ? "link" : "links"}. ${operator}, ${moment(since_ms)}. ${reminder}.`),
+        byline(`${links.length} ${links.length === 1 ? "link" : "links"}. ${operator}, ${moment(since_ms)}. ${isLive() ? reminder : ""}`),
       ],
-      areaControls(it),
+      isLive() && areaControls(it),
     ],
   };
 }
@@ -70,7 +71,7 @@ function note({ number, text, operator, time_ms }) {
     cells: [
       `Note ${number}`,
       [text, byline(`${operator}, ${moment(time_ms)}`)],
-      action("Remove\u2026", () => commandAfter(question, "remove_note", { number }), { slot: `note ${number}`, right: "remove_note" }),
+      isLive() && action("Remove\u2026", () => commandAfter(question, "remove_note", { number }), { slot: `note ${number}`, right: "remove_note" }),
     ],
   };
 }

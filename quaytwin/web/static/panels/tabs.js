@@ -44,8 +44,8 @@ byId("tabs").onkeydown = ({ key }) => {
 };
 
 watch(["layout"], ({ layout }) => {
-  whatIf.tab.hidden = shift.tab.hidden = Boolean(layout.replay || layout.shadow);
-  ships.tab.hidden = Boolean(layout.shadow);
+  whatIf.tab.hidden = Boolean(layout.replay || layout.shadow);
+  ships.tab.hidden = shift.tab.hidden = Boolean(layout.shadow);
 });
 
 show(schedule);
