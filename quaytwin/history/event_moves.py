@@ -73,7 +73,7 @@ def _unfinished(task: TaskId, events: Sequence[Event], terminal: Terminal, until
             lifts.clear()
         elif event.type is EventType.HANDOVER_STARTED and event.crane in terminal.rail_of:
             due_ms = event.time_ms + terminal.figures[event.crane].handover_ms
-            end_ms = after.time_ms if after else max(due_ms, until_ms)
+            end_ms = after.time_ms if after else max(due_ms, until_ms + 1)
             node = event.node if event.node in terminal.roads.nodes else None
             lifts[event.state] = Lifting(event.crane, node, event.time_ms, end_ms)
         elif event.type is EventType.HANDOVER_FAILED:

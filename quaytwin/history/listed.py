@@ -27,8 +27,9 @@ class Listed(NamedTuple):
     due_ms: int | None = None
     state: TaskState = TaskState.QUEUED
     """The last that is known, which may be from after the period."""
+    priority: int = 0
     order: tuple[int, ...] = ()
-    """Its place in its crane's queue."""
+    """Its place among its ship's tasks at its crane."""
     goes_back: bool = False
     lifted_ms: int = FOREVER
     """The end of its lift at the quay."""
@@ -60,7 +61,7 @@ class TaskList:
             self.by_id[move.task] = self._with_lifts(move)
         self.at_crane: dict[CraneId, list[Listed]] = {c: [] for c in period.terminal.quay_cranes}
         self.of_ship: dict[str | None, list[Listed]] = defaultdict(list)
-        for box in sorted(self.by_id.values(), key=lambda box: (box.lifted_ms, box.order)):
+        for box in self.by_id.values():
             if box.quay_crane in self.at_crane:
                 self.at_crane[box.quay_crane].append(box)
                 self.of_ship[box.ship].append(box)
@@ -87,13 +88,12 @@ class TaskList:
             and not self._is_stopped(box.ship, at_ms)
         )
         if self.period.terminal.figures[crane].trolley:
-            return next(boxes, None)
+            return min(boxes, key=lambda box: self._turn(box, at_ms), default=None)
         return min(boxes, key=lambda box: self.ready_ms(box, at_ms), default=None)
 
     def ready_ms(self, box: Listed, at_ms: int) -> int:
         """As things stood at that moment."""
-        arrival_ms, _, free_ms = self._steered_at(box.ship, at_ms)
-        return max(box.release_ms, box.arrival_ms if arrival_ms is None else arrival_ms, free_ms)
+        return max(box.release_ms, self._start_ms(box, at_ms))
 
     def arrival_ms(self, ship: str, at_ms: int) -> int:
         """An operator's goes before that of the lists."""
@@ -135,6 +135,15 @@ class TaskList:
             elif lifting is move.pickup:
                 box = box._replace(fetched_by=lifting.crane)
         return box
+
+    def _start_ms(self, box: Listed, at_ms: int) -> int:
+        """From when its ship can be worked."""
+        arrival_ms, _, free_ms = self._steered_at(box.ship, at_ms)
+        return max(box.arrival_ms if arrival_ms is None else arrival_ms, free_ms)
+
+    def _turn(self, box: Listed, at_ms: int) -> tuple[int, ...]:
+        """In a fixed order: as they were lifted, and the rest ship by ship."""
+        return box.lifted_ms, -box.priority, self._start_ms(box, at_ms), *box.order
 
     def _is_stopped(self, ship: str | None, at_ms: int) -> bool:
         arrival_ms, _, free_ms = self._steered_at(ship, at_ms)
@@ -178,7 +187,7 @@ def _of_records(period: Period) -> Iterator[Listed]:
     for r in period.records.values():
         yield Listed(
             r.id, r.task.quay_crane or None, r.task.call, r.accepted_ms, r.release_ms, r.arrival_ms,
-            r.due_ms, r.state, (-r.priority, *r.rank), r.goes_back,
+            r.due_ms, r.state, r.priority, tuple(r.rank[1:]), r.goes_back,
             finished_ms=period.finished_ms.get(r.id, FOREVER),
         )  # fmt: skip
 
@@ -203,4 +212,10 @@ def _of_events(period: Period) -> Iterator[Listed]:
             order=box.order or (event.seq,),
             finished_ms=min(box.finished_ms, at_ms) if event.state.is_final else FOREVER,
         )
-    return iter(boxes.values())
+    # Events give only the later of a box's release and its ship's arrival.
+    arrivals_ms: dict[str | None, int] = {}
+    for box in boxes.values():
+        arrivals_ms[box.ship] = min(arrivals_ms.get(box.ship, FOREVER), box.arrival_ms)
+    for box in boxes.values():
+        is_later = box.arrival_ms > (first_ms := arrivals_ms[box.ship])
+        yield box._replace(arrival_ms=first_ms, release_ms=box.arrival_ms) if is_later else box

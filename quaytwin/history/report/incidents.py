@@ -8,7 +8,7 @@ from typing import NamedTuple
 from quaytwin.history.period import Period
 from quaytwin.history.spans import Span
 from quaytwin.history.spells import Kind, Spell
-from twin.messages.events import AlarmKind, EventType
+from twin.messages.events import Alarm, AlarmKind, EventType
 
 SAME_INCIDENT_MS = 10_000
 """A machine's next alarm within this time is still the same trouble."""
@@ -25,8 +25,8 @@ class Cause(StrEnum):
     MACHINE_STOPPED = "Machine paused or taken out"
     ROAD_CLOSED = "Road closed"
     SHIP_HELD = "Ship held"
-    VEHICLE_AWAITED = "Waiting for a vehicle on its way"
-    VEHICLE_IN_YARD = "Waiting for a vehicle still in the yard"
+    VEHICLE_AWAITED = "Vehicle not there yet"
+    VEHICLE_IN_YARD = "Vehicle at a yard crane"
     CRANE_LATE = "Vehicle there, crane not ready"
     STARTING = "Getting to the first lift"
     NO_BOX = "No box ready"
@@ -65,7 +65,7 @@ _BY_OPERATORS = {
     Kind.WIND_STOP: (Cause.WIND_STOP, "{} was stopped for wind"),
     Kind.SHIP_HOLD: (Cause.SHIP_HELD, "Ship {} was held"),
 }
-_NO_CONTROLLER = "No controller ran, from its last sign of life until it started again"
+_NO_CONTROLLER = "No controller ran, from its last write to the next start"
 
 
 class Incident(NamedTuple):
@@ -77,9 +77,10 @@ class Incident(NamedTuple):
     what: str
     is_over: bool
 
-    def is_named_by(self, caused_by: str | None) -> bool:
-        """By a long wait."""
-        return caused_by == ("wind stop" if self.cause is Cause.WIND_STOP else self.subject)
+    def is_named_by(self, wait: Alarm) -> bool:
+        if self.cause is Cause.WIND_STOP:  # one name stands for all cranes; the words say which
+            return wait.caused_by == "wind stop" and f"{self.subject} is stop" in wait.message
+        return wait.caused_by == self.subject
 
 
 def incidents_in(period: Period) -> list[Incident]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from quaytwin.history.crane_time import ORDINARY_WAIT_MS, CraneTally
 from quaytwin.history.listed import Listed, TaskList
-from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.moves import Lifting
 from quaytwin.history.report.holdups import Holdups
 from quaytwin.history.report.incidents import Cause, Incident
 from quaytwin.history.spans import Span, common, gaps, length_ms, merged
@@ -35,6 +35,11 @@ class CraneTime:
         self._incidents, self._holdups = incidents, holdups
         lifts = ((x, m) for m in self._period.moves for x in m.liftings if x.crane == crane)
         self._lifts = sorted(lifts, key=lambda lift: lift[0].end_ms)
+        self._unplaced = [
+            (alarm, end_ms)
+            for alarm, end_ms in self._period.alarms
+            if alarm.kind is AlarmKind.LONG_WAIT and alarm.subject == "tasks"
+        ]
 
     def seconds(self, tally: CraneTally) -> Counter[Share]:
         """Rounded so that they add up to the period, and those of waiting to the tally's."""
@@ -53,35 +58,45 @@ class CraneTime:
             so_far_ms += ms
         return +seconds
 
-    def _next_lift(self, at_ms: int) -> tuple[Lifting, Move] | None:
-        index = bisect_left(self._lifts, at_ms, key=lambda lift: lift[0].end_ms)
-        return self._lifts[index] if index < len(self._lifts) else None
-
     def _next_box(self, at_ms: int) -> Listed | None:
-        lift = self._next_lift(at_ms)
-        return (
-            self._tasks.by_id.get(lift[1].task) if lift else self._tasks.next_at(self._crane, at_ms)
-        )
+        index = bisect_left(self._lifts, at_ms, key=lambda lift: lift[0].end_ms)
+        if index < len(self._lifts):
+            return self._tasks.by_id[self._lifts[index][1].task]
+        return self._tasks.next_at(self._crane, at_ms)
 
     def _during(self, span: Span) -> list[Incident]:
         return [each for each in self._incidents if each.span.within(span).ms]
 
     def _claims(self, wait: Span) -> Iterator[_Claim]:
-        """The most direct cause first."""
-        incidents, lift = self._during(wait), self._next_lift(wait.end_ms)
-        vehicle = lift[1].vehicle if lift else None
-        for each in incidents:
-            if each.subject in ("", self._crane):
-                yield each.cause, each, each.span
+        """The most direct cause first.
+
+        An incident is felt later than it strikes, since the platform holds boxes and vehicles have
+        to come back. So it also gets what follows, up to the next lift and for as long again.
+        """
+        index = bisect_left(self._lifts, wait.end_ms, key=lambda lift: lift[0].end_ms)
+        lifting, move = self._lifts[index] if index < len(self._lifts) else (None, None)
+        since_ms = self._lifts[index - 1][0].end_ms if index else wait.start_ms
+        gap = Span(min(since_ms, wait.start_ms), wait.end_ms)
+        vehicle = move.vehicle if move else None
+        struck = [(each, span.within(gap)) for each, span in self._struck(gap, wait, vehicle)]
+        yield from ((each.cause, each, span) for each, span in struck)
+        for each, span in struck:
+            yield each.cause, each, Span(span.end_ms, span.end_ms + span.ms)
+        if lifting and vehicle:
+            yield from self._whereabouts(vehicle, lifting, wait)
+
+    def _struck(
+        self, gap: Span, wait: Span, vehicle: VehicleId | None
+    ) -> Iterator[tuple[Incident, Span]]:
+        incidents = self._during(gap)
+        yield from ((each, each.span) for each in incidents if each.subject in ("", self._crane))
         others = [each for each in incidents if each.subject and each.cause is not Cause.SHIP_HELD]
         for each in others if vehicle else ():
-            yield from ((each.cause, each, span) for span in self._stood(vehicle or "", each))
+            yield from ((each, span) for span in self._stood(vehicle or "", each))
         if wait.ms > ORDINARY_WAIT_MS:  # the vehicle that came may not be the one that was due
             for each in others:
-                yield from ((each.cause, each, span) for span in self._hindered(each, wait))
+                yield from ((each, span) for span in self._hindered(each, wait))
             yield from self._no_vehicle(others, wait)
-        if lift and vehicle:
-            yield from self._whereabouts(vehicle, lift[0], wait)
 
     def _stood(self, vehicle: VehicleId, incident: Incident) -> list[Span]:
         if vehicle == incident.subject:
@@ -90,18 +105,23 @@ class CraneTime:
 
     def _hindered(self, incident: Incident, wait: Span) -> Iterator[Span]:
         """While it stopped the crane's next box, or a vehicle on its way to the crane."""
-        period, box = self._period, self._next_box(wait.end_ms)
+        box = self._next_box(wait.end_ms)
         if box and incident.subject == box.fetched_by:
             yield incident.span
         for vehicle in (incident.subject, *self._holdups.by(incident)):
             errands = merged(self._tasks.errands.get((vehicle, self._crane), ()))
             yield from common(errands, self._stood(vehicle, incident))
-        for alarm, end_ms in period.alarms:
-            is_of_tasks = alarm.kind is AlarmKind.LONG_WAIT and alarm.subject not in period.tracks
-            if is_of_tasks and incident.is_named_by(alarm.caused_by) and end_ms > wait.start_ms:
+        for setback in self._holdups.setbacks(incident):
+            if (its := self._tasks.by_id.get(setback.task)) and its.quay_crane == self._crane:
+                until_ms = min(setback.task_resumed_ms, its.gone_ms)
+                yield Span(setback.at_ms, until_ms).within(incident.span)
+        for alarm, end_ms in self._unplaced:
+            if incident.is_named_by(alarm) and Span(alarm.since_ms, end_ms).within(wait).ms:
                 yield incident.span
 
-    def _no_vehicle(self, incidents: Sequence[Incident], wait: Span) -> Iterator[_Claim]:
+    def _no_vehicle(
+        self, incidents: Sequence[Incident], wait: Span
+    ) -> Iterator[tuple[Incident, Span]]:
         """While all are out of action, the last of them to go counts as the cause."""
         fleet, all_out = self._period.tracks, [wait]
         for vehicle in fleet:
@@ -109,7 +129,7 @@ class CraneTime:
                 all_out, merged(each.span for each in incidents if each.subject == vehicle)
             )
         for each in (each for each in reversed(incidents) if each.subject in fleet):
-            yield from ((each.cause, each, span) for span in common(all_out, [each.span]))
+            yield from ((each, span) for span in common(all_out, [each.span]))
 
     def _whereabouts(self, vehicle: VehicleId, lift: Lifting, wait: Span) -> Iterator[_Claim]:
         terminal, track = self._period.terminal, self._period.tracks.get(vehicle, ())

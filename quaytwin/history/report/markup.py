@@ -50,9 +50,7 @@ def table(
     rows: Iterable[Sequence[object]],
     *,
     total: Sequence[object] = (),
-    note: str = "",
     kind: str = "",
-    most: int = MOST_ROWS,
 ) -> Markup:
     def line(name: str, cells: Sequence[object]) -> Markup:
         return join(tag("tr", *(tag(name, cell) for cell in cells)), "\n")
@@ -60,11 +58,10 @@ def table(
     rows = list(rows)
     if not rows:
         return join(tag("h2", title), tag("p", "None."))
-    body = join(tag("thead", line("th", heads)), *(line("td", row) for row in rows[:most]))
+    body = join(tag("thead", line("th", heads)), *(line("td", row) for row in rows[:MOST_ROWS]))
     foot = tag("tr", *(tag("th", cell) for cell in total), kind="total") if total else ""
-    if len(rows) > most:
-        note = f"The first {most:,} of {len(rows):,}. {note}".strip()
-    return join(tag("h2", title), tag("table", body, foot, kind=kind), note and tag("p", note))
+    more = tag("p", f"The first {MOST_ROWS:,} of {len(rows):,}.") if len(rows) > MOST_ROWS else ""
+    return join(tag("h2", title), tag("table", body, foot, kind=kind), more)
 
 
 def number(value: float | None, shape: str) -> str:

@@ -11,7 +11,7 @@ from quaytwin.history.report.ships import ShipOutcome
 from quaytwin.history.report.times import Times, duration, duration_s
 
 WORST_SHOWN = 5
-MOST_NAMED = 3
+MOST_NAMED = 2
 NO_SHIP = "(no ship named)"
 
 
@@ -49,11 +49,9 @@ def _sentences(findings: Findings, times: Times) -> Iterator[tuple[object, ...]]
         yield f"{who} {verb} ", duration(each.late_ms or 0), " late."
     lost = Counter({c: s for c, s in findings.seconds_by(lambda s: s.cause).items() if c.is_lost})
     if lost:
-        ((cause, most_s),), share = lost.most_common(1), lost.total() / findings.crane_s.total()
-        yield (
-            "The quay cranes lost ", duration_s(lost.total()), f", or {share:.0%} of their time. "
-            f"The largest cause: {cause.lower()}, ", duration_s(most_s), ".",
-        )  # fmt: skip
+        ((cause, most_s),) = lost.most_common(1)
+        largest = f". The largest cause: {cause.lower()}, ", duration_s(most_s), "."
+        yield "The quay cranes lost ", duration_s(lost.total()), *largest
     for worst in findings.worst_incidents()[:1]:
         cost_s = findings.lost_s[worst]
         cost = ("It cost the quay cranes ", duration_s(cost_s), ".") if cost_s else ()
@@ -124,10 +122,10 @@ def worst_incidents(findings: Findings, times: Times) -> Markup:
             _named(findings.cranes_held(each)),
             _named(findings.vehicles_held(each)) if each.subject else "All",
         )
-        for each in findings.worst_incidents()
+        for each in findings.worst_incidents()[:WORST_SHOWN]
     )  # fmt: skip
-    heads = "Began", "Lasted", "What", "Quay cranes held up", "Vehicles held up"
-    return table("Worst incidents", heads, rows, most=WORST_SHOWN)
+    heads = "Began", "Lasted", "What", "Quay cranes held", "Vehicles held"
+    return table("Worst incidents", heads, rows)
 
 
 def lasted(incident: Incident) -> Markup:

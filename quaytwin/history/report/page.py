@@ -24,7 +24,7 @@ def report_html(
     findings, times = Findings(period), Times(period, zone)
     unfinished = _why_unfinished(findings, times, asked_until)
     title = f"Shift report: {period.terminal.name}" + " (unfinished)" * bool(unfinished)
-    start, end = (times.at(ms, with_day=True) for ms in period.span)
+    start, end = (times.at(ms, in_full=True) for ms in period.span)
     has_events = bool(period.events)
     parts = [
         tag("h1", title),

@@ -19,15 +19,15 @@ class Times:
             return "Times count from the start, as hours:minutes:seconds"
         return f"Times are in {self.zone}" if self.zone else "Times are local"
 
-    def at(self, time_ms: int | None, *, with_day: bool = False) -> Unbroken | None:
+    def at(self, time_ms: int | None, *, in_full: bool = False) -> Unbroken | None:
         """The day is left out if it is the only one of the period."""
         if time_ms is None:
             return None
         if not self.period.clocks:
             return Unbroken("\N{MINUS SIGN}" * (time_ms < 0) + duration_s(abs(time_ms) // 1000))
         moment, *ends = map(self._moment, (time_ms, self.period.from_ms, self.period.until_ms))
-        with_day = with_day or any(end.date() != moment.date() for end in ends)
-        day = f"{moment:%Y-%m-%d} " * with_day
+        day = f"{moment.day} {moment:%b} " * any(end.date() != moment.date() for end in ends)
+        day = f"{moment:%Y-%m-%d} " if in_full else day
         return Unbroken(f"{day}{moment:%H:%M:%S} {_offset(moment)}")
 
     def _moment(self, time_ms: int) -> datetime:

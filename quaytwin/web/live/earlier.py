@@ -61,5 +61,6 @@ def _read(
         # Unreadable history is no reason to stop traffic.
         return _Earlier()
     events = {event.seq: event for event in (*latest, *actions) if event.seq <= last_seq}
+    period.events = latest  # they tell of boxes that were carried and went back
     moves = [(period.end_ms(move), move) for move in period.finished_moves]
     return _Earlier([events[seq] for seq in sorted(events)], finished, moves, period.drives)
