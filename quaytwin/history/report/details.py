@@ -105,7 +105,7 @@ def forecasts(period: Period, times: Times) -> Markup:
         span = join(sooner, " sooner to ", later, " later")
         rows.append((ship, times.at(made_ms), times.at(finish_ms), span, *judged))
     heads = ("Ship", "Made at", "Finish", "80% range", "Outcome", "It came", "In the range")
-    return table("Forecasts", heads, rows) if rows else Markup()
+    return table("Forecasts", heads, rows, kind="wide") if rows else Markup()
 
 
 def measured(estimates: Estimates) -> Markup:

@@ -30,8 +30,8 @@ class Findings:
         self.period, self.figures = period, PeriodFigures(period)
         tasks = self.figures.tasks
         self.open_tasks = len(tasks.open_at(period.until_ms))
-        self.ships = list(ship_outcomes(tasks))
         self.incidents, self.holdups = incidents_in(period), Holdups(period)
+        self.ships = list(ship_outcomes(tasks, self.incidents))
         self.crane_s = Counter[Share]()
         """All the time of the quay cranes that had work."""
         for crane, tally in self.figures.quay(period.span).items():

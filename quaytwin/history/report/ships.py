@@ -1,9 +1,10 @@
 """How far each ship had come at the end of a period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from quaytwin.history.listed import TaskList
+from quaytwin.history.report.incidents import Incident
 from twin.messages.events import EventType
 from twin.time import to_ms
 from twin.work.tasks import TaskState
@@ -18,19 +19,20 @@ class ShipOutcome(NamedTuple):
     first_ms: int | None
     """The end of its first lift in the period."""
     finish_ms: int | None
-    """The end of its last lift or, while some are left, the latest forecast that has not passed."""
+    """The end of its last lift or, while some are left, the latest forecast that may still hold."""
     due_ms: int | None
     late_ms: int | None
     """Negative if it is early. With no finish, how far it is past its due time already."""
 
 
-def ship_outcomes(tasks: TaskList) -> Iterator[ShipOutcome]:
+def ship_outcomes(tasks: TaskList, incidents: Iterable[Incident]) -> Iterator[ShipOutcome]:
     period, until_ms = tasks.period, tasks.period.until_ms
     expected_ms = {f.ship: to_ms(f.finish_s) for f in period.forecasts} or {
         event.subject: event.time_ms + to_ms(event.finish_in_s)
         for event in period.events
         if event.type is EventType.SHIP_FORECAST and event.finish_in_s is not None
     }
+    stopped = {each.subject for each in incidents if not each.is_over}
     for ship, boxes in tasks.of_ship.items():
         ends_ms = [
             box.gone_ms
@@ -38,11 +40,12 @@ def ship_outcomes(tasks: TaskList) -> Iterator[ShipOutcome]:
             if period.span.includes(box.gone_ms)
             and (box.lifted_ms <= until_ms or box.state is TaskState.COMPLETED)
         ]
-        left = sum(box.accepted_ms <= until_ms < box.gone_ms for box in boxes)
+        left = [box for box in boxes if box.accepted_ms <= until_ms < box.gone_ms]
         if not (ends_ms or left):
             continue
         finish_ms = expected_ms.get(ship) if left else max(ends_ms)
-        if left and finish_ms is not None and finish_ms <= until_ms:
+        is_stopped = not stopped.isdisjoint(["", ship, *(box.quay_crane for box in left)])
+        if left and (is_stopped or (finish_ms or 0) <= until_ms):
             finish_ms = None
         late_ms = None
         if (due_ms := tasks.due_ms(ship, until_ms)) is not None and (
@@ -50,4 +53,4 @@ def ship_outcomes(tasks: TaskList) -> Iterator[ShipOutcome]:
         ):
             late_ms = (finish_ms or until_ms) - due_ms
         first_ms = min(ends_ms, default=None)
-        yield ShipOutcome(ship, len(ends_ms), left, first_ms, finish_ms, due_ms, late_ms)
+        yield ShipOutcome(ship, len(ends_ms), len(left), first_ms, finish_ms, due_ms, late_ms)

@@ -177,6 +177,16 @@ def test_each_ship_stands_beside_its_due_time(start, tmp_path, source):
     assert "(unfinished)</title>" in page.html
 
 
+def test_no_finish_is_promised_while_work_is_stopped(start):
+    site = start(boxes("A", 30, due_s=100))
+    site.run_for(200)
+    assert site.page().rows("Ships")[0][2].startswith("Forecast")
+    site.control(controls.Pause())
+    site.run_for(30)
+    site.control(controls.AddNote(text="Still paused"))
+    assert site.page().rows("Ships")[0][2:5] == ["Unfinished", "00:01:40 UTC", "over 0:02:10 late"]
+
+
 def test_a_period_is_unfinished_if_work_was_open_at_its_end_or_it_is_not_over(shift, tmp_path):
     def page(*options):
         return Page(report(tmp_path, shift.state, "--time-zone", "UTC", *options)[0]).text

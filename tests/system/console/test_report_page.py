@@ -47,7 +47,7 @@ def unfinished(tmp_path_factory):
         site.submit(
             task(f"{crane}-{n}-{'x' * 90 * (n == 1)}", crane, f"B{1 + n % 4}", ship=ship, due_s=900)
             for crane, ship in ships.items()
-            for n in range(20)
+            for n in range(3 if crane == "QC2" else 30)
         )
         site.run_for(120)
         site.inject(CraneOutage(machine="QC1", duration_s=150))
