@@ -23,7 +23,7 @@ from quaytwin.web.views import (
 )
 from twin.messages.events import AlarmKind, Event
 from twin.messages.reports import CranePhase, VehicleReport
-from twin.names import CraneId, VehicleId
+from twin.names import CraneId, NodeId, VehicleId
 from twin.routes import Route
 
 _CRANE_AT_WORK = {CranePhase.MOVING: Activity.MOVING, CranePhase.LIFTING: Activity.HANDOVER}
@@ -117,6 +117,9 @@ class ShadowScene:
 
     def boxes(self, task: str) -> list[TaskView]:
         return []
+
+    def cordons(self) -> dict[NodeId, VehicleId]:
+        return {}
 
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
         return {}

@@ -58,6 +58,9 @@ class Scene(Protocol):
     async def routes(self, slices: Slices) -> Mapping[VehicleId, Route]:
         """Each vehicle's way from a little before now."""
 
+    def cordons(self) -> Mapping[NodeId, VehicleId]:
+        """The nodes that nobody is released, because that vehicle may be on them."""
+
     def events(self) -> Iterable[Event]:
         """The newest first."""
 
@@ -75,7 +78,10 @@ async def link_rows(scene: Scene, selected: tuple[str, ...], slices: Slices) -> 
     links = _links_to_show(scene.layout, routes, selected, from_ms, until_ms)
     if len(selected) == 1 and selected[0] in routes and (detail := scene.detail(selected[0])):
         links += scene.layout.links_at(wait.node for wait in detail.waits if wait.node)
-    rows = {link: LinkRow(*link, []) for link in links[:MOST_LINK_ROWS]}
+    cordons = scene.cordons()
+    sought = (node for node, stray in cordons.items() if selected in ((), (stray,)))
+    links = [*(link for link in scene.layout.links_at(sought) if link[1] in cordons), *links]
+    rows = {link: LinkRow(*link, [], cordons.get(link[1])) for link in links[:MOST_LINK_ROWS]}
     endless: dict[NodeId, tuple[int, None, VehicleId]] = {}
     async for vehicle, route in slices.over(routes.items()):
         for here, there in pairwise(route):
@@ -90,7 +96,8 @@ async def link_rows(scene: Scene, selected: tuple[str, ...], slices: Slices) -> 
                 start_ms = visit.arrive_ms if visit.arrive_ms < _NEVER else start_ms
                 endless[node] = start_ms, None, vehicle
     for row in rows.values():
-        row.windows.extend(filter(None, [endless.get(row.end)]))
+        if row.end in endless and not row.cordon:
+            row.windows.append(endless[row.end])
     return list(rows.values())
 
 

@@ -279,3 +279,5 @@ class LinkRow(NamedTuple):
     end: NodeId
     windows: list[tuple[int, int | None, VehicleId]]
     """From, until and whose. None: the link leads to a node that is held without end."""
+    cordon: VehicleId | None = None
+    """The vehicle for which the link's end is cordoned off."""

@@ -32,7 +32,7 @@ from quaytwin.web.views import (
 )
 from twin.messages.controls import Wait
 from twin.messages.events import Event
-from twin.names import TaskId, VehicleId
+from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Lift, Route
 from twin.time import FOREVER, to_ms
 from twin.work.forecasts import Finish
@@ -130,6 +130,9 @@ class PastScene:
                 there = (v for v in ahead if v.arrive_ms <= lifting.start_ms <= v.depart_ms)
                 detail.stops.append(_stop(lifting, move, next((v.arrive_ms for v in there), None)))
         detail.path = [visit.node for visit in ahead]
+
+    def cordons(self) -> dict[NodeId, VehicleId]:
+        return {}  # the history has none
 
     async def routes(self, slices: Slices) -> dict[VehicleId, Route]:
         index = self._vehicles.index

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from quaytwin.terminals import load_terminal
 from quaytwin.web.live.recent import EVENTS_KEPT
-from simulators.faults import FatalError, Misplaced, SlowVehicle
+from simulators.faults import FatalError, Misplaced, SlowVehicle, WrongPosition
 from tests.system.console.gestures import (
     button,
     click_on_the_map,
@@ -51,6 +51,19 @@ def test_a_broken_vehicle_shows_why_where_it_was_going_and_its_road_as_held(page
     page.evaluate(NOTE_TEXTS)
     page.click("#reservations-tab")
     page.wait_for_function("() => texts.some(({ text }) => text === 'AGV1, without end')")
+
+
+def test_the_cordon_of_a_stray_vehicle_is_among_the_reservations(page, virtual):
+    console = virtual(1)
+    console.inject(WrongPosition(machine="AGV1", offset_m=(12, 5)))
+    console.run_until(console.view.cordons)
+    page.evaluate(NOTE_TEXTS)
+    page.click("#reservations-tab")
+    page.wait_for_function("() => texts.some(({ text }) => text === 'Cordon for AGV1')")
+    find(page, "AGV1")
+    expect(page.locator("#reservations")).to_contain_text("on the path of AGV1")
+    rows = page.evaluate("async () => (await import('./static/store.js')).store.reservations")
+    assert {end for _, end, _, stray in rows if stray == "AGV1"} == console.view.cordons().keys()
 
 
 def test_a_vehicle_that_the_controller_paused_names_the_stray_and_its_own_goal(page, virtual):

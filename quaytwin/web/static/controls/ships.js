@@ -26,7 +26,7 @@ export function shipControls(progress) {
 async function setTimes({ ship, arrival_ms, due_ms }) {
   const origin = store.layout.origin_unix_s;
   const input = (name) => h("input", origin ? { name, type: "datetime-local" } : { name, type: "number", min: 0, step: "any" });
-  const label = (what, ms) => `${what}${origin ? "" : ", in minutes from now"}. ${ms === null ? "It has none" : `It is ${moment(ms)}`}`;
+  const label = (what, ms) => `${what}${origin ? "" : ", in minutes from now"}. ${ms === null ? "None is set" : `At present ${moment(ms)}`}`;
   const hint = h("p", { class: "alarm", role: "alert", hidden: true });
   const content = [
     field(label("Arrival", arrival_ms), input("arrival_s")),

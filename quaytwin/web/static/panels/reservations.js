@@ -12,13 +12,13 @@ const caption = h("span");
 export const reservations = {
   id: "reservations",
   title: "Reservations",
-  content: [chart.element, h("div", { class: "toolbar buttons keys" }, key("done", "Driven"), key("empty", "Reserved"), key("endless", "Held without end"), caption)],
+  content: [chart.element, h("div", { class: "toolbar buttons keys" }, key("done", "Driven"), key("empty", "Reserved"), key("endless", "Held without end"), key("cordon", "Cordon"), caption)],
   wish: () => ({ panel: "reservations" }),
   watches: ["frame", "reservations", "wish"],
   render() {
     const { selected } = store.wish;
     const machine = selectedMachine();
-    const around = selected.length ? `The links around ${selected.join(">")}` : "The links at the quay cranes. Select a vehicle to see its path";
+    const around = selected.length ? `The links around ${selected.join(">")}` : "Any cordons, and the links at the quay cranes. Select a vehicle to see its path";
     update(caption, machine?.released ? `The links on the path of ${machine.id}` : around);
     const bar = ([from, until, vehicle]) => ({
       from,
@@ -28,11 +28,17 @@ export const reservations = {
       tone: until === null ? ink.warn : vehicle === machine?.id ? ink.selected : undefined,
       selects: [vehicle],
     });
-    chart.show((store.reservations ?? []).map(([start, end, windows]) => ({
+    const cordon = (stray) => ({
+      ...bar([store.frame.time_ms, null, stray]),
+      text: `Cordon for ${stray}`,
+      title: `Nobody is let in, because ${stray} may be here`,
+      tone: ink.alarm,
+    });
+    chart.show((store.reservations ?? []).map(([start, end, windows, stray]) => ({
       label: `${start}>${end}`,
       selects: [start, end],
       isSelected: start === selected[0] && end === selected[1],
-      bars: windows.map(bar),
+      bars: [...windows.map(bar), ...(stray ? [cordon(stray)] : [])],
     })));
   },
 };
