@@ -200,7 +200,8 @@ def worked_run(
         return run
 
     try:
-        virtual.run_until_done(max(map(stuck_after_s, (virtual.terminal, actual))), progress)
+        with collecting_seldom(len(virtual.fleet)):
+            virtual.run_until_done(max(map(stuck_after_s, (virtual.terminal, actual))), progress)
     except WorkFailed as error:
         error.run = run_so_far().model_copy(update={"stuck": str(error)})
         raise

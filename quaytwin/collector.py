@@ -6,21 +6,27 @@ from contextlib import contextmanager
 
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """More than a replan makes and drops again, so that it never sets the cycle collector off."""
+OBJECTS_FOR_EACH_VEHICLE = 800
+"""The same for a large fleet."""
 
 
-def collect_seldom_from_now_on() -> None:
+def collect_seldom_from_now_on(vehicles: int = 0) -> None:
     """For a process of our own."""
     gc.collect()
     gc.freeze()  # or each full collection would walk all of numba
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(_threshold(vehicles))
 
 
 @contextmanager
-def collecting_seldom() -> Iterator[None]:
+def collecting_seldom(vehicles: int = 0) -> Iterator[None]:
     """For a user's process, which gets its own setting back."""
     before = gc.get_threshold()
-    gc.set_threshold(before[0] and max(before[0], OBJECTS_BETWEEN_COLLECTIONS))
+    gc.set_threshold(before[0] and max(before[0], _threshold(vehicles)))
     try:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+def _threshold(vehicles: int) -> int:
+    return max(OBJECTS_BETWEEN_COLLECTIONS, OBJECTS_FOR_EACH_VEHICLE * vehicles)

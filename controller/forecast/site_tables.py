@@ -46,7 +46,7 @@ class SiteTables:
         }
         """Of each type of vehicle, beside the one that the driving times are for."""
         self.driving_ms = lru_cache(maxsize=3)(self._measure)
-        """From each node to each goal, with these links closed."""
+        """From each node to each goal, with these links closed. Exact for drives of four hours."""
 
     def quay_place(self, crane: CraneId, ship_bay: int | None) -> int:
         return self._places[self.terminal.quay_station(crane, ship_bay), crane]
@@ -101,7 +101,7 @@ class SiteTables:
             if (here, to) in numbers
         ]
         both_ways = np.array(turns + turns[::-1], road_times.TURN)
-        driving_ms = np.full((len(self._goals), len(self.nodes)), np.inf)
+        driving_ms = np.full((len(self._goals), len(self.nodes)), np.inf, np.float32)
         for lanes, row in zip(self._goals, driving_ms, strict=True):
             ends = [self.nodes[node] for node in lanes]
             row[ends] = 0

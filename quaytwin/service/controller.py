@@ -172,7 +172,7 @@ class ControllerService:
         )
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         gc.unfreeze()  # or no earlier runtime would ever be freed
-        collect_seldom_from_now_on()
+        collect_seldom_from_now_on(len(self._setup.fleet))
 
     def _check_journal(self, work: WorkOnTheBus) -> None:
         if self.journal_is_lost:

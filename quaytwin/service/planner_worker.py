@@ -29,7 +29,7 @@ def set_up(site: bytes, known_rules: RuleFiles) -> RuleFiles:
     terminal, fleet, settings = _unpickled(site)
     _replanner, _packing = Replanner(terminal, fleet, settings), Packing(terminal)
     gc.unfreeze()  # or no earlier planner would ever be freed
-    collect_seldom_from_now_on()
+    collect_seldom_from_now_on(len(fleet))
     return rule_files
 
 

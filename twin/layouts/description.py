@@ -29,7 +29,7 @@ from twin.site.body import Body
 FORMAT: Final = "quaytwin.terminal/1"
 MAX_NODES = 10_000
 MAX_LINKS = 40_000
-MAX_SLOTS = 1_000
+MAX_SLOTS = 1_500
 Omission = Literal["trajectories", "orientations", "restricted_edges"]
 
 
@@ -126,9 +126,9 @@ class Batteries(Section):
 class UShape(Section):
     """A U-shaped terminal, whose roads, slots and chargers are generated."""
 
-    berths: int = Field(1, ge=1, le=20)
-    quay_cranes: int = Field(ge=1, le=60)
-    blocks: int = Field(ge=1, le=120)
+    berths: int = Field(1, ge=1, le=50)
+    quay_cranes: int = Field(ge=1, le=200)
+    blocks: int = Field(ge=1, le=400)
     cranes_per_block: int = Field(2, ge=1, le=4)
     bays: int = Field(40, ge=1, le=200)
     """In each block."""

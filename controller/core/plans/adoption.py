@@ -1,5 +1,8 @@
 """Puts a proposal into force, if it agrees with all that happened while it was being made."""
 
+from itertools import compress, count
+from operator import attrgetter
+
 from controller.core.cranes.bookings import PlannedHandover
 from controller.core.racks import access, crane_part
 from controller.core.state import LiveTerminal
@@ -51,12 +54,10 @@ def _what_is_left(live: LiveTerminal, proposal: Proposal, vehicle: Vehicle) -> R
     steps, released = vehicle.held.passed - then.passed, len(vehicle.base)
     if tuple(visit.node for visit in route[steps : steps + released]) != vehicle.base:
         return None
-    route = tuple(
-        visit._replace(handovers=tuple(h for h in visit.handovers if _is_ahead(live, h)))
-        if visit.handovers
-        else visit
-        for visit in route
-    )
+    for i in compress(count(), map(attrgetter("handovers"), route)):
+        ahead = tuple(h for h in route[i].handovers if _is_ahead(live, h))
+        if len(ahead) < len(route[i].handovers):
+            route = (*route[:i], route[i]._replace(handovers=ahead), *route[i + 1 :])
     if handovers_in(route[: max(steps + released - 1, 0)]):
         return None
     for i, visit in enumerate(route[:steps]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice, takewhile
+from operator import attrgetter, countOf
 
 from controller.core.cranes.crane import Crane
 from controller.core.racks import access
@@ -22,6 +23,7 @@ BOXES_ANNOUNCED = 4
 """Two on the platform, one under the main trolley, and the one that it fetches next."""
 TRUCK_NOTICE_MS = 240_000
 """Trucks are booked further ahead than vehicles reach the yard, so that they keep their turn."""
+_QUAY_CRANE = attrgetter("task.quay_crane")
 
 
 def job(live: LiveTerminal, record: TaskRecord) -> Job:
@@ -71,7 +73,7 @@ def in_view(live: LiveTerminal, crane: CraneId) -> list[TaskRecord]:
     """As much of a fixed order as could be given vehicles soon."""
     cranes = sum(map(bool, live.tasks.queues.sequences.values()))
     depth = fixed_order_depth(len(live.vehicles), cranes)
-    depth += sum(r.task.quay_crane == crane for r in live.tasks.under_way.values())
+    depth += countOf(map(_QUAY_CRANE, live.tasks.under_way.values()), crane)
     return live.tasks.queues.sequences[crane][:depth]
 
 

@@ -86,8 +86,10 @@ def _drive_on(traffic: Traffic, index: int, stop_count: int) -> None:
     quicker = onward if onward.pace < driving.pace else driving  # it may leave a stop as either
     roads, curve_ms = driving.roads, driving.curve_ms
     here, goal = traffic.nodes[label.node], traffic.stops[label.stage].place
+    is_tolled = traffic.tally[0].has_tolls and goal < traffic.tally[0].first_slot
+    row = goal + len(traffic.places) if is_tolled else goal
     for way in range(here.first_link, here.end_link):
-        link, to_go = traffic.links[roads, way], ZERO + traffic.effort_after[roads, goal, way]
+        link, to_go = traffic.links[roads, way], ZERO + traffic.effort_after[roads, row, way]
         there = traffic.nodes[link.end]
         if not link.is_open or (there.is_private and not is_at(traffic, goal, link.end)):
             continue

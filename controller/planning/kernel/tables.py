@@ -120,6 +120,7 @@ TALLY = row_type(
     "visits lifts visit_limit "  # where the next route goes, and where it must end
     "labels queued stages_reached overflowed "  # of the last search
     "first_slot end_slot "  # of the places
+    "has_tolls "  # whether the links have them
     "longest_refused "  # the most visits of a route that was found, and had no room
     "park_at "  # the place in which a route must end, or NONE for any slot
     "now_ms searches work"
@@ -137,7 +138,10 @@ class Traffic(NamedTuple):
     approaches: Table
     """By class of roads and row."""
     effort_after: Table
-    """By class, place and link: the least effort from the end of that link to the place."""
+    """By class, place and link: the least effort from the end of that link to the place.
+
+    The stations follow once more, with tolls.
+    """
     distance_ms: Table
     """By class, place and node. The origins of stations with several lanes follow the nodes."""
     parking_effort: Table

@@ -17,7 +17,7 @@ from twin.time import FOREVER
 
 
 def handovers_in(visits: Sequence[Visit]) -> list[Handover]:
-    return [handover for visit in visits for handover in visit.handovers]
+    return [handover for visit in visits if visit.handovers for handover in visit.handovers]
 
 
 def last_final_visit(snapshot: Snapshot, vehicle: VehicleId, route: Route) -> int:

@@ -27,6 +27,8 @@ RETRY_MS = 30_000
 OVERHEAD_SHARE = 0.1
 """Of the budget, kept back for checking the result and handing it over."""
 LEAST_SEARCH_SHARE = 0.2
+MOST_VISITS_TWICE = 40_000
+"""A larger plan is re-timed only once in a replan. The next one finds what that leaves to gain."""
 
 
 class Placement(NamedTuple):
@@ -89,7 +91,7 @@ class Replanner:
         )
 
     def improve(self, draft: Draft) -> Draft:
-        if not repair.overtake(draft):
+        if not repair.overtake(draft) or sum(map(len, draft.routes.values())) > MOST_VISITS_TWICE:
             return draft
         # Those who were to follow a vehicle that now goes another way can close up.
         timed = retime(self.terminal, draft.snapshot, draft.routes, draft.trucks)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.planning.problem import Job
+from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Snapshot
 from twin.names import CraneId, TaskId, VehicleId
 from twin.routes import Handover, Route
@@ -27,8 +28,7 @@ def booked(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Booked:
     return {
         handover.task: (handover, name)
         for name, route in routes.items()
-        for visit in route
-        for handover in visit.handovers
+        for handover in handovers_in(route)
         if handover.crane in snapshot.sequences
     }
 

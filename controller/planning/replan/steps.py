@@ -6,6 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from controller.passing_order import claims_in_order
 from controller.planning.kernel.tables import NOMINAL_PACE, Table
 from controller.planning.replan.snapshot import Snapshot
 from controller.planning.routing.drivings import whole_pace
@@ -13,7 +14,6 @@ from controller.planning.routing.road_costs import road_costs_of
 from twin.names import LinkId, VehicleId
 from twin.routes import Lift, Route
 from twin.site.terminal import Terminal
-from twin.time import FOREVER
 
 NOBODY, BARRIER = -1, -2
 """In place of an arrival to wait for: one that has always happened, and one that never will."""
@@ -25,7 +25,7 @@ class Steps:
     def __init__(
         self, terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
     ) -> None:
-        self._terminal, self._snapshot = terminal, snapshot
+        self._terminal, self._snapshot, self._routes = terminal, snapshot, routes
         self._network = network = road_costs_of(terminal).network
         self.visits = list(chain.from_iterable(routes.values()))
         ends = list(accumulate(map(len, routes.values())))
@@ -34,8 +34,8 @@ class Steps:
         self.handovers = list(map(attrgetter("handovers"), self.visits))
         self.with_handovers = list(compress(count(), self.handovers))
 
-        self._lengths = np.diff(ends, prepend=0).astype(np.int64)
-        self._vehicle = np.repeat(np.arange(len(routes)), self._lengths)
+        lengths = np.diff(ends, prepend=0).astype(np.int64)
+        self._vehicle = np.repeat(np.arange(len(routes)), lengths)
         self._is_first = np.diff(self._vehicle, prepend=-1) != 0
         self._nodes = np.fromiter(map(network.node_index.__getitem__, self.nodes), np.int64)
         self._links = network.links_between(self._nodes, np.roll(self._nodes, -1))
@@ -59,38 +59,23 @@ class Steps:
         return drives_ms
 
     def turns(self) -> list[tuple[int, ...]]:
-        """For each step, the arrivals that clear its way: after the last visit there by another.
-
-        The order on a node or in a zone is that of `PassingOrder`.
-        """
-        grounds = list(map(self._terminal.ground_numbers.__getitem__, self.nodes))
-        visits = np.repeat(np.arange(len(grounds)), np.fromiter(map(len, grounds), np.int64))
-        ground = np.fromiter(chain.from_iterable(grounds), np.int64)
-        order = np.argsort(ground * len(grounds) + self._places_in_time()[visits])
-        visits, ground = visits[order], ground[order]
+        """For each step, the arrivals that clear its way: after the last visit there by another."""
+        released = [self._snapshot.vehicles[name].released for name in self._routes]
+        by_name = np.argsort(np.argsort(list(self._routes)))
+        routes = list(self._routes.values())
+        visits, ground = claims_in_order(self._terminal, routes, released, by_name)
         follows = (ground[1:] == ground[:-1]) & (np.diff(self._vehicle[visits]) != 0)
         steps, ahead = visits[1:][follows] - 1, visits[:-1][follows]
         cleared = np.where(np.roll(self._is_first, -1)[ahead], BARRIER, ahead + 1)
 
         is_zone = ground[1:][follows] >= len(self._network.node_ids)
-        on_node = np.full(len(grounds), NOBODY)
+        on_node = np.full(len(self.visits), NOBODY)
         on_node[steps[~is_zone]] = cleared[~is_zone]
         on_node[self._are_barred()] = BARRIER
         turns: list[tuple[int, ...]] = list(zip(on_node.tolist()))
         for step, arrival in zip(steps[is_zone].tolist(), cleared[is_zone].tolist(), strict=True):
             turns[step] += (arrival,)
         return turns
-
-    def _places_in_time(self) -> Table:
-        """What is released comes first. Ties go by the vehicles' names."""
-        vehicles, everyone = self._snapshot.vehicles, np.arange(len(self.visits))
-        held_from_ms = np.roll(np.fromiter(map(attrgetter("depart_ms"), self.visits), np.int64), 1)
-        open_from = [own.start + max(vehicles[v].released, 1) for v, own in self.numbers.items()]
-        held_from_ms[everyone < np.repeat(open_from, self._lengths)] = -FOREVER
-        by_name = np.argsort(np.argsort(list(self.numbers)))
-        places = np.empty_like(everyone)
-        places[np.lexsort((by_name[self._vehicle], held_from_ms))] = everyone
-        return places
 
     def _loads(self) -> Table:
         vehicles = self._snapshot.vehicles

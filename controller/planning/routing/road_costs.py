@@ -48,11 +48,11 @@ class RoadCosts:
 
     def __init__(self, terminal: Terminal) -> None:
         self.network = network = Network(terminal)
-        stations, classes = range(len(network.place_index)), len(network.classes)
-        shape = classes, len(network.places), len(network.links)
-        self.effort_after, self.tolled_effort_after = np.empty((2, *shape), np.uint32)
+        stations, places = range(len(network.place_index)), len(network.places)
+        shape = len(network.classes), places + len(stations), len(network.links)
+        self.effort_after = np.empty(shape, np.uint32)
         distance_ms = network.blank_distances()
-        for at, effort, drive_ms in self._measure(network.class_links, range(shape[1])):
+        for at, effort, drive_ms in self._measure(network.class_links, range(places)):
             distance_ms[at][: len(drive_ms)] = drive_ms
             if at[1] in stations:
                 self.effort_after[at] = _narrowed(effort)
@@ -67,8 +67,8 @@ class RoadCosts:
         """The most nodes on a way between the quay and the yard."""
         busy = network.nodes["traffic"][tolled["start"]] / max(network.nodes["traffic"].max(), 1)
         tolled["effort"] += (busy * BUSY_TOLL_TURNS).astype(np.int64)
-        for at, effort, _ in self._measure(tolled, stations):
-            self.tolled_effort_after[at] = _narrowed(effort)
+        for (roads, station), effort, _ in self._measure(tolled, stations):
+            self.effort_after[roads, places + station] = _narrowed(effort)
 
         parking = tolled.copy()
         parking["effort"] += (busy * PARKING_TOLL_MS).astype(np.int64) << TURN_BITS
@@ -123,14 +123,14 @@ class RoadCosts:
         return passes, longest
 
     def _measure_parking(self, links: Table) -> Table:
-        """Also fills in the efforts to slots and chargers, which are the same in both tables."""
+        """Also fills in the efforts to slots and chargers, which always have tolls."""
         network, first = self.network, len(self.network.place_index)
         back_ms = np.full(len(network.nodes), np.iinfo(np.int32).max, np.int64)
         for _, _, to_quay_ms in self._measure(links[: NOMINAL + 1], network.quay_places):
             np.minimum(back_ms, to_quay_ms, out=back_ms)
         efforts = np.empty((len(network.nodes), len(network.parking_index)), np.uint32)
         for at, effort, parking_ms in self._measure(links, network.parking_index.values()):
-            self.effort_after[at] = self.tolled_effort_after[at] = _narrowed(effort)
+            self.effort_after[at] = _narrowed(effort)
             if at[0] == NOMINAL:
                 node = network.places["node"][at[1]]
                 parking_ms += int(back_ms[node] * RETURN_SHARE)

@@ -200,11 +200,10 @@ def _own_traffic(work: OpenWork, schedule: Schedule) -> Traffic:
     zone_holds = min(MAX_DEPTH, len(schedule.jobs)) * cursor["visits_per_trip"] * most_near
     lifts = cursor["first_lift"] + len(schedule.trips) * LIFTS_PER_TRIP
     tally = copied(shared.tally)
-    tally["work"] = tally["longest_refused"] = 0
+    tally["work"], tally["longest_refused"], tally["has_tolls"] = 0, 0, True
     own = shared._replace(
         nodes=copied(shared.nodes),
         links=board.detours.tolled_links,
-        effort_after=board.road_costs.tolled_effort_after,
         rails=copied(shared.rails),
         visits=copied(
             shared.visits[: cursor["first_visit"]], cursor["next_zone_hold"] + zone_holds
