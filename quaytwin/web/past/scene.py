@@ -82,8 +82,7 @@ class PastScene:
 
     async def ships(self, slices: Slices) -> list[ShipWork]:
         work = {vehicle: task for vehicle, (task, _) in self._vehicles.work.items()}
-        held = set(self._stops.of[Kind.SHIP_HOLD])
-        return self._archive.ships.at(self.now_ms, self._steps, held, work)
+        return self._archive.ships.at(self.now_ms, self._steps, self._stops, work)
 
     def detail(self, machine: str) -> Detail | None:
         stops, is_crane = self._stops, machine in self._period.terminal.rail_of
@@ -183,7 +182,9 @@ class PastScene:
             left = sum(box.accepted_ms <= self.now_ms < box.gone_ms for box in boxes)
             ends_ms = [box.lifted_ms for box in boxes if box.lifted_ms <= box.finished_ms]
             end_ms = max(ends_ms, default=None)
-            finish = Finish(reason=UNFINISHED) if end_ms == FOREVER else Finish(end_ms)
+            finish = (
+                Finish(reason=UNFINISHED) if (end_ms or 0) > period.until_ms else Finish(end_ms)
+            )
             cranes.append(
                 CraneFigures(name, tally.moves_per_hour, tally.waiting_share, left, *finish)
             )

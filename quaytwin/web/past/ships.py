@@ -5,10 +5,12 @@ from collections import defaultdict
 from quaytwin.history.event_moves import direction_in
 from quaytwin.history.listed import Listed, TaskList
 from quaytwin.history.period import Period
+from quaytwin.history.spells import Kind
 from quaytwin.web.past.steps import Step
+from quaytwin.web.past.stops import Stops
 from quaytwin.web.ships import CraneWork, ShipWork
 from twin.messages.events import EventType
-from twin.names import TaskId, VehicleId
+from twin.names import CraneId, TaskId, VehicleId
 from twin.time import to_ms
 from twin.work.forecasts import Finish
 from twin.work.ships import ShipProgress, ShipState
@@ -21,15 +23,15 @@ class Ships:
         self._forecasts = _forecasts(period)
 
     def at(
-        self, now_ms: int, steps: dict[TaskId, Step], held: set[str], work: dict[VehicleId, TaskId]
+        self, now_ms: int, steps: dict[TaskId, Step], stops: Stops, work: dict[VehicleId, TaskId]
     ) -> list[ShipWork]:
-        """`held` are ships, and `work` is what each vehicle has or fetches."""
+        """`work` is what each vehicle has or fetches."""
         ships = []
         for name, listed in self._tasks.of_ship.items():
             boxes = [self._as_then(box, steps[box.task]) for box in listed if box.task in steps]
             if name and boxes:
                 ours, cranes = {box.task for box in boxes}, self._cranes(name, boxes, now_ms)
-                progress = self._progress(name, boxes, cranes, name in held, now_ms)
+                progress = self._progress(name, boxes, cranes, stops, now_ms)
                 vehicles = {vehicle: task for vehicle, task in work.items() if task in ours}
                 ships.append(ShipWork(progress.judged(now_ms), cranes, vehicles))
         return ships
@@ -42,19 +44,21 @@ class Ships:
         return box
 
     def _progress(
-        self, name: str, boxes: list[Listed], cranes: list[CraneWork], is_held: bool, now_ms: int
+        self, name: str, boxes: list[Listed], cranes: list[CraneWork], stops: Stops, now_ms: int
     ) -> ShipProgress:
         left = sum(box.finished_ms > now_ms for box in boxes)
         done = sum(b.finished_ms <= now_ms and b.state is TaskState.COMPLETED for b in boxes)
         arrival_ms = self._tasks.arrival_ms(name, now_ms)
         state = ShipState.WORKING if left else ShipState.FINISHED
-        if is_held:
+        if name in stops.of[Kind.SHIP_HOLD]:
             state = ShipState.HELD
         elif left and arrival_ms > now_ms:
             state = ShipState.EXPECTED
         working = tuple(crane.id for crane in cranes if crane.left)
         lifts_ms = (box.lifted_ms for box in boxes if box.lifted_ms <= now_ms)
         finish = self._forecast(name, now_ms) if working else Finish(max(lifts_ms, default=None))
+        if working and (why := _why_stopped(name, working, stops)):
+            finish = Finish(reason=why)
         due_ms = self._tasks.due_ms(name, now_ms)
         return ShipProgress(name, state, done, left, working, arrival_ms, due_ms, *finish)
 
@@ -75,6 +79,15 @@ class Ships:
                     CraneWork(crane, lifted, len(to_lift), next(iter(to_lift), None), other)
                 )
         return cranes
+
+
+def _why_stopped(ship: str, cranes: tuple[CraneId, ...], stops: Stops) -> str | None:
+    """An earlier forecast then promises nothing."""
+    if ship in stops.of[Kind.SHIP_HOLD]:
+        return "it is held by an operator"
+    states = {Kind.WIND_STOP: "is stopped for wind", Kind.WITHDRAWAL: "is out of service"}
+    out = (f"{c} {words}" for kind, words in states.items() for c in cranes if c in stops.of[kind])
+    return stops.standstill or next(out, None)
 
 
 def _forecasts(period: Period) -> dict[str | None, list[tuple[int, Finish]]]:

@@ -163,7 +163,7 @@ function ofQuay() {
     key: ship.ship,
     cells: [shipLink(ship.ship), [words(ship.state), " ", punctuality(ship)], whole(ship.left), ship.finish_ms || !ship.reason ? forecast(ship) : words(ship.reason)],
   }));
-  const numbers = ["Per hour", "Waiting", "Left", isLive() ? "Finish" : "Finished"].map((title) => [title, "number"]);
+  const numbers = ["Per hour", "Waiting", "Left", "Finish"].map((title) => [title, "number"]);
   return [
     h("h2", {}, "Quay cranes"),
     h(

@@ -11,8 +11,9 @@ from quaytwin.simulation.terminal import ORIGIN_UNIX_S
 from quaytwin.terminals import load_terminal
 from quaytwin.web.past.scene import Archive, PastScene
 from simulators import faults
-from tests.quaytwin.web.watched import Watched, screen
+from tests.quaytwin.web.watched import AtOnce, Watched, screen
 from tests.rack_terminals import mixed_work, rack_terminal
+from tests.virtual_site import task
 from twin.messages import controls
 
 ON_THE_BUS_MS = 20
@@ -194,6 +195,33 @@ def test_a_period_that_begins_in_mid_shift_knows_what_still_holds(shift):
         screens = [each for each in shift.screens if 0 < each.frame.time_ms / 1000 - since_s < 60]
         found, count = differences(beside(screens, periods["journal"]), so_far)
         assert count and found == []
+
+
+def test_a_ship_that_is_stopped_is_promised_no_finish(pairs):
+    for _, past in pairs:
+        for ship in (work.progress for work in past.ships.values()):
+            is_windy = past.shift.wind_stops.keys() & set(ship.cranes)
+            if ship.cranes and (is_windy or past.frame.paused or ship.state == "held"):
+                assert ship.finish_ms is None and ship.reason
+
+
+async def test_a_wait_moves_to_its_new_cause_and_an_outage_shows(tmp_path):
+    site = Watched(tmp_path, load_terminal("paper"), 1)
+    site.do(controls.Withdraw(machine="QC1"))
+    site.submit([task("a")])
+    await site.watch(150)
+    site.do(controls.WindStop(cranes=["QC1"]))
+    await site.watch(20)
+    site.crash(down_s=30)
+    await site.watch(40)
+    site.end()
+    for period in site.periods().values():
+        pairs = await asyncio.to_thread(beside, site.screens, period)
+        causes = [[[a.caused_by for a in each.frame.alarms] for each in pair] for pair in pairs]
+        assert all(live == past for live, past in causes)
+        assert [["QC1"]] * 2 in causes and [["wind stop"]] * 2 in causes
+        frame = await PastScene(Archive(period), site.now_ms - 20_000).frame(AtOnce())
+        assert frame.standstill.startswith("the controller is down")
 
 
 def hold_ups(screen):
