@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import geometric_mean, mean
+from statistics import geometric_mean
 from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
+
+import numpy as np
 
 import quaytwin
 from adapters.runs.building import run_from_routes
@@ -37,13 +39,12 @@ PAPER = paper_terminal()
 ABLATION = {
     "All of it": Options(),
     "No vehicle swaps": Options(vehicle_swaps=False),
-    "No reinsertion": Options(reinsertion=False),
     "No seagull crossover and reversal": Options(seagull=False),
     "No breeding: the beam has all the time": Options(seeding_share=1.0),
     "No seeding": Options(seeding=False),
     "No vehicle choice": Options(vehicle_choice=False),
 }
-ABLATION_SEEDS = range(11, 17)
+ABLATION_SEEDS = range(1_000, 1_060)
 
 
 def table5(quick: bool) -> str:
@@ -113,24 +114,26 @@ def scaling(quick: bool) -> str:
 
 
 def ablation(quick: bool) -> str:
-    sizes = [("paper", 60, 10), ("paper", 80, 20), ("port", 100, 12)]
-    sizes, seeds = (sizes[:1], ABLATION_SEEDS[:1]) if quick else (sizes, ABLATION_SEEDS)
-    cells = []
-    for name, options in ABLATION.items():
-        spans_s = [mean(_makespan_s(*size, seed, options) for seed in seeds) for size in sizes]
-        if not cells:
-            all_s = spans_s
-        change = geometric_mean(span_s / of_s for span_s, of_s in zip(spans_s, all_s, strict=True))
-        cells.append([name, *(f"{span_s:,.0f}" for span_s in spans_s), f"{change - 1:+.1%}"])
-    heads = ["Search", *(f"`{on}`, {n} tasks, {v} vehicles" for on, n, v in sizes), "Change"]
+    sizes = [("paper", 60, 10), ("port", 100, 12)]
+    sizes, seeds = (sizes[:1], ABLATION_SEEDS[:2]) if quick else (sizes, ABLATION_SEEDS)
+    spans_s = {
+        name: np.array([[_makespan_s(*size, seed, options) for seed in seeds] for size in sizes])
+        for name, options in ABLATION.items()
+    }
+    cells, whole_s = [], spans_s.pop("All of it")
+    for name, own_s in spans_s.items():
+        changes = own_s / whole_s - 1
+        errors = changes.std(axis=1, ddof=1) / len(seeds) ** 0.5
+        cells.append([name, *map("{:+.1%} ± {:.1%}".format, changes.mean(axis=1), errors)])
+    heads = ["Search", *(f"`{on}`, {n} tasks, {v} vehicles" for on, n, v in sizes)]
     return (
         f"## What each part earns\n\n{markdown_table(heads, cells, words=1)}\n\n"
-        f"Makespan in seconds, on one counted budget. Lists of each size: {len(seeds)}."
+        f"The change in makespan and its standard error, over {len(seeds)} lists of each size."
     )
 
 
 def _makespan_s(name: str, count: int, vehicles: int, seed: int, options: Options) -> float:
-    terminal, budget = quaytwin.load_terminal(name), Budget(0.05 * count, counted=True)
+    terminal, budget = quaytwin.load_terminal(name), Budget(0.03 * count, counted=True)
     jobs, fleet = jobs_of(terminal, generate_tasks(terminal, count, seed)), terminal.fleet(vehicles)
     routes = plan_offline(
         terminal, fleet, jobs, solver="gsoa", budget=budget, seed=0, options=options

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,7 @@ from controller.planning.search.tree import ROOT, Tree
 POPULATION = 10
 _STALL_PER_JOB = 16
 """The search has converged after this many children for each job have brought nothing."""
-_NEARBY = 6
-_FROM_ANYWHERE = 0.7
-_BEAM_SHARES = 0.75, 0.4
+_BEAM_SHARES = 0.85, 0.6
 """Of a round's time, in free order and in a fixed one. The beam is best at choosing boxes."""
 _LOOKAHEADS = 14, 24
 """How many jobs are planned beyond those that are committed, in the same two cases."""
@@ -96,16 +93,18 @@ class Population:
     def evolve(self) -> int:
         """The last trip of the best order, once time is up or nothing improves any more."""
         tree, options, stalled = self._tree, self._options, 0
-        breeders = [self._offspring] * options.seagull + [self._swap] * (2 * options.vehicle_swaps)
-        breeders += [self._reinsertion] * options.reinsertion
-        for breed in cycle(breeders if self._members else ()):
-            if tree.left_s <= 0 or stalled >= _STALL_PER_JOB * self._depth:
-                break
+        # While jobs are left over the cost is an estimate, and a cheaper order is seldom better.
+        reorders = self._depth == len(tree.schedule.jobs) or not options.seeding
+        while self._members and tree.left_s > 0 and stalled < _STALL_PER_JOB * self._depth:
             best = self._members[0]
-            self._admit(breed(best))
+            child = self._swap(best) if options.vehicle_swaps else None
+            if child is None and options.seagull and reorders:
+                child = self._offspring(best)
+            if child is None:
+                break
+            self._admit(child)
             stalled = stalled + 1 if self._members[0] is best else 0
-            if breed == breeders[-1]:
-                tree.keep([*self._spare, *(member.trips[-1] for member in self._members)])
+            tree.keep([*self._spare, *(member.trips[-1] for member in self._members)])
         return self._members[0].trips[-1] if self._members else ROOT
 
     def _offspring(self, best: Member) -> Member:
@@ -117,8 +116,8 @@ class Population:
             order = operators.reversal(order, self._depth, random)
         return self._changed(best, order, self._vehicles(best))
 
-    def _swap(self, best: Member) -> Member:
-        """Two vehicles exchange their remaining jobs."""
+    def _swap(self, best: Member) -> Member | None:
+        """Two vehicles exchange their remaining jobs. None if all pairs of promise were tried."""
         if self._swaps_of is not best and len(best.trips) > 1:
             self._swaps_of = best
             self._swaps = promising_swaps(self._tree, best.trips[1:], self._random)
@@ -129,16 +128,7 @@ class Population:
             if swap not in self._tried:
                 self._tried.add(swap)
                 return self._changed(best, best.order, swapped(vehicles, first, second))
-        return best
-
-    def _reinsertion(self, best: Member) -> Member:
-        """One job is put in again nearby with its vehicle, or one comes in from the reserve."""
-        random, order, depth = self._random, best.order, self._depth
-        at = int(random.integers(len(order) if random.random() < _FROM_ANYWHERE else depth))
-        near = at + random.integers(-_NEARBY, _NEARBY + 1)
-        to = np.clip(near, 0, len(order) - 1) if at < depth else random.integers(depth // 2, depth)
-        moved = np.insert(np.delete(order, at), to, order[at])
-        return self._changed(best, moved, self._vehicles(best))
+        return None
 
     def _vehicles(self, member: Member) -> Table:
         return np.asarray(self._tree.trips["vehicle"][member.trips[1:]])

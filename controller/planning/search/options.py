@@ -116,7 +116,6 @@ class Options:
     seagull: bool = True
     """The paper's crossover and mutation."""
     vehicle_swaps: bool = True
-    reinsertion: bool = True
     seeding: bool = True
     """Off: the first population is random, with no dispatch rule, beam search or warm start."""
     vehicle_choice: bool = True

@@ -80,9 +80,7 @@ def test_a_counted_budget_repeats_its_plan_and_another_seed_gives_another():
     assert first == again != other
 
 
-@pytest.mark.parametrize(
-    "switch", ["seagull", "seeding", "vehicle_choice", "vehicle_swaps", "reinsertion"]
-)
+@pytest.mark.parametrize("switch", ["seagull", "seeding", "vehicle_choice", "vehicle_swaps"])
 def test_every_part_of_the_search_can_be_switched_off(switch):
     jobs, options = random_jobs(PAPER, 30, 3), Options(seeding_share=0.1)
     without = plan(jobs, 8, 0.6, options=replace(options, **{switch: False}))
