@@ -16,7 +16,7 @@ from controller.planning.problem import Budget, CraneOutlook, Extension, Fork, J
 from controller.planning.racks import RackOutlook
 from controller.planning.routing.board import Board
 from controller.planning.routing.road_costs import road_costs_of
-from controller.planning.search.dispatch_rules import dispatch, first_come
+from controller.planning.search.dispatch_rules import by_rule, dispatch, first_come
 from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options
 from controller.planning.search.queueing import QueueRules
@@ -201,7 +201,7 @@ class Planner:
         if not work.is_empty:
             tree = Tree(work, self._options, Budget(0, counted=True), 0, 1)
             tree.drives_ms(ROOT, 0)
-            tree.keep([dispatch(tree, first_come, 0, lookahead=0)])
+            tree.keep([dispatch(tree, by_rule(first_come), 0, lookahead=0)])
         if self._coarse:
             self._coarse.warm_up(board, forks)
 

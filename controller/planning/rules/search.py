@@ -24,7 +24,7 @@ class RuleSearch:
 
     def __call__(self, tree: Tree, this: Round, /) -> int:
         self._lost_s = 0.0
-        return dispatch(tree, first_come, this.commit_before_ms, lookahead=0, step=self._step)
+        return dispatch(tree, self._step, this.commit_before_ms, lookahead=0)
 
     def _step(self, tree: Tree, trip: int) -> int | None:
         """A choice for which there is no route is ours to make, too."""

@@ -1,6 +1,7 @@
 """Sequences built one job at a time, with no search."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ Step = Callable[[Tree, int], int | None]
 
 
 def greedy(tree: Tree, this: Round) -> int:
-    return dispatch(tree, first_come, this.commit_before_ms, lookahead=0)
+    return dispatch(tree, by_rule(first_come), this.commit_before_ms, lookahead=0)
 
 
 def first_come(tree: Tree, options: Table) -> Table:
@@ -31,16 +32,18 @@ def cheapest(_: Tree, options: Table) -> Table:
     return options["cost"].argsort(kind="stable")
 
 
-def dispatch(
-    tree: Tree, rule: Rule, commit_before_ms: int, lookahead: int, step: Step | None = None
-) -> int:
-    """Follows a rule, or takes `step`s, until `lookahead` jobs in a row need not be committed yet.
+def by_rule(rule: Rule) -> Step:
+    return partial(take_best, rule=rule)
+
+
+def dispatch(tree: Tree, step: Step, commit_before_ms: int, lookahead: int) -> int:
+    """Takes steps until `lookahead` jobs in a row need not be committed yet.
 
     Once the budget is spent, one such job for each line will do.
     """
     trip, beyond, least = ROOT, 0, len(tree.schedule.lines)
     while beyond < (max(lookahead, least) if tree.left_s > 0 else least):
-        following = step(tree, trip) if step else take_best(tree, trip, rule)
+        following = step(tree, trip)
         if following is None:
             break
         trip = following

@@ -11,7 +11,7 @@ from controller.planning.kernel.schedule_tables import NAMED_VEHICLE
 from controller.planning.kernel.tables import Table
 from controller.planning.search import operators
 from controller.planning.search.beam import beam_search
-from controller.planning.search.dispatch_rules import cheapest, complete, dispatch
+from controller.planning.search.dispatch_rules import by_rule, cheapest, complete, dispatch
 from controller.planning.search.options import Options
 from controller.planning.search.rounds import Round, WarmStart
 from controller.planning.search.swaps import promising_swaps, swapped
@@ -32,7 +32,7 @@ def search(tree: Tree, this: Round) -> int:
     """A dispatch rule comes first, so that there is an answer however soon time is up."""
     commit_before_ms, warm, options, random = this
     began_s, has_order = tree.spent_s, int(tree.schedule.lines["is_ordered"].any())
-    first = dispatch(tree, cheapest, commit_before_ms, _LOOKAHEADS[has_order])
+    first = dispatch(tree, by_rule(cheapest), commit_before_ms, _LOOKAHEADS[has_order])
     depth, pass_s = tree.depth(first), tree.spent_s - began_s
     if not tree.due(tree.sequence(first), commit_before_ms) or tree.left_s < pass_s:
         return first
