@@ -25,7 +25,10 @@ class Times:
             return None
         if not self.period.clocks:
             return Unbroken("\N{MINUS SIGN}" * (time_ms < 0) + duration_s(abs(time_ms) // 1000))
-        moment, *ends = map(self._moment, (time_ms, self.period.from_ms, self.period.until_ms))
+        try:
+            moment, *ends = map(self._moment, (time_ms, *self.period.span))
+        except (OverflowError, ValueError, OSError):  # a recorded message may say anything
+            return None
         day = f"{moment.day} {moment:%b} " * any(end.date() != moment.date() for end in ends)
         day = f"{moment:%Y-%m-%d} " if in_full else day
         return Unbroken(f"{day}{moment:%H:%M:%S} {_offset(moment)}")
