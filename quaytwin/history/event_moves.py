@@ -48,13 +48,14 @@ def direction_in(identity: Identity) -> Direction:
 
 
 def with_events(
-    moves: Sequence[Move], events: Iterable[Event], terminal: Terminal, until_ms: int
+    moves: Sequence[Move], events: Sequence[Event], terminal: Terminal, until_ms: int
 ) -> list[Move]:
     """`moves` as the controller ended them, and those that it began and no crane has finished."""
     by_task = task_events(events)
+    starts_ms = [e.time_ms for e in events if e.type is EventType.CONTROLLER_STARTED]
     seen = {move.task: move for move in moves}
     for task, its in by_task.items():
-        move = seen.get(task) or _unfinished(task, its, terminal, until_ms)
+        move = seen.get(task) or _unfinished(task, its, terminal, until_ms, starts_ms)
         if move.liftings:
             is_cancelled = its[-1].state is TaskState.CANCELLED
             seen[task] = move._replace(
@@ -65,7 +66,13 @@ def with_events(
     return list(seen.values())
 
 
-def _unfinished(task: TaskId, events: Sequence[Event], terminal: Terminal, until_ms: int) -> Move:
+def _unfinished(
+    task: TaskId,
+    events: Sequence[Event],
+    terminal: Terminal,
+    until_ms: int,
+    starts_ms: Sequence[int],
+) -> Move:
     """As its record has it: a lift counts from its start, and not if it failed."""
     lifts: dict[TaskState | None, Lifting] = {}
     for event, after in zip(events, [*events[1:], None], strict=True):
@@ -74,6 +81,8 @@ def _unfinished(task: TaskId, events: Sequence[Event], terminal: Terminal, until
         elif event.type is EventType.HANDOVER_STARTED and event.crane in terminal.rail_of:
             due_ms = event.time_ms + terminal.figures[event.crane].handover_ms
             end_ms = after.time_ms if after else max(due_ms, until_ms + 1)
+            if after and any(event.time_ms < ms <= end_ms for ms in starts_ms):
+                end_ms = min(end_ms, due_ms)  # after an outage, the news of its end is old
             node = event.node if event.node in terminal.roads.nodes else None
             lifts[event.state] = Lifting(event.crane, node, event.time_ms, end_ms)
         elif event.type is EventType.HANDOVER_FAILED:

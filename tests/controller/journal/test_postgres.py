@@ -7,8 +7,11 @@ import pytest
 from controller.core.saved import Counters, Step
 from controller.journal import Batch, DatabaseUrl, Journal, JournalError
 from controller.journal.address import PASSWORD, PASSWORD_FILE
+from quaytwin.history.journals import latest_work
+from quaytwin.history.spans import Span
 from tests.ports import free_port
 from twin.errors import InputError
+from twin.site.paper import paper_terminal
 
 pytestmark = pytest.mark.slow
 
@@ -34,6 +37,16 @@ def test_a_copy_there_and_back_reads_as_the_original_does(cli, shift, database, 
     for target in (database.text, "back"):
         status, _, said = cli("copy-journal", shift.state, target)
         assert status == 2 and "holds a journal already" in said
+
+
+def test_a_console_recalls_the_same_work_from_either_journal(cli, shift, database):
+    assert cli("copy-journal", shift.state, database.text)[0] == 0
+    recalled = []
+    for place in (shift.state, database):
+        with Journal(place, "paper") as journal:
+            work = latest_work(journal.database, paper_terminal(), Span(0, 10**7), [], (99, 500))
+        recalled.append((sorted(move.task for move in work.finished_moves), work.drives))
+    assert recalled[0] == recalled[1] and len(recalled[0][0]) == 24 and recalled[0][1]
 
 
 @pytest.mark.parametrize(
