@@ -27,7 +27,7 @@ from adapters.worklists.generator import generate_tasks
 from benchmarks.meters import Meter, OtherPrograms, Usage, descendants
 from controller.core.core import Core
 from controller.core.state import Need
-from controller.core.traffic.vehicle import Vehicle
+from controller.core.traffic.road import Holding
 from controller.journal import DatabaseUrl, Journal
 from controller.planning.replan import Proposal
 from controller.runtime.live import Runtime
@@ -151,15 +151,15 @@ class Stopwatch:
         return samples
 
 
-def _reach(vehicle: Vehicle) -> int:
+def _reach(held: Holding) -> int:
     """How many nodes it was ever released. An order that only changes the horizon adds none."""
-    return vehicle.held.passed + len(vehicle.base)
+    return held.passed + len(held.base)
 
 
 def note_causes(service: ControllerService) -> list[Release]:
     releases: list[Release] = []
     core, gateway = service.runtime.core, service.gateway
-    receive, handle = gateway.receive, core.handle
+    receive, handle, holdings = gateway.receive, core.handle, core.live.road.holdings
     payload = b""
 
     def noting_receive(message: Message, now_ms: int) -> list[Report]:
@@ -171,10 +171,10 @@ def note_causes(service: ControllerService) -> list[Release]:
         nonlocal payload
         commands = core.live.outbox.step.commands
         before = len(commands)
-        reach = {name: _reach(vehicle) for name, vehicle in core.live.vehicles.items()}
+        held = dict(holdings)
         handle(report, now_ms)
         for drive in (command for command in commands[before:] if isinstance(command, Drive)):
-            if payload and reach[drive.vehicle] < _reach(core.live.vehicles[drive.vehicle]):
+            if payload and _reach(held[drive.vehicle]) < _reach(holdings[drive.vehicle]):
                 last_index = drive.index + len(drive.base) - 1
                 releases.append(Release(payload, drive.vehicle, drive.order, last_index))
         payload = b""
