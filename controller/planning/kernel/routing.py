@@ -109,7 +109,8 @@ def _write_backwards(traffic: Traffic, index: int, at: int) -> None:
     """Writes each visit's node and wished departure; its `arrive_ms` is the link's time for now.
 
     A vehicle stays as long as it can on a node that is quieter than all between there and its next
-    stop, and leaves any other as soon as it can.
+    stop, and leaves any other as soon as it can. If it must still wait for traffic on such a node,
+    that wait moves back in the same way.
     """
     labels, visits = traffic.labels, traffic.visits
     label = labels[index]
@@ -129,6 +130,8 @@ def _write_backwards(traffic: Traffic, index: int, at: int) -> None:
             visit.depart_ms = label.ready_ms - label.travel_ms
             if traffic.nodes[before.node].traffic <= least_traffic:
                 least_traffic, visit.depart_ms = traffic.nodes[before.node].traffic, latest_ms
+            elif visit.depart_ms > before.ready_ms:
+                least_traffic, latest_ms = traffic.nodes[before.node].traffic, visit.depart_ms
         index, label = label.parent, before
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from controller.planning.planner import Planner
 from controller.planning.problem import CraneOutlook, Fork, Stop
-from tests.controller.planning.makers import PAPER, idle_board, job, parked, stops_of
+from tests.controller.planning.makers import PAPER, idle_board, job, parked, stops_of, u_shape
 from tests.controller.planning.rules import faults, handovers
 from twin.routes import Lift, Visit
 from twin.site.energy import Charger, Energy
@@ -24,6 +24,16 @@ def test_a_vehicle_waits_in_its_slot_and_leaves_just_in_time():
     slot, *road, _ = board.route("AGV1")
     assert slot.depart_ms == 500_000 - PAPER.roads.shortest_ms(slot.node)["2"]
     assert all(v.depart_ms - v.arrive_ms == 30_000 * len(v.handovers) for v in road)
+
+
+def test_a_wait_for_traffic_moves_back_out_of_the_aisle():
+    terminal = u_shape(blocks=2)
+    ahead = (Visit("Y1.1", 0, 200_000), Visit("B1.2.wait", 205_000, FOREVER))
+    routes = {"AGV1": ahead, "AGV2": (Visit("A2.3", 0, FOREVER),)}
+    board = Planner(terminal, list(routes)).board(0, routes, {}, {})
+    assert board.reroute("AGV2", START, [Stop("T", Lift.PICKUP, terminal.stations["B2.1.lift"])])
+    *road, _ = board.route("AGV2")
+    assert [v.node for v in road if v.depart_ms > v.arrive_ms and not v.handovers] == ["A2.3"]
 
 
 def test_the_plan_is_the_same_many_weeks_later():
