@@ -5,6 +5,8 @@ A leg ends in a slot like every route. So a vehicle can wait there with its box,
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from controller.planning.coarse.work import CoarseWork
 from controller.planning.kernel.tables import NEVER, NONE, Table
 from controller.planning.problem import Fork, Job, Stop
@@ -29,13 +31,16 @@ def route_due(
 ) -> tuple[Placed, int | None]:
     """Returns the tasks that got a leg, and when the next leg must begin.
 
+    Legs are routed in the order of their lifts, up to the last that must begin before that time.
+    If a long leg went first, it would leave gaps on a busy road that are too short for another.
     It stops at a lift that has no route, since those after it counted on that one.
     """
     board, lifts, forks = work.board, work.tables.lifts, dict(forks)
     order = order[lifts["vehicle"][order] != NONE]
-    due, placed = _due(work, order, before_ms), dict[TaskId, VehicleId]()
-    turns = _Turns(board, trolleys)
-    for index in due:
+    acts_ms = lifts["act_ms"][order]
+    due = np.flatnonzero(acts_ms < before_ms).max(initial=-1) + 1
+    turns, placed = _Turns(board, trolleys), dict[TaskId, VehicleId]()
+    for index in order[:due].tolist():
         lift, job = lifts[index], work.jobs[index // 2]
         vehicle, station = work.vehicles[lift["vehicle"]], work.stations[lift["option"]]
         stop = Stop(job.task, Lift.DROP if index % 2 else Lift.PICKUP, station, job.ready_ms)
@@ -50,24 +55,8 @@ def route_due(
         forks[vehicle], placed[job.task] = forks[vehicle]._replace(visit=at), vehicle
         if crane:
             turns.note(crane, job, handover)
-    acts_ms = lifts["act_ms"][sorted(set(order.tolist()) - set(due))]
-    next_ms = int(acts_ms.min(initial=NEVER))
+    next_ms = int(acts_ms[due:].min(initial=NEVER))
     return tuple(placed.items()), next_ms if next_ms < NEVER else None
-
-
-def _due(work: CoarseWork, order: Table, before_ms: int) -> list[int]:
-    """Those that must begin by then, and all that come before them at a crane or on a vehicle."""
-    lifts = work.tables.lifts[order]
-    cranes = work.tables.options["crane"][lifts["option"]].tolist()
-    columns = (lifts[name].tolist() for name in ("vehicle", "line", "act_ms"))
-    rows = list(zip(order.tolist(), cranes, *columns, strict=True))
-    due, needed = [], set[tuple[str, int]]()
-    for index, crane, vehicle, line, act_ms in reversed(rows):
-        uses = {("crane", crane), ("vehicle", vehicle), ("line", line)} - {("line", NONE)}
-        if act_ms < before_ms or uses & needed:
-            due.append(index)
-            needed |= uses
-    return due[::-1]
 
 
 def _route(board: Board, vehicle: VehicleId, fork: Fork, stop: Stop, slot: NodeId | None) -> bool:

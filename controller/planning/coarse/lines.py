@@ -47,12 +47,13 @@ class Lines:
     def yard_waits(self) -> float:
         """How long a box would wait for its yard crane on average, as a share of a trip.
 
-        That is if every box came just when its quay crane and the fleet would have it.
+        That is if every box came just when its quay crane and the fleet would have it. A box
+        that is fetched already counts too, or fetching ahead would hide the need for it.
         """
         free_ms, waits_ms = Counter[RailId](), []
         for turn, job in takewhile(lambda each: each[0] < self.depth, self._turns):
             comes_ms = round(turn * self._step_ms)
-            for at in _stations(self.chosen(job)):
+            for at in (job.pickup, self.chosen(job).drop):
                 if lift_ms := self._lift_ms(at):
                     wait_ms = max(free_ms[at.rail] - comes_ms, 0)
                     free_ms[at.rail] = comes_ms + wait_ms + lift_ms

@@ -25,7 +25,7 @@ _EMPTY_DRIVE = 1.4
 """In usual drives: from a drop to the next pickup, with the wait that is seldom avoided."""
 _MARGIN = 0.1
 """Of a usual drive: what a vehicle should have to spare."""
-_SOFTNESS = 2
+_SOFTNESS = 1
 """In usual drives: how far below the latest end another still counts."""
 
 

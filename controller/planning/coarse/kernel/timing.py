@@ -12,7 +12,7 @@ from controller.planning.coarse.kernel.tables import Coarse
 from controller.planning.kernel.jit import compiled, inlined
 from controller.planning.kernel.tables import NEVER, NONE, Row, Table
 
-_LATEST_END = 0.5
+_LATEST_END = 1.5
 """How much the end of the work counts, beside the mean start of the lifts."""
 
 

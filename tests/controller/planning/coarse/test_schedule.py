@@ -2,14 +2,17 @@
 
 import pytest
 
+from controller.planning.coarse import legs
+from controller.planning.coarse.lines import Lines
 from controller.planning.coarse.options import Cranes
+from controller.planning.kernel.tables import NONE
 from controller.planning.offline import book_trucks, plan_offline
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget
 from controller.planning.search.options import Options
 from controller.planning.workload import appointments_of, jobs_of, most_fetched
 from tests.controller.planning import rules
-from tests.controller.planning.makers import u_shape
+from tests.controller.planning.makers import idle_board, u_shape
 from tests.slow_yard import YARD_CYCLE_S, box, loads_in_runs, mixed_work, slow_yard
 from tests.virtual_site import Site
 from twin.messages import controls
@@ -70,6 +73,28 @@ def test_a_yard_crane_is_free_until_a_box_comes_that_is_still_at_the_quay():
     crane = cranes[board.network.crane_index[drop.crane]]
     assert crane["free_ms"] == 0
     assert later["from_ms"][crane["next_truck"] : crane["end_truck"]].tolist() == [drop.start_ms]
+
+
+def test_fetching_ahead_does_not_hide_that_the_yard_is_scarce():
+    board, jobs = idle_board(slow_yard(), 12), jobs_of(slow_yard(), loads_in_runs())
+    fetched = [job._replace(vehicle="AGV1") if job.task == "T1" else job for job in jobs]
+    assert Lines(board, fetched, 12).yard_waits == Lines(board, jobs, 12).yard_waits > 0
+
+
+def test_legs_are_routed_in_the_order_of_their_lifts(monkeypatch):
+    route_due, rounds = legs.route_due, []
+
+    def watched(work, order, *more):
+        found, lifts = route_due(work, order, *more), work.tables.lifts
+        routed = {(h.task, h.lift is Lift.DROP) for h in rules.handovers(work.board.routes)}
+        possible = order[lifts["vehicle"][order] != NONE].tolist()
+        rounds.append([(work.jobs[index // 2].task, index % 2) in routed for index in possible])
+        return found
+
+    monkeypatch.setattr(legs, "route_due", watched)
+    planned(mixed_work(40, 1), 12)
+    assert any(True in each and False in each for each in rounds)
+    assert all(each == sorted(each, reverse=True) for each in rounds)
 
 
 def test_a_vehicle_is_always_kept_back_for_the_box_that_is_due():
