@@ -22,7 +22,7 @@ class Lines:
     def __init__(self, board: Board, jobs: Sequence[Job], vehicles: int) -> None:
         self._board, self._network = board, board.network
         self._rails = board.cranes.rails
-        self._lift_ms = cache(self._yard_lift_ms)
+        self._lift_ms = cache(partial(_yard_lift_ms, board))
         self.queues: dict[CraneId, list[Job]] = {}
         self.on_board: list[Job] = []
         """Boxes on their way to the yard, which are in no line any more."""
@@ -92,15 +92,6 @@ class Lines:
                 self._chosen[job.task] = job._replace(drop=best, other_drops=tuple(others))
                 work_ms[best.rail] += self._lift_ms(best)
 
-    def _yard_lift_ms(self, at: Station) -> int:
-        """What a lift takes of its block's time. Cranes side by side share the work."""
-        rail = self._rails[at.rail]
-        if rail.cranes[0] in self._network.terminal.quay_cranes:
-            return 0
-        figures, (low_m, high_m) = rail.figures_of(at.crane), at.stretch_m
-        lift_ms = figures.handover_ms + figures.stack_ms + 2 * figures.travel_ms(high_m - low_m)
-        return lift_ms if at.crane else lift_ms // len(rail.cranes)
-
     def _drive_ms(self, start: Station, goal: Station) -> int:
         place, node = self._network.place_of(goal), self._network.origin_of(start)
         return int(self._board.detours.drive_ms[NOMINAL, place, node])
@@ -115,6 +106,16 @@ class Lines:
             trolley_ms = figures.trolley.cycle_ms if figures.trolley else 0
             cycle_ms = max(cycle_ms, figures.handover_ms, trolley_ms)
         return trip_ms, max(cycle_ms, trip_ms * len(heads) / max(vehicles, 1))
+
+
+def _yard_lift_ms(board: Board, at: Station) -> int:
+    """What a lift takes of its block's time. Cranes side by side share the work."""
+    rail = board.cranes.rails[at.rail]
+    if rail.cranes[0] in board.network.terminal.quay_cranes:
+        return 0
+    figures, (low_m, high_m) = rail.figures_of(at.crane), at.stretch_m
+    lift_ms = figures.handover_ms + figures.stack_ms + 2 * figures.travel_ms(high_m - low_m)
+    return lift_ms if at.crane else lift_ms // len(rail.cranes)
 
 
 def _stations(job: Job) -> tuple[Station, ...]:

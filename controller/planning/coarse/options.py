@@ -28,7 +28,7 @@ class Cranes:
     def __init__(self, board: Board) -> None:
         self._board, self._network = board, board.network
         self.rails = board.cranes.rails
-        self.options = cache(self._options)
+        self._known: dict[tuple[Station, Lift], list[tuple[Station, Option]]] = {}
         self._has_crane = cache(board.has_crane)
 
     def tables(self, spares: Mapping[VehicleId, int]) -> tuple[Table, Table]:
@@ -82,8 +82,13 @@ class Cranes:
         cycle = self.rails[lift.station.rail].cycle(lift.crane, lift.station, lift.lift)
         return lift.start_ms - cycle.before_ms, lift.end_ms + cycle.after_ms, cycle.to_m
 
-    def _options(self, at: Station, lift: Lift) -> list[tuple[Station, Option]]:
+    def options(self, at: Station, lift: Lift) -> list[tuple[Station, Option]]:
         """None if no crane can get there. The crane whose own stretch is nearest comes first."""
+        if (known := self._known.get((at, lift))) is None:
+            known = self._known[at, lift] = self._options(at, lift)
+        return known
+
+    def _options(self, at: Station, lift: Lift) -> list[tuple[Station, Option]]:
         network, rail = self._network, self.rails[at.rail]
         share_m = (rail.max_m - rail.min_m) / len(rail.cranes)
         found = [

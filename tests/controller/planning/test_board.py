@@ -26,9 +26,9 @@ def test_a_vehicle_waits_in_its_slot_and_leaves_just_in_time():
     assert all(v.depart_ms - v.arrive_ms == 30_000 * len(v.handovers) for v in road)
 
 
-def test_a_wait_for_traffic_moves_back_out_of_the_aisle():
+def test_a_wait_for_traffic_moves_back_from_the_way_into_the_aisle():
     terminal = u_shape(blocks=2)
-    ahead = (Visit("Y1.1", 0, 200_000), Visit("B1.2.wait", 205_000, FOREVER))
+    ahead = (Visit("Y1.0", 0, 200_000), Visit("B1.1.wait", 205_000, FOREVER))
     routes = {"AGV1": ahead, "AGV2": (Visit("A2.3", 0, FOREVER),)}
     board = Planner(terminal, list(routes)).board(0, routes, {}, {})
     assert board.reroute("AGV2", START, [Stop("T", Lift.PICKUP, terminal.stations["B2.1.lift"])])

@@ -1,14 +1,17 @@
 """Where the yard sets the pace, boxes are fetched ahead, and no order of them can block."""
 
+import weakref
+
 import pytest
 
 from controller.planning.coarse import legs
 from controller.planning.coarse.lines import Lines
 from controller.planning.coarse.options import Cranes
+from controller.planning.coarse.work import CoarseWork
 from controller.planning.kernel.tables import NONE
 from controller.planning.offline import book_trucks, plan_offline
 from controller.planning.planner import Planner
-from controller.planning.problem import Budget
+from controller.planning.problem import Budget, Fork
 from controller.planning.search.options import Options
 from controller.planning.workload import appointments_of, jobs_of, most_fetched
 from tests.controller.planning import rules
@@ -79,6 +82,15 @@ def test_fetching_ahead_does_not_hide_that_the_yard_is_scarce():
     board, jobs = idle_board(slow_yard(), 12), jobs_of(slow_yard(), loads_in_runs())
     fetched = [job._replace(vehicle="AGV1") if job.task == "T1" else job for job in jobs]
     assert Lines(board, fetched, 12).yard_waits == Lines(board, jobs, 12).yard_waits > 0
+
+
+def test_a_round_keeps_no_board_until_the_cycle_collector_runs():
+    board = idle_board(slow_yard(), 2)
+    lines = Lines(board, jobs_of(slow_yard(), loads_in_runs()), 2)
+    CoarseWork(board, lines, dict.fromkeys(board.routes, Fork(0, 0)), {})
+    kept = weakref.ref(board)
+    del board, lines
+    assert kept() is None
 
 
 def test_legs_are_routed_in_the_order_of_their_lifts(monkeypatch):
