@@ -8,6 +8,8 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """More than a replan makes and drops again, so that it never sets the cycle collector off."""
 OBJECTS_FOR_EACH_VEHICLE = 800
 """The same for a large fleet."""
+OBJECTS_IN_A_SHORT_COLLECTION = 10_000
+"""About 3 ms of work."""
 
 
 def collect_seldom_from_now_on(vehicles: int = 0) -> None:
@@ -15,6 +17,17 @@ def collect_seldom_from_now_on(vehicles: int = 0) -> None:
     gc.collect()
     gc.freeze()  # or each full collection would walk all of numba
     gc.set_threshold(_threshold(vehicles))
+
+
+def collect_briefly_from_now_on(vehicles: int) -> None:
+    """For the controller, where each collection holds up the releases.
+
+    Young objects are searched a few at a time, and all objects as seldom as elsewhere.
+    """
+    collect_seldom_from_now_on(vehicles)
+    # By default every 100th collection is a full one. Here only every second one counts for that.
+    until_full = 100 * _threshold(vehicles) // (2 * OBJECTS_IN_A_SHORT_COLLECTION)
+    gc.set_threshold(OBJECTS_IN_A_SHORT_COLLECTION, 0, until_full)
 
 
 @contextmanager

@@ -28,7 +28,7 @@ from controller.runtime.authority import FIRST_LISTEN_S, LISTEN_AGAIN_S, Authori
 from controller.runtime.clock import Clock
 from controller.runtime.live import Runtime, check_fit
 from controller.settings import Settings
-from quaytwin.collector import collect_seldom_from_now_on
+from quaytwin.collector import collect_briefly_from_now_on
 from quaytwin.lifetime import StopSignal, first_of, in_daemon_thread
 from quaytwin.service.candidacy import Candidacy
 from quaytwin.service.planner_process import PlannerProcess
@@ -172,7 +172,7 @@ class ControllerService:
         )
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         gc.unfreeze()  # or no earlier runtime would ever be freed
-        collect_seldom_from_now_on(len(self._setup.fleet))
+        collect_briefly_from_now_on(len(self._setup.fleet))
 
     def _check_journal(self, work: WorkOnTheBus) -> None:
         if self.journal_is_lost:
