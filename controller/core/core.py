@@ -242,6 +242,7 @@ class Core:
         for name in live.vehicles_to_serve.take(live.now_ms):
             vehicle_part.serve(live, live.vehicles[name])
             releases.serve(live, live.vehicles[name])
+            self._paths.follow_load(live.vehicles[name])
         if live.road.fault:
             message = f"Nothing is released until the controller is restarted: {live.road.fault}"
             live.outbox.set_alarm(AlarmKind.ROAD_CHECK_FAILED, "road", message)

@@ -1,4 +1,4 @@
-"""Publishes each vehicle's path with its times, whenever a plan has changed it."""
+"""Publishes each vehicle's path with its times, whenever that or its task has changed."""
 
 from controller.core.due_list import DueList
 from controller.core.state import LiveTerminal
@@ -20,13 +20,25 @@ class TimedPaths:
         self._live = live
         self.due = DueList()
         self._published: dict[VehicleId, tuple[Route, TaskId | None]] = {}
+        self._loads: dict[VehicleId, TaskId | None] = {}
+        self._revision = live.revision
 
     def plan_changed(self) -> None:
         for i, name in enumerate(self._live.vehicles):
             self.due.add_at(self._live.now_ms + i // PATHS_AT_ONCE * BETWEEN_PATHS_MS, name)
 
+    def follow_load(self, vehicle: Vehicle) -> None:
+        """A task ends without a new plan."""
+        if self._loads.get(vehicle.id) != vehicle.cargo.load:
+            self._loads[vehicle.id] = vehicle.cargo.load
+            self.due.add(vehicle.id)
+
     def publish_due(self) -> None:
         live = self._live
+        if self._revision != live.revision:
+            self._revision = live.revision
+            if live.standstill:  # so no plan follows the edit
+                self.plan_changed()
         for name in self.due.take(live.now_ms):
             vehicle = live.vehicles[name]
             route = vehicle.route
