@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from controller.forecast import free_order, sampling
+from controller.forecast import blockages, free_order, sampling
 from controller.forecast.correction import corrections
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast
@@ -39,10 +39,11 @@ class Forecaster:
         if situation.standstill:
             never_ms = np.full((1, len(jobs.tasks)), np.inf)
             lifted_ms = np.where(jobs.have_left_the_quay, 0, never_ms)
-            ends = sampling.Ends(lifted_ms, never_ms)
+            ends, blocked = sampling.Ends(lifted_ms, never_ms), {}
         else:
             ends = sampling.run(site, situation, jobs, corrections(site, situation, count))
             for name, line in jobs.lines.items():
                 if name in site.cranes and not site.terminal.figures[name].trolley:
                     free_order.mix(ends, jobs, line)
-        return Summary(site, situation, jobs, ends).forecast(ends)
+            blocked = blockages.strike_out(site, situation, jobs, ends)
+        return Summary(site, situation, jobs, ends, blocked).forecast(ends)

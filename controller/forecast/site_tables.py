@@ -31,6 +31,8 @@ class SiteTables:
             for station in terminal.quay_stations(crane):
                 self._number(station, crane)
         self.places = np.array([self._place(*key) for key in self._places], tables.PLACE)
+        self.lanes = [tuple(station.nodes) for station, _ in self._places]
+        """Of each place."""
         chargers = [
             (self.nodes[node], self._goal((node,)), 0, each.power_kw / 3.6e6, each.swap_ms or 0)
             for node, each in terminal.chargers.items()

@@ -88,3 +88,7 @@ class Situation(NamedTuple):
     """Taken together, they have the tasks of each quay crane in order, and so shifts and trucks."""
     past: Sequence[PastLift] = ()
     task_misses_ms: Sequence[int] = ()
+    stopped_vehicles: frozenset[VehicleId] = frozenset()
+    """Those out of action, also if they have not reported since a restart."""
+    blocked_nodes: Mapping[NodeId, VehicleId] = {}
+    """What they keep from the others."""

@@ -24,8 +24,15 @@ _MACHINES_NAMED = 5
 class Summary(Mapping[TaskId, Finish]):
     """As a mapping, it gives the finish of each task when asked: there may be 50,000."""
 
-    def __init__(self, site: SiteTables, situation: Situation, jobs: Jobs, ends: Ends) -> None:
-        self._site, self._situation, self._jobs = site, situation, jobs
+    def __init__(
+        self,
+        site: SiteTables,
+        situation: Situation,
+        jobs: Jobs,
+        ends: Ends,
+        blocked: Mapping[int, str],
+    ) -> None:
+        self._site, self._situation, self._jobs, self._blocked = site, situation, jobs, blocked
         self._places = wind.places_in(site, situation)
         self._tasks_ms = tasks_ms = _middle_and_range(ends.task_ms)
         waiting = np.flatnonzero(jobs.are_waiting)
@@ -98,7 +105,7 @@ class Summary(Mapping[TaskId, Finish]):
     def _hindrance(self, number: int) -> str:
         site, situation = self._site, self._situation
         job, open = self._jobs.table[number], self._jobs.tasks[number]
-        if why := situation.standstill or _hold(situation, open):
+        if why := situation.standstill or _hold(situation, open) or self._blocked.get(number):
             return why
         origin, target = self._places[job["origin"]], self._places[job["target"]]
         for place in (origin, target):

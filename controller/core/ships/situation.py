@@ -21,6 +21,7 @@ from controller.forecast.situation import (
     VehicleSituation,
 )
 from twin.names import TaskId
+from twin.obstacles import kept_by
 from twin.routes import Lift
 from twin.time import FOREVER
 from twin.work.tasks import Direction, TaskRecord, TaskState
@@ -72,9 +73,11 @@ def gather(
             yield None
 
     since_ms = {alarm.subject: alarm.since_ms for alarm in live.outbox.alarms.values()}
-    cranes, vehicles = {}, {}
+    cranes, vehicles, stopped_vehicles = {}, {}, list[Vehicle]()
     for count, (name, machine) in enumerate(live.machines.items(), start=1):
         out_since_ms = since_ms.get(name, now_ms) if _is_out(live, machine) else None
+        if isinstance(machine, Vehicle) and out_since_ms is not None and _needs_help(machine):
+            stopped_vehicles.append(machine)
         if isinstance(machine, Crane):
             cranes[name] = _crane(live, machine, out_since_ms)
         elif machine.route and machine.state not in (MachineState.MISSING, MachineState.REMOVED):
@@ -93,9 +96,12 @@ def gather(
     if in_service and all(vehicle.out_since_ms is not None for vehicle in in_service):
         standstill = standstill or "every vehicle is out of action"
     closed = frozenset(live.closures)
+    pinned = ((v.id, v.base) for v in stopped_vehicles if live.is_pinned(v))
+    blocked = {**live.road.cordons, **kept_by(live.terminal, pinned)}
     yield Situation(
-        now_ms, standstill, cranes, vehicles, closed, held, started, lines, past, misses_ms
-    )
+        now_ms, standstill, cranes, vehicles, closed, held, started, lines, past, misses_ms,
+        frozenset(vehicle.id for vehicle in stopped_vehicles), blocked,
+    )  # fmt: skip
 
 
 def _deciding_lift(record: TaskRecord) -> Lift:
@@ -134,6 +140,12 @@ def _is_out(live: LiveTerminal, machine: Machine) -> bool:
     if machine.state is MachineState.PAUSED:
         return machine.id in live.decisions.paused_vehicles
     return machine.halted and machine.state is not MachineState.WIND_STOP
+
+
+def _needs_help(vehicle: Vehicle) -> bool:
+    """Of one that is out. One that is busy ends that by itself, and a removed one is gone."""
+    passes = vehicle.state in (MachineState.BUSY, MachineState.REMOVED)
+    return bool(vehicle.cargo.doubt) or not passes
 
 
 def _crane(live: LiveTerminal, crane: Crane, out_since_ms: int | None) -> CraneSituation:

@@ -90,7 +90,7 @@ class ShipWatch:
             self._quarters_told.pop(ship.name, None)
             self._tell(EventType.SHIP_FINISHED, ship, f"is finished. Boxes moved: {ship.done:,}")
         elif progress.left and progress.due_ms is not None:
-            self._check_due_time(ship, progress.finish_ms or self._live.now_ms, progress.due_ms)
+            self._check_due_time(ship, progress.finish_ms, progress.due_ms)
         if self.published.get(ship.name) != progress:
             self.published[ship.name] = progress
             self._live.outbox.send(progress)
@@ -111,7 +111,10 @@ class ShipWatch:
         progress = ShipProgress(name, state, ship.done, left, cranes, arrival_ms, due_ms, *finish)
         return progress.judged(self._live.now_ms)
 
-    def _check_due_time(self, ship: Ship, finish_ms: int, due_ms: int) -> None:
+    def _check_due_time(self, ship: Ship, finish_ms: int | None, due_ms: int) -> None:
+        if finish_ms is None and ship.is_behind:  # it has not caught up by being stopped
+            return
+        finish_ms = finish_ms or self._live.now_ms
         is_behind = finish_ms > due_ms - ship.is_behind * BACK_IN_TIME_MS
         if is_behind == ship.is_behind:
             return

@@ -35,7 +35,7 @@ def test_a_late_ship_is_plain_to_see_and_leads_to_what_holds_it_back(page, virtu
     vehicle = console.run_until_state("a0", TaskState.ON_BOARD).id
     console.inject(FatalError(machine=vehicle))
     console.run_for(90)
-    expect(fact(a, "Finish")).to_contain_text(f"Assumed: {vehicle}: back in 5 minutes.")
+    expect(fact(a, "Finish")).to_contain_text(f"No forecast: task a0 is on {vehicle}")
     expect(a.locator("h2")).to_contain_text("Held up")
     expect(fact(a, "Held back")).to_contain_text("It stops QC1")
     fact(a, "Held back").get_by_role("button", name=f"{vehicle} has a fault").click()
