@@ -241,6 +241,7 @@ class View:
                 return Activity.MOVING if moves else Activity.HANDOVER
             planned = self.handovers(machine.rail.id)
             has_work = bool(machine.box) or any(h.crane == id for h, _ in planned)
+            has_work = has_work or waits.is_held_up(self._live, machine)
         elif machine.cargo.is_changing:
             return Activity.HANDOVER
         elif machine.has_road_ahead:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from quaytwin.web.slices import Slices
-from quaytwin.web.views import Activity, Detail, Frame
+from quaytwin.web.views import Detail, Frame
 from twin.messages.controls import Wait
 from twin.names import CraneId, TaskId, VehicleId
 from twin.work.forecasts import Finish
@@ -87,7 +87,7 @@ async def ship_views(scene: _Scene, slices: Slices) -> list[ShipView]:
     waits = {vehicle.id: vehicle.wait for vehicle in frame.vehicles}
     async for crane in slices.over(frame.cranes):
         detail = scene.detail(crane.id)
-        waits[crane.id] = detail.waits[0] if detail and detail.waits else None
+        waits |= {w.waiter: w for w in (detail.waits if detail else ()) if w.waiter not in waits}
     views = [_ship_view(work, frame, waits) async for work in slices.over(works)]
     return sorted(views, key=_rank)
 
@@ -115,26 +115,25 @@ def _ship_view(work: ShipWork, frame: Frame, waits: Mapping[str, Wait | None]) -
         key = root.blocker if root.cause == "link" else root.waiter
         return hold_ups.setdefault(key or root.waiter, HoldUp(root))
 
-    idle = {c.id for c in frame.cranes if c.activity in (Activity.IDLE, Activity.WAITING)}
-    carrying = {task: vehicle for vehicle, task in work.vehicles.items()}
-    cranes = []
+    fleet, no_finish, cranes = {vehicle.id for vehicle in frame.vehicles}, stopped, []
     for crane in work.cranes:
         wait, of_task = waits.get(crane.id), next(iter(crane.task_waits), None)
-        if wait is None and crane.id in idle:
-            wait = waits.get(carrying.get(crane.next_task or "", "")) or of_task
         if found := hold_up(wait) if crane.left else None:
             found.cranes.append(crane.id)
         if of_task and (its := hold_up(of_task)) and its is not found:
             its.tasks.append(of_task.waiter.removeprefix("Task "))
-        finish = Finish(reason=stopped) if stopped and crane.left else crane.finish
+        # The last forecast may be older than a breakdown: by seconds live, by more in a replay.
+        why = stopped or (found.cause.message if found and found.cause.waiter in fleet else None)
+        no_finish = no_finish or (why if ship.finish_ms else None)
+        finish = Finish(reason=why) if why and crane.left else crane.finish
         wait = wait if crane.left and (is_worked or found) else None
         facts = crane.id, crane.lifted, crane.left, crane.next_task, crane.other_ship
         cranes.append(ShipCrane(*facts, wait, found is not None, *finish))
     for vehicle, task in work.vehicles.items():
         if found := hold_up(waits.get(vehicle)):
             found.tasks.append(task)
-    if stopped and any(crane.left for crane in work.cranes):
-        ship = replace(ship, **Finish(reason=stopped)._asdict())
+    if no_finish and any(crane.left for crane in work.cranes):
+        ship = replace(ship, **Finish(reason=no_finish)._asdict())
     worst_first = sorted(hold_ups.values(), key=lambda it: (-len(it.cranes), -len(it.tasks)))
     return ShipView(ship.judged(frame.time_ms), cranes, stopped, worst_first)
 

@@ -332,7 +332,7 @@ class Wait:
     waiter: str
     cause: Literal["vehicle", "crane", "link", "plan", "operator", "fault", "controller"]
     blocker: str | None
-    """The vehicle, crane or link waited for, if it is one of these."""
+    """The vehicle, crane or link waited for, if it is one of these. A task is `Task ID`."""
     node: str | None
     message: str
 

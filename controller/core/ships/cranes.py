@@ -51,16 +51,9 @@ def crane_share(live: LiveTerminal, name: str, crane: CraneId) -> CraneShare | N
     ]
     ours = next(filter(is_ours, chain(in_turn, queues.stopped[crane])), None)
     unassigned = next(filter(is_ours, queues.unassigned[crane]), None)
+    is_held_up = unassigned and not waits.lacks_only_a_vehicle(live, unassigned)
     return share._replace(
         next_task=ours.id if ours else None,
         other_ship=in_turn[0].task.call if in_turn and not is_ours(in_turn[0]) else None,
-        task_waits=_why_unassigned(live, unassigned) if unassigned else (),
+        task_waits=tuple(waits.task_chain(live, unassigned)) if unassigned and is_held_up else (),
     )
-
-
-def _why_unassigned(live: LiveTerminal, record: TaskRecord) -> tuple[Wait, ...]:
-    why = live.unplaced.get(record.id)
-    if why and why.cause == "no_vehicle" and waits.any_vehicle_drives(live):
-        name = f"Task {record.id}"
-        return (Wait(name, "plan", None, None, f"{name} waits for a free vehicle"),)
-    return tuple(waits.task_chain(live, record))

@@ -9,7 +9,7 @@ from controller.core.machine import MachineState
 from controller.core.racks import access
 from controller.core.ships import calls
 from controller.core.state import LiveTerminal
-from controller.core.supervision import barriers, health
+from controller.core.supervision import awaited, barriers, health
 from controller.core.supervision.states import describe
 from controller.core.tasks import jobs, restows
 from controller.core.traffic import load_actions, releases
@@ -19,10 +19,12 @@ from twin.messages.controls import Wait
 from twin.names import NodeId, printable
 from twin.site.terminal import Station
 from twin.time import in_words
-from twin.work.tasks import TaskRecord, TaskState, truck_station, yard_station
+from twin.work.tasks import TaskRecord, yard_station
 
 _BY_OPERATOR = (MachineState.PAUSED, MachineState.REMOVED, MachineState.WIND_STOP)
 _MOST_VEHICLES_NAMED = 3
+_TASK = "Task "
+"""Before its id, where a task is the waiter or the blocker."""
 
 
 def chain(live: LiveTerminal, machine: str) -> list[Wait]:
@@ -44,6 +46,16 @@ def any_vehicle_drives(live: LiveTerminal) -> bool:
     return any(len(v.route) > 1 and not v.halted for v in live.vehicles.values())
 
 
+def lacks_only_a_vehicle(live: LiveTerminal, record: TaskRecord) -> bool:
+    why = live.unplaced.get(record.id)
+    return why is not None and why.cause == "no_vehicle" and any_vehicle_drives(live)
+
+
+def is_held_up(live: LiveTerminal, crane: Crane) -> bool:
+    """Whether a crane with no lift planned has work. Unlike its chain, this searches no roads."""
+    return not crane.is_off_work and bool(_stand_wait(live, crane) or _box_wait(live, crane))
+
+
 def machine_wait(live: LiveTerminal, machine: Vehicle | Crane) -> Wait | None:
     here = next(iter(machine.base), None) if isinstance(machine, Vehicle) else None
     if trouble := describe(machine):
@@ -62,10 +74,16 @@ def _down_from(live: LiveTerminal, wait: Wait | None) -> list[Wait]:
     waits: list[Wait] = []
     while wait:
         waits.append(wait)
-        blocker = live.machines.get(wait.blocker or "") if wait.cause != "link" else None
-        is_new = blocker is not None and all(blocker.id != known.waiter for known in waits)
-        wait = machine_wait(live, blocker) if blocker and is_new else None
+        is_new = wait.cause != "link" and all(wait.blocker != known.waiter for known in waits)
+        wait = _wait_of(live, wait.blocker) if wait.blocker and is_new else None
     return waits
+
+
+def _wait_of(live: LiveTerminal, name: str) -> Wait | None:
+    if machine := live.machines.get(name):
+        return machine_wait(live, machine)
+    record = live.tasks.open.get(name.removeprefix(_TASK))
+    return _task_wait(live, record) if record else None
 
 
 def _vehicle_wait(live: LiveTerminal, vehicle: Vehicle, here: NodeId) -> Wait | None:
@@ -134,7 +152,7 @@ def _crane_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
             return None
         return Wait(name, "plan", None, None, f"{name} does task {command.task} ({command.work})")
     if planned is None:
-        if wait := _stand_wait(live, crane):
+        if wait := _stand_wait(live, crane) or _box_wait(live, crane):
             return wait
         first = live.tasks.queues.next_of(name)
         if first and not first.is_lifted and first.ready_ms > live.now_ms:
@@ -188,6 +206,18 @@ def _stand_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
     return Wait(crane.id, "crane", blocker, None, message) if blocker else None
 
 
+def _box_wait(live: LiveTerminal, crane: Crane) -> Wait | None:
+    """Of a crane whose next box has dropped out of the plan, or cannot get into it."""
+    if (record := awaited.box_for(live, crane)) is None:
+        return None
+    name, task = crane.id, record.id
+    if vehicle := awaited.carrier(record):
+        return Wait(name, "vehicle", vehicle, None, f"{name} waits for {vehicle} with task {task}")
+    if lacks_only_a_vehicle(live, record):
+        return Wait(name, "plan", None, None, f"{name} waits for a free vehicle for task {task}")
+    return Wait(name, "controller", _TASK + task, None, f"{name} waits for task {task}")
+
+
 def _neighbour_in_the_way(live: LiveTerminal, crane: Crane) -> Crane | None:
     at_m = gantry.next_place_m(live, crane)
     return gantry.goes_first(live, crane) or gantry.in_the_way(live.cranes, crane, at_m)
@@ -220,7 +250,8 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         message = f"{name} waits: {reasons or why.message}"
         return Wait(name, "fault", None, None, message)
     if why.cause in ("no_crane", "no_rack"):
-        at_stops = (_station_wait(live, name, station) for station in _stops(live, record))
+        stops = awaited.stops(live, record)
+        at_stops = (_station_wait(live, name, station) for station in stops)
         wait = next(filter(None, at_stops), None)
     elif not record.task.direction.is_by_truck:
         job, free = jobs.job(live, record), (v for v in live.vehicles.values() if not _why_unfit(v))
@@ -229,14 +260,6 @@ def _task_wait(live: LiveTerminal, record: TaskRecord) -> Wait | None:
         legs = [(pickup, drop), (drop, live.terminal.slots), *to_pickup]
         wait = barriers.on_the_road(live, name, legs)
     return wait or Wait(name, "controller", None, why.node, f"{name} waits: {why.message}")
-
-
-def _stops(live: LiveTerminal, record: TaskRecord) -> list[Station]:
-    """Where a crane must still lift its box."""
-    if record.task.direction.is_by_truck:
-        return [truck_station(live.terminal, record.block, record.bay)]
-    job = jobs.job(live, record)
-    return [job.drop] if record.state is TaskState.ON_BOARD else [job.pickup, job.drop]
 
 
 def _why_unfit(vehicle: Vehicle) -> str | None:

@@ -43,7 +43,7 @@ class Cranes:
             activity = Activity.OUT_OF_SERVICE
         elif is_moving:
             activity = Activity.MOVING
-        elif self._booked(name):
+        elif self._booked(name) or name in self._vehicles.bringing:
             activity = Activity.WAITING
         for_truck = lift is not None and not (lift.node or name in self._terminal.quay_cranes)
         return CraneView(name, activity, *rounded(at), lift.task if lift else None, for_truck)
@@ -60,6 +60,9 @@ class Cranes:
         if is_lifting or self._works_in_the_stack(name):
             return None
         if not (booked := self._booked(name)):
+            if vehicle := self._vehicles.bringing.get(name):
+                message = f"{name} waits for {vehicle} with task {self._vehicles.work[vehicle][0]}"
+                return Wait(name, "vehicle", vehicle, None, message)
             ship = self._held_ship(name)
             message = f"{name} waits: ship {ship} is held by an operator"
             return Wait(name, "operator", None, None, message) if ship else None

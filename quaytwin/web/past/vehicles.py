@@ -14,7 +14,7 @@ from quaytwin.web.views import Activity, VehicleView
 from twin.containers import bay_of
 from twin.messages.controls import Wait
 from twin.messages.events import AlarmKind, Event
-from twin.names import NodeId, TaskId, VehicleId
+from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.obstacles import Leg
 from twin.routes import Route
 from twin.time import FOREVER
@@ -69,6 +69,22 @@ class Vehicles:
             return True
         legs: list[Leg] = [(self.held[name], self._terminal.slots)]
         return not (self._stopped(name) or (self._stands_long(name) and self._cut_off(name, legs)))
+
+    @cached_property
+    def bringing(self) -> dict[CraneId, VehicleId]:
+        """For each crane, a vehicle that stands with a box for it. A stopped one comes first."""
+        loaded = (name for name, (_, step) in self.work.items() if step.state is TaskState.ON_BOARD)
+        standing = (name for name in loaded if self._stopped(name) or self._stands_long(name))
+        in_turn = sorted(standing, key=lambda name: (self.can_come(name), not self._stopped(name)))
+        bringing: dict[CraneId, VehicleId] = {}
+        for name in in_turn:
+            crane = self._next_stop(*self.work[name])[0] or ""
+            rail = (
+                None if crane in self._terminal.quay_cranes else self._terminal.rail_of.get(crane)
+            )
+            for each in rail.cranes if rail else [crane]:
+                bringing.setdefault(each, name)
+        return bringing
 
     def wait(self, name: VehicleId) -> Wait | None:
         held, stops = self.held[name], self._stops
@@ -200,7 +216,9 @@ class Vehicles:
     def _next_stop(self, task: TaskId, step: Step) -> tuple[str | None, tuple[NodeId, ...], int]:
         """The crane, its lanes and the start of the lift. If none followed, as the list has it."""
         terminal, box = self._terminal, self._archive.period.identity(task)
-        if (lift := self._archive.steps.next_lift(task, self._now_ms)) and lift.node:
+        lift = self._archive.steps.next_lift(task, self._now_ms)
+        # A box that people took off its vehicle was next picked up again.
+        if lift and lift.node and not (step.is_on_board and lift.state is TaskState.PICKING_UP):
             move = self._archive.steps.moves.get(task)
             at_rack = (x.crane for x in (move.liftings if move else ()) if x.node == lift.node)
             return lift.crane or next(at_rack, None), (lift.node,), lift.time_ms

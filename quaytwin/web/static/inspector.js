@@ -72,7 +72,7 @@ function ofMachine(machine, detail) {
 function step({ cause, blocker, message }) {
   const target = cause === "link" ? blocker.split(">") : [blocker];
   const tone = cause === "fault" ? "alarm" : null;
-  return h("li", { class: tone }, blocker ? button(message, () => select(...target), { class: "plain" }) : message);
+  return h("li", { class: tone }, blocker && cause !== "controller" ? button(message, () => select(...target), { class: "plain" }) : message);
 }
 
 function goal({ node, task, lift, crane }) {

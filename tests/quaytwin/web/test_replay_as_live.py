@@ -240,6 +240,15 @@ def test_hold_ups_have_the_same_causes_and_words(pairs):
     assert count > 20 and len(found) <= count / 20, found
 
 
+def test_a_crane_whose_box_is_on_a_broken_vehicle_says_so(pairs):
+    def held_up(screen):
+        chains = (screen.details[crane.id].waits for crane in screen.frame.cranes)
+        pairs = (waits[:2] for waits in chains if waits[1:] and "with task" in waits[0].message)
+        return {wait.blocker for wait, cause in pairs if "has a fault" in cause.message}
+
+    assert not [live.frame.time_ms for live, past in pairs if held_up(live) - held_up(past)]
+
+
 def test_no_vehicle_with_work_is_idle_and_few_are_shown_doing_something_else(pairs):
     assert not [
         v for _, past in pairs for v in past.frame.vehicles if v.task and v.activity == "idle"

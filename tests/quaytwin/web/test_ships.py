@@ -86,9 +86,13 @@ async def test_the_counts_follow_a_revision_and_are_unknown_if_they_were_not_kep
 
 async def test_an_export_box_on_a_broken_vehicle_holds_its_own_ship_back():
     port = Port()
-    port.submit([*boxes("A", 2, direction="load"), *boxes("B", 2, "QC4", arrival_s=3000)])
+    loads = boxes("A", 2, direction="load", due_s=9000)
+    port.submit([*loads, *boxes("B", 2, "QC4", arrival_s=3000)])
     vehicle = port.run_until_state("a0", TaskState.ON_BOARD).id
     port.inject(FatalError(machine=vehicle))
+    port.run_for(2)
+    at_once = (await shown(port))["A"]
+    assert (at_once.cranes[0].is_held_up, at_once.progress.punctuality) == (True, None)
     port.run_for(120)
     ships = await shown(port)
     [hold_up] = ships["A"].hold_ups
