@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Generator, Iterable
-from itertools import chain
 from typing import Self, cast
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -32,14 +31,18 @@ from twin.work.tasks import Direction, Task, TaskState
 
 _CONTROL: TypeAdapter[Control] = TypeAdapter(Control)
 _ID_LENGTH = 128
+_FLAGS = "amend", "keep_place"
 _SLICE_BYTES, _SLICE_TASKS = 1 << 16, 200
 _LIST_START = re.compile(rb"[ \t\r\n]*\[")
 _BETWEEN_OBJECTS = re.compile(rb"\}[ \t\r\n]*(,)[ \t\r\n]*\{")
 
 
-def encode_tasks(tasks: Iterable[Task], header: RevisionHeader | None = None) -> bytes:
-    entries = chain([header] if header else [], tasks)
-    return to_json([entry.model_dump(exclude_defaults=True) for entry in entries])
+def encode_tasks(
+    tasks: Iterable[Task], header: RevisionHeader | None = None, *, keep_places: bool = False
+) -> bytes:
+    flags = {"keep_place": True} if keep_places else {}
+    entries = [task.model_dump(exclude_defaults=True) | flags for task in tasks]
+    return to_json([header.model_dump(exclude_defaults=True), *entries] if header else entries)
 
 
 def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
@@ -55,7 +58,7 @@ def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
             revision = RevisionHeader.model_validate(entries.pop(0)).revision_of(payload)
         except ValidationError as error:
             return Submission((Unreadable(None, f"revision refused: {explain(error)}"),))
-    amending = set()
+    amending, keeping = set(), set()
     if len(entries) > limits.TASKS_PER_MESSAGE:
         raise BeyondLimit(
             f"{len(entries):,} tasks is more than the limit of {limits.TASKS_PER_MESSAGE:,}"
@@ -73,7 +76,14 @@ def parse_tasks(payload: bytes) -> Generator[None, None, Submission]:
             named.append(task)
             if isinstance(entry, dict) and entry.get("amend"):
                 amending.add(task.task)
-    return Submission((*named, *nameless), amending=frozenset(amending), revision=revision)
+            if isinstance(entry, dict) and entry.get("keep_place"):
+                keeping.add(task.task)
+    return Submission(
+        (*named, *nameless),
+        amending=frozenset(amending),
+        revision=revision,
+        keeping_place=frozenset(keeping),
+    )
 
 
 def _entries(payload: bytes) -> Generator[None, None, list[object]]:
@@ -106,9 +116,10 @@ def _task(entry: object) -> Task | Unreadable:
     if not isinstance(entry, dict):
         return Unreadable(None, "a task is an object with task, quay_crane, block and bay")
     try:
-        if entry.get("amend") in (None, "", True, False):
+        flags = (key for key in _FLAGS if entry.get(key) not in (None, "", True, False))
+        if (wrong := next(flags, None)) is None:
             return Task.model_validate({k: v for k, v in entry.items() if v not in (None, "")})
-        reason = "amend: must be true or false"
+        reason = f"{wrong}: must be true or false"
     except ValidationError as error:
         reason = explain(error)
     return Unreadable(printable(_id(entry.get("task")), _ID_LENGTH) or None, reason)

@@ -69,7 +69,8 @@ def channels() -> list[Channel]:
     listed = [
         Channel("tasks", own(ours.tasks), Task | list[Task] | _REVISION, "receive", 1,
                 "One task or a list, accepted whole or not at all. A header, as the first entry, "
-                "makes the list a revision. A task with amend: true may change a known one."),
+                "makes the list a revision. A task with amend: true may change a known one. "
+                "One with keep_place: true has its block and bay only if it is new."),
         Channel("revisionReply", own(ours.revision_replies), RevisionReplyMessage, "send", 1,
                 "The answer to a list with a header."),
         Channel("ship", own(ours.ship(), "ship"), ShipMessage, "send", 1,

@@ -39,6 +39,8 @@ class WorkList(NamedTuple):
     numbered: list[tuple[int, Task]]
     """Each task after the number of its line."""
     warnings: list[str]
+    names_places: bool = True
+    """False if the reader has made up the blocks and bays."""
 
     @property
     def tasks(self) -> list[Task]:
@@ -92,7 +94,7 @@ def parse_work_list(
         if columns is not OUR_COLUMNS:
             raise InputError(f"{name} is an EDIFACT message, so --columns does not apply.")
         _refuse_others(choices, name, "an EDIFACT message", "port", "berth")
-        return WorkList(*edifact_tasks(text, name, terminal, choices))
+        return WorkList(*edifact_tasks(text, name, terminal, choices), names_places=False)
     warnings = []
     table = rows(text, name, columns, warnings)
     _refuse_others(choices, name, "no BAPLIE, COPRAR, MOVINS or workbook")

@@ -37,7 +37,7 @@ from twin.messages.controls import (
     WindStop,
 )
 from twin.messages.events import Event
-from twin.messages.reports import BusChanged
+from twin.messages.reports import BusChanged, Submission
 from twin.messages.revisions import Revision, RevisionReply
 from twin.messages.team import Stop, Team
 from twin.names import NodeId, VehicleId
@@ -215,15 +215,22 @@ class Engine:
             self._sender.publish()  # the gateway's own refusal, if any
         return True
 
-    def submit(self, tasks: Iterable[Task], done: Callable[[list[Event]], None]) -> bool:
+    def submit(
+        self, tasks: Iterable[Task], done: Callable[[list[Event]], None], keep_places: bool = False
+    ) -> bool:
         """`done` gets the events that accept, know or reject them. False if there is no room."""
-        return self._intake.add(Request.of_tasks(tuple(tasks), done))
+        return self._intake.add(Request.of_tasks(Submission.of(tasks, None, keep_places), done))
 
     def revise(
-        self, tasks: Iterable[Task], revision: Revision, done: Callable[[RevisionReply], None]
+        self,
+        tasks: Iterable[Task],
+        revision: Revision,
+        done: Callable[[RevisionReply], None],
+        keep_places: bool = False,
     ) -> bool:
         """As `submit`, for a list that may change known tasks."""
-        return self._intake.add(Request.of_revision(tuple(tasks), revision, done))
+        submission = Submission.of(tasks, revision, keep_places)
+        return self._intake.add(Request.of_revision(submission, done))
 
     def control(self, request: ControlRequest, now_ms: int) -> None:
         """The listeners get the reply. A stop is on the bus when this returns."""

@@ -20,7 +20,7 @@ from controller.runtime.writer import MOST_GATHERED, Writer
 from twin.messages.bus import Message
 from twin.messages.events import Event, EventType
 from twin.messages.reports import Report, Submission
-from twin.messages.revisions import Revision, RevisionReply
+from twin.messages.revisions import RevisionReply
 from twin.work.tasks import Task
 
 MOST_LISTS, MOST_LIST_BYTES = 10_000, 1 << 26
@@ -46,21 +46,19 @@ class Request:
     submission: Submission = field(default=Submission(()), init=False)
 
     @classmethod
-    def of_tasks(cls, tasks: tuple[Task, ...], done: Callable[[list[Event]], None]) -> "Request":
+    def of_tasks(cls, submission: Submission, done: Callable[[list[Event]], None]) -> "Request":
         answers: list[Event] = []
-        size_bytes = _BYTES_PER_TASK * len(tasks)
-        return cls(
-            [Submission(tasks)], size_bytes, on_written=lambda: done(answers), answers=answers
-        )
+        size_bytes = _BYTES_PER_TASK * len(submission.entries)
+        return cls([submission], size_bytes, on_written=lambda: done(answers), answers=answers)
 
     @classmethod
     def of_revision(
-        cls, tasks: tuple[Task, ...], revision: Revision, done: Callable[[RevisionReply], None]
+        cls, submission: Submission, done: Callable[[RevisionReply], None]
     ) -> "Request":
         replies: list[RevisionReply] = []
         return cls(
-            [Submission(tasks, revision=revision)],
-            _BYTES_PER_TASK * len(tasks),
+            [submission],
+            _BYTES_PER_TASK * len(submission.entries),
             on_written=lambda: done(replies[0]),
             on_reply=replies.append,
         )

@@ -118,12 +118,15 @@ class Runtime:
             _freeze_new_objects()
         return reading.result()
 
-    async def submit(self, tasks: Sequence[Task]) -> list[Event]:
+    async def submit(self, tasks: Sequence[Task], keep_places: bool = False) -> list[Event]:
         """Hand in a batch. Returns the events that accept, know or reject its tasks."""
-        return await self._hand_in(partial(self.engine.submit, tasks))
+        return await self._hand_in(partial(self.engine.submit, tasks, keep_places=keep_places))
 
-    async def revise(self, tasks: Sequence[Task], revision: Revision) -> RevisionReply:
-        return await self._hand_in(partial(self.engine.revise, tasks, revision))
+    async def revise(
+        self, tasks: Sequence[Task], revision: Revision, keep_places: bool = False
+    ) -> RevisionReply:
+        add = partial(self.engine.revise, tasks, revision, keep_places=keep_places)
+        return await self._hand_in(add)
 
     async def _hand_in(self, add: Callable[[Callable[[T], None]], bool]) -> T:
         answer: asyncio.Future[T] = self._new_answer()

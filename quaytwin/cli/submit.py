@@ -66,8 +66,8 @@ def submit(
         raise InputError("--expect goes with --amend or --replace.")
     start_logging(logging.WARNING)
     terminal = load_terminal(terminal_name)
-    numbered = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns).numbered
-    work = [task for _, task in numbered]
+    listed = work_lists.read(tasks, terminal, port, berth, sheet, encoding, columns)
+    work, keep_places = listed.tasks, not listed.names_places
     if not work:
         raise InputError(f"{tasks} holds no tasks.")
     client = Client(broker, terminal, operator=operator, timeout_s=None, command="submit")
@@ -75,8 +75,9 @@ def submit(
         if amend or replace:
             began_s = time.monotonic()
             reply = client.revise(
-                work, replace=replace, dry_run=dry_run, expect=expect, timeout_s=timeout
-            )
+                work, replace=replace, dry_run=dry_run, expect=expect, timeout_s=timeout,
+                keep_places=keep_places,
+            )  # fmt: skip
             late = _print_outcome(reply)
             if late and not (replace or dry_run):
                 why = f"Too late for {count(len(late), 'task')}. Any other change is made."
@@ -86,11 +87,13 @@ def submit(
                 return
             timeout = timeout and max(round(timeout - (time.monotonic() - began_s), 1), 0.1)
         with progress_bar("Done" if wait else "Accepted", len(work)) as progress:
-            receipt = client.submit(work, wait=wait, timeout_s=timeout, progress=progress)
+            receipt = client.submit(
+                work, wait=wait, timeout_s=timeout, progress=progress, keep_places=keep_places
+            )
     except WrongTasks as wrong:
         problems = [
             Problem(line, task.task, f"task '{task.task}': {wrong.reasons[task.task]}")
-            for line, task in numbered
+            for line, task in listed.numbered
             if task.task in wrong.reasons
         ]
         raise TaskFileError(str(tasks), problems) from None

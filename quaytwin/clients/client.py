@@ -107,14 +107,15 @@ class Client:
         wait: bool = False,
         timeout_s: float | None = None,
         progress: Callable[[int], None] | None = None,
+        keep_places: bool = False,
     ) -> Receipt:
         """Returns when all are accepted or, with `wait`, have ended. None is ever done twice.
 
         Raises InputError if any is wrong: then none is taken.
         """
-        work, began_s = _as_tasks(tasks), time.monotonic()
+        work, began_s = _as_tasks(tasks, keep_places), time.monotonic()
         timeout_s = _checked(timeout_s) or (None if wait else self._timeout_s)
-        submitter = Submitter(self._topics, self.follower())
+        submitter = Submitter(self._topics, self.follower(), keep_places)
         submitter.add(work)
 
         def finished() -> bool:
@@ -140,18 +141,22 @@ class Client:
         dry_run: bool = False,
         expect: str | None = None,
         timeout_s: float | None = None,
+        keep_places: bool = False,
     ) -> Revision:
         """Changes known tasks. With `replace`, the list becomes all the work left of its ships.
 
         Raises InputError if any is wrong: then nothing is changed. What is too late is no error.
         `expect` is a dry run's `fingerprint`. Raises WorkFailed if the list would now do otherwise.
+        With `keep_places`, only new tasks take their block and bay from it.
         """
         if expect is not None and not 0 < len(expect) <= 128:
             raise InputError("expect takes the fingerprint of a dry run.")
-        work, timeout_s = _as_tasks(tasks, amending=True), _checked(timeout_s) or self._timeout_s
+        work = _as_tasks(tasks, keep_places, amending=True)
+        timeout_s = _checked(timeout_s) or self._timeout_s
         reviser = Reviser(
-            self._topics, work, replace=replace, dry_run=dry_run, expect=expect, timeout_s=timeout_s
-        )
+            self._topics, work, replace=replace, dry_run=dry_run, expect=expect,
+            timeout_s=timeout_s, keep_places=keep_places,
+        )  # fmt: skip
         self.converse(reviser, lambda: reviser.reply is not None)
         reply = reviser.reply
         assert reply is not None
@@ -237,7 +242,9 @@ class Client:
         return connection
 
 
-def _as_tasks(given: Iterable[Task | Mapping[str, object]], amending: bool = False) -> list[Task]:
+def _as_tasks(
+    given: Iterable[Task | Mapping[str, object]], keep_places: bool, amending: bool = False
+) -> list[Task]:
     if isinstance(given, str | bytes | Path | Mapping | Task):
         raise InputError("Give a list of tasks. quaytwin.read_tasks makes one from a file.")
     tasks: dict[TaskId, Task] = {}
@@ -253,7 +260,7 @@ def _as_tasks(given: Iterable[Task | Mapping[str, object]], amending: bool = Fal
         if tasks.setdefault(task.task, task) != task:
             raise InputError(f"Two different tasks have the id '{task.task}'.")
     work = list(tasks.values())
-    check_size(work)
+    check_size(work, keep_places)
     return work
 
 

@@ -31,13 +31,15 @@ class Reviser:
         dry_run: bool,
         expect: str | None = None,
         timeout_s: float | None = None,
+        keep_places: bool = False,
     ) -> None:
         self.subscriptions = [(topics.revision_replies, 1), (topics.status, 1)]
         self.reply: RevisionReplyMessage | None = None
         self._header = RevisionHeader(
             revision=uuid4().hex, replace=replace, dry_run=dry_run, expect=expect
         )
-        self._message = Message(topics.tasks, encode_tasks(tasks, self._header), qos=1)
+        payload = encode_tasks(tasks, self._header, keep_places=keep_places)
+        self._message = Message(topics.tasks, payload, qos=1)
         self._topics = topics
         self._resend_s = FIRST_RESEND_S + len(tasks) / ANSWERS_PER_S
         self._timeout_s = timeout_s or NO_CONTROLLER_S + self._resend_s

@@ -37,9 +37,9 @@ class WrongTasks(InputError):
         self.reasons = reasons
 
 
-def check_size(tasks: Sequence[Task]) -> None:
+def check_size(tasks: Sequence[Task], keep_places: bool = False) -> None:
     """Only what fits in one message is accepted as a whole or not at all."""
-    size = len(encode_tasks(tasks))
+    size = len(encode_tasks(tasks, keep_places=keep_places))
     if len(tasks) > limits.TASKS_PER_MESSAGE or size > limits.TASKS_MESSAGE_BYTES:
         raise InputError(
             f"{len(tasks):,} tasks ({size >> 20} MiB) are more than one submission holds "
@@ -49,7 +49,9 @@ def check_size(tasks: Sequence[Task]) -> None:
 
 
 class Submitter:
-    def __init__(self, topics: TerminalTopics, follower: EventFollower) -> None:
+    def __init__(
+        self, topics: TerminalTopics, follower: EventFollower, keep_places: bool = False
+    ) -> None:
         self.follower = follower
         self.subscriptions = follower.subscriptions
         self.unanswered: dict[TaskId, Task] = {}
@@ -57,7 +59,7 @@ class Submitter:
         """Accepted, and not finished."""
         self.finished: dict[TaskId, TaskState] = {}
         self.known_before = 0
-        self._topics = topics
+        self._topics, self._keep_places = topics, keep_places
         self._sent_after_seq: dict[TaskId, int] = {}
         self._in_doubt = False
         self._refusals: dict[TaskId, str] = {}
@@ -99,7 +101,7 @@ class Submitter:
             self._send_at_s = now_s + self._resend_s + len(tasks) / ANSWERS_PER_S
             self._resend_s = min(2 * self._resend_s, LONGEST_RESEND_S)
             self._in_doubt = False
-            payload = encode_tasks(list(tasks.values()))
+            payload = encode_tasks(tasks.values(), keep_places=self._keep_places)
             messages.append(Message(self._topics.tasks, payload, qos=1))
             self._unanswered_bytes, self._hang_up_counts_until_s = len(payload), self._send_at_s
         return messages

@@ -96,7 +96,7 @@ class VirtualTerminal:
         self._progress_ms = 0
         self.restart()
 
-    def submit(self, tasks: Iterable[Task]) -> list[Event]:
+    def submit(self, tasks: Iterable[Task], keep_places: bool = False) -> list[Event]:
         """Hand in tasks as one batch. Returns the events that accept, know or reject them.
 
         A slow disk takes its time. If the disk fails or the controller dies, there are none.
@@ -104,13 +104,15 @@ class VirtualTerminal:
         entries, answers = tuple(tasks), list[list[Event]]()
         last_release_ms = to_ms(max((task.ready_s for task in entries), default=0))
         self._progress_ms = max(self._progress_ms, self.now_ms + last_release_ms)
-        self._ask(lambda: self.engine.submit(entries, answers.append), answers)
+        self._ask(lambda: self.engine.submit(entries, answers.append, keep_places), answers)
         return answers[0] if answers else []
 
-    def revise(self, tasks: Iterable[Task], revision: Revision) -> RevisionReply | None:
+    def revise(
+        self, tasks: Iterable[Task], revision: Revision, keep_places: bool = False
+    ) -> RevisionReply | None:
         """As `submit`, for a list that may change known tasks."""
         replies: list[RevisionReply] = []
-        self._ask(lambda: self.engine.revise(tasks, revision, replies.append), replies)
+        self._ask(lambda: self.engine.revise(tasks, revision, replies.append, keep_places), replies)
         return replies[0] if replies else None
 
     def control(self, control: Control, operator: str = "operator", id: str = "") -> Reply:

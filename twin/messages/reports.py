@@ -1,5 +1,6 @@
 """What the world tells the controller, in the twin's terms."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, TypeAlias
@@ -142,6 +143,16 @@ class Submission:
     amending: frozenset[TaskId] = frozenset()
     """The entries that may change a known task. In a revision, all may."""
     revision: Revision | None = None
+    keeping_place: frozenset[TaskId] = frozenset()
+    """The entries whose block and bay count only if the task is new."""
+
+    @classmethod
+    def of(
+        cls, tasks: Iterable[Task], revision: Revision | None, keep_places: bool
+    ) -> "Submission":
+        entries = tuple(tasks)
+        keeping = frozenset(task.task for task in entries if keep_places)
+        return cls(entries, revision=revision, keeping_place=keeping)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from hashlib import sha256
 
 from controller.core.state import LiveTerminal
-from controller.core.tasks import amendments, restows, work
+from controller.core.tasks import amendments, kept_places, restows, work
 from controller.core.tasks.reordering import OrderCheck
 from controller.core.tasks.store import journey
 from twin.errors import InputError
@@ -63,6 +63,9 @@ class ListCheck:
         for entry in self._submission.entries:
             self._read(entry)
             yield from self._pause()
+        keeping = self._submission.keeping_place
+        for _ in kept_places.keep(self._live.terminal, self._named, keeping, self._find):
+            yield from self._pause()
         for task in self._named.values():
             self._compare(task)
             yield from self._pause()
@@ -106,9 +109,12 @@ class ListCheck:
             if entry.call:
                 self.ships[entry.call] = None
 
+    def _find(self, id: TaskId) -> TaskRecord | None:
+        return self._live.tasks.find(id) or self._submission.archived.get(id)
+
     def _compare(self, task: Task) -> None:
         submission, id = self._submission, task.task
-        known = self._live.tasks.find(id) or submission.archived.get(id)
+        known = self._find(id)
         if known is None:
             self._open(task)
         elif submission.revision or id in submission.amending:

@@ -95,9 +95,9 @@ def uploads(runtime: Runtime) -> APIRouter:
         if amend or replace:
             digest = f"{replace}:{sha256(data).hexdigest()[:16]}"
             revision = Revision(id or uuid4().hex, digest, replace, dry_run, expect)
-            receipt = _revised(await runtime.revise(tasks, revision))
+            receipt = _revised(await runtime.revise(tasks, revision, not work.names_places))
         else:
-            receipt = _submitted(await runtime.submit(tasks))
+            receipt = _submitted(await runtime.submit(tasks, not work.names_places))
         if not dry_run:
             log.info("tasks uploaded", operator=operator, outcome=receipt.message)
             asked = f"{'replace' if replace else 'amend' if amend else 'upload'} {printable(name)}"

@@ -75,6 +75,19 @@ def test_a_revision_is_held_to_its_dry_run(kernel, tmp_path, monkeypatch, capsys
     assert "reordered  a2  now first at QC1" in said.out
 
 
+def test_a_revised_bay_plan_moves_no_other_box_and_can_be_waited_for(
+    kernel, tmp_path, monkeypatch, capsys
+):
+    site, file, stowed = Port(), tmp_path / "ship.edi", stow(6, ports=["NLRTM"])
+    monkeypatch.setattr(Client, "converse", converse_on(site))
+    where = "--terminal", "port", "--port", "NLRTM", "--broker", "mqtt://127.0.0.1:1883"
+    for on_board, flags in ((stowed, []), (stowed[2:], ["--replace", "--wait"])):
+        file.write_text(baplie(on_board))
+        assert exit_status(["submit", str(file), *where, *flags]) == 0
+    said = capsys.readouterr().out
+    assert "0 added, 0 changed, 2 cancelled" in said and "4 tasks done" in said
+
+
 def test_one_call_from_its_bay_plan_to_its_report(kernel, tmp_path, monkeypatch, capsys):
     block = re.search(r"```sh\n(.*?)```", PAGE.read_text(), re.DOTALL)[1].replace("\\\n", "")
     lines = re.findall(r"^quaytwin (.*)", block, re.MULTILINE)

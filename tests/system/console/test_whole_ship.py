@@ -1,7 +1,5 @@
 """A full-size bay plan, from the upload through a revision to a what-if."""
 
-import re
-
 from playwright.sync_api import expect
 
 from benchmarks.ships import baplie, stow
@@ -20,7 +18,7 @@ def test_a_bay_plan_of_2000_boxes_is_taken_revised_and_forecast_to_its_end(page,
     page.get_by_label("What an upload does").select_option("replace")
     upload(page, baplie(boxes[10:]))
     press(page, "Upload")
-    expect(page.locator("dialog")).to_contain_text(re.compile("5 added, .* 10 cancelled"))
+    expect(page.locator("dialog")).to_contain_text("5 added, 0 changed, 10 cancelled")
     assert console.view.open_tasks == 2005
     press(page, "Replace")
     expect(page.locator("#notice")).to_contain_text("5 added")

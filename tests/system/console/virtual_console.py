@@ -121,11 +121,11 @@ class _Runtime:
     async def read_list(self, read):
         return read()
 
-    async def submit(self, tasks):
-        return self._site.submit(tasks)
+    async def submit(self, tasks, keep_places=False):
+        return self._site.submit(tasks, keep_places)
 
-    async def revise(self, tasks, revision):
-        return self._site.revise(tasks, revision)
+    async def revise(self, tasks, revision, keep_places=False):
+        return self._site.revise(tasks, revision, keep_places)
 
     async def control(self, operator, control, id=""):
         await self.answers.wait()
