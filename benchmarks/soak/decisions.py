@@ -11,6 +11,7 @@ from twin.messages import controls
 
 PAUSES = "pauses"
 """Held by one incident at a time, since resuming the terminal ends every pause."""
+WIND = "wind"
 
 
 def _for_a_while(
@@ -36,6 +37,26 @@ def close_link(stage: Stage, random: Random, operator: Operator) -> Script:
     if (name := f"{start}>{end}") not in stage.in_hand:
         with stage.holding(name), stage.cause(name):
             both = controls.CloseLink(start=start, end=end), controls.OpenLink(start=start, end=end)
+            yield from _for_a_while(operator, random, *both)
+
+
+def close_area(stage: Stage, random: Random, operator: Operator) -> Script:
+    """The links at a few nodes. Other areas and closures may have some of them too."""
+    roads, name = stage.terminal.roads, f"Area of {operator.name}"
+    nodes = random.sample(list(roads.nodes), random.randint(1, 2))
+    links = [link for link in roads.links if not set(link).isdisjoint(nodes)]
+    reminder = random.choice([None, 0.5, 5])
+    with stage.cause(*map(">".join, links)):
+        close = controls.CloseArea(name=name, links=links, remind_minutes=reminder)
+        yield from _for_a_while(operator, random, close, controls.OpenArea(name=name))
+
+
+def wind_stop(stage: Stage, random: Random, operator: Operator) -> Script:
+    if WIND not in stage.in_hand:
+        among = list(random.choice([stage.terminal.quay_cranes, stage.terminal.rail_of]))
+        cranes = random.sample(among, random.choice([1, random.randint(1, len(among)), len(among)]))
+        with stage.holding(WIND), stage.cause(*cranes):
+            both = controls.WindStop(cranes=cranes), controls.EndWindStop(cranes=cranes)
             yield from _for_a_while(operator, random, *both)
 
 

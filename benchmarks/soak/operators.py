@@ -99,6 +99,7 @@ class Operator:
                 "closed",
                 "withdrawn",
                 "held",
+                "stopped",
             )
             yield 0 if decision.final else AGAIN_S
         return decision.final

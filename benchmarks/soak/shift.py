@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from structlog.testing import capture_logs
 
-from benchmarks.soak import decisions, mishaps, outages, ship_calls
+from benchmarks.soak import alarm_handling, decisions, mishaps, outages, ship_calls
 from benchmarks.soak.features import features_of
 from benchmarks.soak.operators import Operator, answer_alarms, submit, until
 from benchmarks.soak.scenario import draw_scenario
@@ -32,11 +32,15 @@ INCIDENTS = {
     outages.host_clock_step: 0.5,
     decisions.pause: 2,
     decisions.close_link: 2,
+    decisions.close_area: 2,
+    decisions.wind_stop: 2,
     decisions.withdraw: 2,
     decisions.reset: 2,
     decisions.change_task: 5,
     decisions.remove: 1,
     decisions.drive_by_hand: 1,
+    alarm_handling.acknowledge: 2,
+    alarm_handling.shelve: 2,
     ship_calls.revise: 6,
     ship_calls.hold_ship: 2,
     ship_calls.delay_ship: 1,

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from benchmarks.soak.decisions import PAUSES
 from benchmarks.soak.operators import Decision
 from benchmarks.soak.stage import Failure, Stage
 from twin.messages import controls
 from twin.messages.events import Alarm, AlarmKind
+from twin.names import LinkId
 from twin.work.tasks import Direction
 
 LONGEST_UNEXPLAINED_S = 300
@@ -53,16 +54,24 @@ class Watch:
             case controls.HoldShip():
                 return  # judged at the end, by the lifts
             case controls.CloseLink():
-                link = (control.start, control.end)
-                holds = link in dict(view.closures())
-                if decision.final and any(
-                    (b.node, b.toward) == link for b in stage.bodies.values()
-                ):
-                    raise Failure(f"a vehicle is on a link that was reported closed: {link}")
+                holds = self._are_closed(decision, [(control.start, control.end)])
+            case controls.CloseArea():
+                holds = self._are_closed(decision, control.links) and control.name in view.areas()
+            case controls.WindStop():
+                holds = view.wind_stops().keys() >= set(control.cranes)
+                for body in stage.bodies.values() if decision.final else ():
+                    if body.hoist and body.hoist.crane in control.cranes:
+                        raise Failure(f"a crane lifts that was reported stopped: {body.hoist}")
         if isinstance(control, controls.Pause) and decision.final:
             self._check_stands([control.vehicle] if control.vehicle else stage.bodies)
         if not holds and (decision.is_written or decision.core is stage.site.core):
             raise Failure(f"a decision is no longer in force: {control!r}")
+
+    def _are_closed(self, decision: Decision, links: Collection[LinkId]) -> bool:
+        for body in self._stage.bodies.values() if decision.final else ():
+            if (link := (body.node, body.toward)) in links:
+                raise Failure(f"a vehicle is on a link that was reported closed: {link}")
+        return dict(self._stage.site.core.view.closures()).keys() >= set(links)
 
     def _check_stands(self, vehicles: Iterable[str]) -> None:
         """A late copy of an old `stopPause` can set a vehicle off, and nothing prevents that."""

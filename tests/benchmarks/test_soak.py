@@ -6,9 +6,9 @@ from random import Random
 
 import pytest
 
-from benchmarks.soak import ship_calls
+from benchmarks.soak import alarm_handling, ship_calls
 from benchmarks.soak.features import FEATURES, features_of
-from benchmarks.soak.operators import Operator
+from benchmarks.soak.operators import Decision, Operator
 from benchmarks.soak.scenario import Scenario, draw_scenario
 from benchmarks.soak.shift import Shift, has_features
 from benchmarks.soak.stage import Failure, Stage
@@ -102,13 +102,49 @@ def test_an_alarm_about_something_that_is_not_wrong_explains_no_stop(stage):
         work(stage, unasked())
 
 
-def test_a_decision_that_ends_without_its_undoing_fails(stage):
+@pytest.mark.parametrize("kind", ["withdrawal", "area", "wind"])
+def test_a_decision_that_ends_without_its_undoing_fails(stage, kind):
+    links = list(stage.terminal.roads.links)[:2]
+    decision, undoing = {
+        "withdrawal": (controls.Withdraw(machine="AGV2"), controls.Restore(machine="AGV2")),
+        "area": (controls.CloseArea(name="A", links=links), controls.OpenArea(name="A")),
+        "wind": (controls.WindStop(cranes=["QC1"]), controls.EndWindStop(cranes=["QC1"])),
+    }[kind]
+
     def lifted_by_another():
-        yield from Operator(stage, "ann", Random(0)).decide(controls.Withdraw(machine="AGV2"))
-        stage.site.control(controls.Restore(machine="AGV2"))
+        yield from Operator(stage, "ann", Random(0)).decide(decision)
+        stage.site.control(undoing)
 
     with pytest.raises(Failure, match="no longer in force"):
         work(stage, lifted_by_another())
+
+
+def test_a_lift_by_a_crane_that_was_reported_stopped_fails(stage, monkeypatch):
+    stop, ann = controls.WindStop(cranes=["QC1"]), Operator(stage, "ann", Random(0))
+    stage.decisions[stop] = Decision(stop, ann, 0, stage.site.core, final=True)
+    monkeypatch.setattr("controller.core.view.View.wind_stops", lambda _: {"QC1": True})
+    with pytest.raises(Failure, match="a crane lifts that was reported stopped"):
+        work(stage)
+
+
+@pytest.mark.parametrize(
+    ("incident", "ignored", "verdict"),
+    [
+        (alarm_handling.acknowledge, "acknowledge", "acknowledgement is lost"),
+        (alarm_handling.shelve, "unshelve", "shelf does not end"),
+    ],
+)
+def test_alarm_handling_that_is_not_followed_fails(stage, monkeypatch, incident, ignored, verdict):
+    def handle():
+        stage.site.control(controls.CloseArea(name="A", links=links, remind_minutes=0.1))
+        yield from incident(stage, Random(0), Operator(stage, "ann", Random(0)))
+
+    links = list(stage.terminal.roads.links)[:1]
+    monkeypatch.setattr(type(stage.site.core.live.outbox.alarms), ignored, lambda *_: None)
+    monkeypatch.setattr(alarm_handling, "LOOKS_FOR_S", 60)
+    monkeypatch.setattr(alarm_handling, "a_while", lambda _: 10)
+    with pytest.raises(Failure, match=verdict):
+        work(stage, handle())
 
 
 def test_a_lift_for_a_held_ship_fails(stage, monkeypatch):
