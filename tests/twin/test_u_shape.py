@@ -74,6 +74,17 @@ def test_any_numbers_and_any_vehicle_give_a_terminal_without_problems(seed):
     assert found == tuple(numbers[key] for key in ("berths", "blocks", "slots", "chargers"))
 
 
+@pytest.mark.parametrize("setback_m", [1, 200, 201, 3_000])
+def test_a_setback_makes_the_ways_to_the_yard_and_back_so_much_longer(setback_m):
+    def there_and_back_s(terminal):
+        quay, yard, ms = "QC1.lift", "B2.3.lift", terminal.roads.shortest_ms
+        return (ms(quay)[yard] + ms(yard)[quay]) / 1000
+
+    near, (far, problems) = u_shape().terminal, u_shape(setback_m=setback_m)
+    assert problems == []
+    assert there_and_back_s(far) - there_and_back_s(near) == pytest.approx(setback_m / 3, abs=0.1)
+
+
 def test_chargers_that_outnumber_slots_still_get_a_place_each():
     assert u_shape(slots=2, chargers=64, aisle_pitch_m=82).problems == []
 
@@ -86,9 +97,9 @@ def test_chargers_that_outnumber_slots_still_get_a_place_each():
         ({"bays": 20}, "a block of 130 m has room for 2 handover_points of 65 m, not 4"),
         ({"bays": 3}, "4 handover_points need at least as many bays"),
         (
-            {"blocks": 120, "handover_points": 8, "bays": 90, "slots": 1000, "lanes_each_way": 5}
+            {"blocks": 400, "handover_points": 8, "bays": 90, "slots": 1000, "lanes_each_way": 5}
             | {"aisle_pitch_m": 82},
-            "more than 10,000 nodes",
+            "more than 15,000 nodes",
         ),
     ],
 )

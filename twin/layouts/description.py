@@ -27,7 +27,7 @@ from twin.layouts.fields import (
 from twin.site.body import Body
 
 FORMAT: Final = "quaytwin.terminal/1"
-MAX_NODES = 10_000
+MAX_NODES = 15_000
 MAX_LINKS = 40_000
 MAX_SLOTS = 1_500
 Omission = Literal["trajectories", "orientations", "restricted_edges"]
@@ -139,6 +139,8 @@ class UShape(Section):
     """From one vehicle aisle to the next, with two blocks between. Quay cranes are as far apart."""
     lanes_each_way: int = Field(2, ge=1, le=5)
     """Along the apron."""
+    setback_m: float = Field(0.0, ge=0, le=5_000)
+    """How far the blocks lie behind the apron. Each aisle runs on across that distance."""
     slots: int = Field(ge=1, le=MAX_SLOTS)
     chargers: int = Field(0, ge=0, le=100)
 

@@ -47,7 +47,7 @@ def _slot_near(traffic: Traffic, node: int) -> int:
         if traffic.distance_ms[NOMINAL, place, node] <= nearest_ms:
             slot = traffic.nodes[traffic.places[place].node]
             if is_free_in_the_end(slot, traffic.visits):
-                nearest, nearest_ms = place, traffic.distance_ms[NOMINAL, place, node]
+                nearest, nearest_ms = place, int(traffic.distance_ms[NOMINAL, place, node])
     return int(nearest)
 
 

@@ -42,9 +42,8 @@ def place_trips(
         # A vehicle with time to spare spends it in its slot, where it also can outwait any jam.
         slot = vehicle.end - 1
         parked_ms = traffic.visits[slot].arrive_ms
-        set_out_ms = (
-            pickup.ready_ms - traffic.distance_ms[NOMINAL, trip.pickup, traffic.visits[slot].node]
-        )
+        way_ms = int(traffic.distance_ms[NOMINAL, trip.pickup, traffic.visits[slot].node])
+        set_out_ms = pickup.ready_ms - way_ms
         cut = slot if parked_ms <= set_out_ms else vehicle.fork
         while True:
             from_ms = parked_ms if cut == slot else vehicle.free_ms

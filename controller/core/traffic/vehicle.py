@@ -126,11 +126,11 @@ class Vehicle(Machine):
         """When it should be at the second node of its base."""
         held, progress, loaded = self.held, self.progress, self.cargo.load is not None
         link = self._terminal.roads.links[held.base[0], held.base[1]]
-        driving, pace = self.driving, self.pace
-        driving_ms = driving.travel_ms(link) * pace.of(loaded=loaded)
+        driving, pace = self.driving, Figure.LOADED_PACE if loaded else Figure.PACE
+        driving_ms = driving.travel_ms(link) * self._estimates.ratio(self.id, pace)
         if limit_m_s := self.order.limits_m_s.get(held.passed + 1):
             driving_ms = max(driving_ms, 1000 * link.length_m / limit_m_s)
-        start_ms = pace.start_ms(driving) if progress.from_rest else 0
+        start_ms = self.pace.start_ms(driving) if progress.from_rest else 0
         return progress.under_way_ms + round(driving_ms) + start_ms
 
     @property

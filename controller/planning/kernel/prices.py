@@ -89,7 +89,7 @@ def drop_price(traffic: Traffic, schedule: Schedule, line: Row, job: Row, start_
     halt_ms = nominal.start_ms
     unhindered_ms = lift_ms = start_ms + job.laden_ms - handover_ms
     if not job.is_load:
-        way_ms = traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].origin]
+        way_ms = int(traffic.distance_ms[NOMINAL, job.drop, traffic.places[job.pickup].origin])
         arrive_ms = earliest_arrival(traffic, nominal, drop, way_ms, lift_ms - halt_ms - way_ms)
         lift_ms = earliest_handover(traffic, drop, drop_request(job), arrive_ms + halt_ms)
     price = (weights.delay + cursor.fleet_urgency) * (lift_ms - unhindered_ms)

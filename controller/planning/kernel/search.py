@@ -289,7 +289,7 @@ def _set_out(traffic: Traffic, index: int, stop_count: int) -> None:
     elif not is_at(traffic, stop.place, label.node):
         # Without this floor, a wait for the crane would have every detour tried that fits into it.
         place, onward = traffic.places[stop.place], driving_to(traffic, label.stage + 1)
-        drive_ms = traffic.distance_ms[driving.roads, stop.place, label.node]
+        drive_ms = int(traffic.distance_ms[driving.roads, stop.place, label.node])
         arrive_ms = earliest_arrival(traffic, driving, place, drive_ms, label.ready_ms)
         from_ms = max(arrive_ms + driving.start_ms, stop.ready_ms)
         stop.floor_ms = earliest_handover_for(

@@ -143,7 +143,11 @@ class Traffic(NamedTuple):
     The stations follow once more, with tolls.
     """
     distance_ms: Table
-    """By class, place and node. The origins of stations with several lanes follow the nodes."""
+    """By class, place and node. The origins of stations with several lanes follow the nodes.
+
+    It has floats of 32 bits, which hold NEVER and every millisecond of four hours. So make
+    a value an integer before adding a time to it.
+    """
     parking_effort: Table
     """By node and slot or charger: how unwelcome the way there is, and the way back to work."""
     drivings: Table

@@ -81,7 +81,7 @@ def driving_of(traffic: Traffic, vehicle: Row) -> Row:
 @inlined
 def drive_ms(schedule: Schedule, driving: Row, place: int, node: int) -> int:
     """From a node to a place on empty roads, or NEVER."""
-    return least_ms(driving, schedule.drive_ms[driving.roads, place, node])
+    return least_ms(driving, int(schedule.drive_ms[driving.roads, place, node]))
 
 
 @inlined

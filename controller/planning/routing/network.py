@@ -76,7 +76,7 @@ class Network:
     def blank_distances(self) -> Table:
         """By class, place and node, with room for the origins of stations with several lanes."""
         origins = len(self.node_ids) + len(self._choices)
-        return np.empty((len(self.classes), len(self.places), origins), np.int64)
+        return np.empty((len(self.classes), len(self.places), origins), np.float32)
 
     def with_choices(self, times_ms: Table) -> Table:
         """Completes such a table in place: to and from the best lane of each station."""

@@ -167,8 +167,8 @@ def _narrowed(effort: Table) -> Table:
 
 
 def _stretch(own_ms: Table, nominal_ms: Table) -> float:
-    has_way = own_ms < NEVER
-    return float(max(own_ms[has_way].sum(), 1) / max(nominal_ms[has_way].sum(), 1))
+    own, nominal = (ms[own_ms < NEVER].sum(dtype=float) for ms in (own_ms, nominal_ms))
+    return float(max(own, 1) / max(nominal, 1))
 
 
 def _next_nodes(links: Table, effort_after: Table, node_count: int) -> Table:

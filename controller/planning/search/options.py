@@ -93,6 +93,8 @@ _CRANE_TIMES = (
     "order_limit_ms", "haste", "load_slack_ms",
 )  # fmt: skip
 _LEAST_SCALE = 0.1
+_MANY_CRANES = 26
+"""Among more, each counts for so little that it would wait to save a vehicle's time."""
 
 
 @lru_cache(maxsize=4)
@@ -106,6 +108,9 @@ def weights_for(terminal: Terminal) -> Weights:
         handover_ms = fmean([crane.handover_ms for crane in cranes] or [_TUNED_HANDOVER_MS])
         weights, scale = FREE_ORDER, handover_ms / _TUNED_HANDOVER_MS
     scale = max(scale, _LEAST_SCALE)
+    share = _MANY_CRANES / max(len(cranes), _MANY_CRANES)
+    fleet, delay, empty = weights.fleet * share, weights.delay * share, weights.empty * share**2
+    weights = replace(weights, fleet=fleet, delay=delay, empty=empty)
     return replace(weights, **{name: getattr(weights, name) * scale for name in _CRANE_TIMES})
 
 

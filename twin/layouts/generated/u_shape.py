@@ -17,6 +17,8 @@ from twin.site.body import CURVE_DEGREES, Body
 
 _SLANT = radians(CURVE_DEGREES - 0.5)
 """Into a lay-by and out of it: gentle enough to be no curve."""
+_SETBACK_LINK_M = 200.0
+"""At most. A vehicle can then follow another after 75 s."""
 
 
 def u_shaped_site(shape: UShape, body: Body) -> Site:
@@ -154,7 +156,7 @@ class _Surveyor:
         """A U: landward beside one block and back beside the other, with short cuts across."""
         span = aisle + (self._spans - 1 - self._aisles) // 2
         shape, ends = self._shape, last_lane[3 * span + 2 : 3 * span + 4]
-        head_y = self._roads.nodes[ends[0]].y - self._room.turning_m
+        head_y = self._roads.nodes[ends[0]].y - self._room.turning_m - shape.setback_m
         step_m = shape.bays * shape.bay_length_m / shape.handover_points
         landward, seaward = (
             [
@@ -165,8 +167,17 @@ class _Surveyor:
             ]
             for side, end in enumerate(ends, start=1)
         )
-        self._roads.lane(ends[0], *landward)
-        self._roads.lane(*reversed(seaward), ends[1])
+        links = max(ceil(shape.setback_m / _SETBACK_LINK_M), 1)
+        ys = [head_y + (links - n) * shape.setback_m / links for n in range(1, links)]
+        way_in, way_out = (
+            [
+                self._roads.node(f"W{2 * aisle + side}.{n}", self._roads.nodes[end].x, y)
+                for n, y in enumerate(ys, start=1)
+            ]
+            for side, end in enumerate(ends, start=1)
+        )
+        self._roads.lane(ends[0], *way_in, *landward)
+        self._roads.lane(*reversed(seaward), *reversed(way_out), ends[1])
         for across in zip(landward[1:], seaward[1:], strict=True):
             self._roads.lane(*across)
         sides = [list(pairwise(landward)), [(far, near) for near, far in pairwise(seaward)]]

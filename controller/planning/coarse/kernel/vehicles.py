@@ -90,7 +90,7 @@ def _set_off(coarse: Coarse, lift: Row, vehicle: Row, driving: Row, drive_ms: Ta
 @inlined
 def _way_ms(driving: Row, drive_ms: Table, place: int, node: int) -> int:
     """From rest to rest."""
-    nominal_ms: int = drive_ms[driving.roads, place, node]
+    nominal_ms = int(drive_ms[driving.roads, place, node])
     if nominal_ms == 0 or nominal_ms >= NEVER:
         return nominal_ms
     slowness = TRAFFIC * driving.pace / NOMINAL_PACE
