@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from math import log
+from statistics import median_low
 from typing import NamedTuple
 
 ASSUMED_SPREAD = 0.2
@@ -53,6 +54,10 @@ def _without_outliers(samples: Sequence[Sample]) -> Sequence[Sample]:
     logs = [log(sample.ratio) for sample in samples]
     steps = sorted(abs(after - before) for before, after in pairwise(logs))
     spread = max(steps[(len(steps) - 1) // 2], unproven_spread(len(logs)) / 2)
+    if len(logs) < NEIGHBOURS:  # one odd sample makes two steps, which are then the most
+        middle = median_low(logs)
+        apart = median_low([abs(x - middle) for x in logs])
+        spread = min(spread, max(apart, unproven_spread(len(logs))))
     limit = max(OUTLIER_SPREADS * spread, LEAST_OUTLIER)
     if max(logs) - min(logs) <= limit:
         return samples
