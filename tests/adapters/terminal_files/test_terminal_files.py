@@ -89,7 +89,7 @@ def test_encodings_and_line_ends_make_no_difference(encoding, tmp_path):
         (U, "terminal/1", "terminal/2", 'this version reads "quaytwin.terminal/1"'),
         (U, '"northquay"', '"north quay"', 'letters, digits and _ . : -, not "north quay"'),
         (U, '"northquay"', "\u201cnorthquay\u201d", "use straight quotation marks"),
-        (U, "slots = 20", "slots = 2000000", "u_shape.slots must be at most 1000, not 2000000"),
+        (U, "slots = 20", "slots = 2000000", "u_shape.slots must be at most 1500, not 2000000"),
         (U, "blocks = 6", "blocks = true", "u_shape.blocks must be a whole number, not true"),
         (U, "width_m = 3", 'width_m = "3"', 'vehicles.width_m must be a number, not "3"'),
         (U, "width_m = 3", "width_m = nan", "vehicles.width_m must be a finite number, not nan"),

@@ -390,7 +390,11 @@ JSON = st.recursive(
 @given(st.binary(max_size=40) | JSON.map(lambda value: json.dumps(value).encode()))
 def test_rubbish_on_any_topic_is_counted_and_dropped(payload):
     bench = Bench({"AGV1": "6", "AGV2": "7"}, simulated=["AGV1", "QC1"])
-    topics = [topic for topic, _ in bench.equipment.subscriptions]
-    for topic in [*topics, vehicle_topics("stranger").order]:
+    # No machine reads events. They are kept for the run file, and sifted only then.
+    [events] = [topic for topic, _ in bench.equipment.subscriptions if "/events/" in topic]
+    topics = [topic for topic, _ in bench.equipment.subscriptions if topic != events]
+    an_event = events.rpartition("/")[0] + "/task_completed"
+    for topic in [*topics, an_event, vehicle_topics("stranger").order]:
         bench.publish(topic, payload)
+    assert not bench.equipment.run().events
     assert (bench.equipment.malformed, bench.x()) == (len(topics), 100)
