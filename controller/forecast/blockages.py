@@ -35,6 +35,7 @@ def strike_out(site: SiteTables, situation: Situation, jobs: Jobs, ends: Ends) -
 
 def _blocked(site: SiteTables, situation: Situation, jobs: Jobs) -> dict[int, str]:
     roads, reasons = _OpenRoads(site, situation), {}
+    obstacle_on = cache(roads.obstacle)
     carriers = {each.open.task.task: each.vehicle for each in situation.started}
     rows = jobs.table[["origin", "target", "pickup_end_ms", "drop_end_ms"]].tolist()
     for number, (origin, target, pickup_end_ms, drop_end_ms) in enumerate(rows):
@@ -50,9 +51,9 @@ def _blocked(site: SiteTables, situation: Situation, jobs: Jobs) -> dict[int, st
             others = (site.bays[place] for place in allowed_bays(site.terminal, task).items())
             drop += tuple(node for place in others for node in site.lanes[place])
         if carrier and (vehicle := situation.vehicles.get(carrier)):
-            obstacle = roads.obstacle((vehicle.node,), drop)
+            obstacle = obstacle_on((vehicle.node,), drop)
         else:
-            obstacle = roads.obstacle(roads.fleet, site.lanes[origin], drop)
+            obstacle = obstacle_on(roads.fleet, site.lanes[origin], drop)
         if obstacle:
             reasons[number] = f"task {task.task} is cut off by {obstacle}"
     return reasons
@@ -94,9 +95,8 @@ class _OpenRoads:
         """Where the vehicles that can work are: one node for those that can reach each other."""
         self._beyond: dict[int, set[int]] = {}
         self._named: dict[_Nodes, str] = {}
-        self.obstacle = cache(self._obstacle)
 
-    def _obstacle(self, starts: _Nodes, *stops: _Nodes) -> str | None:
+    def obstacle(self, starts: _Nodes, *stops: _Nodes) -> str | None:
         """On the way by these stops to a slot."""
         for lanes in stops:
             if not (reached := self._reached(starts, lanes)):
