@@ -3,7 +3,7 @@
 from itertools import pairwise
 from math import degrees, radians, remainder, tau
 
-from controller.core.cranes.crane import Crane
+from controller.core.cranes.crane import OFF_TRACK_M, Crane
 from controller.core.machine import MachineState
 from controller.core.state import LiveTerminal
 from controller.core.supervision import health
@@ -99,18 +99,30 @@ def restore(live: LiveTerminal, name: str) -> str:
         live.outbox.set_alarm(AlarmKind.DECISION_NOT_APPLIED, name, None)
         return f"The withdrawal of {name}, which this terminal lacks, is dropped."
     machine = machine_named(live, name)
+    stays = _accept_place(machine) if isinstance(machine, Crane) else ""
     decisions.withdrawn.discard(name)
-    if isinstance(machine, Crane):
-        machine.believe()
-    elif machine.removed:
+    if isinstance(machine, Vehicle) and machine.removed:
         decisions.removed.remove(name)
         tracking.place(live, machine, ())
         machine.contact.outdate()  # where it was put back, only a new report says
         health.review(live, machine)
     replan(live)
-    stays = " It stays paused until it is resumed." if name in decisions.paused_vehicles else ""
+    stays += " It stays paused until it is resumed." * (name in decisions.paused_vehicles)
     stays += " It stays stopped for wind." * (name in decisions.wind_stops)
     return f"{name} is back in service.{stays}"
+
+
+def _accept_place(crane: Crane) -> str:
+    """Whoever only ends a withdrawal has not vouched for a place that is in doubt."""
+    if not (crane.doubted_m and crane.report):
+        return ""
+    at_m, rail = crane.report.position_m, crane.rail
+    if not rail.min_m - OFF_TRACK_M <= at_m <= rail.max_m + OFF_TRACK_M:
+        return f" It reports {at_m:g} m, which is off its rail, so its place stays in doubt."
+    if crane.withdrawn:
+        return f" Its place is in doubt. If it really is at {at_m:g} m, restore it once more."
+    crane.believe()
+    return ""
 
 
 def reset(live: LiveTerminal, name: str) -> str:

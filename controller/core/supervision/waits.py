@@ -53,7 +53,9 @@ def lacks_only_a_vehicle(live: LiveTerminal, record: TaskRecord) -> bool:
 
 def is_held_up(live: LiveTerminal, crane: Crane) -> bool:
     """Whether a crane with no lift planned has work. Unlike its chain, this searches no roads."""
-    return not crane.is_off_work and bool(_stand_wait(live, crane) or _box_wait(live, crane))
+    if crane.is_off_work:
+        return False
+    return bool(crane.doubted_m or _stand_wait(live, crane) or _box_wait(live, crane))
 
 
 def machine_wait(live: LiveTerminal, machine: Vehicle | Crane) -> Wait | None:

@@ -52,6 +52,23 @@ def test_restoring_a_crane_accepts_the_place_that_it_reports():
     assert crane.track_m == (crane.report.position_m,) * 2
 
 
+@pytest.mark.parametrize(
+    ("name", "is_withdrawn", "answer"),
+    [("QC1", False, "off its rail"), ("YC1", True, "restore it once more")],
+)
+def test_restoring_accepts_no_place_off_the_rail_or_in_passing(name, is_withdrawn, answer):
+    site = Site(1)
+    site.run_for(5)
+    site.inject(faults.WrongCranePosition(machine=name, offset_m=10, duration_s=200))
+    site.run_until(lambda: site.live.cranes[name].is_resting)
+    if is_withdrawn:
+        site.control(Withdraw(machine=name))
+    assert answer in site.control(Restore(machine=name)).message
+    assert site.live.cranes[name].doubted_m
+    site.submit([task("1", bay=1)])
+    site.finish()
+
+
 def test_a_crane_that_forgets_its_lift_leaves_the_load_in_doubt_and_frees_the_vehicle():
     site = Site(1)
     site.submit([task("1")])
