@@ -10,13 +10,17 @@ import numpy as np
 from controller.forecast import kernel, tables, wind
 from controller.forecast.jobs import Jobs
 from controller.forecast.site_tables import SiteTables
-from controller.forecast.situation import CraneSituation, Situation, VehicleSituation
+from controller.forecast.situation import (
+    CraneSituation,
+    Situation,
+    VehicleSituation,
+    expected_outage_ms,
+)
 from controller.planning.kernel.tables import Table
 from twin.learning.estimates import Estimate, Figure
 from twin.routes import Lift
 from twin.time import FOREVER
 
-REPAIR_MS = 300_000
 BOOKINGS_KEPT = 8
 PLAN_ERROR = 0.08
 """Of a time in the live plan, as a share of how far ahead it lies."""
@@ -78,11 +82,6 @@ def warm_up(site: SiteTables) -> None:
     kernel.simulate(
         work, tables.Samples(lines, cranes, bookings, vehicles, chargers, ends_ms, ends_ms)
     )
-
-
-def expected_outage_ms(since_ms: int, now_ms: int) -> int:
-    """What is left of it: as long again as it has lasted, and at least a repair's time."""
-    return max(REPAIR_MS, now_ms - since_ms)
 
 
 @cache

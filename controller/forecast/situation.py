@@ -9,6 +9,13 @@ from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.site.trolley import TrolleyState
 from twin.work.tasks import Task
 
+REPAIR_MS = 300_000
+
+
+def expected_outage_ms(since_ms: int, now_ms: int) -> int:
+    """What is left of it: as long again as it has lasted, and at least a repair's time."""
+    return max(REPAIR_MS, now_ms - since_ms)
+
 
 def cycle_of(crane: Mapping[Figure, Estimate]) -> Estimate:
     """The figure that sets a quay crane's pace."""

@@ -9,9 +9,15 @@ import numpy as np
 from controller.forecast import wind
 from controller.forecast.jobs import Jobs
 from controller.forecast.result import Forecast, Group
-from controller.forecast.sampling import Ends, expected_outage_ms
+from controller.forecast.sampling import Ends
 from controller.forecast.site_tables import SiteTables
-from controller.forecast.situation import CraneSituation, OpenTask, Situation, VehicleSituation
+from controller.forecast.situation import (
+    CraneSituation,
+    OpenTask,
+    Situation,
+    VehicleSituation,
+    expected_outage_ms,
+)
 from controller.forecast.task_misses import SOON_MS, corrected
 from controller.planning.kernel.tables import Table
 from twin.names import CraneId, TaskId

@@ -19,6 +19,7 @@ from controller.forecast.situation import (
     Situation,
     StartedTask,
     VehicleSituation,
+    expected_outage_ms,
 )
 from twin.names import TaskId
 from twin.obstacles import kept_by
@@ -66,13 +67,14 @@ def gather(
                 yield None
     lifting = {c.command.task: c for c in live.cranes.values() if c.command and c.command.lift}
     under_way.sort(key=lambda r: (planned_ms.get((r.id, _deciding_lift(r)), FOREVER), queue_key(r)))
+    since_ms = {alarm.subject: alarm.since_ms for alarm in live.outbox.alarms.values()}
     started = []
     for count, record in enumerate(under_way, start=1):
-        started.append(_started(live, record, planned_ms, lifting.get(record.id)))
+        ends_ms = _lift_ends_ms(live, lifting.get(record.id), since_ms)
+        started.append(_started(live, record, planned_ms, ends_ms))
         if count % (5 * MACHINES_AT_ONCE) == 0:
             yield None
 
-    since_ms = {alarm.subject: alarm.since_ms for alarm in live.outbox.alarms.values()}
     cranes, vehicles, stopped_vehicles = {}, {}, list[Vehicle]()
     for count, (name, machine) in enumerate(live.machines.items(), start=1):
         out_since_ms = since_ms.get(name, now_ms) if _is_out(live, machine) else None
@@ -110,13 +112,19 @@ def _deciding_lift(record: TaskRecord) -> Lift:
     return Lift.PICKUP if is_ahead else Lift.DROP
 
 
+def _lift_ends_ms(live: LiveTerminal, crane: Crane | None, since_ms: Mapping[str, int]) -> int:
+    now_ms = live.now_ms
+    if crane and _is_out(live, crane):
+        return now_ms + expected_outage_ms(since_ms.get(crane.id, now_ms), now_ms)
+    return max(crane.due_ms if crane else 0, now_ms + 1)
+
+
 def _started(
     live: LiveTerminal,
     record: TaskRecord,
     planned_ms: Mapping[tuple[TaskId, Lift], int],
-    crane: Crane | None,
+    lift_ends_ms: int,
 ) -> StartedTask:
-    lift_ends_ms = max(crane.due_ms if crane else 0, live.now_ms + 1)
     drop_ms = planned_ms.get((record.id, Lift.DROP))
     is_assigned = record.state is TaskState.ASSIGNED
     next_ms = planned_ms.get((record.id, Lift.PICKUP)) if is_assigned else drop_ms

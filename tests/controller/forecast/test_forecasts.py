@@ -9,6 +9,7 @@ from simulators import faults
 from tests.controller.core.ships.calls import Port, boxes
 from tests.virtual_site import task
 from twin.messages.controls import HoldShip, Pause, Restore, Resume, Withdraw
+from twin.work.tasks import TaskState
 
 
 def at_work(tasks, agvs=4, **options):
@@ -58,6 +59,17 @@ def test_an_outage_delays_the_forecast_widens_its_range_and_is_named():
     assert during.finish_late_ms > before.finish_late_ms + 400_000
     site.run_for(3600)
     assert site.ship().finish_ms > site.now_ms + 3_600_000
+
+
+def test_a_box_that_hangs_in_a_broken_crane_is_expected_after_the_repair():
+    site = Port(2)
+    site.submit(boxes("A", 1))
+    site.run_until_state("a0", TaskState.DROPPING)
+    site.run_for(5)
+    site.inject(faults.CraneOutage(machine=site.core.view.task("a0").yard_crane, suspends=True))
+    site.run_for(120)
+    expected_ms = site.core.view.forecast.tasks["a0"].finish_ms
+    assert expected_ms == pytest.approx(site.now_ms + 300_000, abs=60_000)
 
 
 @pytest.mark.parametrize(
