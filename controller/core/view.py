@@ -174,6 +174,11 @@ class View:
         cranes, names = self._live.cranes, sorted(self._live.decisions.wind_stops)
         return {name: name not in cranes or cranes[name].stands_for_wind for name in names}
 
+    def taken_out(self) -> tuple[list[VehicleId], list[str], list[VehicleId]]:
+        """The machines that operators have paused one by one, withdrawn, and removed."""
+        made = self._live.decisions
+        return sorted(made.paused_vehicles), sorted(made.withdrawn), sorted(made.removed)
+
     def shelves(self) -> tuple[Shelf, ...]:
         """Also those whose alarm is not active now."""
         return tuple(self._live.outbox.alarms.shelves.values())

@@ -226,9 +226,10 @@ def _wanted(scene: Scene, wish: Wish) -> list[Part]:
             partial(find_events, scene, *search),
         ),
     }  # fmt: skip
+    shown = {wish.panel, None if wish.selected or wish.task else "ships"}  # the quay's card
     return [
         figures_part(scene),
-        *([panels[wish.panel]] if wish.panel else []),
+        *(part for name, part in panels.items() if name in shown),
         *([Part("boxes", (scene, wish.task), BEAT_S, list[TaskView], boxes)] if wish.task else []),
         Part("latest_events", scene, 2 * PANEL_S, list[Event], latest_events),
         Part("shift", scene, BEAT_S, Shift, shift),

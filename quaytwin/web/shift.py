@@ -7,6 +7,7 @@ from controller.core.view import Shelf, View
 from twin.messages.alarms import RESPONSES, Priority, in_groups
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
 from twin.names import CraneId, LinkId, VehicleId
+from twin.work.ships import ShipState
 
 
 @dataclass(slots=True)
@@ -53,6 +54,11 @@ class Shift:
     """Each with whether the crane has come to rest."""
     shelves: tuple[Shelf, ...] = ()
     notes: list[NoteView] = field(default_factory=list)
+    paused: list[VehicleId] = field(default_factory=list)
+    """This and the rest are what operators have decided, whatever the machines do now."""
+    withdrawn: list[str] = field(default_factory=list)
+    removed: list[VehicleId] = field(default_factory=list)
+    held_ships: list[str] = field(default_factory=list)
 
 
 def alarm_views(alarms: Iterable[Alarm]) -> list[AlarmView]:
@@ -88,4 +94,5 @@ def shift_of(view: View) -> Shift:
         for name, (a, holders) in view.areas().items()
     ]
     notes = [NoteView(*note) for note in view.notes()]
-    return Shift(areas, view.wind_stops(), view.shelves(), notes)
+    held = sorted(ship.ship for ship in view.ships() if ship.state is ShipState.HELD)
+    return Shift(areas, view.wind_stops(), view.shelves(), notes, *view.taken_out(), held)

@@ -210,6 +210,8 @@ class Figures:
     """Why there is no finish, or what it takes for granted."""
     ships: list[ShipProgress] = field(default_factory=list)
     """Those with open tasks."""
+    has_restarted: bool = False
+    """An earlier controller finished tasks too, and `completed` does not count those."""
 
 
 @dataclass(slots=True)

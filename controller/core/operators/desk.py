@@ -22,6 +22,7 @@ from controller.core.state import LiveTerminal
 from controller.core.supervision import waits
 from controller.core.traffic.vehicle import Vehicle
 from twin.errors import InputError
+from twin.layouts.problems import listed
 from twin.messages import controls
 from twin.messages.controls import QUESTIONS, STOPS, Control, ControlRequest, Reply, Wait
 from twin.messages.events import EventType
@@ -254,5 +255,5 @@ def _as_words(value: object) -> str:
 
 def _progress(message: str, meanwhile: str, final: str, pending: list[str]) -> Outcome:
     if pending:
-        message = f"{message} Still to come: {', '.join(pending)}."
+        message = f"{message} Waiting for: {listed(pending)}."
     return Outcome(True, message, meanwhile if pending else final, tuple(pending))

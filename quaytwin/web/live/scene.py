@@ -169,10 +169,9 @@ class LiveScene:
         for record, move in zip(under_way, begun, strict=True):
             crane = record.task.quay_crane
             ends_ms = [lifting.end_ms for lifting in move.liftings if lifting.crane == crane]
-            to_lift[crane] += not ends_ms
-            if min(ends_ms, default=FOREVER) > hour.end_ms and not (
-                record.cancelling or record.returning
-            ):
+            is_left = min(ends_ms, default=FOREVER) > hour.end_ms and not record.cancelling
+            to_lift[crane] += is_left
+            if is_left and not record.returning:
                 ready_ms[crane] = min(ready_ms.get(crane, FOREVER), record.ready_ms)
         for crane in terminal.quay_cranes:
             if head := view.next_queued(crane):
@@ -214,6 +213,7 @@ class LiveScene:
             cranes=cranes,
             **finish._asdict(),
             ships=[ship for ship in view.ships() if ship.left],
+            has_restarted=bool(self._past.finished_earlier),
             planner_p99_ms=replans.p99_ms if replans.count else None,
         )
 

@@ -78,7 +78,9 @@ class PastScene:
             ends = {node for link in closing for node in link}
             area.holders = [name for name, nodes in held.items() if ends.intersection(nodes)]
         wind = {name: name not in self._cranes.lifting for name in sorted(stops.of[Kind.WIND_STOP])}
-        return Shift(stops.areas, wind, tuple(stops.shelves.values()), stops.notes())
+        kinds = Kind.PAUSE, Kind.WITHDRAWAL, Kind.REMOVAL, Kind.SHIP_HOLD
+        stopped = (sorted(filter(None, stops.of[kind])) for kind in kinds)
+        return Shift(stops.areas, wind, tuple(stops.shelves.values()), stops.notes(), *stopped)
 
     async def ships(self, slices: Slices) -> list[ShipWork]:
         work = {vehicle: task for vehicle, (task, _) in self._vehicles.work.items()}

@@ -63,12 +63,12 @@ function row([alarm, ...consequences]) {
     h("b", { class: tone, "aria-hidden": "true" }, mark),
     about(alarm),
     h("p", {}, alarm.action),
-    h("small", {}, `${words(priority)}. ${clock(since_ms)}, for ${duration(store.frame.time_ms - since_ms)}`, acknowledged_by && `. Acknowledged by ${acknowledged_by}`),
     h(
       "div", { class: "buttons" },
       isLive() && action("Acknowledge", () => command("ack", { kind, subject }), { slot: `ack ${key}`, right: "ack", hidden: Boolean(acknowledged_by) }),
       isLive() && priority !== "high" && action("Shelve\u2026", () => shelve(alarm), { slot: `shelf ${key}`, right: "shelve" }),
       consequences.length > 0 && button(`${consequences.length} held up by this`, fold, { class: "plain quiet", "data-key": "fold", "aria-expanded": String(unfolded.has(key)) }),
+      h("small", {}, `${words(priority)}. ${clock(since_ms)}, for ${duration(store.frame.time_ms - since_ms)}`, acknowledged_by && `. Acknowledged by ${acknowledged_by}`),
     ),
     unfolded.has(key) && h("ul", {}, consequences.map((each) => h("li", { "data-key": keyOf(each) }, about(each)))),
   );

@@ -48,7 +48,8 @@ export const moment = orNone((ms) => {
 /** The 80% range of a forecast, or why there is none. */
 export function range({ finish_early_ms, finish_late_ms, reason }) {
   if (!finish_late_ms) return reason ? `No forecast: ${reason}.` : "";
-  return `Four times in five between ${moment(finish_early_ms)} and ${moment(finish_late_ms)}. ${reason ?? ""}`.trim();
+  const between = finish_early_ms < finish_late_ms && `Four times in five between ${moment(finish_early_ms)} and ${moment(finish_late_ms)}.`;
+  return [between, reason && `Assumed: ${reason}`].filter(Boolean).join(" ");
 }
 
 /** A finish with half the width of its range. The tooltip has the range itself. */
@@ -85,10 +86,18 @@ export function punctuality(ship) {
   return ship.punctuality && h("span", { class: "quiet" }, "On time");
 }
 
-export function activity(machine) {
+/** What a ship is doing, and its punctuality. */
+export function shipState({ progress, cranes, stopped }) {
+  const { state } = progress;
+  const hasHoldUp = cranes.some((crane) => crane.is_held_up);
+  const trouble = state === "held" ? "Held" : state === "working" && (stopped ? "Stopped" : hasHoldUp && "Held up");
+  return [trouble ? h("span", { class: "warn" }, `${HELD_MARK} ${trouble}`) : h("span", {}, words(state)), " ", punctuality(progress)];
+}
+
+export function activity(machine, isKnownHeldUp = false) {
   const text = words(machine.charging && machine.activity === "idle" ? "charging" : machine.activity);
   if (machine.activity === "fault") return h("span", { class: "alarm" }, `${FAULT_MARK} ${text}`);
   if (["pausing", "paused", "unheard", "wind_stop"].includes(machine.activity)) return h("span", { class: "warn" }, `${HELD_MARK} ${text}`);
-  if (machine.activity === "waiting" && isHeldUp(machine)) return h("span", { class: "warn" }, `${HELD_MARK} Held up`);
+  if (machine.activity === "waiting" && (isKnownHeldUp || isHeldUp(machine))) return h("span", { class: "warn" }, `${HELD_MARK} Held up`);
   return h("span", { class: machine.activity === "idle" ? "quiet" : null }, text);
 }

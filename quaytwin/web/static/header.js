@@ -3,7 +3,7 @@
 import { newAlarms } from "./alarms.js";
 import { terminalControl } from "./controls.js";
 import { button, byId, h, update } from "./dom.js";
-import { clock, decimal, forecast, NONE, percent, whole, zone } from "./format.js";
+import { clock, decimal, forecast, NONE, percent, whole, words, zone } from "./format.js";
 import { signIn, signOut } from "./requests.js";
 import { isLive, store, watch } from "./store.js";
 
@@ -13,16 +13,16 @@ const FIGURES = [
   ["Empty travel", (f) => percent(f.empty_travel_share), "Of the distance driven in the last hour"],
   ["Queued", (f) => whole(f.queued), "Tasks with no vehicle yet"],
   ["Under way", (f) => whole(f.under_way), "Tasks with a vehicle"],
-  ["Done", (f) => whole(f.completed), "Tasks completed since the controller started or, in a replay, since the period began"],
-  ["Ship finish", forecast, "The last lift of any quay crane"],
+  ["Done", (f) => [whole(f.completed), f.has_restarted && h("small", { class: "quiet" }, " since restart")], "Tasks completed since the controller started or, in a replay, since the period began"],
+  ["All ships finish", forecast, "The last lift of any quay crane"],
   ["Over bound", (f) => (f.bound_ratio ? `${decimal(f.bound_ratio, 2)}\u00d7` : NONE), "The time that the last hour's moves took, over the least possible"],
-  ["Bottleneck", (f) => (f.bottleneck ? h("span", { title: f.bottleneck.advice }, f.bottleneck.what) : NONE), "What set the least time for the last hour's moves"],
+  ["Bottleneck", (f) => (f.bottleneck ? h("span", { title: `${words(f.bottleneck.what)}. ${f.bottleneck.advice}` }, f.bottleneck.what) : NONE), "What set the least time for the last hour's moves"],
   ["Planner p99", (f) => (f.planner_p99_ms === null ? NONE : `${whole(f.planner_p99_ms)} ms`), "Wall time of recent replans"],
 ];
 
 watch(["figures"], ({ figures }) => {
   const shown = isLive() ? FIGURES : FIGURES.slice(0, -1);
-  update(byId("figures"), shown.map(([name, value, title]) => h("div", { title }, h("dt", {}, name), h("dd", {}, store.layout.shadow ? NONE : value(figures)))));
+  update(byId("figures"), shown.map(([name, value, title]) => h("div", { title, "data-key": name }, h("dt", {}, name), h("dd", {}, store.layout.shadow ? NONE : value(figures)))));
 });
 
 watch(["frame", "stale", "you", "pressed"], () => {

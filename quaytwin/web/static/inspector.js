@@ -4,7 +4,8 @@ import { linkControls } from "./controls.js";
 import { machineControls } from "./controls/machines.js";
 import { rackDoubt, taskControls } from "./controls/tasks.js";
 import { button, byId, h, table, update } from "./dom.js";
-import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, punctuality, range, whole, words, yardPlace } from "./format.js";
+import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, range, shipState, whole, words, yardPlace } from "./format.js";
+import { showTasks } from "./panels/tasks.js";
 import { change, isLive, openTask, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
 
 const MOST_STOPS = { vehicle: 2, crane: 4 };
@@ -18,9 +19,9 @@ function showShip(name) {
   byId("ships-tab").click();
 }
 
-const shipLink = (name) => button(name, () => showShip(name), { class: "plain" });
+export const shipLink = (name) => button(name, () => showShip(name), { class: "plain" });
 
-watch(["frame", "figures", "detail", "boxes", "wish", "stale", "simulated", "pressed", "shift", "you"], () => {
+watch(["frame", "figures", "ships", "detail", "boxes", "wish", "stale", "simulated", "pressed", "shift", "you"], () => {
   if (!store.frame) return;
   const { selected, task } = store.wish;
   const machine = selectedMachine();
@@ -57,6 +58,7 @@ function ofMachine(machine, detail) {
       isUntold && ["It says", detail.remark],
       detail?.was_bound_for && ["Was going", goal(detail.was_bound_for)],
       detail?.boxes.length > 0 && ["On board", h("ol", {}, detail.boxes.map(onBoard))],
+      !isVehicle && ["Work", workOf(machine.id)],
       isVehicle && ["Node", here ?? NONE, ahead.length > 0 && h("span", { class: "quiet" }, `, released ${ahead.join(" ")}`)],
       isVehicle && machine.charge !== null && ["Battery", percent(machine.charge), machine.charging && ", charging"],
       detail?.withdrawn && ["Service", "Withdrawn: it gets no new work"],
@@ -67,6 +69,13 @@ function ofMachine(machine, detail) {
     ],
     machineControls(machine, detail),
   );
+}
+
+/** A yard crane's tasks are those of its block. */
+function workOf(crane) {
+  const blocks = store.layout.blocks.filter(({ cranes }) => cranes.includes(crane)).map(({ id }) => id);
+  const link = (name) => h("li", {}, button(`The tasks of ${name}`, () => showTasks(name), { class: "plain" }));
+  return h("ol", {}, (blocks.length ? blocks : [crane]).map(link));
 }
 
 function step({ cause, blocker, message }) {
@@ -136,7 +145,7 @@ function ofTask(id) {
       ["Container", task.container ?? NONE, kind.length > 0 && h("span", { class: "quiet" }, ` ${kind.join(", ")}`)],
       ["Ship", task.ship && task.quay_crane ? shipLink(task.ship) : (task.ship ?? NONE), task.cell && h("span", { class: "quiet" }, ` cell ${task.cell}`)],
       [words(task.direction), from, to && " to ", to],
-      task.finished_ms ? ["Done", moment(task.finished_ms)] : range(task) && ["Expected", task.finish_ms && `${moment(task.finish_ms)}. `, h("span", { class: "quiet" }, range(task))],
+      task.finished_ms ? ["Done", moment(task.finished_ms)] : Boolean(task.finish_ms || task.reason) && ["Expected", task.finish_ms && `${moment(task.finish_ms)}. `, h("span", { class: "quiet" }, range(task))],
       twin && ["Twin", taskLink(twin.task, boxName(twin))],
       task.vehicle && ["Vehicle", machineLink(task.vehicle)],
       task.rack && ["Rack", task.rack, rackDoubt(task) && h("span", { class: "warn" }, `, in doubt: ${rackDoubt(task)}`)],
@@ -148,20 +157,22 @@ function ofTask(id) {
 }
 
 function ofQuay() {
+  const open = (store.ships ?? []).filter(({ progress }) => progress.left > 0);
+  const heldUp = new Set(open.flatMap(({ cranes }) => cranes.filter((crane) => crane.is_held_up).map(({ id }) => id)));
   const rows = (store.figures?.cranes ?? []).filter(({ id }) => store.machines.has(id)).map((crane) => ({
     key: crane.id,
     cells: [
       machineLink(crane.id),
-      activity(store.machines.get(crane.id)),
+      activity(store.machines.get(crane.id), heldUp.has(crane.id)),
       decimal(crane.moves_per_hour),
       percent(crane.waiting_share),
       whole(crane.tasks_left),
       forecast(crane),
     ],
   }));
-  const ships = (store.figures?.ships ?? []).map((ship) => ({
-    key: ship.ship,
-    cells: [shipLink(ship.ship), [words(ship.state), " ", punctuality(ship)], whole(ship.left), ship.finish_ms || !ship.reason ? forecast(ship) : words(ship.reason)],
+  const ships = open.map((ship) => ({
+    key: ship.progress.ship,
+    cells: [shipLink(ship.progress.ship), shipState(ship), whole(ship.progress.left), forecast(ship.progress)],
   }));
   const numbers = ["Per hour", "Waiting", "Left", "Finish"].map((title) => [title, "number"]);
   return [

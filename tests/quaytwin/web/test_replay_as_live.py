@@ -147,6 +147,7 @@ def recorded(screen):
         "racks": frame.racks,
         "areas": [(area.name, area.links, area.operator, area.reason) for area in shift.areas],
         "wind": shift.wind_stops,
+        "decided": (shift.paused, shift.withdrawn, shift.removed, shift.held_ships),
         "shelves": [(shelf.kind, shelf.subject, shelf.operator) for shelf in shift.shelves],
         "notes": [(note.number, note.text, note.operator) for note in shift.notes],
         "withdrawn": [id for id, detail in screen.details.items() if detail.withdrawn],

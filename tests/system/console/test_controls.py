@@ -26,7 +26,7 @@ def test_a_heavy_vehicle_is_pausing_until_it_has_braked_to_a_stand(page, virtual
     get_under_way(console)
     find(page, "AGV1")
     press(page, "Pause")
-    expect(page.locator("#notice")).to_contain_text("Still to come: AGV1")
+    expect(page.locator("#notice")).to_contain_text("Waiting for: AGV1")
     console.run_for(1)
     assert console.view.vehicle("AGV1").report.driving
     expect(page.locator("#inspector h2")).to_contain_text("Pausing")

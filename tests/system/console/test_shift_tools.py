@@ -51,10 +51,10 @@ def test_an_area_is_drawn_and_opened_and_the_next_shift_sees_all(page, virtual):
     press(page, "Close area")
     page.click("#shift-tab")
     shift = page.locator("#shift")
-    expect(shift).to_contain_text("✕ ClosedArea 1: Oil spill")
+    expect(shift).to_contain_text("✕ ClosedClosure 1: Oil spill")
     assert console.view.closures() == ((("6", "5"), True),)
     find(page, "6>5")
-    expect(page.locator("#inspector")).to_contain_text("Area 1: Oil spill")
+    expect(page.locator("#inspector")).to_contain_text("Closure 1: Oil spill")
     expect(button(page, "Open link")).to_have_count(0)
 
     press(page, "Wind stop…")

@@ -11,11 +11,11 @@ const REMINDERS = [[60, "In 1 hour"], [15, "In 15 minutes"], [240, "In 4 hours"]
 /** After a refusal it asks again, so that nothing has to be drawn or typed twice. */
 export async function closeArea(links = []) {
   const names = new Set(store.shift.areas.map(({ name }) => name));
-  const number = [...Array(names.size + 1).keys()].find((n) => !names.has(`Area ${n + 1}`)) + 1;
+  const number = [...Array(names.size + 1).keys()].find((n) => !names.has(`Closure ${n + 1}`)) + 1;
   const content = [
-    field("Name. An area that is closed already gains the links", h("input", { name: "name", required: true, maxlength: 64, value: `Area ${number}` })),
+    field("Name. To enlarge a closed area, give its name", h("input", { name: "name", required: true, maxlength: 64, value: `Closure ${number}` })),
     field("Reason", h("input", { name: "reason", maxlength: 1000, autofocus: true })),
-    field("Reminder. It never opens by itself", choice({ name: "remind_minutes" }, REMINDERS)),
+    field("Reminder. The area never opens by itself", choice({ name: "remind_minutes" }, REMINDERS)),
     field("Links, each as FROM>TO", h("textarea", { name: "links", rows: 2, required: true }, links.map((link) => link.join(">")).join(", "))),
   ];
   for (let values; (values = await ask({ title: "Close an area", content, confirm: "Close area" })); ) {

@@ -15,9 +15,9 @@ export function drawMachines(pen, site, camera, bodies, picture) {
   const onLine = (nodes) => site.line(nodes).map((point) => camera.toScreen(point));
   const chosen = picture.selected.length === 1 ? bodies.get(picture.selected[0]) : undefined;
   if (picture.selected.length === 2) strokeLines(pen, [onLine(picture.selected)], ink.selected, 4);
-  for (const link of picture.closedLinks) drawClosure(pen, onLine([link.start, link.end]), link.clear);
+  for (const { links } of picture.areas) drawArea(pen, links.map(onLine));
+  for (const link of picture.closedLinks) drawClosure(pen, onLine([link.start, link.end]), link);
   strokeLines(pen, picture.drawn.map(onLine), ink.selected, 4);
-  for (const { name, links } of picture.areas) nameArea(pen, name, links.flatMap(onLine));
   if (chosen?.view.released) drawPath(pen, camera, chosen, picture.detail, onLine);
 
   const onRack = (node) => box(site.restingAxes(node), -0.42 * site.length, 0.42 * site.length, -site.width / 2, site.width / 2);
@@ -35,13 +35,15 @@ export function drawMachines(pen, site, camera, bodies, picture) {
   if (chosen) drawChain(pen, [chosen, ...blockers].map((body) => camera.toScreen(body.at)), lift - 5);
   const broken = visible.filter(({ view }) => view.activity === "fault");
   const named = new Set([...blockers, chosen, ...(broken.length <= MOST_FAULTS_NAMED ? broken : [])]);
-  const tags = [];
+  const tags = picture.areas.filter(({ links }) => links.length).map(({ name, links }) => areaTag(name, links.flatMap(onLine)));
+  const marked = [];
   for (const body of visible) {
     const [at, tone] = [camera.toScreen(body.at), toneOf(body.view, picture.heldUp)];
     if (named.has(body)) tags.push({ at, tone, name: body.view.id, colour: colourOf(body) ?? ink.text });
-    else if (tone) drawMark(pen, plus(at, [1, -1], 0.55 * lift), tone, tone);
+    else if (tone) marked.push({ at, tone });
   }
-  drawTags(pen, tags, lift);
+  for (const { at, tone } of marked) drawMark(pen, plus(at, [1, -1], 0.55 * lift), tone, tone);
+  drawTags(pen, tags, marked, lift);
 }
 
 function toneOf(view, heldUp) {
@@ -49,19 +51,26 @@ function toneOf(view, heldUp) {
   return heldUp.has(view.id) ? ink.warn : null;
 }
 
-function drawClosure(pen, line, isClear) {
+/** The links of an area get no cross each, since so many would hide the vehicles among them. */
+function drawClosure(pen, line, { clear, by_itself }) {
+  strokeLines(pen, [line], ink.warn, by_itself ? 2 : 1, clear ? [] : [3, 3]);
+  if (!by_itself) return;
   const [a, b] = middle(line);
-  strokeLines(pen, [line], ink.warn, 2, isClear ? [] : [3, 3]);
   const at = axes([(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], [5, 0], [0, 5]);
   const cross = [[at(-1, -1), at(1, 1)], [at(-1, 1), at(1, -1)]];
   strokeLines(pen, cross, ink.land, 6);
   strokeLines(pen, cross, ink.warn, 2);
 }
 
-function nameArea(pen, name, points) {
+function drawArea(pen, lines) {
+  pen.globalAlpha = 0.25;
+  strokeLines(pen, lines, ink.warn, 7);
+  pen.globalAlpha = 1;
+}
+
+function areaTag(name, points) {
   const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
-  pen.font = font(0.9 * rem(), 600);
-  write(pen, name, (Math.min(...xs) + Math.max(...xs)) / 2, Math.min(...ys) - rem(), ink.warn);
+  return { at: [(Math.min(...xs) + Math.max(...xs)) / 2, Math.min(...ys)], name: `\u2715 ${name}`, colour: ink.warn };
 }
 
 function drawPath(pen, camera, body, detail, onLine) {

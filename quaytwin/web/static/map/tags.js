@@ -15,9 +15,9 @@ export function drawMark(pen, at, tone, colour) {
 
 const overlap = (a, b) => [0, 1].every((axis) => Math.abs(a.at[axis] - b.at[axis]) < (a.size[axis] + b.size[axis]) / 2);
 
-/** Each goes above its machine or, if it would hide another tag or its machine, on another side. */
-export function drawTags(pen, tags, lift) {
-  const taken = tags.map(({ at }) => ({ at, size: [lift, lift] }));
+/** Each goes above its machine or, if it would hide another tag or a tagged or `marked` machine, on another side. */
+export function drawTags(pen, tags, marked, lift) {
+  const taken = [...tags, ...marked].map(({ at }) => ({ at, size: [lift, lift] }));
   for (const { at, tone, name, colour } of tags) {
     const indent = tone ? MARK_PX : 0;
     const size = [pen.measureText(name).width + indent + 8, 1.25 * rem()];

@@ -5,6 +5,7 @@ import { areaControls, closeArea, windControls } from "../controls/areas.js";
 import { field } from "../dialogs.js";
 import { button, emptyNote, h, table, update } from "../dom.js";
 import { moment } from "../format.js";
+import { machineLink, shipLink } from "../inspector.js";
 import { isLive, select, store, watch } from "../store.js";
 
 const toolbar = h("div", { class: "toolbar buttons" });
@@ -51,17 +52,20 @@ function area(it) {
 }
 
 function otherStops() {
-  const { frame, machines, shift: { wind_stops } } = store;
-  const windy = (isAtRest) => Object.keys(wind_stops).filter((id) => wind_stops[id] === isAtRest).map((id) => [id]);
-  const doing = (...activities) => [...machines.values()].filter((m) => activities.includes(m.activity)).map(({ id }) => [id]);
-  const link = (names) => [button(names.join(">"), () => select(...names), { class: "plain" }), " "];
+  const { frame, machines, shift: { wind_stops, paused, withdrawn, removed, held_ships } } = store;
+  const windy = (isAtRest) => Object.keys(wind_stops).filter((id) => wind_stops[id] === isAtRest);
+  const stands = (id) => machines.get(id)?.activity === "paused";
+  const roadLink = ({ start, end }) => button(`${start}>${end}`, () => select(start, end), { class: "plain" });
   return [
-    ["Stopping for wind", windy(false)],
-    ["Stopped for wind", windy(true)],
-    ["Closed links", frame.closed_links.filter((each) => each.by_itself).map(({ start, end }) => [start, end])],
-    ["Paused", frame.paused ? [] : doing("paused")],
-    ["Out of service", doing("out_of_service", "removed")],
-  ].filter(([, named]) => named.length).map(([key, named]) => ({ key, cells: [h("span", { class: "warn" }, key), named.flatMap(link), ""] }));
+    ["Stopping for wind", windy(false).map(machineLink)],
+    ["Stopped for wind", windy(true).map(machineLink)],
+    ["Closed links", frame.closed_links.filter((each) => each.by_itself).map(roadLink)],
+    ["Told to pause", paused.filter((id) => !stands(id)).map(machineLink)],
+    ["Paused", paused.filter(stands).map(machineLink)],
+    ["Withdrawn", withdrawn.map(machineLink)],
+    ["Removed", removed.map(machineLink)],
+    ["Held ships", held_ships.map(shipLink)],
+  ].filter(([, links]) => links.length).map(([key, links]) => ({ key, cells: [h("span", { class: "warn" }, key), links.flatMap((link) => [link, " "]), ""] }));
 }
 
 function note({ number, text, operator, time_ms }) {

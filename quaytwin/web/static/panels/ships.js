@@ -2,7 +2,7 @@
 
 import { shipControls } from "../controls/ships.js";
 import { button, emptyNote, h, table, update } from "../dom.js";
-import { absent, activity, duration, forecast, HELD_MARK, moment, NONE, punctuality, whole, words } from "../format.js";
+import { absent, activity, duration, forecast, HELD_MARK, moment, NONE, punctuality, shipState, whole, words } from "../format.js";
 import { machineLink, taskLink } from "../inspector.js";
 import { openTask, select, store, watch } from "../store.js";
 
@@ -33,12 +33,12 @@ watch(["figures"], ({ figures }) => {
   update(ships.tab, "Ships", mark && h("span", { class: mark.className, title: `${worst.ship}: ${words(worst.punctuality)}` }, ` ${mark.textContent[0]}`));
 });
 
-function ship({ progress, cranes, stopped, hold_ups }) {
+function ship(it) {
+  const { progress, cranes, stopped, hold_ups } = it;
   const { state, done, left, arrival_ms } = progress;
   const toLift = cranes.reduce((sum, crane) => sum + crane.left, 0);
   const isHeldUp = cranes.some((crane) => crane.is_held_up);
   const boxes = [`${whole(done)} done`, left > 0 && `, ${whole(left)} left`, toLift < left && quiet(`, ${whole(left - toLift)} of them on the way to the yard`)];
-  const doing = state === "working" && (stopped ? "Stopped" : isHeldUp && "Held up");
   const facts = [
     ["Boxes", gauged(boxes, left > 0 && gauge(null, [["track", 0, 1], ["done", 0, done / (done + left)]]))],
     state === "expected" && ["Arrives", moment(arrival_ms)],
@@ -51,7 +51,7 @@ function ship({ progress, cranes, stopped, hold_ups }) {
     "section", { class: "ship", "data-key": progress.ship, "aria-label": progress.ship },
     h(
       "div", { class: "toolbar buttons" },
-      h("h2", {}, progress.ship, doing || state === "held" ? h("span", { class: "warn" }, `${HELD_MARK} ${doing || "Held"}`) : h("span", {}, words(state)), " ", punctuality(progress)),
+      h("h2", {}, progress.ship, shipState(it)),
       h("span", { class: "spacer" }),
       shipControls(progress),
     ),

@@ -33,6 +33,11 @@ function chooser(label, send, title) {
   return isLive() && button(label, () => Object.assign(file, { onchange }).click(), { disabled: !mayAct() || !hasRight("tasks"), title: hasRight("tasks") ? title : NOT_YOUR_ROLE });
 }
 
+export function showTasks(sought) {
+  [group.value, search.value, offset] = ["all", sought, 0];
+  tasks.tab.click();
+}
+
 export const tasks = {
   id: "tasks",
   title: "Tasks",

@@ -29,17 +29,17 @@ async function onsubmit(event) {
 
 function comparison({ question, from_ms, unchanged, changed, assumptions }) {
   const pairs = [
-    ...Object.keys(unchanged.cranes).map((id) => [id, unchanged.cranes[id], changed.cranes[id]]),
     ...Object.keys(unchanged.ships).map((name) => [`Ship ${name}`, unchanged.ships[name], changed.ships[name]]),
     ["Ship", unchanged.ship, changed.ship],
     ["All tasks", unchanged.all_tasks, changed.all_tasks],
+    ...Object.keys(unchanged.cranes).map((id) => [id, unchanged.cranes[id], changed.cranes[id]]),
   ];
   const finish = (side) => (side.tasks_left ? `${whole(side.tasks_left)} left` : forecast(side));
   const rows = pairs.map(([name, a, b]) => ({ key: name, cells: [name === "Ship" ? "All ships" : name, finish(a), finish(b), difference(a, b)] }));
   const why = changed.all_tasks.reason ?? unchanged.all_tasks.reason;
-  const notes = [`From the state at ${moment(from_ms)}.`, why ? `Tasks are left: ${why}.` : "", ...assumptions];
+  const notes = [`From the state at ${moment(from_ms)}.`, why && `Tasks are left: ${why}.`, assumptions.length > 0 && "Assumed:", ...assumptions];
   const numbers = ["Unchanged", "Changed", "Difference"].map((title) => [title, "number"]);
-  return [h("h2", { class: "toolbar" }, question), table(["Finish of", ...numbers], rows), emptyNote(notes.join(" "))];
+  return [h("h2", { class: "toolbar" }, question), table(["Finish of", ...numbers], rows), emptyNote(notes.filter(Boolean).join(" "))];
 }
 
 function difference(a, b) {
