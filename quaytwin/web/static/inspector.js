@@ -84,9 +84,11 @@ function step({ cause, blocker, message }) {
   return h("li", { class: tone }, blocker && cause !== "controller" ? button(message, () => select(...target), { class: "plain" }) : message);
 }
 
+const craneOrRack = (crane) => (crane ? machineLink(crane) : "a rack");
+
 function goal({ node, task, lift, crane }) {
   if (!task) return `To node ${node}`;
-  return h("span", {}, `To node ${node}, for the ${lift} of task `, taskLink(task), " at ", machineLink(crane));
+  return h("span", {}, `To node ${node}, for the ${lift} of task `, taskLink(task), " at ", craneOrRack(crane));
 }
 
 function onBoard(box) {
@@ -107,7 +109,7 @@ function vehicleStop({ lift, crane, arrive_ms, start_ms }) {
   const at = arrive_ms ?? start_ms;
   const when = at > store.frame.time_ms ? `, arrives ${clock(at)}` : `, lift ${clock(start_ms)}`;
   const left = fromNow(at > store.frame.time_ms ? at : start_ms);
-  return h("li", {}, `${words(lift)} at `, machineLink(crane), when, h("span", { class: "quiet" }, ` ${left}`));
+  return h("li", {}, `${words(lift)} at `, craneOrRack(crane), when, h("span", { class: "quiet" }, ` ${left}`));
 }
 
 const craneStop = ({ task, vehicle, start_ms }) =>

@@ -50,6 +50,17 @@ def test_a_broken_yard_crane_leads_to_its_boxes(page, virtual):
     assert not overlap(page.locator("#notice"), page.locator("#find"))
 
 
+def test_a_vehicle_is_bound_for_a_rack_and_not_for_a_crane(page, virtual):
+    console = virtual(1, terminal=load_terminal("perpendicular"))
+    console.submit(boxes("A", 1))
+    console.run_until_state("a0", TaskState.ON_BOARD)
+    console.run_for(5)
+    console.inject(FatalError(machine="AGV1"))
+    console.run_for(2)
+    find(page, "AGV1")
+    expect(page.locator("#inspector")).to_contain_text("for the drop of task a0 at a rack")
+
+
 def test_the_next_shift_sees_each_stop_whatever_the_machine_does(page, virtual):
     console = virtual(3)
     console.submit(boxes("A", 3))

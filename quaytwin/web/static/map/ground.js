@@ -20,7 +20,7 @@ export function drawGround(pen, site, camera) {
 }
 
 /** A function that takes a place for a mark of at most this size, unless an earlier mark is in the way. */
-function roomFinder(width, height) {
+export function roomFinder(width, height) {
   const cells = new Map();
   return ([x, y], own = width) => {
     const [column, row] = [Math.floor(x / width), Math.floor(y / height)];

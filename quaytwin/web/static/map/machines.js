@@ -1,6 +1,7 @@
 // What moves or changes: closed links, the selected path, vehicles and cranes.
 
 import { fillShapes, font, ink, rem, strokeLines, write } from "../canvas.js";
+import { roomFinder } from "./ground.js";
 import { axes, box, distance, dot, middle, plus } from "./site.js";
 import { drawMark, drawTags } from "./tags.js";
 
@@ -27,7 +28,8 @@ export function drawMachines(pen, site, camera, bodies, picture) {
   const colourOf = ({ view }) => toneOf(view, picture.heldUp) ?? (view === chosen?.view ? ink.selected : null);
   for (const body of visible) if (!body.view.released) drawCrane(pen, site, camera, body, colourOf(body));
   pen.font = font(Math.min(Math.max(0.72 * site.width * camera.scale, 9), rem()), 600);
-  for (const body of visible) if (body.view.released) drawVehicle(pen, site, camera, body, colourOf(body));
+  const hasRoom = roomFinder(pen.measureText("000").width, 0.7 * rem());
+  for (const body of visible) if (body.view.released) drawVehicle(pen, site, camera, body, colourOf(body), hasRoom);
 
   pen.font = font(0.85 * rem(), 600);
   const lift = Math.max(site.length * camera.scale * 0.5, 4) + 9;
@@ -96,7 +98,7 @@ function drawPath(pen, camera, body, detail, onLine) {
   strokeLines(pen, [driving], ink.selected, 4);
 }
 
-function drawVehicle(pen, site, camera, { view, at, heading }, colour) {
+function drawVehicle(pen, site, camera, { view, at, heading }, colour, hasRoom) {
   const [x, y] = camera.toScreen(at);
   const { own_sizes_m: own, vehicle_m } = site.layout;
   const [length, width] = (Object.hasOwn(own, view.id) ? own[view.id] : vehicle_m).map((size, i) => Math.max(size * camera.scale, LEAST_VEHICLE_PX[i]));
@@ -119,9 +121,10 @@ function drawVehicle(pen, site, camera, { view, at, heading }, colour) {
   if (length < NUMBER_NEEDS_PX) return;
   const number = view.id.match(/\d{1,3}$/)?.[0] ?? view.id.slice(-3);
   // Upright, since a 6 on its side is a 9.
-  const fits = pen.measureText(number).width <= Math.abs(Math.cos(heading)) * (length - width) + width + 1 && width >= 9;
+  const [beside, needs] = [[x + width / 2 + 3, y - width / 2 - 6], pen.measureText(number).width];
+  const fits = needs <= Math.abs(Math.cos(heading)) * (length - width) + width + 1 && width >= 9;
   if (fits) write(pen, number, x, y + 1, view.loaded ? ink.page : (colour ?? (isResting ? ink.quiet : ink.text)));
-  else write(pen, number, x + width / 2 + 3, y - width / 2 - 6, colour ?? ink.quiet, "left");
+  else if (hasRoom(beside, needs + 3)) write(pen, number, ...beside, colour ?? ink.quiet, "left");
 }
 
 /** The outline of a crane's girders, in metres, and where its name goes. */
