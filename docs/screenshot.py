@@ -1,49 +1,66 @@
-"""Makes docs/console.png from a running terminal: python -m docs.screenshot [WIDTH HEIGHT FILE]"""
+"""Makes docs/console.png from a simulated shift: python -m docs.screenshot [WIDTH HEIGHT FILE]"""
 
 import sys
 import tempfile
-from contextlib import closing
+from io import BytesIO
 from pathlib import Path
+from unittest.mock import patch
 
-from quaytwin.cli.output import warm_up
-from tests.processes import until
+from PIL import Image
+
+from adapters.worklists.generator import generate_tasks
+from quaytwin.history.figures import against_bound
+from quaytwin.terminals import load_terminal
+from quaytwin.web.bound import BoundGauge
+from simulators.faults import CraneOutage
 from tests.system.console.chromium import chromium
-from tests.system.console.stage import RunningTerminal
+from tests.system.console.gestures import find
+from tests.system.console.virtual_console import VirtualConsole
+from twin.messages import controls
+
+VEHICLES = 18
+CLOSED = tuple((f"H3.{n}", f"H3.{n + 1}") for n in range(5, 9))
+
+
+def work_until_a_breakdown(console: VirtualConsole) -> str:
+    """A yard crane breaks down. Returns a loaded vehicle that still has far to go."""
+    view = console.view
+    console.submit(generate_tasks(console.terminal, 160, 1))
+    console.run_for(600)
+    console.control(controls.CloseArea(name="Lamp repair", links=CLOSED), "anna")
+    console.inject(CraneOutage(machine="YC1"))
+
+    def on_its_way() -> str | None:
+        loaded = (v for v in map(view.vehicle, view.vehicle_ids) if v.load and v.base[2:])
+        return next((v.id for v in loaded if not any(at.handovers for at in v.route[:9])), None)
+
+    console.run_until(lambda: any(alarm.caused_by == "YC1" for alarm in view.alarms()))
+    console.run_until(on_its_way)
+    return console.do(on_its_way)
 
 
 def shoot(width: int, height: int, path: Path) -> None:
-    warm_up("paper")
+    terminal = load_terminal("perpendicular")
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(RunningTerminal(Path(folder), agvs=20, speed=12)) as terminal,
+        VirtualConsole(Path(folder), VEHICLES, terminal=terminal) as console,
+        patch.object(BoundGauge, "read", lambda _, moves: against_bound(terminal, moves, VEHICLES)),
         chromium() as browser,
     ):
-        terminal.start_work()
-        terminal.keep_busy(tasks=200)
-
-        def wait_for_moves(count: int) -> None:
-            until(
-                lambda: terminal.api.get("/api/figures").json()["completed"] >= count, "moves", 300
-            )
-
-        def vehicle(suits) -> str:
-            found = until(lambda: list(filter(suits, terminal.state()["vehicles"])), "a vehicle")
-            return found[0]["id"]
-
-        wait_for_moves(22)
-        terminal.control("close_link", start="41", end="40")
-        broken = vehicle(lambda v: 110 < v["x"] < 190 and -90 < v["y"] < -50)
-        terminal.api.post("/api/simulators", json={"machine": broken, "action": "break_down"})
+        vehicle = work_until_a_breakdown(console)
         page = browser.new_page(viewport={"width": width, "height": height})
-        page.goto(terminal.link)
-        wait_for_moves(30)
-        page.fill("#find", vehicle(lambda v: v["loaded"] and v["y"] > -30 and v["x"] > 180))
-        page.press("#find", "Enter")
+        page.goto(console.link)
+        page.click("#ships-tab")
+        page.get_by_role("button", name="held up by this").first.click()
+        find(page, vehicle)
         page.locator("#find").blur()
         page.wait_for_selector("#inspector .simulated")
-        page.screenshot(path=path)
+        picture = Image.open(BytesIO(page.screenshot())).convert("RGB")
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        path, optimize=True
+    )
 
 
 if __name__ == "__main__":
-    width, height, path = sys.argv[1:] or (1600, 900, Path(__file__).with_name("console.png"))
+    width, height, path = sys.argv[1:] or (1366, 768, Path(__file__).with_name("console.png"))
     shoot(int(width), int(height), Path(path))
