@@ -43,6 +43,9 @@ def start(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> None:
     if planned.vehicle is None:
         live.bookings.cancel(at.rail, record.id)
         command = replace(command, truck=True)
+        early_ms = handover.start_ms - live.now_ms
+        if at.bay_m is not None and early_ms > crane.figures.stack_ms + crane.figures.handover_ms:
+            live.ask(Need.SEARCH)  # or its next fetch would wait for a time that is far too late
     elif load_actions.allows(vehicle := live.vehicles[planned.vehicle], handover.lift):
         work.strike(live, vehicle, handover)
         vehicle.cargo.begin_lift(crane.id)

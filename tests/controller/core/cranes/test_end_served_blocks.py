@@ -311,3 +311,23 @@ def test_the_referee_sees_it_if_the_controller_lets_the_cranes_meet(monkeypatch)
     site.run_until_done(patience_s=900)
     site.run_for(200)
     assert {violation.rule for violation in site.equipment.referee.violations} == {"crane_gap"}
+
+
+def test_a_crane_that_is_far_ahead_of_the_plan_does_not_wait_for_it_to_fetch():
+    site = site_of(1)
+    site.run_for(5)
+    site.submit(
+        [truck("in", "truck_in", 28, release_s=20), truck("out", "truck_out", 28, release_s=30)]
+    )
+    site.run_for(10)
+    bookings = site.live.bookings
+    bookings.replace(
+        [
+            each._replace(
+                handover=each.handover._replace(start_ms=each.handover.start_ms + 600_000)
+            )
+            for each in bookings.on("B1")
+        ]
+    )
+    site.finish()
+    assert site.now_ms < 400_000
