@@ -181,7 +181,7 @@ def test_a_replacement_shows_what_it_would_do_and_asks_first(console, terminal):
     expect(console.locator("#notice")).to_have_text("Accepted: 1.")
     console.get_by_label("What an upload does").select_option("replace")
     upload(console, f"{header}call-2,QC1,B1,1,ALPHA,900000\n")
-    expect(console.locator("dialog li")).to_contain_text(["task call-1", "task call-2"])
+    expect(console.locator("dialog tbody tr")).to_contain_text(["Cancelledcall-1", "Addedcall-2"])
     assert states() == {"call-1": "queued"}
     press(console, "Replace")
     expect(console.locator("#notice")).to_contain_text("1 added, 0 changed, 1 cancelled")
@@ -240,7 +240,7 @@ def test_the_keyboard_alone_breaks_a_crane_down_repairs_it_and_opens_each_view(c
     keys.press("n")
     expect(console.locator("#inspector h2")).to_contain_text("AGV1")
     console.focus("#schedule-tab")
-    for view in ("reservations", "fleet", "tasks", "events", "shift", "what-if"):
+    for view in ("ships", "reservations", "fleet", "tasks", "events", "shift", "what-if"):
         keys.press("ArrowRight")
         expect(console.locator(f"#{view}")).to_be_visible()
 
