@@ -1,4 +1,4 @@
-"""How much we take from outside. Each limit is far above real use; docs/bus.md lists them."""
+"""What we take from outside. Each limit is far above real use: see docs/connecting/bus.md."""
 
 from collections import OrderedDict
 from dataclasses import dataclass

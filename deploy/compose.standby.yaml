@@ -1,4 +1,4 @@
-# Two controllers and their database, on top of compose.yaml. See docs/standby.md.
+# Two controllers and their database, on top of compose.yaml. See docs/hosting/standby.md.
 # They share one host here, so this is for trying failovers and upgrades.
 
 x-controller: &controller

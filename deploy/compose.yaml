@@ -1,4 +1,4 @@
-# Broker, controller and, with `--profile simulated`, the simulators. See docs/deployment.md.
+# Broker, controller and, with `--profile simulated`, the simulators. See docs/hosting/deployment.md.
 name: quaytwin
 
 x-contained: &contained

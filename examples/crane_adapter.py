@@ -1,4 +1,4 @@
-"""Puts a crane on quaytwin's bus, with nothing but paho-mqtt. The protocol is in docs/bus.md.
+"""Puts a crane on quaytwin's bus, with nothing but paho-mqtt. See docs/connecting/bus.md.
 
     python crane_adapter.py QC1 --port 1883
 

@@ -1,1 +1,1 @@
-"""When ships, cranes and tasks should be done: see docs/forecasts.md."""
+"""When ships, cranes and tasks should be done: see docs/operating/forecasts.md."""

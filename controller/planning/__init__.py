@@ -1,4 +1,4 @@
-"""Who takes which box, which way and when: see docs/planner.md.
+"""Who takes which box, which way and when: see docs/internals/planner.md.
 
 Other packages import from here alone, and `controller.solve` for a whole list at once.
 """

@@ -18,7 +18,7 @@ ROOT = typer.main.get_command(app)
 
 
 def example_lines():
-    for page in [REPOSITORY / "README.md", *sorted(DOCS.glob("*.md"))]:
+    for page in [REPOSITORY / "README.md", *sorted(DOCS.rglob("*.md"))]:
         for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL):
             joined = block.replace("\\\n", "")
             yield from re.findall(r"^quaytwin ((?:'[^'\n]*'|[^#>&|\n])*)", joined, re.M)
@@ -34,7 +34,9 @@ def test_an_example_has_only_options_that_its_command_takes(line):
 
 
 def test_every_command_and_every_alarm_is_described():
-    commands, failures = ((DOCS / name).read_text() for name in ("commands.md", "failures.md"))
+    commands, failures = (
+        (DOCS / name).read_text() for name in ("commands.md", "operating/failures.md")
+    )
     names = [*ROOT.commands.keys() - {"ctl"}, *ROOT.commands["ctl"].commands]
     assert [name for name in names if not re.search(f"`{name}[ `]", commands)] == []
     assert [kind for kind in AlarmKind if f"`{kind}`" not in failures] == []

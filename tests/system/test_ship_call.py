@@ -1,4 +1,4 @@
-"""The call that docs/ship-calls.md describes, with real processes."""
+"""The call that docs/operating/ship-calls.md describes, with real processes."""
 
 import httpx
 

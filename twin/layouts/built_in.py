@@ -1,4 +1,4 @@
-"""The built-in terminals. docs/terminals.md says which of their figures are assumptions."""
+"""The built-in terminals. docs/layouts/terminals.md says which of their figures are assumptions."""
 
 from functools import cache
 

@@ -20,7 +20,7 @@ class Priority(StrEnum):
 class Response(NamedTuple):
     priority: Priority
     action: str
-    """For the operator. docs/alarms.md has the same words."""
+    """For the operator. docs/operating/alarms.md has the same words."""
 
 
 def _responses(priority: Priority, actions: dict[Kind, str]) -> dict[Kind, Response]:

@@ -52,7 +52,7 @@ _File = Annotated[str, Field(pattern=r"^[^\x00]+$")]
 
 
 class _Tags(Section):
-    """docs/opcua.md says what each is for."""
+    """docs/connecting/opcua.md says what each is for."""
 
     offered_id: _Tag = None
     check_id: _Tag = None

@@ -22,7 +22,7 @@ from twin.messages.reports import BusChanged
 
 pytestmark = pytest.mark.slow
 
-PAGE = Path(__file__).parents[3] / "docs/ship-calls.md"
+PAGE = Path(__file__).parents[3] / "docs/operating/ship-calls.md"
 ON_BOARD, OUR_SHARE = 6_000, 80
 """One box in 80 is for our port, which keeps the test short."""
 

@@ -269,7 +269,7 @@ def test_a_scenario_file_is_read_however_it_was_saved(tmp_path, encoding):
 
 
 def test_the_scenario_in_the_manual_runs(tmp_path):
-    manual = (REPOSITORY / "docs/simulators.md").read_text()
+    manual = (REPOSITORY / "docs/connecting/simulators.md").read_text()
     (tmp_path / "s.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.S)[1])
     bench = Bench(PAPER.fleet(3), faults=load_faults(str(tmp_path / "s.toml")))
     bench.wait(601)

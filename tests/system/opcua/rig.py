@@ -65,7 +65,7 @@ async def make_server():
 
 
 class Plc:
-    """The program of docs/opcua.md. `start` gets each command that it takes."""
+    """The program of docs/connecting/opcua.md. `start` gets each command that it takes."""
 
     def __init__(self, server, id, start=lambda order: None):
         self.id, self.start = id, start

@@ -39,14 +39,16 @@ def site():
 
 def test_each_kind_has_a_priority_and_an_action_and_the_manual_has_the_same():
     assert RESPONSES.keys() == set(AlarmKind)
-    rows = re.findall(r"(?m)^\| `(\w+)` \| (\w+) \| (.+) \|$", (DOCS / "alarms.md").read_text())
+    rows = re.findall(
+        r"(?m)^\| `(\w+)` \| (\w+) \| (.+) \|$", (DOCS / "operating/alarms.md").read_text()
+    )
     assert {
         kind: (priority, action.replace("`", "")) for kind, priority, action in rows
     } == RESPONSES
 
 
 def test_the_list_of_failures_names_each_kind_and_no_other():
-    rows = [row.split("|") for row in (DOCS / "failures.md").read_text().splitlines()]
+    rows = [row.split("|") for row in (DOCS / "operating/failures.md").read_text().splitlines()]
     cells = [row[2] for row in rows if row[2:] and "`status`" not in row[2]]
     assert {name for cell in cells for name in re.findall(r"`(\w+)`", cell)} == set(AlarmKind)
 
