@@ -13,11 +13,13 @@ from pathlib import Path
 FOLDER = Path(__file__).parent
 
 
-def available() -> list[str]:
-    """The modules that define `run(quick)`, found without importing them."""
-    modules = {path.stem: path for path in FOLDER.glob("[a-z]*.py")}
-    modules |= {path.parent.name: path for path in FOLDER.glob("*/__init__.py")}
-    return sorted(name for name, path in modules.items() if _is_benchmark(path))
+def available() -> dict[str, str]:
+    """By name, the modules that define `run(quick)`, found without importing them."""
+    paths = (
+        path.relative_to(FOLDER.parent) for path in FOLDER.rglob("*.py") if _is_benchmark(path)
+    )
+    modules = (".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in paths)
+    return dict(sorted((module.rpartition(".")[2], module) for module in modules))
 
 
 def _is_benchmark(path: Path) -> bool:
@@ -46,7 +48,7 @@ def main() -> int:
     for name in arguments.names or known:
         started_s = time.monotonic()
         # A process each, so that none inherits another's memory, caches or threads.
-        code = f"from benchmarks.{name} import run; print(run({arguments.quick}).strip() + '\\n')"
+        code = f"from {known[name]} import run; print(run({arguments.quick}).strip() + '\\n')"
         if subprocess.run([sys.executable, "-c", code], cwd=FOLDER.parent).returncode:
             failed.append(name)
         print(f"{name}: {time.monotonic() - started_s:.0f} s", file=sys.stderr)

@@ -6,7 +6,7 @@ import time
 
 from adapters.worklists.choices import Choices
 from adapters.worklists.task_files import format_tasks, parse_work_list
-from benchmarks.ships import baplie, coprar, stow, workbook
+from benchmarks.tools.ships import baplie, coprar, stow, workbook
 from quaytwin import load_terminal
 
 

@@ -26,8 +26,8 @@ from quaytwin.clients.submitter import Submitter
 from quaytwin.lifetime import LIFELINE
 from quaytwin.package_names import child_environment
 from quaytwin.terminals import load_terminal
+from quaytwin.web.access.tokens import Tokens
 from quaytwin.web.browser import link_with_token
-from quaytwin.web.tokens import Tokens
 from twin.errors import WorkFailed
 from twin.messages.events import EventType
 from twin.names import TaskId, printable

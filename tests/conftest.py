@@ -58,9 +58,9 @@ def shift(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def postgres():
-    if not (find_spec("psycopg") and import_module("benchmarks.postgres").programs()):
+    if not (find_spec("psycopg") and import_module("benchmarks.tools.postgres").programs()):
         absent("PostgreSQL's server, and the extra postgres")
-    from benchmarks.postgres import Server
+    from benchmarks.tools.postgres import Server
 
     with Server(free_port(), flushes=False) as server:
         yield server
@@ -69,7 +69,7 @@ def postgres():
 @pytest.fixture
 def database(postgres, monkeypatch):
     """The URL of an empty database. Its password is in the environment."""
-    from benchmarks.postgres import PASSWORD
+    from benchmarks.tools.postgres import PASSWORD
 
     monkeypatch.setenv("QUAYTWIN_JOURNAL_PASSWORD", PASSWORD)
     return postgres.new_database()

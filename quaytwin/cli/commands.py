@@ -4,25 +4,10 @@ from typing import Annotated
 
 import typer
 
-from quaytwin.cli import (
-    calibrate,
-    check_vehicle,
-    compare,
-    ctl,
-    demo,
-    history,
-    inspect,
-    layout,
-    offline,
-    opcua,
-    plot,
-    recording,
-    serve,
-    submit,
-    testing,
-    token,
-    watch,
-)
+from quaytwin.cli.inputs import inspect, layout
+from quaytwin.cli.operating import calibrate, ctl, history, recording, submit, watch
+from quaytwin.cli.serving import check_vehicle, opcua, serve, testing, token
+from quaytwin.cli.trials import compare, demo, offline, plot
 
 app = typer.Typer(
     name="quaytwin",

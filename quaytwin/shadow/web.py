@@ -14,13 +14,13 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, gen
 from controller.runtime.clock import Clock
 from quaytwin.shadow.onlooker import Onlooker
 from quaytwin.shadow.scene import ShadowScene
+from quaytwin.web.access.gate import Access
+from quaytwin.web.access.tokens import FILE_NAME, Tokens
 from quaytwin.web.address import url_of
 from quaytwin.web.app import console_app
 from quaytwin.web.feed import Feed
-from quaytwin.web.gate import Access
 from quaytwin.web.server import running
 from quaytwin.web.slices import Slices, encode
-from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.views import Frame, State
 from twin.errors import InputError
 from twin.messages.events import AlarmKind, Event

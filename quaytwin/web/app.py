@@ -9,8 +9,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
+from quaytwin.web.access.gate import Access, Gate
 from quaytwin.web.feed import Feed
-from quaytwin.web.gate import Access, Gate
 from twin.errors import InputError, WorkFailed
 from twin.names import printable
 

@@ -12,11 +12,12 @@ from fastapi import FastAPI
 
 from quaytwin.history.period import Period
 from quaytwin.lifetime import in_daemon_thread
+from quaytwin.web.access.gate import Access
+from quaytwin.web.access.tokens import FILE_NAME, Tokens
 from quaytwin.web.address import url_of
 from quaytwin.web.app import console_app
 from quaytwin.web.browser import link_with_token
 from quaytwin.web.feed import Feed
-from quaytwin.web.gate import Access
 from quaytwin.web.live import metrics
 from quaytwin.web.live.actions import actions
 from quaytwin.web.live.earlier import recent_past
@@ -26,7 +27,6 @@ from quaytwin.web.live.service import Service
 from quaytwin.web.live.simulator_link import SimulatorLink
 from quaytwin.web.past.incidents import incidents, what_is_lacking
 from quaytwin.web.past.scene import Archive, PastScene
-from quaytwin.web.tokens import FILE_NAME, Tokens
 from quaytwin.web.utc_times import describe_utc
 
 LONGEST_WISH_BYTES = 8_192

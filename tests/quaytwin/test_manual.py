@@ -8,8 +8,8 @@ import pytest
 import typer
 
 from adapters.dispatch_messages import ReplyMessage
-from quaytwin.cli import ctl
 from quaytwin.cli.commands import app
+from quaytwin.cli.operating import ctl
 from twin.messages.events import AlarmKind
 
 REPOSITORY = Path(__file__).parents[2]

@@ -16,7 +16,7 @@ class Pair:
     """Each controller reaches the database through a proxy of its own."""
 
     def __init__(self, site, postgres, database, stack):
-        from benchmarks.postgres import Proxy
+        from benchmarks.tools.postgres import Proxy
 
         site.broker()
         self.site, self.bus = site, site.listen(f"{ROOT}/events/+", f"{ROOT}/status")
@@ -78,7 +78,7 @@ def page(port, path):
 
 
 def test_work_goes_on_through_every_failure_of_a_controller_or_the_database(pair, site, postgres):
-    from benchmarks.postgres import PASSWORD
+    from benchmarks.tools.postgres import PASSWORD
 
     bus, simulators = pair.bus, site.simulators()
     watch = site.client("watch", "--json", "--since", 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from controller.planning.kernel.schedule_tables import NAMED_VEHICLE
+from controller.planning.kernel.sequencing.schedule_tables import NAMED_VEHICLE
 from controller.planning.kernel.tables import Table
 from controller.planning.search import operators
 from controller.planning.search.beam import beam_search

@@ -6,8 +6,8 @@ from math import ceil
 import numpy as np
 
 from controller.planning.bound import turnover_ms
-from controller.planning.kernel import schedule_tables
 from controller.planning.kernel.cycles import Request
+from controller.planning.kernel.sequencing import schedule_tables
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Table
 from controller.planning.problem import Fork, Job
 from controller.planning.rail_turns import ordering_crane

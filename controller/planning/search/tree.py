@@ -7,11 +7,12 @@ from time import perf_counter
 
 import numpy as np
 
-from controller.planning.kernel import schedule_tables, tables
-from controller.planning.kernel.decoder import LIFTS_PER_TRIP, forget_all_but
-from controller.planning.kernel.offers import measure_drives
-from controller.planning.kernel.schedule_tables import OPTION, Schedule
-from controller.planning.kernel.steps import CHOICES, list_options, try_options
+from controller.planning.kernel import tables
+from controller.planning.kernel.sequencing import schedule_tables
+from controller.planning.kernel.sequencing.decoder import LIFTS_PER_TRIP, forget_all_but
+from controller.planning.kernel.sequencing.offers import measure_drives
+from controller.planning.kernel.sequencing.schedule_tables import OPTION, Schedule
+from controller.planning.kernel.sequencing.steps import CHOICES, list_options, try_options
 from controller.planning.kernel.tables import NONE, Table, Traffic
 from controller.planning.problem import Budget
 from controller.planning.routing.board import WORK_PER_S

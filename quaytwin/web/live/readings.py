@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from adapters.ship_messages import ShipMessage
 from controller.runtime.live import Runtime
+from quaytwin.web.access.gate import Access
 from quaytwin.web.feed import Feed, figures_part
-from quaytwin.web.gate import Access
 from quaytwin.web.live.machines import reservations
 from quaytwin.web.live.scene import LiveScene
 from quaytwin.web.shift import Shift

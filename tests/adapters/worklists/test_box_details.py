@@ -5,7 +5,7 @@ import pytest
 
 from adapters.dispatch_messages import encode_tasks, parse_tasks
 from adapters.worklists.task_files import format_tasks, parse_work_list
-from benchmarks.ships import workbook
+from benchmarks.tools.ships import workbook
 from controller.journal import schema
 from quaytwin import Task, load_terminal
 from tests.virtual_site import Site

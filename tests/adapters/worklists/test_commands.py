@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import quaytwin
-from benchmarks.ships import baplie, stow
+from benchmarks.tools.ships import baplie, stow
 from tests.processes import REPOSITORY
 from tests.quaytwin.cli.test_commands import cli  # noqa: F401
 

@@ -12,7 +12,7 @@ from adapters.worklists.task_files import (
     parse_work_list,
     read_work_list,
 )
-from benchmarks.ships import Stowed, baplie, coprar, stow
+from benchmarks.tools.ships import Stowed, baplie, coprar, stow
 from quaytwin import load_terminal
 from tests.needs import shared
 from twin.containers import has_right_check_digit

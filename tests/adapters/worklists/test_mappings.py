@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from benchmarks.ships import workbook
+from benchmarks.tools.ships import workbook
 from quaytwin import InputError, load_terminal, read_tasks
 from tests.needs import REPOSITORY
 

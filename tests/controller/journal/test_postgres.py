@@ -75,7 +75,7 @@ def test_a_url_with_a_password_is_refused_and_not_repeated(cli, url):
 def test_the_password_may_be_in_a_file_and_a_wrong_one_is_bad_input(
     cli, database, tmp_path, monkeypatch
 ):
-    from benchmarks import postgres
+    from benchmarks.tools import postgres
 
     monkeypatch.delenv(PASSWORD)
     monkeypatch.setenv(PASSWORD_FILE, str(tmp_path / "secret"))
@@ -128,7 +128,7 @@ def test_a_write_that_was_given_up_on_and_arrives_late_undoes_nothing(database):
 
 
 def test_a_write_into_a_silent_network_ends_and_can_be_repeated(postgres, database, monkeypatch):
-    from benchmarks.postgres import Proxy
+    from benchmarks.tools.postgres import Proxy
 
     with Proxy(postgres.port) as proxy, Journal(proxy.instead_of(database), "paper") as journal:
         journal.begin_term()

@@ -10,7 +10,8 @@ import pytest
 import structlog
 
 import quaytwin
-from quaytwin.cli import ctl, exit_status
+from quaytwin.cli import exit_status
+from quaytwin.cli.operating import ctl
 from tests.ports import free_port
 from tests.processes import REPOSITORY, check_plan
 from twin.messages.controls import Control

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.ships import baplie, stow
+from benchmarks.tools.ships import baplie, stow
 from controller.journal import Journal
 from controller.planning.problem import Budget
 from controller.settings import Settings

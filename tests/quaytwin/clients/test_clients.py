@@ -7,7 +7,7 @@ from adapters import limits
 from adapters.dispatch_messages import AlarmMessage, EventMessage, ReplyMessage, StatusMessage
 from adapters.topics import TerminalTopics
 from adapters.worklists.generator import generate_tasks
-from quaytwin.cli.watch import _StatusLines, print_event
+from quaytwin.cli.operating.watch import _StatusLines, print_event
 from quaytwin.clients.follower import EventFollower
 from quaytwin.clients.request import Request
 from quaytwin.clients.submitter import Submitter, WrongTasks, check_size

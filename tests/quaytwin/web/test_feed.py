@@ -11,14 +11,14 @@ from websockets import ConnectionClosed, connect
 
 from quaytwin.history import runs
 from quaytwin.web import feed as feed_module
+from quaytwin.web.access.gate import Access
+from quaytwin.web.access.roles import User
+from quaytwin.web.access.tokens import Tokens
 from quaytwin.web.address import listen_on, url_of
 from quaytwin.web.app import console_app
 from quaytwin.web.feed import Feed, Part
-from quaytwin.web.gate import Access
 from quaytwin.web.past.scene import Archive, PastScene
-from quaytwin.web.roles import User
 from quaytwin.web.server import running
-from quaytwin.web.tokens import Tokens
 from twin.errors import InputError
 
 TOKEN = "t" * 20

@@ -7,10 +7,10 @@ from typing import get_args
 import pytest
 from websockets import ConnectionClosed, connect
 
-from quaytwin.web import tokens
+from quaytwin.web.access import tokens
+from quaytwin.web.access.roles import Role, User
+from quaytwin.web.access.tokens import Tokens
 from quaytwin.web.feed import NEEDS_TOKEN
-from quaytwin.web.roles import Role, User
-from quaytwin.web.tokens import Tokens
 from tests.system.console.virtual_console import VirtualConsole
 from twin.errors import InputError
 from twin.messages.controls import Control

@@ -4,7 +4,7 @@ from time import monotonic
 
 from playwright.sync_api import expect
 
-from quaytwin.web import tokens
+from quaytwin.web.access import tokens
 
 
 def button(page, name):

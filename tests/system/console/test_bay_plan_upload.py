@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from benchmarks.ships import baplie, stow
+from benchmarks.tools.ships import baplie, stow
 from tests.system.console.gestures import upload
 from tests.system.console.test_page import console  # noqa: F401
 

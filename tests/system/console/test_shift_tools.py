@@ -2,8 +2,8 @@
 
 from playwright.sync_api import expect
 
-from quaytwin.web import tokens
-from quaytwin.web.roles import Role
+from quaytwin.web.access import tokens
+from quaytwin.web.access.roles import Role
 from simulators.faults import CraneOutage, FatalError
 from tests.system.console.gestures import button, find, press, sign_in_as
 from twin.messages import controls

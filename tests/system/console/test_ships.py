@@ -6,7 +6,7 @@ from datetime import datetime
 from playwright.sync_api import expect
 
 from quaytwin.terminals import load_terminal
-from quaytwin.web.roles import Role
+from quaytwin.web.access.roles import Role
 from simulators.faults import FatalError
 from tests.controller.core.ships.calls import boxes
 from tests.system.console.gestures import button, press, sign_in_as

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from benchmarks.ships import baplie, stow
+from benchmarks.tools.ships import baplie, stow
 from quaytwin.terminals import load_terminal
 from tests.system.console.gestures import press, upload
 

@@ -10,7 +10,7 @@ import httpx
 
 from adapters.worklists.generator import generate_tasks
 from adapters.worklists.task_files import format_tasks
-from quaytwin.web.tokens import FILE_NAME
+from quaytwin.web.access.tokens import FILE_NAME
 from tests.adapters.rig import TERMINAL
 from tests.processes import REPOSITORY, ROOT, free_port, healthz, until
 from tests.system.equipment.hardware import process, third_party_fleet

@@ -8,7 +8,7 @@ from adapters.dispatch_messages import encode_tasks
 from adapters.ship_messages import RevisionHeader
 from adapters.worklists.choices import Choices
 from adapters.worklists.task_files import format_tasks, parse_work_list
-from benchmarks.ships import baplie, stow
+from benchmarks.tools.ships import baplie, stow
 from tests.controller.core.ships.calls import Port, boxes, changed
 from twin.messages import controls
 from twin.messages.bus import Message

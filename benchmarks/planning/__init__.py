@@ -1,0 +1,1 @@
+"""How good plans are, and how fast they are made."""

@@ -1,0 +1,1 @@
+"""Commands for a running terminal, and for what it has recorded."""

@@ -1,0 +1,1 @@
+"""Commands that run a terminal, and test its machines."""

@@ -1,0 +1,1 @@
+"""Commands to try a terminal or a list with no equipment."""
