@@ -1,11 +1,13 @@
 """When a crane worked and when it waited. Console, replay and report all count this way."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quaytwin.history.moves import Move
 from quaytwin.history.spans import Span, common, length_ms, merged
+from twin.messages.events import AlarmKind, Event, EventType
 from twin.names import CraneId
 from twin.routes import Lift
 from twin.site.terminal import Terminal
@@ -67,6 +69,7 @@ def tally_crane(
     crane: CraneId,
     window: Span = _ALWAYS,
     next_ready_ms: int | None = None,
+    faults: Sequence[Span] = (),
 ) -> CraneTally:
     """Of the lifts that ended in `window`. At its end, the next box had been ready since then."""
     trolley = terminal.figures[crane].trolley
@@ -95,7 +98,7 @@ def tally_crane(
     if trolley and lifts:
         slack_ms = _CYCLES_IN_HAND * cycle_ms + trolley.bay_change_ms
         too_long = [Span(start_ms + slack_ms, end_ms) for start_ms, end_ms in tally.waiting]
-        stops = merged([*too_long, *_trolley_stops(lifts, terminal, crane, trolley)])
+        stops = merged([*too_long, *_trolley_stops(lifts, faults, terminal, crane, trolley)])
         tally.waiting = common(stops, tally.working)
     is_busy = any(b.is_crane_only and b.start_ms <= window.end_ms < b.end_ms for b in begun)
     if next_ready_ms is not None and not is_busy:
@@ -105,6 +108,18 @@ def tally_crane(
             tally.waiting.append(Span(wait.start_ms + cycle_ms, wait.end_ms))
     tally.working, tally.waiting = merged(tally.working), merged(tally.waiting)
     return tally
+
+
+def repaired_faults(events: Iterable[Event]) -> dict[CraneId, list[Span]]:
+    """From events in order of time."""
+    since_ms, faults = dict[CraneId, int](), defaultdict[CraneId, list[Span]](list)
+    for event in events:
+        if event.alarm is AlarmKind.CRANE_FAULT and (crane := event.subject):
+            if event.type is EventType.ALARM_RAISED:
+                since_ms.setdefault(crane, event.time_ms)
+            elif event.type is EventType.ALARM_CLEARED and crane in since_ms:
+                faults[crane].append(Span(since_ms.pop(crane), event.time_ms))
+    return faults
 
 
 def total(tallies: Iterable[CraneTally]) -> CraneTally:
@@ -136,11 +151,21 @@ def _boxes(moves: Iterable[Move], terminal: Terminal, crane: CraneId) -> Iterato
 
 
 def _trolley_stops(
-    lifts: Sequence[_Box], terminal: Terminal, crane: CraneId, trolley: Trolley
+    lifts: Sequence[_Box],
+    faults: Sequence[Span],
+    terminal: Terminal,
+    crane: CraneId,
+    trolley: Trolley,
 ) -> Iterator[Span]:
-    """A main trolley works on between handovers, and waits only when the platform stops it."""
+    """A main trolley works on between handovers, and waits only for the platform or a repair."""
     state, opening_ms = TrolleyState(), lifts[0].start_ms - trolley.cycle_ms
+    before_ms = lifts[0].end_ms
     for start_ms, end_ms, lift, ready_ms, bay, is_crane_only, lane in lifts:
+        for fault in faults:
+            if before_ms <= fault.start_ms and fault.end_ms <= end_ms:
+                state = state._replace(main_ms=state.main_ms + fault.ms)
+                yield fault
+        before_ms = end_ms
         at = terminal.stations.get(lane) if not is_crane_only else None
         at_m = (at or terminal.quay_station(crane, bay or None)).position_m
         state, lost_ms = terminal.figures[crane].moved_to(state, at_m), state.lost_ms

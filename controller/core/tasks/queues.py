@@ -65,8 +65,9 @@ class Queues:
             queue.sort(key=queue_key)
 
     def next_of(self, crane: CraneId) -> TaskRecord | None:
-        """The next of a fixed order, or else the next to get a vehicle."""
-        return next(iter(self.sequences.get(crane) or self.unassigned.get(crane, [])), None)
+        """The next of a fixed order, or else the next to get a vehicle. Not one that goes back."""
+        queue = self.sequences.get(crane) or self.unassigned.get(crane, [])
+        return next((record for record in queue if not record.goes_back), None)
 
     def boxes_queued(self, crane: CraneId) -> int:
         """Those that have no vehicle yet."""

@@ -42,7 +42,7 @@ class RecentPast:
         """Loaded and empty metres, by when each minute began."""
         # Apart, so that a batch of tasks cannot push the alarms out, nor those the operators.
         self._routine: deque[Event] = deque(maxlen=EVENTS_KEPT)
-        self._notable: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self.notable: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._actions: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._seq = 0
         for event in earlier:
@@ -84,7 +84,7 @@ class RecentPast:
 
     def events(self) -> Iterator[Event]:
         """The newest first."""
-        rings = (list(reversed(ring)) for ring in (self._routine, self._notable, self._actions))
+        rings = (list(reversed(ring)) for ring in (self._routine, self.notable, self._actions))
         return merge(*rings, key=lambda event: -event.seq)
 
     def moves_since(self, time_ms: int) -> list[Move]:
@@ -117,7 +117,7 @@ class RecentPast:
 
     def _file(self, event: Event) -> None:
         self._seq = event.seq
-        ring = self._notable if event.task is None else self._routine
+        ring = self.notable if event.task is None else self._routine
         (self._actions if event.operator else ring).append(event)
 
     def _note_plan(self, task: TaskId | None, route: Route) -> None:

@@ -126,7 +126,7 @@ def test_a_crane_with_a_main_trolley_is_charged_the_time_by_which_its_ship_is_la
     site.finish()
     (ours,), (theirs,) = site.core.view.ships(), untroubled.core.view.ships()
     later_s = (ours.finish_ms - theirs.finish_ms) / 1000
-    assert site.page().lost_s("quay crane fault") == pytest.approx(later_s, rel=0.25)
+    assert site.page().lost_s("quay crane fault") == pytest.approx(later_s, rel=0.1)
 
 
 @pytest.mark.parametrize("broken_s", [90, 400])

@@ -101,7 +101,7 @@ def test_a_change_of_bay_takes_its_time_and_surprises_nobody(direction, cells, c
 def test_a_plan_allows_for_a_change_of_bay():
     run = quaytwin.plan(port().terminal, two_hatches("discharge"), agvs=4, budget_s=0.05)
     starts_s = [start_s for start_s, _ in at_the_quay(run).values()]
-    assert starts_s[4] - starts_s[3] == pytest.approx(110 + 200, abs=15)
+    assert 5 * 110 + 200 <= starts_s[4] < 6 * 110 + 200  # a box may wait on the platform
     assert run.figures.quay_cranes["QC1"].lost_s < 30
 
 
