@@ -104,7 +104,9 @@ def cases(name):
     return terminal, [(tasks, len(terminal.slots)), (boxes[:1], 1), (boxes[:6], 1)]
 
 
-@pytest.mark.parametrize("name", ["paper", "port", "mega", *range(6)])
+@pytest.mark.parametrize(
+    "name", ["paper", "port", pytest.param("mega", marks=pytest.mark.slow), *range(6)]
+)
 def test_no_plan_and_no_run_beats_its_lower_bound(name):
     terminal, lists = cases(name)
     for tasks, agvs in lists:

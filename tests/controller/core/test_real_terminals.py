@@ -23,6 +23,7 @@ def at_the_quay(site, crane="QC1"):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_on_random_layouts_no_outlines_meet_and_every_task_ends(seed):
     terminal = random_terminal(seed)
     plan = (faults.NO_FAULTS, faults.LIGHT, faults.HEAVY)[seed % 3]

@@ -7,6 +7,8 @@ from adapters.worklists.generator import generate_tasks
 from controller.forecast.task_misses import TaskMisses, corrected
 from tests.controller.core.ships.calls import Port, boxes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def midway():

@@ -45,6 +45,7 @@ def sources(tmp_path_factory):
 
 
 @pytest.mark.parametrize("source", ["state", "all.mcap", "states.mcap", "run.json"])
+@pytest.mark.slow
 def test_it_recovers_the_true_figures(cli, sources, source):
     status, printed, _ = cli(
         "calibrate", sources / source, "--terminal", sources / "small.toml", "--out", "new.toml"
@@ -70,6 +71,7 @@ def test_it_recovers_the_true_figures(cli, sources, source):
     assert " ".join(rows["quay.alternating_cycle_s"][4:]) == "0 too few samples: left as it is"
 
 
+@pytest.mark.slow
 def test_a_calibrated_file_stays_as_it_is_when_calibrated_again(cli, sources):
     cli("calibrate", sources / "state", "--terminal", sources / "small.toml", "--out", "1.toml")
     assert cli("calibrate", sources / "state", "--terminal", "1.toml", "--out", "2.toml")[0] == 0
@@ -120,11 +122,13 @@ def test_a_lif_file_is_still_found_from_another_folder(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["state", "all.mcap", "run.json"])
+@pytest.mark.slow
 def test_a_source_of_another_terminal_is_refused(cli, sources, source):
     status, _, complaint = cli("calibrate", sources / source, "--terminal", "port")
     assert status == 2 and "is of the terminal 'small', not of 'port'" in complaint
 
 
+@pytest.mark.slow
 def test_it_never_writes_over_what_it_reads(cli, sources):
     terminal = sources / "small.toml"
     for out in (terminal, sources / "state" / "journal.sqlite"):

@@ -27,7 +27,12 @@ from tests.random_terminals import random_terminal
 from tests.virtual_site import Site, task
 from twin.messages import controls
 
-SEEDS = [*range(10), 12, 34, 63]
+SEEDS = [
+    1,
+    3,
+    7,
+    *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 2, 4, 5, 6, 8, 9, 12, 34, 63)),
+]
 RUN_FILE_LEEWAY = 0.05
 """A run file has the cranes' own times. A lift may begin some seconds after it was commanded."""
 

@@ -40,6 +40,7 @@ def drives(run, vehicle):
 
 
 @pytest.mark.parametrize(("name", "vehicles"), [("paper", 12), ("port", 12), ("perpendicular", 8)])
+@pytest.mark.slow
 def test_a_fleet_with_every_second_vehicle_half_as_fast_beats_its_fast_half(
     name, vehicles, tmp_path
 ):
@@ -243,6 +244,7 @@ def test_the_commands_take_a_fleet_file_and_do_not_write_over_it(command, cli, t
     assert cli(*words, "--fleet", fleet, "--out", fleet)[0] == 2
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_the_first_vehicles_of_a_fleet_file(cli, tmp_path):
     path = fleet_file(tmp_path, ["slow", "default"], slow={"speed_m_s": 1})
     words = "compare", "--tasks", 2, "--budget", 0.002, "--cores", 1, "--agvs"

@@ -16,6 +16,8 @@ from tests.rack_terminals import mixed_work, rack_terminal
 from tests.virtual_site import task
 from twin.messages import controls
 
+pytestmark = pytest.mark.slow
+
 ON_THE_BUS_MS = 20
 """The sources date what happened by when they heard of it. So close to an event, none is asked."""
 
