@@ -3,6 +3,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 from controller.planning.planner import Planner
@@ -29,6 +30,16 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.startswith("tests/system/"):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def _process_settings():
+    """A command sets these for its whole process. The next test must not find them so."""
+    structlog.reset_defaults()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    yield
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture

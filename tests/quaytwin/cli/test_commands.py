@@ -1,5 +1,4 @@
 import json
-import signal
 import socket
 import subprocess
 import sys
@@ -7,7 +6,6 @@ from typing import get_args
 
 import numpy as np
 import pytest
-import structlog
 
 import quaytwin
 from quaytwin.cli import exit_status
@@ -29,17 +27,11 @@ def cli(capsys, tmp_path, monkeypatch):
     (tmp_path / "loop").symlink_to("loop")
     (tmp_path / "rubbish").mkdir()
     (tmp_path / "rubbish/journal.sqlite").write_text("no database " * 100)
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    logging = structlog.get_config()
 
     with socket.create_server(("127.0.0.1", 0)) as busy:
         words = {"busy": busy.getsockname()[1], "absent": f"mqtt://127.0.0.1:{free_port()}"}
         words["long"] = "x" * 300
         yield lambda line: (exit_status(line.format(**words).split()), *capsys.readouterr())
-
-    structlog.configure(**logging)
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
 
 
 @pytest.mark.parametrize(
