@@ -23,6 +23,7 @@ from twin.messages.alarms import RESPONSES, Priority
 from twin.messages.commands import Status, TimedPath
 from twin.messages.controls import Control, ControlRequest, Reply, Wait
 from twin.messages.events import Alarm, AlarmKind, Event, EventType
+from twin.messages.later_words import OrLater
 from twin.messages.reports import Submission, Unreadable
 from twin.messages.team import Standby, Team
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId, printable
@@ -170,17 +171,17 @@ class EventMessage(Wire):
 
     seq: int
     time: Timestamp
-    type: EventType
+    type: OrLater[EventType]
     message: str
     task: TaskId | None = None
     """Empty on the rejection of something that had no id."""
-    state: TaskState | None = None
+    state: OrLater[TaskState] | None = None
     vehicle: VehicleId | None = None
     crane: CraneId | None = None
     node: NodeId | None = None
     link: LinkId | None = None
     reason: str | None = None
-    alarm: AlarmKind | None = None
+    alarm: OrLater[AlarmKind] | None = None
     subject: str | None = None
     operator: str | None = None
     container: str | None = None
@@ -188,7 +189,7 @@ class EventMessage(Wire):
     quay_crane: CraneId | None = None
     block: str | None = None
     bay: int | None = None
-    direction: Direction | None = None
+    direction: OrLater[Direction] | None = None
     size: int | None = None
     cell: str | None = None
     weight_kg: int | None = None
@@ -222,11 +223,11 @@ class EventMessage(Wire):
 
 
 class AlarmMessage(Wire):
-    kind: AlarmKind
+    kind: OrLater[AlarmKind]
     subject: str
     message: str
     since: Timestamp
-    priority: Priority | None = None
+    priority: OrLater[Priority] | None = None
     action: str | None = None
     """What the operator should do."""
     caused_by: str | None = None
@@ -322,6 +323,8 @@ class ReplyMessage(Wire):
     events: tuple[EventMessage, ...] = ()
     lines: tuple[str, ...] | None = None
     """Of an overview."""
+    for_release: str | None = None
+    """Marks a copy of a page of events in the words of that release. Later clients ignore it."""
 
     @classmethod
     def of(cls, reply: Reply, timescale: Timescale) -> Self:

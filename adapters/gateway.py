@@ -19,6 +19,7 @@ from adapters.dispatch_messages import (
     parse_control,
     parse_tasks,
 )
+from adapters.first_release import UnreadPages
 from adapters.limits import RateLimit, RateLimitPerSender
 from adapters.ship_messages import RevisionReplyMessage, ShipMessage
 from adapters.topics import ANY, TerminalTopics
@@ -87,6 +88,7 @@ class Gateway:
         self._submissions = RateLimit(limits.SUBMISSIONS_PER_S, limits.SUBMISSIONS_BURST)
         self._refusals = RateLimit(per_s=1, burst=10)
         self._log_lines = RateLimit(per_s=0.2, burst=10)
+        self._unread_pages = UnreadPages()
 
         profile_of = {vehicle: (profiles or {}).get(vehicle, DEFAULT) for vehicle in vehicles}
         bodies = {p: OrderBodies(terminal, p) for p in dict.fromkeys(profile_of.values())}
@@ -163,8 +165,9 @@ class Gateway:
                 payload = EventMessage.of(command, timescale).encode()
                 self._outbox.append(Message(topics.events(command.type), payload, qos=1))
             case Reply():
-                payload = ReplyMessage.of(command, timescale).encode()
-                self._outbox.append(Message(topics.reply(command.operator), payload, qos=1))
+                reply, topic = ReplyMessage.of(command, timescale), topics.reply(command.operator)
+                copy = self._unread_pages.copy_of(reply, command.operator, self._wall_s(now_ms))
+                self._outbox += (Message(topic, r.encode(), qos=1) for r in (reply, copy) if r)
             case RevisionReply():
                 payload = RevisionReplyMessage.of(command).encode()
                 self._outbox.append(Message(topics.revision_replies, payload, qos=1))

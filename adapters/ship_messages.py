@@ -7,6 +7,7 @@ from typing import Self
 from pydantic import ConfigDict, Field, StrictBool
 
 from adapters.wire import Timestamp, Wire
+from twin.messages.later_words import OrLater
 from twin.messages.revisions import Effect, Line, Reordering, Revision, RevisionReply
 from twin.names import CraneId
 from twin.time import Timescale
@@ -44,7 +45,7 @@ class RevisionReplyMessage(Wire):
     ok: bool
     message: str
     dry_run: bool = False
-    counts: dict[Effect, int] = Field(default_factory=dict)
+    counts: dict[OrLater[Effect], int] = Field(default_factory=dict)
     lines: tuple[Line, ...] = ()
     reordered: tuple[Reordering, ...] = ()
     fingerprint: str | None = None

@@ -49,7 +49,7 @@ class Request:
                 self._status = StatusMessage.parse(item.payload)
             elif (reply := ReplyMessage.parse(item.payload)).id == self._id:
                 self._answered_s = now_s
-                if reply != self.reply:
+                if reply != self.reply and not reply.for_release:
                     self.reply = reply
                     self.on_reply(reply)
 

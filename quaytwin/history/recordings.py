@@ -28,6 +28,7 @@ from twin.directions import CRANE_ONLY, Direction
 from twin.errors import InputError
 from twin.messages.bus import Message
 from twin.messages.events import Event, EventType
+from twin.messages.later_words import is_known
 from twin.messages.reports import CranePhase
 from twin.names import CraneId, TaskId, VehicleId, printable
 from twin.routes import Visit
@@ -192,6 +193,8 @@ class _Story:
             self.finished_ms.setdefault(task, now_ms)
 
     def _hear_event(self, told: EventMessage, now_ms: int) -> None:
+        if not is_known(told.type, told.state, told.alarm, told.direction):
+            return
         self.events.setdefault((told.seq, told.time), heard_event(told, now_ms))
         if (
             told.task
@@ -205,7 +208,7 @@ class _Story:
             self._finish(told.task, TaskState.CANCELLED, now_ms)
 
     def _hear_status(self, status: StatusMessage, now_ms: int) -> None:
-        for a in status.alarms:
+        for a in (alarm for alarm in status.alarms if is_known(alarm.kind)):
             self.events[a.kind, a.subject] = Event(
                 status.seq,
                 now_ms,

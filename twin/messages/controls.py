@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from twin.messages.events import AlarmKind, Event
+from twin.messages.later_words import OrLater
 from twin.work.tasks import MAX_RELEASE_S
 
 Name = Annotated[str, Field(min_length=1, max_length=128)]
@@ -330,7 +331,7 @@ class Wait:
     """One step in a chain of blockers."""
 
     waiter: str
-    cause: Literal["vehicle", "crane", "link", "plan", "operator", "fault", "controller"]
+    cause: OrLater[Literal["vehicle", "crane", "link", "plan", "operator", "fault", "controller"]]
     blocker: str | None
     """The vehicle, crane or link waited for, if it is one of these. A task is `Task ID`."""
     node: str | None

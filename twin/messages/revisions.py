@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from twin.messages.later_words import OrLater
 from twin.names import TaskId
 
 
@@ -38,7 +39,7 @@ class ColumnChange:
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    effect: Effect
+    effect: OrLater[Effect]
     task: TaskId
     """Empty for an entry without an id."""
     detail: str

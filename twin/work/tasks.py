@@ -258,7 +258,7 @@ class TaskState(StrEnum):
 
     @property
     def is_final(self) -> bool:
-        return not _NEXT_STATES[self]
+        return self in (TaskState.COMPLETED, TaskState.CANCELLED)
 
 
 _S = TaskState

@@ -121,8 +121,8 @@ def _print_outcome(reply: "RevisionReplyMessage") -> set[str]:
     """Returns the tasks for which the revision is too late."""
     from twin.messages.revisions import Effect
 
-    for effect in Effect:
-        for line in (line for line in reply.lines if line.effect is effect):
+    for effect in dict.fromkeys([*Effect, *(line.effect for line in reply.lines)]):
+        for line in (line for line in reply.lines if line.effect == effect):
             print(printable(f"{effect.replace('_', ' '):<9}  {line.task}  {line.detail}", 1000))
     for moved in reply.reordered:
         print(printable(f"reordered  {moved.task}  {moved.detail}", 1000))

@@ -5,8 +5,11 @@ import pytest
 
 from adapters import limits
 from adapters.dispatch_messages import AlarmMessage, EventMessage, ReplyMessage, StatusMessage
+from adapters.ship_messages import RevisionReplyMessage
 from adapters.topics import TerminalTopics
+from adapters.wire import Malformed
 from adapters.worklists.generator import generate_tasks
+from quaytwin.cli.operating.submit import _print_outcome
 from quaytwin.cli.operating.watch import _StatusLines, print_event
 from quaytwin.clients.follower import EventFollower
 from quaytwin.clients.request import Request
@@ -77,6 +80,52 @@ def test_a_gap_that_nobody_fills_is_named_and_passed(follower):
 def test_a_new_journal_is_not_taken_for_repeats(follower):
     tell(follower, status(0, in_command=False), event(11), status(0, "b"), event(1))
     assert follower.seen == [11, 1]
+
+
+def test_the_words_and_fields_of_a_later_release_are_passed_on_as_they_are(follower, capsys):
+    heard = []
+    follower.on_event = heard.append
+    later = json.loads(event(11).encode()) | {
+        "type": "gate_opened", "alarm": "fog", "state": "weighed", "direction": "rail", "gate": 2,
+    }  # fmt: skip
+    follower.hear(Message(TOPICS.events("gate_opened"), json.dumps(later).encode()), 0)
+    tell(follower, event(12), event(14))
+    (request,) = said(follower, 0, 1)
+    page = {"id": request["id"], "ok": True, "message": "", "events": [later | {"seq": 13}]}
+    follower.hear(Message(TOPICS.reply("me"), json.dumps(page).encode()), 1)
+    assert [each.seq for each in heard] == [11, 12, 13, 14]
+    assert (heard[0].type, heard[0].gate, heard[0].state.is_final) == ("gate_opened", 2, False)
+    assert json.loads(heard[0].encode()) == later
+    print_event(heard[0], as_json=False)
+    assert capsys.readouterr().out.split()[1:] == ["11", "opened", "text"]
+
+
+def test_a_command_is_sent_and_answered_whatever_a_later_controller_is_alarmed_about():
+    request = Request(TOPICS, "me", Pause(), timeout_s=10)
+    alarm = {"kind": "fog", "subject": "", "message": "", "since": "2026-01-01", "priority": "top"}
+    request.hear(
+        Message(TOPICS.status, json.dumps({"in_command": True, "alarms": [alarm]}).encode()), 0
+    )
+    (sent,) = said(request, 0)
+    wait = {"waiter": "AGV1", "cause": "weather", "blocker": None, "node": None, "message": ""}
+    reply = {"id": sent["id"], "ok": True, "message": "", "waits": [wait]}
+    for body in (reply, reply | {"waits": [], "for_release": "0.1.0"}):
+        request.hear(Message(TOPICS.reply("me"), json.dumps(body).encode()), 0)
+    assert json.loads(request.reply.encode())["waits"] == [wait]
+
+
+def test_a_revision_with_a_later_effect_is_read(capsys):
+    line = {"effect": "split", "task": "T1", "detail": "in two"}
+    body = {"revision": "r", "ok": True, "message": "", "counts": {"split": 1}, "lines": [line]}
+    reply = RevisionReplyMessage.parse(json.dumps(body).encode())
+    _print_outcome(reply)
+    assert (reply.counts["split"], capsys.readouterr().out.split()[:2]) == (1, ["split", "T1"])
+
+
+@pytest.mark.parametrize("type", [7, None, "", "two words", "bell\a"])
+def test_what_is_no_word_is_still_malformed(type):
+    with pytest.raises(Malformed, match="type"):
+        EventMessage.parse(json.dumps(json.loads(event(1).encode()) | {"type": type}).encode())
 
 
 def test_tasks_are_sent_until_each_is_answered(submitter):
