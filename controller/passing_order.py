@@ -1,19 +1,17 @@
 """Plan in time, execute by order: the sequence in which vehicles pass each node and each zone."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from itertools import chain, pairwise
-from operator import attrgetter, itemgetter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
+from controller.visit_tables import Column, VisitTable
 from twin.names import NodeId, VehicleId
-from twin.routes import Route
-from twin.site.terminal import Ground, Terminal
+from twin.site.terminal import Terminal
 from twin.time import FOREVER
+
+_VEHICLE_BITS = 20
+_VEHICLE_MASK = (1 << _VEHICLE_BITS) - 1
 
 
 class Turn(NamedTuple):
@@ -23,84 +21,88 @@ class Turn(NamedTuple):
     number: int
 
 
-_new_turn = partial(tuple.__new__, Turn)
-_NODE, _DEPART_MS = attrgetter("node"), attrgetter("depart_ms")
+def claims_in_order(table: VisitTable, released: Sequence[int]) -> Column:
+    """The indices of the table's `claims`: by ground, and then by time.
 
-
-class Itinerary(NamedTuple):
-    vehicle: VehicleId
-    route: Route
-    passed: int
-    """The number of the route's first visit."""
-    released: int
-    """How many visits are the vehicle's already. Nobody can come before those."""
-
-
-def claims_in_order(
-    terminal: Terminal, routes: Sequence[Route], released: Sequence[int], ranks: ArrayLike
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Each visit, numbered through all routes, with each of its `ground_numbers`.
-
-    They stand by ground, and then by time. What is released comes first. Ties go by routes' ranks.
+    The `released` first visits of each route come before all others. Ties go by vehicles' names.
     """
-    visits = list(chain.from_iterable(routes))
-    lengths = np.array([len(route) for route in routes], np.int64)
-    first_open = np.repeat(lengths.cumsum() - lengths + np.maximum(released, 1), lengths)
-    held_from_ms = np.roll(np.fromiter(map(_DEPART_MS, visits), np.int64), 1)
-    held_from_ms[np.arange(len(visits)) < first_open] = -FOREVER
-    taken = list(map(terminal.ground_numbers.__getitem__, map(_NODE, visits)))
-    claims = np.repeat(np.arange(len(visits)), np.fromiter(map(len, taken), np.int64))
-    grounds = np.fromiter(chain.from_iterable(taken), np.int64)
-    order = np.lexsort((np.repeat(ranks, lengths)[claims], held_from_ms[claims], grounds))
-    return claims[order], grounds[order]
+    held_from_ms = np.roll(table.depart_ms, 1)
+    held_from_ms[table.numbers < table.by_visit(np.maximum(released, 1))] = -FOREVER
+    rows, grounds = table.claims
+    ranks = np.argsort(np.argsort(table.vehicles)).astype(np.min_scalar_type(len(table.vehicles)))
+    return np.lexsort((ranks[table.owners[rows]], held_from_ms[rows], grounds))
+
+
+class PlannedOrder(NamedTuple):
+    """A passing order as a plan gives it: in arrays, which are quick to make and to send."""
+
+    vehicles: list[VehicleId]
+    turns: Column
+    """Each is a visit's number, followed by the bits of its vehicle's place in the list."""
+    starts: Column
+    """Where the turns begin on each of the terminal's `ground_numbers`, if there are any."""
+
+    @classmethod
+    def of(cls, table: VisitTable, passed: Sequence[int], released: Sequence[int]) -> Self:
+        """The order that the routes' times imply. `passed` has the number of each first visit."""
+        order = claims_in_order(table, released)
+        rows, grounds = table.claims
+        turns = (table.numbers + table.by_visit(passed)) << _VEHICLE_BITS | table.owners
+        return cls(table.vehicles, turns[rows[order]], np.append(0, np.bincount(grounds).cumsum()))
+
+
+class _Queues(dict[int, list[int]]):
+    """By ground. Each is made when it is first needed, which for most is never."""
+
+    def __init__(self, planned: PlannedOrder) -> None:
+        self._turns, self._starts = planned.turns, planned.starts
+
+    def __missing__(self, ground: int) -> list[int]:
+        starts, queue = self._starts, []
+        if ground + 1 < len(starts):
+            queue = self._turns[starts[ground] : starts[ground + 1]].tolist()
+        self[ground] = queue
+        return queue
 
 
 class PassingOrder:
-    def __init__(self, terminal: Terminal, queues: dict[Ground, list[Turn]] | None = None) -> None:
-        self._ground = terminal.ground
-        self._queues: dict[Ground, list[Turn]] = defaultdict(list, queues or {})
+    """What is left of a planned order."""
 
-    @property
-    def queues(self) -> dict[Ground, list[Turn]]:
-        """All of it but the terminal, to make it again in another process."""
-        return {ground: queue for ground, queue in self._queues.items() if queue}
+    def __init__(self, terminal: Terminal, planned: PlannedOrder) -> None:
+        self._grounds, self._queues = terminal.ground_numbers, _Queues(planned)
+        self._vehicles = planned.vehicles
+        self._places = {name: place for place, name in enumerate(planned.vehicles)}
 
     @classmethod
-    def of(cls, terminal: Terminal, itineraries: Iterable[Itinerary]) -> Self:
-        """The order that the times of these routes imply."""
-        in_order = sorted(itineraries, key=itemgetter(0))
-        routes, released = [each.route for each in in_order], [each.released for each in in_order]
-        visits, grounds = claims_in_order(terminal, routes, released, range(len(routes)))
-        lengths = np.array([len(route) for route in routes], np.int64)
-        owners = np.repeat(np.arange(len(routes)), lengths)[visits]
-        numbers = visits + ([each.passed for each in in_order] - lengths.cumsum() + lengths)[owners]
-        names = np.array([each.vehicle for each in in_order], object)[owners]
-        turns = list(map(_new_turn, zip(names.tolist(), numbers.astype(int).tolist(), strict=True)))
-        starts = np.flatnonzero(np.diff(grounds, prepend=-1))
-        queues = (turns[start:end] for start, end in pairwise([*starts.tolist(), len(turns)]))
-        keys: list[Ground] = [*terminal.ground, *range(len(terminal.zones))]
-        return cls(terminal, dict(zip(map(keys.__getitem__, grounds[starts]), queues, strict=True)))
+    def empty(cls, terminal: Terminal, vehicles: list[VehicleId]) -> Self:
+        nothing = np.empty(0, np.int64)
+        return cls(terminal, PlannedOrder(vehicles, nothing, nothing))
 
     def before(self, node: NodeId, turn: Turn) -> Turn | None:
         """A visit that must be over before `turn` can have `node`."""
-        for ground in self._ground[node]:
+        own, grounds = self._encoded(turn), self._grounds[node]
+        for ground in grounds:
             for earlier in self._queues[ground]:
-                if earlier == turn:
+                if earlier == own:
                     break
                 # A vehicle may hold several nodes of a zone, but no node twice.
-                if ground == node or earlier.vehicle != turn.vehicle:
-                    return earlier
+                if ground == grounds[0] or (earlier ^ own) & _VEHICLE_MASK:
+                    return Turn(self._vehicles[earlier & _VEHICLE_MASK], earlier >> _VEHICLE_BITS)
         return None
 
-    def firsts(self, node: NodeId) -> Iterator[Turn]:
+    def firsts(self, node: NodeId) -> Iterator[VehicleId]:
         """Whose turn it is on `node` and in its zones."""
-        return (queue[0] for ground in self._ground[node] if (queue := self._queues[ground]))
+        queues = filter(None, map(self._queues.__getitem__, self._grounds[node]))
+        return (self._vehicles[queue[0] & _VEHICLE_MASK] for queue in queues)
 
     def leave(self, node: NodeId, turn: Turn) -> None:
-        for ground in self._ground[node]:
-            self._queues[ground].remove(turn)
+        for ground in self._grounds[node]:
+            self._queues[ground].remove(self._encoded(turn))
 
     def jump(self, node: NodeId, turn: Turn) -> None:
         """Go first, for a vehicle that is found to be there already."""
-        for ground in self._ground[node]:
-            self._queues[ground].insert(0, turn)
+        for ground in self._grounds[node]:
+            self._queues[ground].insert(0, self._encoded(turn))
+
+    def _encoded(self, turn: Turn) -> int:
+        return turn.number << _VEHICLE_BITS | self._places[turn.vehicle]

@@ -23,6 +23,7 @@ from controller.planning.search.queueing import QueueRules
 from controller.planning.search.rounds import Round, RoundSearch, WarmStart
 from controller.planning.search.tree import MAX_DEPTH, ROOT, Tree
 from controller.planning.solvers import SolverName, solver_named
+from controller.visit_tables import VisitTables
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.driving import Pace
@@ -50,6 +51,7 @@ class Planner:
     ) -> None:
         chosen = solver_named(solver, live=True)
         self.road_costs = road_costs_of(terminal)
+        self.visit_tables = VisitTables(terminal)
         self._method: RoundSearch = chosen.load()
         self._options = options or Options()
         self._order = {vehicle: number for number, vehicle in enumerate(vehicles)}
@@ -78,10 +80,8 @@ class Planner:
         racks: Mapping[NodeId, RackOutlook] = MappingProxyType({}),
     ) -> Board:
         """`lifts` are the handovers that are in no route: for trucks, and off racks."""
-        barriers = closed_links, obstacles
-        return Board(
-            self.road_costs, now_ms, routes, released, cranes, *barriers, lifts, paces, racks
-        )
+        plan = routes, released, cranes, closed_links, obstacles, lifts, paces, racks
+        return Board(self.road_costs, now_ms, *plan, self.visit_tables)
 
     def extend(
         self,

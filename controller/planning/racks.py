@@ -78,6 +78,7 @@ def with_rack_lifts(route: Route, lift_for: Callable[[Handover, int], Handover |
     for i, visit in enumerate(route):
         if visit.handovers and visit.handovers[0].is_at_rack:
             left_ms = route[i + 1].arrive_ms if i + 1 < len(route) else FOREVER
-            handovers = (h._replace(rack_lift=lift_for(h, left_ms)) for h in visit.handovers)
-            visits[i] = visit._replace(handovers=tuple(handovers))
+            handovers = tuple(h._replace(rack_lift=lift_for(h, left_ms)) for h in visit.handovers)
+            if handovers != visit.handovers:
+                visits[i] = visit._replace(handovers=handovers)
     return tuple(visits)

@@ -43,7 +43,7 @@ class PlannerProcess:
         self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], object]] | None] = SimpleQueue()
         self._last_job: Future[Any] | None = None
         self._is_first = True
-        self._site: tuple[Terminal, bytes]
+        self._site: bytes
         self._rule_files: planner_worker.RuleFiles = {}
         self._packing: Packing | None = None
         """None until a planner is set up."""
@@ -55,7 +55,7 @@ class PlannerProcess:
         is_first = self._is_first
         if self._last_job is None:
             threading.Thread(target=self._work, name="planner", daemon=True).start()
-        self._site = terminal, pickle.dumps((terminal, dict(fleet), settings))
+        self._site = pickle.dumps((terminal, dict(fleet), settings))
         warming = asyncio.wrap_future(self._begin(self._set_up))
         try:
             await asyncio.wait_for(warming, FIRST_START_S if is_first else GRACE_WALL_S)
@@ -101,9 +101,9 @@ class PlannerProcess:
                     self._set_up()
 
     def _set_up(self) -> None:
-        self._packing, (terminal, site) = None, self._site
-        self._rule_files = self.process.ask(planner_worker.set_up, site, self._rule_files)
-        self._packing = Packing(terminal)
+        self._packing = None
+        self._rule_files = self.process.ask(planner_worker.set_up, self._site, self._rule_files)
+        self._packing = Packing()
 
     def _propose(self, snapshot: Snapshot) -> Proposal:
         if not (self._packing and self.process.pid):

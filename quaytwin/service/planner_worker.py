@@ -27,7 +27,7 @@ def set_up(site: bytes, known_rules: RuleFiles) -> RuleFiles:
     structlog.configure(processors=[structlog.processors.format_exc_info, _keep_line])
     rule_files.update(known_rules)
     terminal, fleet, settings = _unpickled(site)
-    _replanner, _packing = Replanner(terminal, fleet, settings), Packing(terminal)
+    _replanner, _packing = Replanner(terminal, fleet, settings), Packing()
     gc.unfreeze()  # or no earlier planner would ever be freed
     collect_seldom_from_now_on(len(fleet))
     return rule_files

@@ -8,13 +8,14 @@ from controller.core.racks import access, crane_part
 from controller.core.state import LiveTerminal
 from controller.core.tasks import block_choice
 from controller.core.traffic.vehicle import Vehicle
-from controller.passing_order import Turn
+from controller.passing_order import PassingOrder, Turn
 from controller.planning.replan.draft import handovers_in
 from controller.planning.replan.snapshot import Proposal
 from twin.names import VehicleId
 from twin.routes import Handover, Lift, Route
 from twin.work.tasks import TaskState
 
+_HANDOVERS = attrgetter("handovers")
 _NOT_STARTED = {
     Lift.PICKUP: (TaskState.QUEUED, TaskState.ASSIGNED),
     Lift.DROP: (TaskState.QUEUED, TaskState.ASSIGNED, TaskState.PICKING_UP, TaskState.ON_BOARD),
@@ -25,20 +26,25 @@ def adopt(live: LiveTerminal, proposal: Proposal) -> bool:
     """All or nothing: a proposal that has been overtaken by events changes nothing."""
     if proposal.snapshot.revision != live.revision:
         return False
+    proposed, order = proposal.routes, PassingOrder(live.terminal, proposal.passing_order)
     routes: dict[VehicleId, Route] = {}
+    planned: list[PlannedHandover] = []
     for name, vehicle in live.vehicles.items():
-        route = _what_is_left(live, proposal, vehicle)
-        if route is None or not _fits_the_load(live, vehicle, route):
+        passed = proposal.snapshot.vehicles[name].passed
+        left = _what_is_left(live, vehicle, proposed[name], vehicle.held.passed - passed)
+        if left is None:
             return False
-        routes[name] = route
-    if not live.road.adopt(routes, proposal.passing_order):
+        routes[name], handovers = left
+        planned += [PlannedHandover(handover, name) for handover in handovers]
+        for number, visit in enumerate(proposed[name][: vehicle.held.passed - passed], passed):
+            order.leave(visit.node, Turn(name, number))
+    if not live.road.adopt(routes, order):
         return False
 
     live.plan_version += 1
     live.aimless.clear()
     if proposal.unplaced is not None:
         live.unplaced = proposal.unplaced
-    planned = [PlannedHandover(h, v) for v, route in routes.items() for h in handovers_in(route)]
     planned += [PlannedHandover(h, None) for h in _lifts_alone(live, proposal)]
     planned.sort(key=lambda each: each.handover.start_ms)
     live.bookings.replace(each for each in planned if each.handover.crane)
@@ -48,27 +54,25 @@ def adopt(live: LiveTerminal, proposal: Proposal) -> bool:
     return True
 
 
-def _what_is_left(live: LiveTerminal, proposal: Proposal, vehicle: Vehicle) -> Route | None:
-    """The proposed route less what has been done since. None if the vehicle went another way."""
-    then, route = proposal.snapshot.vehicles[vehicle.id], proposal.routes[vehicle.id]
-    steps, released = vehicle.held.passed - then.passed, len(vehicle.base)
-    if tuple(visit.node for visit in route[steps : steps + released]) != vehicle.base:
-        return None
-    for i in compress(count(), map(attrgetter("handovers"), route)):
-        ahead = tuple(h for h in route[i].handovers if _is_ahead(live, h))
+def _what_is_left(
+    live: LiveTerminal, vehicle: Vehicle, route: Route, steps: int
+) -> tuple[Route, list[Handover]] | None:
+    """A route less the steps and lifts made since, with its handovers. None if it does not fit."""
+    handovers: list[Handover] = []
+    for i in compress(count(), map(_HANDOVERS, route)):
+        ahead = [handover for handover in route[i].handovers if _is_ahead(live, handover)]
+        if ahead and i < steps + len(vehicle.base) - 1:
+            return None
         if len(ahead) < len(route[i].handovers):
-            route = (*route[:i], route[i]._replace(handovers=ahead), *route[i + 1 :])
-    if handovers_in(route[: max(steps + released - 1, 0)]):
-        return None
-    for i, visit in enumerate(route[:steps]):
-        proposal.passing_order.leave(visit.node, Turn(vehicle.id, then.passed + i))
-    return route[steps:]
+            route = (*route[:i], route[i]._replace(handovers=tuple(ahead)), *route[i + 1 :])
+        handovers += ahead
+    return (route[steps:], handovers) if _fit_the_load(live, vehicle, handovers) else None
 
 
 def _lifts_alone(live: LiveTerminal, proposal: Proposal) -> list[Handover]:
     """Those with no vehicle that have not begun: for trucks, and at racks."""
-    in_routes = (h for route in proposal.routes.values() for h in handovers_in(route))
-    at_racks = (h.rack_lift for h in in_routes if h.rack_lift) if live.terminal.racks else ()
+    routes = proposal.routes.values() if live.terminal.racks else ()
+    at_racks = (h.rack_lift for route in routes for h in handovers_in(route) if h.rack_lift)
     return [lift for lift in (*proposal.trucks, *at_racks) if _is_ahead(live, lift)]
 
 
@@ -82,9 +86,9 @@ def _is_ahead(live: LiveTerminal, handover: Handover) -> bool:
     return record is not None and record.state in _NOT_STARTED[handover.lift]
 
 
-def _fits_the_load(live: LiveTerminal, vehicle: Vehicle, route: Route) -> bool:
+def _fit_the_load(live: LiveTerminal, vehicle: Vehicle, handovers: list[Handover]) -> bool:
     load = live.load_after_lift(vehicle)
-    for handover in handovers_in(route):
+    for handover in handovers:
         picking_up = handover.lift is Lift.PICKUP
         if load != (None if picking_up else handover.task):
             return False

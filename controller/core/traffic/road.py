@@ -45,7 +45,7 @@ class Road:
         self._terminal, self._on_change, self._on_turn = terminal, on_change, on_turn
         self._holdings = dict.fromkeys(vehicles, Holding())
         self._holders: dict[NodeId, VehicleId] = {}
-        self._order = PassingOrder(terminal)
+        self._order = PassingOrder.empty(terminal, list(self._holdings))
         self.holdings: Mapping[VehicleId, Holding] = self._holdings
         self.cordons: Mapping[NodeId, VehicleId] = {}
         self.fault: str | None = None
@@ -167,7 +167,8 @@ class Road:
                     return False
         self._order = order
         for vehicle, held in self._holdings.items():
-            self._holdings[vehicle] = held._replace(route=routes[vehicle])
+            if routes[vehicle] != held.route:
+                self._holdings[vehicle] = held._replace(route=routes[vehicle])
         return True
 
     def _hold(self, vehicle: VehicleId, node: NodeId) -> bool:
@@ -185,7 +186,7 @@ class Road:
         for number, visit in enumerate(held.route[:visits], start=held.passed):
             self._order.leave(visit.node, Turn(vehicle, number))
             for following in self._order.firsts(visit.node):
-                self._on_turn(following.vehicle)
+                self._on_turn(following)
 
     def _update(self, vehicle: VehicleId, new: Holding) -> None:
         old, self._holdings[vehicle] = self._holdings[vehicle], new

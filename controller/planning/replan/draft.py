@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise, takewhile
+from operator import itemgetter
 
 from controller.planning.planner import Planner
 from controller.planning.problem import Fork, Stop
@@ -15,9 +16,11 @@ from twin.site.driving import Driving
 from twin.site.terminal import Terminal
 from twin.time import FOREVER
 
+_HANDOVERS = itemgetter(Visit._fields.index("handovers"))
+
 
 def handovers_in(visits: Sequence[Visit]) -> list[Handover]:
-    return [handover for visit in visits if visit.handovers for handover in visit.handovers]
+    return [handover for own in filter(None, map(_HANDOVERS, visits)) for handover in own]
 
 
 def last_final_visit(snapshot: Snapshot, vehicle: VehicleId, route: Route) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from time import perf_counter
 from typing import NamedTuple
 
-from controller.passing_order import Itinerary, PassingOrder
+from controller.passing_order import PlannedOrder
 from controller.planning.bound import turnover_ms
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Extension, Fork, Job
@@ -12,6 +12,7 @@ from controller.planning.rail_turns import ordering_crane
 from controller.planning.replan import charging, repair, sequences, unplaced
 from controller.planning.replan.audit import audit
 from controller.planning.replan.draft import Draft, handovers_in
+from controller.planning.replan.driving_on import warm_up_driving
 from controller.planning.replan.retime import retime
 from controller.planning.replan.snapshot import Proposal, Snapshot, Unplaced, VehicleOutlook
 from controller.settings import Settings
@@ -46,13 +47,14 @@ class Replanner:
         self.settings = settings
         self.planner = Planner(terminal, list(fleet), solver=settings.solver, seed=settings.seed)
         self._commit_ms = commit_ms(terminal)
+        warm_up_driving()
 
     def propose(self, snapshot: Snapshot) -> Proposal:
-        began_s, terminal = perf_counter(), self.terminal
+        began_s, terminal, tables = perf_counter(), self.terminal, self.planner.visit_tables
         moving = {
             name: v.route for name, v in snapshot.vehicles.items() if v.route and not v.pinned
         }
-        routes, trucks = retime(terminal, snapshot, moving, snapshot.trucks)
+        routes, trucks = retime(terminal, snapshot, moving, snapshot.trucks, tables)
         lost = repair.cut_back(terminal, snapshot, routes, trucks)
         draft = Draft(terminal, self.planner, snapshot, routes, trucks)
         repair.rebuild(draft, lost)
@@ -71,17 +73,15 @@ class Replanner:
             placement = self.place_work(draft, self._budget_left(snapshot, spent_s))
 
         routes, trucks = draft.routes, draft.trucks
-        audit(terminal, snapshot, routes, trucks)
-        routes = {name: routes.get(name) or _held_only(v) for name, v in snapshot.vehicles.items()}
-        itineraries = (
-            Itinerary(name, routes[name], v.passed, v.released)
-            for name, v in snapshot.vehicles.items()
-        )
-        order = PassingOrder.of(terminal, itineraries)
+        audit(terminal, snapshot, routes, trucks, tables)
+        vehicles = snapshot.vehicles
+        routes = {name: routes.get(name) or _held_only(v) for name, v in vehicles.items()}
+        passed = [vehicle.passed for vehicle in vehicles.values()]
+        order = PlannedOrder.of(tables.of(routes), passed, [v.released for v in vehicles.values()])
         spent_ms = to_ms((spent_s + placement.spent_s) * self.settings.speed)
         return Proposal(
             snapshot,
-            routes,
+            {name: routes[name] for name, v in vehicles.items() if routes[name] != v.route},
             trucks,
             order,
             placement.next_search_ms,
@@ -94,7 +94,8 @@ class Replanner:
         if not repair.overtake(draft) or sum(map(len, draft.routes.values())) > MOST_VISITS_TWICE:
             return draft
         # Those who were to follow a vehicle that now goes another way can close up.
-        timed = retime(self.terminal, draft.snapshot, draft.routes, draft.trucks)
+        tables = self.planner.visit_tables
+        timed = retime(self.terminal, draft.snapshot, draft.routes, draft.trucks, tables)
         return Draft(self.terminal, self.planner, draft.snapshot, *timed, spent_s=draft.spent_s)
 
     def place_work(self, draft: Draft, budget: Budget) -> Placement:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from controller.passing_order import PassingOrder
+from controller.passing_order import PlannedOrder
 from controller.planning.problem import CraneOutlook, Job, Stop
 from controller.planning.racks import RackOutlook
 from twin.names import CraneId, LinkId, NodeId, TaskId, VehicleId
@@ -87,9 +87,10 @@ class Unplaced(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Proposal:
     snapshot: Snapshot
-    routes: dict[VehicleId, Route]
+    changed: dict[VehicleId, Route]
+    """The routes that are not those of the snapshot."""
     trucks: list[Handover]
-    passing_order: PassingOrder
+    passing_order: PlannedOrder
     next_search_ms: int | None
     """When the open jobs need another search; None if this replan did not look."""
     spent_ms: int
@@ -98,3 +99,7 @@ class Proposal:
     """Without those that only wait for their turn or time. None if this replan did not look."""
     rule_fault: str | None = None
     """To follow "The dispatch rule "."""
+
+    @property
+    def routes(self) -> dict[VehicleId, Route]:
+        return {name: v.route for name, v in self.snapshot.vehicles.items()} | self.changed

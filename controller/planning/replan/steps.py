@@ -1,100 +1,118 @@
 """Every step of every route, worked out for the whole fleet at once: its time, and its turn."""
 
-from collections.abc import Mapping
-from itertools import accumulate, chain, compress, count
-from operator import attrgetter
-
 import numpy as np
 
 from controller.passing_order import claims_in_order
-from controller.planning.kernel.tables import NOMINAL_PACE, Table
+from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL_PACE, NONE, Table
+from controller.planning.replan.driving_on import DRIVER, STEP, drive_on
 from controller.planning.replan.snapshot import Snapshot
 from controller.planning.routing.drivings import whole_pace
 from controller.planning.routing.road_costs import road_costs_of
-from twin.names import LinkId, VehicleId
-from twin.routes import Lift, Route
+from controller.visit_tables import VisitTable
+from twin.names import LinkId
 from twin.site.terminal import Terminal
-
-NOBODY, BARRIER = -1, -2
-"""In place of an arrival to wait for: one that has always happened, and one that never will."""
 
 
 class Steps:
-    """Visits are numbered through all routes. A step leads from one visit to the next."""
+    """A step leads from one visit to the next, and has the row of the first.
 
-    def __init__(
-        self, terminal: Terminal, snapshot: Snapshot, routes: Mapping[VehicleId, Route]
-    ) -> None:
-        self._terminal, self._snapshot, self._routes = terminal, snapshot, routes
+    A vehicle takes it when its turn comes, unless it is held there: then only once it is let go.
+    """
+
+    def __init__(self, terminal: Terminal, snapshot: Snapshot, table: VisitTable) -> None:
+        self._terminal, self._snapshot, self._table = terminal, snapshot, table
         self._network = network = road_costs_of(terminal).network
-        self.visits = list(chain.from_iterable(routes.values()))
-        ends = list(accumulate(map(len, routes.values())))
-        self.numbers = dict(zip(routes, map(range, [0, *ends], ends), strict=False))
-        self.nodes = list(map(attrgetter("node"), self.visits))
-        self.handovers = list(map(attrgetter("handovers"), self.visits))
-        self.with_handovers = list(compress(count(), self.handovers))
+        self._vehicles = vehicles = [snapshot.vehicles[name] for name in table.vehicles]
+        self._drivings = [
+            terminal.driving(name, loaded=on) for name in table.vehicles for on in (False, True)
+        ]
+        is_loaded = table.leaves_loaded([vehicle.load is not None for vehicle in vehicles])
+        self._driving_of = 2 * table.owners + is_loaded
+        self._links = network.links_between(table.nodes, np.roll(table.nodes, -1))
+        released = [vehicle.released for vehicle in vehicles]
+        is_free = table.numbers >= table.by_visit(released) - 1
+        self._may_wait = is_free & ~table.is_last
+        """What is released is driven without a stop."""
+        self.is_possible = ~(table.is_last | (is_free & self._are_barred()))
 
-        lengths = np.diff(ends, prepend=0).astype(np.int64)
-        self._vehicle = np.repeat(np.arange(len(routes)), lengths)
-        self._is_first = np.diff(self._vehicle, prepend=-1) != 0
-        self._nodes = np.fromiter(map(network.node_index.__getitem__, self.nodes), np.int64)
-        self._links = network.links_between(self._nodes, np.roll(self._nodes, -1))
-        self._is_loaded = self._loads()
+        self._steps = steps = np.empty(len(table.nodes), STEP)
+        self.arrive_ms, self.depart_ms = steps["arrive_ms"], steps["depart_ms"]
+        self.arrive_ms[:], self.depart_ms[:], steps["first_waiting"] = NEVER, NEVER, NONE
+        steps["drive_ms"], steps["is_watched"] = self.drives_ms(), False
+        steps["earliest_ms"] = np.where(is_free, table.not_before_ms, ALWAYS)
+        self._turns = self._take_turns(released)
+        steps["is_open"] = self.is_possible
 
-    def drives_ms(self) -> list[int]:
+        leaves_ms = np.array([vehicle.leaves_ms for vehicle in vehicles], np.int64)
+        self.arrive_ms[table.firsts] = np.minimum(table.arrive_ms[table.firsts], leaves_ms)
+        self._drivers = drivers = np.empty(len(vehicles), DRIVER)
+        drivers["at"] = table.firsts
+        drivers["lead_ms"] = [driving.lead_ms for driving in self._drivings[::2]]
+        drivers["due_ms"] = [own.due_ms if own.released > 1 else ALWAYS for own in vehicles]
+        self._to_drive, self._reached = np.empty_like(table.firsts), np.empty_like(table.nodes)
+        self._let_go: dict[int, int] = {}
+
+    def hold(self, rows: Table) -> None:
+        self._steps["is_open"][rows] = False
+
+    def watch(self, rows: Table) -> None:
+        self._steps["is_watched"][rows] = True
+
+    def let_go(self, row: int, from_ms: int) -> None:
+        """For a vehicle that has come to a step at which it is held."""
+        self._let_go[row] = from_ms
+
+    def drive_on(self) -> list[int]:
+        """Returns the watched visits that vehicles have reached since the last call."""
+        steps, let_go, self._let_go = self._steps, self._let_go, {}
+        rows, from_ms = np.array([[*let_go], [*let_go.values()]], np.int64)
+        steps["earliest_ms"][rows] = np.maximum(steps["earliest_ms"][rows], from_ms)
+        steps["is_open"][rows] = self.is_possible[rows]
+        self._to_drive[: len(rows)] = self._table.owners[rows]
+        found = drive_on(
+            steps, self._turns, self._drivers, self._to_drive, len(rows), self._reached
+        )
+        reached: list[int] = self._reached[:found].tolist()
+        return reached
+
+    def drives_ms(self) -> Table:
         """Each as `Terminal.leg_ms` gives it, at the vehicle's pace as the kernel counts that."""
-        network, links, figures = self._network, self._links, []
-        for name in self.numbers:
-            for loaded in (False, True):
-                driving = self._terminal.driving(name, loaded=loaded)
-                pace = whole_pace(self._snapshot.vehicles[name].pace.of(loaded=loaded))
-                figures.append((driving.speed_m_s, driving.curve_ms, pace))
-        speed_m_s, curve_ms, paces = np.reshape(figures, (-1, 3))[self._drivings()].T
+        network, links, table = self._network, self._links, self._table
+        paces = [whole_pace(pace) for vehicle in self._vehicles for pace in vehicle.pace[:2]]
+        speed_m_s = np.array([driving.speed_m_s for driving in self._drivings])[self._driving_of]
+        curve_ms = np.array([driving.curve_ms for driving in self._drivings])[self._driving_of]
         speed_m_s = np.minimum(speed_m_s, network.speeds_m_s[links])
-        exits = links - network.nodes["first_link"][self._nodes]
-        is_straight = network.links["straight_on"][np.roll(links, 1)] >> exits & 1 | self._is_first
+        exits = links - network.nodes["first_link"][table.nodes]
+        is_straight = network.links["straight_on"][np.roll(links, 1)] >> exits & 1
         nominal_ms = np.rint(network.lengths_m[links] / speed_m_s * 1000)
-        nominal_ms += curve_ms * (1 - is_straight)
-        drives_ms: list[int] = (-(-(nominal_ms * paces).astype(np.int64) // NOMINAL_PACE)).tolist()
-        return drives_ms
+        nominal_ms += curve_ms * (1 - (is_straight | (table.numbers == 0)))
+        paced = (nominal_ms * np.array(paces)[self._driving_of]).astype(np.int64)
+        return np.asarray(-(-paced // NOMINAL_PACE))
 
-    def turns(self) -> list[tuple[int, ...]]:
-        """For each step, the arrivals that clear its way: after the last visit there by another."""
-        released = [self._snapshot.vehicles[name].released for name in self._routes]
-        by_name = np.argsort(np.argsort(list(self._routes)))
-        routes = list(self._routes.values())
-        visits, ground = claims_in_order(self._terminal, routes, released, by_name)
-        follows = (ground[1:] == ground[:-1]) & (np.diff(self._vehicle[visits]) != 0)
-        steps, ahead = visits[1:][follows] - 1, visits[:-1][follows]
-        cleared = np.where(np.roll(self._is_first, -1)[ahead], BARRIER, ahead + 1)
-
-        is_zone = ground[1:][follows] >= len(self._network.node_ids)
-        on_node = np.full(len(self.visits), NOBODY)
-        on_node[steps[~is_zone]] = cleared[~is_zone]
-        on_node[self._are_barred()] = BARRIER
-        turns: list[tuple[int, ...]] = list(zip(on_node.tolist()))
-        for step, arrival in zip(steps[is_zone].tolist(), cleared[is_zone].tolist(), strict=True):
-            turns[step] += (arrival,)
+    def _take_turns(self, released: list[int]) -> Table:
+        """For each claim, the arrival that clears it: after the last visit there, if another's."""
+        table, (rows, grounds) = self._table, self._table.claims
+        order = claims_in_order(table, released)
+        in_order = rows[order]
+        follows = (np.diff(grounds[order]) == 0) & (np.diff(table.owners[in_order]) != 0)
+        follows &= self._may_wait[in_order[1:] - 1]
+        claims, ahead = order[1:][follows], in_order[:-1][follows]
+        stays = table.is_last[ahead]
+        self.is_possible[rows[claims[stays]] - 1] = False
+        turns = np.full(len(rows), NONE)
+        turns[claims[~stays]] = ahead[~stays] + 1
+        ends = np.bincount(rows).cumsum()
+        self._steps["first_turn"], self._steps["end_turn"] = ends, np.roll(ends, -1)
         return turns
 
-    def _loads(self) -> Table:
-        vehicles = self._snapshot.vehicles
-        changes = {own.start: vehicles[v].load is not None for v, own in self.numbers.items()}
-        changes |= {i: self.handovers[i][-1].lift is Lift.PICKUP for i in self.with_handovers}
-        at = sorted(changes)
-        lasts = np.diff([*at, len(self.visits)])
-        return np.repeat(np.array([changes[i] for i in at], np.bool_), lasts)
-
-    def _drivings(self) -> Table:
-        return np.asarray(2 * self._vehicle + self._is_loaded)
-
     def _are_barred(self) -> Table:
-        network, terminal, snapshot = self._network, self._terminal, self._snapshot
-        obstacles = [network.node_index[node] for node in snapshot.obstacles]
-        barred = np.isin(np.roll(self._nodes, -1), obstacles) | self._use(snapshot.closed_links)
-        own = [terminal.driving(v, loaded=on).barred for v in self.numbers for on in (False, True)]
+        snapshot, network = self._snapshot, self._network
+        is_obstacle = np.zeros(len(network.node_ids), np.bool_)
+        is_obstacle[[network.node_index[node] for node in snapshot.obstacles]] = True
+        barred = np.roll(is_obstacle[self._table.nodes], -1) | self._use(snapshot.closed_links)
+        own = [driving.barred for driving in self._drivings]
         for links in filter(None, set(own)):
-            barred |= self._use(links) & np.array([links == its for its in own])[self._drivings()]
+            barred |= self._use(links) & np.array([links == its for its in own])[self._driving_of]
         return np.asarray(barred)
 
     def _use(self, links: frozenset[LinkId]) -> Table:

@@ -13,6 +13,7 @@ from controller.planning.routing.crane_tables import CraneTables
 from controller.planning.routing.drivings import Drivings
 from controller.planning.routing.kernel_tables import KernelTables, Rows, blank_stops, with_labels
 from controller.planning.routing.road_costs import Detours, RoadCosts
+from controller.visit_tables import VisitTables
 from twin.names import CraneId, LinkId, NodeId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
 from twin.site.driving import Pace
@@ -40,6 +41,7 @@ class Board:
         lifts: Sequence[Handover] = (),
         paces: Mapping[VehicleId, Pace] = MappingProxyType({}),
         racks: Mapping[NodeId, RackOutlook] = MappingProxyType({}),
+        visit_tables: VisitTables | None = None,
     ) -> None:
         self.road_costs, self.network = road_costs, road_costs.network
         self.now_ms = now_ms
@@ -52,6 +54,7 @@ class Board:
         self.trucks = list(lifts)
         self._stale = dict(routes)
         self._paces, self._racks = paces, racks
+        self._visit_tables = visit_tables or VisitTables(self.network.terminal)
 
     @property
     def spent_s(self) -> float:
@@ -207,7 +210,7 @@ class Board:
 
     def _loaded(self) -> KernelTables:
         if self._stale:
-            self._tables.write(self._stale, self._released)
+            self._tables.write(self._visit_tables.of(self._stale), self._released)
             self._stale = {}
         return self._tables
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,9 @@ from controller.planning.kernel.bookings import set_holds, set_lifts, write_zone
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
 from controller.planning.routing.crane_tables import CraneTables
 from controller.planning.routing.road_costs import Detours, RoadCosts
+from controller.visit_tables import VisitTable
 from twin.names import NodeId, VehicleId
-from twin.routes import Handover, Route
+from twin.routes import Handover
 
 _SPARE_ROWS = 256
 _LABELS_PER_NODE = 8
@@ -68,22 +68,18 @@ class KernelTables:
             tally=tally,
         )
 
-    def write(self, routes: Mapping[VehicleId, Route], released: Mapping[VehicleId, int]) -> None:
+    def write(self, table: VisitTable, released: Mapping[VehicleId, int]) -> None:
         """Books routes, in place of those that their vehicles had."""
-        for vehicle in routes.keys() & self.rows.keys():
-            old = self.rows[vehicle]
+        for old in filter(None, map(self.rows.get, table.vehicles)):
             set_holds(self.traffic.nodes, self.traffic.visits, *_ends(old.visits), False)
             self.set_lifts(old.lifts, booked=False)
-        handovers = [[h for v in route for h in v.handovers] for route in routes.values()]
-        row = self._write_visits(
-            list(routes.values()),
-            [released.get(v, 1) for v in routes],
-            [self._network.terminal.type_of(v).lead_ms for v in routes],
-        )
-        lift = self.write_lifts(chain.from_iterable(handovers))
-        for (vehicle, route), own in zip(routes.items(), handovers, strict=True):
-            self.rows[vehicle] = Rows(range(row, row + len(route)), range(lift, lift + len(own)))
-            row, lift = row + len(route), lift + len(own)
+        row = self._write_visits(table, [released.get(name, 1) for name in table.vehicles])
+        lift = self.write_lifts(chain.from_iterable(table.handovers.values()))
+        owners = table.owners[[at for at, own in table.handovers.items() for _ in own]]
+        counts = np.bincount(owners, minlength=len(table.vehicles)).tolist()
+        for vehicle, route, count in zip(table.vehicles, table.routes, counts, strict=True):
+            self.rows[vehicle] = Rows(range(row, row + len(route)), range(lift, lift + count))
+            row, lift = row + len(route), lift + count
 
     def write_lifts(self, handovers: Iterable[Handover]) -> int:
         """Books lifts, and returns the row of the first."""
@@ -111,33 +107,21 @@ class KernelTables:
             traffic = traffic._replace(lifts=copied(traffic.lifts[:used_lifts], size))
         self.traffic = traffic
 
-    def _write_visits(
-        self, routes: Sequence[Route], released: Sequence[int], leads_ms: Sequence[int]
-    ) -> int:
-        network, visits = self._network, list(chain.from_iterable(routes))
-        names = map(attrgetter("node"), visits)
-        nodes = np.fromiter(map(network.node_index.__getitem__, names), np.int64, len(visits))
-        zone_holds = network.nodes["end_near"][nodes] - network.nodes["first_near"][nodes]
-        self.make_room(len(visits) + int(zone_holds.sum()), 0)
+    def _write_visits(self, table: VisitTable, released: Sequence[int]) -> int:
+        network, nodes = self._network, table.nodes
+        zone_holds = (network.nodes["end_near"] - network.nodes["first_near"])[nodes]
+        self.make_room(len(nodes) + int(zone_holds.sum()), 0)
         traffic, first = self.traffic, int(self.traffic.tally[0]["visits"])
-        end = first + len(visits)
+        end = first + len(nodes)
         rows = traffic.visits[first:end]
-        rows["node"] = nodes
-        for field in ("arrive_ms", "depart_ms"):
-            rows[field] = np.fromiter(map(attrgetter(field), visits), np.int64, len(visits))
-        never_served = int(ALWAYS)
-        rows["served_ms"] = [
-            v.handovers[-1].end_ms if v.handovers else never_served for v in visits
-        ]
+        rows["node"], rows["is_first"] = nodes, table.numbers == 0
+        rows["served_ms"] = table.served_ms
+        rows["arrive_ms"], rows["depart_ms"] = table.arrive_ms, table.depart_ms
 
-        lengths = np.array([len(route) for route in routes])
-        ends = lengths.cumsum()
-        number = np.arange(len(visits)) - np.repeat(ends - lengths, lengths)
-        rows["is_first"] = number == 0
-        rows["held_from_ms"][1:] = rows["depart_ms"][:-1] - np.repeat(leads_ms, lengths)[1:]
-        rows["held_from_ms"][number < np.repeat(np.maximum(released, 1), lengths)] = ALWAYS
-        rows["held_until_ms"][:-1] = rows["arrive_ms"][1:]
-        rows["held_until_ms"][ends - 1] = NEVER
+        leads_ms = table.by_visit([network.terminal.type_of(v).lead_ms for v in table.vehicles])
+        is_held = table.numbers < table.by_visit(np.maximum(released, 1))
+        rows["held_from_ms"] = np.where(is_held, ALWAYS, np.roll(table.depart_ms, 1) - leads_ms)
+        rows["held_until_ms"] = np.where(table.is_last, NEVER, np.roll(table.arrive_ms, -1))
         used = write_zone_holds(traffic.nodes, traffic.near, traffic.visits, first, end, end)
         traffic.tally[0]["visits"] = used
         set_holds(traffic.nodes, traffic.visits, first, end, True)

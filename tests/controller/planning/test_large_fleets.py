@@ -6,10 +6,11 @@ from random import Random
 
 import pytest
 
-from controller.passing_order import Itinerary, PassingOrder, Turn
-from controller.planning.replan.steps import BARRIER, Steps
+from controller.passing_order import PassingOrder, PlannedOrder, Turn
+from controller.planning.replan.steps import Steps
 from controller.planning.routing.drivings import paced_ms
 from controller.planning.search.tree import MAX_DEPTH, Tree
+from controller.visit_tables import VisitTables
 from tests.controller.planning.makers import job, mixed, random_terminal, snapshot_of, u_shape
 from tests.controller.planning.test_planner import TINY, Rounds
 from twin.routes import Handover, Lift, Visit
@@ -36,32 +37,34 @@ def test_each_step_has_the_time_and_the_bars_of_its_own_vehicle_and_load(seed):
     routes, pace = random_walks(terminal, seed), Pace(1.07, 1.333)
     snapshot = snapshot_of(terminal, routes)
     vehicles = {name: own._replace(pace=pace) for name, own in snapshot.vehicles.items()}
-    steps = Steps(terminal, replace(snapshot, vehicles=vehicles), routes)
-    drives_ms, turns = steps.drives_ms(), steps.turns()
-    for name, route in routes.items():
+    table = VisitTables(terminal).of(routes)
+    steps = Steps(terminal, replace(snapshot, vehicles=vehicles), table)
+    drives_ms = steps.drives_ms()
+    for (name, route), first in zip(routes.items(), table.firsts, strict=True):
         nodes = [visit.node for visit in route]
         for i, link in enumerate(pairwise(nodes)):
-            driving, number = terminal.driving(name, loaded=i >= 6), steps.numbers[name][i]
+            driving, number = terminal.driving(name, loaded=i >= 6), first + i
             leg_ms = terminal.leg_ms(nodes[i - 1] if i else None, *link, driving)
             assert drives_ms[number] == paced_ms(leg_ms, pace.of(loaded=i >= 6))
-            assert link not in driving.barred or BARRIER in turns[number]
+            assert not (link in driving.barred and steps.is_possible[number])
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_passing_order_has_released_visits_first_and_then_goes_by_time_and_name(seed):
     terminal, claims = random_terminal(seed, body=True), []
-    itineraries = [
-        Itinerary(name, route, 5, 2) for name, route in random_walks(terminal, seed).items()
-    ]
-    for name, route, passed, released in itineraries:
+    routes = random_walks(terminal, seed) | {"gone": ()}
+    for name, route in routes.items():
         for i, visit in enumerate(route):
-            from_ms = route[i - 1].depart_ms if i >= released else -1
-            claims.append((from_ms, Turn(name, passed + i), visit.node))
-    queues = {}
+            from_ms = route[i - 1].depart_ms if i >= 2 else -1
+            claims.append((from_ms, Turn(name, 5 + i), visit.node))
+    table = VisitTables(terminal).of(routes)
+    order = PassingOrder(terminal, PlannedOrder.of(table, [5] * len(routes), [2] * len(routes)))
     for _, turn, node in sorted(claims):
-        for ground in terminal.ground[node]:
-            queues.setdefault(ground, []).append(turn)
-    assert PassingOrder.of(terminal, [*itineraries, Itinerary("gone", (), 0, 0)]).queues == queues
+        assert list(order.firsts(node)) == [turn.vehicle] * len(terminal.ground[node])
+        assert order.before(node, turn) is None
+        assert order.before(node, Turn("gone", 0)) == turn
+        order.leave(node, turn)
+    assert not any(list(order.firsts(node)) for node in terminal.ground)
 
 
 def test_a_round_that_runs_out_of_room_asks_for_another_though_its_last_job_is_not_due(monkeypatch):

@@ -7,7 +7,7 @@ from tests.virtual_site import Site
 
 def test_each_process_gets_what_the_other_had_and_most_of_a_snapshot_stays_behind(monkeypatch):
     site, propose = Site(6), Replanner.propose
-    ours, theirs = Packing(site.terminal), Packing(site.terminal)
+    ours, theirs = Packing(), Packing()
     sent_bytes, whole_bytes = [], []
 
     def propose_elsewhere(replanner, snapshot):
@@ -18,7 +18,8 @@ def test_each_process_gets_what_the_other_had_and_most_of_a_snapshot_stays_behin
         assert copy == snapshot
         made = propose(replanner, copy)
         got = ours.unpack_proposal(pickle.loads(pickle.dumps(theirs.pack_proposal(made))), snapshot)
-        assert (got.routes, got.passing_order.queues) == (made.routes, made.passing_order.queues)
+        assert got.changed == made.changed
+        assert got.passing_order.turns.tolist() == made.passing_order.turns.tolist()
         return got
 
     monkeypatch.setattr(Replanner, "propose", propose_elsewhere)

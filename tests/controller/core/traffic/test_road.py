@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from controller.core.traffic.road import Road
-from controller.passing_order import Itinerary, PassingOrder
+from controller.passing_order import PassingOrder, PlannedOrder
+from controller.visit_tables import VisitTables
 from simulators import faults
 from tests.virtual_site import Site, task
 from twin.routes import Visit
@@ -16,14 +17,18 @@ def route(*nodes, from_ms=0):
     return tuple(Visit(node, from_ms + i, from_ms + i) for i, node in enumerate(nodes))
 
 
+def order_of(routes, terminal=PAPER):
+    table = VisitTables(terminal).of(routes)
+    return PassingOrder(terminal, PlannedOrder.of(table, [0] * len(routes), [1] * len(routes)))
+
+
 def road_with(routes, terminal=PAPER):
     """Each vehicle stands on the first node of its route."""
     changed = []
     road = Road(terminal, routes, changed.append, lambda vehicle: None)
     for vehicle, its in routes.items():
         road.place(vehicle, [its[0].node], 0)
-    itineraries = (Itinerary(vehicle, its, 0, 1) for vehicle, its in routes.items())
-    assert road.adopt(routes, PassingOrder.of(terminal, itineraries))
+    assert road.adopt(routes, order_of(routes, terminal))
     changed.clear()
     return road, changed
 
@@ -43,8 +48,7 @@ def test_a_plan_that_takes_back_a_release_is_refused():
     road, _ = road_with(routes)
     road.release("A")
     for other in ({"A": route("5")}, {"B": route("7", "6", "5", "4", from_ms=-100)}):
-        itineraries = [Itinerary(name, its, 0, 1) for name, its in (routes | other).items()]
-        assert not road.adopt(routes | other, PassingOrder.of(PAPER, itineraries))
+        assert not road.adopt(routes | other, order_of(routes | other))
     assert road.holdings["A"].route == routes["A"]
 
 
