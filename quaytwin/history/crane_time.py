@@ -1,13 +1,11 @@
 """When a crane worked and when it waited. Console, replay and report all count this way."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quaytwin.history.moves import Move
 from quaytwin.history.spans import Span, common, length_ms, merged
-from twin.messages.events import AlarmKind, Event, EventType
 from twin.names import CraneId
 from twin.routes import Lift
 from twin.site.terminal import Terminal
@@ -108,18 +106,6 @@ def tally_crane(
             tally.waiting.append(Span(wait.start_ms + cycle_ms, wait.end_ms))
     tally.working, tally.waiting = merged(tally.working), merged(tally.waiting)
     return tally
-
-
-def repaired_faults(events: Iterable[Event]) -> dict[CraneId, list[Span]]:
-    """From events in order of time."""
-    since_ms, faults = dict[CraneId, int](), defaultdict[CraneId, list[Span]](list)
-    for event in events:
-        if event.alarm is AlarmKind.CRANE_FAULT and (crane := event.subject):
-            if event.type is EventType.ALARM_RAISED:
-                since_ms.setdefault(crane, event.time_ms)
-            elif event.type is EventType.ALARM_CLEARED and crane in since_ms:
-                faults[crane].append(Span(since_ms.pop(crane), event.time_ms))
-    return faults
 
 
 def total(tallies: Iterable[CraneTally]) -> CraneTally:

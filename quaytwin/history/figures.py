@@ -8,7 +8,7 @@ from typing import NamedTuple
 from adapters.runs.run_files import Bottleneck
 from controller.planning import lower_bound, trip_between
 from quaytwin.bounds import bottleneck_of
-from quaytwin.history.crane_time import CraneTally, repaired_faults, tally_crane
+from quaytwin.history.crane_time import CraneTally, tally_crane
 from quaytwin.history.listed import TaskList
 from quaytwin.history.moves import Move
 from quaytwin.history.period import Period
@@ -43,7 +43,7 @@ class PeriodFigures:
     def __init__(self, period: Period) -> None:
         self.period, self.tasks = period, TaskList(period)
         self._at_crane = by_crane(period.moves, period.terminal.rail_of)
-        self._faults = repaired_faults(period.events)
+        self._faults = period.alarm_log.repaired_faults
         self._driven_m = [0.0, *accumulate(drive.length_m for drive in period.drives)]
         self._empty_m = [0.0, *accumulate(d.length_m * d.empty for d in period.drives)]
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from adapters.runs.run_files import InjectedFault, ShipForecast
 from controller.journal.clocks import Clocks
+from quaytwin.history.alarm_log import AlarmLog
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.spans import Span
 from quaytwin.history.spells import Spell, spells_in
-from twin.messages.events import Alarm, AlarmKind, Event, EventType
+from twin.messages.events import Alarm, Event, EventType
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
 from twin.site.terminal import Terminal
@@ -145,22 +146,13 @@ class Period:
         return [spell for spell in spells_in(self.events) if spell.until_ms >= self.from_ms]
 
     @cached_property
+    def alarm_log(self) -> AlarmLog:
+        return AlarmLog(self.events)
+
+    @cached_property
     def alarms(self) -> list[tuple[Alarm, int]]:
         """Each alarm of the period, with when it was cleared."""
-        spells: dict[tuple[AlarmKind, str], list[tuple[Alarm, int]]] = defaultdict(list)
-        for event in self.events:
-            if not (event.alarm and event.subject):
-                continue
-            its = spells[event.alarm, event.subject]
-            if event.type is EventType.ALARM_RAISED:
-                alarm = Alarm(
-                    event.alarm, event.subject, event.message, event.time_ms, event.caused_by
-                )
-                its.append((alarm, FOREVER))
-            elif its and event.type is EventType.ALARM_CLEARED:
-                its[-1] = its[-1][0], event.time_ms
-        within = (spell for its in spells.values() for spell in its if spell[1] >= self.from_ms)
-        return sorted(within, key=lambda spell: spell[0].since_ms)
+        return self.alarm_log.since(self.from_ms)
 
 
 def _start_ms(move: Move) -> int:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from controller.core.saved import Arrival
 from controller.core.view import View
+from quaytwin.history.alarm_log import AlarmLog
 from quaytwin.history.figures import last_hour
 from quaytwin.history.moves import Move, move_of
 from quaytwin.history.period import Drive
@@ -19,6 +20,7 @@ from twin.time import MINUTE_MS
 from twin.work.tasks import TaskRecord
 
 EVENTS_KEPT = 2_000
+ALARMS_KEPT = 100
 MOVES_KEPT = 10_000
 TRAIL_NODES = 24
 
@@ -42,8 +44,9 @@ class RecentPast:
         """Loaded and empty metres, by when each minute began."""
         # Apart, so that a batch of tasks cannot push the alarms out, nor those the operators.
         self._routine: deque[Event] = deque(maxlen=EVENTS_KEPT)
-        self.notable: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._notable: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._actions: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self.alarms = AlarmLog(most_kept=ALARMS_KEPT)
         self._seq = 0
         for event in earlier:
             self._file(event)
@@ -84,7 +87,7 @@ class RecentPast:
 
     def events(self) -> Iterator[Event]:
         """The newest first."""
-        rings = (list(reversed(ring)) for ring in (self._routine, self.notable, self._actions))
+        rings = (list(reversed(ring)) for ring in (self._routine, self._notable, self._actions))
         return merge(*rings, key=lambda event: -event.seq)
 
     def moves_since(self, time_ms: int) -> list[Move]:
@@ -117,7 +120,8 @@ class RecentPast:
 
     def _file(self, event: Event) -> None:
         self._seq = event.seq
-        ring = self.notable if event.task is None else self._routine
+        self.alarms.hear(event)
+        ring = self._notable if event.task is None else self._routine
         (self._actions if event.operator else ring).append(event)
 
     def _note_plan(self, task: TaskId | None, route: Route) -> None:

@@ -8,7 +8,7 @@ from itertools import chain, product
 from controller.core.view import Activity, TaskFacts, VehicleFacts
 from controller.forecast.result import NOT_YET, Group
 from controller.runtime.live import Runtime
-from quaytwin.history.crane_time import repaired_faults, tally_crane, total
+from quaytwin.history.crane_time import tally_crane, total
 from quaytwin.history.figures import by_crane, delivered_in, last_hour
 from quaytwin.history.moves import Lifting, Move, move_of
 from quaytwin.web.bound import BoundGauge
@@ -181,7 +181,7 @@ class LiveScene:
         finished = self._past.moves_since(hour.start_ms)
         await slices.rest()
         at_crane = by_crane([*finished, *begun], terminal.quay_cranes)
-        faults = repaired_faults(self._past.notable)
+        faults = self._past.alarms.repaired_faults
         tallies = {
             crane: tally_crane(its, terminal, crane, hour, ready_ms.get(crane), faults[crane])
             async for crane, its in slices.over(at_crane.items())
