@@ -1,6 +1,7 @@
 """What took a machine, a road, a ship or the whole terminal out of work for a time."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from itertools import pairwise
 from typing import NamedTuple
@@ -76,6 +77,8 @@ class Incident(NamedTuple):
     """A machine, a ship, FROM>TO or `area NAME`. Empty for the whole terminal."""
     what: str
     is_over: bool
+    command: int = 0
+    """The `seq` of the operator's command that began it."""
 
     def is_named_by(self, wait: Alarm) -> bool:
         if self.cause is Cause.WIND_STOP:  # one name stands for all cranes; the words say which
@@ -88,6 +91,18 @@ def incidents_in(period: Period) -> list[Incident]:
     found = [*_of_alarms(period), *_of_spells(period), *_untimed_outages(period)]
     within = (each._replace(span=each.span.within(period.span)) for each in sorted(found))
     return [each for each in within if each.span.ms]
+
+
+def wholes(parts: Sequence[Incident]) -> dict[Incident, Incident]:
+    """A wind stop hinders crane by crane, and may end so, but it is told as one incident."""
+    together: dict[object, list[Incident]] = defaultdict(list)
+    for part in parts:
+        together[part.command if part.cause is Cause.WIND_STOP else part].append(part)
+    return {part: max(its, key=_lateness) for its in together.values() for part in its}
+
+
+def _lateness(part: Incident) -> tuple[int, bool]:
+    return part.span.end_ms, not part.is_over
 
 
 def _of_alarms(period: Period) -> Iterator[Incident]:
@@ -116,18 +131,21 @@ def _of_alarms(period: Period) -> Iterator[Incident]:
 
 
 def _of_spells(period: Period) -> Iterator[Incident]:
-    for spell in period.spells:
+    for spell in (spells := period.spells):
         span, is_over = Span(spell.from_ms, spell.until_ms), spell.until_ms <= period.until_ms
         if spell.kind is Kind.OUTAGE:
             yield Incident(span, Cause.CONTROLLER, "", _NO_CONTROLLER, is_over)
         elif spell.kind in _BY_OPERATORS:
             cause = _BY_OPERATORS[spell.kind][0] if spell.subject else Cause.TERMINAL_PAUSED
             subject = f"area {spell.subject}" if spell.kind is Kind.AREA else spell.subject
-            yield Incident(span, cause, subject, _in_words(spell), is_over)
+            yield Incident(span, cause, subject, _in_words(spell, spells), is_over, spell.event.seq)
 
 
-def _in_words(spell: Spell) -> str:
+def _in_words(spell: Spell, spells: Iterable[Spell]) -> str:
     what = _BY_OPERATORS[spell.kind][1].format(spell.subject or "The terminal")
+    if spell.kind is Kind.WIND_STOP:
+        *others, last = sorted(each.subject for each in spells if each.event is spell.event)
+        what = f"{', '.join(others)} and {last} were stopped for wind" if others else what
     reason = f": {spell.event.reason.rstrip('.')}" if spell.event.reason else ""
     return f"{what} by {spell.event.operator}{reason}"
 

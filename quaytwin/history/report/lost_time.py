@@ -11,7 +11,6 @@ from quaytwin.history.moves import Lifting
 from quaytwin.history.report.holdups import Holdups
 from quaytwin.history.report.incidents import Cause, Incident
 from quaytwin.history.spans import Span, common, gaps, length_ms, merged
-from twin.messages.events import AlarmKind
 from twin.names import CraneId, VehicleId
 from twin.time import FOREVER
 
@@ -35,11 +34,6 @@ class CraneTime:
         self._incidents, self._holdups = incidents, holdups
         lifts = ((x, m) for m in self._period.moves for x in m.liftings if x.crane == crane)
         self._lifts = sorted(lifts, key=lambda lift: lift[0].end_ms)
-        self._unplaced = [
-            (alarm, end_ms)
-            for alarm, end_ms in self._period.alarms
-            if alarm.kind is AlarmKind.LONG_WAIT and alarm.subject == "tasks"
-        ]
 
     def seconds(self, tally: CraneTally) -> Counter[Share]:
         """Rounded so that they add up to the period, and those of waiting to the tally's."""
@@ -115,9 +109,13 @@ class CraneTime:
             if (its := self._tasks.by_id.get(setback.task)) and its.quay_crane == self._crane:
                 until_ms = min(setback.task_resumed_ms, its.gone_ms)
                 yield Span(setback.at_ms, until_ms).within(incident.span)
-        for alarm, end_ms in self._unplaced:
-            if incident.is_named_by(alarm) and Span(alarm.since_ms, end_ms).within(wait).ms:
-                yield incident.span
+        for task, span in self._holdups.tasks_named_with(incident):
+            # The alarm names only the first task that waits, which may be of another crane.
+            if box and span.within(wait).ms:
+                its = self._tasks.by_id.get(task)
+                is_ours = its is not None and its.quay_crane == self._crane
+                if is_ours or self._holdups.is_in_the_way(incident, box.task):
+                    yield incident.span
 
     def _no_vehicle(
         self, incidents: Sequence[Incident], wait: Span

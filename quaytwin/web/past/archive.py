@@ -6,10 +6,10 @@ from typing import NamedTuple
 from quaytwin.history.figures import PeriodFigures
 from quaytwin.history.moves import Lifting, Move
 from quaytwin.history.period import Period
+from quaytwin.history.road_search import RoadSearch
 from quaytwin.history.spells import Kind
 from quaytwin.web.bound import BoundGauge
 from quaytwin.web.layout import Layout
-from quaytwin.web.past.road_search import RoadSearch
 from quaytwin.web.past.ships import Ships
 from quaytwin.web.past.steps import Steps
 from quaytwin.web.past.stops import HALTING, StopLog

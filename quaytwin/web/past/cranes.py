@@ -1,8 +1,11 @@
 """The cranes at a past moment. History has their lifts, and not their travel."""
 
 from bisect import bisect_right
+from functools import cached_property
 
+from quaytwin.history.event_moves import direction_in
 from quaytwin.history.moves import Lifting, Move
+from quaytwin.history.road_search import listed_stations
 from quaytwin.history.spells import Kind
 from quaytwin.web.layout import Point, rounded, toward
 from quaytwin.web.past.archive import Archive
@@ -13,6 +16,7 @@ from quaytwin.web.views import Activity, CraneView
 from twin.messages.controls import Wait
 from twin.messages.events import Event
 from twin.names import CraneId, NodeId, TaskId
+from twin.site.terminal import Station
 from twin.work.tasks import TaskState
 
 
@@ -43,7 +47,7 @@ class Cranes:
             activity = Activity.OUT_OF_SERVICE
         elif is_moving:
             activity = Activity.MOVING
-        elif self._booked(name) or name in self._vehicles.bringing:
+        elif self._booked(name) or name in self._vehicles.bringing or name in self._awaited:
             activity = Activity.WAITING
         for_truck = lift is not None and not (lift.node or name in self._terminal.quay_cranes)
         return CraneView(name, activity, *rounded(at), lift.task if lift else None, for_truck)
@@ -63,6 +67,9 @@ class Cranes:
             if vehicle := self._vehicles.bringing.get(name):
                 message = f"{name} waits for {vehicle} with task {self._vehicles.work[vehicle][0]}"
                 return Wait(name, "vehicle", vehicle, None, message)
+            if task := self._awaited.get(name):
+                message = f"{name} waits for task {task}"
+                return Wait(name, "controller", f"Task {task}", None, message)
             ship = self._held_ship(name)
             message = f"{name} waits: ship {ship} is held by an operator"
             return Wait(name, "operator", None, None, message) if ship else None
@@ -87,6 +94,43 @@ class Cranes:
             if step.carrier in self._vehicles.held and self._vehicles.can_come(step.carrier):
                 return lifting, move
         return None
+
+    @cached_property
+    def task_waits(self) -> dict[TaskId, Wait]:
+        """The quay cranes' next boxes that have no vehicle, since something is in their way."""
+        stops, tasks, waits = self._stops, self._archive.figures.tasks, {}
+        is_calm = not (stops.troubles or stops.closed_links or any(stops.of.values()))
+        for crane in () if is_calm or stops.standstill else self._terminal.quay_cranes:
+            box = None if self._booked(crane) else tasks.next_at(crane, self._now_ms)
+            if not box or tasks.ready_ms(box, self._now_ms) > self._now_ms:
+                continue
+            is_queued = self._steps.get(box.task, Step(0)).state is TaskState.QUEUED
+            if is_queued and self._stations(box.task) and (wait := self._obstacle_for(box.task)):
+                waits[box.task] = wait
+        return waits
+
+    @cached_property
+    def _awaited(self) -> dict[CraneId, TaskId]:
+        stops = ((at, task) for task in reversed(self.task_waits) for at in self._stations(task))
+        return {crane: task for station, task in stops for crane in self._serving(station)}
+
+    def _obstacle_for(self, task: TaskId) -> Wait | None:
+        for station in self._stations(task):
+            if (cranes := self._serving(station)) and all(map(self._stops.is_out, cranes)):
+                message = f"Task {task} waits for {cranes[0]} at node {station.node}"
+                return Wait(f"Task {task}", "crane", cranes[0], station.node, message)
+        return self._vehicles.obstacle_for(task)
+
+    def _stations(self, task: TaskId) -> list[Station]:
+        """Empty for work that needs no vehicle."""
+        box = self._archive.period.identity(task)
+        stations = () if direction_in(box).is_crane_only else listed_stations(self._terminal, box)
+        return list(filter(None, stations))
+
+    def _serving(self, station: Station) -> list[CraneId]:
+        rail = self._terminal.rails[station.rail]
+        names = [station.crane] if station.crane else rail.cranes
+        return [name for name in names if all(rail.reaches(name, m) for m in station.stretch_m)]
 
     def _held_ship(self, name: CraneId) -> object:
         """One that it still has boxes for."""

@@ -110,8 +110,10 @@ class PastScene:
         while machine and machine not in waits:
             if machine in self._period.tracks:
                 wait = self._vehicles.wait(machine)
-            else:
+            elif machine in self._period.terminal.rail_of:
                 wait = self._cranes.wait(machine)
+            else:  # a task, or a link, which waits for nothing
+                wait = self._cranes.task_waits.get(machine.removeprefix("Task "))
             if wait is None:
                 break
             waits[machine], machine = wait, wait.blocker

@@ -78,6 +78,9 @@ class Stops:
         """It has confirmed a pause."""
         return vehicle in self.of[Kind.STANDS_PAUSED]
 
+    def is_out(self, crane: str) -> bool:
+        return crane in (*self.troubles, *self.of[Kind.WIND_STOP], *self.of[Kind.WITHDRAWAL])
+
     def areas_with(self, link: LinkId) -> list[str]:
         return [area.name for area in self.areas if link in area.links]
 

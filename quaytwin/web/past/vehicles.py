@@ -3,25 +3,21 @@
 from bisect import bisect_left, bisect_right
 from functools import cached_property
 
-from quaytwin.history.event_moves import direction_in
+from quaytwin.history.road_search import RELEASED_NODES, Bases, Closed, listed_stations
 from quaytwin.history.spells import Kind
 from quaytwin.web.layout import Point, rounded
 from quaytwin.web.past.archive import Archive, Halt
-from quaytwin.web.past.road_search import Bases, Closed
 from quaytwin.web.past.steps import Step
 from quaytwin.web.past.stops import Stops
 from quaytwin.web.views import Activity, VehicleView
-from twin.containers import bay_of
 from twin.messages.controls import Wait
 from twin.messages.events import AlarmKind, Event
 from twin.names import CraneId, NodeId, TaskId, VehicleId
 from twin.obstacles import Leg
 from twin.routes import Route
 from twin.time import FOREVER
-from twin.work.tasks import Direction, TaskState
+from twin.work.tasks import TaskState
 
-RELEASED_NODES = 3
-"""About as many as a driving vehicle holds. History has only the link that it was on."""
 LATE_MS, ROLLING_MS = 2_000, 20_000
 """It is late once a link has taken twice its time and this. One with a body may roll up slowly."""
 MOMENT_MS = 2_000
@@ -101,6 +97,15 @@ class Vehicles:
         if self._is_late(name):
             return Wait(name, "fault", None, held[1], f"{name} is late at node {held[1]}")
         return None
+
+    def obstacle_for(self, task: TaskId) -> Wait | None:
+        """What keeps every vehicle from a box that has none."""
+        name, out = f"Task {task}", self._stops.of[Kind.WITHDRAWAL]
+        if all(each in out or self._stopped(each) for each in self.held):
+            return Wait(name, "fault", None, None, f"{name} waits: no vehicle can work")
+        box, search = self._archive.period.identity(task), self._archive.road_search
+        found = (search.on_the_way_of(task, box, bases, self._closed) for bases in self._pinned)
+        return next(filter(None, found), None)
 
     def _turn_ms(self, task: TaskId, step: Step) -> int:
         if step.state is not TaskState.ASSIGNED:
@@ -204,14 +209,10 @@ class Vehicles:
             return waits_for_crane
         if not (is_parked and step.is_on_board and lanes):
             return self._road_wait(name, [] if is_parked else [([here], self._terminal.slots)])
-        if crane and self._is_out(crane):
+        if crane and self._stops.is_out(crane):
             message = f"{name} waits for {crane} at node {lanes[0]}"
             return Wait(name, "crane", crane, lanes[0], message)
         return self._road_wait(name, [([here], lanes), (lanes, self._terminal.slots)])
-
-    def _is_out(self, crane: str) -> bool:
-        stops = self._stops
-        return crane in (*stops.troubles, *stops.of[Kind.WIND_STOP], *stops.of[Kind.WITHDRAWAL])
 
     def _next_stop(self, task: TaskId, step: Step) -> tuple[str | None, tuple[NodeId, ...], int]:
         """The crane, its lanes and the start of the lift. If none followed, as the list has it."""
@@ -222,16 +223,10 @@ class Vehicles:
             move = self._archive.steps.moves.get(task)
             at_rack = (x.crane for x in (move.liftings if move else ()) if x.node == lift.node)
             return lift.crane or next(at_rack, None), (lift.node,), lift.time_ms
-        crane, block, bay = str(box.get("quay_crane")), str(box.get("block")), box.get("bay", 0)
-        if step.is_on_board == (direction_in(box) is Direction.LOAD):
-            if crane in terminal.quay_cranes:
-                station = terminal.quay_station(crane, bay_of(str(box.get("cell", ""))))
-                return crane, tuple(station.nodes), self._archive.period.until_ms
-        elif block in terminal.blocks and bay in range(1, terminal.blocks[block].bays + 1):
-            station = terminal.blocks[block].station(int(bay))
-            cranes = sorted(terminal.rails[station.rail].cranes, key=self._is_out)
-            return cranes[-1], tuple(station.nodes), self._archive.period.until_ms
-        return None, (), 0
+        if not (station := listed_stations(terminal, box)[step.is_on_board]):
+            return None, (), 0
+        cranes = sorted(terminal.rails[station.rail].cranes, key=self._stops.is_out)
+        return station.crane or cranes[-1], tuple(station.nodes), self._archive.period.until_ms
 
     def _road_wait(self, name: VehicleId, legs: list[Leg]) -> Wait | None:
         here, *ahead = self.ahead(name, 2)

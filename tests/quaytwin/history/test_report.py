@@ -142,6 +142,63 @@ def test_a_breakdown_under_the_crane_names_whom_it_held_up(start, broken_s):
     assert vehicle not in vehicles and broken_s / 2 < seconds(vehicles) <= broken_s
 
 
+def close_the_way_to(site, crane, span_s=600):
+    lane = site.terminal.quay_station(crane, None).node
+    links = [f"{node}>{lane}" for node in site.terminal.roads.graph.predecessors(lane)]
+    closing = controls.CloseArea(name="Lane", links=links, reason="Oil")
+    for_a_time(site, closing, controls.OpenArea(name="Lane"), span_s)
+
+
+def cranes_held(page):
+    return {row[2]: set(re.findall(r"QC\d", row[3])) for row in page.rows("Worst incidents")}
+
+
+def test_a_closure_is_not_blamed_for_a_crane_that_only_waits_for_the_one_vehicle(start):
+    site = start(boxes("A", 3) + boxes("B", 8, "QC4", block="B4"), agvs=1)
+    site.run_for(100)
+    close_the_way_to(site, "QC1")
+    site.finish()
+    assert list(cranes_held(site.page()).values()) == [{"QC1"}]
+
+
+def test_a_closure_is_blamed_for_each_crane_that_it_cuts_off_though_the_alarm_names_one(start):
+    site = start([], agvs=2)
+    lanes = (site.terminal.quay_station(crane, None).node for crane in ("QC1", "QC4"))
+    links = [f"{a}>{b}" for b in lanes for a in site.terminal.roads.graph.predecessors(b)]
+    assert site.control(controls.CloseArea(name="Quay", links=links, reason="Oil")).ok
+    site.submit(boxes("A", 2) + boxes("B", 2, "QC4"))
+    site.run_for(900)
+    site.control(controls.OpenArea(name="Quay"))
+    site.finish()
+    assert list(cranes_held(site.page()).values()) == [{"QC1", "QC4"}]
+    assert site.page().lost_s("road closed") >= 2 * 900
+
+
+def test_of_two_incidents_at_one_moment_each_is_blamed_only_for_its_own(start):
+    site = start(boxes("A", 8), agvs=6)
+    site.run_for(40)
+    assert site.control(controls.Withdraw(machine="QC4"), "anna").ok
+    close_the_way_to(site, "QC1")
+    site.finish()
+    assert cranes_held(site.page()) == {"Area Lane was closed by anna: Oil": {"QC1"}}
+
+
+def test_a_wind_stop_of_two_cranes_is_one_incident_until_the_last_works_again(start):
+    site = start(boxes("A", 6) + boxes("B", 6, "QC4"))
+    site.run_for(100)
+    for_a_time(site, controls.WindStop(cranes=["QC1", "QC4"]), controls.EndWindStop(cranes=["QC4"]))
+    site.run_for(300)
+    site.control(controls.EndWindStop(cranes=["QC1"]))
+    site.finish()
+    page = site.page()
+    ((_, lasted, _, what, lost),) = page.rows("Outages and stops")
+    assert (seconds(lasted), what) == (700, "QC1 and QC4 were stopped for wind by anna")
+    assert seconds(lost) == page.lost_s("wind stop")
+    ((*_, cranes, _),) = page.rows("Worst incidents")
+    longer_s, shorter_s = map(seconds, cranes.split(", "))
+    assert cranes.startswith("QC1") and longer_s >= 660 > shorter_s >= 360
+
+
 def test_a_breakdown_in_a_slot_is_an_outage_that_costs_nothing(start):
     site = start(boxes("A", 2), agvs=6)
     site.run_for(20)

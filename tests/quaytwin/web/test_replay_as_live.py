@@ -227,6 +227,31 @@ async def test_a_wait_moves_to_its_new_cause_and_an_outage_shows(tmp_path):
         assert frame.standstill.startswith("the controller is down")
 
 
+STOPS_OF_A_BOX = {
+    "closed lane": [controls.CloseLink(start=node, end="2") for node in ("3", "18")],
+    "no yard crane": [controls.Withdraw(machine=crane) for crane in ("YC1", "YC2")],
+}
+
+
+@pytest.mark.parametrize("stop", STOPS_OF_A_BOX)
+async def test_a_crane_whose_box_can_get_no_vehicle_names_the_cause(tmp_path, stop):
+    def cranes(screen):
+        chains = {c.id: (c.activity, screen.details[c.id].waits) for c in screen.frame.cranes}
+        return {id: (doing, [w.message for w in waits]) for id, (doing, waits) in chains.items()}
+
+    site = Watched(tmp_path, load_terminal("paper"), 2)
+    for control in STOPS_OF_A_BOX[stop]:
+        site.do(control)
+    site.submit([task("a"), task("b", "QC4", "B4", release_s=900)])
+    await site.watch(100)  # until withdrawn cranes have parked
+    site.do(controls.AddNote(text="The history ends here."))
+    site.end()
+    for period in site.periods().values():
+        ((live, past),) = await asyncio.to_thread(beside, site.screens[-1:], period)
+        assert cranes(past)["QC1"][0] == "waiting" and cranes(past)["QC4"][0] == "idle"
+        assert cranes(past) | {"QC4": None} == cranes(live) | {"QC4": None}
+
+
 def hold_ups(screen):
     """Each vehicle that a fault, an operator or a closure stops: its wait, and the root of that."""
     chains = {v.id: screen.details[v.id].waits for v in screen.frame.vehicles}
