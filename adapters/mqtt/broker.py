@@ -1,6 +1,7 @@
 """The embedded broker: a real MQTT server (nats-server) on loopback, that never outlives us."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -22,6 +23,8 @@ _ANY_PORT = -1
 _START_S = 30.0
 _REPEAT_AFTER = "10s"
 """A reader that lags for longer gets repeats under new packet ids, and messages out of order."""
+_THREADS = max((os.cpu_count() or 1) // 2, 1)
+"""With one for each core, its threads wake each other for every message, on our cores."""
 _LISTENING = re.compile(r"Listening for MQTT clients on mqtt://[\d.]+:(\d+)")
 
 
@@ -77,6 +80,7 @@ class Broker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
+            env={"GOMAXPROCS": str(_THREADS)} | os.environ,
             encoding="utf-8",
             errors="replace",
             start_new_session=True,  # on Ctrl-C, its clients get to say goodbye first

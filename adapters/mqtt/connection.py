@@ -9,9 +9,10 @@ from contextlib import suppress
 from typing import NoReturn, Self
 
 import structlog
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
+from adapters.mqtt.client import LeanClient
 from adapters.mqtt.echoes import Echoes
 from adapters.mqtt.link import Ending, Link
 from adapters.mqtt.settings import BrokerAddress, MqttSettings
@@ -189,8 +190,8 @@ class Connection:
                 link.set_reading(True)
         return link.ended.result()
 
-    def _client(self) -> Client:
-        client = Client(
+    def _client(self) -> LeanClient:
+        client = LeanClient(
             CallbackAPIVersion.VERSION2,
             self._client_id,
             reconnect_on_failure=False,

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import MQTT_ERR_QUEUE_SIZE, MQTT_LOG_ERR, Client, MQTTMessage, MQTTMessageInfo
 from paho.mqtt.reasoncodes import ReasonCode
 
+from adapters.mqtt.client import LeanClient
 from adapters.mqtt.settings import BrokerAddress
 from twin.messages.bus import Message
 from twin.names import printable
@@ -35,7 +36,7 @@ class Ending(NamedTuple):
 class Link:
     def __init__(
         self,
-        client: Client,
+        client: LeanClient,
         subscriptions: Sequence[tuple[str, int]],
         on_ready: Callable[[], None],
         on_message: Callable[[MQTTMessage], None],
@@ -49,7 +50,9 @@ class Link:
         self._subscriptions = list(subscriptions)
         self._on_ready, self._on_message = on_ready, on_message
         self._socket: socket.socket | None = None
-        self._subscribed = self._writing = False
+        self._subscribed = self._reading = self._writing = False
+        self._next_read: asyncio.Handle | None = None
+        """For the bytes that the client holds, which the selector cannot see."""
         self._arrived: list[MQTTMessage] = []
         self._in_flight: deque[MQTTMessageInfo] = deque()
         self._backlog: deque[Message] = deque()
@@ -86,9 +89,10 @@ class Link:
         self._write()
 
     def set_reading(self, reading: bool) -> None:
+        self._reading = reading
         if self._socket and reading:
             self._loop.add_reader(self._socket, self._read)
-            self._loop.call_soon(self._read)  # TLS may hold bytes that the selector cannot see
+            self._read_soon()
         elif self._socket:
             self._loop.remove_reader(self._socket)
 
@@ -138,6 +142,11 @@ class Link:
             self._client.disconnect()
             sock.close()
 
+    def _read_soon(self) -> None:
+        if self._next_read:  # or in a flood, each pass of the loop would add one more
+            self._next_read.cancel()
+        self._next_read = self._loop.call_soon(self._read)
+
     def _read(self) -> None:
         for _ in range(_READS_PER_TURN):
             before = len(self._arrived)
@@ -145,8 +154,8 @@ class Link:
                 self._client.loop_read()
             if len(self._arrived) == before:
                 break
-        if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
-            self._loop.call_soon(self._read)
+        if self._socket and self._reading and self._client.has_unread:
+            self._read_soon()
         self._write()
         # Out here, a listener may publish, and its exceptions do not pass through paho.
         if self._subscribed and self._socket and not self.ready:

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 
 import pytest
 from structlog.testing import capture_logs
@@ -22,6 +23,20 @@ async def test_messages_arrive_in_order(broker, qos):
         assert await soon(bus.receive()) == BusChanged(True)
         assert all(map(bus.publish, messages))
         assert [await soon(bus.receive()) for _ in messages] == messages
+
+
+async def test_messages_leave_nothing_for_the_cycle_collector(broker):
+    async with Connection(broker.url, [("tidy", 0)]) as bus:
+        await soon(bus.wait_connected())
+        gc.collect()
+        gc.disable()
+        try:
+            for _ in range(300):
+                bus.publish(Message("tidy", b"x"))
+                await next_message(bus)
+            assert gc.collect() < 300
+        finally:
+            gc.enable()
 
 
 async def test_a_message_above_our_largest_still_reaches_us_to_be_refused(broker):
