@@ -156,7 +156,8 @@ class Engine:
         if self.is_superseded:
             return
         # What came meanwhile is old news: the core must not take it for a fresh state.
-        self._hear_machines(self._inbox.take_reports(), now_ms)
+        for message in self._inbox.take_reports():
+            self._hear_machine(message, now_ms)
         self._sender.publish()
         self._sender.bus, self._is_unsettled = bus, True
         self._sender.events.rewind()
@@ -263,7 +264,10 @@ class Engine:
         if self.in_command and self._inbox:
             for request in self._inbox.take_controls():
                 self.control(request, now_ms)
-            self._hear_machines(self._inbox.take_reports(REPORTS_PER_TURN), now_ms)
+            for message in self._inbox.take_reports(REPORTS_PER_TURN):
+                self._hear_machine(message, now_ms)
+                if self._writer.has_answer:  # its orders do not wait for the other reports
+                    self._write_and_send(now_ms)
         # Only after the roll call is it known whether the reason for a pause is still there.
         while self._inherited_pauses and self.core.live.roll_call_ends_ms is None:
             self._inherited_pauses.remove(vehicle := min(self._inherited_pauses))
@@ -299,13 +303,13 @@ class Engine:
             return False
         return not self.in_command or len(self._sender.events.waiting) < PART_TASKS
 
-    def _hear_machines(self, messages: list[Message], now_ms: int) -> None:
-        is_full = self._writer.is_full
-        self._has_missed_reports |= is_full
-        for message in messages:
-            for report in self._gateway.receive(message, now_ms):
-                if not is_full:
-                    self.core.handle(report, now_ms)
+    def _hear_machine(self, message: Message, now_ms: int) -> None:
+        reports = self._gateway.receive(message, now_ms)
+        if self._writer.is_full:
+            self._has_missed_reports = True
+            return
+        for report in reports:
+            self.core.handle(report, now_ms)
 
     def _follows_the_lists(self, control: Control) -> bool:
         """Whether what it is about may be in a list that was sent just before."""

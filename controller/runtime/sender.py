@@ -9,10 +9,13 @@ from controller.core.saved import Arrival, Step
 from controller.journal import Recovered
 from controller.runtime.events import EventQueue
 from controller.runtime.ports import Bus, Gateway
-from twin.messages.commands import SetPaused, Status
+from twin.messages.commands import Command, SetPaused, Status, TimedPath
 from twin.messages.controls import Reply
 from twin.messages.events import Event
 from twin.names import VehicleId
+from twin.work.ships import ShipForgotten, ShipProgress
+
+_FOR_WATCHERS = Event, Reply, Status, TimedPath, ShipProgress, ShipForgotten
 
 
 class Sender:
@@ -37,14 +40,12 @@ class Sender:
                 self._gateway.send(command, now_ms)
 
     def send_written(self, step: Step, now_ms: int, *, is_outdated: bool) -> None:
-        """Machines come first, then events, and then replies.
+        """Machines come first, then plans and events, and then replies.
 
         The status of an outdated step would seem to clear the alarm about the journal.
         """
         replies, status = [], None
-        for command in step.commands:
-            if isinstance(command, SetPaused) and command.paused:
-                self.unwritten_pauses[command.vehicle] -= 1
+        for command in self._send_to_machines(step.commands, now_ms):
             if isinstance(command, Event):
                 self.sent_seq = command.seq
                 self.events.waiting.append(command)
@@ -54,7 +55,7 @@ class Sender:
                 replies.append(command)
             elif isinstance(command, Status):
                 status = command
-            elif not (isinstance(command, SetPaused) and self._core.is_overruled(command)):
+            else:
                 self._gateway.send(command, now_ms)
         if status:
             self.events.statuses.append(self._status() if is_outdated else status)
@@ -90,6 +91,19 @@ class Sender:
         for message in self._gateway.take():
             if self.bus:
                 self.bus.publish(message)
+
+    def _send_to_machines(self, commands: list[Command], now_ms: int) -> list[Command]:
+        """Returns the others. Even to encode those would hold up the orders."""
+        others: list[Command] = []
+        for command in commands:
+            if isinstance(command, SetPaused) and command.paused:
+                self.unwritten_pauses[command.vehicle] -= 1
+            if isinstance(command, _FOR_WATCHERS):
+                others.append(command)
+            elif not (isinstance(command, SetPaused) and self._core.is_overruled(command)):
+                self._gateway.send(command, now_ms)
+        self.publish()
+        return others
 
     def _status(self) -> Status:
         """The core's status, with no claim to events that are not written yet."""

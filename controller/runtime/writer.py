@@ -29,6 +29,10 @@ class Writer:
         return self._batch is not None
 
     @property
+    def has_answer(self) -> bool:
+        return self._job is not None and self._job.done()
+
+    @property
     def is_full(self) -> bool:
         return self._batch is not None and self.gathering.size >= MOST_GATHERED
 

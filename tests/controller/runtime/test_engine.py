@@ -1,5 +1,6 @@
 """The engine with a disk, a bus and a planner that go wrong, in virtual time."""
 
+from collections import defaultdict
 from datetime import datetime
 
 import pytest
@@ -317,3 +318,36 @@ def test_the_planner_waits_for_a_short_write_however_long_it_was_quiet_before(si
     assert site.engine.is_writing and site.replans.count == replans
     site.run_for(0.01)
     assert site.replans.count == replans + 1
+
+
+def test_orders_leave_before_the_plans_that_were_written_with_them(site):
+    heard = defaultdict(str)
+
+    def hear(message, now_ms):
+        heard[now_ms] += {"order": "o", "plan": "p"}.get(
+            "plan" if "/plan" in message.topic else message.topic.rpartition("/")[2], ""
+        )
+
+    site.tap(hear)
+    site.slow_disk(0.4)
+    site.discharge(6)
+    site.run_until(lambda: any({"o", "p"} <= set(kinds) for kinds in heard.values()))
+    assert not any("po" in kinds for kinds in heard.values())
+
+
+def test_a_write_that_ends_amid_many_reports_is_sent_before_the_rest_is_read(busy, monkeypatch):
+    busy.slow_disk(0.4)
+    busy.run_until(lambda: busy.engine.is_writing)
+    engine, writes = busy.engine, []
+
+    def receive(message, now_ms):
+        writes.append(engine.writes)
+        if len(writes) == 1:
+            engine._writer._job.finish()
+        return []
+
+    monkeypatch.setattr(engine._gateway, "receive", receive)
+    for _ in range(2):
+        engine.deliver(next(m for m in busy.heard if m.topic.endswith("/state")), busy.now_ms)
+    engine.turn(busy.now_ms)
+    assert writes[1] == writes[0] + 1
