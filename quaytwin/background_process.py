@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple, ParamSpec, TypeVar
 
 from quaytwin.lifetime import LIFELINE, follow_parent, in_daemon_thread
-from quaytwin.priority import lower_priority
+from quaytwin.priority import SpareTime, lower_priority
 from twin.errors import InputError, WorkFailed
 
 P = ParamSpec("P")
@@ -25,6 +25,7 @@ T = TypeVar("T")
 class _Child(NamedTuple):
     process: subprocess.Popen[bytes]
     line: Connection
+    spare_time: SpareTime
 
 
 class BackgroundProcess:
@@ -73,11 +74,14 @@ class BackgroundProcess:
     def _exchange(self, request: bytes) -> bytes:
         if not self.pid:
             self._bury()
-        if self._child is None and not self._closed:
+        is_first = self._child is None
+        if is_first and not self._closed:
             self._child = _start(*self._options)
         if self._child is None or self._closed:
             raise EOFError("it is closed")
         self._child.line.send_bytes(request)
+        if not is_first:
+            self._child.spare_time.use_until(self._child.line.poll)
         return self._child.line.recv_bytes()
 
     def _bury_in_turn(self) -> None:
@@ -106,7 +110,7 @@ def _start(*options: str) -> _Child:
             env=os.environ | {"PYTHONPATH": path, LIFELINE: "1"},
             process_group=0,  # Ctrl-C is for the parent
         )
-        return _Child(process, Connection(ours.detach()))
+        return _Child(process, Connection(ours.detach()), SpareTime(process.pid))
 
 
 def _die_with_parent() -> None:

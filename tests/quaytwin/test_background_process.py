@@ -31,4 +31,4 @@ async def test_one_that_hurries_at_first_gives_way_from_its_second_call_on():
     with closing(BackgroundProcess(3, hurries_at_first=True)) as background:
         assert await background.call(os.nice, 0) == os.nice(0)
         assert await background.call(os.nice, 0) == min(os.nice(0) + 3, 19)
-        assert await background.call(os.sched_getscheduler, 0) == os.SCHED_BATCH
+        assert os.sched_getscheduler(background.pid) == os.SCHED_BATCH
