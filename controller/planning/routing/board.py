@@ -10,9 +10,10 @@ from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Traffic
 from controller.planning.problem import CraneOutlook, Fork, Stop
 from controller.planning.racks import RackOutlook
 from controller.planning.routing.crane_tables import CraneTables
+from controller.planning.routing.detours import Detours
 from controller.planning.routing.drivings import Drivings
 from controller.planning.routing.kernel_tables import KernelTables, Rows, blank_stops, with_labels
-from controller.planning.routing.road_costs import Detours, RoadCosts
+from controller.planning.routing.road_costs import RoadCosts
 from controller.visit_tables import VisitTables
 from twin.names import CraneId, LinkId, NodeId, VehicleId
 from twin.routes import Handover, Lift, Route, Visit
@@ -143,11 +144,10 @@ class Board:
             origin = network.places["origin"][network.place_of(start)]
         else:
             origin = network.node_index[start]
-        drive_ms = self.detours.drive_ms[roads, :, origin]
-        if goal is None:
-            return bool(drive_ms[len(network.place_index) :].min(initial=NEVER) < NEVER)
-        place = network.place_of(goal) if isinstance(goal, Station) else network.parking_index[goal]
-        return bool(drive_ms[place] < NEVER)
+        if isinstance(goal, Station):
+            return self.detours.has_way(roads, origin, network.place_of(goal))
+        place = None if goal is None else network.parking_index[goal]
+        return self.detours.has_way(roads, origin, place)
 
     def ready_ms(self, vehicle: VehicleId, fork: Fork) -> int:
         """When a vehicle can first do something new at its fork."""

@@ -10,7 +10,8 @@ from controller.planning.kernel import tables
 from controller.planning.kernel.bookings import set_holds, set_lifts, write_zone_holds
 from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
 from controller.planning.routing.crane_tables import CraneTables
-from controller.planning.routing.road_costs import Detours, RoadCosts
+from controller.planning.routing.detours import Detours
+from controller.planning.routing.road_costs import RoadCosts
 from controller.visit_tables import VisitTable
 from twin.names import NodeId, VehicleId
 from twin.routes import Handover

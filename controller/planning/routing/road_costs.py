@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
-import networkx as nx
 import numpy as np
 
 from controller.planning.kernel import tables
 from controller.planning.kernel.distances import measure_roads
 from controller.planning.kernel.tables import NEVER, NO_WAY, NOMINAL, NONE, TURN_BITS, Table
+from controller.planning.routing.detours import Detours
 from controller.planning.routing.network import Network
 from twin.names import LinkId, NodeId
 from twin.site.terminal import Terminal
@@ -29,15 +29,6 @@ _SAMPLED_STATIONS = 48
 
 _Measured: TypeAlias = tuple[tuple[int, int], Table, Table]
 """A class of roads and a place, the effort to get there after each link, and the time by node."""
-
-
-class Detours(NamedTuple):
-    """The roads with some links closed. Searches keep the distances of the open roads as guides."""
-
-    links: Table
-    tolled_links: Table
-    drive_ms: Table
-    """By class of roads, place and node: the time on open roads, or NEVER if no way is left."""
 
 
 class RoadCosts:
@@ -84,7 +75,8 @@ class RoadCosts:
         """Never 0, although most stations may be one crane's own lanes."""
         self.stretch = np.array([_stretch(own, between[NOMINAL]) for own in between])
         """By class of roads: its driving times over the nominal ones, on average."""
-        self.detours = lru_cache(maxsize=2)(self._detours)
+        self.detours = lru_cache(maxsize=4)(self._detours)
+        self._drives_ms: dict[Detours, Table] = {}
 
     def _measure(self, links: Table, places: Iterable[int]) -> Iterator[_Measured]:
         """`links` are by class of roads, and may be those of the first classes only."""
@@ -139,22 +131,8 @@ class RoadCosts:
         return efforts
 
     def _detours(self, closed: frozenset[LinkId], obstacles: frozenset[NodeId]) -> Detours:
-        """An obstacle can be left but not entered. The nodes near one must be listed too."""
-        network = self.network
-        if not closed and not obstacles:
-            return Detours(network.class_links, self._tolled_links, self.distance_ms)
-        links, tolled = network.class_links.copy(), self._tolled_links.copy()
-        is_open = [link not in closed and link[1] not in obstacles for link in network.link_ids]
-        links["is_open"] = tolled["is_open"] = links["is_open"] & is_open
-        ways: dict[frozenset[LinkId], Table] = {}
-        for driving, own in zip(network.classes, links, strict=True):
-            if driving.barred not in ways:
-                group, leads_to = _connections(own[own["is_open"] != 0], len(network.nodes))
-                ways[driving.barred] = leads_to[:, group[network.places["node"]]].T[:, group]
-        has_way = np.stack([ways[driving.barred] for driving in network.classes])
-        drive_ms = self.distance_ms.copy()
-        np.copyto(drive_ms[..., : len(network.nodes)], NEVER, where=~has_way)
-        return Detours(links, tolled, network.with_choices(drive_ms))
+        tables = self._tolled_links, self.distance_ms, self._drives_ms
+        return Detours(self.network, closed, obstacles, *tables)
 
 
 @lru_cache(maxsize=4)
@@ -178,16 +156,3 @@ def _next_nodes(links: Table, effort_after: Table, node_count: int) -> Table:
     towards = np.full(node_count, NONE)
     towards[links["start"][usable]] = links["end"][usable]
     return towards
-
-
-def _connections(links: Table, node_count: int) -> tuple[Table, Table]:
-    """Each node's group of nodes that all reach each other, and which group leads to which."""
-    graph: nx.DiGraph[int] = nx.DiGraph()
-    graph.add_nodes_from(range(node_count))
-    graph.add_edges_from(zip(links["start"].tolist(), links["end"].tolist(), strict=True))
-    groups = nx.condensation(graph)
-    leads_to = np.eye(len(groups), dtype=np.bool_)
-    for group in reversed(list(nx.topological_sort(groups))):
-        for following in groups.successors(group):
-            leads_to[group] |= leads_to[following]
-    return np.array([groups.graph["mapping"][node] for node in range(node_count)]), leads_to

@@ -24,7 +24,6 @@ def choose_vehicle(
     """The vehicle for a pickup, its start, and its price. The best if the named one may not go."""
     kind, cursor, weights = schedule.kinds[kind_index], schedule.cursor[0], schedule.weights[0]
     line, job = schedule.lines[kind.line], schedule.jobs[kind.next_job]
-    traffic.tally[0].work += 1 + len(schedule.vehicles) // _VEHICLES_PER_WORK
     from_ms = max(from_ms, line.next_ms)
     best, best_price, second, second_price = NONE, float(NEVER), NONE, float(NEVER)
     in_turn = schedule.trips[cursor.trip].depth % len(schedule.vehicles)
@@ -37,35 +36,57 @@ def choose_vehicle(
         longer_ms = longer_carry_ms(traffic, schedule, job, vehicle)
         if longer_ms == NEVER:
             continue
-        empty_ms = start_ms - vehicle.free_ms
-        if has_time_to_park(traffic, schedule, job, vehicle, start_ms):
-            slot = traffic.visits[vehicle.end - 1].node
-            empty_ms = drive_ms(schedule, driving_of(traffic, vehicle), job.pickup, slot)
         tight_ms = max(arrive_ms + weights.margin_ms - start_ms, 0.0)
-        price = (
-            line.urgency * (start_ms - line.next_ms + weights.margin * tight_ms)
-            + cursor.fleet_urgency
-            * vehicle.rate
-            * (start_ms - line.reach_ms - vehicle.next_start_ms)
-            + weights.empty * empty_ms
-            + line.urgency * _later_end_ms(line, job, start_ms, longer_ms)
-        )
-        if index == choice - NAMED_VEHICLE:
+        lost_ms = start_ms - line.reach_ms - vehicle.next_start_ms
+        price = line.urgency * (start_ms - line.next_ms + weights.margin * tight_ms)
+        price += cursor.fleet_urgency * vehicle.rate * lost_ms
+        end_price = line.urgency * _later_end_ms(line, job, start_ms, longer_ms)
+        is_named = index == choice - NAMED_VEHICLE
+        if price + end_price >= second_price and not is_named:
+            continue  # its empty drive, which is slow to look up, could only add to that
+        price += weights.empty * _empty_ms(traffic, schedule, job, vehicle, start_ms)
+        price += end_price
+        if is_named:
             best, best_price = index, price
             break
         if price < best_price:
             best, best_price, second, second_price = index, price, best, best_price
         elif price < second_price:
             second, second_price = index, price
+    kind.runner_up, kind.runner_up_price = second, second_price
     if choice == 1:
         best, best_price = second, second_price
-    if best == NONE:
-        return NONE, NEVER, best_price
-    start_ms = max(arrival_ms(traffic, schedule, job, best), from_ms)
-    pickup = traffic.places[job.pickup]
-    if not is_at(traffic, job.pickup, schedule.vehicles[best].node):  # or it is in its own way
-        start_ms = earliest_handover(traffic, pickup, pickup_request(job), start_ms)
-    return best, start_ms, best_price
+    return best, _start_ms(traffic, schedule, kind, best, from_ms), best_price
+
+
+@inlined
+def runner_up(
+    traffic: Traffic, schedule: Schedule, kind: Row, from_ms: int
+) -> tuple[int, int, float]:
+    """The same for the second choice, straight after the first."""
+    start_ms = _start_ms(traffic, schedule, kind, kind.runner_up, from_ms)
+    return kind.runner_up, start_ms, kind.runner_up_price
+
+
+@compiled
+def _start_ms(traffic: Traffic, schedule: Schedule, kind: Row, vehicle: int, from_ms: int) -> int:
+    traffic.tally[0].work += 1 + len(schedule.vehicles) // _VEHICLES_PER_WORK
+    if vehicle == NONE:
+        return int(NEVER)
+    job = schedule.jobs[kind.next_job]
+    start_ms = max(arrival_ms(traffic, schedule, job, vehicle), from_ms)
+    if is_at(traffic, job.pickup, schedule.vehicles[vehicle].node):
+        return start_ms  # it would be in its own way
+    return earliest_handover(traffic, traffic.places[job.pickup], pickup_request(job), start_ms)
+
+
+@inlined
+def _empty_ms(traffic: Traffic, schedule: Schedule, job: Row, vehicle: Row, start_ms: int) -> int:
+    """How long it is on the road before a pickup."""
+    if has_time_to_park(traffic, schedule, job, vehicle, start_ms):
+        slot = traffic.visits[vehicle.end - 1].node
+        return drive_ms(schedule, driving_of(traffic, vehicle), job.pickup, slot)
+    return int(start_ms - vehicle.free_ms)
 
 
 @inlined

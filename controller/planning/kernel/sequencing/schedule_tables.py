@@ -35,8 +35,9 @@ JOB = row_type(
 KIND = row_type(
     "line next_job end_job "  # jobs that go in turn: alike but for their age, or in fixed order
     "rank "
+    "runner_up "  # the second best vehicle for its next job, when one was last chosen
     "priced_for_ms",  # the pickup time for which the price of its drop was last guessed
-    "price",
+    "price runner_up_price",
 )
 LINE = row_type(
     "first_kind end_kind "  # the work of one quay crane or pickup station, the shortest first

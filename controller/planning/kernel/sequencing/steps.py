@@ -3,7 +3,7 @@
 from controller.planning.kernel.jit import entry_point, inlined
 from controller.planning.kernel.sequencing.cost import estimate_cost
 from controller.planning.kernel.sequencing.decoder import go_to, place
-from controller.planning.kernel.sequencing.prices import choose_vehicle, drop_price
+from controller.planning.kernel.sequencing.prices import choose_vehicle, drop_price, runner_up
 from controller.planning.kernel.sequencing.schedule_tables import Schedule
 from controller.planning.kernel.sequencing.turns import (
     is_outranked,
@@ -11,7 +11,7 @@ from controller.planning.kernel.sequencing.turns import (
     soonest_due_ms,
     starved_line,
 )
-from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, Table, Traffic
+from controller.planning.kernel.tables import ALWAYS, NEVER, NONE, ZERO, Table, Traffic
 
 CHOICES = 2
 """How many vehicles are worth trying for one job."""
@@ -82,7 +82,12 @@ def _list_line(
                 continue
             if from_ms != chosen_for_ms or (vehicle == NONE and choice == 0):
                 chosen_for_ms = from_ms
-                vehicle, start_ms, price = choose_vehicle(traffic, schedule, index, from_ms, choice)
+                if choice == 0:
+                    vehicle, start_ms, price = choose_vehicle(
+                        traffic, schedule, index, from_ms, ZERO
+                    )
+                else:
+                    vehicle, start_ms, price = runner_up(traffic, schedule, kind, from_ms)
             if choice == 0:
                 kind.priced_for_ms = NEVER
             if vehicle == NONE or start_ms >= NEVER or is_outranked(schedule, kind, start_ms):
