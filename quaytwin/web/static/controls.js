@@ -1,6 +1,6 @@
 // What all controls share: each press is one request, and shows as pending until it is answered.
 
-import { ask, notify } from "./dialogs.js";
+import { ask, inWords, notify } from "./dialogs.js";
 import { button, h } from "./dom.js";
 import { post } from "./requests.js";
 import { change, isLive, store } from "./store.js";
@@ -8,23 +8,42 @@ import { change, isLive, store } from "./store.js";
 /** For this long after an answer, the button that would undo it does nothing. */
 const SETTLE_MS = 1000;
 
-/** Resolves to whether it was done. */
+/** Resolves to the answer, or to null if the user backs out. So do the next functions. */
 export async function tell(path, body) {
   const onSent = () => notify({ ok: true, message: "Pending: waiting for the controller\u2026", lasts: true });
   const answer = await post(path, body, { isQuick: true, onSent });
   if (answer) notify(answer);
-  return Boolean(answer?.ok);
+  return answer;
 }
 
 export const command = (name, fields) => tell("controls", { command: name, ...fields });
 
+/** Takes the steps in turn, until one is not done. A step that is false is left out. */
+export async function inTurn(...steps) {
+  let answer = null;
+  for (const step of steps.filter(Boolean)) if (!(answer = await step())?.ok) break;
+  return answer;
+}
+
 export const filledIn = (values) => Object.fromEntries(Object.entries(values).filter(([, value]) => value !== ""));
 
-/** Asks first, and adds the fields that were filled in to the command. */
-export async function commandAfter(question, name, fields) {
-  const values = await ask(question);
-  return Boolean(values) && command(name, { ...fields, ...filledIn(values) });
+/** Asks, and gives `run` the fields that were filled in. If that fails, the form comes back as it was left. */
+export async function afterAsking(question, run) {
+  const why = h("p", { class: "alarm", role: "alert", hidden: true });
+  const content = [...question.content, why];
+  const hasFields = content.some((part) => part?.querySelector?.("input, select, textarea"));
+  for (let values; (values = await ask({ ...question, content })); why.hidden = false) {
+    const answer = await run(filledIn(values));
+    if (!answer || answer.ok || !hasFields) return answer;
+    why.textContent = inWords(answer);
+  }
+  return null;
 }
+
+export const commandAfter = (question, name, fields) => afterAsking(question, (values) => command(name, { ...fields, ...values }));
+
+/** What `run` answers if the form itself is not right. */
+export const mistake = (message) => ({ ok: false, unanswered: true, message });
 
 /** Nobody should act on a picture that may be out of date, and a shadow takes no commands. */
 export const mayAct = () => !store.stale && !store.layout?.shadow;
@@ -49,7 +68,7 @@ export function action(label, run, { right, slot, isStop = false, ...more }) {
   async function onclick({ detail }) {
     if (detail > 1 || isHeld) return;
     mark(key, "pending");
-    const isDone = await run();
+    const isDone = (await run())?.ok;
     mark(key, isDone && slot ? "settling" : null);
     setTimeout(() => store.pressed[key] === "settling" && mark(key, null), SETTLE_MS);
   }

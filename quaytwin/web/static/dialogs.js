@@ -5,10 +5,13 @@ import { button, byId, h, keepFocus } from "./dom.js";
 const NOTICE_MS = 7000;
 let noticeTimer = null;
 
+export const inWords = ({ ok, message, unanswered }) => (ok || unanswered ? message : `Refused: ${message}`);
+
 /** With `lasts`, it stays until the next. */
-export function notify({ ok, message, unanswered, lasts }) {
+export function notify({ lasts, ...answer }) {
+  const { ok } = answer;
   const notice = byId("notice");
-  notice.textContent = ok || unanswered ? message : `Refused: ${message}`;
+  notice.textContent = inWords(answer);
   notice.classList.toggle("is-refusal", !ok);
   clearTimeout(noticeTimer);
   if (!lasts) noticeTimer = setTimeout(() => notice.replaceChildren(), NOTICE_MS * (ok ? 1 : 2));

@@ -24,15 +24,15 @@ async function request(path, given, { headers, ...more } = {}, limitMs = ANSWER_
 }
 
 /** Asks until a token is right or the user backs out, and says which. */
-export async function signIn(complaint) {
-  const input = h("input", { name: "token", type: "password", required: true, pattern: "\\s*[!-~]{1,200}\\s*", autocomplete: "off" });
+export async function signIn(complaint, value = "") {
+  const input = h("input", { name: "token", type: "password", value, required: true, pattern: "\\s*[!-~]{1,200}\\s*", autocomplete: "off" });
   const hint = complaint
     ? h("p", { class: "alarm", role: "alert" }, complaint)
     : h("p", { class: "quiet" }, "It is in the file console-tokens, in the controller's state folder.");
   const given = (await ask({ title: "Sign in", content: [field("Token", input), hint], confirm: "Sign in" }))?.token.trim();
   if (!given) return false;
   const you = await request("you", given);
-  if (!you?.operator) return signIn(you ? WRONG_TOKEN : "The controller is not answering, so the token cannot be checked.");
+  if (!you?.operator) return you ? signIn(WRONG_TOKEN) : signIn("The controller is not answering, so the token cannot be checked.", given);
   keepToken(given);
   connect();
   return true;

@@ -1,15 +1,14 @@
 // Closing an area and opening it again, and the wind stop.
 
-import { action, command, commandAfter, filledIn } from "../controls.js";
-import { ask, field } from "../dialogs.js";
+import { action, afterAsking, command, commandAfter, inTurn, mistake } from "../controls.js";
+import { field } from "../dialogs.js";
 import { choice, h } from "../dom.js";
 import { store } from "../store.js";
 
 const MOST_BYTES = 16_000;
 const REMINDERS = [[60, "In 1 hour"], [15, "In 15 minutes"], [240, "In 4 hours"], [480, "In 8 hours"], ["", "None"]];
 
-/** After a refusal it asks again, so that nothing has to be drawn or typed twice. */
-export async function closeArea(links = []) {
+export function closeArea(links = []) {
   const names = new Set(store.shift.areas.map(({ name }) => name));
   const number = [...Array(names.size + 1).keys()].find((n) => !names.has(`Closure ${n + 1}`)) + 1;
   const content = [
@@ -18,18 +17,16 @@ export async function closeArea(links = []) {
     field("Reminder. The area never opens by itself", choice({ name: "remind_minutes" }, REMINDERS)),
     field("Links, each as FROM>TO", h("textarea", { name: "links", rows: 2, required: true }, links.map((link) => link.join(">")).join(", "))),
   ];
-  for (let values; (values = await ask({ title: "Close an area", content, confirm: "Close area" })); ) {
-    const named = values.links.split(/,|\n/).map((link) => link.trim()).filter(Boolean);
-    if (await closeInParts(filledIn(values), named)) return true;
-  }
-  return false;
+  return afterAsking({ title: "Close an area", content, confirm: "Close area" }, (values) =>
+    closeInParts(values, values.links.split(/,|\n/).map((link) => link.trim()).filter(Boolean)),
+  );
 }
 
 /** A request has a limit on its size, and an area gains the links of each. */
-async function closeInParts(fields, links) {
+function closeInParts(fields, links) {
   if (links.length > 1 && new Blob([JSON.stringify({ ...fields, links })]).size > MOST_BYTES) {
     const half = links.length >> 1;
-    return (await closeInParts(fields, links.slice(0, half))) && closeInParts(fields, links.slice(half));
+    return inTurn(() => closeInParts(fields, links.slice(0, half)), () => closeInParts(fields, links.slice(half)));
   }
   return command("close_area", { ...fields, links });
 }
@@ -44,18 +41,15 @@ export function areaControls({ name, reason, operator }) {
   ];
 }
 
-async function forCranes(name, cranes, question) {
+function forCranes(name, cranes, question) {
   const box = (crane) => h("label", { class: "check" }, h("input", { type: "checkbox", name: crane }), crane);
   const list = h("div", { class: "cranes" }, cranes.map(box));
   const tick = (fits) => () => list.querySelectorAll("input").forEach((input) => (input.checked = fits(input.name)));
   const choices = [["All", () => true], ["Quay cranes", (crane) => crane in store.layout.quay_cranes], ["None", () => false]];
   const shortcuts = h("p", { class: "shortcuts" }, choices.map(([label, fits]) => h("button", { type: "button", onclick: tick(fits) }, label)));
-  const hint = h("p", { class: "alarm", role: "alert", hidden: true }, "Choose at least one crane.");
-  const content = [h("p", {}, question.text), shortcuts, list, hint];
-  for (let values; (values = await ask({ ...question, content })); hint.hidden = false) {
-    if (Object.keys(values).length) return command(name, { cranes: Object.keys(values) });
-  }
-  return false;
+  return afterAsking({ ...question, content: [h("p", {}, question.text), shortcuts, list] }, (ticked) =>
+    Object.keys(ticked).length ? command(name, { cranes: Object.keys(ticked) }) : mistake("Choose at least one crane."),
+  );
 }
 
 export function windControls() {

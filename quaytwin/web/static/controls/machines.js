@@ -1,7 +1,7 @@
 // The buttons of a vehicle or a crane, with a question first where one is due.
 
-import { action, command, commandAfter, filledIn, tell } from "../controls.js";
-import { ask, field } from "../dialogs.js";
+import { action, afterAsking, command, commandAfter, inTurn, tell } from "../controls.js";
+import { field } from "../dialogs.js";
 import { choice, h } from "../dom.js";
 import { boxName, yardPlace } from "../format.js";
 import { isLive, store } from "../store.js";
@@ -38,9 +38,9 @@ function simulatorControl({ id, activity }) {
   return isSimulated(id) && action(label, () => simulate(id, what), { slot: `simulate ${id}`, ...SIMULATED });
 }
 
-async function restore({ id, activity }) {
+function restore({ id, activity }) {
   const mustBePutBack = activity === "removed" && isSimulated(id);
-  return (!mustBePutBack || (await simulate(id, "repair"))) && command("restore", { machine: id });
+  return inTurn(mustBePutBack && (() => simulate(id, "repair")), () => command("restore", { machine: id }));
 }
 
 function reset(vehicle) {
@@ -69,7 +69,7 @@ function placesOf(box) {
   return [["", "Choose\u2026"], ...places.filter(Boolean), ["elsewhere", "Elsewhere: the task is cancelled"]];
 }
 
-async function remove(vehicle, boxes) {
+function remove(vehicle, boxes) {
   const where = (box, i) => field(`Where did the box of task ${boxName(box)} go?`, choice({ name: i ? "twin_box" : "box", required: true }, placesOf(box)));
   const content = [
     h("p", {}, `Other vehicles will drive through where ${vehicle} stands. Make sure that it is off the roads.`),
@@ -77,10 +77,9 @@ async function remove(vehicle, boxes) {
     ...boxes.map(where),
     isSimulated(vehicle) && h("label", { class: "check" }, h("input", { type: "checkbox", name: "tow", checked: true }), "Tow it away in the simulation"),
   ];
-  const values = await ask({ title: `Remove ${vehicle}?`, content, confirm: "Remove", final: true });
-  if (!values) return false;
-  const { tow, ...places } = filledIn(values);
-  return (!tow || (await simulate(vehicle, "tow"))) && command("remove", { vehicle, ...places });
+  return afterAsking({ title: `Remove ${vehicle}?`, content, confirm: "Remove", final: true }, ({ tow, ...places }) =>
+    inTurn(tow && (() => simulate(vehicle, "tow")), () => command("remove", { vehicle, ...places })),
+  );
 }
 
 function identify(vehicle, doubt) {

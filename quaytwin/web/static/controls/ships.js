@@ -1,7 +1,7 @@
 // The buttons of a ship.
 
-import { action, command, commandAfter } from "../controls.js";
-import { ask, field } from "../dialogs.js";
+import { action, afterAsking, command, commandAfter, mistake } from "../controls.js";
+import { field } from "../dialogs.js";
 import { h } from "../dom.js";
 import { moment, whole } from "../format.js";
 import { isLive, store } from "../store.js";
@@ -23,25 +23,22 @@ export function shipControls(progress) {
 }
 
 /** As times of day where the screen shows those, and else in minutes from now. */
-async function setTimes({ ship, arrival_ms, due_ms }) {
+function setTimes({ ship, arrival_ms, due_ms }) {
   const origin = store.layout.origin_unix_s;
   const input = (name) => h("input", origin ? { name, type: "datetime-local" } : { name, type: "number", min: 0, step: "any" });
   const label = (what, ms) => `${what}${origin ? "" : ", in minutes from now"}. ${ms === null ? "None is set" : `At present ${moment(ms)}`}`;
-  const hint = h("p", { class: "alarm", role: "alert", hidden: true });
   const content = [
     field(label("Arrival", arrival_ms), input("arrival_s")),
     field(label("Due time", due_ms), input("due_s")),
     h("p", { class: "quiet" }, "An empty field stays as it is. These times go before those of every list. No lift begins before the arrival."),
-    hint,
   ];
   const fromNowS = (value) => Math.round(origin ? new Date(value) / 1000 - origin - store.frame.time_ms / 1000 : value * 60);
-  for (let values; (values = await ask({ title: `Times of ${ship}`, content, confirm: "Set times" })); hint.hidden = false) {
-    const [arrival, due] = [values.arrival_s, values.due_s].map((value) => (value === "" ? null : fromNowS(value)));
+  return afterAsking({ title: `Times of ${ship}`, content, confirm: "Set times" }, (values) => {
+    const [arrival, due] = [values.arrival_s, values.due_s].map((value) => (value ? fromNowS(value) : null));
     const [arrives, isDue] = [arrival ?? (arrival_ms - store.frame.time_ms) / 1000, due !== null];
-    if (arrival === null && !isDue) hint.textContent = "Give the arrival, the due time, or both.";
-    else if (isDue && due < 0) hint.textContent = "That due time has passed.";
-    else if (isDue && due < arrives) hint.textContent = "That due time is before the arrival.";
-    else return command("set_ship", { ship, arrival_s: arrival && Math.max(arrival, 0), due_s: due });
-  }
-  return false;
+    if (arrival === null && !isDue) return mistake("Give the arrival, the due time, or both.");
+    if (isDue && due < 0) return mistake("That due time has passed.");
+    if (isDue && due < arrives) return mistake("That due time is before the arrival.");
+    return command("set_ship", { ship, arrival_s: arrival && Math.max(arrival, 0), due_s: due });
+  });
 }

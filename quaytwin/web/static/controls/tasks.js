@@ -1,7 +1,7 @@
 // The buttons of a task. Whatever touches its twin too is said, or asked, first.
 
-import { action, command, commandAfter, filledIn } from "../controls.js";
-import { ask, field } from "../dialogs.js";
+import { action, afterAsking, command, commandAfter, inTurn } from "../controls.js";
+import { field } from "../dialogs.js";
 import { choice, h } from "../dom.js";
 import { boxName, yardPlace } from "../format.js";
 import { isLive, store } from "../store.js";
@@ -14,13 +14,18 @@ export function taskControls(box, twin) {
   const ofTwin = (text) => twin && note(`It is lifted together with task ${boxName(twin)}. ${text}`);
 
   /** A box that has not been lifted can be parted from its twin. */
-  async function forOneOrBoth(name, question, ifLifted) {
+  function forOneOrBoth(name, question, ifLifted) {
     const which = [["", "Choose\u2026"], ["one", `Only task ${task}: its twin goes on alone`], ["both", "Both"]];
     const twins = twin && isWaiting ? [ofTwin(""), field("Which boxes?", choice({ name: "which", required: true }, which))] : [ofTwin(ifLifted)];
-    const values = await ask({ ...question, content: [...twins, ...question.content] });
-    if (!values) return false;
-    const { which: chosen, ...fields } = filledIn(values);
-    return (await command(name, { task, ...fields })) && (chosen !== "both" || command(name, { task: twin.task, ...fields }));
+    const done = new Set(); // the form may come back after only the first box was dealt with
+    const forBox = (fields) => !done.has(JSON.stringify(fields)) && (async () => {
+      const answer = await command(name, fields);
+      if (answer?.ok) done.add(JSON.stringify(fields));
+      return answer;
+    });
+    return afterAsking({ ...question, content: [...twins, ...question.content] }, ({ which: chosen, ...fields }) =>
+      inTurn(forBox({ task, ...fields }), chosen === "both" && forBox({ task: twin.task, ...fields })),
+    );
   }
 
   const redirect = () => forOneOrBoth("redirect", { title: `Redirect task ${task}`, content: destination(true), confirm: "Redirect" }, "Both are redirected.");
@@ -51,7 +56,7 @@ export function taskControls(box, twin) {
 /** Why nobody knows whether the box is on its rack, if that is so. */
 export const rackDoubt = ({ rack }) => store.frame.alarms.find(({ kind, subject }) => kind === "load_in_doubt" && subject === rack)?.message;
 
-async function identifyRack(box, twin) {
+function identifyRack(box, twin) {
   const { task, rack } = box;
   const boxes = twin ? `The boxes of tasks ${boxName(box)} and ${boxName(twin)}` : `The box of task ${boxName(box)}`;
   const seen = [["", "Choose\u2026"], ["box", boxes], ["nothing", `Nothing: it is in ${yardPlace(box)}, or hangs in the crane`]];
@@ -59,8 +64,8 @@ async function identifyRack(box, twin) {
     h("p", {}, `${rackDoubt(box)}. Have someone look, and take any other box off it.`),
     field("What is on the rack?", choice({ name: "seen", required: true }, seen)),
   ];
-  const values = await ask({ title: `Identify rack ${rack}`, content, confirm: "Identify", final: true });
-  return Boolean(values) && command("identify", { vehicle: rack, task: values.seen === "box" ? task : null });
+  const question = { title: `Identify rack ${rack}`, content, confirm: "Identify", final: true };
+  return afterAsking(question, (values) => command("identify", { vehicle: rack, task: values.seen === "box" ? task : null }));
 }
 
 function destination(required) {

@@ -13,20 +13,24 @@ const ENCODINGS = [
   ["cp949", "Korean (cp949)"], ["cp850", "DOS (cp850)"], ["mac-roman", "Old Mac (mac-roman)"],
 ];
 const MAPPED_BY_HAND = ["task", "quay_crane", "block", "bay", "direction", "container", "size", "ship", "cell", "release_s"];
+const pickedColumns = new WeakMap(); // for each file, so that a refusal does not undo them
 
 /** Asks how the file is to be read, and sends it. With its `headers`, columns can be picked from them. */
 export async function uploadAs(file, choices, { title = `Upload ${file.name}`, content = [], headers = [] } = {}) {
   const encoding = choice({ name: "encoding" }, ENCODINGS);
   encoding.value = choices.encoding ?? "";
   const options = [["", "By its own name"], ...headers.map((header) => [header, header])];
+  const before = pickedColumns.get(file) ?? {};
+  const picker = (column) => Object.assign(choice({ name: column }, options), { value: headers.includes(before[column]) ? before[column] : "" });
   const fields = [
-    headers.length > 0 && h("div", { class: "pairs" }, MAPPED_BY_HAND.map((column) => field(words(column), choice({ name: column }, options)))),
+    headers.length > 0 && h("div", { class: "pairs" }, MAPPED_BY_HAND.map((column) => field(words(column), picker(column)))),
     field("Encoding", encoding),
     field("A saved column mapping (TOML)", h("input", { name: "saved", type: "file", accept: ".toml" })),
   ];
   const values = await ask({ title, content: [...content, ...fields], confirm: "Upload" });
   if (!values) return;
   const { saved, encoding: chosen, ...columns } = filledIn(values);
+  if (headers.length) pickedColumns.set(file, columns);
   const lines = Object.entries(columns).map(([column, header]) => `${column} = ${JSON.stringify(header)}`);
   const picked = lines.length ? ['format = "quaytwin.columns/1"', "[columns]", ...lines].join("\n") : choices.mapping;
   const mapping = saved.size ? await saved.text() : picked;
