@@ -6,7 +6,7 @@ between two is a *span*: it has a buffer, and room for a crane's stand. Each blo
 end of a crossing.
 """
 
-from itertools import cycle, pairwise
+from itertools import pairwise
 from math import ceil
 
 from twin.errors import InputError
@@ -18,7 +18,7 @@ from twin.layouts.description import (
     Site,
     StandEntry,
 )
-from twin.layouts.generated.surveying import RoadBuilder, Room
+from twin.layouts.generated.surveying import RoadBuilder, Room, fill_buffers
 from twin.names import NodeId
 from twin.site.body import Body
 
@@ -154,17 +154,8 @@ class _Surveyor:
 
     def _places(self, berths: list[range]) -> list[list[NodeId]]:
         """The slots and chargers of each buffer. The first slots are by the cranes."""
-        slots: list[list[NodeId]] = [[] for _ in range(self._spans)]
-        chargers: list[list[NodeId]] = [[] for _ in range(self._spans)]
-        for number in range(self._shape.chargers):
-            span = int((number + 0.5) * self._spans / self._shape.chargers)
-            chargers[span].append(f"C{number + 1}")
         rank = {span: (span - b.start) % self._spans_per_crane for b in berths for span in b}
-        in_turn = cycle(sorted(range(self._spans), key=lambda span: rank.get(span, self._spans)))
-        for number in range(self._shape.slots):
-            span = next(s for s in in_turn if len(slots[s] + chargers[s]) < self._buffer_places)
-            slots[span].append(f"P{number + 1}")
-        return [near + far for near, far in zip(slots, chargers, strict=True)]
+        return fill_buffers(self._shape, self._spans, self._buffer_places, rank)
 
     def _block(self, number: int, gate: NodeId) -> BlockEntry:
         """Its lanes are dead ends, which a vehicle leaves the way it came."""

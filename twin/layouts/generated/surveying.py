@@ -1,10 +1,18 @@
 """What the generated terminals share: distances that suit a vehicle, and roads under way."""
 
-from itertools import pairwise
+from collections.abc import Mapping
+from itertools import cycle, pairwise
 from math import ceil, hypot
 
 from twin.errors import InputError
-from twin.layouts.description import MAX_NODES, LinkEntry, NodeEntry, RoadGraph
+from twin.layouts.description import (
+    MAX_NODES,
+    LinkEntry,
+    NodeEntry,
+    Perpendicular,
+    RoadGraph,
+    UShape,
+)
 from twin.layouts.outlines import CLEARANCE_M
 from twin.names import NodeId
 from twin.site.body import Body
@@ -69,3 +77,18 @@ class RoadBuilder:
             slots=[f"P{number + 1}" for number in range(slots)],
             zones=self._zones,
         )
+
+
+def fill_buffers(
+    shape: UShape | Perpendicular, spans: int, places: int, rank: Mapping[int, int]
+) -> list[list[NodeId]]:
+    """For each span, its slots and then its chargers. Slots go round the spans by their rank."""
+    slots: list[list[NodeId]] = [[] for _ in range(spans)]
+    chargers: list[list[NodeId]] = [[] for _ in range(spans)]
+    for number in range(shape.chargers):
+        chargers[int((number + 0.5) * spans / shape.chargers)].append(f"C{number + 1}")
+    in_turn = cycle(sorted(range(spans), key=lambda span: rank.get(span, spans)))
+    for number in range(shape.slots):
+        span = next(each for each in in_turn if len(slots[each] + chargers[each]) < places)
+        slots[span].append(f"P{number + 1}")
+    return [near + far for near, far in zip(slots, chargers, strict=True)]

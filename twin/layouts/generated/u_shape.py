@@ -5,12 +5,12 @@ From the sea: quay cranes, the quay lane, buffers of slots, the apron's lanes, a
 room for a quay crane. Between two spans, the two crossings run on into the yard as an aisle.
 """
 
-from itertools import cycle, pairwise
+from itertools import pairwise
 from math import ceil, radians, sin, tan
 
 from twin.errors import InputError
 from twin.layouts.description import BlockEntry, ChargerEntry, QuayCraneEntry, Site, UShape
-from twin.layouts.generated.surveying import RoadBuilder, Room
+from twin.layouts.generated.surveying import RoadBuilder, Room, fill_buffers
 from twin.layouts.outlines import CLEARANCE_M
 from twin.names import NodeId
 from twin.site.body import CURVE_DEGREES, Body
@@ -115,17 +115,8 @@ class _Surveyor:
 
     def _places(self, berths: list[range]) -> list[list[NodeId]]:
         """The slots and chargers of each buffer. Slots are numbered round the berths in turn."""
-        slots: list[list[NodeId]] = [[] for _ in range(self._spans)]
-        chargers: list[list[NodeId]] = [[] for _ in range(self._spans)]
-        for number in range(self._shape.chargers):
-            span = int((number + 0.5) * self._spans / self._shape.chargers)
-            chargers[span].append(f"C{number + 1}")
         rank = {span: span - berth.start for berth in berths for span in berth}
-        in_turn = cycle(sorted(range(self._spans), key=lambda span: rank.get(span, self._spans)))
-        for number in range(self._shape.slots):
-            span = next(s for s in in_turn if len(slots[s] + chargers[s]) < self._buffer_places)
-            slots[span].append(f"P{number + 1}")
-        return [near + far for near, far in zip(slots, chargers, strict=True)]
+        return fill_buffers(self._shape, self._spans, self._buffer_places, rank)
 
     def _crossings(
         self, span: int, quay_lane: list[NodeId], lanes: list[list[NodeId]], places: list[NodeId]
