@@ -8,8 +8,8 @@ import typer
 
 from adapters.paths import found_at
 from quaytwin.cli import options
-from quaytwin.cli.operating.history import journal_at
 from quaytwin.cli.operating.recording import note_what_is_missing
+from quaytwin.cli.operating.sources import journal_at
 from quaytwin.cli.output import count, note, start_logging
 from twin.errors import InputError
 from twin.names import printable

@@ -10,9 +10,14 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from adapters.paths import found_at
 from quaytwin.cli import options
-from quaytwin.cli.operating.recording import note_what_is_missing
+from quaytwin.cli.operating.sources import (
+    Between,
+    journal_at,
+    read_boxes,
+    read_measured,
+    read_period,
+)
 from quaytwin.cli.output import count, note, start_logging
 from quaytwin.lifetime import StopSignal
 from twin.errors import InputError, WorkFailed
@@ -20,12 +25,8 @@ from twin.names import printable
 
 if TYPE_CHECKING:
     from adapters.worklists.edifact.coarri import Header
-    from controller.journal import DatabaseUrl
-    from quaytwin.history.period import Period
     from quaytwin.history.quay_lifts import Box
-    from twin.learning.estimates import Estimates
 
-_Span = tuple[datetime | None, datetime | None]
 Source = Annotated[
     str,
     typer.Argument(
@@ -62,7 +63,7 @@ def replay(
     from quaytwin.web.server import replaying
 
     start_logging(logging.WARNING)
-    period = _read(source, terminal_name, _span(since, until))
+    period = read_period(source, terminal_name, _span(since, until))
 
     async def serve() -> None:
         async with replaying(period, listener) as link:
@@ -134,14 +135,14 @@ def report(
     zone = _zone(time_zone)
     # Which boxes a COARRI holds must not depend on how it writes their times.
     span = _span(since, until, None if coarri else zone)
-    period = _read(source, terminal_name, span) if out or csv else None
+    period = read_period(source, terminal_name, span) if out or csv else None
     if coarri:
         header = Header(ship, voyage, call_sign, port.upper(), carrier, sender, receiver)
-        boxes = _boxes(source, terminal_name, _time("--start", start))
+        boxes = read_boxes(source, terminal_name, _time("--start", start))
         _write_coarri(coarri, header, boxes, span, zone or UTC)
     if period:
         if out:
-            page = report_html(period, _measured(source, period), zone, asked_until=span[1])
+            page = report_html(period, read_measured(source, period), zone, asked_until=span[1])
             _write(out, page.encode("utf-8", "replace"))
         if csv:  # without a byte order mark, a spreadsheet guesses the encoding
             _write(csv, moves_csv(period).encode("utf-8-sig", "replace"))
@@ -171,7 +172,7 @@ def _write_coarri(
     path: Path,
     header: "Header",
     boxes: "list[Box]",
-    span: _Span,
+    span: Between,
     zone: tzinfo,
 ) -> None:
     from adapters.worklists.edifact.coarri import write_coarri
@@ -198,84 +199,6 @@ def _write(path: Path, content: bytes) -> None:
         raise WorkFailed(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def _read(text: str, terminal_name: str | None, span: _Span) -> "Period":
-    from adapters.recordings import Recording, is_mcap
-    from quaytwin.history import journals, recordings, runs
-    from quaytwin.terminals import load_terminal
-
-    terminal = load_terminal(terminal_name) if terminal_name else None
-    source, journal = Path(text), journal_at(text)
-    if is_mcap(source):
-        recording = Recording(source)
-        period = recordings.read_period(recording, terminal, *span)
-        note_what_is_missing(recording)
-        return period
-    if not journal:
-        if any(span):
-            raise InputError("--from and --to need a state folder: a run file has no dates.")
-        period = runs.read_period(source, terminal)
-        if not period.terminal.blocks:
-            note("A run file holds no blocks. For those, name its terminal with --terminal.")
-        return period
-    period = journals.read_period(journal, terminal, *span)
-    if period.omits_earlier_layout:
-        note("The layout was changed in this period. What came before that is left out.")
-    return period
-
-
-def _measured(text: str, period: "Period") -> "Estimates | None":
-    from adapters.recordings import Recording, is_mcap
-    from adapters.runs.run_files import read_run
-    from quaytwin.calibration import sources
-    from quaytwin.history.journals import read_saved
-
-    if not period.terminal.blocks:  # a run without its terminal file has no figures to compare
-        return None
-    if is_mcap(source := Path(text)):
-        return sources.of_recording(Recording(source), period.terminal, None)
-    if journal := journal_at(text):
-        return sources.of_samples(read_saved(journal)[1].measured, period.terminal)
-    return sources.of_run(read_run(source), period)
-
-
-def _boxes(text: str, terminal_name: str | None, start: datetime | None) -> "list[Box]":
-    from adapters.recordings import Recording, is_mcap
-    from adapters.runs.run_files import read_run
-    from quaytwin.history import quay_lifts, recordings
-
-    source, journal = Path(text), journal_at(text)
-    if start and (journal or is_mcap(source)):
-        raise InputError("--start is for a run file: this source has its own dates.")
-    if is_mcap(source):
-        period = _read(text, terminal_name, (None, None))
-        return quay_lifts.of_recording(period, recordings.timescale_of(Recording(source)))
-    if journal:
-        return quay_lifts.of_journal(journal)
-    run = read_run(source)
-    if start is None and run.started:
-        return quay_lifts.of_run(run, run.started, run.speed or 1.0)
-    if start is None:
-        note("Warning: This run has no dates, so it is taken to start now. Give --start.")
-    return quay_lifts.of_run(run, start or datetime.now(UTC), 1.0)
-
-
-def journal_at(text: str) -> "Path | DatabaseUrl | None":
-    """None if the source is of another kind."""
-    from controller.journal.address import folder_or_url
-    from controller.journal.sqlite import FILE_NAME
-
-    if not isinstance(source := folder_or_url(text), Path):
-        return source
-    try:
-        journal = source / FILE_NAME if found_at(source) == "folder" else source
-        is_there = found_at(journal) == "file"
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}.") from None
-    if journal.name == FILE_NAME and not is_there:
-        raise InputError(f"{journal.parent} is no state folder: it has no {FILE_NAME}.")
-    return journal if journal.name == FILE_NAME else None
-
-
 def _zone(name: str) -> tzinfo | None:
     try:
         return ZoneInfo(name) if name else None
@@ -285,7 +208,7 @@ def _zone(name: str) -> tzinfo | None:
         ) from None
 
 
-def _span(since: str | None, until: str | None, zone: tzinfo | None = None) -> _Span:
+def _span(since: str | None, until: str | None, zone: tzinfo | None = None) -> Between:
     return _time("--from", since, zone), _time("--to", until, zone)
 
 
