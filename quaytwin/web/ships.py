@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from quaytwin.web.slices import Slices
-from quaytwin.web.views import Detail, Frame
+from quaytwin.web.views import Detail, Frame, TaskView
 from twin.messages.controls import Wait
 from twin.names import CraneId, TaskId, VehicleId
 from twin.work.forecasts import Finish
@@ -76,6 +76,7 @@ class _Scene(Protocol):
     async def frame(self, slices: Slices) -> Frame: ...
     async def ships(self, slices: Slices) -> list[ShipWork]: ...
     def detail(self, machine: str) -> Detail | None: ...
+    def boxes(self, task: TaskId) -> list[TaskView]: ...
 
 
 async def ship_views(scene: _Scene, slices: Slices) -> list[ShipView]:
@@ -88,7 +89,7 @@ async def ship_views(scene: _Scene, slices: Slices) -> list[ShipView]:
     async for crane in slices.over(frame.cranes):
         detail = scene.detail(crane.id)
         waits |= {w.waiter: w for w in (detail.waits if detail else ()) if w.waiter not in waits}
-    views = [_ship_view(work, frame, waits) async for work in slices.over(works)]
+    views = [_ship_view(scene, work, frame, waits) async for work in slices.over(works)]
     return sorted(views, key=_rank)
 
 
@@ -99,7 +100,9 @@ def _rank(view: ShipView) -> tuple[int, int]:
     return int(ship.state is ShipState.EXPECTED), ship.arrival_ms or 0
 
 
-def _ship_view(work: ShipWork, frame: Frame, waits: Mapping[str, Wait | None]) -> ShipView:
+def _ship_view(
+    scene: _Scene, work: ShipWork, frame: Frame, waits: Mapping[str, Wait | None]
+) -> ShipView:
     ship = work.progress
     stopped = frame.standstill if ship.left else None
     if ship.state is ShipState.HELD:
@@ -115,15 +118,20 @@ def _ship_view(work: ShipWork, frame: Frame, waits: Mapping[str, Wait | None]) -
         key = root.blocker if root.cause == "link" else root.waiter
         return hold_ups.setdefault(key or root.waiter, HoldUp(root))
 
+    def with_twin(task: TaskId) -> list[TaskId]:
+        return [box.task for box in scene.boxes(task)] or [task]
+
     fleet, no_finish, cranes = {vehicle.id for vehicle in frame.vehicles}, stopped, []
     for crane in work.cranes:
         wait, of_task = waits.get(crane.id), next(iter(crane.task_waits), None)
         if found := hold_up(wait) if crane.left else None:
             found.cranes.append(crane.id)
         if of_task and (its := hold_up(of_task)) and its is not found:
-            its.tasks.append(of_task.waiter.removeprefix("Task "))
+            its.tasks += with_twin(of_task.waiter.removeprefix("Task "))
         # The last forecast may be older than a breakdown: by seconds live, by more in a replay.
-        why = stopped or (found.cause.message if found and found.cause.waiter in fleet else None)
+        root = found.cause if found else None
+        is_news = root and (root.waiter in fleet or (root.cause == "fault" and not ship.reason))
+        why = stopped or (root.message if root and is_news else None)
         no_finish = no_finish or (why if ship.finish_ms else None)
         finish = Finish(reason=why) if why and crane.left else crane.finish
         wait = wait if crane.left and (is_worked or found) else None
@@ -131,7 +139,7 @@ def _ship_view(work: ShipWork, frame: Frame, waits: Mapping[str, Wait | None]) -
         cranes.append(ShipCrane(*facts, wait, found is not None, *finish))
     for vehicle, task in work.vehicles.items():
         if found := hold_up(waits.get(vehicle)):
-            found.tasks.append(task)
+            found.tasks += with_twin(task)
     if no_finish and any(crane.left for crane in work.cranes):
         ship = replace(ship, **Finish(reason=no_finish)._asdict())
     worst_first = sorted(hold_ups.values(), key=lambda it: (-len(it.cranes), -len(it.tasks)))

@@ -90,7 +90,7 @@ class ShipWatch:
             self._quarters_told.pop(ship.name, None)
             self._tell(EventType.SHIP_FINISHED, ship, f"is finished. Boxes moved: {ship.done:,}")
         elif progress.left and progress.due_ms is not None:
-            self._check_due_time(ship, progress.finish_ms, progress.due_ms)
+            self._check_due_time(ship, progress, progress.due_ms)
         if self.published.get(ship.name) != progress:
             self.published[ship.name] = progress
             self._live.outbox.send(progress)
@@ -111,10 +111,10 @@ class ShipWatch:
         progress = ShipProgress(name, state, ship.done, left, cranes, arrival_ms, due_ms, *finish)
         return progress.judged(self._live.now_ms)
 
-    def _check_due_time(self, ship: Ship, finish_ms: int | None, due_ms: int) -> None:
-        if finish_ms is None and ship.is_behind:  # it has not caught up by being stopped
+    def _check_due_time(self, ship: Ship, progress: ShipProgress, due_ms: int) -> None:
+        if progress.finish_ms is None and ship.is_behind:  # it has not caught up by being stopped
             return
-        finish_ms = finish_ms or self._live.now_ms
+        finish_ms = progress.finish_ms or self._live.now_ms
         is_behind = finish_ms > due_ms - ship.is_behind * BACK_IN_TIME_MS
         if is_behind == ship.is_behind:
             return
@@ -122,7 +122,8 @@ class ShipWatch:
         if is_behind:
             minutes = -((due_ms - finish_ms) // 60_000)
             what = f"is expected to miss its due time, by {minutes:,} min as things stand"
-            self._tell(EventType.SHIP_BEHIND_SCHEDULE, ship, what)
+            assumed = progress.reason if progress.finish_ms else None
+            self._tell(EventType.SHIP_BEHIND_SCHEDULE, ship, what, reason=assumed)
 
     def _tell_forecast(self, ship: Ship, finish: Finish) -> None:
         """For the record: the shift report compares these with the outcome."""
@@ -137,7 +138,7 @@ class ShipWatch:
         in_s, early_s, late_s = (round((ms - self._live.now_ms) / 1000) for ms in times_ms)
         what = f"should finish in {in_s / 60:,.0f} min ({early_s / 60:,.0f} to {late_s / 60:,.0f})"
         self._tell(
-            EventType.SHIP_FORECAST, ship, what,
+            EventType.SHIP_FORECAST, ship, what, reason=finish.reason,
             finish_in_s=in_s, early_in_s=early_s, late_in_s=late_s,
         )  # fmt: skip
 
@@ -151,4 +152,5 @@ class ShipWatch:
 
     def _tell(self, type: EventType, ship: Ship, what: str, **fields: Unpack[EventFields]) -> None:
         fields |= {"subject": ship.name, "identity": {"ship": ship.name}}
-        self._live.outbox.tell(type, f"Ship {ship.name} {what}", **fields)
+        assumed = f". Assumed: {reason}" if (reason := fields.get("reason")) else ""
+        self._live.outbox.tell(type, f"Ship {ship.name} {what}{assumed}", **fields)

@@ -10,6 +10,7 @@ from quaytwin.history.period import Period
 from quaytwin.history.report.findings import Findings
 from quaytwin.history.report.incidents import CAUSE_GROUPS
 from quaytwin.history.report.markup import Markup, join, number, table, tag
+from quaytwin.history.report.overview import assuming
 from quaytwin.history.report.times import Times, duration, duration_s
 from twin.learning.estimates import Estimates, Figure
 from twin.time import MINUTE_MS
@@ -94,7 +95,8 @@ def vehicles(findings: Findings) -> Markup:
 
 def forecasts(period: Period, times: Times) -> Markup:
     rows = []
-    for ship, made_ms, finish_ms, early_ms, late_ms, outcome_ms in scored_forecasts(period):
+    for ship, made_ms, finish, outcome_ms in scored_forecasts(period):
+        finish_ms, early_ms, late_ms = (ms or 0 for ms in finish[:3])
         sooner, later = duration(finish_ms - early_ms), duration(late_ms - finish_ms)
         judged: Sequence[object] = [None] * 3
         if outcome_ms is not None:
@@ -102,7 +104,7 @@ def forecasts(period: Period, times: Times) -> Markup:
             error = join(duration(abs(outcome_ms - finish_ms)), way)
             is_within = early_ms - 1000 <= outcome_ms <= late_ms + 1000  # events give whole seconds
             judged = times.at(outcome_ms), error, "yes" if is_within else "no"
-        span = join(sooner, " sooner to ", later, " later")
+        span = join(sooner, " sooner to ", later, " later", assuming(finish.reason))
         rows.append((ship, times.at(made_ms), times.at(finish_ms), span, *judged))
     heads = ("Ship", "Made at", "Finish", "80% range", "Outcome", "It came", "In the range")
     return table("Forecasts", heads, rows, kind="wide") if rows else Markup()

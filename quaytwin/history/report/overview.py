@@ -46,7 +46,7 @@ def _sentences(findings: Findings, times: Times) -> Iterator[tuple[object, ...]]
     for each in sorted(late, key=lambda each: -(each.late_ms or 0))[:MOST_NAMED]:
         verb = ("is expected" if each.finish_ms else "is already") if each.left else "finished"
         who = f"Ship {each.ship}" if each.ship else "The work that names no ship"
-        yield f"{who} {verb} ", duration(each.late_ms or 0), " late."
+        yield f"{who} {verb} ", duration(each.late_ms or 0), " late", assuming(each.assumed) or "."
     lost = Counter({c: s for c, s in findings.seconds_by(lambda s: s.cause).items() if c.is_lost})
     if lost:
         ((cause, most_s),) = lost.most_common(1)
@@ -71,10 +71,11 @@ def ships(findings: Findings, times: Times) -> Markup:
     for each in sorted(findings.ships, key=lambda each: (each.first_ms is None, each.first_ms)):
         causes = Counter({c: s for (ship, c), s in lost.items() if ship == each.ship and c.is_lost})
         all_tasks, finish = each.lifted + each.left, times.at(each.finish_ms)
+        forecast = join("Forecast ", finish or "", assuming(each.assumed))
         rows.append((
             each.ship or NO_SHIP,
             join(bar(each.lifted / all_tasks), tag("b", f"{each.lifted:,} of {all_tasks:,}")),
-            join("Forecast ", finish) if each.left and finish else finish or "Unfinished",
+            forecast if each.left and finish else finish or "Unfinished",
             times.at(each.due_ms), _against_due(each), duration_s(causes.total()),
             next((cause for cause, _ in causes.most_common(1)), None),
         ))  # fmt: skip
@@ -126,6 +127,10 @@ def worst_incidents(findings: Findings, times: Times) -> Markup:
     )  # fmt: skip
     heads = "Began", "Lasted", "What", "Quay cranes held", "Vehicles held"
     return table("Worst incidents", heads, rows)
+
+
+def assuming(assumed: str | None) -> str:
+    return f". Assumed: {assumed}" if assumed else ""
 
 
 def lasted(incident: Incident) -> Markup:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from quaytwin.history.forecasts import forecasts_made
 from quaytwin.history.listed import TaskList
 from quaytwin.history.report.incidents import Incident
-from twin.messages.events import EventType
-from twin.time import to_ms
+from twin.work.forecasts import Finish
 from twin.work.tasks import TaskState
 
 
@@ -23,15 +23,13 @@ class ShipOutcome(NamedTuple):
     due_ms: int | None
     late_ms: int | None
     """Negative if it is early. With no finish, how far it is past its due time already."""
+    assumed: str | None
+    """What its forecast took for granted."""
 
 
 def ship_outcomes(tasks: TaskList, incidents: Iterable[Incident]) -> Iterator[ShipOutcome]:
     period, until_ms = tasks.period, tasks.period.until_ms
-    expected_ms = {f.ship: to_ms(f.finish_s) for f in period.forecasts} or {
-        event.subject: event.time_ms + to_ms(event.finish_in_s)
-        for event in period.events
-        if event.type is EventType.SHIP_FORECAST and event.finish_in_s is not None
-    }
+    made = forecasts_made(period)
     stopped = {each.subject for each in incidents if not each.is_over}
     for ship, boxes in tasks.of_ship.items():
         ends_ms = [
@@ -43,14 +41,17 @@ def ship_outcomes(tasks: TaskList, incidents: Iterable[Incident]) -> Iterator[Sh
         left = [box for box in boxes if box.accepted_ms <= until_ms < box.gone_ms]
         if not (ends_ms or left):
             continue
-        finish_ms = expected_ms.get(ship) if left else max(ends_ms)
+        latest = made[ship][-1][1] if made[ship] else Finish()
+        finish_ms, _, _, assumed = latest if left else Finish(max(ends_ms))
         is_stopped = not stopped.isdisjoint(["", ship, *(box.quay_crane for box in left)])
         if left and (is_stopped or (finish_ms or 0) <= until_ms):
-            finish_ms = None
+            finish_ms = assumed = None
         late_ms = None
         if (due_ms := tasks.due_ms(ship, until_ms)) is not None and (
             finish_ms or due_ms < until_ms
         ):
             late_ms = (finish_ms or until_ms) - due_ms
         first_ms = min(ends_ms, default=None)
-        yield ShipOutcome(ship, len(ends_ms), len(left), first_ms, finish_ms, due_ms, late_ms)
+        yield ShipOutcome(
+            ship, len(ends_ms), len(left), first_ms, finish_ms, due_ms, late_ms, assumed
+        )

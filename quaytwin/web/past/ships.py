@@ -1,17 +1,14 @@
 """The ships as they stood at a past moment."""
 
-from collections import defaultdict
-
 from quaytwin.history.event_moves import direction_in
+from quaytwin.history.forecasts import forecasts_made
 from quaytwin.history.listed import Listed, TaskList
 from quaytwin.history.period import Period
 from quaytwin.history.spells import Kind
 from quaytwin.web.past.steps import Step
 from quaytwin.web.past.stops import Stops
 from quaytwin.web.ships import CraneWork, ShipWork
-from twin.messages.events import EventType
 from twin.names import CraneId, TaskId, VehicleId
-from twin.time import to_ms
 from twin.work.forecasts import Finish
 from twin.work.ships import ShipProgress, ShipState
 from twin.work.tasks import Direction, TaskState
@@ -20,7 +17,7 @@ from twin.work.tasks import Direction, TaskState
 class Ships:
     def __init__(self, period: Period, tasks: TaskList) -> None:
         self._period, self._tasks = period, tasks
-        self._forecasts = _forecasts(period)
+        self._forecasts = forecasts_made(period)
 
     def at(
         self, now_ms: int, steps: dict[TaskId, Step], stops: Stops, work: dict[VehicleId, TaskId]
@@ -88,17 +85,3 @@ def _why_stopped(ship: str, cranes: tuple[CraneId, ...], stops: Stops) -> str | 
     states = {Kind.WIND_STOP: "is stopped for wind", Kind.WITHDRAWAL: "is out of service"}
     out = (f"{c} {words}" for kind, words in states.items() for c in cranes if c in stops.of[kind])
     return stops.standstill or next(out, None)
-
-
-def _forecasts(period: Period) -> dict[str | None, list[tuple[int, Finish]]]:
-    """`simulate` keeps all of them. The events have one for each quarter of a ship's work."""
-    made: dict[str | None, list[tuple[int, Finish]]] = defaultdict(list)
-    for each in period.forecasts:
-        finish = Finish(to_ms(each.finish_s), to_ms(each.early_s), to_ms(each.late_s))
-        made[each.ship].append((to_ms(each.time_s), finish))
-    for event in () if period.forecasts else period.events:
-        if event.type is EventType.SHIP_FORECAST:
-            in_s = event.finish_in_s, event.early_in_s, event.late_in_s
-            finish_ms, early_ms, late_ms = (event.time_ms + to_ms(s or 0) for s in in_s)
-            made[event.subject].append((event.time_ms, Finish(finish_ms, early_ms, late_ms)))
-    return made

@@ -52,11 +52,19 @@ export function range({ finish_early_ms, finish_late_ms, reason }) {
   return [between, reason && `Assumed: ${reason}`].filter(Boolean).join(" ");
 }
 
-/** A finish with half the width of its range. The tooltip has the range itself. */
+const assumption = (of) => Boolean(of.finish_ms) && of.reason;
+
+/** A finish with half the width of its range, or a warning if it rests on a guess. The tooltip has both. */
 export function forecast(of) {
   const half = (of.finish_late_ms - of.finish_early_ms) / 2;
   const margin = half >= 30_000 && h("small", { class: "quiet" }, ` \u00b1${Math.round(half / 60_000)} min`);
-  return h("span", { title: range(of) || null }, moment(of.finish_ms), margin);
+  return h("span", { title: range(of) || null }, moment(of.finish_ms), assumption(of) ? h("small", { class: "warn" }, " assumed") : margin);
+}
+
+/** Goes with a table of these finishes. */
+export function assumptions(finishes) {
+  const all = new Set(finishes.map(assumption).filter(Boolean));
+  return all.size > 0 && h("p", { class: "warn assumed" }, `Assumed: ${[...all].join(" ")}`);
 }
 
 export function fromNow(ms) {

@@ -4,7 +4,7 @@ import { linkControls } from "./controls.js";
 import { machineControls } from "./controls/machines.js";
 import { rackDoubt, taskControls } from "./controls/tasks.js";
 import { button, byId, h, table, update } from "./dom.js";
-import { absent, activity, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, range, shipState, whole, words, yardPlace } from "./format.js";
+import { absent, activity, assumptions, boxName, clock, decimal, forecast, fromNow, moment, NONE, percent, range, shipState, whole, words, yardPlace } from "./format.js";
 import { showTasks } from "./panels/tasks.js";
 import { change, isLive, openTask, select, selectedDetail, selectedMachine, store, watch } from "./store.js";
 
@@ -181,6 +181,7 @@ function ofQuay() {
     h("h2", {}, "Quay cranes"),
     h(
       "div", { class: "scrolls" },
+      assumptions([...(store.figures?.cranes ?? []), ...open.map(({ progress }) => progress)]),
       table(["Crane", ["State", "prose"], ...numbers], rows),
       ships.length > 0 && table(["Ship", ["State", "prose"], ...numbers.slice(-2)], ships),
     ),

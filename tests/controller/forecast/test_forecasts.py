@@ -48,6 +48,17 @@ def test_few_vehicles_and_a_ship_that_is_yet_to_come_are_allowed_for():
     assert 22_000_000 < many.ship("B").finish_ms < 23_000_000
 
 
+def test_events_say_what_their_forecast_assumes():
+    site = Port()
+    site.inject(faults.CraneOutage(machine="QC1"))
+    site.run_for(10)
+    site.submit(boxes("A", 4, due_s=400))
+    site.run_for(60)
+    for (event,) in map(site.told, ("ship_forecast", "ship_behind_schedule")):
+        assert event.reason == "QC1: back in 5 minutes."
+        assert event.message.endswith(". Assumed: QC1: back in 5 minutes.")
+
+
 def test_an_outage_delays_the_forecast_widens_its_range_and_is_named():
     site = at_work(boxes("A", 12))
     before = site.ship()

@@ -244,6 +244,17 @@ def test_no_finish_is_promised_while_work_is_stopped(start):
     assert site.page().rows("Ships")[0][2:5] == ["Unfinished", "00:01:40 UTC", "over 0:02:10 late"]
 
 
+def test_a_forecast_that_counts_on_a_repair_says_so(start):
+    site = start([])
+    site.inject(CraneOutage(machine="YC8"))
+    site.run_for(10)
+    site.submit(boxes("A", 30, due_s=100))
+    site.run_for(60)
+    page, assumed = site.page(), ". Assumed: YC8: back in 5 minutes."
+    assert page.rows("Ships")[0][2].endswith(assumed) and f"late{assumed}" in page.text
+    assert page.rows("Forecasts")[0][3].endswith(assumed)
+
+
 def test_a_period_is_unfinished_if_work_was_open_at_its_end_or_it_is_not_over(shift, tmp_path):
     def page(*options):
         return Page(report(tmp_path, shift.state, "--time-zone", "UTC", *options)[0]).text

@@ -101,6 +101,28 @@ async def test_an_export_box_on_a_broken_vehicle_holds_its_own_ship_back():
     assert ships["B"].hold_ups == []
 
 
+async def test_both_twins_on_a_broken_vehicle_are_held_up():
+    port = Port(1)
+    port.submit(boxes("A", 2, size=20, block="B1"))
+    port.inject(FatalError(machine=port.run_until_state("a0", TaskState.ON_BOARD).id))
+    port.run_for(2)
+    assert [hold_up.tasks for hold_up in (await shown(port))["A"].hold_ups] == [["a0", "a1"]]
+
+
+async def test_a_broken_quay_crane_has_no_finish_until_a_forecast_says_what_it_assumes():
+    port = Port(2)
+    port.submit(boxes("A", 6))
+    port.run_for(30)
+    port.inject(CraneOutage(machine="QC1"))
+    port.run_for(1)
+    at_once = (await shown(port))["A"]
+    assert at_once.progress.finish_ms is at_once.cranes[0].finish_ms is None
+    assert at_once.progress.reason.startswith("QC1 has a fault")
+    port.run_for(35)
+    later = (await shown(port))["A"].progress
+    assert later.finish_ms and later.reason == "QC1: back in 5 minutes."
+
+
 async def test_a_broken_yard_crane_is_named_and_not_those_who_wait_for_it():
     port = Port()
     port.submit(boxes("A", 12, block="B1"))

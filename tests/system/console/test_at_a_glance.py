@@ -32,6 +32,15 @@ def test_the_quays_card_agrees_with_the_ships_tab(page, virtual):
     expect(ship).to_contain_text("◆ Stopped")
 
 
+def test_the_quays_card_says_what_its_finishes_assume(page, virtual):
+    console = virtual(2)
+    console.submit(boxes("A", 4))
+    console.inject(CraneOutage(machine="QC1"))
+    console.run_for(40)
+    expect(page.locator("#inspector .assumed")).to_have_text("Assumed: QC1: back in 5 minutes.")
+    expect(page.locator("#inspector tr[data-key=QC1]")).to_contain_text("assumed")
+
+
 def test_a_broken_yard_crane_leads_to_its_boxes(page, virtual):
     console = virtual(2, terminal=load_terminal("perpendicular"))
     console.submit([*boxes("A", 1, block="B1"), *boxes("B", 1, "QC2", block="B10")])
@@ -41,6 +50,8 @@ def test_a_broken_yard_crane_leads_to_its_boxes(page, virtual):
     press(page, "The tasks of B1")
     expect(page.locator("#tasks tbody tr")).to_contain_text(["a0"])
     expect(page.locator("#tasks tbody tr")).to_have_count(1)
+    expect(page.locator("#tasks .assumed")).to_have_text("Assumed: YC1: back in 5 minutes.")
+    expect(page.locator("#figures [data-key='All ships finish']")).to_contain_text("assumed")
     open_task(page, "a0")
     expect(page.locator("#inspector")).to_contain_text("Assumed: YC1: back in 5 minutes.")
 

@@ -3,7 +3,7 @@
 import { hasRight, mayAct, NOT_YOUR_ROLE } from "../controls.js";
 import { upload, uploadAs } from "../controls/upload.js";
 import { button, choice, emptyNote, h, reveal, table, update } from "../dom.js";
-import { absent, forecast, moment, NONE, words, yardPlace } from "../format.js";
+import { absent, assumptions, forecast, moment, NONE, words, yardPlace } from "../format.js";
 import { machineLink } from "../inspector.js";
 import { isLive, openTask, store, wishFor } from "../store.js";
 
@@ -54,7 +54,7 @@ export const tasks = {
     update(tools, page.offset || page.more ? paging : [], chooser("Upload\u2026", upload), chooser("Upload as\u2026", uploadAs, "With an encoding or a column mapping"));
     mode.hidden = !isLive();
     const heads = [["Task", "name"], "Container", ["State", "state"], "Direction", "Crane", "Yard", "Vehicle", ["Done", "number"]];
-    update(list, page.tasks.length ? table(heads, page.tasks.map(row)) : emptyNote(store.layout.shadow ? "A shadow knows no tasks." : absent("tasks", store.tasks)));
+    update(list, assumptions(page.tasks), page.tasks.length ? table(heads, page.tasks.map(row)) : emptyNote(store.layout.shadow ? "A shadow knows no tasks." : absent("tasks", store.tasks)));
     reveal(list);
   },
 };
