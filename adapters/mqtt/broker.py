@@ -25,6 +25,7 @@ _REPEAT_AFTER = "10s"
 """A reader that lags for longer gets repeats under new packet ids, and messages out of order."""
 _THREADS = max((os.cpu_count() or 1) // 2, 1)
 """With one for each core, its threads wake each other for every message, on our cores."""
+_MEMORY, _LEAST_ROOM_BYTES = "/dev/shm", 1 << 30
 _LISTENING = re.compile(r"Listening for MQTT clients on mqtt://[\d.]+:(\d+)")
 
 
@@ -48,7 +49,7 @@ class Broker:
 
     def __enter__(self) -> Self:
         program = _server_program()
-        self.folder = Path(tempfile.mkdtemp(prefix="quaytwin-broker-"))
+        self.folder = Path(tempfile.mkdtemp(prefix="quaytwin-broker-", dir=_folder_in_memory()))
         try:
             self._start(program)
         except BaseException:
@@ -124,6 +125,13 @@ class Broker:
             why = "in use" if "in use" in last or "Only one usage" in last else "not open to us"
             return InputError(f"Port {self.port} on {HOST} is {why}; choose another.")
         return WorkFailed(f"The embedded broker did not start: {printable(last)}")
+
+
+def _folder_in_memory() -> str | None:
+    """The server replaces a file ten times a second. On a disk, the journal's writes would wait."""
+    if "TMPDIR" in os.environ or not os.access(_MEMORY, os.W_OK):
+        return None
+    return _MEMORY if shutil.disk_usage(_MEMORY).free >= _LEAST_ROOM_BYTES else None
 
 
 def _server_program() -> str:

@@ -15,11 +15,15 @@ import sys
 import threading
 from contextlib import suppress
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
+_TIMER_SLACK_NS = 1_000_000
+"""Go's monitor thread wakes every 20 µs while a message passes, and interrupts the controller."""
 
 
-def _die_with_the_keeper() -> None:
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def _prepare_the_server() -> None:
+    prctl = ctypes.CDLL(None).prctl
+    prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(_TIMER_SLACK_NS))
 
 
 def _wait_for_the_end(server: subprocess.Popen[bytes]) -> None:
@@ -36,7 +40,7 @@ def keep(folder: str, command: list[str]) -> None:
         server = subprocess.Popen(
             command,
             stdin=subprocess.DEVNULL,
-            preexec_fn=_die_with_the_keeper if sys.platform == "linux" else None,
+            preexec_fn=_prepare_the_server if sys.platform == "linux" else None,
         )
         signal.signal(signal.SIGTERM, lambda *_: server.terminate())
         threading.Thread(target=_wait_for_the_end, args=(server,), daemon=True).start()

@@ -248,7 +248,8 @@ class Connection:
         return len(self._inbox) >= _INBOX_MESSAGES or self._inbox_bytes >= _INBOX_BYTES
 
     def _put(self, item: Message | BusChanged) -> None:
-        self._changed.set()
+        if self._deliver is None or isinstance(item, BusChanged):  # else nobody waits for it
+            self._changed.set()
         if self._deliver is None:
             self._inbox.append(item)
         elif self._failure is None:

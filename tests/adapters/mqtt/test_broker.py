@@ -28,6 +28,15 @@ def test_the_broker_listens_on_loopback_and_leaves_nothing_behind():
     assert not (broker.running or listens(broker.port) or broker.folder.exists())
 
 
+@pytest.mark.parametrize("room_bytes", [0, 1 << 62])
+def test_its_files_are_in_memory_if_there_is_room(room_bytes, tmp_path, monkeypatch):
+    monkeypatch.delenv("TMPDIR", raising=False)
+    monkeypatch.setattr("adapters.mqtt.broker._MEMORY", str(tmp_path))
+    monkeypatch.setattr("adapters.mqtt.broker._LEAST_ROOM_BYTES", room_bytes)
+    with Broker() as broker:
+        assert (broker.folder.parent == tmp_path) == (room_bytes == 0)
+
+
 @pytest.fixture(scope="module")
 def native_port():
     with Broker() as broker:
