@@ -143,8 +143,8 @@ class _GrowingPlan:
             index = max([left, *(i for i, visit in enumerate(route) if visit.handovers)])
             has_parked = index == len(route) - 1 and index > 0
             start_ms = self._terminal.driving(vehicle, loaded=False).start_ms
-            rested_ms = route[index].arrive_ms + 2 * start_ms * has_parked
-            forks[vehicle] = Fork(index, max(now_ms, rested_ms))
+            rested_ms = route[index].arrive_ms + 2 * start_ms if has_parked else now_ms
+            forks[vehicle] = Fork(index, max(now_ms, rested_ms), final_visit=left)
         return forks
 
     def routes(self) -> dict[VehicleId, Route]:

@@ -51,6 +51,8 @@ class Fork(NamedTuple):
     """Nothing new, a departure or a handover, starts before this."""
     most_jobs: int | None = None
     """How many one round may give the vehicle, if its battery sets a limit."""
+    final_visit: int | None = None
+    """After this one, the way to the lifts that stay may change, to let another pass. None: not."""
 
 
 class CraneOutlook(NamedTuple):
@@ -104,3 +106,5 @@ class Extension:
     found_no_route: bool = False
     """Jobs were near, and not one of them could be routed."""
     rule_fault: str | None = None
+    made_way: tuple[VehicleId, ...] = ()
+    """Those that got another route to the lifts that they had."""

@@ -4,15 +4,17 @@ A leg ends in a slot like every route. So a vehicle can wait there with its box,
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
+from controller.planning.coarse.making_way import WayMaker, last_lift
 from controller.planning.coarse.work import CoarseWork
-from controller.planning.kernel.tables import NEVER, NONE, Table
+from controller.planning.kernel.tables import NEVER, NOMINAL_PACE, NONE, Table
 from controller.planning.problem import Fork, Job, Stop
 from controller.planning.routing.board import Board
 from twin.names import CraneId, NodeId, TaskId, VehicleId
-from twin.routes import Handover, Lift, Route
+from twin.routes import Handover, Lift
 from twin.site.trolley import TrolleyState
 from twin.station import Station
 from twin.time import FOREVER
@@ -20,12 +22,14 @@ from twin.time import FOREVER
 Placed = tuple[tuple[TaskId, VehicleId], ...]
 _NEAR_THE_GOAL = 1.1
 """The way on from a slot counts a little more: less can go wrong on a short one."""
+_HANDOVERS_AHEAD = 1.4
+"""From the start of a handover until the main trolley should take the box, with a margin."""
 
 
 def route_due(
     work: CoarseWork,
     order: Table,
-    forks: Mapping[VehicleId, Fork],
+    ways: WayMaker,
     trolleys: Mapping[CraneId, TrolleyState],
     before_ms: int,
 ) -> tuple[Placed, int | None]:
@@ -35,7 +39,7 @@ def route_due(
     If a long leg went first, it would leave gaps on a busy road that are too short for another.
     It stops at a lift that has no route, since those after it counted on that one.
     """
-    board, lifts, forks = work.board, work.tables.lifts, dict(forks)
+    board, lifts = work.board, work.tables.lifts
     order = order[lifts["vehicle"][order] != NONE]
     acts_ms = lifts["act_ms"][order]
     due = np.flatnonzero(acts_ms < before_ms).max(initial=-1) + 1
@@ -49,14 +53,28 @@ def route_due(
         if stop.lift is Lift.PICKUP:
             drop = work.stations[lifts[index + 1]["option"]]
             slot = _slot_on_the_way(work, vehicle, station, drop)
-        if not _route(board, vehicle, forks[vehicle], stop, slot):
+        fork = ways.forks[vehicle]
+        wanted_ms = max(_unhindered_ms(work, vehicle, fork, stop), turns.wanted_ms(crane, stop))
+        if not ways.route(vehicle, partial(_route, board, vehicle, fork, stop, slot), wanted_ms):
             return tuple(placed.items()), board.now_ms if placed else None
-        at, handover = _last_lift(board.routes[vehicle])
-        forks[vehicle], placed[job.task] = forks[vehicle]._replace(visit=at), vehicle
+        placed[job.task] = vehicle
         if crane:
-            turns.note(crane, job, handover)
+            turns.note(crane, job, last_lift(board.routes[vehicle])[1])
     next_ms = int(acts_ms[due:].min(initial=NEVER))
     return tuple(placed.items()), next_ms if next_ms < NEVER else None
+
+
+def _unhindered_ms(work: CoarseWork, vehicle: VehicleId, fork: Fork, stop: Stop) -> int:
+    """When the lift could start if the roads were empty."""
+    board, network = work.board, work.board.network
+    driving = board.drivings.table[board.drivings.row(vehicle, loaded=stop.lift is Lift.DROP)]
+    node = network.node_index[board.routes[vehicle][fork.visit].node]
+    way_ms = work.drive_ms[driving["roads"], network.place_of(stop.station), node]
+    way_ms = int(way_ms) * int(driving["pace"]) // NOMINAL_PACE + 2 * int(driving["start_ms"])
+    found = board.earliest_lift(
+        stop._replace(ready_ms=max(stop.ready_ms, board.ready_ms(vehicle, fork) + way_ms))
+    )
+    return found[0] if found else FOREVER
 
 
 def _route(board: Board, vehicle: VehicleId, fork: Fork, stop: Stop, slot: NodeId | None) -> bool:
@@ -69,7 +87,7 @@ def _route(board: Board, vehicle: VehicleId, fork: Fork, stop: Stop, slot: NodeI
     def lift_ms(start: Fork) -> int:
         ends = dict.fromkeys((slot, None))
         is_found = any(board.reroute(vehicle, start, [stop], end) for end in ends)
-        return _last_lift(board.routes[vehicle])[1].start_ms if is_found else FOREVER
+        return last_lift(board.routes[vehicle])[1].start_ms if is_found else FOREVER
 
     if fork.visit == len(old) - 1:
         return lift_ms(fork) < FOREVER
@@ -97,11 +115,6 @@ def _slot_on_the_way(
     return free[(to_ms + _NEAR_THE_GOAL * on_ms).argmin()] if free else None
 
 
-def _last_lift(route: Route) -> tuple[int, Handover]:
-    at = max(number for number, visit in enumerate(route) if visit.handovers)
-    return at, route[at].handovers[-1]
-
-
 class _Turns:
     """Keeps the lifts of each line in their order, and at its trolley's pace."""
 
@@ -127,6 +140,13 @@ class _Turns:
                 ready_ms, trolley.earliest_ms(state, stop.lift, job.ready_ms, job.ship_bay)
             )
         return stop._replace(ready_ms=ready_ms)
+
+    def wanted_ms(self, crane: CraneId | None, stop: Stop) -> int:
+        """An export box gains nothing by coming much before the main trolley wants it."""
+        if crane is None or stop.lift is Lift.PICKUP or not (trolley := self._trolleys.get(crane)):
+            return stop.ready_ms
+        taken_ms = self._at(crane, stop.station).main_ms + trolley.cycle_ms
+        return taken_ms - round(_HANDOVERS_AHEAD * self._figures[crane].handover_ms)
 
     def _at(self, crane: CraneId, station: Station) -> TrolleyState:
         state = self._states.get(crane, TrolleyState())

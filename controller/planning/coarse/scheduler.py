@@ -11,6 +11,7 @@ from controller.planning.coarse import legs
 from controller.planning.coarse.kernel.orders import DRAWS, improve, make_possible
 from controller.planning.coarse.kernel.vehicles import assign
 from controller.planning.coarse.lines import Lines
+from controller.planning.coarse.making_way import WayMaker
 from controller.planning.coarse.work import CoarseWork
 from controller.planning.kernel.tables import NEVER, NONE, Table
 from controller.planning.problem import Budget, Extension, Fork
@@ -26,6 +27,8 @@ _LIFTS_PER_WORK = 20
 _BATCHES = 16
 """The clock is read between them."""
 _REACH_PER_LINE = 4
+_SHARE_TO_MAKE_WAY = 0.7
+"""Of the budget. From then on, the legs that are left take the roads as they find them."""
 
 
 class _Planned(NamedTuple):
@@ -52,6 +55,11 @@ class CoarseScheduler:
     ) -> Extension | None:
         """Routes the lifts that a machine must begin before a time. None: it found no way on."""
         started_s, work_before = perf_counter(), board.work
+
+        def spent_s() -> float:
+            counted_s = (board.work - work_before) / WORK_PER_S
+            return counted_s if budget.counted else perf_counter() - started_s
+
         work = CoarseWork(board, lines, forks, trolleys)
         order = self._last_order(work)
         order = order[: make_possible(work.tables, order)]
@@ -62,12 +70,12 @@ class CoarseScheduler:
         vehicles = work.vehicle_table.copy()
         assign(work.tables, order, vehicles, board.drivings.table, work.drive_ms)
         commit_before_ms = self._horizon_ms(work, order, commit_before_ms)
-        placed, next_ms = legs.route_due(work, order, forks, trolleys, commit_before_ms)
+        until_s = budget.seconds * _SHARE_TO_MAKE_WAY
+        ways = WayMaker(board, forks, self._random, lambda: spent_s() < until_s)
+        placed, next_ms = legs.route_due(work, order, ways, trolleys, commit_before_ms)
         if next_ms is None and not placed:
             return None
-        counted_s = (board.work - work_before) / WORK_PER_S
-        spent_s = counted_s if budget.counted else perf_counter() - started_s
-        return Extension(placed, next_ms, spent_s)
+        return Extension(placed, next_ms, spent_s(), made_way=tuple(ways.made_way))
 
     def warm_up(self, board: Board, forks: Mapping[VehicleId, Fork]) -> None:
         """Calls the compiled functions once, so that no real request waits for the compiler."""

@@ -1,9 +1,12 @@
 """The planner's reservation table: every vehicle's route, and what each holds and books."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
+from itertools import pairwise
 from types import MappingProxyType
 
+from controller.planning.kernel.bookings import set_holds
 from controller.planning.kernel.routing import lift_alone
 from controller.planning.kernel.routing import route as find_route
 from controller.planning.kernel.tables import NEVER, NOMINAL, NONE, Traffic
@@ -102,6 +105,26 @@ class Board:
         if found:
             self.replace_tail(vehicle, fork.visit, self.traffic, found, stops)
         return found is not None
+
+    @contextmanager
+    def ignoring(self, forks: Mapping[VehicleId, int]) -> Iterator[None]:
+        """Meanwhile these vehicles hold nothing after a visit, but where they lift and park.
+
+        Their routes must not change meanwhile. Others may come to overlap them.
+        """
+        spans = []
+        for vehicle, fork in forks.items():
+            route, first = self.routes[vehicle], self.rows(vehicle).visits.start
+            lifts = (at for at in range(fork + 1, len(route)) if route[at].handovers)
+            kept = pairwise([fork, *lifts, len(route) - 1])
+            spans += [(first + before + 1, first + after) for before, after in kept]
+        for span in spans:
+            set_holds(self.traffic.nodes, self.traffic.visits, *span, False)
+        try:
+            yield
+        finally:
+            for span in spans:
+                set_holds(self.traffic.nodes, self.traffic.visits, *span, True)
 
     def earliest_lift(self, stop: Stop) -> tuple[int, CraneId] | None:
         """The start and the crane of a lift that needs no route. None if no crane can make it."""

@@ -1,6 +1,7 @@
 """What makes a plan safe and possible, checked by the twin's definitions alone."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import combinations, pairwise
 from math import ceil
 
@@ -46,7 +47,7 @@ def job_faults(terminal, routes, jobs):
     asked = {job.task: (job.pickup, job.drop) for job in jobs}
     for task, *stations in done:
         if any(
-            at not in map(own.in_lane, own.nodes)
+            replace(at, crane=own.crane and at.crane) not in map(own.in_lane, own.nodes)
             for at, own in zip(stations, asked[task], strict=True)
         ):
             yield f"{task} is handed over in the wrong place"
