@@ -128,20 +128,22 @@ class Gateway:
 
     def receive(self, message: Message, now_ms: int) -> list[Report]:
         """Whatever the message holds, this does not raise. Topics not ours are ignored."""
-        return [report for report in self.receive_in_slices(message, now_ms) if report]
-
-    def receive_in_slices(self, message: Message, now_ms: int) -> Iterator[Report | None]:
-        """As `receive`, with a None after each slice of the work on a long list of tasks."""
+        if self.is_submission(message):
+            return [report for report in self.receive_in_slices(message, now_ms) if report]
         try:
-            if self.is_submission(message) and not message.retain:
-                report: Report | None = yield from self._submission(message, now_ms)
-            else:
-                report = self._read(message, now_ms)
+            report = self._read(message, now_ms)
         except Malformed as error:
             self._count(message, error, now_ms)
-            return
-        if report:
-            yield report
+            return []
+        return [report] if report else []
+
+    def receive_in_slices(self, message: Message, now_ms: int) -> Iterator[Report | None]:
+        """`receive` for a list of tasks, with a None after each slice of the work."""
+        try:
+            if not message.retain and (report := (yield from self._submission(message, now_ms))):
+                yield report
+        except Malformed as error:
+            self._count(message, error, now_ms)
 
     def send(self, command: Command, now_ms: int) -> None:
         topics, timescale = self._topics, self._timescale

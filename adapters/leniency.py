@@ -1,13 +1,15 @@
 """Annotations that let a message survive a flaw in one field. They cost a good message nothing."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Self, TypeVar
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self, TypeVar, dataclass_transform
 
-from pydantic import ConfigDict, GetCoreSchemaHandler
+from pydantic import ConfigDict, Field, GetCoreSchemaHandler, TypeAdapter, ValidationError
 from pydantic_core import CoreSchema, core_schema
 
-from adapters.wire import Malformed, Wire
+from adapters.wire import Malformed, Wire, explain
 
 _NOT_A_NUMBER = re.compile(r"(?<=:)\s*[-+]?(?:nan|inf)(?=\s*[,}])", re.IGNORECASE)
 
@@ -40,17 +42,35 @@ OrNone = Annotated[_T | None, IfUnreadable(None)]
 OrEmpty = Annotated[tuple[_T, ...], IfUnreadable(())]
 
 
-class Lenient(Wire):
+@dataclass_transform(kw_only_default=True, field_specifiers=(Field,))
+def lenient(cls: type[_T]) -> type[_T]:
+    """For each `Lenient` and each part of one. Slots are read and freed faster than models."""
+    return dataclass(frozen=True, slots=True, kw_only=True)(cls)
+
+
+class Lenient:
     """A machine's message. It may give an id as a number, and text in a wrong encoding."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True)
+    __slots__ = ()
+    __pydantic_config__: ClassVar = Wire.model_config | ConfigDict(coerce_numbers_to_str=True)
 
     @classmethod
     def parse(cls, payload: bytes) -> Self:
+        """Raises Malformed."""
+        kind: type = cls
+        read: Callable[[bytes], Self] = _reader_of(kind)
         try:
-            return super().parse(payload)
-        except Malformed:
-            mended = _NOT_A_NUMBER.sub("NaN", payload.decode(errors="replace")).encode()
-            if mended == payload:
-                raise
-        return super().parse(mended)
+            try:
+                return read(payload)
+            except ValidationError:
+                mended = _NOT_A_NUMBER.sub("NaN", payload.decode(errors="replace")).encode()
+                if mended == payload:
+                    raise
+                return read(mended)
+        except ValidationError as error:
+            raise Malformed(explain(error)) from None
+
+
+@cache
+def _reader_of(kind: type) -> Callable[[bytes], Any]:
+    return TypeAdapter(kind).validator.validate_json

@@ -1,10 +1,10 @@
 """What the exchanges with vehicles and cranes share: when to say it again, and what is news."""
 
+from array import array
 from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass
 from math import inf
-from operator import itemgetter
 from typing import Self, TypeAlias
 
 from twin.time import with_wall_floor
@@ -50,24 +50,25 @@ class _Series:
     _LONGEST_GAP_S = 60
 
     def __init__(self, first: _Stamp) -> None:
-        self._stamps = [first]
+        self._times_s, self._counters = array("d", first[:1]), array("q", first[1:])
         self.until_s = -inf
         """Once it has ended: how late it may have said something that we never heard."""
 
-    def add(self, stamp: _Stamp) -> None:
-        self._stamps.append(stamp)
-        if len(self._stamps) > self._MOST_KEPT:
-            del self._stamps[self._FIRST_KEPT : -1 : 2]
+    def add(self, unix_s: float, counter: int) -> None:
+        self._times_s.append(unix_s)
+        self._counters.append(counter)
+        if len(self._counters) > self._MOST_KEPT:
+            every_second = slice(self._FIRST_KEPT, -1, 2)
+            del self._times_s[every_second], self._counters[every_second]
 
     def explains(self, unix_s: float, counter: int) -> bool:
         """Whether this series had that counter at that time, as far as we know."""
-        stamps = self._stamps
-        place = bisect_left(stamps, counter, key=itemgetter(1))
-        if place == len(stamps):
-            return stamps[-1][0] <= unix_s <= self.until_s
-        latest_s, later = stamps[place]
+        times_s, place = self._times_s, bisect_left(self._counters, counter)
+        if place == len(times_s):
+            return times_s[-1] <= unix_s <= self.until_s
+        latest_s, later = times_s[place], self._counters[place]
         if place and later > counter:
-            return stamps[place - 1][0] <= unix_s <= latest_s
+            return times_s[place - 1] <= unix_s <= latest_s
         return latest_s - self._LONGEST_GAP_S * (later - counter) <= unix_s <= latest_s
 
 
@@ -108,7 +109,7 @@ class Freshness:
             if (is_late or stamp <= self._newest) and not self._persists(stamp, is_late, now_ms):
                 return False
         if self._series and counter > self._newest[1] and unix_s >= self._newest[0]:
-            self._series[-1].add(stamp)
+            self._series[-1].add(unix_s, counter)
         else:
             if self._series:
                 self._series[-1].until_s = self._its_time_s(now_ms)

@@ -13,7 +13,7 @@ from adapters.cranes.messages import (
     QueuedBox,
     StackAction,
 )
-from adapters.leniency import IfUnreadable, Lenient, OrNone
+from adapters.leniency import IfUnreadable, Lenient, OrNone, lenient
 from adapters.pacing import Freshness, Pace
 from adapters.wire import Malformed, unix_s
 from twin.messages.bus import Message
@@ -29,6 +29,7 @@ _ACTIONS: dict[Lift, Literal["pickup", "drop"]] = {Lift.PICKUP: "pickup", Lift.D
 _YEAR_MS = 365 * 24 * 3600 * 1000  # a start that is planned for never must still have a date
 
 
+@lenient
 class _HeardState(Lenient):
     """What we take from a `CraneState`. Only one that cannot be dated is refused."""
 

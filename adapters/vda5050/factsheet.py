@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Self
 
-from adapters.leniency import OrNone
+from adapters.leniency import OrNone, lenient
 from adapters.vda5050.action_ids import instant_action_id
 from adapters.vda5050.heard import Heard
 from adapters.vda5050.messages import LOAD_ACTIONS
@@ -16,6 +16,7 @@ TOLERANCE = 1.05
 _LONGEST_ACTION_ID = len(instant_action_id("startCharging", 2e9, 4095))
 
 
+@lenient
 class _Parts(Heard):
     """Makers fill in very different parts of it, so each figure is looked for by itself."""
 
@@ -108,7 +109,7 @@ class Factsheet:
             yield f"no action {', '.join(lacking)}"
         if self.nodes_per_order < 2:
             yield "orders of one node, but a drive has at least two"
-        longest = max(_LONGEST_ACTION_ID, *map(len, bodies.roads.nodes))
+        longest = max(_LONGEST_ACTION_ID, bodies.longest_node_id)
         if self.id_length < longest:
             yield f"ids of up to {self.id_length:g} characters, but ours have up to {longest}"
         if self.numbers_only:

@@ -10,7 +10,7 @@ from typing import Annotated
 from pydantic import ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from adapters.leniency import IfUnreadable, Lenient, MayBeBlank, OrEmpty, OrNone
+from adapters.leniency import IfUnreadable, Lenient, MayBeBlank, OrEmpty, OrNone, lenient
 from adapters.vda5050.messages import Count
 from adapters.vda5050.profile import Profile
 from adapters.wire import Malformed
@@ -25,9 +25,11 @@ def _letters(name: str) -> str:
 
 
 class Heard(Lenient):
-    model_config = ConfigDict(alias_generator=to_camel)
+    __slots__ = ()
+    __pydantic_config__ = Lenient.__pydantic_config__ | ConfigDict(alias_generator=to_camel)
 
 
+@lenient
 class Signed(Heard):
     manufacturer: _Text
     serial_number: _Text
@@ -41,12 +43,14 @@ class Signed(Heard):
             raise Malformed(f"it is signed '{sender}', unlike its topic")
 
 
+@lenient
 class NodeState(Heard):
     node_id: str
     sequence_id: Count
     released: Annotated[bool, IfUnreadable(True)]
 
 
+@lenient
 class Position(Heard):
     x: float
     y: float
@@ -54,21 +58,25 @@ class Position(Heard):
     position_initialized: Annotated[bool, IfUnreadable(False)] = True
 
 
+@lenient
 class Load(Heard):
     load_id: OrNone[str]
 
 
+@lenient
 class ActionState(Heard):
     action_id: _Text
     action_type: OrNone[str]
     action_status: _Text
 
 
+@lenient
 class Reference(Heard):
     reference_key: _Text
     reference_value: _Text
 
 
+@lenient
 class Error(Heard):
     error_type: _Text
     error_level: _Text
@@ -76,17 +84,20 @@ class Error(Heard):
     error_references: OrEmpty[Reference]
 
 
+@lenient
 class Information(Heard):
     info_type: _Text
     info_references: OrEmpty[Reference]
 
 
+@lenient
 class Battery(Heard):
     battery_charge: OrNone[Annotated[float, Field(ge=0, le=105)]]
     """In percent. A gauge may overshoot a little, but -1 or 255 mean that it does not know."""
     charging: Annotated[bool, IfUnreadable(False)]
 
 
+@lenient
 class Safety(Heard):
     e_stop: _Text
     field_violation: Annotated[bool, IfUnreadable(False)]
@@ -98,6 +109,7 @@ _Actions = OrEmpty[Annotated[ActionState, IfUnreadable(_ACTION)]]
 _NO_SAFETY = IfUnreadable(Safety.parse(b"{}"))
 
 
+@lenient
 class HeardState(Signed):
     header_id: _Count
     timestamp: datetime
@@ -125,18 +137,22 @@ class HeardState(Signed):
         return self.action_states
 
 
+@lenient
 class _Position3(Position):
     position_initialized: Annotated[bool, IfUnreadable(False)] = Field(False, alias="localized")
 
 
+@lenient
 class _Battery3(Battery):
     battery_charge: OrNone[Annotated[float, Field(ge=0, le=105)]] = Field(alias="stateOfCharge")
 
 
+@lenient
 class _Safety3(Safety):
     e_stop: _Text = Field(alias="activeEmergencyStop")
 
 
+@lenient
 class _HeardState3(HeardState):
     agv_position: Annotated[_Position3 | None, _NOWHERE] = Field(None, alias="mobileRobotPosition")
     instant_action_states: _Actions
@@ -148,6 +164,7 @@ class _HeardState3(HeardState):
         return self.action_states + self.instant_action_states
 
 
+@lenient
 class HeardConnection(Signed):
     timestamp: OrNone[datetime]
     connection_state: Annotated[str, IfUnreadable("unreadable")]

@@ -73,6 +73,7 @@ class OrderBodies:
         self.roads = terminal.roads
         self.profile, self.type = profile, profile.type_on(terminal)
         self.map_id = profile.map_id or terminal.map_id
+        self.longest_node_id = max(map(len, self.roads.nodes), default=0)
         headings = self.roads.vehicle_map.headings
         self._nodes = {
             node: self._node(node, theta=headings.get(node)) for node in self.roads.nodes
