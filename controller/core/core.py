@@ -126,10 +126,11 @@ class Core:
         for name in live.unsaved.take(live.now_ms):
             step.keep(live.machines[name].saved(), name)
         # A plan of which nobody hears is not worth a write, behind which a release would wait.
-        counters = Counters(live.tasks.accepted, live.plan_version)
-        if (step.commands or step.tasks) and counters != self._saved_counters:
-            self._saved_counters = counters
-            step.keep(counters)
+        if step.commands or step.tasks:
+            counters = Counters(live.tasks.accepted, live.plan_version)
+            if counters != self._saved_counters:
+                self._saved_counters = counters
+                step.keep(counters)
         if outbox.alarms.changed:
             step.keep(outbox.alarms.saved())
         if outbox.alarms.changed or outbox.seq != self._told_seq:

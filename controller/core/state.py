@@ -60,8 +60,10 @@ class LiveTerminal:
         self.vehicles_to_serve, self.rails_to_serve = DueList(), DueList()
         self.unsaved = DueList()
         """The machines that have changed since the last step."""
+        self.on_time_until_ms: dict[str, int] = {}
+        """The watchdog's rounds pass over these machines until then, or until they change."""
         self.decisions = saved.decisions
-        self.road = Road(terminal, fleet, self.unsaved.add, self.vehicles_to_serve.add)
+        self.road = Road(terminal, fleet, self._note_change, self.vehicles_to_serve.add)
         self.closures = Closures(self.decisions, self.road, outbox)
         self.bookings = Bookings(terminal.rails, self.rails_to_serve.add)
         self.tasks = TaskStore(terminal, outbox)
@@ -76,7 +78,7 @@ class LiveTerminal:
                 self.road,
                 outbox,
                 self.decisions,
-                partial(self.unsaved.add, id),
+                partial(self._note_change, id),
             )
             for id in self.road.holdings
         }
@@ -87,7 +89,7 @@ class LiveTerminal:
                 self.estimates,
                 outbox,
                 self.decisions,
-                partial(self.unsaved.add, id),
+                partial(self._note_change, id),
             )
             for rail in terminal.rails.values()
             for id, start_m in zip(rail.cranes, rail.start_positions_m, strict=True)
@@ -143,6 +145,11 @@ class LiveTerminal:
         for rail in self.terminal.rails:
             self.rails_to_serve.add(rail)
 
+    def serve_all_for_news(self) -> None:
+        """Not for each further answer to a roll call: nothing is released until it ends."""
+        if self.roll_call_ends_ms in (None, FOREVER):
+            self.serve_all()
+
     def still_moving(self) -> list[str]:
         """The machines that keep a pause of the whole terminal from being complete."""
         moving = [vehicle.id for vehicle in self.vehicles.values() if vehicle.may_be_moving]
@@ -162,6 +169,10 @@ class LiveTerminal:
         if crane is None or (command := self.cranes[crane].command) is None:
             return vehicle.cargo.load
         return command.task if command.lift is Lift.PICKUP else None
+
+    def _note_change(self, machine: str) -> None:
+        self.unsaved.add(machine)
+        self.on_time_until_ms.pop(machine, None)
 
     def _note_sample(self, machine: str, figure: Figure) -> None:
         self.outbox.step.keep(self.estimates.series(machine, figure), f"{machine}/{figure}")

@@ -48,7 +48,8 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
         claims, work = claims_before(live, crane), stack_work.next_for(live, crane)
         goal_m = next_place_m(live, crane)
         target_m = _clear_of_neighbours(live.cranes, crane, _after_claims(crane, goal_m, claims))
-        has_its_turn = abs(goal_m - crane.position_m) <= IN_PLACE_M and not goes_first(live, crane)
+        is_in_place = abs(goal_m - crane.position_m) <= IN_PLACE_M
+        has_its_turn = is_in_place and not (claims and goes_first(live, crane))
         if abs(target_m - crane.position_m) > IN_PLACE_M:
             trolley = crane.figures.trolley
             if not trolley or _is_due(live, crane, trolley.leaves_ms(crane.trolley)):
@@ -152,6 +153,8 @@ def _after_claims(crane: Crane, wanted_m: float, claims: list[Claim]) -> float:
 
 def _clear_of_neighbours(cranes: Mapping[CraneId, Crane], crane: Crane, wanted_m: float) -> float:
     """As far towards `wanted_m` as is safe, whatever the plan says and however late others are."""
+    if wanted_m == crane.position_m:
+        return wanted_m
     target_m = min(max(wanted_m, crane.rail.min_m), crane.rail.max_m)
     for name in crane.rail.cranes:
         if name != crane.id:

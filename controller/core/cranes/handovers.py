@@ -86,7 +86,7 @@ def hear(live: LiveTerminal, crane: Crane, report: CraneReport) -> None:
     command, ending = crane.command, crane.hear(report)
     live.rails_to_serve.add(crane.rail.id)
     if was_unaccounted_for:
-        live.serve_all()
+        live.serve_all_for_news()
     if command and ending:
         crane.end(ending)
         if abs(live.now_ms - crane.due_ms) > live.drift_ms or ending is not Ending.DONE:

@@ -10,6 +10,7 @@ from controller.core.traffic.evidence import Proof
 from controller.core.traffic.vehicle import Vehicle
 from twin.messages.events import AlarmKind
 from twin.names import VehicleId, printable
+from twin.time import FOREVER
 
 POLLS_FOR_A_PAUSE = 10
 """So many times `poll_ms`, and its time to brake, a vehicle has to confirm a pause."""
@@ -44,7 +45,9 @@ def review(live: LiveTerminal, machine: Vehicle | Crane) -> None:
             if isinstance(machine, Vehicle):
                 machine.was_bound_for = machine.next_stop if machine.halted else None
             live.ask(Need.SEARCH)
-            live.serve_all()
+            live.serve_all_for_news()
+    if needs_watching(machine):
+        live.on_time_until_ms.pop(machine.id, None)
 
 
 def review_vehicles(live: LiveTerminal) -> None:
@@ -52,29 +55,40 @@ def review_vehicles(live: LiveTerminal) -> None:
         review(live, vehicle)
 
 
-def overdue_ms(live: LiveTerminal, machine: Vehicle | Crane) -> int:
-    """How long ago it should have reported its next node, or the end of its command."""
+def needs_watching(machine: Vehicle | Crane) -> bool:
+    """In every round of the watchdog, even if no report of it is due."""
+    return machine.halted or has_more_to_say(machine)
+
+
+def has_more_to_say(machine: Vehicle | Crane) -> bool:
+    """A vehicle that should have stopped by now, or whose word on its load should have changed."""
+    if isinstance(machine, Crane) or machine.has_road_ahead or machine.report is None:
+        return False
+    return machine.report.driving or machine.cargo.contradicted_ms is not None
+
+
+def report_due_ms(live: LiveTerminal, machine: Vehicle | Crane) -> int:
+    """When it should have reported its next node, or the end of its command."""
     if isinstance(machine, Crane):
-        return live.now_ms - machine.due_ms if machine.command else 0
+        return machine.due_ms if machine.command else FOREVER
     if machine.cargo.at_rack and not machine.cargo.doubt:
-        return live.now_ms - machine.action_due_ms
-    return live.now_ms - machine.arrival_due_ms - live.inertia_ms if machine.has_road_ahead else 0
+        return machine.action_due_ms
+    return machine.arrival_due_ms + live.inertia_ms if machine.has_road_ahead else FOREVER
 
 
-def is_overdue_by(live: LiveTerminal, machine: Vehicle | Crane, least_ms: int) -> bool:
-    """For a time above zero. Most vehicles have not even been on their link for so long."""
-    return (
-        isinstance(machine, Crane)
-        or machine.cargo.at_rack is not None
-        or live.now_ms - machine.progress.under_way_ms - live.inertia_ms >= least_ms
-    ) and overdue_ms(live, machine) >= least_ms
+def overdue_ms(live: LiveTerminal, machine: Vehicle | Crane) -> int:
+    return live.now_ms - report_due_ms(live, machine)
 
 
 def _is_long_overdue(live: LiveTerminal, machine: Vehicle | Crane) -> bool:
     """For a crane, only what is also unusual for it."""
-    if not is_overdue_by(live, machine, live.timeouts.stalled_ms + 1):
-        return False
-    return isinstance(machine, Vehicle) or overdue_ms(live, machine) > machine.leeway_ms
+    limit_ms = live.timeouts.stalled_ms
+    if isinstance(machine, Crane):
+        late_ms = overdue_ms(live, machine)
+        return late_ms > limit_ms and late_ms > machine.leeway_ms
+    # Most vehicles have not even been on their link for so long.
+    may_be_overdue = live.now_ms - machine.progress.under_way_ms > limit_ms
+    return may_be_overdue and overdue_ms(live, machine) > limit_ms
 
 
 def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:

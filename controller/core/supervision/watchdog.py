@@ -34,17 +34,22 @@ class Watchdog:
         if not live.connected:
             return
         inspects = self._rounds % ROUNDS_PER_INSPECTION == 0
-        for crane in live.cranes.values():
-            if inspects or not self._is_on_time(crane):
+        now_ms, on_time_until_ms = live.now_ms, live.on_time_until_ms.get
+        for name, crane in live.cranes.items():
+            if inspects or (now_ms >= on_time_until_ms(name, 0) and not self._is_on_time(crane)):
                 health.review(live, crane)
                 self._chase(crane)
-        for vehicle in live.vehicles.values():
-            if inspects or not self._is_on_time(vehicle) or _has_more_to_say(vehicle):
+        waiting = {name for kind, name in live.outbox.alarms if kind is AlarmKind.LONG_WAIT}
+        for name, vehicle in live.vehicles.items():
+            if inspects or (now_ms >= on_time_until_ms(name, 0) and not self._is_on_time(vehicle)):
                 tracking.look_again(live, vehicle)
                 health.review(live, vehicle)
                 if not vehicle.removed:
                     self._chase(vehicle)
-            self._watch(vehicle)
+            if name in waiting:
+                self._long_waits.clear_if_moved(vehicle)
+        if live.need is Need.NOTHING and self._is_any_behind_plan():
+            live.ask(Need.RETIME)
         if inspects:
             for machine in live.machines.values():
                 health.sound_alarms(live, machine)
@@ -59,22 +64,25 @@ class Watchdog:
         live.closures.confirm()
 
     def _is_on_time(self, machine: Vehicle | Crane) -> bool:
-        """Then time alone cannot have changed its state. Most machines are, in most rounds."""
+        """Then time alone cannot have changed its state. It notes how long that will be so."""
         live, timeouts = self._live, self._live.timeouts
-        return (
-            not machine.halted
-            and live.now_ms - machine.contact.heard_ms < timeouts.quiet_ms
-            and not health.is_overdue_by(live, machine, timeouts.poll_ms // 2)
-        )
+        if health.needs_watching(machine):
+            return False
+        quiet_at_ms = machine.contact.heard_ms + timeouts.quiet_ms
+        due_ms = health.report_due_ms(live, machine)
+        # A little sooner, since the vehicle's measured pace may change meanwhile.
+        live.on_time_until_ms[machine.id] = min(quiet_at_ms, due_ms - live.inertia_ms)
+        return live.now_ms < min(quiet_at_ms, due_ms + timeouts.poll_ms // 2)
 
-    def _watch(self, vehicle: Vehicle) -> None:
+    def _is_any_behind_plan(self) -> bool:
         live = self._live
-        if (AlarmKind.LONG_WAIT, vehicle.id) in live.outbox.alarms:
-            self._long_waits.clear_if_moved(vehicle)
-        if len(route := vehicle.route) > 1 and not vehicle.halted:
-            expected_ms = route[1].arrive_ms if vehicle.has_road_ahead else route[0].depart_ms
-            if live.now_ms > expected_ms + live.drift_ms:
-                live.ask(Need.RETIME)
+        latest_ms = live.now_ms - live.drift_ms
+        for name, held in live.road.holdings.items():
+            if len(route := held.route) > 1:
+                expected_ms = route[1].arrive_ms if len(held.base) > 1 else route[0].depart_ms
+                if expected_ms < latest_ms and not live.vehicles[name].halted:
+                    return True
+        return False
 
     def _chase(self, machine: Vehicle | Crane) -> None:
         """Ask for a report that may have been lost. The longer it takes, the less often."""
@@ -84,7 +92,7 @@ class Watchdog:
             overdue_ms = quiet_ms + timeouts.poll_ms
         elif not machine.is_ready:
             overdue_ms = quiet_ms - 4 * timeouts.poll_ms
-        elif isinstance(machine, Vehicle) and _has_more_to_say(machine):
+        elif health.has_more_to_say(machine):
             overdue_ms = quiet_ms
         else:
             overdue_ms = health.overdue_ms(live, machine)
@@ -120,10 +128,3 @@ class Watchdog:
         self._blocked[vehicle.id] = passed, inspections
         if inspections in RETRIES_WHEN_BLOCKED:
             tracking.start_afresh(self._live, vehicle)
-
-
-def _has_more_to_say(vehicle: Vehicle) -> bool:
-    """It should have stopped by now, or its word on its load should have changed."""
-    if vehicle.has_road_ahead or vehicle.report is None:
-        return False
-    return vehicle.report.driving or vehicle.cargo.contradicted_ms is not None

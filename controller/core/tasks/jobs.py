@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import islice, takewhile
-from operator import attrgetter, countOf
 
 from controller.core.cranes.crane import Crane
 from controller.core.racks import access
@@ -23,7 +22,6 @@ BOXES_ANNOUNCED = 4
 """Two on the platform, one under the main trolley, and the one that it fetches next."""
 TRUCK_NOTICE_MS = 240_000
 """Trucks are booked further ahead than vehicles reach the yard, so that they keep their turn."""
-_QUAY_CRANE = attrgetter("task.quay_crane")
 
 
 def job(live: LiveTerminal, record: TaskRecord) -> Job:
@@ -73,7 +71,7 @@ def in_view(live: LiveTerminal, crane: CraneId) -> list[TaskRecord]:
     """As much of a fixed order as could be given vehicles soon."""
     cranes = sum(map(bool, live.tasks.queues.sequences.values()))
     depth = fixed_order_depth(len(live.vehicles), cranes)
-    depth += countOf(map(_QUAY_CRANE, live.tasks.under_way.values()), crane)
+    depth += live.tasks.under_way_counts[crane]
     return live.tasks.queues.sequences[crane][:depth]
 
 
@@ -101,10 +99,10 @@ def crane_only_work(live: LiveTerminal, crane: Crane) -> TaskRecord | None:
 
 def work_queue(live: LiveTerminal, crane: CraneId) -> tuple[NextBox, ...]:
     """What the crane's main trolley should know. It is told again when the next box is ready."""
-    if live.cranes[crane].has_wind_stop:
+    records = live.tasks.queues.sequences.get(crane)
+    if not records or live.cranes[crane].has_wind_stop:
         return ()
-    records = live.tasks.queues.sequences.get(crane, [])[:BOXES_ANNOUNCED]
-    head = _boxes_in_turn(live, records, live.cranes[crane].turn.until)
+    head = _boxes_in_turn(live, records[:BOXES_ANNOUNCED], live.cranes[crane].turn.until)
     ready = list(takewhile(lambda record: record.ready_ms <= live.now_ms, head))
     if len(ready) < len(head):
         live.rails_to_serve.add_at(head[len(ready)].ready_ms, live.cranes[crane].rail.id)

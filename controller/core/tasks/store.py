@@ -36,6 +36,8 @@ class TaskStore:
         self.ships = ShipRegister(outbox)
         self.by_container: dict[tuple[str, Direction], TaskId] = {}
         self.under_way: dict[TaskId, TaskRecord] = {}
+        self.under_way_counts: Counter[CraneId] = Counter()
+        """By quay crane."""
         self.finished: OrderedDict[TaskId, TaskRecord] = OrderedDict()
         self.finished_counts: Counter[TaskState] = Counter()
         """Since this controller started."""
@@ -114,7 +116,8 @@ class TaskStore:
     def changing(self, record: TaskRecord) -> Iterator[None]:
         """Every change to a task is made in here, which keeps its queues, twin and journal true."""
         self.queues.take_out(record)
-        self.under_way.pop(record.id, None)
+        if self.under_way.pop(record.id, None):
+            self.under_way_counts[record.task.quay_crane] -= 1
         try:
             yield
         finally:
@@ -318,6 +321,7 @@ class TaskStore:
     def _file(self, record: TaskRecord) -> None:
         self.queues.put(record)
         if record.state is not TaskState.QUEUED and not record.state.is_final:
+            self.under_way_counts[record.task.quay_crane] += record.id not in self.under_way
             self.under_way[record.id] = record
 
     def _close(self, record: TaskRecord, reason: str | None) -> None:

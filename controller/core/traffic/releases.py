@@ -11,6 +11,7 @@ from twin.messages.reports import VehicleReport
 from twin.names import NodeId
 from twin.routes import Lift, Visit
 from twin.site.terminal import Terminal
+from twin.time import FOREVER
 
 HORIZON_NODES = 3
 LONGEST_ROLLING_WAIT_MS = 20_000
@@ -71,20 +72,21 @@ def order_action(vehicle: Vehicle, lift: Lift, load: str) -> None:
 
 def _is_due(live: LiveTerminal, vehicle: Vehicle) -> bool:
     """Release a little more than the braking distance, and keep the rest open to replanning."""
-    route, base, *_ = vehicle.held
-    if not 0 < len(base) < len(route):
+    held = vehicle.held
+    if not 0 < len(base := held.base) < len(held.route):
         return False
-    driving, links = vehicle.driving, live.terminal.roads.links
-    due_ms = _planned_release_ms(live, vehicle)
+    due_ms = -FOREVER
     if len(base) > 1:
-        this_link_ms, *further = (driving.travel_ms(links[link]) for link in pairwise(base))
+        driving, links = vehicle.driving, live.terminal.roads.links
+        this_link_ms, *further = [driving.travel_ms(links[link]) for link in pairwise(base)]
         longer, sooner = live.estimates.braking(vehicle.id, loaded=vehicle.cargo.load is not None)
         lead_ms = driving.lead_ms * longer
         if sum(further) > lead_ms:
             return False
         free_ms = round((this_link_ms + sum(further) - lead_ms) * sooner)
         brakes_ms = vehicle.progress.under_way_ms + free_ms
-        due_ms = max(due_ms, brakes_ms - RELEASE_EARLY_MS)
+        due_ms = brakes_ms - RELEASE_EARLY_MS
+    due_ms = max(due_ms, _planned_release_ms(live, vehicle))
     if live.now_ms < due_ms:
         live.vehicles_to_serve.add_at(due_ms, vehicle.id)
     return live.now_ms >= due_ms
