@@ -38,7 +38,12 @@ def with_lower_bound(
 def bottleneck_of(bound: Bound) -> Bottleneck | None:
     if not bound.ms:
         return None
-    return Bottleneck(kind=bound.kind, name=bound.name or None, gain_s=round(bound.gain_ms / 1000))
+    return Bottleneck(
+        kind=bound.kind,
+        name=bound.name or None,
+        gain_s=round(bound.gain_ms / 1000),
+        vehicles_share=round(bound.vehicles_ms / bound.ms, 2),
+    )
 
 
 def _at_the_quay_s(move: Move) -> float:

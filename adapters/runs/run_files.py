@@ -208,6 +208,10 @@ class InjectedFault(_Part):
     """None: it lasted to the end."""
 
 
+_VEHICLES_ARE_SHORT = 0.7
+"""From this share of the bound, cranes wait for vehicles, although either alone could keep up."""
+
+
 class Bottleneck(_Part):
     """The resource that sets the lower bound."""
 
@@ -217,6 +221,8 @@ class Bottleneck(_Part):
     """The quay crane or the block. None for the vehicles, and for the yard as a whole."""
     gain_s: float
     """How much lower the bound is with one more of it."""
+    vehicles_share: float | None = None
+    """What the vehicles need, as a share of the bound."""
 
     @property
     def what(self) -> str:
@@ -232,9 +238,13 @@ class Bottleneck(_Part):
     @property
     def advice(self) -> str:
         unit = {"vehicles": "vehicle", "lanes": "lane there"}.get(self.kind, "crane there")
-        if not self.gain_s:
-            return f"One more {unit} gains nothing, since something else needs as long."
-        return f"One more {unit} lowers the bound by {self.gain_s:,.0f} s."
+        gain = "gains nothing, since something else needs as long"
+        if self.gain_s:
+            gain = f"lowers the bound by {self.gain_s:,.0f} s"
+        advice, share = f"One more {unit} {gain}.", self.vehicles_share or 0
+        if self.kind == "vehicles" or share < _VEHICLES_ARE_SHORT:
+            return advice
+        return f"{advice} The vehicles need {share:.0%} as long, so more of them may gain too."
 
 
 class Metrics(_Part):

@@ -70,6 +70,10 @@ class Trolley:
         return 0 if hatch_of(bay) == hatch_of(next_bay) else self.bay_change_ms
 
     @property
+    def quickest_cycle_ms(self) -> int:
+        return min(self.cycle_ms, self.alternating_cycle_ms)
+
+    @property
     def stow_ms(self) -> int:
         """From taking a box off the platform until it is on the ship."""
         return self.cycle_ms // 2

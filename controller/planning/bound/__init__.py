@@ -1,12 +1,11 @@
 """A makespan that no plan can beat, whatever the traffic, and the resource that forces it."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil
 from typing import NamedTuple
 
 from controller.planning.bound import resources
-from controller.planning.bound.drives import Drives, drives_on
-from controller.planning.bound.fleet import least_empty_ms
+from controller.planning.bound.drives import drives_on
+from controller.planning.bound.fleet import fleet
 from controller.planning.bound.resources import Kind, Resource
 from controller.planning.bound.trips import Trip, trip_between
 from controller.planning.bound.windows import Windows
@@ -26,6 +25,8 @@ class Bound(NamedTuple):
     """The quay crane or the block. Empty for the vehicles, and for the whole yard."""
     gain_ms: float
     """How much lower the bound is with one more vehicle, crane or lane at that place."""
+    vehicles_ms: float
+    """What the vehicles need, whether or not they are the scarcest."""
 
 
 def lower_bound(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> Bound:
@@ -34,44 +35,32 @@ def lower_bound(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> Bou
     The trips of a quay crane with a trolley come in its order of work.
     """
     if not trips:
-        return Bound(0.0, "vehicles", "", 0.0)
+        return Bound(0.0, "vehicles", "", 0.0, 0.0)
     drives = drives_on(terminal, vehicles)
     windows = Windows(terminal, drives, trips)
+    trolleys = list(_trolleys(windows))
+    vehicles_work = fleet(terminal, drives, windows, trips, vehicles)
     every = [
-        *_trolleys(windows),
-        _fleet(drives, windows, trips, vehicles),
+        *trolleys,
+        vehicles_work,
         *resources.lanes(terminal, drives, windows.all),
         *resources.cranes(terminal, windows.all),
     ]
     needs = [(resource.least_ms(resource.units), resource) for resource in every]
     most_ms = max(ms for ms, _ in needs)
     _, scarcest = next(need for need in needs if need[0] >= most_ms * _AS_SCARCE)
-    if scarcest.kind == "quay_crane":  # the others' times were worked out from its pace
-        needs = [need for need in needs if need[1].kind in ("quay_crane", "vehicles")]
+    if scarcest in trolleys:  # the times of cranes and lanes were worked out from its pace
+        needs = [need for need in needs if need[1] in (*trolleys, vehicles_work)]
     place = scarcest.kind, scarcest.name
     relieved = [r.least_ms(r.units + 1) if (r.kind, r.name) == place else ms for ms, r in needs]
     gain_ms = max(ms for ms, _ in needs) - max(relieved)
-    return Bound(most_ms, scarcest.kind, scarcest.name, gain_ms)
+    vehicles_ms = next(ms for ms, resource in needs if resource.kind == "vehicles")
+    return Bound(most_ms, scarcest.kind, scarcest.name, gain_ms, vehicles_ms)
 
 
 def _trolleys(windows: Windows) -> Iterator[Resource]:
     for crane, needs_ms in windows.trolleys_ms.items():
         yield Resource("quay_crane", crane, 1, float(needs_ms).__truediv__)
-
-
-def _fleet(drives: Drives, windows: Windows, trips: Sequence[Trip], vehicles: int) -> Resource:
-    laden_ms = sorted(map(windows.laden_ms, trips))
-    pickups = {node for trip in trips for node in trip.pickup.nodes}
-    drops = {node for trip in set(trips) for drop in trip.drops for node in drop.nodes}
-
-    def least_ms(units: int) -> float:
-        """The work shared evenly or, on a short list, that of the vehicle with the most trips."""
-        even_ms = (sum(laden_ms) + least_empty_ms(drives, trips, units)) / units
-        most = ceil(len(trips) / units)
-        between_ms = (most - 1) * drives.least_ms(drops, pickups) if most > 1 else 0
-        return max(even_ms, sum(laden_ms[:most]) + between_ms)
-
-    return Resource("vehicles", "", vehicles, least_ms)
 
 
 def turnover_ms(terminal: Terminal, node: NodeId) -> int:

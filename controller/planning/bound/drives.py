@@ -31,7 +31,7 @@ class Drives:
     def least_ms(self, starts: Iterable[NodeId], ends: Iterable[NodeId]) -> float:
         """From rest on one of `starts` to rest on one of `ends`. Infinite with no road."""
         found = [self.from_node(start) for start in starts]
-        return min(times.get(end, inf) for end in ends for times in found)
+        return min((times.get(end, inf) for end in ends for times in found), default=inf)
 
     def from_node(self, start: NodeId) -> dict[NodeId, int]:
         """To each station that can be reached."""

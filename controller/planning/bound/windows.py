@@ -39,12 +39,15 @@ class Windows:
         self.all: list[Window] = []
         self.trolleys_ms: dict[CraneId, float] = {}
         """What each crane that works in a fixed order needs."""
+        self.margins_ms: list[tuple[float, float]] = []
+        """For each trip, how far its fixed order keeps it from the start and from the end."""
         queues: dict[CraneId, list[tuple[Window, Window, Trip]]] = defaultdict(list)
         for trip in trips:
             pickup, drop = self._alone(trip)
             crane = self._trolley_crane(trip.pickup) or self._trolley_crane(trip.drops[0])
             if crane is None:
                 self.all += pickup, drop
+                self.margins_ms.append((0, 0))
             else:
                 queues[crane].append((pickup, drop, trip))
         for crane, queue in queues.items():
@@ -85,6 +88,7 @@ class Windows:
             queue, at_quay, befores_ms, afters_ms, strict=True
         ):
             later_ms, longer_ms = before_ms - quay.before_ms, after_ms - quay.after_ms
+            self.margins_ms.append((later_ms, longer_ms))
             timed = quay._replace(before_ms=before_ms, after_ms=after_ms)
             if quay is up:
                 self.all += timed, down._replace(before_ms=down.before_ms + later_ms)
@@ -106,8 +110,8 @@ def _in_fixed_order(trolley: Trolley, boxes: list[Window]) -> tuple[list[float],
         takes_place, leaves_place = (main, handover)[:: 1 if box.lift is Lift.PICKUP else -1]
         if i >= 1:
             alternates = boxes[i - 1].lift is not box.lift
-            quicker_ms = min(trolley.alternating_cycle_ms, trolley.cycle_ms)
-            rules.append((main - 2, main, quicker_ms if alternates else trolley.cycle_ms))
+            cycle_ms = trolley.quickest_cycle_ms if alternates else trolley.cycle_ms
+            rules.append((main - 2, main, cycle_ms))
             rules.append((handover - 2, handover, boxes[i - 1].takes_ms))
         if i >= 2:
             rules.append((2 * (i - 2) + (boxes[i - 2].lift is Lift.DROP), takes_place, 0))

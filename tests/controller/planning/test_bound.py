@@ -12,9 +12,9 @@ from controller.planning.bound import Trip, lower_bound
 from controller.planning.bound.drives import drives_on
 from controller.planning.bound.resources import shared_ms
 from twin.layouts.assembly import assemble
-from twin.layouts.description import FORMAT, Description, UShape, Yard
+from twin.layouts.description import FORMAT, Description, Perpendicular, UShape, Yard
 from twin.site.paper import paper_terminal
-from twin.work.tasks import Task
+from twin.work.tasks import Direction, Task
 
 PAPER = paper_terminal()
 
@@ -71,6 +71,48 @@ def test_with_enough_of_all_else_the_busier_quay_crane_is_named():
     bound = bound_of(small(), tasks, 12)
     assert (bound.kind, bound.name) == ("quay_crane", "QC2")
     assert 17 * 110_000 < bound.ms < 19 * 110_000
+    assert bound.gain_ms == pytest.approx(bound.ms / 2)
+
+
+def test_a_vehicle_that_stays_under_a_crane_waits_for_its_next_box():
+    terminal = small(stack_s=20)
+    tasks = [
+        Task(task=n, quay_crane="QC1", block="B1", bay=1, direction=("load", "discharge")[n % 2])
+        for n in range(20)
+    ]
+    run = quaytwin.simulate(terminal, tasks, agvs=1, budget_s=0.01)
+    assert 0.95 * run.makespan_s < run.lower_bound_s <= run.makespan_s
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_a_few_vehicles_that_go_both_ways_never_beat_it(seed):
+    random = Random(seed)
+    quay = {"quay_cranes": 2, "blocks": 2, "slots": 6, "bays": 24}
+    shapes = [
+        {"u_shape": UShape(**quay, cranes_per_block=random.randint(1, 2), handover_points=2)},
+        {"perpendicular": Perpendicular(**quay)},
+        {"perpendicular": Perpendicular(**quay, racks=True)},
+    ]
+    yard = Yard(stack_s=random.choice([0, 20, 200]))
+    terminal = assemble(
+        Description(format=FORMAT, name="s", yard=yard, **shapes[seed % 3])
+    ).terminal
+    tasks = [
+        task.model_copy(update={"direction": random.choice([Direction.LOAD, Direction.DISCHARGE])})
+        for task in boxes(random.randint(2, 12))
+    ]
+    for work in quaytwin.plan, quaytwin.simulate:
+        run = work(terminal, tasks, agvs=random.randint(1, 3), budget_s=0.01)
+        assert run.makespan_s / 4 < run.lower_bound_s <= run.makespan_s
+
+
+def test_vehicles_that_are_nearly_as_scarce_as_a_crane_are_named_too():
+    terminal = small(stack_s=20)
+    plans = {agvs: quaytwin.plan(terminal, boxes(20), agvs=agvs, budget_s=0) for agvs in (5, 12)}
+    assert {plan.bottleneck.kind for plan in plans.values()} == {"quay_crane"}
+    assert "more of them may gain" in plans[5].bottleneck.advice
+    assert "vehicles" not in plans[12].bottleneck.advice
 
 
 def test_on_paper_the_lane_under_a_crane_is_named():
