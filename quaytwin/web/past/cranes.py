@@ -1,7 +1,9 @@
 """The cranes at a past moment. History has their lifts, and not their travel."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 from quaytwin.history.event_moves import direction_in
 from quaytwin.history.moves import Lifting, Move
@@ -18,6 +20,9 @@ from twin.messages.events import Event
 from twin.names import CraneId, NodeId, TaskId
 from twin.site.terminal import Station
 from twin.work.tasks import TaskState
+
+MOST_BOXES_TRIED = 10
+"""At each quay crane, since each may take a search of the roads."""
 
 
 class Cranes:
@@ -98,16 +103,22 @@ class Cranes:
     @cached_property
     def task_waits(self) -> dict[TaskId, Wait]:
         """The quay cranes' next boxes that have no vehicle, since something is in their way."""
-        stops, tasks, waits = self._stops, self._archive.figures.tasks, {}
+        stops = self._stops
         is_calm = not (stops.troubles or stops.closed_links or any(stops.of.values()))
-        for crane in () if is_calm or stops.standstill else self._terminal.quay_cranes:
-            box = None if self._booked(crane) else tasks.next_at(crane, self._now_ms)
-            if not box or tasks.ready_ms(box, self._now_ms) > self._now_ms:
+        cranes = () if is_calm or stops.standstill else self._terminal.quay_cranes
+        due = (task for crane in cranes for task in islice(self._due_at(crane), MOST_BOXES_TRIED))
+        return {task: wait for task in due if (wait := self._obstacle_for(task))}
+
+    def _due_at(self, crane: CraneId) -> Iterator[TaskId]:
+        """Those that only lack a vehicle. In a fixed order, that is at most the next."""
+        tasks, now_ms = self._archive.figures.tasks, self._now_ms
+        has_fixed_order = self._terminal.figures[crane].trolley
+        for box in [tasks.next_at(crane, now_ms)] if has_fixed_order else tasks.at_crane[crane]:
+            step = self._steps.get(box.task) if box else None
+            if not (box and step and step.state is TaskState.QUEUED):
                 continue
-            is_queued = self._steps.get(box.task, Step(0)).state is TaskState.QUEUED
-            if is_queued and self._stations(box.task) and (wait := self._obstacle_for(box.task)):
-                waits[box.task] = wait
-        return waits
+            if tasks.ready_ms(box, now_ms) <= now_ms and self._stations(box.task):
+                yield box.task
 
     @cached_property
     def _awaited(self) -> dict[CraneId, TaskId]:

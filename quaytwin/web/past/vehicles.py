@@ -1,5 +1,6 @@
 """The vehicles at a past moment. Their waits are worked out from where they went afterwards."""
 
+import re
 from bisect import bisect_left, bisect_right
 from functools import cached_property
 
@@ -22,6 +23,7 @@ LATE_MS, ROLLING_MS = 2_000, 20_000
 """It is late once a link has taken twice its time and this. One with a body may roll up slowly."""
 MOMENT_MS = 2_000
 """For so short a stand, nobody searches the roads."""
+_CUT_OFF = re.compile(r"cut off by (\S+) at node ([^;]+)")
 
 
 class Vehicles:
@@ -292,6 +294,10 @@ class Vehicles:
             for name in pinned
             if self.held[name][0] not in self._terminal.resting_places and not self._lift(name)
         )
+        # One that was towed away never drove its released road, but an alarm may name some of it.
+        told = (found for alarm in self._stops.alarms for found in _CUT_OFF.findall(alarm.message))
+        nodes = self._terminal.roads.nodes
+        maybe += tuple(sorted({(v, (at,)) for v, at in told if v in pinned and at in nodes}))
         return [surely, surely + maybe] if maybe else [surely]
 
     def _is_under_a_halted_crane(self, name: VehicleId) -> bool:

@@ -277,6 +277,20 @@ def test_a_crane_whose_box_is_on_a_broken_vehicle_says_so(pairs):
     assert not [live.frame.time_ms for live, past in pairs if held_up(live) - held_up(past)]
 
 
+def test_a_crane_whose_box_is_stopped_before_it_has_a_vehicle_is_not_idle(pairs):
+    def awaits_a_task(screen, crane):
+        waits = screen.details[crane.id].waits
+        return waits[1:] and "waits for task" in waits[0].message and waits[-1].cause != "plan"
+
+    shown = [
+        (live.frame.time_ms, crane.id, then.activity)
+        for live, past in pairs
+        for crane, then in zip(live.frame.cranes, past.frame.cranes, strict=True)
+        if awaits_a_task(live, crane)
+    ]
+    assert [each for each in shown if each[2] == "idle"] == []
+
+
 def test_no_vehicle_with_work_is_idle_and_few_are_shown_doing_something_else(pairs):
     assert not [
         v for _, past in pairs for v in past.frame.vehicles if v.task and v.activity == "idle"
