@@ -17,11 +17,11 @@ from adapters.dispatch_messages import (
     StatusMessage,
     encode_plan,
     parse_control,
-    parse_tasks,
 )
 from adapters.first_release import UnreadPages
 from adapters.limits import RateLimit, RateLimitPerSender
 from adapters.ship_messages import RevisionReplyMessage, ShipMessage
+from adapters.task_messages import parse_tasks
 from adapters.topics import ANY, TerminalTopics
 from adapters.vda5050.profile import DEFAULT, Profile
 from adapters.vda5050.session import VehicleSession

@@ -8,8 +8,8 @@ from math import inf
 from typing import Any
 from urllib.request import ProxyHandler, Request, build_opener
 
-from adapters.dispatch_messages import encode_tasks
 from adapters.mqtt.connection import Connection
+from adapters.task_messages import encode_tasks
 from adapters.topics import TerminalTopics
 from adapters.worklists.generator import generate_tasks
 from benchmarks.live.latency import PAPER, Addresses, Scene, measure_during

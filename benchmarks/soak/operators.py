@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
-from adapters.dispatch_messages import encode_control, encode_tasks
+from adapters.dispatch_messages import encode_control
+from adapters.task_messages import encode_tasks
 from benchmarks.soak.stage import Failure, Script, Stage
 from simulators import faults
 from twin.messages import controls

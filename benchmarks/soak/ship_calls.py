@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from math import inf
 from random import Random
 
-from adapters.dispatch_messages import encode_tasks
 from adapters.ship_messages import RevisionHeader
+from adapters.task_messages import encode_tasks
 from benchmarks.soak.mishaps import a_while
 from benchmarks.soak.operators import AGAIN_S, PATIENCE_S, Operator, until
 from benchmarks.soak.stage import Ban, Failure, Script, Stage

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import inf
 from uuid import uuid4
 
-from adapters.dispatch_messages import encode_tasks
 from adapters.ship_messages import RevisionHeader, RevisionReplyMessage
+from adapters.task_messages import encode_tasks
 from adapters.topics import TerminalTopics
 from quaytwin.clients.asker import Asker
 from quaytwin.clients.submitter import ANSWERS_PER_S, FIRST_RESEND_S, NO_CONTROLLER_S

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from math import inf
 
 from adapters import limits
-from adapters.dispatch_messages import EventMessage, StatusMessage, encode_tasks
+from adapters.dispatch_messages import EventMessage, StatusMessage
+from adapters.task_messages import encode_tasks
 from adapters.topics import TerminalTopics
 from quaytwin.clients.follower import EventFollower, why_no_answer
 from twin.errors import InputError, WorkFailed

@@ -10,8 +10,8 @@ from adapters.dispatch_messages import (
     ReplyMessage,
     StatusMessage,
     encode_control,
-    encode_tasks,
 )
+from adapters.task_messages import encode_tasks
 from adapters.topics import vehicle_topics
 from tests.adapters.rig import AGV1, TOPICS, Rig, drive
 from tests.needs import REPOSITORY

@@ -4,8 +4,9 @@ import re
 from jsonschema import Draft7Validator
 
 from adapters.claims import ClaimMessage, JournalMessage
-from adapters.dispatch_messages import encode_control, encode_tasks
+from adapters.dispatch_messages import encode_control
 from adapters.ship_messages import RevisionHeader
+from adapters.task_messages import encode_tasks
 from adapters.vda5050.profile import Profile
 from adapters.worklists.generator import generate_tasks
 from quaytwin import asyncapi

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from adapters.dispatch_messages import encode_tasks, parse_tasks
+from adapters.task_messages import encode_tasks, parse_tasks
 from adapters.worklists.task_files import format_tasks, parse_work_list
 from benchmarks.tools.ships import workbook
 from controller.journal import schema

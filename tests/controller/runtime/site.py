@@ -2,7 +2,8 @@
 
 import json
 
-from adapters.dispatch_messages import encode_control, encode_tasks
+from adapters.dispatch_messages import encode_control
+from adapters.task_messages import encode_tasks
 from adapters.topics import TerminalTopics
 from tests.virtual_site import Site
 from twin.messages.bus import Message

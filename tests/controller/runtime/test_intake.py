@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from adapters import dispatch_messages
-from adapters.dispatch_messages import parse_tasks
+from adapters import task_messages
+from adapters.task_messages import parse_tasks
 from adapters.wire import Malformed
 from controller.core.tasks import admission
 from controller.journal import JournalError
@@ -145,7 +145,7 @@ def test_a_message_reads_the_same_in_slices_as_whole(monkeypatch, indent, extra)
     payload = json.dumps([*entries, 7, {"task": "odd"}], indent=indent).encode()
     whole, _ = parsed(payload)
     for slice_bytes in range(1, 400, 13):
-        monkeypatch.setattr(dispatch_messages, "_SLICE_BYTES", slice_bytes)
+        monkeypatch.setattr(task_messages, "_SLICE_BYTES", slice_bytes)
         entries, slices = parsed(payload)
         assert entries == whole and slices > 2
 
@@ -154,7 +154,7 @@ def test_a_message_reads_the_same_in_slices_as_whole(monkeypatch, indent, extra)
 def test_broken_json_gives_the_same_error_in_slices_as_whole(monkeypatch, payload):
     with pytest.raises(Malformed) as whole:
         parsed(payload)
-    monkeypatch.setattr(dispatch_messages, "_SLICE_BYTES", 1)
+    monkeypatch.setattr(task_messages, "_SLICE_BYTES", 1)
     with pytest.raises(Malformed) as sliced:
         parsed(payload)
     assert str(sliced.value) == str(whole.value)

@@ -15,7 +15,7 @@ from unittest.mock import patch
 import pytest
 from structlog.testing import capture_logs
 
-from adapters.dispatch_messages import encode_tasks
+from adapters.task_messages import encode_tasks
 from adapters.worklists.generator import generate_tasks
 from controller.journal import Journal, JournalError
 from controller.planning.replan import Replanner

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from adapters.dispatch_messages import encode_tasks
 from adapters.ship_messages import RevisionHeader
+from adapters.task_messages import encode_tasks
 from adapters.worklists.choices import Choices
 from adapters.worklists.task_files import format_tasks, parse_work_list
 from benchmarks.tools.ships import baplie, stow
