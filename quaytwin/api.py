@@ -209,7 +209,7 @@ def worked_run(
 
 
 def _of_ships(forecast: "Forecast") -> Iterator[ShipForecast]:
-    for ship, ((finish_ms, early_ms, late_ms, _), *_) in forecast.ships.items():
+    for ship, ((finish_ms, early_ms, late_ms, assumed), *_) in forecast.ships.items():
         if finish_ms and early_ms and late_ms:
             yield ShipForecast(
                 time_s=forecast.from_ms / 1000,
@@ -217,6 +217,7 @@ def _of_ships(forecast: "Forecast") -> Iterator[ShipForecast]:
                 finish_s=finish_ms / 1000,
                 early_s=early_ms / 1000,
                 late_s=late_ms / 1000,
+                assumed=assumed,
             )
 
 

@@ -181,6 +181,8 @@ class ShipForecast(_Part):
     finish_s: float
     early_s: float
     late_s: float
+    assumed: str | None = Field(None, exclude_if=_is_none)
+    """What it takes for granted, such as when a broken crane is back."""
 
 
 class RaisedAlarm(_Part):

@@ -24,7 +24,7 @@ def forecasts_made(period: Period) -> dict[str | None, list[tuple[int, Finish]]]
     """By ship, in order. `simulate` keeps all, and the events one for each quarter of the work."""
     made: dict[str | None, list[tuple[int, Finish]]] = defaultdict(list)
     for each in period.forecasts:
-        finish = Finish(to_ms(each.finish_s), to_ms(each.early_s), to_ms(each.late_s))
+        finish = Finish(to_ms(each.finish_s), to_ms(each.early_s), to_ms(each.late_s), each.assumed)
         made[each.ship].append((to_ms(each.time_s), finish))
     for event in () if period.forecasts else period.events:
         if event.type is EventType.SHIP_FORECAST:

@@ -9,8 +9,10 @@ import pytest
 
 from adapters.runs.run_files import write_run
 from controller.journal import Journal
-from quaytwin import load_terminal
+from quaytwin import load_terminal, simulate
 from quaytwin.cli import exit_status
+from quaytwin.history import runs
+from quaytwin.history.forecasts import forecasts_made
 from quaytwin.history.spans import Span, common, gaps, merged
 from quaytwin.simulation.terminal import ORIGIN_UNIX_S
 from simulators.faults import CraneOutage, FatalError
@@ -253,6 +255,19 @@ def test_a_forecast_that_counts_on_a_repair_says_so(start):
     page, assumed = site.page(), ". Assumed: YC8: back in 5 minutes."
     assert page.rows("Ships")[0][2].endswith(assumed) and f"late{assumed}" in page.text
     assert page.rows("Forecasts")[0][3].endswith(assumed)
+
+
+def test_a_run_keeps_what_its_forecasts_assumed(tmp_path):
+    (faults := tmp_path / "faults.toml").write_text(
+        'format = "quaytwin.faults/1"\n'
+        'faults = [{ kind = "crane_outage", machine = "QC1", at_s = 20, duration_s = 100 }]'
+    )
+    run = simulate(load_terminal("paper"), boxes("A", 4), agvs=2, faults=faults, budget_s=0.002)
+    write_run(tmp_path / "run.json", run)
+    forecasts = json.loads((tmp_path / "run.json").read_text())["forecasts"]
+    assert {each.get("assumed", "") for each in forecasts} == {"", "QC1: back in 5 minutes."}
+    made = forecasts_made(runs.read_period(tmp_path / "run.json", None))["A"]
+    assert [finish.reason for _, finish in made] == [each.get("assumed") for each in forecasts]
 
 
 def test_a_period_is_unfinished_if_work_was_open_at_its_end_or_it_is_not_over(shift, tmp_path):
