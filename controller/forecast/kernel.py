@@ -25,15 +25,11 @@ EMPTY_DRIVING_COUNTS = 0.5
 @entry_point
 def simulate(work: Work, samples: Samples) -> None:
     for sample in range(len(samples.lines)):
-        lines, vehicles = samples.lines[sample], samples.vehicles[sample]
+        lines = samples.lines[sample]
         for line in lines:
             _note_need(work, samples.cranes[sample], line)
-        soonest, soonest_ms, node = _soonest_free(vehicles)
         for _ in range(len(work.jobs)):
-            # Work only makes a vehicle later, so the soonest stays so until it gets some.
-            if soonest >= 0 and vehicles[soonest].free_ms != soonest_ms:
-                soonest, soonest_ms, node = _soonest_free(vehicles)
-            number = _next_line(work, samples, sample, soonest_ms, node)
+            number = _next_line(work, samples, sample)
             if number < 0:
                 break
             line = lines[number]
@@ -62,18 +58,12 @@ def _note_need(work: Work, cranes: Table, line: Row) -> None:
 
 
 @compiled
-def _soonest_free(vehicles: Table) -> tuple[int, float, int]:
-    """Which vehicle, when, and on which node."""
-    soonest, soonest_ms, node = -1, inf, ZERO
-    for number, vehicle in enumerate(vehicles):
-        if vehicle.free_ms < soonest_ms and vehicle.takes_work:
-            soonest, soonest_ms, node = number, vehicle.free_ms, vehicle.node
-    return soonest, soonest_ms, node
-
-
-@compiled
-def _next_line(work: Work, samples: Samples, sample: int, soonest_ms: float, node: int) -> int:
+def _next_line(work: Work, samples: Samples, sample: int) -> int:
     """The first to need a vehicle or, of those that are waiting for one, the most urgent."""
+    soonest_ms, node = inf, ZERO
+    for vehicle in samples.vehicles[sample]:
+        if vehicle.takes_work and vehicle.free_ms < soonest_ms:
+            soonest_ms, node = vehicle.free_ms, vehicle.node
     best, best_ms = -1, inf
     for number, line in enumerate(samples.lines[sample]):
         if line.next == line.end:
@@ -81,10 +71,9 @@ def _next_line(work: Work, samples: Samples, sample: int, soonest_ms: float, nod
         job = work.jobs[line.next]
         if job.after < 0 or not isnan(samples.ends_ms[sample, job.after]):
             rank_ms = line.need_ms
-            if job.vehicle < 0:
-                empty_ms = min(work.driving_ms[work.places[job.origin].goal, node], FURTHEST_MS)
-                if rank_ms <= soonest_ms + empty_ms + LOOKS_AHEAD_MS:
-                    rank_ms += EMPTY_DRIVING_RANKS * (empty_ms - FURTHEST_MS) - job.urgency_ms
+            empty_ms = min(work.driving_ms[work.places[job.origin].goal, node], FURTHEST_MS)
+            if job.vehicle < 0 and rank_ms <= soonest_ms + empty_ms + LOOKS_AHEAD_MS:
+                rank_ms += EMPTY_DRIVING_RANKS * (empty_ms - FURTHEST_MS) - job.urgency_ms
             if best < 0 or rank_ms < best_ms:
                 best, best_ms = number, rank_ms
     return best
@@ -177,7 +166,7 @@ def _first_free_ms(cranes: Table, place: Row) -> float:
 def _choose(work: Work, vehicles: Table, origin: Row, wanted_ms: float) -> int:
     best, best_ms = -1, inf
     for number, vehicle in enumerate(vehicles):
-        if vehicle.free_ms < best_ms and vehicle.takes_work and not vehicle.booked:
+        if vehicle.takes_work and not vehicle.booked:
             empty_ms = work.driving_ms[origin.goal, vehicle.node] * vehicle.empty_pace
             there_ms = vehicle.free_ms + (empty_ms + vehicle.stop_ms) * vehicle.traffic
             there_ms = max(there_ms, wanted_ms)
