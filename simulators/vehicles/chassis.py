@@ -35,6 +35,8 @@ class Chassis(ABC):
         self.toward: NodeId | None = None
         """The far end of the link that it is on, moving or not."""
         self._theta = 0.0
+        self._shape = world.terminal.roads.shape(node, node)
+        """Of the link that it is on."""
         self.moving = False
         self._id, self._world, self._came = id, world, came
         self._timeline, self._roads = world.timeline, world.terminal.roads
@@ -69,13 +71,13 @@ class Chassis(ABC):
         """The way ahead on its link, or on the last one."""
         if self.toward is None:
             return self._theta
-        return remainder(self._roads.shape(self.node, self.toward).heading(self._share_now()), tau)
+        return remainder(self._shape.heading(self._share_now()), tau)
 
     def position(self) -> tuple[float, float]:
         if self.toward is None:
             node = self._roads.nodes[self.node]
             return node.x, node.y
-        return self._roads.shape(self.node, self.toward).point(self._share_now())
+        return self._shape.point(self._share_now())
 
     def carry_to(self, node: NodeId | None) -> None:
         """By hand. None: off the road."""
@@ -96,8 +98,8 @@ class Chassis(ABC):
     def _head_for(self, to: NodeId) -> None:
         """In mid-link, `to` is one of the link's ends."""
         if self.toward is None:
-            self.toward = to
-            self._theta = self._roads.shape(self.node, to).heading(0)
+            self.toward, self._shape = to, self._roads.shape(self.node, to)
+            self._theta = self._shape.heading(0)
             low, high = self._pace_range
             self._pace = low if low == high else self._random.uniform(low, high)
             self._world.referee.departs(self._id, to, self._timeline.now_ms)
@@ -116,7 +118,7 @@ class Chassis(ABC):
         if self._backing:
             self._world.referee.returns(self._id, self._timeline.now_ms)
         else:
-            self._theta = remainder(self._roads.shape(left, self.toward).heading(1), tau)
+            self._theta = remainder(self._shape.heading(1), tau)
             self.node = self.toward
             self._world.referee.arrives(self._id, self._timeline.now_ms)
         self.toward = None
