@@ -1,8 +1,11 @@
 """The names that are to be looked at now, or at a set time."""
 
+from collections.abc import Iterable
 from heapq import heappop, heappush
 
 from twin.time import FOREVER
+
+AT_ONCE, BETWEEN_MS = 10, 20
 
 
 class DueList:
@@ -18,6 +21,11 @@ class DueList:
         if (time_ms, name) not in self._booked:
             self._booked.add((time_ms, name))
             heappush(self._later, (time_ms, name))
+
+    def spread(self, from_ms: int, names: Iterable[str]) -> None:
+        """Adds them a few at a time, so that no release has to wait for a whole fleet."""
+        for i, name in enumerate(names):
+            self.add_at(from_ms + i // AT_ONCE * BETWEEN_MS, name)
 
     @property
     def next_due_ms(self) -> int:

@@ -38,9 +38,12 @@ class Bookings:
         return None, [planned for planned in on_rail if planned.handover.crane != crane.id]
 
     def replace(self, in_order: Iterable[PlannedHandover]) -> None:
-        self._by_rail = {rail: [] for rail in self._by_rail}
+        before, self._by_rail = self._by_rail, {rail: [] for rail in self._by_rail}
         for planned in in_order:
             self._by_rail[planned.handover.station.rail].append(planned)
+        for rail, own in self._by_rail.items():
+            if own != before[rail]:
+                self._on_change(rail)
 
     def cancel(self, rail: RailId, task: TaskId, lift: Lift | None = None) -> None:
         self._by_rail[rail] = [

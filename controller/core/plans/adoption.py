@@ -4,6 +4,7 @@ from itertools import compress, count
 from operator import attrgetter
 
 from controller.core.cranes.bookings import PlannedHandover
+from controller.core.due_list import BETWEEN_MS
 from controller.core.racks import access, crane_part
 from controller.core.state import LiveTerminal
 from controller.core.tasks import block_choice
@@ -50,7 +51,9 @@ def adopt(live: LiveTerminal, proposal: Proposal) -> bool:
     live.bookings.replace(each for each in planned if each.handover.crane)
     _assign_tasks(live, planned)
     crane_part.return_unplanned(live, proposal)
-    live.serve_all()
+    # The road and the bookings have named those whose plan has changed. The others can wait.
+    live.vehicles_to_serve.spread(live.now_ms + BETWEEN_MS, live.vehicles)
+    live.rails_to_serve.spread(live.now_ms + BETWEEN_MS, live.terminal.rails)
     return True
 
 

@@ -1,8 +1,11 @@
 """Publishes each vehicle's path with its times, whenever that or its task has changed."""
 
+from operator import attrgetter
+
 from controller.core.due_list import DueList
 from controller.core.state import LiveTerminal
 from controller.core.traffic.vehicle import Vehicle
+from controller.visit_tables import shared_end
 from twin.messages.commands import TimedPath
 from twin.names import TaskId, VehicleId
 from twin.routes import Route, link_windows
@@ -10,9 +13,7 @@ from twin.time import FOREVER
 
 REPUBLISH_MS = 300
 """A timed path is published again when a time on it has moved by more than this."""
-
-PATHS_AT_ONCE, BETWEEN_PATHS_MS = 10, 20
-"""A large fleet's paths go out a few at a time, so that no release has to wait for them all."""
+_DEPART_MS = attrgetter("depart_ms")
 
 
 class TimedPaths:
@@ -20,12 +21,13 @@ class TimedPaths:
         self._live = live
         self.due = DueList()
         self._published: dict[VehicleId, tuple[Route, TaskId | None]] = {}
+        self._checked: dict[VehicleId, Route] = {}
+        """The route for which what is published was last found to be true."""
         self._loads: dict[VehicleId, TaskId | None] = {}
         self._revision = live.revision
 
     def plan_changed(self) -> None:
-        for i, name in enumerate(self._live.vehicles):
-            self.due.add_at(self._live.now_ms + i // PATHS_AT_ONCE * BETWEEN_PATHS_MS, name)
+        self.due.spread(self._live.now_ms, self._live.vehicles)
 
     def follow_load(self, vehicle: Vehicle) -> None:
         """A task ends without a new plan."""
@@ -44,11 +46,12 @@ class TimedPaths:
             route = vehicle.route
             # Nobody can say when a pinned vehicle will drive what it holds. Nor has that any
             # times if it is from before a restart, until a plan has seen the vehicle free again.
-            if live.is_pinned(vehicle) or any(visit.depart_ms == FOREVER for visit in route[:-1]):
+            if live.is_pinned(vehicle) or FOREVER in map(_DEPART_MS, route[:-1]):
                 route = route[:1]
             task = current_task(live, vehicle)
             published, published_task = self._published.get(name, ((), None))
-            is_known = published and task == published_task and _still_true(published, route)
+            checked, self._checked[name] = self._checked.get(name, ()), route
+            is_known = task == published_task and _still_true(published, route, checked)
             if (route or published) and not is_known:
                 self._published[name] = route, task
                 windows = tuple(link_windows(route))
@@ -61,10 +64,11 @@ def current_task(live: LiveTerminal, vehicle: Vehicle) -> TaskId | None:
     return vehicle.cargo.load or live.load_after_lift(vehicle) or next(planned, None)
 
 
-def _still_true(published: Route, route: Route) -> bool:
+def _still_true(published: Route, route: Route, checked: Route) -> bool:
     if len(route) <= 1 or len(published) < len(route):
         return len(published) == 1 == len(route)
+    changed = route[: len(route) - shared_end(checked, route)]
     return all(
         old.node == new.node and abs(old.depart_ms - new.depart_ms) <= REPUBLISH_MS
-        for old, new in zip(published[-len(route) :], route, strict=True)
+        for old, new in zip(published[-len(route) :], changed, strict=False)
     )

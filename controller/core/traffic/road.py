@@ -41,7 +41,7 @@ class Road:
         on_change: Callable[[VehicleId], None],
         on_turn: Callable[[VehicleId], None],
     ) -> None:
-        """`on_change` is told whose holding must be saved, and `on_turn` who is next on a node."""
+        """`on_change` is told whose holding must be saved, and `on_turn` who may get more road."""
         self._terminal, self._on_change, self._on_turn = terminal, on_change, on_turn
         self._holdings = dict.fromkeys(vehicles, Holding())
         self._holders: dict[NodeId, VehicleId] = {}
@@ -165,10 +165,15 @@ class Road:
             for number, node in enumerate(held.base, start=held.passed):
                 if order.before(node, Turn(vehicle, number)):
                     return False
-        self._order = order
+        old_order, self._order = self._order, order
         for vehicle, held in self._holdings.items():
             if routes[vehicle] != held.route:
                 self._holdings[vehicle] = held._replace(route=routes[vehicle])
+                self._on_turn(vehicle)
+            elif (released := len(held.base)) < len(held.route):
+                turn = held.route[released].node, Turn(vehicle, held.passed + released)
+                if old_order.before(*turn) and not order.before(*turn):
+                    self._on_turn(vehicle)
         return True
 
     def _hold(self, vehicle: VehicleId, node: NodeId) -> bool:

@@ -77,9 +77,9 @@ def _crane_faults(rail: Rail, snapshot: Snapshot, lifts: list[Handover]) -> Iter
 
 
 def _sequence_faults(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Iterator[str]:
-    for name in sequences.out_of_turn(snapshot, routes).values():
-        yield f"{name} would come for a box whose turn never comes"
     booked = sequences.booked(snapshot, routes)
+    for name in sequences.out_of_turn(snapshot, booked).values():
+        yield f"{name} would come for a box whose turn never comes"
     for crane, sequence in snapshot.sequences.items():
         starts_ms = [booked[job.task][0].start_ms for job in sequence.jobs if job.task in booked]
         if starts_ms != sorted(starts_ms):

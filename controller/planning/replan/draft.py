@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import pairwise, takewhile
+from itertools import compress, count, pairwise, takewhile
 from operator import itemgetter
 
 from controller.planning.planner import Planner
@@ -72,7 +72,7 @@ class Draft:
 
     def fork_after_work(self, vehicle: VehicleId) -> Fork:
         fork = self.fork(vehicle)
-        busy = [i for i, visit in enumerate(self.routes[vehicle]) if visit.handovers]
+        busy = compress(count(), map(_HANDOVERS, self.routes[vehicle]))
         return fork._replace(visit=max([fork.visit, *busy]))
 
     def open_handovers(self, vehicle: VehicleId) -> list[Handover]:
@@ -80,7 +80,8 @@ class Draft:
 
     def box_left_on(self, vehicle: VehicleId, visits: int | None = None) -> TaskId | None:
         """The box that the vehicle would still carry after so many visits, or all of its route."""
-        if planned := handovers_in(self.routes[vehicle][:visits]):
+        stops = filter(None, map(_HANDOVERS, reversed(self.routes[vehicle][:visits])))
+        if planned := next(stops, None):
             return planned[-1].task if planned[-1].lift is Lift.PICKUP else None
         return self.snapshot.vehicles[vehicle].load
 

@@ -51,7 +51,7 @@ def cut_back(
             for node in (end.node, *terminal.neighbours[end.node]):
                 standing[node] = min(end.arrive_ms, standing.get(node, FOREVER))
         # Whoever was to pass those places later, or bring a later box, is now stuck as well.
-        out_of_turn = sequences.out_of_turn(snapshot, routes)
+        out_of_turn = sequences.out_of_turn(snapshot, sequences.booked(snapshot, routes))
         too_early = set(out_of_turn.values())
         too_early.update(rack_turns.cut_back(terminal, snapshot, routes, lifts))
         broken = [

@@ -84,7 +84,7 @@ class _Pass:
         stops: list[list[int]] = [[] for _ in routes]
         for row, owner in zip(*np.array([*is_stop.nonzero(), table.owners[is_stop]]).tolist()):  # noqa: B905
             stops[owner].append(row)
-        self._ready = [*map(self._drive, routes, table.routes, stops)]
+        self._ready = [*map(self._drive, routes, table.routes, stops, self._steps.leaves_ms)]
         self._ready += [*map(self._serve_truck, trucks), *map(self._serve_rack, at_racks)]
 
     def run(self) -> Timed:
@@ -126,13 +126,13 @@ class _Pass:
                 routes[name] = (*map(_new_visit, zip(*columns, strict=False)), *old[end - first :])
         return routes
 
-    def _drive(self, name: VehicleId, route: Route, stops: list[int]) -> _Walk:
+    def _drive(self, name: VehicleId, route: Route, stops: list[int], leaves_ms: int) -> _Walk:
         terminal, steps, vehicle = self._terminal, self._steps, self._snapshot.vehicles[name]
         driving = terminal.driving(name, loaded=vehicle.load is not None)
         for row in stops:
             number = row - stops[0]
             visit, is_at_rest = route[number], number == 0 and vehicle.released == 1
-            ready_ms = (yield from self._arrival(row)) if number else vehicle.leaves_ms
+            ready_ms = (yield from self._arrival(row)) if number else leaves_ms
             if visit.handovers:
                 ready_ms += 0 if is_at_rest else vehicle.pace.start_ms(driving)
                 ready_ms = yield from self._hand_over(row, visit, (name, number), ready_ms)

@@ -33,9 +33,9 @@ def booked(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> Booked:
     }
 
 
-def out_of_turn(snapshot: Snapshot, routes: Mapping[VehicleId, Route]) -> dict[TaskId, VehicleId]:
+def out_of_turn(snapshot: Snapshot, planned: Booked) -> dict[TaskId, VehicleId]:
     """The boxes that are planned, but come after one that is not."""
-    left = booked(snapshot, routes)
+    left = dict(planned)
     for sequence in snapshot.sequences.values():
         for job in sequence.jobs:
             if left.pop(job.task, None) is None:

@@ -5,12 +5,17 @@ import numpy as np
 from controller.passing_order import claims_in_order
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL_PACE, NONE, Table
 from controller.planning.replan.driving_on import DRIVER, STEP, drive_on
-from controller.planning.replan.snapshot import Snapshot
+from controller.planning.replan.snapshot import Snapshot, VehicleOutlook
 from controller.planning.routing.drivings import whole_pace
 from controller.planning.routing.road_costs import road_costs_of
 from controller.visit_tables import VisitTable
 from twin.names import LinkId
+from twin.routes import Route
+from twin.site.driving import Driving
 from twin.site.terminal import Terminal
+
+ON_TIME_MS = 100
+"""A vehicle this close to its plan keeps its times. Or every report would change a whole route."""
 
 
 class Steps:
@@ -43,12 +48,14 @@ class Steps:
         self._turns = self._take_turns(released)
         steps["is_open"] = self.is_possible
 
-        leaves_ms = np.array([vehicle.leaves_ms for vehicle in vehicles], np.int64)
-        self.arrive_ms[table.firsts] = np.minimum(table.arrive_ms[table.firsts], leaves_ms)
+        own = map(self._drivings.__getitem__, self._driving_of[table.firsts].tolist())
+        starts = list(map(_first_step_ms, vehicles, table.routes, own))
+        self.leaves_ms = [leaves_ms for leaves_ms, _ in starts]
+        self.arrive_ms[table.firsts] = np.minimum(table.arrive_ms[table.firsts], self.leaves_ms)
         self._drivers = drivers = np.empty(len(vehicles), DRIVER)
         drivers["at"] = table.firsts
         drivers["lead_ms"] = [driving.lead_ms for driving in self._drivings[::2]]
-        drivers["due_ms"] = [own.due_ms if own.released > 1 else ALWAYS for own in vehicles]
+        drivers["due_ms"] = [due_ms for _, due_ms in starts]
         self._to_drive, self._reached = np.empty_like(table.firsts), np.empty_like(table.nodes)
         self._let_go: dict[int, int] = {}
 
@@ -119,3 +126,19 @@ class Steps:
         index = self._network.node_index
         ends = np.array([(index[start], index[end]) for start, end in links], np.int64)
         return np.isin(self._links, self._network.links_between(*ends.reshape(-1, 2).T))
+
+
+def _first_step_ms(vehicle: VehicleOutlook, route: Route, driving: Driving) -> tuple[int, int]:
+    """Its outlook's `leaves_ms` and `due_ms`, but as planned where that is nearly true."""
+    leaves_ms, here = vehicle.leaves_ms, route[0]
+    if vehicle.released > 1:
+        due_ms = _as_planned(vehicle.due_ms, route[1].arrive_ms)
+        left_ms = _as_planned(leaves_ms, here.depart_ms)
+        return (left_ms, due_ms) if left_ms < due_ms else (leaves_ms, vehicle.due_ms)
+    if not here.handovers:
+        leaves_ms = _as_planned(leaves_ms, here.depart_ms - vehicle.pace.start_ms(driving))
+    return leaves_ms, int(ALWAYS)
+
+
+def _as_planned(true_ms: int, planned_ms: int) -> int:
+    return planned_ms if abs(true_ms - planned_ms) <= ON_TIME_MS else true_ms
