@@ -112,10 +112,13 @@ def _soonest_vehicle_ms(traffic: Traffic, schedule: Schedule, line: Row, number:
         or line.soonest_ms != min(arrival_ms(traffic, schedule, job, line.soonest), NEVER)
     ):
         first, end, line.soonest_ms = 0, len(schedule.vehicles), NEVER
+    soonest_ms = line.soonest_ms
     for index in range(first, end):
-        arrive_ms = arrival_ms(traffic, schedule, job, index)
-        if arrive_ms < line.soonest_ms:
-            line.soonest, line.soonest_ms = index, arrive_ms
+        if schedule.vehicles[index].free_ms < soonest_ms:  # which spares most look-ups of a drive
+            arrive_ms = arrival_ms(traffic, schedule, job, index)
+            if arrive_ms < soonest_ms:
+                line.soonest, soonest_ms = index, arrive_ms
+    line.soonest_ms = soonest_ms
     line.soonest_job, line.soonest_moves = number, cursor.moves
     return int(line.soonest_ms)
 

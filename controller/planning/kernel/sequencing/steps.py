@@ -82,12 +82,11 @@ def _list_line(
                 continue
             if from_ms != chosen_for_ms or (vehicle == NONE and choice == 0):
                 chosen_for_ms = from_ms
-                if choice == 0:
-                    vehicle, start_ms, price = choose_vehicle(
-                        traffic, schedule, index, from_ms, ZERO
-                    )
-                else:
-                    vehicle, start_ms, price = runner_up(traffic, schedule, kind, from_ms)
+                vehicle, start_ms, price = (
+                    runner_up(traffic, schedule, kind, from_ms)
+                    if choice
+                    else choose_vehicle(traffic, schedule, index, from_ms, ZERO)
+                )
             if choice == 0:
                 kind.priced_for_ms = NEVER
             if vehicle == NONE or start_ms >= NEVER or is_outranked(schedule, kind, start_ms):
