@@ -187,7 +187,9 @@ def lift_due_ms(live: LiveTerminal, crane: Crane, planned: PlannedHandover) -> i
     handover, vehicle = planned
     record = live.tasks.open[handover.task]
     if (trolley := crane.meter.trolley) is None:
-        early_ms = live.vehicles[vehicle].head_start_ms if vehicle else 0
+        # Plans allow for braking from full speed, which is too long just after a curve.
+        there = live.vehicles[vehicle] if vehicle else None
+        early_ms = there.head_start_ms + there.driving.start_ms if there else 0
         return max(handover.not_before_ms - early_ms, min(record.ready_ms, handover.not_before_ms))
     box = Box(handover.lift, jobs.ready_ms(live, record), record.task.ship_bay)
     has_more = len(crane.told_ms) == jobs.BOXES_ANNOUNCED

@@ -105,8 +105,8 @@ class OpenWork:
             return
         if any(driving.barred for driving in network.classes):  # a job may need just that one
             return
-        numbers = {node: number for number, node in enumerate(network.parking_index)}
-        homes = [numbers.get(self.board.route(v)[-1].node, 0) for v in self.vehicles]
+        first, ends = len(network.place_index), (self.board.route(v)[-1] for v in self.vehicles)
+        homes = [network.parking_index.get(end.node, first) - first for end in ends]
         drops = network.places["node"][np.unique(self.job_table["drop"])]
         effort = self.board.road_costs.parking_effort[drops][:, homes].mean(axis=0)
         is_parked = vehicles["fork"] == vehicles["end"] - 1

@@ -102,7 +102,7 @@ class Tree:
         barred[others] = True
         routed = self.route(option)
         barred[others] = before[others]
-        schedule.lines["soonest_job"] = NONE
+        schedule.lines["soonest_job"] = NONE  # it was found while the others were barred
         return int(routed["trip"][0]) if len(routed) else None
 
     def follow(self, start: int, kinds: Table, choices: Table, depth: int) -> int:
