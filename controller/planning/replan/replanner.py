@@ -112,7 +112,7 @@ class Replanner:
                 draft.board, jobs, forks, budget, final_ms + self._commit_ms, progress.trolleys
             )
         placed = dict(extension.placed)
-        for name in set(placed.values()):
+        for name in {*placed.values(), *extension.made_way}:
             draft.read_back(name)
         left = (job for job in jobs if job.task not in placed)
         reasons = unplaced.explain(draft, left, forks, found_no_route=extension.found_no_route)
@@ -139,7 +139,8 @@ class Replanner:
                 fork = draft.fork_after_work(name)
                 notice_ms = NOTICE_MS if len(route) == 1 else 0
                 most_jobs = charging.most_jobs(draft, name) if is_fit else 1
-                forks[name] = Fork(fork.visit, fork.earliest_ms + notice_ms, most_jobs)
+                final = draft.fork(name).visit
+                forks[name] = Fork(fork.visit, fork.earliest_ms + notice_ms, most_jobs, final)
         return forks
 
     def _budget_left(self, snapshot: Snapshot, spent_s: float) -> Budget:
