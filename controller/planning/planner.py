@@ -34,7 +34,10 @@ from twin.time import FOREVER
 _TRIPS_PER_S = 40_000
 """More than a search can make: the room that its tree is given."""
 _YARD_IS_SCARCE, _YARD_IS_FREE = 0.07, 0.055
-"""The `yard_waits` at which the coarse schedule takes over, and gives back."""
+"""The `yard_waits` at which the coarse schedule takes over, and gives back.
+
+They also fall as the work runs out, which is no reason to change the method for the last boxes.
+"""
 
 
 class Planner:
@@ -106,7 +109,8 @@ class Planner:
         found, on_board = None, list[Job]()
         if self._coarse or any(job.other_drops for job in near):
             lines = Lines(board, near, len(forks))
-            limit = _YARD_IS_FREE if self.is_yard_scarce else _YARD_IS_SCARCE
+            free = 0 if lines.is_all_in_view else _YARD_IS_FREE
+            limit = free if self.is_yard_scarce else _YARD_IS_SCARCE
             self.is_yard_scarce = self._coarse is not None and lines.yard_waits > limit
             if self._coarse and self.is_yard_scarce:
                 found = self._coarse.extend(board, lines, forks, budget, commit_before_ms, trolleys)

@@ -33,6 +33,7 @@ class Lines:
                 at = quay_end(self._network.terminal, job)
                 self.queues.setdefault(at.crane or self._rails[at.rail].cranes[0], []).append(job)
         self.depth = boxes_ahead(vehicles, len(self.queues))
+        self.is_all_in_view = all(len(queue) <= self.depth for queue in self.queues.values())
         self._trip_ms, self._step_ms = self._pace_ms(vehicles)
         lines = enumerate(self.queues.values())
         turns = [(n, line, job) for line, queue in lines for n, job in enumerate(queue)]
