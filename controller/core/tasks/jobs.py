@@ -58,13 +58,16 @@ def ready_ms(live: LiveTerminal, record: TaskRecord) -> int:
 def backlog(live: LiveTerminal) -> list[Job]:
     """For the cranes that may work in any order: their next jobs, oldest first."""
     queues = live.tasks.queues
+    if queues.backlog is not None:
+        return queues.backlog
     free = [queue for crane, queue in queues.unassigned.items() if crane not in queues.sequences]
     depths = depths_in_view([len(queue) for queue in free])
     heads = map(islice, (_unhindered(live, queue) for queue in free), depths)
     records = sorted((record for head in heads for record in head), key=queue_key)
     # Without a trolley, nothing in a job depends on the time.
     known = queues.jobs
-    return [known.get(r.id) or known.setdefault(r.id, job(live, r)) for r in records]
+    queues.backlog = [known.get(r.id) or known.setdefault(r.id, job(live, r)) for r in records]
+    return queues.backlog
 
 
 def in_view(live: LiveTerminal, crane: CraneId) -> list[TaskRecord]:

@@ -33,17 +33,21 @@ class Queues:
         """Those not yet being served, by appointment."""
         self.jobs: dict[TaskId, Job] = {}
         """Queued tasks as the planner last saw them, kept until they change."""
+        self.backlog: list[Job] | None = None
+        """Those of them that it was last shown, kept until any task changes."""
         self.stopped_ships: set[str] = set()
         self.stopped: dict[CraneId, list[TaskRecord]] = {name: [] for name in terminal.quay_cranes}
         """The queued tasks of those ships. No planner and no crane hears of them."""
         self._boxes: dict[CraneId, int] = {}
 
     def put(self, record: TaskRecord) -> None:
+        self.backlog = None
         self._boxes.pop(record.task.quay_crane, None)
         for queue in self._of(record):
             insort(queue, record, key=queue_key)
 
     def take_out(self, record: TaskRecord) -> None:
+        self.backlog = None
         self.jobs.pop(record.id, None)
         self._boxes.pop(record.task.quay_crane, None)
         for queue in self._of(record):
@@ -58,6 +62,7 @@ class Queues:
         self.jobs.clear()
         self._boxes.clear()
         yield
+        self.backlog = None
         for record in leaders:
             for queue in self._of(record):
                 queue.append(record)

@@ -59,7 +59,7 @@ def test_under_faults_each_plan_is_that_of_a_planner_that_remembers_no_route(
         forgetful.planner.visit_tables = VisitTables(terminal)
         fresh = propose(forgetful, snapshot)
         plans = [(p.routes, p.trucks, p.passing_order.turns.tolist()) for p in (got, fresh)]
-        if plans[0] != plans[1]:
+        if sent != snapshot or plans[0] != plans[1]:
             wrong.append(snapshot.now_ms)
         moving = {name: got.routes[name] for name, v in snapshot.vehicles.items() if not v.pinned}
         audit(terminal, snapshot, moving, got.trucks)
