@@ -10,12 +10,12 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection
 from typing import NamedTuple, ParamSpec, TypeVar
 
 from quaytwin.lifetime import LIFELINE, follow_parent, in_daemon_thread
-from quaytwin.priority import SpareTime, lower_priority
+from quaytwin.priority import SpareTime, lower_priority, prepare_to_yield, yielding
 from twin.errors import InputError, WorkFailed
 
 P = ParamSpec("P")
@@ -79,10 +79,12 @@ class BackgroundProcess:
             self._child = _start(*self._options)
         if self._child is None or self._closed:
             raise EOFError("it is closed")
-        self._child.line.send_bytes(request)
-        if not is_first:
-            self._child.spare_time.use_until(self._child.line.poll)
-        return self._child.line.recv_bytes()
+        _, line, spare_time = self._child
+        in_spare_time = not is_first and spare_time.is_available
+        line.send_bytes(bytes([in_spare_time]) + request)
+        if in_spare_time:
+            spare_time.watch(line.poll)
+        return line.recv_bytes()
 
     def _bury_in_turn(self) -> None:
         with self._turn:
@@ -126,9 +128,11 @@ def _die_with_parent() -> None:
 
 
 def _answer(request: bytes) -> bytes:
+    """Its first byte says whether to work in spare time."""
     try:
-        function, args, kwargs = pickle.loads(request)
-        return pickle.dumps(function(*args, **kwargs))
+        with yielding() if request[0] else nullcontext():
+            function, args, kwargs = pickle.loads(request[1:])
+            return pickle.dumps(function(*args, **kwargs))
     except (InputError, WorkFailed) as error:
         return pickle.dumps(error)
     except Exception as error:
@@ -139,6 +143,7 @@ def _answer(request: bytes) -> bytes:
 
 def _serve(line: Connection, niceness: int, hurries_at_first: bool) -> None:
     _die_with_parent()
+    prepare_to_yield()
     os.set_inheritable(line.fileno(), False)
     with suppress(OSError, EOFError):  # the parent is gone
         if hurries_at_first:
