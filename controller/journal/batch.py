@@ -35,6 +35,11 @@ class Batch:
         return len(step.commands) + rows + len(self.parts) + len(self.clocks)
 
     @property
+    def is_awaited(self) -> bool:
+        """Else it only records progress, and nothing is sent or acknowledged once it is written."""
+        return bool(self.step.commands or self.step.tasks or self.parts or self.clocks)
+
+    @property
     def needs_writing(self) -> bool:
         commands = self.step.commands
         return self.size > len(commands) or any(type(command) is Event for command in commands)

@@ -6,6 +6,7 @@ Each turn is short. A report goes: inbox, gateway, core, writer, disk, sender, g
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import structlog
 
@@ -53,6 +54,18 @@ PLANNER_WAITS_WALL_S = 0.02
 log = structlog.get_logger()
 
 
+class Delays(NamedTuple):
+    """How long other work stands back for releases, in wall time. In virtual time it need not."""
+
+    rest_s: float = 0.0
+    """From a write or a long step to a snapshot or an adoption."""
+    gather_s: float = 0.0
+    """For a write that nothing awaits. Most then go with a release's write, not ahead of it."""
+
+
+NO_DELAYS = Delays()
+
+
 class Engine:
     def __init__(
         self,
@@ -66,6 +79,7 @@ class Engine:
         disk: Disk,
         planner: Planner,
         forecaster: Forecaster,
+        delays: Delays = NO_DELAYS,
     ) -> None:
         self.core = Core(terminal, fleet, settings, recovered.saved, now_ms, recovered.written_ms)
         """To read only. Changes go through the engine, and so through the journal."""
@@ -77,14 +91,16 @@ class Engine:
         self.journal_fault: str | None = None
         self._terminal, self._fleet, self._gateway = terminal, fleet, gateway
         self._inbox = Inbox(self._is_stop)
-        self._writer = Writer(disk, settings.speed)
+        self._writer = Writer(disk, settings.speed, delays.gather_s)
         self._intake = Intake(self.core, disk, self._writer, recovered.parts)
         self._pages = EventPages(disk)
         self._replans = ReplanRunner(self.core, planner, settings.speed)
         self._forecasts = ForecastRunner(self.core, forecaster)
         self.forecast_listeners = self._forecasts.listeners
         self._planner_waits_ms = to_ms(PLANNER_WAITS_WALL_S * settings.speed)
-        self._planner_turn_ms = 0
+        self._rest_ms = to_ms(delays.rest_s * settings.speed)
+        self._planner_turn_ms = self._rested_ms = 0
+        self._has_done_a_long_step = False
         self._is_unsettled = True
         self._unanswered_stops: dict[tuple[str, str], ControlRequest] = {}
         self._stops_while_full: set[Control] = set()
@@ -119,7 +135,7 @@ class Engine:
     @property
     def is_idle(self) -> bool:
         """Whether all that was decided is written, and no list is waiting."""
-        return not (self.is_writing or self._intake.is_busy)
+        return not (self.is_writing or self._writer.gathering.size or self._intake.is_busy)
 
     @property
     def has_long_list(self) -> bool:
@@ -143,8 +159,12 @@ class Engine:
             self._forecast_due_ms,
             self._writer.next_due_ms,
             events.next_due_ms if self.in_command and events.waiting else FOREVER,
-            max(planner_ms, self._planner_turn_ms) if self.is_writing else planner_ms,
+            max(planner_ms, self._planner_may_go_ms),
         )
+
+    @property
+    def _planner_may_go_ms(self) -> int:
+        return min(self._planner_turn_ms, FOREVER if self.is_writing else self._rested_ms)
 
     @property
     def _forecast_due_ms(self) -> int:
@@ -172,6 +192,7 @@ class Engine:
 
     def leave(self, now_ms: int) -> None:
         """Send what is written, and say that nobody is in command."""
+        self._writer.stop_gathering()
         self._write_and_send(now_ms)
         self._sender.send_farewell(now_ms)
         self._sender.publish()
@@ -257,9 +278,11 @@ class Engine:
 
     def turn(self, now_ms: int) -> None:
         self._is_unsettled = False
+        if self._has_done_a_long_step:  # it has ended only now
+            self._rested_ms = now_ms + self._rest_ms
         if self.is_writing:
             self._write_and_send(now_ms)
-        if not self.is_writing:
+        if not self.is_writing and now_ms >= self._rested_ms:
             self._planner_turn_ms = now_ms + self._planner_waits_ms
         if self.in_command and self._inbox:
             for request in self._inbox.take_controls():
@@ -277,13 +300,14 @@ class Engine:
         if self._gateway.next_due_ms <= now_ms:
             self._gateway.tick(now_ms)
         self._write_and_send(now_ms)
-        if self._do_one_long_step(now_ms):
+        self._has_done_a_long_step = self._do_one_long_step(now_ms)
+        if self._has_done_a_long_step:
             self._is_unsettled = True
             self._write_and_send(now_ms)
 
     def _do_one_long_step(self, now_ms: int) -> bool:
         """Only one in a turn, so that reports are heard in between."""
-        if not self.is_writing or now_ms >= self._planner_turn_ms:
+        if now_ms >= self._planner_may_go_ms:
             self._planner_turn_ms = now_ms + self._planner_waits_ms
             if self._replans.finish_if_due(now_ms) or self._replans.start_if_due(now_ms):
                 return True
@@ -359,6 +383,7 @@ class Engine:
             if self.is_superseded:
                 self._sender.bus = None
             if written:
+                self._rested_ms = now_ms + self._rest_ms
                 stops = self._stops_by_batch.items()
                 self._stops_by_batch = {k: its for k, its in stops if its[1] is not written}
                 self._sender.send_written(

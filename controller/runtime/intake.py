@@ -95,7 +95,7 @@ class Intake:
         gathering = self._writer.gathering
         if self._writer.fault:
             return self._job is not None or gathering.size < MOST_GATHERED // 2
-        return gathering is not self._last_batch or not gathering.size
+        return gathering is not self._last_batch or not gathering.is_awaited
 
     def add(self, request: Request) -> bool:
         """False if there is no room for it now."""

@@ -16,7 +16,7 @@ from controller.core.saved import Saved
 from controller.forecast.forecaster import Forecaster
 from controller.journal import Journal, JournalError, Recovered
 from controller.runtime.clock import Clock
-from controller.runtime.engine import Engine
+from controller.runtime.engine import Delays, Engine
 from controller.runtime.events import MOST_EVENTS_KEPT
 from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes
@@ -33,6 +33,8 @@ from twin.work.tasks import Task
 
 OTHERS_WAIT_S = 0.02
 """The longest that the consoles stand back for a write."""
+DELAYS = Delays(rest_s=0.0015, gather_s=0.05)
+"""The rest is for a broker that has woken on our core, and waits for it with a message."""
 PRUNE_EVERY_S = 60.0
 FREEZE_EVERY_S = 0.05
 MOST_REQUESTS = 1_000
@@ -75,6 +77,7 @@ class Runtime:
             disk=self._disk,
             planner=TimedPlanner(propose, self.replans, self._wake_from_thread),
             forecaster=ThreadedForecaster(self.forecaster, self._wake_from_thread),
+            delays=DELAYS,
         )
         self.core = self.engine.core
         self._keep_s = keep_days * 86_400

@@ -12,7 +12,7 @@ MOST_GATHERED = 100_000
 
 
 class Writer:
-    def __init__(self, disk: Disk, speed: float) -> None:
+    def __init__(self, disk: Disk, speed: float, gather_wall_s: float) -> None:
         self.gathering = Batch()
         self.fault: str | None = None
         self.next_due_ms = FOREVER
@@ -20,6 +20,7 @@ class Writer:
         self.is_superseded = False
         self._disk = disk
         self._speed = speed
+        self._gather_ms = to_ms(gather_wall_s * speed)
         self._batch: Batch | None = None
         self._job: Job[None] | None = None
         self._is_overdue = False
@@ -42,11 +43,18 @@ class Writer:
             return self.is_writing or batch.size > 0
         return batch is self._batch
 
+    def stop_gathering(self) -> None:
+        self._gather_ms = 0
+
     def next_written(self, now_ms: int, delivered_seq: int) -> Batch | None:
         """Move the writing on. Returns the next batch that may be sent, if there is one."""
         if self._batch is None:
             if not (self.gathering.size or self.fault):
                 return None
+            if not (self.gathering.is_awaited or self.fault):
+                self.next_due_ms = min(self.next_due_ms, now_ms + self._gather_ms)
+                if now_ms < self.next_due_ms:
+                    return None
             batch, self.gathering = self.gathering, Batch()
             if not (batch.needs_writing or self.fault):
                 return batch

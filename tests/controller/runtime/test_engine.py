@@ -351,3 +351,36 @@ def test_a_write_that_ends_amid_many_reports_is_sent_before_the_rest_is_read(bus
         engine.deliver(next(m for m in busy.heard if m.topic.endswith("/state")), busy.now_ms)
     engine.turn(busy.now_ms)
     assert writes[1] == writes[0] + 1
+
+
+def test_with_a_rest_a_snapshot_follows_neither_a_write_nor_an_adoption_at_once(site):
+    site.run_for(5.3)
+    site.engine._rest_ms, replans, version = 10, site.replans.count, site.live.plan_version
+    site.live.ask(Need.SEARCH)
+    site.engine.record_action("ada", "upload", "ada uploads a list", True, site.now_ms)
+    for done in range(2):
+        site.run_for(0.005)
+        assert site.replans.count == replans + done
+        site.run_for(0.005)
+        assert site.replans.count == replans + done + 1
+        site.live.ask(Need.SEARCH)
+        while site.live.plan_version == version + done:
+            site.run_for(0.001)
+
+
+def test_mere_progress_waits_to_share_a_write_but_not_for_long_nor_past_the_end(busy):
+    writer = busy.engine._writer
+    writer._gather_ms = 200
+
+    def until_progress_waits():
+        while not writer.gathering.size:
+            busy.run_for(0.01)
+        assert not writer.gathering.step.commands and not busy.engine.is_idle
+        return writer.gathering
+
+    waiting = until_progress_waits()
+    busy.run_for(0.2)
+    assert not writer.holds(waiting)
+    waiting = until_progress_waits()
+    busy.engine.leave(busy.now_ms)
+    assert not writer.holds(waiting)
