@@ -5,7 +5,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from controller.journal import schema
@@ -23,6 +23,8 @@ from twin.errors import InputError, WorkFailed
 
 FILE_NAME = "journal.sqlite"
 APPLICATION_ID = int.from_bytes(b"QTWN", "big")
+LOG_BYTES = 1_050 * 4_120
+"""The write-ahead log starts again from its beginning after 1,000 pages, each with a header."""
 
 _CREATE = f"""
 BEGIN IMMEDIATE;
@@ -93,7 +95,7 @@ CREATE TEMP TRIGGER store_step INSTEAD OF INSERT ON steps BEGIN
 END;
 """
 """Not part of the file. It makes a whole step one statement, whose rows come as JSON: after each
-statement the writing thread has to win the interpreter's lock back from the planner."""
+statement the writing thread has to win the interpreter's lock back from the event loop."""
 _STORE = f"INSERT INTO steps VALUES ({marks(StepRows._fields)})"
 
 
@@ -105,7 +107,7 @@ class Sqlite:
     def __init__(self, file: Path | None, *, read_only: bool = False) -> None:
         self.name = str(file or ":memory:")
         self._reading = threading.RLock()
-        self._has_step_writer = False
+        self._file, self._has_step_writer = file, False
         with ExitStack() as stack, self._failing("opened"):
             if file and not read_only:
                 stack.enter_context(_locked(file.parent))
@@ -159,6 +161,7 @@ class Sqlite:
             if not self._has_step_writer:
                 self._writer.executescript(_STEP_WRITER)
                 self._has_step_writer = True
+                self._grow_the_log()
             self._writer.execute(_STORE, step)
 
     def fill(self, tables: Mapping[str, tuple[str, Iterable[Row]]]) -> None:
@@ -168,6 +171,12 @@ class Sqlite:
                 db.execute(f"DELETE FROM {table}")
                 values = marks(columns.split(","))
                 db.executemany(f"INSERT INTO {table} ({columns}) VALUES ({values})", rows)
+
+    def _grow_the_log(self) -> None:
+        """A flush takes twice as long while the file grows. SQLite takes zeros for unused room."""
+        if self._file and (log := Path(f"{self._file}-wal")).exists():
+            with suppress(OSError), log.open("ab") as end:
+                end.write(bytes(max(LOG_BYTES - end.tell(), 0)))
 
     def _prepare(self, read_only: bool) -> None:
         """Lay out an empty database, or make sure that a used one is a journal that we can read."""

@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -40,6 +41,21 @@ def opened(place):
 def edit(folder, sql):
     with closing(sqlite3.connect(folder / "journal.sqlite")) as db:
         db.executescript(sql)
+
+
+def test_the_log_has_its_full_size_from_the_first_write_and_survives_a_crash(tmp_path):
+    sizes = set()
+    with opened(tmp_path / "live") as journal:
+        for seq in range(1, 701):
+            journal.write(Batch(Step([event(seq)]), seq))
+            sizes.add((tmp_path / "live/journal.sqlite-wal").stat().st_size)
+            if seq in (1, 700):
+                shutil.copytree(tmp_path / "live", tmp_path / f"crashed at {seq}")
+    assert len(sizes) == 1
+    for seq in (1, 700):
+        with opened(tmp_path / f"crashed at {seq}") as journal:
+            journal.write(Batch(Step([event(seq + 1)]), seq))
+            assert [each.seq for each in journal.events_since(0, 999)] == [*range(1, seq + 2)]
 
 
 def test_a_restart_gets_the_open_tasks_the_newest_documents_and_the_last_seq(place):
