@@ -22,7 +22,7 @@ YIELD_EVERY_S = 0.0005
 LOOK_EVERY_S = 0.05
 LEAST_SHARE = 0.25
 """Of a core. A process that gets less in spare time shows that the host is busy."""
-BUSY_FOR_S = 5.0
+BUSY_FOR_S = 2.0
 _STOP_YIELDING = signal.SIGUSR1
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 """The number of that system call. Python has no function for it."""
