@@ -17,7 +17,10 @@ class SiteTables:
 
     def __init__(self, terminal: Terminal) -> None:
         self.terminal = terminal
-        self.nodes = {node: i for i, node in enumerate(terminal.roads.nodes)}
+        stops = *terminal.stations, *terminal.slots, *terminal.chargers
+        in_order = dict.fromkeys([*stops, *terminal.roads.nodes])
+        self.nodes = {node: i for i, node in enumerate(in_order)}
+        """Those where vehicles stop come first: their driving times then share the CPU's cache."""
         self.cranes = {crane: i for i, crane in enumerate(terminal.rail_of)}
         self.rails = {rail: i for i, rail in enumerate(terminal.rails)}
         self._goals: dict[tuple[NodeId, ...], int] = {}
