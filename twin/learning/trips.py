@@ -7,6 +7,7 @@ are then fitted to those times, without the links on which something else held t
 from collections.abc import Sequence
 from itertools import pairwise
 from math import inf, nan
+from statistics import median
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,6 +29,10 @@ REVERSAL_DEGREES = 90.001
 """After a sharper turn the other end of the vehicle leads, so it has to stop."""
 _STEP = 0.01
 _ROUNDS = 8
+_PRIOR = 0.02
+_UNIT = np.eye(3)
+_VARIANTS = np.vstack([np.ones(3), 1 - _STEP * _UNIT])
+"""Factors on the three figures: none, and then each a step lower."""
 
 _Array: TypeAlias = NDArray[np.float64]
 
@@ -102,16 +107,15 @@ class _Trip:
         """Gauss-Newton in logarithms. Returns the figures, and which of them the trip shows."""
         is_timed = ~np.isnan(self._took_s)
         took_s, start = self._took_s[is_timed], figures
-        variants = np.vstack([np.ones(3), 1 - _STEP * np.eye(3)])
         for _ in range(_ROUNDS):
-            times_s = self.times_s(figures * variants)[:, is_timed]
+            times_s = self.times_s(figures * _VARIANTS)[:, is_timed]
             errors_s, slopes = took_s - times_s[0], (times_s[0] - times_s[1:]).T / _STEP
             shares = np.abs(errors_s) / times_s[0]
-            is_usual = shares <= max(ODD_SPREADS * 1.5 * float(np.median(shares)), LEAST_ODD)
+            is_usual = shares <= max(ODD_SPREADS * 1.5 * median(shares.tolist()), LEAST_ODD)
             errors_s, slopes = errors_s[is_usual], slopes[is_usual]
             # A figure that the trip hardly shows stays near what was known.
-            covariance = np.linalg.inv(slopes.T @ slopes + 0.02 * np.eye(3))
-            step = covariance @ (slopes.T @ errors_s - 0.02 * np.log(figures / start))
+            covariance = np.linalg.inv(slopes.T @ slopes + _PRIOR * _UNIT)
+            step = covariance @ (slopes.T @ errors_s - _PRIOR * np.log(figures / start))
             figures = figures * np.exp(np.clip(step, -0.3, 0.3))
             if np.abs(step).max() < 0.003:
                 break

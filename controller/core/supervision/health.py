@@ -105,7 +105,7 @@ def sound_alarms(live: LiveTerminal, machine: Vehicle | Crane) -> None:
         due = None
     # One that went silent before a restart is not missing: its alarm stays as it is.
     was_silent = (AlarmKind.VEHICLE_SILENT, name) in live.outbox.alarms
-    if not (was_silent and state is MachineState.MISSING):
+    if (due or live.outbox.alarms) and not (was_silent and state is MachineState.MISSING):
         for kind in (*kinds.values(), stall):
             set_alarm(kind, name, describe(machine) if kind is due else None)
     set_alarm(AlarmKind.SPEED_MISMATCH, name, _speed_mismatch(machine, live.settings.speed))

@@ -87,6 +87,8 @@ class Watchdog:
     def _chase(self, machine: Vehicle | Crane) -> None:
         """Ask for a report that may have been lost. The longer it takes, the less often."""
         live, timeouts, contact = self._live, self._live.timeouts, machine.contact
+        if live.now_ms < live.on_time_until_ms.get(machine.id, 0):
+            return
         quiet_ms = live.now_ms - max(contact.heard_ms, live.connected_ms)
         if not contact.fresh:
             overdue_ms = quiet_ms + timeouts.poll_ms
