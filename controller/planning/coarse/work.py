@@ -173,7 +173,7 @@ class CoarseWork:
                 is_in_line = is_load == (lift is Lift.DROP)
                 in_line = (line, turn) if is_in_line else (NONE, 0)
                 times_ms = job.ready_ms, cycle_ms * is_in_line, fetch_ms
-                unknown = 0, 0, 0, NONE, ALWAYS
+                unknown = 0, 0, 0, NONE, NONE, ALWAYS
                 choice = first, len(options), first
                 rows.append((*choice, *in_line, is_load, *times_ms, *unknown, job.weight))
         lifts, option_table = np.array(rows, tables.LIFT), np.array(options, tables.OPTION)

@@ -22,10 +22,12 @@ def _preparation_ms(crane: Row, option: Row) -> int:
 def notice_ms(coarse: Coarse, option: Row) -> int:
     """How long before a handover its crane must begin, or a neighbour that must give way."""
     crane = coarse.cranes[option.crane]
-    below_ms = _giving_way_ms(coarse, option, crane.below)
-    return max(
-        _preparation_ms(crane, option), below_ms, _giving_way_ms(coarse, option, crane.above)
-    )
+    most_ms = _preparation_ms(crane, option)
+    for neighbour in (crane.below, crane.above):
+        if neighbour != NONE:
+            at_m = coarse.cranes[neighbour].position_m
+            most_ms = max(most_ms, _giving_way_ms(coarse, option, neighbour, at_m))
+    return most_ms
 
 
 @inlined
@@ -34,9 +36,8 @@ def crane_ready_ms(coarse: Coarse, lift: Row, option: Row, is_drop: bool) -> int
     crane = coarse.cranes[option.crane]
     ready_ms = max(lift.ready_ms, crane.free_ms + _preparation_ms(crane, option))
     for neighbour in (crane.below, crane.above):
-        moves_ms = _giving_way_ms(coarse, option, neighbour)
-        if moves_ms > 0:
-            ready_ms = max(ready_ms, coarse.cranes[neighbour].free_ms + moves_ms)
+        if neighbour != NONE:
+            ready_ms = _with_room_ms(coarse, option, neighbour, ready_ms)
     if lift.cycle_ms:
         line = coarse.lines[lift.line]
         ready_ms = max(ready_ms, line.first_place_ms, 0 if is_drop else _unhindered_ms(line, lift))
@@ -50,9 +51,12 @@ def lane_free_ms(crane: Row, option: Row) -> int:
 
 
 @inlined
-def make_lift(coarse: Coarse, lift: Row, option: Row, is_drop: bool, start_ms: int) -> None:
+def make_lift(coarse: Coarse, index: int, start_ms: int) -> None:
     """Starts it then, or after the trucks that are in the way."""
+    lift, is_drop = coarse.lifts[index], index % 2 == 1
+    option = coarse.options[lift.option]
     crane = coarse.cranes[option.crane]
+    lift.earlier, crane.last = crane.last, index
     while crane.next_truck < crane.end_truck:
         truck = coarse.trucks[crane.next_truck]
         if start_ms + option.handover_ms + option.after_ms <= truck.from_ms:
@@ -73,15 +77,29 @@ def make_lift(coarse: Coarse, lift: Row, option: Row, is_drop: bool, start_ms: i
 
 
 @inlined
-def _giving_way_ms(coarse: Coarse, option: Row, neighbour: int) -> int:
-    """For a neighbour to move away, and the crane to follow. 0 if it is not in the way."""
-    if neighbour == NONE:
-        return 0
+def _with_room_ms(coarse: Coarse, option: Row, neighbour: int, from_ms: int) -> int:
+    """After the neighbour's last lift in the way, even if it has gone on to others since."""
+    other, first = coarse.cranes[neighbour], coarse.first_cranes[neighbour]
+    free_ms, at_m, index = other.free_ms, other.position_m, other.last
+    moves_ms = _giving_way_ms(coarse, option, neighbour, at_m)
+    while moves_ms == 0 and index != NONE and coarse.lifts[index].start_ms > from_ms:
+        index = coarse.lifts[index].earlier
+        free_ms, at_m = first.free_ms, first.position_m
+        if index != NONE:
+            made = coarse.options[coarse.lifts[index].option]
+            free_ms, at_m = coarse.lifts[index].end_ms + made.after_ms, made.end_m
+        moves_ms = _giving_way_ms(coarse, option, neighbour, at_m)
+    return int(max(from_ms, free_ms + moves_ms) if moves_ms else from_ms)
+
+
+@inlined
+def _giving_way_ms(coarse: Coarse, option: Row, neighbour: int, at_m: float) -> int:
+    """For a neighbour to move away from there, and the crane to follow. 0: it is not in the way."""
     crane, other = coarse.cranes[option.crane], coarse.cranes[neighbour]
     if neighbour < option.crane:
-        apart_m = min(option.begin_m, option.end_m) - other.position_m
+        apart_m = min(option.begin_m, option.end_m) - at_m
     else:
-        apart_m = other.position_m - max(option.begin_m, option.end_m)
+        apart_m = at_m - max(option.begin_m, option.end_m)
     return int(max(crane.gap_m - apart_m, 0.0) * (other.ms_per_m + crane.ms_per_m))
 
 

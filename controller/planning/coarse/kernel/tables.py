@@ -12,6 +12,7 @@ LIFT = row_type(
     "cycle_ms fetch_ms "  # the main trolley's time, as in the kernel's JOB. 0: there is none
     # The rest is worked out.
     "start_ms end_ms mark "
+    "earlier "  # its crane's lift before it, or NONE
     "vehicle "  # NONE if there is none for it
     "act_ms",  # when its vehicle or crane must begin, and so must have a route
     "weight",
@@ -31,6 +32,7 @@ CRANE = row_type(
     "left_there "  # the spare vehicle that brought that box, or NONE
     "next_truck end_truck "
     "below above "  # its neighbours on the rail, or NONE
+    "last "  # its last lift in this schedule, or NONE
     "rest_ms",  # the work that is known, and lies beyond this schedule
     "position_m ms_per_m gap_m",
 )

@@ -44,7 +44,7 @@ def cost_of(coarse: Coarse, order: Table) -> float:
                 return float(NEVER)
             coarse.is_taken[spares[first].owner] = True
             start_ms = max(start_ms, spares[first].ready_ms, lane_free_ms(crane, option))
-        make_lift(coarse, lift, option, is_drop, start_ms)
+        make_lift(coarse, index, start_ms)
         fetched += lift.is_load * (-1 if is_drop else 1)
         crane.left_there = index if is_drop else NONE
         if is_drop:

@@ -44,7 +44,7 @@ def assign(coarse: Coarse, order: Table, vehicles: Table, drivings: Table, drive
         if way_ms > 0:
             start_ms = max(start_ms, lane_free_ms(crane, option))
         crane_needs_ms = notice_ms(coarse, option)
-        make_lift(coarse, lift, option, is_drop, max(start_ms, vehicle.free_ms + way_ms))
+        make_lift(coarse, index, max(start_ms, vehicle.free_ms + way_ms))
         _set_off(coarse, lift, vehicle, driving, drive_ms)
         lift.act_ms = min(lift.act_ms, lift.start_ms - crane_needs_ms)
         fetched += lift.is_load * (-1 if is_drop else 1)
