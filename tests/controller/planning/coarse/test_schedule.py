@@ -2,9 +2,11 @@
 
 import weakref
 
+import numpy as np
 import pytest
 
 from controller.planning.coarse import legs
+from controller.planning.coarse.kernel.orders import DRAWS, improve
 from controller.planning.coarse.lines import Lines
 from controller.planning.coarse.options import Cranes
 from controller.planning.coarse.work import CoarseWork
@@ -76,6 +78,21 @@ def test_a_yard_crane_is_free_until_a_box_comes_that_is_still_at_the_quay():
     crane = cranes[board.network.crane_index[drop.crane]]
     assert crane["free_ms"] == 0
     assert later["from_ms"][crane["next_truck"] : crane["end_truck"]].tolist() == [drop.start_ms]
+
+
+def test_cranes_of_one_rail_do_not_pass_each_other_whatever_the_order_of_lifts():
+    terminal = u_shape(quay_cranes=3, slots=4)
+    bays = [("QC1", 1), ("QC2", terminal.blocks["B1"].bays), ("QC3", 15)]
+    tasks = [box(at, at, "B1", "load").model_copy(update={"bay": bay}) for at, bay in bays]
+    board = idle_board(terminal, 4)
+    forks = dict.fromkeys(board.routes, Fork(0, 0))
+    work = CoarseWork(board, Lines(board, jobs_of(terminal, tasks), 4), forks, {})
+    lifts = work.tables.lifts
+    for row, crane in {0: "YC2", 2: "YC2", 4: "YC1"}.items():
+        own = range(lifts["first_option"][row], lifts["end_option"][row])
+        [lifts["option"][row]] = (n for n in own if work.stations[n].crane == crane)
+    improve(work.tables, np.array([0, 2, 4]), np.empty(6, np.int64), np.empty((0, DRAWS)), 1)
+    assert lifts["start_ms"][4] > lifts["end_ms"][0] + terminal.rails["B1"].stack_ms
 
 
 def test_fetching_ahead_does_not_hide_that_the_yard_is_scarce():
