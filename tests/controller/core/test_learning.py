@@ -1,6 +1,7 @@
 """A terminal whose machines are not as its file says."""
 
 from itertools import pairwise
+from statistics import median
 
 import pytest
 from pytest import approx
@@ -68,7 +69,10 @@ def test_faster_machines_are_found_out_although_the_plan_begins_at_the_pace_of_t
     site.finish()
     assert ratios(site, "QC1")[Figure.CYCLE] == approx(0.75, rel=0.02)
     assert ratios(site, "YC1")[Figure.STACK] == approx(0.7, rel=0.02)
-    assert site.core.view.estimates("AGV1")[Figure.SPEED].value == approx(7.8, rel=0.02)
+    view = site.core.view
+    speeds = [view.estimates(vehicle)[Figure.SPEED].value for vehicle in view.vehicle_ids]
+    assert median(speeds) == approx(7.8, rel=0.02)
+    assert speeds == approx([7.8] * 8, rel=0.05), "even from a single trip"
 
 
 def test_faults_pauses_and_a_restart_teach_nothing():
