@@ -119,7 +119,8 @@ class _Group:
 
     def precision_of(self, summary: Summary) -> float:
         """Of one machine's mean, as evidence of the mean of them all."""
-        return summary.weight / (self._rough_variance + summary.weight * MACHINE_DIFFERENCE**2)
+        variance = max(self._rough_variance, _least_variance(summary))
+        return summary.weight / (variance + summary.weight * MACHINE_DIFFERENCE**2)
 
     def variance_of(self, summary: Summary) -> float:
         """Of one machine's work: its own, and that of its like."""
@@ -302,12 +303,17 @@ class Estimates:
         of_others = 1 / (1 / of_others + MACHINE_DIFFERENCE**2)
 
         variance = group.variance_of(own)
-        of_own = own.weight / max(variance, LEAST_SPREAD**2)
+        of_own = own.weight / max(variance, _least_variance(own))
         ratio = (of_own * own.mean + of_others * others) / (of_own + of_others)
         if self._ceilings:
             ratio = min(ratio, self._ceilings.get((machine, figure), ratio))
         ratio = 1.0 if abs(ratio - 1) <= AS_CONFIGURED else round(ratio, 3)
         return ratio, variance, of_own + of_others
+
+
+def _least_variance(summary: Summary) -> float:
+    """A sample that was not seen is a guess. It gets no surer when other machines prove steady."""
+    return (LEAST_SPREAD if summary.seen else unproven_spread(0)) ** 2
 
 
 def _kind(terminal: Terminal, machine: str) -> object:

@@ -70,7 +70,9 @@ class Cranes:
                 below = first + number - 1 if number else NONE
                 above = first + number + 1 if number + 1 < len(rail.cranes) else NONE
                 times = free_ms, place, end_ms, spare, first_truck, len(truck_rows)
-                rows.append((*times, below, above, NONE, 0, at_m, 1000 / figures.speed_m_s, rail.gap_m))
+                rows.append(
+                    (*times, below, above, NONE, 0, at_m, 1000 / figures.speed_m_s, rail.gap_m)
+                )
         return np.array(rows, tables.CRANE), np.array(truck_rows, tables.TRUCK)
 
     def _place_served(self, lift: Handover) -> int:

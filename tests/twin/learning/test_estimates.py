@@ -92,3 +92,12 @@ def test_what_was_measured_outlives_a_change_of_the_file():
     rail = rail.with_figures({"YC1": replace(PORT.figures["YC1"], stack_ms=100_000)})
     changed = replace(PORT, rails=PORT.rails | {rail.id: rail})
     assert stack(Estimates(changed, [], saved))[:2] == (100, approx(78))
+
+
+def test_a_guess_gets_no_surer_when_other_cranes_prove_steady():
+    estimates = Estimates(PORT, ["AGV1"])
+    estimates.add("QC8", Figure.CYCLE, Sample(0.8, 1.3, is_seen=False))
+    for crane in ("QC1", "QC2"):
+        after([1.0] * 3, crane, Figure.CYCLE, estimates)
+    assert estimates.of("QC8", Figure.CYCLE).ratio > 0.94
+    assert estimates.of("QC3", Figure.CYCLE).ratio > 0.98
