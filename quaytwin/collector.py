@@ -41,5 +41,17 @@ def collecting_seldom(vehicles: int = 0) -> Iterator[None]:
         gc.set_threshold(*before)
 
 
+@contextmanager
+def not_collecting() -> Iterator[None]:
+    """A collection that falls due meanwhile comes afterwards."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _threshold(vehicles: int) -> int:
     return max(OBJECTS_BETWEEN_COLLECTIONS, OBJECTS_FOR_EACH_VEHICLE * vehicles)

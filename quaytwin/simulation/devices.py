@@ -10,6 +10,7 @@ from controller.forecast.situation import Situation
 from controller.journal import Batch, Journal, JournalError
 from controller.planning import Proposal, Replanner, Snapshot
 from controller.runtime.replans import ReplanTimes
+from quaytwin.collector import not_collecting
 from twin.messages.events import Event
 from twin.names import TaskId
 from twin.time import FOREVER
@@ -124,9 +125,11 @@ class VirtualPlanner:
         now_ms = self._jobs.now_ms()
         if now_ms < self.fails_until_ms:
             return self._jobs.start(1, _fail)
-        started_s = time.perf_counter()
-        proposal = self._replanner().propose(snapshot)
-        self._times.add(time.perf_counter() - started_s)
+        # In `run` the planner has its own process, and never waits for the others' objects.
+        with not_collecting():
+            started_s = time.perf_counter()
+            proposal = self._replanner().propose(snapshot)
+            self._times.add(time.perf_counter() - started_s)
         after_ms = max(proposal.spent_ms, 1, self.hangs_until_ms - now_ms)
         return self._jobs.start(after_ms, lambda: proposal)
 

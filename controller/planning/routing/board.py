@@ -128,7 +128,10 @@ class Board:
 
     def earliest_lift(self, stop: Stop) -> tuple[int, CraneId] | None:
         """The start and the crane of a lift that needs no route. None if no crane can make it."""
-        traffic, rail = self.traffic, self.network.rail_index[stop.station.rail]
+        return self._earliest_lift(self.traffic, stop)
+
+    def _earliest_lift(self, traffic: Traffic, stop: Stop) -> tuple[int, CraneId] | None:
+        rail = self.network.rail_index[stop.station.rail]
         request = self.cranes.request(stop.task, stop.lift, stop.station)
         at_m, from_ms = float(stop.station.position_m), max(stop.ready_ms, self.now_ms)
         start_ms, crane = lift_alone(
@@ -137,7 +140,8 @@ class Board:
         return (start_ms, self.network.crane_ids[crane]) if start_ms < NEVER else None
 
     def has_crane(self, station: Station) -> bool:
-        return self.earliest_lift(Stop("", Lift.DROP, station)) is not None
+        """Booked lifts can only delay a crane, so the routes need not be loaded for this."""
+        return self._earliest_lift(self._tables.traffic, Stop("", Lift.DROP, station)) is not None
 
     def book(self, stop: Stop) -> Handover | None:
         """Books the `next_lift`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
+from mmap import ACCESS_COPY, mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -136,6 +137,14 @@ def _ends(rows: range) -> tuple[int, int]:
 def copied(table: Table, size: int = 0) -> Table:
     """A copy with room for `size` rows. Numpy copies bytes far faster than named fields."""
     copy = np.empty(max(size, len(table)), table.dtype)
+    copy[: len(table)].view(np.uint8)[:] = table.view(np.uint8)
+    return copy
+
+
+def sparse_copy(table: Table, size: int) -> Table:
+    """The same, for room that is used only here and there. Numpy would ask for pages of 2 MB."""
+    memory = mmap(-1, max(size, len(table), 1) * table.itemsize, access=ACCESS_COPY)
+    copy = np.frombuffer(memory, table.dtype)
     copy[: len(table)].view(np.uint8)[:] = table.view(np.uint8)
     return copy
 

@@ -16,7 +16,7 @@ from controller.planning.kernel.sequencing.steps import CHOICES, list_options, t
 from controller.planning.kernel.tables import NONE, Table, Traffic
 from controller.planning.problem import Budget
 from controller.planning.routing.board import WORK_PER_S
-from controller.planning.routing.kernel_tables import Rows, copied, with_labels
+from controller.planning.routing.kernel_tables import Rows, copied, sparse_copy, with_labels
 from controller.planning.search.open_work import OpenWork
 from controller.planning.search.options import Options, Weights, weights_for
 
@@ -30,6 +30,8 @@ _MOST_BYTES = 200_000_000
 _WAYS_PER_TRIP = 4
 """Room for a trip's visits: three legs, and one more for detours."""
 _SPARE_VISITS = 32
+_SPARSE_VISITS = 1_000
+"""With more room than this for each trip, most pages of memory are never used."""
 _LABELS_PER_NODE = 128
 
 
@@ -202,13 +204,12 @@ def _own_traffic(work: OpenWork, schedule: Schedule) -> Traffic:
     lifts = cursor["first_lift"] + len(schedule.trips) * LIFTS_PER_TRIP
     tally = copied(shared.tally)
     tally["work"], tally["longest_refused"], tally["has_tolls"] = 0, 0, True
+    copy = sparse_copy if cursor["visits_per_trip"] > _SPARSE_VISITS else copied
     own = shared._replace(
         nodes=copied(shared.nodes),
         links=board.detours.tolled_links,
         rails=copied(shared.rails),
-        visits=copied(
-            shared.visits[: cursor["first_visit"]], cursor["next_zone_hold"] + zone_holds
-        ),
+        visits=copy(shared.visits[: cursor["first_visit"]], cursor["next_zone_hold"] + zone_holds),
         lifts=copied(shared.lifts[: cursor["first_lift"]], lifts),
         stops=np.zeros(LIFTS_PER_TRIP + 1, tables.STOP),
         tally=tally,
