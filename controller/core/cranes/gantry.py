@@ -46,7 +46,7 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
                 _move(live, crane, crane.position_m, planned)
             continue
         claims, work = claims_before(live, crane), stack_work.next_for(live, crane)
-        goal_m = next_place_m(live, crane)
+        goal_m = _next_place_m(crane, work, planned)
         target_m = _clear_of_neighbours(live.cranes, crane, _after_claims(crane, goal_m, claims))
         is_in_place = abs(goal_m - crane.position_m) <= IN_PLACE_M
         has_its_turn = is_in_place and not (claims and goes_first(live, crane))
@@ -67,9 +67,15 @@ def serve(live: LiveTerminal, rail: Rail) -> None:
 
 def next_place_m(live: LiveTerminal, crane: Crane) -> float:
     """Where it would go if it had the rail to itself."""
-    if work := stack_work.next_for(live, crane):
+    return _next_place_m(crane, stack_work.next_for(live, crane), live.bookings.next_for(crane)[0])
+
+
+def _next_place_m(
+    crane: Crane, work: stack_work.StackWork | None, planned: PlannedHandover | None
+) -> float:
+    if work:
         return work.box.bay_m
-    if planned := live.bookings.next_for(crane)[0]:
+    if planned:
         return planned.handover.station.position_m
     if crane.turn.stand_m is not None:
         return crane.turn.stand_m
