@@ -6,7 +6,6 @@ Each turn is short. A report goes: inbox, gateway, core, writer, disk, sender, g
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import structlog
 
@@ -15,6 +14,7 @@ from controller.core.operators import areas
 from controller.core.operators.desk import record_action
 from controller.core.tasks.list_check import PART_TASKS
 from controller.journal import Batch, Recovered
+from controller.runtime.delays import NO_DELAYS, Delays, PlannerGate
 from controller.runtime.events import EventPages
 from controller.runtime.forecasts import ForecastRunner
 from controller.runtime.inbox import Inbox
@@ -43,27 +43,13 @@ from twin.messages.revisions import Revision, RevisionReply
 from twin.messages.team import Stop, Team
 from twin.names import NodeId, VehicleId
 from twin.site.terminal import Terminal
-from twin.time import FOREVER, Timescale, to_ms
+from twin.time import FOREVER, Timescale
 from twin.work.tasks import Task
 
 REPORTS_PER_TURN = 500
 MOST_UNWRITTEN_STOPS = 5_000
-PLANNER_WAITS_WALL_S = 0.02
-"""Adopting a plan takes longer than a write, so releases on their way go first, for this long."""
 
 log = structlog.get_logger()
-
-
-class Delays(NamedTuple):
-    """How long other work stands back for releases, in wall time. In virtual time it need not."""
-
-    rest_s: float = 0.0
-    """From a write or a long step to a snapshot or an adoption."""
-    gather_s: float = 0.0
-    """For a write that nothing awaits. Most then go with a release's write, not ahead of it."""
-
-
-NO_DELAYS = Delays()
 
 
 class Engine:
@@ -97,10 +83,7 @@ class Engine:
         self._replans = ReplanRunner(self.core, planner, settings.speed)
         self._forecasts = ForecastRunner(self.core, forecaster)
         self.forecast_listeners = self._forecasts.listeners
-        self._planner_waits_ms = to_ms(PLANNER_WAITS_WALL_S * settings.speed)
-        self._rest_ms = to_ms(delays.rest_s * settings.speed)
-        self._planner_turn_ms = self._rested_ms = 0
-        self._has_done_a_long_step = False
+        self._gate = PlannerGate(delays.rest_s, settings.speed)
         self._is_unsettled = True
         self._unanswered_stops: dict[tuple[str, str], ControlRequest] = {}
         self._stops_while_full: set[Control] = set()
@@ -159,12 +142,8 @@ class Engine:
             self._forecast_due_ms,
             self._writer.next_due_ms,
             events.next_due_ms if self.in_command and events.waiting else FOREVER,
-            max(planner_ms, self._planner_may_go_ms),
+            max(planner_ms, self._gate.opens_ms(self.is_writing)),
         )
-
-    @property
-    def _planner_may_go_ms(self) -> int:
-        return min(self._planner_turn_ms, FOREVER if self.is_writing else self._rested_ms)
 
     @property
     def _forecast_due_ms(self) -> int:
@@ -278,12 +257,9 @@ class Engine:
 
     def turn(self, now_ms: int) -> None:
         self._is_unsettled = False
-        if self._has_done_a_long_step:  # it has ended only now
-            self._rested_ms = now_ms + self._rest_ms
+        self._gate.begin_turn(now_ms)
         if self.is_writing:
             self._write_and_send(now_ms)
-        if not self.is_writing and now_ms >= self._rested_ms:
-            self._planner_turn_ms = now_ms + self._planner_waits_ms
         if self.in_command and self._inbox:
             for request in self._inbox.take_controls():
                 self.control(request, now_ms)
@@ -300,17 +276,17 @@ class Engine:
         if self._gateway.next_due_ms <= now_ms:
             self._gateway.tick(now_ms)
         self._write_and_send(now_ms)
-        self._has_done_a_long_step = self._do_one_long_step(now_ms)
-        if self._has_done_a_long_step:
+        if self._do_one_long_step(now_ms):
             self._is_unsettled = True
+            self._gate.note_work(now_ms)
             self._write_and_send(now_ms)
 
     def _do_one_long_step(self, now_ms: int) -> bool:
         """Only one in a turn, so that reports are heard in between."""
-        if now_ms >= self._planner_may_go_ms:
-            self._planner_turn_ms = now_ms + self._planner_waits_ms
-            if self._replans.finish_if_due(now_ms) or self._replans.start_if_due(now_ms):
-                return True
+        replans = self._replans
+        may_go = self._gate.admits(now_ms, self.is_writing, replans.is_due(now_ms))
+        if may_go and (replans.finish_if_due(now_ms) or replans.start_if_due(now_ms)):
+            return True
         if self._pages.is_due:
             self._sender.reply(self._pages.take(), now_ms)
         elif self._has_intake_to_do():
@@ -328,6 +304,7 @@ class Engine:
         return not self.in_command or len(self._sender.events.waiting) < PART_TASKS
 
     def _hear_machine(self, message: Message, now_ms: int) -> None:
+        self._gate.note_work(now_ms)
         reports = self._gateway.receive(message, now_ms)
         if self._writer.is_full:
             self._has_missed_reports = True
@@ -383,7 +360,7 @@ class Engine:
             if self.is_superseded:
                 self._sender.bus = None
             if written:
-                self._rested_ms = now_ms + self._rest_ms
+                self._gate.note_work(now_ms)
                 stops = self._stops_by_batch.items()
                 self._stops_by_batch = {k: its for k, its in stops if its[1] is not written}
                 self._sender.send_written(

@@ -16,7 +16,8 @@ from controller.core.saved import Saved
 from controller.forecast.forecaster import Forecaster
 from controller.journal import Journal, JournalError, Recovered
 from controller.runtime.clock import Clock
-from controller.runtime.engine import Delays, Engine
+from controller.runtime.delays import Delays
+from controller.runtime.engine import Engine
 from controller.runtime.events import MOST_EVENTS_KEPT
 from controller.runtime.ports import Bus, Gateway
 from controller.runtime.replans import ReplanTimes

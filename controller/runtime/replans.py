@@ -33,6 +33,9 @@ class ReplanRunner:
     def has_answer(self) -> bool:
         return self._job is not None and self._job.done()
 
+    def is_due(self, now_ms: int) -> bool:
+        return self.has_answer or now_ms >= min(self.deadline_ms, self._core.scheduler.next_due_ms)
+
     def start_if_due(self, now_ms: int) -> bool:
         if self._job or not (snapshot := self._core.snapshot(now_ms)):
             return False

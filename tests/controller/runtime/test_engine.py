@@ -355,17 +355,29 @@ def test_a_write_that_ends_amid_many_reports_is_sent_before_the_rest_is_read(bus
 
 def test_with_a_rest_a_snapshot_follows_neither_a_write_nor_an_adoption_at_once(site):
     site.run_for(5.3)
-    site.engine._rest_ms, replans, version = 10, site.replans.count, site.live.plan_version
+    site.engine._gate._rest_ms, replans, version = 10, site.replans.count, site.live.plan_version
     site.live.ask(Need.SEARCH)
     site.engine.record_action("ada", "upload", "ada uploads a list", True, site.now_ms)
     for done in range(2):
         site.run_for(0.005)
         assert site.replans.count == replans + done
-        site.run_for(0.005)
+        site.run_for(0.007)
         assert site.replans.count == replans + done + 1
         site.live.ask(Need.SEARCH)
         while site.live.plan_version == version + done:
             site.run_for(0.001)
+
+
+def test_reports_without_end_do_not_keep_the_planner_waiting(site):
+    site.run_for(5.3)
+    site.engine._gate._rest_ms, replans = 10, site.replans.count
+    state = next(message for message in site.heard if message.topic.endswith("/state"))
+    site.live.ask(Need.SEARCH)
+    for step in range(30):
+        assert site.replans.count == replans or step > 10
+        site.engine.deliver(state, site.now_ms)
+        site.run_for(0.002)
+    assert site.replans.count == replans + 1
 
 
 def test_mere_progress_waits_to_share_a_write_but_not_for_long_nor_past_the_end(busy):
