@@ -218,9 +218,9 @@ class Bottleneck(_Part):
     """The resource that sets the lower bound."""
 
     kind: str
-    """`vehicles`, `quay_crane`, `yard_cranes` or `lanes`."""
+    """`vehicles`, `quay_crane`, `yard_cranes`, `lanes` or `road`."""
     name: str | None
-    """The quay crane or the block. None for the vehicles, and for the yard as a whole."""
+    """The quay crane or the blocks. None for the vehicles, and for the yard as a whole."""
     gain_s: float
     """How much lower the bound is with one more of it."""
     vehicles_share: float | None = None
@@ -235,11 +235,14 @@ class Bottleneck(_Part):
                 return f"the cranes of block {self.name}"
             case "lanes":
                 return f"the lanes at {self.name}"
+            case "road":
+                return f"the road between the quay and {self.name}"
         return f"the {self.kind.replace('_', ' ')}"
 
     @property
     def advice(self) -> str:
-        unit = {"vehicles": "vehicle", "lanes": "lane there"}.get(self.kind, "crane there")
+        units = {"vehicles": "vehicle", "lanes": "lane there", "road": "lane each way"}
+        unit = units.get(self.kind, "crane there")
         gain = "gains nothing, since something else needs as long"
         if self.gain_s:
             gain = f"lowers the bound by {self.gain_s:,.0f} s"

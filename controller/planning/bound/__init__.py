@@ -7,6 +7,7 @@ from controller.planning.bound import resources
 from controller.planning.bound.drives import drives_on
 from controller.planning.bound.fleet import fleet
 from controller.planning.bound.resources import Kind, Resource
+from controller.planning.bound.roads import roads
 from controller.planning.bound.trips import Trip, trip_between
 from controller.planning.bound.windows import Windows
 from twin.names import NodeId
@@ -22,7 +23,7 @@ class Bound(NamedTuple):
     ms: float
     kind: Kind
     name: str
-    """The quay crane or the block. Empty for the vehicles, and for the whole yard."""
+    """The quay crane or the blocks. Empty for the vehicles, and for the whole yard."""
     gain_ms: float
     """How much lower the bound is with one more vehicle, crane or lane at that place."""
     vehicles_ms: float
@@ -45,6 +46,7 @@ def lower_bound(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> Bou
         vehicles_work,
         *resources.lanes(terminal, drives, windows.all),
         *resources.cranes(terminal, windows.all),
+        *roads(terminal, drives, windows.all),
     ]
     needs = [(resource.least_ms(resource.units), resource) for resource in every]
     most_ms = max(ms for ms, _ in needs)

@@ -48,6 +48,12 @@ class Drives:
         links = self._roads.graph.in_edges(node)
         return min((self._link_ms(link, inf, 0) for link in links), default=0)
 
+    def pass_ms(self, node: NodeId) -> int:
+        """From the node before it to the node after it, at full speed."""
+        graph = self._roads.graph
+        sides = graph.in_edges(node), graph.out_edges(node)
+        return sum(min(self._link_ms(link, inf, inf) for link in links) for links in sides)
+
     def _search(self, start: NodeId) -> dict[NodeId, int]:
         queue = sorted((0, self._state(link, 0)) for link in self._roads.graph.out_edges(start))
         seen, times, stations = set[int](), {start: 0}, self._stations

@@ -16,7 +16,7 @@ from twin.site.rail import Rail
 from twin.site.terminal import Terminal
 from twin.station import Station
 
-Kind: TypeAlias = Literal["vehicles", "quay_crane", "yard_cranes", "lanes"]
+Kind: TypeAlias = Literal["vehicles", "quay_crane", "yard_cranes", "lanes", "road"]
 Use: TypeAlias = tuple[float, float, float]
 """The least time before it, its own, and the least after it."""
 

@@ -120,6 +120,28 @@ def test_on_paper_the_lane_under_a_crane_is_named():
     assert bound.kind == "lanes" and bound.name in PAPER.quay_cranes
 
 
+@pytest.mark.parametrize("direction", ["load", "discharge"])
+def test_a_long_single_lane_to_the_yard_is_named_and_nothing_beats_its_bound(direction):
+    shape = UShape(quay_cranes=3, blocks=2, slots=24, setback_m=400)
+    terminal = assemble(Description(format=FORMAT, name="s", u_shape=shape)).terminal
+    tasks = [
+        Task(
+            task=n,
+            quay_crane=f"QC{n % 3 + 1}",
+            block=f"B{n % 2 + 1}",
+            bay=n + 1,
+            direction=direction,
+        )
+        for n in range(24)
+    ]
+    for work in (quaytwin.plan, quaytwin.simulate):
+        run = work(terminal, tasks, agvs=16, budget_s=0.05)
+        assert run.bottleneck.what == "the road between the quay and B1, B2"
+        assert run.bottleneck.advice.startswith("One more lane each way lowers the bound by")
+        # Each box holds a node for two links of 200 m, at 6 m/s.
+        assert 24 * 400 / 6 < run.lower_bound_s <= run.makespan_s < 1.4 * run.lower_bound_s
+
+
 def test_a_choice_of_blocks_lowers_the_bound_to_that_of_the_whole_yard():
     terminal = small(stack_s=270)
     tasks = boxes(20, ["B2"], other_blocks="B1")
