@@ -23,6 +23,7 @@ JOBS_PER_ROUND = 32
 START_SLACK_MS = 24_000
 """Lets the first vehicles give way to each other, and still start their cranes together."""
 _MOST_CORES = 8
+_MOST_PASSES = 8
 
 
 def plan_offline(
@@ -40,20 +41,39 @@ def plan_offline(
     """Every vehicle's route from time 0. `progress` is told how many jobs are placed so far.
 
     `lifts` are booked already: those of trucks, from `book_trucks`.
+
+    A coarse schedule needs only so much time, and its plans differ by chance. So while the budget
+    covers it, the whole list is planned again, and the shortest plan is kept.
     """
     options = options or Options()
     if options.cores is None and not budget.counted:
         options = replace(options, cores=min(_usable_cores(), _MOST_CORES))
     if options.start_slack_ms is None:
         options = replace(options, start_slack_ms=START_SLACK_MS)
-    planner = Planner(terminal, list(fleet), solver=solver, seed=seed, options=options)
-    started_s, counted_s, longest_drive_ms = (
-        perf_counter(),
-        0.0,
-        planner.road_costs.longest_drive_ms,
-    )
-    plan, backlog = _GrowingPlan(terminal, fleet, lifts), Backlog(terminal, jobs)
-    now_ms, job_ms = 0, _job_interval_ms(planner.road_costs, backlog.stations, len(fleet))
+    plans: list[dict[VehicleId, Route]] = []
+    for number in range(_MOST_PASSES):
+        planner = Planner(terminal, list(fleet), solver=solver, seed=seed + number, options=options)
+        plan = _GrowingPlan(terminal, fleet, lifts)
+        spent_s = _place_all(planner, plan, jobs, budget, None if plans else progress)
+        plans.append(plan.routes())
+        budget = replace(budget, seconds=budget.seconds - spent_s)
+        if not planner.has_scheduled_coarsely or budget.seconds < spent_s:
+            break
+    return min(plans, key=_makespan_ms)
+
+
+def _place_all(
+    planner: Planner,
+    plan: "_GrowingPlan",
+    jobs: Sequence[Job],
+    budget: Budget,
+    progress: Callable[[int], None] | None,
+) -> float:
+    """Round by round. Returns what that took of the budget."""
+    started_s, counted_s, road_costs = perf_counter(), 0.0, planner.road_costs
+    terminal, longest_drive_ms = road_costs.network.terminal, road_costs.longest_drive_ms
+    backlog = Backlog(terminal, jobs)
+    now_ms, job_ms = 0, _job_interval_ms(road_costs, backlog.stations, len(plan.ahead))
     per_round = expected = max(JOBS_PER_ROUND, 4 * len(terminal.quay_cranes))
     while backlog.size:
         left_s = budget.seconds - (counted_s if budget.counted else perf_counter() - started_s)
@@ -79,7 +99,12 @@ def plan_offline(
             raise WorkFailed(f"No vehicle has a way to carry out task '{task}'.")
         if progress:
             progress(len(jobs) - backlog.size)
-    return plan.routes()
+    return counted_s if budget.counted else perf_counter() - started_s
+
+
+def _makespan_ms(routes: Mapping[VehicleId, Route]) -> int:
+    lifts = [lift for route in routes.values() for visit in route for lift in visit.handovers]
+    return max((h.end_ms for h in lifts), default=0) - min((h.start_ms for h in lifts), default=0)
 
 
 def book_trucks(terminal: Terminal, appointments: Sequence[Stop]) -> list[Handover]:

@@ -68,6 +68,7 @@ class Planner:
         self._coarse = CoarseScheduler(self._randoms[0]) if has_order and is_wanted else None
         self.is_yard_scarce = False
         """If so, a box may be fetched long before its turn, and wait on its vehicle."""
+        self.has_scheduled_coarsely = False
         self._warm_up()
 
     def board(
@@ -113,6 +114,7 @@ class Planner:
             limit = free if self.is_yard_scarce else _YARD_IS_SCARCE
             self.is_yard_scarce = self._coarse is not None and lines.yard_waits > limit
             if self._coarse and self.is_yard_scarce:
+                self.has_scheduled_coarsely = True
                 found = self._coarse.extend(board, lines, forks, budget, commit_before_ms, trolleys)
             on_board = [lines.chosen(job) for job in lines.on_board]
             left_out = {job.task for job in on_board}

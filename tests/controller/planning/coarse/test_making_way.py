@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import quaytwin
+from controller.planning import offline
 from controller.planning.coarse import making_way
 from controller.planning.coarse.making_way import WayMaker, last_lift
 from controller.planning.offline import plan_offline
@@ -80,6 +81,7 @@ def test_more_vehicles_get_through_an_aisle_that_two_blocks_share(monkeypatch):
             total += rules.makespan_ms(routes)
         return total
 
+    monkeypatch.setattr(offline, "_MOST_PASSES", 1)
     with_it_ms = total_ms()
     monkeypatch.setattr(making_way, "TRIES_PER_LIFT", 0)
     assert with_it_ms < 0.97 * total_ms()

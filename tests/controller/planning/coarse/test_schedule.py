@@ -5,6 +5,7 @@ import weakref
 import numpy as np
 import pytest
 
+from controller.planning import offline
 from controller.planning.coarse import legs
 from controller.planning.coarse.kernel.orders import DRAWS, improve
 from controller.planning.coarse.lines import Lines
@@ -62,6 +63,15 @@ def test_it_beats_whole_jobs_in_turn():
         return sum(rules.makespan_ms(planned(mixed_work(40, s), 12, **options)) for s in (11, 12))
 
     assert total_ms() < 0.93 * total_ms(coarse_schedule=False)
+
+
+def test_a_budget_that_is_left_over_buys_more_plans_and_the_shortest_is_kept(monkeypatch):
+    makespan_ms, seen = offline._makespan_ms, []
+    monkeypatch.setattr(offline, "_makespan_ms", lambda r: seen.append(makespan_ms(r)) or seen[-1])
+    routes = planned(mixed_work(24, 2), 12, budget_s=100)
+    assert len(seen) == 8 and rules.makespan_ms(routes) == min(seen) < max(seen)
+    planned(mixed_work(24, 2), 12, budget_s=0)
+    assert len(seen) == 9
 
 
 @pytest.mark.parametrize(("vehicles", "budget_s"), [(1, 0.1), (2, 0.1), (3, 0), (14, 0)])
