@@ -15,6 +15,7 @@ from controller.planning.replan.draft import Draft, handovers_in
 from controller.planning.replan.driving_on import warm_up_driving
 from controller.planning.replan.retime import retime
 from controller.planning.replan.snapshot import Proposal, Snapshot, Unplaced, VehicleOutlook
+from controller.planning.replan.steps import LARGE_PLAN_VISITS
 from controller.settings import Settings
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Lift, Route
@@ -28,8 +29,6 @@ RETRY_MS = 30_000
 OVERHEAD_SHARE = 0.1
 """Of the budget, kept back for checking the result and handing it over."""
 LEAST_SEARCH_SHARE = 0.2
-MOST_VISITS_TWICE = 40_000
-"""A larger plan is re-timed only once in a replan. The next one finds what that leaves to gain."""
 
 
 class Placement(NamedTuple):
@@ -91,7 +90,8 @@ class Replanner:
         )
 
     def improve(self, draft: Draft) -> Draft:
-        if not repair.overtake(draft) or sum(map(len, draft.routes.values())) > MOST_VISITS_TWICE:
+        """A large plan is re-timed only once. The next replan finds what that leaves to gain."""
+        if not repair.overtake(draft) or sum(map(len, draft.routes.values())) > LARGE_PLAN_VISITS:
             return draft
         # Those who were to follow a vehicle that now goes another way can close up.
         tables = self.planner.visit_tables

@@ -1,5 +1,7 @@
 """Every step of every route, worked out for the whole fleet at once: its time, and its turn."""
 
+from itertools import repeat
+
 import numpy as np
 
 from controller.passing_order import claims_in_order
@@ -11,11 +13,14 @@ from controller.planning.routing.road_costs import road_costs_of
 from controller.visit_tables import VisitTable
 from twin.names import LinkId
 from twin.routes import Route
-from twin.site.driving import Driving
 from twin.site.terminal import Terminal
 
+LARGE_PLAN_VISITS = 40_000
 ON_TIME_MS = 100
-"""A vehicle this close to its plan keeps its times. Or every report would change a whole route."""
+"""In a large plan, a vehicle that drives this close to its times keeps them.
+
+Or each report would change a whole route. A small plan gains more from exact times than they cost.
+"""
 
 
 class Steps:
@@ -48,8 +53,8 @@ class Steps:
         self._turns = self._take_turns(released)
         steps["is_open"] = self.is_possible
 
-        own = map(self._drivings.__getitem__, self._driving_of[table.firsts].tolist())
-        starts = list(map(_first_step_ms, vehicles, table.routes, own))
+        on_time_ms = ON_TIME_MS if len(table.nodes) > LARGE_PLAN_VISITS else 0
+        starts = list(map(_first_step_ms, vehicles, table.routes, repeat(on_time_ms)))
         self.leaves_ms = [leaves_ms for leaves_ms, _ in starts]
         self.arrive_ms[table.firsts] = np.minimum(table.arrive_ms[table.firsts], self.leaves_ms)
         self._drivers = drivers = np.empty(len(vehicles), DRIVER)
@@ -128,17 +133,13 @@ class Steps:
         return np.isin(self._links, self._network.links_between(*ends.reshape(-1, 2).T))
 
 
-def _first_step_ms(vehicle: VehicleOutlook, route: Route, driving: Driving) -> tuple[int, int]:
-    """Its outlook's `leaves_ms` and `due_ms`, but as planned where that is nearly true."""
-    leaves_ms, here = vehicle.leaves_ms, route[0]
-    if vehicle.released > 1:
-        due_ms = _as_planned(vehicle.due_ms, route[1].arrive_ms)
-        left_ms = _as_planned(leaves_ms, here.depart_ms)
-        return (left_ms, due_ms) if left_ms < due_ms else (leaves_ms, vehicle.due_ms)
-    if not here.handovers:
-        leaves_ms = _as_planned(leaves_ms, here.depart_ms - vehicle.pace.start_ms(driving))
-    return leaves_ms, int(ALWAYS)
-
-
-def _as_planned(true_ms: int, planned_ms: int) -> int:
-    return planned_ms if abs(true_ms - planned_ms) <= ON_TIME_MS else true_ms
+def _first_step_ms(vehicle: VehicleOutlook, route: Route, on_time_ms: int) -> tuple[int, int]:
+    """Its outlook's `leaves_ms` and `due_ms`, but as planned where one that drives is on time."""
+    if vehicle.released <= 1:
+        return vehicle.leaves_ms, int(ALWAYS)
+    left_ms, due_ms = vehicle.leaves_ms, vehicle.due_ms
+    if abs(left_ms - route[0].depart_ms) <= on_time_ms:
+        left_ms = route[0].depart_ms
+    if abs(due_ms - route[1].arrive_ms) <= on_time_ms:
+        due_ms = route[1].arrive_ms
+    return (left_ms, due_ms) if left_ms < due_ms else (vehicle.leaves_ms, vehicle.due_ms)

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from controller.core.plans.snapshots import take_snapshot
-from controller.planning.replan import Replanner
+from controller.planning.replan import Replanner, steps
 from controller.planning.replan.audit import audit
 from controller.planning.replan.steps import ON_TIME_MS
 from controller.runtime.packing import Packing
@@ -24,6 +24,13 @@ TERMINALS = {
     "zones and trolleys": u_shape(quay_cranes=2, blocks=2, slots=8),
     "racks": RACKS,
 }
+
+
+@pytest.fixture(scope="module", autouse=True)
+def as_in_a_large_plan():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(steps, "LARGE_PLAN_VISITS", 0)
+        yield
 
 
 def columns(table):
@@ -122,6 +129,13 @@ def test_vehicles_that_are_on_time_keep_their_routes_and_rows(on_plan):
     names = driving(on_plan[1])
     assert len(names) >= 5
     assert replan(*on_plan, dict.fromkeys(names, ON_TIME_MS)) == ({}, 0)
+
+
+def test_a_small_plan_follows_every_millisecond(on_plan, monkeypatch):
+    monkeypatch.setattr(steps, "LARGE_PLAN_VISITS", 10**6)
+    name = driving(on_plan[1])[0]
+    changed, _ = replan(*on_plan, {name: 1})
+    assert changed[name][1].arrive_ms == on_plan[1].vehicles[name].route[1].arrive_ms + 1
 
 
 def test_one_late_vehicle_touches_only_the_visits_that_its_delay_reaches(on_plan):
