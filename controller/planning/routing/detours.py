@@ -72,6 +72,7 @@ def _ways(network: Network, links: Table) -> _Ways:
     graph.add_edges_from(zip(links["start"].tolist(), links["end"].tolist(), strict=True))
     condensed = nx.condensation(graph)
     groups = np.array([condensed.graph["mapping"][node] for node in range(len(network.nodes))])
+    graph.clear()  # it refers to itself, and the cycle collector seldom comes
     nodes = network.places["node"]
     to_place = groups[nodes] == np.arange(len(condensed))[:, np.newaxis]
     for group in reversed(list(nx.topological_sort(condensed))):
