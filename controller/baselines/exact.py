@@ -14,7 +14,8 @@ from typing import NamedTuple
 from ortools.sat.python import cp_model
 
 from controller.baselines.chromosome import Chromosome, Encoding
-from controller.planning.bound import Trip, lower_bound, turnover_ms
+from controller.planning.bound import Trip, lower_bound
+from controller.planning.routing.turnover import turnover_ms
 from twin.site.rail import Rail
 from twin.site.terminal import Station
 

@@ -6,8 +6,9 @@ Other packages import from here alone, and `controller.solve` for a whole list a
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from controller.planning.bound import Bound, lower_bound, trip_between, turnover_ms
+from controller.planning.bound import Bound, lower_bound, trip_between
 from controller.planning.problem import Budget
+from controller.planning.routing.turnover import turnover_ms
 from controller.planning.rules.decision import Decision, DueTask, FreeVehicle
 from controller.planning.rules.loading import rule_files
 from controller.planning.solvers import SOLVERS, SolverName, solver_named

@@ -6,11 +6,11 @@ from dataclasses import replace
 from time import perf_counter
 
 from controller.planning.backlog import Backlog
-from controller.planning.bound import turnover_ms
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, CraneOutlook, Fork, Job, Stop
 from controller.planning.routing.board import Board
 from controller.planning.routing.road_costs import RoadCosts
+from controller.planning.routing.turnover import turnover_ms
 from controller.planning.search.options import Options
 from controller.planning.solvers import SolverName
 from twin.errors import WorkFailed

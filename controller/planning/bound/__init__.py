@@ -10,10 +10,9 @@ from controller.planning.bound.resources import Kind, Resource
 from controller.planning.bound.roads import roads
 from controller.planning.bound.trips import Trip, trip_between
 from controller.planning.bound.windows import Windows
-from twin.names import NodeId
 from twin.site.terminal import Terminal
 
-__all__ = ["Bound", "Kind", "Trip", "lower_bound", "trip_between", "turnover_ms"]
+__all__ = ["Bound", "Kind", "Trip", "lower_bound", "trip_between"]
 
 _AS_SCARCE = 0.99
 """A yard crane that serves a ship's last box needs as long as the ship, and is not to blame."""
@@ -63,12 +62,3 @@ def lower_bound(terminal: Terminal, trips: Sequence[Trip], vehicles: int) -> Bou
 def _trolleys(windows: Windows) -> Iterator[Resource]:
     for crane, needs_ms in windows.trolleys_ms.items():
         yield Resource("quay_crane", crane, 1, float(needs_ms).__truediv__)
-
-
-def turnover_ms(terminal: Terminal, node: NodeId) -> int:
-    """As plans count it, from one handover at a node to the next: one vehicle out, another in."""
-    graph, travel_ms = terminal.roads.graph, terminal.roads.travel_ms
-    out_ms = min((travel_ms[node, there] for there in graph.successors(node)), default=0)
-    in_ms = min((travel_ms[before, node] for before in graph.predecessors(node)), default=0)
-    handover_ms = terminal.figures_at(terminal.stations[node]).handover_ms
-    return handover_ms + out_ms + in_ms + 2 * terminal.start_ms + terminal.lead_ms

@@ -6,11 +6,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from controller.planning.bound import turnover_ms
 from controller.planning.coarse.kernel import tables
 from controller.planning.kernel.tables import ALWAYS, NONE, Table
 from controller.planning.problem import CraneOutlook
 from controller.planning.routing.board import Board
+from controller.planning.routing.turnover import turnover_ms
 from twin.names import CraneId, NodeId, VehicleId
 from twin.routes import Handover, Lift
 from twin.site.rail import Rail

@@ -5,7 +5,6 @@ from time import perf_counter
 from typing import NamedTuple
 
 from controller.passing_order import PlannedOrder
-from controller.planning.bound import turnover_ms
 from controller.planning.planner import Planner
 from controller.planning.problem import Budget, Extension, Fork, Job
 from controller.planning.rail_turns import ordering_crane
@@ -16,6 +15,7 @@ from controller.planning.replan.driving_on import warm_up_driving
 from controller.planning.replan.retime import retime
 from controller.planning.replan.snapshot import Proposal, Snapshot, Unplaced, VehicleOutlook
 from controller.planning.replan.steps import LARGE_PLAN_VISITS
+from controller.planning.routing.turnover import turnover_ms
 from controller.settings import Settings
 from twin.names import NodeId, TaskId, VehicleId
 from twin.routes import Lift, Route

@@ -5,13 +5,13 @@ from math import ceil
 
 import numpy as np
 
-from controller.planning.bound import turnover_ms
 from controller.planning.kernel.cycles import Request
 from controller.planning.kernel.sequencing import schedule_tables
 from controller.planning.kernel.tables import ALWAYS, NEVER, NOMINAL, NONE, Table
 from controller.planning.problem import Fork, Job
 from controller.planning.rail_turns import ordering_crane
 from controller.planning.routing.board import Board
+from controller.planning.routing.turnover import turnover_ms
 from controller.planning.search.fleet_times import FleetTimes
 from controller.planning.search.trolley_lines import pace_line
 from twin.names import CraneId, NodeId, TaskId, VehicleId
