@@ -95,6 +95,8 @@ class Link:
             self._read_soon()
         elif self._socket:
             self._loop.remove_reader(self._socket)
+            if self._next_read:
+                self._next_read.cancel()
 
     @property
     def backlog(self) -> int:
