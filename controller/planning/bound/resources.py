@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from heapq import nlargest
 from itertools import combinations_with_replacement
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -109,8 +110,26 @@ def _cranes_ms(terminal: Terminal, windows: list[Window], units: int) -> float:
     sets = [(windows, 1)]
     if any(station.bay_m is not None for window in windows for station in window.stations):
         sets += [([w for w in windows if w.lift is lift], 2) for lift in Lift]
-    uses = ([_crane_use(terminal, window, ways) for window in some] for some, ways in sets if some)
-    return max(shared_ms(some, units) for some in uses)
+    return max(shared_ms(_crane_uses(terminal, some, ways), units) for some, ways in sets if some)
+
+
+def _crane_uses(terminal: Terminal, windows: list[Window], ways: int) -> list[Use]:
+    """Cranes may fill every rack before the first pickup, and clear them after the last drop.
+
+    Each may have one more box in hand. So that much of their work can lie outside the makespan.
+    """
+    uses = [_crane_use(terminal, window, ways) for window in windows]
+    stations = {station for window in windows for station in window.stations}
+    racks = terminal.racks.intersection(node for station in stations for node in station.nodes)
+    cranes = {crane for station in stations for crane in terminal.rails[station.rail].cranes}
+    outside_ms = sum(nlargest(len(racks) + len(cranes), (takes_ms for _, takes_ms, _ in uses)))
+
+    def at_a_rack(window: Window, use: Use) -> Use:
+        if not any(racks.intersection(station.nodes) for station in window.stations):
+            return use
+        return (-outside_ms, *use[1:]) if window.lift is Lift.PICKUP else (*use[:2], -outside_ms)
+
+    return list(map(at_a_rack, windows, uses)) if racks else uses
 
 
 def _crane_use(terminal: Terminal, window: Window, ways: int) -> Use:
@@ -118,12 +137,6 @@ def _crane_use(terminal: Terminal, window: Window, ways: int) -> Use:
     handover_ms = min(terminal.figures_at(station).handover_ms for station in stations)
     rest_ms = min(_rest_ms(terminal, station, ways) for station in stations)
     before_ms, after_ms = window.before_ms, window.after_ms
-    if racks := sum(node in terminal.racks for station in stations for node in station.nodes):
-        # The crane may fill every rack before the first pickup, and clear them after the last drop.
-        rail_ms = max(terminal.rails[station.rail].longest_move_ms for station in stations)
-        ahead_ms = (racks + 2) * (handover_ms + rest_ms + 2 * rail_ms)
-        before_ms = before_ms if window.lift is Lift.DROP else -ahead_ms
-        after_ms = after_ms if window.lift is Lift.PICKUP else -ahead_ms
     # At a block's end, the rest of the cycle comes before the handover of a box that leaves.
     if any(block.ends for block in terminal.blocks.values()):
         before_ms -= rest_ms

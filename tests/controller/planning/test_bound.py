@@ -60,6 +60,16 @@ def test_a_slow_yard_crane_is_the_bottleneck():
     assert bound.gain_ms == pytest.approx(bound.ms / 2, rel=0.05)
 
 
+@pytest.mark.parametrize("direction", ["load", "discharge"])
+def test_racks_hide_only_a_few_lifts_of_a_busy_yard_crane(direction):
+    shape = Perpendicular(quay_cranes=2, blocks=2, slots=8, racks=True)
+    description = Description(format=FORMAT, name="s", perpendicular=shape, yard=Yard(stack_s=120))
+    tasks = boxes(24, ["B2"], direction=direction)
+    plan = quaytwin.plan(assemble(description).terminal, tasks, agvs=8, budget_s=0)
+    assert (plan.bottleneck.kind, plan.bottleneck.name) == ("yard_cranes", "B2")
+    assert 0.7 * plan.makespan_s < plan.lower_bound_s <= plan.makespan_s
+
+
 def test_one_vehicle_is_the_bottleneck_and_a_second_halves_the_bound():
     bound = bound_of(small(), boxes(20), 1)
     assert (bound.kind, bound.name) == ("vehicles", "")
