@@ -44,13 +44,13 @@ def rows():
 
 @pytest.mark.slow
 def test_a_sweep_tabulates_and_draws_what_simulate_gives(cli):
-    status, out, _ = cli(f"{SWEEP} --agvs 1,3 --tasks 8 --cores 1 --terminal", str(SMALL))
+    status, out, _ = cli(f"{SWEEP} --agvs 1,3 --tasks 12 --cores 1 --terminal", str(SMALL))
     assert (status, out) == (0, Path("r/fleet.md").read_text())
     one, three = rows()
     assert float(one["moves_per_crane_hour"]) < float(three["moves_per_crane_hour"])
     assert float(one["lost_share"]) > float(three["lost_share"])
     terminal = quaytwin.load_terminal(SMALL)
-    run = quaytwin.simulate(terminal, generate_tasks(terminal, 8), agvs=3, budget_s=0.005)
+    run = quaytwin.simulate(terminal, generate_tasks(terminal, 12), agvs=3, budget_s=0.005)
     assert float(three["makespan_s"]) == pytest.approx(run.makespan_s, abs=0.1)
     assert float(three["moves_per_crane_hour"]) == run.figures.moves_per_crane_hour
     assert imread("r/fleet.png").std() > 0
