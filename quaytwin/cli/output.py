@@ -135,6 +135,8 @@ def print_summary(run: "Run", *, executed: bool, out: Path | None = None) -> Non
         rows["Moves per crane hour"] = f"{run.moves_per_crane_hour:.1f}"
     if metrics.replans is not None:
         rows["Replans"] = f"{metrics.replans:,}, 99% within {metrics.replan_p99_ms:,.0f} ms"
+    if any(alarm.kind == "rule_failed" for alarm in run.alarms or ()):
+        rows["Your rule"] = "It failed, so greedy made some or all of the decisions."
     if metrics.faults_injected:
         rows["Faults injected"] = f"{metrics.faults_injected:,}"
     if executed:

@@ -10,6 +10,7 @@ from adapters.worklists.generator import generate_tasks
 from controller.planning import solver_named
 from controller.planning.rules import guard, search
 from controller.planning.rules.decision import nearest
+from quaytwin.cli.output import print_summary
 from quaytwin.terminals import load_terminal
 from twin.errors import InputError
 
@@ -106,6 +107,12 @@ def test_a_rule_that_blocks_for_ever_is_soon_no_longer_asked(monkeypatch):
     finally:
         released.set()
     assert "rule_failed" in alarms(run) and len(calls) <= guard.MOST_BLOCKED_CALLS
+
+
+def test_the_summary_says_whether_the_rule_failed(capsys):
+    for rule, has_failed in (only_agv2, False), (lambda _: 1 / 0, True):
+        print_summary(simulated(rule), executed=True)
+        assert ("greedy made some or all" in capsys.readouterr().out) == has_failed
 
 
 def test_with_no_answer_it_is_greedy():
