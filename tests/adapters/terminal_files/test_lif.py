@@ -55,6 +55,7 @@ def edge(start, end, vehicle_type="carrier", **properties):
     return {"edgeId": "extra", **ends, "vehicleTypeEdgeProperties": uses}
 
 
+@pytest.mark.slow
 def test_every_sample_imports_or_is_told_what_is_wrong(cli):
     paths = sorted(shared("lif").glob("*/*.json"))
     assert len(paths) == len(SAMPLES)

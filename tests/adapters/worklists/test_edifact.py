@@ -91,6 +91,7 @@ def test_the_ports_are_listed_with_their_boxes(port):
     assert set(error.value.offers["port"]) == set(counts)
 
 
+@pytest.mark.slow
 def test_a_full_ship_is_split_by_the_rules():
     terminal, boxes = load_terminal("port"), stow(10_000)
     work = read(baplie(boxes), terminal=terminal, berth="Berth 2")

@@ -71,6 +71,7 @@ def test_plan_lists_the_conflicts_that_the_papers_router_resolved(cli):
         assert float(row["start_s"]) < float(row["end_s"]) and row["agv"] != row["other"]
 
 
+@pytest.mark.slow
 def test_compare_writes_its_tables_and_every_kind_of_figure(cli, ran, monkeypatch):
     monkeypatch.setattr(figures, "can_draw", lambda: True)
     # There is no convergence to draw unless a generation fits in the budget, however slow we are.

@@ -42,12 +42,14 @@ def ship_call(actual="believed.toml", plan=None):
     return site
 
 
+@pytest.mark.slow
 def test_cranes_that_are_a_quarter_slower_cause_few_alarms_and_unassignments():
     site = ship_call("slow_cranes.toml")
     assert len(overdue(site)) <= 4
     assert len(site.told(EventType.TASK_UNASSIGNED)) <= 8
 
 
+@pytest.mark.slow
 def test_after_an_outage_a_crane_at_its_usual_pace_raises_nothing():
     site = ship_call(plan=faults.load_faults(shared("cases/runs") / "outage.faults.toml"))
     assert overdue(site) == []

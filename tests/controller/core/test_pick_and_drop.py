@@ -121,6 +121,7 @@ def test_an_action_that_is_held_up_is_not_running_and_its_order_is_never_extende
     assert (report.action, rig.said("order")) == ((Lift.DROP, ActionPhase.WAITING), [])
 
 
+@pytest.mark.slow
 def test_a_discharge_has_one_action_for_each_lift_and_every_message_passes_its_schema():
     site = Quay(3)
     site.discharge(6)
@@ -215,6 +216,7 @@ def test_a_vehicle_is_released_nothing_until_it_says_that_its_action_has_ended()
 
 
 @pytest.mark.parametrize(("fails_after_s", "load"), [(None, None), (10, "T1")])
+@pytest.mark.slow
 def test_a_failed_action_needs_an_operator_and_the_box_is_where_the_crane_says(fails_after_s, load):
     site = Quay(1, *([] if fails_after_s else [faults.FailedAction()]))
     site.run_until_told()

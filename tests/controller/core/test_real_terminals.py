@@ -32,6 +32,7 @@ def test_on_random_layouts_no_outlines_meet_and_every_task_ends(seed):
     assert len(site.finish().tasks) == len(tasks)
 
 
+@pytest.mark.slow
 def test_a_crane_gets_its_boxes_in_the_order_given_and_at_its_trolleys_pace():
     site = port(6)
     site.submit(task(str(i), block=f"B{1 + i % 3}", bay=1 + 3 * i) for i in range(6))
@@ -44,6 +45,7 @@ def test_a_crane_gets_its_boxes_in_the_order_given_and_at_its_trolleys_pace():
     )
 
 
+@pytest.mark.slow
 def test_an_early_export_box_never_blocks_the_one_that_must_go_first():
     site = port(4)
     site.submit(task(str(i), block=f"B{8 - 2 * i}", direction="load") for i in range(4))
@@ -150,6 +152,7 @@ def test_a_ship_is_not_worked_before_it_arrives_nor_holds_up_one_that_is_there()
     assert moves["now"].drop_end_s < 1000 < moves["next"].pickup_start_s
 
 
+@pytest.mark.slow
 def test_when_vehicles_are_short_the_ship_with_priority_is_done_first():
     ends_s = []
     for favoured in ("QC4", "QC5"):

@@ -26,6 +26,7 @@ def share_on_time(site, plans):
 
 
 @pytest.mark.parametrize(("agvs", "every_s"), [(3, 0), (20, 0), (10, 15), (10, 60)])
+@pytest.mark.slow
 def test_the_plan_topic_tells_the_truth_ten_seconds_ahead(agvs, every_s):
     site = Site(agvs)
     plans = {name: site.overhear(f"quaytwin/v1/paper/plan/{name}") for name in site.fleet}
@@ -35,6 +36,7 @@ def test_the_plan_topic_tells_the_truth_ten_seconds_ahead(agvs, every_s):
     assert share_on_time(site, plans) >= 0.95
 
 
+@pytest.mark.slow
 def test_the_live_reservation_table_never_gives_a_node_to_two():
     site = Site(12)
     site.discharge(30)

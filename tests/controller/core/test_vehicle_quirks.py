@@ -161,6 +161,7 @@ def test_a_parked_vehicles_long_list_of_actions_is_cleared_by_a_new_order():
 
 
 @pytest.mark.parametrize("limit", [0.7, 0.9])
+@pytest.mark.slow
 def test_a_charge_that_has_stopped_rising_ends_and_the_vehicle_works_again(limit):
     low = faults.BatteryLevel(machine="AGV1", charge=0.15)
     cut_off = faults.ChargeLimit(machine="AGV1", charge=limit)

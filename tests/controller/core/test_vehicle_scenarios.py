@@ -144,6 +144,7 @@ def test_a_vehicle_in_manual_mode_is_an_obstacle_and_rejoins_wherever_it_is(carr
     assert site.alarms() == set()
 
 
+@pytest.mark.slow
 def test_a_death_on_a_yards_only_exit_shuts_in_that_yard_alone():
     site = Site(10, faults.FatalError(at_node="84", at_s=200))
     site.discharge(60)
@@ -202,6 +203,7 @@ def test_a_vehicle_that_starts_loaded_gets_no_work_until_an_operator_decides():
     assert "AGV1" in {move.agv for move in site.finish().tasks}
 
 
+@pytest.mark.slow
 def test_a_flood_of_positions_delays_nobody_and_reaches_the_core_thinned():
     calm, flooded = Site(3), Site(3, faults.PositionFlood(machine="AGV3", duration_s=100))
     reports, handle = [], flooded.core.handle

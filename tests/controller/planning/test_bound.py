@@ -131,6 +131,7 @@ def test_on_paper_the_lane_under_a_crane_is_named():
 
 
 @pytest.mark.parametrize("direction", ["load", "discharge"])
+@pytest.mark.slow
 def test_a_long_single_lane_to_the_yard_is_named_and_nothing_beats_its_bound(direction):
     shape = UShape(quay_cranes=3, blocks=2, slots=24, setback_m=400)
     terminal = assemble(Description(format=FORMAT, name="s", u_shape=shape)).terminal

@@ -62,6 +62,7 @@ def test_it_agrees_on_uneven_roads_with_two_way_lanes():
     assert 0.05 < sum(found is None for found, _ in results) / len(results) < 0.5
 
 
+@pytest.mark.slow
 def test_it_agrees_on_the_first_stop_for_vehicles_with_a_body():
     """Two headings can tie on the first stop and differ on the second, so that one may differ."""
     for seed in range(150):

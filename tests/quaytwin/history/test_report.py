@@ -119,6 +119,7 @@ def test_a_stop_of_400_s_is_put_down_to_its_cause_and_the_parts_add_up(start, ca
     assert sum(seconds(row[4]) for row in page.rows("Outages and stops")) == page.lost_s(cause)
 
 
+@pytest.mark.slow
 def test_a_crane_with_a_main_trolley_is_charged_the_time_by_which_its_ship_is_later(start):
     site, untroubled = start(boxes("A", 10), "port"), Site(4, terminal=load_terminal("port"))
     untroubled.submit(boxes("A", 10))

@@ -87,6 +87,7 @@ def test_more_vehicles_get_through_an_aisle_that_two_blocks_share(monkeypatch):
     assert with_it_ms < 0.97 * total_ms()
 
 
+@pytest.mark.slow
 def test_vehicles_that_are_under_way_make_way_too(monkeypatch):
     reroute, under_way = WayMaker._reroute, []
 

@@ -58,6 +58,7 @@ def test_boxes_are_fetched_out_of_turn_and_the_ship_is_done_sooner():
     assert rules.makespan_ms(routes) < (4 * YARD_CYCLE_S + 12 * 110) * 1000
 
 
+@pytest.mark.slow
 def test_it_beats_whole_jobs_in_turn():
     def total_ms(**options):
         return sum(rules.makespan_ms(planned(mixed_work(40, s), 12, **options)) for s in (11, 12))
@@ -120,6 +121,7 @@ def test_a_round_keeps_no_board_until_the_cycle_collector_runs():
     assert kept() is None
 
 
+@pytest.mark.slow
 def test_legs_are_routed_in_the_order_of_their_lifts(monkeypatch):
     route_due, rounds = legs.route_due, []
 
@@ -146,6 +148,7 @@ def test_a_vehicle_is_always_kept_back_for_the_box_that_is_due():
     assert most_early == most_fetched(4, 1) == 3
 
 
+@pytest.mark.slow
 def test_a_box_that_waits_for_its_turn_says_so_and_raises_no_alarm():
     site = Site(10, terminal=slow_yard(), budget_s=0.02)
     site.submit(loads_in_runs())
